@@ -1,0 +1,60 @@
+"""The estimator as a linear map G from the rows to the parameters, to apply to many data sets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kcbayes.arrays import Matrix, dense
+from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.reduction import Reduction
+from kcbayes.gls.theorem import augmented_gain
+from kcbayes.gls.whitening import Whitener
+from kcbayes.limits import require_memory
+from kcbayes.model.source import Source
+
+_STIFF = 1e3
+
+
+class Estimator:
+    """G = (X′V⁻¹X + c ww′)⁻¹X′V⁻¹, for the V of some sources; by default those of V0.
+
+    With a dense design it is one matrix. With a sparse one it stays in factors, whose cost grows
+    in step with the rows.
+    """
+
+    def __init__(self, analysis: Analysis, sources: Sequence[Source] | None = None) -> None:
+        design = analysis.design
+        self._X, self._whiten = design.X, analysis.whiten
+        if sources is not None:
+            self._whiten = Whitener(sources, design, np.diag(analysis.C))
+        self._G: Matrix | None = None
+        if isinstance(self._X, np.ndarray):
+            gain = augmented_gain(self._whiten(self._X), analysis.f, analysis.w)
+            self._G = np.ascontiguousarray(self._whiten.transposed(gain.T).T)
+        else:
+            R = Reduction.of(design, self._whiten, analysis.precision).R
+            gain = augmented_gain(R, analysis.f, analysis.w)
+            self._inverse = gain @ gain.T
+            u = np.concatenate([source.u[source.u > 0] for source in sources or analysis.V0_sources])
+            self._stiff = u.max() > _STIFF * u.min() if u.size else False
+
+    def __call__(self, Y: Matrix) -> Matrix:
+        """Return the estimates for each column of Y, which holds deviations from the origin."""
+        if self._G is not None:
+            return np.asarray(self._G @ Y)
+        b = self._from_normal_equations(Y)
+        # Normal equations square the condition number. Solving again for the residuals mends it.
+        for _ in range(2 if self._stiff else 0):
+            b += self._from_normal_equations(Y - self._X @ b)
+        return b
+
+    def _from_normal_equations(self, Y: Matrix) -> Matrix:
+        return np.asarray(self._inverse @ (self._X.T @ self._whiten.transposed(self._whiten(Y))))
+
+    def matrix(self) -> Matrix:
+        """Return G itself."""
+        if self._G is not None:
+            return self._G
+        rows, size = self._X.shape
+        require_memory(4 * rows * size, "This study", "Run it on a part of the comparison.")
+        return dense(self._whiten.transposed(self._whiten(self._X) @ self._inverse).T)

@@ -1,0 +1,65 @@
+"""Join results along a new dimension, with NaN where a label is missing from one."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from kcbayes.errors import InputError
+from kcbayes.gls.results import text_array
+
+_PER_MEASURAND = ("settings", "input_table", "options")
+
+
+def stack(results: Sequence[xr.Dataset], dim: str, labels: Any) -> xr.Dataset:
+    """Return the results along ``dim``. Labels keep the order of their first appearance."""
+    union: dict[Any, Any] = {}
+    for result in results:
+        for name, index in result.indexes.items():
+            union.setdefault(name, {}).update(dict.fromkeys(index))
+    axes = {
+        name: pd.Index(list(found), dtype=int if name == "measurement" else object)
+        for name, found in union.items()
+    }
+    aligned = []
+    for result in results:
+        flags = {name: False for name, variable in result.items() if variable.dtype == bool}
+        own = {name: axis for name, axis in axes.items() if name in result.indexes}
+        aligned.append(result.reindex(own, fill_value=flags))
+    joined = xr.concat(aligned, dim, data_vars="all", coords="minimal", join="outer", compat="override")
+    return joined.assign_coords({dim: labels})
+
+
+def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Return one result with the dimension ``measurand``, and every measurand's provenance."""
+    if not results:
+        raise InputError("The mapping of measurands is empty.")
+    names = [str(name) for name in results]
+    parts = dict(zip(names, (result.attrs for result in results.values()), strict=True))
+    joined = stack(list(results.values()), "measurand", text_array(names))
+    first = parts[names[0]]
+    attrs = {key: value for key, value in first.items() if _shared(key, value, parts)}
+    for key in _PER_MEASURAND:
+        attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
+    hashes = "".join(part["input_hash"] for part in parts.values())
+    common = [note for note in first["notes"] if all(note in p["notes"] for p in parts.values())]
+    attrs |= {
+        "measurands": names,
+        "input_hash": hashlib.sha256(hashes.encode()).hexdigest(),
+        "notes": common
+        + [f"{n}: {note}" for n, part in parts.items() for note in part["notes"] if note not in common],
+    }
+    if "verdict" in first:
+        attrs["verdict"] = "\n".join(f"{name}: {part['verdict']}" for name, part in parts.items())
+    for variable, values in joined.items():
+        if len({r[variable].attrs["units"] for r in results.values() if variable in r}) > 1:
+            values.attrs["units"] = "that of each measurand"
+    joined.attrs = attrs
+    return joined
+
+
+def _shared(key: str, value: Any, parts: Mapping[str, Mapping[str, Any]]) -> bool:
+    return all(part.get(key) == value for part in parts.values())

@@ -1,0 +1,107 @@
+"""W with W V W′ = I, for the covariance V of a list of sources, without ever forming V.
+
+The independent errors are scaled away first. Each shared source then leaves I + Z Z′, whose
+inverse root is I − U diag(1 − 1 / √(1 + s²)) U′ for the thin SVD Z = U s V′. That is sparse,
+grows in step with the rows, and stays accurate where a shared error dwarfs the random one.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from kcbayes.arrays import Matrix, Operator, Vector, dense
+from kcbayes.model.design import Design, indicator
+from kcbayes.model.source import Source
+
+
+class Whitener:
+    """Whitens the rows of a design.
+
+    A participant's lone row is fitted exactly whatever its variance, because its Δ absorbs it.
+    So where that variance is 0, or correlated with other lone rows, a plain positive one stands
+    in for it without changing the estimator.
+
+    Attributes:
+        absorbed: the true covariance of the lone rows less the stand-in, by participant.
+            It acts on the estimates as A does.
+    """
+
+    def __init__(self, sources: Sequence[Source], design: Design, fallback: Vector) -> None:
+        """``fallback`` is each participant's total variance, which bounds a stand-in."""
+        who, count = design.participant, len(design.participants)
+        self.absorbed: Matrix = np.zeros((count, count))
+        self._cholesky: Matrix | None = None
+        self._stages: list[tuple[Operator, Operator, Vector]] = []
+
+        if design.rows == count:
+            variance = sum(source.u**2 for source in sources)
+            for source in sources:
+                if source.correlation is not None:
+                    self.absorbed += source.covariance_of(indicator(who, count).T)
+            np.fill_diagonal(self.absorbed, 0.0)
+            shared: list[Source] = []
+        else:
+            first, *others = sources
+            if first.correlation is not None:
+                self._cholesky = linalg.cholesky(first.correlation, lower=True)
+            simple = [s for s in others if s.is_diagonal and self._cholesky is None]
+            variance = sum(source.u**2 for source in (first, *simple))
+            shared = [source for source in others if source not in simple]
+
+        variances = np.array(variance, dtype=float)
+        exact = variances == 0
+        if exact.any():
+            variances[exact] = np.minimum(fallback[who[exact]], variances[~exact].min(initial=np.inf))
+            self.absorbed[who[exact], who[exact]] -= variances[exact]
+        self._scale = 1 / np.sqrt(variances)
+        for source in shared:
+            U, singular = _thin_svd(sparse.csc_array(self(source.factor)))
+            self._stages.append((U, sparse.csr_array(U.T), 1 - 1 / np.hypot(1, singular)))
+
+    def __call__(self, M: Operator) -> Operator:
+        """Return W M."""
+        M = _scale_rows(M, self._scale)
+        if self._cholesky is not None:
+            M = linalg.solve_triangular(self._cholesky, dense(M), lower=True)
+        for U, Ut, shrink in self._stages:
+            M = M - U @ _scale_rows(Ut @ M, shrink)
+        return M
+
+    def transposed(self, M: Operator) -> Operator:
+        """Return W′ M."""
+        for U, Ut, shrink in reversed(self._stages):
+            M = M - U @ _scale_rows(Ut @ M, shrink)
+        if self._cholesky is not None:
+            M = linalg.solve_triangular(self._cholesky, dense(M), lower=True, trans="T")
+        return _scale_rows(M, self._scale)
+
+
+def _scale_rows(M: Operator, factors: Vector) -> Operator:
+    if isinstance(M, np.ndarray):
+        return M * factors.reshape(-1, *[1] * (M.ndim - 1))
+    return sparse.diags_array(factors) @ M
+
+
+def _thin_svd(Z: Operator) -> tuple[Operator, Vector]:
+    """Return U and s of a sparse matrix, one block of overlapping columns at a time."""
+    Z = Z[:, np.diff(Z.indptr) > 0]
+    pattern = abs(Z).sign()
+    count, block = connected_components(pattern.T @ pattern, directed=False)
+    sizes = np.bincount(block, minlength=count)
+    alone = Z[:, sizes[block] == 1]
+    norms = np.sqrt((alone**2).sum(axis=0))
+    columns, singular = [alone @ sparse.diags_array(1 / norms)], [norms]
+    order = np.argsort(block, kind="stable")
+    Z, ends = Z[:, order], np.cumsum(sizes)
+    for end, size in zip(ends[sizes > 1], sizes[sizes > 1], strict=True):
+        part = sparse.coo_array(Z[:, end - size : end])
+        rows, local = np.unique(part.row, return_inverse=True)
+        values = np.zeros((len(rows), size))
+        values[local, part.col] = part.data
+        U, s, _ = np.linalg.svd(values, full_matrices=False)
+        layout = (U.T.ravel(), np.tile(rows, len(s)), np.arange(len(s) + 1) * len(rows))
+        columns.append(sparse.csc_array(layout, shape=(Z.shape[0], len(s))))
+        singular.append(s)
+    return sparse.csr_array(sparse.hstack(columns)), np.concatenate(singular)

@@ -1,0 +1,35 @@
+"""The sizes beyond which kcbayes refuses, before it takes the memory."""
+
+import os
+from pathlib import Path
+
+from kcbayes.errors import InputError
+
+MAX_FILE_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_ROWS = 1_000_000
+MAX_PARAMETERS = 5_000
+
+_ASSUMED_MEMORY = 8_000_000_000
+
+
+def physical_memory() -> int:
+    """Return the bytes of memory of the machine or its container, or 8 GB if neither tells."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED_MEMORY
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory
+
+
+def require_memory(numbers: float, what: str, remedy: str) -> None:
+    """Refuse work whose double-precision numbers would take over half of the memory."""
+    needed, memory = 8 * numbers, physical_memory()
+    if needed > memory / 2:
+        raise InputError(
+            f"{what} would take {needed / 1e9:,.1f} GB of memory, which is more than half of "
+            f"this machine's {memory / 1e9:,.1f} GB. {remedy}"
+        )

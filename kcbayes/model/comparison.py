@@ -1,0 +1,295 @@
+"""A comparison: a checked table and the settings for its evaluation."""
+
+import hashlib
+import html
+import json
+import warnings
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import Mask, Vector
+from kcbayes.errors import InputError, check_number, listing
+from kcbayes.model.connectivity import check_linked, check_separable
+from kcbayes.model.design import Design, build_design
+from kcbayes.model.error_model import FULLY_CORRELATED_WARNING, error_sources
+from kcbayes.model.labels import find_participants
+from kcbayes.model.settings import Settings
+from kcbayes.model.source import Source
+from kcbayes.model.stated import stated_uncertainties
+from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
+from kcbayes.model.weights import given_weights
+
+
+class Comparison:
+    """The results of one comparison, and the protocol for evaluating them.
+
+    Build one with ``kc.read`` or ``Comparison.from_frame``. It never changes: ``replace`` and
+    ``scaled`` return new ones.
+
+    >>> frame = pd.DataFrame({"participant": ["A", "B"], "value": [1.0, 1.2], "u": [0.1, 0.2]})
+    >>> Comparison.from_frame(frame, weights="equal").replace(exclude="B").excluded
+    ('B',)
+
+    The attributes annotated here are what the analyses work from, and no public interface.
+    """
+
+    settings: Settings
+    origin: Origin
+    listed: Design
+    """Every row that is not dropped."""
+    used: Mask
+    """Which of the listed rows enter the fit."""
+    design: Design
+    """The rows that enter the fit."""
+    sources: tuple[Source, ...]
+    """The stated errors of the listed rows; the first is ``random``."""
+    precision: Vector
+    """1 / u_random² for each row of the fit: its weight in an own mean."""
+    included: Mask
+    given_weights: Vector | None
+
+    def __init__(self, frame: pd.DataFrame, settings: Settings, origin: Origin) -> None:
+        self.settings, self.origin = settings, origin
+        frame = checked_frame(frame, settings, origin)
+        faults = Faults(frame, origin)
+        self._table, self._table_notes = typed_table(frame, settings, faults)
+        self._stated, notes = stated_uncertainties(self._table, settings, origin, faults)
+        faults.raise_any()
+        _check_one_measurand(self._table, origin)
+
+        everyone = list(self._table["participant"].unique())
+        find_participants((n for pair in settings.correlations for n in pair[:2]), everyone,
+                          "correlations")  # fmt: skip
+        dropped = find_participants(settings.drop, everyone, "drop")
+        self._kept = kept = ~self._table["participant"].isin(dropped).to_numpy()
+        table, stated = self._table[kept], self._stated.take(kept)
+        self.used, self.included = _inclusion(
+            table, find_participants(settings.exclude, everyone, "exclude")
+        )
+        self.listed = build_design(table, self.used, settings)
+        self.design = self.listed.take(self.used)
+        check_linked(self.design, origin.name)
+        check_separable(self.design)
+
+        V0 = settings.random_covariance
+        V0 = None if V0 is None else V0[np.ix_(kept, kept)]
+        self.sources, on_sources = error_sources(table, stated, self.listed, self.used, V0, settings)
+        u = stated.random / (table["value"].to_numpy() if settings.relative else 1.0)
+        # Only a participant's lone row can have u_random 0, and any weight gives the same mean.
+        self.precision = np.where(u > 0, u, 1.0)[self.used] ** -2.0
+        self.given_weights, on_weights = given_weights(
+            settings, everyone, self.participants, self.included
+        )
+        notes += on_sources + on_weights + self._notes_on_settings(dropped)
+        self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
+        self._frozen = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self.__dict__.get("_frozen"):
+            raise AttributeError("A Comparison never changes. Use replace() to get a new one.")
+        super().__setattr__(name, value)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Self:
+        """Return the comparison in a table with one row for each measurement.
+
+        The options are ``weights``, ``offset``, ``correlations``, ``covariates``, ``exclude``,
+        ``drop``, ``varying_systematic``, ``dof``, ``coverage_factor``, ``random_covariance``,
+        ``unit``, ``dark``, ``cut_off``, ``drift``, ``reference_date`` and ``relative``.
+        """
+        return warn_if_risky(cls(frame, Settings().updated(**options), Origin()))
+
+    def replace(self, **options: Any) -> Self:
+        """Return the same table with some options changed. None restores a default."""
+        changed = self._rebuilt(self._table, self.settings.updated(**options))
+        return warn_if_risky(changed) if "varying_systematic" in options else changed
+
+    def scaled(
+        self, *, systematic: float = 1, random: float = 1, round: float = 1, transfer: float = 1
+    ) -> Self:
+        """Return the comparison with its stated standard uncertainties multiplied.
+
+        ``random`` also scales a lone combined uncertainty, and ``random_covariance``.
+        """
+        factors = {"systematic": systematic, "random": random, "round": round, "transfer": transfer}
+        table = self._table.drop(columns=["u", "U", "k"], errors="ignore")
+        notes = []
+        for name, factor in factors.items():
+            u = getattr(self._stated, name) * check_number(name, factor, at_least=0)
+            if u.any() or f"u_{name}" in table or name == "random":
+                table[f"u_{name}"] = u
+            if factor != 1:
+                effect = "" if getattr(self._stated, name).any() else ", but the table has none"
+                notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
+        if self._stated.only_combined.all():
+            table = table.rename(columns={"u_random": "u"})
+        V0 = self.settings.random_covariance
+        settings = self.settings.updated(
+            coverage_factor=None, random_covariance=None if V0 is None else V0 * random**2
+        )
+        return self._rebuilt(table, settings, *notes)
+
+    def with_note(self, note: str) -> Self:
+        """Return the comparison with one more note, which every result then carries."""
+        return self._rebuilt(self._table, self.settings, note)
+
+    def _rebuilt(self, table: pd.DataFrame, settings: Settings, *notes: str) -> Self:
+        carried = tuple(dict.fromkeys([*self.origin.notes, *self._table_notes, *notes]))
+        return type(self)(table, settings, Origin(self.origin.name, self.origin.headers, carried))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A copy of the table as it was understood, indexed by the row numbers of its file."""
+        return self._table.copy()
+
+    @property
+    def listed_table(self) -> pd.DataFrame:
+        """The table without the dropped rows: one row for each ``measurement`` of a fit."""
+        return self._table[self._kept]
+
+    @property
+    def participants(self) -> tuple[str, ...]:
+        return self.design.participants
+
+    @property
+    def artefacts(self) -> tuple[str, ...]:
+        return self.design.artefacts
+
+    @property
+    def excluded(self) -> tuple[str, ...]:
+        """The participants that the option ``exclude`` or the column ``include`` gives weight 0."""
+        return tuple(self.participants[i] for i in np.flatnonzero(~self.included))
+
+    @property
+    def unit(self) -> str:
+        return self.settings.unit
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The assumptions that were made about the table."""
+        return self._notes
+
+    @cached_property
+    def record(self) -> dict[str, str]:
+        """The attributes from which ``from_record`` builds this comparison again."""
+        columns = {name: _plain(cells) for name, cells in self._table.items()}
+        options = self.settings.as_options()
+        data = [columns, options["correlations"], options["random_covariance"]]
+        table = {
+            "name": self.origin.name,
+            "notes": list(dict.fromkeys([*self.origin.notes, *self._table_notes])),
+            "rows": self._table.index.tolist(),
+            "columns": columns,
+        }
+        return {
+            "settings": json.dumps(options),
+            "input_table": json.dumps(table),
+            "input_hash": hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest(),
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, str]) -> Self:
+        """Return the comparison that a result's attributes describe."""
+        table = json.loads(record["input_table"])
+        frame = pd.DataFrame(table["columns"], index=table["rows"])
+        settings = Settings().updated(**json.loads(record["settings"]))
+        return cls(frame, settings, Origin(table["name"], notes=tuple(table["notes"])))
+
+    def _notes_on_settings(self, dropped: list[str]) -> list[str]:
+        settings, notes = self.settings, []
+        if dropped:
+            notes.append(f"The rows of {listing(dropped)} were dropped.")
+        if not self.used.all():
+            rows = listing(self.listed_table.index[~self.used])
+            notes.append(f'Row {rows}: "include" is false, so listed but left out of the fit.')
+        if (self.listed.artefact < 0).any():
+            names = listing(self.listed_table["artefact"][self.listed.artefact < 0].unique())
+            notes.append(f"No row of {names} is in the fit, so it has no reference value.")
+        weightless = ~self.included if self.given_weights is None else self.given_weights == 0
+        if weightless.any() and (len(self.artefacts) > 1 or self.design.covariates):
+            names = listing(np.array(self.participants, dtype=object)[weightless])
+            notes.append(
+                f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "
+                "still inform the differences between artefacts, and any coefficient. To remove "
+                "the rows, use drop."
+            )
+        if settings.cut_off is not None and settings.weights != "cut-off":
+            notes.append('cut_off has no effect, because the weights are not "cut-off".')
+        if settings.drift:
+            notes.append(
+                f"The reference values hold on {self.design.reference_date}. Drift is per year "
+                "of 365.25 days."
+            )
+        if settings.relative:
+            notes.append(
+                "The analysis is of logarithms. A DoE is the logarithm of a ratio, so 0.01 is "
+                "about 1 %, and uncertainties are converted to first order."
+            )
+        return notes
+
+    def _summary(self) -> dict[str, str]:
+        weights = self.settings.weights
+        summary = {
+            "table": f"{self.origin.name}, {self.listed.rows} measurements",
+            "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
+            "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
+            "covariates": listing(self.design.covariates),
+            "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
+            "dark": "" if self.settings.dark is None else str(self.settings.dark),
+            "weights": weights if isinstance(weights, str) else "as given",
+            "excluded": listing(self.excluded),
+            "unit": self.unit,
+            "notes": " ".join(self.notes),
+        }
+        return {name: text for name, text in summary.items() if text}
+
+    def __repr__(self) -> str:
+        lines = (f"  {name:<14}{text}" for name, text in self._summary().items())
+        return "\n".join(["<kcbayes.Comparison>", *lines])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+            for name, text in self._summary().items()
+        )
+        # These classes keep a notebook from typesetting a label's dollar signs.
+        opening = '<table class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<caption>kcbayes.Comparison</caption>{rows}</table>"
+
+
+def warn_if_risky(comparison: Any) -> Any:
+    """Pass a new comparison on, with a warning if its error model can understate."""
+    if FULLY_CORRELATED_WARNING in comparison.notes:
+        warnings.warn(FULLY_CORRELATED_WARNING.removeprefix("Warning: "), stacklevel=3)
+    return comparison
+
+
+def _plain(cells: pd.Series) -> list[Any]:
+    """Return a column in the types of strict JSON, which has no NaN and no infinity."""
+    values: list[Any] = cells.tolist()
+    if cells.dtype.kind == "f":
+        for i in np.flatnonzero(~np.isfinite(cells)):
+            values[i] = None if np.isnan(values[i]) else str(values[i])
+    return values
+
+
+def _check_one_measurand(table: pd.DataFrame, origin: Origin) -> None:
+    if "measurand" in table and table["measurand"].nunique() > 1:
+        raise InputError(
+            f"{origin.name} holds several measurands ({listing(table['measurand'].unique())}), "
+            "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
+        )
+
+
+def _inclusion(table: pd.DataFrame, exclude: list[str]) -> tuple[Mask, Mask]:
+    """Return the rows that enter the fit, and the participants that may have weight."""
+    who, names = pd.factorize(table["participant"])
+    wanted = table["include"].to_numpy() if "include" in table else np.ones(len(table), dtype=bool)
+    partly = np.bincount(who, wanted, minlength=len(names)) > 0
+    included = partly & ~names.isin(exclude)
+    if not included.any():
+        raise InputError("Every participant is excluded or dropped. Include at least one.")
+    return wanted | ~partly[who], included

@@ -1,0 +1,71 @@
+"""The rank condition (9): every parameter must be determined by the rows and the constraint."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from kcbayes.arrays import dense
+from kcbayes.errors import InputError, listing
+from kcbayes.model.design import Design
+
+_GROUPS_NAMED = 8
+_CONFOUNDED = 1e-10
+"""The share of a covariate's variance below which what is its own is rounding error."""
+
+
+def check_linked(design: Design, name: str) -> None:
+    """Refuse a comparison whose artefacts are not all linked through participants."""
+    artefacts, nodes = len(design.artefacts), design.delta.stop
+    edges = (design.artefact, artefacts + design.participant)
+    graph = sparse.coo_array((np.ones(design.rows), edges), shape=(nodes, nodes))
+    count, group = connected_components(graph, directed=False)
+    if count == 1:
+        return
+    labels = np.array(design.artefacts + design.participants, dtype=object)
+    described = [
+        f"{listing(labels[:artefacts][group[:artefacts] == k])} "
+        f"(measured by {listing(labels[artefacts:][group[artefacts:] == k])})"
+        for k in range(min(count, _GROUPS_NAMED))
+    ]
+    raise InputError(
+        f"{name} falls into {count} groups that no participant links: {'; '.join(described)}"
+        f"{'; ...' if count > _GROUPS_NAMED else ''}. Add results of a participant that measured "
+        'artefacts of more than one group, or evaluate them apart with a column "measurand".'
+    )
+
+
+def check_separable(design: Design) -> None:
+    """Refuse a covariate or drift that the other columns of a linked design can imitate."""
+    if not design.covariates:
+        return
+    indicators = sparse.csr_array(design.X[:, 1 : design.delta.stop])
+    # A change of origin within an artefact is absorbed by its θ. Centring keeps the digits.
+    columns = sparse.coo_array(design.regressors, copy=True)
+    cells = np.unique(columns.col * design.size + design.artefact[columns.row], return_inverse=True)
+    full = np.bincount(cells[1]) == np.bincount(design.artefact)[cells[0] % design.size]
+    typical = np.zeros(len(full))
+    typical[cells[1]] = columns.data
+    columns.data -= (typical * full)[cells[1]]
+
+    cross = dense(indicators.T @ columns)
+    gram = dense(columns.T @ columns)
+    own = gram - cross.T @ linalg.solve(dense(indicators.T @ indicators), cross, assume_a="pos")
+    for k, name in enumerate(design.covariates):
+        if own[k, k] <= _CONFOUNDED * gram[k, k]:
+            raise InputError(_confounded(name, is_drift=design.reference_date is not None))
+        own -= np.outer(own[k], own[k] / own[k, k])
+
+
+def _confounded(name: str, is_drift: bool) -> str:
+    if is_drift and name.split()[0] == "drift":
+        return (
+            f'The design cannot separate "{name}" from the participant effects: a change with '
+            "the date looks the same as a difference between participants. Some participant, "
+            "usually the pilot, must measure the artefact on two dates. Or allow for instability "
+            "with u_transfer."
+        )
+    return (
+        f'The design cannot separate the covariate "{name}" from the participant effects, the '
+        "artefacts and the other covariates. It must vary between the rows of a participant, "
+        "independently of those. Or correct the values for it beforehand."
+    )

@@ -1,0 +1,168 @@
+"""Who measured what: the design matrix X, and the vectors f and w that go with it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector
+from kcbayes.errors import InputError
+from kcbayes.limits import MAX_PARAMETERS
+from kcbayes.model.settings import Settings
+from kcbayes.model.table import days_since_1970
+
+SOLE_ARTEFACT = "artefact"
+DAYS_A_YEAR = 365.25
+_DENSE_ELEMENTS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The rows of a comparison as arrays. The parameters are β = (θ, Δ, κ), in that order.
+
+    Attributes:
+        y: the values, or their logarithms in a relative analysis.
+        artefact: each row's artefact; −1 for one that has no row in the fit.
+        participant: each row's participant.
+        regressors: the sparse columns of X that belong to κ.
+    """
+
+    artefacts: tuple[str, ...]
+    participants: tuple[str, ...]
+    covariates: tuple[str, ...]
+    y: Vector
+    artefact: Codes
+    participant: Codes
+    regressors: Operator
+    reference_date: str | None
+
+    @property
+    def rows(self) -> int:
+        return len(self.y)
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return self.delta.stop + len(self.covariates)
+
+    @property
+    def theta(self) -> slice:
+        return slice(0, len(self.artefacts))
+
+    @property
+    def delta(self) -> slice:
+        return slice(len(self.artefacts), len(self.artefacts) + len(self.participants))
+
+    @property
+    def kappa(self) -> slice:
+        return slice(self.delta.stop, self.size)
+
+    @property
+    def parameters(self) -> list[str]:
+        return [
+            *(f"reference_value[{name}]" for name in self.artefacts),
+            *(f"doe[{name}]" for name in self.participants),
+            *(f"coefficient[{name}]" for name in self.covariates),
+        ]
+
+    @cached_property
+    def X(self) -> Operator:
+        """The design matrix: dense while it is small, because that is faster, and then sparse."""
+        placed = self.artefact >= 0
+        X = sparse.hstack(
+            [
+                indicator(self.artefact * placed, len(self.artefacts), placed.astype(float)),
+                indicator(self.participant, len(self.participants)),
+                self.regressors,
+            ],
+            format="csr",
+        )
+        return X.toarray() if self.rows * self.size <= _DENSE_ELEMENTS else X
+
+    @property
+    def null_vector(self) -> Vector:
+        """The f of X f = 0 (eq. 12): lower every θ and raise every Δ."""
+        f = np.zeros(self.size)
+        f[self.theta], f[self.delta] = -1.0, 1.0
+        return f
+
+    def constraint(self, weights: Vector) -> Vector:
+        """Return the participants' weights as the w of w′β = d."""
+        w = np.zeros(self.size)
+        w[self.delta] = weights
+        return w
+
+    def embed(self, between_participants: Matrix) -> Matrix:
+        """Return a participants' matrix, such as A, as one over all parameters."""
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.delta, self.delta] = between_participants
+        return matrix
+
+    def take(self, rows: Mask) -> Self:
+        if rows.all():
+            return self
+        return replace(
+            self,
+            y=self.y[rows],
+            artefact=self.artefact[rows],
+            participant=self.participant[rows],
+            regressors=self.regressors[rows],
+        )
+
+
+def indicator(codes: Codes, count: int, values: Vector | None = None) -> Operator:
+    """Return the sparse matrix with one entry in each row, in the column of its code."""
+    entries = np.ones(len(codes)) if values is None else values
+    pointers = np.arange(len(codes) + 1)
+    return sparse.csr_array((entries, codes, pointers), shape=(len(codes), count), copy=True)
+
+
+def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
+    """Return the design of all the table's rows, with the parameters that the used rows have."""
+    participant, participants = pd.factorize(table["participant"])
+    labels = table["artefact"] if "artefact" in table else pd.Series([SOLE_ARTEFACT] * len(table))
+    appearing = pd.Index(labels.unique())
+    artefacts = appearing[appearing.isin(labels[used].unique())]
+    artefact = artefacts.get_indexer(labels)
+
+    names = [name for name, _ in settings.covariates]
+    columns = [sparse.csr_array((len(table), 0))]
+    for name, origin in settings.covariates:
+        columns.append(sparse.csr_array(table[[name]].to_numpy() - origin))
+    reference_date = None
+    if settings.drift:
+        days = days_since_1970(table["date"])
+        mean_day = pd.Timestamp(round(days[used].mean()), unit="D").isoformat()
+        reference_date = (settings.reference_date or mean_day).removesuffix("T00:00:00")
+        years = (days - days_since_1970([reference_date])) / DAYS_A_YEAR
+        if settings.drift == "common":
+            names.append("drift")
+            columns.append(sparse.csr_array(years[:, None]))
+        else:
+            names += [f"drift {name}" for name in artefacts]
+            placed = artefact >= 0
+            columns.append(indicator(artefact * placed, len(artefacts), years * placed))
+    if len(set(names)) < len(names):
+        raise InputError("covariates: a column has the name of the drift's coefficient. Rename it.")
+
+    size = len(artefacts) + len(participants) + len(names)
+    if size > MAX_PARAMETERS:
+        raise InputError(
+            f"The comparison has {size:,} parameters ({len(artefacts):,} artefacts, "
+            f"{len(participants):,} participants, {len(names):,} coefficients). The limit is "
+            f"{MAX_PARAMETERS:,}. Check that these columns hold names, not row numbers."
+        )
+    values = table["value"].to_numpy()
+    return Design(
+        tuple(artefacts),
+        tuple(participants),
+        tuple(names),
+        np.log(values) if settings.relative else values,
+        artefact,
+        participant,
+        sparse.hstack(columns, format="csr"),
+        reference_date,
+    )

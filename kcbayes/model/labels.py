@@ -1,0 +1,67 @@
+"""Names of participants and artefacts: as text, and when two spellings are the same name."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from kcbayes.errors import InputError, listing, suggestion
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
+
+
+def as_label(value: Any) -> str:
+    """Return a cell as trimmed text. A missing one is empty, and the number 7.0 is ``7``."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value) is True:
+        return ""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def participant_key(name: str) -> str:
+    """Return what is left of a name without its case, spacing and Unicode form."""
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    return "".join(folded.translate(_INVISIBLE).split())
+
+
+def artefact_key(name: str) -> str:
+    """Like ``participant_key``, but case and superscripts count: Co is not CO."""
+    return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
+
+
+def merge_spellings(
+    labels: Sequence[str], key: Callable[[str], str], what: str
+) -> tuple[list[str], list[str]]:
+    """Give each name its first spelling. Return the labels, and a note for each merger."""
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(key(label), []).append(label)
+    first = {label: same[0] for same in spellings.values() for label in same}
+    notes = [
+        f"{listing(map(repr, same))} differ only in case, spacing or Unicode form, so they "
+        f'were merged into the one {what} "{same[0]}".'
+        for same in spellings.values()
+        if len(same) > 1
+    ]
+    return [first[label] for label in labels], notes
+
+
+def find_participants(names: Iterable[Any], known: Sequence[str], option: str) -> list[str]:
+    """Return the table's own spelling of each name that an option gives."""
+    spelling = {participant_key(name): name for name in known}
+    found = []
+    for name in map(as_label, names):
+        if participant_key(name) not in spelling:
+            raise InputError(f'{option}: "{name}" is not a participant. {suggestion(name, known)}')
+        found.append(spelling[participant_key(name)])
+    return found
+
+
+def as_names(names: Any) -> tuple[str, ...]:
+    """Return one name, several or none as a tuple."""
+    if names is None:
+        return ()
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return tuple(dict.fromkeys(map(as_label, names if several else [names])))

@@ -1,0 +1,69 @@
+"""A table with several measurands is several comparisons under one protocol."""
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.errors import InputError, raise_faults
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import find_participants
+from kcbayes.model.settings import Settings
+from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
+
+
+def split_measurands(
+    frame: pd.DataFrame, settings: Settings, origin: Origin
+) -> dict[str, Comparison]:
+    """Return a comparison for each value of the column ``measurand``.
+
+    The settings may name anyone in the table, whether or not they took part in every measurand.
+    """
+    frame = checked_frame(frame, settings, origin)
+    faults = Faults(frame, origin)
+    table, notes = typed_table(frame, settings, faults)
+    faults.raise_any()
+    everyone = list(table["participant"].unique())
+    V0 = settings.random_covariance
+    if V0 is not None and len(V0) != len(table):
+        raise InputError(f"random_covariance has {len(V0)} rows, but the table has {len(table)}.")
+
+    comparisons, failures = {}, []
+    for name, rows in table.groupby("measurand", sort=False).indices.items():
+        part = table.iloc[rows]
+        own = _for_those_present(settings, everyone, set(part["participant"]))
+        where = Origin(f"{origin.name}, measurand {name}", origin.headers, (*origin.notes, *notes))
+        try:
+            own = own.updated(
+                weights=_weights_of_those_present(settings, everyone, set(part["participant"])),
+                random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],
+            )
+            comparisons[name] = Comparison(part, own, where)
+        except InputError as error:
+            named = str(error).startswith(where.name)
+            failures += str(error).splitlines() if named else [f"{where.name}: {error}"]
+    raise_faults(failures)
+    return {name: comparisons[name] for name in table["measurand"].unique()}
+
+
+def _for_those_present(settings: Settings, everyone: list[str], present: set[str]) -> Settings:
+    def here(names: tuple[str, ...], option: str) -> list[str]:
+        return [name for name in find_participants(names, everyone, option) if name in present]
+
+    return settings.updated(
+        exclude=here(settings.exclude, "exclude"),
+        drop=here(settings.drop, "drop"),
+        correlations=[
+            pair for pair in settings.correlations if len(here(pair[:2], "correlations")) == 2
+        ],
+    )
+
+
+def _weights_of_those_present(
+    settings: Settings, everyone: list[str], present: set[str]
+) -> str | dict[str, float]:
+    if isinstance(settings.weights, str):
+        return settings.weights
+    return {
+        name: weight
+        for name, weight in settings.weights
+        if find_participants([name], everyone, "weights")[0] in present
+    }

@@ -1,0 +1,204 @@
+"""The table of measurements: give each column its type, and find every faulty cell."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import Array, Mask, Vector
+from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, suggestion
+from kcbayes.limits import MAX_ROWS
+from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
+from kcbayes.model.settings import Settings
+
+LABEL_COLUMNS = ("measurand", "participant", "artefact", "round")
+U_COLUMNS = ("u", "U", "u_random", "u_systematic", "u_round", "u_transfer")
+DOF_COLUMNS = ("dof", "dof_random", "dof_systematic")
+NUMBER_COLUMNS = ("value", *U_COLUMNS, "k", *DOF_COLUMNS)
+COLUMNS = (*LABEL_COLUMNS, *NUMBER_COLUMNS, "include", "date")
+
+TRUTH = {
+    **dict.fromkeys(["1", "1.0", "true", "yes", "y", "t"], True),
+    **dict.fromkeys(["0", "0.0", "false", "no", "n", "f"], False),
+}
+LARGEST = 1e60
+"""Fourth powers of numbers between 1 / LARGEST and LARGEST stay within double precision."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, so that messages use the words that the user sees.
+
+    ``headers`` maps our column names to the typed ones. ``notes`` are the reader's.
+    The row numbers are the table's index.
+    """
+
+    name: str = "the table"
+    headers: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+class Faults:
+    """Collects a table's faulty cells, to report them all at once and in row order."""
+
+    def __init__(self, frame: pd.DataFrame, origin: Origin) -> None:
+        self._frame, self._origin = frame, origin
+        self._found: list[tuple[int, str]] = []
+        self._faulty_rows: dict[str, Mask] = {}
+
+    def add(self, rows: Mask, column: str, complaint: str) -> None:
+        """Record a fault of some cells, once a cell. ``{}`` stands for the cell as typed."""
+        earlier = self._faulty_rows.setdefault(column, np.zeros(len(rows), dtype=bool))
+        header = self._origin.headers.get(column, column)
+        for i in np.flatnonzero(rows & ~earlier)[:FAULTS_SHOWN]:
+            cell = as_label(self._frame[column].iloc[i]) if column in self._frame else ""
+            where = f'{self._origin.name}, row {self._frame.index[i]}, column "{header}"'
+            self._found.append((int(i), f"{where}: {complaint.replace('{}', cell)}"))
+        earlier |= rows
+
+    def rows(self) -> Mask:
+        """Return the rows that have a fault already, on which further checks would mislead."""
+        return np.asarray(sum(self._faulty_rows.values(), np.zeros(len(self._frame))) > 0)
+
+    def raise_any(self) -> None:
+        count = sum(int(rows.sum()) for rows in self._faulty_rows.values())
+        raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], count)
+
+
+def checked_frame(frame: Any, settings: Settings, origin: Origin) -> pd.DataFrame:
+    """Return the frame with text headers, once its size and columns are known to be usable."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError("Give the table as a pandas DataFrame, or read a file with kc.read.")
+    if len(frame) > MAX_ROWS:
+        raise InputError(f"{origin.name} has {len(frame):,} rows. The limit is {MAX_ROWS:,}.")
+    frame = frame.set_axis([as_label(name) for name in frame.columns], axis="columns")
+    if not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.set_axis(range(1, len(frame) + 1))
+    faults = [
+        f'{origin.name} has two columns named "{name}". Remove or rename one.'
+        for name in frame.columns[frame.columns.duplicated()]
+    ]
+    found = f"Its columns are {listing(frame.columns, 20) or 'none'}."
+    needed = ["participant", "value", *(["date"] if settings.drift else [])]
+    needed += ["round"] if "u_round" in frame else []
+    faults += [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in frame]
+    if settings.random_covariance is None and not {"u", "U", "u_random"} & set(frame.columns):
+        faults.append(
+            f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
+            f'"u_random" and "u_systematic". {found}'
+        )
+    for name, _ in settings.covariates:
+        if name not in frame:
+            hint = suggestion(name, list(frame.columns))
+            faults.append(f'covariates: {origin.name} has no column "{name}". {hint}')
+        elif name in COLUMNS:
+            hint = " For a change with the date, use drift." if name == "date" else ""
+            faults.append(f'covariates: the column "{name}" has its own meaning.{hint}')
+    raise_faults(faults)
+    if not len(frame):
+        raise InputError(f"{origin.name} has no measurements. Give one row for each.")
+    return frame
+
+
+def typed_table(
+    frame: pd.DataFrame, settings: Settings, faults: Faults
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
+    columns: dict[str, Any] = {}
+    notes: list[str] = []
+    covariates = dict(settings.covariates)
+    for name, cells in frame.items():
+        if name in NUMBER_COLUMNS or name in covariates:
+            columns[name] = _numbers(name, cells, faults)
+        elif name == "include":
+            columns[name] = _include(cells, faults, notes)
+        elif name == "date" and settings.drift:
+            columns[name] = _dates(cells, faults)
+        elif name in LABEL_COLUMNS:
+            key = participant_key if name == "participant" else artefact_key
+            labels = _each(cells, as_label)
+            if name != "round":
+                faults.add(labels == "", name, f"the cell is empty. Name the {name} on every row.")
+            columns[name], mergers = merge_spellings(labels.tolist(), key, name)
+            notes += mergers
+        elif cells.dtype.kind in "fiu":
+            columns[name] = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        else:
+            columns[name] = _each(cells, _iso if name == "date" else as_label)
+    table = pd.DataFrame(columns, index=frame.index)
+    for name in ["value", *covariates]:
+        faults.add(np.isnan(columns[name]), name, "the cell is empty. Give a number.")
+    if settings.relative:
+        complaint = "{} is not above zero, and a relative analysis takes logarithms."
+        faults.add(columns["value"] <= 0, "value", complaint)
+    repeated = table.index[table.duplicated()]
+    if len(repeated):
+        notes.append(
+            f"Rows that are identical to an earlier one (row {listing(repeated)}) were kept as "
+            "separate measurements. Remove them if they are duplicates."
+        )
+    return table, notes
+
+
+def _each(cells: pd.Series, convert: Callable[[Any], Any]) -> Array:
+    return np.array([convert(cell) for cell in cells.tolist()], dtype=object)
+
+
+def _as_float(cell: Any) -> float:
+    try:
+        return np.nan if isinstance(cell, bool) or "_" in str(cell) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def _numbers(name: str, cells: pd.Series, faults: Faults) -> Vector:
+    if cells.dtype.kind in "fiu":
+        numbers: Vector = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        numbers = _each(cells, _as_float).astype(float)
+        unread = np.isnan(numbers) & (_each(cells, as_label) != "")
+        faults.add(unread, name, '"{}" is not a number. Give the number alone.')
+    if name in DOF_COLUMNS:
+        faults.add(numbers <= 0, name, "{} is not above zero. Leave it empty for infinity.")
+        return numbers
+    faults.add(np.isinf(numbers), name, "{} is not a finite number.")
+    faults.add(np.abs(numbers) > LARGEST, name, "{} is too large. Use a larger unit.")
+    if name in U_COLUMNS:
+        faults.add(numbers < 0, name, "{} is negative. An uncertainty must be above zero.")
+        tiny = (numbers > 0) & (numbers < 1 / LARGEST)
+        faults.add(tiny, name, "{} is too small. Use a smaller unit.")
+    if name == "k":
+        faults.add(numbers <= 0, name, "{} is not above zero, so it is no coverage factor.")
+    return np.where(np.abs(numbers) > LARGEST, np.nan, numbers)
+
+
+def _include(cells: pd.Series, faults: Faults, notes: list[str]) -> Mask:
+    words = [as_label(cell).casefold() for cell in cells.tolist()]
+    unknown = np.array([bool(word) and word not in TRUTH for word in words])
+    faults.add(unknown, "include", '"{}" is neither true nor false. Write yes or no.')
+    if "" in words:
+        notes.append('Rows with an empty "include" cell were included.')
+    return np.array([TRUTH.get(word, True) for word in words])
+
+
+def _iso(cell: Any) -> str:
+    if isinstance(cell, datetime.date) and not pd.isna(cell):
+        return cell.isoformat().removesuffix("T00:00:00")
+    return as_label(cell)
+
+
+def _dates(cells: pd.Series, faults: Faults) -> Array:
+    """Dates are held as ISO text, which is the same in every pandas and in a stored result."""
+    text = _each(cells, _iso)
+    complaint = '"{}" is not a date. Drift needs one on every row, such as 2024-03-31.'
+    faults.add(np.isnan(days_since_1970(text)), "date", complaint)
+    return text
+
+
+def days_since_1970(iso_dates: Any) -> Vector:
+    """Return ISO dates as days, with NaN for other text."""
+    dates = pd.to_datetime(pd.Index(iso_dates), format="ISO8601", errors="coerce", utc=True)
+    return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=float)

@@ -1,0 +1,6 @@
+"""The versions that every result records."""
+
+__version__ = "0.1.0"
+
+FORMAT_VERSION = 1
+"""The layout of stored results. Raise it only together with a migration in ``io/netcdf.py``."""
