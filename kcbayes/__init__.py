@@ -11,7 +11,6 @@ from kcbayes.version import __version__
 
 if TYPE_CHECKING:
     from kcbayes import bayes, gls, plot, sensitivity
-    from kcbayes.agreement import compare_covariance
     from kcbayes.bayes.exact import exact_posterior
     from kcbayes.bayes.sampling import sample_posterior
     from kcbayes.gls.fitting import fit
@@ -21,9 +20,10 @@ if TYPE_CHECKING:
     from kcbayes.model.comparison import Comparison
     from kcbayes.montecarlo.median import median_reference
     from kcbayes.montecarlo.simulation import simulate
-    from kcbayes.montecarlo.validation import validate
     from kcbayes.report.writing import write_report
     from kcbayes.storage import load, save
+    from kcbayes.validation.agreement import compare_covariance
+    from kcbayes.validation.validating import validate
 
 __all__ = [
     "Comparison",
@@ -51,7 +51,7 @@ __all__ = [
 
 _HOMES = {
     "Comparison": "model.comparison",
-    "compare_covariance": "agreement",
+    "compare_covariance": "validation.agreement",
     "exact_posterior": "bayes.exact",
     "fit": "gls.fitting",
     "largest_consistent_subset": "gls.subset",
@@ -63,7 +63,7 @@ _HOMES = {
     "sample_posterior": "bayes.sampling",
     "save": "storage",
     "simulate": "montecarlo.simulation",
-    "validate": "montecarlo.validation",
+    "validate": "validation.validating",
     "write_report": "report.writing",
 }
 

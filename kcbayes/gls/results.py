@@ -61,22 +61,34 @@ class Scale:
         return np.asarray(covariance * np.outer(self.slope, self.slope))
 
 
-def estimates(
-    comparison: Comparison, values: Vector, u: Vector, qualifier: str = ""
-) -> dict[str, Variable]:
-    """Return the parameters and their uncertainties under their own names and dimensions."""
+def _kinds(comparison: Comparison) -> list[tuple[str, slice, str, str, str]]:
+    """Return the name, place, dimension, description and unit of each kind of parameter."""
     design, units = comparison.design, Units(comparison)
-    variables = {}
-    for name, part, dim, text, unit in (
+    return [
         ("reference_value", design.theta, "artefact", "reference value", units.value),
         ("doe", design.delta, "participant", "degree of equivalence", units.doe),
         ("coefficient", design.kappa, "covariate", "coefficient", units.coefficient),
-    ):
-        variables[name] = Variable(dim, values[part], qualifier + text, unit)
-        variables[f"u_{name}"] = Variable(
-            dim, u[part], f"standard uncertainty of the {qualifier}{text}", unit
-        )
+    ]
+
+
+def estimates(comparison: Comparison, values: Vector, u: Vector) -> dict[str, Variable]:
+    """Return the parameters and their uncertainties under their own names and dimensions."""
+    variables = {}
+    for name, part, dim, text, unit in _kinds(comparison):
+        variables[name] = Variable(dim, values[part], text, unit)
+        variables[f"u_{name}"] = Variable(dim, u[part], f"standard uncertainty of the {text}", unit)
     return variables
+
+
+def intervals(
+    comparison: Comparison, lower: Vector, upper: Vector, interval: str
+) -> dict[str, Variable]:
+    """Return the ends of the parameters' intervals, such as ``doe_lower`` and ``doe_upper``."""
+    return {
+        f"{name}_{end}": Variable(dim, values[part], f"{end} end of the {text}'s {interval}", unit)
+        for name, part, dim, text, unit in _kinds(comparison)
+        for end, values in (("lower", lower), ("upper", upper))
+    }
 
 
 def text_array(labels: Iterable[str]) -> Array:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
 from kcbayes.errors import InputError
@@ -14,23 +14,25 @@ from kcbayes.gls.results import text_array
 _PER_MEASURAND = ("settings", "input_table", "options")
 
 
-def stack(results: Sequence[xr.Dataset], dim: str, labels: Any) -> xr.Dataset:
-    """Return the results along ``dim``. Labels keep the order of their first appearance."""
-    union: dict[Any, Any] = {}
-    for result in results:
+def stack(
+    results: Sequence[xr.Dataset], dim: str, labels: Any, like: xr.Dataset | None = None
+) -> xr.Dataset:
+    """Return the results along ``dim``. Labels keep their order in ``like``, then in the results."""
+    union: dict[Any, dict[Any, None]] = {}
+    for result in [*([] if like is None else [like]), *results]:
         for name, index in result.indexes.items():
             union.setdefault(name, {}).update(dict.fromkeys(index))
     axes = {
-        name: pd.Index(list(found), dtype=int if name == "measurement" else object)
+        name: np.array(list(found)) if name == "measurement" else text_array(found)
         for name, found in union.items()
     }
     aligned = []
     for result in results:
         flags = {name: False for name, variable in result.items() if variable.dtype == bool}
-        own = {name: axis for name, axis in axes.items() if name in result.indexes}
-        aligned.append(result.reindex(own, fill_value=flags))
-    joined = xr.concat(aligned, dim, data_vars="all", coords="minimal", join="outer", compat="override")
-    return joined.assign_coords({dim: labels})
+        other = {n: axes[n] for n, index in result.indexes.items() if list(index) != list(axes[n])}
+        aligned.append(result.reindex(other, fill_value=flags) if other else result)
+    joined = xr.concat(aligned, dim, data_vars="all", coords="minimal", join="override", compat="override")
+    return joined.assign_coords({dim: text_array(labels) if isinstance(labels[0], str) else labels})
 
 
 def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -39,7 +41,7 @@ def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         raise InputError("The mapping of measurands is empty.")
     names = [str(name) for name in results]
     parts = dict(zip(names, (result.attrs for result in results.values()), strict=True))
-    joined = stack(list(results.values()), "measurand", text_array(names))
+    joined = stack(list(results.values()), "measurand", names)
     first = parts[names[0]]
     attrs = {key: value for key, value in first.items() if _shared(key, value, parts)}
     for key in _PER_MEASURAND:

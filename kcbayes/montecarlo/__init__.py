@@ -1,0 +1,1 @@
+"""Draws from the error sources, streaming summaries, and running them in parallel."""

@@ -1,0 +1,143 @@
+"""Run blocks of draws on threads or on any executor, with one result for one seed.
+
+A block's random numbers depend only on the seed and its index, its size only on the problem, and
+the results are merged in order. So who computes a block cannot matter.
+"""
+
+import os
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from kcbayes.errors import InputError, check_count
+
+T_co = TypeVar("T_co", covariant=True)
+T = TypeVar("T")
+Progress: TypeAlias = Callable[[int, int], None]
+"""Called with the draws done and the draws expected."""
+
+BATCH = 10_000
+"""The largest block, and the batch of JCGM 101, clause 7.9. Every block size divides it."""
+
+_BLOCK_SIZES = (BATCH, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
+_NUMBERS_A_BLOCK = 25_000_000
+_MOST_THREADS = 8
+_BLOCKS_SUBMITTED = 32
+
+
+class Job(Protocol[T_co]):
+    def __call__(self, rng: np.random.Generator, draws: int, /) -> T_co: ...
+
+
+def block_size(numbers_a_draw: float) -> int:
+    """Return a block size that takes a fraction of a second, so that Ctrl-C is prompt."""
+    return next((size for size in _BLOCK_SIZES if size * numbers_a_draw <= _NUMBERS_A_BLOCK), 1)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """Return the seed, or a fresh one that is short enough to retype."""
+    if seed is None:
+        return secrets.randbits(32)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed: {seed!r} is not a whole number from 0 upwards.")
+    return int(seed)
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any block runs, and restores it after the last.
+
+    BLAS threads would fight the workers, and their number can change a sum's last digit.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+one_blas_thread = _BlasLimit()
+
+
+def _run_block(job: Job[T], seed: int, index: int, draws: int) -> T:
+    with one_blas_thread():
+        return job(generator(seed, 0, index), draws)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how the blocks run. ``workers`` counts threads, and is unused with an executor."""
+
+    seed: int
+    workers: int | None = None
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def blocks(self, job: Job[T], draws: int, size: int) -> Generator[T, None, None]:
+        """Yield the job's result for each block in order. Closing it cancels the rest."""
+        tasks = (
+            (job, self.seed, index, min(size, draws - start))
+            for index, start in enumerate(range(0, draws, size))
+        )
+        workers = min(os.cpu_count() or 1, _MOST_THREADS) if self.workers is None else self.workers
+        workers = check_count("workers", workers, at_least=1)
+        with ExitStack() as stack:
+            stack.enter_context(one_blas_thread())
+            if self.executor is not None:
+                results = _in_order(self.executor, tasks, _BLOCKS_SUBMITTED)
+            elif workers > 1 and draws > size:
+                pool = stack.enter_context(ThreadPoolExecutor(workers))
+                results = _in_order(pool, tasks, 2 * workers)
+            else:
+                results = (_run_block(*task) for task in tasks)
+            stack.callback(results.close)
+            for index, result in enumerate(results, start=1):
+                if self.progress is not None:
+                    self.progress(min(index * size, draws), draws)
+                yield result
+
+
+def _in_order(
+    executor: Executor, tasks: Iterator[tuple[Job[T], int, int, int]], ahead: int
+) -> Generator[T, None, None]:
+    pending: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(_run_block, *task))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""The checks: of our formulas, of the participants' claims, and of reported tables."""

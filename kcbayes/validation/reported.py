@@ -1,0 +1,219 @@
+"""Is a table that was computed elsewhere right, to the digits that it shows?"""
+
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import Array, Codes, Mask, Vector
+from kcbayes.errors import InputError, listing, raise_faults, suggestion
+from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.results import Scale, Units, Variable, text_array
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import artefact_key, as_label, participant_key
+from kcbayes.validation.mistakes import mistaken_uncertainties
+from kcbayes.validation.significance import Check, yardstick
+
+_KINDS = {
+    **dict.fromkeys(["artefact", "artifact", "referencevalue", "kcrv"], "reference_value"),
+    **dict.fromkeys(["participant", "doe"], "doe"),
+    **dict.fromkeys(["covariate", "coefficient"], "coefficient"),
+}
+_FULL_PRECISION = 1e-6
+"""The share of u to which a number with all its digits must agree."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reported:
+    """A reported table's numbers, each with one unit of its last digit. Empty cells are NaN."""
+
+    parameter: Codes
+    estimate: Vector
+    estimate_unit: Vector
+    u: Vector
+    u_unit: Vector
+    cells: dict[str, list[Any]]
+
+
+def parse_reported(frame: Any, comparison: Comparison) -> Reported:
+    """Check a frame ``kind, name, estimate, u`` (or ``U`` and ``k``) against the comparison."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError("reported: give a file or a DataFrame with kind, name, estimate and u.")
+    table = comparison.listed_table
+    if "measurand" in frame and "measurand" in table:
+        frame = frame[frame["measurand"].map(as_label) == table["measurand"].iloc[0]]
+    spread = "U" if "U" in frame and "u" not in frame else "u"
+    needed = ["kind", "name", "estimate", spread, *(["k"] if spread == "U" else [])]
+    missing = [name for name in needed if name not in frame]
+    if missing or not len(frame):
+        raise InputError(
+            f"The reported table has no {'column ' + listing(missing) if missing else 'rows'}. "
+            "It needs kind, name, estimate, and either u or both U and k."
+        )
+    faults: list[str] = []
+    parameter = _parameters(frame, comparison, faults)
+    typed = {name: _decimals(frame[name], name, faults) for name in needed[2:]}
+    k = np.array([float(x) for x in typed["k"]]) if "k" in typed else np.ones(len(frame))
+    estimate, U = (np.array([float(x) for x in typed[name]]) for name in needed[2:4])
+    for rows, fault in (
+        (np.isnan(estimate) & np.isnan(U), "it has neither an estimate nor an uncertainty"),
+        (U < 0, "the uncertainty is negative"),
+        (~(k > 0) & ~np.isnan(U), "U needs a coverage factor k above zero"),
+    ):
+        faults += [f"The reported table, row {row}: {fault}." for row in frame.index[rows]]
+    raise_faults(faults)
+
+    two_digits = np.array([10.0 ** (x.adjusted() - 1) if x else 0.0 for x in typed[spread]])
+    U_unit = _last_digits(frame[spread], typed[spread], two_digits)
+    estimate_unit = _last_digits(frame["estimate"], typed["estimate"], np.nan_to_num(U_unit))
+    cells = {
+        name: [None if as_label(x) == "" else x for x in frame[name].tolist()] for name in needed
+    }
+    return Reported(parameter, estimate, estimate_unit, U / k, U_unit / k, cells)
+
+
+def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) -> Codes:
+    design, found = comparison.design, {}
+    kinds = {
+        "reference_value": (design.artefacts, design.theta, artefact_key),
+        "doe": (design.participants, design.delta, participant_key),
+        "coefficient": (design.covariates, design.kappa, artefact_key),
+    }
+    places = {
+        kind: {key(label): part.start + i for i, label in enumerate(labels)}
+        for kind, (labels, part, key) in kinds.items()
+    }
+    for row, typed, name in zip(frame.index, frame["kind"], frame["name"].map(as_label), strict=True):
+        where = f"The reported table, row {row}"
+        kind = _KINDS.get(participant_key(as_label(typed)).replace("_", ""))
+        if kind is None:
+            faults.append(f'{where}: the kind "{typed}" is not artefact, participant or covariate.')
+            continue
+        labels, part, key = kinds[kind]
+        # CSV output guards a label that looks like a formula with an apostrophe.
+        index = places[kind].get(key(name), places[kind].get(key(name.removeprefix("'"))))
+        if index is None and kind == "reference_value" and len(labels) == 1:
+            index = None if name and "artefact" in comparison.listed_table else part.start
+        if index is None:
+            faults.append(f'{where}: the comparison has no {typed} "{name}". {suggestion(name, labels)}')
+        elif index in found:
+            faults.append(f'{where}: "{name}" stands in row {found[index]} too. Keep one.')
+        else:
+            found[index] = row
+    return np.array(list(found), dtype=np.intp)
+
+
+def _decimals(cells: pd.Series, column: str, faults: list[str]) -> list[Decimal]:
+    numbers = []
+    for row, cell in cells.items():
+        # Fifteen digits are what a spreadsheet holds; the rest is the noise of binary fractions.
+        text = f"{cell:.15g}" if isinstance(cell, float) and not np.isnan(cell) else as_label(cell)
+        try:
+            number = Decimal(text or "NaN")
+        except InvalidOperation:
+            number = Decimal("NaN")
+        if text and not (number.is_finite() and abs(number.adjusted()) < 300):
+            faults.append(f'The reported table, row {row}, column "{column}": "{text}" is no number.')
+            number = Decimal(1)
+        numbers.append(number)
+    return numbers
+
+
+def _last_digits(cells: pd.Series, numbers: list[Decimal], usual: Vector) -> Vector:
+    """Return one unit of each number's last digit.
+
+    Text with decimals shows its last digit. But the zeros of 120 may be mere padding, and a float
+    has lost those of 0.30. Such a number gets the benefit of the doubt as far as the ``usual``
+    unit, or the finest one in its column.
+    """
+
+    def unit(x: Decimal) -> float:
+        return 10.0 ** int(x.as_tuple().exponent) if x.is_finite() else np.nan
+
+    shown = np.array([unit(x) for x in numbers])
+    coarsest = np.array([unit(x.normalize()) if x else unit(x) for x in numbers])
+    finest = np.fmin.reduce(shown)
+    plain = np.array([isinstance(cell, str) and not cell.lstrip("+-").isdigit() for cell in cells])
+    floor = np.where([isinstance(cell, float) for cell in cells], finest, shown)
+    return np.where(plain, shown, np.minimum(coarsest, np.maximum(usual, floor)))
+
+
+def check_reported(
+    reported: Reported, analysis: Analysis
+) -> tuple[Check, dict[str, Variable], str]:
+    """Return the check, the variables along ``parameter``, and what was found, in words."""
+    c, rows = analysis.comparison, reported.parameter
+    scale = Scale(c, analysis.solution.estimate)
+    estimate = scale.values(analysis.solution.estimate)[rows]
+    floor = _FULL_PRECISION * (yardstick(analysis.solution.covariance) * scale.slope)[rows]
+
+    def off(typed: Vector, unit: Vector, right: Vector) -> Vector:
+        return np.nan_to_num(np.abs(typed - right) / (unit + floor + 1e-15 * np.abs(right)))
+
+    def u_off(u: Vector) -> Vector:
+        return off(reported.u, reported.u_unit, (u * scale.slope)[rows])
+
+    estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
+    wrong_u, wrong_estimate = u_off(analysis.u) > 1, estimate_off > 1
+    mistake = np.full(len(rows), "", dtype=object)
+    if wrong_u.any():
+        candidates = [(name, u_off(u) <= 1) for name, u in mistaken_uncertainties(analysis)]
+        _attribute(mistake, wrong_u, candidates)
+
+    def by_parameter(values: Array, fill: Any) -> Array:
+        spread = np.full(analysis.design.size, fill, dtype=values.dtype)
+        spread[rows] = values
+        return spread
+
+    unit, wrong = Units(c).parameter, wrong_u | wrong_estimate
+    variables = {
+        "estimate_reported": Variable(
+            "parameter", by_parameter(reported.estimate, np.nan), "reported estimate", unit
+        ),
+        "u_reported": Variable(
+            "parameter", by_parameter(reported.u, np.nan), "reported standard uncertainty", unit
+        ),
+        "reported_wrong": Variable(
+            "parameter", by_parameter(wrong, False), "reported row differs from the fit"
+        ),
+        "reported_mistake": Variable(
+            "parameter", text_array(by_parameter(mistake, "")), "mistake that gives the reported u"
+        ),
+    }
+    names = text_array(analysis.design.parameters)[rows]
+    check = Check(float(np.maximum(estimate_off, u_off(analysis.u)).max()), 1.0)
+    return check, variables, _in_words(names, wrong_estimate, wrong_u, mistake)
+
+
+def _attribute(mistake: Array, wrong: Mask, candidates: list[tuple[str, Mask]]) -> None:
+    """Name the mistakes that explain most rows first.
+
+    Among so many candidates, one will match a stray row by chance. So a mistake must explain at
+    least half of the wrong rows that are left.
+    """
+    left = wrong.copy()
+    while left.any():
+        name, matches = max(candidates, key=lambda c: ((c[1] & left).sum(), c[1].sum()))
+        if 2 * (matches & left).sum() < left.sum():
+            return
+        mistake[matches & left] = name
+        left &= ~matches
+
+
+def _in_words(names: Array, wrong_estimate: Mask, wrong_u: Mask, mistake: Array) -> str:
+    wrong = int((wrong_estimate | wrong_u).sum())
+    if not wrong:
+        return "The reported table agrees with the fit to one unit of each last digit."
+    sentences = [f"The reported table differs from the fit in {wrong} of its {len(names)} rows."]
+    if wrong_estimate.any():
+        sentences.append(
+            f"The estimate differs for {listing(names[wrong_estimate])}: check the weights and "
+            "the exclusions."
+        )
+    for name in dict.fromkeys(mistake[wrong_u]):
+        rows = listing(names[wrong_u & (mistake == name)])
+        cause = f"the numbers suggest that {name}" if name else "no classic mistake explains it"
+        sentences.append(f"The uncertainty differs for {rows}: {cause}.")
+    return " ".join(sentences)

@@ -1,0 +1,75 @@
+"""How far sampled moments may lie from analytic ones by chance alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from kcbayes.arrays import Array, Matrix, Vector, diagonal, standard_deviation
+
+FALSE_ALARMS = 1e-3 / 5
+"""Each check's share of 1 in 1,000: unbiased, covariance, inflation, coverage and posterior."""
+
+ROUNDING = 1e-8
+"""Differences below this share of an uncertainty are rounding error, however many the draws."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A check passes when its statistic is no larger than its threshold. NaN does not pass."""
+
+    statistic: float
+    threshold: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.statistic <= self.threshold)
+
+
+def normal_threshold(tests: int) -> float:
+    """Return the |z| that none of some normal scores exceeds, by Bonferroni's inequality."""
+    return float(-special.ndtri(FALSE_ALARMS / (2 * max(tests, 1))))
+
+
+def moment_threshold(tests: int, draws: float, heavy_tailed: bool = False) -> float:
+    """Return the same for sampled moments, whose tails are longer while the draws are few.
+
+    For normal errors an element of a covariance is a weighted sum of χ² variables, and the worst
+    case is a single one, which z + z² / √(2ν) bounds for every ν. With Laplace errors one large
+    draw can carry a whole sum of squares, so there is room for the largest to be expected.
+    """
+    z = normal_threshold(tests)
+    threshold = z + z**2 / math.sqrt(2 * max(draws - 1, 1))
+    if heavy_tailed:
+        threshold += math.log(max(tests, 1) * draws / FALSE_ALARMS) ** 2 / 2 / math.sqrt(5 * draws)
+    return threshold
+
+
+def yardstick(covariance: Matrix, sampled: Matrix | None = None) -> Vector:
+    """Return each parameter's uncertainty, with the largest standing in for a zero."""
+    u = standard_deviation(diagonal(covariance))
+    largest = u.max() or (0.0 if sampled is None else standard_deviation(diagonal(sampled)).max())
+    return np.where(u > 0, u, largest or 1.0)
+
+
+def product_variance(covariance: Matrix) -> Matrix:
+    """Return the variance of the product of each pair of normal variables."""
+    variance = diagonal(covariance)
+    return np.asarray(np.outer(variance, variance) + covariance**2)
+
+
+def scores(difference: Matrix, variance: Matrix, u: Vector) -> Matrix:
+    """Return differences between covariances over their standard errors."""
+    return np.asarray(difference / np.hypot(standard_deviation(variance), ROUNDING * np.outer(u, u)))
+
+
+def covariance_scores(analytic: Matrix, sampled: Matrix, cumulant: Matrix, draws: int) -> Matrix:
+    variance = product_variance(analytic) / (draws - 1) + cumulant / draws
+    return scores(sampled - analytic, variance, yardstick(analytic, sampled))
+
+
+def largest_score(z: Array, draws: float, heavy_tailed: bool = False) -> Check:
+    """Check a vector of scores, or a symmetric matrix of them."""
+    tests = len(z) if z.ndim == 1 else len(z) * (len(z) + 1) // 2
+    return Check(float(np.abs(z).max()), moment_threshold(tests, draws, heavy_tailed))
