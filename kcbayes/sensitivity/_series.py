@@ -1,0 +1,57 @@
+"""A series of refits along one dimension, in which an impossible point does not lose the rest."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import InputError, listing
+from kcbayes.gls.results import Variable, as_variables
+from kcbayes.gls.stacking import stack
+from kcbayes.limits import require_memory
+
+
+def series(
+    stated: xr.Dataset, dim: str, labels: Sequence[Any], refit: Callable[[Any], xr.Dataset]
+) -> tuple[xr.Dataset, list[str]]:
+    """Return the refits with the stated fit's labels, and a note for each that was impossible.
+
+    The variable ``valid`` marks the others.
+    """
+    require_memory(
+        3 * stated.nbytes / 8 * len(labels), f"{len(labels)} refits", "Study fewer points or rows."
+    )
+    blank = stated.map(
+        lambda v: xr.full_like(v, False) if v.dtype == bool else xr.full_like(v, np.nan, float),
+        keep_attrs=True,
+    )
+    results, failures = [], {}
+    for label in labels:
+        try:
+            results.append(refit(label))
+        except InputError as error:
+            results.append(blank)
+            failures[label] = str(error)
+    if len(failures) == len(labels):
+        raise InputError(f"With {dim} = {labels[0]}: {failures[labels[0]]}")
+    joined = stack(results, dim, list(labels), like=stated)
+    valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
+    notes = [f"With {dim} = {label} the results are NaN. {why}" for label, why in failures.items()]
+    return joined.assign(as_variables({"valid": valid})), notes
+
+
+def shift_in_u(result: xr.Dataset, stated: xr.Dataset, dim: str) -> Variable:
+    """Return the largest move of any reference value at each point, in its stated uncertainty."""
+    u = stated["u_reference_value"]
+    moves = abs(result["reference_value"] - stated["reference_value"]) / u.where(u > 0)
+    return Variable(dim, moves.max("artefact").values, "largest move of a reference value, over its u")
+
+
+def on_flips(result: xr.Dataset, stated: xr.Dataset, dim: str) -> str:
+    """Say whose |En| > 1 is not the same at every point as in the stated fit."""
+    differs = ((abs(result["en"]) > 1) != (abs(stated["en"]) > 1)) & result["en"].notnull()
+    names = result["participant"].values[differs.any(dim).values]
+    if not len(names):
+        return "No participant crosses |En| = 1."
+    return f"{listing(names, 30)} {'crosses' if len(names) == 1 else 'cross'} |En| = 1."

@@ -1,0 +1,155 @@
+"""Sweeps of the size of one error source, and of one correlation."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Vector
+from kcbayes.errors import InputError, check_choice, check_number, listing
+from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.fitting import labelled_fit
+from kcbayes.gls.results import as_variables, provenance
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import as_names, find_participants, participant_key
+from kcbayes.model.source import SOURCE_NAMES, Source
+from kcbayes.sensitivity._series import on_flips, series, shift_in_u
+
+WEIGHT_MODES = ("held", "rederived")
+
+
+def sweep(
+    comparison: Comparison,
+    *,
+    component: str = "systematic",
+    factors: Iterable[float] = (0.5, 1, 1.5, 2),
+    participants: Iterable[str] | str | None = None,
+    weights: str = "held",
+) -> xr.Dataset:
+    """Return the fit along ``factor``, with one source's uncertainties multiplied by it.
+
+    Args:
+        component: a source's name, or ``"all"`` for every stated one.
+        participants: whose uncertainties change; by default everyone's.
+        weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule.
+    """
+    stated = Analysis(comparison)
+    held = held_weights(stated, weights)
+    points = _points("factors", factors, at_least=0)
+    names = None
+    if participants is not None:
+        names = find_participants(as_names(participants), comparison.participants, "participants")
+    chosen = np.array([names is None or name in names for name in comparison.participants])
+    _check_present(stated, check_choice("component", component, [*SOURCE_NAMES, "all"]), chosen)
+
+    def refit(factor: float) -> xr.Dataset:
+        sources = scaled_sources(comparison, component, np.where(chosen, factor, 1.0))
+        tau = factor * stated.tau if component == "dark" else None
+        return labelled_fit(Analysis(comparison, sources=sources, weights=held, tau=tau))
+
+    notes = []
+    if component == "systematic" and any(s.name == "specific" for s in comparison.sources):
+        notes.append('Only φ was swept. The rest of u_systematic is the source "specific".')
+    options = {"component": component, "factors": points, "participants": names, "weights": weights}
+    return _result(stated, "sweep", "factor", points, refit, options, notes)
+
+
+def sweep_correlation(
+    comparison: Comparison,
+    *,
+    pair: Sequence[str],
+    values: Iterable[float] = (0, 0.25, 0.5, 0.75, 0.9),
+    weights: str = "held",
+) -> xr.Dataset:
+    """Return the fit along ``r``, the correlation between two participants' systematic errors."""
+    stated = Analysis(comparison)
+    held = held_weights(stated, weights)
+    points = _points("values", values, at_least=-1, at_most=1)
+    names = find_participants(as_names(pair), comparison.participants, "pair")
+    if len(set(names)) != 2:
+        raise InputError("pair: name two different participants.")
+    if "u_systematic" in comparison.listed_table or stated.A_stated.any():
+        for name in names:
+            _check_present(stated, "systematic", np.array(comparison.participants) == name)
+    others = [
+        entry
+        for entry in comparison.settings.correlations
+        if set(map(participant_key, entry[:2])) != set(map(participant_key, names))
+    ]
+
+    def refit(r: float) -> xr.Dataset:
+        changed = comparison.replace(correlations=[*others, (*names, r)])
+        return labelled_fit(Analysis(changed, weights=held))
+
+    if not stated.A_stated.any() and stated.design.rows > len(comparison.participants):
+        comparison.replace(correlations=[(*names, 0.5)])  # raises: there is nothing to correlate
+    options = {"pair": names, "values": points, "weights": weights}
+    return _result(stated, "correlation sweep", "r", points, refit, options, [])
+
+
+def held_weights(analysis: Analysis, mode: str) -> Vector | None:
+    return analysis.weights if check_choice("weights", mode, WEIGHT_MODES) == "held" else None
+
+
+def scaled_sources(comparison: Comparison, component: str, factors: Vector) -> list[Source]:
+    """Return the stated sources, with one or ``"all"`` multiplied by each participant's factor."""
+    sources = [s.scaled(factors) if component in (s.name, "all") else s for s in comparison.sources]
+    who = comparison.design.participant
+    no_random = sources[0].u[comparison.used] == 0
+    nothing = np.sum([source.u for source in sources], axis=0)[comparison.used] == 0
+    singular = sources[0].correlation is not None and len(who) > len(factors)
+    if nothing.any() or (no_random & ((np.bincount(who)[who] > 1) | singular)).any():
+        raise InputError("That leaves rows without the uncertainty that a fit needs.")
+    return sources
+
+
+def _points(option: str, values: Any, **bounds: float) -> list[float]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    points = [check_number(option, value, **bounds) for value in (values if several else [values])]
+    if not points or len(set(points)) < len(points):
+        raise InputError(f"{option}: give at least one number, and none twice.")
+    return points
+
+
+def _check_present(stated: Analysis, component: str, chosen: Any) -> None:
+    mine = chosen[stated.design.participant]
+    present = list(dict.fromkeys(source.name for source in stated.sources if source.u[mine].any()))
+    if not present:
+        raise InputError("participants: name at least one.")
+    if component == "dark" and not chosen.all():
+        raise InputError("τ is one spread for everyone, so it cannot be swept for some alone.")
+    if component != "all" and component not in present:
+        whose = listing(np.array(stated.design.participants, dtype=object)[chosen])
+        raise InputError(
+            f'There is no {component} uncertainty {"in this comparison" if chosen.all() else f"for {whose}"}, so '
+            f"a sweep would be flat and only look robust. The sources are {listing(present)}."
+        )
+
+
+def _result(
+    stated: Analysis,
+    kind: str,
+    dim: str,
+    points: list[float],
+    refit: Any,
+    options: dict[str, Any],
+    notes: list[str],
+) -> xr.Dataset:
+    fit = labelled_fit(stated)
+    result, failures = series(fit, dim, points, refit)
+    shift = shift_in_u(result, fit, dim)
+    largest = np.nan_to_num(shift.values).max()
+    if options["weights"] == "rederived":
+        explanation = "The weight rule was applied again at each point, which can move the estimates."
+    elif largest < 1e-6:
+        explanation = (
+            "With the weights held, the estimates stay as they are and only the uncertainties "
+            "change. Rederived weights could move them."
+        )
+    else:
+        explanation = "The weights were held, but this changes V0, which weighs the rows."
+    moves = f" The reference values move by up to {largest:.2g} of their uncertainty."
+    verdict = f"{explanation}{moves if largest >= 1e-6 else ''} {on_flips(result, fit, dim)}"
+    result.attrs = provenance(stated.comparison, kind, options, notes + failures, verdict)
+    return result.assign(as_variables({"shift": shift}))

@@ -1,0 +1,189 @@
+"""With finite degrees of freedom, what does ±2u cover, and which k gives 95 %?"""
+
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import CHUNK_ELEMENTS, Array, Matrix, Vector, ratio, standard_deviation
+from kcbayes.errors import InputError, check_count, listing
+from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.results import K_EXPANDED, Scale, Units, Variable, labelled, provenance
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.source import Source
+from kcbayes.montecarlo.draws import DataMaker
+from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
+from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
+from kcbayes.sensitivity._budget import contributions
+from kcbayes.sensitivity._refits import Refitter
+from kcbayes.sensitivity._sweeps import held_weights
+
+_QUANTILES = [0.025, 0.5, 0.975]
+_FEWEST_DOF = 1.0
+"""Below this, a χ² draw is so often near 0 that normal equations lose all their digits."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Counts:
+    """Draws covered and flipped, and histograms of ln |error / u| and of ln(u / stated u)."""
+
+    covered: Array
+    flipped: Array
+    scores: Array
+    sizes: Array
+    smallest: Vector
+    largest: Vector
+
+    def __add__(self, other: Self) -> "_Counts":
+        return _Counts(
+            self.covered + other.covered,
+            self.flipped + other.flipped,
+            np.add(self.scores, other.scores, dtype=np.int64),
+            np.add(self.sizes, other.sizes, dtype=np.int64),
+            np.minimum(self.smallest, other.smallest),
+            np.maximum(self.largest, other.largest),
+        )
+
+
+class _Reports:
+    """The job of one block: simulate what the participants might have reported, and refit it."""
+
+    def __init__(self, analysis: Analysis, held: Vector | None) -> None:
+        design = analysis.design
+        self.refit = Refitter(analysis, held)
+        self._maker = DataMaker(analysis.sources, np.zeros(design.rows))
+        self._observed = design.y - analysis.reduction.centre[design.artefact]
+        self._delta, self._u, self._offset = design.delta, analysis.u, analysis.comparison.settings.offset
+        self._outside = (np.abs(analysis.solution.estimate) > K_EXPANDED * analysis.u)[design.delta]
+        ones = np.ones(design.size)
+        self.score_bins, self.size_bins = Bins(-ones, 8 * ones / BINS), Bins(-8 * ones, 12 * ones / BINS)
+
+    def __call__(self, rng: np.random.Generator, draws: int) -> _Counts:
+        errors, u = np.empty((2, draws, len(self._u)))
+        flipped = np.zeros(len(self._outside), dtype=np.int64)
+        step = max(1, CHUNK_ELEMENTS // self.refit.numbers_a_draw)
+        for start in range(0, draws, step):
+            count = min(step, draws - start)
+            Y = np.hstack([Y for _, _, Y in self._maker.batches(rng, count)]).T
+            stated = [_reported(source, rng, count) for source in self.refit.sources]
+            data = np.stack([Y, np.broadcast_to(self._observed, Y.shape)], axis=-1)
+            (error, variance), (estimate, own_variance) = self.refit(stated, data)
+            errors[start : start + count], u[start : start + count] = error, standard_deviation(variance)
+            doe, U = estimate[:, self._delta] + self._offset, K_EXPANDED * standard_deviation(own_variance)
+            flipped += ((np.abs(doe) > U[:, self._delta]) != self._outside).sum(axis=0)
+
+        tiny = np.finfo(float).tiny
+        with np.errstate(over="ignore"):
+            scores = np.abs(errors.T) / np.maximum(u.T, tiny)
+        sizes = np.log(np.maximum(u.T / np.where(self._u > 0, self._u, 1.0)[:, None], tiny))
+        return _Counts(
+            (scores <= K_EXPANDED).sum(axis=1),
+            flipped,
+            self.score_bins.count(np.log(np.maximum(scores, tiny))),
+            self.size_bins.count(sizes),
+            sizes.min(axis=1),
+            sizes.max(axis=1),
+        )
+
+
+def _reported(source: Source, rng: np.random.Generator, draws: int) -> Matrix:
+    """Return draws × rows of uncertainties, each group's variance being scaled χ²."""
+    finite = np.isfinite(source.dof)
+    factors, dof = np.ones((draws, source.groups)), source.dof[finite]
+    factors[:, finite] = np.sqrt(rng.chisquare(dof, (draws, len(dof))) / dof)
+    return np.asarray(factors[:, source.group] * source.u)
+
+
+@one_blas_thread()
+def uncertain_variances(
+    comparison: Comparison,
+    *,
+    draws: int = 100_000,
+    seed: int | None = None,
+    weights: str = "rederived",
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the real coverage of ±2u when each stated u is only an estimate.
+
+    The stated variances are taken as true, and every Δ as equal. Each draw simulates the data and
+    the variances that might have been reported, and refits with those, τ included.
+    ``flip_probability`` refits the observed data with the same variances.
+
+    Args:
+        weights: ``"rederived"`` from each draw's variances, as a pilot must do, or ``"held"``,
+            which hides most of the loss of coverage. The other options are those of ``simulate``.
+    """
+    draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
+    analysis = Analysis(comparison)
+    _check_degrees_of_freedom(analysis)
+    job = _Reports(analysis, held_weights(analysis, weights))
+    runner, size = Runner(seed, workers, executor, progress), block_size(job.refit.numbers_a_draw)
+    with closing(runner.blocks(job, draws, size)) as blocks:
+        counts = sum(blocks, next(blocks))
+
+    u, delta = analysis.u, analysis.design.delta
+    varies = np.where(u > 0, 1.0, np.nan)
+    coverage, flips = varies * counts.covered / draws, varies[delta] * counts.flipped / draws
+    k = varies * np.exp(job.score_bins.quantiles(counts.scores, [PROBABILITY])[:, 0])
+    sizes = job.size_bins.quantiles(counts.sizes, _QUANTILES).T.clip(counts.smallest, counts.largest)
+    stated_u, unit = u * Scale(comparison, analysis.solution.estimate).slope, Units(comparison).parameter
+    variables = {
+        "coverage": Variable("parameter", coverage, "share of draws that ±2u covers"),
+        "coverage_factor": Variable("parameter", k, "k for which ±k u covers 95 %"),
+        "effective_dof": Variable("parameter", _effective_dof(analysis), "Welch–Satterthwaite dof"),
+        "u": Variable("parameter", stated_u, "standard uncertainty as stated", unit),
+        "u_quantile": Variable(
+            ("parameter", "quantile"), (stated_u * np.exp(sizes)).T, "quantile of the refitted u", unit
+        ),
+        "flip_probability": Variable("participant", flips, "share of draws that turn |En| > 1"),
+    }
+    notes = ["τ was estimated again in each draw."] if isinstance(comparison.settings.dark, str) else []
+    options = {"draws": draws, "seed": seed, "weights": weights}
+    verdict = _verdict(analysis, coverage, k, flips, weights)
+    attrs = provenance(comparison, "uncertain variances", options, notes, verdict)
+    return labelled(comparison, variables, attrs, quantile=_QUANTILES)
+
+
+def _check_degrees_of_freedom(analysis: Analysis) -> None:
+    fewest = min(source.dof[source.group_u > 0].min(initial=np.inf) for source in analysis.stated)
+    if np.isinf(fewest):
+        raise InputError(
+            "No uncertainty has finite degrees of freedom, so the variances count as known. Add a "
+            'column "dof", or give the option dof (--dof 10).'
+        )
+    if fewest < _FEWEST_DOF:
+        raise InputError(f"This study needs at least 1 degree of freedom, but one is {fewest:g}.")
+
+
+def _effective_dof(analysis: Analysis) -> Vector:
+    """Welch–Satterthwaite over the terms of the budget, which holds the weights."""
+    scale = analysis.u[:, None] ** 2
+    total = sum((ratio(terms, scale) ** 2 / s.dof).sum(axis=1) for s, terms in contributions(analysis))
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / np.where(np.asarray(total) < 1e-20, 0.0, total))
+
+
+def _verdict(analysis: Analysis, coverage: Vector, k: Vector, flips: Vector, weights: str) -> str:
+    design = analysis.design
+    worst = int(np.nan_to_num(coverage[design.theta], nan=2.0).argmin())
+    where = f" of {design.artefacts[worst]}, the worst," if len(design.artefacts) > 1 else ""
+    fragile = [design.participants[i] for i in np.flatnonzero(flips >= 0.1)]
+    mode = (
+        "The weights were derived from each draw's reported variances, as a pilot has to."
+        if weights == "rederived"
+        else "The weights were held, which no pilot can do, and which hides most of the loss."
+    )
+    turns = (
+        f"The verdict on {listing(fragile, 30)} turns in at least one draw in ten."
+        if fragile
+        else "No participant's verdict turns in as many as one draw in ten."
+    )
+    return (
+        f"±2u covers the reference value{where} with probability {coverage[worst]:.3f}, and 95 % "
+        f"needs k = {k[worst]:.2f}. {mode} {turns}"
+    )
