@@ -1,0 +1,52 @@
+"""R-hat, effective sample size and divergences, and what to do about a poor run."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.bayes import compat
+
+_R_HAT = 1.01
+_EFFECTIVE_SIZE = 400
+"""Both limits are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+
+
+def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
+    """Return the diagnostics of all variables that vary, ``converged`` and a ``verdict``."""
+    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
+    draws = np.concatenate([v.to_numpy().reshape(shape) for v in posterior.values()], axis=-1)
+    draws = draws - draws[0, 0]
+    draws = draws[..., draws.any(axis=(0, 1))]
+    r_hat, size = np.inf, 0.0
+    if draws.size:
+        draws /= draws.std(axis=(0, 1))
+        r_hat = float(compat.r_hat(draws).max()) if shape[0] > 1 else np.nan
+        size = float(min(compat.effective_size(draws, method).min() for method in ("bulk", "tail")))
+    divergences = int(sample_stats["diverging"].sum())
+
+    problems = []
+    if shape[0] == 1:
+        problems.append("R-hat cannot be checked on one chain: run four.")
+    elif not r_hat < _R_HAT:
+        problems.append(f"R-hat is {r_hat:.3f}, so the chains disagree: take more draws.")
+    if not size >= _EFFECTIVE_SIZE:
+        problems.append(f"The effective sample size is only {size:.0f}: take more draws.")
+    if divergences:
+        problems.append(
+            f"There were {divergences} divergences: raise target_accept to 0.99, or give τ a "
+            "narrower prior."
+        )
+    verdict = (
+        " ".join(["The run is poor, so do not rely on its results.", *problems])
+        if problems
+        else f"The sampler converged: R-hat is at most {r_hat:.3f}, the effective sample size is at "
+        f"least {size:,.0f}, and there were no divergences."
+    )
+    return {
+        "r_hat": r_hat,
+        "effective_sample_size": size,
+        "divergences": divergences,
+        "converged": not problems,
+        "verdict": verdict,
+    }

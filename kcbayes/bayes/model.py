@@ -1,0 +1,198 @@
+"""The comparison as a PyMC model: the likelihood of the measurements, and the priors.
+
+The sampler moves in ``z``, which is standard normal whatever τ and the σ are. So there is no funnel
+for it to fall into. ``z`` is flat, and the change of variables enters as the potential
+``jacobian``.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kcbayes.arrays import Matrix, Vector
+from kcbayes.bayes.compat import arviz
+from kcbayes.bayes.linear import Block, variable_name
+from kcbayes.bayes.specification import Specification
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.source import Source
+
+arviz()
+
+import pymc as pm  # noqa: E402  (after ArviZ, which it would import with a warning)
+import pytensor.tensor as pt  # noqa: E402
+
+Tensor = Any
+
+
+def build_model(
+    comparison: Comparison,
+    *,
+    effects: str = "fixed",
+    variances: str = "known",
+    priors: Mapping[str, Any] | None = None,
+    student_dof: float = 4,
+) -> Any:
+    """Return the ``pm.Model`` that ``sample_posterior`` samples, with the same options.
+
+    Its variables, such as ``model["reference_value"]``, are in the comparison's unit.
+    """
+    return model_of(Specification(comparison, effects, variances, priors, student_dof))
+
+
+def model_of(spec: Specification) -> Any:
+    design, linear = spec.analysis.design, spec.linear
+    coords = {
+        "artefact": design.artefacts,
+        "participant": design.participants,
+        "measurement": np.flatnonzero(spec.analysis.comparison.used)[linear.observed],
+    }
+    with pm.Model(coords=coords | ({"covariate": design.covariates} if design.covariates else {})) as model:
+        ratios = _scale_ratios(spec)
+        t = _coordinates(spec, ratios)
+        _parameters(spec, t)
+        for name, block in linear.blocks.items():
+            if name != "y":
+                pm.Potential(f"{name}_prior", _normal_log_density(block, t, ratios.get(name)))
+        if linear.observed.any():
+            _likelihood(spec, t, ratios.get("y"))
+    return model
+
+
+def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
+    """Return, for each block whose sd is unknown, the real over the stated sd of each term."""
+    linear, ratios = spec.linear, {}
+    noise = [(source, _sigma_ratio(spec, source)) for source in linear.noise]
+    if any(ratio is not None for _, ratio in noise):
+        variance = sum(
+            ((1.0 if ratio is None else ratio[s.group[linear.observed]]) * s.u[linear.observed] / linear.sd) ** 2
+            for s, ratio in noise
+        )
+        ratios["y"] = pt.sqrt(variance)
+    for latent in linear.latents:
+        ratio = _sigma_ratio(spec, latent.source)
+        if ratio is not None:
+            ratios[variable_name(latent.source)] = ratio[latent.groups]
+    if spec.tau_scale is not None:
+        ratios["effects"] = _effect_ratios(spec, spec.tau_scale)
+    return ratios
+
+
+def _positive(name: str, unit: Vector | float, scale: float, prior: Any, dims: str | None) -> Tensor:
+    """Add a standard deviation with a half-Cauchy or the user's prior. Return it over ``unit``."""
+    if prior is None or isinstance(prior, float):
+        ratio = pm.HalfCauchy(f"{name}_ratio", (prior or scale) / unit, dims=dims)
+    else:
+        ratio = pm.HalfFlat(f"{name}_ratio", dims=dims)
+        pm.Potential(f"{name}_prior", pm.logp(prior, ratio * unit).sum())
+    pm.Deterministic(name, ratio * unit, dims=dims)
+    return ratio
+
+
+def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
+    """Return σ / u for each group. The stated u² is Gamma with shape ν/2 and rate ν/(2σ²)."""
+    groups, u, name = spec.uncertain(source), source.group_u, variable_name(source)
+    if not len(groups):
+        return None
+    owners = [spec.analysis.design.participants[i] for i in source.owner[groups]]
+    dim = "participant"
+    if tuple(owners) != spec.analysis.design.participants:
+        dim, total, seen = f"{name}_group", Counter(owners), Counter[str]()
+        labels = []
+        for owner in owners:
+            seen[owner] += 1
+            labels.append(owner if total[owner] == 1 else f"{owner} ({seen[owner]})")
+        pm.modelcontext(None).add_coord(dim, labels)
+    ratio = _positive(f"sigma_{name}", u[groups], np.median(u[u > 0]), spec.priors.get("sigma"), dim)
+    half = source.dof[groups] / 2
+    pm.Potential(f"stated_{name}", pm.logp(pm.Gamma.dist(half, half / ratio**2), 1.0).sum())
+    return ratio if len(groups) == source.groups else pt.ones(source.groups)[groups].set(ratio)
+
+
+def _effect_ratios(spec: Specification, scale: float) -> Tensor:
+    """Laplace and Student effects are normal ones whose variances are mixed, with mean 1."""
+    ratio = _positive("tau", scale, scale, spec.priors.get("tau"), None)
+    count, half = int(spec.analysis.comparison.included.sum()), spec.student_dof / 2
+    if spec.effects == "laplace":
+        return ratio * pt.sqrt(pm.Exponential("mixing", 1.0, shape=count))
+    if spec.effects == "student-t":
+        return ratio * pt.sqrt(pm.InverseGamma("mixing", half, half - 1, shape=count))
+    return ratio
+
+
+def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
+    """Return t = its conditional mean + the root of its conditional covariance times z."""
+    blocks, size = spec.linear.blocks, spec.linear.T.shape[1]
+    z = pm.Flat("z", shape=size)
+    if not ratios:
+        return z
+    known = [block.whitened() for name, block in blocks.items() if name not in ratios]
+    constant = sum((B.T @ B for B in known), np.zeros((size + 1, size + 1)))
+    if list(ratios) == ["effects"] and spec.effects == "normal":
+        B, weight = blocks["effects"].whitened(), ratios["effects"] ** -2
+        precision = np.diag(constant)[:-1] + weight * (B[:, :-1] ** 2).sum(axis=0)
+        pm.Potential("jacobian", -pt.log(precision).sum() / 2)
+        pull = constant[:-1, -1] + weight * (B[:, :-1].T @ B[:, -1])
+        return pull / precision + z / pt.sqrt(precision)
+
+    products = pt.as_tensor(constant)
+    for name, ratio in ratios.items():
+        block = blocks[name]
+        B = np.column_stack([block.matrix, block.target]) / pt.shape_padright(ratio)
+        B = B if block.decorrelate is None else pt.dot(block.decorrelate, B)
+        products += B.T @ B
+    root = pt.linalg.cholesky(products[:-1, :-1])
+    pm.Potential("jacobian", -pt.log(pt.diag(root)).sum())
+    half_way = pt.linalg.solve_triangular(root, products[:-1, -1], lower=True, check_finite=False)
+    return pt.linalg.solve_triangular(root.T, half_way + z, lower=False, check_finite=False)
+
+
+def _affine(spec: Specification, of_x: Matrix, t: Tensor) -> Tensor:
+    return of_x @ spec.linear.centre + pt.dot(of_x @ spec.linear.T, t)
+
+
+def _parameters(spec: Specification, t: Tensor) -> None:
+    analysis, design = spec.analysis, spec.analysis.design
+    x = np.eye(len(spec.linear.centre))
+    for name, part, dim in (
+        ("reference_value", design.theta, "artefact"),
+        ("doe", design.delta, "participant"),
+        ("coefficient", design.kappa, "covariate"),
+    ):
+        if part.stop == part.start:
+            continue
+        value = analysis.origin[part] + _affine(spec, x[part], t)
+        logarithmic = name == "reference_value" and analysis.comparison.settings.relative
+        variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
+        if name in spec.priors:
+            jacobian = value if logarithmic else 0.0
+            pm.Potential(f"{name}_prior", (pm.logp(spec.priors[name], variable) + jacobian).sum())
+    for k in spec.linear.latents:
+        if k.source.in_A:
+            errors = np.diag(k.source.group_u)[:, k.groups] @ k.basis @ x[k.columns]
+            name = "phi" if k.source.name == "systematic" else k.source.name
+            pm.Deterministic(name, _affine(spec, errors, t), dims="participant")
+
+
+def _normal_log_density(block: Block, t: Tensor, ratio: Tensor | None) -> Tensor:
+    terms, normalisation = pt.dot(block.matrix, t) - block.target, 0.0
+    if ratio is not None:
+        terms, normalisation = terms / ratio, (pt.log(ratio) * np.ones(len(block.target))).sum()
+    if block.decorrelate is not None:
+        terms = pt.dot(block.decorrelate, terms)
+    return -(terms**2).sum() / 2 - normalisation
+
+
+def _likelihood(spec: Specification, t: Tensor, ratio: Tensor | None) -> None:
+    design, linear = spec.analysis.design, spec.linear
+    centre = spec.analysis.reduction.centre[design.artefact][linear.observed]
+    mean = centre + _affine(spec, linear.fitted[linear.observed], t)
+    sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
+    correlation = linear.noise[0].correlation
+    if correlation is None:
+        pm.Normal("y", mean, sd, observed=y, dims="measurement")
+    else:
+        root = sd[:, None] * np.linalg.cholesky(correlation)
+        pm.MvNormal("y", mean, chol=root, observed=y, dims="measurement")
+    pm.Deterministic("fitted", mean, dims="measurement")

@@ -1,0 +1,78 @@
+"""What follows from the posterior's draws: replicated data, log likelihoods, unshrunk DoE.
+
+NumPy makes these, because compiling them with PyMC would take longer than the sampling.
+"""
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Array
+from kcbayes.bayes.hierarchy import own_reference
+from kcbayes.bayes.linear import variable_name
+from kcbayes.bayes.specification import Specification
+from kcbayes.model.source import Source
+
+
+def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) -> Array:
+    """Return σ / u as chain × draw × group."""
+    ratios = np.ones((posterior.sizes["chain"], posterior.sizes["draw"], source.groups))
+    if len(groups := spec.uncertain(source)):
+        ratios[..., groups] = posterior[f"sigma_{variable_name(source)}_ratio"]
+    return ratios
+
+
+def _times(draws: Array, matrix: Array) -> Array:
+    """Multiply chain × draw × k by a matrix that may be sparse."""
+    return np.asarray(draws.reshape(-1, draws.shape[-1]) @ matrix).reshape(*draws.shape[:-1], -1)
+
+
+def observation_groups(
+    spec: Specification, posterior: xr.Dataset, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """Return the groups that posterior predictive checks and ``az.loo`` need."""
+    linear, fitted = spec.linear, posterior["fitted"]
+    y, mean = spec.analysis.design.y[linear.observed], fitted.to_numpy()
+    variances = ((_sigma_ratios(spec, posterior, s)[..., s.group] * s.u) ** 2 for s in linear.noise)
+    sd = np.sqrt(sum(variances))[..., linear.observed]
+    z, noise = (y - mean) / sd, rng.standard_normal(mean.shape)
+    conditional_sd = sd
+    if (correlation := linear.noise[0].correlation) is not None:
+        # Correlated rows are each left out given the others (Bürkner, Gabry and Vehtari 2021).
+        precision = np.linalg.inv(correlation)
+        root = np.sqrt(np.diag(precision))
+        z, conditional_sd = z @ precision / root, sd / root
+        noise = noise @ np.linalg.cholesky(correlation).T
+    log_likelihood = -(z**2) / 2 - np.log(conditional_sd * np.sqrt(2 * np.pi))
+    return {
+        "observed_data": xr.Dataset({"y": ("measurement", y)}, {"measurement": fitted["measurement"]}),
+        "log_likelihood": xr.Dataset({"y": (fitted.dims, log_likelihood)}, fitted.coords),
+        "posterior_predictive": xr.Dataset({"y": (fitted.dims, mean + sd * noise)}, fitted.coords),
+    }
+
+
+def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Generator) -> Array:
+    """Return draws of each own mean less a replicate of it, by a new participant like this one.
+
+    Their mean is the own mean less the reference value, and their spread includes τ.
+    """
+    analysis, design = spec.analysis, spec.analysis.design
+    theta = posterior["reference_value"].to_numpy()
+    theta = np.log(theta) if analysis.comparison.settings.relative else theta
+    centre, reference = analysis.reduction.centre, own_reference(analysis)
+    replicate = (theta - centre[design.theta]) @ reference[:, design.theta].T
+    if design.covariates:
+        replicate += posterior["coefficient"].to_numpy() @ reference[:, design.kappa].T
+
+    shape, nu = replicate.shape, spec.student_dof
+    if spec.effects == "laplace":
+        effect = rng.laplace(0, np.sqrt(0.5), shape)
+    elif spec.effects == "student-t":
+        effect = rng.standard_t(nu, shape) * np.sqrt((nu - 2) / nu)
+    else:
+        effect = rng.standard_normal(shape)
+    replicate += posterior["tau"].to_numpy()[..., None] * effect
+    for source in analysis.sources:
+        ratios = _sigma_ratios(spec, posterior, source)
+        draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
+        replicate += _times(draws, (analysis.own_means @ source.loading).T)
+    return np.asarray(analysis.own_means @ (design.y - centre[design.artefact]) - replicate)

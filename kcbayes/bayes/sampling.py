@@ -1,0 +1,158 @@
+"""``kc.sample_posterior``: run the sampler, check the run, and label the result."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.bayes import compat
+from kcbayes.bayes.diagnostics import diagnose
+from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
+from kcbayes.bayes.specification import Specification
+from kcbayes.errors import check_choice, check_count, check_number
+from kcbayes.gls.results import Units, provenance, text_array
+from kcbayes.limits import require_memory
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
+
+_LONG_NAMES = {
+    "reference_value": "reference value",
+    "doe": "degree of equivalence",
+    "doe_unshrunk": "own mean less a replicate of it: the unshrunk DoE",
+    "coefficient": "coefficient",
+    "phi": "stated systematic error",
+    "dark": "dark error",
+    "tau": "standard deviation of the participant effects",
+}
+
+
+def sample_posterior(
+    comparison: Comparison,
+    *,
+    effects: str = "fixed",
+    variances: str = "known",
+    draws: int = 2000,
+    chains: int = 4,
+    seed: int | None = None,
+    tune: int = 1000,
+    target_accept: float = 0.9,
+    priors: Mapping[str, Any] | None = None,
+    student_dof: float = 4,
+    sampler: str = "nutpie",
+    progressbar: bool = False,
+) -> Any:
+    """Return draws of the posterior, in the type that ``pm.sample`` returns.
+
+    A poor run gives a warning, and ``converged`` is false in the attributes.
+
+    Args:
+        effects: ``"fixed"`` is the paper's model. With ``"normal"``, ``"laplace"`` or
+            ``"student-t"``, the Δ have a distribution with standard deviation τ instead.
+        variances: with ``"uncertain"``, each u with finite degrees of freedom only estimates σ.
+        draws: in each chain, after ``tune`` draws of tuning.
+        priors: from ``"tau"``, ``"sigma"``, ``"reference_value"`` or ``"coefficient"`` to a PyMC
+            distribution in the comparison's unit. For the first two, a number is the scale of
+            the half-Cauchy.
+        sampler: ``"nutpie"`` or ``"pymc"``.
+    """
+    seed = resolve_seed(seed)
+    run: dict[str, Any] = {
+        "draws": check_count("draws", draws, at_least=4),
+        "chains": check_count("chains", chains, at_least=1),
+        "tune": check_count("tune", tune, at_least=1),
+        "target_accept": check_number("target_accept", target_accept, above=0, at_most=0.9999),
+    }
+    check_choice("sampler", sampler, ["nutpie", "pymc"])
+    spec = Specification(comparison, effects, variances, priors, student_dof)
+    numbers = run["draws"] * run["chains"] * 8 * sum(spec.linear.fitted.shape)
+    require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
+
+    rng = generator(seed, 2)
+    trace = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
+    posterior, stats = compat.group(trace, "posterior"), compat.group(trace, "sample_stats")
+    posterior = posterior.drop_vars([name for name in posterior if str(name).endswith("__")])
+    posterior = posterior.drop_vars([n for n in posterior.coords if "__" in str(n)])
+    for dim, index in posterior.indexes.items():
+        if index.dtype.kind not in "iu":
+            posterior = posterior.assign_coords({dim: text_array(index)})
+    parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
+    posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
+    shown = [str(n) for n in posterior if n in _LONG_NAMES or _is_sigma(str(n))]
+    diagnostics = diagnose(posterior[shown], stats)
+    if effects != "fixed":
+        posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
+
+    options = {"seed": seed, "sampler": sampler, **run, **spec.options}
+    attrs = provenance(comparison, "posterior", options, spec.notes) | diagnostics
+    if spec.tau_scale is not None:
+        attrs["tau_scale"] = spec.tau_scale
+    if not attrs["converged"]:
+        attrs["notes"].append(attrs["verdict"])
+        warnings.warn(attrs["verdict"], stacklevel=2)
+    posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
+    return compat.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
+
+
+def _run(spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str, Any]) -> Any:
+    from kcbayes.bayes.model import model_of
+
+    model = model_of(spec)
+    with one_blas_thread():
+        if sampler == "nutpie":
+            import nutpie
+
+            compiled = nutpie.compile_pymc_model(model)
+            trace = nutpie.sample(compiled, seed=seed, save_warmup=False, progress_bar=bar, **run)
+        else:
+            import pymc
+
+            trace = pymc.sample(
+                model=model,
+                nuts_sampler="pymc",
+                random_seed=seed,
+                progressbar=bar,
+                quiet=not bar,
+                compute_convergence_checks=False,
+                **run,
+            )
+    # Both samplers answer Ctrl-C by returning the draws that they have.
+    posterior = compat.group(trace, "posterior")
+    complete = (posterior.sizes["chain"], posterior.sizes["draw"]) == (run["chains"], run["draws"])
+    if not complete or posterior["z"].isnull().any():
+        raise KeyboardInterrupt
+    return trace
+
+
+def _is_sigma(name: str) -> bool:
+    return name.startswith("sigma_") and not name.endswith("_ratio")
+
+
+def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
+    """Put the results before the sampler's own coordinates, and give each a name and unit."""
+    described = {}
+    for name in [*(n for n in _LONG_NAMES if n in posterior), *map(str, posterior)]:
+        text, unit = "a coordinate of the sampler", "1"
+        if name in _LONG_NAMES or _is_sigma(name):
+            text = _LONG_NAMES.get(name, "true standard deviation behind the stated uncertainty")
+            unit = {"reference_value": units.value, "coefficient": units.coefficient}.get(name, units.doe)
+        described[name] = posterior[name].assign_attrs(long_name=text, units=unit)
+    return xr.Dataset(described, attrs=posterior.attrs)
+
+
+def summarise(result: Any) -> xr.Dataset:
+    """Return a sampled posterior's means, uncertainties and intervals, as an exact one has them."""
+    posterior = compat.group(result, "posterior")
+    included = Comparison.from_record(result.attrs).included.sum()
+    summary = {}
+    for name in ("reference_value", "doe", "coefficient", "doe_unshrunk", "tau"):
+        if name in posterior:
+            draws, over = posterior[name], ("chain", "draw")
+            unbounded = "tau" in posterior and included < 3 and name != "coefficient"
+            u = draws.std(over, ddof=1)
+            summary[name] = draws.median(over) if unbounded else draws.mean(over)
+            summary[f"u_{name}"] = xr.full_like(u, np.inf) if unbounded else u
+            for end, p in (("lower", 0.025), ("upper", 0.975)):
+                summary[f"{name}_{end}"] = draws.quantile(p, over).drop_vars("quantile")
+    return xr.Dataset(summary, attrs=result.attrs)
