@@ -5,7 +5,7 @@ import html
 import json
 import warnings
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from kcbayes.model.source import Source
 from kcbayes.model.stated import stated_uncertainties
 from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
 from kcbayes.model.weights import given_weights
+
+AnyComparison = TypeVar("AnyComparison", bound="Comparison")
 
 
 class Comparison:
@@ -260,7 +262,7 @@ class Comparison:
         return f"{opening}<caption>kcbayes.Comparison</caption>{rows}</table>"
 
 
-def warn_if_risky(comparison: Any) -> Any:
+def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
     """Pass a new comparison on, with a warning if its error model can understate."""
     if FULLY_CORRELATED_WARNING in comparison.notes:
         warnings.warn(FULLY_CORRELATED_WARNING.removeprefix("Warning: "), stacklevel=3)

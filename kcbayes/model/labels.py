@@ -45,6 +45,14 @@ def merge_spellings(
         for same in spellings.values()
         if len(same) > 1
     ]
+    alike: dict[str, list[str]] = {}
+    for name, *_ in spellings.values():
+        alike.setdefault(participant_key(name).strip(".,;:*†'\""), []).append(name)
+    notes += [
+        f"{listing(map(repr, names))} were kept apart. If they are one {what}, type them alike."
+        for names in alike.values()
+        if len(names) > 1
+    ]
     return [first[label] for label in labels], notes
 
 

@@ -1,21 +1,24 @@
 """A table with several measurands is several comparisons under one protocol."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from kcbayes.errors import InputError, raise_faults
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import find_participants
+from kcbayes.model.labels import artefact_key, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
 
 
 def split_measurands(
-    frame: pd.DataFrame, settings: Settings, origin: Origin
+    frame: pd.DataFrame, settings: Settings, origin: Origin, units: Mapping[str, str], only: str | None
 ) -> dict[str, Comparison]:
     """Return a comparison for each value of the column ``measurand``.
 
     The settings may name anyone in the table, whether or not they took part in every measurand.
+    With ``only``, the other measurands need not be sound comparisons.
     """
     frame = checked_frame(frame, settings, origin)
     faults = Faults(frame, origin)
@@ -26,13 +29,18 @@ def split_measurands(
     if V0 is not None and len(V0) != len(table):
         raise InputError(f"random_covariance has {len(V0)} rows, but the table has {len(table)}.")
 
+    groups = table.groupby("measurand", sort=False).indices
+    names = list(table["measurand"].unique())
+    wanted = [name for name in names if artefact_key(name) == artefact_key(str(only))]
     comparisons, failures = {}, []
-    for name, rows in table.groupby("measurand", sort=False).indices.items():
+    for name in wanted if only is not None and wanted else names:
+        rows = groups[name]
         part = table.iloc[rows]
         own = _for_those_present(settings, everyone, set(part["participant"]))
         where = Origin(f"{origin.name}, measurand {name}", origin.headers, (*origin.notes, *notes))
         try:
             own = own.updated(
+                unit=units[artefact_key(name)],
                 weights=_weights_of_those_present(settings, everyone, set(part["participant"])),
                 random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],
             )
@@ -41,7 +49,7 @@ def split_measurands(
             named = str(error).startswith(where.name)
             failures += str(error).splitlines() if named else [f"{where.name}: {error}"]
     raise_faults(failures)
-    return {name: comparisons[name] for name in table["measurand"].unique()}
+    return comparisons
 
 
 def _for_those_present(settings: Settings, everyone: list[str], present: set[str]) -> Settings:

@@ -111,7 +111,8 @@ def _combined(
     if lacks_k.any() and "k" not in table:
         raise InputError(
             f'{origin.name}, column "{origin.headers.get("U", "U")}": an expanded uncertainty '
-            f'needs its coverage factor. Give it in a column "k", or {remedy}.'
+            f'needs its coverage factor. Give it in a column "k", or {remedy}. If it is a '
+            'standard uncertainty, name the column "u", in lower case.'
         )
     faults.add(lacks_k, "k", f"the coverage factor is missing. Give it here, or {remedy}.")
     expanded = U / np.where(k > 0, k, 1.0)

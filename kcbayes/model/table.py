@@ -1,6 +1,8 @@
 """The table of measurements: give each column its type, and find every faulty cell."""
 
 import datetime
+import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,12 +35,14 @@ class Origin:
     """Where a table came from, so that messages use the words that the user sees.
 
     ``headers`` maps our column names to the typed ones. ``notes`` are the reader's.
-    The row numbers are the table's index.
+    ``faults`` are those that the reader found, as the row's position, our column and a message,
+    which is empty for a cell that another's fault explains. Row numbers are the table's index.
     """
 
     name: str = "the table"
     headers: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    faults: tuple[tuple[int, str, str], ...] = ()
 
 
 class Faults:
@@ -47,16 +51,22 @@ class Faults:
     def __init__(self, frame: pd.DataFrame, origin: Origin) -> None:
         self._frame, self._origin = frame, origin
         self._found: list[tuple[int, str]] = []
-        self._faulty_rows: dict[str, Mask] = {}
+        self._faulty_rows: dict[str, Mask] = defaultdict(lambda: np.zeros(len(frame), dtype=bool))
+        self._count = 0
+        for position, column, message in origin.faults:
+            self._faulty_rows[column][position] = True
+            self._found += [(position, message)] if message else []
+            self._count += bool(message)
 
     def add(self, rows: Mask, column: str, complaint: str) -> None:
         """Record a fault of some cells, once a cell. ``{}`` stands for the cell as typed."""
-        earlier = self._faulty_rows.setdefault(column, np.zeros(len(rows), dtype=bool))
+        earlier = self._faulty_rows[column]
         header = self._origin.headers.get(column, column)
         for i in np.flatnonzero(rows & ~earlier)[:FAULTS_SHOWN]:
             cell = as_label(self._frame[column].iloc[i]) if column in self._frame else ""
             where = f'{self._origin.name}, row {self._frame.index[i]}, column "{header}"'
             self._found.append((int(i), f"{where}: {complaint.replace('{}', cell)}"))
+        self._count += int((rows & ~earlier).sum())
         earlier |= rows
 
     def rows(self) -> Mask:
@@ -64,8 +74,7 @@ class Faults:
         return np.asarray(sum(self._faulty_rows.values(), np.zeros(len(self._frame))) > 0)
 
     def raise_any(self) -> None:
-        count = sum(int(rows.sum()) for rows in self._faulty_rows.values())
-        raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], count)
+        raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], self._count)
 
 
 def checked_frame(frame: Any, settings: Settings, origin: Origin) -> pd.DataFrame:
@@ -122,6 +131,9 @@ def typed_table(
             labels = _each(cells, as_label)
             if name != "round":
                 faults.add(labels == "", name, f"the cell is empty. Name the {name} on every row.")
+            unstorable = [label for label in set(labels) if re.search("[\0\ud800-\udfff]", label)]
+            complaint = "the name holds a character that is not text. Type it again."
+            faults.add(pd.Index(labels, dtype=object).isin(unstorable), name, complaint)
             columns[name], mergers = merge_spellings(labels.tolist(), key, name)
             notes += mergers
         elif cells.dtype.kind in "fiu":
@@ -179,7 +191,10 @@ def _include(cells: pd.Series, faults: Faults, notes: list[str]) -> Mask:
     words = [as_label(cell).casefold() for cell in cells.tolist()]
     unknown = np.array([bool(word) and word not in TRUTH for word in words])
     faults.add(unknown, "include", '"{}" is neither true nor false. Write yes or no.')
-    if "" in words:
+    if "" in words and any(words) and all(TRUTH.get(word, True) for word in words):
+        # Where only "yes" is ever written, an empty cell may well mean "no".
+        faults.add(np.array(words) == "", "include", "the cell is empty. Write yes or no.")
+    elif "" in words:
         notes.append('Rows with an empty "include" cell were included.')
     return np.array([TRUTH.get(word, True) for word in words])
 
@@ -200,5 +215,7 @@ def _dates(cells: pd.Series, faults: Faults) -> Array:
 
 def days_since_1970(iso_dates: Any) -> Vector:
     """Return ISO dates as days, with NaN for other text."""
-    dates = pd.to_datetime(pd.Index(iso_dates), format="ISO8601", errors="coerce", utc=True)
+    # On its own, pandas would take 2024.5 for May.
+    whole = [text if re.match(r"\d{4}-\d\d-\d\d", text) else None for text in iso_dates]
+    dates = pd.to_datetime(pd.Index(whole, dtype=object), format="ISO8601", errors="coerce", utc=True)
     return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=float)

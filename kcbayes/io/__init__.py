@@ -1,0 +1,1 @@
+"""Tables and settings in; netCDF in and out."""

@@ -1,0 +1,73 @@
+"""From a text file's bytes to its characters."""
+
+import codecs
+import re
+
+from kcbayes.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    *(f"cp125{n}" for n in (2, 0, 1, 3, 4, 5, 6, 7, 8)),
+    *("cp874", "cp932", "gb18030", "cp949", "cp950"),
+]
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d_][£¥³¹¾¿¯ªº][^\W\d_]|[£¥¯][^\W\d_]|\ufffd")
+"""Western text has no long runs of accents, and no signs inside its words."""
+_STRAY = re.compile("[\udc80-\udcff]")
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list[str]]:
+    """Return the text, the encoding, and a note where that was a guess."""
+    encoding = encoding or _evident(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
+        text, encoding = _legacy(data.removeprefix(codecs.BOM_UTF8))
+        note = (
+            f"{name} is not UTF-8, and was read as {encoding}. If names or units look wrong, give "
+            "the option encoding (--encoding cp1250)."
+        )
+        return text, encoding, [note]
+    return text.lstrip("\ufeff"), encoding or "utf-8", []
+
+
+def _evident(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4000]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    return None
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    mixed = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY.findall(mixed))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) >= 2 * stray:
+        # Mostly UTF-8, with a few letters that were pasted in from a Windows program.
+        mended = _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
+        return mended, "UTF-8 mixed with cp1252"
+    # A table has too few words for a detector to beat the commonest code page, where that fits.
+    western = data.decode("cp1252", "replace")
+    if not _NOT_WESTERN.search(western):
+        return western, "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][^,;\t\r\n\"]*", data[:10**6])))
+    for match in from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0):
+        try:
+            return data.decode(match.encoding), match.encoding
+        except UnicodeError:
+            continue
+    return data.decode("latin-1"), "latin-1"

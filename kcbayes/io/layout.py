@@ -1,0 +1,129 @@
+"""Where in a grid the table is: its header, its data rows, and what stands around them."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from kcbayes.errors import InputError, listing, raise_faults
+from kcbayes.io.decoding import decode
+from kcbayes.io.delimited import split_text
+from kcbayes.io.grid import Grid, Row
+from kcbayes.io.numbers import is_missing, looks_numeric
+from kcbayes.io.units import parse_unit
+from kcbayes.io.workbook import is_workbook, read_sheet
+from kcbayes.model.labels import as_label
+
+HeaderScore = Callable[[Row], int]
+
+_SEARCHED = 200
+_COMMENT = re.compile(r"#(?![0-9])|//")
+_FOOTNOTE = re.compile(r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file may leave open, and the user can settle."""
+
+    sheet: str | int | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+
+def load_grid(data: bytes, name: str, options: FileOptions, score: HeaderScore) -> Grid:
+    """Return the cells of a text file, or of the workbook's sheet that has the table."""
+    if is_workbook(data):
+        return read_sheet(data, name, options.sheet, lambda grid: best_score(grid, score) >= 3)
+    text, encoding, notes = decode(data, name, options.encoding)
+    grid = split_text(text, name, score)
+    grid.form, grid.notes = f"{grid.form}, in {encoding}", notes
+    if not grid.rows:
+        raise InputError(f"{name} is empty. Save the table again.")
+    return grid
+
+
+def best_score(grid: Grid, score: HeaderScore) -> int:
+    return max(map(score, grid.rows[:_SEARCHED]), default=0)
+
+
+def is_comment(row: Row) -> bool:
+    return isinstance(first := row.filled[0], str) and bool(_COMMENT.match(first))
+
+
+def header_position(grid: Grid, score: HeaderScore) -> int:
+    """Return the first row that names most columns; failing that, the first of the widest."""
+    rows = grid.rows[:_SEARCHED]
+    if best_score(grid, score) >= 2:
+        return max(range(len(rows)), key=lambda i: (score(rows[i]), not is_comment(rows[i])))
+    return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
+
+
+def units_row(row: Row, number_columns: Collection[int], label_columns: Collection[int]) -> list[str] | None:
+    """Return the units by column, if the row below the header is one of units."""
+    texts = ["" if is_missing(cell) else as_label(cell).strip("[]/ ") for cell in row.cells]
+    texts = [re.sub(r"^\((.*)\)$", r"\1", text) for text in texts]
+    units = [texts[i] for i in number_columns if i < len(texts) and texts[i]]
+    if not units or any(looks_numeric(row[i]) for i in number_columns):
+        return None
+    labels = {texts[i].casefold() for i in label_columns if i < len(texts)}
+    if labels <= {"", "unit", "units"} or all(parse_unit(unit).known for unit in units):
+        return [text if i not in label_columns else "" for i, text in enumerate(texts)]
+    return None
+
+
+def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int]) -> list[Row]:
+    """Return the rows from ``start`` on without comments and footnotes, noting what is left out.
+
+    ``width`` is that of the header.
+    """
+
+    def numbers_in(row: Row) -> int:
+        return sum(looks_numeric(row[i]) for i in number_columns)
+
+    comments = [row for row in grid.rows[start:] if is_comment(row)]
+    rows = [row for row in grid.rows[start:] if not is_comment(row)] if comments else grid.rows[start:]
+    end = len(rows)
+    while end and not numbers_in(rows[end - 1]):
+        end -= 1
+    # Among the rows after the last number, a faulty result must not pass for a footnote.
+    while end < len(rows) and not _opens_footnotes(rows[end], rows[end - 1] if end else None):
+        end += 1
+    while end and _FOOTNOTE.match(as_label(rows[end - 1].filled[0])) and numbers_in(rows[end - 1]) < 2:
+        end -= 1
+    rows, footnotes = rows[:end], rows[end:]
+    for skipped, what in (
+        ([row for row in comments if numbers_in(row)], "comments, although they hold numbers"),
+        (footnotes, "text below the table"),
+    ):
+        if skipped:
+            grid.notes.append(f"Skipped as {what}: row {listing(row.number for row in skipped)}.")
+    _check_widths(grid, rows, width)
+    return rows
+
+
+def _opens_footnotes(row: Row, previous: Row | None) -> bool:
+    first = as_label(row.filled[0])
+    after_a_gap = previous is not None and row.number > previous.number + 1
+    has_digits = any(re.match(r"\W*[0-9]", as_label(cell)) for cell in row.filled[1:])
+    prose = len(row.filled) == 1 or (not has_digits and (after_a_gap or len(first.split()) > 3))
+    return prose or bool(_FOOTNOTE.match(first))
+
+
+def _check_widths(grid: Grid, rows: list[Row], width: int) -> None:
+    """In a text file, a stray separator or a missing cell shifts numbers to other columns."""
+    if grid.separator is None:
+        return
+    by_spaces = not grid.separator.strip(" ")
+    faults = []
+    for row in rows:
+        if by_spaces and len(row.cells) != width and len(row.cells) > 1:
+            remedy = "Spaces cannot mark an empty cell: write - for it, or separate by commas."
+        elif len(row.cells) > width and any(map(looks_numeric, row.cells[width:])):
+            remedy = "Name every column, and put quotation marks around a number with a comma."
+        else:
+            continue
+        faults.append(
+            f"{grid.name}, row {row.number} has {len(row.cells)} cells, but the header has {width}. {remedy}"
+        )
+    raise_faults(faults)

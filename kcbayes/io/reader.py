@@ -1,0 +1,166 @@
+"""``kc.read`` and ``kc.read_all``: from a file to comparisons."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from kcbayes.errors import InputError, check_choice, listing, suggestion
+from kcbayes.io import nicob
+from kcbayes.io.columns import NUMERIC, Column, Recogniser, find_columns
+from kcbayes.io.dates import DATE_ORDERS
+from kcbayes.io.decoding import decode
+from kcbayes.io.files import PathLike, display_name, read_bytes
+from kcbayes.io.layout import FileOptions, best_score, data_rows, header_position, is_comment, load_grid
+from kcbayes.io.measurements import Measurements
+from kcbayes.io.side_tables import read_correlations, read_weights
+from kcbayes.io.workbook import is_workbook
+from kcbayes.model.comparison import Comparison, warn_if_risky
+from kcbayes.model.labels import artefact_key
+from kcbayes.model.measurands import split_measurands
+from kcbayes.model.settings import Settings
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+_LARGEST_NCB = 1_000_000
+
+
+@dataclass
+class Reading:
+    """A file's comparisons by measurand, and how the file was understood.
+
+    ``stored`` holds the attributes of a saved result, and is empty for a table.
+    """
+
+    comparisons: dict[str, Comparison]
+    form: str
+    columns: list[Column] = field(default_factory=list)
+    stored: dict[str, Any] = field(default_factory=dict)
+
+
+def read(path: PathLike, *, measurand: str | None = None, **options: Any) -> Comparison:
+    """Return the comparison in a CSV or text file, a workbook, an .ncb file or a saved result.
+
+    The options are those of ``Comparison.from_frame``, where ``correlations`` and ``weights`` may
+    also be paths, and these:
+
+    Args:
+        path: the file, or ``"-"`` for standard input.
+        measurand: which of the file's measurands to take.
+        sheet: the workbook's sheet, by name or by number from 1.
+        columns: a mapping such as ``{"value": "Messwert"}``, for headers that are not known.
+        decimal: ``"."`` or ``","``, where the file does not settle it.
+        date_order: ``"day-first"`` or ``"month-first"``, likewise.
+        encoding: of a text file that is neither UTF-8 nor UTF-16.
+    """
+    comparisons = read_file(path, measurand=measurand, **options).comparisons
+    if len(comparisons) > 1:
+        raise InputError(
+            f"{display_name(path)} holds several measurands ({listing(comparisons)}), and each is "
+            "a comparison of its own. Use kc.read_all, or choose one with the option measurand."
+        )
+    return warn_if_risky(next(iter(comparisons.values())))
+
+
+def read_all(path: PathLike, **options: Any) -> dict[str, Comparison]:
+    """Return a comparison for each value of the column ``measurand``, with the options of ``read``.
+
+    A file without that column gives one comparison, under the file's name.
+    """
+    return {name: warn_if_risky(c) for name, c in read_file(path, **options).comparisons.items()}
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, Any]]:
+    """Separate the options about the file from those about the comparison."""
+    names = [option.name for option in fields(FileOptions)]
+    given = {name: options[name] for name in names if options.get(name) is not None}
+    if "date_order" in given:
+        check_choice("date_order", given["date_order"], DATE_ORDERS)
+    if not isinstance(given.get("columns", {}), Mapping):
+        raise InputError('columns: give a mapping such as {"value": "Messwert"}.')
+    return FileOptions(**given), {name: v for name, v in options.items() if name not in names}
+
+
+def is_weights_file(weights: Any) -> bool:
+    named_so = isinstance(weights, str) and weights.lower().endswith(_TABLE_SUFFIXES)
+    return named_so or isinstance(weights, os.PathLike)
+
+
+def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> Reading:
+    name, (file_options, options) = display_name(path), split_options(given)
+    notes: list[str] = []
+    if isinstance(options.get("correlations"), str | os.PathLike):
+        options["correlations"], notes = read_correlations(options["correlations"], file_options)
+    if is_weights_file(options.get("weights")):
+        options["weights"], on_weights = read_weights(options["weights"], file_options)
+        notes += on_weights
+    if _is_saved_result(path):
+        reading = _from_saved_result(path, options)
+    else:
+        reading = _from_table(read_bytes(path), name, file_options, Settings().updated(**options), notes, measurand)
+    if measurand is not None:
+        wanted = artefact_key(str(measurand))
+        chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
+        if not chosen:
+            hint = suggestion(wanted, list(reading.comparisons))
+            raise InputError(f'{name} has no measurand "{measurand}". {hint}')
+        reading.comparisons = chosen
+    return reading
+
+
+def _from_table(
+    data: bytes, name: str, options: FileOptions, settings: Settings, notes: list[str], measurand: str | None
+) -> Reading:
+    recogniser = Recogniser(options.columns, dict(settings.covariates))
+    grid = None
+    if len(data) < _LARGEST_NCB and not is_workbook(data):
+        grid = nicob.from_settings_file(decode(data, name, options.encoding)[0], name)
+    if grid is None:
+        grid = load_grid(data, name, options, recogniser.score)
+        if best_score(grid, recogniser.score) < 2:
+            grid = nicob.from_headerless(grid) or grid
+    grid.notes += notes
+    position = header_position(grid, recogniser.score)
+    columns, start = find_columns(grid, position, recogniser)
+    titles = [row.number for row in grid.rows[:position] if not is_comment(row)]
+    if titles:
+        grid.notes.append(f"Row {listing(titles)}, above the header, holds no measurement.")
+    numeric = [column.index for column in columns if column.role in NUMERIC]
+    rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
+    table = Measurements(grid, columns, rows, options, settings)
+    if "measurand" in table.frame:
+        comparisons = split_measurands(table.frame, settings, table.origin, table.units, measurand)
+    else:
+        settings = replace(settings, unit=table.units[""])
+        comparisons = {Path(name).stem: Comparison(table.frame, settings, table.origin)}
+    return Reading(comparisons, grid.form, columns)
+
+
+def _is_saved_result(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02") or Path(path).suffix.lower() == ".nc"
+    except OSError:
+        return False
+
+
+def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
+    from kcbayes.io.netcdf import read_attributes
+
+    attrs = read_attributes(path)
+    try:
+        records = {Path(json.loads(attrs["input_table"]).get("name", "")).stem: attrs} if "measurands" not in attrs else {}
+        for name in attrs.get("measurands", []):
+            records[name] = {k: json.dumps(json.loads(attrs[k])[name]) for k in ("settings", "input_table")}
+        stored = {name: Comparison.from_record(record) for name, record in records.items()}
+    except (KeyError, TypeError, AttributeError, json.JSONDecodeError):
+        raise InputError(f"{display_name(path)} does not hold its input table in one piece.") from None
+    comparisons = {
+        c.table["measurand"].iloc[0] if "measurand" in c.table and len(stored) == 1 else name:
+        c.replace(**options) if options else c
+        for name, c in stored.items()
+    }  # fmt: skip
+    return Reading(comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs)
