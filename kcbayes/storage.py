@@ -18,7 +18,11 @@ def save(result: Any, path: PathLike) -> None:
             "Only a result of kcbayes, with its attributes, can be saved. A comparison is saved "
             "with any of its results; for other datasets use to_netcdf."
         )
-    groups = {ROOT: xr.Dataset(attrs=result.attrs), **compat.groups(result)} if is_posterior else {ROOT: result}
+    groups = (
+        {ROOT: xr.Dataset(attrs=result.attrs), **compat.groups(result)}
+        if is_posterior
+        else {ROOT: result}
+    )
     write_groups(groups, path)
 
 

@@ -205,5 +205,7 @@ def _tau_variables(
         "u_tau": Variable((), u, "posterior standard deviation of τ", unit),
         "tau_lower": Variable((), lower, "lower end of the 95 % credible interval of τ", unit),
         "tau_upper": Variable((), upper, "upper end of the 95 % credible interval of τ", unit),
-        "tau_density": Variable("tau_grid", mass / (step * grid), "posterior density of τ", per_unit),
+        "tau_density": Variable(
+            "tau_grid", mass / (step * grid), "posterior density of τ", per_unit
+        ),
     }

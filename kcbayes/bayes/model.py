@@ -48,7 +48,9 @@ def model_of(spec: Specification) -> Any:
         "participant": design.participants,
         "measurement": np.flatnonzero(spec.analysis.comparison.used)[linear.observed],
     }
-    with pm.Model(coords=coords | ({"covariate": design.covariates} if design.covariates else {})) as model:
+    with pm.Model(
+        coords=coords | ({"covariate": design.covariates} if design.covariates else {})
+    ) as model:
         ratios = _scale_ratios(spec)
         t = _coordinates(spec, ratios)
         _parameters(spec, t)
@@ -66,7 +68,12 @@ def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
     noise = [(source, _sigma_ratio(spec, source)) for source in linear.noise]
     if any(ratio is not None for _, ratio in noise):
         variance = sum(
-            ((1.0 if ratio is None else ratio[s.group[linear.observed]]) * s.u[linear.observed] / linear.sd) ** 2
+            (
+                (1.0 if ratio is None else ratio[s.group[linear.observed]])
+                * s.u[linear.observed]
+                / linear.sd
+            )
+            ** 2
             for s, ratio in noise
         )
         ratios["y"] = pt.sqrt(variance)
@@ -79,7 +86,9 @@ def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
     return ratios
 
 
-def _positive(name: str, unit: Vector | float, scale: float, prior: Any, dims: str | None) -> Tensor:
+def _positive(
+    name: str, unit: Vector | float, scale: float, prior: Any, dims: str | None
+) -> Tensor:
     """Add a standard deviation with a half-Cauchy or the user's prior. Return it over ``unit``."""
     if prior is None or isinstance(prior, float):
         ratio = pm.HalfCauchy(f"{name}_ratio", (prior or scale) / unit, dims=dims)
@@ -104,7 +113,9 @@ def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
             seen[owner] += 1
             labels.append(owner if total[owner] == 1 else f"{owner} ({seen[owner]})")
         pm.modelcontext(None).add_coord(dim, labels)
-    ratio = _positive(f"sigma_{name}", u[groups], np.median(u[u > 0]), spec.priors.get("sigma"), dim)
+    ratio = _positive(
+        f"sigma_{name}", u[groups], np.median(u[u > 0]), spec.priors.get("sigma"), dim
+    )
     half = source.dof[groups] / 2
     pm.Potential(f"stated_{name}", pm.logp(pm.Gamma.dist(half, half / ratio**2), 1.0).sum())
     return ratio if len(groups) == source.groups else pt.ones(source.groups)[groups].set(ratio)

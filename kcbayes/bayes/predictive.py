@@ -44,7 +44,9 @@ def observation_groups(
         noise = noise @ np.linalg.cholesky(correlation).T
     log_likelihood = -(z**2) / 2 - np.log(conditional_sd * np.sqrt(2 * np.pi))
     return {
-        "observed_data": xr.Dataset({"y": ("measurement", y)}, {"measurement": fitted["measurement"]}),
+        "observed_data": xr.Dataset(
+            {"y": ("measurement", y)}, {"measurement": fitted["measurement"]}
+        ),
         "log_likelihood": xr.Dataset({"y": (fitted.dims, log_likelihood)}, fitted.coords),
         "posterior_predictive": xr.Dataset({"y": (fitted.dims, mean + sd * noise)}, fitted.coords),
     }

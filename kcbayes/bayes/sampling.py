@@ -13,6 +13,7 @@ from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
 from kcbayes.bayes.specification import Specification
 from kcbayes.errors import check_choice, check_count, check_number
 from kcbayes.gls.results import Units, provenance, text_array
+from kcbayes.gls.stacking import stack, stack_measurands
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
@@ -77,6 +78,7 @@ def sample_posterior(
     for dim, index in posterior.indexes.items():
         if index.dtype.kind not in "iu":
             posterior = posterior.assign_coords({dim: text_array(index)})
+    stats = stats.drop_vars([name for name, values in stats.items() if values.dtype == object])
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
     shown = [str(n) for n in posterior if n in _LONG_NAMES or _is_sigma(str(n))]
@@ -136,9 +138,30 @@ def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
         text, unit = "a coordinate of the sampler", "1"
         if name in _LONG_NAMES or _is_sigma(name):
             text = _LONG_NAMES.get(name, "true standard deviation behind the stated uncertainty")
-            unit = {"reference_value": units.value, "coefficient": units.coefficient}.get(name, units.doe)
+            unit = {"reference_value": units.value, "coefficient": units.coefficient}.get(
+                name, units.doe
+            )
         described[name] = posterior[name].assign_attrs(long_name=text, units=unit)
     return xr.Dataset(described, attrs=posterior.attrs)
+
+
+def stack_posteriors(results: Mapping[str, Any]) -> Any:
+    """Return the posteriors of several measurands as one, without the sampler's coordinates."""
+    if len(results) == 1:
+        return next(iter(results.values()))
+    parts = {name: compat.group(result, "posterior") for name, result in results.items()}
+    shown = {
+        name: p[[n for n in p if n in _LONG_NAMES or _is_sigma(str(n))]]
+        for name, p in parts.items()
+    }
+    posterior = stack_measurands(shown)
+    stats = stack(
+        [compat.group(r, "sample_stats") for r in results.values()], "measurand", list(results)
+    )
+    groups = {"posterior": posterior, "sample_stats": stats}
+    return compat.assemble(
+        {k: g.transpose("chain", "draw", ...) for k, g in groups.items()}, posterior.attrs
+    )
 
 
 def summarise(result: Any) -> xr.Dataset:
@@ -155,4 +178,9 @@ def summarise(result: Any) -> xr.Dataset:
             summary[f"u_{name}"] = xr.full_like(u, np.inf) if unbounded else u
             for end, p in (("lower", 0.025), ("upper", 0.975)):
                 summary[f"{name}_{end}"] = draws.quantile(p, over).drop_vars("quantile")
+            for key in (name, f"u_{name}", f"{name}_lower", f"{name}_upper"):
+                summary[key].attrs = {
+                    "long_name": key.replace(name, draws.long_name),
+                    "units": draws.units,
+                }
     return xr.Dataset(summary, attrs=result.attrs)

@@ -35,7 +35,9 @@ class Estimator:
             R = Reduction.of(design, self._whiten, analysis.precision).R
             gain = augmented_gain(R, analysis.f, analysis.w)
             self._inverse = gain @ gain.T
-            u = np.concatenate([source.u[source.u > 0] for source in sources or analysis.V0_sources])
+            u = np.concatenate(
+                [source.u[source.u > 0] for source in sources or analysis.V0_sources]
+            )
             self._stiff = u.max() > _STIFF * u.min() if u.size else False
 
     def __call__(self, Y: Matrix) -> Matrix:

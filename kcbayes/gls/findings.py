@@ -11,7 +11,9 @@ LEVEL = 0.05
 
 def p_value(chi2: float, dof: int) -> float:
     """Return the upper tail of χ², or NaN where there is nothing to test. It is never 0."""
-    return max(float(special.chdtrc(dof, chi2)), 1e-300) if dof and not math.isnan(chi2) else math.nan
+    return (
+        max(float(special.chdtrc(dof, chi2)), 1e-300) if dof and not math.isnan(chi2) else math.nan
+    )
 
 
 def birge_ratio(analysis: Analysis) -> float:

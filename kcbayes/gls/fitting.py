@@ -89,7 +89,9 @@ def labelled_fit(
             PARAMETER_PAIR, systematic, "part of the covariance due to A: FAF′", units.covariance
         ),
         **_by_row(analysis, doe, u_doe, units.doe),
-        **chi2_test("fit", "of the residuals against V0", analysis.reduction.chi2, analysis.dof_fit),
+        **chi2_test(
+            "fit", "of the residuals against V0", analysis.reduction.chi2, analysis.dof_fit
+        ),
         **chi2_test("consistency", "for equal Δ", chi2, int(c.included.sum()) - 1),
         **_dark(analysis, solution, A_stated, units.doe),
         **_of_the_weight_rule(analysis, scale, units),
@@ -98,7 +100,9 @@ def labelled_fit(
         notes.append("The DoE estimate each total systematic error, so they carry no FAF′.")
     verdict = " ".join(chi2_findings(analysis, chi2)) if with_phi else None
     options = {"method": method, "estimand": estimand}
-    return labelled(c, variables, provenance(c, "fit", options, notes + notes_on(analysis), verdict))
+    return labelled(
+        c, variables, provenance(c, "fit", options, notes + notes_on(analysis), verdict)
+    )
 
 
 def chi2_test(name: str, purpose: str, chi2: float, dof: int) -> dict[str, Variable]:

@@ -106,7 +106,9 @@ def link(
 
 def _check_alike(primary: Comparison, regional: Comparison) -> list[str]:
     if primary.settings.relative != regional.settings.relative:
-        raise InputError("Only one of the comparisons is relative. Set relative on both or neither.")
+        raise InputError(
+            "Only one of the comparisons is relative. Set relative on both or neither."
+        )
     if primary.settings.relative or primary.unit == regional.unit:
         return []
     if primary.unit and regional.unit:
@@ -154,7 +156,9 @@ def _shared_error(
         errors = analysis.A_stated + whole @ analysis.reduction.mean_covariance @ whole
         # Others' errors reach the other comparison only through the linking participants'.
         u, R = correlation_of(errors)
-        reach.append(u[:, None] * R[:, links] @ linalg.pinvh(symmetric_root(R[np.ix_(links, links)])))
+        reach.append(
+            u[:, None] * R[:, links] @ linalg.pinvh(symmetric_root(R[np.ix_(links, links)]))
+        )
     return np.asarray(reach[0] * _correlations(correlation, names) @ reach[1].T)
 
 

@@ -70,7 +70,9 @@ class Reduction:
 
     def within_variance(self, X: Operator) -> Vector:
         """Return what θ and κ add to the variance of each fitted row, beyond its participant's."""
-        parts = (X[rows] @ self.within_root for rows in chunks(X.shape[0], self.within_root.shape[1]))
+        parts = (
+            X[rows] @ self.within_root for rows in chunks(X.shape[0], self.within_root.shape[1])
+        )
         return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])
 
 

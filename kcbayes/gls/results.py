@@ -142,7 +142,10 @@ def provenance(
 def as_variables(variables: Mapping[str, Variable]) -> dict[str, xr.Variable]:
     return {
         name: xr.Variable(
-            v.dims, np.asarray(v.values), {"long_name": v.long_name, "units": v.units}, fastpath=True
+            v.dims,
+            np.asarray(v.values),
+            {"long_name": v.long_name, "units": v.units},
+            fastpath=True,
         )
         for name, v in variables.items()
     }

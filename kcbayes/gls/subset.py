@@ -23,7 +23,9 @@ def largest_consistent_subset(
     check_number("level", level, above=0, at_most=1 - 1e-9)
     analysis = Analysis(comparison)
     if np.isnan(analysis.consistency(analysis.A_stated)):
-        raise InputError("Consistency cannot be tested: some participants are perfectly correlated.")
+        raise InputError(
+            "Consistency cannot be tested: some participants are perfectly correlated."
+        )
     members = np.flatnonzero(comparison.included)
     covariance = (analysis.effects_random + analysis.A_stated)[np.ix_(members, members)]
     search = _Search(
@@ -63,7 +65,9 @@ class _Search:
         # A subset has a first member in this order, and χ² is that of the differences from it.
         for k, first in enumerate(order[: len(x) - size + 1]):
             rest = order[k + 1 :]
-            differences = S[np.ix_(rest, rest)] - S[first, rest] - S[rest, first, None] + S[first, first]
+            differences = (
+                S[np.ix_(rest, rest)] - S[first, rest] - S[rest, first, None] + S[first, first]
+            )
             self._extend([first], rest, x[rest] - x[first], differences, 0.0, size)
         return None if self._found is None else np.array(self._found)
 

@@ -53,7 +53,9 @@ class Whitener:
         variances = np.array(variance, dtype=float)
         exact = variances == 0
         if exact.any():
-            variances[exact] = np.minimum(fallback[who[exact]], variances[~exact].min(initial=np.inf))
+            variances[exact] = np.minimum(
+                fallback[who[exact]], variances[~exact].min(initial=np.inf)
+            )
             self.absorbed[who[exact], who[exact]] -= variances[exact]
         self._scale = 1 / np.sqrt(variances)
         for source in shared:

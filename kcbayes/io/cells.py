@@ -51,7 +51,9 @@ class CellReader:
             if (type(cell), cell) not in read:
                 read[type(cell), cell] = self._number(cell, role)
         grouped = [cell for _, cell in read if self.format.is_grouped(cell)]
-        if grouped and any(re.search(r"\.[0-9]{3}", n.value) for n in read.values() if isinstance(n, Number)):
+        if grouped and any(
+            re.search(r"\.[0-9]{3}", n.value) for n in read.values() if isinstance(n, Number)
+        ):
             # Beside 20.031, the cell 10,012 is more likely a slip than ten thousand.
             read |= {(str, cell): two_readings(cell) for cell in grouped}
         elif grouped:
@@ -77,7 +79,9 @@ class CellReader:
         is_spread = role in ("u", "U") or role.startswith("u_")
         if role not in ("value", "estimate") and (number.concise or number.plus_minus):
             return f'"{cell}" is more than one number. Give one alone.'
-        if (number.signless and not is_spread) or (number.unit and not (is_spread or role in ("value", "weight"))):
+        if (number.signless and not is_spread) or (
+            number.unit and not (is_spread or role in ("value", "weight"))
+        ):
             return f'"{cell}" is not a plain number. Give the number alone.'
         if is_spread and number.value and float(number.value) < 0:
             return f"{cell} is negative. An uncertainty must be above zero."

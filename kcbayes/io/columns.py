@@ -41,7 +41,10 @@ class Recogniser:
     def __init__(self, mapped: Mapping[str, str], covariates: Collection[str]) -> None:
         for role in mapped:
             check_choice("columns", role, COLUMNS)
-        self.mapped, self.covariates = {str(text): role for role, text in mapped.items()}, covariates
+        self.mapped, self.covariates = (
+            {str(text): role for role, text in mapped.items()},
+            covariates,
+        )
         if len(self.mapped) < len(mapped):
             raise InputError("columns: one column is given two roles. Name another for one.")
 
@@ -53,7 +56,10 @@ class Recogniser:
         for name, role in self.mapped.items():
             if _same(name, header):
                 return replace(header, role=role)
-        overruled = {*self.mapped.values(), *(["unspecified"] if {"u", "U"} & {*self.mapped.values()} else [])}
+        overruled = {
+            *self.mapped.values(),
+            *(["unspecified"] if {"u", "U"} & {*self.mapped.values()} else []),
+        }
         return replace(header, role="") if header.role in overruled else header
 
     def score(self, row: Row) -> int:
@@ -93,7 +99,9 @@ def find_columns(grid: Grid, position: int, recogniser: Recogniser) -> tuple[lis
     numeric = [column.index for column in columns if column.role in NUMERIC]
     labels = [column.index for column in columns if column.role in LABEL_COLUMNS]
     if start < len(grid.rows) and (units := units_row(grid.rows[start], numeric, labels)):
-        columns = [_with_unit(c, units[c.index] if c.index < len(units) else "", grid) for c in columns]
+        columns = [
+            _with_unit(c, units[c.index] if c.index < len(units) else "", grid) for c in columns
+        ]
         grid.notes.append(f"Row {grid.rows[start].number} was read as the units of the columns.")
         start += 1
     columns = _settled(columns, grid)
@@ -110,7 +118,10 @@ def _with_unit(column: Column, text: str, grid: Grid) -> Column:
             f"below it {below.unit}. Keep the right one."
         )
     role = "U" if below.k and header.role in ("u", "unspecified") else header.role
-    return replace(column, header=replace(header, unit=header.unit or below.unit, k=header.k or below.k, role=role))
+    return replace(
+        column,
+        header=replace(header, unit=header.unit or below.unit, k=header.k or below.k, role=role),
+    )
 
 
 def _under_group_names(columns: list[Column], above: Row, recogniser: Recogniser) -> list[Column]:
@@ -147,7 +158,9 @@ def _splits(header: Header) -> list[tuple[Header, str]]:
                 part = parse_header(word, MEASUREMENTS)
                 if part.role in _PER_ARTEFACT and artefact and part.name == word:
                     role = "U" if header.k and part.role in ("u", "unspecified") else part.role
-                    readings.append((replace(header, role=role, unit=unit, relative=part.relative), artefact))
+                    readings.append(
+                        (replace(header, role=role, unit=unit, relative=part.relative), artefact)
+                    )
     return sorted(readings, key=lambda reading: len(reading[1]))
 
 
@@ -174,7 +187,9 @@ def _paired(columns: list[Column]) -> list[Column]:
         before = result[i - 1]
         if counts[column.role] > 1 and column.role in _PER_ARTEFACT and not column.artefact:
             if not before.role:
-                result[i - 1] = before = replace(before.as_role("value"), artefact=before.header.name)
+                result[i - 1] = before = replace(
+                    before.as_role("value"), artefact=before.header.name
+                )
             result[i] = replace(column, artefact=before.artefact)
     return result
 
@@ -192,10 +207,16 @@ def _with_less_usual(columns: list[Column], grid: Grid, position: int) -> list[C
         elif not column.role and "value" in found and not found & set(SPREADS):
             # The u(m) of a value m.
             of_symbol = [h for h, _ in _splits(column.header) if h.role in SPREADS]
-            column = replace(column, header=of_symbol[0]) if of_symbol and "(" in column.header.name else column
+            column = (
+                replace(column, header=of_symbol[0])
+                if of_symbol and "(" in column.header.name
+                else column
+            )
         result.append(column)
     first = [row[0] for row in grid.rows[position + 1 : position + 4]]
-    unnamed = columns and columns[0].index > 0 and all(c != "" and not looks_numeric(c) for c in first)
+    unnamed = (
+        columns and columns[0].index > 0 and all(c != "" and not looks_numeric(c) for c in first)
+    )
     if unnamed and not any(column.role == "participant" for column in result):
         grid.notes.append("The first column has no header, and was taken as the participant.")
         result.insert(0, Column(0, Header("participant", "participant", "participant")))
@@ -210,7 +231,9 @@ def _settled(columns: list[Column], grid: Grid) -> list[Column]:
         text = column.header.text
         if column.role == "unspecified":
             column = column.as_role("U" if has_k else "unspecified")
-        elif column.role in ("u_random", "u_systematic") and re.search("type[ab]|^u[ab]$", key(column.header.name)):
+        elif column.role in ("u_random", "u_systematic") and re.search(
+            "type[ab]|^u[ab]$", key(column.header.name)
+        ):
             grid.notes.append(
                 f'The column "{text}" was taken as {column.role}. Type A and B say how an uncertainty '
                 "was evaluated, so check that Type B, and only Type B, is common to all of a "
@@ -223,7 +246,9 @@ def _settled(columns: list[Column], grid: Grid) -> list[Column]:
 def _check(columns: list[Column], grid: Grid, header_row: int) -> None:
     faults, by_role = [], dict[tuple[str, str], list[str]]()
     for column in columns:
-        role = {"unspecified": "u", "plus-minus": "U", "exclude": "include"}.get(column.role, column.role)
+        role = {"unspecified": "u", "plus-minus": "U", "exclude": "include"}.get(
+            column.role, column.role
+        )
         role = column.header.name if role == "covariate" else role
         by_role.setdefault((role, column.artefact), []).append(f'"{column.header.text}"')
     for (role, _), texts in by_role.items():

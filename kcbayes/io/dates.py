@@ -23,7 +23,9 @@ _FORMS = [
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 
 
-def read_dates(cells: Sequence[Cell], order: str | None) -> tuple[list[str], dict[int, str], list[str]]:
+def read_dates(
+    cells: Sequence[Cell], order: str | None
+) -> tuple[list[str], dict[int, str], list[str]]:
     """Return ISO dates, the complaints by position, and notes. Faulty cells stay as typed."""
     parts = {cell: _parts(cell) for cell in cells}
     numeric = [p for p in parts.values() if "first" in p]
@@ -33,7 +35,9 @@ def read_dates(cells: Sequence[Cell], order: str | None) -> tuple[list[str], dic
         evidence |= {"month-first" for p in numeric if int(p["next"]) > 12}
         if not evidence and numeric and all(p["mark"] == "." for p in numeric):
             evidence = {"day-first"}
-            notes.append("Dates with points were read day first. The option date_order changes that.")
+            notes.append(
+                "Dates with points were read day first. The option date_order changes that."
+            )
         order = evidence.pop() if len(evidence) == 1 else None
     if any(_as_number(cell) for cell in parts):
         notes.append("Numbers in the date column were read as spreadsheet days, or as years.")
@@ -91,6 +95,8 @@ def _date(cell: Cell, p: dict[str, str], order: str | None) -> datetime.date | N
         year, hour = int(p["year"]), int(p["hour"] or 0)
         year += 0 if year > 99 else 2000 if year < 69 else 1900
         hour = hour % 12 + 12 * (p["half"].lower() == "pm") if p["half"] else hour
-        return datetime.datetime(year, month, day, hour, int(p["minute"] or 0), int(p["second"] or 0))
+        return datetime.datetime(
+            year, month, day, hour, int(p["minute"] or 0), int(p["second"] or 0)
+        )
     except ValueError:
         return None

@@ -56,7 +56,9 @@ def _legacy(data: bytes) -> tuple[str, str]:
     stray = len(_STRAY.findall(mixed))
     if len(mixed) - len(mixed.encode("ascii", "ignore")) >= 2 * stray:
         # Mostly UTF-8, with a few letters that were pasted in from a Windows program.
-        mended = _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
+        mended = _STRAY.sub(
+            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
+        )
         return mended, "UTF-8 mixed with cp1252"
     # A table has too few words for a detector to beat the commonest code page, where that fits.
     western = data.decode("cp1252", "replace")
@@ -64,7 +66,9 @@ def _legacy(data: bytes) -> tuple[str, str]:
         return western, "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][^,;\t\r\n\"]*", data[:10**6])))
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][^,;\t\r\n\"]*", data[: 10**6]))
+    )
     for match in from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0):
         try:
             return data.decode(match.encoding), match.encoding

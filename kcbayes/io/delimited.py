@@ -11,7 +11,14 @@ from kcbayes.errors import InputError
 from kcbayes.io.grid import Grid, Row
 from kcbayes.limits import MAX_ROWS
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "  ": "spaces", " ": "spaces"}
+SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    "  ": "spaces",
+    " ": "spaces",
+}
 _SAMPLE = 200
 _LONGEST_LINE = 1_000_000
 _SPARE_ROWS = 1000
@@ -37,7 +44,9 @@ def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid
     return Grid(name, rows, separator, f"text separated by {SEPARATORS[separator]}")
 
 
-def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], int]) -> tuple[int, int]:
+def _merit(
+    text: str, separator: str, name: str, header_score: Callable[[Row], int]
+) -> tuple[int, int]:
     """Rank a separator by the header that it reveals, and then by its rows of equal length."""
     try:
         rows = list(itertools.islice(_rows(text[:_LONGEST_LINE], separator, name, True), _SAMPLE))
@@ -48,7 +57,11 @@ def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], i
         return 0, 0
     width, count = widths.most_common(1)[0]
     # Any sentence splits at its spaces, so there a header must fit the rows below it.
-    fitting = [row for row in rows if not separator.isspace() or separator == "\t" or len(row.cells) == width]
+    fitting = [
+        row
+        for row in rows
+        if not separator.isspace() or separator == "\t" or len(row.cells) == width
+    ]
     score = max(map(header_score, fitting))
     return score if score > 1 else 0, count
 
@@ -62,12 +75,16 @@ def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator
                 # A quotation mark in a comment opens nothing.
                 yield line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line
             else:
-                yield re.sub(r"\s{2,}|\t", "\t", line.strip()) if len(separator) > 1 else line.strip()
+                yield (
+                    re.sub(r"\s{2,}|\t", "\t", line.strip()) if len(separator) > 1 else line.strip()
+                )
 
     delimiter = "\t" if len(separator) > 1 else separator
     number = 0
     try:
-        for number, record in enumerate(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1):
+        for number, record in enumerate(
+            csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+        ):
             cells = [cell.strip(_PADDING) for cell in record]
             if not trial and any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
                 raise InputError(

@@ -52,7 +52,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         if any(os.path.exists(source) and target.samefile(source) for source in inputs):
             raise InputError(f"The output {path} would overwrite an input. Choose another name.")
         if not target.is_file() or not os.access(target, os.W_OK):
-            raise InputError(f"Cannot write {path}: it is not a writable file. Choose another name.")
+            raise InputError(
+                f"Cannot write {path}: it is not a writable file. Choose another name."
+            )
     with _reported(path):
         _create_beside(target.resolve()).unlink()
 

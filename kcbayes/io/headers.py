@@ -66,7 +66,9 @@ LESS_USUAL = vocabulary(
 
 _K = re.compile(r"[,;]?\s*\b(?:(?:with|at|for)\s+)?k\s*=\s*([0-9]+(?:[.,][0-9]+)?)", re.IGNORECASE)
 _LEVEL = re.compile(r"[,;_]?\s*(?<![0-9])9[59](?:[.,][0-9]+)?\s*%|(?<=[uU])_?95\b")
-_RELATIVE = re.compile(r"(?<![a-z])rel(?:ative)?(?![a-z])\.?|(?<=^u)_?r(?:el)?(?![a-z])", re.IGNORECASE)
+_RELATIVE = re.compile(
+    r"(?<![a-z])rel(?:ative)?(?![a-z])\.?|(?<=^u)_?r(?:el)?(?![a-z])", re.IGNORECASE
+)
 _UNIT_FORMS = [
     re.compile(form, re.DOTALL)
     for form in (
@@ -149,4 +151,8 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
     if role == "u" and re.fullmatch(r"U[\W_]*(?:[iI]|x|xi|\(.*\))?", plain.strip(" _")):
         role = "U"
     relative = plain != name and role.startswith(("u", "U"))
-    return replace(header, role=role if relative or plain == name else known.get(key(name), ""), relative=relative)
+    return replace(
+        header,
+        role=role if relative or plain == name else known.get(key(name), ""),
+        relative=relative,
+    )

@@ -17,7 +17,9 @@ HeaderScore = Callable[[Row], int]
 
 _SEARCHED = 200
 _COMMENT = re.compile(r"#(?![0-9])|//")
-_FOOTNOTE = re.compile(r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ def header_position(grid: Grid, score: HeaderScore) -> int:
     return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
 
 
-def units_row(row: Row, number_columns: Collection[int], label_columns: Collection[int]) -> list[str] | None:
+def units_row(
+    row: Row, number_columns: Collection[int], label_columns: Collection[int]
+) -> list[str] | None:
     """Return the units by column, if the row below the header is one of units."""
     texts = ["" if is_missing(cell) else as_label(cell).strip("[]/ ") for cell in row.cells]
     texts = [re.sub(r"^\((.*)\)$", r"\1", text) for text in texts]
@@ -82,14 +86,18 @@ def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int
         return sum(looks_numeric(row[i]) for i in number_columns)
 
     comments = [row for row in grid.rows[start:] if is_comment(row)]
-    rows = [row for row in grid.rows[start:] if not is_comment(row)] if comments else grid.rows[start:]
+    rows = (
+        [row for row in grid.rows[start:] if not is_comment(row)] if comments else grid.rows[start:]
+    )
     end = len(rows)
     while end and not numbers_in(rows[end - 1]):
         end -= 1
     # Among the rows after the last number, a faulty result must not pass for a footnote.
     while end < len(rows) and not _opens_footnotes(rows[end], rows[end - 1] if end else None):
         end += 1
-    while end and _FOOTNOTE.match(as_label(rows[end - 1].filled[0])) and numbers_in(rows[end - 1]) < 2:
+    while (
+        end and _FOOTNOTE.match(as_label(rows[end - 1].filled[0])) and numbers_in(rows[end - 1]) < 2
+    ):
         end -= 1
     rows, footnotes = rows[:end], rows[end:]
     for skipped, what in (

@@ -15,7 +15,13 @@ from kcbayes.io.grid import Grid, Row
 from kcbayes.io.headers import key
 from kcbayes.io.layout import FileOptions
 from kcbayes.io.numbers import Number, is_missing, looks_numeric
-from kcbayes.io.quantities import absolute_uncertainty, column_unit, common_units, floats, times_ten_to
+from kcbayes.io.quantities import (
+    absolute_uncertainty,
+    column_unit,
+    common_units,
+    floats,
+    times_ten_to,
+)
 from kcbayes.io.units import conversion, parse_unit
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.labels import artefact_key, as_label
@@ -29,7 +35,9 @@ _SUMMARIES = set(
 _ALSO_NAMES = {"sd", "std", "min", "max", "minimum", "maximum", "range", "reference", "ref", "avg"}
 """These mark a summary only on a row with no uncertainty."""
 _TRUTH = TRUTH | {
-    **dict.fromkeys(["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True),
+    **dict.fromkeys(
+        ["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True
+    ),
     **dict.fromkeys(["nein", "falsch", "non", "faux", "falso", "✗", "✘", "excluded"], False),
 }
 _PLUS_MINUS = (
@@ -42,7 +50,12 @@ class Measurements:
     """The long table, what the user's headers were, and the unit of each measurand."""
 
     def __init__(
-        self, grid: Grid, columns: list[Column], rows: list[Row], options: FileOptions, settings: Settings
+        self,
+        grid: Grid,
+        columns: list[Column],
+        rows: list[Row],
+        options: FileOptions,
+        settings: Settings,
     ) -> None:
         self._grid, self._options, self._settings = grid, options, settings
         columns = [self._settled(column) for column in columns]
@@ -52,14 +65,22 @@ class Measurements:
         parts, unmeasured, total = [], [], 0
         for value in (column for column in columns if column.role == "value"):
             own = [c for c in columns if c.artefact in ("", value.artefact)]
-            own = [c for c in own if c.artefact or not any(o.artefact and o.role == c.role for o in own)]
+            own = [
+                c
+                for c in own
+                if c.artefact or not any(o.artefact and o.role == c.role for o in own)
+            ]
             measured = [row for row in rows if not is_missing(row[value.index])]
             missing = [row.number for row in rows if is_missing(row[value.index])]
             if missing:
-                unmeasured.append(f"row {listing(missing)}{value.artefact and f' for {value.artefact}'}")
+                unmeasured.append(
+                    f"row {listing(missing)}{value.artefact and f' for {value.artefact}'}"
+                )
             self._cells.offset, total = total, total + len(measured)
             if total > MAX_ROWS:
-                raise InputError(f"{grid.name} has more measurements than the limit of {MAX_ROWS:,}.")
+                raise InputError(
+                    f"{grid.name} has more measurements than the limit of {MAX_ROWS:,}."
+                )
             if measured:
                 parts.append(self._part(own, value, measured))
         if not parts:
@@ -99,7 +120,9 @@ class Measurements:
             bare = name in _ALSO_NAMES and spreads and all(is_missing(row[i]) for i in spreads)
             return name in _SUMMARIES or bool(bare)
 
-        summaries = {row.number: as_label(row[who] or row.filled[0]) for row in rows if is_summary(row)}
+        summaries = {
+            row.number: as_label(row[who] or row.filled[0]) for row in rows if is_summary(row)
+        }
         if summaries:
             named = listing(f'row {number} ("{label}")' for number, label in summaries.items())
             self._grid.notes.append(f"Skipped as a summary, not a participant: {named}.")
@@ -120,12 +143,17 @@ class Measurements:
                 data[role] = values
             elif role in U_COLUMNS:
                 numbers = cells.numbers(rows, column.index, role, header.text)
-                u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, self._grid)
+                u, unit = (
+                    floats([n.value for n in numbers]),
+                    column_unit(header, numbers, self._grid),
+                )
                 u = absolute_uncertainty(u, header, unit, values, units, self._grid)
                 data[role] = u / header.k if header.k and role != "U" else u
             elif role in NUMERIC or role == "covariate":
                 name = header.name if role == "covariate" else role
-                data[name] = floats([n.value for n in cells.numbers(rows, column.index, name, header.text)])
+                data[name] = floats(
+                    [n.value for n in cells.numbers(rows, column.index, name, header.text)]
+                )
             elif role in ("include", "exclude"):
                 data["include"] = self._include(column, rows)
             elif role == "date":
@@ -135,13 +163,22 @@ class Measurements:
         self._with_uncertainties_in_values(data, columns, value, typed, rows)
         return pd.DataFrame(data | {" unit": units}, index=[row.number for row in rows])
 
-    def _value_units(self, columns: list[Column], value: Column, typed: list[Number], rows: list[Row]) -> Array:
+    def _value_units(
+        self, columns: list[Column], value: Column, typed: list[Number], rows: list[Row]
+    ) -> Array:
         stated = column_unit(value.header, typed, self._grid) or self._settings.unit
         spreads = [c.header.unit for c in columns if c.role in SPREADS and c.header.unit]
         by_row = [c for c in columns if c.role == "unit"]
-        if not (stated or by_row) and spreads and (unit := parse_unit(spreads[0])).bases and not unit.power:
+        if (
+            not (stated or by_row)
+            and spreads
+            and (unit := parse_unit(spreads[0])).bases
+            and not unit.power
+        ):
             stated = spreads[0]
-            self._grid.notes.append(f"The values state no unit, and were taken in the uncertainty's {stated}.")
+            self._grid.notes.append(
+                f"The values state no unit, and were taken in the uncertainty's {stated}."
+            )
         units = [""] * len(rows)
         if by_row:
             units = self._cells.labels(rows, by_row[0].index, "value", by_row[0].header.text)
@@ -154,7 +191,12 @@ class Measurements:
         return np.array([unit or stated for unit in units], dtype=object)
 
     def _with_uncertainties_in_values(
-        self, data: dict[str, Any], columns: list[Column], value: Column, typed: list[Number], rows: list[Row]
+        self,
+        data: dict[str, Any],
+        columns: list[Column],
+        value: Column,
+        typed: list[Number],
+        rows: list[Row],
     ) -> None:
         """Move what ``1.25(30)`` and ``1.2 ± 0.4`` hold to u and U, and a header's k to k."""
         nothing = np.full(len(rows), np.nan)
@@ -190,20 +232,28 @@ class Measurements:
         truth = _TRUTH | ({"x": True} if words == {"x"} else {})
         if words and words <= {"x", "✓", "✔"}:
             truth[""] = False
-            self._grid.notes.append(f'In the column "{column.header.text}", no mark was taken as no.')
+            self._grid.notes.append(
+                f'In the column "{column.header.text}", no mark was taken as no.'
+            )
         if column.role == "exclude":
-            truth = {word: flag if word.endswith("cluded") else not flag for word, flag in truth.items()}
+            truth = {
+                word: flag if word.endswith("cluded") else not flag for word, flag in truth.items()
+            }
             truth[""] = True
         return [truth.get(label.casefold(), label) for label in labels]
 
     def _dates(self, column: Column, rows: list[Row]) -> list[str]:
-        dates, complaints, notes = read_dates([row[column.index] for row in rows], self._options.date_order)
+        dates, complaints, notes = read_dates(
+            [row[column.index] for row in rows], self._options.date_order
+        )
         self._grid.notes += notes
         if self._settings.drift:
             for i, complaint in complaints.items():
                 self._cells.fault(rows, i, "date", column.header.text, complaint)
         elif complaints:
-            self._grid.notes.append(f"Without drift the dates are not used. {next(iter(complaints.values()))}")
+            self._grid.notes.append(
+                f"Without drift the dates are not used. {next(iter(complaints.values()))}"
+            )
         return dates
 
     def _keep_other(self, data: dict[str, Any], column: Column, rows: list[Row]) -> None:
@@ -222,15 +272,22 @@ class Measurements:
             data[name] = floats([number.value for number in numbers])
         else:
             # The model would read text such as 1.234 its own way, so doubtful numbers are quoted.
-            data[name] = [f'"{cell}"' if numeric and cell != "" else as_label(cell) for cell in cells]
+            data[name] = [
+                f'"{cell}"' if numeric and cell != "" else as_label(cell) for cell in cells
+            ]
 
     def _unify_units(self) -> dict[str, str]:
         """Convert each measurand's rows to one unit. In a relative analysis, each artefact's."""
         frame, nobody = self.frame, [""] * len(self.frame)
         units = frame.pop(" unit").to_numpy(dtype=object)
-        measurands = np.array([artefact_key(m) for m in frame.get("measurand", nobody)], dtype=object)
+        measurands = np.array(
+            [artefact_key(m) for m in frame.get("measurand", nobody)], dtype=object
+        )
         artefacts = frame.get("artefact", nobody) if self._settings.relative else nobody
-        groups = np.array([f"{m}\n{artefact_key(a)}" for m, a in zip(measurands, artefacts, strict=True)], dtype=object)
+        groups = np.array(
+            [f"{m}\n{artefact_key(a)}" for m, a in zip(measurands, artefacts, strict=True)],
+            dtype=object,
+        )
         powers, units = common_units(units, groups, self._grid)
         for name in {"value", *U_COLUMNS} & set(frame.columns):
             frame[name] = times_ten_to(frame[name].to_numpy(), powers)
@@ -249,7 +306,13 @@ class Measurements:
     def _note_unused(self, columns: list[Column], rows: list[Row]) -> None:
         named = {column.index for column in columns}
         unused = [f'"{column.header.text}"' for column in columns if not column.role]
-        unnamed = {i for row in rows if len(row.cells) > len(named) for i, cell in enumerate(row.cells) if cell != ""}
+        unnamed = {
+            i
+            for row in rows
+            if len(row.cells) > len(named)
+            for i, cell in enumerate(row.cells)
+            if cell != ""
+        }
         unused += [f"number {i + 1}, which has no header" for i in sorted(unnamed - named)]
         if unused:
             self._grid.notes.append(f"Columns that were not used: {listing(unused)}.")

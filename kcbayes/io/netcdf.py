@@ -35,9 +35,17 @@ def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
             if variable.dtype == object and not variable.size:
                 # With no label to go by, xarray would store an empty dimension as numbers.
                 stored[key] = variable.astype(str)
-        checked = {key: {"fletcher32": True} for key, v in stored.items() if v.dtype.kind == "f" and v.ndim and v.size}
+        checked = {
+            key: {"fletcher32": True}
+            for key, v in stored.items()
+            if v.dtype.kind == "f" and v.ndim and v.size
+        }
         stored.to_netcdf(
-            buffer, mode="w" if name == ROOT else "a", group=None if name == ROOT else name, engine="h5netcdf", encoding=checked
+            buffer,
+            mode="w" if name == ROOT else "a",
+            group=None if name == ROOT else name,
+            engine="h5netcdf",
+            encoding=checked,
         )
     write_bytes(path, buffer.getbuffer())
 
@@ -74,7 +82,9 @@ def read_attributes(path: PathLike) -> dict[str, Any]:
 
 def _open(path: PathLike, group: str) -> xr.Dataset:
     # A unit such as "s" or "days" belongs to a measurand here, not to a time axis.
-    return xr.open_dataset(path, group=group, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+    return xr.open_dataset(
+        path, group=group, engine="h5netcdf", decode_times=False, decode_timedelta=False
+    )
 
 
 @contextmanager
@@ -95,7 +105,9 @@ def _is_native(value: Any) -> bool:
         return value.isprintable() or all(line.isprintable() for line in value.split("\n"))
     if isinstance(value, bool | np.bool_):
         return False
-    return isinstance(value, float | np.ndarray) or (isinstance(value, numbers.Integral) and abs(int(value)) < 2**63)
+    return isinstance(value, float | np.ndarray) or (
+        isinstance(value, numbers.Integral) and abs(int(value)) < 2**63
+    )
 
 
 def _encoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -107,13 +119,19 @@ def _encoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    raise InputError(f"An attribute of the type {type(value).__name__} cannot be saved. Make it text.")
+    raise InputError(
+        f"An attribute of the type {type(value).__name__} cannot be saved. Make it text."
+    )
 
 
 def _decoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     foreign = json.loads(attrs.get(_AS_JSON, "[]"))
     return {
-        name: json.loads(value) if name in foreign else value.item() if isinstance(value, np.generic) else value
+        name: json.loads(value)
+        if name in foreign
+        else value.item()
+        if isinstance(value, np.generic)
+        else value
         for name, value in attrs.items()
         if name != _AS_JSON
     }

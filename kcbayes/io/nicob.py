@@ -41,13 +41,25 @@ def from_headerless(grid: Grid) -> Grid | None:
     width = max(max(i for i, cell in enumerate(row.cells) if cell != "") + 1 for row in rows)
     labelled = width == 4 or 2 * sum(looks_numeric(row[0]) for row in rows) <= len(rows)
     numbers = rows[0].cells[labelled:width]
-    if not (2 + labelled <= width <= 3 + labelled and len(numbers) > 1 and all(map(looks_numeric, numbers[:2]))):
+    if not (
+        2 + labelled <= width <= 3 + labelled
+        and len(numbers) > 1
+        and all(map(looks_numeric, numbers[:2]))
+    ):
         return None
     if not all(looks_numeric(cell) or is_infinite(cell) or is_missing(cell) for cell in numbers):
         return None
-    if width == 3 and not labelled and all(re.fullmatch("-?[0-9]+", as_label(row[0])) for row in rows):
-        whole_dof = all(re.fullmatch("[0-9]*", as_label(row[2])) or is_infinite(row[2]) for row in rows)
-        if not whole_dof or [as_label(row[0]) for row in rows] == [str(i + 1) for i in range(len(rows))]:
+    if (
+        width == 3
+        and not labelled
+        and all(re.fullmatch("-?[0-9]+", as_label(row[0])) for row in rows)
+    ):
+        whole_dof = all(
+            re.fullmatch("[0-9]*", as_label(row[2])) or is_infinite(row[2]) for row in rows
+        )
+        if not whole_dof or [as_label(row[0]) for row in rows] == [
+            str(i + 1) for i in range(len(rows))
+        ]:
             raise InputError(
                 f"{grid.name} has no header, and its first column may be names or values. Add a "
                 "first row such as participant,value,u."
@@ -57,7 +69,9 @@ def from_headerless(grid: Grid) -> Grid | None:
         f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
         f"{', '.join(names)}, where u is a standard uncertainty."
     )
-    return _with_header(grid, [Row(row.number, [row[i] for i in range(width)]) for row in rows], labelled, "")
+    return _with_header(
+        grid, [Row(row.number, [row[i] for i in range(width)]) for row in rows], labelled, ""
+    )
 
 
 def _with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:
@@ -67,6 +81,12 @@ def _with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid
         include = "no" if label.startswith(("-", "−")) else "yes"
         name = label[1:].strip() if include == "no" else label
         table.append(Row(row.number, [include, name, *row.cells[labelled:]]))
-    header: list[Cell] = ["include", "participant", f"value [{unit}]" if unit else "value", "u", "dof"]
+    header: list[Cell] = [
+        "include",
+        "participant",
+        f"value [{unit}]" if unit else "value",
+        "u",
+        "dof",
+    ]
     head = Row(0, header[: len(table[0].cells)])
     return Grid(grid.name, [head, *table], grid.separator, grid.form, grid.notes)

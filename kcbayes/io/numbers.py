@@ -17,7 +17,21 @@ _TYPOGRAPHY = str.maketrans(
     }
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_MISSING = {"", "-", "--", "---", "na", "n/a", "n.a.", "#n/a", "nan", "none", "null", "n.m.", "not measured"}
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "---",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "none",
+    "null",
+    "n.m.",
+    "not measured",
+}
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "∞", "+∞"}
 
 _DIGITS = r"(?:[0-9][0-9 .,']*|[.,][0-9][0-9 ]*)"
@@ -97,7 +111,9 @@ class NumberFormat:
     declared: bool = False
 
     @classmethod
-    def of(cls, cells: Iterable[Cell], separator: str | None, declared: str | None) -> "NumberFormat":
+    def of(
+        cls, cells: Iterable[Cell], separator: str | None, declared: str | None
+    ) -> "NumberFormat":
         """Find the mark from the cells that have only one reading."""
         if declared:
             return cls(declared, declared=True)
@@ -163,7 +179,9 @@ class NumberFormat:
             mark = self.mark
             if not mark:
                 raise BadNumberError(two_readings(cell))
-        whole, _, fraction = digits.rpartition(mark) if mark and mark in digits else (digits, "", "")
+        whole, _, fraction = (
+            digits.rpartition(mark) if mark and mark in digits else (digits, "", "")
+        )
         groups = re.escape(" '.,".replace(mark or "\0", ""))
         if not (
             re.fullmatch(rf"[0-9]*|[1-9][0-9]{{0,2}}([{groups}])[0-9]{{3}}(?:\1[0-9]{{3}})*", whole)

@@ -80,7 +80,9 @@ def common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array]
     powers: dict[tuple[str, str], int] = {}
     for group, unit in dict.fromkeys(zip(groups, units, strict=True)):
         target = first.setdefault(group, unit)
-        power = conversion(unit, target, of_differences=False) if bool(unit) == bool(target) else None
+        power = (
+            conversion(unit, target, of_differences=False) if bool(unit) == bool(target) else None
+        )
         if power is None:
             raise InputError(
                 f"{grid.name} has values in {target or 'no stated unit'} and in "

@@ -13,13 +13,20 @@ from kcbayes.io.columns import NUMERIC, Column, Recogniser, find_columns
 from kcbayes.io.dates import DATE_ORDERS
 from kcbayes.io.decoding import decode
 from kcbayes.io.files import PathLike, display_name, read_bytes
-from kcbayes.io.layout import FileOptions, best_score, data_rows, header_position, is_comment, load_grid
+from kcbayes.io.layout import (
+    FileOptions,
+    best_score,
+    data_rows,
+    header_position,
+    is_comment,
+    load_grid,
+)
 from kcbayes.io.measurements import Measurements
-from kcbayes.io.side_tables import read_correlations, read_weights
+from kcbayes.io.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.io.workbook import is_workbook
 from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.labels import artefact_key
-from kcbayes.model.measurands import split_measurands
+from kcbayes.model.measurands import split_measurands, stored_comparisons
 from kcbayes.model.settings import Settings
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
@@ -42,8 +49,8 @@ class Reading:
 def read(path: PathLike, *, measurand: str | None = None, **options: Any) -> Comparison:
     """Return the comparison in a CSV or text file, a workbook, an .ncb file or a saved result.
 
-    The options are those of ``Comparison.from_frame``, where ``correlations`` and ``weights`` may
-    also be paths, and these:
+    The options are those of ``Comparison.from_frame``, where ``correlations``, ``weights`` and
+    ``random_covariance`` may also be paths, and these:
 
     Args:
         path: the file, or ``"-"`` for standard input.
@@ -92,13 +99,17 @@ def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> 
     notes: list[str] = []
     if isinstance(options.get("correlations"), str | os.PathLike):
         options["correlations"], notes = read_correlations(options["correlations"], file_options)
+    if isinstance(options.get("random_covariance"), str | os.PathLike):
+        options["random_covariance"] = read_matrix(options["random_covariance"], file_options)
     if is_weights_file(options.get("weights")):
         options["weights"], on_weights = read_weights(options["weights"], file_options)
         notes += on_weights
     if _is_saved_result(path):
         reading = _from_saved_result(path, options)
     else:
-        reading = _from_table(read_bytes(path), name, file_options, Settings().updated(**options), notes, measurand)
+        reading = _from_table(
+            read_bytes(path), name, file_options, Settings().updated(**options), notes, measurand
+        )
     if measurand is not None:
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
@@ -110,7 +121,12 @@ def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> 
 
 
 def _from_table(
-    data: bytes, name: str, options: FileOptions, settings: Settings, notes: list[str], measurand: str | None
+    data: bytes,
+    name: str,
+    options: FileOptions,
+    settings: Settings,
+    notes: list[str],
+    measurand: str | None,
 ) -> Reading:
     recogniser = Recogniser(options.columns, dict(settings.covariates))
     grid = None
@@ -142,7 +158,10 @@ def _is_saved_result(path: PathLike) -> bool:
         return False
     try:
         with open(path, "rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02") or Path(path).suffix.lower() == ".nc"
+            return (
+                file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+                or Path(path).suffix.lower() == ".nc"
+            )
     except OSError:
         return False
 
@@ -152,15 +171,10 @@ def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
 
     attrs = read_attributes(path)
     try:
-        records = {Path(json.loads(attrs["input_table"]).get("name", "")).stem: attrs} if "measurands" not in attrs else {}
-        for name in attrs.get("measurands", []):
-            records[name] = {k: json.dumps(json.loads(attrs[k])[name]) for k in ("settings", "input_table")}
-        stored = {name: Comparison.from_record(record) for name, record in records.items()}
+        stored = stored_comparisons(attrs)
     except (KeyError, TypeError, AttributeError, json.JSONDecodeError):
-        raise InputError(f"{display_name(path)} does not hold its input table in one piece.") from None
-    comparisons = {
-        c.table["measurand"].iloc[0] if "measurand" in c.table and len(stored) == 1 else name:
-        c.replace(**options) if options else c
-        for name, c in stored.items()
-    }  # fmt: skip
+        raise InputError(
+            f"{display_name(path)} does not hold its input table in one piece."
+        ) from None
+    comparisons = {name: c.replace(**options) if options else c for name, c in stored.items()}
     return Reading(comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs)

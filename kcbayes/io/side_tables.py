@@ -8,12 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kcbayes.arrays import Matrix
 from kcbayes.errors import InputError, listing, raise_faults
 from kcbayes.io.cells import CellReader
 from kcbayes.io.files import PathLike, display_name, read_bytes
 from kcbayes.io.grid import Grid, Row
-from kcbayes.io.headers import PARTICIPANT, UNCERTAINTIES, Header, Vocabulary, parse_header, vocabulary
-from kcbayes.io.layout import FileOptions, best_score, data_rows, header_position, is_comment, load_grid
+from kcbayes.io.headers import (
+    PARTICIPANT,
+    UNCERTAINTIES,
+    Header,
+    Vocabulary,
+    parse_header,
+    vocabulary,
+)
+from kcbayes.io.layout import (
+    FileOptions,
+    best_score,
+    data_rows,
+    header_position,
+    is_comment,
+    load_grid,
+)
 from kcbayes.io.numbers import Number, looks_numeric
 from kcbayes.io.quantities import floats
 from kcbayes.io.units import conversion
@@ -46,7 +61,12 @@ class _Table:
 
     @classmethod
     def of(
-        cls, grid: Grid, known: Vocabulary, labels: list[str], numbers: Collection[str], options: FileOptions
+        cls,
+        grid: Grid,
+        known: Vocabulary,
+        labels: list[str],
+        numbers: Collection[str],
+        options: FileOptions,
     ) -> "_Table":
         """Without a header, the labels and then one number are expected, in that order."""
         position = header_position(grid, lambda row: _score(row, known))
@@ -73,7 +93,11 @@ class _Table:
         rows = data_rows(grid, start, len(headers), numeric)
         if not rows:
             raise InputError(f"{grid.name} has no rows below its header.")
-        return cls(CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal), columns, rows)
+        return cls(
+            CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal),
+            columns,
+            rows,
+        )
 
     def labels(self, role: str) -> list[str]:
         index, header = self.columns[role]
@@ -84,12 +108,16 @@ class _Table:
         numbers = self.cells.numbers(self.rows, index, role, header.text)
         for i, number in enumerate(numbers):
             if required and not number.value:
-                self.cells.fault(self.rows, i, role, header.text, "the cell is empty. Give a number.")
+                self.cells.fault(
+                    self.rows, i, role, header.text, "the cell is empty. Give a number."
+                )
         return numbers
 
 
 def _raise_faults(cells: CellReader) -> None:
-    raise_faults([fault.message for fault in sorted(cells.faults, key=lambda fault: fault.position)])
+    raise_faults(
+        [fault.message for fault in sorted(cells.faults, key=lambda fault: fault.position)]
+    )
 
 
 def _load(path: PathLike, options: FileOptions, score: Any) -> Grid:
@@ -105,12 +133,17 @@ def read_correlations(path: PathLike, options: FileOptions) -> tuple[pd.DataFram
         return max(_score(row, _CORRELATIONS), 3 * (corner and _score(row, _WEIGHTS) == 0))
 
     grid = _load(path, options, score)
-    if best_score(grid, lambda row: _score(row, _CORRELATIONS)) < 3 and (found := _matrix(grid, options)) is not None:
+    if (
+        best_score(grid, lambda row: _score(row, _CORRELATIONS)) < 3
+        and (found := _matrix(grid, options)) is not None
+    ):
         return found, grid.notes
     table = _Table.of(grid, _CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
     r = floats([number.value for number in table.numbers("r", required=True)])
     for i in np.flatnonzero(np.abs(r) > 1):
-        table.cells.fault(table.rows, i, "r", table.columns["r"][1].text, f"{r[i]:g} is not between -1 and 1.")
+        table.cells.fault(
+            table.rows, i, "r", table.columns["r"][1].text, f"{r[i]:g} is not between -1 and 1."
+        )
     frame = pd.DataFrame({role: table.labels(role) for role in PAIR_COLUMNS[:2]} | {"r": r})
     _raise_faults(table.cells)
     return frame, grid.notes
@@ -124,15 +157,37 @@ def _matrix(grid: Grid, options: FileOptions) -> pd.DataFrame | None:
         columns = [i for i, cell in enumerate(header.cells) if i > left and cell != ""]
         body = rows[position + 1 : position + 1 + len(columns)]
         across, down = [as_label(header[i]) for i in columns], [as_label(row[left]) for row in body]
-        if len(across) > 1 and sorted(map(participant_key, across)) == sorted(map(participant_key, down)):
+        if len(across) > 1 and sorted(map(participant_key, across)) == sorted(
+            map(participant_key, down)
+        ):
             if data_rows(grid, grid.rows.index(header) + 1, len(header.cells), columns) != body:
                 raise InputError(f"{grid.name}: the matrix has more rows than columns.")
             cells = CellReader(grid, (row[i] for i in columns for row in body), options.decimal)
-            typed = [cells.numbers(body, i, "r", name) for i, name in zip(columns, across, strict=True)]
+            typed = [
+                cells.numbers(body, i, "r", name) for i, name in zip(columns, across, strict=True)
+            ]
             _raise_faults(cells)
-            values = np.column_stack([floats([number.value for number in column]) for column in typed])
+            values = np.column_stack(
+                [floats([number.value for number in column]) for column in typed]
+            )
             return pd.DataFrame(values, index=down, columns=across)
     return None
+
+
+def read_matrix(path: PathLike, options: FileOptions) -> Matrix:
+    """Return a square of bare numbers."""
+    grid = _load(path, options, lambda row: 0)
+    rows = [row for row in grid.rows if not is_comment(row)]
+    if not rows or any(
+        len(row.filled) != len(rows) or "" in row.cells[: len(rows)] for row in rows
+    ):
+        raise InputError(
+            f"{grid.name} is not a full square of numbers. Remove any header or labels."
+        )
+    cells = CellReader(grid, (cell for row in rows for cell in row.cells), options.decimal)
+    columns = [cells.numbers(rows, i, "covariance", str(i + 1)) for i in range(len(rows))]
+    _raise_faults(cells)
+    return np.column_stack([floats([number.value for number in column]) for column in columns])
 
 
 def read_weights(path: PathLike, options: FileOptions) -> tuple[dict[str, float], list[str]]:
@@ -153,7 +208,9 @@ def read_reported(path: PathLike, unit: str, options: FileOptions | None = None)
     options = options or FileOptions()
     grid = _load(path, options, lambda row: _score(row, _REPORTED) - 1)
     table = _Table.of(grid, _REPORTED, ["kind", "name"], ["estimate", "u", "U", "k"], options)
-    data: dict[str, list[Any]] = {r: table.labels(r) for r in ("measurand", "kind", "name") if r in table.columns}
+    data: dict[str, list[Any]] = {
+        r: table.labels(r) for r in ("measurand", "kind", "name") if r in table.columns
+    }
     first = table.columns["estimate"][1]
     for role in ("estimate", "u", "U", "k"):
         if role not in table.columns:
@@ -170,7 +227,10 @@ def read_reported(path: PathLike, unit: str, options: FileOptions | None = None)
             _shifted(number.value, power, isinstance(row[index], float))
             for row, number in zip(table.rows, numbers, strict=True)
         ]
-        for name, texts in (("u", [n.concise for n in numbers]), ("U", [n.plus_minus for n in numbers])):
+        for name, texts in (
+            ("u", [n.concise for n in numbers]),
+            ("U", [n.plus_minus for n in numbers]),
+        ):
             data |= {name: [_shifted(text, power, False) for text in texts]} if any(texts) else {}
         if header.k and "U" in data:
             data["k"] = [header.k] * len(numbers)

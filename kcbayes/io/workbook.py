@@ -21,7 +21,9 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def read_sheet(data: bytes, name: str, sheet: str | int | None, has_table: Callable[[Grid], bool]) -> Grid:
+def read_sheet(
+    data: bytes, name: str, sheet: str | int | None, has_table: Callable[[Grid], bool]
+) -> Grid:
     """Return the sheet that is asked for, by name or by number from 1, or the one with a table."""
     try:
         details = _details(data)
@@ -55,7 +57,9 @@ def _details(data: bytes) -> dict[str, Details]:
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB.")
+            raise InputError(
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
+            )
         if "content.xml" in archive.namelist():
             return ods_details(archive)
         if "xl/workbook.xml" in archive.namelist():

@@ -4,6 +4,7 @@ import hashlib
 import html
 import json
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -78,7 +79,9 @@ class Comparison:
 
         V0 = settings.random_covariance
         V0 = None if V0 is None else V0[np.ix_(kept, kept)]
-        self.sources, on_sources = error_sources(table, stated, self.listed, self.used, V0, settings)
+        self.sources, on_sources = error_sources(
+            table, stated, self.listed, self.used, V0, settings
+        )
         u = stated.random / (table["value"].to_numpy() if settings.relative else 1.0)
         # Only a participant's lone row can have u_random 0, and any weight gives the same mean.
         self.precision = np.where(u > 0, u, 1.0)[self.used] ** -2.0
@@ -193,7 +196,7 @@ class Comparison:
         }
 
     @classmethod
-    def from_record(cls, record: dict[str, str]) -> Self:
+    def from_record(cls, record: Mapping[str, str]) -> Self:
         """Return the comparison that a result's attributes describe."""
         table = json.loads(record["input_table"])
         frame = pd.DataFrame(table["columns"], index=table["rows"])

@@ -1,6 +1,9 @@
 """A table with several measurands is several comparisons under one protocol."""
 
+import json
 from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,11 @@ from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
 
 
 def split_measurands(
-    frame: pd.DataFrame, settings: Settings, origin: Origin, units: Mapping[str, str], only: str | None
+    frame: pd.DataFrame,
+    settings: Settings,
+    origin: Origin,
+    units: Mapping[str, str],
+    only: str | None,
 ) -> dict[str, Comparison]:
     """Return a comparison for each value of the column ``measurand``.
 
@@ -50,6 +57,21 @@ def split_measurands(
             failures += str(error).splitlines() if named else [f"{where.name}: {error}"]
     raise_faults(failures)
     return comparisons
+
+
+def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
+    """Return the comparisons that a result's attributes carry, by measurand."""
+    if "measurands" not in attrs:
+        c = Comparison.from_record(attrs)
+        table = c.listed_table
+        return {
+            table["measurand"].iloc[0] if "measurand" in table else PurePath(c.origin.name).stem: c
+        }
+    parts = {key: json.loads(attrs[key]) for key in ("settings", "input_table")}
+    return {
+        name: Comparison.from_record({key: json.dumps(part[name]) for key, part in parts.items()})
+        for name in attrs["measurands"]
+    }
 
 
 def _for_those_present(settings: Settings, everyone: list[str], present: set[str]) -> Settings:

@@ -117,5 +117,7 @@ def systematic_covariance(sources: Iterable[Source], participants: int) -> Matri
     for source in sources:
         if source.in_A:
             u = source.group_u
-            A += np.diag(u**2) if source.correlation is None else np.outer(u, u) * source.correlation
+            A += (
+                np.diag(u**2) if source.correlation is None else np.outer(u, u) * source.correlation
+            )
     return A

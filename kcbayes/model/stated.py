@@ -46,7 +46,10 @@ def stated_uncertainties(
             "u_systematic in quadrature. The two parts were used."
         )
     only_combined = np.isnan(random) & np.isnan(systematic)
-    for name, part, other in (("u_systematic", systematic, random), ("u_random", random, systematic)):
+    for name, part, other in (
+        ("u_systematic", systematic, random),
+        ("u_random", random, systematic),
+    ):
         excess = np.isnan(other) & (part > combined * (1 + _ROUNDING))
         faults.add(sound & excess, name, "{} exceeds the combined uncertainty, which contains it.")
     random, systematic = (

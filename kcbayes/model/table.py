@@ -217,5 +217,7 @@ def days_since_1970(iso_dates: Any) -> Vector:
     """Return ISO dates as days, with NaN for other text."""
     # On its own, pandas would take 2024.5 for May.
     whole = [text if re.match(r"\d{4}-\d\d-\d\d", text) else None for text in iso_dates]
-    dates = pd.to_datetime(pd.Index(whole, dtype=object), format="ISO8601", errors="coerce", utc=True)
+    dates = pd.to_datetime(
+        pd.Index(whole, dtype=object), format="ISO8601", errors="coerce", utc=True
+    )
     return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=float)

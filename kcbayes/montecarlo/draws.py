@@ -11,7 +11,13 @@ from kcbayes.arrays import Matrix, Operator, Vector
 from kcbayes.errors import InputError, check_choice, listing
 from kcbayes.model.source import SOURCE_NAMES, Source
 
-EXCESS_KURTOSIS = {"normal": 0.0, "rectangular": -1.2, "triangular": -0.6, "arcsine": -1.5, "laplace": 3.0}
+EXCESS_KURTOSIS = {
+    "normal": 0.0,
+    "rectangular": -1.2,
+    "triangular": -0.6,
+    "arcsine": -1.5,
+    "laplace": 3.0,
+}
 _CACHED_NUMBERS = 60_000
 """Data sets are made in batches of about this many numbers, which stay in the processor's cache."""
 
@@ -36,14 +42,18 @@ def shaped(
 ) -> tuple[list[Source], list[str]]:
     """Return the sources with one distribution for all, or some by name, and notes."""
     present = list(dict.fromkeys(source.name for source in sources if source.u.any()))
-    shapes = distribution if isinstance(distribution, Mapping) else dict.fromkeys(present, distribution)
+    shapes = (
+        distribution if isinstance(distribution, Mapping) else dict.fromkeys(present, distribution)
+    )
     for name, shape in shapes.items():
         check_choice("distribution", shape, EXCESS_KURTOSIS)
         if check_choice("distribution", name, SOURCE_NAMES) not in present:
             raise InputError(
                 f'distribution: this comparison has no source "{name}", only {listing(present)}.'
             )
-    sources = [replace(source, distribution=shapes.get(source.name, "normal")) for source in sources]
+    sources = [
+        replace(source, distribution=shapes.get(source.name, "normal")) for source in sources
+    ]
     notes = [
         f"Correlated {source.name} errors are mixtures of independent {source.distribution} "
         "draws. That keeps the stated covariance, but changes the shape towards the normal."
@@ -66,7 +76,9 @@ class DataMaker:
         columns = [*(source.factor for source in sources), sparse.csr_array(fitted[:, None])]
         self.loading: Operator = sparse.hstack(columns, format="csr")
 
-    def batches(self, rng: np.random.Generator, draws: int) -> Iterator[tuple[slice, Matrix, Matrix]]:
+    def batches(
+        self, rng: np.random.Generator, draws: int
+    ) -> Iterator[tuple[slice, Matrix, Matrix]]:
         """Yield the columns of each batch among all the draws, its z and its Y."""
         size = self.loading.shape[1]
         step = max(16, _CACHED_NUMBERS // size)

@@ -64,7 +64,10 @@ def simulate(
             "parameter", scale.values(fitted + moments.mean), "sampled mean", units.parameter
         ),
         "covariance": Variable(
-            PARAMETER_PAIR, scale.covariance(moments.covariance), "sampled covariance", units.covariance
+            PARAMETER_PAIR,
+            scale.covariance(moments.covariance),
+            "sampled covariance",
+            units.covariance,
         ),
         "fourth_cumulant": Variable(
             PARAMETER_PAIR,
@@ -76,7 +79,9 @@ def simulate(
     if keep_draws:
         variables |= kept_draws(kept, analysis)
     options = {"draws": draws, "seed": seed, "keep_draws": bool(keep_draws), **experiment.options}
-    return labelled(comparison, variables, provenance(comparison, "simulation", options, experiment.notes))
+    return labelled(
+        comparison, variables, provenance(comparison, "simulation", options, experiment.notes)
+    )
 
 
 def _block(

@@ -47,7 +47,9 @@ class Moments(Tally):
 
     @property
     def sd(self) -> Vector:
-        return standard_deviation((np.diag(self.products) - self.total * self.mean) / (self.count - 1))
+        return standard_deviation(
+            (np.diag(self.products) - self.total * self.mean) / (self.count - 1)
+        )
 
 
 @dataclass(frozen=True, eq=False)

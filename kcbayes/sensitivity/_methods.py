@@ -27,7 +27,9 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
     plain, unit = c.replace(weights=None, dark=None), Units(c).doe
 
     def shown(result: xr.Dataset) -> xr.Dataset:
-        weight = result["weight"].values if "weight" in result else np.full(len(c.participants), np.nan)
+        weight = (
+            result["weight"].values if "weight" in result else np.full(len(c.participants), np.nan)
+        )
         extra = {
             "weight": Variable("participant", weight, "weight in the constraint"),
             "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),

@@ -25,7 +25,10 @@ def power(comparison: Comparison) -> xr.Dataset:
     notes = [f"The DoE of {listing(blind)} is fixed, so it can show no bias."] if blind else []
     verdict = "No bias can be detected."
     if not np.isnan(effect).all():
-        low, high = (f"{x:.3g} {unit}".removesuffix(" 1").strip() for x in (np.nanmin(effect), np.nanmax(effect)))
+        low, high = (
+            f"{x:.3g} {unit}".removesuffix(" 1").strip()
+            for x in (np.nanmin(effect), np.nanmax(effect))
+        )
         verdict = (
             f"A bias is found four times in five once it reaches {low} for "
             f"{comparison.participants[np.nanargmin(effect)]}, and {high} for "

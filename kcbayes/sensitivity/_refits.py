@@ -47,7 +47,9 @@ class Refitter:
         self._dark, self._included = c.settings.dark, c.included
         self._fixed_share = None if c.settings.random_covariance is None else analysis.share
         self._sum_by_participant = indicator(self._who, count)
-        self._stand_in = np.where(self.sources[0].u > 0, 0.0, -np.diag(analysis.whiten.absorbed)[self._who])
+        self._stand_in = np.where(
+            self.sources[0].u > 0, 0.0, -np.diag(analysis.whiten.absorbed)[self._who]
+        )
 
         pinned = int(np.bincount(design.artefact, analysis.precision).argmax())
         self._rest = np.delete(np.arange(design.size), np.r_[pinned, design.delta])
@@ -163,7 +165,9 @@ class Refitter:
             tau = np.asarray(self._dark)
             if isinstance(self._dark, str):
                 inside = self._included
-                tau = estimate_tau(Contrasts.of(effects[:, inside], S[:, inside][..., inside]), self._dark)
+                tau = estimate_tau(
+                    Contrasts.of(effects[:, inside], S[:, inside][..., inside]), self._dark
+                )
             dark = tau[..., None, None] ** 2 * np.eye(self._count)
             S, C = S + dark, C + dark
         w = self._weights
@@ -193,6 +197,10 @@ def _row_products(X: Operator) -> tuple[Codes, Operator]:
     """Return the cells of X′X that the rows reach, and each row's x x′ in those cells."""
     entries = sparse.coo_array(X)
     pairs = sparse.coo_array(X[entries.row])
-    cells, cell = np.unique(entries.col[pairs.row].astype(np.intp) * X.shape[1] + pairs.col, return_inverse=True)
+    cells, cell = np.unique(
+        entries.col[pairs.row].astype(np.intp) * X.shape[1] + pairs.col, return_inverse=True
+    )
     values = entries.data[pairs.row] * pairs.data
-    return cells, sparse.csr_array((values, (entries.row[pairs.row], cell)), (X.shape[0], len(cells)))
+    return cells, sparse.csr_array(
+        (values, (entries.row[pairs.row], cell)), (X.shape[0], len(cells))
+    )

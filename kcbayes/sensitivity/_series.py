@@ -45,7 +45,9 @@ def shift_in_u(result: xr.Dataset, stated: xr.Dataset, dim: str) -> Variable:
     """Return the largest move of any reference value at each point, in its stated uncertainty."""
     u = stated["u_reference_value"]
     moves = abs(result["reference_value"] - stated["reference_value"]) / u.where(u > 0)
-    return Variable(dim, moves.max("artefact").values, "largest move of a reference value, over its u")
+    return Variable(
+        dim, moves.max("artefact").values, "largest move of a reference value, over its u"
+    )
 
 
 def on_flips(result: xr.Dataset, stated: xr.Dataset, dim: str) -> str:

@@ -122,7 +122,7 @@ def _check_present(stated: Analysis, component: str, chosen: Any) -> None:
     if component != "all" and component not in present:
         whose = listing(np.array(stated.design.participants, dtype=object)[chosen])
         raise InputError(
-            f'There is no {component} uncertainty {"in this comparison" if chosen.all() else f"for {whose}"}, so '
+            f"There is no {component} uncertainty {'in this comparison' if chosen.all() else f'for {whose}'}, so "
             f"a sweep would be flat and only look robust. The sources are {listing(present)}."
         )
 
@@ -141,7 +141,9 @@ def _result(
     shift = shift_in_u(result, fit, dim)
     largest = np.nan_to_num(shift.values).max()
     if options["weights"] == "rederived":
-        explanation = "The weight rule was applied again at each point, which can move the estimates."
+        explanation = (
+            "The weight rule was applied again at each point, which can move the estimates."
+        )
     elif largest < 1e-6:
         explanation = (
             "With the weights held, the estimates stay as they are and only the uncertainties "

@@ -34,7 +34,9 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
         factors = np.ones(len(names))
         factors[who] = math.exp(log_factor)
         sources = scaled_sources(comparison, "all", factors)
-        return float(abs(_en(Analysis(comparison, sources=sources, weights=stated.weights))[who]) - 1)
+        return float(
+            abs(_en(Analysis(comparison, sources=sources, weights=stated.weights))[who]) - 1
+        )
 
     factor = np.exp([_nearest_root(partial(excess, i), abs(en[i]) - 1) for i in range(len(names))])
     notes = []

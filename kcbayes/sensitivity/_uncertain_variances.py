@@ -56,10 +56,17 @@ class _Reports:
         self.refit = Refitter(analysis, held)
         self._maker = DataMaker(analysis.sources, np.zeros(design.rows))
         self._observed = design.y - analysis.reduction.centre[design.artefact]
-        self._delta, self._u, self._offset = design.delta, analysis.u, analysis.comparison.settings.offset
+        self._delta, self._u, self._offset = (
+            design.delta,
+            analysis.u,
+            analysis.comparison.settings.offset,
+        )
         self._outside = (np.abs(analysis.solution.estimate) > K_EXPANDED * analysis.u)[design.delta]
         ones = np.ones(design.size)
-        self.score_bins, self.size_bins = Bins(-ones, 8 * ones / BINS), Bins(-8 * ones, 12 * ones / BINS)
+        self.score_bins, self.size_bins = (
+            Bins(-ones, 8 * ones / BINS),
+            Bins(-8 * ones, 12 * ones / BINS),
+        )
 
     def __call__(self, rng: np.random.Generator, draws: int) -> _Counts:
         errors, u = np.empty((2, draws, len(self._u)))
@@ -71,8 +78,14 @@ class _Reports:
             stated = [_reported(source, rng, count) for source in self.refit.sources]
             data = np.stack([Y, np.broadcast_to(self._observed, Y.shape)], axis=-1)
             (error, variance), (estimate, own_variance) = self.refit(stated, data)
-            errors[start : start + count], u[start : start + count] = error, standard_deviation(variance)
-            doe, U = estimate[:, self._delta] + self._offset, K_EXPANDED * standard_deviation(own_variance)
+            errors[start : start + count], u[start : start + count] = (
+                error,
+                standard_deviation(variance),
+            )
+            doe, U = (
+                estimate[:, self._delta] + self._offset,
+                K_EXPANDED * standard_deviation(own_variance),
+            )
             flipped += ((np.abs(doe) > U[:, self._delta]) != self._outside).sum(axis=0)
 
         tiny = np.finfo(float).tiny
@@ -130,19 +143,29 @@ def uncertain_variances(
     varies = np.where(u > 0, 1.0, np.nan)
     coverage, flips = varies * counts.covered / draws, varies[delta] * counts.flipped / draws
     k = varies * np.exp(job.score_bins.quantiles(counts.scores, [PROBABILITY])[:, 0])
-    sizes = job.size_bins.quantiles(counts.sizes, _QUANTILES).T.clip(counts.smallest, counts.largest)
-    stated_u, unit = u * Scale(comparison, analysis.solution.estimate).slope, Units(comparison).parameter
+    sizes = job.size_bins.quantiles(counts.sizes, _QUANTILES).T.clip(
+        counts.smallest, counts.largest
+    )
+    stated_u, unit = (
+        u * Scale(comparison, analysis.solution.estimate).slope,
+        Units(comparison).parameter,
+    )
     variables = {
         "coverage": Variable("parameter", coverage, "share of draws that ±2u covers"),
         "coverage_factor": Variable("parameter", k, "k for which ±k u covers 95 %"),
         "effective_dof": Variable("parameter", _effective_dof(analysis), "Welch–Satterthwaite dof"),
         "u": Variable("parameter", stated_u, "standard uncertainty as stated", unit),
         "u_quantile": Variable(
-            ("parameter", "quantile"), (stated_u * np.exp(sizes)).T, "quantile of the refitted u", unit
+            ("parameter", "quantile"),
+            (stated_u * np.exp(sizes)).T,
+            "quantile of the refitted u",
+            unit,
         ),
         "flip_probability": Variable("participant", flips, "share of draws that turn |En| > 1"),
     }
-    notes = ["τ was estimated again in each draw."] if isinstance(comparison.settings.dark, str) else []
+    notes = (
+        ["τ was estimated again in each draw."] if isinstance(comparison.settings.dark, str) else []
+    )
     options = {"draws": draws, "seed": seed, "weights": weights}
     verdict = _verdict(analysis, coverage, k, flips, weights)
     attrs = provenance(comparison, "uncertain variances", options, notes, verdict)
@@ -163,7 +186,9 @@ def _check_degrees_of_freedom(analysis: Analysis) -> None:
 def _effective_dof(analysis: Analysis) -> Vector:
     """Welch–Satterthwaite over the terms of the budget, which holds the weights."""
     scale = analysis.u[:, None] ** 2
-    total = sum((ratio(terms, scale) ** 2 / s.dof).sum(axis=1) for s, terms in contributions(analysis))
+    total = sum(
+        (ratio(terms, scale) ** 2 / s.dof).sum(axis=1) for s, terms in contributions(analysis)
+    )
     with np.errstate(divide="ignore"):
         return np.asarray(1 / np.where(np.asarray(total) < 1e-20, 0.0, total))
 

@@ -40,7 +40,9 @@ class Settling:
             moments, histogram = moments + self._open[0], histogram + self._open[1]
         self._open = (moments, histogram) if moments.count < BATCH else None
         if self._open is None:
-            batch = np.column_stack([moments.mean, moments.sd, self._bins.quantiles(histogram, TAILS)])
+            batch = np.column_stack(
+                [moments.mean, moments.sd, self._bins.quantiles(histogram, TAILS)]
+            )
             self._batches += 1
             step = batch - self._mean
             self._mean += step / self._batches
@@ -58,4 +60,6 @@ class Settling:
     def check(self, endpoints: Matrix) -> Check:
         """Compare the sampled endpoints, as errors, with ±1.96 u. Unsettled ones cannot pass."""
         gap = np.abs(endpoints - np.outer(self._u, [-K_95, K_95])).max(axis=1) / self._delta
-        return Check(float(gap[self._u > 0].max(initial=0.0)) if self.unsettled < 1 else np.nan, 1.0)
+        return Check(
+            float(gap[self._u > 0].max(initial=0.0)) if self.unsettled < 1 else np.nan, 1.0
+        )

@@ -38,7 +38,11 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
     A posterior's standard errors allow for its autocorrelation. The threshold is such that
     samples of the fit's own model disagree at most once in 5,000 times.
     """
-    if not isinstance(fit, xr.Dataset) or "covariance_random" not in fit or fit["covariance"].ndim != 2:
+    if (
+        not isinstance(fit, xr.Dataset)
+        or "covariance_random" not in fit
+        or fit["covariance"].ndim != 2
+    ):
         raise InputError("compare_covariance: give the fit of one comparison first.")
     analytic = fit["covariance"].to_numpy()
     if compat.is_posterior(sampled):
@@ -46,7 +50,9 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
     elif isinstance(sampled, xr.Dataset) and "fourth_cumulant" in sampled:
         _check_parameters(fit, sampled["parameter"].values)
         order = dict.fromkeys(PARAMETER_PAIR, fit["parameter"].values)
-        covariance, cumulant = (sampled[n].sel(order).values for n in ("covariance", "fourth_cumulant"))
+        covariance, cumulant = (
+            sampled[n].sel(order).values for n in ("covariance", "fourth_cumulant")
+        )
         draws = int(sampled.attrs["draws"])
         z = covariance_scores(analytic, covariance, cumulant, draws)
         found = _Scores(covariance, z, largest_score(z, draws, bool((cumulant > 0).any())))
@@ -66,7 +72,9 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the analytic "
         f"one: the largest |z| is {check.statistic:.3g}, and chance explains {check.threshold:.3g}."
     )
-    attrs = fit.attrs | {key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs}
+    attrs = fit.attrs | {
+        key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs
+    }
     attrs |= {"kind": "covariance comparison", "verdict": verdict}
     labels = text_array(fit["parameter"].values)
     return xr.Dataset(as_variables(variables), dict.fromkeys(PARAMETER_PAIR, labels), attrs)

@@ -26,7 +26,9 @@ def claims(analysis: Analysis, sums: Sums) -> tuple[dict[str, Variable], str]:
         "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest DoE / u"),
         "discrepant": Variable("participant", adjusted < LEVEL, "p_doe_adjusted is below 0.05"),
-        **chi2_test("fit", "of the residuals against V0", analysis.reduction.chi2, analysis.dof_fit),
+        **chi2_test(
+            "fit", "of the residuals against V0", analysis.reduction.chi2, analysis.dof_fit
+        ),
         **chi2_test("consistency", "for equal Δ", chi2, dof),
         "p_fit_sampled": Variable(
             (), p(sums.beyond_chi2[0], analysis.dof_fit > 0), "simulated p-value of chi2_fit"

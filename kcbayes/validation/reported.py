@@ -85,7 +85,9 @@ def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) 
         kind: {key(label): part.start + i for i, label in enumerate(labels)}
         for kind, (labels, part, key) in kinds.items()
     }
-    for row, typed, name in zip(frame.index, frame["kind"], frame["name"].map(as_label), strict=True):
+    for row, typed, name in zip(
+        frame.index, frame["kind"], frame["name"].map(as_label), strict=True
+    ):
         where = f"The reported table, row {row}"
         kind = _KINDS.get(participant_key(as_label(typed)).replace("_", ""))
         if kind is None:
@@ -97,7 +99,9 @@ def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) 
         if index is None and kind == "reference_value" and len(labels) == 1:
             index = None if name and "artefact" in comparison.listed_table else part.start
         if index is None:
-            faults.append(f'{where}: the comparison has no {typed} "{name}". {suggestion(name, labels)}')
+            faults.append(
+                f'{where}: the comparison has no {typed} "{name}". {suggestion(name, labels)}'
+            )
         elif index in found:
             faults.append(f'{where}: "{name}" stands in row {found[index]} too. Keep one.')
         else:
@@ -115,7 +119,9 @@ def _decimals(cells: pd.Series, column: str, faults: list[str]) -> list[Decimal]
         except InvalidOperation:
             number = Decimal("NaN")
         if text and not (number.is_finite() and abs(number.adjusted()) < 300):
-            faults.append(f'The reported table, row {row}, column "{column}": "{text}" is no number.')
+            faults.append(
+                f'The reported table, row {row}, column "{column}": "{text}" is no number.'
+            )
             number = Decimal(1)
         numbers.append(number)
     return numbers

@@ -61,7 +61,9 @@ def product_variance(covariance: Matrix) -> Matrix:
 
 def scores(difference: Matrix, variance: Matrix, u: Vector) -> Matrix:
     """Return differences between covariances over their standard errors."""
-    return np.asarray(difference / np.hypot(standard_deviation(variance), ROUNDING * np.outer(u, u)))
+    return np.asarray(
+        difference / np.hypot(standard_deviation(variance), ROUNDING * np.outer(u, u))
+    )
 
 
 def covariance_scores(analytic: Matrix, sampled: Matrix, cumulant: Matrix, draws: int) -> Matrix:

@@ -57,7 +57,9 @@ class Trial:
         self._dark = sum(s.groups for s in sources if s.name == "dark")
         self._to_epsilon = sparse.csr_array(experiment.maker.loading[:, self._epsilon])
         phi = sparse.csc_array(experiment.maker.loading[:, self._phi])
-        parts = [experiment.estimator(dense(phi[:, k : k + 64])) for k in range(0, phi.shape[1], 64)]
+        parts = [
+            experiment.estimator(dense(phi[:, k : k + 64])) for k in range(0, phi.shape[1], 64)
+        ]
         self._phi_effect = np.hstack([np.zeros((design.size, 0)), *parts])
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[Sums, Matrix | None]:
@@ -67,7 +69,9 @@ class Trial:
         def observe(columns: slice, z: Matrix) -> None:
             phi[:, columns] = z[self._phi]
             if self._has_residuals:
-                squares[columns] = _sum_of_squares(self._whiten(self._to_epsilon @ z[self._epsilon]))
+                squares[columns] = _sum_of_squares(
+                    self._whiten(self._to_epsilon @ z[self._epsilon])
+                )
 
         errors = self._experiment.errors(rng, draws, observe)
         without_phi = errors - self._phi_effect @ phi

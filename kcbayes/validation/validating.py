@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.arrays import ratio
+from kcbayes.arrays import ratio, standard_deviation
 from kcbayes.errors import InputError, check_count
 from kcbayes.gls.analysis import Analysis
 from kcbayes.gls.estimator import Estimator
@@ -97,9 +97,9 @@ def validate(
     )
     sums, used = campaign.sums, campaign.sums.with_phi.count
 
-    results, z = _moment_checks(analysis, experiment, sums)
+    results, errors = _moment_checks(analysis, experiment, sums)
     results = {"unchanged": unchanged, **results}
-    variables = {**_sampled(analysis, campaign, bins), "z": z}
+    variables = {**_sampled(analysis, campaign, bins), **errors}
     on_claims, findings = claims(analysis, sums)
     variables |= on_claims
     further = []
@@ -114,7 +114,10 @@ def validate(
         variables |= on_table
         further.append(in_words)
     if posterior is not None:
-        check, converged = posterior_check(labelled_fit(analysis), posterior), posterior.attrs["converged"]
+        check, converged = (
+            posterior_check(labelled_fit(analysis), posterior),
+            posterior.attrs["converged"],
+        )
         results["posterior"] = check if converged else Check(np.nan, check.threshold)
         further.append(verdict.on_the_posterior(check, converged))
     if keep_draws:
@@ -133,7 +136,9 @@ def validate(
         **experiment.options,
     }
     text = "\n".join([findings, outcome, *further])
-    attrs = provenance(comparison, "validation", options, notes + experiment.notes + notes_on(analysis), text)
+    attrs = provenance(
+        comparison, "validation", options, notes + experiment.notes + notes_on(analysis), text
+    )
     return labelled(
         comparison,
         _outcomes(results) | variables,
@@ -145,10 +150,11 @@ def validate(
 
 def _moment_checks(
     analysis: Analysis, experiment: Experiment, sums: Sums
-) -> tuple[dict[str, Check], Variable]:
+) -> tuple[dict[str, Check], dict[str, Variable]]:
     analytic, moments = analysis.solution.covariance, sums.with_phi
     draws, heavy = moments.count, experiment.is_heavy_tailed
-    z = covariance_scores(analytic, moments.covariance, experiment.fourth_cumulant(), draws)
+    cumulant = experiment.fourth_cumulant()
+    z = covariance_scores(analytic, moments.covariance, cumulant, draws)
     inflation = checks.inflation_scores(analysis, sums, experiment.fourth_cumulant(of_A_alone=True))
     results = {
         "unbiased": checks.unbiased(analytic, moments, heavy),
@@ -156,7 +162,13 @@ def _moment_checks(
         "inflation": largest_score(inflation, draws, heavy),
         "coverage": checks.coverage(sums.covered, draws, analysis.u),
     }
-    return results, z_variable(z, analysis.u, results["covariance"])
+    error = (
+        standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), analysis.u**4) / draws) / 2
+    )
+    return results, {
+        "z": z_variable(z, analysis.u, results["covariance"]),
+        "u_ratio_error": Variable("parameter", error, "Monte Carlo standard error of u_ratio"),
+    }
 
 
 def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
@@ -197,12 +209,16 @@ def _sampled(analysis: Analysis, campaign: Campaign, bins: Bins) -> dict[str, Va
     history = np.array(list(campaign.history.values())) * scale.slope
     coverage = np.where(varies, sums.covered / moments.count, np.nan)
     return {
-        "u_analytic": Variable("parameter", analysis.u * scale.slope, "analytic u", units.parameter),
+        "u_analytic": Variable(
+            "parameter", analysis.u * scale.slope, "analytic u", units.parameter
+        ),
         "u_sampled": Variable("parameter", history[-1], "sampled u", units.parameter),
         "u_ratio": Variable("parameter", ratio(moments.sd, analysis.u), "sampled over analytic u"),
         "coverage": Variable("parameter", coverage, "share of draws that ±1.96 u covers"),
         **{
-            name: Variable("parameter", scale.values(solution.estimate + error), text, units.parameter)
+            name: Variable(
+                "parameter", scale.values(solution.estimate + error), text, units.parameter
+            )
             for name, (error, text) in places.items()
         },
         **{

@@ -37,7 +37,9 @@ def on_the_formulas(
             else "That says little: so few draws resolve almost nothing."
         )
     if not analysis.A.any():
-        sentences.append("No error is common to a participant (A is 0), so there was no inflation to test.")
+        sentences.append(
+            "No error is common to a participant (A is 0), so there was no inflation to test."
+        )
     elif checks["unchanged"].passed and checks["inflation"].passed:
         sentences.append(
             "The systematic errors leave the estimates unchanged and add FAF′ to their covariance."

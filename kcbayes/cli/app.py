@@ -1,0 +1,77 @@
+"""The commands, and the exit status for whatever goes wrong."""
+
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from kcbayes.cli import bayes, check, fit, link, report, sensitivity, template, validate
+from kcbayes.errors import InputError
+from kcbayes.version import __version__
+
+BAD_INPUT, OWN_FAULT, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
+
+app = App(
+    name="kcbayes",
+    help="Reference values and degrees of equivalence for key comparisons.",
+    version=__version__,
+    help_format="plaintext",
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+    default_parameter=Parameter(negative_iterable=(), negative_none=(), show_default=False),
+)
+for command in (
+    check.check,
+    fit.fit,
+    validate.validate,
+    bayes.bayes,
+    sensitivity.app,
+    link.link,
+    report.report,
+    template.template,
+):
+    app.command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+    try:
+        with warnings.catch_warnings():
+            # Each of our own warnings is also a note, and is printed as one.
+            warnings.filterwarnings("ignore", module=r"kcbayes\.cli")
+            status = app(
+                arguments, exit_on_error=False, print_error=False
+            )
+        sys.stdout.flush()
+    except (InputError, CycloptsError) as error:
+        return _failed(str(error), BAD_INPUT)
+    except MemoryError:
+        return _failed(
+            "The machine ran out of memory. Use fewer rows, draws or workers.", BAD_INPUT
+        )
+    except KeyboardInterrupt:
+        return _failed("Interrupted. No output file was changed.", INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except Exception:
+        traceback.print_exc()
+        return _failed(
+            "This is a fault of kcbayes. Please report it with the lines above.", OWN_FAULT
+        )
+    return int(status or 0)
+
+
+def _failed(message: str, status: int) -> int:
+    from kcbayes.report.rounding import printable
+
+    print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    return status

@@ -1,0 +1,1 @@
+"""Rounding, tables, plots, the HTML page and the workbook. Computes no statistic."""

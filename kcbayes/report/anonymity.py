@@ -1,0 +1,118 @@
+"""Replace the participants' names by codes before anything is computed, so none can leak."""
+
+import csv
+import random
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.errors import InputError
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import participant_key
+from kcbayes.model.table import COLUMNS, Origin
+from kcbayes.report.machine import as_csv
+
+_KEY_HEADER = ["code", "participant"]
+_TELLING_LENGTH = 3
+"""Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
+
+
+def key_path(report: Path) -> Path:
+    return report.with_name(f"{report.stem}.key.csv")
+
+
+class Codes:
+    """Codes in a random order, which owes nothing to the table or to the report's seed.
+
+    The codes of an earlier key are kept, so that successive drafts agree and no key is lost.
+    """
+
+    def __init__(self, comparisons: Iterable[Comparison], earlier: Path) -> None:
+        names = {
+            participant_key(n): n for c in comparisons for n in c.table["participant"].unique()
+        }
+        self._entries = _read_key(earlier) if earlier.exists() else {}
+        new = [key for key in names if key not in self._entries]
+        random.SystemRandom().shuffle(new)
+        prefix = "P"
+        while any(re.fullmatch(rf"{prefix.lower()}\d+", key) for key in names):
+            prefix += "X"
+        taken, digits = {code for code, _ in self._entries.values()}, max(2, len(str(len(names))))
+        codes = (f"{prefix}{n:0{digits}}" for n in range(1, len(new) + len(taken) + 1))
+        for key, code in zip(new, (code for code in codes if code not in taken), strict=False):
+            self._entries[key] = code, names[key]
+        telling = sorted(
+            (key for key in names if len(key) >= _TELLING_LENGTH), key=len, reverse=True
+        )
+        spaced = "|".join(r"\s*".join(map(re.escape, key)) for key in telling) or "(?!)"
+        self._mention = re.compile(rf"(?<![^\W\d_])(?:{spaced})(?![^\W\d_])", re.IGNORECASE)
+        self._quoted = re.compile(
+            "|".join(f"['\"]{re.escape(name)}['\"]" for name in names.values())
+        )
+
+    def key_file(self) -> bytes:
+        return as_csv(_KEY_HEADER, sorted(self._entries.values())).encode("utf-8-sig")
+
+    def of(self, name: str) -> str:
+        return self._entries.get(participant_key(name), (name,))[0]
+
+    def within(self, text: str) -> str:
+        """Return another label, such as the artefact NIST-1, with any name in it replaced."""
+        plain = unicodedata.normalize("NFKC", text)
+        return (
+            self._mention.sub(lambda m: self.of(m[0]), plain)
+            if self._mention.search(plain)
+            else text
+        )
+
+    def applied_to(self, c: Comparison) -> Comparison:
+        """Return the comparison with codes, in their order, and without what could tell who is who."""
+        s, table = c.settings, c.table
+        needed = {*COLUMNS, *dict(s.covariates)} - (set() if s.drift else {"date"})
+        table = table[[name for name in table if name in needed]].copy()
+        table["participant"] = table["participant"].map(self.of)
+        order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")
+        table = table.iloc[order].set_axis(range(1, len(table) + 1))
+        for column in {"artefact", "measurand"} & set(table):
+            table[column] = table[column].map(self.within)
+        if "round" in table:
+            table["round"] = np.where(
+                table["round"] == "", "", (pd.factorize(table["round"])[0] + 1).astype(str)
+            )
+        V0 = s.random_covariance
+        named = c.given_weights is not None
+        settings = s.updated(
+            weights=(self.of(s.weights) if named else s.weights)
+            if isinstance(s.weights, str)
+            else {self.of(name): weight for name, weight in s.weights},
+            exclude=[*map(self.of, s.exclude)],
+            drop=[*map(self.of, s.drop)],
+            correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
+            random_covariance=None if V0 is None else V0[np.ix_(order, order)],
+        )
+        notes = [
+            note
+            for note in c.origin.notes
+            if self.within(note) == note and not self._quoted.search(note)
+            and not re.search(r"\b[Rr]ow \d|subset", note) and c.origin.name.split(",")[0] not in note
+        ]  # fmt: skip
+        notes.append(
+            "The participants are coded and the rows reordered. Unused columns, and notes on the "
+            "file that could tell who is who, are left out."
+        )
+        return Comparison(table, settings, Origin(notes=tuple(notes)))
+
+
+def _read_key(path: Path) -> dict[str, tuple[str, str]]:
+    try:
+        header, *rows = csv.reader(path.read_text("utf-8-sig").splitlines(keepends=True))
+        names = {code: re.sub(r"^'(?=[=+@-])", "", name) for code, name in rows}
+    except (OSError, ValueError, csv.Error):
+        header = []
+    if header != _KEY_HEADER:
+        raise InputError(f"{path} is in the way of the key, and is not one. Move it.")
+    return {participant_key(name): (code, name) for code, name in names.items()}

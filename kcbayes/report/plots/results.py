@@ -1,0 +1,236 @@
+"""Plots of a fit and of a posterior."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from kcbayes.arrays import Codes, Matrix, ratio
+from kcbayes.bayes import compat
+from kcbayes.bayes.sampling import summarise
+from kcbayes.gls.fitting import fit as fit_of
+from kcbayes.gls.results import K_EXPANDED
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.plots import style
+from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
+
+_MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
+
+
+def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the degrees of equivalence with expanded uncertainties, or with a result's intervals.
+
+    Many participants or long names turn the graph on its side.
+    """
+    result = style.needs(result, "u_doe", "a result with degrees of equivalence")
+    value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
+    if "doe_lower" in result:
+        ends, bars = np.array([result["doe_lower"], result["doe_upper"]]), "95 % interval"
+    else:
+        ends, bars = value + np.outer([-K_EXPANDED, K_EXPANDED], result["u_doe"]), "U (k = 2)"
+    upright = len(names) <= _MOST_UPRIGHT and max(map(len, names)) <= _LONGEST_UPRIGHT
+    if upright:
+        ax, place = style.prepared(ax, 3.8), np.arange(len(names))
+        turned = (
+            sum(map(len, names)) + 2 * len(names) > 60 or len(names) * max(map(len, names)) > 70
+        )
+        ax.set_xticks(place, names, rotation=90 * turned, **style.as_text())
+        ax.set_xlim(-0.6, len(names) - 0.4)
+    else:
+        ax, place = style.named_rows(ax, names)
+    (ax.axhline if upright else ax.axvline)(0, color=GREY, linewidth=0.8)
+    included = result["included"].to_numpy() if "included" in result else np.ones(len(names), bool)
+    for rows, text, marker, colour, face in (
+        (included, "included", "o", BLUE, BLUE),
+        (~included, "excluded from the reference value", "s", VERMILION, "white"),
+    ):
+        if rows.any():
+            errors = np.abs(ends - value)[:, rows]
+            x, y = (place[rows], value[rows]) if upright else (value[rows], place[rows])
+            spread: dict[str, Any] = {"yerr" if upright else "xerr": errors}
+            ax.errorbar(
+                x, y, fmt=marker, color=colour, mfc=face, ms=4, capsize=2, elinewidth=1,
+                label=None if included.all() else text, **spread,
+            )  # fmt: skip
+    style.label(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", result["doe"].attrs["units"])
+    style.legend(ax)
+    return ax
+
+
+def bilateral(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw each pair's |En|, with a dot where it exceeds 1."""
+    result = style.needs(result, "bilateral", "a fit or a link")
+    en = ratio(result["bilateral"].to_numpy(), K_EXPANDED * result["u_bilateral"].to_numpy())
+    ax = style.heat_map(
+        ax, result["bilateral"].copy(data=en), 2, "|bilateral DoE| / U; dots mark values above 1"
+    )
+    rows, columns = np.nonzero(np.abs(en) > 1)
+    ax.scatter(
+        columns, rows, s=min(20, 400 / max(en.shape)), c="white", edgecolors="black", linewidths=0.5
+    )
+    return ax
+
+
+def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
+    """Draw who measured what. A line's width, or its number, counts the measurements."""
+    c = (
+        result
+        if isinstance(result, Comparison)
+        else style.comparison_of(style.needs(result, "doe", "a fit"))
+    )
+    counts = np.zeros((len(c.participants), len(c.artefacts)), dtype=int)
+    np.add.at(counts, (c.design.participant, c.design.artefact), 1)
+    left, right = _untangled(counts)
+    people, things = style.shortened(c.participants), style.shortened(c.artefacts)
+    ax = style.prepared(
+        ax, 0.9 + 0.2 * max(*counts.shape, 5), [max(people, key=len) + max(things, key=len)]
+    )
+
+    who, what = np.nonzero(counts)
+    number, few = counts[who, what], len(who) <= 40
+    lines = [[(0, left[i]), (1, right[j])] for i, j in zip(who, what, strict=True)]
+    widths = (0.9 if few else 0.4) * np.sqrt(np.minimum(number, 16))
+    ax.add_collection(
+        LineCollection(lines, colors=GREY, linewidths=widths, alpha=0.7 if few else 0.45)
+    )
+    if few and number.max() > 1:
+        for i, j, n in zip(who, what, number, strict=True):
+            # A participant's lines fan out, so its numbers go further along as they are more.
+            along = 0.05 + 0.045 * (counts[i, right < right[j]] > 0).sum() % 0.8
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+            ax.text(
+                along,
+                left[i] + along * (right[j] - left[i]),
+                str(n),
+                size=7,
+                ha="center",
+                va="center",
+                bbox=box,
+            )
+    faces = np.where(c.included, BLUE, "white")
+    ax.scatter(0 * left, left, s=30, c=list(faces), edgecolors=BLUE, zorder=3, clip_on=False)
+    ax.scatter(0 * right + 1, right, s=36, marker="s", c=VERMILION, zorder=3, clip_on=False)
+    ax.set(xlim=(-0.02, 1.02), ylim=(1, 0))
+    ax.set_yticks(left, people, **style.as_text())
+    ax.set_xticks([0, 1], ["participants", "artefacts"])
+    other = ax.secondary_yaxis("right")
+    other.set_yticks(right, things, **style.as_text())
+    for axes in (ax, other):
+        axes.tick_params(length=0, labelsize=8)
+        axes.spines[:].set_visible(False)
+    return ax
+
+
+def _untangled(counts: Matrix) -> tuple[Any, Any]:
+    """Place each node near its neighbours' mean height, in turns, so that few lines cross."""
+
+    def spaced(heights: Any) -> Any:
+        rank: Codes = np.argsort(np.argsort(heights, kind="stable"))
+        return (rank + 0.5) / len(rank)
+
+    linked, right = counts > 0, spaced(np.arange(counts.shape[1]))
+    for _ in range(10):
+        left = spaced(linked @ right / linked.sum(axis=1))
+        right = spaced(left @ linked / linked.sum(axis=0))
+    return left, right
+
+
+def residuals(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the normalised residuals of each participant."""
+    result = style.needs(result, "normalised_residual", "a fit")
+    c = style.comparison_of(result)
+    z = result["normalised_residual"].to_numpy()[: c.listed.rows]
+    ax, _ = style.named_rows(ax, c.participants)
+    ax.axvspan(-2, 2, color=PALE, alpha=0.6, linewidth=0, label="within ±2")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    for rows, text, marker, colour in (
+        (c.used, "in the fit", "o", BLUE),
+        (~c.used, "left out", "x", VERMILION),
+    ):
+        if rows.any():
+            ax.plot(
+                z[rows],
+                c.listed.participant[rows],
+                marker,
+                color=colour,
+                ms=3.5,
+                mfc="none",
+                label=text,
+                rasterized=len(z) > 5000,
+            )
+    if np.isnan(z).all():
+        ax.text(0.5, 0.5, "The fit passes through every row.", transform=ax.transAxes, ha="center")
+    style.label(ax.xaxis, "residual over its standard deviation")
+    style.legend(ax)
+    return ax
+
+
+def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw each uncertainty as a bar, divided as its variance is between V0 and FAF′.
+
+    Coefficients have other units and no FAF′, and are left out; so are the reference values of
+    a relative analysis, whose unit is not the DoE's.
+    """
+    result = style.needs(result, "covariance_random", "a fit")
+    unit = result["doe"].attrs["units"]
+    same_unit = result["reference_value"].attrs["units"] == unit
+    kinds = ("doe[", "reference_value[") if same_unit else ("doe[",)
+    rows = np.array([name.startswith(kinds) for name in result["parameter"].values])
+    total, random = (np.diag(result[name])[rows] for name in ("covariance", "covariance_random"))
+    u, share = np.sqrt(total.clip(0)), np.nan_to_num(ratio(random, total)).clip(0, 1)
+    ax, y = style.named_rows(ax, result["parameter"][rows])
+    for start, length, text, (colour, hatch) in zip(
+        (0 * u, u * share),
+        (u * share, u * (1 - share)),
+        ("random (V0)", "systematic (FAF′)"),
+        style.FILLS,
+        strict=False,
+    ):
+        ax.barh(
+            y,
+            length,
+            0.7,
+            start,
+            color=colour,
+            hatch=hatch,
+            edgecolor=GREY,
+            linewidth=0.4,
+            label=text,
+        )
+    style.label(ax.xaxis, "standard uncertainty, divided as its variance is", unit)
+    style.legend(ax)
+    return ax
+
+
+def posterior(result: Any, ax: Axes | None = None) -> Axes:
+    """Draw the 95 % intervals of a sampled or exact posterior's DoE beside those of GLS."""
+    summary = summarise(result) if compat.is_posterior(result) else result
+    summary = style.needs(summary, "doe_lower", "a posterior")
+    fit = fit_of(style.comparison_of(summary))
+    ax, y = style.named_rows(ax, summary["participant"])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    name, text = (
+        ("doe_unshrunk", "posterior, unshrunk") if "tau" in summary else ("doe", "posterior")
+    )
+    errors = np.abs(
+        np.array([summary[f"{name}_{end}"] - summary[name] for end in ("lower", "upper")])
+    )
+    ax.errorbar(
+        summary[name], y - 0.17, xerr=errors, fmt="o", color=BLUE, ms=3.5, elinewidth=1, label=text
+    )
+    ax.errorbar(
+        fit["doe"],
+        y + 0.17,
+        xerr=1.96 * fit["u_doe"],
+        fmt="s",
+        color=VERMILION,
+        mfc="white",
+        ms=3.5,
+        elinewidth=1,
+        label="GLS",
+    )
+    style.label(ax.xaxis, "DoE with 95 % interval", fit["doe"].attrs["units"])
+    style.legend(ax)
+    return ax

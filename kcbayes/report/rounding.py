@@ -1,0 +1,49 @@
+"""Rounding as in the GUM, clause 7.2.6: two digits of the uncertainty, and the value to match."""
+
+import math
+from decimal import ROUND_HALF_EVEN, Context, Decimal
+
+ABSENT = "–"
+_PLAIN_PLACES = range(-9, 7)
+"""A last digit outside these powers of ten is written with an exponent."""
+_EXACT = Context(prec=700, rounding=ROUND_HALF_EVEN)
+
+
+def to_match(value: float, u: float, digits: int = 2) -> str:
+    """Return a value, or u itself, rounded to the place of u's last digit.
+
+    >>> to_match(10123.033, 10.385), to_match(0.0996, 0.0996), to_match(6.6743e-11, 3.79e-16)
+    ('10123', '0.10', '6.674300e-11')
+    """
+    if math.isnan(value):
+        return ABSENT
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if not 0 < u < math.inf:
+        return f"{value + 0.0:.12g}"
+    place = int(f"{u:.{digits - 1}e}".partition("e")[2]) - digits + 1
+    rounded = Decimal(repr(float(value))).quantize(Decimal(1).scaleb(place), context=_EXACT)
+    if not rounded:
+        return f"{abs(rounded):f}" if place in _PLAIN_PLACES else "0"
+    return f"{rounded:f}" if place in _PLAIN_PLACES else f"{rounded:e}"
+
+
+def with_uncertainty(value: float, u: float, unit: str = "") -> str:
+    unit = "" if unit in ("", "1") else f" {unit}"
+    return f"{to_match(value, u)}{unit} with standard uncertainty {to_match(u, u)}{unit}"
+
+
+def formatted(value: float, spec: str) -> str:
+    """Return a pure number, without the sign of a zero."""
+    if not math.isfinite(value):
+        return to_match(value, 0)
+    text = format(value, spec)
+    return text.lstrip("-") if not float(text.rstrip("%")) else text
+
+
+def printable(text: str) -> str:
+    """Return text with control characters spelt out, so that a label cannot steer a terminal."""
+    steering = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
+    return "".join(
+        repr(c)[1:-1] if c < " " or "\x7f" <= c <= "\x9f" or c in steering else c for c in text
+    )

@@ -1,0 +1,110 @@
+"""One short table for each sensitivity study."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import listing
+from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+
+
+def study_table(result: xr.Dataset) -> Table:
+    options = json.loads(result.attrs["options"])
+    match result.attrs["kind"]:
+        case "sweep":
+            whose = f" of {listing(options['participants'])}" if options["participants"] else ""
+            title = f"Sweep of {options['component']} uncertainties{whose}, weights {options['weights']}"
+            return _series(result, plain("factor", result["factor"], "g"), title)
+        case "correlation sweep":
+            title = f"Sweep of the correlation of {listing(options['pair'])}, weights {options['weights']}"
+            return _series(result, plain("r", result["r"], "g"), title)
+        case "leave one out":
+            return _leave_one_out(result, options["how"])
+        case "methods":
+            table = _series(result, labels("method", result["method"]), "Other methods")
+            tau = measured(in_unit("τ", result["tau"].attrs["units"]), result["tau"])
+            return Table(table.title, [*table.columns, tau], table.caption)
+        case "uncertain variances":
+            return _uncertain_variances(result, options)
+        case "budget":
+            return _budget(result)
+        case "tipping point":
+            columns = [
+                plain("En", result["en"]),
+                plain("factor for |En| = 1", result["factor"], ".3g"),
+            ]
+            return Table("Tipping points", [labels("participant", result["participant"]), *columns])
+    unit = result["u_doe"].attrs["units"]
+    columns = [
+        labels("participant", result["participant"]),
+        measured(in_unit("u of the DoE", unit), result["u_doe"]),
+        plain("weight", result["weight"], ".3f"),
+        measured(in_unit("detectable bias", unit), result["detectable_effect"]),
+    ]
+    return Table("Power", columns, "At 80 % power and the 5 % level.")
+
+
+def shown_artefact(result: xr.Dataset) -> int:
+    """Return the artefact that stands for all in a series: the best determined one."""
+    u = result["u_reference_value"].transpose(..., "artefact").to_numpy()
+    return int(np.nan_to_num(u, nan=np.nanmax(u) * 2).mean(axis=0).argmin())
+
+
+def _series(result: xr.Dataset, points: Column, title: str) -> Table:
+    one = result.isel(artefact=shown_artefact(result))
+    unit, u = one["reference_value"].attrs["units"], one["u_reference_value"]
+    outside = (abs(result["doe"]) > 2 * result["u_doe"]).sum("participant").where(result["valid"])
+    columns = [
+        points,
+        measured(in_unit("reference value", unit), one["reference_value"], u),
+        measured(in_unit("u", unit), u),
+        plain("largest shift / u", result["shift"]),
+        plain("count of |En| > 1", outside, ".0f"),
+    ]
+    caption = "The shift is from the stated fit, in its standard uncertainty."
+    if result.sizes["artefact"] > 1:
+        caption = f"The reference value is that of {one['artefact'].item()}; the shift is the largest of all. {caption}"
+    return Table(title, columns, caption)
+
+
+def _leave_one_out(result: xr.Dataset, how: str) -> Table:
+    title = f"Leave one out ({'dropped' if how == 'drop' else 'excluded'})"
+    table = _series(result, labels("left out", result["left_out"]), title)
+    columns = [*table.columns, plain("p of consistency", result["p_consistency"], ".2g")]
+    if how == "exclude":
+        doe, u = (np.diag(result[name]) for name in ("doe", "u_doe"))
+        columns += [measured("its DoE", doe, u), measured("u", u)]
+    return Table(title, columns, table.caption)
+
+
+def _uncertain_variances(result: xr.Dataset, options: dict[str, object]) -> Table:
+    flips = result["flip_probability"].to_series().rename(lambda name: f"doe[{name}]")
+    columns = [
+        labels("parameter", result["parameter"]),
+        measured("u", result["u"]),
+        measured("95 % of u from", result["u_quantile"][:, 0], result["u"]),
+        measured("to", result["u_quantile"][:, -1], result["u"]),
+        plain("±2u covers", result["coverage"], ".3f"),
+        plain("k for 95 %", result["coverage_factor"]),
+        plain("effective dof", result["effective_dof"], ".3g"),
+        plain("verdict flips", flips.reindex(result["parameter"].values), ".3f"),
+    ]
+    caption = f"{options['draws']:,} draws, seed {options['seed']}."
+    return Table(f"Uncertain variances, weights {options['weights']}", columns, caption)
+
+
+def _budget(result: xr.Dataset) -> Table:
+    by_participant = result["variance"].sum("source").to_numpy()
+    total = by_participant.sum(axis=1)
+    largest = np.where(total > 0, result["participant"].values[by_participant.argmax(axis=1)], "")
+    columns = [
+        labels("parameter", result["parameter"]),
+        measured("u", np.sqrt(total.clip(0))),
+        *(
+            plain(source, result["share"].sel(source=source), ".0%")
+            for source in result["source"].values
+        ),
+        labels("most from", largest),
+    ]
+    return Table("Budget", columns, "Each source's share of the variance.")

@@ -1,0 +1,63 @@
+"""A table that the terminal, the page and the workbook each show in their own way."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kcbayes.report.rounding import formatted, printable, to_match
+
+
+@dataclass(frozen=True)
+class Column:
+    """``values`` have full precision, and ``text`` is what people read."""
+
+    header: str
+    values: list[Any]
+    text: list[str]
+    numeric: bool = True
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[Column]
+    caption: str = ""
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.text for column in self.columns), strict=True))
+
+
+def _as_list(values: Any) -> list[Any]:
+    return list(np.atleast_1d(np.asarray(values, dtype=float)).tolist())
+
+
+def labels(header: str, names: Iterable[Any]) -> Column:
+    values = [str(name) for name in getattr(names, "values", names)]
+    return Column(header, values, [printable(name) for name in values], numeric=False)
+
+
+def measured(header: str, values: Any, u: Any = None, digits: int = 2) -> Column:
+    """Return a column rounded to match ``u``; by default it holds uncertainties itself."""
+    numbers = _as_list(values)
+    spreads = numbers if u is None else _as_list(u)
+    text = [to_match(x, abs(s), digits) for x, s in zip(numbers, spreads, strict=True)]
+    return Column(header, numbers, text)
+
+
+def plain(header: str, values: Any, spec: str = ".2f") -> Column:
+    numbers = _as_list(values)
+    return Column(header, numbers, [formatted(x, spec) for x in numbers])
+
+
+def in_unit(header: str, unit: str) -> str:
+    """Return a heading as the SI Brochure writes it: the quantity over its unit."""
+    if unit in ("", "1"):
+        return header
+    return (
+        f"{header} / ({printable(unit)})"
+        if set(unit) & set("/ ")
+        else f"{header} / {printable(unit)}"
+    )

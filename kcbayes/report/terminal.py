@@ -1,0 +1,42 @@
+"""Tables and sentences for a terminal, where users' text stays text."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable
+from typing import TextIO
+
+from rich.cells import cell_len
+
+from kcbayes.report.rounding import printable
+from kcbayes.report.table import Table
+
+_WIDEST = 100
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print paragraphs, wrapped only where a person is reading."""
+    stream = stream or sys.stdout
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    for paragraph in map(printable, text.split("\n")):
+        print(textwrap.fill(paragraph, width) if stream.isatty() else paragraph, file=stream)
+
+
+def show(tables: Iterable[Table]) -> None:
+    """Print tables at their natural width: a number that is cut short would be a wrong one."""
+    for table in tables:
+        widths = [max(map(cell_len, [column.header, *column.text])) for column in table.columns]
+        headers = tuple(column.header for column in table.columns)
+        rule = tuple("-" * width * bool(h) for h, width in zip(headers, widths, strict=True))
+        print(printable(table.title))
+        for row in (headers, rule, *table.rows):
+            cells = (
+                " " * (width - cell_len(text)) + text
+                if column.numeric
+                else text + " " * (width - cell_len(text))
+                for text, width, column in zip(row, widths, table.columns, strict=True)
+            )
+            print("  " + "  ".join(cells).rstrip())
+        if table.caption:
+            say(table.caption)
+        print()

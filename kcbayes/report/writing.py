@@ -1,0 +1,82 @@
+"""``kc.write_report``."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from kcbayes.errors import InputError
+from kcbayes.gls.analysis import require_comparison
+from kcbayes.io.files import PathLike, check_output, write_bytes
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, resolve_seed
+from kcbayes.report.anonymity import Codes, key_path
+from kcbayes.report.contents import Evaluation, evaluate, sections, summary
+from kcbayes.report.page import render_page
+from kcbayes.report.workbook import render_workbook
+
+_RENDERERS = {".html": render_page, ".htm": render_page, ".xlsx": render_workbook}
+
+
+def write_report(
+    comparison: Comparison | Mapping[str, Comparison],
+    path: PathLike,
+    *,
+    draws: int = 100_000,
+    seed: int | None = None,
+    bayes: bool = False,
+    anonymise: bool = False,
+    title: str | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write the report of a comparison, or of a mapping of measurands, as .html or .xlsx.
+
+    Args:
+        bayes: add the posterior of the paper's model.
+        anonymise: replace the participants' names by codes. The key goes to ``NAME.key.csv``
+            beside the report, and an earlier key there is kept and extended.
+    """
+    comparisons = comparison if isinstance(comparison, Mapping) else {"": comparison}
+    evaluate_and_write(
+        comparisons, Path(path), anonymise, title,
+        draws=draws, seed=seed, bayes=bayes, workers=workers, executor=executor, progress=progress,
+    )  # fmt: skip
+
+
+def evaluate_and_write(
+    comparisons: Mapping[str, Comparison],
+    path: Path,
+    anonymise: bool,
+    title: str | None,
+    **options: Any,
+) -> dict[str, Evaluation]:
+    """Write the report, and return the results that are in it."""
+    if path.suffix.lower() not in _RENDERERS:
+        raise InputError(f"A report is written as .html or .xlsx, so {path} cannot hold one.")
+    if not comparisons:
+        raise InputError("The mapping of measurands is empty.")
+    comparisons = {str(name): require_comparison(c) for name, c in comparisons.items()}
+    check_output(path)
+    codes = None
+    if anonymise:
+        check_output(key_path(path))
+        codes = Codes(comparisons.values(), key_path(path))
+        comparisons = {codes.within(name): codes.applied_to(c) for name, c in comparisons.items()}
+        title = title and codes.within(title)
+    options["seed"] = resolve_seed(options.get("seed"))
+    evaluations = {name: evaluate(c, **options) for name, c in comparisons.items()}
+
+    first = next(iter(evaluations.values()))
+    parts = {"": sections(first)}
+    if len(evaluations) > 1:
+        parts = {"": [summary(evaluations)]}
+        parts |= {f"Measurand {name}": sections(e) for name, e in evaluations.items()}
+    source = first.comparison.origin.name.partition(", measurand ")[0]
+    title = title or ("Comparison report" + ("" if source == "the table" else f": {source}"))
+    content = _RENDERERS[path.suffix.lower()](title, parts)
+    if codes is not None:
+        write_bytes(key_path(path), codes.key_file())
+    write_bytes(path, content)
+    return evaluations
