@@ -13,8 +13,8 @@ from kcbayes.errors import InputError
 from kcbayes.gls.results import provenance
 from kcbayes.report.machine import parameter_rows
 from kcbayes.report.study_tables import study_table
-from kcbayes.sensitivity._sweeps import WEIGHT_MODES
-from kcbayes.sensitivity._usual import main_component, usual_studies
+from kcbayes.sensitivity.sweeps import WEIGHT_MODES
+from kcbayes.sensitivity.usual import main_component, usual_studies
 
 _STUDIES = {
     "sweep": ("sweep", ("component", "factors", "participants", "weights")),

@@ -184,7 +184,7 @@ def contrast_whitener(covariance: Matrix, included: Mask) -> Matrix:
     """Return K such that |K effects|² is the Wald χ²; NaN if some difference has no variance."""
     members = np.flatnonzero(included)
     anchor = members[np.diag(covariance)[members].argmin()]
-    differences = np.eye(len(included))[members[members != anchor]]
+    differences: Matrix = np.eye(len(included))[members[members != anchor]]
     if not len(differences):
         return differences
     differences[:, anchor] = -1.0

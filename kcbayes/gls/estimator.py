@@ -33,8 +33,7 @@ class Estimator:
             self._G = np.ascontiguousarray(self._whiten.transposed(gain.T).T)
         else:
             R = Reduction.of(design, self._whiten, analysis.precision).R
-            gain = augmented_gain(R, analysis.f, analysis.w)
-            self._inverse = gain @ gain.T
+            self._gain = augmented_gain(R, analysis.f, analysis.w)
             u = np.concatenate(
                 [source.u[source.u > 0] for source in sources or analysis.V0_sources]
             )
@@ -51,7 +50,8 @@ class Estimator:
         return b
 
     def _from_normal_equations(self, Y: Matrix) -> Matrix:
-        return np.asarray(self._inverse @ (self._X.T @ self._whiten.transposed(self._whiten(Y))))
+        right_side = self._X.T @ self._whiten.transposed(self._whiten(Y))
+        return np.asarray(self._gain @ (self._gain.T @ right_side))
 
     def matrix(self) -> Matrix:
         """Return G itself."""
@@ -59,4 +59,4 @@ class Estimator:
             return self._G
         rows, size = self._X.shape
         require_memory(4 * rows * size, "This study", "Run it on a part of the comparison.")
-        return dense(self._whiten.transposed(self._whiten(self._X) @ self._inverse).T)
+        return dense(self._whiten.transposed(self._whiten(self._X) @ self._gain @ self._gain.T).T)

@@ -205,7 +205,7 @@ class Measurements:
         for role, found in (("U" if value.header.k else "u", concise), ("U", plus_minus)):
             if not np.isnan(found).all():
                 given = data.get(role, nothing)
-                for i in np.flatnonzero(np.abs(given - found) > 1e-9 * found):
+                for i in np.flatnonzero(np.abs(given - found) > 1e-9 * found).tolist():
                     complaint = f"its uncertainty differs from the row's {role}. Keep one."
                     self._cells.fault(rows, i, "value", value.header.text, complaint)
                 data[role] = np.where(np.isnan(found), given, found)
@@ -213,7 +213,7 @@ class Measurements:
         expanded = [c for c in columns if c.role in ("U", "plus-minus")]
         k = next((c.header.k for c in [*expanded, value] if c.header.k is not None), None)
         if k is not None and "U" in data:
-            for i in np.flatnonzero(np.abs(data.get("k", nothing) - k) > 0):
+            for i in np.flatnonzero(np.abs(data.get("k", nothing) - k) > 0).tolist():
                 self._cells.fault(rows, i, "k", "k", f"it differs from the header's k = {k:g}.")
             data["k"] = np.full(len(rows), k)
         unexplained = ~np.isnan(plus_minus) | any(c.role == "plus-minus" for c in columns)

@@ -140,7 +140,7 @@ def read_correlations(path: PathLike, options: FileOptions) -> tuple[pd.DataFram
         return found, grid.notes
     table = _Table.of(grid, _CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
     r = floats([number.value for number in table.numbers("r", required=True)])
-    for i in np.flatnonzero(np.abs(r) > 1):
+    for i in np.flatnonzero(np.abs(r) > 1).tolist():
         table.cells.fault(
             table.rows, i, "r", table.columns["r"][1].text, f"{r[i]:g} is not between -1 and 1."
         )

@@ -46,7 +46,7 @@ class Design:
     @property
     def size(self) -> int:
         """The number of parameters."""
-        return self.delta.stop + len(self.covariates)
+        return len(self.artefacts) + len(self.participants) + len(self.covariates)
 
     @property
     def theta(self) -> slice:

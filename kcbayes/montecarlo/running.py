@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -133,7 +133,7 @@ def _in_order(
     pending: deque[Future[T]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(_run_block, *task))
+            pending.append(executor.submit(partial(_run_block, *task)))
             if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:

@@ -19,7 +19,7 @@ from kcbayes.report.plots import validation as checks
 from kcbayes.report.rounding import with_uncertainty
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Table, labels, measured, plain
-from kcbayes.sensitivity._usual import usual_studies
+from kcbayes.sensitivity.usual import usual_studies
 from kcbayes.validation.validating import validate
 
 _VALUES_IN_A_SENTENCE = 4

@@ -65,8 +65,9 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
         faults += [f"The reported table, row {row}: {fault}." for row in frame.index[rows]]
     raise_faults(faults)
 
-    two_digits = np.array([10.0 ** (x.adjusted() - 1) if x else 0.0 for x in typed[spread]])
-    U_unit = _last_digits(frame[spread], typed[spread], two_digits)
+    digits = min(2, max(len(x.normalize().as_tuple().digits) for x in typed[spread]))
+    usual = np.array([10.0 ** (x.adjusted() + 1 - digits) if x else 0.0 for x in typed[spread]])
+    U_unit = _last_digits(frame[spread], typed[spread], usual)
     estimate_unit = _last_digits(frame["estimate"], typed["estimate"], np.nan_to_num(U_unit))
     cells = {
         name: [None if as_label(x) == "" else x for x in frame[name].tolist()] for name in needed
@@ -75,7 +76,7 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
 
 
 def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) -> Codes:
-    design, found = comparison.design, {}
+    design, found = comparison.design, dict[int, Any]()
     kinds = {
         "reference_value": (design.artefacts, design.theta, artefact_key),
         "doe": (design.participants, design.delta, participant_key),
@@ -156,7 +157,8 @@ def check_reported(
     floor = _FULL_PRECISION * (yardstick(analysis.solution.covariance) * scale.slope)[rows]
 
     def off(typed: Vector, unit: Vector, right: Vector) -> Vector:
-        return np.nan_to_num(np.abs(typed - right) / (unit + floor + 1e-15 * np.abs(right)))
+        allowed = unit + floor + 1e-15 * np.abs(right)
+        return np.asarray(np.nan_to_num(np.abs(typed - right) / allowed))
 
     def u_off(u: Vector) -> Vector:
         return off(reported.u, reported.u_unit, (u * scale.slope)[rows])

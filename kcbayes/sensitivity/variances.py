@@ -17,9 +17,9 @@ from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import DataMaker
 from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
-from kcbayes.sensitivity._budget import contributions
-from kcbayes.sensitivity._refits import Refitter
-from kcbayes.sensitivity._sweeps import held_weights
+from kcbayes.sensitivity.budgets import contributions
+from kcbayes.sensitivity.refits import Refitter
+from kcbayes.sensitivity.sweeps import held_weights
 
 _QUANTILES = [0.025, 0.5, 0.975]
 _FEWEST_DOF = 1.0

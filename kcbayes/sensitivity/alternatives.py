@@ -11,7 +11,7 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.spread import TAU_ESTIMATORS
 from kcbayes.model.weights import RULES
 from kcbayes.montecarlo.median import median_reference
-from kcbayes.sensitivity._series import series, shift_in_u
+from kcbayes.sensitivity.series import series, shift_in_u
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
 _METHODS = (*RULES, *TAU_ESTIMATORS, "largest-consistent-subset", "median")

@@ -8,7 +8,7 @@ from kcbayes.gls.analysis import require_comparison
 from kcbayes.gls.fitting import fit
 from kcbayes.gls.results import as_variables, provenance
 from kcbayes.model.comparison import Comparison
-from kcbayes.sensitivity._series import series, shift_in_u
+from kcbayes.sensitivity.series import series, shift_in_u
 
 
 def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:

@@ -124,9 +124,8 @@ class Refitter:
         variance = np.sum([u[k] ** 2 for k in self._V0], axis=0) + self._stand_in
         precision = 1 / variance[:, self._single]
         cells, products = self._products
-        N = np.zeros((draws, size * size))
-        N[:, cells] = precision @ products
-        N = N.reshape(draws, size, size)
+        N = np.zeros((draws, size, size))
+        N.reshape(draws, -1)[:, cells] = precision @ products
         single = data[:, self._single]
         rhs = np.stack([(precision * y) @ self._X_single for y in np.moveaxis(single, -1, 0)], -1)
         for block in self._blocks:

@@ -14,7 +14,7 @@ from kcbayes.gls.results import as_variables, provenance
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.source import SOURCE_NAMES, Source
-from kcbayes.sensitivity._series import on_flips, series, shift_in_u
+from kcbayes.sensitivity.series import on_flips, series, shift_in_u
 
 WEIGHT_MODES = ("held", "rederived")
 

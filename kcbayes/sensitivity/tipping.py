@@ -8,16 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from kcbayes.arrays import ratio
+from kcbayes.arrays import Vector, ratio
 from kcbayes.errors import listing
 from kcbayes.gls.analysis import Analysis
 from kcbayes.gls.results import K_EXPANDED, Variable, labelled, provenance
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import one_blas_thread
-from kcbayes.sensitivity._sweeps import scaled_sources
+from kcbayes.sensitivity.sweeps import scaled_sources
 
 _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
-_NEAR = 1.25
 
 
 @one_blas_thread()
@@ -45,7 +44,7 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
             f"No factor brings {listing(names[np.isnan(factor)], 30)} to |En| = 1: the others' "
             "uncertainties alone cover the DoE, or the constraint fixes it."
         )
-    near = names[np.abs(np.log(factor)) < math.log(_NEAR)]
+    near = names[np.abs(factor - 1) < 0.25]
     verdict = "A factor above 1 is what a participant lacks, and one below 1 what it has to spare. "
     verdict += (
         f"For {listing(near, 30)}, a change of under 25 % would turn the verdict."
@@ -60,7 +59,7 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
     return labelled(comparison, variables, attrs)
 
 
-def _en(analysis: Analysis) -> np.ndarray:
+def _en(analysis: Analysis) -> Vector:
     return ratio(analysis.solution.estimate, K_EXPANDED * analysis.u)[analysis.design.delta]
 
 

@@ -1,5 +1,6 @@
 """The studies that are worth running on any comparison."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,13 @@ import xarray as xr
 
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
-from kcbayes.sensitivity._budget import budget
-from kcbayes.sensitivity._leave_one_out import leave_one_out
-from kcbayes.sensitivity._methods import methods
-from kcbayes.sensitivity._power import power
-from kcbayes.sensitivity._sweeps import sweep
-from kcbayes.sensitivity._tipping_point import tipping_point
-from kcbayes.sensitivity._uncertain_variances import uncertain_variances
+from kcbayes.sensitivity.budgets import budget
+from kcbayes.sensitivity.omission import leave_one_out
+from kcbayes.sensitivity.alternatives import methods
+from kcbayes.sensitivity.detection import power
+from kcbayes.sensitivity.sweeps import sweep
+from kcbayes.sensitivity.tipping import tipping_point
+from kcbayes.sensitivity.variances import uncertain_variances
 
 _MOST_PARTICIPANTS, _MOST_ROWS = 100, 5000
 
@@ -30,7 +31,7 @@ def usual_studies(
     ``sampling`` holds further options for ``uncertain_variances``.
     """
     component = main_component(c)
-    studies = {
+    studies: dict[str, Callable[[], xr.Dataset]] = {
         "sweep": lambda: sweep(c, component=component),
         "sweep_rederived": lambda: sweep(c, component=component, weights="rederived"),
         "uncertain_variances": lambda: uncertain_variances(c, seed=seed, **sampling),

@@ -1,0 +1,68 @@
+"""The example comparisons, and random ones."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import kcbayes as kc
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
+FILES = DATA / "files"
+
+
+def frame(name):
+    return pd.read_csv(EXAMPLES / f"{name}.csv")
+
+
+def case(name, **options):
+    if name in ("loops", "codata-g"):
+        options.setdefault("correlations", EXAMPLES / f"{name}-correlations.csv")
+    if name == "loops":
+        options.setdefault("covariates", {"temperature": 23})
+    return kc.read(EXAMPLES / f"{name}.csv", **options)
+
+
+def comparison(columns, **options):
+    return kc.Comparison.from_frame(pd.DataFrame(columns), **options)
+
+
+def single(values, u, **options):
+    """One artefact, one row for each of the participants A, B, C and so on."""
+    names = [chr(ord("A") + i) for i in range(len(values))]
+    return comparison({"participant": names, "value": values, "u": u}, **options)
+
+
+def notes(result):
+    return " ".join(result.notes if isinstance(result, kc.Comparison) else result.attrs["notes"])
+
+
+def random_case(seed, varying=True):
+    """Return a connected table with every kind of error, and options to go with it."""
+    rng = np.random.default_rng(seed)
+    participants, artefacts = int(rng.integers(3, 7)), int(rng.integers(1, 4))
+    # The pilot measures everything twice, which links the design and separates the covariate.
+    who = np.r_[np.zeros(2 * artefacts, int), np.arange(1, participants), rng.integers(0, participants, 8)]
+    what = np.r_[np.repeat(np.arange(artefacts), 2), rng.integers(0, artefacts, participants + 7)]
+    rows, names = len(who), [f"L{i}" for i in range(participants)]
+    table = pd.DataFrame(
+        {
+            "participant": np.array(names)[who],
+            "artefact": [f"T{j}" for j in what],
+            "value": 100.0 + 10 * what + rng.normal(0, 2, rows),
+            "u_random": rng.uniform(0.3, 2, rows),
+            "u_systematic": rng.uniform(0.3, 3, participants)[who] + varying * rng.integers(0, 2, rows),
+            "round": rng.choice(["a", "b"], rows),
+            "u_round": rng.uniform(0, 1, rows),
+            "u_transfer": rng.uniform(0, 1, artefacts)[what],
+            "t": rng.normal(20, 2, rows),
+        }
+    )
+    options = {
+        "weights": dict(zip(names, rng.uniform(0.1, 1, participants), strict=True)),
+        "offset": float(rng.normal()),
+        "covariates": {"t": 20},
+        "correlations": [("L0", "L1", float(rng.uniform(-0.7, 0.7))), ("L1", "L2", 0.5)],
+    }
+    return table, options

@@ -1,0 +1,39 @@
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from kcbayes.cli import main
+from kcbayes.montecarlo.running import one_blas_thread
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _parallel_tests_share_the_cores():
+    with one_blas_thread():
+        yield
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command, and return its status, output and error output."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

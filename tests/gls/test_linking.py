@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import kcbayes as kc
+from tests.cases import comparison, single
+from tests.oracle import Oracle
+
+PRIMARY = pd.DataFrame(
+    {
+        "participant": list("AABBCD"),
+        "artefact": list("xyxyxy"),
+        "value": [1.0, 5.2, 1.4, 5.1, 0.7, 4.6],
+        "u_random": [0.1, 0.2, 0.15, 0.1, 0.3, 0.2],
+        "u_systematic": [0.3, 0.3, 0.2, 0.2, 0.4, 0.1],
+    }
+)
+REGIONAL = pd.DataFrame(
+    {
+        "participant": list("ABEEF"),
+        "artefact": "z",
+        "value": [9.0, 9.5, 8.7, 8.9, 9.9],
+        "u_random": [0.2, 0.1, 0.3, 0.3, 0.2],
+        "u_systematic": [0.3, 0.2, 0.5, 0.5, 0.2],
+    }
+)
+
+
+@pytest.mark.parametrize("regional_weights", ["equal", "F"])
+def test_linking_is_gls_on_both_tables_for_those_in_the_regional_one_alone(regional_weights):
+    weights = {"A": 1, "B": 2, "C": 3, "D": 1}
+    primary = comparison(PRIMARY, weights=weights)
+    linked = kc.link(primary, comparison(REGIONAL, weights=regional_weights))
+    joint = Oracle(pd.concat([PRIMARY, REGIONAL]), weights)
+    np.testing.assert_allclose(linked["doe"].sel(participant=["E", "F"]), joint.estimate[-2:])
+    np.testing.assert_allclose(linked["u_doe"].sel(participant=["E", "F"]), joint.u[-2:])
+    own = kc.fit(primary).sel(participant=["A", "B"])
+    np.testing.assert_allclose(linked["u_doe"].sel(participant=["A", "B"]), own["u_doe"])
+    residual = joint.y - joint.X @ joint.estimate
+    apart = kc.fit(primary)["chi2_fit"] + kc.fit(comparison(REGIONAL))["chi2_fit"]
+    assert linked["chi2_link"].item() == pytest.approx(residual @ np.linalg.solve(joint.V, residual) - apart.item())
+
+
+def test_the_uncertainties_are_those_of_a_simulation():
+    correlation, rows, draws = 0.6, len(PRIMARY) + len(REGIONAL), 200_000
+
+    def results(y):
+        tables = PRIMARY.assign(value=y[:6]), REGIONAL.assign(value=y[6:])
+        return kc.link(*map(comparison, tables), correlation=correlation)
+
+    # The link is linear in the values, so unit vectors give the map to apply to the draws.
+    flat = [np.r_[r["doe"], r["bilateral"].values.ravel()] for r in map(results, np.eye(rows))]
+    rng, both = np.random.default_rng(1), pd.concat([PRIMARY, REGIONAL])
+    first, own = rng.normal(size=(2, draws, 6))
+    second = correlation * first + np.sqrt(1 - correlation**2) * own
+    who = both.participant.map("ABCDEF".index).to_numpy()
+    phi = np.hstack([first[:, who[:6]], second[:, who[6:]]]) * both.u_systematic.to_numpy()
+    sampled = ((phi + rng.normal(0, both.u_random, (draws, rows))) @ np.array(flat)).std(axis=0)
+    stated = results(both.value.to_numpy())
+    u = np.r_[stated["u_doe"], stated["u_bilateral"].values.ravel()]
+    np.testing.assert_allclose(sampled, u, rtol=5 / np.sqrt(2 * draws), atol=1e-12)
+
+
+def test_tables_with_only_u_need_the_correlation():
+    primary = single([1.0, 2.0], [0.3, 0.4], weights="B")
+    regional = comparison({"participant": ["a", "Z"], "value": [5.0, 7.0], "u": [0.2, 0.5]})
+    with pytest.raises(kc.InputError, match="correlation"):
+        kc.link(primary, regional)
+    z = kc.link(primary, regional, correlation=0.8).sel(participant="Z")
+    assert z["doe"].item() == pytest.approx(7 - 5 + 1 - 2)
+    assert z["u_doe"].item() ** 2 == pytest.approx(0.5**2 + 0.2**2 + 0.3**2 + 0.4**2 - 2 * 0.8 * 0.2 * 0.3)
+
+
+def test_what_cannot_be_linked():
+    with pytest.raises(kc.InputError, match="No participant took part in both"):
+        kc.link(comparison(PRIMARY), comparison(REGIONAL[2:]))
+    with pytest.raises(kc.InputError, match="same unit"):
+        kc.link(comparison(PRIMARY, unit="mm"), comparison(REGIONAL, unit="µm"))

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg
+
+import kcbayes as kc
+from kcbayes.gls import solve
+
+
+def problem(seed, deficient):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(12, 4))
+    if deficient:
+        X = X @ rng.normal(size=(4, 5))
+    n = X.shape[1]
+    root, other = rng.normal(size=(12, 12)), rng.normal(size=(n, 2))
+    return X, rng.normal(size=12), root @ root.T + np.eye(12), rng.normal(size=n), other @ other.T
+
+
+@given(st.integers(0, 10**6))
+def test_any_design_of_rank_n_minus_1_equals_gls_on_the_full_covariance(seed):
+    X, y, V0, w, A = problem(seed, deficient=True)
+    S, start, V = linalg.null_space(w[None]), 0.7 * w / (w @ w), V0 + X @ A @ X.T
+    covariance = S @ np.linalg.inv(S.T @ X.T @ np.linalg.solve(V, X @ S)) @ S.T
+    estimate = start + covariance @ X.T @ np.linalg.solve(V, y - X @ start)
+    found, u = solve(X, y, V0, w, d=0.7, A=A), np.sqrt(np.diag(covariance))
+    assert np.abs((found.estimate - estimate) / u).max() < 1e-6
+    assert np.abs((found.covariance - covariance) / np.outer(u, u)).max() < 1e-6
+
+
+def test_a_full_rank_design_gives_equations_5_and_6():
+    X, y, V0, _, A = problem(1, deficient=False)
+    inverse = np.linalg.inv(X.T @ np.linalg.solve(V0, X))
+    found = solve(X, y, V0, A=A)
+    np.testing.assert_allclose(found.estimate, inverse @ X.T @ np.linalg.solve(V0, y))
+    np.testing.assert_allclose(found.covariance, A + inverse)
+    np.testing.assert_allclose(found.covariance_systematic, A)
+
+
+def test_the_scale_of_a_column_does_not_matter():
+    X, y, V0, w, A = problem(2, deficient=True)
+    scale = np.array([1e-9, 1, 1e9, 1e3, 1])
+    plain, scaled = solve(X, y, V0, w, 1.0, A), solve(X * scale, y, V0, w * scale, 1.0, A / np.outer(scale, scale))
+    np.testing.assert_allclose(scaled.estimate * scale, plain.estimate, rtol=1e-9)
+    np.testing.assert_allclose(scaled.covariance * np.outer(scale, scale), plain.covariance, rtol=1e-9)
+
+
+X = [[1, 1, 0], [1, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((X, [1, 2], [1, 1]), "Give w"),
+        ((X, [1, 2], [1, 1], [0, 1, -1]), "orthogonal"),
+        ((np.eye(2), [1, 2], [1, 1], [1, 1]), "full rank"),
+        (([[1, 1, 1]], [1], [1], [0, 1, 1]), "rank 1"),
+        ((X, [1, 2], [[1, 2], [2, 1]], [0, 1, 1]), "positive definite"),
+        ((X, [1, np.nan], [1, 1], [0, 1, 1]), "NaN"),
+        ((X, [1, 2, 3], [1, 1], [0, 1, 1]), "shape"),
+        ((X, [1, 2], [1, 1], [0, 1, 1], 0, -np.eye(3)), "semi-definite"),
+    ],
+)
+def test_what_the_theorem_does_not_cover_is_refused(arguments, message):
+    with pytest.raises(kc.InputError, match=message):
+        solve(*arguments)

@@ -1,0 +1,160 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kcbayes as kc
+from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.estimator import Estimator
+from kcbayes.model import design
+from kcbayes.montecarlo.experiment import Experiment
+from kcbayes.validation import checks, significance
+from tests.cases import case, comparison, notes, random_case, single
+
+
+def failed(validation):
+    return set(validation["check"].values[~validation["passed"].values])
+
+
+LONE = {"participant": list("AABC"), "value": [1.0, 2, 3, 5], "u_random": [1.0, 2, 0, 0], "u_systematic": [1.0, 1, 2, 3]}
+CORRECT = {
+    "sir": lambda: case("sir"),
+    "loops": lambda: case("loops"),
+    "as reported": lambda: case("sir-as-reported"),
+    "fully correlated": lambda: case("sir-as-reported", varying_systematic="fully-correlated"),
+    "correlated u": lambda: case("codata-g", weights="minimum-variance"),
+    "zero variance": lambda: case("loops", weights="Pilot", offset=3),
+    "large systematic": lambda: case("loops").scaled(systematic=1e6),
+    "small random": lambda: case("loops").scaled(random=1e-6),
+    "small V0": lambda: case("sir").scaled(random=1e-6),
+    "dark": lambda: case("sir", dark="reml", weights="power-moderated"),
+    "relative": lambda: case("sir-cs134", relative=True),
+    "lone rows": lambda: comparison(LONE),
+    "r = 1": lambda: single([1, 1], [2, 2], weights="equal", correlations=[("A", "B", 1)]),
+    "one row": lambda: single([1], [2]),
+    "own V0": lambda: comparison(LONE, random_covariance=np.eye(4) + 0.5),
+}
+
+
+@pytest.mark.filterwarnings("ignore:a fully correlated")
+@pytest.mark.parametrize("dense", [True, False])
+@pytest.mark.parametrize("name", CORRECT)
+def test_a_correct_model_passes(name, dense, monkeypatch):
+    if not dense:
+        monkeypatch.setattr(design, "_DENSE_ELEMENTS", 0)
+    validation = kc.validate(CORRECT[name](), draws=10_000, seed=1)
+    assert list(validation["check"]) == ["unchanged", "unbiased", "covariance", "inflation", "coverage"]
+    assert not failed(validation)
+
+
+@pytest.mark.parametrize("draws", [2, 3, 10, 100])
+def test_few_draws_raise_no_false_alarm(draws):
+    assert not any(failed(kc.validate(case("loops"), draws=draws, seed=seed)) for seed in range(5))
+
+
+@pytest.mark.parametrize("draws", [2, 3, 10, 100, 10**4, 10**8])
+@pytest.mark.parametrize("tests", [1, 990, 10**7])
+def test_the_threshold_bounds_the_exact_tail_of_a_sampled_variance(draws, tests):
+    nu, z = draws - 1, significance.moment_threshold(tests, draws)
+    tails = stats.chi2.sf(nu + z * np.sqrt(2 * nu), nu) + stats.chi2.cdf(nu - z * np.sqrt(2 * nu), nu)
+    assert tests * tails <= significance.FALSE_ALARMS
+
+
+def test_five_per_cent_more_systematic_error_is_found():
+    c = case("sir")
+    validation = kc.validate(c, draws=100_000, seed=1, truth=c.scaled(systematic=1.05))
+    assert failed(validation) == {"covariance", "inflation", "coverage"}
+    assert "failed" in validation.attrs["verdict"]
+
+
+def test_more_random_error_fails_the_covariance_but_not_the_inflation():
+    c = case("sir")
+    assert failed(kc.validate(c, draws=50_000, seed=1, truth=c.scaled(random=1.1))) == {"covariance", "coverage"}
+
+
+def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
+    analysis = Analysis(case("loops"))
+    faulty = Estimator(analysis, [s for s in analysis.sources if s.name != "round"])
+    check, _ = checks.unchanged(analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1))
+    assert not check.passed
+
+
+def test_unchanged_fails_for_a_systematic_error_that_is_not_of_the_form_X_phi():
+    analysis = Analysis(case("sir"))
+    random, phi = analysis.sources
+    varying = replace(phi, u=phi.u * np.linspace(1, 1.01, len(phi.u)))
+    faulty = Estimator(analysis, [random, varying])
+    check, _ = checks.unchanged(analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1))
+    assert not check.passed
+
+
+def test_unbiased_fails_for_a_biased_estimator(monkeypatch):
+    honest = Estimator.__call__
+    monkeypatch.setattr(Estimator, "__call__", lambda self, Y: honest(self, Y) * 1.01)
+    assert "unbiased" in failed(kc.validate(case("ccqm-k25"), seed=1))
+
+
+def test_without_A_there_is_no_inflation_to_test():
+    assert "no inflation to test" in kc.validate(case("ccqm-k25"), draws=100, seed=1).attrs["verdict"]
+
+
+def test_validate_says_that_it_holds_tau_fixed():
+    assert "holds τ fixed" in notes(kc.validate(case("ccqm-k25", dark="reml"), draws=100, seed=1))
+
+
+def test_compare_covariance():
+    c = case("loops", weights="Pilot")
+    sim = kc.simulate(c, draws=20_000, seed=1, distribution="laplace")
+    same, other = (kc.compare_covariance(kc.fit(x), sim) for x in (c, c.scaled(systematic=1.1)))
+    assert same["agrees"]
+    assert not other["agrees"]
+    assert other["u_ratio"].sel(parameter="reference_value[A]") < 1
+    assert np.isnan(same["u_ratio"].sel(parameter="doe[Pilot]"))
+    with pytest.raises(kc.InputError, match="different comparisons"):
+        kc.compare_covariance(kc.fit(case("sir")), sim)
+
+
+@pytest.mark.parametrize("shape", ["rectangular", "triangular", "arcsine", "laplace"])
+def test_other_distributions_keep_the_covariance(shape):
+    table, options = random_case(2)
+    validation = kc.validate(comparison(table, **options), draws=50_000, seed=1, distribution=shape)
+    assert failed(validation) <= {"coverage"}
+    assert "changes the shape" in notes(validation)
+
+
+@pytest.mark.parametrize("shape", ["arcsine", "laplace"])
+def test_the_scores_allow_for_the_kurtosis(shape):
+    c = single([1, 2], [1, 1], weights="A")
+    fit = kc.fit(c)
+    z = [kc.compare_covariance(fit, kc.simulate(c, draws=2000, seed=s, distribution=shape))["z"][0, 0] for s in range(120)]
+    assert np.std(z) == pytest.approx(1, abs=4 / np.sqrt(2 * 120))
+
+
+def test_one_rectangular_error():
+    c = single([10, 11], [1, 1], weights="A")
+    validation = kc.validate(c, seed=1, distribution="rectangular", digits=2)
+    reference = validation.isel(parameter=0)
+    assert reference["coverage"] == 1
+    # The ends have settled to δ / 5 = 0.01.
+    ends = reference["interval_lower"].item(), reference["interval_upper"].item()
+    assert ends == pytest.approx((10 - 1.645, 10 + 1.645), abs=0.01)
+    assert (reference["shortest_upper"] - reference["shortest_lower"]).item() == pytest.approx(3.29, abs=0.02)
+    assert failed(validation) == {"coverage", "interval"}
+    assert "100.0 %" in validation.attrs["verdict"]
+
+
+def test_jcgm_101_draws_until_the_digits_settle():
+    validation = kc.validate(single([1, 2], [0.35, 0.35], weights="A"), draws=1000, seed=1, digits=2)
+    assert not failed(validation)
+    np.testing.assert_array_equal(validation["tolerance"], [0.005, np.nan, 0.005])
+    # Twice the standard error of a normal 2.5 % point, 2.67 u / √draws, must be under δ / 5.
+    needed = (2 * 2.67 * 0.35 * np.sqrt(2) / 0.001) ** 2
+    assert 0.8 * needed < validation.attrs["draws"] < 1.3 * needed
+
+
+def test_jcgm_101_stops_at_the_cap_and_says_so():
+    validation = kc.validate(case("ccqm-k25"), seed=1, digits=2, max_draws=150_000)
+    assert failed(validation) == {"interval"}
+    assert validation.attrs["draws"] == 150_000
+    assert "did not converge" in validation.attrs["verdict"]
