@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kcbayes.arrays import Matrix, Vector
+from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.bayes.compat import arviz
 from kcbayes.bayes.linear import Block, variable_name
 from kcbayes.bayes.specification import Specification
@@ -21,6 +21,7 @@ from kcbayes.model.source import Source
 arviz()
 
 import pymc as pm  # noqa: E402  (after ArviZ, which it would import with a warning)
+import pytensor  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
 
 Tensor = Any
@@ -56,10 +57,18 @@ def model_of(spec: Specification) -> Any:
         _parameters(spec, t)
         for name, block in linear.blocks.items():
             if name != "y":
-                pm.Potential(f"{name}_prior", _normal_log_density(block, t, ratios.get(name)))
+                pm.Potential(f"{name}_prior", _normal_log_density(name, block, t, ratios.get(name)))
         if linear.observed.any():
             _likelihood(spec, t, ratios.get("y"))
     return model
+
+
+def _data(name: str, values: Array) -> Tensor:
+    """Return numbers that the compiler cannot look into.
+
+    As constants, the exact zeros of tied values send PyTensor 2's simplifier round in circles.
+    """
+    return pytensor.shared(np.array(values, order="C"), name=name, shape=values.shape)
 
 
 def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
@@ -142,15 +151,17 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
     constant = sum((B.T @ B for B in known), np.zeros((size + 1, size + 1)))
     if list(ratios) == ["effects"] and spec.effects == "normal":
         B, weight = blocks["effects"].whitened(), ratios["effects"] ** -2
-        precision = np.diag(constant)[:-1] + weight * (B[:, :-1] ** 2).sum(axis=0)
+        fixed, varying = ([np.diag(P)[:-1], P[:-1, -1]] for P in (constant, B.T @ B))
+        both = _data("known_terms", np.array(fixed)) + weight * _data("tau_terms", np.array(varying))
+        precision, pull = both[0], both[1]
         pm.Potential("jacobian", -pt.log(precision).sum() / 2)
-        pull = constant[:-1, -1] + weight * (B[:, :-1].T @ B[:, -1])
         return pull / precision + z / pt.sqrt(precision)
 
-    products = pt.as_tensor(constant)
+    products = _data("known_terms", constant)
     for name, ratio in ratios.items():
         block = blocks[name]
-        B = np.column_stack([block.matrix, block.target]) / pt.shape_padright(ratio)
+        B = _data(f"{name}_terms", np.column_stack([block.matrix, block.target]))
+        B /= pt.shape_padright(ratio)
         B = B if block.decorrelate is None else pt.dot(block.decorrelate, B)
         products += B.T @ B
     root = pt.linalg.cholesky(products[:-1, :-1])
@@ -159,8 +170,10 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
     return pt.linalg.solve_triangular(root.T, half_way + z, lower=False, check_finite=False)
 
 
-def _affine(spec: Specification, of_x: Matrix, t: Tensor) -> Tensor:
-    return of_x @ spec.linear.centre + pt.dot(of_x @ spec.linear.T, t)
+def _affine(spec: Specification, name: str, of_x: Matrix, t: Tensor, origin: Any = 0.0) -> Tensor:
+    """Return ``origin + of_x @ x`` in terms of t."""
+    centre = _data(f"{name}_centre", origin + of_x @ spec.linear.centre)
+    return centre + pt.dot(_data(f"{name}_slope", of_x @ spec.linear.T), t)
 
 
 def _parameters(spec: Specification, t: Tensor) -> None:
@@ -173,7 +186,7 @@ def _parameters(spec: Specification, t: Tensor) -> None:
     ):
         if part.stop == part.start:
             continue
-        value = analysis.origin[part] + _affine(spec, x[part], t)
+        value = _affine(spec, name, x[part], t, analysis.origin[part])
         logarithmic = name == "reference_value" and analysis.comparison.settings.relative
         variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
         if name in spec.priors:
@@ -183,11 +196,12 @@ def _parameters(spec: Specification, t: Tensor) -> None:
         if k.source.in_A:
             errors = np.diag(k.source.group_u)[:, k.groups] @ k.basis @ x[k.columns]
             name = "phi" if k.source.name == "systematic" else k.source.name
-            pm.Deterministic(name, _affine(spec, errors, t), dims="participant")
+            pm.Deterministic(name, _affine(spec, name, errors, t), dims="participant")
 
 
-def _normal_log_density(block: Block, t: Tensor, ratio: Tensor | None) -> Tensor:
-    terms, normalisation = pt.dot(block.matrix, t) - block.target, 0.0
+def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None) -> Tensor:
+    terms = pt.dot(_data(f"{name}_matrix", block.matrix), t) - _data(f"{name}_target", block.target)
+    normalisation = 0.0
     if ratio is not None:
         terms, normalisation = terms / ratio, (pt.log(ratio) * np.ones(len(block.target))).sum()
     if block.decorrelate is not None:
@@ -198,7 +212,7 @@ def _normal_log_density(block: Block, t: Tensor, ratio: Tensor | None) -> Tensor
 def _likelihood(spec: Specification, t: Tensor, ratio: Tensor | None) -> None:
     design, linear = spec.analysis.design, spec.linear
     centre = spec.analysis.reduction.centre[design.artefact][linear.observed]
-    mean = centre + _affine(spec, linear.fitted[linear.observed], t)
+    mean = _affine(spec, "fitted", linear.fitted[linear.observed], t, centre)
     sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
     correlation = linear.noise[0].correlation
     if correlation is None:

@@ -57,7 +57,8 @@ def header_position(grid: Grid, score: HeaderScore) -> int:
     """Return the first row that names most columns; failing that, the first of the widest."""
     rows = grid.rows[:_SEARCHED]
     if best_score(grid, score) >= 2:
-        return max(range(len(rows)), key=lambda i: (score(rows[i]), not is_comment(rows[i])))
+        merits = [(score(row), not is_comment(row), len(row.filled)) for row in rows]
+        return merits.index(max(merits))
     return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
 
 

@@ -213,7 +213,7 @@ def _provenance(validation: xr.Dataset) -> Table:
         "input hash (SHA-256)": validation.attrs["input_hash"],
     }
     return Table(
-        "To repeat this evaluation", [labels("item", facts), labels("value", facts.values())]
+        "To repeat this evaluation", [labels("item", list(facts)), labels("value", facts.values())]
     )
 
 

@@ -11,7 +11,8 @@ from tests.oracle import Oracle
 
 
 def test_several_artefacts_against_a_mixed_model_integrated_by_brute_force():
-    table, options = random_case(1)
+    # Six participants make the tail of τ thin enough to cut off.
+    table, options = next(c for c in map(random_case, range(99)) if c[0].participant.nunique() == 6)
     exact = kc.exact_posterior(comparison(table, exclude="L2", **options), priors={"tau": 1.5})
     o = Oracle(table, **options)
     random = np.zeros(o.X.shape[1], bool)

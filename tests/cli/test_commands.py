@@ -73,7 +73,7 @@ def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, lin
     assert set(first["data_vars"]) == set(kc.load(saved))
     assert json.loads(run(*command, saved, "--json")[1])["data_vars"] == first["data_vars"]
     assert run(*command, saved, "--csv")[1].startswith("kind,name,estimate,u,weight")
-    assert run(*command, saved)[1].count(" participants.\n") == 1 + several
+    assert run(*command, saved)[1].count(" artefact by ") == 1 + several
 
 
 def test_link(run, write, tmp_path):

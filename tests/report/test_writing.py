@@ -39,7 +39,7 @@ def test_the_page_in_a_browser(tmp_path, run):
 
 def test_the_workbook_has_numbers_at_full_precision(tmp_path):
     kc.write_report(case("loops"), tmp_path / "report.xlsx", **QUICK)
-    doe = pd.read_excel(tmp_path / "report.xlsx", "Degrees of equivalence")
+    doe = pd.read_excel(tmp_path / "report.xlsx", "Degrees of equivalence", engine="openpyxl")
     expected = pd.read_csv(DATA / "expected" / "loops.inverse-variance.csv").query("kind == 'participant'")
     assert list(doe["DoE"]) == pytest.approx(list(expected.estimate), rel=1e-11)
 
@@ -75,7 +75,7 @@ def test_codes_keep_their_results_and_last_from_draft_to_draft(tmp_path):
     kc.write_report(kc.read(FILES / "labels.csv", weights="NA"), tmp_path / "a.xlsx", anonymise=True, **QUICK)
     assert (tmp_path / "a.key.csv").read_bytes() == first
     code = pd.read_csv(tmp_path / "a.key.csv", index_col="participant")["code"]["'=1+1"]
-    assert pd.read_excel(tmp_path / "a.xlsx", "Degrees of equivalence", index_col=0)["DoE"][code] == pytest.approx(5.2 - 5.1)
+    assert pd.read_excel(tmp_path / "a.xlsx", "Degrees of equivalence", index_col=0, engine="openpyxl")["DoE"][code] == pytest.approx(5.2 - 5.1)
 
 
 def test_several_measurands_have_a_part_each_under_a_summary(tmp_path):

@@ -91,9 +91,9 @@ def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
     who, what = np.nonzero(counts)
     number, few = counts[who, what], len(who) <= 40
     lines = [[(0, left[i]), (1, right[j])] for i, j in zip(who, what, strict=True)]
-    widths = (0.9 if few else 0.4) * np.sqrt(np.minimum(number, 16))
+    widths = (0.9 if few else 0.6) * np.sqrt(np.minimum(number, 16))
     ax.add_collection(
-        LineCollection(lines, colors=GREY, linewidths=widths, alpha=0.7 if few else 0.45)
+        LineCollection(lines, colors=GREY, linewidths=widths, alpha=0.7 if few else 0.55)
     )
     if few and number.max() > 1:
         for i, j, n in zip(who, what, number, strict=True):
