@@ -1,6 +1,6 @@
 """Measure how often validation fails a correct model, and the smallest error that it finds.
 
-    python benchmarks/false_alarms.py [SEEDS]
+python benchmarks/false_alarms.py [SEEDS]
 """
 
 import sys
@@ -24,9 +24,19 @@ print("| draws | false alarms | rate, with its 95 % upper limit |\n| --- | --- |
 for draws in (100_000, 100):
     count = failures(SEEDS, draws=draws)
     limit = stats.binomtest(count, SEEDS, alternative="less").proportion_ci().high
-    print(f"| {draws:,} | {count} of {SEEDS:,} | {count / SEEDS:.4f}, below {limit:.4f} |", flush=True)
+    print(
+        f"| {draws:,} | {count} of {SEEDS:,} | {count / SEEDS:.4f}, below {limit:.4f} |", flush=True
+    )
 
-print(f"\n| error in u | found in {POWER_SEEDS} runs: all errors | the systematic ones alone |\n| --- | --- | --- |")
+print(
+    f"\n| error in u | found in {POWER_SEEDS} runs: all errors | the systematic ones alone "
+    "|\n| --- | --- | --- |"
+)
 for error in (0.004, 0.006, 0.008, 0.010, 0.012, 0.015):
     truths = SIR.scaled(random=1 + error, systematic=1 + error), SIR.scaled(systematic=1 + error)
-    print(f"| {100 * error:g} % |", " | ".join(str(failures(POWER_SEEDS, truth=t)) for t in truths), "|", flush=True)
+    print(
+        f"| {100 * error:g} % |",
+        " | ".join(str(failures(POWER_SEEDS, truth=t)) for t in truths),
+        "|",
+        flush=True,
+    )

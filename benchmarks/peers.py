@@ -8,6 +8,11 @@ import numpy as np
 import pandas as pd
 from timing import MissingPeerError
 
+try:
+    from statsmodels.regression.linear_model import GLS
+except ImportError:
+    GLS = None
+
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "examples"
 
@@ -35,19 +40,24 @@ class Sir:
         rng, weighted = np.random.default_rng(1), self.X.T / self.u_random**2
         G = np.linalg.solve(weighted @ self.X, weighted)
         phi = rng.normal(0, self.u_systematic, (draws, len(self.u_systematic)))
-        Y = self.X @ G @ self.y + phi[:, self.who] + rng.normal(0, self.u_random, (draws, len(self.y)))
+        Y = (
+            self.X @ G @ self.y
+            + phi[:, self.who]
+            + rng.normal(0, self.u_random, (draws, len(self.y)))
+        )
         return np.cov(Y @ G.T, rowvar=False)
 
     def statsmodels(self, y=None, V=None):
-        try:
-            from statsmodels.api import GLS
-        except ImportError:
-            raise MissingPeerError("statsmodels") from None
+        if GLS is None:
+            raise MissingPeerError("statsmodels")
         fit = GLS(self.y if y is None else y, self.X, sigma=self.V if V is None else V).fit()
         return fit.params, fit.normalized_cov_params
 
     def statsmodels_refit(self, rng, dof):
-        u = [u * np.sqrt(rng.chisquare(dof, len(u)) / dof) for u in (self.u_random, self.u_systematic)]
+        u = [
+            u * np.sqrt(rng.chisquare(dof, len(u)) / dof)
+            for u in (self.u_random, self.u_systematic)
+        ]
         y = rng.normal(0, self.u_random) + rng.normal(0, self.u_systematic)[self.who]
         return self.statsmodels(y, self.covariance(*u))
 
@@ -69,14 +79,27 @@ def plain_pymc_loops():
     u, R = t.groupby("participant", sort=False).u_systematic.first().to_numpy(), np.eye(len(names))
     for a, b, r in pairs.itertuples(index=False):
         R[names.get_loc(a), names.get_loc(b)] = R[names.get_loc(b), names.get_loc(a)] = r
-    w = pd.read_csv(HERE.parent / "tests/data/expected/loops.inverse-variance.csv").weight.dropna().to_numpy()
+    w = (
+        pd.read_csv(HERE.parent / "tests/data/expected/loops.inverse-variance.csv")
+        .weight.dropna()
+        .to_numpy()
+    )
     with pm.Model():
-        theta, kappa = pm.Flat("reference_value", shape=len(artefacts)), pm.Flat("coefficient", shape=1)
+        theta, kappa = (
+            pm.Flat("reference_value", shape=len(artefacts)),
+            pm.Flat("coefficient", shape=1),
+        )
         free = pm.Flat("free", shape=len(names) - 1)
         doe = pm.Deterministic("doe", pt.concatenate([[-free @ w[1:] / w[0]], free]))
         phi = pm.MvNormal("phi", np.zeros(len(names)), R * np.outer(u, u))
         shared = pm.Normal("round", 0, t.groupby(rounds).u_round.first().to_numpy())
-        mean = theta[what] + doe[who] + phi[who] + shared[rounds] + kappa * (t.temperature.to_numpy() - 23)
+        mean = (
+            theta[what]
+            + doe[who]
+            + phi[who]
+            + shared[rounds]
+            + kappa * (t.temperature.to_numpy() - 23)
+        )
         pm.Normal("y", mean, t.u_random.to_numpy(), observed=t.value.to_numpy())
         return pm.sample(progressbar=False, random_seed=1, compute_convergence_checks=False)
 

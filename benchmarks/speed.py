@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 import peers
 from peers import EXAMPLES
+from threadpoolctl import threadpool_limits
 from timing import HEADER, MissingPeerError, Row, at_most, best, duration, faster, timer
 
 import kcbayes as kc
@@ -48,32 +49,61 @@ def monte_carlo():
 def memory():
     few, many = (in_new_process("simulated", n)[-1] for n in (DRAWS, 10 * DRAWS))
     met = many < min(1.05 * few, 500)
-    yield Row("`simulate`, 1e7 draws", "1e6 draws", f"{many:.0f} MB; {few:.0f} MB", f"{many / few:.2f} × the memory", "the same, under 500 MB", met)
+    yield Row(
+        "`simulate`, 1e7 draws",
+        "1e6 draws",
+        f"{many:.0f} MB; {few:.0f} MB",
+        f"{many / few:.2f} × the memory",
+        "the same, under 500 MB",
+        met,
+    )
 
 
 def fit():
-    peer, ours = peers.Sir(), timer(lambda: kc.fit(SIR), 50)
-    yield faster("`fit`, sir.csv", "statsmodels `GLS`", *best(ours, timer(peer.statsmodels, 50), rounds=9), 2)
+    """NumPy and SciPy each bring a BLAS, and on few cores their threads slow statsmodels down."""
+    timers = timer(lambda: kc.fit(SIR), 50), timer(peers.Sir().statsmodels, 50)
+    yield faster("`fit`, sir.csv", "statsmodels `GLS`, as installed", *best(*timers, rounds=9), 2)
+    with threadpool_limits(1):
+        times = best(*timers, rounds=9)
+    yield faster("the same", "statsmodels `GLS`, one BLAS thread", *times, 2)
 
 
 def metafor():
-    times = best(timer(lambda: kc.fit(SIR), 50), lambda: peers.in_r("metafor.R", "metafor", EXAMPLES / "sir.csv")[0], rounds=3)
+    times = best(
+        timer(lambda: kc.fit(SIR), 50),
+        lambda: peers.in_r("metafor.R", "metafor", EXAMPLES / "sir.csv")[0],
+        rounds=3,
+    )
     yield faster("`fit`, sir.csv", "metafor `rma.mv`", *times, 2)
 
 
 def refits():
     peer, rng, c = peers.Sir(), np.random.default_rng(1), SIR.replace(dof=9)
     study = timer(lambda: kc.sensitivity.uncertain_variances(c, draws=20_000, seed=1, workers=1))
-    ours, theirs = best(study, timer(lambda: peer.statsmodels_refit(rng, 9), 200))
-    yield faster("a refit in `uncertain_variances`, sir.csv", "statsmodels `GLS` in a loop", ours / 20_000, theirs, 20)
+    with threadpool_limits(1):
+        ours, theirs = best(study, timer(lambda: peer.statsmodels_refit(rng, 9), 200))
+    yield faster(
+        "a refit in `uncertain_variances`, sir.csv",
+        "statsmodels `GLS` in a loop, one BLAS thread",
+        ours / 20_000,
+        theirs,
+        20,
+    )
 
 
 def large_table(rows):
     rng = np.random.default_rng(1)
     who = np.arange(rows) % 500
     u = rng.uniform(0.5, 2, (3, 500))[:, who]
-    columns = {"participant": who, "artefact": rng.integers(0, 50, rows), "round": rng.integers(0, 4, rows)}
-    return pd.DataFrame(columns | {"value": rng.normal(0, u[0]), "u_random": u[0], "u_systematic": u[1], "u_round": u[2]})
+    columns = {
+        "participant": who,
+        "artefact": rng.integers(0, 50, rows),
+        "round": rng.integers(0, 4, rows),
+    }
+    return pd.DataFrame(
+        columns
+        | {"value": rng.normal(0, u[0]), "u_random": u[0], "u_systematic": u[1], "u_round": u[2]}
+    )
 
 
 def scale():
@@ -82,11 +112,20 @@ def scale():
         return timer(lambda: kc.fit(kc.Comparison.from_frame(table)))
 
     work = "`from_frame` and `fit`, 100,000 rows, 500 participants, 50 artefacts, rounds"
-    yield at_most(work, "10,000 rows", *best(read_and_fit(100_000), read_and_fit(10_000), rounds=3), 12)
+    yield at_most(
+        work, "10,000 rows", *best(read_and_fit(100_000), read_and_fit(10_000), rounds=3), 12
+    )
     (peak,) = in_new_process("large_fit")
     yield Row("the same", "–", f"{peak:.0f} MB", "–", "under 1 GiB", peak < 1074)
     seconds, passed, peak = in_new_process("large_validation")
-    yield Row("`validate` there, 10,000 draws", "–", f"{duration(seconds)}, {peak:.0f} MB", "–", "runs and passes", bool(passed))
+    yield Row(
+        "`validate` there, 10,000 draws",
+        "–",
+        f"{duration(seconds)}, {peak:.0f} MB",
+        "–",
+        "runs and passes",
+        bool(passed),
+    )
 
 
 def pymc():
@@ -94,8 +133,16 @@ def pymc():
         with tempfile.TemporaryDirectory() as folder:
             for sampler in ("ours", "plain") * (cache == "filled"):
                 in_new_process("loops_posterior", sampler, cache=folder)
-            ours, theirs = (in_new_process("loops_posterior", s, cache=folder)[0] for s in ("ours", "plain"))
-        yield faster(f"an effective draw of `sample_posterior`, loops.csv, compiler cache {cache}", "the model written directly in PyMC", ours, theirs, 20)
+            ours, theirs = (
+                in_new_process("loops_posterior", s, cache=folder)[0] for s in ("ours", "plain")
+            )
+        yield faster(
+            f"an effective draw of `sample_posterior`, loops.csv, compiler cache {cache}",
+            "the model written directly in PyMC",
+            ours,
+            theirs,
+            20,
+        )
 
 
 def jags():
@@ -103,22 +150,35 @@ def jags():
         seconds, size, _ = peers.in_r("jags.R", "rjags", EXAMPLES / f"{name}.csv")
         return seconds / size
 
-    times = best(lambda: in_new_process("k25_posterior")[0], lambda: per_effective_draw("ccqm-k25"), rounds=2)
-    yield faster("an effective draw of `sample_posterior`, ccqm-k25, hierarchical", "JAGS", *times, None)
+    times = best(
+        lambda: in_new_process("k25_posterior")[0], lambda: per_effective_draw("ccqm-k25"), rounds=2
+    )
+    yield faster(
+        "an effective draw of `sample_posterior`, ccqm-k25, hierarchical", "JAGS", *times, None
+    )
     c = kc.read(EXAMPLES / "cct-k7.csv")
-    times = best(timer(lambda: kc.exact_posterior(c), 20), lambda: 8000 * per_effective_draw("cct-k7"), rounds=3)
+    times = best(
+        timer(lambda: kc.exact_posterior(c), 20),
+        lambda: 8000 * per_effective_draw("cct-k7"),
+        rounds=3,
+    )
     yield faster("`exact_posterior`, cct-k7", "JAGS, 8,000 effective draws", *times, 100)
 
 
 def start():
-    commands = [Path(sys.executable).with_name("kcbayes"), "--help"], [sys.executable, "-c", "import numpy"]
+    commands = (
+        [Path(sys.executable).with_name("kcbayes"), "--help"],
+        [sys.executable, "-c", "import numpy"],
+    )
     times = best(*(timer(lambda c=c: subprocess.check_output(c)) for c in commands), rounds=15)
     yield at_most("`kcbayes --help`", '`python -c "import numpy"`', *times, 4)
 
 
 def in_new_process(job, *arguments, cache=None):
     """Return what one of the jobs below returns, and then its process's peak memory in MB."""
-    flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache} if cache else {}
+    flags = (
+        {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache} if cache else {}
+    )
     command = [sys.executable, __file__, "--job", job, *map(str, arguments)]
     out = subprocess.check_output(command, text=True, env=os.environ | flags)
     return [float(word) for word in out.splitlines()[-1].split()]
@@ -154,13 +214,21 @@ def seconds_an_effective_draw(sample):
 
 
 def loops_posterior(sampler):
-    c = kc.read(EXAMPLES / "loops.csv", correlations=EXAMPLES / "loops-correlations.csv", covariates={"temperature": 23})
-    return seconds_an_effective_draw(peers.plain_pymc_loops if sampler == "plain" else lambda: kc.sample_posterior(c, seed=1))
+    c = kc.read(
+        EXAMPLES / "loops.csv",
+        correlations=EXAMPLES / "loops-correlations.csv",
+        covariates={"temperature": 23},
+    )
+    return seconds_an_effective_draw(
+        peers.plain_pymc_loops if sampler == "plain" else lambda: kc.sample_posterior(c, seed=1)
+    )
 
 
 def k25_posterior():
     c = kc.read(EXAMPLES / "ccqm-k25.csv")
-    return seconds_an_effective_draw(lambda: kc.sample_posterior(c, effects="normal", variances="uncertain", seed=1))
+    return seconds_an_effective_draw(
+        lambda: kc.sample_posterior(c, effects="normal", variances="uncertain", seed=1)
+    )
 
 
 def peak_megabytes():
@@ -175,7 +243,10 @@ def main(names):
     if names[:1] == ["--job"]:
         print(*globals()[names[1]](*names[2:]), peak_megabytes())
         return
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}\n"
+    )
     print(HEADER)
     for part in (monte_carlo, memory, fit, metafor, refits, scale, pymc, jags, start):
         try:

@@ -19,10 +19,15 @@ class Row:
 
     def __str__(self):
         verdict = {True: "met", False: "missed", None: "–"}[self.met]
-        return f"| {self.work} | {self.beside} | {self.figures} | {self.ratio} | {self.target} | {verdict} |"
+        return (
+            f"| {self.work} | {self.beside} | {self.figures} | {self.ratio} | "
+            f"{self.target} | {verdict} |"
+        )
 
 
-HEADER = "| work | beside | ours; theirs | ratio | target | |\n| --- | --- | --- | --- | --- | --- |"
+HEADER = (
+    "| work | beside | ours; theirs | ratio | target | |\n| --- | --- | --- | --- | --- | --- |"
+)
 
 
 def timer(function, calls=1):
@@ -50,9 +55,23 @@ def duration(seconds):
 
 def at_most(work, beside, ours, theirs, limit):
     figures = f"{duration(ours)}; {duration(theirs)}"
-    return Row(work, beside, figures, f"{ours / theirs:.2f} × the time", f"at most {limit} ×", ours / theirs <= limit)
+    return Row(
+        work,
+        beside,
+        figures,
+        f"{ours / theirs:.2f} × the time",
+        f"at most {limit} ×",
+        ours / theirs <= limit,
+    )
 
 
 def faster(work, beside, ours, theirs, factor):
     figures, speed = f"{duration(ours)}; {duration(theirs)}", theirs / ours
-    return Row(work, beside, figures, f"{speed:.3g} × as fast", f"{factor} ×" if factor else "none", factor and speed >= factor)
+    return Row(
+        work,
+        beside,
+        figures,
+        f"{speed:.3g} × as fast",
+        f"{factor} ×" if factor else "none",
+        factor and speed >= factor,
+    )

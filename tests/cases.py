@@ -43,7 +43,9 @@ def random_case(seed, varying=True):
     rng = np.random.default_rng(seed)
     participants, artefacts = int(rng.integers(3, 7)), int(rng.integers(1, 4))
     # The pilot measures everything twice, which links the design and separates the covariate.
-    who = np.r_[np.zeros(2 * artefacts, int), np.arange(1, participants), rng.integers(0, participants, 8)]
+    who = np.r_[
+        np.zeros(2 * artefacts, int), np.arange(1, participants), rng.integers(0, participants, 8)
+    ]
     what = np.r_[np.repeat(np.arange(artefacts), 2), rng.integers(0, artefacts, participants + 7)]
     rows, names = len(who), [f"L{i}" for i in range(participants)]
     table = pd.DataFrame(
@@ -52,7 +54,8 @@ def random_case(seed, varying=True):
             "artefact": [f"T{j}" for j in what],
             "value": 100.0 + 10 * what + rng.normal(0, 2, rows),
             "u_random": rng.uniform(0.3, 2, rows),
-            "u_systematic": rng.uniform(0.3, 3, participants)[who] + varying * rng.integers(0, 2, rows),
+            "u_systematic": rng.uniform(0.3, 3, participants)[who]
+            + varying * rng.integers(0, 2, rows),
             "round": rng.choice(["a", "b"], rows),
             "u_round": rng.uniform(0, 1, rows),
             "u_transfer": rng.uniform(0, 1, artefacts)[what],

@@ -10,7 +10,13 @@ import pandas as pd
 class Oracle:
     def __init__(self, table, weights="equal", offset=0.0, covariates=None, correlations=()):
         t = table.rename(columns={"u": "u_random"}).reset_index(drop=True)
-        defaults = {"artefact": "x", "u_systematic": 0.0, "round": "", "u_round": 0.0, "u_transfer": 0.0}
+        defaults = {
+            "artefact": "x",
+            "u_systematic": 0.0,
+            "round": "",
+            "u_round": 0.0,
+            "u_transfer": 0.0,
+        }
         t = t.assign(**{name: value for name, value in defaults.items() if name not in t})
         self.artefacts, self.participants = list(t.artefact.unique()), list(t.participant.unique())
         self.Z = np.array([t.participant == name for name in self.participants], float).T
@@ -43,7 +49,11 @@ class Oracle:
             "inverse-variance": lambda: 1 / np.diag(self.C),
             "minimum-variance": lambda: np.linalg.solve(self.C, np.ones(len(phi))),
         }
-        w = rules[weights]() if isinstance(weights, str) else np.array([weights.get(n, 0) for n in phi.index])
+        w = (
+            rules[weights]()
+            if isinstance(weights, str)
+            else np.array([weights.get(n, 0) for n in phi.index])
+        )
         self.weights, self.offset = w / w.sum(), offset
         self.G, shift = self.estimator(self.V)
         self.estimate = self.G @ self.y + shift

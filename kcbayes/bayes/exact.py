@@ -191,7 +191,9 @@ def _tau_variables(
     log_density: Callable[[Vector], Vector], tau: Vector, weight: Vector, count: int, unit: str
 ) -> tuple[Vector, dict[str, Variable]]:
     inside = tau[weight > 1e-9]
-    log_grid, step = np.linspace(np.log(inside[0]), np.log(inside[-1]), _DENSITY_POINTS, retstep=True)
+    log_grid, step = np.linspace(
+        np.log(inside[0]), np.log(inside[-1]), _DENSITY_POINTS, retstep=True
+    )
     grid = np.exp(log_grid)
     log_mass = log_density(grid)
     mass = np.exp(log_mass - log_mass.max())

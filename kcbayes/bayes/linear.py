@@ -112,7 +112,7 @@ class LinearModel:
             self.centre[pinned], self.T[pinned] = 0.0, 0.0
 
     def _precondition(self, conditions: Matrix, values: Vector, scale: Vector) -> None:
-        """Find T and the centre on the plane where the conditions hold, and move the blocks to t."""
+        """Find T and the centre on the plane where the conditions hold, and put the blocks in t."""
         plane, start = np.diag(scale), np.zeros(len(scale))
         if len(conditions):
             norms = column_norms((conditions * scale).T)

@@ -152,7 +152,9 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
     if list(ratios) == ["effects"] and spec.effects == "normal":
         B, weight = blocks["effects"].whitened(), ratios["effects"] ** -2
         fixed, varying = ([np.diag(P)[:-1], P[:-1, -1]] for P in (constant, B.T @ B))
-        both = _data("known_terms", np.array(fixed)) + weight * _data("tau_terms", np.array(varying))
+        both = _data("known_terms", np.array(fixed)) + weight * _data(
+            "tau_terms", np.array(varying)
+        )
         precision, pull = both[0], both[1]
         pm.Potential("jacobian", -pt.log(precision).sum() / 2)
         return pull / precision + z / pt.sqrt(precision)

@@ -105,7 +105,10 @@ def _run(spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str,
         if sampler == "nutpie":
             import nutpie
 
-            compiled = nutpie.compile_pymc_model(model)
+            with warnings.catch_warnings():
+                # Numba cannot tell that the model's data are contiguous, which they are.
+                warnings.filterwarnings("ignore", ".*is faster on contiguous arrays")
+                compiled = nutpie.compile_pymc_model(model)
             trace = nutpie.sample(compiled, seed=seed, save_warmup=False, progress_bar=bar, **run)
         else:
             import pymc

@@ -47,9 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             # Each of our own warnings is also a note, and is printed as one.
             warnings.filterwarnings("ignore", module=r"kcbayes\.cli")
-            status = app(
-                arguments, exit_on_error=False, print_error=False
-            )
+            status = app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except (InputError, CycloptsError) as error:
         return _failed(str(error), BAD_INPUT)

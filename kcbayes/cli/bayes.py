@@ -98,7 +98,10 @@ def bayes(
         options = {"effects": "fixed", "variances": "known"} | job.chosen(
             "posterior", *_SAMPLER_KEYS
         )
-        heading = f"Effects: {options['effects']}. Variances: {options['variances']}. Seed {options['seed']}."
+        heading = (
+            f"Effects: {options['effects']}. Variances: {options['variances']}. Seed "
+            f"{options['seed']}."
+        )
         is_the_papers = (options["effects"], options["variances"]) == ("fixed", "known")
         agreement = (
             kc.compare_covariance(fit, posteriors[name]).attrs["verdict"] if is_the_papers else ""

@@ -34,7 +34,8 @@ def check(file: File, /, *, protocol: Protocol = PROTOCOL) -> None:
         )
     for c in reading.comparisons.values():
         say(
-            f"{c.origin.name}: {describe_size(c)}, in {c.unit or 'no stated unit'}. {describe_weights(c)}\n"
+            f"{c.origin.name}: {describe_size(c)}, in {c.unit or 'no stated unit'}. "
+            f"{describe_weights(c)}\n"
         )
         show([links_table(c)])
         say("\n".join(f"Note: {note}" for note in c.notes) or "Nothing had to be assumed.")

@@ -9,7 +9,8 @@ File = Annotated[
     str,
     Parameter(
         allow_leading_hyphen=True,
-        help="A table (CSV, text, xlsx, xls, ods, ncb), a saved result (.nc), or - for standard input.",
+        help="A table (CSV, text, xlsx, xls, ods, ncb), a saved result (.nc), or - for "
+        "standard input.",
     ),
 ]
 
@@ -20,7 +21,8 @@ class Protocol:
     config: str | None = None
     """A TOML file whose keys are these flags. Flags override it."""
     weights: str | None = None
-    """inverse-variance (default), equal, minimum-variance, cut-off, power-moderated, a participant, A=2,B=1, or a file."""
+    """inverse-variance (default), equal, minimum-variance, cut-off, power-moderated, a
+    participant, A=2,B=1, or a file."""
     exclude: list[str] | None = None
     """Participants that get weight 0: A,B or the flag repeated."""
     drop: list[str] | None = None

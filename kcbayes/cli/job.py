@@ -28,7 +28,7 @@ from kcbayes.storage import save
 
 
 class Job:
-    """An option comes from its flag, else the protocol file, else the saved result being repeated."""
+    """An option comes from its flag, else the protocol file, else the saved result."""
 
     def __init__(
         self,

@@ -24,7 +24,8 @@ def link(
 
     Args:
         regional: The regional comparison. Leave it out to repeat a saved link.
-        correlation: Of a linking participant's systematic error in the two (default 1), or A=1,B=0.5.
+        correlation: Between a linking participant's two systematic errors (default 1), or
+            A=1,B=0.5.
         regional_config: The regional comparison's own protocol file. The flags are the primary's.
     """
     import kcbayes as kc
@@ -52,7 +53,8 @@ def link(
         primaries = dict(zip(job.comparisons, primaries.values(), strict=True))
     if missing := [name for name in job.comparisons if name not in primaries]:
         raise InputError(
-            f"The primary comparison has no measurand {listing(missing)}. Choose one with --measurand."
+            f"The primary comparison has no measurand {listing(missing)}. Choose one with "
+            "--measurand."
         )
 
     given = job.chosen("link", "correlation").get("correlation")

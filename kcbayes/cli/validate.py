@@ -26,7 +26,8 @@ def validate(
 
     Args:
         reported: A table kind,name,estimate,u that was computed elsewhere, to check.
-        distribution: normal (default), rectangular, triangular, arcsine or laplace; or SOURCE=SHAPE.
+        distribution: normal (default), rectangular, triangular, arcsine or laplace; or
+            SOURCE=SHAPE.
         digits: Validate the intervals to 1 or 2 digits of u, by JCGM 101.
         max_draws: The cap on draws with --digits (default 1e8).
         bayes: Check against the Bayesian posterior too.
@@ -36,9 +37,15 @@ def validate(
     from kcbayes.report.fit_tables import estimate_tables, validation_tables
 
     job = Job(
-        protocol, output, sampling,
-        reported=reported, distribution=distribution, digits=digits, max_draws=max_draws, bayes=bayes,
-    )  # fmt: skip
+        protocol,
+        output,
+        sampling,
+        reported=reported,
+        distribution=distribution,
+        digits=digits,
+        max_draws=max_draws,
+        bayes=bayes,
+    )
     job.open(file)
     with job.running() as running:
         results = job.each(lambda name, c: kc.validate(c, **_options(job, name, c), **running))
@@ -99,6 +106,7 @@ def _reported_rows(job: "Job", name: str, c: "Comparison", path: str) -> Any:
         return frame
     if "measurand" not in frame or not set(frame["measurand"]) <= set(job.comparisons):
         raise InputError(
-            f'{path} needs a column "measurand" with one of {listing(job.comparisons)} on every row.'
+            f'{path} needs a column "measurand" with one of {listing(job.comparisons)} on '
+            "every row."
         )
     return frame if (frame["measurand"] == name).any() else None

@@ -165,8 +165,9 @@ def _shared_error(
 def _correlations(correlation: float | Mapping[str, float] | None, names: list[str]) -> Vector:
     if not isinstance(correlation, Mapping):
         correlation = dict.fromkeys(names, 1.0 if correlation is None else correlation)
-    given = dict(zip(find_participants(correlation, names, "correlation"), correlation.values(),
-                     strict=True))  # fmt: skip
+    given = dict(
+        zip(find_participants(correlation, names, "correlation"), correlation.values(), strict=True)
+    )
     if len(given) < len(names):
         raise InputError(f"correlation: give one for each of {listing(names)}.")
     return np.array([check_number("correlation", given[n], at_least=-1, at_most=1) for n in names])

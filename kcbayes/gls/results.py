@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.model.comparison import Comparison
@@ -159,8 +161,13 @@ def labelled(
 ) -> xr.Dataset:
     """Return a result. The comparison labels every dimension that ``coords`` does not."""
     data = as_variables(variables)
+    labels, indexes = {}, {}
+    # Letting xarray infer the indexes would take several times as long as the fit itself.
     for dim in dict.fromkeys(str(dim) for variable in data.values() for dim in variable.dims):
-        labels = None if dim in coords else coordinate(comparison, dim)
-        if labels is not None:
-            coords[dim] = labels
-    return xr.Dataset(data, coords, attrs)
+        values = np.asarray(coords[dim]) if dim in coords else coordinate(comparison, dim)
+        if values is not None:
+            index = PandasIndex(
+                pd.Index(values, values.dtype, name=dim), dim, values.dtype, fastpath=True
+            )
+            indexes[dim], labels[dim] = index, index.create_variables()[dim]
+    return xr.Dataset(data, xr.Coordinates(labels, indexes), attrs)

@@ -18,7 +18,7 @@ _PER_MEASURAND = ("settings", "input_table", "options", "primary_settings", "pri
 def stack(
     results: Sequence[xr.Dataset], dim: str, labels: Sequence[Any], like: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """Return the results along ``dim``. Labels keep their order in ``like``, then in the results."""
+    """Return the results along ``dim``. Labels come in the order of ``like``, then their own."""
     union: dict[Any, dict[Any, None]] = {}
     for result in [*([] if like is None else [like]), *results]:
         for name, index in result.indexes.items():

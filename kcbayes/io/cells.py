@@ -59,7 +59,8 @@ class CellReader:
         elif grouped:
             self.grid.notes.append(
                 f'In the column "{header}", the mark in {listing(grouped, 3)} was read as standing '
-                f'between thousands, because other numbers have the decimal mark "{self.format.mark}".'
+                "between thousands, because other numbers have the decimal mark "
+                f'"{self.format.mark}".'
             )
         numbers = []
         for i, cell in enumerate(cells):

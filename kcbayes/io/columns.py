@@ -64,7 +64,9 @@ class Recogniser:
 
     def score(self, row: Row) -> int:
         """Count the roles that a row names."""
-        headers = [self.header(cell) for cell in row.cells[:200] if isinstance(cell, str) and cell]
+        headers = [
+            self.header(cell) for cell in row.cells[:200] if cell != "" and not looks_numeric(cell)
+        ]
         roles = {h.role or LESS_USUAL.get(key(h.name), "") for h in headers}
         if "value" not in roles:
             split = {h.role for header in headers if not header.role for h, _ in _splits(header)}
@@ -235,7 +237,8 @@ def _settled(columns: list[Column], grid: Grid) -> list[Column]:
             "type[ab]|^u[ab]$", key(column.header.name)
         ):
             grid.notes.append(
-                f'The column "{text}" was taken as {column.role}. Type A and B say how an uncertainty '
+                f'The column "{text}" was taken as {column.role}. Type A and B say how an '
+                "uncertainty "
                 "was evaluated, so check that Type B, and only Type B, is common to all of a "
                 "participant's rows."
             )
@@ -254,7 +257,8 @@ def _check(columns: list[Column], grid: Grid, header_row: int) -> None:
     for (role, _), texts in by_role.items():
         if role and len(texts) > 1:
             faults.append(
-                f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename all but "
+                f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
+                "all but "
                 f"one, or choose with the option columns (--column {role}=NAME)."
             )
     present = listing((f'"{as_label(column.header.text)}"' for column in columns), 20)

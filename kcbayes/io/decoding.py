@@ -25,7 +25,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list
     encoding = encoding or _evident(data)
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
     except UnicodeError:
         if encoding:

@@ -1,8 +1,10 @@
 """Where in a grid the table is: its header, its data rows, and what stands around them."""
 
+import itertools
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 from kcbayes.errors import InputError, listing, raise_faults
 from kcbayes.io.decoding import decode
@@ -12,6 +14,7 @@ from kcbayes.io.numbers import is_missing, looks_numeric
 from kcbayes.io.units import parse_unit
 from kcbayes.io.workbook import is_workbook, read_sheet
 from kcbayes.model.labels import as_label
+from kcbayes.model.table import LABEL_COLUMNS
 
 HeaderScore = Callable[[Row], int]
 
@@ -133,6 +136,33 @@ def _check_widths(grid: Grid, rows: list[Row], width: int) -> None:
         else:
             continue
         faults.append(
-            f"{grid.name}, row {row.number} has {len(row.cells)} cells, but the header has {width}. {remedy}"
+            f"{grid.name}, row {row.number} has {len(row.cells)} cells, but the header has "
+            f"{width}. {remedy}"
         )
     raise_faults(faults)
+
+
+def fill_merged_labels(columns: dict[str, Any], numbers: list[int]) -> list[str]:
+    """Fill the empty cells that merged ones leave in an export, and return notes.
+
+    A name that was merely forgotten must stay a fault. So every name of the column must be typed
+    just once, and filling must make no row's labels the same as another's.
+    """
+    names = [name for name in LABEL_COLUMNS if name in columns and isinstance(columns[name], list)]
+    filled = {name: columns[name] for name in names}
+    for name in set(names) - {"round"}:
+        typed = [label for label in columns[name] if label]
+        if columns[name][0] and len(set(typed)) == len(typed):
+            filled[name] = list(
+                itertools.accumulate(columns[name], lambda above, own: own or above)
+            )
+    changed = [name for name in names if filled[name] != columns[name]]
+    if not changed or len(set(zip(*filled.values(), strict=True))) < len(numbers):
+        return []
+    notes = [
+        f"An empty {name} was taken as the one above it, as in a merged cell: row "
+        f"{listing(n for n, label in zip(numbers, columns[name], strict=True) if not label)}."
+        for name in changed
+    ]
+    columns |= filled
+    return notes

@@ -12,28 +12,21 @@ from kcbayes.io.cells import CellFault, CellReader
 from kcbayes.io.columns import NUMERIC, SPREADS, Column
 from kcbayes.io.dates import read_dates
 from kcbayes.io.grid import Grid, Row
-from kcbayes.io.headers import key
-from kcbayes.io.layout import FileOptions
+from kcbayes.io.layout import FileOptions, fill_merged_labels
 from kcbayes.io.numbers import Number, is_missing, looks_numeric
 from kcbayes.io.quantities import (
     absolute_uncertainty,
     column_unit,
-    common_units,
     floats,
-    times_ten_to,
+    unify_units,
 )
+from kcbayes.io.summaries import without_summaries
 from kcbayes.io.units import conversion, parse_unit
 from kcbayes.limits import MAX_ROWS
-from kcbayes.model.labels import artefact_key, as_label
+from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, TRUTH, U_COLUMNS, Origin
 
-_SUMMARIES = set(
-    "mean average median weightedmean arithmeticmean meanvalue kcrv referencevalue consensus "  # noqa: SIM905
-    "consensusvalue standarddeviation stdev stddev total totals grandtotal sum mittelwert moyenne".split()
-)
-_ALSO_NAMES = {"sd", "std", "min", "max", "minimum", "maximum", "range", "reference", "ref", "avg"}
-"""These mark a summary only on a row with no uncertainty."""
 _TRUTH = TRUTH | {
     **dict.fromkeys(
         ["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True
@@ -59,7 +52,7 @@ class Measurements:
     ) -> None:
         self._grid, self._options, self._settings = grid, options, settings
         columns = [self._settled(column) for column in columns]
-        rows = self._without_summaries(rows, columns)
+        rows = without_summaries(grid, rows, columns)
         numeric = [c.index for c in columns if c.role in (*NUMERIC, "covariate")]
         self._cells = CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal)
         parts, unmeasured, total = [], [], 0
@@ -91,7 +84,8 @@ class Measurements:
         frame = pd.concat(parts)
         order = np.argsort(frame.index, kind="stable")
         self.frame, position = frame.iloc[order].copy(), np.argsort(order)
-        self.units = self._unify_units()
+        units = self.frame.pop(" unit").to_numpy(dtype=object)
+        self.units = unify_units(self.frame, units, settings, grid)
         self._note_unused(columns, rows)
         headers = {c.role: c.header.text for c in columns if c.role and not c.artefact}
         faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
@@ -108,25 +102,6 @@ class Measurements:
             "expanded one, give the option coverage_factor (--coverage-factor 2)."
         )
         return column.as_role("u")
-
-    def _without_summaries(self, rows: list[Row], columns: list[Column]) -> list[Row]:
-        who = next(column.index for column in columns if column.role == "participant")
-        spreads = [column.index for column in columns if column.role in SPREADS]
-        keys: dict[Any, str] = {}
-
-        def is_summary(row: Row) -> bool:
-            label = row[who] if row[who] != "" else row.filled[0]
-            name = keys.get(label) or keys.setdefault(label, key(as_label(label).partition("(")[0]))
-            bare = name in _ALSO_NAMES and spreads and all(is_missing(row[i]) for i in spreads)
-            return name in _SUMMARIES or bool(bare)
-
-        summaries = {
-            row.number: as_label(row[who] or row.filled[0]) for row in rows if is_summary(row)
-        }
-        if summaries:
-            named = listing(f'row {number} ("{label}")' for number, label in summaries.items())
-            self._grid.notes.append(f"Skipped as a summary, not a participant: {named}.")
-        return [row for row in rows if row.number not in summaries]
 
     def _part(self, columns: list[Column], value: Column, rows: list[Row]) -> pd.DataFrame:
         """Return the measurements in one column of values, each in its own unit."""
@@ -161,6 +136,7 @@ class Measurements:
             elif not role:
                 self._keep_other(data, column, rows)
         self._with_uncertainties_in_values(data, columns, value, typed, rows)
+        self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
         return pd.DataFrame(data | {" unit": units}, index=[row.number for row in rows])
 
     def _value_units(
@@ -275,33 +251,6 @@ class Measurements:
             data[name] = [
                 f'"{cell}"' if numeric and cell != "" else as_label(cell) for cell in cells
             ]
-
-    def _unify_units(self) -> dict[str, str]:
-        """Convert each measurand's rows to one unit. In a relative analysis, each artefact's."""
-        frame, nobody = self.frame, [""] * len(self.frame)
-        units = frame.pop(" unit").to_numpy(dtype=object)
-        measurands = np.array(
-            [artefact_key(m) for m in frame.get("measurand", nobody)], dtype=object
-        )
-        artefacts = frame.get("artefact", nobody) if self._settings.relative else nobody
-        groups = np.array(
-            [f"{m}\n{artefact_key(a)}" for m, a in zip(measurands, artefacts, strict=True)],
-            dtype=object,
-        )
-        powers, units = common_units(units, groups, self._grid)
-        for name in {"value", *U_COLUMNS} & set(frame.columns):
-            frame[name] = times_ten_to(frame[name].to_numpy(), powers)
-        found: dict[str, str] = {}
-        for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):
-            wanted = self._settings.unit
-            if wanted and conversion(unit, wanted, of_differences=False) != 0:
-                raise InputError(
-                    f"{self._grid.name} gives the values in {unit}, but the option unit says {wanted}. "
-                    "The option converts nothing: leave it out."
-                )
-            same = found.get(measurand, unit) == unit
-            found[measurand] = wanted or (unit if same else "each artefact's own unit")
-        return found
 
     def _note_unused(self, columns: list[Column], rows: list[Row]) -> None:
         named = {column.index for column in columns}

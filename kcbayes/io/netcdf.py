@@ -96,7 +96,8 @@ def _explained(path: PathLike) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.") from None
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{name} is truncated, damaged or no result of kcbayes ({error}). Copy or compute it again."
+            f"{name} is truncated, damaged or no result of kcbayes ({error}). Copy or compute "
+            "it again."
         ) from None
 
 

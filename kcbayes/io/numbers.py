@@ -35,7 +35,8 @@ _MISSING = {
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "∞", "+∞"}
 
 _DIGITS = r"(?:[0-9][0-9 .,']*|[.,][0-9][0-9 ]*)"
-_POWER = r"(?:[eEdD][+-]?[0-9]{1,3}|\s*[x×·⋅*]\s*10\s*(?:(?:\^|\*\*)\s*[+-]?[0-9]{1,3}|-[0-9]{1,3}|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,3}))"
+_RAISED = r"(?:(?:\^|\*\*)\s*[+-]?[0-9]{1,3}|-[0-9]{1,3}|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,3})"
+_POWER = rf"(?:[eEdD][+-]?[0-9]{{1,3}}|\s*[x×·⋅*]\s*10\s*{_RAISED})"
 _PLUS_MINUS = r"\s*(?:±|\+/-|\+-)\s*"
 _FORMS = [
     re.compile(form)
@@ -66,7 +67,9 @@ class Number(NamedTuple):
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.translate(_TYPOGRAPHY).casefold() in _MISSING
+    if not isinstance(cell, str) or cell[-1:].isdigit():
+        return False
+    return cell.translate(_TYPOGRAPHY).casefold() in _MISSING
 
 
 def is_infinite(cell: Cell) -> bool:

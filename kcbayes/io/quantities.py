@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError
@@ -10,6 +11,9 @@ from kcbayes.io.grid import Grid
 from kcbayes.io.headers import Header
 from kcbayes.io.numbers import Number
 from kcbayes.io.units import conversion, parse_unit, relative_power
+from kcbayes.model.labels import artefact_key
+from kcbayes.model.settings import Settings
+from kcbayes.model.table import U_COLUMNS
 
 
 def floats(texts: Sequence[str]) -> Vector:
@@ -45,7 +49,8 @@ def absolute_uncertainty(
             power = relative_power(u_unit, unit, header.relative)
         except ValueError as doubt:
             raise InputError(
-                f"{where} is in {u_unit} and the values are in {unit or 'no stated unit'}: {doubt}. "
+                f"{where} is in {u_unit} and the values are in {unit or 'no stated unit'}: "
+                f"{doubt}. "
                 "Give it in the values' unit, or name it u_rel if it is relative."
             ) from None
         if power is not None:
@@ -74,7 +79,37 @@ def absolute_uncertainty(
     return converted
 
 
-def common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array]:
+def unify_units(
+    frame: pd.DataFrame, units: Array, settings: Settings, grid: Grid
+) -> dict[str, str]:
+    """Convert each measurand's rows to one unit, in place, and return those units.
+
+    In a relative analysis, each artefact keeps its own.
+    """
+    nobody = [""] * len(frame)
+    measurands = np.array([artefact_key(m) for m in frame.get("measurand", nobody)], dtype=object)
+    artefacts = frame.get("artefact", nobody) if settings.relative else nobody
+    groups = np.array(
+        [f"{m}\n{artefact_key(a)}" for m, a in zip(measurands, artefacts, strict=True)],
+        dtype=object,
+    )
+    powers, units = _common_units(units, groups, grid)
+    for name in {"value", *U_COLUMNS} & set(frame.columns):
+        frame[name] = times_ten_to(frame[name].to_numpy(), powers)
+    found: dict[str, str] = {}
+    for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):
+        wanted = settings.unit
+        if wanted and conversion(unit, wanted, of_differences=False) != 0:
+            raise InputError(
+                f"{grid.name} gives the values in {unit}, but the option unit says {wanted}. "
+                "The option converts nothing: leave it out."
+            )
+        same = found.get(measurand, unit) == unit
+        found[measurand] = wanted or (unit if same else "each artefact's own unit")
+    return found
+
+
+def _common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array]:
     """Return each row's power of ten to the first unit of its group, and that unit."""
     first: dict[str, str] = {}
     powers: dict[tuple[str, str], int] = {}

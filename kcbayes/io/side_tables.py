@@ -87,7 +87,8 @@ class _Table:
         if missing:
             raise InputError(
                 f"{grid.name} has no column {listing(missing)}. It needs "
-                f"{listing([*labels, next(iter(numbers))])}, but has {listing(h.text for h in headers)}."
+                f"{listing([*labels, next(iter(numbers))])}, but has "
+                f"{listing(h.text for h in headers)}."
             )
         numeric = [columns[role][0] for role in numbers if role in columns]
         rows = data_rows(grid, start, len(headers), numeric)

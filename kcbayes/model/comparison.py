@@ -1,7 +1,6 @@
 """A comparison: a checked table and the settings for its evaluation."""
 
 import hashlib
-import html
 import json
 import warnings
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import InputError, check_number, listing
+from kcbayes.model import description
 from kcbayes.model.connectivity import check_linked, check_separable
 from kcbayes.model.design import Design, build_design
 from kcbayes.model.error_model import FULLY_CORRELATED_WARNING, error_sources
@@ -64,8 +64,9 @@ class Comparison:
         _check_one_measurand(self._table, origin)
 
         everyone = list(self._table["participant"].unique())
-        find_participants((n for pair in settings.correlations for n in pair[:2]), everyone,
-                          "correlations")  # fmt: skip
+        find_participants(
+            (n for pair in settings.correlations for n in pair[:2]), everyone, "correlations"
+        )
         dropped = find_participants(settings.drop, everyone, "drop")
         self._kept = kept = ~self._table["participant"].isin(dropped).to_numpy()
         table, stated = self._table[kept], self._stated.take(kept)
@@ -88,7 +89,7 @@ class Comparison:
         self.given_weights, on_weights = given_weights(
             settings, everyone, self.participants, self.included
         )
-        notes += on_sources + on_weights + self._notes_on_settings(dropped)
+        notes += on_sources + on_weights + description.notes_on_settings(self, dropped)
         self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
         self._frozen = True
 
@@ -203,66 +204,11 @@ class Comparison:
         settings = Settings().updated(**json.loads(record["settings"]))
         return cls(frame, settings, Origin(table["name"], notes=tuple(table["notes"])))
 
-    def _notes_on_settings(self, dropped: list[str]) -> list[str]:
-        settings, notes = self.settings, []
-        if dropped:
-            notes.append(f"The rows of {listing(dropped)} were dropped.")
-        if not self.used.all():
-            rows = listing(self.listed_table.index[~self.used])
-            notes.append(f'Row {rows}: "include" is false, so listed but left out of the fit.')
-        if (self.listed.artefact < 0).any():
-            names = listing(self.listed_table["artefact"][self.listed.artefact < 0].unique())
-            notes.append(f"No row of {names} is in the fit, so it has no reference value.")
-        weightless = ~self.included if self.given_weights is None else self.given_weights == 0
-        if weightless.any() and (len(self.artefacts) > 1 or self.design.covariates):
-            names = listing(np.array(self.participants, dtype=object)[weightless])
-            notes.append(
-                f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "
-                "still inform the differences between artefacts, and any coefficient. To remove "
-                "the rows, use drop."
-            )
-        if settings.cut_off is not None and settings.weights != "cut-off":
-            notes.append('cut_off has no effect, because the weights are not "cut-off".')
-        if settings.drift:
-            notes.append(
-                f"The reference values hold on {self.design.reference_date}. Drift is per year "
-                "of 365.25 days."
-            )
-        if settings.relative:
-            notes.append(
-                "The analysis is of logarithms. A DoE is the logarithm of a ratio, so 0.01 is "
-                "about 1 %, and uncertainties are converted to first order."
-            )
-        return notes
-
-    def _summary(self) -> dict[str, str]:
-        weights = self.settings.weights
-        summary = {
-            "table": f"{self.origin.name}, {self.listed.rows} measurements",
-            "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
-            "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
-            "covariates": listing(self.design.covariates),
-            "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
-            "dark": "" if self.settings.dark is None else str(self.settings.dark),
-            "weights": weights if isinstance(weights, str) else "as given",
-            "excluded": listing(self.excluded),
-            "unit": self.unit,
-            "notes": " ".join(self.notes),
-        }
-        return {name: text for name, text in summary.items() if text}
-
     def __repr__(self) -> str:
-        lines = (f"  {name:<14}{text}" for name, text in self._summary().items())
-        return "\n".join(["<kcbayes.Comparison>", *lines])
+        return description.as_text(self)
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
-            for name, text in self._summary().items()
-        )
-        # These classes keep a notebook from typesetting a label's dollar signs.
-        opening = '<table class="tex2jax_ignore mathjax_ignore">'
-        return f"{opening}<caption>kcbayes.Comparison</caption>{rows}</table>"
+        return description.as_html(self)
 
 
 def warn_if_risky(comparison: AnyComparison) -> AnyComparison:

@@ -79,7 +79,9 @@ def stated_uncertainties(
     else:
         random = np.where(random > 0, random, _own_sd(table, settings))
     dofs = _degrees_of_freedom(table, settings, systematic, notes)
-    return Stated(random, systematic, shared["round"], shared["transfer"], *dofs, only_combined), notes
+    return Stated(
+        random, systematic, shared["round"], shared["transfer"], *dofs, only_combined
+    ), notes
 
 
 def _column(table: pd.DataFrame, name: str) -> Vector:

@@ -18,7 +18,7 @@ EXCESS_KURTOSIS = {
     "arcsine": -1.5,
     "laplace": 3.0,
 }
-_CACHED_NUMBERS = 60_000
+_CACHED_NUMBERS = 30_000
 """Data sets are made in batches of about this many numbers, which stay in the processor's cache."""
 
 

@@ -70,7 +70,7 @@ class Codes:
         )
 
     def applied_to(self, c: Comparison) -> Comparison:
-        """Return the comparison with codes, in their order, and without what could tell who is who."""
+        """Return the comparison in the order of its codes, without what tells who is who."""
         s, table = c.settings, c.table
         needed = {*COLUMNS, *dict(s.covariates)} - (set() if s.drift else {"date"})
         table = table[[name for name in table if name in needed]].copy()
@@ -97,9 +97,11 @@ class Codes:
         notes = [
             note
             for note in c.origin.notes
-            if self.within(note) == note and not self._quoted.search(note)
-            and not re.search(r"\b[Rr]ow \d|subset", note) and c.origin.name.split(",")[0] not in note
-        ]  # fmt: skip
+            if self.within(note) == note
+            and not self._quoted.search(note)
+            and not re.search(r"\b[Rr]ow \d|subset", note)
+            and c.origin.name.split(",")[0] not in note
+        ]
         notes.append(
             "The participants are coded and the rows reordered. Unused columns, and notes on the "
             "file that could tell who is who, are left out."

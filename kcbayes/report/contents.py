@@ -135,7 +135,8 @@ def sections(e: Evaluation) -> list[Section]:
                 *picture(
                     results.network,
                     c,
-                    "Participants and the artefacts that they measured. Thicker lines and numbers count repeated measurements; open circles are excluded participants.",
+                    "Participants and the artefacts that they measured. Thicker lines and "
+                    "numbers count repeated measurements; open circles are excluded participants.",
                 ),
                 *(
                     residuals

@@ -152,10 +152,18 @@ def posterior_tables(summary: xr.Dataset, fit: xr.Dataset) -> list[Table]:
         shown: list[tuple[str, str, str]] = [(name, f"Posterior {title.lower()}", "")]
         if name == "doe" and hierarchical:
             shown = [
-                ("doe_unshrunk", "Posterior DoE, unshrunk", "Each own mean less the reference value. "
-                 "The uncertainty is predictive and includes τ, as in key comparison reports."),
-                ("doe", "Posterior DoE, shrunk", "The participant effects, which the model pulls towards 0."),
-            ]  # fmt: skip
+                (
+                    "doe_unshrunk",
+                    "Posterior DoE, unshrunk",
+                    "Each own mean less the reference value. "
+                    "The uncertainty is predictive and includes τ, as in key comparison reports.",
+                ),
+                (
+                    "doe",
+                    "Posterior DoE, shrunk",
+                    "The participant effects, which the model pulls towards 0.",
+                ),
+            ]
         for variable, heading, caption in shown:
             columns = [
                 *_estimate(summary, variable, "posterior"),

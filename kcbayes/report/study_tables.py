@@ -14,10 +14,16 @@ def study_table(result: xr.Dataset) -> Table:
     match result.attrs["kind"]:
         case "sweep":
             whose = f" of {listing(options['participants'])}" if options["participants"] else ""
-            title = f"Sweep of {options['component']} uncertainties{whose}, weights {options['weights']}"
+            title = (
+                f"Sweep of {options['component']} uncertainties{whose}, weights "
+                f"{options['weights']}"
+            )
             return _series(result, plain("factor", result["factor"], "g"), title)
         case "correlation sweep":
-            title = f"Sweep of the correlation of {listing(options['pair'])}, weights {options['weights']}"
+            title = (
+                f"Sweep of the correlation of {listing(options['pair'])}, weights "
+                f"{options['weights']}"
+            )
             return _series(result, plain("r", result["r"], "g"), title)
         case "leave one out":
             return _leave_one_out(result, options["how"])
@@ -64,7 +70,10 @@ def _series(result: xr.Dataset, points: Column, title: str) -> Table:
     ]
     caption = "The shift is from the stated fit, in its standard uncertainty."
     if result.sizes["artefact"] > 1:
-        caption = f"The reference value is that of {one['artefact'].item()}; the shift is the largest of all. {caption}"
+        caption = (
+            f"The reference value is that of {one['artefact'].item()}; the shift is the "
+            f"largest of all. {caption}"
+        )
     return Table(title, columns, caption)
 
 

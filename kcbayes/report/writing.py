@@ -59,6 +59,7 @@ def evaluate_and_write(
         raise InputError("The mapping of measurands is empty.")
     comparisons = {str(name): require_comparison(c) for name, c in comparisons.items()}
     check_output(path)
+    title = None if title is None else str(title)
     codes = None
     if anonymise:
         check_output(key_path(path))

@@ -121,8 +121,9 @@ def _check_present(stated: Analysis, component: str, chosen: Any) -> None:
         raise InputError("τ is one spread for everyone, so it cannot be swept for some alone.")
     if component != "all" and component not in present:
         whose = listing(np.array(stated.design.participants, dtype=object)[chosen])
+        where = "in this comparison" if chosen.all() else f"for {whose}"
         raise InputError(
-            f"There is no {component} uncertainty {'in this comparison' if chosen.all() else f'for {whose}'}, so "
+            f"There is no {component} uncertainty {where}, so "
             f"a sweep would be flat and only look robust. The sources are {listing(present)}."
         )
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
-from kcbayes.sensitivity.budgets import budget
-from kcbayes.sensitivity.omission import leave_one_out
 from kcbayes.sensitivity.alternatives import methods
+from kcbayes.sensitivity.budgets import budget
 from kcbayes.sensitivity.detection import power
+from kcbayes.sensitivity.omission import leave_one_out
 from kcbayes.sensitivity.sweeps import sweep
 from kcbayes.sensitivity.tipping import tipping_point
 from kcbayes.sensitivity.variances import uncertain_variances

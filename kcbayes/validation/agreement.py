@@ -69,7 +69,8 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         "agrees": Variable((), check.passed, "every |z| is within the threshold"),
     }
     verdict = (
-        f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the analytic "
+        f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the "
+        "analytic "
         f"one: the largest |z| is {check.statistic:.3g}, and chance explains {check.threshold:.3g}."
     )
     attrs = fit.attrs | {

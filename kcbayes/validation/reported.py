@@ -70,7 +70,10 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
     U_unit = _last_digits(frame[spread], typed[spread], usual)
     estimate_unit = _last_digits(frame["estimate"], typed["estimate"], np.nan_to_num(U_unit))
     cells = {
-        name: [None if as_label(x) == "" else x for x in frame[name].tolist()] for name in needed
+        name: [
+            x if isinstance(x, float) and as_label(x) else as_label(x) for x in frame[name].tolist()
+        ]
+        for name in needed
     }
     return Reported(parameter, estimate, estimate_unit, U / k, U_unit / k, cells)
 

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.arrays import ratio, standard_deviation
+from kcbayes.bayes.compat import is_posterior
 from kcbayes.errors import InputError, check_count
 from kcbayes.gls.analysis import Analysis
 from kcbayes.gls.estimator import Estimator
@@ -73,6 +74,8 @@ def validate(
     max_draws = check_count("max_draws", max_draws, at_least=2)
     if digits is not None and check_count("digits", digits, at_least=1) > 2:
         raise InputError("digits: give 1 or 2. An uncertainty has no more that mean anything.")
+    if posterior is not None and not (is_posterior(posterior) and "converged" in posterior.attrs):
+        raise InputError("posterior: give a result of sample_posterior.")
     analysis = Analysis(comparison)
     if isinstance(reported, str | os.PathLike):
         reported = read_reported(reported, unit=comparison.unit)

@@ -25,7 +25,11 @@ def test_several_artefacts_against_a_mixed_model_integrated_by_brute_force():
         residual = y - o.X @ mean
         misfit = residual @ np.linalg.solve(o.V, residual) + (mean[random] ** 2).sum() / tau**2
         log_density = (np.linalg.slogdet(covariance)[1] - misfit) / 2 - random.sum() * np.log(tau)
-        return np.exp(log_density) * stats.halfcauchy.pdf(tau, scale=1.5) * np.r_[1, tau, mean, np.diag(covariance) + mean**2]
+        return (
+            np.exp(log_density)
+            * stats.halfcauchy.pdf(tau, scale=1.5)
+            * np.r_[1, tau, mean, np.diag(covariance) + mean**2]
+        )
 
     total = integrate.quad_vec(moments, 1e-9, 1e4, points=[0.1, 1, 10, 100], epsrel=1e-9)[0]
     mean, square = np.split(total[2:] / total[0], 2)
@@ -47,7 +51,9 @@ def test_the_unshrunk_doe_and_its_predictive_uncertainty():
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_the_unit_and_an_offset_do_not_matter(unit):
     table = frame("cct-k7")
-    moved = kc.exact_posterior(comparison(table.assign(value=(table.value + 1e9) * unit, u=table.u * unit)))
+    moved = kc.exact_posterior(
+        comparison(table.assign(value=(table.value + 1e9) * unit, u=table.u * unit))
+    )
     assert moved["u_reference_value"].item() / unit == pytest.approx(14.423171, abs=1e-6)
 
 
@@ -62,12 +68,17 @@ def test_fewer_than_three_have_intervals_but_no_variance(count):
         return (1 + tau**2) ** (-1 - (count - 1) / 2)
 
     end = e["reference_value_upper"].item()
-    below = integrate.quad(lambda t: density(t) * stats.norm.cdf(end / np.sqrt((1 + t**2) / count)), 0, np.inf)[0]
+    below = integrate.quad(
+        lambda t: density(t) * stats.norm.cdf(end / np.sqrt((1 + t**2) / count)), 0, np.inf
+    )[0]
     assert below / integrate.quad(density, 0, np.inf)[0] == pytest.approx(0.975, abs=1e-7)
 
 
 def test_it_does_not_import_pymc():
-    code = f"import sys, kcbayes as kc; kc.exact_posterior(kc.read({str(EXAMPLES / 'sir.csv')!r})); print({{'pymc', 'arviz'}} & set(sys.modules))"
+    code = (
+        f"import sys, kcbayes as kc; kc.exact_posterior(kc.read({str(EXAMPLES / 'sir.csv')!r})); "
+        "print({'pymc', 'arviz'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

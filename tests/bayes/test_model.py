@@ -17,18 +17,27 @@ def evaluator(model):
     """Return a function from the sampler's coordinates to the log density and all variables."""
     variables = {v.name: v for v in model.deterministics}
     outputs = [model.logp(jacobian=False), *model.replace_rvs_by_values(list(variables.values()))]
-    function = pytensor.function(model.value_vars, outputs, mode=pytensor.compile.Mode("py", None), on_unused_input="ignore")
+    function = pytensor.function(
+        model.value_vars, outputs, mode=pytensor.compile.Mode("py", None), on_unused_input="ignore"
+    )
 
     def evaluate(**point):
         log_density, *values = function(**point)
         found = dict(zip(variables, values, strict=True))
-        parameters = np.concatenate([found[n] for n in ("reference_value", "doe", "coefficient") if n in found])
+        parameters = np.concatenate(
+            [found[n] for n in ("reference_value", "doe", "coefficient") if n in found]
+        )
         return log_density, parameters, found
 
     return evaluate
 
 
-LONE = {"participant": list("AABC"), "value": [1.0, 2, 3, 5], "u_random": [1.0, 2, 0, 0], "u_systematic": [1.0, 1, 2, 3]}
+LONE = {
+    "participant": list("AABC"),
+    "value": [1.0, 2, 3, 5],
+    "u_random": [1.0, 2, 0, 0],
+    "u_systematic": [1.0, 1, 2, 3],
+}
 
 
 @pytest.mark.filterwarnings("ignore:a fully correlated")
@@ -36,7 +45,9 @@ LONE = {"participant": list("AABC"), "value": [1.0, 2, 3, 5], "u_random": [1.0, 
     "make",
     [
         lambda: comparison(random_case(1)[0], **random_case(1)[1], exclude="L1", dark=0.5),
-        lambda: comparison(random_case(2)[0], **random_case(2)[1], varying_systematic="fully-correlated"),
+        lambda: comparison(
+            random_case(2)[0], **random_case(2)[1], varying_systematic="fully-correlated"
+        ),
         lambda: case("codata-g", weights="NIST-82"),
         lambda: comparison(LONE, correlations=[("A", "B", 1)]),
         lambda: comparison(LONE, random_covariance=np.eye(4) + 0.5),
@@ -58,36 +69,48 @@ def test_with_fixed_effects_the_posterior_is_exactly_gls(make):
 
 
 @pytest.mark.parametrize(
-    ("effects", "variances"), [("normal", "known"), ("fixed", "uncertain"), ("laplace", "uncertain"), ("student-t", "known")]
+    ("effects", "variances"),
+    [("normal", "known"), ("fixed", "uncertain"), ("laplace", "uncertain"), ("student-t", "known")],
 )
 def test_integrating_z_out_leaves_the_marginal_density_of_the_scales(effects, variances):
     table, options = random_case(3, varying=False)
     table = table.assign(dof_random=4.0, dof_systematic=7.0)
     priors = {} if effects == "fixed" else {"tau": 2.0}
-    model = kc.bayes.build_model(comparison(table, **options), effects=effects, variances=variances, priors=priors)
+    model = kc.bayes.build_model(
+        comparison(table, **options), effects=effects, variances=variances, priors=priors
+    )
     evaluate, rng, gaps = evaluator(model), np.random.default_rng(1), []
     for _ in range(4):
         point = {name: rng.normal(0, 0.7, np.shape(x)) for name, x in model.initial_point().items()}
         log_density, _, found = evaluate(**point)
         expected, true = 0.0, table.copy()
         if variances == "uncertain":
-            stated = {"random": table.u_random, "systematic": table.groupby("participant", sort=False).u_systematic.first()}
+            stated = {
+                "random": table.u_random,
+                "systematic": table.groupby("participant", sort=False).u_systematic.first(),
+            }
             for (name, u), dof in zip(stated.items(), (4, 7), strict=True):
                 sigma = found[f"sigma_{name}"]
                 expected += stats.halfcauchy.logpdf(sigma, scale=u.median()).sum()
                 expected += stats.gamma.logpdf(u**2, dof / 2, scale=2 * sigma**2 / dof).sum()
             true["u_random"] = found["sigma_random"]
-            true["u_systematic"] = table.participant.map(dict(zip(stated["systematic"].index, found["sigma_systematic"], strict=True)))
+            true["u_systematic"] = table.participant.map(
+                dict(zip(stated["systematic"].index, found["sigma_systematic"], strict=True))
+            )
         o = Oracle(true, **options)
         V, X = o.V, o.X[:, 1:]
         if effects != "fixed":
             mixing = np.exp(point.get("mixing_log__", 0.0))
             law = {"laplace": stats.expon(), "student-t": stats.invgamma(2)}.get(effects)
-            expected += stats.halfcauchy.logpdf(found["tau"], scale=2) + (law.logpdf(mixing).sum() if law else 0)
+            expected += stats.halfcauchy.logpdf(found["tau"], scale=2) + (
+                law.logpdf(mixing).sum() if law else 0
+            )
             V, X = V + o.Z * (found["tau"] ** 2 * mixing) @ o.Z.T, np.delete(o.X, o.delta, axis=1)
         N = X.T @ np.linalg.solve(V, X)
         r = o.y - X @ np.linalg.solve(N, X.T @ np.linalg.solve(V, o.y))
-        expected -= (np.linalg.slogdet(V)[1] + np.linalg.slogdet(N)[1] + r @ np.linalg.solve(V, r)) / 2
+        expected -= (
+            np.linalg.slogdet(V)[1] + np.linalg.slogdet(N)[1] + r @ np.linalg.solve(V, r)
+        ) / 2
         gaps.append(log_density + point["z"] @ point["z"] / 2 - expected)
     assert np.ptp(gaps) < 1e-6
 
@@ -95,15 +118,26 @@ def test_integrating_z_out_leaves_the_marginal_density_of_the_scales(effects, va
 def test_priors_can_be_distributions():
     c, point = case("ccqm-k25"), {"z": np.full(7, 0.3), "tau_ratio_log__": 0.2}
     priors = {"tau": pm.HalfNormal.dist(3), "reference_value": pm.Normal.dist(30, 2)}
-    default, own = (evaluator(kc.bayes.build_model(c, effects="normal", priors=p))(**point) for p in (None, priors))
+    default, own = (
+        evaluator(kc.bayes.build_model(c, effects="normal", priors=p))(**point)
+        for p in (None, priors)
+    )
     found = own[2]
-    expected = stats.halfnorm.logpdf(found["tau"], scale=3) + stats.norm.logpdf(found["reference_value"], 30, 2).sum()
+    expected = (
+        stats.halfnorm.logpdf(found["tau"], scale=3)
+        + stats.norm.logpdf(found["reference_value"], 30, 2).sum()
+    )
     assert own[0] - default[0] == pytest.approx(expected - stats.halfcauchy.logpdf(np.exp(0.2)))
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"variances": "uncertain"}, "--dof"), ({"effects": "cauchy"}, "laplace"), ({"priors": {"tau": 1}}, 'no "tau"'), ({"student_dof": 2}, "above 2")],
+    [
+        ({"variances": "uncertain"}, "--dof"),
+        ({"effects": "cauchy"}, "laplace"),
+        ({"priors": {"tau": 1}}, 'no "tau"'),
+        ({"student_dof": 2}, "above 2"),
+    ],
 )
 def test_bad_options(options, message):
     with pytest.raises(kc.InputError, match=message):

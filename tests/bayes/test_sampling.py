@@ -37,7 +37,10 @@ def test_the_papers_model_confirms_gls(name, tmp_path):
         assert validation["passed"].sel(check="posterior") == passes
 
     # The data say nothing about φ.
-    phi, A = post.posterior["phi"].values, Oracle(frame(name), correlations=c.settings.correlations).A
+    phi, A = (
+        post.posterior["phi"].values,
+        Oracle(frame(name), correlations=c.settings.correlations).A,
+    )
     assert_mean(phi, 0)
     assert_mean(phi * phi[..., :1], A[0])
     assert_mean(phi**2, np.diag(A))
@@ -46,7 +49,11 @@ def test_the_papers_model_confirms_gls(name, tmp_path):
     assert len(az.loo(post, pointwise=True).pareto_k) == c.design.rows
     if name == "sir":
         assert_mean(post.posterior_predictive["y"], c.design.y - kc.fit(c)["residual"].values)
-    assert (az.plot_ppc(post, num_pp_samples=5) if hasattr(az, "plot_ppc") else az.plot_ppc_dist(post, num_samples=5)) is not None
+    assert (
+        az.plot_ppc(post, num_pp_samples=5)
+        if hasattr(az, "plot_ppc")
+        else az.plot_ppc_dist(post, num_samples=5)
+    ) is not None
     assert len(kc.plot.posterior(post).get_yticklabels()) == len(c.participants)
 
     kc.save(post, tmp_path / "post.nc")
@@ -72,15 +79,22 @@ def test_each_sigma_has_the_posterior_of_a_one_dimensional_integral():
     sigma = sound(case("ccqm-k25"), variances="uncertain").posterior["sigma_random"]
 
     def density(s, u, dof):
-        return stats.halfcauchy.pdf(s, scale=table.u.median()) * stats.gamma.pdf(u**2, dof / 2, scale=2 * s**2 / dof)
+        return stats.halfcauchy.pdf(s, scale=table.u.median()) * stats.gamma.pdf(
+            u**2, dof / 2, scale=2 * s**2 / dof
+        )
 
     def log_mean(u, dof):
-        return integrate.quad(lambda s: np.log(s) * density(s, u, dof), 0, np.inf)[0] / integrate.quad(density, 0, np.inf, (u, dof))[0]
+        return (
+            integrate.quad(lambda s: np.log(s) * density(s, u, dof), 0, np.inf)[0]
+            / integrate.quad(density, 0, np.inf, (u, dof))[0]
+        )
 
     assert_mean(np.log(sigma), [log_mean(row.u, row.dof) for row in table.itertuples()])
 
 
-@pytest.mark.parametrize("values", [[5.0] * 5, [5.0, 5.001, 4.999, 5.002, 5.0005]], ids=["tied", "consistent"])
+@pytest.mark.parametrize(
+    "values", [[5.0] * 5, [5.0, 5.001, 4.999, 5.002, 5.0005]], ids=["tied", "consistent"]
+)
 def test_tau_near_zero_is_no_funnel(values):
     c = single(values, [1.0, 2, 1, 3, 1])
     tau = sound(c, effects="normal").posterior["tau"]
@@ -88,7 +102,11 @@ def test_tau_near_zero_is_no_funnel(values):
 
 
 def test_a_poor_run_of_pymcs_sampler_says_so_and_ends_with_status_1(run):
-    status, out, _ = run("bayes", EXAMPLES / "ccqm-k25.csv", *"--sampler pymc --draws 20 --tune 20 --chains 2 --seed 1".split())
+    status, out, _ = run(
+        "bayes",
+        EXAMPLES / "ccqm-k25.csv",
+        *["--sampler", "pymc", "--draws", "20", "--tune", "20", "--chains", "2", "--seed", "1"],
+    )
     assert status == 1
     assert "take more draws" in out
     assert "GLS" in out

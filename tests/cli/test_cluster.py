@@ -6,7 +6,6 @@ import signal
 import socket
 import sys
 
-import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
@@ -17,7 +16,9 @@ from tests.cases import EXAMPLES, case
 def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run):
     c, options = case("sir", dof=9), {"draws": 600_000, "seed": 1}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         victims = list(client.run(os.getpid).values())[:1]
@@ -33,14 +34,22 @@ def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run):
 
         for command in (["validate"], ["sensitivity", "uncertain-variances"]):
             line = [*command, EXAMPLES / "ccqm-k25.csv", "--draws", 30_000, "--seed", 1, "--json"]
-            there, here = run(*line, "--scheduler", cluster.scheduler_address), run(*line, "--workers", 1)
+            there, here = (
+                run(*line, "--scheduler", cluster.scheduler_address),
+                run(*line, "--workers", 1),
+            )
             assert json.loads(there[1]) == json.loads(here[1])
 
 
 def test_an_unreachable_scheduler(run):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        status, _, err = run("validate", EXAMPLES / "sir.csv", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+        status, _, err = run(
+            "validate",
+            EXAMPLES / "sir.csv",
+            "--scheduler",
+            f"tcp://127.0.0.1:{unused.getsockname()[1]}",
+        )
     assert status == 2
     assert "Cannot reach" in err
 

@@ -31,16 +31,24 @@ def test_the_main_job(run):
 def test_csv_has_the_expected_layout_at_full_precision(run):
     flags = "--correlations", EXAMPLES / "loops-correlations.csv", "--covariate", "temperature=23"
     found = table(run("fit", EXAMPLES / "loops.csv", "--csv", *flags)[1])
-    pd.testing.assert_frame_equal(found.iloc[:, :5], pd.read_csv(DATA / "expected" / "loops.inverse-variance.csv"), rtol=1e-11)
+    pd.testing.assert_frame_equal(
+        found.iloc[:, :5], pd.read_csv(DATA / "expected" / "loops.inverse-variance.csv"), rtol=1e-11
+    )
 
 
 def test_a_protocol_file_and_flags_that_override_it(run, write):
     write("A,B,0.5\n", "r.csv")
-    config = write('weights = { A = 3, B = 1 }\ncorrelations = "r.csv"\noffset = 1\nexclude = ["D"]\ndraws = 500\n', "p.toml")
+    config = write(
+        'weights = { A = 3, B = 1 }\ncorrelations = "r.csv"\noffset = 1\nexclude = '
+        '["D"]\ndraws = 500\n',
+        "p.toml",
+    )
     found = table(run("fit", FILES / "one.csv", "--config", config, "--offset", -2, "--csv")[1])
     assert found.estimate[0] == pytest.approx((3 * -1.25 + 0.4) / 4 + 2)
     assert found.u[0] ** 2 == pytest.approx((9 * 0.3**2 + 0.25**2 + 3 * 0.3 * 0.25) / 16)
-    assert list(table(run("fit", FILES / "one.csv", "--weights", "A=3,B=1", "--csv")[1]).weight[1:]) == [0.75, 0.25, 0, 0]
+    assert list(
+        table(run("fit", FILES / "one.csv", "--weights", "A=3,B=1", "--csv")[1]).weight[1:]
+    ) == [0.75, 0.25, 0, 0]
     assert "Did you mean" in run("fit", K25, "--config", write("wieghts = 1", "q.toml"))[2]
 
 
@@ -78,18 +86,40 @@ def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, lin
 
 def test_link(run, write, tmp_path):
     regional = write("lab,value,u_random,u_systematic\nNorth,5,0.004,0.01\nFar,5.1,0.004,0.02\n")
-    out = run("link", FILES / "two.csv", regional, "--weights", "North", "--csv", "--output", tmp_path / "link.nc")[1]
+    out = run(
+        "link",
+        FILES / "two.csv",
+        regional,
+        "--weights",
+        "North",
+        "--csv",
+        "--output",
+        tmp_path / "link.nc",
+    )[1]
     assert table(out).estimate[1] == pytest.approx(0.1)
     assert run("link", tmp_path / "link.nc", "--csv")[1] == out
     assert "North alone links" in run("link", FILES / "two.csv", regional)[1]
     path = write(MEASURANDS, "m.csv")
-    assert set(table(run("link", path, path, "--correlation", 0.5, "--csv")[1]).measurand) == {"a", "b"}
+    assert set(table(run("link", path, path, "--correlation", 0.5, "--csv")[1]).measurand) == {
+        "a",
+        "b",
+    }
 
 
 def test_a_wrong_reported_table_ends_with_status_1_and_our_own_passes(run, write):
     own = write(run("fit", FILES / "labels.csv", "--csv")[1])
-    assert run("validate", FILES / "labels.csv", "--draws", 100, "--seed", 1, "--reported", own)[0] == 0
-    status, out, _ = run("validate", K25, "--draws", 100, "--reported", write("kind,name,estimate,u\nartefact,PCB 28,33.30,0.37\n"))
+    assert (
+        run("validate", FILES / "labels.csv", "--draws", 100, "--seed", 1, "--reported", own)[0]
+        == 0
+    )
+    status, out, _ = run(
+        "validate",
+        K25,
+        "--draws",
+        100,
+        "--reported",
+        write("kind,name,estimate,u\nartefact,PCB 28,33.30,0.37\n"),
+    )
     assert status == 1
     assert "an expanded uncertainty was given as a standard one" in out
 
@@ -132,8 +162,16 @@ def test_an_output_never_overwrites_an_input(run, tmp_path):
 
 def test_labels_stay_text(run, write):
     assert "<b>[red]$x^$" in run("fit", FILES / "labels.csv")[1]
-    assert list(table(run("fit", FILES / "labels.csv", "--csv")[1]).name[1:6]) == ["NA", "007", "None", "1", "'=1+1"]
-    _, out, err = run("validate", write("lab,value,u\n\x1b[2JA,1,1\n\x1b[2JA,50,1\nB,99,1\n"), "--draws", 100)
+    assert list(table(run("fit", FILES / "labels.csv", "--csv")[1]).name[1:6]) == [
+        "NA",
+        "007",
+        "None",
+        "1",
+        "'=1+1",
+    ]
+    _, out, err = run(
+        "validate", write("lab,value,u\n\x1b[2JA,1,1\n\x1b[2JA,50,1\nB,99,1\n"), "--draws", 100
+    )
     assert "\x1b" not in out + err
 
 
@@ -149,12 +187,19 @@ def test_the_template_runs_as_it_is(run, tmp_path, suffix):
 
 def test_standard_input():
     command = [sys.executable, "-m", "kcbayes", "fit", "-", "--csv"]
-    out = subprocess.run(command, input=(FILES / "two-unicode-text.txt").read_bytes(), capture_output=True, check=True).stdout
+    out = subprocess.run(
+        command,
+        input=(FILES / "two-unicode-text.txt").read_bytes(),
+        capture_output=True,
+        check=True,
+    ).stdout
     assert "Süd" in out.decode()
 
 
 def test_import_and_help_load_nothing_heavy():
-    code = "import sys; from kcbayes.cli import main; main(['--help']); print('numpy' in sys.modules)"
+    code = (
+        "import sys; from kcbayes.cli import main; main(['--help']); print('numpy' in sys.modules)"
+    )
     out = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert "validate" in out
     assert out.endswith("False\n")

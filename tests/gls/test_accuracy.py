@@ -16,7 +16,10 @@ STABLE = [method for method in METHODS if method != "sutton"]
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_a_change_of_unit(unit, method):
-    table, oracle = frame("loops"), Oracle(frame("loops"), "inverse-variance", covariates={"temperature": 23})
+    table, oracle = (
+        frame("loops"),
+        Oracle(frame("loops"), "inverse-variance", covariates={"temperature": 23}),
+    )
     table[["value", "u_random", "u_systematic", "u_round"]] *= unit
     fit = kc.fit(comparison(table, covariates={"temperature": 23}), method=method)
     assert_same_fit(fit, oracle.estimate * unit, oracle.covariance * unit**2)
@@ -61,9 +64,19 @@ def exact_inverse(matrix):
 def test_some_participants_a_million_times_as_precise_against_exact_fractions(precise, method):
     who, what, rounds = list("AAABBBCCD"), list("xxyyyzxzz"), list("112111111")
     u = np.array([2.0**-20 if name in precise else 1.0 for name in who])
-    values = np.array([{"x": 0, "y": 16, "z": 32}[a] + ord(p) % 4 for p, a in zip(who, what, strict=True)]) + u * [1, -1, 0.5, 1, 0, -1, 0.25, 1, 0]
+    values = np.array(
+        [{"x": 0, "y": 16, "z": 32}[a] + ord(p) % 4 for p, a in zip(who, what, strict=True)]
+    ) + u * [1, -1, 0.5, 1, 0, -1, 0.25, 1, 0]
     table = pd.DataFrame(
-        {"participant": who, "artefact": what, "value": values, "u_random": u, "u_systematic": 1.0, "round": rounds, "u_round": 0.5}
+        {
+            "participant": who,
+            "artefact": what,
+            "value": values,
+            "u_random": u,
+            "u_systematic": 1.0,
+            "round": rounds,
+            "u_round": 0.5,
+        }
     )
     o, exact = Oracle(table), np.vectorize(Fraction)
     X = o.X.astype(int).astype(object)

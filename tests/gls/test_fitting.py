@@ -13,7 +13,9 @@ def test_every_variable_has_a_name_and_a_unit():
     fit = kc.fit(case("loops", unit="µK", dark="reml", weights="cut-off"))
     assert all(v.attrs["long_name"] and v.attrs["units"] for v in fit.values())
     assert fit["doe"].attrs["units"] == "µK"
-    assert {"kcbayes_version", "format_version", "settings", "input_hash", "notes"} <= set(fit.attrs)
+    assert {"kcbayes_version", "format_version", "settings", "input_hash", "notes"} <= set(
+        fit.attrs
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -24,7 +26,9 @@ def test_the_standard_participant_has_exactly_no_variance(method):
 
 
 def test_the_total_systematic_error_has_no_inflation():
-    default, total = (kc.fit(case("sir"), estimand=e) for e in ("participant-effect", "total-systematic-error"))
+    default, total = (
+        kc.fit(case("sir"), estimand=e) for e in ("participant-effect", "total-systematic-error")
+    )
     np.testing.assert_array_equal(total["estimate"], default["estimate"])
     np.testing.assert_array_equal(total["covariance"], default["covariance_random"])
 
@@ -32,10 +36,19 @@ def test_the_total_systematic_error_has_no_inflation():
 @pytest.mark.parametrize("method", METHODS)
 def test_a_lone_row_may_have_no_random_error(method):
     table = pd.DataFrame(
-        {"participant": list("AABC"), "value": [1.0, 2, 3, 5], "u_random": [1.0, 2, 0, 0], "u_systematic": [1.0, 1, 2, 3]}
+        {
+            "participant": list("AABC"),
+            "value": [1.0, 2, 3, 5],
+            "u_random": [1.0, 2, 0, 0],
+            "u_systematic": [1.0, 1, 2, 3],
+        }
     )
     oracle = Oracle(table)
-    assert_same_fit(kc.fit(comparison(table, weights="equal"), method=method), oracle.estimate, oracle.covariance)
+    assert_same_fit(
+        kc.fit(comparison(table, weights="equal"), method=method),
+        oracle.estimate,
+        oracle.covariance,
+    )
 
 
 def test_any_V0():
@@ -53,7 +66,9 @@ def test_fully_correlated_errors_take_their_correlated_partners_into_V0():
     table, options = random_case(3)
     table.loc[table.participant == "L1", "u_systematic"] = 1.0
     oracle = Oracle(table.assign(u_systematic=1.0), **options)
-    V = oracle.V0 + np.outer(table.u_systematic, table.u_systematic) * (oracle.Z @ oracle.A @ oracle.Z.T)
+    V = oracle.V0 + np.outer(table.u_systematic, table.u_systematic) * (
+        oracle.Z @ oracle.A @ oracle.Z.T
+    )
     G, shift = oracle.estimator(V)
     with pytest.warns(UserWarning, match="less uncertainty than was stated"):
         c = comparison(table, varying_systematic="fully-correlated", **options)
@@ -75,7 +90,10 @@ def test_rows_that_are_left_out_are_listed_with_their_residuals():
     assert_same_fit(fit, kept.estimate, kept.covariance)
     maker = np.eye(len(table))
     maker[:, include] -= whole.X @ kept.G
-    residual, sd = (whole.y - whole.X @ kept.estimate)[-3:], np.sqrt(np.diag(maker @ whole.V @ maker.T)[-3:])
+    residual, sd = (
+        (whole.y - whole.X @ kept.estimate)[-3:],
+        np.sqrt(np.diag(maker @ whole.V @ maker.T)[-3:]),
+    )
     np.testing.assert_allclose(fit["residual"][-3:], residual)
     np.testing.assert_allclose(fit["normalised_residual"][-3:], residual / sd)
 
@@ -104,12 +122,16 @@ def test_a_negative_minimum_variance_weight_is_noted():
 
 @pytest.mark.parametrize(
     "options",
-    [{"weights": w} for w in ("cut-off", "power-moderated", "minimum-variance")] + [{"dark": d} for d in ("reml", "mandel-paule", "dersimonian-laird")],
+    [{"weights": w} for w in ("cut-off", "power-moderated", "minimum-variance")]
+    + [{"dark": d} for d in ("reml", "mandel-paule", "dersimonian-laird")],
 )
 def test_an_excluded_value_changes_nobody_elses_result(options):
     table = frame("ccqm-k25")
     moved = table.assign(value=table.value + 1000 * (table.participant == "NIST"))
-    before, after = (kc.fit(comparison(t, exclude="NIST", **options)).drop_sel(participant="NIST") for t in (table, moved))
+    before, after = (
+        kc.fit(comparison(t, exclude="NIST", **options)).drop_sel(participant="NIST")
+        for t in (table, moved)
+    )
     for name in ("reference_value", "u_reference_value", "doe", "u_doe", "chi2_consistency"):
         np.testing.assert_allclose(after[name], before[name], rtol=1e-10)
 
@@ -126,7 +148,9 @@ def test_tau_is_zero_exactly_when_it_should_be(seed):
         return chi2, np.log(w).sum() - np.log(w.sum()) - chi2
 
     for method in ("dersimonian-laird", "mandel-paule"):
-        assert (kc.fit(single(x, u, dark=method))["tau"].item() == 0) == (chi2_and_likelihood(0)[0] <= 4)
+        assert (kc.fit(single(x, u, dark=method))["tau"].item() == 0) == (
+            chi2_and_likelihood(0)[0] <= 4
+        )
     grid = np.linspace(0, 3 * np.ptp(x), 1500)
     likelihood = [chi2_and_likelihood(tau)[1] for tau in grid]
     tau = kc.fit(single(x, u, dark="reml"))["tau"].item()
@@ -143,7 +167,9 @@ def test_dark_uncertainty_with_its_interval_and_the_doe_both_ways():
         return w @ (x - w @ x / w.sum()) ** 2
 
     for end, p in (("tau_lower", 0.975), ("tau_upper", 0.025)):
-        assert fit[end].item() == pytest.approx(optimize.brentq(lambda t, p=p: chi2(t) - stats.chi2.ppf(p, 5), 0, 50))
+        assert fit[end].item() == pytest.approx(
+            optimize.brentq(lambda t, p=p: chi2(t) - stats.chi2.ppf(p, 5), 0, 50)
+        )
     w = 1 / (u**2 + 1.5**2) / (1 / (u**2 + 1.5**2)).sum()
     for name, variance in (("u_doe", u**2 + 1.5**2), ("u_doe_without_tau", u**2)):
         np.testing.assert_allclose(fit[name] ** 2, (1 - 2 * w) * variance + w**2 @ variance)
@@ -153,7 +179,11 @@ def test_dark_uncertainty_with_its_interval_and_the_doe_both_ways():
 def test_a_relative_analysis_is_that_of_the_logarithms():
     logs = frame("sir")
     value = np.exp(logs.value / 1000)
-    table = logs.assign(value=value, u_random=logs.u_random * value / 1000, u_systematic=logs.u_systematic * value / 1000)
+    table = logs.assign(
+        value=value,
+        u_random=logs.u_random * value / 1000,
+        u_systematic=logs.u_systematic * value / 1000,
+    )
     fit, o = kc.fit(comparison(table, relative=True, weights="equal", unit="kBq")), Oracle(logs)
     np.testing.assert_allclose(fit["reference_value"], np.exp(o.estimate[:17] / 1000))
     np.testing.assert_allclose(fit["u_reference_value"] / fit["reference_value"], o.u[:17] / 1000)
@@ -166,7 +196,8 @@ DRIFTING = pd.DataFrame(
     {
         "participant": list("PABPPCAP"),
         "artefact": list("xxxxyyyy"),
-        "date": pd.Timestamp("2024-01-01") + pd.to_timedelta([0, 90, 200, 400, 10, 100, 300, 500], "D"),
+        "date": pd.Timestamp("2024-01-01")
+        + pd.to_timedelta([0, 90, 200, 400, 10, 100, 300, 500], "D"),
         "value": 0.0,
         "u_random": 0.1,
         "u_systematic": 0.3,
@@ -191,7 +222,9 @@ def test_a_drift_that_looks_like_participant_effects_is_refused():
 
 
 def test_measurands_have_nan_where_someone_did_not_take_part(write):
-    path = write("measurand,participant,value,u\nCo,A,1,1\nCo,B,3,1\nCO,B,5,1\nCO,C,7,1\nCO,D,99,1\n")
+    path = write(
+        "measurand,participant,value,u\nCo,A,1,1\nCo,B,3,1\nCO,B,5,1\nCO,C,7,1\nCO,D,99,1\n"
+    )
     fit = kc.fit(kc.read_all(path, exclude="D"))
     assert list(fit["measurand"].values) == ["Co", "CO"]
     np.testing.assert_allclose(fit["doe"], [[-1, 1, np.nan, np.nan], [np.nan, -1, 1, 93]])

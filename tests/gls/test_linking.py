@@ -38,7 +38,9 @@ def test_linking_is_gls_on_both_tables_for_those_in_the_regional_one_alone(regio
     np.testing.assert_allclose(linked["u_doe"].sel(participant=["A", "B"]), own["u_doe"])
     residual = joint.y - joint.X @ joint.estimate
     apart = kc.fit(primary)["chi2_fit"] + kc.fit(comparison(REGIONAL))["chi2_fit"]
-    assert linked["chi2_link"].item() == pytest.approx(residual @ np.linalg.solve(joint.V, residual) - apart.item())
+    assert linked["chi2_link"].item() == pytest.approx(
+        residual @ np.linalg.solve(joint.V, residual) - apart.item()
+    )
 
 
 def test_the_uncertainties_are_those_of_a_simulation():
@@ -68,7 +70,9 @@ def test_tables_with_only_u_need_the_correlation():
         kc.link(primary, regional)
     z = kc.link(primary, regional, correlation=0.8).sel(participant="Z")
     assert z["doe"].item() == pytest.approx(7 - 5 + 1 - 2)
-    assert z["u_doe"].item() ** 2 == pytest.approx(0.5**2 + 0.2**2 + 0.3**2 + 0.4**2 - 2 * 0.8 * 0.2 * 0.3)
+    assert z["u_doe"].item() ** 2 == pytest.approx(
+        0.5**2 + 0.2**2 + 0.3**2 + 0.4**2 - 2 * 0.8 * 0.2 * 0.3
+    )
 
 
 def test_what_cannot_be_linked():

@@ -22,7 +22,9 @@ def test_the_six_methods_agree_with_an_independent_solution(seed, rule):
     for method in METHODS:
         fit = kc.fit(c, method=method)
         assert_same_fit(fit, oracle.estimate, oracle.covariance)
-        np.testing.assert_allclose(fit["covariance_random"], oracle.G @ oracle.V0 @ oracle.G.T, atol=1e-9)
+        np.testing.assert_allclose(
+            fit["covariance_random"], oracle.G @ oracle.V0 @ oracle.G.T, atol=1e-9
+        )
 
 
 @given(seeds)
@@ -41,7 +43,9 @@ def test_A_does_not_move_the_estimates_at_fixed_weights(seed, factor):
     # Sutton's is the one formulation in which A could move them.
     stated, scaled = kc.fit(c), kc.fit(c.scaled(systematic=factor), method="sutton")
     np.testing.assert_allclose(scaled["estimate"], stated["estimate"], atol=1e-8)
-    np.testing.assert_allclose(scaled["covariance_systematic"], factor**2 * stated["covariance_systematic"], atol=1e-8)
+    np.testing.assert_allclose(
+        scaled["covariance_systematic"], factor**2 * stated["covariance_systematic"], atol=1e-8
+    )
 
 
 @given(seeds, st.sampled_from(METHODS))
@@ -64,10 +68,15 @@ def test_whites_formula_is_the_special_case(seed):
 @given(seeds)
 def test_bilateral_doe_are_differences_of_doe_under_any_weights(seed):
     table, options = random_case(seed)
-    fit, other = kc.fit(comparison(table, **options)), Oracle(table, **options | {"weights": {"L2": 1}})
+    fit, other = (
+        kc.fit(comparison(table, **options)),
+        Oracle(table, **options | {"weights": {"L2": 1}}),
+    )
     doe, C = other.estimate[other.delta], other.covariance[other.delta, other.delta]
     np.testing.assert_allclose(fit["bilateral"], doe[:, None] - doe, atol=1e-9)
-    np.testing.assert_allclose(fit["u_bilateral"] ** 2, np.add.outer(np.diag(C), np.diag(C)) - 2 * C, atol=1e-9)
+    np.testing.assert_allclose(
+        fit["u_bilateral"] ** 2, np.add.outer(np.diag(C), np.diag(C)) - 2 * C, atol=1e-9
+    )
 
 
 @given(seeds)
@@ -86,10 +95,14 @@ def test_residuals_chi_squared_and_doe_by_artefact(seed):
     residual, maker = o.y - o.X @ o.estimate, np.eye(len(o.y)) - o.X @ o.G
     sd = np.sqrt(np.diag(maker @ o.V @ maker.T).clip(0))
     np.testing.assert_allclose(fit["residual"], residual, atol=1e-9)
-    np.testing.assert_allclose(fit["normalised_residual"], residual / np.where(sd > 1e-6, sd, np.nan), atol=1e-7)
+    np.testing.assert_allclose(
+        fit["normalised_residual"], residual / np.where(sd > 1e-6, sd, np.nan), atol=1e-7
+    )
     assert fit["chi2_fit"].item() == pytest.approx(residual @ np.linalg.solve(o.V, residual))
     doe, C = o.estimate[o.delta] - o.offset, o.covariance[o.delta, o.delta]
-    assert fit["chi2_consistency"].item() == pytest.approx(doe[1:] @ np.linalg.solve(C[1:, 1:], doe[1:]))
+    assert fit["chi2_consistency"].item() == pytest.approx(
+        doe[1:] @ np.linalg.solve(C[1:, 1:], doe[1:])
+    )
 
     reference = o.X.copy()
     reference[:, o.delta] = 0
@@ -100,5 +113,7 @@ def test_residuals_chi_squared_and_doe_by_artefact(seed):
             continue
         mean /= mean.sum()
         linear = mean - mean @ reference @ o.G
-        assert found["doe_by_artefact"].item() == pytest.approx(mean @ (o.y - reference @ o.estimate))
+        assert found["doe_by_artefact"].item() == pytest.approx(
+            mean @ (o.y - reference @ o.estimate)
+        )
         assert found["u_doe_by_artefact"].item() ** 2 == pytest.approx(linear @ o.V @ linear)

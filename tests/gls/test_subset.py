@@ -10,7 +10,10 @@ import kcbayes as kc
 from tests.cases import case, comparison, notes, single
 
 
-@pytest.mark.parametrize(("name", "out"), [("ccqm-k25", ("NARL", "NRC")), ("cct-k7", ("MSL",)), ("ccm-m-k8", ("CMS/ITRI",))])
+@pytest.mark.parametrize(
+    ("name", "out"),
+    [("ccqm-k25", ("NARL", "NRC")), ("cct-k7", ("MSL",)), ("ccm-m-k8", ("CMS/ITRI",))],
+)
 def test_known_subsets(name, out):
     assert kc.largest_consistent_subset(case(name)).excluded == out
 
@@ -46,4 +49,6 @@ def test_it_says_when_it_cannot_finish_or_finds_nothing():
     with pytest.raises(kc.InputError, match="could not finish"):
         kc.largest_consistent_subset(case("sir"), max_steps=10)
     with pytest.raises(kc.InputError, match="No two"):
-        kc.largest_consistent_subset(comparison({"participant": ["A", "B"], "value": [0, 9], "u": 1}))
+        kc.largest_consistent_subset(
+            comparison({"participant": ["A", "B"], "value": [0, 9], "u": 1})
+        )

@@ -41,9 +41,14 @@ def test_a_full_rank_design_gives_equations_5_and_6():
 def test_the_scale_of_a_column_does_not_matter():
     X, y, V0, w, A = problem(2, deficient=True)
     scale = np.array([1e-9, 1, 1e9, 1e3, 1])
-    plain, scaled = solve(X, y, V0, w, 1.0, A), solve(X * scale, y, V0, w * scale, 1.0, A / np.outer(scale, scale))
+    plain, scaled = (
+        solve(X, y, V0, w, 1.0, A),
+        solve(X * scale, y, V0, w * scale, 1.0, A / np.outer(scale, scale)),
+    )
     np.testing.assert_allclose(scaled.estimate * scale, plain.estimate, rtol=1e-9)
-    np.testing.assert_allclose(scaled.covariance * np.outer(scale, scale), plain.covariance, rtol=1e-9)
+    np.testing.assert_allclose(
+        scaled.covariance * np.outer(scale, scale), plain.covariance, rtol=1e-9
+    )
 
 
 X = [[1, 1, 0], [1, 0, 1]]

@@ -35,7 +35,11 @@ def test_every_form_gives_the_fit_of_the_plain_file(path):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("two-units-in-header.csv", "Type A and B"), ("two-retyped-names.csv", "merged"), ("two-wide.csv", "summary.*not measured")],
+    [
+        ("two-units-in-header.csv", "Type A and B"),
+        ("two-retyped-names.csv", "merged"),
+        ("two-wide.csv", "summary.*not measured"),
+    ],
 )
 def test_what_was_assumed_is_noted(name, words):
     assert all(word in notes(kc.read(FILES / name)) for word in words.split(".*"))
@@ -59,7 +63,15 @@ def test_refused_files(name, message):
 
 
 def test_labels_stay_as_typed():
-    assert kc.read(FILES / "labels.csv").participants == ("NA", "007", "None", "1", "=1+1", "<b>[red]$x^$", "中国计量院")
+    assert kc.read(FILES / "labels.csv").participants == (
+        "NA",
+        "007",
+        "None",
+        "1",
+        "=1+1",
+        "<b>[red]$x^$",
+        "中国计量院",
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,8 +132,11 @@ PLAIN = [("A", "artefact", 1.5, 0.1), ("B", "artefact", 2.5, 0.2)]
         "participant value u\nA 1.5 0.1\nB 2.5 0.2",
         "Lab name    Measured value    u\nA      1.5     0.1\nB   2.5   0.2\n",
         "| lab | value | u |\n|---|---|---|\n| A | 1.5 | 0.1 |\n| B | 2.5 | 0.2 |\n",
-        'sep=;\n# a "remark\nlab;value;u\r\rA;1,5;0,1\r#C;9;9\rB;2,5;0,2\r\r* value, of 2024; see page 3\rEnd',
-        "Results of the lab, value and u\nExported,2024\n\nlab,value,u\nA,1.5,0.1\nC,,\nB,2.5,0.2\nMean,2.0,0.1\nNote: k is 1, always\n",
+        'sep=;\n# a "remark\nlab;value;u\r\rA;1,5;0,1\r#C;9;9\rB;2,5;0,2\r\r* value, of '
+        "2024; see page 3\rEnd",
+        "Results of the lab, value and "
+        "u\nExported,2024\n\nlab,value,u\nA,1.5,0.1\nC,,\nB,2.5,0.2\nMean,2.0,0.1\nNote: k "
+        "is 1, always\n",
         "# participant,value,u\nA,1.5,0.1\nB,2.5,0.2\n",
         ",value,u\nA,1.5,0.1\nB,2.5,0.2\n",
         ",lab,value,u,remark\n0,A,1.5,0.1,fine\n1,B,2.5,0.2,\n",
@@ -194,6 +209,14 @@ def test_what_could_be_misread_is_refused(write, content, message):
         kc.read(write(content))
 
 
+def test_merged_cells_in_an_export_are_filled_but_a_forgotten_name_is_not(write):
+    c = kc.read(write("lab,artefact,value,u\nA,X,1,0.1\n,Y,2,0.2\nB,Y,3,0.3\n"))
+    assert parts(c) == [("A", "X", 1, 0.1), ("A", "Y", 2, 0.2), ("B", "Y", 3, 0.3)]
+    assert "merged cell: row 3" in notes(c)
+    with pytest.raises(kc.InputError, match=r"row 3.*Name the participant"):
+        kc.read(write("lab,artefact,value,u\nA,X,1,0.1\n,X,2,0.2\nB,X,3,0.3\n"))
+
+
 def test_options_settle_what_a_file_does_not(write):
     path = write("lab;Messwert;value;u\nA;1,234;9;5\n")
     for mark, value in ((",", 1.234), (".", 1234)):
@@ -208,7 +231,10 @@ def test_all_faults_come_at_once_in_row_order(write):
     assert lines[-1] == "... and 14 more faults."
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Süd", "cp1252"), ("ВНИИМ Менделеева", "cp1251"), ("Łódź", "cp1250"), ("中国计量院", "gbk")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Süd", "cp1252"), ("ВНИИМ Менделеева", "cp1251"), ("Łódź", "cp1250"), ("中国计量院", "gbk")],
+)
 def test_code_pages(write, name, encoding):
     path = write(f"lab,value,u\n{name},1,1\n".encode(encoding))
     assert kc.read(path, encoding=encoding).participants == (name,)
@@ -234,7 +260,9 @@ def test_artefacts_keep_their_case(write):
     ],
 )
 def test_dates(write, first, second, options):
-    c = kc.read(write(f"lab,value,u,date\nA,0,1,{first}\nA,43,1,{second}\n"), drift="common", **options)
+    c = kc.read(
+        write(f"lab,value,u,date\nA,0,1,{first}\nA,43,1,{second}\n"), drift="common", **options
+    )
     assert list(c.table["date"]) == ["2024-02-01", "2024-03-15"]
     assert kc.fit(c)["coefficient"].item() == pytest.approx(365.25)
 
@@ -270,7 +298,11 @@ def ods(path, rows):
                 row.addElement(element := table.TableCell(valuetype="string"))
                 element.addElement(text.P(text=cell))
             else:
-                row.addElement(table.TableCell(**cell) if isinstance(cell, dict) else table.TableCell(valuetype="float", value=cell))
+                row.addElement(
+                    table.TableCell(**cell)
+                    if isinstance(cell, dict)
+                    else table.TableCell(valuetype="float", value=cell)
+                )
     book.spreadsheet.addElement(sheet)
     book.save(str(path))
     return path
@@ -282,7 +314,9 @@ def test_xls_and_ods(tmp_path):
     for i, j in np.ndindex(3, 3):
         sheet.write(i + 1, j + 1, ROWS[i][j])
     book.save(tmp_path / "a.xls")
-    assert parts(kc.read(tmp_path / "a.xls")) == parts(kc.read(ods(tmp_path / "a.ods", ROWS))) == PLAIN
+    assert (
+        parts(kc.read(tmp_path / "a.xls")) == parts(kc.read(ods(tmp_path / "a.ods", ROWS))) == PLAIN
+    )
 
 
 def test_choosing_among_sheets(tmp_path):
@@ -291,7 +325,9 @@ def test_choosing_among_sheets(tmp_path):
     with pytest.raises(kc.InputError, match=r"first and second.*--sheet"):
         kc.read(path)
     assert parts(kc.read(path, sheet=2)) == PLAIN
-    assert kc.read(path, sheet="Second", correlations=path).settings.correlations == (("A", "B", 0.5),)
+    assert kc.read(path, sheet="Second", correlations=path).settings.correlations == (
+        ("A", "B", 0.5),
+    )
 
 
 def test_formulas(tmp_path):
@@ -304,9 +340,14 @@ def test_formulas(tmp_path):
         return tmp_path / "b.xlsx"
 
     assert parts(kc.read(with_formula([2.5]))) == PLAIN
-    unstored = (xlsx(tmp_path / "a.xlsx", s=[*ROWS[:2], ["B", "=B2+1", 0.2]]), ods(tmp_path / "a.ods", [*ROWS[:2], ["B", {"formula": "of:=1"}, 0.2]]))
+    unstored = (
+        xlsx(tmp_path / "a.xlsx", s=[*ROWS[:2], ["B", "=B2+1", 0.2]]),
+        ods(tmp_path / "a.ods", [*ROWS[:2], ["B", {"formula": "of:=1"}, 0.2]]),
+    )
     for path in (*unstored, with_formula([])):
-        with pytest.raises(kc.InputError, match='row 3, column "value": the formula has no stored value'):
+        with pytest.raises(
+            kc.InputError, match='row 3, column "value": the formula has no stored value'
+        ):
             kc.read(path)
     with pytest.raises(kc.InputError, match="#DIV/0!"):
         kc.read(with_formula(["#DIV/0!"]))
@@ -324,7 +365,12 @@ def test_a_workbooks_percentages_dates_and_numbers_as_names(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    ["Lab 1;Lab 2;Correlation\nA;b;0,5\n", "A,B,0.5\n", "Correlations\n,A,B\nA,1,\nB,0.5,1\n", "lab\tB\tA\nB\t1\t.5\nA\t.5\t1\n"],
+    [
+        "Lab 1;Lab 2;Correlation\nA;b;0,5\n",
+        "A,B,0.5\n",
+        "Correlations\n,A,B\nA,1,\nB,0.5,1\n",
+        "lab\tB\tA\nB\t1\t.5\nA\t.5\t1\n",
+    ],
 )
 def test_correlations_follow_the_same_rules(write, content):
     c = kc.read(write("lab,value,u\nA,1,1\nB,2,1\n"), correlations=write(content, "r.csv"))
@@ -333,7 +379,11 @@ def test_correlations_follow_the_same_rules(write, content):
 
 def test_weights_and_V0_from_files(write):
     path = write("lab,value,u\nA,1,1\nB,2,1\n")
-    c = kc.read(path, weights=write("NMI;Weight\nA;0,75\nB;0,25\n", "w.csv"), random_covariance=write("4,1\n1,4\n", "v.csv"))
+    c = kc.read(
+        path,
+        weights=write("NMI;Weight\nA;0,75\nB;0,25\n", "w.csv"),
+        random_covariance=write("4,1\n1,4\n", "v.csv"),
+    )
     assert kc.fit(c)["reference_value"].item() == pytest.approx(1.25)
     assert kc.fit(c)["u_reference_value"].item() ** 2 == pytest.approx(4 * 10 / 16 + 6 / 16)
 
@@ -347,7 +397,10 @@ def test_limits(tmp_path, write):
     with open(tmp_path / "large.csv", "wb") as file:
         file.truncate(100_000_001)
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("x", "w") as member:
+    with (
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("x", "w") as member,
+    ):
         for _ in range(51):
             member.write(bytes(10_000_000))
     far = openpyxl.Workbook()
@@ -363,13 +416,41 @@ def test_limits(tmp_path, write):
             kc.read(path)
 
 
-PIECES = [b"", b",", b";", b"\t", b"\n", b'"', b"\0", b"\xff", b"-", b"#", b"(", b")", b"/", b"%", b"0", b"e999", b"nan", b"inf", b" u", b" k=0", "±".encode(), b"1,000", b"="]
+PIECES = [
+    b"",
+    b",",
+    b";",
+    b"\t",
+    b"\n",
+    b'"',
+    b"\0",
+    b"\xff",
+    b"-",
+    b"#",
+    b"(",
+    b")",
+    b"/",
+    b"%",
+    b"0",
+    b"e999",
+    b"nan",
+    b"inf",
+    b" u",
+    b" k=0",
+    "±".encode(),
+    b"1,000",
+    b"=",
+]
 
 
 @settings(max_examples=600)
 @given(
     st.sampled_from(sorted(FILES.glob("*.*"))),
-    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(PIECES)), min_size=1, max_size=4),
+    st.lists(
+        st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(PIECES)),
+        min_size=1,
+        max_size=4,
+    ),
 )
 def test_a_damaged_file_gives_a_comparison_or_an_input_error(tmp_path, path, damage):
     data = path.read_bytes()

@@ -16,7 +16,9 @@ def every_kind(c, seed):
     """Return a result of each kind that needs no sampler, from a comparison of one artefact."""
     study, drawn = kc.sensitivity, {"draws": 50, "seed": seed}
     fit, simulation = kc.fit(c), kc.simulate(c, keep_draws=True, **drawn)
-    reported = c.table[:1].rename(columns={"participant": "name"}).assign(kind="participant", estimate=0.5)
+    reported = (
+        c.table[:1].rename(columns={"participant": "name"}).assign(kind="participant", estimate=0.5)
+    )
     return {
         "fit": fit,
         "measurands": kc.fit({"α": c, "b": c.replace(drop=c.participants[0], dark="reml")}),
@@ -45,7 +47,9 @@ def test_every_kind_of_result_survives(tmp_path):
         loaded = kc.load(tmp_path / "ü.nc")
         xr.testing.assert_identical(loaded, result)
         assert loaded.attrs == result.attrs, name
-        assert [v.dtype for v in loaded.variables.values()] == [result[n].dtype for n in loaded.variables]
+        assert [v.dtype for v in loaded.variables.values()] == [
+            result[n].dtype for n in loaded.variables
+        ]
         with xr.open_dataset(tmp_path / "ü.nc") as plain:
             assert plain.attrs["format_version"] == 1
 
@@ -55,7 +59,16 @@ def test_every_kind_of_result_survives(tmp_path):
     [
         lambda: case("loops", exclude="Lab07", dark=3.0).scaled(random=2),
         lambda: case("ccqm-k30", weights={"PTB": 1, "NIM": 2}),
-        lambda: comparison({"participant": list("AAB"), "value": [1, 2, 4], "dof": [np.inf, None, 3], "date": ["2020-01-01", "2021-01-01", "2020-05-01"]}, random_covariance=np.eye(3) + 0.1, drift="common"),
+        lambda: comparison(
+            {
+                "participant": list("AAB"),
+                "value": [1, 2, 4],
+                "dof": [np.inf, None, 3],
+                "date": ["2020-01-01", "2021-01-01", "2020-05-01"],
+            },
+            random_covariance=np.eye(3) + 0.1,
+            drift="common",
+        ),
     ],
 )
 def test_a_result_carries_its_comparison(tmp_path, make):
@@ -64,7 +77,9 @@ def test_a_result_carries_its_comparison(tmp_path, make):
     xr.testing.assert_identical(kc.fit(kc.read(tmp_path / "fit.nc")), fit)
 
 
-@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize(
+    "failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()]
+)
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure):
     def fail(_):
         raise failure
@@ -95,7 +110,10 @@ def test_files_that_are_not_ours_to_read(tmp_path, write):
 
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, id=p.stem, marks=[pytest.mark.sampler] * (p.stem == "posterior")) for p in sorted(VERSION_1.glob("*.nc"))],
+    [
+        pytest.param(p, id=p.stem, marks=[pytest.mark.sampler] * (p.stem == "posterior"))
+        for p in sorted(VERSION_1.glob("*.nc"))
+    ],
 )
 def test_version_1_files_open_whole(path):
     """These files were written by the first release, from files/one.csv. Never write them again."""
@@ -107,7 +125,9 @@ def test_version_1_files_open_whole(path):
     assert isinstance(result.attrs["notes"], list)
     c = next(iter(kc.read_all(path).values()))
     weights = np.array([0.3, 0.25, 0.6]) ** -2
-    assert kc.fit(c)["reference_value"].item() == pytest.approx(np.average([-1.25, 0.4, -0.15], weights=weights))
+    assert kc.fit(c)["reference_value"].item() == pytest.approx(
+        np.average([-1.25, 0.4, -0.15], weights=weights)
+    )
 
 
 def test_there_is_a_version_1_file_of_every_kind():

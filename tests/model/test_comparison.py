@@ -41,7 +41,11 @@ TABLE = {"participant": list("ABC"), "value": [1.0, 2, 3], "u": [1.0, 1, 1]}
         ({}, {"dark": -1}, "negative"),
         ({}, {"correlations": [("A", "B", 1.2)]}, "at most 1"),
         ({}, {"correlations": [("A", "B", 0.1), ("B", "A", 0.2)]}, "given as both"),
-        ({}, {"correlations": [("A", "B", 0.9), ("A", "C", 0.9), ("B", "C", -0.9)]}, "semi-definite"),
+        (
+            {},
+            {"correlations": [("A", "B", 0.9), ("A", "C", 0.9), ("B", "C", -0.9)]},
+            "semi-definite",
+        ),
         ({"participant": list("AAB")}, {"correlations": [("A", "B", 0.5)]}, "one row"),
         ({}, {"random_covariance": np.ones((3, 3))}, "positive definite"),
         ({}, {"random_covariance": np.eye(2)}, "has 2 rows"),
@@ -74,20 +78,32 @@ def test_it_never_changes():
 
 
 def test_scaled_multiplies_the_stated_columns():
-    table = frame("sir-as-reported").eval("u_systematic = 3 * u_systematic").eval("u_random = u_random / 2")
+    table = (
+        frame("sir-as-reported")
+        .eval("u_systematic = 3 * u_systematic")
+        .eval("u_random = u_random / 2")
+    )
     scaled = case("sir-as-reported").scaled(systematic=3, random=0.5)
-    np.testing.assert_allclose(kc.fit(scaled)["covariance"], kc.fit(comparison(table))["covariance"], atol=1e-10)
-    np.testing.assert_allclose(kc.fit(case("codata-g").scaled(random=2))["u_doe"], 2 * kc.fit(case("codata-g"))["u_doe"])
+    np.testing.assert_allclose(
+        kc.fit(scaled)["covariance"], kc.fit(comparison(table))["covariance"], atol=1e-10
+    )
+    np.testing.assert_allclose(
+        kc.fit(case("codata-g").scaled(random=2))["u_doe"], 2 * kc.fit(case("codata-g"))["u_doe"]
+    )
 
 
 def test_replace_can_bring_back_what_was_dropped_and_change_k():
-    c = comparison({"participant": list("AB"), "value": [1, 3], "U": 2}, coverage_factor=2, drop="B")
+    c = comparison(
+        {"participant": list("AB"), "value": [1, 3], "U": 2}, coverage_factor=2, drop="B"
+    )
     fit = kc.fit(c.replace(drop=None, coverage_factor=4))
     assert fit["u_reference_value"].item() == pytest.approx(0.5 / np.sqrt(2))
 
 
 def test_u_beside_u_systematic_leaves_the_rest_as_random():
-    fit = kc.fit(comparison({"participant": ["A", "A"], "value": [1, 2], "u": 5, "u_systematic": 3}))
+    fit = kc.fit(
+        comparison({"participant": ["A", "A"], "value": [1, 2], "u": 5, "u_systematic": 3})
+    )
     assert fit["u_reference_value"].item() ** 2 == pytest.approx(3**2 + 4**2 / 2)
 
 

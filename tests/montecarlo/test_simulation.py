@@ -16,9 +16,15 @@ from tests.oracle import Oracle
 
 def test_the_sampled_covariance_is_that_of_an_independent_solution():
     table, options = random_case(1)
-    sim, o, draws = kc.simulate(comparison(table, **options), seed=1), Oracle(table, **options), 100_000
+    sim, o, draws = (
+        kc.simulate(comparison(table, **options), seed=1),
+        Oracle(table, **options),
+        100_000,
+    )
     assert np.abs((sim["mean"] - o.estimate) / o.u).max() < 5 / np.sqrt(draws)
-    assert np.abs((sim["covariance"] - o.covariance) / np.outer(o.u, o.u)).max() < 5 * np.sqrt(2 / draws)
+    assert np.abs((sim["covariance"] - o.covariance) / np.outer(o.u, o.u)).max() < 5 * np.sqrt(
+        2 / draws
+    )
 
 
 def test_one_seed_gives_one_result_whoever_computes_it():
@@ -31,7 +37,9 @@ def test_one_seed_gives_one_result_whoever_computes_it():
 
 def test_a_run_without_a_seed_records_the_one_it_used():
     first = kc.simulate(case("ccqm-k25"), draws=100)
-    xr.testing.assert_identical(kc.simulate(case("ccqm-k25"), draws=100, seed=first.attrs["seed"]), first)
+    xr.testing.assert_identical(
+        kc.simulate(case("ccqm-k25"), draws=100, seed=first.attrs["seed"]), first
+    )
 
 
 def test_streaming_moments_are_those_of_the_kept_draws():
@@ -40,7 +48,9 @@ def test_streaming_moments_are_those_of_the_kept_draws():
     np.testing.assert_allclose(sim["mean"], sim["estimate"].mean("draw"))
 
 
-@pytest.mark.parametrize("function", [kc.simulate, kc.validate, kc.sensitivity.uncertain_variances, kc.median_reference])
+@pytest.mark.parametrize(
+    "function", [kc.simulate, kc.validate, kc.sensitivity.uncertain_variances, kc.median_reference]
+)
 def test_memory_does_not_grow_with_the_draws(function):
     def peak(draws):
         tracemalloc.start()
@@ -87,8 +97,14 @@ def test_histogram_intervals_are_those_of_the_sorted_draws():
     x = np.sort(np.random.default_rng(1).gamma(2, size=200_000))
     bins = Bins.around(np.array([x.mean()]), np.array([x.std()]))
     counts, inside = bins.count(x[None]), 190_000
-    np.testing.assert_allclose(bins.quantiles(counts, [0.025, 0.975])[0], np.quantile(x, [0.025, 0.975]), atol=bins.width[0])
-    assert np.ptp(bins.shortest(counts)) == pytest.approx((x[inside:] - x[:-inside]).min(), abs=bins.width[0])
+    np.testing.assert_allclose(
+        bins.quantiles(counts, [0.025, 0.975])[0],
+        np.quantile(x, [0.025, 0.975]),
+        atol=bins.width[0],
+    )
+    assert np.ptp(bins.shortest(counts)) == pytest.approx(
+        (x[inside:] - x[:-inside]).min(), abs=bins.width[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -108,8 +124,12 @@ def test_bad_options(options, message):
 
 
 def test_the_median_of_three_alike_has_the_order_statistics_variance():
-    result = kc.median_reference(single([5, 5, 5, 50], [2, 2, 2, 1], exclude="D"), draws=200_000, seed=1)
-    variance = integrate.quad(lambda x: 6 * x**2 * stats.norm.cdf(x) * stats.norm.sf(x) * stats.norm.pdf(x), -9, 9)[0]
+    result = kc.median_reference(
+        single([5, 5, 5, 50], [2, 2, 2, 1], exclude="D"), draws=200_000, seed=1
+    )
+    variance = integrate.quad(
+        lambda x: 6 * x**2 * stats.norm.cdf(x) * stats.norm.sf(x) * stats.norm.pdf(x), -9, 9
+    )[0]
     u, error = 2 * np.sqrt(variance), 5 / np.sqrt(200_000)
     assert result["reference_value"].item() == pytest.approx(5, abs=error * u)
     assert result["u_reference_value"].item() == pytest.approx(u, rel=error)

@@ -27,7 +27,9 @@ def test_every_estimate_uncertainty_and_weight(path, method):
     np.testing.assert_allclose(fit["weight"], expected.weight.dropna(), atol=1e-12)
 
 
-@pytest.mark.parametrize("row", list(STATISTICS.itertuples()), ids=lambda r: f"{r.case}.{r.weights}")
+@pytest.mark.parametrize(
+    "row", list(STATISTICS.itertuples()), ids=lambda r: f"{r.case}.{r.weights}"
+)
 def test_chi_squared(row):
     fit = kc.fit(named(row.case, row.weights))
     for name in STATISTICS.columns[2:]:

@@ -13,7 +13,12 @@ from tests.cases import case
 
 def test_cct_k7_by_quadrature():
     exact = kc.exact_posterior(case("cct-k7"))
-    names = ("reference_value", "u_reference_value", "reference_value_lower", "reference_value_upper")
+    names = (
+        "reference_value",
+        "u_reference_value",
+        "reference_value_lower",
+        "reference_value_upper",
+    )
     found = [exact[name].item() for name in names]
     assert found == pytest.approx([24, 14, -4, 52], abs=1)
     # An independent quadrature gave more digits.
@@ -37,7 +42,7 @@ def test_by_sampling(name, variances, published, last_digit):
     x, tau = post.posterior["reference_value"].values[..., 0], post.posterior["tau"].values
     found = [
         (x.mean(), az.mcse(x, method="mean")),
-        (x.std(), az.mcse(x, method="sd")),
+        (x.std(), az.mcse((x - x.mean()) ** 2, method="mean") / (2 * x.std())),
         *((np.quantile(x, p), az.mcse(x, method="quantile", prob=p)) for p in (0.025, 0.975)),
         (tau.mean(), az.mcse(tau, method="mean")),
     ]

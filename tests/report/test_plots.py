@@ -12,8 +12,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 DRAWN = {"draws": 200, "seed": 1}
 RESULTS = {
     **dict.fromkeys(["doe", "bilateral", "network", "residuals", "uncertainty_split"], kc.fit),
-    **dict.fromkeys(["analytic_vs_sampled", "covariance_z", "convergence"], lambda c: kc.validate(c, **DRAWN)),
-    **{name: getattr(kc.sensitivity, name) for name in ("leave_one_out", "budget", "tipping_point", "power")},
+    **dict.fromkeys(
+        ["analytic_vs_sampled", "covariance_z", "convergence"], lambda c: kc.validate(c, **DRAWN)
+    ),
+    **{
+        name: getattr(kc.sensitivity, name)
+        for name in ("leave_one_out", "budget", "tipping_point", "power")
+    },
     "methods": lambda c: kc.sensitivity.methods(c, **DRAWN),
     "sweep": lambda c: kc.sensitivity.sweep(c, component="all"),
     "coverage": lambda c: kc.sensitivity.uncertain_variances(c, **DRAWN),
@@ -24,7 +29,10 @@ RESULTS = {
 @pytest.mark.parametrize("name", kc.plot.__all__)
 def test_each_plot_draws_awkward_labels_on_the_given_axes(name):
     ax = Figure().add_subplot()
-    assert getattr(kc.plot, name)(RESULTS[name](kc.read(FILES / "labels.csv", dof=5, unit="$^$")), ax) is ax
+    assert (
+        getattr(kc.plot, name)(RESULTS[name](kc.read(FILES / "labels.csv", dof=5, unit="$^$")), ax)
+        is ax
+    )
     ax.figure.draw_without_rendering()  # mathtext would fail on $x^$
     assert ax.has_data()
 
@@ -34,7 +42,9 @@ def test_the_doe_graph_shows_expanded_uncertainties_and_marks_the_excluded():
     ax = kc.plot.doe(fit)
     included, excluded = ax.containers
     assert excluded.lines[0].get_marker() != included.lines[0].get_marker()
-    np.testing.assert_allclose(excluded.lines[2][0].get_segments()[0][:, 1], 14.710961 + np.array([-2, 2]) * 37.65692)
+    np.testing.assert_allclose(
+        excluded.lines[2][0].get_segments()[0][:, 1], 14.710961 + np.array([-2, 2]) * 37.65692
+    )
     assert ax.get_ylabel().endswith("µg")
     pyplot.close(ax.figure)
 
@@ -42,9 +52,13 @@ def test_the_doe_graph_shows_expanded_uncertainties_and_marks_the_excluded():
 @pytest.mark.parametrize("name", ["doe", "network", "residuals"])
 def test_a_hundred_long_names_neither_overlap_nor_leave_the_figure(name):
     names = [f"National Metrology Institute of Somewhere {i}" for i in range(100)]
-    ax = getattr(kc.plot, name)(kc.fit(comparison({"participant": names, "value": np.arange(100), "u": 9})))
+    ax = getattr(kc.plot, name)(
+        kc.fit(comparison({"participant": names, "value": np.arange(100), "u": 9}))
+    )
     ax.figure.draw_without_rendering()
-    boxes = sorted((label.get_window_extent() for label in ax.get_yticklabels()), key=lambda box: box.y0)
+    boxes = sorted(
+        (label.get_window_extent() for label in ax.get_yticklabels()), key=lambda box: box.y0
+    )
     assert len(boxes) == 100
     assert all(box.x0 >= 0 for box in boxes)
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

@@ -27,8 +27,14 @@ def scaled(table, columns, factor, who=None):
 def test_every_sweep_point_is_a_plain_refit(component, columns, who, mode):
     table = frame("loops")
     stated = Oracle(table, "inverse-variance")
-    weights = dict(zip(stated.participants, stated.weights, strict=True)) if mode == "held" else "inverse-variance"
-    result = sensitivity.sweep(comparison(table), component=component, factors=[0.5, 3], participants=who, weights=mode)
+    weights = (
+        dict(zip(stated.participants, stated.weights, strict=True))
+        if mode == "held"
+        else "inverse-variance"
+    )
+    result = sensitivity.sweep(
+        comparison(table), component=component, factors=[0.5, 3], participants=who, weights=mode
+    )
     for factor in (0.5, 3):
         refit = Oracle(scaled(table, columns, factor, who), weights)
         assert_same_fit(result.sel(factor=factor), refit.estimate, refit.covariance)
@@ -36,7 +42,9 @@ def test_every_sweep_point_is_a_plain_refit(component, columns, who, mode):
 
 @pytest.mark.parametrize("name", ["sir", "sir-as-reported"])
 def test_with_weights_held_A_moves_nothing(name):
-    held, rederived = (sensitivity.sweep(case(name), factors=[0, 1, 10], weights=w) for w in ("held", "rederived"))
+    held, rederived = (
+        sensitivity.sweep(case(name), factors=[0, 1, 10], weights=w) for w in ("held", "rederived")
+    )
     assert (held["estimate"] == held["estimate"][1]).all()
     assert rederived["shift"].max() > 0.1
     assert "weights held" in held.attrs["verdict"]
@@ -49,7 +57,10 @@ def test_an_impossible_point_is_marked_and_the_rest_is_kept():
     assert result["u_reference_value"][0].item() ** 2 == pytest.approx((3 + 2 * 0.9 + 2 * 0.3) / 9)
     assert result["doe"][1].isnull().all()
     assert "cannot all hold" in notes(result)
-    assert list(sensitivity.sweep(case("sir"), component="random", factors=[0, 1])["valid"]) == [False, True]
+    assert list(sensitivity.sweep(case("sir"), component="random", factors=[0, 1])["valid"]) == [
+        False,
+        True,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -76,16 +87,26 @@ def test_leave_one_out_is_a_plain_refit():
     dropped = sensitivity.leave_one_out(case("sir"))
     assert list(dropped["participant"].values) == list(table.participant.unique())
     for name in table.participant.unique():
-        refit, point = Oracle(table[table.participant != name], "inverse-variance"), dropped.sel(left_out=name)
-        np.testing.assert_allclose(point["reference_value"].sel(artefact=refit.artefacts), refit.estimate[: refit.delta.start])
-        np.testing.assert_allclose(point["u_doe"].sel(participant=refit.participants), refit.u[refit.delta])
+        refit, point = (
+            Oracle(table[table.participant != name], "inverse-variance"),
+            dropped.sel(left_out=name),
+        )
+        np.testing.assert_allclose(
+            point["reference_value"].sel(artefact=refit.artefacts),
+            refit.estimate[: refit.delta.start],
+        )
+        np.testing.assert_allclose(
+            point["u_doe"].sel(participant=refit.participants), refit.u[refit.delta]
+        )
         np.testing.assert_array_equal(point["residual"].isnull(), table.participant == name)
     assert np.isnan(dropped["reference_value"].sel(left_out="PTB", artefact="Ac-225"))
 
 
 def test_leave_one_out_doe():
     x, u = frame("ccqm-k25")[["value", "u"]].to_numpy().T
-    point = sensitivity.leave_one_out(case("ccqm-k25"), how="exclude").isel(left_out=0, participant=0)
+    point = sensitivity.leave_one_out(case("ccqm-k25"), how="exclude").isel(
+        left_out=0, participant=0
+    )
     assert point["doe"].item() == pytest.approx(x[0] - np.average(x[1:], weights=u[1:] ** -2))
     assert point["u_doe"].item() ** 2 == pytest.approx(u[0] ** 2 + 1 / (u[1:] ** -2).sum())
 
@@ -98,10 +119,17 @@ def test_dropping_the_only_link_is_marked():
 
 def test_the_budget_sums_to_the_variance_and_each_term_is_its_own():
     table, options = random_case(1)
-    variance, o = sensitivity.budget(comparison(table, **options))["variance"], Oracle(table, **options)
+    variance, o = (
+        sensitivity.budget(comparison(table, **options))["variance"],
+        Oracle(table, **options),
+    )
     np.testing.assert_allclose(variance.sum(["source", "participant"]), o.u**2)
-    np.testing.assert_allclose(variance.sel(source="random"), (o.G * table.u_random.to_numpy()) ** 2 @ o.Z, atol=1e-12)
-    np.testing.assert_allclose(variance.sel(source="systematic"), (o.G @ o.Z @ o.A) * (o.G @ o.Z), atol=1e-12)
+    np.testing.assert_allclose(
+        variance.sel(source="random"), (o.G * table.u_random.to_numpy()) ** 2 @ o.Z, atol=1e-12
+    )
+    np.testing.assert_allclose(
+        variance.sel(source="systematic"), (o.G @ o.Z @ o.A) * (o.G @ o.Z), atol=1e-12
+    )
 
 
 def test_a_refit_at_each_tipping_point_has_en_one():
@@ -110,7 +138,15 @@ def test_a_refit_at_each_tipping_point_has_en_one():
     weights = dict(zip(stated.participants, stated.weights, strict=True))
     assert result["factor"].sel(participant="Lab07") > 1
     for i in np.flatnonzero(result["factor"].notnull()):
-        refit = Oracle(scaled(table, ["u_random", "u_round", "u_systematic"], result["factor"][i].item(), [stated.participants[i]]), weights)
+        refit = Oracle(
+            scaled(
+                table,
+                ["u_random", "u_round", "u_systematic"],
+                result["factor"][i].item(),
+                [stated.participants[i]],
+            ),
+            weights,
+        )
         assert abs(refit.estimate / refit.u)[refit.delta][i] == pytest.approx(2)
 
 
@@ -122,11 +158,16 @@ def test_tipping_points_in_closed_form():
 
 def test_the_detectable_bias_is_found_four_times_in_five():
     table, draws = frame("loops"), 100_000
-    o, effect = Oracle(table, "inverse-variance"), sensitivity.power(comparison(table))["detectable_effect"].values
+    o, effect = (
+        Oracle(table, "inverse-variance"),
+        sensitivity.power(comparison(table))["detectable_effect"].values,
+    )
     errors = np.random.default_rng(1).multivariate_normal(np.zeros(len(table)), o.V, draws)
     for i, bias in enumerate(effect):
         doe = (errors + bias * o.Z[:, i]) @ o.G[o.delta][i]
-        assert np.mean(abs(doe) > 1.96 * o.u[o.delta][i]) == pytest.approx(stats.norm.cdf(0.84), abs=5 * np.sqrt(0.16 / draws))
+        assert np.mean(abs(doe) > 1.96 * o.u[o.delta][i]) == pytest.approx(
+            stats.norm.cdf(0.84), abs=5 * np.sqrt(0.16 / draws)
+        )
 
 
 def test_methods_side_by_side():

@@ -20,17 +20,25 @@ def binomial_error(p):
 
 @pytest.mark.parametrize(("dof", "coverage"), [(2, 0.8165), (4, 0.8839), (9, 0.9234)])
 def test_one_standard_gives_students_t(dof, coverage):
-    result = uncertain_variances(single([1, 2], [3, 1], weights="A", dof=dof), draws=DRAWS, seed=1).isel(parameter=0)
+    result = uncertain_variances(
+        single([1, 2], [3, 1], weights="A", dof=dof), draws=DRAWS, seed=1
+    ).isel(parameter=0)
     assert result["coverage"].item() == pytest.approx(coverage, abs=binomial_error(coverage))
-    assert 2 * stats.t.sf(result["coverage_factor"], dof) == pytest.approx(0.05, abs=binomial_error(0.05))
+    assert 2 * stats.t.sf(result["coverage_factor"], dof) == pytest.approx(
+        0.05, abs=binomial_error(0.05)
+    )
     assert result["effective_dof"].item() == pytest.approx(dof)
     for p, u in zip(result["quantile"].values, result["u_quantile"].values, strict=True):
         assert stats.chi2.cdf(dof * (u / 3) ** 2, dof) == pytest.approx(p, abs=binomial_error(p))
 
 
-@pytest.mark.parametrize(("weights", "coverage", "k"), [("rederived", 0.803, 4.19), ("held", 0.937, 2.12)])
+@pytest.mark.parametrize(
+    ("weights", "coverage", "k"), [("rederived", 0.803, 4.19), ("held", 0.937, 2.12)]
+)
 def test_ccqm_k25(weights, coverage, k):
-    result = uncertain_variances(case("ccqm-k25"), draws=DRAWS, seed=1, weights=weights).isel(parameter=0)
+    result = uncertain_variances(case("ccqm-k25"), draws=DRAWS, seed=1, weights=weights).isel(
+        parameter=0
+    )
     assert result["coverage"].item() == pytest.approx(coverage, abs=5e-4 + binomial_error(coverage))
     # A tail that falls at least as fast as 1 / k² turns an error in 5 % into half that in k.
     assert result["coverage_factor"].item() == pytest.approx(k, rel=binomial_error(0.05) / 0.05 / 2)
@@ -38,14 +46,23 @@ def test_ccqm_k25(weights, coverage, k):
 
 def test_welch_satterthwaite_and_flips():
     u, dof = frame("ccqm-k25")[["u", "dof"]].to_numpy().T
-    found = uncertain_variances(case("ccqm-k25", weights="equal"), draws=10, seed=1)["effective_dof"][0]
+    found = uncertain_variances(case("ccqm-k25", weights="equal"), draws=10, seed=1)[
+        "effective_dof"
+    ][0]
     assert found.item() == pytest.approx((u**2).sum() ** 2 / (u**4 / dof).sum())
-    c = comparison({"participant": ["A", "B"], "value": [0, 3], "u": [1e-9, 1], "dof": [None, 4]}, weights="A")
+    c = comparison(
+        {"participant": ["A", "B"], "value": [0, 3], "u": [1e-9, 1], "dof": [None, 4]}, weights="A"
+    )
     flips = uncertain_variances(c, draws=DRAWS, seed=1)["flip_probability"].sel(participant="B")
     assert flips.item() == pytest.approx(stats.chi2.sf(4 * 1.5**2, 4), abs=binomial_error(0.06))
 
 
-LONE = {"participant": list("AABC"), "value": [1.0, 2, 3, 9], "u_random": [1.0, 2, 0, 0], "u_systematic": [1.0, 1, 2, 3]}
+LONE = {
+    "participant": list("AABC"),
+    "value": [1.0, 2, 3, 9],
+    "u_random": [1.0, 2, 0, 0],
+    "u_systematic": [1.0, 1, 2, 3],
+}
 
 
 def of_random_case(**options):
@@ -75,10 +92,15 @@ def test_each_batched_refit_is_a_plain_one(make):
     ((estimates, variances),) = Refitter(stated, None)(u, np.tile(y[:, None], (3, 1, 1)))
     for k in range(3):
         plain = Analysis(c, sources=[replace(s, u=x[k]) for s, x in zip(c.sources, u, strict=True)])
-        assert np.abs((stated.origin + estimates[k] - plain.solution.estimate) / plain.u).max() < 1e-8
+        assert (
+            np.abs((stated.origin + estimates[k] - plain.solution.estimate) / plain.u).max() < 1e-8
+        )
         np.testing.assert_allclose(variances[k], plain.u**2, rtol=1e-8)
 
 
 def test_workers_do_not_change_the_result():
-    results = [kc.sensitivity.uncertain_variances(case("ccqm-k25"), draws=25_000, seed=1, workers=n) for n in (1, 2)]
+    results = [
+        kc.sensitivity.uncertain_variances(case("ccqm-k25"), draws=25_000, seed=1, workers=n)
+        for n in (1, 2)
+    ]
     xr.testing.assert_identical(*results)

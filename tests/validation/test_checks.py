@@ -17,7 +17,12 @@ def failed(validation):
     return set(validation["check"].values[~validation["passed"].values])
 
 
-LONE = {"participant": list("AABC"), "value": [1.0, 2, 3, 5], "u_random": [1.0, 2, 0, 0], "u_systematic": [1.0, 1, 2, 3]}
+LONE = {
+    "participant": list("AABC"),
+    "value": [1.0, 2, 3, 5],
+    "u_random": [1.0, 2, 0, 0],
+    "u_systematic": [1.0, 1, 2, 3],
+}
 CORRECT = {
     "sir": lambda: case("sir"),
     "loops": lambda: case("loops"),
@@ -44,7 +49,13 @@ def test_a_correct_model_passes(name, dense, monkeypatch):
     if not dense:
         monkeypatch.setattr(design, "_DENSE_ELEMENTS", 0)
     validation = kc.validate(CORRECT[name](), draws=10_000, seed=1)
-    assert list(validation["check"]) == ["unchanged", "unbiased", "covariance", "inflation", "coverage"]
+    assert list(validation["check"]) == [
+        "unchanged",
+        "unbiased",
+        "covariance",
+        "inflation",
+        "coverage",
+    ]
     assert not failed(validation)
 
 
@@ -57,7 +68,9 @@ def test_few_draws_raise_no_false_alarm(draws):
 @pytest.mark.parametrize("tests", [1, 990, 10**7])
 def test_the_threshold_bounds_the_exact_tail_of_a_sampled_variance(draws, tests):
     nu, z = draws - 1, significance.moment_threshold(tests, draws)
-    tails = stats.chi2.sf(nu + z * np.sqrt(2 * nu), nu) + stats.chi2.cdf(nu - z * np.sqrt(2 * nu), nu)
+    tails = stats.chi2.sf(nu + z * np.sqrt(2 * nu), nu) + stats.chi2.cdf(
+        nu - z * np.sqrt(2 * nu), nu
+    )
     assert tests * tails <= significance.FALSE_ALARMS
 
 
@@ -70,13 +83,18 @@ def test_five_per_cent_more_systematic_error_is_found():
 
 def test_more_random_error_fails_the_covariance_but_not_the_inflation():
     c = case("sir")
-    assert failed(kc.validate(c, draws=50_000, seed=1, truth=c.scaled(random=1.1))) == {"covariance", "coverage"}
+    assert failed(kc.validate(c, draws=50_000, seed=1, truth=c.scaled(random=1.1))) == {
+        "covariance",
+        "coverage",
+    }
 
 
 def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
     analysis = Analysis(case("loops"))
     faulty = Estimator(analysis, [s for s in analysis.sources if s.name != "round"])
-    check, _ = checks.unchanged(analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1))
+    check, _ = checks.unchanged(
+        analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1)
+    )
     assert not check.passed
 
 
@@ -85,7 +103,9 @@ def test_unchanged_fails_for_a_systematic_error_that_is_not_of_the_form_X_phi():
     random, phi = analysis.sources
     varying = replace(phi, u=phi.u * np.linspace(1, 1.01, len(phi.u)))
     faulty = Estimator(analysis, [random, varying])
-    check, _ = checks.unchanged(analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1))
+    check, _ = checks.unchanged(
+        analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1)
+    )
     assert not check.passed
 
 
@@ -96,7 +116,9 @@ def test_unbiased_fails_for_a_biased_estimator(monkeypatch):
 
 
 def test_without_A_there_is_no_inflation_to_test():
-    assert "no inflation to test" in kc.validate(case("ccqm-k25"), draws=100, seed=1).attrs["verdict"]
+    assert (
+        "no inflation to test" in kc.validate(case("ccqm-k25"), draws=100, seed=1).attrs["verdict"]
+    )
 
 
 def test_validate_says_that_it_holds_tau_fixed():
@@ -127,7 +149,12 @@ def test_other_distributions_keep_the_covariance(shape):
 def test_the_scores_allow_for_the_kurtosis(shape):
     c = single([1, 2], [1, 1], weights="A")
     fit = kc.fit(c)
-    z = [kc.compare_covariance(fit, kc.simulate(c, draws=2000, seed=s, distribution=shape))["z"][0, 0] for s in range(120)]
+    z = [
+        kc.compare_covariance(fit, kc.simulate(c, draws=2000, seed=s, distribution=shape))["z"][
+            0, 0
+        ]
+        for s in range(120)
+    ]
     assert np.std(z) == pytest.approx(1, abs=4 / np.sqrt(2 * 120))
 
 
@@ -139,13 +166,17 @@ def test_one_rectangular_error():
     # The ends have settled to δ / 5 = 0.01.
     ends = reference["interval_lower"].item(), reference["interval_upper"].item()
     assert ends == pytest.approx((10 - 1.645, 10 + 1.645), abs=0.01)
-    assert (reference["shortest_upper"] - reference["shortest_lower"]).item() == pytest.approx(3.29, abs=0.02)
+    assert (reference["shortest_upper"] - reference["shortest_lower"]).item() == pytest.approx(
+        3.29, abs=0.02
+    )
     assert failed(validation) == {"coverage", "interval"}
     assert "100.0 %" in validation.attrs["verdict"]
 
 
 def test_jcgm_101_draws_until_the_digits_settle():
-    validation = kc.validate(single([1, 2], [0.35, 0.35], weights="A"), draws=1000, seed=1, digits=2)
+    validation = kc.validate(
+        single([1, 2], [0.35, 0.35], weights="A"), draws=1000, seed=1, digits=2
+    )
     assert not failed(validation)
     np.testing.assert_array_equal(validation["tolerance"], [0.005, np.nan, 0.005])
     # Twice the standard error of a normal 2.5 % point, 2.67 u / √draws, must be under δ / 5.

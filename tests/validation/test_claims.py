@@ -20,7 +20,9 @@ def test_lab07_stands_out_while_both_tests_pass():
 def test_simulated_p_values_are_the_closed_forms(dark):
     c = case("loops", dark=dark, offset=20)
     v, fit = kc.validate(c, seed=1), kc.fit(c)
-    expected = np.r_[2 * stats.norm.sf(abs(fit["doe"] - 20) / fit["u_doe"]), fit["p_fit"], fit["p_consistency"]]
+    expected = np.r_[
+        2 * stats.norm.sf(abs(fit["doe"] - 20) / fit["u_doe"]), fit["p_fit"], fit["p_consistency"]
+    ]
     found = np.r_[v["p_doe"], v["p_fit_sampled"], v["p_consistency_sampled"]]
     assert (np.abs(found - expected) < 5 * np.sqrt(expected * (1 - expected) / 1e5) + 1e-5).all()
 
@@ -29,8 +31,14 @@ def test_p_values_are_uniform_under_the_null_and_the_adjusted_hold_five_per_cent
     table, options = random_case(4)
     o, runs = Oracle(table, **options), 300
     data = np.random.default_rng(1).multivariate_normal(np.zeros(len(table)), o.V, runs)
-    results = [kc.validate(comparison(table.assign(value=y), **options), draws=399, seed=s) for s, y in enumerate(data)]
-    for p in ([r["p_doe"][0] for r in results], *([r[n] for r in results] for n in ("p_fit_sampled", "p_consistency_sampled"))):
+    results = [
+        kc.validate(comparison(table.assign(value=y), **options), draws=399, seed=s)
+        for s, y in enumerate(data)
+    ]
+    for p in (
+        [r["p_doe"][0] for r in results],
+        *([r[n] for r in results] for n in ("p_fit_sampled", "p_consistency_sampled")),
+    ):
         assert stats.kstest(np.array(p), "uniform").pvalue > 1e-3
     smallest = np.array([r["p_doe_adjusted"].min() for r in results])
     assert stats.kstest(smallest, "uniform").pvalue > 1e-3
@@ -47,7 +55,11 @@ def test_understated_random_errors_are_not_blamed_on_the_systematic_ones():
     table = frame("sir")
     value = np.random.default_rng(1).normal(0, 5 * table.u_random)
     validation = kc.validate(comparison(table.assign(value=value)), draws=1000, seed=1)
-    rescaled = kc.fit(comparison(table.assign(value=value)).scaled(random=validation["birge_ratio"].item()))
-    assert validation["chi2_consistency_rescaled"].item() == pytest.approx(rescaled["chi2_consistency"].item())
+    rescaled = kc.fit(
+        comparison(table.assign(value=value)).scaled(random=validation["birge_ratio"].item())
+    )
+    assert validation["chi2_consistency_rescaled"].item() == pytest.approx(
+        rescaled["chi2_consistency"].item()
+    )
     assert "enough to explain it" in validation.attrs["verdict"]
     assert "systematic uncertainties are too small" in kc.fit(case("sir")).attrs["verdict"]

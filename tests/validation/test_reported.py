@@ -9,7 +9,12 @@ from tests.oracle import Oracle
 
 def rounded(table, digits=2):
     places = (digits - 1 - np.floor(np.log10(table.u))).astype(int)
-    return table.assign(**{n: [round(x, k) for x, k in zip(table[n], places, strict=True)] for n in ("estimate", "u")})
+    return table.assign(
+        **{
+            n: [round(x, k) for x, k in zip(table[n], places, strict=True)]
+            for n in ("estimate", "u")
+        }
+    )
 
 
 def expected(name):
@@ -28,24 +33,36 @@ def test_a_correct_table_passes(name, digits):
 
 
 def test_any_subset_from_a_file_with_U_and_k(write):
-    text = "Draft A\nKind;Name;Estimate;U (k=2)\nparticipant;nist;−0,88;0,45\nartefact;PCB 28;33,30;\n"
+    text = (
+        "Draft A\nKind;Name;Estimate;U (k=2)\nparticipant;nist;−0,88;0,45\nartefact;PCB 28;33,30;\n"
+    )
     passed, _, validation = check("ccqm-k25", write(text))
     assert passed
     assert validation["u_reported"].sel(parameter="doe[NIST]") == 0.225
 
 
-@pytest.mark.parametrize(("typed", "passes"), [("0.2", True), ("0.20", False), ("0.19", True), ("0.184", True), ("0.186", False)])
+@pytest.mark.parametrize(
+    ("typed", "passes"),
+    [("0.2", True), ("0.20", False), ("0.19", True), ("0.184", True), ("0.186", False)],
+)
 def test_one_unit_of_the_last_digit_typed(write, typed, passes):
-    assert check("ccqm-k25", write(f"kind,name,estimate,u\nartefact,PCB 28,33.3,{typed}\n"))[0] == passes
+    assert (
+        check("ccqm-k25", write(f"kind,name,estimate,u\nartefact,PCB 28,33.3,{typed}\n"))[0]
+        == passes
+    )
 
 
 def mistaken(name):
     table = frame("sir")
     o = Oracle(table, "inverse-variance")
-    independent = table.assign(u_random=np.hypot(table.u_random, table.u_systematic), u_systematic=0.0)
+    independent = table.assign(
+        u_random=np.hypot(table.u_random, table.u_systematic), u_systematic=0.0
+    )
     return {
         "FAF′ was left out": np.sqrt(np.diag(o.G @ o.V0 @ o.G.T)),
-        "correlation between a participant": np.r_[o.u[:17], np.sqrt(np.diag(o.C) + o.weights @ o.C @ o.weights)],
+        "correlation between a participant": np.r_[
+            o.u[:17], np.sqrt(np.diag(o.C) + o.weights @ o.C @ o.weights)
+        ],
         "averaged down": Oracle(independent, "inverse-variance").u,
         "expanded uncertainty was given as a standard": 2 * o.u,
         "standard uncertainty was given as an expanded": o.u / 2,
@@ -54,11 +71,19 @@ def mistaken(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["FAF′ was left out", "correlation between a participant", "averaged down", "expanded uncertainty was given as a standard", "standard uncertainty was given as an expanded"],
+    [
+        "FAF′ was left out",
+        "correlation between a participant",
+        "averaged down",
+        "expanded uncertainty was given as a standard",
+        "standard uncertainty was given as an expanded",
+    ],
 )
 def test_each_classic_mistake_is_named_and_no_other(name):
     table = expected("sir")
-    passed, verdict, validation = check("sir", rounded(table.assign(u=mistaken(name))).assign(estimate=table.estimate))
+    passed, verdict, validation = check(
+        "sir", rounded(table.assign(u=mistaken(name))).assign(estimate=table.estimate)
+    )
     assert not passed
     assert name in verdict
     assert len(set(validation["reported_mistake"].values) - {""}) == 1
@@ -74,7 +99,12 @@ def test_a_wrong_row_is_listed():
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("participant,NSIT,1,1", 'row 2.*Did you mean "NIST"'), ("lab,NIST,1,1", "kind"), ("participant,NIST,1,x", "not a number"), ("participant,NIST,,", "neither")],
+    [
+        ("participant,NSIT,1,1", 'row 2.*Did you mean "NIST"'),
+        ("lab,NIST,1,1", "kind"),
+        ("participant,NIST,1,x", "not a number"),
+        ("participant,NIST,,", "neither"),
+    ],
 )
 def test_a_faulty_table_is_refused(write, row, message):
     with pytest.raises(kc.InputError, match=message):
