@@ -9,7 +9,7 @@ from kcbayes.bayes import compat
 
 _R_HAT = 1.01
 _EFFECTIVE_SIZE = 400
-"""Both limits are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+"""The customary limits, which PyMC's own warnings use for four chains."""
 
 
 def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def observation_groups(
     z, noise = (y - mean) / sd, rng.standard_normal(mean.shape)
     conditional_sd = sd
     if (correlation := linear.noise[0].correlation) is not None:
-        # Correlated rows are each left out given the others (Bürkner, Gabry and Vehtari 2021).
+        # Leaving one of correlated rows out needs that row's density given the others.
         precision = np.linalg.inv(correlation)
         root = np.sqrt(np.diag(precision))
         z, conditional_sd = z @ precision / root, sd / root

@@ -143,7 +143,7 @@ def _last_digits(cells: pd.Series, numbers: list[Decimal], usual: Vector) -> Vec
         return 10.0 ** int(x.as_tuple().exponent) if x.is_finite() else np.nan
 
     shown = np.array([unit(x) for x in numbers])
-    coarsest = np.array([unit(x.normalize()) if x else unit(x) for x in numbers])
+    coarsest = np.array([unit(x.normalize()) if x else np.inf for x in numbers])
     finest = np.fmin.reduce(shown)
     plain = np.array([isinstance(cell, str) and not cell.lstrip("+-").isdigit() for cell in cells])
     floor = np.where([isinstance(cell, float) for cell in cells], finest, shown)

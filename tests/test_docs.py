@@ -1,0 +1,76 @@
+"""The examples, and the code in the README and the docs, run and print what they show."""
+
+import doctest
+import re
+import runpy
+import shlex
+import shutil
+from importlib import import_module
+
+import pytest
+
+import kcbayes as kc
+from tests.cases import EXAMPLES, FILES, ROOT
+from tests.io.test_storage import every_kind
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def with_code(paths, pattern):
+    return [
+        pytest.param(path, id=path.name, marks=[pytest.mark.sampler] * ("kc.sample_posterior(c" in text))
+        for path in paths
+        if re.search(pattern, text := path.read_text("utf-8"))
+    ]
+
+
+@pytest.mark.parametrize("page", with_code(PAGES, "```(python|console)"))
+def test_code_in_a_page(page, tmp_path, monkeypatch, run):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text("utf-8")
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language in ("toml", "csv"):
+            name = re.findall(rf"`(\w+\.{language})`", text[: block.start()])[-1]
+            (tmp_path / name).write_text(code, "utf-8")
+        elif language == "python":
+            exec(code, {})
+        elif language == "console":
+            for command, *shown in map(str.splitlines, code.split("$ kcbayes ")[1:]):
+                status, out, err = run(*shlex.split(command))
+                assert status == 0, err
+                assert [line for line in shown if line != "..." and line not in out] == []
+
+
+@pytest.mark.parametrize("script", with_code(sorted(EXAMPLES.glob("*.py")), "import"))
+def test_an_example(script, capsys):
+    runpy.run_path(str(script))
+    expected = {
+        "posterior": "covariance agrees",
+        "reported_uncertainties": "FAF′ was left out",
+        "sampled_covariance": "5 % more: The sampled covariance does not agree",
+        "sensitivity": "the estimates stay as they are",
+        "uncertain_variances": "probability 0.80",
+    }
+    assert expected[script.stem] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", with_code(sorted((ROOT / "kcbayes").rglob("*.py")), ">>> "))
+def test_docstring_examples(path):
+    failed, tried = doctest.testmod(import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+    assert tried
+    assert not failed
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, EXAMPLES / "README.md"]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_result_variable_is_documented():
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "python.md").read_text("utf-8")))
+    results = every_kind(kc.read(FILES / "one.csv"), 1).values()
+    assert {name for result in results for name in result} - documented == set()
