@@ -11,5 +11,7 @@ print(posterior.attrs["verdict"])
 print(kc.compare_covariance(kc.fit(comparison), posterior).attrs["verdict"])
 
 exact = kc.exact_posterior(comparison, effects="normal")
-print(f"τ is {exact['tau']:.2f}, with 95 % from {exact['tau_lower']:.2f} to {exact['tau_upper']:.2f}.")
+print(
+    f"τ is {exact['tau']:.2f}, with 95 % from {exact['tau_lower']:.2f} to {exact['tau_upper']:.2f}."
+)
 print(exact[["doe", "u_doe", "doe_unshrunk", "u_doe_unshrunk"]].to_dataframe().round(2))

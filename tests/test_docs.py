@@ -19,7 +19,9 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 def with_code(paths, pattern):
     return [
-        pytest.param(path, id=path.name, marks=[pytest.mark.sampler] * ("kc.sample_posterior(c" in text))
+        pytest.param(
+            path, id=path.name, marks=[pytest.mark.sampler] * ("kc.sample_posterior(c" in text)
+        )
         for path in paths
         if re.search(pattern, text := path.read_text("utf-8"))
     ]
@@ -59,7 +61,9 @@ def test_an_example(script, capsys):
 
 @pytest.mark.parametrize("path", with_code(sorted((ROOT / "kcbayes").rglob("*.py")), ">>> "))
 def test_docstring_examples(path):
-    failed, tried = doctest.testmod(import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+    failed, tried = doctest.testmod(
+        import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    )
     assert tried
     assert not failed
 

@@ -170,21 +170,25 @@ class _Mixture:
 def _quantiles(weight: Vector, means: Matrix, sds: Matrix) -> Matrix:
     """Return both tails' quantiles of each mixture of normals, by Newton's method in a bracket."""
     matters = weight > 1e-10
-    weight, means, sds = weight[matters], means[matters, None], sds[matters, None]
-    p = np.array(TAILS)[:, None]
+    weight, means, sds = weight[matters], np.tile(means[matters], 2), np.tile(sds[matters], 2)
+    p = np.repeat(TAILS, means.shape[1] // 2)
     own = means + sds * special.ndtri(p)
     low, high, x = own.min(axis=0), own.max(axis=0), own[weight.cumsum().searchsorted(0.75)]
+    open_ = np.arange(len(x))
     for _ in range(200):
-        z = (x - means) / sds
-        excess = np.tensordot(weight, special.ndtr(z), 1) - p
-        if np.abs(excess).max() < 1e-9:
-            break
-        density = np.tensordot(weight, np.exp(-(z**2) / 2) / sds, 1) / np.sqrt(2 * np.pi)
-        low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+        z = (x[open_] - means[:, open_]) / sds[:, open_]
+        excess = weight @ special.ndtr(z) - p[open_]
+        density = weight @ (np.exp(-(z**2) / 2) / sds[:, open_]) / np.sqrt(2 * np.pi)
+        low[open_[excess < 0]], high[open_[excess > 0]] = x[open_[excess < 0]], x[open_[excess > 0]]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            step = x - excess / density
-        x = np.where((step >= low) & (step <= high), step, (low + high) / 2)
-    return np.asarray(x)
+            step = x[open_] - excess / density
+        inside = (step >= low[open_]) & (step <= high[open_])
+        x[open_] = np.where(inside, step, (low + high)[open_] / 2)
+        # A Newton step squares the error, so one from within 1e-6 has finished.
+        open_ = open_[~inside | (np.abs(excess) > 1e-6)]
+        if not len(open_):
+            break
+    return np.asarray(x.reshape(2, -1))
 
 
 def _tau_variables(

@@ -72,9 +72,12 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
         effect = rng.standard_t(nu, shape) * np.sqrt((nu - 2) / nu)
     else:
         effect = rng.standard_normal(shape)
-    replicate += posterior["tau"].to_numpy()[..., None] * effect
+    noise = posterior["tau"].to_numpy()[..., None] * effect
     for source in analysis.sources:
         ratios = _sigma_ratios(spec, posterior, source)
         draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
-        replicate += _times(draws, (analysis.own_means @ source.loading).T)
-    return np.asarray(analysis.own_means @ (design.y - centre[design.artefact]) - replicate)
+        noise += _times(draws, (analysis.own_means @ source.loading).T)
+    if analysis.comparison.included.sum() > 2:
+        # The noise is there for the spread. Its mean is 0, and would only blur the DoE.
+        noise -= noise.mean(axis=(0, 1))
+    return np.asarray(analysis.own_means @ (design.y - centre[design.artefact]) - replicate - noise)

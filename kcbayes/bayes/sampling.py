@@ -71,8 +71,7 @@ def sample_posterior(
     require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
 
     rng = generator(seed, 2)
-    trace = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
-    posterior, stats = compat.group(trace, "posterior"), compat.group(trace, "sample_stats")
+    posterior, stats = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
     posterior = posterior.drop_vars([name for name in posterior if str(name).endswith("__")])
     posterior = posterior.drop_vars([n for n in posterior.coords if "__" in str(n)])
     for dim, index in posterior.indexes.items():
@@ -97,37 +96,17 @@ def sample_posterior(
     return compat.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
 
 
-def _run(spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str, Any]) -> Any:
+def _run(
+    spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str, Any]
+) -> tuple[xr.Dataset, xr.Dataset]:
     from kcbayes.bayes.model import model_of
+    from kcbayes.bayes.samplers import run_nutpie, run_pymc
 
-    model = model_of(spec)
     with one_blas_thread():
-        if sampler == "nutpie":
-            import nutpie
-
-            with warnings.catch_warnings():
-                # Numba cannot tell that the model's data are contiguous, which they are.
-                warnings.filterwarnings("ignore", ".*is faster on contiguous arrays")
-                compiled = nutpie.compile_pymc_model(model)
-            trace = nutpie.sample(compiled, seed=seed, save_warmup=False, progress_bar=bar, **run)
-        else:
-            import pymc
-
-            trace = pymc.sample(
-                model=model,
-                nuts_sampler="pymc",
-                random_seed=seed,
-                progressbar=bar,
-                quiet=not bar,
-                compute_convergence_checks=False,
-                **run,
-            )
-    # Both samplers answer Ctrl-C by returning the draws that they have.
-    posterior = compat.group(trace, "posterior")
-    complete = (posterior.sizes["chain"], posterior.sizes["draw"]) == (run["chains"], run["draws"])
-    if not complete or posterior["z"].isnull().any():
-        raise KeyboardInterrupt
-    return trace
+        if sampler == "pymc":
+            return run_pymc(model_of(spec), seed, bar, **run)
+        is_normal = (spec.effects, spec.variances, spec.priors) == ("fixed", "known", {})
+        return run_nutpie(model_of(spec), is_normal, seed, bar, **run)
 
 
 def _is_sigma(name: str) -> bool:

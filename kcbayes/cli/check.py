@@ -10,7 +10,7 @@ def check(file: File, /, *, protocol: Protocol = PROTOCOL) -> None:
     from kcbayes.report.table import Table, labels
     from kcbayes.report.terminal import say, show
 
-    reading = Job(protocol).open(file)
+    reading = Job(protocol, median=None).open(file)
     say(f"Form: {reading.form}.\n")
     if reading.columns:
         headers = [column.header for column in reading.columns]

@@ -40,6 +40,11 @@ class Job:
         if output.json and output.csv:
             raise InputError("Give --json or --csv, not both.")
         self.options, self._output = merged_options(protocol, asdict(sampling) | flags), output
+        if self.options.get("median") and "median" not in flags:
+            raise InputError(
+                "The protocol asks for the median, which is no linear estimator, so only kcbayes "
+                "fit can apply it. Leave it out here to work with the weighted mean."
+            )
         self.inputs: list[str] = []
         self.note_inputs(self.options, protocol.config)
         self.comparisons: dict[str, Comparison] = {}

@@ -64,6 +64,22 @@ def test_the_papers_model_confirms_gls(name, tmp_path):
         xr.testing.assert_identical(compat.group(loaded, group), dataset)
 
 
+def test_the_sampler_follows_the_measurements_even_if_the_preconditioner_is_wrong(monkeypatch):
+    honest = np.linalg.qr
+
+    def misleading(matrix):
+        Q, R = honest(matrix)
+        return Q[::-1], R * np.linspace(0.5, 2, len(R))
+
+    c = single([1.0, 2, 4], [1.0, 2, 1])
+    fit = kc.fit(c)
+    monkeypatch.setattr(np.linalg, "qr", misleading)
+    post = sound(c)
+    assert post.posterior["z"].std(("chain", "draw")).max() > 1.5
+    assert_mean(post.posterior["doe"], fit["doe"])
+    assert kc.compare_covariance(fit, post)["agrees"]
+
+
 def test_sampler_and_quadrature_agree():
     c = case("sir", exclude="KRISS")
     post, exact = sound(c, effects="normal"), kc.exact_posterior(c)

@@ -84,6 +84,12 @@ def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, lin
     assert run(*command, saved)[1].count(" artefact by ") == 1 + several
 
 
+def test_a_protocol_with_the_median_is_refused_where_it_cannot_apply(run, write):
+    config = write("median = true\ndraws = 100", "p.toml")
+    assert "is the median" in run("fit", K25, "--config", config)[1]
+    assert "no linear estimator" in run("validate", K25, "--config", config)[2]
+
+
 def test_link(run, write, tmp_path):
     regional = write("lab,value,u_random,u_systematic\nNorth,5,0.004,0.01\nFar,5.1,0.004,0.02\n")
     out = run(
