@@ -192,7 +192,7 @@ def contrast_whitener(covariance: Matrix, included: Mask) -> Matrix:
     scale = np.abs(differences) @ np.diag(covariance)
     if failed or (np.diag(root) ** 2 <= 16 * EPSILON * scale).any():
         return np.full_like(differences, np.nan)
-    return np.asarray(linalg.solve_triangular(root, differences, lower=True, check_finite=False))
+    return np.asarray(linalg.lapack.dtrtri(root, lower=True)[0] @ differences)
 
 
 def require_comparison(comparison: object) -> Comparison:

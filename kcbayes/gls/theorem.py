@@ -41,8 +41,9 @@ def sandwich(F: Matrix, A: Matrix) -> Matrix:
 
 def least_squares_gain(X: Matrix) -> Matrix:
     """Return (X′X)⁻¹X′ for a whitened X of full rank (eq. 5)."""
-    Q, R = linalg.qr(X, mode="economic", check_finite=False)
-    return np.asarray(linalg.solve_triangular(R, Q.T, check_finite=False))
+    Q, R = np.linalg.qr(X)
+    # This is back substitution too, but solve_triangular wakes BLAS threads even for a tiny R.
+    return np.asarray(np.linalg.solve(R, Q.T))
 
 
 def column_norms(X: Matrix) -> Vector:

@@ -55,7 +55,8 @@ class Recogniser:
                 return replace(header, role="covariate", name=name)
         for name, role in self.mapped.items():
             if _same(name, header):
-                return replace(header, role=role)
+                r_is_for_random = role == "u_random" and key(header.name) == "ur"
+                return replace(header, role=role, relative=header.relative and not r_is_for_random)
         overruled = {
             *self.mapped.values(),
             *(["unspecified"] if {"u", "U"} & {*self.mapped.values()} else []),
@@ -268,6 +269,12 @@ def _check(columns: list[Column], grid: Grid, header_row: int) -> None:
         for role in ("participant", "value")
         if not any(column.role == role for column in columns)
     ]
+    by_key = {key(column.header.name): column for column in columns}
+    if {"ur", "us"} <= set(by_key) and by_key["ur"].header.relative:
+        faults.append(
+            f"{grid.name}: u_r is a relative uncertainty by convention, but beside u_s it may be "
+            "the random one. Name the columns u_random and u_systematic, or u_rel."
+        )
     wide = any(column.artefact for column in columns)
     if wide and (("artefact", "") in by_role or ("value", "") in by_role):
         faults.append(

@@ -123,8 +123,9 @@ def _with_unit(header: Header, known: Vocabulary) -> Header:
             name, unit = found[1].strip(), found[2].strip()
             if unit.startswith("(") and unit.endswith(")") and unit.count("(") == 1:
                 unit = unit[1:-1]
-            glued = header.name.startswith(name + "(")
-            if glued and not parse_unit(unit).known and key(name) == "u":
+            is_symbol = len(key(unit)) <= 2 or known.get(key(unit)) in ("value", "estimate")
+            glued = key(name) == "u" and header.name.startswith(name + "(")
+            if glued and is_symbol and not parse_unit(unit).known:
                 return header  # u(x) names a quantity
             return replace(header, name=name, unit="" if unit in ("-", "1") else unit)
     suffixed = re.fullmatch(r"(.+)[\s_](\S+)", header.name)
@@ -148,7 +149,7 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
     role = known.get(key(name)) or known.get(key(plain), "")
     if not role and header.unit and (of_symbol := re.fullmatch(r"(.+?)\s*\([^()]*\)", plain)):
         role = known.get(key(of_symbol[1]), "")
-    if role == "u" and re.fullmatch(r"U[\W_]*(?:[iI]|x|xi|\(.*\))?", plain.strip(" _")):
+    if role == "u" and re.fullmatch(r"U[\W_]*(?:[iIcC]|x|xi|\(.*\))?", plain.strip(" _")):
         role = "U"
     relative = plain != name and role.startswith(("u", "U"))
     return replace(

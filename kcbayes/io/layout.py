@@ -100,7 +100,9 @@ def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int
     while end < len(rows) and not _opens_footnotes(rows[end], rows[end - 1] if end else None):
         end += 1
     while (
-        end and _FOOTNOTE.match(as_label(rows[end - 1].filled[0])) and numbers_in(rows[end - 1]) < 2
+        end
+        and _FOOTNOTE.match(as_label(rows[end - 1].filled[0]))
+        and numbers_in(rows[end - 1]) < min(2, len(number_columns))
     ):
         end -= 1
     rows, footnotes = rows[:end], rows[end:]

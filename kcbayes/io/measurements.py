@@ -1,5 +1,6 @@
 """From a grid and its columns to the model's table: one row for each measurement."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +40,21 @@ _PLUS_MINUS = (
 )
 
 
+def _mention_of_k(grid: Grid, data: list[Row]) -> str:
+    """Say where a title, a comment or a footnote speaks of an expanded uncertainty."""
+    if not data:
+        return ""
+    in_table = {row.number for row in data}
+    for row in grid.rows:
+        if row.number not in in_table and len(row.filled) < len(data[0].filled):
+            text = " ".join(map(as_label, row.filled))
+            if found := re.search(
+                r"\bk\s*=\s*(?:[2-9]|1[.,][1-9])|\bexpanded\b", text, re.IGNORECASE
+            ):
+                return f'Row {row.number} says "{found[0]}"'
+    return ""
+
+
 class Measurements:
     """The long table, what the user's headers were, and the unit of each measurand."""
 
@@ -51,7 +67,8 @@ class Measurements:
         settings: Settings,
     ) -> None:
         self._grid, self._options, self._settings = grid, options, settings
-        columns = [self._settled(column) for column in columns]
+        hint = _mention_of_k(grid, rows)
+        columns = [self._settled(column, hint) for column in columns]
         rows = without_summaries(grid, rows, columns)
         numeric = [c.index for c in columns if c.role in (*NUMERIC, "covariate")]
         self._cells = CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal)
@@ -91,12 +108,19 @@ class Measurements:
         faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
         self.origin = Origin(grid.name, headers, tuple(dict.fromkeys(grid.notes)), faults)
 
-    def _settled(self, column: Column) -> Column:
+    def _settled(self, column: Column, hint: str) -> Column:
         """A bare "uncertainty" is expanded if the user gives a coverage factor."""
+        if column.role == "u" and hint:
+            self._grid.notes.append(f'{hint}, but "{column.header.text}" was taken as standard.')
         if column.role != "unspecified":
             return column
         if self._settings.coverage_factor:
             return column.as_role("U")
+        if hint:
+            raise InputError(
+                f'{self._grid.name}: {hint}, so the column "{column.header.text}" may be expanded. '
+                "Give the option coverage_factor (--coverage-factor 2, or 1 if it is standard)."
+            )
         self._grid.notes.append(
             f'The column "{column.header.text}" was taken as a standard uncertainty. If it is an '
             "expanded one, give the option coverage_factor (--coverage-factor 2)."

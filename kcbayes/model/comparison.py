@@ -125,7 +125,7 @@ class Comparison:
         notes = []
         for name, factor in factors.items():
             u = getattr(self._stated, name) * check_number(name, factor, at_least=0)
-            if u.any() or f"u_{name}" in table or name == "random":
+            if getattr(self._stated, name).any() or f"u_{name}" in table or name == "random":
                 table[f"u_{name}"] = u
             if factor != 1:
                 effect = "" if getattr(self._stated, name).any() else ", but the table has none"

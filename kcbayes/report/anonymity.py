@@ -102,6 +102,11 @@ class Codes:
             and not re.search(r"\b[Rr]ow \d|subset", note)
             and c.origin.name.split(",")[0] not in note
         ]
+        notes += [
+            f"{note.partition(' excludes ')[0]} was taken."
+            for note in c.origin.notes
+            if note.startswith("The largest consistent subset")
+        ]
         notes.append(
             "The participants are coded and the rows reordered. Unused columns, and notes on the "
             "file that could tell who is who, are left out."

@@ -150,9 +150,7 @@ def sections(e: Evaluation) -> list[Section]:
             [
                 "FAF′ is what the participants' systematic uncertainties add to the covariance. "
                 "The rest comes from the random errors.",
-                *picture(
-                    results.uncertainty_split, f, "Each standard uncertainty and its two parts."
-                ),
+                *picture(results.uncertainty_split, f, "Each bar is divided as the variance is."),
                 fit_tables.split_table(f),
             ],
         ),

@@ -71,8 +71,8 @@ def _series(result: xr.Dataset, points: Column, title: str) -> Table:
     caption = "The shift is from the stated fit, in its standard uncertainty."
     if result.sizes["artefact"] > 1:
         caption = (
-            f"The reference value is that of {one['artefact'].item()}; the shift is the "
-            f"largest of all. {caption}"
+            f"The reference value is that of {one['artefact'].item()}, and the largest shift "
+            f"is over all artefacts. {caption}"
         )
     return Table(title, columns, caption)
 

@@ -56,6 +56,12 @@ class Trial:
         self._phi = slice(self._epsilon.stop, -1)
         self._dark = sum(s.groups for s in sources if s.name == "dark")
         self._to_epsilon = sparse.csr_array(experiment.maker.loading[:, self._epsilon])
+        # With the stated random errors alone, whitening ε only gives back its standard draws.
+        (random, *shared), drawn = analysis.V0_sources, sources[0]
+        alone = not shared and random.is_diagonal and self._epsilon.stop == design.rows
+        self._is_white = (
+            alone and drawn.is_diagonal and random.u.all() and (drawn.u == random.u).all()
+        )
         phi = sparse.csc_array(experiment.maker.loading[:, self._phi])
         parts = [
             experiment.estimator(dense(phi[:, k : k + 64])) for k in range(0, phi.shape[1], 64)
@@ -69,9 +75,9 @@ class Trial:
         def observe(columns: slice, z: Matrix) -> None:
             phi[:, columns] = z[self._phi]
             if self._has_residuals:
-                squares[columns] = _sum_of_squares(
-                    self._whiten(self._to_epsilon @ z[self._epsilon])
-                )
+                own = z[self._epsilon]
+                white = own if self._is_white else self._whiten(self._to_epsilon @ own)
+                squares[columns] = _sum_of_squares(white)
 
         errors = self._experiment.errors(rng, draws, observe)
         without_phi = errors - self._phi_effect @ phi

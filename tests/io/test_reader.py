@@ -146,6 +146,7 @@ PLAIN = [("A", "artefact", 1.5, 0.1), ("B", "artefact", 2.5, 0.2)]
         "lab,value,u,unit\nA,1.5,0.1,mm\nB,2500,200,µm\n",
         "A;1,5;0,1\nB;2,5;0,2\n",
         "lab\tvalue\tu\nA\t1.5\t0.1\nB\t2.5\t0.2\n".encode("utf-16-le"),
+        "lab,value\nA,1.5(1)\nB,2.5(2)\n* 2 results\n",
     ],
 )
 def test_layouts(write, content):
@@ -196,6 +197,10 @@ def test_wide_artefacts_that_look_like_units_or_types(write):
         ("lab,value,u,unit\nA,1,1,°C\nB,274,1,K\n", "°C and in K"),
         ("lab,value,u\nA,1.25(30),0.4\n", "differs"),
         ("lab,value\nA,1.2 ± 4e-3\n", "power of ten"),
+        ("lab,value,uncertainty\nA,1,1\n\nAll at k = 2\n", "Row 4 says.*--coverage-factor"),
+        ("lab,value,u_r,u_s\nA,1,1,1\n", "may be the random one"),
+        ("lab,value (mm),u(thou)\nA,1,1\n", "thou"),
+        ("lab,value,U_c\nA,1,1\n", "coverage factor"),
         ("LAB,VALUE,U\nA,1,1\n", "lower case"),
         ("1,5.2,0.1\n2,5.3,0.2\n", "names or values"),
         ("lab,value,u\n", "no measurements"),

@@ -16,9 +16,9 @@ def test_lab07_stands_out_while_both_tests_pass():
     assert validation["passed"].all()
 
 
-@pytest.mark.parametrize("dark", [None, 30.0])
-def test_simulated_p_values_are_the_closed_forms(dark):
-    c = case("loops", dark=dark, offset=20)
+@pytest.mark.parametrize(("rounds", "dark"), [(1, None), (1, 30.0), (0, None)])
+def test_simulated_p_values_are_the_closed_forms(rounds, dark):
+    c = case("loops", dark=dark, offset=20).scaled(round=rounds)
     v, fit = kc.validate(c, seed=1), kc.fit(c)
     expected = np.r_[
         2 * stats.norm.sf(abs(fit["doe"] - 20) / fit["u_doe"]), fit["p_fit"], fit["p_consistency"]

@@ -199,7 +199,7 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
             linewidth=0.4,
             label=text,
         )
-    style.label(ax.xaxis, "standard uncertainty, divided as its variance is", unit)
+    style.label(ax.xaxis, "standard uncertainty", unit)
     style.legend(ax)
     return ax
 
