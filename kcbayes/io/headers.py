@@ -79,6 +79,7 @@ _UNIT_FORMS = [
         r"(.+?)[\s_]*(%|‰|ppm)",
     )
 ]
+_FULL_WIDTH = str.maketrans("（）［］／％＝", "()[]/%=")
 _LONGEST = 200
 
 
@@ -102,8 +103,9 @@ def parse_header(cell: Cell, known: Vocabulary) -> Header:
     text = " ".join(as_label(cell).split())
     if len(text) > _LONGEST:
         return Header(text, text)
-    k = _K.search(text)
-    rest = _K.sub("", text)
+    narrow = text.translate(_FULL_WIDTH)
+    k = _K.search(narrow)
+    rest = _K.sub("", narrow)
     expanded = bool(k) or bool(_LEVEL.search(rest))
     rest = re.sub(r"\(\s*[,;]?\s*\)|\[\s*\]|(?<=[(\[])\s*[,;]\s*", "", _LEVEL.sub("", rest)).strip()
     header = Header(text, rest, k=float(k[1].replace(",", ".")) if k else None)

@@ -10,7 +10,7 @@ from kcbayes.io.grid import Cell, Unreadable
 
 _TYPOGRAPHY = str.maketrans(
     {
-        **dict.fromkeys("−–—‐‑‒﹣－", "-"),
+        **dict.fromkeys("−–—―‐‑‒﹣－", "-"),
         **dict.fromkeys("\u00a0\u2002\u2007\u2008\u2009\u200a\u202f\u3000", " "),
         **dict.fromkeys("\u200b\u200e\u200f\ufeff"),
         **dict(zip("０１２３４５６７８９．，＋％（）’", "0123456789.,+%()'", strict=True)),

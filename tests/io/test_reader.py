@@ -105,6 +105,7 @@ def test_labels_stay_as_typed():
         ("value (A);u (mA)", "10;4", 10, 0.004),
         ("value (A);u (A)", "10;4", 10, 4),
         ("value;u / %", "-10;4", -10, 0.4),
+        ("value（mm）;u（µm）;dof", "10;4;―", 10, 0.004),
         ("value;u", "10;4 %", 10, 0.4),
         ("value / V;u (ppm)", "10;4", 10, 4e-5),
         ("value / V;u (µV/V)", "10;4", 10, 4e-5),
@@ -157,6 +158,7 @@ def test_layouts(write, content):
     "header",
     [
         "Lab,X,u(X),Y,u(Y)",
+        "Lab,X,u（X）,Y,u（Y）",
         "Lab,X,u,Y,u",
         "Lab,X,u_X,Y,u_Y",
         "Lab,X value,X u,Y value,Y u",
