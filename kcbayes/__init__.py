@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from kcbayes import bayes, gls, plot, sensitivity
     from kcbayes.bayes.exact import exact_posterior
     from kcbayes.bayes.sampling import sample_posterior
-    from kcbayes.gls.fitting import fit
-    from kcbayes.gls.linking import link
-    from kcbayes.gls.subset import largest_consistent_subset
     from kcbayes.io.reader import read, read_all
     from kcbayes.model.comparison import Comparison
-    from kcbayes.montecarlo.median import median_reference
-    from kcbayes.montecarlo.simulation import simulate
+    from kcbayes.protocol.fitting import fit
+    from kcbayes.protocol.linking import link
+    from kcbayes.protocol.median import median_reference
+    from kcbayes.protocol.subset import largest_consistent_subset
     from kcbayes.report.writing import write_report
-    from kcbayes.storage import load, save
-    from kcbayes.validation.agreement import compare_covariance
+    from kcbayes.results.storage import load, save
+    from kcbayes.validation.compare_covariance import compare_covariance
+    from kcbayes.validation.simulation import simulate
     from kcbayes.validation.validating import validate
 
 __all__ = [
@@ -51,18 +51,18 @@ __all__ = [
 
 _HOMES = {
     "Comparison": "model.comparison",
-    "compare_covariance": "validation.agreement",
+    "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
-    "fit": "gls.fitting",
-    "largest_consistent_subset": "gls.subset",
-    "link": "gls.linking",
-    "load": "storage",
-    "median_reference": "montecarlo.median",
+    "fit": "protocol.fitting",
+    "largest_consistent_subset": "protocol.subset",
+    "link": "protocol.linking",
+    "load": "results.storage",
+    "median_reference": "protocol.median",
     "read": "io.reader",
     "read_all": "io.reader",
     "sample_posterior": "bayes.sampling",
-    "save": "storage",
-    "simulate": "montecarlo.simulation",
+    "save": "results.storage",
+    "simulate": "validation.simulation",
     "validate": "validation.validating",
     "write_report": "report.writing",
 }

@@ -3,4 +3,4 @@
 __version__ = "0.1.0"
 
 FORMAT_VERSION = 1
-"""The layout of stored results. Raise it only together with a migration in ``io/netcdf.py``."""
+"""The layout of stored results. Raise it only with a migration in ``results/netcdf.py``."""

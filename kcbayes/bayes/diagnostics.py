@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.bayes import compat
+from kcbayes.arrays import Array, Vector
+from kcbayes.results.posteriors import arviz
 
 _R_HAT = 1.01
 _EFFECTIVE_SIZE = 400
@@ -21,8 +22,8 @@ def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
     r_hat, size = np.inf, 0.0
     if draws.size:
         draws /= draws.std(axis=(0, 1))
-        r_hat = float(compat.r_hat(draws).max()) if shape[0] > 1 else np.nan
-        size = float(min(compat.effective_size(draws, method).min() for method in ("bulk", "tail")))
+        r_hat = float(_r_hat(draws).max()) if shape[0] > 1 else np.nan
+        size = float(min(effective_size(draws, method).min() for method in ("bulk", "tail")))
     divergences = int(sample_stats["diverging"].sum())
 
     problems = []
@@ -51,3 +52,19 @@ def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
         "converged": not problems,
         "verdict": verdict,
     }
+
+
+def _series(draws: Array) -> xr.Dataset:
+    return xr.Dataset({"x": (("chain", "draw", "k"), draws)})
+
+
+def effective_size(draws: Array, method: str = "mean") -> Vector:
+    """Return the effective sample size of each series in chain × draw × series."""
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    size: Vector = arviz().ess(_series(draws), method=method, **tails)["x"].to_numpy()
+    return size
+
+
+def _r_hat(draws: Array) -> Vector:
+    value: Vector = arviz().rhat(_series(draws))["x"].to_numpy()
+    return value

@@ -6,7 +6,7 @@ constraint had fixed, the variance τ² / n.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,12 @@ from scipy import special
 from kcbayes.arrays import Matrix, Vector, diagonal, standard_deviation
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale, own_reference
 from kcbayes.errors import InputError, check_number
-from kcbayes.gls.analysis import Analysis, require_comparison
-from kcbayes.gls.results import (
+from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.montecarlo.tallies import TAILS
+from kcbayes.protocol.dark_uncertainty import Contrasts
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.labelling import (
     PARAMETER_PAIR,
     Scale,
     Units,
@@ -27,9 +31,6 @@ from kcbayes.gls.results import (
     labelled,
     provenance,
 )
-from kcbayes.model.comparison import Comparison
-from kcbayes.model.spread import Contrasts
-from kcbayes.montecarlo.tallies import TAILS
 
 _NEGLIGIBLE = 1e-13
 _DENSITY_POINTS = 2001
@@ -51,35 +52,35 @@ def exact_posterior(
         raise InputError('priors: the exact posterior takes only "tau", the scale of its prior.')
     c = require_comparison(comparison)
     count = int(c.included.sum())
-    analysis = Analysis(c, weights=c.included / count)
-    notes = check_hierarchical(analysis)
-    if any(np.isfinite(source.dof).any() for source in analysis.sources):
+    fitted = Fitted.of(c, replace(Protocol.of(c), weights=c.included / count))
+    notes = check_hierarchical(c)
+    gls, errors, contrasts = fitted.gls, fitted.gls.errors, fitted.contrasts()
+    if any(np.isfinite(source.dof).any() for source in errors.sources):
         notes.append("The exact posterior takes the variances as known, whatever their dof.")
-    prior = (priors or {}).get("tau", default_tau_scale(analysis))
+    prior = (priors or {}).get("tau", default_tau_scale(fitted))
     tau_scale = check_number("priors, tau", prior, above=0)
-    log_density = _log_density(analysis.contrasts, tau_scale)
-    tau, weight = _nodes(log_density, analysis.contrasts, tau_scale)
+    log_density = _log_density(contrasts, tau_scale)
+    tau, weight = _nodes(log_density, contrasts, tau_scale)
 
     # The parameters and the own reference values are summarised together, as linear maps of β.
-    n, reference = analysis.design.size, own_reference(analysis)
-    mixture = _Mixture(analysis, tau, weight)
+    n, reference = c.design.size, own_reference(errors)
+    mixture = _Mixture(fitted, contrasts, tau, weight)
     maps = np.vstack([np.eye(n), -reference])
     means, variances = mixture.components(maps)
-    means[:, n:] += analysis.own_means @ (c.design.y - analysis.reduction.centre[c.design.artefact])
-    means[:, n:] += c.settings.offset
-    variances[:, n:] += diagonal(analysis.C) + tau[:, None] ** 2
+    means[:, n:] += errors.own_means @ gls.y + c.design.offset
+    variances[:, n:] += diagonal(errors.C) + tau[:, None] ** 2
     mean = weight @ means
     u = standard_deviation(weight @ (variances + (means - mean) ** 2))
     ends = _quantiles(weight, means, np.sqrt(variances))
     covariance = mixture.covariance()
     if count < 3:
-        u[maps @ analysis.f != 0] = np.inf
-        unbounded = np.outer(analysis.f, analysis.f)
+        u[maps @ gls.f != 0] = np.inf
+        unbounded = np.outer(gls.f, gls.f)
         covariance = np.where(unbounded != 0, np.copysign(np.inf, unbounded), covariance)
 
-    scale, units = Scale(c, analysis.origin + mean[:n]), Units(c)
-    estimate = scale.values(analysis.origin + mean[:n])
-    lower, upper = scale.values(analysis.origin + ends[:, :n])
+    scale, units = Scale(c, gls.origin + mean[:n]), Units(c)
+    estimate = scale.values(gls.origin + mean[:n])
+    lower, upper = scale.values(gls.origin + ends[:, :n])
     grid, on_tau = _tau_variables(log_density, tau, weight, count, units.doe)
     variables = {
         **estimates(c, estimate, u[:n] * scale.slope),
@@ -135,34 +136,29 @@ def _nodes(
     return tau[kept], weight[kept] / weight[kept].sum()
 
 
-@dataclass
 class _Mixture:
     """The normal posterior of β − origin at each node of τ."""
 
-    analysis: Analysis
-    tau: Vector
-    weight: Vector
-
-    def __post_init__(self) -> None:
-        analysis, contrasts = self.analysis, self.analysis.contrasts
-        included = analysis.design.delta.start + np.flatnonzero(analysis.comparison.included)
-        self.C = analysis.solution.covariance
+    def __init__(self, fitted: Fitted, contrasts: Contrasts, tau: Vector, weight: Vector) -> None:
+        c = fitted.comparison
+        included = c.design.delta.start + np.flatnonzero(c.included)
+        self.gls, self.C, self.weight = fitted.gls, fitted.gls.solution.covariance, weight
         self.H = self.C[:, included] @ contrasts.axes
-        self.precision = 1 / (contrasts.variance + self.tau[:, None] ** 2)
+        self.precision = 1 / (contrasts.variance + tau[:, None] ** 2)
         self.pull = self.precision * contrasts.z
-        self.level_variance = self.tau**2 / len(included)
+        self.level_variance = tau**2 / len(included)
 
     def components(self, maps: Matrix) -> tuple[Matrix, Matrix]:
         """Return nodes × maps of means and of variances."""
-        H, f = maps @ self.H, maps @ self.analysis.f
+        H, f = maps @ self.H, maps @ self.gls.f
         left = np.einsum("ij,ij->i", maps @ self.C, maps) - self.precision @ (H**2).T
         variances = np.maximum(left, 0.0) + np.outer(self.level_variance, f**2)
-        return maps @ self.analysis.deviation - self.pull @ H.T, variances
+        return maps @ self.gls.deviation - self.pull @ H.T, variances
 
     def covariance(self) -> Matrix:
         spread = self.pull - self.weight @ self.pull
         inner = (spread.T * self.weight) @ spread - np.diag(self.weight @ self.precision)
-        f = self.analysis.f
+        f = self.gls.f
         level = self.weight @ self.level_variance * np.outer(f, f)
         return np.asarray(self.C + self.H @ inner @ self.H.T + level)
 

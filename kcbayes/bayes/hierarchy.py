@@ -4,7 +4,9 @@ import numpy as np
 
 from kcbayes.arrays import Matrix, dense
 from kcbayes.errors import InputError
-from kcbayes.gls.analysis import Analysis
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.error_model import ErrorModel
+from kcbayes.protocol.fitted import Fitted
 
 _MAD_TO_SD = 1.4826
 
@@ -15,9 +17,8 @@ SHRUNK = (
 NO_WEIGHTS = "Random effects take the place of the constraint, so the weights do not enter."
 
 
-def check_hierarchical(analysis: Analysis) -> list[str]:
+def check_hierarchical(c: Comparison) -> list[str]:
     """Refuse what random effects cannot be combined with, and return the model's notes."""
-    c = analysis.comparison
     if c.settings.dark is not None:
         raise InputError(
             "dark and random effects both stand for the spread between participants, which would "
@@ -34,18 +35,18 @@ def check_hierarchical(analysis: Analysis) -> list[str]:
     return notes
 
 
-def default_tau_scale(analysis: Analysis) -> float:
+def default_tau_scale(fitted: Fitted) -> float:
     """Return the robust spread of the included DoE, or their median uncertainty if that is 0."""
-    included = analysis.comparison.included
-    effects = analysis.effects[included]
+    free, included = fitted.reduction, fitted.comparison.included
+    effects = free.effects[included]
     spread = _MAD_TO_SD * float(np.median(np.abs(effects - np.median(effects))))
-    typical = float(np.median(np.sqrt(np.diag(analysis.C_stated)[included])))
+    typical = float(np.median(np.sqrt(np.diag(free.errors.C)[included])))
     # Tied values leave a spread of rounding error.
     return spread if spread > 1e-9 * typical else typical
 
 
-def own_reference(analysis: Analysis) -> Matrix:
+def own_reference(errors: ErrorModel) -> Matrix:
     """Return the map from the parameters to what each own mean would be with Δ = 0."""
-    means = np.array(dense(analysis.own_means @ analysis.design.X))
-    means[:, analysis.design.delta] = 0.0
+    means = np.array(dense(errors.own_means @ errors.design.X))
+    means[:, errors.design.delta] = 0.0
     return means

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from kcbayes.arrays import Codes, Mask, Matrix, Vector, dense, symmetric_root
 from kcbayes.errors import InputError
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.theorem import column_norms
 from kcbayes.limits import MAX_PARAMETERS, require_memory
 from kcbayes.model.source import Source
@@ -63,8 +63,8 @@ class LinearModel:
         fitted: the map from x to each row's mean, less the centre of its artefact.
     """
 
-    def __init__(self, analysis: Analysis, tau: float | None) -> None:
-        design, (random, *others) = analysis.design, analysis.sources
+    def __init__(self, gls: Constrained, included: Mask, tau: float | None) -> None:
+        design, (random, *others) = gls.errors.design, gls.errors.sources
         self.noise = [random]
         if random.correlation is None:
             self.noise += [s for s in others if s.is_diagonal and not s.in_A]
@@ -79,8 +79,7 @@ class LinearModel:
         self.fitted = np.hstack(
             [dense(design.X), *(k.source.loading[:, k.groups] @ k.basis for k in self.latents)]
         )
-        y = design.y - analysis.reduction.centre[design.artefact]
-        sd = np.sqrt(np.sum([source.u**2 for source in self.noise], axis=0))
+        y, sd = gls.y, np.sqrt(np.sum([source.u**2 for source in self.noise], axis=0))
         self.observed: Mask = sd > 0
         self.sd = sd[self.observed]
 
@@ -99,16 +98,16 @@ class LinearModel:
             self.blocks[variable_name(k.source)] = Block(terms, np.zeros(len(terms)), decorrelate)
         conditions, values = self.fitted[~self.observed], y[~self.observed]
         if tau is None:
-            conditions = np.vstack([conditions, analysis.w @ identity[: design.size]])
+            conditions = np.vstack([conditions, gls.w @ identity[: design.size]])
             values = np.append(values, 0.0)
         else:
-            terms = identity[design.delta][analysis.comparison.included] / tau
+            terms = identity[design.delta][included] / tau
             self.blocks["effects"] = Block(terms, np.zeros(len(terms)))
 
-        natural = np.where(analysis.u > 0, analysis.u, np.sqrt(np.diag(analysis.C).min()))
+        natural = np.where(gls.u > 0, gls.u, np.sqrt(np.diag(gls.errors.C).min()))
         self._precondition(conditions, values, np.r_[natural, np.ones(size - design.size)])
         if tau is None:
-            pinned = np.flatnonzero(~analysis.F.any(axis=1))
+            pinned = np.flatnonzero(~gls.F.any(axis=1))
             self.centre[pinned], self.T[pinned] = 0.0, 0.0
 
     def _precondition(self, conditions: Matrix, values: Vector, scale: Vector) -> None:

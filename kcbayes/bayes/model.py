@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from kcbayes.arrays import Array, Matrix, Vector
-from kcbayes.bayes.compat import arviz
 from kcbayes.bayes.linear import Block, variable_name
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.source import Source
+from kcbayes.results.posteriors import arviz
 
 arviz()
 
@@ -43,11 +43,11 @@ def build_model(
 
 
 def model_of(spec: Specification) -> Any:
-    design, linear = spec.analysis.design, spec.linear
+    design, linear = spec.comparison.design, spec.linear
     coords = {
         "artefact": design.artefacts,
         "participant": design.participants,
-        "measurement": np.flatnonzero(spec.analysis.comparison.used)[linear.observed],
+        "measurement": np.flatnonzero(spec.comparison.used)[linear.observed],
     }
     with pm.Model(
         coords=coords | ({"covariate": design.covariates} if design.covariates else {})
@@ -113,9 +113,9 @@ def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
     groups, u, name = spec.uncertain(source), source.group_u, variable_name(source)
     if not len(groups):
         return None
-    owners = [spec.analysis.design.participants[i] for i in source.owner[groups]]
+    owners = [spec.comparison.design.participants[i] for i in source.owner[groups]]
     dim = "participant"
-    if tuple(owners) != spec.analysis.design.participants:
+    if tuple(owners) != spec.comparison.design.participants:
         dim, total, seen = f"{name}_group", Counter(owners), Counter[str]()
         labels = []
         for owner in owners:
@@ -133,7 +133,7 @@ def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
 def _effect_ratios(spec: Specification, scale: float) -> Tensor:
     """Laplace and Student effects are normal ones whose variances are mixed, with mean 1."""
     ratio = _positive("tau", scale, scale, spec.priors.get("tau"), None)
-    count, half = int(spec.analysis.comparison.included.sum()), spec.student_dof / 2
+    count, half = int(spec.comparison.included.sum()), spec.student_dof / 2
     if spec.effects == "laplace":
         return ratio * pt.sqrt(pm.Exponential("mixing", 1.0, shape=count))
     if spec.effects == "student-t":
@@ -179,7 +179,7 @@ def _affine(spec: Specification, name: str, of_x: Matrix, t: Tensor, origin: Any
 
 
 def _parameters(spec: Specification, t: Tensor) -> None:
-    analysis, design = spec.analysis, spec.analysis.design
+    design = spec.comparison.design
     x = np.eye(len(spec.linear.centre))
     for name, part, dim in (
         ("reference_value", design.theta, "artefact"),
@@ -188,8 +188,8 @@ def _parameters(spec: Specification, t: Tensor) -> None:
     ):
         if part.stop == part.start:
             continue
-        value = _affine(spec, name, x[part], t, analysis.origin[part])
-        logarithmic = name == "reference_value" and analysis.comparison.settings.relative
+        value = _affine(spec, name, x[part], t, spec.gls.origin[part])
+        logarithmic = name == "reference_value" and spec.comparison.settings.relative
         variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
         if name in spec.priors:
             jacobian = value if logarithmic else 0.0
@@ -212,8 +212,8 @@ def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None
 
 
 def _likelihood(spec: Specification, t: Tensor, ratio: Tensor | None) -> None:
-    design, linear = spec.analysis.design, spec.linear
-    centre = spec.analysis.reduction.centre[design.artefact][linear.observed]
+    design, linear = spec.comparison.design, spec.linear
+    centre = spec.centre[design.artefact][linear.observed]
     mean = _affine(spec, "fitted", linear.fitted[linear.observed], t, centre)
     sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
     correlation = linear.noise[0].correlation

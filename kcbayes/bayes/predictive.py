@@ -31,7 +31,7 @@ def observation_groups(
 ) -> dict[str, xr.Dataset]:
     """Return the groups that posterior predictive checks and ``az.loo`` need."""
     linear, fitted = spec.linear, posterior["fitted"]
-    y, mean = spec.analysis.design.y[linear.observed], fitted.to_numpy()
+    y, mean = spec.comparison.design.y[linear.observed], fitted.to_numpy()
     variances = ((_sigma_ratios(spec, posterior, s)[..., s.group] * s.u) ** 2 for s in linear.noise)
     sd = np.sqrt(sum(variances))[..., linear.observed]
     z, noise = (y - mean) / sd, rng.standard_normal(mean.shape)
@@ -57,11 +57,11 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
 
     Their mean is the own mean less the reference value, and their spread includes τ.
     """
-    analysis, design = spec.analysis, spec.analysis.design
+    c, design, errors = spec.comparison, spec.comparison.design, spec.gls.errors
     theta = posterior["reference_value"].to_numpy()
-    theta = np.log(theta) if analysis.comparison.settings.relative else theta
-    centre, reference = analysis.reduction.centre, own_reference(analysis)
-    replicate = (theta - centre[design.theta]) @ reference[:, design.theta].T
+    theta = np.log(theta) if c.settings.relative else theta
+    reference = own_reference(errors)
+    replicate = (theta - spec.centre[design.theta]) @ reference[:, design.theta].T
     if design.covariates:
         replicate += posterior["coefficient"].to_numpy() @ reference[:, design.kappa].T
 
@@ -73,11 +73,11 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
     else:
         effect = rng.standard_normal(shape)
     noise = posterior["tau"].to_numpy()[..., None] * effect
-    for source in analysis.sources:
+    for source in errors.sources:
         ratios = _sigma_ratios(spec, posterior, source)
         draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
-        noise += _times(draws, (analysis.own_means @ source.loading).T)
-    if analysis.comparison.included.sum() > 2:
+        noise += _times(draws, (errors.own_means @ source.loading).T)
+    if c.included.sum() > 2:
         # The noise is there for the spread. Its mean is 0, and would only blur the DoE.
         noise -= noise.mean(axis=(0, 1))
-    return np.asarray(analysis.own_means @ (design.y - centre[design.artefact]) - replicate - noise)
+    return np.asarray(errors.own_means @ spec.gls.y - replicate - noise)

@@ -10,7 +10,7 @@ import pytensor
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from kcbayes.bayes import compat
+from kcbayes.results import posteriors
 
 
 def run_pymc(model: Any, seed: int, bar: bool, **run: Any) -> tuple[xr.Dataset, xr.Dataset]:
@@ -79,7 +79,7 @@ def _quadratic(model: Any) -> Any:
 
 def _complete(trace: Any, run: dict[str, Any]) -> tuple[xr.Dataset, xr.Dataset]:
     """Both samplers answer Ctrl-C by returning the draws that they have."""
-    posterior, stats = compat.group(trace, "posterior"), compat.group(trace, "sample_stats")
+    posterior, stats = posteriors.group(trace, "posterior"), posteriors.group(trace, "sample_stats")
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     if shape != (run["chains"], run["draws"]) or posterior["z"].isnull().any():
         raise KeyboardInterrupt

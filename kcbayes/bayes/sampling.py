@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.bayes import compat
 from kcbayes.bayes.diagnostics import diagnose
 from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
 from kcbayes.bayes.specification import Specification
 from kcbayes.errors import check_choice, check_count, check_number
-from kcbayes.gls.results import Units, provenance, text_array
-from kcbayes.gls.stacking import stack, stack_measurands
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
+from kcbayes.results import posteriors
+from kcbayes.results.labelling import Units, provenance, text_array
+from kcbayes.results.stacking import stack, stack_measurands
 
 _LONG_NAMES = {
     "reference_value": "reference value",
@@ -93,7 +93,7 @@ def sample_posterior(
         attrs["notes"].append(attrs["verdict"])
         warnings.warn(attrs["verdict"], stacklevel=2)
     posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
-    return compat.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
+    return posteriors.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
 
 
 def _run(
@@ -131,24 +131,24 @@ def stack_posteriors(results: Mapping[str, Any]) -> Any:
     """Return the posteriors of several measurands as one, without the sampler's coordinates."""
     if len(results) == 1:
         return next(iter(results.values()))
-    parts = {name: compat.group(result, "posterior") for name, result in results.items()}
+    parts = {name: posteriors.group(result, "posterior") for name, result in results.items()}
     shown = {
         name: p[[n for n in p if n in _LONG_NAMES or _is_sigma(str(n))]]
         for name, p in parts.items()
     }
     posterior = stack_measurands(shown)
     stats = stack(
-        [compat.group(r, "sample_stats") for r in results.values()], "measurand", list(results)
+        [posteriors.group(r, "sample_stats") for r in results.values()], "measurand", list(results)
     )
     groups = {"posterior": posterior, "sample_stats": stats}
-    return compat.assemble(
+    return posteriors.assemble(
         {k: g.transpose("chain", "draw", ...) for k, g in groups.items()}, posterior.attrs
     )
 
 
 def summarise(result: Any) -> xr.Dataset:
     """Return a sampled posterior's means, uncertainties and intervals, as an exact one has them."""
-    posterior = compat.group(result, "posterior")
+    posterior = posteriors.group(result, "posterior")
     included = Comparison.from_record(result.attrs).included.sum()
     summary = {}
     for name in ("reference_value", "doe", "coefficient", "doe_unshrunk", "tau"):

@@ -10,9 +10,9 @@ from kcbayes.arrays import Codes
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale
 from kcbayes.bayes.linear import LinearModel
 from kcbayes.errors import InputError, check_choice, check_number
-from kcbayes.gls.analysis import Analysis
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.source import Source
+from kcbayes.protocol.fitted import Fitted
 
 EFFECTS = ("fixed", "normal", "laplace", "student-t")
 
@@ -28,29 +28,31 @@ class Specification:
         priors: Mapping[str, Any] | None,
         student_dof: float,
     ) -> None:
-        self.analysis = analysis = Analysis(comparison)
+        fitted = Fitted.of(comparison)
+        self.comparison, self.gls, self.centre = comparison, fitted.gls, fitted.reduction.centre
         self.effects = check_choice("effects", effects, EFFECTS)
         self.variances = check_choice("variances", variances, ["known", "uncertain"])
         self.student_dof = check_number("student_dof", student_dof, above=2)
         self.priors = self._checked_priors(dict(priors or {}))
-        self.notes = [] if effects == "fixed" else check_hierarchical(analysis)
+        self.notes = [] if effects == "fixed" else check_hierarchical(comparison)
         self.tau_scale = None
         if effects != "fixed":
             given = self.priors.get("tau")
-            self.tau_scale = given if isinstance(given, float) else default_tau_scale(analysis)
-        if variances == "uncertain" and not any(len(self.uncertain(s)) for s in analysis.sources):
+            self.tau_scale = given if isinstance(given, float) else default_tau_scale(fitted)
+        sources = self.gls.errors.sources
+        if variances == "uncertain" and not any(len(self.uncertain(s)) for s in sources):
             raise InputError(
                 'variances="uncertain" needs degrees of freedom, and no uncertainty has any. Add '
                 'a column "dof", or give the option dof (--dof 10).'
             )
-        self.linear = LinearModel(analysis, self.tau_scale)
+        self.linear = LinearModel(self.gls, comparison.included, self.tau_scale)
         if any(k.is_singular and len(self.uncertain(k.source)) for k in self.linear.latents):
             raise InputError(
                 "Perfectly correlated errors cannot have uncertain variances of their own. Lower "
                 'the correlation, or use variances="known".'
             )
-        if analysis.tau:
-            self.notes.append(f"The dark uncertainty is held fixed at τ = {analysis.tau:.4g}.")
+        if fitted.tau:
+            self.notes.append(f"The dark uncertainty is held fixed at τ = {fitted.tau:.4g}.")
         if variances == "uncertain" and effects == "fixed":
             self.notes.append("The weights are held at those of the stated uncertainties.")
         if not self.linear.observed.all():
@@ -61,7 +63,7 @@ class Specification:
             "tau": self.effects != "fixed",
             "sigma": self.variances == "uncertain",
             "reference_value": True,
-            "coefficient": bool(self.analysis.design.covariates),
+            "coefficient": bool(self.comparison.design.covariates),
         }
         for name, prior in priors.items():
             if not present[check_choice("priors", name, present)]:

@@ -14,17 +14,17 @@ from kcbayes.cli.flags import OUTPUT, SAMPLING, Output, Protocol, Sampling
 from kcbayes.cli.protocol import PATH_KEYS, PROTOCOL_KEYS, as_list, merged_options
 from kcbayes.cli.running import dask_executor, progress_bar
 from kcbayes.errors import InputError
-from kcbayes.gls.fitting import fit
-from kcbayes.gls.stacking import stack_measurands
-from kcbayes.gls.subset import largest_consistent_subset
-from kcbayes.io.files import check_output
+from kcbayes.files import check_output
 from kcbayes.io.reader import Reading, is_weights_file, read_file
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import resolve_seed
-from kcbayes.report import machine, terminal
+from kcbayes.protocol.fitting import fit
+from kcbayes.protocol.subset import largest_consistent_subset
+from kcbayes.report import csv_json, terminal
 from kcbayes.report.method_text import describe_size, describe_weights
 from kcbayes.report.table import Table
-from kcbayes.storage import save
+from kcbayes.results.stacking import stack_measurands
+from kcbayes.results.storage import save
 
 
 class Job:
@@ -140,15 +140,17 @@ class Job:
         print_notes(whole.attrs["notes"])
         try:
             if self._output.json:
-                print(machine.as_json(whole))
+                print(csv_json.as_json(whole))
             elif self._output.csv:
                 usual = rows or (
-                    lambda name: machine.parameter_rows(results[name], fit(self.comparisons[name]))
+                    lambda name: csv_json.parameter_rows(results[name], fit(self.comparisons[name]))
                 )
                 frame = pd.concat(
                     usual(name).assign(**{"measurand": name} if several else {}) for name in results
                 )
-                sys.stdout.write(machine.as_csv(list(frame.columns), frame.itertuples(index=False)))
+                sys.stdout.write(
+                    csv_json.as_csv(list(frame.columns), frame.itertuples(index=False))
+                )
             else:
                 for name in results:
                     self._show(name, shown(name))

@@ -8,7 +8,7 @@ from typing import Any
 
 from kcbayes.cli.flags import Protocol, Sampling
 from kcbayes.errors import InputError, suggestion
-from kcbayes.io.files import read_bytes
+from kcbayes.files import read_bytes
 from kcbayes.io.reader import is_weights_file
 
 _PLURALS = {"covariate": "covariates", "column": "columns"}

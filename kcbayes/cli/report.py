@@ -28,7 +28,7 @@ def report(
         title: The report's heading.
     """
     from kcbayes.cli.job import Job, print_notes
-    from kcbayes.io.files import check_output
+    from kcbayes.files import check_output
     from kcbayes.report.anonymity import key_path
     from kcbayes.report.terminal import say
     from kcbayes.report.writing import evaluate_and_write

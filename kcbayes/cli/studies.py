@@ -10,11 +10,11 @@ from kcbayes.cli.flags import Output, Protocol, Sampling
 from kcbayes.cli.job import Job, names
 from kcbayes.cli.protocol import as_list, number_or_text
 from kcbayes.errors import InputError
-from kcbayes.gls.results import provenance
-from kcbayes.report.machine import parameter_rows
+from kcbayes.report.csv_json import parameter_rows
 from kcbayes.report.study_tables import study_table
+from kcbayes.results.labelling import provenance
 from kcbayes.sensitivity.sweeps import WEIGHT_MODES
-from kcbayes.sensitivity.usual import main_component, usual_studies
+from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 
 _STUDIES = {
     "sweep": ("sweep", ("component", "factors", "participants", "weights")),

@@ -21,8 +21,8 @@ def template(file: str, /) -> None:
     Args:
         file: A new .csv or .xlsx file.
     """
-    from kcbayes.io.files import write_bytes
-    from kcbayes.report.machine import as_csv
+    from kcbayes.files import write_bytes
+    from kcbayes.report.csv_json import as_csv
     from kcbayes.report.table import Column, Table
     from kcbayes.report.terminal import say
 

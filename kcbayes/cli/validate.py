@@ -98,8 +98,8 @@ def _options(job: "Job", name: str, c: "Comparison") -> dict[str, Any]:
 def _reported_rows(job: "Job", name: str, c: "Comparison", path: str) -> Any:
     """Return the reported table's rows for one measurand, or None if it has none."""
     from kcbayes.errors import InputError, listing
+    from kcbayes.io.meaning.side_tables import read_reported
     from kcbayes.io.reader import split_options
-    from kcbayes.io.side_tables import read_reported
 
     frame = read_reported(path, c.unit, split_options(job.options)[0])
     if len(job.comparisons) == 1:

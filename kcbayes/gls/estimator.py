@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kcbayes.arrays import Matrix, dense
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.reduction import Reduction
 from kcbayes.gls.theorem import augmented_gain
 from kcbayes.gls.whitening import Whitener
@@ -22,21 +22,19 @@ class Estimator:
     in step with the rows.
     """
 
-    def __init__(self, analysis: Analysis, sources: Sequence[Source] | None = None) -> None:
-        design = analysis.design
-        self._X, self._whiten = design.X, analysis.whiten
+    def __init__(self, gls: Constrained, sources: Sequence[Source] | None = None) -> None:
+        design = gls.errors.design
+        self._X, self._whiten = design.X, gls.whiten
         if sources is not None:
-            self._whiten = Whitener(sources, design, np.diag(analysis.C))
+            self._whiten = Whitener(sources, design, np.diag(gls.errors.C))
         self._G: Matrix | None = None
         if isinstance(self._X, np.ndarray):
-            gain = augmented_gain(self._whiten(self._X), analysis.f, analysis.w)
+            gain = augmented_gain(self._whiten(self._X), gls.f, gls.w)
             self._G = np.ascontiguousarray(self._whiten.transposed(gain.T).T)
         else:
-            R = Reduction.of(design, self._whiten, analysis.precision).R
-            self._gain = augmented_gain(R, analysis.f, analysis.w)
-            u = np.concatenate(
-                [source.u[source.u > 0] for source in sources or analysis.V0_sources]
-            )
+            R = gls.R if sources is None else Reduction.of(gls.errors, self._whiten).R
+            self._gain = augmented_gain(R, gls.f, gls.w)
+            u = np.concatenate([s.u[s.u > 0] for s in sources or gls.errors.V0_sources])
             self._stiff = u.max() > _STIFF * u.min() if u.size else False
 
     def __call__(self, Y: Matrix) -> Matrix:

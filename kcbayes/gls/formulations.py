@@ -1,39 +1,33 @@
 """The paper's other formulations, each computed in its own way on the full design matrix.
 
-They exist to be compared with the default, which is ``Analysis.solution``, so they share with it
+They exist to be compared with the default, which is ``Constrained.solution``, so they share with it
 nothing but the whitening of V0.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
-from kcbayes.arrays import Matrix, Vector, correlation_of, dense
+from kcbayes.arrays import Matrix, correlation_of, dense
 from kcbayes.errors import InputError, check_choice
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.theorem import Solution, least_squares_gain, sandwich
 from kcbayes.limits import require_memory
-from kcbayes.model.source import Source
 
 _ILL_CONDITIONED = 1e9
 
 
 class _Problem:
-    """The dense arrays, with y as deviations from the analysis's origin."""
+    """The dense arrays, with y as deviations from the origin."""
 
-    def __init__(self, analysis: Analysis, A: Matrix) -> None:
-        design = analysis.design
-        self.analysis, self.design, self.A = analysis, design, A
-        self.X = dense(design.X)
-        self.y = design.y - analysis.reduction.centre[design.artefact]
-        self.Xw, self.yw = analysis.whiten(self.X), analysis.whiten(self.y)
-        self.w, self.F = analysis.w, analysis.F
+    def __init__(self, gls: Constrained, A: Matrix) -> None:
+        self.gls, self.design, self.A = gls, gls.errors.design, A
+        self.X, self.y, self.w, self.F = dense(self.design.X), gls.y, gls.w, gls.F
+        self.Xw, self.yw = gls.whiten(self.X), gls.whiten(self.y)
         self.notes: list[str] = []
-
-    def random_part(self, gain: Matrix) -> Matrix:
-        return np.asarray(gain @ gain.T + self.analysis.inflation(self.analysis.whiten.absorbed))
 
     def basis(self) -> Matrix:
         """Return the paper's S: orthonormal, orthogonal to w, and mixing only the Δ."""
@@ -41,7 +35,7 @@ class _Problem:
         return np.asarray(
             linalg.block_diag(
                 np.eye(len(design.artefacts)),
-                linalg.null_space(self.analysis.weights[None]),
+                linalg.null_space(self.gls.weights[None]),
                 np.eye(len(design.covariates)),
             )
         )
@@ -59,21 +53,23 @@ def _null_space(p: _Problem) -> Solution:
     S = p.basis()
     gain = S @ least_squares_gain(p.Xw @ S)
     T = S.T @ p.F
-    return Solution(gain @ p.yw, p.random_part(gain), sandwich(S, sandwich(T, p.design.embed(p.A))))
+    return Solution(
+        gain @ p.yw, p.gls.random_part(gain), sandwich(S, sandwich(T, p.design.embed(p.A)))
+    )
 
 
 def _reprojection(p: _Problem) -> Solution:
     """Section 4: solve with one Δ held at 0, then apply F."""
-    held = p.design.delta.start + int(np.diag(p.analysis.C).argmin())
+    held = p.design.delta.start + int(np.diag(p.gls.errors.C).argmin())
     gain = p.F @ np.insert(least_squares_gain(np.delete(p.Xw, held, axis=1)), held, 0.0, axis=0)
-    return Solution(gain @ p.yw, p.random_part(gain), sandwich(p.F, p.design.embed(p.A)))
+    return Solution(gain @ p.yw, p.gls.random_part(gain), sandwich(p.F, p.design.embed(p.A)))
 
 
 def _sutton(p: _Problem) -> Solution:
     """V = V0 + XAX′ throughout. Only the total covariance comes of it, so FAF′ is subtracted."""
     require_memory(4 * p.design.rows**2, 'The method "sutton"', "Use the default method.")
     V = sandwich(p.X[:, p.design.delta], p.A)
-    for source in p.analysis.V0_sources:
+    for source in p.gls.errors.V0_sources:
         V += dense(source.factor @ source.factor.T)
     u, correlation = correlation_of(V)
     root, failed = linalg.lapack.dpotrf(correlation * (u > 0), lower=True)
@@ -92,13 +88,13 @@ def _sutton(p: _Problem) -> Solution:
     whitened = linalg.solve_triangular(root, np.column_stack([p.X, p.y]) / u[:, None], lower=True)
     E = p.elimination()
     gain = E @ least_squares_gain(whitened[:, :-1] @ E)
-    systematic = p.analysis.inflation(p.A)
+    systematic = p.gls.inflation(p.A)
     return Solution(gain @ whitened[:, -1], gain @ gain.T - systematic, systematic)
 
 
 def _white(p: _Problem) -> Solution:
     """The constraint as one more observation with V0 alone, then the blocks of Theorem 2."""
-    theta, delta, w = p.design.theta, p.design.delta, p.analysis.weights
+    theta, delta, w = p.design.theta, p.design.delta, p.gls.weights
     size = np.linalg.norm(p.Xw[:, delta], axis=0).min()
     gain = least_squares_gain(np.vstack([p.Xw, size * p.w]))[:, :-1]
     centring = np.eye(len(w)) - w
@@ -106,19 +102,15 @@ def _white(p: _Problem) -> Solution:
     blocks[theta, theta] = w @ p.A @ w
     blocks[theta, delta] = w @ p.A @ centring.T
     blocks[delta, theta] = blocks[theta, delta].T
-    return Solution(gain @ p.yw, p.random_part(gain), blocks)
+    return Solution(gain @ p.yw, p.gls.random_part(gain), blocks)
 
 
 def _woolliams(p: _Problem) -> Solution:
     """One Δ eliminated and V0 in the estimator G; then G V0 G′ and G XAX′ G′."""
     E = p.elimination()
-    G = p.analysis.whiten.transposed((E @ least_squares_gain(p.Xw @ E)).T).T
-    random = _propagated(G, p.analysis.V0_sources)
+    G = p.gls.whiten.transposed((E @ least_squares_gain(p.Xw @ E)).T).T
+    random = np.sum([source.covariance_of(G) for source in p.gls.errors.V0_sources], axis=0)
     return Solution(G @ p.y, random, sandwich(G @ p.X[:, p.design.delta], p.A))
-
-
-def _propagated(G: Matrix, sources: Sequence[Source]) -> Matrix:
-    return np.asarray(np.sum([source.covariance_of(G) for source in sources], axis=0))
 
 
 _FORMULATIONS: dict[str, Callable[[_Problem], Solution]] = {
@@ -131,17 +123,13 @@ _FORMULATIONS: dict[str, Callable[[_Problem], Solution]] = {
 METHODS = ("augmented", *_FORMULATIONS)
 
 
-def solve_by(method: str, analysis: Analysis, A: Matrix) -> tuple[Solution, list[str]]:
+def solve_by(method: str, gls: Constrained, A: Matrix) -> tuple[Solution, list[str]]:
     """Return the solution by one of ``METHODS`` for a participants' block of A, and notes."""
     if check_choice("method", method, METHODS) == "augmented":
-        default = analysis.solution
-        if A is analysis.A:
-            return default, []
-        return Solution(default.estimate, default.covariance_random, analysis.inflation(A)), []
-    design = analysis.design
+        if A is gls.errors.A:
+            return gls.solution, []
+        return replace(gls.solution, covariance_systematic=gls.inflation(A)), []
+    design = gls.errors.design
     require_memory(6 * design.rows * design.size, f'The method "{method}"', "Use the default.")
-    problem = _Problem(analysis, A)
-    found = _FORMULATIONS[method](problem)
-    estimate: Vector = analysis.origin + found.estimate
-    solution = Solution(estimate, found.covariance_random, found.covariance_systematic)
-    return analysis.settled(solution), problem.notes
+    problem = _Problem(gls, A)
+    return gls.settled(_FORMULATIONS[method](problem)), problem.notes

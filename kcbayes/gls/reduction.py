@@ -6,14 +6,16 @@ Neither the weights nor A enter.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 
-from kcbayes.arrays import Matrix, Operator, Vector, chunks, dense
+from kcbayes.arrays import Array, Codes, Matrix, Operator, Vector, chunks, dense, diagonal
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.whitening import Whitener
-from kcbayes.model.design import Design
+from kcbayes.model.error_model import ErrorModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Reduction:
 
     Attributes:
         centre: a value of each artefact, taken out first so that no digits are lost.
+        y: the values less that centre.
         R: (n − 1) × n, with R′R = X′V0⁻¹X.
         free: the solution, less the centre. Its Δ are the DoE up to a common constant.
         mean_covariance: the random covariance of the participants' GLS means.
@@ -29,7 +32,10 @@ class Reduction:
         chi2: the residuals' sum of squares.
     """
 
+    errors: ErrorModel
+    whiten: Whitener
     centre: Vector
+    y: Vector
     R: Matrix
     z: Vector
     free: Vector
@@ -38,17 +44,18 @@ class Reduction:
     chi2: float
 
     @classmethod
-    def of(cls, design: Design, whiten: Whitener, precision: Vector) -> Self:
+    def of(cls, errors: ErrorModel, whiten: Whitener | None = None) -> Self:
+        """By default the rows are whitened by V0."""
+        design = errors.design
+        whiten = whiten or Whitener(errors.V0_sources, design, diagonal(errors.C))
         delta, count, n = design.delta, len(design.participants), design.size
         centre = np.zeros(n)
-        by_precision = np.argsort(precision, kind="stable")
+        by_precision = np.argsort(errors.precision, kind="stable")
         centre[design.artefact[by_precision]] = design.y[by_precision]
-        y = whiten(design.y - centre[design.artefact])
-        X = whiten(design.X)
+        centred = design.y - centre[design.artefact]
+        X, y = whiten(design.X), whiten(centred)
 
-        # Holding the best measured artefact keeps a poor one's variance out of every effect.
-        held = int(np.bincount(design.artefact, precision).argmax())
-        rest = np.delete(np.arange(n), np.r_[held, delta])
+        held, rest = held_and_rest(errors)
         Z, T = X[:, delta], X[:, rest]
         between = linalg.cholesky(dense(Z.T @ Z), check_finite=False)
         inverse = _inverse(between)
@@ -66,7 +73,33 @@ class Reduction:
         free[delta] += means[:, -1]
         z = np.concatenate([top[:, -1], within[:-1, -1]])
         chi2 = within[-1, -1] ** 2 if design.rows >= n else 0.0
-        return cls(centre, R, z, free, M + whiten.absorbed, root, float(chi2))
+        return cls(
+            errors, whiten, centre, centred, R, z, free, M + whiten.absorbed, root, float(chi2)
+        )
+
+    @property
+    def dof(self) -> int:
+        """The residuals' degrees of freedom."""
+        return len(self.y) - len(self.z)
+
+    @property
+    def effects(self) -> Vector:
+        """The DoE up to a common constant. Only contrasts of their covariance have a meaning."""
+        return self.free[self.errors.design.delta]
+
+    @cached_property
+    def effects_random(self) -> Matrix:
+        root = self.within_root[self.errors.design.delta]
+        return np.asarray(self.mean_covariance + root @ root.T)
+
+    @property
+    def effects_covariance(self) -> Matrix:
+        return np.asarray(self.effects_random + self.errors.A)
+
+    def constrained(self, weights: Vector, tau: Array | float) -> Constrained:
+        errors = self.errors.with_dark(float(tau))
+        origin = self.centre + errors.design.offset * errors.design.null_vector
+        return Constrained(errors, weights, origin, self.y, self.whiten, self.R, self.z)
 
     def within_variance(self, X: Operator) -> Vector:
         """Return what θ and κ add to the variance of each fitted row, beyond its participant's."""
@@ -74,6 +107,16 @@ class Reduction:
             X[rows] @ self.within_root for rows in chunks(X.shape[0], self.within_root.shape[1])
         )
         return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])
+
+
+def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
+    """Return the θ to hold fixed, and the other θ and the κ.
+
+    Holding the best measured artefact keeps a poor one's variance out of every effect.
+    """
+    design = errors.design
+    held = int(np.bincount(design.artefact, errors.precision).argmax())
+    return held, np.delete(np.arange(design.size), np.r_[held, design.delta])
 
 
 def _inverse(triangle: Matrix) -> Matrix:

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from kcbayes.errors import InputError, check_choice, listing, suggestion
-from kcbayes.io import nicob
-from kcbayes.io.columns import NUMERIC, Column, Recogniser, find_columns
-from kcbayes.io.dates import DATE_ORDERS
-from kcbayes.io.decoding import decode
-from kcbayes.io.files import PathLike, display_name, read_bytes
-from kcbayes.io.layout import (
+from kcbayes.files import PathLike, display_name
+from kcbayes.io.meaning.columns import NUMERIC, Column, Recogniser, find_columns
+from kcbayes.io.meaning.dates import DATE_ORDERS
+from kcbayes.io.meaning.headerless import from_headerless
+from kcbayes.io.meaning.layout import (
     FileOptions,
     best_score,
     data_rows,
@@ -21,16 +20,14 @@ from kcbayes.io.layout import (
     is_comment,
     load_grid,
 )
-from kcbayes.io.measurements import Measurements
-from kcbayes.io.side_tables import read_correlations, read_matrix, read_weights
-from kcbayes.io.workbook import is_workbook
+from kcbayes.io.meaning.measurements import Measurements
+from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.measurands import split_measurands, stored_comparisons
 from kcbayes.model.settings import Settings
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-_LARGEST_NCB = 1_000_000
 
 
 @dataclass
@@ -107,9 +104,7 @@ def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> 
     if _is_saved_result(path):
         reading = _from_saved_result(path, options)
     else:
-        reading = _from_table(
-            read_bytes(path), name, file_options, Settings().updated(**options), notes, measurand
-        )
+        reading = _from_table(path, file_options, Settings().updated(**options), notes, measurand)
     if measurand is not None:
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
@@ -121,21 +116,16 @@ def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> 
 
 
 def _from_table(
-    data: bytes,
-    name: str,
+    path: PathLike,
     options: FileOptions,
     settings: Settings,
     notes: list[str],
     measurand: str | None,
 ) -> Reading:
     recogniser = Recogniser(options.columns, dict(settings.covariates))
-    grid = None
-    if len(data) < _LARGEST_NCB and not is_workbook(data):
-        grid = nicob.from_settings_file(decode(data, name, options.encoding)[0], name)
-    if grid is None:
-        grid = load_grid(data, name, options, recogniser.score)
-        if best_score(grid, recogniser.score) < 2:
-            grid = nicob.from_headerless(grid) or grid
+    grid = load_grid(path, options, recogniser.score)
+    if best_score(grid, recogniser.score) < 2:
+        grid = from_headerless(grid) or grid
     grid.notes += notes
     position = header_position(grid, recogniser.score)
     columns, start = find_columns(grid, position, recogniser)
@@ -149,7 +139,9 @@ def _from_table(
         comparisons = split_measurands(table.frame, settings, table.origin, table.units, measurand)
     else:
         settings = replace(settings, unit=table.units[""])
-        comparisons = {Path(name).stem: Comparison(table.frame, settings, table.origin)}
+        comparisons = {
+            Path(display_name(path)).stem: Comparison(table.frame, settings, table.origin)
+        }
     return Reading(comparisons, grid.form, columns)
 
 
@@ -167,7 +159,7 @@ def _is_saved_result(path: PathLike) -> bool:
 
 
 def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
-    from kcbayes.io.netcdf import read_attributes
+    from kcbayes.results.netcdf import read_attributes
 
     attrs = read_attributes(path)
     try:

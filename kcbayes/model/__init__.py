@@ -1,1 +1,1 @@
-"""A comparison and its error sources, design matrix and weight rules. No I/O."""
+"""The table, its error sources and its design. No statistics, and no I/O."""

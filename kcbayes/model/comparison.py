@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -15,13 +15,15 @@ from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
 from kcbayes.model.connectivity import check_linked, check_separable
 from kcbayes.model.design import Design, build_design
-from kcbayes.model.error_model import FULLY_CORRELATED_WARNING, error_sources
-from kcbayes.model.labels import find_participants
+from kcbayes.model.error_model import ErrorModel
+from kcbayes.model.error_sources import FULLY_CORRELATED_WARNING, error_sources
+from kcbayes.model.given_weights import given_weights
+from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.model.selection import Selection, noted_selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
 from kcbayes.model.stated import stated_uncertainties
 from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
-from kcbayes.model.weights import given_weights
 
 AnyComparison = TypeVar("AnyComparison", bound="Comparison")
 
@@ -49,12 +51,18 @@ class Comparison:
     """The rows that enter the fit."""
     sources: tuple[Source, ...]
     """The stated errors of the listed rows; the first is ``random``."""
-    precision: Vector
-    """1 / u_random² for each row of the fit: its weight in an own mean."""
     included: Mask
     given_weights: Vector | None
+    selection: Selection | None
+    """How the subset was selected. It is forgotten once someone outside it is let in again."""
 
-    def __init__(self, frame: pd.DataFrame, settings: Settings, origin: Origin) -> None:
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        settings: Settings,
+        origin: Origin,
+        selection: Selection | None = None,
+    ) -> None:
         self.settings, self.origin = settings, origin
         frame = checked_frame(frame, settings, origin)
         faults = Faults(frame, origin)
@@ -70,9 +78,9 @@ class Comparison:
         dropped = find_participants(settings.drop, everyone, "drop")
         self._kept = kept = ~self._table["participant"].isin(dropped).to_numpy()
         table, stated = self._table[kept], self._stated.take(kept)
-        self.used, self.included = _inclusion(
-            table, find_participants(settings.exclude, everyone, "exclude")
-        )
+        excluded = find_participants(settings.exclude, everyone, "exclude")
+        self.used, self.included = _inclusion(table, excluded)
+        self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
         check_linked(self.design, origin.name)
@@ -84,12 +92,17 @@ class Comparison:
             table, stated, self.listed, self.used, V0, settings
         )
         u = stated.random / (table["value"].to_numpy() if settings.relative else 1.0)
-        # Only a participant's lone row can have u_random 0, and any weight gives the same mean.
-        self.precision = np.where(u > 0, u, 1.0)[self.used] ** -2.0
+        self._u_random = None if V0 is None else u[self.used]
         self.given_weights, on_weights = given_weights(
             settings, everyone, self.participants, self.included
         )
-        notes += on_sources + on_weights + description.notes_on_settings(self, dropped)
+        weighted = self.included if self.given_weights is None else self.given_weights != 0
+        notes += (
+            on_sources
+            + on_weights
+            + description.notes_on_rows(table, self.listed, self.used, dropped)
+        )
+        notes += description.notes_on_settings(settings, self.design, weighted)
         self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
         self._frozen = True
 
@@ -110,7 +123,7 @@ class Comparison:
 
     def replace(self, **options: Any) -> Self:
         """Return the same table with some options changed. None restores a default."""
-        changed = self._rebuilt(self._table, self.settings.updated(**options))
+        changed = self._rebuilt(self._table, self.settings.updated(**options), self.selection)
         return warn_if_risky(changed) if "varying_systematic" in options else changed
 
     def scaled(
@@ -136,15 +149,37 @@ class Comparison:
         settings = self.settings.updated(
             coverage_factor=None, random_covariance=None if V0 is None else V0 * random**2
         )
-        return self._rebuilt(table, settings, *notes)
+        return self._rebuilt(table, settings, self.selection, *notes)
 
-    def with_note(self, note: str) -> Self:
-        """Return the comparison with one more note, which every result then carries."""
-        return self._rebuilt(self._table, self.settings, note)
+    def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:
+        """Return the comparison after a search for a subset, which left some participants out."""
+        before = self.selection or Selection((), max_steps, ())
+        selection = Selection(
+            [*dict.fromkeys([*before.levels, level])],
+            max(before.max_steps, max_steps),
+            [*before.excluded, *outside],
+        )
+        settings = self.settings.updated(exclude=[*self.settings.exclude, *outside])
+        notes = [selection_note(level, outside)] if outside else []
+        return self._rebuilt(self._table, settings, selection, *notes)
 
-    def _rebuilt(self, table: pd.DataFrame, settings: Settings, *notes: str) -> Self:
+    def unselected(self) -> Self:
+        """Return the comparison with only the exclusions that no search has made."""
+        outside = set(map(participant_key, self.selection.excluded if self.selection else ()))
+        by_hand = [name for name in self.settings.exclude if participant_key(name) not in outside]
+        return self._rebuilt(self._table, self.settings.updated(exclude=by_hand), None)
+
+    def _rebuilt(
+        self, table: pd.DataFrame, settings: Settings, selection: Selection | None, *notes: str
+    ) -> Self:
         carried = tuple(dict.fromkeys([*self.origin.notes, *self._table_notes, *notes]))
-        return type(self)(table, settings, Origin(self.origin.name, self.origin.headers, carried))
+        origin = Origin(self.origin.name, self.origin.headers, carried)
+        return type(self)(table, settings, origin, selection)
+
+    def errors(self, sources: Sequence[Source] | None = None) -> ErrorModel:
+        """Return the errors of the rows in the fit, from these sources on the listed rows."""
+        in_fit = tuple(source.take(self.used) for source in sources or self.sources)
+        return ErrorModel(self.design, in_fit, self._u_random)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -167,7 +202,7 @@ class Comparison:
     @property
     def excluded(self) -> tuple[str, ...]:
         """The participants that the option ``exclude`` or the column ``include`` gives weight 0."""
-        return tuple(self.participants[i] for i in np.flatnonzero(~self.included))
+        return tuple(self.design.names(~self.included))
 
     @property
     def unit(self) -> str:
@@ -189,6 +224,7 @@ class Comparison:
             "notes": list(dict.fromkeys([*self.origin.notes, *self._table_notes])),
             "rows": self._table.index.tolist(),
             "columns": columns,
+            **({"selection": self.selection._asdict()} if self.selection else {}),
         }
         return {
             "settings": json.dumps(options),
@@ -202,13 +238,41 @@ class Comparison:
         table = json.loads(record["input_table"])
         frame = pd.DataFrame(table["columns"], index=table["rows"])
         settings = Settings().updated(**json.loads(record["settings"]))
-        return cls(frame, settings, Origin(table["name"], notes=tuple(table["notes"])))
+        selection = noted_selection(table["notes"], settings.exclude)
+        if "selection" in table:
+            selection = Selection(**table["selection"])
+        return cls(frame, settings, Origin(table["name"], notes=tuple(table["notes"])), selection)
 
     def __repr__(self) -> str:
-        return description.as_text(self)
+        return description.as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        return description.as_html(self)
+        return description.as_html(self._summary())
+
+    def _summary(self) -> dict[str, str]:
+        weights, dark = self.settings.weights, self.settings.dark
+        summary = {
+            "table": f"{self.origin.name}, {self.listed.rows} measurements",
+            "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
+            "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
+            "covariates": listing(self.design.covariates),
+            "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
+            "dark": "" if dark is None else str(dark),
+            "weights": weights if isinstance(weights, str) else "as given",
+            "excluded": listing(self.excluded),
+            "unit": self.unit,
+            "notes": " ".join(self.notes),
+        }
+        return {name: text for name, text in summary.items() if text}
+
+
+def require_comparison(comparison: object) -> Comparison:
+    if not isinstance(comparison, Comparison):
+        raise InputError(
+            f"Expected a Comparison, not a {type(comparison).__name__}. Make one with kc.read or "
+            "kc.Comparison.from_frame, or take one measurand from kc.read_all."
+        )
+    return comparison
 
 
 def warn_if_risky(comparison: AnyComparison) -> AnyComparison:

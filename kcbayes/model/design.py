@@ -1,5 +1,6 @@
 """Who measured what: the design matrix X, and the vectors f and w that go with it."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -28,6 +29,7 @@ class Design:
         artefact: each row's artefact; −1 for one that has no row in the fit.
         participant: each row's participant.
         regressors: the sparse columns of X that belong to κ.
+        offset: the d of the constraint w′β = d.
     """
 
     artefacts: tuple[str, ...]
@@ -38,6 +40,7 @@ class Design:
     participant: Codes
     regressors: Operator
     reference_date: str | None
+    offset: float
 
     @property
     def rows(self) -> int:
@@ -100,6 +103,10 @@ class Design:
         matrix = np.zeros((self.size, self.size))
         matrix[self.delta, self.delta] = between_participants
         return matrix
+
+    def names(self, chosen: Mask) -> list[str]:
+        """Return the names of some participants."""
+        return list(itertools.compress(self.participants, chosen))
 
     def take(self, rows: Mask) -> Self:
         if rows.all():
@@ -165,4 +172,5 @@ def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
         participant,
         sparse.hstack(columns, format="csr"),
         reference_date,
+        settings.offset,
     )

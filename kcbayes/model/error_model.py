@@ -1,138 +1,101 @@
-"""From the stated uncertainties to the list of error sources."""
+"""The errors of the rows in a fit, divided as the paper divides them: into V0 and A."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
-from kcbayes.errors import InputError, listing
-from kcbayes.model.correlations import correlation_matrix
-from kcbayes.model.design import Design
-from kcbayes.model.settings import Settings
+from kcbayes.arrays import Array, Codes, Operator, Vector
+from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
-from kcbayes.model.stated import Stated
-
-FULLY_CORRELATED_WARNING = (
-    "Warning: a fully correlated systematic error that varies between rows is part of V0. GLS "
-    "then estimates it from that variation, and can report less uncertainty than was stated."
-)
-_SAME = 1e-9
 
 
-def error_sources(
-    table: pd.DataFrame,
-    stated: Stated,
-    design: Design,
-    used: Mask,
-    V0: Matrix | None,
-    settings: Settings,
-) -> tuple[tuple[Source, ...], list[str]]:
-    """Return the sources on all rows of the table, in the fit or not, and notes on them."""
-    who, names = design.participant, np.array(design.participants, dtype=object)
-    scale = 1 / table["value"].to_numpy() if settings.relative else np.ones(len(who))
-    R = correlation_matrix(settings.correlations, design.participants)
-    has_phi = "u_systematic" in table or bool(stated.systematic.any())
-    other_dof = np.full(len(who), settings.dof or np.inf)
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """A design's sources, and the covariances that they give the participants' own means.
 
-    random = Source("random", stated.random * scale, np.arange(len(who)), who, stated.dof_random)
-    sources = [random if has_phi or R is None else _correlated(random, R, used, V0)]
-    if "round" in table:
-        rounds = _groups(who, table["round"])
-        sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
-    visits = _groups(who, design.artefact)
-    sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
-    systematic, notes = _systematic(
-        stated.systematic * scale, stated.dof_systematic, design, used, R, settings
-    )
-    sources += systematic
+    Where the sources' u have a leading dimension of data sets, the arrays here have it too.
 
-    if V0 is not None:
-        u, between_rows = correlation_of(V0 * np.outer(scale, scale))
-        own = Source("random", u, random.group, who, stated.dof_random, between_rows)
-        sources = [own, *(source for source in sources if source.name == "systematic")]
-        notes.append("random_covariance stands for every error but the participants' φ.")
-    else:
-        repeated = np.bincount(who[stated.only_combined & used], minlength=len(names)) > 1
-        if repeated.any():
-            notes.append(
-                f"Several rows of {listing(names[repeated])} have only a combined uncertainty, so "
-                "they count as independent and average down. Give u_systematic if they share an "
-                "error."
-            )
-    if R is not None and has_phi:
-        idle = (np.count_nonzero(R, axis=0) > 1) & (np.bincount(who, stated.systematic) == 0)
-        if idle.any():
-            notes.append(
-                f"Correlations apply to u_systematic, so those of {listing(names[idle])}, "
-                "where it is 0, have no effect."
-            )
-    return (sources[0], *(source for source in sources[1:] if source.u.any())), notes
+    Attributes:
+        u_random: weighs the rows in an own mean where the first source, a given V0, does not.
+    """
 
+    design: Design
+    sources: tuple[Source, ...]
+    u_random: Vector | None = None
 
-def _groups(*keys: Array) -> Codes:
-    group = np.zeros(len(keys[0]), dtype=np.intp)
-    for key in keys:
-        codes, values = pd.factorize(key)
-        group = pd.factorize(group * len(values) + codes)[0]
-    return group
+    def restated(self, u: Sequence[Array]) -> Self:
+        """Return the model with other uncertainties, one array for each source."""
+        pairs = zip(self.sources, u, strict=True)
+        return replace(self, sources=tuple(replace(source, u=x) for source, x in pairs))
 
+    def with_dark(self, tau: float) -> Self:
+        """Return the model with an unexplained spread τ between participants as one more source."""
+        if not tau:
+            return self
+        who, count = self.design.participant, len(self.design.participants)
+        u, dof = np.full(len(who), tau), np.full(count, np.inf)
+        dark = Source("dark", u, who, np.arange(count), dof, in_A=True)
+        return replace(self, sources=(*self.sources, dark))
 
-def _least(values: Vector, group: Codes, count: int) -> Vector:
-    least = np.full(count, np.inf)
-    np.minimum.at(least, group, values)
-    return least
+    @property
+    def V0_sources(self) -> list[Source]:
+        return [source for source in self.sources if not source.in_A]
 
+    @cached_property
+    def precision(self) -> Array:
+        u = self.sources[0].u if self.u_random is None else self.u_random
+        # Only a participant's lone row can have u_random 0, and any weight gives the same mean.
+        return np.where(u > 0, u, 1.0) ** -2.0
 
-def _shared(name: str, u: Vector, group: Codes, who: Codes, dof: Vector) -> Source:
-    owner = np.zeros(group.max() + 1, dtype=np.intp)
-    owner[group] = who
-    return Source(name, u, group, owner, _least(dof, group, len(owner)))
+    @cached_property
+    def share(self) -> Array:
+        """Each row's share of its participant's own mean."""
+        who, count = self.design.participant, len(self.design.participants)
+        return np.asarray(self.precision / _sums(self.precision, who, count)[..., who])
 
+    @cached_property
+    def own_means(self) -> Operator:
+        """The sparse matrix that takes the rows of one data set to the own means."""
+        return indicator(self.design.participant, len(self.design.participants), self.share).T
 
-def _correlated(random: Source, R: Matrix, used: Mask, V0: Matrix | None) -> Source:
-    """Without φ, correlations can only be between the participants' single results."""
-    if used.sum() > len(R) or V0 is not None:
-        raise InputError(
-            "Correlations apply to u_systematic, which the table does not have. They can apply "
-            "to u only where every participant has one row. Split u into u_random and u_systematic."
+    @cached_property
+    def A(self) -> Array:
+        """The participants' block of A."""
+        any_row = np.zeros(len(self.design.participants), dtype=np.intp)
+        any_row[self.design.participant] = np.arange(self.design.rows)
+        return self._covariance([(s, s.u[..., any_row]) for s in self.sources if s.in_A])
+
+    @cached_property
+    def own_random(self) -> Array:
+        """The covariance that V0 gives the own means."""
+        return self._covariance(
+            [(s, _sums(self.share * s.u, s.group, s.groups)) for s in self.V0_sources]
         )
-    between_rows = np.eye(len(used))
-    between_rows[np.ix_(used, used)] = R[np.ix_(random.owner[used], random.owner[used])]
-    return Source("random", random.u, random.group, random.owner, random.dof, between_rows)
+
+    @cached_property
+    def C(self) -> Array:
+        """The covariance of the own means."""
+        return np.asarray(self.own_random + self.A)
+
+    def _covariance(self, terms: list[tuple[Source, Array]]) -> Array:
+        """Each term is a source, with the u that each of its groups gives its owner's mean."""
+        count = len(self.design.participants)
+        total, everyone = np.zeros((*self.sources[0].u.shape[:-1], count, count)), np.arange(count)
+        for source, u in terms:
+            if source.correlation is None:
+                total[..., everyone, everyone] += _sums(u**2, source.owner, count)
+            else:
+                between_groups = u[..., :, None] * u[..., None, :] * source.correlation
+                total += _sums(_sums(between_groups, source.owner, count).mT, source.owner, count)
+        return total
 
 
-def _systematic(
-    u: Vector, dof: Vector, design: Design, used: Mask, R: Matrix | None, settings: Settings
-) -> tuple[list[Source], list[str]]:
-    """Split the stated systematic uncertainty into φ and whatever is not of the form Xφ."""
-    who, count = design.participant, len(design.participants)
-    smallest = _least(u[used], who[used], count)
-    above = u > smallest[who] * (1 + _SAME)
-    varies = np.bincount(who[above & used], minlength=count) > 0
-    phi_dof = _least(dof[used & ~above], who[used & ~above], count)
-    everyone = np.arange(count)
-    varying = listing(np.array(design.participants, dtype=object)[varies])
-    quantity = "The relative u_systematic" if settings.relative else "u_systematic"
-
-    if settings.varying_systematic == "fully-correlated" and varies.any():
-        moved = varies
-        if R is not None:
-            # Theorem 1 needs φ independent of ε, so correlated participants move together.
-            cluster = connected_components(R != 0, directed=False)[1]
-            moved = np.isin(cluster, cluster[varies])
-        in_V0 = Source("systematic", u * moved[who], who, everyone, phi_dof, R)
-        phi = Source("systematic", (smallest * ~moved)[who], who, everyone, phi_dof, R, in_A=True)
-        note = f"{quantity} varies between the rows of {varying}, and is fully correlated."
-        return [in_V0, phi], [note, FULLY_CORRELATED_WARNING]
-
-    rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
-    # Conversions of unit leave equal stated values unequal in their last digits.
-    mantissa, exponent = np.frexp(u)
-    same_statement = _groups(who, design.artefact, exponent, mantissa.round(10))
-    specific = _shared("specific", rest, same_statement, who, dof)
-    phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
-    note = (
-        f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
-        'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'
-    )
-    return [specific, phi], [note] if varies.any() else []
+def _sums(values: Array, codes: Codes, count: int) -> Array:
+    """Add up the entries of the last axis that have the same code."""
+    if values.ndim == 1:
+        return np.bincount(codes, values, count)
+    sums: Array = values.reshape(-1, len(codes)) @ indicator(codes, count)
+    return sums.reshape(*values.shape[:-1], count)

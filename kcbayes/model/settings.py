@@ -12,7 +12,9 @@ from kcbayes.arrays import Matrix, correlation_of
 from kcbayes.errors import InputError, check_choice, check_number, suggestion
 from kcbayes.model.correlations import Pairs, as_pairs
 from kcbayes.model.labels import as_label, as_names
-from kcbayes.model.spread import TAU_ESTIMATORS
+
+RULES = ("inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated")
+TAU_ESTIMATORS = ("dersimonian-laird", "mandel-paule", "reml")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """One source of error. Every analysis in the package works from a list of them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -44,7 +43,7 @@ class Source:
     @property
     def is_diagonal(self) -> bool:
         """Whether every row's error is independent of all others."""
-        return self.groups == len(self.u) and self.correlation is None
+        return self.groups == len(self.group) and self.correlation is None
 
     @property
     def group_u(self) -> Vector:
@@ -103,21 +102,3 @@ class Source:
     def scaled(self, factors: Vector) -> Self:
         """Return the source with each participant's uncertainties multiplied by its factor."""
         return replace(self, u=self.u * factors[self.owner[self.group]])
-
-
-def dark_source(tau: float, participant: Codes, count: int) -> Source:
-    """Return an unexplained spread τ between participants as a source."""
-    u = np.full(len(participant), tau)
-    return Source("dark", u, participant, np.arange(count), np.full(count, np.inf), in_A=True)
-
-
-def systematic_covariance(sources: Iterable[Source], participants: int) -> Matrix:
-    """Return the participants' block of A."""
-    A = np.zeros((participants, participants))
-    for source in sources:
-        if source.in_A:
-            u = source.group_u
-            A += (
-                np.diag(u**2) if source.correlation is None else np.outer(u, u) * source.correlation
-            )
-    return A

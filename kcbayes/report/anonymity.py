@@ -14,7 +14,7 @@ from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import participant_key
 from kcbayes.model.table import COLUMNS, Origin
-from kcbayes.report.machine import as_csv
+from kcbayes.report.csv_json import as_csv
 
 _KEY_HEADER = ["code", "participant"]
 _TELLING_LENGTH = 3
@@ -111,7 +111,10 @@ class Codes:
             "The participants are coded and the rows reordered. Unused columns, and notes on the "
             "file that could tell who is who, are left out."
         )
-        return Comparison(table, settings, Origin(notes=tuple(notes)))
+        selection = c.selection and c.selection._replace(
+            excluded=[*map(self.of, c.selection.excluded)]
+        )
+        return Comparison(table, settings, Origin(notes=tuple(notes)), selection)
 
 
 def _read_key(path: Path) -> dict[str, tuple[str, str]]:

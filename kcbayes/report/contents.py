@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import listing
-from kcbayes.gls.fitting import fit
 from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitting import fit
 from kcbayes.report import fit_tables
 from kcbayes.report.method_text import describe_method, describe_size, input_table
 from kcbayes.report.plots import results, studies
@@ -19,7 +19,7 @@ from kcbayes.report.plots import validation as checks
 from kcbayes.report.rounding import with_uncertainty
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Table, labels, measured, plain
-from kcbayes.sensitivity.usual import usual_studies
+from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.validating import validate
 
 _VALUES_IN_A_SENTENCE = 4

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.gls.results import K_EXPANDED
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.results.labelling import K_EXPANDED
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from kcbayes.errors import InputError
-from kcbayes.gls.analysis import require_comparison
-from kcbayes.io.files import PathLike, check_output, write_bytes
-from kcbayes.model.comparison import Comparison
+from kcbayes.files import PathLike, check_output, write_bytes
+from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
 from kcbayes.report.contents import Evaluation, evaluate, sections, summary

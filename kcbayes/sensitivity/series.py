@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.errors import InputError, listing
-from kcbayes.gls.results import Variable, as_variables
-from kcbayes.gls.stacking import stack
 from kcbayes.limits import require_memory
+from kcbayes.results.labelling import Variable, as_variables
+from kcbayes.results.stacking import stack
 
 
 def series(

@@ -1,6 +1,7 @@
 """Sweeps of the size of one error source, and of one correlation."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import xarray as xr
 
 from kcbayes.arrays import Vector
 from kcbayes.errors import InputError, check_choice, check_number, listing
-from kcbayes.gls.analysis import Analysis
-from kcbayes.gls.fitting import labelled_fit
-from kcbayes.gls.results import as_variables, provenance
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.source import SOURCE_NAMES, Source
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import labelled_fit
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.labelling import as_variables, provenance
 from kcbayes.sensitivity.series import on_flips, series, shift_in_u
 
 WEIGHT_MODES = ("held", "rederived")
@@ -34,8 +36,8 @@ def sweep(
         participants: whose uncertainties change; by default everyone's.
         weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule.
     """
-    stated = Analysis(comparison)
-    held = held_weights(stated, weights)
+    stated = Fitted.of(comparison)
+    protocol = in_weight_mode(stated, weights)
     points = _points("factors", factors, at_least=0)
     names = None
     if participants is not None:
@@ -45,8 +47,8 @@ def sweep(
 
     def refit(factor: float) -> xr.Dataset:
         sources = scaled_sources(comparison, component, np.where(chosen, factor, 1.0))
-        tau = factor * stated.tau if component == "dark" else None
-        return labelled_fit(Analysis(comparison, sources=sources, weights=held, tau=tau))
+        dark = factor * stated.tau if component == "dark" else protocol.dark
+        return labelled_fit(Fitted.of(comparison, replace(protocol, dark=dark), sources))
 
     notes = []
     if component == "systematic" and any(s.name == "specific" for s in comparison.sources):
@@ -63,13 +65,14 @@ def sweep_correlation(
     weights: str = "held",
 ) -> xr.Dataset:
     """Return the fit along ``r``, the correlation between two participants' systematic errors."""
-    stated = Analysis(comparison)
-    held = held_weights(stated, weights)
+    stated = Fitted.of(comparison)
+    protocol = in_weight_mode(stated, weights)
     points = _points("values", values, at_least=-1, at_most=1)
     names = find_participants(as_names(pair), comparison.participants, "pair")
     if len(set(names)) != 2:
         raise InputError("pair: name two different participants.")
-    if "u_systematic" in comparison.listed_table or stated.A_stated.any():
+    has_phi = stated.reduction.errors.A.any()
+    if "u_systematic" in comparison.listed_table or has_phi:
         for name in names:
             _check_present(stated, "systematic", np.array(comparison.participants) == name)
     others = [
@@ -80,16 +83,19 @@ def sweep_correlation(
 
     def refit(r: float) -> xr.Dataset:
         changed = comparison.replace(correlations=[*others, (*names, r)])
-        return labelled_fit(Analysis(changed, weights=held))
+        return labelled_fit(Fitted.of(changed, protocol))
 
-    if not stated.A_stated.any() and stated.design.rows > len(comparison.participants):
+    if not has_phi and comparison.design.rows > len(comparison.participants):
         comparison.replace(correlations=[(*names, 0.5)])  # raises: there is nothing to correlate
     options = {"pair": names, "values": points, "weights": weights}
     return _result(stated, "correlation sweep", "r", points, refit, options, [])
 
 
-def held_weights(analysis: Analysis, mode: str) -> Vector | None:
-    return analysis.weights if check_choice("weights", mode, WEIGHT_MODES) == "held" else None
+def in_weight_mode(stated: Fitted, mode: str) -> Protocol:
+    """Return the comparison's protocol, with its weights ``"held"`` or ``"rederived"``."""
+    protocol = Protocol.of(stated.comparison)
+    held = check_choice("weights", mode, WEIGHT_MODES) == "held"
+    return replace(protocol, weights=stated.gls.weights) if held else protocol
 
 
 def scaled_sources(comparison: Comparison, component: str, factors: Vector) -> list[Source]:
@@ -112,16 +118,18 @@ def _points(option: str, values: Any, **bounds: float) -> list[float]:
     return points
 
 
-def _check_present(stated: Analysis, component: str, chosen: Any) -> None:
-    mine = chosen[stated.design.participant]
-    present = list(dict.fromkeys(source.name for source in stated.sources if source.u[mine].any()))
+def _check_present(stated: Fitted, component: str, chosen: Any) -> None:
+    errors = stated.gls.errors
+    mine = chosen[errors.design.participant]
+    present = list(dict.fromkeys(source.name for source in errors.sources if source.u[mine].any()))
     if not present:
         raise InputError("participants: name at least one.")
     if component == "dark" and not chosen.all():
         raise InputError("τ is one spread for everyone, so it cannot be swept for some alone.")
     if component != "all" and component not in present:
-        whose = listing(np.array(stated.design.participants, dtype=object)[chosen])
-        where = "in this comparison" if chosen.all() else f"for {whose}"
+        where = (
+            "in this comparison" if chosen.all() else f"for {listing(errors.design.names(chosen))}"
+        )
         raise InputError(
             f"There is no {component} uncertainty {where}, so "
             f"a sweep would be flat and only look robust. The sources are {listing(present)}."
@@ -129,7 +137,7 @@ def _check_present(stated: Analysis, component: str, chosen: Any) -> None:
 
 
 def _result(
-    stated: Analysis,
+    stated: Fitted,
     kind: str,
     dim: str,
     points: list[float],

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, diagonal
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
-from kcbayes.montecarlo.experiment import Experiment
 from kcbayes.montecarlo.tallies import PROBABILITY, Moments
+from kcbayes.validation.block_sums import Sums
+from kcbayes.validation.experiment import Experiment
 from kcbayes.validation.significance import (
     ROUNDING,
     Check,
@@ -17,28 +18,27 @@ from kcbayes.validation.significance import (
     scores,
     yardstick,
 )
-from kcbayes.validation.trial import Sums
 
 DATA_SETS = 1000
 _AGREEMENT = 1e-6
 
 
 def unchanged(
-    analysis: Analysis, experiment: Experiment, with_A: Estimator, rng: np.random.Generator
+    gls: Constrained, experiment: Experiment, with_A: Estimator, rng: np.random.Generator
 ) -> tuple[Check, Moments]:
     """Theorem 1: the estimator that whitens V0 + XAX′ gives what the one with V0 alone gives.
 
     Also return the moments of the simulated errors, which show their scale.
     """
-    design, u = analysis.design, yardstick(analysis.solution.covariance)
+    design, u = gls.errors.design, yardstick(gls.solution.covariance)
+    dof = len(gls.y) - len(gls.z)
 
     def gap(Y: Matrix, without_A: Matrix) -> float:
-        chi2 = (analysis.whiten(Y - design.X @ without_A) ** 2).sum(axis=0)
-        birge = np.sqrt(chi2 / analysis.dof_fit) if analysis.dof_fit else 0.0
+        chi2 = (gls.whiten(Y - design.X @ without_A) ** 2).sum(axis=0)
+        birge = np.sqrt(chi2 / dof) if dof else 0.0
         return float((np.abs(with_A(Y) - without_A) / u[:, None] / np.maximum(birge, 1)).max())
 
-    observed = design.y - analysis.reduction.centre[design.artefact]
-    gaps, errors = [gap(observed[:, None], analysis.deviation[:, None])], []
+    gaps, errors = [gap(gls.y[:, None], gls.deviation[:, None])], []
     for _, _, Y in experiment.maker.batches(rng, DATA_SETS):
         estimates = experiment.estimator(Y)
         gaps.append(gap(Y, estimates))
@@ -53,12 +53,12 @@ def unbiased(covariance: Matrix, moments: Moments, heavy_tailed: bool) -> Check:
     return largest_score(moments.mean / error, moments.count, heavy_tailed)
 
 
-def inflation_scores(analysis: Analysis, sums: Sums, cumulant: Matrix) -> Matrix:
+def inflation_scores(gls: Constrained, sums: Sums, cumulant: Matrix) -> Matrix:
     """Score cov(e + s) − cov(e) against FAF′, where e is due to ε and s to φ.
 
     The sampled difference is cov(s, s) + cov(e, s) + cov(s, e): three uncorrelated terms.
     """
-    solution, draws = analysis.solution, sums.with_phi.count
+    solution, draws = gls.solution, sums.with_phi.count
     E, S = solution.covariance_random, solution.covariance_systematic
     crossed = np.outer(diagonal(E), diagonal(S))
     variance = (product_variance(S) + crossed + crossed.T + 2 * E * S) / (draws - 1)

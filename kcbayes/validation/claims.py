@@ -4,18 +4,19 @@ import numpy as np
 
 from kcbayes.arrays import Array, ratio
 from kcbayes.errors import listing
-from kcbayes.gls.analysis import Analysis
-from kcbayes.gls.findings import LEVEL, birge_ratio, chi2_findings, rescaled_consistency
-from kcbayes.gls.fitting import chi2_test
-from kcbayes.gls.results import K_EXPANDED, Variable
-from kcbayes.validation.trial import Sums
+from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.findings import chi2_findings
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import chi2_tests
+from kcbayes.results.labelling import K_EXPANDED, Variable
+from kcbayes.validation.block_sums import Sums
 
 
-def claims(analysis: Analysis, sums: Sums) -> tuple[dict[str, Variable], str]:
+def claims(fitted: Fitted, sums: Sums) -> tuple[dict[str, Variable], str]:
     """Return the p-values under "every Δ is equal", and what they say."""
-    c, draws = analysis.comparison, sums.with_phi.count
-    score = ratio(analysis.deviation, analysis.u)[analysis.design.delta]
-    chi2, dof = analysis.consistency(analysis.A_stated), int(c.included.sum()) - 1
+    c, draws = fitted.comparison, sums.with_phi.count
+    score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
+    residuals, test = fitted.residual_test(), fitted.consistency_test()
 
     def p(count: Array, defined: Array | bool) -> Array:
         # The observed data are one more draw under the null, so no p-value is 0.
@@ -26,34 +27,28 @@ def claims(analysis: Analysis, sums: Sums) -> tuple[dict[str, Variable], str]:
         "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest DoE / u"),
         "discrepant": Variable("participant", adjusted < LEVEL, "p_doe_adjusted is below 0.05"),
-        **chi2_test(
-            "fit", "of the residuals against V0", analysis.reduction.chi2, analysis.dof_fit
-        ),
-        **chi2_test("consistency", "for equal Δ", chi2, dof),
+        **chi2_tests(fitted, test),
         "p_fit_sampled": Variable(
-            (), p(sums.beyond_chi2[0], analysis.dof_fit > 0), "simulated p-value of chi2_fit"
+            (), p(sums.beyond_chi2[0], residuals.dof > 0), "simulated p-value of chi2_fit"
         ),
         "p_consistency_sampled": Variable(
             (),
-            p(sums.beyond_chi2[1], dof > 0 and not np.isnan(chi2)),
+            p(sums.beyond_chi2[1], not np.isnan(test.p)),
             "simulated p-value of chi2_consistency",
         ),
-        "birge_ratio": Variable((), birge_ratio(analysis), "Birge ratio of the residuals"),
-        **chi2_test(
-            "consistency_rescaled",
-            "for equal Δ, with V0 rescaled by the Birge ratio",
-            rescaled_consistency(analysis),
-            dof,
+        "birge_ratio": Variable((), residuals.birge_ratio, "Birge ratio of the residuals"),
+        **fitted.rescaled_test().variables(
+            "consistency_rescaled", "for equal Δ, with V0 rescaled by the Birge ratio"
         ),
     }
     discrepant = adjusted < LEVEL
-    sentences = _on_participants(analysis, score, discrepant, draws)
-    sentences += chi2_findings(analysis, chi2, bool((discrepant & c.included).any()))
+    sentences = _on_participants(fitted, score, discrepant, draws)
+    sentences += chi2_findings(fitted, test, bool((discrepant & c.included).any()))
     return variables, " ".join(sentences)
 
 
-def _on_participants(analysis: Analysis, score: Array, discrepant: Array, draws: int) -> list[str]:
-    c, tested = analysis.comparison, int((~np.isnan(score)).sum())
+def _on_participants(fitted: Fitted, score: Array, discrepant: Array, draws: int) -> list[str]:
+    c, tested = fitted.comparison, int((~np.isnan(score)).sum())
 
     def named(chosen: Array) -> str:
         order = sorted(np.flatnonzero(chosen), key=lambda i: -abs(score[i]))
@@ -65,8 +60,8 @@ def _on_participants(analysis: Analysis, score: Array, discrepant: Array, draws:
     if (draws + 1) * LEVEL <= 1:
         return [f"{draws} draws are too few to tell whether any participant is discrepant."]
     allowance = f"allowing for the {tested} participants tested" if tested > 1 else "tested alone"
-    if analysis.tau:
-        allowance += f" and for τ = {analysis.tau:.3g}"
+    if fitted.tau:
+        allowance += f" and for τ = {fitted.tau:.3g}"
     if discrepant.any():
         verb = "is" if discrepant.sum() == 1 else "are"
         sentences = [f"{named(discrepant)} {verb} discrepant at the 5 % level, {allowance}."]

@@ -9,10 +9,10 @@ import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
 from kcbayes.errors import InputError, listing, raise_faults, suggestion
-from kcbayes.gls.analysis import Analysis
-from kcbayes.gls.results import Scale, Units, Variable, text_array
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.results.labelling import Scale, Units, Variable, text_array
 from kcbayes.validation.mistakes import mistaken_uncertainties
 from kcbayes.validation.significance import Check, yardstick
 
@@ -150,14 +150,12 @@ def _last_digits(cells: pd.Series, numbers: list[Decimal], usual: Vector) -> Vec
     return np.where(plain, shown, np.minimum(coarsest, np.maximum(usual, floor)))
 
 
-def check_reported(
-    reported: Reported, analysis: Analysis
-) -> tuple[Check, dict[str, Variable], str]:
+def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str, Variable], str]:
     """Return the check, the variables along ``parameter``, and what was found, in words."""
-    c, rows = analysis.comparison, reported.parameter
-    scale = Scale(c, analysis.solution.estimate)
-    estimate = scale.values(analysis.solution.estimate)[rows]
-    floor = _FULL_PRECISION * (yardstick(analysis.solution.covariance) * scale.slope)[rows]
+    c, gls, rows = fitted.comparison, fitted.gls, reported.parameter
+    scale = Scale(c, gls.estimate)
+    estimate = scale.values(gls.estimate)[rows]
+    floor = _FULL_PRECISION * (yardstick(gls.solution.covariance) * scale.slope)[rows]
 
     def off(typed: Vector, unit: Vector, right: Vector) -> Vector:
         allowed = unit + floor + 1e-15 * np.abs(right)
@@ -167,14 +165,14 @@ def check_reported(
         return off(reported.u, reported.u_unit, (u * scale.slope)[rows])
 
     estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
-    wrong_u, wrong_estimate = u_off(analysis.u) > 1, estimate_off > 1
+    wrong_u, wrong_estimate = u_off(gls.u) > 1, estimate_off > 1
     mistake = np.full(len(rows), "", dtype=object)
     if wrong_u.any():
-        candidates = [(name, u_off(u) <= 1) for name, u in mistaken_uncertainties(analysis)]
+        candidates = [(name, u_off(u) <= 1) for name, u in mistaken_uncertainties(fitted)]
         _attribute(mistake, wrong_u, candidates)
 
     def by_parameter(values: Array, fill: Any) -> Array:
-        spread = np.full(analysis.design.size, fill, dtype=values.dtype)
+        spread = np.full(c.design.size, fill, dtype=values.dtype)
         spread[rows] = values
         return spread
 
@@ -193,8 +191,8 @@ def check_reported(
             "parameter", text_array(by_parameter(mistake, "")), "mistake that gives the reported u"
         ),
     }
-    names = text_array(analysis.design.parameters)[rows]
-    check = Check(float(np.maximum(estimate_off, u_off(analysis.u)).max()), 1.0)
+    names = text_array(c.design.parameters)[rows]
+    check = Check(float(np.maximum(estimate_off, u_off(gls.u)).max()), 1.0)
     return check, variables, _in_words(names, wrong_estimate, wrong_u, mistake)
 
 

@@ -11,12 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.arrays import ratio, standard_deviation
-from kcbayes.bayes.compat import is_posterior
 from kcbayes.errors import InputError, check_count
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
-from kcbayes.gls.fitting import labelled_fit, notes_on
-from kcbayes.gls.results import (
+from kcbayes.io.meaning.side_tables import read_reported
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
+from kcbayes.montecarlo.tallies import TAILS, Bins
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import labelled_fit, notes_on
+from kcbayes.results.labelling import (
     PARAMETER_PAIR,
     Scale,
     Units,
@@ -25,20 +29,17 @@ from kcbayes.gls.results import (
     provenance,
     text_array,
 )
-from kcbayes.io.side_tables import read_reported
-from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.experiment import Experiment
-from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
-from kcbayes.montecarlo.simulation import kept_draws, room_for_draws
-from kcbayes.montecarlo.tallies import TAILS, Bins
+from kcbayes.results.posteriors import is_posterior
 from kcbayes.validation import checks, verdict
-from kcbayes.validation.adaptive import Settling
-from kcbayes.validation.agreement import posterior_check, z_variable
-from kcbayes.validation.campaign import Campaign, run_campaign
+from kcbayes.validation.block_sums import BlockSummer, Sums
 from kcbayes.validation.claims import claims
+from kcbayes.validation.compare_covariance import posterior_check, z_variable
+from kcbayes.validation.drawing import Totals, draw_blocks
+from kcbayes.validation.experiment import Experiment
+from kcbayes.validation.jcgm101 import Settling
 from kcbayes.validation.reported import check_reported, parse_reported
 from kcbayes.validation.significance import Check, covariance_scores, largest_score
-from kcbayes.validation.trial import Sums, Trial
+from kcbayes.validation.simulation import kept_draws, room_for_draws
 
 
 @one_blas_thread()
@@ -76,21 +77,22 @@ def validate(
         raise InputError("digits: give 1 or 2. An uncertainty has no more that mean anything.")
     if posterior is not None and not (is_posterior(posterior) and "converged" in posterior.attrs):
         raise InputError("posterior: give a result of sample_posterior.")
-    analysis = Analysis(comparison)
+    fitted = Fitted.of(comparison)
+    gls = fitted.gls
     if isinstance(reported, str | os.PathLike):
         reported = read_reported(reported, unit=comparison.unit)
     notes = [] if reported is None else list(getattr(reported, "attrs", {}).get("notes", []))
     table = None if reported is None else parse_reported(reported, comparison)
-    kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, analysis)
+    kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, len(gls.u))
 
-    experiment = Experiment(analysis, truth, distribution)
-    with_A = Estimator(analysis, analysis.sources)
-    unchanged, pilot = checks.unchanged(analysis, experiment, with_A, generator(seed, 1))
+    experiment = Experiment(fitted, truth, distribution)
+    with_A = Estimator(gls, gls.errors.sources)
+    unchanged, pilot = checks.unchanged(gls, experiment, with_A, generator(seed, 1))
     bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
-    scale = Scale(comparison, analysis.solution.estimate)
-    settling = None if digits is None else Settling(analysis.u, scale.slope, int(digits), bins)
-    campaign = run_campaign(
-        Trial(analysis, experiment, bins, keep_draws),
+    scale = Scale(comparison, gls.estimate)
+    settling = None if digits is None else Settling(gls.u, scale.slope, int(digits), bins)
+    totals = draw_blocks(
+        BlockSummer(fitted, experiment, bins, keep_draws),
         Runner(seed, workers, executor, progress),
         experiment.block,
         draws,
@@ -98,12 +100,12 @@ def validate(
         settling=settling,
         max_draws=max_draws,
     )
-    sums, used = campaign.sums, campaign.sums.with_phi.count
+    sums, used = totals.sums, totals.sums.with_phi.count
 
-    results, errors = _moment_checks(analysis, experiment, sums)
+    results, errors = _moment_checks(gls, experiment, sums)
     results = {"unchanged": unchanged, **results}
-    variables = {**_sampled(analysis, campaign, bins), **errors}
-    on_claims, findings = claims(analysis, sums)
+    variables = {**_sampled(fitted, totals, bins), **errors}
+    on_claims, findings = claims(fitted, sums)
     variables |= on_claims
     further = []
     if settling is not None and digits is not None:
@@ -113,22 +115,22 @@ def validate(
         )
         further.append(verdict.on_the_intervals(results["interval"], int(digits), used))
     if table is not None:
-        results["reported"], on_table, in_words = check_reported(table, analysis)
+        results["reported"], on_table, in_words = check_reported(table, fitted)
         variables |= on_table
         further.append(in_words)
     if posterior is not None:
         check, converged = (
-            posterior_check(labelled_fit(analysis), posterior),
+            posterior_check(labelled_fit(fitted), posterior),
             posterior.attrs["converged"],
         )
         results["posterior"] = check if converged else Check(np.nan, check.threshold)
         further.append(verdict.on_the_posterior(check, converged))
     if keep_draws:
-        variables |= kept_draws(kept[:used], analysis)
+        variables |= kept_draws(kept[:used], fitted)
 
     normal = all(source.distribution == "normal" for source in experiment.maker.sources)
     coverage = variables["coverage"].values
-    outcome = verdict.on_the_formulas(analysis, results, used, sums.with_phi.sd, coverage, normal)
+    outcome = verdict.on_the_formulas(gls, results, used, sums.with_phi.sd, coverage, normal)
     options = {
         "draws": draws,
         "seed": seed,
@@ -140,36 +142,34 @@ def validate(
     }
     text = "\n".join([findings, outcome, *further])
     attrs = provenance(
-        comparison, "validation", options, notes + experiment.notes + notes_on(analysis), text
+        comparison, "validation", options, notes + experiment.notes + notes_on(fitted), text
     )
     return labelled(
         comparison,
         _outcomes(results) | variables,
         attrs | {"draws": used},
         check=text_array(results),
-        draws_so_far=list(campaign.history),
+        draws_so_far=list(totals.history),
     )
 
 
 def _moment_checks(
-    analysis: Analysis, experiment: Experiment, sums: Sums
+    gls: Constrained, experiment: Experiment, sums: Sums
 ) -> tuple[dict[str, Check], dict[str, Variable]]:
-    analytic, moments = analysis.solution.covariance, sums.with_phi
+    analytic, moments = gls.solution.covariance, sums.with_phi
     draws, heavy = moments.count, experiment.is_heavy_tailed
     cumulant = experiment.fourth_cumulant()
     z = covariance_scores(analytic, moments.covariance, cumulant, draws)
-    inflation = checks.inflation_scores(analysis, sums, experiment.fourth_cumulant(of_A_alone=True))
+    inflation = checks.inflation_scores(gls, sums, experiment.fourth_cumulant(of_A_alone=True))
     results = {
         "unbiased": checks.unbiased(analytic, moments, heavy),
         "covariance": largest_score(z, draws, heavy),
         "inflation": largest_score(inflation, draws, heavy),
-        "coverage": checks.coverage(sums.covered, draws, analysis.u),
+        "coverage": checks.coverage(sums.covered, draws, gls.u),
     }
-    error = (
-        standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), analysis.u**4) / draws) / 2
-    )
+    error = standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), gls.u**4) / draws) / 2
     return results, {
-        "z": z_variable(z, analysis.u, results["covariance"]),
+        "z": z_variable(z, gls.u, results["covariance"]),
         "u_ratio_error": Variable("parameter", error, "Monte Carlo standard error of u_ratio"),
     }
 
@@ -185,11 +185,11 @@ def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
     }
 
 
-def _sampled(analysis: Analysis, campaign: Campaign, bins: Bins) -> dict[str, Variable]:
+def _sampled(fitted: Fitted, totals: Totals, bins: Bins) -> dict[str, Variable]:
     """Return the analytic and the sampled results side by side."""
-    c, solution, sums = analysis.comparison, analysis.solution, campaign.sums
+    c, gls, solution, sums = fitted.comparison, fitted.gls, fitted.gls.solution, totals.sums
     scale, units, moments = Scale(c, solution.estimate), Units(c), sums.with_phi
-    varies = analysis.u > 0
+    varies = gls.u > 0
     symmetric = bins.quantiles(sums.histogram, TAILS).T
     shortest = bins.shortest(sums.histogram).T
     places = {
@@ -209,14 +209,12 @@ def _sampled(analysis: Analysis, campaign: Campaign, bins: Bins) -> dict[str, Va
             "sampled covariance with φ, less that without",
         ),
     }
-    history = np.array(list(campaign.history.values())) * scale.slope
+    history = np.array(list(totals.history.values())) * scale.slope
     coverage = np.where(varies, sums.covered / moments.count, np.nan)
     return {
-        "u_analytic": Variable(
-            "parameter", analysis.u * scale.slope, "analytic u", units.parameter
-        ),
+        "u_analytic": Variable("parameter", gls.u * scale.slope, "analytic u", units.parameter),
         "u_sampled": Variable("parameter", history[-1], "sampled u", units.parameter),
-        "u_ratio": Variable("parameter", ratio(moments.sd, analysis.u), "sampled over analytic u"),
+        "u_ratio": Variable("parameter", ratio(moments.sd, gls.u), "sampled over analytic u"),
         "coverage": Variable("parameter", coverage, "share of draws that ±1.96 u covers"),
         **{
             name: Variable(

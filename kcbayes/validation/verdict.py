@@ -6,14 +6,14 @@ import numpy as np
 
 from kcbayes.arrays import Vector, ratio
 from kcbayes.errors import listing
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.constrained import Constrained
 from kcbayes.validation.significance import Check
 
 _FORMULAS = ("unchanged", "unbiased", "covariance", "inflation", "coverage")
 
 
 def on_the_formulas(
-    analysis: Analysis,
+    gls: Constrained,
     checks: Mapping[str, Check],
     draws: int,
     u_sampled: Vector,
@@ -27,7 +27,7 @@ def on_the_formulas(
         if failed
         else f"The validation passed on {draws:,} simulated comparisons."
     ]
-    parameters = analysis.design.parameters
+    parameters = gls.errors.design.parameters
     if not set(failed) & set(_FORMULAS):
         resolution = checks["covariance"].threshold / np.sqrt(2 * (draws - 1))
         sentences.append(
@@ -36,7 +36,7 @@ def on_the_formulas(
             if resolution < 0.5
             else "That says little: so few draws resolve almost nothing."
         )
-    if not analysis.A.any():
+    if not gls.errors.A.any():
         sentences.append(
             "No error is common to a participant (A is 0), so there was no inflation to test."
         )
@@ -52,7 +52,7 @@ def on_the_formulas(
     if not checks["unbiased"].passed:
         sentences.append("The sampled means differ from the true values.")
     if not checks["covariance"].passed:
-        ratios = ratio(u_sampled, analysis.u)
+        ratios = ratio(u_sampled, gls.u)
         worst = int(np.nan_to_num(np.abs(ratios - 1)).argmax())
         sentences.append(
             "The sampled covariance is not the analytic one; the uncertainties differ most for "

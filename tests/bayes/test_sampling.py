@@ -5,7 +5,8 @@ import xarray as xr
 from scipy import integrate, stats
 
 import kcbayes as kc
-from kcbayes.bayes import compat
+from kcbayes.bayes.diagnostics import effective_size
+from kcbayes.results import posteriors
 from tests.cases import EXAMPLES, case, frame, notes, single
 from tests.oracle import Oracle
 
@@ -22,7 +23,7 @@ def sound(c, **options):
 def assert_mean(draws, expected):
     """Five Monte Carlo standard errors allow for the many elements compared."""
     draws = np.asarray(draws).reshape(*draws.shape[:2], -1)
-    error = draws.std((0, 1)) / np.sqrt(compat.effective_size(draws))
+    error = draws.std((0, 1)) / np.sqrt(effective_size(draws))
     assert (np.abs(draws.mean((0, 1)) - np.ravel(expected)) < 5 * error).all()
 
 
@@ -59,9 +60,9 @@ def test_the_papers_model_confirms_gls(name, tmp_path):
     kc.save(post, tmp_path / "post.nc")
     loaded = kc.load(tmp_path / "post.nc")
     assert (type(loaded), loaded.attrs) == (type(post), post.attrs)
-    assert list(compat.groups(loaded)) == list(compat.groups(post))
-    for group, dataset in compat.groups(post).items():
-        xr.testing.assert_identical(compat.group(loaded, group), dataset)
+    assert list(posteriors.groups(loaded)) == list(posteriors.groups(post))
+    for group, dataset in posteriors.groups(post).items():
+        xr.testing.assert_identical(posteriors.group(loaded, group), dataset)
 
 
 def test_the_sampler_follows_the_measurements_even_if_the_preconditioner_is_wrong(monkeypatch):

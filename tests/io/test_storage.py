@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
-from kcbayes.bayes import compat
+from kcbayes.results import posteriors
 from tests.cases import DATA, FILES, case, comparison
 
 VERSION_1 = DATA / "format-1"
@@ -118,7 +118,7 @@ def test_files_that_are_not_ours_to_read(tmp_path, write):
 def test_version_1_files_open_whole(path):
     """These files were written by the first release, from files/one.csv. Never write them again."""
     result = kc.load(path)
-    stored = compat.group(result, "posterior") if path.stem == "posterior" else result
+    stored = posteriors.group(result, "posterior") if path.stem == "posterior" else result
     with xr.open_dataset(path, group="posterior" if path.stem == "posterior" else None) as plain:
         for name, variable in plain.items():
             np.testing.assert_array_equal(stored[name], variable)

@@ -6,9 +6,10 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.gls.analysis import Analysis
+from kcbayes.gls.normal_equations import NormalEquations
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import Protocol
 from kcbayes.sensitivity import uncertain_variances
-from kcbayes.sensitivity.refits import Refitter
 from tests.cases import case, comparison, frame, random_case, single
 
 DRAWS = 200_000
@@ -86,15 +87,14 @@ def of_random_case(**options):
 )
 def test_each_batched_refit_is_a_plain_one(make):
     c, rng = make(), np.random.default_rng(1)
-    stated = Analysis(c)
+    stated = Fitted.of(c)
     u = [s.u * rng.uniform(0.3, 2, (3, s.groups))[:, s.group] for s in c.sources]
-    y = c.design.y - stated.reduction.centre[c.design.artefact]
-    ((estimates, variances),) = Refitter(stated, None)(u, np.tile(y[:, None], (3, 1, 1)))
+    batch = NormalEquations(stated.reduction)(u, np.tile(stated.gls.y, (1, 3, 1)))
+    _, ((estimates,), (variances,)) = Protocol.of(c).apply(batch)
     for k in range(3):
-        plain = Analysis(c, sources=[replace(s, u=x[k]) for s, x in zip(c.sources, u, strict=True)])
-        assert (
-            np.abs((stated.origin + estimates[k] - plain.solution.estimate) / plain.u).max() < 1e-8
-        )
+        sources = [replace(s, u=x[k]) for s, x in zip(c.sources, u, strict=True)]
+        plain = Fitted.of(c, sources=sources).gls
+        assert np.abs((stated.gls.origin + estimates[k] - plain.estimate) / plain.u).max() < 1e-8
         np.testing.assert_allclose(variances[k], plain.u**2, rtol=1e-8)
 
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.gls.analysis import Analysis
 from kcbayes.gls.estimator import Estimator
 from kcbayes.model import design
-from kcbayes.montecarlo.experiment import Experiment
+from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation import checks, significance
+from kcbayes.validation.experiment import Experiment
 from tests.cases import case, comparison, notes, random_case, single
 
 
@@ -90,21 +90,21 @@ def test_more_random_error_fails_the_covariance_but_not_the_inflation():
 
 
 def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
-    analysis = Analysis(case("loops"))
-    faulty = Estimator(analysis, [s for s in analysis.sources if s.name != "round"])
+    fitted = Fitted.of(case("loops"))
+    faulty = Estimator(fitted.gls, [s for s in fitted.gls.errors.sources if s.name != "round"])
     check, _ = checks.unchanged(
-        analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1)
+        fitted.gls, Experiment(fitted, None, "normal"), faulty, np.random.default_rng(1)
     )
     assert not check.passed
 
 
 def test_unchanged_fails_for_a_systematic_error_that_is_not_of_the_form_X_phi():
-    analysis = Analysis(case("sir"))
-    random, phi = analysis.sources
+    fitted = Fitted.of(case("sir"))
+    random, phi = fitted.gls.errors.sources
     varying = replace(phi, u=phi.u * np.linspace(1, 1.01, len(phi.u)))
-    faulty = Estimator(analysis, [random, varying])
+    faulty = Estimator(fitted.gls, [random, varying])
     check, _ = checks.unchanged(
-        analysis, Experiment(analysis, None, "normal"), faulty, np.random.default_rng(1)
+        fitted.gls, Experiment(fitted, None, "normal"), faulty, np.random.default_rng(1)
     )
     assert not check.passed
 

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from kcbayes.arrays import Codes, Matrix, ratio
-from kcbayes.bayes import compat
 from kcbayes.bayes.sampling import summarise
-from kcbayes.gls.fitting import fit as fit_of
-from kcbayes.gls.results import K_EXPANDED
 from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitting import fit as fit_of
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
+from kcbayes.results import posteriors
+from kcbayes.results.labelling import K_EXPANDED
 
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
 
@@ -206,7 +206,7 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def posterior(result: Any, ax: Axes | None = None) -> Axes:
     """Draw the 95 % intervals of a sampled or exact posterior's DoE beside those of GLS."""
-    summary = summarise(result) if compat.is_posterior(result) else result
+    summary = summarise(result) if posteriors.is_posterior(result) else result
     summary = style.needs(summary, "doe_lower", "a posterior")
     fit = fit_of(style.comparison_of(summary))
     ax, y = style.named_rows(ax, summary["participant"])

@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.errors import InputError
-from kcbayes.gls.results import K_EXPANDED
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
 from kcbayes.report.study_tables import shown_artefact
+from kcbayes.results.labelling import K_EXPANDED
 
 
 def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: str | None) -> Axes:

@@ -1,0 +1,178 @@
+"""The solver for a batch: many data sets of one design, each with its own stated variances.
+
+It forms normal equations, which batch far better than the QR factorisation of ``Reduction``, and
+are accurate enough for counting draws. The constraint is applied afterwards, as b = F b0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from kcbayes.arrays import Array, Codes, Matrix, Operator, dense, diagonal
+from kcbayes.gls.reduction import Reduction, held_and_rest
+from kcbayes.limits import require_memory
+from kcbayes.model.design import indicator
+from kcbayes.model.error_model import ErrorModel
+from kcbayes.model.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Rows whose errors in V0 are correlated, and the columns of X that they touch."""
+
+    rows: Codes
+    columns: Codes
+    X: Matrix
+    correlations: list[Matrix]
+
+
+@dataclass(frozen=True, eq=False)
+class FreeBatch:
+    """The solutions b0 with one θ held fixed, by set of values and by draw.
+
+    Attributes:
+        rest: the places of the other θ and of the κ, whose estimates are ``others``.
+        effects_covariance: by draw alone, like ``others_variance`` and ``cross``, which is the
+            covariance of the effects with the others.
+    """
+
+    errors: ErrorModel
+    rest: Codes
+    effects: Array
+    others: Array
+    effects_covariance: Array
+    others_variance: Matrix
+    cross: Array
+
+    def constrained(self, weights: Array, tau: Array | float) -> tuple[Array, Array]:
+        """Return the estimates less the origin, and their variances, for Σw = 1."""
+        design, tau2 = self.errors.design, np.asarray(tau)[..., None] ** 2
+        delta, f, w = design.delta, design.null_vector, weights[..., None, :]
+        b0, variance, with_mean = np.zeros((3, *self.effects.shape[:-1], design.size))
+        b0[..., delta], b0[..., self.rest] = self.effects, self.others
+        variance[..., delta] = diagonal(self.effects_covariance) + tau2
+        variance[..., self.rest] = self.others_variance
+        with_mean[..., delta] = (w @ self.effects_covariance)[..., 0, :] + tau2 * weights
+        with_mean[..., self.rest] = (w @ self.cross)[..., 0, :]
+        mean = (weights * self.effects).sum(axis=-1, keepdims=True)
+        mean_variance = (weights * with_mean[..., delta]).sum(axis=-1, keepdims=True)
+        return b0 - f * mean, variance - 2 * f * with_mean + f**2 * mean_variance
+
+
+class NormalEquations:
+    """Holds what is the same in every draw, which it takes from the stated comparison's solver.
+
+    The unknowns are the participants' levels, then all θ but one and the κ. Each participant's
+    first row is taken from its others, so that a precise participant cancels exactly.
+    """
+
+    def __init__(self, stated: Reduction) -> None:
+        self.errors = errors = stated.errors
+        design, who = errors.design, errors.design.participant
+        count = len(design.participants)
+        self._stand_in = np.where(
+            errors.sources[0].u > 0, 0.0, -np.diag(stated.whiten.absorbed)[who]
+        )
+        self._rest = held_and_rest(errors)[1]
+        T = sparse.csr_array(design.X)[:, self._rest]
+        first = np.unique(who, return_index=True)[1]
+        self._first = dense(T[first])
+        X = sparse.csr_array(sparse.hstack([indicator(who, count), T - T[first[who]]]))
+        X.eliminate_zeros()
+
+        self._all_lone = design.rows == count
+        self._blocks = [] if self._all_lone else self._correlated_blocks(X)
+        in_block = np.concatenate([np.arange(0), *(block.rows for block in self._blocks)])
+        self._single = np.setdiff1d(np.arange(design.rows), in_block)
+        self._X_single = X[self._single]
+        self._products = _row_products(self._X_single)
+        self._levels_independent = all((b.columns < count).sum() == 1 for b in self._blocks)
+        largest = max((len(block.rows) for block in self._blocks), default=0)
+        self.numbers_a_draw = 3 * design.size**2 + 6 * design.rows + 3 * largest**2
+        require_memory(4 * self.numbers_a_draw, "One refit", "Split the largest round.")
+
+    def _correlated_blocks(self, X: Operator) -> list[_Block]:
+        V0 = self.errors.V0_sources
+        touched = abs(sparse.hstack([source.factor for source in V0], format="csr")).sign()
+        graph = sparse.block_array([[None, touched], [touched.T, None]])
+        label = connected_components(graph, directed=False)[1][: X.shape[0]]
+        order, blocks = np.argsort(label, kind="stable"), []
+        for rows in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
+            if len(rows) > 1:
+                require_memory(12 * len(rows) ** 2, "One refit", "Split the largest round.")
+                columns = np.unique(X[rows].indices)
+                between = [_row_correlation(source, rows) for source in V0]
+                blocks.append(_Block(rows, columns, dense(X[rows][:, columns]), between))
+        return blocks
+
+    def __call__(self, u: Sequence[Matrix], data: Array) -> FreeBatch:
+        """Solve a batch. Several sets of values can share each draw's uncertainties.
+
+        Args:
+            u: for each source, draws × rows of stated uncertainties.
+            data: sets × draws × rows, as deviations from the origin.
+        """
+        errors, count = self.errors.restated(u), len(self.errors.design.participants)
+        N, rhs = self._normal_equations(errors.V0_sources, data)
+        between, cross = N[:, :count, :count], N[:, :count, count:]
+        if self._levels_independent:
+            variance = 1 / diagonal(between)
+            M = variance[:, :, None] * np.eye(count)
+            slopes, levels = variance[:, :, None] * cross, variance[:, :, None] * rhs[:, :count]
+        else:
+            M = np.linalg.inv(between)
+            slopes, levels = M @ cross, M @ rhs[:, :count]
+        within = np.linalg.inv(N[:, count:, count:] - cross.mT @ slopes)
+        others = within @ (rhs[:, count:] - cross.mT @ levels)
+        slopes += self._first
+        effects = levels - slopes @ others
+        with_effects = -slopes @ within
+
+        if self._all_lone:
+            M = errors.own_random
+        elif self._stand_in.any():
+            M = M - np.diag(np.bincount(errors.design.participant, self._stand_in))
+        S = M - with_effects @ slopes.mT + errors.A
+        by_set = np.moveaxis(effects, -1, 0), np.moveaxis(others, -1, 0)
+        return FreeBatch(errors, self._rest, *by_set, S, diagonal(within), with_effects)
+
+    def _normal_equations(self, V0: Sequence[Source], data: Array) -> tuple[Array, Array]:
+        draws, size = data.shape[1], self.errors.design.size - 1
+        variance = np.sum([source.u**2 for source in V0], axis=0) + self._stand_in
+        precision = 1 / variance[:, self._single]
+        cells, products = self._products
+        N = np.zeros((draws, size, size))
+        N.reshape(draws, -1)[:, cells] = precision @ products
+        rhs = np.stack([(precision * y[:, self._single]) @ self._X_single for y in data], -1)
+        for block in self._blocks:
+            V = np.diag(self._stand_in[block.rows]) + sum(
+                source.u[:, block.rows, None] * source.u[:, None, block.rows] * correlation
+                for source, correlation in zip(V0, block.correlations, strict=True)
+            )
+            weighted = np.linalg.solve(V, block.X[None]).mT
+            N[:, block.columns[:, None], block.columns] += weighted @ block.X
+            rhs[:, block.columns] += weighted @ np.moveaxis(data[..., block.rows], 0, -1)
+        return N, rhs
+
+
+def _row_correlation(source: Source, rows: Codes) -> Matrix:
+    group = source.group[rows]
+    if source.correlation is None:
+        return np.asarray(group[:, None] == group, dtype=float)
+    return source.correlation[np.ix_(group, group)]
+
+
+def _row_products(X: Operator) -> tuple[Codes, Operator]:
+    """Return the cells of X′X that the rows reach, and each row's x x′ in those cells."""
+    entries = sparse.coo_array(X)
+    pairs = sparse.coo_array(X[entries.row])
+    cells, cell = np.unique(
+        entries.col[pairs.row].astype(np.intp) * X.shape[1] + pairs.col, return_inverse=True
+    )
+    values = entries.data[pairs.row] * pairs.data
+    return cells, sparse.csr_array(
+        (values, (entries.row[pairs.row], cell)), (X.shape[0], len(cells))
+    )

@@ -1,0 +1,97 @@
+"""Split text into a grid, with whichever separator makes a table of it."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from kcbayes.errors import InputError
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.limits import MAX_ROWS
+
+SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    "  ": "spaces",
+    " ": "spaces",
+}
+_SAMPLE = 200
+_LONGEST_LINE = 1_000_000
+_SPARE_ROWS = 1000
+"""Titles and footnotes do not count towards the limit on rows, which is checked exactly later."""
+
+_PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u202f\u3000\ufeff"
+_RULE = re.compile(r":?[-=_+]{3,}:?")
+
+
+def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid:
+    """``header_score`` counts the column names that a row holds."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if sum(map(text[:4000].count, "\0\1\2\3\4\5\6\7")) > max(2, len(text[:4000]) // 50):
+        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV, xlsx or ods.")
+    if text.count("\n") > MAX_ROWS + _SPARE_ROWS:
+        raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}.")
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    if declared and declared[1] in SEPARATORS:
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = max(SEPARATORS, key=lambda s: _merit(text, s, name, header_score))
+    rows = list(_rows(text, separator, name))
+    return Grid(name, rows, separator, f"text separated by {SEPARATORS[separator]}")
+
+
+def _merit(
+    text: str, separator: str, name: str, header_score: Callable[[Row], int]
+) -> tuple[int, int]:
+    """Rank a separator by the header that it reveals, and then by its rows of equal length."""
+    try:
+        rows = list(itertools.islice(_rows(text[:_LONGEST_LINE], separator, name, True), _SAMPLE))
+    except InputError:
+        return -1, 0
+    widths = Counter(len(row.cells) for row in rows if len(row.filled) > 1)
+    if not widths:
+        return 0, 0
+    width, count = widths.most_common(1)[0]
+    # Any sentence splits at its spaces, so there a header must fit the rows below it.
+    fitting = [
+        row
+        for row in rows
+        if not separator.isspace() or separator == "\t" or len(row.cells) == width
+    ]
+    score = max(map(header_score, fitting))
+    return score if score > 1 else 0, count
+
+
+def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator[Row]:
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text):
+            if len(line) > _LONGEST_LINE:
+                raise InputError(f"{name} has a line of over {_LONGEST_LINE:,} characters.")
+            if separator.strip(" "):
+                # A quotation mark in a comment opens nothing.
+                yield line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line
+            else:
+                yield (
+                    re.sub(r"\s{2,}|\t", "\t", line.strip()) if len(separator) > 1 else line.strip()
+                )
+
+    delimiter = "\t" if len(separator) > 1 else separator
+    number = 0
+    try:
+        for number, record in enumerate(
+            csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+        ):
+            cells = [cell.strip(_PADDING) for cell in record]
+            if not trial and any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
+                raise InputError(
+                    f"{name}, row {number}: a quotation mark is not closed, so one cell swallows "
+                    "the rows below. Close or remove it."
+                )
+            if any(cell and not _RULE.fullmatch(cell) for cell in cells):
+                yield Row(number, [*cells])
+    except csv.Error as error:
+        raise InputError(f"{name}, row {number + 1}: {error}. Check the quotation marks.") from None

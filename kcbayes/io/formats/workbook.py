@@ -1,0 +1,107 @@
+"""Find the sheet of an xlsx, xls or ods workbook that has the table, and return its grid."""
+
+import datetime
+import io
+import zipfile
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.io.formats.grid import Cell, Grid, Row, Unreadable
+from kcbayes.io.formats.sheet_xml import Details, ods_details, xlsx_details
+from kcbayes.limits import MAX_UNPACKED_BYTES
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
+
+
+def read_sheet(
+    data: bytes, name: str, sheet: str | int | None, has_table: Callable[[Grid], bool]
+) -> Grid:
+    """Return the sheet that is asked for, by name or by number from 1, or the one with a table."""
+    try:
+        details = _details(data)
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+            titles = _candidates(book, sheet)
+            grids = {t: _grid(book, t, name, details.get(t, Details())) for t in titles}
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic of the Rust parser is no Exception
+        raise InputError(
+            f"{name} cannot be read as a workbook ({error}). It may be damaged or have a "
+            "password. Open it in a spreadsheet program and save it again."
+        ) from None
+    filled = [title for title, grid in grids.items() if grid.rows]
+    found = [title for title in filled if has_table(grids[title])] if len(filled) > 1 else filled
+    if len(found) == 1:
+        return grids[found[0]]
+    if not filled:
+        raise InputError(f"{name} has no table: the sheet is empty.")
+    problem = "a table on each" if found else "no table with known column names on any"
+    raise InputError(
+        f"{name} has {problem} of the sheets {listing(found or filled)}. Choose one with the "
+        "option sheet (--sheet NAME)."
+    )
+
+
+def _details(data: bytes) -> dict[str, Details]:
+    if not data.startswith(_ZIP):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
+            )
+        if "content.xml" in archive.namelist():
+            return ods_details(archive)
+        if "xl/workbook.xml" in archive.namelist():
+            return xlsx_details(archive)
+    raise InputError("this archive is no xlsx or ods workbook. Save the table as one of these.")
+
+
+def _candidates(book: CalamineWorkbook, sheet: str | int | None) -> list[str]:
+    sheets = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+    titles = [meta.name for meta in sheets]
+    if sheet is None:
+        return [meta.name for meta in sheets if meta.visible == SheetVisibleEnum.Visible]
+    wanted = str(sheet).strip().casefold()
+    named = [title for title in titles if title.strip().casefold() == wanted]
+    numbered = [title for number, title in enumerate(titles, start=1) if str(number) == wanted]
+    if not named + numbered:
+        raise InputError(f'there is no sheet "{sheet}". {suggestion(str(sheet), titles)}')
+    return (named + numbered)[:1]
+
+
+def _grid(book: CalamineWorkbook, title: str, name: str, details: Details) -> Grid:
+    sheet = book.get_sheet_by_name(title)
+    cells = [[_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (row, column), fault in details.faults.items():
+        cells += [[] for _ in range(row + 1 - len(cells))]
+        cells[row] += [""] * (column + 1 - len(cells[row]))
+        cells[row][column] = Unreadable(fault)
+    for row, column in details.percent:
+        if row < len(cells) and column < len(cells[row]) and isinstance(cells[row][column], float):
+            # With an exponent, the point cannot be taken for a mark between thousands.
+            cells[row][column] = f"{Decimal(f'{cells[row][column]:.15g}').scaleb(2):e} %"
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or details.merged:
+        # A merged cell stands for all its rows. Across columns it is a title, and stays one cell.
+        for below in cells[top + 1 : bottom + 1]:
+            if left < min(len(below), len(cells[top])):
+                below[left] = cells[top][left]
+    rows = [Row(number, row) for number, row in enumerate(cells, start=1)]
+    where = f'{name}, sheet "{title}"' if len(book.sheet_names) > 1 else name
+    return Grid(where, [row for row in rows if row.filled], None, f'workbook, sheet "{title}"')
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, bool | float | datetime.date):
+        return value
+    return float(value) if isinstance(value, int) else str(value).strip().strip("\0")

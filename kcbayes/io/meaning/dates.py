@@ -1,0 +1,102 @@
+"""Dates in ISO, day-first, month-first and spreadsheet form."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+from kcbayes.io.formats.grid import Cell, Unreadable
+
+DATE_ORDERS = ("day-first", "month-first")
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_TIME = r"(?:[ T,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[ap]m)?)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FORMS = [
+    re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
+    for form in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
+        rf"(?P<first>\d{{1,2}})(?P<mark>[-/.]) ?(?P<next>\d{{1,2}})(?P=mark) ?{_YEAR}",
+        rf"(?P<day>\d{{1,2}})(?:st|nd|rd|th|\.)?[- ]?(?P<name>[a-z]{{3,9}})\.?,?[- ]?{_YEAR}",
+        rf"(?P<name>[a-z]{{3,9}})\.? (?P<day>\d{{1,2}})(?:st|nd|rd|th)?,? {_YEAR}",
+    )
+]
+_SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
+
+
+def read_dates(
+    cells: Sequence[Cell], order: str | None
+) -> tuple[list[str], dict[int, str], list[str]]:
+    """Return ISO dates, the complaints by position, and notes. Faulty cells stay as typed."""
+    parts = {cell: _parts(cell) for cell in cells}
+    numeric = [p for p in parts.values() if "first" in p]
+    notes = []
+    if order is None:
+        evidence = {"day-first" for p in numeric if int(p["first"]) > 12}
+        evidence |= {"month-first" for p in numeric if int(p["next"]) > 12}
+        if not evidence and numeric and all(p["mark"] == "." for p in numeric):
+            evidence = {"day-first"}
+            notes.append(
+                "Dates with points were read day first. The option date_order changes that."
+            )
+        order = evidence.pop() if len(evidence) == 1 else None
+    if any(_as_number(cell) for cell in parts):
+        notes.append("Numbers in the date column were read as spreadsheet days, or as years.")
+
+    dates, complaints = [], {}
+    for i, cell in enumerate(cells):
+        p = parts[cell]
+        date = _date(cell, p, order)
+        dates.append(str(cell) if date is None else date.isoformat().removesuffix("T00:00:00"))
+        if isinstance(cell, Unreadable):
+            complaints[i] = str(cell)
+        elif date is None and order is None and "first" in p:
+            complaints[i] = (
+                f'"{cell}" may be day first or month first, and the column does not settle it. '
+                "Give the option date_order (--date-order day-first, or month-first)."
+            )
+        elif date is None and cell != "":
+            complaints[i] = f'"{cell}" is not a date. Write it as 2024-03-31.'
+    return dates, complaints, notes
+
+
+def _parts(cell: Cell) -> dict[str, str]:
+    for form in _FORMS if isinstance(cell, str) else []:
+        if found := form.fullmatch(str(cell)):
+            return found.groupdict("")
+    return {}
+
+
+def _as_number(cell: Cell) -> datetime.datetime | None:
+    """Days of a spreadsheet begin in 1927 here, so that they cannot be taken for years."""
+    if isinstance(cell, bool) or not re.fullmatch(r"[0-9]{4,5}([.,][0-9]+)?", str(cell)):
+        return None
+    number = float(str(cell).replace(",", "."))
+    if 1900 <= number <= 2200:
+        start, end = (datetime.datetime(int(number) + k, 1, 1) for k in (0, 1))
+        return start + (end - start) * (number % 1)
+    return _SPREADSHEET_EPOCH + datetime.timedelta(number) if number >= 10_000 else None
+
+
+def _date(cell: Cell, p: dict[str, str], order: str | None) -> datetime.date | None:
+    if isinstance(cell, datetime.date):
+        return cell
+    try:
+        if not p:
+            compact = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+            return _as_number(cell) or datetime.datetime.fromisoformat(compact)
+        if "first" in p:
+            day, month = int(p["first"]), int(p["next"])
+            if order is None and day != month:
+                return None
+            day, month = (month, day) if order == "month-first" else (day, month)
+        else:
+            day = int(p["day"])
+            month = int(p["month"]) if "month" in p else _MONTHS.index(p["name"][:3].lower()) + 1
+        year, hour = int(p["year"]), int(p["hour"] or 0)
+        year += 0 if year > 99 else 2000 if year < 69 else 1900
+        hour = hour % 12 + 12 * (p["half"].lower() == "pm") if p["half"] else hour
+        return datetime.datetime(
+            year, month, day, hour, int(p["minute"] or 0), int(p["second"] or 0)
+        )
+    except ValueError:
+        return None

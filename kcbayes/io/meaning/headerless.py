@@ -1,0 +1,51 @@
+"""A table without a header, read as the NIST Consensus Builder reads one."""
+
+import re
+
+from kcbayes.errors import InputError
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.formats.ncb import with_header
+from kcbayes.io.meaning.layout import is_comment
+from kcbayes.io.meaning.numbers import is_infinite, is_missing, looks_numeric
+from kcbayes.model.labels import as_label
+
+
+def from_headerless(grid: Grid) -> Grid | None:
+    """Return a table of [label,] value, u[, dof] with a header, or None if it is not one."""
+    rows = [row for row in grid.rows if not is_comment(row)]
+    if not rows:
+        return None
+    width = max(max(i for i, cell in enumerate(row.cells) if cell != "") + 1 for row in rows)
+    labelled = width == 4 or 2 * sum(looks_numeric(row[0]) for row in rows) <= len(rows)
+    numbers = rows[0].cells[labelled:width]
+    if not (
+        2 + labelled <= width <= 3 + labelled
+        and len(numbers) > 1
+        and all(map(looks_numeric, numbers[:2]))
+    ):
+        return None
+    if not all(looks_numeric(cell) or is_infinite(cell) or is_missing(cell) for cell in numbers):
+        return None
+    if (
+        width == 3
+        and not labelled
+        and all(re.fullmatch("-?[0-9]+", as_label(row[0])) for row in rows)
+    ):
+        whole_dof = all(
+            re.fullmatch("[0-9]*", as_label(row[2])) or is_infinite(row[2]) for row in rows
+        )
+        if not whole_dof or [as_label(row[0]) for row in rows] == [
+            str(i + 1) for i in range(len(rows))
+        ]:
+            raise InputError(
+                f"{grid.name} has no header, and its first column may be names or values. Add a "
+                "first row such as participant,value,u."
+            )
+    names = ["participant", "value", "u", "dof"][not labelled :][:width]
+    grid.notes.append(
+        f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
+        f"{', '.join(names)}, where u is a standard uncertainty."
+    )
+    return with_header(
+        grid, [Row(row.number, [row[i] for i in range(width)]) for row in rows], labelled, ""
+    )

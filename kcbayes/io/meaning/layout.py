@@ -1,0 +1,176 @@
+"""Where in a grid the table is: its header, its data rows, and what stands around them."""
+
+import itertools
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from kcbayes.errors import InputError, listing, raise_faults
+from kcbayes.files import PathLike, display_name, read_bytes
+from kcbayes.io.formats.decoding import decode
+from kcbayes.io.formats.delimited import split_text
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.formats.ncb import from_settings_file
+from kcbayes.io.formats.workbook import is_workbook, read_sheet
+from kcbayes.io.meaning.numbers import is_missing, looks_numeric
+from kcbayes.io.meaning.units import parse_unit
+from kcbayes.model.labels import as_label
+from kcbayes.model.table import LABEL_COLUMNS
+
+HeaderScore = Callable[[Row], int]
+
+_SEARCHED = 200
+_LARGEST_NCB = 1_000_000
+_COMMENT = re.compile(r"#(?![0-9])|//")
+_FOOTNOTE = re.compile(
+    r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file may leave open, and the user can settle."""
+
+    sheet: str | int | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+
+def load_grid(path: PathLike, options: FileOptions, score: HeaderScore) -> Grid:
+    """Return the cells of a text file, or of the workbook's sheet that has the table."""
+    data, name = read_bytes(path), display_name(path)
+    if is_workbook(data):
+        return read_sheet(data, name, options.sheet, lambda grid: best_score(grid, score) >= 3)
+    text, encoding, notes = decode(data, name, options.encoding)
+    if len(data) < _LARGEST_NCB and (grid := from_settings_file(text, name)):
+        return grid
+    grid = split_text(text, name, score)
+    grid.form, grid.notes = f"{grid.form}, in {encoding}", notes
+    if not grid.rows:
+        raise InputError(f"{name} is empty. Save the table again.")
+    return grid
+
+
+def best_score(grid: Grid, score: HeaderScore) -> int:
+    return max(map(score, grid.rows[:_SEARCHED]), default=0)
+
+
+def is_comment(row: Row) -> bool:
+    return isinstance(first := row.filled[0], str) and bool(_COMMENT.match(first))
+
+
+def header_position(grid: Grid, score: HeaderScore) -> int:
+    """Return the first row that names most columns; failing that, the first of the widest."""
+    rows = grid.rows[:_SEARCHED]
+    if best_score(grid, score) >= 2:
+        merits = [(score(row), not is_comment(row), len(row.filled)) for row in rows]
+        return merits.index(max(merits))
+    return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
+
+
+def units_row(
+    row: Row, number_columns: Collection[int], label_columns: Collection[int]
+) -> list[str] | None:
+    """Return the units by column, if the row below the header is one of units."""
+    texts = ["" if is_missing(cell) else as_label(cell).strip("[]/ ") for cell in row.cells]
+    texts = [re.sub(r"^\((.*)\)$", r"\1", text) for text in texts]
+    units = [texts[i] for i in number_columns if i < len(texts) and texts[i]]
+    if not units or any(looks_numeric(row[i]) for i in number_columns):
+        return None
+    labels = {texts[i].casefold() for i in label_columns if i < len(texts)}
+    if labels <= {"", "unit", "units"} or all(parse_unit(unit).known for unit in units):
+        return [text if i not in label_columns else "" for i, text in enumerate(texts)]
+    return None
+
+
+def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int]) -> list[Row]:
+    """Return the rows from ``start`` on without comments and footnotes, noting what is left out.
+
+    ``width`` is that of the header.
+    """
+
+    def numbers_in(row: Row) -> int:
+        return sum(looks_numeric(row[i]) for i in number_columns)
+
+    comments = [row for row in grid.rows[start:] if is_comment(row)]
+    rows = (
+        [row for row in grid.rows[start:] if not is_comment(row)] if comments else grid.rows[start:]
+    )
+    end = len(rows)
+    while end and not numbers_in(rows[end - 1]):
+        end -= 1
+    # Among the rows after the last number, a faulty result must not pass for a footnote.
+    while end < len(rows) and not _opens_footnotes(rows[end], rows[end - 1] if end else None):
+        end += 1
+    while (
+        end
+        and _FOOTNOTE.match(as_label(rows[end - 1].filled[0]))
+        and numbers_in(rows[end - 1]) < min(2, len(number_columns))
+    ):
+        end -= 1
+    rows, footnotes = rows[:end], rows[end:]
+    for skipped, what in (
+        ([row for row in comments if numbers_in(row)], "comments, although they hold numbers"),
+        (footnotes, "text below the table"),
+    ):
+        if skipped:
+            grid.notes.append(f"Skipped as {what}: row {listing(row.number for row in skipped)}.")
+    _check_widths(grid, rows, width)
+    return rows
+
+
+def _opens_footnotes(row: Row, previous: Row | None) -> bool:
+    first = as_label(row.filled[0])
+    after_a_gap = previous is not None and row.number > previous.number + 1
+    has_digits = any(re.match(r"\W*[0-9]", as_label(cell)) for cell in row.filled[1:])
+    prose = len(row.filled) == 1 or (not has_digits and (after_a_gap or len(first.split()) > 3))
+    return prose or bool(_FOOTNOTE.match(first))
+
+
+def _check_widths(grid: Grid, rows: list[Row], width: int) -> None:
+    """In a text file, a stray separator or a missing cell shifts numbers to other columns."""
+    if grid.separator is None:
+        return
+    by_spaces = not grid.separator.strip(" ")
+    faults = []
+    for row in rows:
+        if by_spaces and len(row.cells) != width and len(row.cells) > 1:
+            remedy = "Spaces cannot mark an empty cell: write - for it, or separate by commas."
+        elif len(row.cells) > width and any(map(looks_numeric, row.cells[width:])):
+            remedy = "Name every column, and put quotation marks around a number with a comma."
+        else:
+            continue
+        faults.append(
+            f"{grid.name}, row {row.number} has {len(row.cells)} cells, but the header has "
+            f"{width}. {remedy}"
+        )
+    raise_faults(faults)
+
+
+def fill_merged_labels(columns: dict[str, Any], numbers: list[int]) -> list[str]:
+    """Fill the empty cells that merged ones leave in an export, and return notes.
+
+    A name that was merely forgotten must stay a fault. So every name of the column must be typed
+    just once, and filling must make no row's labels the same as another's.
+    """
+    names = [name for name in LABEL_COLUMNS if name in columns and isinstance(columns[name], list)]
+    filled = {name: columns[name] for name in names}
+    for name in set(names) - {"round"}:
+        typed = [label for label in columns[name] if label]
+        if columns[name][0] and len(set(typed)) == len(typed):
+            filled[name] = list(
+                itertools.accumulate(columns[name], lambda above, own: own or above)
+            )
+    changed = [name for name in names if filled[name] != columns[name]]
+    if not changed or len(set(zip(*filled.values(), strict=True))) < len(numbers):
+        return []
+    notes = [
+        f"An empty {name} was taken as the one above it, as in a merged cell: row "
+        f"{listing(n for n, label in zip(numbers, columns[name], strict=True) if not label)}."
+        for name in changed
+    ]
+    columns |= filled
+    return notes

@@ -1,0 +1,130 @@
+"""Bring a table's values and uncertainties to one unit, as absolute numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import Array, Vector
+from kcbayes.errors import InputError
+from kcbayes.io.formats.grid import Grid
+from kcbayes.io.meaning.headers import Header
+from kcbayes.io.meaning.numbers import Number
+from kcbayes.io.meaning.units import conversion, parse_unit, relative_power
+from kcbayes.model.labels import artefact_key
+from kcbayes.model.settings import Settings
+from kcbayes.model.table import U_COLUMNS
+
+
+def floats(texts: Sequence[str]) -> Vector:
+    return np.array([float(text or "nan") for text in texts])
+
+
+def times_ten_to(numbers: Vector, power: Array | int) -> Vector:
+    """Dividing by 1000 gives the nearest double, where multiplying by 0.001 need not."""
+    factor = 10.0 ** np.abs(power)
+    with np.errstate(over="ignore"):
+        return np.where(np.asarray(power) < 0, numbers / factor, numbers * factor)
+
+
+def column_unit(header: Header, numbers: Sequence[Number], grid: Grid) -> str:
+    """Return the unit in the header, or the % that follows every number."""
+    units = {number.unit or header.unit for number in numbers if number.value not in ("", "nan")}
+    units |= {header.unit} if header.unit else set()
+    if len(units) > 1:
+        shown = " and ".join(sorted(unit or "no unit" for unit in units))
+        raise InputError(f'{grid.name}, column "{header.text}" mixes {shown}. Use one throughout.')
+    return units.pop() if units else ""
+
+
+def absolute_uncertainty(
+    u: Vector, header: Header, u_unit: str, values: Vector, value_units: Array, grid: Grid
+) -> Vector:
+    """Return uncertainties in the unit of each row's value."""
+    converted = u.copy()
+    where = f'{grid.name}, column "{header.text}"'
+    for unit in dict.fromkeys(value_units):
+        rows = value_units == unit
+        try:
+            power = relative_power(u_unit, unit, header.relative)
+        except ValueError as doubt:
+            raise InputError(
+                f"{where} is in {u_unit} and the values are in {unit or 'no stated unit'}: "
+                f"{doubt}. "
+                "Give it in the values' unit, or name it u_rel if it is relative."
+            ) from None
+        if power is not None:
+            converted[rows] = times_ten_to(u[rows], power) * np.abs(values[rows])
+            grid.notes.append(f'The column "{header.text}" was taken as relative to the value.')
+            continue
+        power = conversion(u_unit, unit) if u_unit else 0
+        if power is None and not unit:
+            raise InputError(
+                f"{where} is in {u_unit}, but the values state no unit. Put theirs in the header, "
+                f"or give the option unit (--unit {u_unit} if it is the same)."
+            )
+        if power is None:
+            raise InputError(
+                f"{where} is in {u_unit}, but the values are in {unit}. Only SI prefixes are "
+                "converted: give both in the same unit."
+            )
+        converted[rows] = times_ten_to(u[rows], power)
+        if power:
+            grid.notes.append(f'The column "{header.text}" was converted from {u_unit} to {unit}.')
+        elif u_unit and not parse_unit(u_unit).bases:
+            grid.notes.append(
+                f'The column "{header.text}" is in the values\' own {unit}, so it was taken as '
+                "absolute. Name it u_rel if it is relative."
+            )
+    return converted
+
+
+def unify_units(
+    frame: pd.DataFrame, units: Array, settings: Settings, grid: Grid
+) -> dict[str, str]:
+    """Convert each measurand's rows to one unit, in place, and return those units.
+
+    In a relative analysis, each artefact keeps its own.
+    """
+    nobody = [""] * len(frame)
+    measurands = np.array([artefact_key(m) for m in frame.get("measurand", nobody)], dtype=object)
+    artefacts = frame.get("artefact", nobody) if settings.relative else nobody
+    groups = np.array(
+        [f"{m}\n{artefact_key(a)}" for m, a in zip(measurands, artefacts, strict=True)],
+        dtype=object,
+    )
+    powers, units = _common_units(units, groups, grid)
+    for name in {"value", *U_COLUMNS} & set(frame.columns):
+        frame[name] = times_ten_to(frame[name].to_numpy(), powers)
+    found: dict[str, str] = {}
+    for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):
+        wanted = settings.unit
+        if wanted and conversion(unit, wanted, of_differences=False) != 0:
+            raise InputError(
+                f"{grid.name} gives the values in {unit}, but the option unit says {wanted}. "
+                "The option converts nothing: leave it out."
+            )
+        same = found.get(measurand, unit) == unit
+        found[measurand] = wanted or (unit if same else "each artefact's own unit")
+    return found
+
+
+def _common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array]:
+    """Return each row's power of ten to the first unit of its group, and that unit."""
+    first: dict[str, str] = {}
+    powers: dict[tuple[str, str], int] = {}
+    for group, unit in dict.fromkeys(zip(groups, units, strict=True)):
+        target = first.setdefault(group, unit)
+        power = (
+            conversion(unit, target, of_differences=False) if bool(unit) == bool(target) else None
+        )
+        if power is None:
+            raise InputError(
+                f"{grid.name} has values in {target or 'no stated unit'} and in "
+                f"{unit or 'no stated unit'}. Give them in one unit, or as different measurands."
+            )
+        if power:
+            grid.notes.append(f"Results in {unit} were converted to {target}.")
+        powers[group, unit] = power
+    by_row = np.array([powers[pair] for pair in zip(groups, units, strict=True)])
+    return by_row, np.array([first[group] for group in groups], dtype=object)

@@ -1,0 +1,138 @@
+"""From the stated uncertainties to the list of error sources."""
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
+from kcbayes.errors import InputError, listing
+from kcbayes.model.correlations import correlation_matrix
+from kcbayes.model.design import Design
+from kcbayes.model.settings import Settings
+from kcbayes.model.source import Source
+from kcbayes.model.stated import Stated
+
+FULLY_CORRELATED_WARNING = (
+    "Warning: a fully correlated systematic error that varies between rows is part of V0. GLS "
+    "then estimates it from that variation, and can report less uncertainty than was stated."
+)
+_SAME = 1e-9
+
+
+def error_sources(
+    table: pd.DataFrame,
+    stated: Stated,
+    design: Design,
+    used: Mask,
+    V0: Matrix | None,
+    settings: Settings,
+) -> tuple[tuple[Source, ...], list[str]]:
+    """Return the sources on all rows of the table, in the fit or not, and notes on them."""
+    who, count = design.participant, len(design.participants)
+    scale = 1 / table["value"].to_numpy() if settings.relative else np.ones(len(who))
+    R = correlation_matrix(settings.correlations, design.participants)
+    has_phi = "u_systematic" in table or bool(stated.systematic.any())
+    other_dof = np.full(len(who), settings.dof or np.inf)
+
+    random = Source("random", stated.random * scale, np.arange(len(who)), who, stated.dof_random)
+    sources = [random if has_phi or R is None else _correlated(random, R, used, V0)]
+    if "round" in table:
+        rounds = _groups(who, table["round"])
+        sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
+    visits = _groups(who, design.artefact)
+    sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
+    systematic, notes = _systematic(
+        stated.systematic * scale, stated.dof_systematic, design, used, R, settings
+    )
+    sources += systematic
+
+    if V0 is not None:
+        u, between_rows = correlation_of(V0 * np.outer(scale, scale))
+        own = Source("random", u, random.group, who, stated.dof_random, between_rows)
+        sources = [own, *(source for source in sources if source.name == "systematic")]
+        notes.append("random_covariance stands for every error but the participants' φ.")
+    else:
+        repeated = np.bincount(who[stated.only_combined & used], minlength=count) > 1
+        if repeated.any():
+            notes.append(
+                f"Several rows of {listing(design.names(repeated))} have only a combined "
+                "uncertainty, so they count as independent and average down. Give u_systematic if "
+                "they share an error."
+            )
+    if R is not None and has_phi:
+        idle = (np.count_nonzero(R, axis=0) > 1) & (np.bincount(who, stated.systematic) == 0)
+        if idle.any():
+            notes.append(
+                f"Correlations apply to u_systematic, so those of {listing(design.names(idle))}, "
+                "where it is 0, have no effect."
+            )
+    return (sources[0], *(source for source in sources[1:] if source.u.any())), notes
+
+
+def _groups(*keys: Array) -> Codes:
+    group = np.zeros(len(keys[0]), dtype=np.intp)
+    for key in keys:
+        codes, values = pd.factorize(key)
+        group = pd.factorize(group * len(values) + codes)[0]
+    return group
+
+
+def _least(values: Vector, group: Codes, count: int) -> Vector:
+    least = np.full(count, np.inf)
+    np.minimum.at(least, group, values)
+    return least
+
+
+def _shared(name: str, u: Vector, group: Codes, who: Codes, dof: Vector) -> Source:
+    owner = np.zeros(group.max() + 1, dtype=np.intp)
+    owner[group] = who
+    return Source(name, u, group, owner, _least(dof, group, len(owner)))
+
+
+def _correlated(random: Source, R: Matrix, used: Mask, V0: Matrix | None) -> Source:
+    """Without φ, correlations can only be between the participants' single results."""
+    if used.sum() > len(R) or V0 is not None:
+        raise InputError(
+            "Correlations apply to u_systematic, which the table does not have. They can apply "
+            "to u only where every participant has one row. Split u into u_random and u_systematic."
+        )
+    between_rows = np.eye(len(used))
+    between_rows[np.ix_(used, used)] = R[np.ix_(random.owner[used], random.owner[used])]
+    return Source("random", random.u, random.group, random.owner, random.dof, between_rows)
+
+
+def _systematic(
+    u: Vector, dof: Vector, design: Design, used: Mask, R: Matrix | None, settings: Settings
+) -> tuple[list[Source], list[str]]:
+    """Split the stated systematic uncertainty into φ and whatever is not of the form Xφ."""
+    who, count = design.participant, len(design.participants)
+    smallest = _least(u[used], who[used], count)
+    above = u > smallest[who] * (1 + _SAME)
+    varies = np.bincount(who[above & used], minlength=count) > 0
+    phi_dof = _least(dof[used & ~above], who[used & ~above], count)
+    everyone = np.arange(count)
+    varying = listing(design.names(varies))
+    quantity = "The relative u_systematic" if settings.relative else "u_systematic"
+
+    if settings.varying_systematic == "fully-correlated" and varies.any():
+        moved = varies
+        if R is not None:
+            # Theorem 1 needs φ independent of ε, so correlated participants move together.
+            cluster = connected_components(R != 0, directed=False)[1]
+            moved = np.isin(cluster, cluster[varies])
+        in_V0 = Source("systematic", u * moved[who], who, everyone, phi_dof, R)
+        phi = Source("systematic", (smallest * ~moved)[who], who, everyone, phi_dof, R, in_A=True)
+        note = f"{quantity} varies between the rows of {varying}, and is fully correlated."
+        return [in_V0, phi], [note, FULLY_CORRELATED_WARNING]
+
+    rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
+    # Conversions of unit leave equal stated values unequal in their last digits.
+    mantissa, exponent = np.frexp(u)
+    same_statement = _groups(who, design.artefact, exponent, mantissa.round(10))
+    specific = _shared("specific", rest, same_statement, who, dof)
+    phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
+    note = (
+        f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
+        'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'
+    )
+    return [specific, phi], [note] if varies.any() else []

@@ -1,0 +1,39 @@
+"""How a comparison's exclusions were chosen from its data."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kcbayes.errors import listing
+
+MAX_STEPS = 500_000
+
+
+class Selection(NamedTuple):
+    """The largest consistent subset was taken at each of these levels in turn."""
+
+    levels: Sequence[float]
+    max_steps: int
+    excluded: Sequence[str]
+
+
+def selection_note(level: float, excluded: Sequence[str]) -> str:
+    return (
+        f"The largest consistent subset at the level {level:g} excludes {listing(excluded, 100)}."
+    )
+
+
+def noted_selection(notes: Sequence[str], exclude: Sequence[str]) -> Selection | None:
+    """Recover a selection from a stored result that has only its notes.
+
+    Each search added its names to the end of ``exclude``.
+    """
+    levels: list[float] = []
+    start = len(exclude)
+    for note in reversed(notes):
+        if found := re.match(r"The largest consistent subset at the level ([-.\de]+) ", note):
+            for k in range(start):
+                if selection_note(float(found[1]), exclude[k:start]) == note:
+                    levels, start = [float(found[1]), *levels], k
+                    break
+    return Selection(levels, MAX_STEPS, exclude[start:]) if levels else None

@@ -1,0 +1,94 @@
+"""``kc.median_reference``: procedure B of Cox (2002)."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Array, Mask, Matrix, Vector
+from kcbayes.errors import InputError, check_count
+from kcbayes.gls.constrained import Constrained
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.draws import DataMaker, shaped
+from kcbayes.montecarlo.running import Progress, Runner, block_size, generator, resolve_seed
+from kcbayes.montecarlo.tallies import BINS, Bins, Moments, Tally
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled, provenance
+
+_PILOT_DRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums(Tally):
+    moments: Moments
+    histogram: Array
+
+
+class _Medians:
+    """Draws the participants' own means around the observed ones, and takes their median."""
+
+    def __init__(
+        self, gls: Constrained, included: Mask, distribution: str | Mapping[str, str]
+    ) -> None:
+        sources, self.notes = shaped(gls.errors.sources, distribution)
+        self.maker = DataMaker(sources, gls.y)
+        self._own_means, self._included = gls.errors.own_means, included
+
+    def parameters(self, rng: np.random.Generator, draws: int) -> Matrix:
+        x = np.hstack([self._own_means @ Y for _, _, Y in self.maker.batches(rng, draws)])
+        median = np.median(x[self._included], axis=0)
+        return np.vstack([median, x - median])
+
+    def __call__(self, centre: Vector, bins: Bins, rng: np.random.Generator, draws: int) -> _Sums:
+        values = self.parameters(rng, draws)
+        return _Sums(Moments.of(values - centre[:, None]), bins.count(values))
+
+
+def median_reference(
+    comparison: Comparison,
+    *,
+    draws: int = 1_000_000,
+    seed: int | None = None,
+    distribution: str | Mapping[str, str] = "normal",
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the reference value and DoE from the median of the included participants.
+
+    The results of one artefact are propagated through the median by Monte Carlo. The estimates are
+    the means of the draws, and the intervals are the shortest 95 % ones. No weights enter.
+    The options are those of ``simulate``.
+    """
+    draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
+    gls = Fitted.of(comparison).gls
+    if len(comparison.artefacts) > 1 or comparison.design.covariates:
+        raise InputError(
+            "The median is defined for one artefact, without covariates or drift. Evaluate each "
+            'artefact apart, by naming its column "measurand".'
+        )
+    medians = _Medians(gls, comparison.included, distribution)
+    pilot = medians.parameters(generator(seed, 1), _PILOT_DRAWS)
+    centre = pilot.mean(axis=1)
+    bins = Bins.around(centre, pilot.std(axis=1))
+    sums = _Sums(Moments.of(pilot[:, :0]), np.zeros((len(centre), BINS), dtype=np.int64))
+    runner, size = Runner(seed, workers, executor, progress), block_size(comparison.design.rows * 4)
+    with closing(runner.blocks(partial(medians, centre, bins), draws, size)) as blocks:
+        sums = sum(blocks, sums)
+
+    mean = gls.origin + centre + sums.moments.mean
+    scale = Scale(comparison, mean)
+    lower, upper = scale.values(gls.origin + bins.shortest(sums.histogram).T)
+    variables = {
+        **estimates(comparison, scale.values(mean), sums.moments.sd * scale.slope),
+        **intervals(comparison, lower, upper, "shortest 95 % interval"),
+        "included": Variable("participant", comparison.included.copy(), "enters the median"),
+    }
+    shapes = distribution if isinstance(distribution, str) else dict(distribution)
+    options = {"draws": draws, "seed": seed, "distribution": shapes}
+    notes = [*medians.notes, "The reference value is a median, so no weights enter."]
+    return labelled(comparison, variables, provenance(comparison, "median", options, notes))

@@ -1,0 +1,79 @@
+"""Residuals of the rows, and the DoE for each artefact, which are built on them."""
+
+import numpy as np
+from scipy import sparse
+
+from kcbayes.arrays import Mask, Matrix, Operator, Vector, chunks, dense, ratio, standard_deviation
+from kcbayes.gls.estimator import Estimator
+from kcbayes.gls.reduction import Reduction
+from kcbayes.model.design import indicator
+from kcbayes.protocol.fitted import Fitted
+
+_FITTED_EXACTLY = 1e-9
+"""The share of a row's variance below which its residual's is taken for rounding error."""
+
+
+def residuals(fitted: Fitted) -> tuple[Vector, Vector]:
+    """Return each listed row's residual, and the same over its standard deviation.
+
+    φ cancels from a residual. A row that the fit must pass through has no normalised residual.
+    """
+    c, reduction = fitted.comparison, fitted.reduction
+    listed = c.listed
+    residual = listed.y - reduction.centre[listed.artefact] - listed.X @ reduction.free
+    residual[listed.artefact < 0] = np.nan
+    own = np.sum([s.u**2 for s in fitted.listed_sources if not s.in_A], axis=0)
+    of_fit = np.diag(reduction.mean_covariance)[listed.participant]
+    of_fit = of_fit + reduction.within_variance(listed.X)
+    variance = own - of_fit
+    if not c.used.all():
+        left_out = ~c.used
+        variance[left_out] = (own + of_fit)[left_out] - 2 * _covariance_with_fit(fitted, left_out)
+    exact = (variance <= _FITTED_EXACTLY * own) | (own == 0) & c.used
+    if not reduction.dof:
+        exact |= c.used
+    return residual, ratio(residual, standard_deviation(variance) * ~exact)
+
+
+def _covariance_with_fit(fitted: Fitted, left_out: Mask) -> Vector:
+    """A row that is left out can share a round's error with rows that are not."""
+    c = fitted.comparison
+    X = c.listed.X[left_out]
+    covariance = np.zeros(X.shape[0])
+    shared = [s.factor for s in fitted.listed_sources if not (s.in_A or s.is_diagonal)]
+    if shared:
+        L, estimator = sparse.hstack(shared, format="csr"), Estimator(fitted.gls)
+        inside, outside = L[c.used], L[left_out]
+        for rows in chunks(X.shape[0], c.design.rows):
+            pull = estimator(dense(inside @ outside[rows].T))
+            covariance[rows] = np.einsum("ij,ji->i", dense(X[rows]), pull)
+    return covariance
+
+
+def doe_by_artefact(
+    reduction: Reduction, residual: Vector, doe: Vector, u_doe: Vector
+) -> tuple[Matrix, Matrix]:
+    """Return each participant's own mean on each artefact less its reference value, and u.
+
+    That is its DoE plus the mean of those residuals, and residuals are uncorrelated with every
+    estimate, so the two variances add.
+    """
+    design, precision = reduction.errors.design, reduction.errors.precision
+    shape = len(design.participants), len(design.artefacts)
+    cells, cell = np.unique(design.participant * shape[1] + design.artefact, return_inverse=True)
+    who = cells // shape[1]
+    share = precision / np.bincount(cell, precision)[cell]
+    means, own = indicator(cell, len(cells), share).T, np.zeros(len(cells))
+    for source in reduction.errors.V0_sources:
+        if source.is_diagonal:
+            own += np.bincount(cell, (share * source.u) ** 2)
+        else:
+            own += ((means @ source.factor) ** 2).sum(axis=1)
+    mean_rows: Operator = means @ design.X
+    variance = own - np.diag(reduction.mean_covariance)[who] - reduction.within_variance(mean_rows)
+    variance *= variance > _FITTED_EXACTLY * own
+
+    value, u = np.full(shape, np.nan), np.full(shape, np.nan)
+    value.flat[cells] = doe[who] + np.bincount(cell, share * residual)
+    u.flat[cells] = np.sqrt(u_doe[who] ** 2 + variance)
+    return value, u

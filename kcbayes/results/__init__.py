@@ -1,0 +1,1 @@
+"""Labels, units and provenance for arrays, and the storage of results. No statistics."""

@@ -1,0 +1,138 @@
+"""Results as netCDF-4 files that plain xarray opens.
+
+An attribute that netCDF would change (a list, a boolean, None, an integer beyond 64 bits) is
+stored as JSON, and ``json_attributes`` names those. A posterior has one group for each of its own.
+"""
+
+import io
+import json
+import numbers
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import InputError
+from kcbayes.files import PathLike, display_name, write_bytes
+from kcbayes.version import FORMAT_VERSION
+
+ROOT = "/"
+_AS_JSON = "json_attributes"
+_GROUPS = "groups"
+
+
+def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
+    """Write the root and any other groups. The file is built in memory and then put in place,
+    because HDF5 does not fail cleanly on a full disk."""
+    buffer = io.BytesIO()
+    for name, dataset in groups.items():
+        stored = dataset.drop_encoding()
+        order = {_GROUPS: list(groups)[1:]} if name == ROOT and len(groups) > 1 else {}
+        stored.attrs = _encoded(dataset.attrs | order)
+        for key, variable in stored.variables.items():
+            if variable.dtype == object and not variable.size:
+                # With no label to go by, xarray would store an empty dimension as numbers.
+                stored[key] = variable.astype(str)
+        checked = {
+            key: {"fletcher32": True}
+            for key, v in stored.items()
+            if v.dtype.kind == "f" and v.ndim and v.size
+        }
+        stored.to_netcdf(
+            buffer,
+            mode="w" if name == ROOT else "a",
+            group=None if name == ROOT else name,
+            engine="h5netcdf",
+            encoding=checked,
+        )
+    write_bytes(path, buffer.getbuffer())
+
+
+def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    """Return the root and the other groups, in the order in which they were written."""
+    names = read_attributes(path).get(_GROUPS, [])
+    groups = {}
+    with _explained(path):
+        for name in [ROOT, *names]:
+            with _open(path, name) as dataset:
+                groups[name] = loaded = dataset.load().drop_encoding()
+            loaded.attrs = {k: v for k, v in _decoded(loaded.attrs).items() if k != _GROUPS}
+            for key, variable in list(loaded.variables.items()):
+                if variable.dtype.kind in "UT":
+                    loaded[key] = variable.astype(object)
+    return groups
+
+
+def read_attributes(path: PathLike) -> dict[str, Any]:
+    """Return a saved result's attributes, once its format is known to be one that we read."""
+    with _explained(path), _open(path, ROOT) as dataset:
+        attrs = _decoded(dataset.attrs)
+    name, version = display_name(path), attrs.get("format_version")
+    if not isinstance(version, int) or version < 1 or "kcbayes_version" not in attrs:
+        raise InputError(f"{name} is netCDF, but no result of kcbayes. Open it with xarray.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format_version {version}, which is newer than the {FORMAT_VERSION} that "
+            "this kcbayes reads. Upgrade kcbayes."
+        )
+    return attrs
+
+
+def _open(path: PathLike, group: str) -> xr.Dataset:
+    # A unit such as "s" or "days" belongs to a measurand here, not to a time axis.
+    return xr.open_dataset(
+        path, group=group, engine="h5netcdf", decode_times=False, decode_timedelta=False
+    )
+
+
+@contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    name = display_name(path)
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"Cannot read {path}: there is no such file. Check the path.") from None
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{name} is truncated, damaged or no result of kcbayes ({error}). Copy or compute "
+            "it again."
+        ) from None
+
+
+def _is_native(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.isprintable() or all(line.isprintable() for line in value.split("\n"))
+    if isinstance(value, bool | np.bool_):
+        return False
+    return isinstance(value, float | np.ndarray) or (
+        isinstance(value, numbers.Integral) and abs(int(value)) < 2**63
+    )
+
+
+def _encoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    foreign = [name for name, value in attrs.items() if not _is_native(value)]
+    as_json = {name: json.dumps(attrs[name], default=_plain) for name in foreign}
+    return {**attrs, **as_json, _AS_JSON: json.dumps(foreign)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise InputError(
+        f"An attribute of the type {type(value).__name__} cannot be saved. Make it text."
+    )
+
+
+def _decoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    foreign = json.loads(attrs.get(_AS_JSON, "[]"))
+    return {
+        name: json.loads(value)
+        if name in foreign
+        else value.item()
+        if isinstance(value, np.generic)
+        else value
+        for name, value in attrs.items()
+        if name != _AS_JSON
+    }

@@ -1,0 +1,39 @@
+"""A sampled posterior's groups: an InferenceData with ArviZ 0.23, and a DataTree with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+
+def arviz() -> Any:
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces ArviZ 1 on import, which is nothing for our users to act on.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def is_posterior(result: Any) -> bool:
+    return not isinstance(result, xr.Dataset) and hasattr(result, "posterior")
+
+
+def group(result: Any, name: str) -> xr.Dataset:
+    found = result[name]
+    dataset: xr.Dataset = found.to_dataset() if isinstance(found, xr.DataTree) else found
+    return dataset
+
+
+def groups(result: Any) -> dict[str, xr.Dataset]:
+    names = result.children if isinstance(result, xr.DataTree) else result.groups()
+    return {name: group(result, name) for name in names}
+
+
+def assemble(parts: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
+    """Return the groups in the type that ``pm.sample`` returns with the installed ArviZ."""
+    az = arviz()
+    if az.__version__.startswith("0."):
+        return az.InferenceData(attrs=dict(attrs), **parts)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **parts})

@@ -1,0 +1,42 @@
+"""Who moves the reference values?"""
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import InputError, check_choice
+from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.protocol.fitting import fit
+from kcbayes.results.labelling import as_variables, provenance
+from kcbayes.sensitivity.series import series, shift_in_u
+
+
+def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:
+    """Return the fit along ``left_out``, with the weight rule applied again each time.
+
+    Args:
+        how: ``"drop"`` removes the participant's rows, and gives NaN for what is then undefined.
+            ``"exclude"`` gives it weight 0, so that it keeps a DoE against the others.
+    """
+    c = require_comparison(comparison)
+    check_choice("how", how, ["drop", "exclude"])
+    if len(c.participants) < 2:
+        raise InputError("With one participant there is nobody to leave out.")
+    stated = fit(c)
+
+    def refit(name: str) -> xr.Dataset:
+        without = {how: [*getattr(c.settings, how), name]}
+        result = fit(c.replace(**without, reference_date=c.design.reference_date))
+        if how == "exclude":
+            return result
+        rows = np.flatnonzero(c.listed.participant != c.participants.index(name))
+        return result.assign_coords(measurement=rows)
+
+    result, notes = series(stated, "left_out", c.participants, refit)
+    shift = shift_in_u(result, stated, "left_out")
+    most = int(np.nan_to_num(shift.values).argmax())
+    verdict = (
+        f"{'Dropping' if how == 'drop' else 'Excluding'} {c.participants[most]} moves a reference "
+        f"value most: by {np.nan_to_num(shift.values[most]):.2g} times its standard uncertainty."
+    )
+    result.attrs = provenance(c, "leave one out", {"how": how}, notes, verdict)
+    return result.assign(as_variables({"shift": shift}))

@@ -1,0 +1,54 @@
+"""The reference values and DoE under every method that the committees use."""
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.model.settings import RULES, TAU_ESTIMATORS
+from kcbayes.protocol.fitting import fit
+from kcbayes.protocol.median import median_reference
+from kcbayes.protocol.subset import largest_consistent_subset
+from kcbayes.results.labelling import Units, Variable, as_variables, provenance
+from kcbayes.sensitivity.series import series, shift_in_u
+
+_SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
+_METHODS = (*RULES, *TAU_ESTIMATORS, "largest-consistent-subset", "median")
+
+
+def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
+    """Return the results along ``method``: each weight rule, each estimate of τ, and more.
+
+    The comparison's own weights and dark uncertainty are set aside; its other options hold. τ and
+    the subset go with inverse-variance weights. ``draws`` and ``seed`` are for the median.
+    """
+    c = require_comparison(comparison)
+    plain, unit = c.replace(weights=None, dark=None), Units(c).doe
+
+    def shown(result: xr.Dataset) -> xr.Dataset:
+        weight = (
+            result["weight"].values if "weight" in result else np.full(len(c.participants), np.nan)
+        )
+        extra = {
+            "weight": Variable("participant", weight, "weight in the constraint"),
+            "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),
+        }
+        return result[_SHOWN].assign(as_variables(extra))
+
+    def refit(method: str) -> xr.Dataset:
+        if method == "median":
+            return shown(median_reference(plain, draws=draws, seed=seed))
+        if method == "largest-consistent-subset":
+            return shown(fit(largest_consistent_subset(plain)))
+        return shown(fit(plain.replace(**{"weights" if method in RULES else "dark": method})))
+
+    stated = shown(fit(c))
+    result, notes = series(stated, "method", _METHODS, refit)
+    shift = shift_in_u(result, stated, "method")
+    most = int(np.nan_to_num(shift.values).argmax())
+    verdict = (
+        f'Against the stated method, "{_METHODS[most]}" moves a reference value most: by '
+        f"{np.nan_to_num(shift.values[most]):.2g} times its standard uncertainty. A protocol "
+        "should fix its method before the results are known."
+    )
+    result.attrs = provenance(c, "methods", {"draws": draws, "seed": seed}, notes, verdict)
+    return result.assign(as_variables({"shift": shift}))

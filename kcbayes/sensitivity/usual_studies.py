@@ -1,0 +1,59 @@
+"""The studies that are worth running on any comparison."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import InputError
+from kcbayes.model.comparison import Comparison
+from kcbayes.sensitivity.budget import budget
+from kcbayes.sensitivity.leave_one_out import leave_one_out
+from kcbayes.sensitivity.methods import methods
+from kcbayes.sensitivity.power import power
+from kcbayes.sensitivity.sweeps import sweep
+from kcbayes.sensitivity.tipping_point import tipping_point
+from kcbayes.sensitivity.uncertain_variances import uncertain_variances
+
+_MOST_PARTICIPANTS, _MOST_ROWS = 100, 5000
+
+
+def main_component(comparison: Comparison) -> str:
+    return "systematic" if any(s.name == "systematic" for s in comparison.sources) else "all"
+
+
+def usual_studies(
+    c: Comparison, *, seed: int, **sampling: Any
+) -> tuple[dict[str, xr.Dataset], list[str]]:
+    """Return the studies that apply, by name, and a note on each that does not.
+
+    ``sampling`` holds further options for ``uncertain_variances``.
+    """
+    component = main_component(c)
+    studies: dict[str, Callable[[], xr.Dataset]] = {
+        "sweep": lambda: sweep(c, component=component),
+        "sweep_rederived": lambda: sweep(c, component=component, weights="rederived"),
+        "uncertain_variances": lambda: uncertain_variances(c, seed=seed, **sampling),
+        "leave_one_out": lambda: leave_one_out(c),
+        "tipping_point": lambda: tipping_point(c),
+        "power": lambda: power(c),
+        "budget": lambda: budget(c),
+        "methods": lambda: methods(c, seed=seed),
+    }
+    notes = []
+    if not any(np.isfinite(source.dof).any() for source in c.sources):
+        del studies["uncertain_variances"]
+        notes.append(
+            "The table states no degrees of freedom, so uncertain variances were not studied."
+        )
+    if len(c.participants) > _MOST_PARTICIPANTS or c.design.rows > _MOST_ROWS:
+        studies = {name: studies[name] for name in ("sweep", "power")}
+        notes.append("For a comparison this large, the slower studies are run only when asked for.")
+    results = {}
+    for name, study in studies.items():
+        try:
+            results[name] = study()
+        except InputError as error:
+            notes.append(f"The study {name} was not made. {error}")
+    return results, notes

@@ -1,0 +1,146 @@
+"""``kc.compare_covariance``: does a simulation or a posterior have the analytic covariance?"""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Array, Matrix, Vector, diagonal, ratio, standard_deviation
+from kcbayes.bayes.diagnostics import effective_size
+from kcbayes.errors import InputError, listing
+from kcbayes.results import posteriors
+from kcbayes.results.labelling import PARAMETER_PAIR, Variable, as_variables, text_array
+from kcbayes.validation.significance import (
+    ROUNDING,
+    Check,
+    covariance_scores,
+    largest_score,
+    product_variance,
+    scores,
+    yardstick,
+)
+
+_KINDS = ("reference_value", "doe", "coefficient")
+
+
+@dataclass(frozen=True, eq=False)
+class _Scores:
+    sampled: Matrix
+    z: Matrix
+    check: Check
+
+
+def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
+    """Compare a fit's covariance with that of a simulation or of a posterior.
+
+    Return ``u_ratio`` (sampled over analytic), a score ``z`` for each element, and ``agrees``.
+    A posterior's standard errors allow for its autocorrelation. The threshold is such that
+    samples of the fit's own model disagree at most once in 5,000 times.
+    """
+    if (
+        not isinstance(fit, xr.Dataset)
+        or "covariance_random" not in fit
+        or fit["covariance"].ndim != 2
+    ):
+        raise InputError("compare_covariance: give the fit of one comparison first.")
+    analytic = fit["covariance"].to_numpy()
+    if posteriors.is_posterior(sampled):
+        found = _posterior_scores(analytic, _parameter_draws(fit, sampled))
+    elif isinstance(sampled, xr.Dataset) and "fourth_cumulant" in sampled:
+        _check_parameters(fit, sampled["parameter"].values)
+        order = dict.fromkeys(PARAMETER_PAIR, fit["parameter"].values)
+        covariance, cumulant = (
+            sampled[n].sel(order).values for n in ("covariance", "fourth_cumulant")
+        )
+        draws = int(sampled.attrs["draws"])
+        z = covariance_scores(analytic, covariance, cumulant, draws)
+        found = _Scores(covariance, z, largest_score(z, draws, bool((cumulant > 0).any())))
+    else:
+        raise InputError("compare_covariance: give a simulation or a sampled posterior second.")
+
+    u, check = standard_deviation(diagonal(analytic)), found.check
+    u_ratio = ratio(standard_deviation(diagonal(found.sampled)), u)
+    variables = {
+        "u_ratio": Variable("parameter", u_ratio, "sampled over analytic uncertainty"),
+        "z": z_variable(found.z, u, check),
+        "statistic": Variable((), check.statistic, "largest |z|"),
+        "threshold": Variable((), check.threshold, "largest |z| that chance explains"),
+        "agrees": Variable((), check.passed, "every |z| is within the threshold"),
+    }
+    verdict = (
+        f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the "
+        "analytic "
+        f"one: the largest |z| is {check.statistic:.3g}, and chance explains {check.threshold:.3g}."
+    )
+    attrs = fit.attrs | {
+        key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs
+    }
+    attrs |= {"kind": "covariance comparison", "verdict": verdict}
+    labels = text_array(fit["parameter"].values)
+    return xr.Dataset(as_variables(variables), dict.fromkeys(PARAMETER_PAIR, labels), attrs)
+
+
+def z_variable(z: Matrix, u: Vector, check: Check) -> Variable:
+    """A parameter of zero variance has no score, unless its draws do vary."""
+    defined = np.outer(u > 0, u > 0) | (np.abs(z) > check.threshold)
+    text = "sampled less analytic covariance, over its standard error"
+    return Variable(PARAMETER_PAIR, np.where(defined, z, np.nan), text)
+
+
+def posterior_check(fit: xr.Dataset, posterior: Any) -> Check:
+    """Check a posterior's means, as well as its covariance, against the fit."""
+    analytic, errors = fit["covariance"].to_numpy(), _parameter_draws(fit, posterior)
+    check, u = _posterior_scores(analytic, errors).check, yardstick(analytic)
+    error = np.hypot(u / np.sqrt(_effective_draws(errors, u)), ROUNDING * u)
+    return Check(max(check.statistic, np.abs(errors.mean((0, 1)) / error).max()), check.threshold)
+
+
+def _check_parameters(fit: xr.Dataset, others: Any) -> None:
+    different = sorted(set(fit["parameter"].values) ^ set(others))
+    if different:
+        raise InputError(
+            f"compare_covariance: the results are of different comparisons. Only one of them has "
+            f"{listing(different)}."
+        )
+
+
+def _parameter_draws(fit: xr.Dataset, posterior: Any) -> Array:
+    """Return chain × draw × parameter, less the fit's estimates and in the fit's order."""
+    draws = posteriors.group(posterior, "posterior")
+    present = [draws[kind] for kind in _KINDS if kind in draws]
+    labels = [f"{part.name}[{name}]" for part in present for name in part[part.dims[-1]].values]
+    _check_parameters(fit, labels)
+    position = {label: i for i, label in enumerate(labels)}
+    values = np.concatenate(present, axis=-1)[..., [position[p] for p in fit["parameter"].values]]
+    estimate = fit["estimate"].to_numpy()
+    errors = values - estimate
+    if json.loads(fit.attrs["settings"])["relative"]:
+        theta = slice(0, fit.sizes["artefact"])
+        errors[..., theta] = estimate[theta] * np.log(values[..., theta] / estimate[theta])
+    return np.asarray(errors)
+
+
+def _effective_draws(series: Array, scale: Vector) -> Vector:
+    """Return ArviZ's effective sample size of each mean, never trusting it beyond the draws.
+
+    Each size is itself noisy, and one that is too large would raise a false alarm. So none may
+    exceed their median.
+    """
+    draws = series.shape[0] * series.shape[1]
+    varies = series.std((0, 1)) > ROUNDING * scale
+    sizes = np.full(series.shape[-1], float(draws))
+    if varies.any():
+        found = np.nan_to_num(effective_size(series[..., varies] / scale[varies]), nan=1.0)
+        sizes[varies] = np.minimum(found, min(draws, np.median(found)))
+    return sizes
+
+
+def _posterior_scores(analytic: Matrix, errors: Array) -> _Scores:
+    centred = errors - errors.mean((0, 1))
+    sampled = np.atleast_2d(np.cov(centred.reshape(-1, centred.shape[-1]), rowvar=False))
+    u = yardstick(analytic, sampled)
+    sizes = _effective_draws(centred**2, u**2)
+    z = scores(sampled - analytic, product_variance(analytic) / np.minimum.outer(sizes, sizes), u)
+    return _Scores(sampled, z, largest_score(z, sizes.min()))
