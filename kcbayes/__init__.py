@@ -6,48 +6,29 @@ Each name is imported on first use, so that ``import kcbayes`` loads no numerica
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from kcbayes.errors import InputError
-from kcbayes.version import __version__
+from kcbayes.errors import InputError as InputError
+from kcbayes.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from kcbayes import bayes, gls, plot, sensitivity
-    from kcbayes.bayes.exact import exact_posterior
-    from kcbayes.bayes.sampling import sample_posterior
-    from kcbayes.io.reader import read, read_all
-    from kcbayes.model.comparison import Comparison
-    from kcbayes.protocol.fitting import fit
-    from kcbayes.protocol.linking import link
-    from kcbayes.protocol.median import median_reference
-    from kcbayes.protocol.subset import largest_consistent_subset
-    from kcbayes.report.writing import write_report
-    from kcbayes.results.storage import load, save
-    from kcbayes.validation.compare_covariance import compare_covariance
-    from kcbayes.validation.simulation import simulate
-    from kcbayes.validation.validating import validate
-
-__all__ = [
-    "Comparison",
-    "InputError",
-    "__version__",
-    "bayes",
-    "compare_covariance",
-    "exact_posterior",
-    "fit",
-    "gls",
-    "largest_consistent_subset",
-    "link",
-    "load",
-    "median_reference",
-    "plot",
-    "read",
-    "read_all",
-    "sample_posterior",
-    "save",
-    "sensitivity",
-    "simulate",
-    "validate",
-    "write_report",
-]
+    from kcbayes import bayes as bayes
+    from kcbayes import gls as gls
+    from kcbayes import plot as plot
+    from kcbayes import sensitivity as sensitivity
+    from kcbayes.bayes.exact import exact_posterior as exact_posterior
+    from kcbayes.bayes.sampling import sample_posterior as sample_posterior
+    from kcbayes.io.reader import read as read
+    from kcbayes.io.reader import read_all as read_all
+    from kcbayes.model.comparison import Comparison as Comparison
+    from kcbayes.protocol.fitting import fit as fit
+    from kcbayes.protocol.linking import link as link
+    from kcbayes.protocol.median import median_reference as median_reference
+    from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
+    from kcbayes.report.writing import write_report as write_report
+    from kcbayes.results.storage import load as load
+    from kcbayes.results.storage import save as save
+    from kcbayes.validation.compare_covariance import compare_covariance as compare_covariance
+    from kcbayes.validation.simulation import simulate as simulate
+    from kcbayes.validation.validating import validate as validate
 
 _HOMES = {
     "Comparison": "model.comparison",
@@ -68,6 +49,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    __all__ = sorted([*_HOMES, "InputError", "__version__", "bayes", "gls", "plot", "sensitivity"])
 
     def __getattr__(name: str) -> Any:
         if name in _HOMES:
@@ -76,6 +58,5 @@ if not TYPE_CHECKING:
             return import_module(f"kcbayes.{name}")
         raise AttributeError(f"module 'kcbayes' has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

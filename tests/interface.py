@@ -18,7 +18,7 @@ import kcbayes as kc
 from kcbayes.cli import main
 from kcbayes.cli.app import app
 from tests.cases import FILES, comparison
-from tests.io.test_storage import every_kind
+from tests.results.test_storage import every_kind
 
 MEMBERS = {
     "Comparison": "from_frame replace scaled participants artefacts excluded unit notes table",

@@ -11,7 +11,7 @@ import pytest
 
 import kcbayes as kc
 from tests.cases import EXAMPLES, FILES, ROOT
-from tests.io.test_storage import every_kind
+from tests.results.test_storage import every_kind
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)

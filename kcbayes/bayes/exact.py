@@ -29,8 +29,8 @@ from kcbayes.results.labelling import (
     estimates,
     intervals,
     labelled,
-    provenance,
 )
+from kcbayes.results.provenance import provenance
 
 _NEGLIGIBLE = 1e-13
 _DENSITY_POINTS = 2001

@@ -44,14 +44,9 @@ def build_model(
 
 def model_of(spec: Specification) -> Any:
     design, linear = spec.comparison.design, spec.linear
-    coords = {
-        "artefact": design.artefacts,
-        "participant": design.participants,
-        "measurement": np.flatnonzero(spec.comparison.used)[linear.observed],
-    }
-    with pm.Model(
-        coords=coords | ({"covariate": design.covariates} if design.covariates else {})
-    ) as model:
+    coords = {kind.dim: kind.labels for kind in design.kinds if kind.labels}
+    rows = np.flatnonzero(spec.comparison.used)[linear.observed]
+    with pm.Model(coords=coords | {"measurement": rows}) as model:
         ratios = _scale_ratios(spec)
         t = _coordinates(spec, ratios)
         _parameters(spec, t)
@@ -76,13 +71,9 @@ def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
     linear, ratios = spec.linear, {}
     noise = [(source, _sigma_ratio(spec, source)) for source in linear.noise]
     if any(ratio is not None for _, ratio in noise):
+        rows = linear.observed
         variance = sum(
-            (
-                (1.0 if ratio is None else ratio[s.group[linear.observed]])
-                * s.u[linear.observed]
-                / linear.sd
-            )
-            ** 2
+            ((1.0 if ratio is None else ratio[s.group[rows]]) * s.u[rows] / linear.sd) ** 2
             for s, ratio in noise
         )
         ratios["y"] = pt.sqrt(variance)
@@ -181,13 +172,7 @@ def _affine(spec: Specification, name: str, of_x: Matrix, t: Tensor, origin: Any
 def _parameters(spec: Specification, t: Tensor) -> None:
     design = spec.comparison.design
     x = np.eye(len(spec.linear.centre))
-    for name, part, dim in (
-        ("reference_value", design.theta, "artefact"),
-        ("doe", design.delta, "participant"),
-        ("coefficient", design.kappa, "covariate"),
-    ):
-        if part.stop == part.start:
-            continue
+    for name, dim, part, _ in (kind for kind in design.kinds if kind.labels):
         value = _affine(spec, name, x[part], t, spec.gls.origin[part])
         logarithmic = name == "reference_value" and spec.comparison.settings.relative
         variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)

@@ -1,5 +1,6 @@
 """``kc.sample_posterior``: run the sampler, check the run, and label the result."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +16,8 @@ from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
-from kcbayes.results.labelling import Units, provenance, text_array
+from kcbayes.results.labelling import Units, text_array
+from kcbayes.results.provenance import provenance
 from kcbayes.results.stacking import stack, stack_measurands
 
 _LONG_NAMES = {
@@ -80,8 +82,7 @@ def sample_posterior(
     stats = stats.drop_vars([name for name, values in stats.items() if values.dtype == object])
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
-    shown = [str(n) for n in posterior if n in _LONG_NAMES or _is_sigma(str(n))]
-    diagnostics = diagnose(posterior[shown], stats)
+    diagnostics = diagnose(posterior[_results_in(posterior)], stats)
     if effects != "fixed":
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
 
@@ -109,8 +110,11 @@ def _run(
         return run_nutpie(model_of(spec), is_normal, seed, bar, **run)
 
 
-def _is_sigma(name: str) -> bool:
-    return name.startswith("sigma_") and not name.endswith("_ratio")
+def _results_in(posterior: xr.Dataset) -> list[str]:
+    """Return the variables that are not the sampler's own coordinates."""
+    return [
+        n for n in map(str, posterior) if n in _LONG_NAMES or re.fullmatch("sigma_.*(?<!_ratio)", n)
+    ]
 
 
 def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
@@ -118,11 +122,9 @@ def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
     described = {}
     for name in [*(n for n in _LONG_NAMES if n in posterior), *map(str, posterior)]:
         text, unit = "a coordinate of the sampler", "1"
-        if name in _LONG_NAMES or _is_sigma(name):
+        if name in _results_in(posterior):
             text = _LONG_NAMES.get(name, "true standard deviation behind the stated uncertainty")
-            unit = {"reference_value": units.value, "coefficient": units.coefficient}.get(
-                name, units.doe
-            )
+            unit = units.of(name)
         described[name] = posterior[name].assign_attrs(long_name=text, units=unit)
     return xr.Dataset(described, attrs=posterior.attrs)
 
@@ -132,11 +134,7 @@ def stack_posteriors(results: Mapping[str, Any]) -> Any:
     if len(results) == 1:
         return next(iter(results.values()))
     parts = {name: posteriors.group(result, "posterior") for name, result in results.items()}
-    shown = {
-        name: p[[n for n in p if n in _LONG_NAMES or _is_sigma(str(n))]]
-        for name, p in parts.items()
-    }
-    posterior = stack_measurands(shown)
+    posterior = stack_measurands({name: p[_results_in(p)] for name, p in parts.items()})
     stats = stack(
         [posteriors.group(r, "sample_stats") for r in results.values()], "measurand", list(results)
     )

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from kcbayes.cli import bayes, check, fit, link, report, sensitivity, template, validate
 from kcbayes.errors import InputError
 from kcbayes.version import __version__
 
@@ -24,17 +23,20 @@ app = App(
     suppress_keyboard_interrupt=False,
     default_parameter=Parameter(negative_iterable=(), negative_none=(), show_default=False),
 )
-for command in (
-    check.check,
-    fit.fit,
-    validate.validate,
-    bayes.bayes,
-    sensitivity.app,
-    link.link,
-    report.report,
-    template.template,
-):
-    app.command(command)
+_COMMANDS = {
+    "template": "Write a starter table that runs as it is.",
+    "check": "Show how a file was understood: columns, units, counts, links and notes.",
+    "fit": "Compute the reference values and degrees of equivalence.",
+    "validate": "Fit, check the result by Monte Carlo, and test the participants' claims.",
+    "bayes": "Show the Bayesian posterior beside the GLS result.",
+    "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",
+    "link": "Give a regional comparison's DoE against a primary comparison's reference value.",
+    "report": "Write a report to circulate, as one page or as a workbook.",
+}
+for name, text in _COMMANDS.items():
+    # Cyclopts imports a command that is given by name only when it is used.
+    module = name if name in ("template", "check") else "commands"
+    app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             # Each of our own warnings is also a note, and is printed as one.
-            warnings.filterwarnings("ignore", module=r"kcbayes\.cli")
+            warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
             status = app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except (InputError, CycloptsError) as error:

@@ -1,16 +1,18 @@
 """``kcbayes check``."""
 
-from kcbayes.cli.flags import PROTOCOL, File, Protocol
+from typing import Any
+
+from kcbayes.cli.flags import Config, File, with_flags
+from kcbayes.evaluation.protocol_file import read_protocol
 
 
-def check(file: File, /, *, protocol: Protocol = PROTOCOL) -> None:
-    """Show how a file was understood: columns, units, counts, links and notes."""
-    from kcbayes.cli.job import Job
+def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) -> None:
+    from kcbayes.evaluation.request import Request
     from kcbayes.report.method_text import describe_size, describe_weights, links_table
     from kcbayes.report.table import Table, labels
     from kcbayes.report.terminal import say, show
 
-    reading = Job(protocol, median=None).open(file)
+    reading = Request.of(command, file, read_protocol(config) | flags).reading
     say(f"Form: {reading.form}.\n")
     if reading.columns:
         headers = [column.header for column in reading.columns]
@@ -20,18 +22,8 @@ def check(file: File, /, *, protocol: Protocol = PROTOCOL) -> None:
         units = [
             h.unit + " (relative)" * h.relative + (f" k = {h.k:g}" if h.k else "") for h in headers
         ]
-        show(
-            [
-                Table(
-                    "Columns",
-                    [
-                        labels("header", [h.text for h in headers]),
-                        labels("read as", roles),
-                        labels("unit", units),
-                    ],
-                )
-            ]
-        )
+        columns = {"header": [h.text for h in headers], "read as": roles, "unit": units}
+        show([Table("Columns", [labels(name, cells) for name, cells in columns.items()])])
     for c in reading.comparisons.values():
         say(
             f"{c.origin.name}: {describe_size(c)}, in {c.unit or 'no stated unit'}. "
@@ -39,3 +31,6 @@ def check(file: File, /, *, protocol: Protocol = PROTOCOL) -> None:
         )
         show([links_table(c)])
         say("\n".join(f"Note: {note}" for note in c.notes) or "Nothing had to be assumed.")
+
+
+check = with_flags("check", _check)

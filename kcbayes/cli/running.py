@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 
 from kcbayes.errors import InputError
+from kcbayes.evaluation.request import Request
 from kcbayes.montecarlo.running import Progress
 
 _SECONDS_TO_CONNECT = 3
@@ -13,7 +15,18 @@ _SECONDS_FOR_A_WORKER = 20
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress | None]:
+def running(request: Request) -> Iterator[Request]:
+    """Yield the request with the executor and the progress bar that it is to use."""
+    if not request.runs_blocks:
+        yield replace(request, running={"progressbar": sys.stderr.isatty()})
+        return
+    address = request.options.get("scheduler")
+    with _dask_executor(str(address)) if address else nullcontext() as pool, _progress_bar() as bar:
+        yield replace(request, running={"executor": pool, "progress": bar})
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress | None]:
     if not sys.stderr.isatty():
         yield None
         return
@@ -28,7 +41,7 @@ def progress_bar() -> Iterator[Progress | None]:
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def _dask_executor(address: str) -> Iterator[Executor]:
     """The scheduler runs a lost worker's blocks again, from the same seeds."""
     try:
         import distributed

@@ -1,6 +1,9 @@
 """``kcbayes template``."""
 
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from kcbayes.errors import InputError
 
@@ -15,12 +18,7 @@ _ROWS = (
 )
 
 
-def template(file: str, /) -> None:
-    """Write a starter table that runs as it is.
-
-    Args:
-        file: A new .csv or .xlsx file.
-    """
+def template(file: Annotated[str, Parameter(help="A new .csv or .xlsx file.")], /) -> None:
     from kcbayes.files import write_bytes
     from kcbayes.report.csv_json import as_csv
     from kcbayes.report.table import Column, Table

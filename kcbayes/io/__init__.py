@@ -1,1 +1,1 @@
-"""Tables and settings in; netCDF in and out."""
+"""From a laboratory's file to comparisons."""

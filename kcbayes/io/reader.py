@@ -2,32 +2,30 @@
 
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from kcbayes.errors import InputError, check_choice, listing, suggestion
+from kcbayes.errors import InputError, listing, suggestion
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.meaning.columns import NUMERIC, Column, Recogniser, find_columns
-from kcbayes.io.meaning.dates import DATE_ORDERS
 from kcbayes.io.meaning.headerless import from_headerless
-from kcbayes.io.meaning.layout import (
-    FileOptions,
-    best_score,
-    data_rows,
-    header_position,
-    is_comment,
-    load_grid,
-)
+from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
 from kcbayes.io.meaning.measurements import Measurements
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
+from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.labels import artefact_key
-from kcbayes.model.measurands import split_measurands, stored_comparisons
+from kcbayes.model.measurands import split_measurands
 from kcbayes.model.settings import Settings
+from kcbayes.results.provenance import stored_comparisons
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+_SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions], tuple[Any, list[str]]]] = {
+    "correlations": read_correlations,
+    "random_covariance": read_matrix,
+    "weights": read_weights,
+}
 
 
 @dataclass
@@ -43,20 +41,12 @@ class Reading:
     stored: dict[str, Any] = field(default_factory=dict)
 
 
+@FileOptions.document
 def read(path: PathLike, *, measurand: str | None = None, **options: Any) -> Comparison:
     """Return the comparison in a CSV or text file, a workbook, an .ncb file or a saved result.
 
-    The options are those of ``Comparison.from_frame``, where ``correlations``, ``weights`` and
-    ``random_covariance`` may also be paths, and these:
-
-    Args:
-        path: the file, or ``"-"`` for standard input.
-        measurand: which of the file's measurands to take.
-        sheet: the workbook's sheet, by name or by number from 1.
-        columns: a mapping such as ``{"value": "Messwert"}``, for headers that are not known.
-        decimal: ``"."`` or ``","``, where the file does not settle it.
-        date_order: ``"day-first"`` or ``"month-first"``, likewise.
-        encoding: of a text file that is neither UTF-8 nor UTF-16.
+    The path ``"-"`` is standard input. The options are those of ``Comparison.from_frame``, where
+    ``correlations``, ``weights`` and ``random_covariance`` may also be paths, and these:
     """
     comparisons = read_file(path, measurand=measurand, **options).comparisons
     if len(comparisons) > 1:
@@ -76,36 +66,24 @@ def read_all(path: PathLike, **options: Any) -> dict[str, Comparison]:
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, Any]]:
-    """Separate the options about the file from those about the comparison."""
-    names = [option.name for option in fields(FileOptions)]
-    given = {name: options[name] for name in names if options.get(name) is not None}
-    if "date_order" in given:
-        check_choice("date_order", given["date_order"], DATE_ORDERS)
-    if not isinstance(given.get("columns", {}), Mapping):
-        raise InputError('columns: give a mapping such as {"value": "Messwert"}.')
-    return FileOptions(**given), {name: v for name, v in options.items() if name not in names}
+    """Separate the options about the file from the others."""
+    rest = dict(options)
+    own = {name: rest.pop(name, None) for name in FileOptions.declared()}
+    return FileOptions().updated(**own), rest
 
 
-def is_weights_file(weights: Any) -> bool:
-    named_so = isinstance(weights, str) and weights.lower().endswith(_TABLE_SUFFIXES)
-    return named_so or isinstance(weights, os.PathLike)
-
-
-def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> Reading:
+def read_file(path: PathLike, **given: Any) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
     notes: list[str] = []
-    if isinstance(options.get("correlations"), str | os.PathLike):
-        options["correlations"], notes = read_correlations(options["correlations"], file_options)
-    if isinstance(options.get("random_covariance"), str | os.PathLike):
-        options["random_covariance"] = read_matrix(options["random_covariance"], file_options)
-    if is_weights_file(options.get("weights")):
-        options["weights"], on_weights = read_weights(options["weights"], file_options)
-        notes += on_weights
+    for key, read_side_table in _SIDE_TABLES.items():
+        if Settings.declared()[key].is_file(options.get(key)):
+            options[key], found = read_side_table(options[key], file_options)
+            notes += found
     if _is_saved_result(path):
         reading = _from_saved_result(path, options)
     else:
-        reading = _from_table(path, file_options, Settings().updated(**options), notes, measurand)
-    if measurand is not None:
+        reading = _from_table(path, file_options, Settings().updated(**options), notes)
+    if (measurand := file_options.measurand) is not None:
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
         if not chosen:
@@ -116,13 +94,9 @@ def read_file(path: PathLike, *, measurand: str | None = None, **given: Any) -> 
 
 
 def _from_table(
-    path: PathLike,
-    options: FileOptions,
-    settings: Settings,
-    notes: list[str],
-    measurand: str | None,
+    path: PathLike, options: FileOptions, settings: Settings, notes: list[str]
 ) -> Reading:
-    recogniser = Recogniser(options.columns, dict(settings.covariates))
+    recogniser = Recogniser(dict(options.columns), dict(settings.covariates))
     grid = load_grid(path, options, recogniser.score)
     if best_score(grid, recogniser.score) < 2:
         grid = from_headerless(grid) or grid
@@ -136,7 +110,9 @@ def _from_table(
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
     table = Measurements(grid, columns, rows, options, settings)
     if "measurand" in table.frame:
-        comparisons = split_measurands(table.frame, settings, table.origin, table.units, measurand)
+        comparisons = split_measurands(
+            table.frame, settings, table.origin, table.units, options.measurand
+        )
     else:
         settings = replace(settings, unit=table.units[""])
         comparisons = {

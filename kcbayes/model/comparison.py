@@ -23,7 +23,14 @@ from kcbayes.model.selection import Selection, noted_selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
 from kcbayes.model.stated import stated_uncertainties
-from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
+from kcbayes.model.table import (
+    Faults,
+    Origin,
+    check_one_measurand,
+    checked_frame,
+    inclusion,
+    typed_table,
+)
 
 AnyComparison = TypeVar("AnyComparison", bound="Comparison")
 
@@ -38,7 +45,7 @@ class Comparison:
     >>> Comparison.from_frame(frame, weights="equal").replace(exclude="B").excluded
     ('B',)
 
-    The attributes annotated here are what the analyses work from, and no public interface.
+    The members that the manual does not name are for the analyses, and no public interface.
     """
 
     settings: Settings
@@ -69,7 +76,7 @@ class Comparison:
         self._table, self._table_notes = typed_table(frame, settings, faults)
         self._stated, notes = stated_uncertainties(self._table, settings, origin, faults)
         faults.raise_any()
-        _check_one_measurand(self._table, origin)
+        check_one_measurand(self._table, origin)
 
         everyone = list(self._table["participant"].unique())
         find_participants(
@@ -79,7 +86,7 @@ class Comparison:
         self._kept = kept = ~self._table["participant"].isin(dropped).to_numpy()
         table, stated = self._table[kept], self._stated.take(kept)
         excluded = find_participants(settings.exclude, everyone, "exclude")
-        self.used, self.included = _inclusion(table, excluded)
+        self.used, self.included = inclusion(table, excluded)
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
@@ -97,11 +104,8 @@ class Comparison:
             settings, everyone, self.participants, self.included
         )
         weighted = self.included if self.given_weights is None else self.given_weights != 0
-        notes += (
-            on_sources
-            + on_weights
-            + description.notes_on_rows(table, self.listed, self.used, dropped)
-        )
+        notes += on_sources + on_weights
+        notes += description.notes_on_rows(table, self.listed, self.used, dropped)
         notes += description.notes_on_settings(settings, self.design, weighted)
         self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
         self._frozen = True
@@ -112,12 +116,11 @@ class Comparison:
         super().__setattr__(name, value)
 
     @classmethod
+    @Settings.document
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Self:
         """Return the comparison in a table with one row for each measurement.
 
-        The options are ``weights``, ``offset``, ``correlations``, ``covariates``, ``exclude``,
-        ``drop``, ``varying_systematic``, ``dof``, ``coverage_factor``, ``random_covariance``,
-        ``unit``, ``dark``, ``cut_off``, ``drift``, ``reference_date`` and ``relative``.
+        Options:
         """
         return warn_if_risky(cls(frame, Settings().updated(**options), Origin()))
 
@@ -150,6 +153,10 @@ class Comparison:
             coverage_factor=None, random_covariance=None if V0 is None else V0 * random**2
         )
         return self._rebuilt(table, settings, self.selection, *notes)
+
+    def with_note(self, note: str) -> Self:
+        """Return the comparison with one more note, which every result then carries."""
+        return self._rebuilt(self._table, self.settings, self.selection, note)
 
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:
         """Return the comparison after a search for a subset, which left some participants out."""
@@ -289,22 +296,3 @@ def _plain(cells: pd.Series) -> list[Any]:
         for i in np.flatnonzero(~np.isfinite(cells)):
             values[i] = None if np.isnan(values[i]) else str(values[i])
     return values
-
-
-def _check_one_measurand(table: pd.DataFrame, origin: Origin) -> None:
-    if "measurand" in table and table["measurand"].nunique() > 1:
-        raise InputError(
-            f"{origin.name} holds several measurands ({listing(table['measurand'].unique())}), "
-            "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
-        )
-
-
-def _inclusion(table: pd.DataFrame, exclude: list[str]) -> tuple[Mask, Mask]:
-    """Return the rows that enter the fit, and the participants that may have weight."""
-    who, names = pd.factorize(table["participant"])
-    wanted = table["include"].to_numpy() if "include" in table else np.ones(len(table), dtype=bool)
-    partly = np.bincount(who, wanted, minlength=len(names)) > 0
-    included = partly & ~names.isin(exclude)
-    if not included.any():
-        raise InputError("Every participant is excluded or dropped. Include at least one.")
-    return wanted | ~partly[who], included

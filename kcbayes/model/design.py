@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,15 @@ from kcbayes.model.table import days_since_1970
 SOLE_ARTEFACT = "artefact"
 DAYS_A_YEAR = 365.25
 _DENSE_ELEMENTS = 200_000
+
+
+class Kind(NamedTuple):
+    """θ, Δ or κ: its name and dimension in a result, its place in β, and its labels."""
+
+    name: str
+    dim: str
+    part: slice
+    labels: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +73,16 @@ class Design:
         return slice(self.delta.stop, self.size)
 
     @property
-    def parameters(self) -> list[str]:
+    def kinds(self) -> list[Kind]:
         return [
-            *(f"reference_value[{name}]" for name in self.artefacts),
-            *(f"doe[{name}]" for name in self.participants),
-            *(f"coefficient[{name}]" for name in self.covariates),
+            Kind("reference_value", "artefact", self.theta, self.artefacts),
+            Kind("doe", "participant", self.delta, self.participants),
+            Kind("coefficient", "covariate", self.kappa, self.covariates),
         ]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [f"{kind.name}[{label}]" for kind in self.kinds for label in kind.labels]
 
     @cached_property
     def X(self) -> Operator:

@@ -1,9 +1,7 @@
 """A table with several measurands is several comparisons under one protocol."""
 
-import json
-from collections.abc import Mapping
-from pathlib import PurePath
-from typing import Any
+from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -43,12 +41,20 @@ def split_measurands(
     for name in wanted if only is not None and wanted else names:
         rows = groups[name]
         part = table.iloc[rows]
-        own = _for_those_present(settings, everyone, set(part["participant"]))
+        here = partial(_here, everyone, set(part["participant"]))
+        own = settings.updated(
+            exclude=here(settings.exclude, "exclude"),
+            drop=here(settings.drop, "drop"),
+            correlations=[
+                p for p in settings.correlations if len(here(p[:2], "correlations")) == 2
+            ],
+        )
         where = Origin(f"{origin.name}, measurand {name}", origin.headers, (*origin.notes, *notes))
         try:
+            if not isinstance(own.weights, str):
+                own = own.updated(weights={n: w for n, w in own.weights if here([n], "weights")})
             own = own.updated(
                 unit=units[artefact_key(name)],
-                weights=_weights_of_those_present(settings, everyone, set(part["participant"])),
                 random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],
             )
             comparisons[name] = Comparison(part, own, where)
@@ -59,41 +65,5 @@ def split_measurands(
     return comparisons
 
 
-def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
-    """Return the comparisons that a result's attributes carry, by measurand."""
-    if "measurands" not in attrs:
-        c = Comparison.from_record(attrs)
-        table = c.listed_table
-        return {
-            table["measurand"].iloc[0] if "measurand" in table else PurePath(c.origin.name).stem: c
-        }
-    parts = {key: json.loads(attrs[key]) for key in ("settings", "input_table")}
-    return {
-        name: Comparison.from_record({key: json.dumps(part[name]) for key, part in parts.items()})
-        for name in attrs["measurands"]
-    }
-
-
-def _for_those_present(settings: Settings, everyone: list[str], present: set[str]) -> Settings:
-    def here(names: tuple[str, ...], option: str) -> list[str]:
-        return [name for name in find_participants(names, everyone, option) if name in present]
-
-    return settings.updated(
-        exclude=here(settings.exclude, "exclude"),
-        drop=here(settings.drop, "drop"),
-        correlations=[
-            pair for pair in settings.correlations if len(here(pair[:2], "correlations")) == 2
-        ],
-    )
-
-
-def _weights_of_those_present(
-    settings: Settings, everyone: list[str], present: set[str]
-) -> str | dict[str, float]:
-    if isinstance(settings.weights, str):
-        return settings.weights
-    return {
-        name: weight
-        for name, weight in settings.weights
-        if find_participants([name], everyone, "weights")[0] in present
-    }
+def _here(everyone: list[str], present: set[str], names: Iterable[str], option: str) -> list[str]:
+    return [name for name in find_participants(names, everyone, option) if name in present]

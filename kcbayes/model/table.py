@@ -221,3 +221,22 @@ def days_since_1970(iso_dates: Any) -> Vector:
         pd.Index(whole, dtype=object), format="ISO8601", errors="coerce", utc=True
     )
     return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=float)
+
+
+def check_one_measurand(table: pd.DataFrame, origin: Origin) -> None:
+    if "measurand" in table and table["measurand"].nunique() > 1:
+        raise InputError(
+            f"{origin.name} holds several measurands ({listing(table['measurand'].unique())}), "
+            "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
+        )
+
+
+def inclusion(table: pd.DataFrame, exclude: list[str]) -> tuple[Mask, Mask]:
+    """Return the rows that enter the fit, and the participants that may have weight."""
+    who, names = pd.factorize(table["participant"])
+    wanted = table["include"].to_numpy() if "include" in table else np.ones(len(table), dtype=bool)
+    partly = np.bincount(who, wanted, minlength=len(names)) > 0
+    included = partly & ~names.isin(exclude)
+    if not included.any():
+        raise InputError("Every participant is excluded or dropped. Include at least one.")
+    return wanted | ~partly[who], included

@@ -4,15 +4,16 @@ A block's random numbers depend only on the seed and its index, its size only on
 the results are merged in order. So who computes a block cannot matter.
 """
 
+import operator
 import os
 import secrets
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -102,6 +103,11 @@ class Runner:
     workers: int | None = None
     executor: Executor | None = None
     progress: Progress | None = None
+
+    def total(self, job: Job[T], draws: int, size: int) -> T:
+        """Return the sum of the job's results."""
+        with closing(self.blocks(job, draws, size)) as blocks:
+            return reduce(operator.add, blocks)
 
     def blocks(self, job: Job[T], draws: int, size: int) -> Generator[T, None, None]:
         """Yield the job's result for each block in order. Closing it cancels the rest."""

@@ -24,8 +24,8 @@ from kcbayes.results.labelling import (
     Variable,
     estimates,
     labelled,
-    provenance,
 )
+from kcbayes.results.provenance import provenance
 from kcbayes.results.stacking import stack_measurands
 
 ESTIMANDS = ("participant-effect", "total-systematic-error")

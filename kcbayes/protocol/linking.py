@@ -22,7 +22,8 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, contrast_whitener
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import K_EXPANDED, Units, Variable, labelled, provenance, text_array
+from kcbayes.results.labelling import K_EXPANDED, Units, Variable, labelled, text_array
+from kcbayes.results.provenance import provenance
 
 
 def link(
@@ -178,7 +179,5 @@ def _verdict(names: list[str], test: ChiSquared) -> str:
     if not test.dof:
         return f"{names[0]} alone links the comparisons, so the link cannot be tested."
     agree = "agree" if test.p >= LEVEL else "do not agree"
-    return (
-        f"{listing(names)} link the comparisons. They {agree} on the offset between the two "
-        f"({test})."
-    )
+    finding = f"They {agree} on the offset between the two ({test})."
+    return f"{listing(names)} link the comparisons. {finding}"

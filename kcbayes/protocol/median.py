@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,9 +14,10 @@ from kcbayes.gls.constrained import Constrained
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import DataMaker, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, generator, resolve_seed
-from kcbayes.montecarlo.tallies import BINS, Bins, Moments, Tally
+from kcbayes.montecarlo.tallies import Bins, Moments, Tally
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled, provenance
+from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
+from kcbayes.results.provenance import provenance
 
 _PILOT_DRAWS = 2000
 
@@ -45,7 +45,7 @@ class _Medians:
 
     def __call__(self, centre: Vector, bins: Bins, rng: np.random.Generator, draws: int) -> _Sums:
         values = self.parameters(rng, draws)
-        return _Sums(Moments.of(values - centre[:, None]), bins.count(values))
+        return _Sums(Moments.of(values - centre[:, None]), bins.count(values).astype(np.int64))
 
 
 def median_reference(
@@ -75,10 +75,8 @@ def median_reference(
     pilot = medians.parameters(generator(seed, 1), _PILOT_DRAWS)
     centre = pilot.mean(axis=1)
     bins = Bins.around(centre, pilot.std(axis=1))
-    sums = _Sums(Moments.of(pilot[:, :0]), np.zeros((len(centre), BINS), dtype=np.int64))
     runner, size = Runner(seed, workers, executor, progress), block_size(comparison.design.rows * 4)
-    with closing(runner.blocks(partial(medians, centre, bins), draws, size)) as blocks:
-        sums = sum(blocks, sums)
+    sums = runner.total(partial(medians, centre, bins), draws, size)
 
     mean = gls.origin + centre + sums.moments.mean
     scale = Scale(comparison, mean)

@@ -31,7 +31,7 @@ def as_json(result: xr.Dataset) -> str:
     return json.dumps(strict(result.to_dict()), allow_nan=False)
 
 
-def parameter_rows(result: xr.Dataset, fit: xr.Dataset | None = None) -> pd.DataFrame:
+def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> pd.DataFrame:
     """Return one row for each parameter, and for each point of a series.
 
     A result without estimates of its own takes the first columns from the fit.
@@ -40,7 +40,7 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset | None = None) -> pd.Data
         result = result.rename(participant="contributor")
     frames = []
     for dim, estimate in _KINDS.items():
-        base = result if fit is None or "doe" in result else fit
+        base = result if "doe" in result else fit
         if estimate not in base or not base[estimate].size:
             continue
         names = base[dim].values
@@ -52,17 +52,10 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset | None = None) -> pd.Data
                 values = values.sel(parameter=[f"{estimate}[{label}]" for label in names])
                 values = values.rename(parameter=dim).assign_coords({dim: names})
             others = set(values.dims) - {dim, *_AS_ROWS, *_AS_COLUMNS}
-            if (
-                dim in values.dims
-                and not others
-                and name not in (*columns, estimate, f"u_{estimate}")
-            ):
-                columns |= _flattened(
-                    name.removeprefix(f"{estimate}_")
-                    if name.endswith(("_lower", "_upper"))
-                    else name,
-                    values,
-                )
+            is_new = name not in (*columns, estimate, f"u_{estimate}")
+            if dim in values.dims and is_new and not others:
+                is_end = name.endswith(("_lower", "_upper"))
+                columns |= _flattened(name.removeprefix(f"{estimate}_") if is_end else name, values)
         part = xr.Dataset(columns)
         frame = part.to_dataframe([*(d for d in _AS_ROWS if d in part.dims), dim]).reset_index()
         frames.append(frame.rename(columns={dim: "name"}).assign(kind=dim).astype(object))

@@ -17,8 +17,16 @@ _TESTS = {
     "fit": "residuals against the random uncertainties",
     "consistency": "equal effects of the included participants",
     "consistency_rescaled": "the same, rescaled by the Birge ratio",
-    "link": "agreement of the linking participants",
 }
+_HIERARCHICAL_DOE = [
+    (
+        "doe_unshrunk",
+        "Posterior DoE, unshrunk",
+        "Each own mean less the reference value. The uncertainty is predictive and includes τ, as "
+        "in key comparison reports.",
+    ),
+    ("doe", "Posterior DoE, shrunk", "The participant effects, which the model pulls towards 0."),
+]
 
 
 def _unit(result: xr.Dataset, name: str) -> str:
@@ -55,11 +63,8 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
     for name, (title, dim, header) in _KINDS.items():
         if name not in result or not result[name].size:
             continue
-        columns, unit = (
-            [labels(dim, result[dim]), *_estimate(result, name, header)],
-            _unit(result, name),
-        )
-        caption = ""
+        columns = [labels(dim, result[dim]), *_estimate(result, name, header)]
+        unit, caption = _unit(result, name), ""
         if name == "reference_value" and "u_reference_value_pmm" in result:
             columns.append(measured(in_unit("u of the PMM", unit), result["u_reference_value_pmm"]))
         if name == "doe":
@@ -86,15 +91,13 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             "tau_lower": "95 % from",
             "tau_upper": "to",
         }
-        columns = [
-            measured(h, result[name], width if width > 0 else tau) for name, h in names.items()
-        ]
+        columns = [measured(h, result[n], width if width > 0 else tau) for n, h in names.items()]
         tables.append(Table("Dark uncertainty", columns, "The interval is the Q-profile one."))
     return tables
 
 
-def tests_table(result: xr.Dataset) -> list[Table]:
-    tests = [name for name in _TESTS if f"chi2_{name}" in result and result[f"p_{name}"].notnull()]
+def _tests_table(result: xr.Dataset) -> list[Table]:
+    tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
     if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
         tests.remove("consistency_rescaled")
 
@@ -106,9 +109,8 @@ def tests_table(result: xr.Dataset) -> list[Table]:
         plain("χ²", of("chi2_{}"), ".4g"),
         plain("dof", of("dof_{}"), ".0f"),
         plain("p", of("p_{}"), ".2g"),
+        plain("simulated p", of("p_{}_sampled"), ".2g"),
     ]
-    if "p_fit_sampled" in result:
-        columns.append(plain("simulated p", of("p_{}_sampled"), ".2g"))
     return [Table("Tests", columns)] if tests else []
 
 
@@ -149,27 +151,11 @@ def posterior_tables(summary: xr.Dataset, fit: xr.Dataset) -> list[Table]:
     for name, (title, dim, _) in _KINDS.items():
         if name not in summary or not summary[name].size:
             continue
-        shown: list[tuple[str, str, str]] = [(name, f"Posterior {title.lower()}", "")]
-        if name == "doe" and hierarchical:
-            shown = [
-                (
-                    "doe_unshrunk",
-                    "Posterior DoE, unshrunk",
-                    "Each own mean less the reference value. "
-                    "The uncertainty is predictive and includes τ, as in key comparison reports.",
-                ),
-                (
-                    "doe",
-                    "Posterior DoE, shrunk",
-                    "The participant effects, which the model pulls towards 0.",
-                ),
-            ]
+        usual = [(name, f"Posterior {title.lower()}", "")]
+        shown = _HIERARCHICAL_DOE if name == "doe" and hierarchical else usual
         for variable, heading, caption in shown:
-            columns = [
-                *_estimate(summary, variable, "posterior"),
-                *_estimate(fit, name, "GLS", "GLS u"),
-            ]
-            tables.append(Table(heading, [labels(dim, summary[dim]), *columns], caption))
+            columns = [labels(dim, summary[dim]), *_estimate(summary, variable, "posterior")]
+            tables.append(Table(heading, columns + _estimate(fit, name, "GLS", "GLS u"), caption))
     if hierarchical:
         tables.append(
             Table("Posterior spread between participants", _estimate(summary, "tau", "τ"))
@@ -216,6 +202,6 @@ def validation_tables(validation: xr.Dataset) -> list[Table]:
     ]
     return [
         *tables,
-        *tests_table(v),
+        *_tests_table(v),
         Table("Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}."),
     ]

@@ -11,19 +11,14 @@ from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 
 def study_table(result: xr.Dataset) -> Table:
     options = json.loads(result.attrs["options"])
+    mode = f"weights {options.get('weights')}"
     match result.attrs["kind"]:
         case "sweep":
             whose = f" of {listing(options['participants'])}" if options["participants"] else ""
-            title = (
-                f"Sweep of {options['component']} uncertainties{whose}, weights "
-                f"{options['weights']}"
-            )
+            title = f"Sweep of {options['component']} uncertainties{whose}, {mode}"
             return _series(result, plain("factor", result["factor"], "g"), title)
         case "correlation sweep":
-            title = (
-                f"Sweep of the correlation of {listing(options['pair'])}, weights "
-                f"{options['weights']}"
-            )
+            title = f"Sweep of the correlation of {listing(options['pair'])}, {mode}"
             return _series(result, plain("r", result["r"], "g"), title)
         case "leave one out":
             return _leave_one_out(result, options["how"])

@@ -22,21 +22,33 @@ def say(text: str, stream: TextIO | None = None) -> None:
         print(textwrap.fill(paragraph, width) if stream.isatty() else paragraph, file=stream)
 
 
-def show(tables: Iterable[Table]) -> None:
-    """Print tables at their natural width: a number that is cut short would be a wrong one."""
-    for table in tables:
-        widths = [max(map(cell_len, [column.header, *column.text])) for column in table.columns]
-        headers = tuple(column.header for column in table.columns)
-        rule = tuple("-" * width * bool(h) for h, width in zip(headers, widths, strict=True))
-        print(printable(table.title))
-        for row in (headers, rule, *table.rows):
-            cells = (
-                " " * (width - cell_len(text)) + text
-                if column.numeric
-                else text + " " * (width - cell_len(text))
-                for text, width, column in zip(row, widths, table.columns, strict=True)
-            )
-            print("  " + "  ".join(cells).rstrip())
-        if table.caption:
-            say(table.caption)
-        print()
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(note if note.startswith("Warning: ") else f"Note: {note}", sys.stderr)
+
+
+def show(items: Iterable[Table | str]) -> None:
+    for item in items:
+        if isinstance(item, Table):
+            _show_table(item)
+        elif item:
+            say(item + "\n")
+
+
+def _show_table(table: Table) -> None:
+    """Print it at its natural width: a number that is cut short would be a wrong one."""
+    widths = [max(map(cell_len, [column.header, *column.text])) for column in table.columns]
+    headers = tuple(column.header for column in table.columns)
+    rule = tuple("-" * width * bool(h) for h, width in zip(headers, widths, strict=True))
+    print(printable(table.title))
+    for row in (headers, rule, *table.rows):
+        cells = (
+            " " * (width - cell_len(text)) + text
+            if column.numeric
+            else text + " " * (width - cell_len(text))
+            for text, width, column in zip(row, widths, table.columns, strict=True)
+        )
+        print("  " + "  ".join(cells).rstrip())
+    if table.caption:
+        say(table.caption)
+    print()

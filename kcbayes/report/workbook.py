@@ -3,8 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import xlsxwriter
@@ -16,16 +15,10 @@ from kcbayes.report.table import Table, in_unit, labels, plain
 _LONGEST_SHEET_NAME = 31
 
 
-@contextmanager
-def _workbook(buffer: io.BytesIO) -> Iterator[Any]:
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        yield book
-
-
 def render_workbook(title: str, parts: Mapping[str, list[Section]]) -> bytes:
     """The first sheet has all the sentences, and each table has a sheet of its own."""
     buffer = io.BytesIO()
-    with _workbook(buffer) as book:
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
         text = book.add_worksheet("Report")
         text.set_column(0, 0, 130)
@@ -49,7 +42,7 @@ def render_workbook(title: str, parts: Mapping[str, list[Section]]) -> bytes:
 
 def render_table(table: Table) -> bytes:
     buffer = io.BytesIO()
-    with _workbook(buffer) as book:
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         _add_table(book, table, table.title)
     return buffer.getvalue()
 

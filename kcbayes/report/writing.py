@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from kcbayes.errors import InputError
+from kcbayes.evaluation.evaluation import Evaluation, in_full
 from kcbayes.files import PathLike, check_output, write_bytes
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
-from kcbayes.report.contents import Evaluation, evaluate, sections, summary
+from kcbayes.report.contents import sections, summary
 from kcbayes.report.page import render_page
 from kcbayes.report.workbook import render_workbook
 
@@ -47,8 +48,8 @@ def write_report(
 def evaluate_and_write(
     comparisons: Mapping[str, Comparison],
     path: Path,
-    anonymise: bool,
-    title: str | None,
+    anonymise: bool = False,
+    title: str | None = None,
     **options: Any,
 ) -> dict[str, Evaluation]:
     """Write the report, and return the results that are in it."""
@@ -66,7 +67,7 @@ def evaluate_and_write(
         comparisons = {codes.within(name): codes.applied_to(c) for name, c in comparisons.items()}
         title = title and codes.within(title)
     options["seed"] = resolve_seed(options.get("seed"))
-    evaluations = {name: evaluate(c, **options) for name, c in comparisons.items()}
+    evaluations = {name: in_full(c, **options) for name, c in comparisons.items()}
 
     first = next(iter(evaluations.values()))
     parts = {"": sections(first)}

@@ -1,6 +1,5 @@
 """The thin layer that puts labels, units and provenance on arrays."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,10 +10,15 @@ from xarray.indexes import PandasIndex
 
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.model.comparison import Comparison
-from kcbayes.version import FORMAT_VERSION, __version__
+from kcbayes.model.design import Design
 
 K_EXPANDED = 2.0
 PARAMETER_PAIR = ("parameter", "parameter_other")
+LONG_NAMES = {
+    "reference_value": "reference value",
+    "doe": "degree of equivalence",
+    "coefficient": "coefficient",
+}
 
 
 class Variable(NamedTuple):
@@ -38,6 +42,10 @@ class Units:
         self.coefficient = self.coefficient.strip()
         self.parameter = self.value
         self.covariance = self.value and f"({self.value})^2"
+
+    def of(self, name: str) -> str:
+        """Return a kind of parameter's unit. Errors and their spreads have that of the DoE."""
+        return {"reference_value": self.value, "coefficient": self.coefficient}.get(name, self.doe)
 
 
 class Scale:
@@ -63,20 +71,11 @@ class Scale:
         return np.asarray(covariance * np.outer(self.slope, self.slope))
 
 
-def _kinds(comparison: Comparison) -> list[tuple[str, slice, str, str, str]]:
-    """Return the name, place, dimension, description and unit of each kind of parameter."""
-    design, units = comparison.design, Units(comparison)
-    return [
-        ("reference_value", design.theta, "artefact", "reference value", units.value),
-        ("doe", design.delta, "participant", "degree of equivalence", units.doe),
-        ("coefficient", design.kappa, "covariate", "coefficient", units.coefficient),
-    ]
-
-
 def estimates(comparison: Comparison, values: Vector, u: Vector) -> dict[str, Variable]:
     """Return the parameters and their uncertainties under their own names and dimensions."""
-    variables = {}
-    for name, part, dim, text, unit in _kinds(comparison):
+    variables, units = {}, Units(comparison)
+    for name, dim, part, _ in comparison.design.kinds:
+        text, unit = LONG_NAMES[name], units.of(name)
         variables[name] = Variable(dim, values[part], text, unit)
         variables[f"u_{name}"] = Variable(dim, u[part], f"standard uncertainty of the {text}", unit)
     return variables
@@ -86,11 +85,12 @@ def intervals(
     comparison: Comparison, lower: Vector, upper: Vector, interval: str
 ) -> dict[str, Variable]:
     """Return the ends of the parameters' intervals, such as ``doe_lower`` and ``doe_upper``."""
-    return {
-        f"{name}_{end}": Variable(dim, values[part], f"{end} end of the {text}'s {interval}", unit)
-        for name, part, dim, text, unit in _kinds(comparison)
-        for end, values in (("lower", lower), ("upper", upper))
-    }
+    variables, units = {}, Units(comparison)
+    for name, dim, part, _ in comparison.design.kinds:
+        for end, values in (("lower", lower), ("upper", upper)):
+            text = f"{end} end of the {LONG_NAMES[name]}'s {interval}"
+            variables[f"{name}_{end}"] = Variable(dim, values[part], text, units.of(name))
+    return variables
 
 
 def text_array(labels: Iterable[str]) -> Array:
@@ -98,47 +98,13 @@ def text_array(labels: Iterable[str]) -> Array:
     return np.array(list(labels), dtype=object)
 
 
-def coordinate(comparison: Comparison, dim: str) -> Array | None:
+def _coordinate(design: Design, dim: str) -> Array | None:
     """Return the labels along one of the comparison's own dimensions."""
-    design = comparison.listed
-    match dim.removesuffix("_other"):
-        case "artefact":
-            return text_array(design.artefacts)
-        case "participant":
-            return text_array(design.participants)
-        case "covariate":
-            return text_array(design.covariates)
-        case "parameter":
-            return text_array(design.parameters)
-        case "measurement":
-            return np.arange(design.rows)
-    return None
-
-
-def provenance(
-    comparison: Comparison,
-    kind: str,
-    options: Mapping[str, Any] | None = None,
-    notes: Iterable[str] = (),
-    verdict: str | None = None,
-) -> dict[str, Any]:
-    """Return the attributes that say what a result is, and let it be repeated."""
-    attrs: dict[str, Any] = {
-        "kind": kind,
-        "kcbayes_version": __version__,
-        "format_version": FORMAT_VERSION,
-        "unit": comparison.unit,
-        "notes": list(dict.fromkeys([*comparison.notes, *notes])),
-        "options": json.dumps(dict(options or {})),
-        **comparison.record,
-    }
-    if options and "seed" in options:
-        attrs |= {"seed": options["seed"], "draws": options["draws"]}
-    if comparison.design.reference_date:
-        attrs["reference_date"] = comparison.design.reference_date
-    if verdict is not None:
-        attrs["verdict"] = verdict
-    return attrs
+    if dim == "measurement":
+        return np.arange(design.rows)
+    if dim == "parameter":
+        return text_array(design.parameters)
+    return next((text_array(kind.labels) for kind in design.kinds if kind.dim == dim), None)
 
 
 def as_variables(variables: Mapping[str, Variable]) -> dict[str, xr.Variable]:
@@ -164,7 +130,11 @@ def labelled(
     labels, indexes = {}, {}
     # Letting xarray infer the indexes would take several times as long as the fit itself.
     for dim in dict.fromkeys(str(dim) for variable in data.values() for dim in variable.dims):
-        values = np.asarray(coords[dim]) if dim in coords else coordinate(comparison, dim)
+        values = (
+            np.asarray(coords[dim])
+            if dim in coords
+            else _coordinate(comparison.listed, dim.removesuffix("_other"))
+        )
         if values is not None:
             index = PandasIndex(
                 pd.Index(values, values.dtype, name=dim), dim, values.dtype, fastpath=True

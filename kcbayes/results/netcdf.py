@@ -127,12 +127,5 @@ def _plain(value: Any) -> Any:
 
 def _decoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     foreign = json.loads(attrs.get(_AS_JSON, "[]"))
-    return {
-        name: json.loads(value)
-        if name in foreign
-        else value.item()
-        if isinstance(value, np.generic)
-        else value
-        for name, value in attrs.items()
-        if name != _AS_JSON
-    }
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in attrs.items()}
+    return {k: json.loads(v) if k in foreign else v for k, v in plain.items() if k != _AS_JSON}

@@ -61,22 +61,14 @@ def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     parts = dict(zip(names, (result.attrs for result in results.values()), strict=True))
     joined = stack(list(results.values()), "measurand", names)
     first = parts[names[0]]
-    attrs = {key: value for key, value in first.items() if _shared(key, value, parts)}
+    attrs = {k: v for k, v in first.items() if all(p.get(k) == v for p in parts.values())}
     for key in (key for key in _PER_MEASURAND if key in first):
         attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
     hashes = "".join(part["input_hash"] for part in parts.values())
     common = [note for note in first["notes"] if all(note in p["notes"] for p in parts.values())]
-    attrs |= {
-        "measurands": names,
-        "input_hash": hashlib.sha256(hashes.encode()).hexdigest(),
-        "notes": common
-        + [
-            f"{n}: {note}"
-            for n, part in parts.items()
-            for note in part["notes"]
-            if note not in common
-        ],
-    }
+    own = [f"{n}: {note}" for n, p in parts.items() for note in p["notes"] if note not in common]
+    digest = hashlib.sha256(hashes.encode()).hexdigest()
+    attrs |= {"measurands": names, "input_hash": digest, "notes": common + own}
     if "verdict" in first:
         attrs["verdict"] = "\n".join(f"{name}: {part['verdict']}" for name, part in parts.items())
     for variable, values in joined.items():
@@ -84,7 +76,3 @@ def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
             values.attrs["units"] = "that of each measurand"
     joined.attrs = attrs
     return joined
-
-
-def _shared(key: str, value: Any, parts: Mapping[str, Mapping[str, Any]]) -> bool:
-    return all(part.get(key) == value for part in parts.values())

@@ -12,7 +12,8 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import indicator
 from kcbayes.model.source import Source
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import Scale, Units, Variable, labelled, provenance, text_array
+from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
+from kcbayes.results.provenance import provenance
 
 
 def contributions(gls: Constrained) -> Iterator[tuple[Source, Matrix]]:

@@ -6,8 +6,8 @@ import xarray as xr
 from kcbayes.errors import InputError, check_choice
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.protocol.fitting import fit
-from kcbayes.results.labelling import as_variables, provenance
-from kcbayes.sensitivity.series import series, shift_in_u
+from kcbayes.results.provenance import provenance
+from kcbayes.sensitivity.series import largest_shift, series
 
 
 def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:
@@ -32,11 +32,10 @@ def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:
         return result.assign_coords(measurement=rows)
 
     result, notes = series(stated, "left_out", c.participants, refit)
-    shift = shift_in_u(result, stated, "left_out")
-    most = int(np.nan_to_num(shift.values).argmax())
+    who, shift = largest_shift(result)
     verdict = (
-        f"{'Dropping' if how == 'drop' else 'Excluding'} {c.participants[most]} moves a reference "
-        f"value most: by {np.nan_to_num(shift.values[most]):.2g} times its standard uncertainty."
+        f"{'Dropping' if how == 'drop' else 'Excluding'} {who} moves a reference "
+        f"value most: by {shift:.2g} times its standard uncertainty."
     )
     result.attrs = provenance(c, "leave one out", {"how": how}, notes, verdict)
-    return result.assign(as_variables({"shift": shift}))
+    return result

@@ -8,8 +8,9 @@ from kcbayes.model.settings import RULES, TAU_ESTIMATORS
 from kcbayes.protocol.fitting import fit
 from kcbayes.protocol.median import median_reference
 from kcbayes.protocol.subset import largest_consistent_subset
-from kcbayes.results.labelling import Units, Variable, as_variables, provenance
-from kcbayes.sensitivity.series import series, shift_in_u
+from kcbayes.results.labelling import Units, Variable, as_variables
+from kcbayes.results.provenance import provenance
+from kcbayes.sensitivity.series import largest_shift, series
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
 _METHODS = (*RULES, *TAU_ESTIMATORS, "largest-consistent-subset", "median")
@@ -43,12 +44,10 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
 
     stated = shown(fit(c))
     result, notes = series(stated, "method", _METHODS, refit)
-    shift = shift_in_u(result, stated, "method")
-    most = int(np.nan_to_num(shift.values).argmax())
+    method, shift = largest_shift(result)
     verdict = (
-        f'Against the stated method, "{_METHODS[most]}" moves a reference value most: by '
-        f"{np.nan_to_num(shift.values[most]):.2g} times its standard uncertainty. A protocol "
-        "should fix its method before the results are known."
+        f'Against the stated method, "{method}" moves a reference value most: by {shift:.2g} times '
+        "its standard uncertainty. A protocol should fix its method before the results are known."
     )
     result.attrs = provenance(c, "methods", {"draws": draws, "seed": seed}, notes, verdict)
-    return result.assign(as_variables({"shift": shift}))
+    return result

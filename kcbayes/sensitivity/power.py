@@ -7,7 +7,8 @@ from kcbayes.arrays import ratio
 from kcbayes.errors import listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import Units, Variable, labelled, provenance
+from kcbayes.results.labelling import Units, Variable, labelled
+from kcbayes.results.provenance import provenance
 
 _LEVEL_AND_POWER = 1.96 + 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""

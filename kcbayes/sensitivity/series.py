@@ -17,7 +17,7 @@ def series(
 ) -> tuple[xr.Dataset, list[str]]:
     """Return the refits with the stated fit's labels, and a note for each that was impossible.
 
-    The variable ``valid`` marks the others.
+    The variable ``valid`` marks the others, and ``shift`` says how far each moves the results.
     """
     require_memory(
         3 * stated.nbytes / 8 * len(labels), f"{len(labels)} refits", "Study fewer points or rows."
@@ -38,16 +38,16 @@ def series(
     joined = stack(results, dim, list(labels), like=stated)
     valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
     notes = [f"With {dim} = {label} the results are NaN. {why}" for label, why in failures.items()]
-    return joined.assign(as_variables({"valid": valid})), notes
-
-
-def shift_in_u(result: xr.Dataset, stated: xr.Dataset, dim: str) -> Variable:
-    """Return the largest move of any reference value at each point, in its stated uncertainty."""
     u = stated["u_reference_value"]
-    moves = abs(result["reference_value"] - stated["reference_value"]) / u.where(u > 0)
-    return Variable(
-        dim, moves.max("artefact").values, "largest move of a reference value, over its u"
-    )
+    moves = abs(joined["reference_value"] - stated["reference_value"]) / u.where(u > 0)
+    shift = Variable(dim, moves.max("artefact"), "largest move of a reference value, over its u")
+    return joined.assign(as_variables({"valid": valid, "shift": shift})), notes
+
+
+def largest_shift(result: xr.Dataset) -> tuple[str, float]:
+    """Return the point of a series that moves a reference value most, and by how much."""
+    shift = result["shift"].fillna(0)
+    return str(shift.idxmax().item()), float(shift.max())
 
 
 def on_flips(result: xr.Dataset, stated: xr.Dataset, dim: str) -> str:

@@ -15,8 +15,8 @@ from kcbayes.model.source import SOURCE_NAMES, Source
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.results.labelling import as_variables, provenance
-from kcbayes.sensitivity.series import on_flips, series, shift_in_u
+from kcbayes.results.provenance import provenance
+from kcbayes.sensitivity.series import largest_shift, on_flips, series
 
 WEIGHT_MODES = ("held", "rederived")
 
@@ -147,8 +147,7 @@ def _result(
 ) -> xr.Dataset:
     fit = labelled_fit(stated)
     result, failures = series(fit, dim, points, refit)
-    shift = shift_in_u(result, fit, dim)
-    largest = np.nan_to_num(shift.values).max()
+    _, largest = largest_shift(result)
     if options["weights"] == "rederived":
         explanation = (
             "The weight rule was applied again at each point, which can move the estimates."
@@ -163,4 +162,4 @@ def _result(
     moves = f" The reference values move by up to {largest:.2g} of their uncertainty."
     verdict = f"{explanation}{moves if largest >= 1e-6 else ''} {on_flips(result, fit, dim)}"
     result.attrs = provenance(stated.comparison, kind, options, notes + failures, verdict)
-    return result.assign(as_variables({"shift": shift}))
+    return result

@@ -5,15 +5,16 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy  # loads optimize on first use, so that other commands do not wait for it
 import xarray as xr
-from scipy import optimize
 
 from kcbayes.arrays import Vector, ratio
 from kcbayes.errors import listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import K_EXPANDED, Variable, labelled, provenance
+from kcbayes.results.labelling import K_EXPANDED, Variable, labelled
+from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.sweeps import in_weight_mode, scaled_sources
 
 _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
@@ -26,27 +27,27 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
     The weights are held. Of several such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
     """
     stated = Fitted.of(comparison)
-    names = np.array(comparison.participants, dtype=object)
+    design, count = comparison.design, len(comparison.participants)
     en, held = _en(stated), in_weight_mode(stated, "held")
 
     def excess(who: int, log_factor: float) -> float:
-        factors = np.ones(len(names))
+        factors = np.ones(count)
         factors[who] = math.exp(log_factor)
         sources = scaled_sources(comparison, "all", factors)
         return float(abs(_en(Fitted.of(comparison, held, sources))[who]) - 1)
 
-    factor = np.exp([_nearest_root(partial(excess, i), abs(en[i]) - 1) for i in range(len(names))])
+    factor = np.exp([_nearest_root(partial(excess, i), abs(en[i]) - 1) for i in range(count)])
     notes = []
     if np.isnan(factor).any():
         notes.append(
-            f"No factor brings {listing(names[np.isnan(factor)], 30)} to |En| = 1: the others' "
-            "uncertainties alone cover the DoE, or the constraint fixes it."
+            f"No factor brings {listing(design.names(np.isnan(factor)), 30)} to |En| = 1: the "
+            "others' uncertainties alone cover the DoE, or the constraint fixes it."
         )
-    near = names[np.abs(factor - 1) < 0.25]
+    near = design.names(np.abs(factor - 1) < 0.25)
     verdict = "A factor above 1 is what a participant lacks, and one below 1 what it has to spare. "
     verdict += (
         f"For {listing(near, 30)}, a change of under 25 % would turn the verdict."
-        if len(near)
+        if near
         else "No verdict would turn on a change of under 25 %."
     )
     variables = {
@@ -66,7 +67,7 @@ def _nearest_root(function: Callable[[float], float], at_zero: float) -> float:
     inner = 0.0
     for outer in [] if math.isnan(at_zero) else _STEPS:
         roots = [
-            optimize.brentq(function, side * inner, side * outer, xtol=1e-12)
+            scipy.optimize.brentq(function, side * inner, side * outer, xtol=1e-12)
             for side in (1, -1)
             if function(side * outer) * at_zero <= 0
         ]

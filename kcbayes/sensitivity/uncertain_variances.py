@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,7 +20,8 @@ from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_th
 from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled, provenance
+from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled
+from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
 from kcbayes.sensitivity.sweeps import in_weight_mode
 
@@ -63,10 +63,8 @@ class _Reports:
         self._delta, self._offset = design.delta, design.offset
         self._outside = (np.abs(gls.estimate) > K_EXPANDED * gls.u)[design.delta]
         ones = np.ones(design.size)
-        self.score_bins, self.size_bins = (
-            Bins(-ones, 8 * ones / BINS),
-            Bins(-8 * ones, 12 * ones / BINS),
-        )
+        self.score_bins = Bins(-ones, 8 * ones / BINS)
+        self.size_bins = Bins(-8 * ones, 12 * ones / BINS)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> _Counts:
         errors, u = np.empty((2, draws, len(self._u)))
@@ -80,11 +78,8 @@ class _Reports:
             _, ((error, estimate), variances) = self._protocol.apply(self.solve(stated, data))
             simulated_u, observed_u = standard_deviation(variances)
             errors[start : start + count], u[start : start + count] = error, simulated_u
-            doe, U = (
-                estimate[:, self._delta] + self._offset,
-                K_EXPANDED * observed_u[:, self._delta],
-            )
-            flipped += ((np.abs(doe) > U) != self._outside).sum(axis=0)
+            doe, U = estimate + self._offset, K_EXPANDED * observed_u
+            flipped += ((np.abs(doe) > U)[:, self._delta] != self._outside).sum(axis=0)
 
         tiny = np.finfo(float).tiny
         with np.errstate(over="ignore"):
@@ -133,9 +128,8 @@ def uncertain_variances(
     stated = Fitted.of(comparison)
     _check_degrees_of_freedom(stated.reduction.errors.sources)
     job = _Reports(stated, in_weight_mode(stated, weights))
-    runner, size = Runner(seed, workers, executor, progress), block_size(job.solve.numbers_a_draw)
-    with closing(runner.blocks(job, draws, size)) as blocks:
-        counts = sum(blocks, next(blocks))
+    size = block_size(job.solve.numbers_a_draw)
+    counts = Runner(seed, workers, executor, progress).total(job, draws, size)
 
     u, delta = stated.gls.u, comparison.design.delta
     varies = np.where(u > 0, 1.0, np.nan)

@@ -1,13 +1,14 @@
 """The studies that are worth running on any comparison."""
 
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Executor
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress
 from kcbayes.sensitivity.budget import budget
 from kcbayes.sensitivity.leave_one_out import leave_one_out
 from kcbayes.sensitivity.methods import methods
@@ -24,17 +25,25 @@ def main_component(comparison: Comparison) -> str:
 
 
 def usual_studies(
-    c: Comparison, *, seed: int, **sampling: Any
+    c: Comparison,
+    *,
+    seed: int,
+    draws: int = 100_000,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Return the studies that apply, by name, and a note on each that does not.
 
-    ``sampling`` holds further options for ``uncertain_variances``.
+    The options are for ``uncertain_variances``, and the seed for ``methods`` too.
     """
     component = main_component(c)
     studies: dict[str, Callable[[], xr.Dataset]] = {
         "sweep": lambda: sweep(c, component=component),
         "sweep_rederived": lambda: sweep(c, component=component, weights="rederived"),
-        "uncertain_variances": lambda: uncertain_variances(c, seed=seed, **sampling),
+        "uncertain_variances": lambda: uncertain_variances(
+            c, draws=draws, seed=seed, workers=workers, executor=executor, progress=progress
+        ),
         "leave_one_out": lambda: leave_one_out(c),
         "tipping_point": lambda: tipping_point(c),
         "power": lambda: power(c),

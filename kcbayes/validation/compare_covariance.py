@@ -11,7 +11,7 @@ from kcbayes.arrays import Array, Matrix, Vector, diagonal, ratio, standard_devi
 from kcbayes.bayes.diagnostics import effective_size
 from kcbayes.errors import InputError, listing
 from kcbayes.results import posteriors
-from kcbayes.results.labelling import PARAMETER_PAIR, Variable, as_variables, text_array
+from kcbayes.results.labelling import LONG_NAMES, PARAMETER_PAIR, Variable, as_variables, text_array
 from kcbayes.validation.significance import (
     ROUNDING,
     Check,
@@ -21,8 +21,6 @@ from kcbayes.validation.significance import (
     scores,
     yardstick,
 )
-
-_KINDS = ("reference_value", "doe", "coefficient")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +69,8 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
     }
     verdict = (
         f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the "
-        "analytic "
-        f"one: the largest |z| is {check.statistic:.3g}, and chance explains {check.threshold:.3g}."
+        f"analytic one: the largest |z| is {check.statistic:.3g}, and chance explains "
+        f"{check.threshold:.3g}."
     )
     attrs = fit.attrs | {
         key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs
@@ -109,7 +107,7 @@ def _check_parameters(fit: xr.Dataset, others: Any) -> None:
 def _parameter_draws(fit: xr.Dataset, posterior: Any) -> Array:
     """Return chain × draw × parameter, less the fit's estimates and in the fit's order."""
     draws = posteriors.group(posterior, "posterior")
-    present = [draws[kind] for kind in _KINDS if kind in draws]
+    present = [draws[kind] for kind in LONG_NAMES if kind in draws]
     labels = [f"{part.name}[{name}]" for part in present for name in part[part.dims[-1]].values]
     _check_parameters(fit, labels)
     position = {label: i for i, label in enumerate(labels)}

@@ -81,9 +81,8 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
 def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) -> Codes:
     design, found = comparison.design, dict[int, Any]()
     kinds = {
-        "reference_value": (design.artefacts, design.theta, artefact_key),
-        "doe": (design.participants, design.delta, participant_key),
-        "coefficient": (design.covariates, design.kappa, artefact_key),
+        name: (labels, part, participant_key if name == "doe" else artefact_key)
+        for name, _, part, labels in design.kinds
     }
     places = {
         kind: {key(label): part.start + i for i, label in enumerate(labels)}

@@ -15,7 +15,8 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import Moments
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled, provenance
+from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled
+from kcbayes.results.provenance import provenance
 from kcbayes.validation.experiment import Experiment
 
 

@@ -15,21 +15,15 @@ from kcbayes.errors import InputError, check_count
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
+from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import TAILS, Bins
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit, notes_on
-from kcbayes.results.labelling import (
-    PARAMETER_PAIR,
-    Scale,
-    Units,
-    Variable,
-    labelled,
-    provenance,
-    text_array,
-)
+from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled, text_array
 from kcbayes.results.posteriors import is_posterior
+from kcbayes.results.provenance import provenance
 from kcbayes.validation import checks, verdict
 from kcbayes.validation.block_sums import BlockSummer, Sums
 from kcbayes.validation.claims import claims
@@ -80,7 +74,7 @@ def validate(
     fitted = Fitted.of(comparison)
     gls = fitted.gls
     if isinstance(reported, str | os.PathLike):
-        reported = read_reported(reported, unit=comparison.unit)
+        reported = read_reported(reported, [comparison.unit], FileOptions())[comparison.unit]
     notes = [] if reported is None else list(getattr(reported, "attrs", {}).get("notes", []))
     table = None if reported is None else parse_reported(reported, comparison)
     kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, len(gls.u))
@@ -119,10 +113,8 @@ def validate(
         variables |= on_table
         further.append(in_words)
     if posterior is not None:
-        check, converged = (
-            posterior_check(labelled_fit(fitted), posterior),
-            posterior.attrs["converged"],
-        )
+        check = posterior_check(labelled_fit(fitted), posterior)
+        converged = posterior.attrs["converged"]
         results["posterior"] = check if converged else Check(np.nan, check.threshold)
         further.append(verdict.on_the_posterior(check, converged))
     if keep_draws:

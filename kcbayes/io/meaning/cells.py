@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from kcbayes.errors import check_choice, listing
+from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Cell, Grid, Row, Unreadable
 from kcbayes.io.meaning.numbers import (
     BadNumberError,
@@ -29,10 +29,7 @@ class CellReader:
     """Reads the columns of one file, whose numbers share a decimal mark."""
 
     def __init__(self, grid: Grid, numeric_cells: Iterable[Cell], decimal: str | None) -> None:
-        mark = decimal and {"comma": ",", "point": "."}.get(decimal, decimal)
-        if mark is not None:
-            check_choice("decimal", mark, [".", ","])
-        self.grid, self.format = grid, NumberFormat.of(numeric_cells, grid.separator, mark)
+        self.grid, self.format = grid, NumberFormat.of(numeric_cells, grid.separator, decimal)
         self.faults: list[CellFault] = []
         self.offset = 0
         """Where in the finished table the rows being read begin."""

@@ -239,9 +239,8 @@ def _settled(columns: list[Column], grid: Grid) -> list[Column]:
         ):
             grid.notes.append(
                 f'The column "{text}" was taken as {column.role}. Type A and B say how an '
-                "uncertainty "
-                "was evaluated, so check that Type B, and only Type B, is common to all of a "
-                "participant's rows."
+                "uncertainty was evaluated, so check that Type B, and only Type B, is common to "
+                "all of a participant's rows."
             )
         result.append(column)
     return result
@@ -259,8 +258,7 @@ def _check(columns: list[Column], grid: Grid, header_row: int) -> None:
         if role and len(texts) > 1:
             faults.append(
                 f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
-                "all but "
-                f"one, or choose with the option columns (--column {role}=NAME)."
+                f"all but one, or choose with the option columns (--column {role}=NAME)."
             )
     present = listing((f'"{as_label(column.header.text)}"' for column in columns), 20)
     faults += [

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 
 from kcbayes.io.formats.grid import Cell, Unreadable
 
-DATE_ORDERS = ("day-first", "month-first")
-
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _TIME = r"(?:[ T,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[ap]m)?)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
 from typing import Any
 
 from kcbayes.errors import InputError, listing, raise_faults
@@ -15,6 +14,7 @@ from kcbayes.io.formats.ncb import from_settings_file
 from kcbayes.io.formats.workbook import is_workbook, read_sheet
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.units import parse_unit
+from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
 
@@ -26,17 +26,6 @@ _COMMENT = re.compile(r"#(?![0-9])|//")
 _FOOTNOTE = re.compile(
     r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE
 )
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """What a file may leave open, and the user can settle."""
-
-    sheet: str | int | None = None
-    columns: dict[str, str] = field(default_factory=dict)
-    decimal: str | None = None
-    date_order: str | None = None
-    encoding: str | None = None
 
 
 def load_grid(path: PathLike, options: FileOptions, score: HeaderScore) -> Grid:

@@ -13,7 +13,7 @@ from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import CellFault, CellReader
 from kcbayes.io.meaning.columns import NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.dates import read_dates
-from kcbayes.io.meaning.layout import FileOptions, fill_merged_labels
+from kcbayes.io.meaning.layout import fill_merged_labels
 from kcbayes.io.meaning.numbers import Number, is_missing, looks_numeric
 from kcbayes.io.meaning.quantities import (
     absolute_uncertainty,
@@ -23,6 +23,7 @@ from kcbayes.io.meaning.quantities import (
 )
 from kcbayes.io.meaning.summaries import without_summaries
 from kcbayes.io.meaning.units import conversion, parse_unit
+from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
@@ -142,10 +143,8 @@ class Measurements:
                 data[role] = values
             elif role in U_COLUMNS:
                 numbers = cells.numbers(rows, column.index, role, header.text)
-                u, unit = (
-                    floats([n.value for n in numbers]),
-                    column_unit(header, numbers, self._grid),
-                )
+                u = floats([n.value for n in numbers])
+                unit = column_unit(header, numbers, self._grid)
                 u = absolute_uncertainty(u, header, unit, values, units, self._grid)
                 data[role] = u / header.k if header.k and role != "U" else u
             elif role in NUMERIC or role == "covariate":

@@ -50,8 +50,7 @@ def absolute_uncertainty(
         except ValueError as doubt:
             raise InputError(
                 f"{where} is in {u_unit} and the values are in {unit or 'no stated unit'}: "
-                f"{doubt}. "
-                "Give it in the values' unit, or name it u_rel if it is relative."
+                f"{doubt}. Give it in the values' unit, or name it u_rel if it is relative."
             ) from None
         if power is not None:
             converted[rows] = times_ten_to(u[rows], power) * np.abs(values[rows])

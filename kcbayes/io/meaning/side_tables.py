@@ -21,17 +21,11 @@ from kcbayes.io.meaning.headers import (
     parse_header,
     vocabulary,
 )
-from kcbayes.io.meaning.layout import (
-    FileOptions,
-    best_score,
-    data_rows,
-    header_position,
-    is_comment,
-    load_grid,
-)
+from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
 from kcbayes.io.meaning.numbers import Number, looks_numeric
 from kcbayes.io.meaning.quantities import floats
 from kcbayes.io.meaning.units import conversion
+from kcbayes.io.options import FileOptions
 from kcbayes.model.correlations import PAIR_COLUMNS
 from kcbayes.model.labels import as_label, participant_key
 
@@ -168,14 +162,15 @@ def _matrix(grid: Grid, options: FileOptions) -> pd.DataFrame | None:
                 cells.numbers(body, i, "r", name) for i, name in zip(columns, across, strict=True)
             ]
             _raise_faults(cells)
-            values = np.column_stack(
-                [floats([number.value for number in column]) for column in typed]
-            )
-            return pd.DataFrame(values, index=down, columns=across)
+            return pd.DataFrame(_as_matrix(typed), index=down, columns=across)
     return None
 
 
-def read_matrix(path: PathLike, options: FileOptions) -> Matrix:
+def _as_matrix(columns: list[list[Number]]) -> Matrix:
+    return np.column_stack([floats([number.value for number in column]) for column in columns])
+
+
+def read_matrix(path: PathLike, options: FileOptions) -> tuple[Matrix, list[str]]:
     """Return a square of bare numbers."""
     grid = _load(path, options, lambda row: 0)
     rows = [row for row in grid.rows if not is_comment(row)]
@@ -188,7 +183,7 @@ def read_matrix(path: PathLike, options: FileOptions) -> Matrix:
     cells = CellReader(grid, (cell for row in rows for cell in row.cells), options.decimal)
     columns = [cells.numbers(rows, i, "covariance", str(i + 1)) for i in range(len(rows))]
     _raise_faults(cells)
-    return np.column_stack([floats([number.value for number in column]) for column in columns])
+    return _as_matrix(columns), []
 
 
 def read_weights(path: PathLike, options: FileOptions) -> tuple[dict[str, float], list[str]]:
@@ -201,14 +196,19 @@ def read_weights(path: PathLike, options: FileOptions) -> tuple[dict[str, float]
     return {name: float(n.value) for name, n in zip(names, numbers, strict=True)}, grid.notes
 
 
-def read_reported(path: PathLike, unit: str, options: FileOptions | None = None) -> pd.DataFrame:
-    """Return ``kind, name, estimate, u`` (or ``U, k``), with every digit as it was typed.
+def read_reported(
+    path: PathLike, units: Collection[str], options: FileOptions
+) -> dict[str, pd.DataFrame]:
+    """Return ``kind, name, estimate, u`` (or ``U, k``) in each unit, with every digit as typed.
 
-    Notes are in the frame's ``attrs``.
+    Notes are in a frame's ``attrs``.
     """
-    options = options or FileOptions()
     grid = _load(path, options, lambda row: _score(row, _REPORTED) - 1)
     table = _Table.of(grid, _REPORTED, ["kind", "name"], ["estimate", "u", "U", "k"], options)
+    return {unit: _reported_in(unit, table, grid) for unit in dict.fromkeys(units)}
+
+
+def _reported_in(unit: str, table: _Table, grid: Grid) -> pd.DataFrame:
     data: dict[str, list[Any]] = {
         r: table.labels(r) for r in ("measurand", "kind", "name") if r in table.columns
     }

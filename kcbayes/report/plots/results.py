@@ -1,5 +1,6 @@
 """Plots of a fit and of a posterior."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from kcbayes.arrays import Codes, Matrix, ratio
-from kcbayes.bayes.sampling import summarise
+from kcbayes.evaluation.evaluation import Evaluation, summary_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.protocol.fitting import fit as fit_of
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
-from kcbayes.results import posteriors
 from kcbayes.results.labelling import K_EXPANDED
 
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
@@ -75,11 +74,9 @@ def bilateral(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
     """Draw who measured what. A line's width, or its number, counts the measurements."""
-    c = (
-        result
-        if isinstance(result, Comparison)
-        else style.comparison_of(style.needs(result, "doe", "a fit"))
-    )
+    c = result
+    if not isinstance(c, Comparison):
+        c = style.comparison_of(style.needs(c, "doe", "a fit"))
     counts = np.zeros((len(c.participants), len(c.artefacts)), dtype=int)
     np.add.at(counts, (c.design.participant, c.design.artefact), 1)
     left, right = _untangled(counts)
@@ -100,15 +97,8 @@ def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
             # A participant's lines fan out, so its numbers go further along as they are more.
             along = 0.05 + 0.045 * (counts[i, right < right[j]] > 0).sum() % 0.8
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
-            ax.text(
-                along,
-                left[i] + along * (right[j] - left[i]),
-                str(n),
-                size=7,
-                ha="center",
-                va="center",
-                bbox=box,
-            )
+            height = left[i] + along * (right[j] - left[i])
+            ax.text(along, height, str(n), size=7, ha="center", va="center", bbox=box)
     faces = np.where(c.included, BLUE, "white")
     ax.scatter(0 * left, left, s=30, c=list(faces), edgecolors=BLUE, zorder=3, clip_on=False)
     ax.scatter(0 * right + 1, right, s=36, marker="s", c=VERMILION, zorder=3, clip_on=False)
@@ -145,21 +135,13 @@ def residuals(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax, _ = style.named_rows(ax, c.participants)
     ax.axvspan(-2, 2, color=PALE, alpha=0.6, linewidth=0, label="within ±2")
     ax.axvline(0, color=GREY, linewidth=0.8)
+    dots = partial(ax.plot, ms=3.5, mfc="none", rasterized=len(z) > 5000)
     for rows, text, marker, colour in (
         (c.used, "in the fit", "o", BLUE),
         (~c.used, "left out", "x", VERMILION),
     ):
         if rows.any():
-            ax.plot(
-                z[rows],
-                c.listed.participant[rows],
-                marker,
-                color=colour,
-                ms=3.5,
-                mfc="none",
-                label=text,
-                rasterized=len(z) > 5000,
-            )
+            dots(z[rows], c.listed.participant[rows], marker, color=colour, label=text)
     if np.isnan(z).all():
         ax.text(0.5, 0.5, "The fit passes through every row.", transform=ax.transAxes, ha="center")
     style.label(ax.xaxis, "residual over its standard deviation")
@@ -181,24 +163,7 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     total, random = (np.diag(result[name])[rows] for name in ("covariance", "covariance_random"))
     u, share = np.sqrt(total.clip(0)), np.nan_to_num(ratio(random, total)).clip(0, 1)
     ax, y = style.named_rows(ax, result["parameter"][rows])
-    for start, length, text, (colour, hatch) in zip(
-        (0 * u, u * share),
-        (u * share, u * (1 - share)),
-        ("random (V0)", "systematic (FAF′)"),
-        style.FILLS,
-        strict=False,
-    ):
-        ax.barh(
-            y,
-            length,
-            0.7,
-            start,
-            color=colour,
-            hatch=hatch,
-            edgecolor=GREY,
-            linewidth=0.4,
-            label=text,
-        )
+    style.stacked_bars(ax, y, {"random (V0)": u * share, "systematic (FAF′)": u * (1 - share)})
     style.label(ax.xaxis, "standard uncertainty", unit)
     style.legend(ax)
     return ax
@@ -206,31 +171,17 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def posterior(result: Any, ax: Axes | None = None) -> Axes:
     """Draw the 95 % intervals of a sampled or exact posterior's DoE beside those of GLS."""
-    summary = summarise(result) if posteriors.is_posterior(result) else result
-    summary = style.needs(summary, "doe_lower", "a posterior")
-    fit = fit_of(style.comparison_of(summary))
+    summary = style.needs(summary_of(result), "doe_lower", "a posterior")
+    fit = Evaluation(style.comparison_of(summary), summary).fit
     ax, y = style.named_rows(ax, summary["participant"])
     ax.axvline(0, color=GREY, linewidth=0.8)
-    name, text = (
-        ("doe_unshrunk", "posterior, unshrunk") if "tau" in summary else ("doe", "posterior")
-    )
-    errors = np.abs(
-        np.array([summary[f"{name}_{end}"] - summary[name] for end in ("lower", "upper")])
-    )
-    ax.errorbar(
-        summary[name], y - 0.17, xerr=errors, fmt="o", color=BLUE, ms=3.5, elinewidth=1, label=text
-    )
-    ax.errorbar(
-        fit["doe"],
-        y + 0.17,
-        xerr=1.96 * fit["u_doe"],
-        fmt="s",
-        color=VERMILION,
-        mfc="white",
-        ms=3.5,
-        elinewidth=1,
-        label="GLS",
-    )
+    name = "doe_unshrunk" if "tau" in summary else "doe"
+    text = "posterior, unshrunk" if "tau" in summary else "posterior"
+    errors = np.abs([summary[f"{name}_{end}"] - summary[name] for end in ("lower", "upper")])
+    bars = partial(ax.errorbar, ms=3.5, elinewidth=1)
+    bars(summary[name], y - 0.17, xerr=errors, fmt="o", color=BLUE, label=text)
+    U = 1.96 * fit["u_doe"]
+    bars(fit["doe"], y + 0.17, xerr=U, fmt="s", color=VERMILION, mfc="white", label="GLS")
     style.label(ax.xaxis, "DoE with 95 % interval", fit["doe"].attrs["units"])
     style.legend(ax)
     return ax

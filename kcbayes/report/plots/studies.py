@@ -15,17 +15,11 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
     result = style.needs(result, "shift", "a sweep, or a study of leave-one-out or of methods")
     if dim not in result.dims:
         raise InputError(f'This plot needs a study along "{dim}".')
-    one = (
-        result.isel(artefact=shown_artefact(result))
-        if artefact is None
-        else result.sel(artefact=artefact)
-    )
+    if artefact is None:
+        artefact = result["artefact"].values[shown_artefact(result)]
+    one = result.sel(artefact=artefact)
     value, U = one["reference_value"], K_EXPANDED * one["u_reference_value"]
-    name = (
-        f" of {style.shortened([one['artefact'].item()])[0]}"
-        if result.sizes["artefact"] > 1
-        else ""
-    )
+    name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
     if dim in ("factor", "r"):
         ax, order = style.prepared(ax, 3.2), np.argsort(one[dim].values)
         ax.fill_between(one[dim][order], (value - U)[order], (value + U)[order], color=PALE)
@@ -64,22 +58,7 @@ def budget(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw each source's share of each variance."""
     share = 100 * style.needs(result, "share", "a budget")["share"].fillna(0)
     ax, y = style.named_rows(ax, share["parameter"])
-    ends = share.cumsum("source")
-    for i, (source, (colour, hatch)) in enumerate(
-        zip(share["source"].values, style.FILLS, strict=False)
-    ):
-        start = ends[:, i] - share[:, i]
-        ax.barh(
-            y,
-            share[:, i],
-            0.7,
-            start,
-            color=colour,
-            hatch=hatch,
-            edgecolor=GREY,
-            linewidth=0.4,
-            label=source,
-        )
+    style.stacked_bars(ax, y, dict(zip(share["source"].values, share.values.T, strict=True)))
     style.label(ax.xaxis, "share of the variance", "%")
     style.legend(ax)
     return ax

@@ -3,7 +3,7 @@
 The colours are Okabe and Ito's, and no meaning rests on colour alone.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.measurands import stored_comparisons
 from kcbayes.report.rounding import printable
 from kcbayes.report.table import in_unit
+from kcbayes.results.provenance import stored_comparisons
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
 FILLS = (
@@ -79,6 +79,14 @@ def named_rows(ax: Axes | None, labels: Iterable[Any]) -> tuple[Axes, Any]:
     ax.grid(axis="y", color=PALE, linewidth=0.4)
     ax.set_axisbelow(True)
     return ax, y
+
+
+def stacked_bars(ax: Axes, y: Any, parts: Mapping[str, Any]) -> None:
+    """Draw a bar in each row, from parts that are laid end to end."""
+    start = np.zeros(len(y))
+    for (name, length), (colour, hatch) in zip(parts.items(), FILLS, strict=False):
+        ax.barh(y, length, 0.7, start, color=colour, hatch=hatch, ec=GREY, lw=0.4, label=name)
+        start = start + length
 
 
 def label(axis: Any, text: str, unit: str = "") -> None:

@@ -1,0 +1,108 @@
+"""The commands that evaluate a table. Each takes its options from its flags, else from --config."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import App, Parameter
+
+from kcbayes.cli.flags import Config, File, with_flags
+from kcbayes.errors import InputError
+from kcbayes.evaluation.options import STUDIES
+from kcbayes.evaluation.protocol_file import named_files, read_protocol
+from kcbayes.files import check_output
+
+
+@Parameter(name="*", group="Output", negative=())
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    json: bool = False
+    """Print the whole result as JSON, at full precision."""
+    csv: bool = False
+    """Print one row for each parameter, at full precision."""
+    output: Annotated[str | None, Parameter(alias="-o")] = None
+    """Also save the result to this .nc file."""
+
+    def check(self, *inputs: str | None) -> None:
+        if self.json and self.csv:
+            raise InputError("Give --json or --csv, not both.")
+        if self.output is None:
+            return
+        if not self.output.lower().endswith(".nc"):
+            raise InputError(
+                f"--output: results are saved as .nc, so {self.output} cannot hold them. Use "
+                "kcbayes report for .html or .xlsx, or redirect --csv or --json."
+            )
+        check_output(self.output, filter(None, inputs))
+
+
+_TABLES = Output()
+_REGIONAL = "The regional comparison. Leave it out to repeat a saved link."
+_REGIONAL_CONFIG = "The regional comparison's own protocol file. The flags are the primary's."
+Page = Annotated[str, Parameter(alias="-o", help="The .html or .xlsx file to write.")]
+
+
+def _evaluate(
+    command: str, file: File, /, *, config: Config = None, output: Output = _TABLES, **flags: Any
+) -> int:
+    from kcbayes.cli.printing import answer
+    from kcbayes.evaluation.request import Request
+
+    options = read_protocol(config) | flags
+    request = Request.of(command, file, options)
+    output.check(file, config, *named_files(options))
+    return answer(request, output.json, output.csv, output.output)
+
+
+def _link(
+    command: str,
+    primary: File,
+    regional: Annotated[str | None, Parameter(help=_REGIONAL)] = None,
+    /,
+    *,
+    regional_config: Annotated[str | None, Parameter(help=_REGIONAL_CONFIG)] = None,
+    config: Config = None,
+    output: Output = _TABLES,
+    **flags: Any,
+) -> int:
+    from kcbayes.cli.printing import answer
+    from kcbayes.evaluation.request import Request
+
+    options, own = read_protocol(config) | flags, read_protocol(regional and regional_config)
+    request = Request.to_link(primary, regional, options, own)
+    output.check(
+        primary, regional, config, regional_config, *named_files(options), *named_files(own)
+    )
+    return answer(request, output.json, output.csv, output.output)
+
+
+def _report(
+    command: str, file: File, /, *, output: Page, config: Config = None, **flags: Any
+) -> int:
+    from kcbayes.cli.running import running
+    from kcbayes.evaluation.request import Request
+    from kcbayes.report.anonymity import key_path
+    from kcbayes.report.terminal import say, say_notes
+    from kcbayes.report.writing import evaluate_and_write, write_report
+
+    options = read_protocol(config) | flags
+    request = Request.of(command, file, options)
+    path, coded = Path(output), options.get("anonymise")
+    for target in [path, key_path(path)] if coded else [path]:
+        check_output(target, filter(None, [file, config, *named_files(options)]))
+    comparisons = request.reading.comparisons
+    with running(request) as request:
+        arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
+        passed = all(e.passed for e in evaluate_and_write(comparisons, path, **arguments).values())
+    say_notes(dict.fromkeys(note for c in comparisons.values() for note in c.notes))
+    say(f"Wrote {path}. The Monte Carlo validation {'passed' if passed else 'FAILED'}.")
+    if coded:
+        say(f"The key is in {key_path(path)}. Do not circulate it.")
+    return int(not passed)
+
+
+fit, validate, bayes = (with_flags(name, _evaluate) for name in ("fit", "validate", "bayes"))
+link, report = with_flags("link", _link), with_flags("report", _report)
+sensitivity = App(name="sensitivity", default_command=with_flags("sensitivity", _evaluate))
+for study, question in STUDIES.items():
+    sensitivity.command(with_flags(study, _evaluate), name=study, help=question)

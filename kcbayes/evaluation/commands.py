@@ -1,0 +1,117 @@
+"""What each command computes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from kcbayes import sensitivity
+from kcbayes.bayes.exact import exact_posterior
+from kcbayes.bayes.sampling import sample_posterior, summarise
+from kcbayes.errors import InputError
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.request import Request
+from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitting import fit
+from kcbayes.protocol.linking import link
+from kcbayes.protocol.median import median_reference
+from kcbayes.results.provenance import provenance
+from kcbayes.sensitivity.usual_studies import main_component, usual_studies
+from kcbayes.validation.validating import validate
+
+
+def evaluate(request: Request) -> dict[str, Evaluation]:
+    """Return the results for each measurand. An error names the one that it is about."""
+    comparisons, evaluations = request.reading.comparisons, {}
+    for name, comparison in comparisons.items():
+        try:
+            evaluations[name] = _COMMANDS[request.command](request, name, comparison)
+        except InputError as error:
+            raise InputError(f"Measurand {name}: " * (len(comparisons) > 1) + str(error)) from None
+    return evaluations
+
+
+def _plain(
+    function: Callable[..., xr.Dataset], kind: str, request: Request, name: str, c: Comparison
+) -> Evaluation:
+    return Evaluation(c, function(c, **request.arguments(function, kind, name)))
+
+
+def _link(request: Request, name: str, c: Comparison) -> Evaluation:
+    return _plain(partial(link, request.primaries[name]), "link", request, name, c)
+
+
+def _sweep(request: Request, name: str, c: Comparison) -> Evaluation:
+    return _plain(
+        partial(sensitivity.sweep, component=main_component(c)), "sweep", request, name, c
+    )
+
+
+def _validate(request: Request, name: str, c: Comparison) -> Evaluation:
+    options = request.arguments(validate, "validation", name)
+    if isinstance(options.get("reported"), dict):
+        options["reported"] = pd.DataFrame(options["reported"], dtype=object)
+    elif "reported" in options:
+        options["reported"] = request.reported[name]
+    if "truth" in options:
+        options["truth"] = Comparison.from_record(options["truth"])
+    earlier = options.pop("posterior", {})
+    if request.options.get("bayes", bool(earlier)):
+        options["posterior"] = sample_posterior(c, **earlier | {"seed": options["seed"]})
+    return Evaluation(c, validate(c, **options))
+
+
+def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
+    scales = {key: request.options.get(f"{key}_scale") for key in ("tau", "sigma")}
+    priors = options.get("priors", {}) | {
+        k: scale for k, scale in scales.items() if scale is not None
+    }
+    if "distribution" in priors.values():
+        raise InputError("The saved posterior has priors that only Python can give again.")
+    return options | {"priors": priors}
+
+
+def _bayes(request: Request, name: str, c: Comparison) -> Evaluation:
+    options = _with_priors(request, request.arguments(sample_posterior, "posterior", name))
+    posterior = sample_posterior(c, **options)
+    return Evaluation(c, summarise(posterior), posterior=posterior)
+
+
+def _exact(request: Request, name: str, c: Comparison) -> Evaluation:
+    if request.options.get("variances", "known") != "known":
+        raise InputError("--exact needs known variances. Leave it out to sample them.")
+    options = _with_priors(request, request.arguments(exact_posterior, "exact posterior", name))
+    return Evaluation(c, exact_posterior(c, **options))
+
+
+def _usual_studies(request: Request, name: str, c: Comparison) -> Evaluation:
+    """The result's variables begin with the name of their study."""
+    options = request.arguments(usual_studies, "sensitivity", name)
+    options.setdefault("draws", 100_000)
+    studies, skipped = usual_studies(c, **options)
+    notes = [*(note for study in studies.values() for note in study.attrs["notes"]), *skipped]
+    verdict = "\n".join(study.attrs["verdict"] for study in studies.values())
+    attrs = provenance(c, "sensitivity", {k: options[k] for k in ("draws", "seed")}, notes, verdict)
+    variables = {f"{key}_{v}": study[v] for key, study in studies.items() for v in study}
+    return Evaluation(c, xr.Dataset(variables, attrs=attrs), studies)
+
+
+_COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
+    "fit": partial(_plain, fit, "fit"),
+    "median": partial(_plain, median_reference, "median"),
+    "link": _link,
+    "validate": _validate,
+    "bayes": _bayes,
+    "exact": _exact,
+    "sensitivity": _usual_studies,
+    "sweep": _sweep,
+    "sweep-correlation": partial(_plain, sensitivity.sweep_correlation, "correlation sweep"),
+    "uncertain-variances": partial(_plain, sensitivity.uncertain_variances, "uncertain variances"),
+    "leave-one-out": partial(_plain, sensitivity.leave_one_out, "leave one out"),
+    "budget": partial(_plain, sensitivity.budget, "budget"),
+    "tipping-point": partial(_plain, sensitivity.tipping_point, "tipping point"),
+    "power": partial(_plain, sensitivity.power, "power"),
+    "methods": partial(_plain, sensitivity.methods, "methods"),
+}

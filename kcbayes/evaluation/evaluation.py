@@ -1,0 +1,66 @@
+"""The results for one measurand, and those of several as one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from kcbayes.bayes.sampling import sample_posterior, stack_posteriors, summarise
+from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitting import fit
+from kcbayes.results.posteriors import is_posterior
+from kcbayes.results.stacking import stack_measurands
+from kcbayes.sensitivity.usual_studies import usual_studies
+from kcbayes.validation.compare_covariance import compare_covariance
+from kcbayes.validation.validating import validate
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """``result`` is what was asked for; of a sampled ``posterior``, it is the summary."""
+
+    comparison: Comparison
+    result: xr.Dataset
+    studies: dict[str, xr.Dataset] = field(default_factory=dict)
+    posterior: Any = None
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def fit(self) -> xr.Dataset:
+        return self.result if self.result.attrs["kind"] == "fit" else fit(self.comparison)
+
+    @property
+    def agreement(self) -> xr.Dataset:
+        """How the posterior's covariance compares with the fit's."""
+        return compare_covariance(self.fit, self.posterior)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check has passed, and the sampler has converged."""
+        checked = "passed" not in self.result or self.result["passed"].all()
+        return bool(checked and self.result.attrs.get("converged", True))
+
+
+def summary_of(posterior: Any) -> Any:
+    """Return a posterior's means and intervals, whether it is sampled or exact."""
+    return summarise(posterior) if is_posterior(posterior) else posterior
+
+
+def in_full(c: Comparison, *, seed: int, bayes: bool = False, **sampling: Any) -> Evaluation:
+    """Return all that a report shows. ``sampling`` holds ``draws``, and where to run them."""
+    posterior = sample_posterior(c, seed=seed) if bayes else None
+    validation = validate(c, seed=seed, posterior=posterior, **sampling)
+    studies, skipped = usual_studies(c, seed=seed, **sampling)
+    results = [validation, *studies.values(), *([] if posterior is None else [posterior])]
+    notes = [*(note for result in results for note in result.attrs["notes"]), *skipped]
+    return Evaluation(c, validation, studies, posterior, list(dict.fromkeys(notes)))
+
+
+def joined(evaluations: Mapping[str, Evaluation]) -> tuple[xr.Dataset, Any]:
+    """Return the results as one, to show and to store. Only the stored has a posterior's draws."""
+    results = {name: e.result for name, e in evaluations.items()}
+    whole = stack_measurands(results) if len(results) > 1 else next(iter(results.values()))
+    draws = {name: e.posterior for name, e in evaluations.items() if e.posterior is not None}
+    return whole, stack_posteriors(draws) if draws else whole

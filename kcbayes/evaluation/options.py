@@ -1,0 +1,121 @@
+"""The options of the commands.
+
+One in ``RUN`` reaches every function that has a keyword of its name, which checks it.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from kcbayes.io.options import FileOptions
+from kcbayes.model.settings import Settings
+from kcbayes.options import Option, is_path, items, names, number, number_pairs, numbers, pairs
+
+
+def _shapes(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    shapes = items(name, value)
+    return shapes[0] if len(shapes) == 1 and "=" not in str(shapes[0]) else pairs(name, shapes)
+
+
+def _number_or_pairs(name: str, value: Any) -> Any:
+    return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
+
+
+def _of(commands: str, **options: Option) -> dict[str, Option]:
+    return {name: replace(option, commands=commands.split()) for name, option in options.items()}
+
+
+STUDIES = {
+    "sweep": "What if one source's uncertainties were larger or smaller?",
+    "sweep-correlation": "What if two participants share a traceability chain?",
+    "uncertain-variances": "With finite degrees of freedom, what does ±2u cover?",
+    "leave-one-out": "Who moves the reference values?",
+    "budget": "Where does each uncertainty come from?",
+    "tipping-point": "Which factor on its uncertainties would bring each participant to En = 1?",
+    "power": "How large a bias could this comparison detect?",
+    "methods": "What do the other weight rules and methods give?",
+}
+COMPARISON = {
+    **Settings.declared(),
+    "largest_consistent_subset": Option("Exclude all but the largest consistent subset.", bool),
+    "level": Option("The subset's level of significance (default 0.05).", float),
+    **FileOptions.declared(),
+}
+SAMPLING = _of(
+    "fit validate report sensitivity uncertain-variances bayes methods",
+    draws=Option(
+        "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
+    ),
+    seed=Option("One seed gives one result. Without it, a new one is recorded.", int),
+) | _of(
+    "fit validate report sensitivity uncertain-variances",
+    workers=Option("The number of threads (default: one for each core, up to 8).", int),
+    scheduler=Option("The address of a Dask scheduler to run the draws on."),
+)
+RUN = SAMPLING | _of(
+    "fit",
+    method=Option("augmented (default), null-space, reprojection, sutton, white or woolliams."),
+    estimand=Option("participant-effect (default) or total-systematic-error."),
+    median=Option("Take the median as the reference value, by Monte Carlo.", bool),
+)
+RUN |= _of(
+    "validate",
+    reported=Option("A table kind,name,estimate,u from elsewhere, to check.", is_file=is_path),
+    distribution=Option(
+        "normal (default), rectangular, triangular, arcsine or laplace; or SOURCE=SHAPE.",
+        list[str],
+        _shapes,
+    ),
+    digits=Option("Validate the intervals to 1 or 2 digits of u, by JCGM 101.", int),
+    max_draws=Option("The cap on draws with --digits (default 1e8).", float),
+)
+RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))
+RUN |= _of(
+    "bayes",
+    effects=Option("fixed (default), normal, laplace or student-t."),
+    variances=Option("known (default), or uncertain by their degrees of freedom."),
+    exact=Option("Integrate normal effects with known variances, without sampling.", bool),
+    tau_scale=Option("The scale of the half-Cauchy prior of τ.", float),
+    sigma_scale=Option("The scale of the half-Cauchy prior of each σ.", float),
+    student_dof=Option("The degrees of freedom of student-t effects (default 4).", float),
+    chains=Option("The number of chains (default 4).", int),
+    tune=Option("Draws of tuning in each chain (default 1000).", int),
+    target_accept=Option("Raise it from 0.9 if there are divergences.", float),
+    sampler=Option("nutpie (default) or pymc."),
+)
+RUN |= _of(
+    "sweep",
+    component=Option("systematic (default), random, round, transfer, specific, dark or all."),
+    factors=Option("Such as 0.5,1,2.", list[str], numbers, flag={"consume_multiple": True}),
+    participants=Option("Whose uncertainties change (default: everyone's).", list[str], names),
+)
+RUN |= _of(
+    "sweep-correlation",
+    pair=Option("The two participants: A,B.", list[str], names, flag={"consume_multiple": True}),
+    values=Option(
+        "Correlations, such as 0,0.5.", str, numbers, flag={"allow_leading_hyphen": True}
+    ),
+)
+RUN |= _of(
+    "sweep sweep-correlation uncertain-variances",
+    weight_mode=Option("held at those of the stated comparison, or rederived by its rule."),
+)
+RUN |= _of("leave-one-out", how=Option("drop (default) its rows, or exclude it, with weight 0."))
+RUN |= _of(
+    "link",
+    correlation=Option(
+        "Between a linking participant's two systematic errors (default 1), or A=1,B=0.5.",
+        parse=_number_or_pairs,
+    ),
+)
+RUN |= _of(
+    "report",
+    anonymise=Option(
+        "Replace the names by codes, and write the key to NAME.key.csv.",
+        bool,
+        flag={"alias": "--anonymize"},
+    ),
+    title=Option("The report's heading."),
+)
+OPTIONS = COMPARISON | RUN

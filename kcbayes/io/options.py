@@ -1,0 +1,45 @@
+"""The options about a file: what it may leave open, and the user can settle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kcbayes.errors import InputError, check_choice
+from kcbayes.options import Options, one_of, option, pairs
+
+
+def _typed_columns(name: str, value: Any) -> Any:
+    return pairs(name, value, str.partition) if isinstance(value, list) else value
+
+
+def _columns(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(value, Mapping):
+        raise InputError('columns: give a mapping such as {"value": "Messwert"}.')
+    return tuple(value.items())
+
+
+def _decimal(name: str, value: Any) -> str:
+    return check_choice(name, {"comma": ",", "point": "."}.get(str(value), value), [".", ","])
+
+
+# fmt: off
+@dataclass(frozen=True, eq=False)
+class FileOptions(Options):
+    measurand: str | None = option(None, "Take only this measurand.", describes_table=True)
+    sheet: str | int | None = option(None, "The workbook's sheet, by name or by number from 1.")
+    columns: tuple[tuple[str, str], ...] = option(
+        (), "Headers that are not known, by role. As a flag: value=Messwert.", list[str],
+        parse=_typed_columns, check=_columns, flag={"name": "column"}, describes_table=True,
+    )
+    decimal: str | None = option(
+        None, "The decimal mark, a point or a comma, where the file does not settle it.",
+        check=_decimal, describes_table=True,
+    )
+    date_order: str | None = option(
+        None, "day-first or month-first, where the file does not settle it.",
+        check=one_of("day-first", "month-first"), describes_table=True,
+    )
+    encoding: str | None = option(
+        None, "The code page of a text file that is not Unicode.", describes_table=True
+    )
+# fmt: on

@@ -1,0 +1,124 @@
+"""What an option is. Its one declaration gives the keyword, the flag and the protocol file's key.
+
+The declarations are in model/settings.py, io/options.py and evaluation/options.py. None of these
+loads a numerical library, so that help is quick.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Self, TypeAlias, TypeVar
+
+from kcbayes.errors import InputError, check_choice, suggestion
+
+Conversion: TypeAlias = Callable[[str, Any], Any]
+"""Takes an option's name, for messages, and its value."""
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def as_it_is(name: str, value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option, whoever sets it.
+
+    Attributes:
+        type: what its flag takes.
+        parse: from what people type, as a flag or in a protocol file, to what Python takes.
+        check: from that to the form in which it is kept. It refuses a value that is wrong.
+        is_file: whether a value names a file.
+        flag: its name where that differs, and other arguments of ``cyclopts.Parameter``.
+        commands: those that have the flag; by default all that read a table.
+        describes_table: it tells how to read a table, so in a link it holds for both.
+    """
+
+    help: str
+    type: Any = str
+    parse: Conversion = as_it_is
+    check: Conversion = as_it_is
+    is_file: Callable[[Any], bool] = lambda value: False
+    flag: Mapping[str, Any] = field(default_factory=dict)
+    commands: Sequence[str] = ()
+    describes_table: bool = False
+
+
+def option(default: Any, help: str, type: Any = str, **more: Any) -> Any:
+    """Declare an option as a field of an ``Options``."""
+    return field(default=default, metadata={"option": Option(help, type, **more)})
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Checked options in immutable form. Set them with ``updated``."""
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        return {f.name: f.metadata["option"] for f in fields(cls)}
+
+    @classmethod
+    def document(cls, function: Function) -> Function:
+        """List these options in the docstring of a function that takes them as keywords."""
+        lines = (f"    {name}: {option.help}" for name, option in cls.declared().items())
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+        return function
+
+    def updated(self, **options: Any) -> Self:
+        """Return these options with some changed. None restores an option's default."""
+        known = self.declared()
+        for name, value in options.items():
+            if name not in known:
+                raise InputError(f'"{name}" is not an option. {suggestion(name, known)}')
+            default = getattr(type(self), name)
+            options[name] = default if value is None else known[name].check(name, value)
+        return replace(self, **options)
+
+
+def one_of(*choices: str) -> Conversion:
+    return partial(check_choice, choices=choices)
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str) or hasattr(value, "__fspath__")
+
+
+def items(name: str, value: Any) -> list[Any]:
+    """Return repeated flags, or ones joined by commas, as one list."""
+    given = value if isinstance(value, list) else [value]
+    return [part for x in given for part in (x.split(",") if isinstance(x, str) else [x])]
+
+
+def names(name: str, value: Any) -> list[str]:
+    """The same for names, in which a backslash keeps a comma."""
+    guarded = [str(x).replace("\\,", "\0") for x in (value if isinstance(value, list) else [value])]
+    return [x.replace("\0", ",") for x in items(name, guarded) if x.strip()]
+
+
+def number(name: str, value: Any) -> Any:
+    """Text that is no number is left for the check, which may know it or else explains."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def numbers(name: str, value: Any) -> list[Any]:
+    return [number(name, x) for x in items(name, value)]
+
+
+def pairs(name: str, typed: list[Any], split: Any = str.rpartition) -> dict[str, str]:
+    found = {}
+    for item in map(str, typed):
+        key, _, value = (part.strip() for part in split(item, "="))
+        if not key or not value or key in found:
+            raise InputError(f'--{name}: write "{item}" as NAME=VALUE, with each name once.')
+        found[key] = value
+    return found
+
+
+def number_pairs(name: str, value: Any) -> Any:
+    if not isinstance(value, list | str):
+        return value
+    return {key: number(name, x) for key, x in pairs(name, items(name, value)).items()}

@@ -1,0 +1,49 @@
+"""The attributes that say what a result is, and carry the comparisons that it came from."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+from kcbayes.model.comparison import Comparison
+from kcbayes.version import FORMAT_VERSION, __version__
+
+
+def provenance(
+    comparison: Comparison,
+    kind: str,
+    options: Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+    verdict: str | None = None,
+) -> dict[str, Any]:
+    attrs: dict[str, Any] = {
+        "kind": kind,
+        "kcbayes_version": __version__,
+        "format_version": FORMAT_VERSION,
+        "unit": comparison.unit,
+        "notes": list(dict.fromkeys([*comparison.notes, *notes])),
+        "options": json.dumps(dict(options or {})),
+        **comparison.record,
+    }
+    if options and "seed" in options:
+        attrs |= {"seed": options["seed"], "draws": options["draws"]}
+    if comparison.design.reference_date:
+        attrs["reference_date"] = comparison.design.reference_date
+    if verdict is not None:
+        attrs["verdict"] = verdict
+    return attrs
+
+
+def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
+    """Return the comparisons that a result's attributes carry, by measurand."""
+    if "measurands" not in attrs:
+        c = Comparison.from_record(attrs)
+        table = c.listed_table
+        return {
+            table["measurand"].iloc[0] if "measurand" in table else PurePath(c.origin.name).stem: c
+        }
+    parts = {key: json.loads(attrs[key]) for key in ("settings", "input_table")}
+    return {
+        name: Comparison.from_record({key: json.dumps(part[name]) for key, part in parts.items()})
+        for name in attrs["measurands"]
+    }

@@ -1,0 +1,61 @@
+import io
+import re
+import sys
+
+import pytest
+
+import kcbayes as kc
+from kcbayes.evaluation.commands import evaluate
+from kcbayes.evaluation.options import OPTIONS, STUDIES
+from kcbayes.evaluation.request import Request
+from kcbayes.io.options import FileOptions
+from kcbayes.model.settings import Settings
+from tests.cases import FILES, ROOT
+
+ONE = str(FILES / "one.csv")
+
+
+@pytest.mark.parametrize("command", ["fit", "validate", "bayes", "sensitivity", *STUDIES])
+def test_an_evaluation_prints_nothing(command, capsys):
+    options = {"weights": "A=3,B=1", "draws": 50, "seed": 1, "exact": True, "pair": "A,B"}
+    (found,) = evaluate(Request.of(command, ONE, options)).values()
+    assert found.fit["reference_value"].item() == pytest.approx((3 * -1.25 + 0.4) / 4)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_only_a_study_takes_its_mode_as_the_weights():
+    (found,) = evaluate(Request.of("sweep", ONE, {"weights": "rederived"})).values()
+    assert '"weights": "rederived"' in found.result.attrs["options"]
+    for command in ("fit", "validate", "sensitivity", "report"):
+        with pytest.raises(kc.InputError, match="neither a rule nor a participant"):
+            Request.of(command, ONE, {"weights": "held"})
+
+
+def test_a_reported_table_is_read_once_for_all_measurands(write, monkeypatch):
+    """Standard input cannot be read twice. Each mean is 1.5 mm or m, and u is 1 / √2."""
+    table = "measurand,lab,value,u,unit\na,A,1,1,mm\na,B,2,1,mm\nb,A,1,1,m\nb,B,2,1,m\n"
+    reported = b"measurand,kind,name,estimate / mm,u\na,artefact,,1.50,0.71\nb,artefact,,1.50,707\n"
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(reported)))
+    options = {"reported": "-", "draws": 100, "seed": 1}
+    found = evaluate(Request.of("validate", str(write(table)), options))
+    assert [e.passed for e in found.values()] == [True, False]
+    assert found["b"].result["u_reported"][0] == pytest.approx(0.707)
+
+
+def test_each_measurand_of_a_saved_result_repeats_its_own_options(write, run, tmp_path):
+    table = (
+        "measurand,lab,value,u_random,u_systematic\na,A,1,1,1\na,B,2,1,1\nb,A,1,1,0\nb,B,2,1,0\n"
+    )
+    first = run("sensitivity", "sweep", write(table), "--output", tmp_path / "sweep.nc")
+    assert "Sweep of systematic" in first[1]
+    assert "Sweep of all" in first[1]
+    assert run("sensitivity", "sweep", tmp_path / "sweep.nc") == first
+
+
+def test_every_option_is_in_the_manual_and_in_the_help():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    named = set(re.findall(r"(?:`|--)(\w[\w-]*)", manual))
+    assert [name for name in OPTIONS if not {name, name.replace("_", "-")} & named] == []
+    for function, options in ((kc.Comparison.from_frame, Settings), (kc.read, FileOptions)):
+        for name, option in options.declared().items():
+            assert f"{name}: {option.help}" in function.__doc__
