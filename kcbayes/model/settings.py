@@ -96,7 +96,7 @@ class Settings(Options):
         "", "The unit of the values.", check=lambda _, unit: str(unit), describes_table=True
     )
     dark: float | str | None = option(
-        None, f"Dark uncertainty: a number, or by {' or '.join(TAU_ESTIMATORS)}.",
+        None, f"Dark uncertainty: a number, or an estimator ({', '.join(TAU_ESTIMATORS)}).",
         parse=number, check=_dark,
     )
     cut_off: float | None = option(

@@ -38,7 +38,7 @@ class Fitted:
         protocol: Protocol | None = None,
         sources: Sequence[Source] | None = None,
     ) -> Self:
-        """A study may put its own protocol or sources in place of the comparison's."""
+        """A study may put in its own sources, or its own protocol for the same subset."""
         reduction = Reduction.of(require_comparison(c).errors(sources))
         choices, gls = (protocol or Protocol.of(c)).apply(reduction)
         return cls(c, sources or c.sources, reduction, float(choices.tau), gls)
