@@ -1,6 +1,6 @@
 """Names for the kinds of array, and the few operations that every layer needs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ Operator: TypeAlias = Any
 
 EPSILON = float(np.finfo(float).eps)
 CHUNK_ELEMENTS = 2_000_000
+_MOST_STEPS = 200
 
 
 def dense(matrix: Operator) -> Matrix:
@@ -44,17 +45,51 @@ def ratio(numerator: Array, denominator: Array) -> Array:
     return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
 
 
-def symmetric_root(matrix: Matrix) -> Matrix:
+def times(vectors: Array, matrices: Array) -> Array:
+    """Return v′M for each vector of a stack, with one matrix for all or one for each."""
+    if matrices.ndim == 2:
+        return np.asarray(vectors @ matrices)
+    return np.asarray((vectors[..., None, :] @ matrices)[..., 0, :])
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return a′b along the last axis. Where that is short, a sum takes several times as long."""
+    return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def symmetric_root(matrix: Array) -> Array:
     """Return the symmetric square root of a correlation matrix, which may be singular."""
     values, vectors = np.linalg.eigh(matrix)
-    values[values < len(values) * EPSILON * values[-1]] = 0.0
-    return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
+    values[values < values.shape[-1] * EPSILON * values[..., -1:]] = 0.0
+    return np.asarray((vectors * np.sqrt(values)[..., None, :]) @ vectors.mT)
 
 
-def correlation_of(covariance: Matrix) -> tuple[Vector, Matrix]:
+def correlation_of(covariance: Array) -> tuple[Array, Array]:
     """Split a covariance into uncertainties and correlations; a constant is uncorrelated."""
     u = standard_deviation(diagonal(covariance))
     scale = np.where(u > 0, u, 1.0)
-    correlation = covariance / np.outer(scale, scale)
-    np.fill_diagonal(correlation, 1.0)
-    return u, correlation
+    correlation = covariance / (scale[..., :, None] * scale[..., None, :])
+    return u, np.where(np.eye(u.shape[-1], dtype=bool), 1.0, correlation)
+
+
+def roots(falling: Callable[[Array], Array], lower: Array, upper: Array, scale: Array) -> Array:
+    """Find many bracketed roots at once, with less overhead than SciPy's elementwise solver.
+
+    This is the Illinois method. A root is ``lower`` where the function is not positive there, and
+    is found to the last digits of itself plus ``scale``.
+    """
+    a, at_a = lower, falling(lower)
+    b = np.where(at_a > 0, upper, lower)
+    at_b, searching = falling(b), at_a > 0
+    for _ in range(_MOST_STEPS):
+        step = np.divide(at_b * (b - a), at_a - at_b, out=np.zeros_like(b), where=searching)
+        found = np.clip(b + step, lower, upper)
+        searching = searching & (np.abs(found - b) > 8 * EPSILON * (found + scale))
+        if not searching.any():
+            break
+        at_found = falling(found)
+        crossed = (at_found > 0) != (at_b > 0)
+        a, at_a = np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2)
+        b, at_b = found, at_found
+        searching &= at_a != at_b
+    return np.asarray(found)

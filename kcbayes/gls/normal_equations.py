@@ -6,12 +6,13 @@ are accurate enough for counting draws. The constraint is applied afterwards, as
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Array, Codes, Matrix, Operator, dense, diagonal
+from kcbayes.arrays import Array, Codes, Matrix, Operator, dense, diagonal, dot, times
 from kcbayes.gls.reduction import Reduction, held_and_rest
 from kcbayes.limits import require_memory
 from kcbayes.model.design import indicator
@@ -47,18 +48,27 @@ class FreeBatch:
     others_variance: Matrix
     cross: Array
 
+    @classmethod
+    def of(cls, stated: Reduction, estimates: Array) -> Self:
+        """Return the batch for data sets with the stated variances, from any of their solutions."""
+        design, root = stated.errors.design, stated.within_root
+        held, rest = held_and_rest(stated.errors)
+        b0 = estimates + design.null_vector * estimates[..., [held]]
+        parts = stated.effects_covariance, dot(root, root)[rest], root[design.delta] @ root[rest].T
+        return cls(stated.errors, rest, b0[..., design.delta], b0[..., rest], *parts)
+
     def constrained(self, weights: Array, tau: Array | float) -> tuple[Array, Array]:
         """Return the estimates less the origin, and their variances, for Σw = 1."""
         design, tau2 = self.errors.design, np.asarray(tau)[..., None] ** 2
-        delta, f, w = design.delta, design.null_vector, weights[..., None, :]
+        delta, f = design.delta, design.null_vector
         b0, variance, with_mean = np.zeros((3, *self.effects.shape[:-1], design.size))
         b0[..., delta], b0[..., self.rest] = self.effects, self.others
         variance[..., delta] = diagonal(self.effects_covariance) + tau2
         variance[..., self.rest] = self.others_variance
-        with_mean[..., delta] = (w @ self.effects_covariance)[..., 0, :] + tau2 * weights
-        with_mean[..., self.rest] = (w @ self.cross)[..., 0, :]
-        mean = (weights * self.effects).sum(axis=-1, keepdims=True)
-        mean_variance = (weights * with_mean[..., delta]).sum(axis=-1, keepdims=True)
+        with_mean[..., delta] = times(weights, self.effects_covariance) + tau2 * weights
+        with_mean[..., self.rest] = times(weights, self.cross)
+        mean = dot(weights, self.effects)[..., None]
+        mean_variance = dot(weights, with_mean[..., delta])[..., None]
         return b0 - f * mean, variance - 2 * f * with_mean + f**2 * mean_variance
 
 

@@ -24,7 +24,7 @@ def notes_on_rows(table: pd.DataFrame, listed: Design, used: Mask, dropped: list
 
 def notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[str]:
     notes = []
-    if not weighted.all() and (len(design.artefacts) > 1 or design.covariates):
+    if not weighted.all() and not design.is_plain_mean:
         names = listing(design.names(~weighted))
         notes.append(
             f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "

@@ -61,6 +61,11 @@ class Design:
         return len(self.artefacts) + len(self.participants) + len(self.covariates)
 
     @property
+    def is_plain_mean(self) -> bool:
+        """Whether there is one artefact, and no coefficient."""
+        return len(self.artefacts) == 1 and not self.covariates
+
+    @property
     def theta(self) -> slice:
         return slice(0, len(self.artefacts))
 

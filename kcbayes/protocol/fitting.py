@@ -14,8 +14,9 @@ from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.dark_uncertainty import q_profile
 from kcbayes.protocol.findings import chi2_findings
 from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import u_power_moderated
 from kcbayes.protocol.residuals import doe_by_artefact, residuals
-from kcbayes.protocol.weights import default_cut_off, power_moderated
+from kcbayes.protocol.weights import default_cut_off
 from kcbayes.results.labelling import (
     K_EXPANDED,
     PARAMETER_PAIR,
@@ -152,21 +153,16 @@ def _dark(fitted: Fitted, solution: Solution, A_stated: Matrix, unit: str) -> di
 
 def _of_the_weight_rule(fitted: Fitted, scale: Scale, units: Units) -> dict[str, Variable]:
     c = fitted.comparison
-    variance = diagonal(fitted.gls.errors.C)[c.included]
     if c.settings.weights == "cut-off":
-        floor = c.settings.cut_off
-        floor = float(default_cut_off(np.sqrt(variance))) if floor is None else floor
+        floor, own_u = c.settings.cut_off, np.sqrt(diagonal(fitted.gls.errors.C))
+        floor = float(default_cut_off(own_u, c.included)) if floor is None else floor
         return {"cut_off": Variable((), floor, "least uncertainty in the weights", units.doe)}
     if c.settings.weights == "power-moderated":
-        u = power_moderated(fitted.reduction.effects[c.included], variance).sum() ** -0.5
-        u = u * scale.slope[c.design.theta] * (1.0 if _is_plain_mean(c) else np.nan)
+        u = u_power_moderated(fitted.reduction, fitted.tau, c.included)
+        u = u * scale.slope[c.design.theta] * (1.0 if c.design.is_plain_mean else np.nan)
         text = "standard uncertainty that the power-moderated mean states"
         return {"u_reference_value_pmm": Variable("artefact", u, text, units.value)}
     return {}
-
-
-def _is_plain_mean(c: Comparison) -> bool:
-    return len(c.artefacts) == 1 and not c.design.covariates
 
 
 def notes_on(fitted: Fitted) -> list[str]:
@@ -178,7 +174,7 @@ def notes_on(fitted: Fitted) -> list[str]:
             f"The minimum-variance weight of {listing(negative)} is negative, as strong "
             "correlations can make it. The reference value may then lie outside the results."
         )
-    if c.settings.weights == "power-moderated" and not _is_plain_mean(c):
+    if c.settings.weights == "power-moderated" and not c.design.is_plain_mean:
         notes.append(
             "The power-moderated weights were derived from the fitted DoE. That method states an "
             "uncertainty only for the plain mean of one artefact, so u_reference_value_pmm is NaN."

@@ -66,7 +66,7 @@ def median_reference(
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
     gls = Fitted.of(comparison).gls
-    if len(comparison.artefacts) > 1 or comparison.design.covariates:
+    if not comparison.design.is_plain_mean:
         raise InputError(
             "The median is defined for one artefact, without covariates or drift. Evaluate each "
             'artefact apart, by naming its column "measurand".'

@@ -6,14 +6,14 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, Vector
+from kcbayes.arrays import Array, Mask, Vector, diagonal, ratio
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.selection import Selection
 from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau
 from kcbayes.protocol.subset_search import consistent_subset
-from kcbayes.protocol.weights import rule_weights
+from kcbayes.protocol.weights import power_moderated, rule_weights
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -43,6 +43,7 @@ class Protocol:
     """Select the subset, estimate τ within it, and then derive the weights.
 
     ``dark`` and ``weights`` are each a rule's name or numbers, so ``replace`` holds either fixed.
+    ``included`` may have leading dimensions, which broadcast against the data sets.
     """
 
     included: Mask
@@ -62,49 +63,54 @@ class Protocol:
         """Return the protocol that also selects the subset again, if one was selected."""
         return replace(cls.of(c.unselected()), selection=c.selection) if c.selection else cls.of(c)
 
+    @property
+    def estimates_tau(self) -> bool:
+        return isinstance(self.dark, str)
+
+    @property
+    def is_power_moderated(self) -> bool:
+        return isinstance(self.weights, str) and self.weights == "power-moderated"
+
+    @property
+    def factorises(self) -> bool:
+        """Whether τ or the weights need a factorisation of a matrix over the participants."""
+        least = isinstance(self.weights, str) and self.weights == "minimum-variance"
+        return self.estimates_tau or self.is_power_moderated or least
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether nothing is chosen from the values, but only from their uncertainties."""
+        return not (self.estimates_tau or self.is_power_moderated or self.selection)
+
     def apply(self, solver: Solver[T_co]) -> tuple[Choices, T_co]:
         """Return the choices for one data set or for a batch, and the solution under them."""
-        choices = self._choose(solver.effects, solver.effects_covariance, solver.errors.C)
+        choices = self.choose(solver.effects, solver.effects_covariance, solver.errors.C)
         return choices, solver.constrained(choices.weights, choices.tau)
 
-    def _choose(self, effects: Array, covariance: Array, C: Array) -> Choices:
-        if self.selection is not None:
-            return self._select(self.selection, effects, covariance, C)
-        tau = self._tau(effects, covariance)
-        if not isinstance(self.weights, str):
-            return Choices(self.included, tau, self.weights)
-        C = C + tau[..., None, None] ** 2 * np.eye(C.shape[-1]) if tau.any() else C
-        weights = rule_weights(self.weights, C, effects, self.included, self.cut_off)
-        return Choices(self.included, tau, weights)
+    def choose(self, effects: Array, covariance: Array, C: Array) -> Choices:
+        """The weights are NaN for a data set that has no result, such as one without a subset."""
+        included = self.included
+        if (selection := self.selection) is not None:
+            for level in selection.levels:
+                included = consistent_subset(
+                    effects, covariance, included, level, selection.max_steps
+                )
+        tau = self._tau(included, effects, covariance)
+        if isinstance(self.weights, str):
+            g = rule_weights(self.weights, C, tau, effects, included, self.cut_off)
+        else:
+            g = self.weights * included
+        return Choices(included, tau, ratio(g, g.sum(-1, keepdims=True)))
 
-    def _tau(self, effects: Array, covariance: Array) -> Array:
+    def _tau(self, included: Mask, effects: Array, covariance: Array) -> Array:
         if not isinstance(self.dark, str):
             return np.asarray(self.dark or 0.0)
-        if self.included.sum() < 2:
+        if included.ndim == 1 and included.sum() < 2:
             raise InputError("dark: estimating τ needs two included participants. Give a number.")
-        return estimate_tau(Contrasts.among(self.included, effects, covariance), self.dark)
+        return estimate_tau(Contrasts.among(included, effects, covariance), self.dark)
 
-    def _select(self, selection: Selection, effects: Array, covariance: Array, C: Array) -> Choices:
-        """Search each data set. Those that keep the same subset then go on as one batch."""
-        shape = effects.shape
-        covariance, C = (np.broadcast_to(M, (*shape, shape[-1])) for M in (covariance, C))
-        included = np.broadcast_to(self.included, shape).copy()
-        for i in np.ndindex(shape[:-1]):
-            for level in selection.levels:
-                included[i] = consistent_subset(
-                    effects[i], covariance[i], included[i], level, selection.max_steps
-                )
-        tau, weights = np.empty(shape[:-1]), np.empty(shape)
-        for subset in np.unique(included.reshape(-1, shape[-1]), axis=0):
-            same = (included == subset).all(axis=-1)
-            batch = effects[same], covariance[same], C[same]
-            _, tau[same], weights[same] = self._within(subset)._choose(*batch)
-        return Choices(included, tau, weights)
 
-    def _within(self, subset: Mask) -> Self:
-        weights = self.weights
-        if not isinstance(weights, str):
-            if not weights[subset].any():
-                raise InputError("weights: all the weight is outside the consistent subset.")
-            weights = weights * subset / weights[subset].sum()
-        return replace(self, included=subset, weights=weights, selection=None)
+def u_power_moderated(solver: Solver[object], tau: Array | float, included: Mask) -> Array:
+    """Return the uncertainty that the power-moderated mean states for itself."""
+    g = power_moderated(solver.effects, diagonal(solver.errors.C), tau, included)
+    return np.asarray(g.sum(-1) ** -0.5)

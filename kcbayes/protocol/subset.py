@@ -27,4 +27,6 @@ def largest_consistent_subset(
         )
     free, included = fitted.reduction, comparison.included
     inside = consistent_subset(free.effects, free.effects_covariance, included, level, max_steps)
+    if not inside.any():
+        raise InputError(f"No two participants are consistent at the level {level:g}.")
     return comparison.selected(level, max_steps, comparison.design.names(included & ~inside))

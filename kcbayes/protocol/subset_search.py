@@ -1,44 +1,97 @@
 """The exact search for the largest consistent subset of some results (Cox 2007)."""
 
-import itertools
-
 import numpy as np
 from scipy import special
 
-from kcbayes.arrays import Codes, Mask, Matrix, Vector, chunks
+from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, chunks, diagonal
 from kcbayes.errors import InputError
+
+_TOO_LONG = (
+    "The exact search for the largest consistent subset could not finish within max_steps. Raise "
+    "it, exclude the plain outliers first, or use a dark uncertainty."
+)
 
 
 def consistent_subset(
-    effects: Vector, covariance: Matrix, included: Mask, level: float, max_steps: int
+    effects: Array, covariance: Array, included: Mask, level: float, max_steps: int
 ) -> Mask:
-    """Return those of the included that form the subset. Ties go to the smallest χ²."""
-    members = np.flatnonzero(included)
-    if len(members) == 1:
-        return included
-    search = _Search(effects[members], covariance[np.ix_(members, members)], max_steps)
-    for size in range(len(members), 1, -1):
-        subset = search.best(size, special.chdtri(size - 1, level))
-        if subset is not None:
-            return np.isin(np.arange(len(included)), members[subset])
-    raise InputError(f"No two participants are consistent at the level {level:g}.")
+    """Return those of the included that form the subset, for each data set of a batch.
+
+    Ties go to the smallest χ². Where no two are consistent, the subset is empty.
+    """
+    shape = np.broadcast_shapes(effects.shape, covariance.shape[:-1], included.shape)
+    n = shape[-1]
+    x = np.broadcast_to(effects, shape).reshape(-1, n)
+    S = np.broadcast_to(covariance, (*shape, n)).reshape(-1, n, n)
+    subsets = np.broadcast_to(included, shape).reshape(-1, n).copy()
+    sizes = subsets.sum(axis=1)
+    for size in np.unique(sizes[sizes > 1]):
+        sets = np.flatnonzero(sizes == size)[:, None]
+        members = np.nonzero(subsets[sets[:, 0]])[1].reshape(-1, size)
+        among = x[sets, members], S[sets[..., None], members[..., None], members[:, None]]
+        bounds = np.r_[-np.inf, special.chdtri(np.arange(1, size), level)]
+        if not are_independent(among[1]):
+            pairs = zip(*among, strict=True)
+            subsets[sets, members] = [_Search(*pair, max_steps).largest(bounds) for pair in pairs]
+        elif size**2 // 2 > max_steps:
+            raise InputError(_TOO_LONG)
+        else:
+            subsets[sets, members] = _by_ranking(among[0], np.sqrt(diagonal(among[1])), bounds)
+    return subsets.reshape(shape)
+
+
+def are_independent(covariance: Array) -> bool:
+    variance = diagonal(covariance)
+    return bool(np.count_nonzero(covariance) == variance.size and variance.all())
+
+
+def _by_ranking(x: Matrix, u: Matrix, bounds: Vector) -> Mask:
+    """Search data sets × independent results. ``bounds`` is the largest χ² for each size.
+
+    The best subset of a size is the results nearest to its own mean in units of u. Their ranking
+    changes only where two are equally near, so one trial mean between each such pair of points
+    finds it.
+    """
+    x, n = x - np.median(x, axis=1, keepdims=True), x.shape[1]
+    i, j = np.triu_indices(n, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ties = [
+            (x[:, i] * u[:, j] + s * x[:, j] * u[:, i]) / (u[:, j] + s * u[:, i]) for s in (1, -1)
+        ]
+    ends = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+    points = np.sort(np.nan_to_num(np.hstack([*ties, *ends])).clip(*ends))
+    trials = (points[:, 1:] + points[:, :-1]) / 2
+    least, best_trial = np.full(x.shape, np.inf), np.zeros(x.shape)
+    for part in chunks(trials.shape[1], 10 * x.size):
+        deviation = (x[:, None] - trials[:, part, None]) / u[:, None]
+        order = np.argsort(np.abs(deviation), kind="stable")
+        d, g = (np.take_along_axis(a, order, axis=-1) for a in (deviation, 1 / u[:, None]))
+        chi2 = (d**2).cumsum(-1) - (d * g).cumsum(-1) ** 2 / (g**2).cumsum(-1)
+        found, trial = chi2.min(axis=1), np.take_along_axis(trials[:, part], chi2.argmin(axis=1), 1)
+        least, best_trial = np.minimum(found, least), np.where(found < least, trial, best_trial)
+    size = ((least <= bounds) * np.arange(1, n + 1)).max(axis=1, keepdims=True)
+    distance = np.abs((x - np.take_along_axis(best_trial, size - 1, axis=1)) / u)
+    return np.asarray(distance.argsort(kind="stable").argsort() < size)
 
 
 class _Search:
-    """Finds, for a given size, the subset with the smallest χ² if that is within a bound."""
+    """Searches one data set of correlated results."""
 
     def __init__(self, x: Vector, covariance: Matrix, max_steps: int) -> None:
         self._x, self._covariance, self._steps_left = x, covariance, max_steps
         self._bound = np.inf
-        self._found: list[int] | None = None
-        independent = np.count_nonzero(covariance) == len(x) and np.diag(covariance).all()
-        self._ranked = self._rankings() if independent else None
+        self._found: list[int] = []
 
-    def best(self, size: int, bound: float) -> Codes | None:
-        if self._ranked is not None:
-            chi2, subset = self._ranked[size - 1]
-            return subset if chi2 <= bound else None
-        self._bound, self._found = bound, None
+    def largest(self, bounds: Vector) -> Mask:
+        for size in range(len(self._x), 1, -1):
+            self._bound = bounds[size - 1]
+            self._search(size)
+            if self._found:
+                break
+        return np.isin(np.arange(len(self._x)), self._found)
+
+    def _search(self, size: int) -> None:
+        """Find the subset of this size with the smallest χ², if that is within the bound."""
         x, S = self._x, self._covariance
         order = np.argsort(np.diag(S))
         # A subset has a first member in this order, and χ² is that of the differences from it.
@@ -48,7 +101,6 @@ class _Search:
                 S[np.ix_(rest, rest)] - S[first, rest] - S[rest, first, None] + S[first, first]
             )
             self._extend([first], rest, x[rest] - x[first], differences, 0.0, size)
-        return None if self._found is None else np.array(self._found)
 
     def _extend(
         self, chosen: list[int], rest: Codes, r: Vector, C: Matrix, chi2: float, size: int
@@ -61,7 +113,9 @@ class _Search:
         pending = [(chosen, rest, r, C, chi2)]
         while pending:
             chosen, rest, r, C, chi2 = pending.pop()
-            self._spend(1)
+            self._steps_left -= 1
+            if self._steps_left < 0:
+                raise InputError(_TOO_LONG)
             if len(chosen) == size:
                 if chi2 <= self._bound:
                     self._bound, self._found = chi2, chosen
@@ -76,37 +130,3 @@ class _Search:
             conditional = r[viable] - slope * r[j], others - np.outer(slope, C[viable, j])
             pending.append(([*chosen, rest[j]], rest[viable], *conditional, chi2 + cost[j]))
             pending.append((chosen, rest[viable], r[viable], others, chi2))
-
-    def _rankings(self) -> list[tuple[float, Codes]]:
-        """For independent results, return the best subset of every size, with its χ².
-
-        The best subset is the results nearest to its own mean in units of u. Their ranking
-        changes only where two are equally near, so one trial mean between each such pair of
-        points finds it.
-        """
-        x, u = self._x - np.median(self._x), np.sqrt(np.diag(self._covariance))
-        self._spend(len(x) ** 2 // 2)
-        i, j = np.triu_indices(len(x), 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ties = [(x[i] * u[j] + s * x[j] * u[i]) / (u[j] + s * u[i]) for s in (1, -1)]
-        points = np.unique(np.concatenate([*ties, x]))
-        points = points[(points >= x.min()) & (points <= x.max())]
-        trials = np.array([points[0], *((a + b) / 2 for a, b in itertools.pairwise(points))])
-        best = [(np.inf, np.arange(0))] * len(x)
-        for part in chunks(len(trials), len(x)):
-            deviation = (x - trials[part, None]) / u
-            order = np.argsort(np.abs(deviation), axis=1)
-            d, g = np.take_along_axis(deviation, order, axis=1), 1 / u[order]
-            chi2 = (d**2).cumsum(1) - (d * g).cumsum(1) ** 2 / (g**2).cumsum(1)
-            for k, row in enumerate(chi2.argmin(axis=0)):
-                if chi2[row, k] < best[k][0]:
-                    best[k] = chi2[row, k], order[row, : k + 1].copy()
-        return best
-
-    def _spend(self, steps: int) -> None:
-        self._steps_left -= steps
-        if self._steps_left < 0:
-            raise InputError(
-                "The exact search for the largest consistent subset could not finish within "
-                "max_steps. Raise it, exclude the plain outliers first, or use a dark uncertainty."
-            )

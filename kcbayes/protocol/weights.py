@@ -1,61 +1,65 @@
 """The weight rules, which work on the covariance C of the participants' own means.
 
-The rules accept leading batch dimensions, so that they apply to many data sets at once.
+The rules accept leading batch dimensions, also of who is included, so that they apply to many data
+sets at once.
 """
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, diagonal
+from kcbayes.arrays import Array, Mask, correlation_of, diagonal, dot, ratio
 from kcbayes.errors import InputError
 from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau
 
 
 def rule_weights(
-    rule: str, C: Array, effects: Array, included: Mask, cut_off: float | None
+    rule: str, C: Array, tau: Array, effects: Array, included: Mask, cut_off: float | None
 ) -> Array:
-    """Return the weights by one of ``RULES``. Excluded participants get 0 and have no say."""
-    variance = diagonal(C)[..., included]
+    """Return weights by one of ``RULES``, in any scale. The excluded get 0 and have no say."""
+    variance = diagonal(C) + tau[..., None] ** 2
     if rule == "equal":
-        g = np.ones_like(variance)
-    elif rule == "inverse-variance":
-        g = 1 / variance
-    elif rule == "minimum-variance":
-        g = _minimum_variance(C[..., included, :][..., included])
-    elif rule == "cut-off":
+        return np.asarray(included * np.ones_like(variance))
+    if rule == "inverse-variance":
+        return np.asarray(included / variance)
+    if rule == "minimum-variance":
+        dark = np.nan_to_num(tau)[..., None, None] ** 2 * np.eye(C.shape[-1])
+        return _minimum_variance(C + dark, included)
+    if rule == "cut-off":
         u = np.sqrt(variance)
-        g = np.maximum(u, default_cut_off(u)[..., None] if cut_off is None else cut_off) ** -2.0
-    else:
-        g = power_moderated(effects[..., included], variance)
-    w = np.zeros((*g.shape[:-1], len(included)))
-    w[..., included] = g / g.sum(-1, keepdims=True)
-    return w
+        floor = default_cut_off(u, included)[..., None] if cut_off is None else cut_off
+        return np.asarray(included / np.maximum(u, floor) ** 2)
+    return power_moderated(effects, diagonal(C), tau, included)
 
 
-def _minimum_variance(C: Array) -> Array:
-    u = np.sqrt(diagonal(C))
-    correlation = C / (u[..., :, None] * u[..., None, :])
+def _minimum_variance(C: Array, included: Mask) -> Array:
+    u, correlation = correlation_of(C)
+    both = included[..., :, None] & included[..., None, :]
+    correlation = np.where(both, correlation, np.eye(C.shape[-1]))
     if np.linalg.eigvalsh(correlation).min() < 1e-12:
         raise InputError(
             "Minimum-variance weights are not defined, because some participants are perfectly "
             "correlated. Lower the correlation, exclude one of them, or choose other weights."
         )
-    return np.asarray(np.linalg.solve(correlation, 1 / u[..., None])[..., 0] / u)
+    return np.asarray(np.linalg.solve(correlation, (included / u)[..., None])[..., 0] / u)
 
 
-def default_cut_off(u: Array) -> Array:
-    """Return the mean of the uncertainties at or below their median."""
+def default_cut_off(u: Array, included: Mask) -> Array:
+    """Return the mean of the included uncertainties at or below their median."""
+    u, included = np.broadcast_arrays(np.where(included, u, np.nan), included)
+    middle = np.take_along_axis(np.sort(u), (included.sum(-1, keepdims=True) - 1) // 2, axis=-1)
     # Uncertainties that were stated alike must stay alike through their own means' rounding.
-    lower_half = u <= np.median(u, axis=-1, keepdims=True) * (1 + 1e-12)
-    return np.asarray(np.mean(u, axis=-1, where=lower_half))
+    lower_half = u <= middle * (1 + 1e-12)
+    return ratio(np.sum(u, axis=-1, where=lower_half), lower_half.sum(-1))
 
 
-def power_moderated(x: Array, variance: Array) -> Array:
-    """Return the g of Pommé and Keightley (2015). Their mean has the variance 1 / Σg."""
-    n = x.shape[-1]
-    if n == 1:
-        return np.asarray(1 / variance)
-    s = estimate_tau(Contrasts.of(x, variance[..., None] * np.eye(n)), "mandel-paule")
-    widened = variance + s[..., None] ** 2
-    S2 = n * np.maximum(1 / (1 / widened).sum(-1), x.var(-1, ddof=1) / n)[..., None]
-    alpha = 2 - 3 / n
-    return np.asarray((widened / S2) ** (-alpha / 2) / S2)
+def power_moderated(x: Array, variance: Array, tau: Array | float, included: Mask) -> Array:
+    """Return the g of Pommé and Keightley (2015). Their mean has the variance 1 / Σg.
+
+    Their s² is what Mandel and Paule's method adds to variances that include τ².
+    """
+    n = included.sum(-1)
+    independent = Contrasts.among(included, x, variance[..., None] * np.eye(x.shape[-1]))
+    widened = variance + np.fmax(estimate_tau(independent, "mandel-paule"), tau)[..., None] ** 2
+    scatter = ratio(dot(independent.z, independent.z), n - 1)
+    S2 = np.fmax(ratio(n, dot(included, 1 / widened)), scatter)[..., None]
+    alpha = 2 - ratio(np.array(3), n)[..., None]
+    return np.asarray(included * (widened / S2) ** (-alpha / 2) / S2)

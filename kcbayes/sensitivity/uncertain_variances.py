@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import CHUNK_ELEMENTS, Array, Matrix, Vector, ratio, standard_deviation
+from kcbayes.arrays import CHUNK_ELEMENTS, Array, Vector, ratio, standard_deviation
 from kcbayes.errors import InputError, check_count, listing
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.normal_equations import NormalEquations
@@ -20,6 +20,7 @@ from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_th
 from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.repeats import fewest_dof, reported
 from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
@@ -73,7 +74,7 @@ class _Reports:
         for start in range(0, draws, step):
             count = min(step, draws - start)
             Y = np.hstack([Y for _, _, Y in self._maker.batches(rng, count)]).T
-            stated = [_reported(source, rng, count) for source in self.solve.errors.sources]
+            stated = [reported(source, rng, count) for source in self.solve.errors.sources]
             data = np.stack([Y, np.broadcast_to(self._observed, Y.shape)])
             _, ((error, estimate), variances) = self._protocol.apply(self.solve(stated, data))
             simulated_u, observed_u = standard_deviation(variances)
@@ -93,14 +94,6 @@ class _Reports:
             sizes.min(axis=1),
             sizes.max(axis=1),
         )
-
-
-def _reported(source: Source, rng: np.random.Generator, draws: int) -> Matrix:
-    """Return draws × rows of uncertainties, each group's variance being scaled χ²."""
-    finite = np.isfinite(source.dof)
-    factors, dof = np.ones((draws, source.groups)), source.dof[finite]
-    factors[:, finite] = np.sqrt(rng.chisquare(dof, (draws, len(dof))) / dof)
-    return np.asarray(factors[:, source.group] * source.u)
 
 
 @one_blas_thread()
@@ -164,7 +157,7 @@ def uncertain_variances(
 
 
 def _check_degrees_of_freedom(sources: Sequence[Source]) -> None:
-    fewest = min(source.dof[source.group_u > 0].min(initial=np.inf) for source in sources)
+    fewest = fewest_dof(sources)
     if np.isinf(fewest):
         raise InputError(
             "No uncertainty has finite degrees of freedom, so the variances count as known. Add a "

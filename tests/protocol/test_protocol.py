@@ -91,7 +91,8 @@ def test_the_coverage_of_a_whole_protocol(make, coverage):
     assert covered.mean() == pytest.approx(coverage, abs=4 * error)
 
 
-def test_a_subset_without_any_of_the_given_weight_is_refused():
+def test_a_data_set_without_a_subset_or_without_weight_in_it_has_no_result():
     c = kc.largest_consistent_subset(single([0, 0, 0], 1.0, weights="A"))
-    with pytest.raises(kc.InputError, match="outside the consistent subset"):
-        applied(c, np.array([[9.0, 0, 0]]), [np.ones((1, 3))])
+    values = np.array([[9.0, 0, 0], [0, 9, 18], [1, 0, 9]])
+    _, estimate, _ = applied(c, values, [np.ones((3, 3))])
+    np.testing.assert_allclose(estimate[:, 0], [np.nan, np.nan, 1])

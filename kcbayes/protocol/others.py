@@ -1,0 +1,38 @@
+"""Each participant against the result of the same protocol without it, τ included."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kcbayes.arrays import Array, dot, standard_deviation, times
+from kcbayes.errors import InputError
+from kcbayes.protocol.protocol import Choices, Protocol, Solver
+
+MOST_PARTICIPANTS = 150
+"""For a protocol that factorises a matrix for each, at a cost of their number to the fourth."""
+
+
+def without_each(protocol: Protocol, solver: Solver[object]) -> Choices:
+    """Return the choices with one more dimension, before the participants': who is excluded."""
+    count, selection = len(protocol.included), protocol.selection
+    if count > MOST_PARTICIPANTS and (protocol.factorises or selection):
+        raise InputError(f"This protocol is repeated for at most {MOST_PARTICIPANTS} participants.")
+    protocol = replace(
+        protocol,
+        included=protocol.included & ~np.eye(count, dtype=bool),
+        selection=selection and selection._replace(max_steps=selection.max_steps // count),
+    )
+    S, C = map(_shared, (solver.effects_covariance, solver.errors.C))
+    return protocol.choose(solver.effects[..., None, :], S, C)
+
+
+def against_others(choices: Choices, effects: Array, covariance: Array) -> tuple[Array, Array]:
+    """Return each effect less the weighted mean of the others', and its uncertainty."""
+    contrast = np.eye(effects.shape[-1]) - choices.weights
+    variance = dot(times(contrast, _shared(covariance)), contrast)
+    variance += choices.tau**2 * dot(contrast, contrast)
+    return dot(contrast, effects[..., None, :]), standard_deviation(variance)
+
+
+def _shared(matrices: Array) -> Array:
+    return matrices if matrices.ndim == 2 else matrices[..., None, :, :]
