@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from kcbayes.results.storage import load as load
     from kcbayes.results.storage import save as save
     from kcbayes.validation.compare_covariance import compare_covariance as compare_covariance
+    from kcbayes.validation.rehearsing import rehearse as rehearse
     from kcbayes.validation.simulation import simulate as simulate
     from kcbayes.validation.validating import validate as validate
 
@@ -41,6 +42,7 @@ _HOMES = {
     "median_reference": "protocol.median",
     "read": "io.reader",
     "read_all": "io.reader",
+    "rehearse": "validation.rehearsing",
     "sample_posterior": "bayes.sampling",
     "save": "results.storage",
     "simulate": "validation.simulation",

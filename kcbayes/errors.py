@@ -66,6 +66,17 @@ def check_number(
     return number
 
 
+def check_points(option: str, values: Any, **bounds: float) -> list[float]:
+    """Return one number, or several different ones, as a list."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    if getattr(values, "ndim", None) == 0:
+        values, several = values.item(), False
+    points = [check_number(option, value, **bounds) for value in (values if several else [values])]
+    if not points or len(set(points)) < len(points):
+        raise InputError(f"{option}: give at least one number, and none twice.")
+    return points
+
+
 def check_count(option: str, value: Any, *, at_least: int) -> int:
     """Return ``value`` as an int if it is a whole number, such as 1000 or 1e6."""
     if check_number(option, value, at_least=at_least) % 1:

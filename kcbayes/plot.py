@@ -17,7 +17,12 @@ from kcbayes.report.plots.studies import (
     sweep,
     tipping_point,
 )
-from kcbayes.report.plots.validation import analytic_vs_sampled, convergence, covariance_z
+from kcbayes.report.plots.validation import (
+    analytic_vs_sampled,
+    convergence,
+    covariance_z,
+    rehearsal,
+)
 
 __all__ = [
     "analytic_vs_sampled",
@@ -32,6 +37,7 @@ __all__ = [
     "network",
     "posterior",
     "power",
+    "rehearsal",
     "residuals",
     "sweep",
     "tipping_point",

@@ -9,7 +9,7 @@ import kcbayes as kc
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
-FILES = DATA / "files"
+FILES, VERDICTS = DATA / "files", DATA / "verdicts"
 
 
 def frame(name):

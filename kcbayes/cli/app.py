@@ -27,7 +27,8 @@ _COMMANDS = {
     "template": "Write a starter table that runs as it is.",
     "check": "Show how a file was understood: columns, units, counts, links and notes.",
     "fit": "Compute the reference values and degrees of equivalence.",
-    "validate": "Fit, check the result by Monte Carlo, and test the participants' claims.",
+    "validate": "Fit, and test the participants, the quoted interval and the calculation.",
+    "rehearse": "Show what the quoted intervals really cover, and give calibrated ones.",
     "bayes": "Show the Bayesian posterior beside the GLS result.",
     "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",
     "link": "Give a regional comparison's DoE against a primary comparison's reference value.",
@@ -71,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _failed(message: str, status: int) -> int:
-    from kcbayes.report.rounding import printable
+    from kcbayes.results.rounding import printable
 
     print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     return status

@@ -93,15 +93,22 @@ def _report(
     comparisons = request.reading.comparisons
     with running(request) as request:
         arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
-        passed = all(e.passed for e in evaluate_and_write(comparisons, path, **arguments).values())
-    say_notes(dict.fromkeys(note for c in comparisons.values() for note in c.notes))
-    say(f"Wrote {path}. The Monte Carlo validation {'passed' if passed else 'FAILED'}.")
+        evaluations = evaluate_and_write(comparisons, path, **arguments).values()
+    passed = all(e.passed for e in evaluations)
+    warnings = (note for e in evaluations for note in e.notes if note.startswith("Warning: "))
+    say_notes(dict.fromkeys([*(note for c in comparisons.values() for note in c.notes), *warnings]))
+    say(
+        f"Wrote {path}. The Monte Carlo validation {'passed' if passed else 'FAILED'}. That is "
+        "about the calculation: the report's findings say whether the participants agree, and "
+        "whether the quoted interval can be trusted."
+    )
     if coded:
         say(f"The key is in {key_path(path)}. Do not circulate it.")
     return int(not passed)
 
 
-fit, validate, bayes = (with_flags(name, _evaluate) for name in ("fit", "validate", "bayes"))
+fit, validate = with_flags("fit", _evaluate), with_flags("validate", _evaluate)
+rehearse, bayes = with_flags("rehearse", _evaluate), with_flags("bayes", _evaluate)
 link, report = with_flags("link", _link), with_flags("report", _report)
 sensitivity = App(name="sensitivity", default_command=with_flags("sensitivity", _evaluate))
 for study, question in STUDIES.items():

@@ -8,7 +8,7 @@ from kcbayes.cli.running import running
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.evaluation import joined
 from kcbayes.evaluation.request import Request
-from kcbayes.report.command_output import as_rows, for_people
+from kcbayes.report.command_output import as_rows, closing, for_people
 from kcbayes.report.csv_json import as_csv, as_json
 from kcbayes.report.method_text import describe_size
 from kcbayes.report.terminal import say_notes, show
@@ -31,9 +31,12 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
             )
             sys.stdout.write(as_csv(list(frame.columns), frame.itertuples(index=False)))
         else:
+            details = bool(request.options.get("details"))
             for e in evaluations.values():
                 c = e.comparison
-                show([f"{c.origin.name}: {describe_size(c)}.", *for_people(e)])
+                show([f"{c.origin.name}: {describe_size(c)}.", *for_people(e, details)])
+            if request.command == "validate" and len(evaluations) > 1:
+                show(closing(evaluations))
     finally:
         # A closed pipe must not cost the results of a long run.
         if output is not None:

@@ -10,15 +10,19 @@ import xarray as xr
 from kcbayes import sensitivity
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, check_number
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.request import Request
 from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import fit
 from kcbayes.protocol.linking import link
 from kcbayes.protocol.median import median_reference
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
+from kcbayes.validation.judged import Judged
+from kcbayes.validation.rehearsing import rehearse
+from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
 
 
@@ -60,7 +64,19 @@ def _validate(request: Request, name: str, c: Comparison) -> Evaluation:
     earlier = options.pop("posterior", {})
     if request.options.get("bayes", bool(earlier)):
         options["posterior"] = sample_posterior(c, **earlier | {"seed": options["seed"]})
-    return Evaluation(c, validate(c, **options))
+    # A saved validation holds each measurand's share already.
+    if "false_alarm_rate" in request.options or "false_alarm_rate" not in options:
+        rate = check_number("false_alarm_rate", options.get("false_alarm_rate", FALSE_ALARMS))
+        options["false_alarm_rate"] = rate / len(request.reading.comparisons)
+    stored = request.stored_fit(name)
+    result = validate(c, fit=stored, **options)
+    if stored is not None:
+        return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
+    if request.reading.stored.get("kind") == "fit":
+        result.attrs["notes"].append(
+            "The options are not those of the saved fit, so the checks judge a new one."
+        )
+    return Evaluation(c, result)
 
 
 def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
@@ -103,6 +119,7 @@ _COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
     "validate": _validate,
+    "rehearse": partial(_plain, rehearse, "rehearsal"),
     "bayes": _bayes,
     "exact": _exact,
     "sensitivity": _usual_studies,

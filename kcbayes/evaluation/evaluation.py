@@ -14,6 +14,7 @@ from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.stacking import stack_measurands
 from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.compare_covariance import compare_covariance
+from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
 
 
@@ -26,9 +27,13 @@ class Evaluation:
     studies: dict[str, xr.Dataset] = field(default_factory=dict)
     posterior: Any = None
     notes: list[str] = field(default_factory=list)
+    judged: xr.Dataset | None = None
+    """The stored fit that a validation judged, which is then the one to show."""
 
     @cached_property
     def fit(self) -> xr.Dataset:
+        if self.judged is not None:
+            return self.judged
         return self.result if self.result.attrs["kind"] == "fit" else fit(self.comparison)
 
     @property
@@ -48,10 +53,16 @@ def summary_of(posterior: Any) -> Any:
     return summarise(posterior) if is_posterior(posterior) else posterior
 
 
-def in_full(c: Comparison, *, seed: int, bayes: bool = False, **sampling: Any) -> Evaluation:
-    """Return all that a report shows. ``sampling`` holds ``draws``, and where to run them."""
+def in_full(
+    c: Comparison, measurands: int, *, seed: int, bayes: bool = False, **sampling: Any
+) -> Evaluation:
+    """Return all that a report shows of one of its measurands.
+
+    ``sampling`` holds ``draws``, and where to run them.
+    """
     posterior = sample_posterior(c, seed=seed) if bayes else None
-    validation = validate(c, seed=seed, posterior=posterior, **sampling)
+    rate = FALSE_ALARMS / measurands
+    validation = validate(c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling)
     studies, skipped = usual_studies(c, seed=seed, **sampling)
     results = [validation, *studies.values(), *([] if posterior is None else [posterior])]
     notes = [*(note for result in results for note in result.attrs["notes"]), *skipped]

@@ -43,13 +43,13 @@ COMPARISON = {
     **FileOptions.declared(),
 }
 SAMPLING = _of(
-    "fit validate report sensitivity uncertain-variances bayes methods",
+    "fit validate rehearse report sensitivity uncertain-variances bayes methods power",
     draws=Option(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),
     seed=Option("One seed gives one result. Without it, a new one is recorded.", int),
 ) | _of(
-    "fit validate report sensitivity uncertain-variances",
+    "fit validate rehearse report sensitivity uncertain-variances",
     workers=Option("The number of threads (default: one for each core, up to 8).", int),
     scheduler=Option("The address of a Dask scheduler to run the draws on."),
 )
@@ -62,13 +62,26 @@ RUN = SAMPLING | _of(
 RUN |= _of(
     "validate",
     reported=Option("A table kind,name,estimate,u from elsewhere, to check.", is_file=is_path),
+    digits=Option("Validate the intervals to 1 or 2 digits of u, by JCGM 101.", int),
+    max_draws=Option("The cap on draws with --digits (default 1e8).", float),
+    details=Option("Also print each parameter's sampled uncertainty.", bool),
+    false_alarm_rate=Option("How often a correct file may fail (default 0.001).", float),
+)
+RUN |= _of(
+    "validate rehearse",
     distribution=Option(
         "normal (default), rectangular, triangular, arcsine or laplace; or SOURCE=SHAPE.",
         list[str],
         _shapes,
     ),
-    digits=Option("Validate the intervals to 1 or 2 digits of u, by JCGM 101.", int),
-    max_draws=Option("The cap on draws with --digits (default 1e8).", float),
+)
+RUN |= _of(
+    "rehearse",
+    true_tau=Option(
+        "Spreads that nobody stated, such as 0,0.5,1 (default: those that the data allow).",
+        list[str],
+        numbers,
+    ),
 )
 RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))
 RUN |= _of(

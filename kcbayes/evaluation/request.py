@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
+import xarray as xr
 
 from kcbayes.errors import InputError, listing
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES
@@ -18,6 +19,7 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.provenance import stored_comparisons
+from kcbayes.results.storage import load
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,22 @@ class Request:
     def _seed(self) -> int:
         """One seed serves every measurand, and that of a saved result serves any command."""
         return resolve_seed(self.options.get("seed", next(iter(self._saved.values())).get("seed")))
+
+    def stored_fit(self, measurand: str) -> xr.Dataset | None:
+        """Return a measurand's saved fit, unless the options have changed its comparison."""
+        if self._stored_fit is None:
+            return None
+        fit, as_saved = self._stored_fit
+        if as_saved[measurand].record != self.reading.comparisons[measurand].record:
+            return None
+        return fit.sel(measurand=measurand) if "measurand" in fit.dims else fit
+
+    @cached_property
+    def _stored_fit(self) -> tuple[xr.Dataset, dict[str, Comparison]] | None:
+        stored, path = self.reading.stored, self.reading.path
+        if path is None or stored.get("kind") != "fit":
+            return None
+        return load(path), stored_comparisons(stored)
 
     @cached_property
     def reported(self) -> dict[str, pd.DataFrame | None]:

@@ -32,13 +32,14 @@ _SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions], tuple[Any, list[str]]]
 class Reading:
     """A file's comparisons by measurand, and how the file was understood.
 
-    ``stored`` holds the attributes of a saved result, and is empty for a table.
+    ``stored`` holds the attributes of a saved result, which is at ``path``. A table has neither.
     """
 
     comparisons: dict[str, Comparison]
     form: str
     columns: list[Column] = field(default_factory=list)
     stored: dict[str, Any] = field(default_factory=dict)
+    path: PathLike | None = None
 
 
 @FileOptions.document
@@ -145,4 +146,6 @@ def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
             f"{display_name(path)} does not hold its input table in one piece."
         ) from None
     comparisons = {name: c.replace(**options) if options else c for name, c in stored.items()}
-    return Reading(comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs)
+    return Reading(
+        comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs, path=path
+    )

@@ -17,6 +17,8 @@ FULLY_CORRELATED_WARNING = (
     "then estimates it from that variation, and can report less uncertainty than was stated."
 )
 _SAME = 1e-9
+_ALIKE = 0.1
+"""Values within about this share of each other are of one size."""
 
 
 def error_sources(
@@ -41,8 +43,9 @@ def error_sources(
         sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
     visits = _groups(who, design.artefact)
     sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
+    level = _levels(table["value"], stated.systematic, design, used) if settings.relative else 1.0
     systematic, notes = _systematic(
-        stated.systematic * scale, stated.dof_systematic, design, used, R, settings
+        stated.systematic / level, stated.dof_systematic, design, used, R, settings
     )
     sources += systematic
 
@@ -75,6 +78,27 @@ def _groups(*keys: Array) -> Codes:
         codes, values = pd.factorize(key)
         group = pd.factorize(group * len(values) + codes)[0]
     return group
+
+
+def _statements(u: Vector) -> Codes:
+    """Group equal uncertainties, which a conversion of unit leaves unequal in their last digits."""
+    mantissa, exponent = np.frexp(u)
+    return _groups(exponent, mantissa.round(10))
+
+
+def _levels(values: pd.Series, u: Vector, design: Design, used: Mask) -> Vector:
+    """Return the value to which each row's systematic uncertainty is relative.
+
+    One statement about values of one size is one relative uncertainty, however the readings drift.
+    So rows with the same u share their mean value: on one artefact, or on several alike in size.
+    """
+    statement = _groups(design.participant, _statements(u), used)
+    level = values.groupby(_groups(statement, design.artefact)).transform("mean").to_numpy()
+    order = np.lexsort((level, statement))
+    starts = (np.diff(statement[order]) != 0) | (np.diff(np.log(level[order])) > _ALIKE)
+    alike = pd.Series(level).groupby(np.r_[0, starts.cumsum()][np.argsort(order)])
+    span = np.log(alike.transform("max") / alike.transform("min"))
+    return np.asarray(np.where(span <= _ALIKE, alike.transform("mean"), level))
 
 
 def _least(values: Vector, group: Codes, count: int) -> Vector:
@@ -126,10 +150,7 @@ def _systematic(
         return [in_V0, phi], [note, FULLY_CORRELATED_WARNING]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
-    # Conversions of unit leave equal stated values unequal in their last digits.
-    mantissa, exponent = np.frexp(u)
-    same_statement = _groups(who, design.artefact, exponent, mantissa.round(10))
-    specific = _shared("specific", rest, same_statement, who, dof)
+    specific = _shared("specific", rest, _groups(who, design.artefact, _statements(u)), who, dof)
     phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
     note = (
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "

@@ -4,11 +4,13 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, standard_deviation
 
 PROBABILITY = 0.95
 TAILS = ((1 - PROBABILITY) / 2, (1 + PROBABILITY) / 2)
+K_95 = float(special.ndtri(TAILS[1]))
 BINS = 4096
 _REACH = 7.0
 """Chebyshev's inequality puts every 95 % interval within 6.4 standard deviations of the mean."""

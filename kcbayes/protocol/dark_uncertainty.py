@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import (
+    EPSILON,
     Array,
     Mask,
     correlation_of,
@@ -100,7 +101,7 @@ def _helmert(included: Mask) -> Array:
 def _principal_axes(basis: Array, covariance: Array, is_real: Mask) -> tuple[Array, Array]:
     """Return the variances along the axes of the basis's covariance, largest first, and those."""
     own = diagonal(covariance)
-    if not basis.size or covariance.ndim > 2 and (own.max(-1) < 1e8 * own.min(-1)).all():
+    if not basis.size or (covariance.ndim > 2 and (own.max(-1) < 1e8 * own.min(-1)).all()):
         variance, rotation = np.linalg.eigh(basis.mT @ covariance @ basis)
         return variance[..., ::-1], rotation[..., ::-1]
     # The singular values of a root keep the digits that eigenvalues lose when one participant's
@@ -140,7 +141,8 @@ def estimate_tau(contrasts: Contrasts, method: str) -> Array:
         tau2 = contrasts.tau2_at(np.maximum(contrasts.dof, 1))
     else:
         tau2 = _reml(contrasts)
-    return np.where(contrasts.dof > 0, np.sqrt(tau2), np.nan)
+    is_rounding = tau2 < 16 * EPSILON * contrasts.least_variance
+    return np.where(contrasts.dof > 0, np.sqrt(tau2 * ~is_rounding), np.nan)
 
 
 def q_profile(contrasts: Contrasts) -> tuple[float, float]:

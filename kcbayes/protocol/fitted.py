@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from kcbayes.arrays import Mask
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.reduction import Reduction
 from kcbayes.model.comparison import Comparison, require_comparison
@@ -51,9 +52,11 @@ class Fitted:
     def residual_test(self) -> ChiSquared:
         return ChiSquared(self.reduction.chi2, self.reduction.dof)
 
-    def consistency_test(self, random: float = 1.0, systematic: float = 1.0) -> ChiSquared:
+    def consistency_test(
+        self, random: float = 1.0, systematic: float = 1.0, among: Mask | None = None
+    ) -> ChiSquared:
         """Return Wald's test for equal Δ among the included, with factors on the stated u."""
-        free, included = self.reduction, self.comparison.included
+        free, included = self.reduction, self.comparison.included if among is None else among
         covariance = random**2 * free.effects_random + systematic**2 * free.errors.A
         contrasts = contrast_whitener(covariance, included) @ free.effects
         return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))

@@ -6,15 +6,17 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix, Vector, diagonal, ratio, standard_deviation
-from kcbayes.errors import check_choice, listing
+from kcbayes.errors import InputError, check_choice, listing
 from kcbayes.gls.formulations import solve_by
 from kcbayes.gls.theorem import Solution
 from kcbayes.model.comparison import Comparison
 from kcbayes.protocol.chi_squared import ChiSquared
+from kcbayes.protocol.costly_weights import costly_weights
 from kcbayes.protocol.dark_uncertainty import q_profile
 from kcbayes.protocol.findings import chi2_findings
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.protocol import u_power_moderated
+from kcbayes.protocol.others import against_others, without_each
+from kcbayes.protocol.protocol import Protocol, u_power_moderated
 from kcbayes.protocol.residuals import doe_by_artefact, residuals
 from kcbayes.protocol.weights import default_cut_off
 from kcbayes.results.labelling import (
@@ -51,11 +53,19 @@ def fit(
         return stack_measurands(
             {name: fit(c, method=method, estimand=estimand) for name, c in comparison.items()}
         )
-    return labelled_fit(Fitted.of(comparison), method, estimand)
+    return labelled_fit(Fitted.of(comparison), method, estimand, with_others=True)
+
+
+def plain_fit(c: Comparison) -> xr.Dataset:
+    """Return the fit for a study, which goes without ``doe_others`` and its cost."""
+    return labelled_fit(Fitted.of(c))
 
 
 def labelled_fit(
-    fitted: Fitted, method: str = "augmented", estimand: str = "participant-effect"
+    fitted: Fitted,
+    method: str = "augmented",
+    estimand: str = "participant-effect",
+    with_others: bool = False,
 ) -> xr.Dataset:
     c, design, free = fitted.comparison, fitted.comparison.design, fitted.reduction
     with_phi = check_choice("estimand", estimand, ESTIMANDS) == "participant-effect"
@@ -95,11 +105,34 @@ def labelled_fit(
         **_dark(fitted, solution, A_stated, units.doe),
         **_of_the_weight_rule(fitted, scale, units),
     }
-    if not with_phi:
-        notes.append("The DoE estimate each total systematic error, so they carry no FAF′.")
-    verdict = " ".join(chi2_findings(fitted, test)) if with_phi else None
+    if with_others:
+        variables |= _against_others(fitted, with_phi, units.doe, notes)
+    notes += notes_on(fitted, with_phi)
+    findings = chi2_findings(fitted, test, variables["normalised_residual"].values)
+    verdict = " ".join(findings) if with_phi else None
     options = {"method": method, "estimand": estimand}
-    return labelled(c, variables, provenance(c, "fit", options, notes + notes_on(fitted), verdict))
+    return labelled(c, variables, provenance(c, "fit", options, notes, verdict))
+
+
+def _against_others(
+    fitted: Fitted, with_phi: bool, unit: str, notes: list[str]
+) -> dict[str, Variable]:
+    c, free = fitted.comparison, fitted.reduction
+    try:
+        choices = without_each(Protocol.whole(c), free)
+    except InputError as error:
+        notes.append(f"doe_others was not computed. {error}")
+        doe, u = np.full((2, len(c.participants)), np.nan)
+    else:
+        if not with_phi:
+            choices = choices._replace(tau=0 * choices.tau)
+        covariance = free.effects_covariance if with_phi else free.effects_random
+        doe, u = against_others(choices, free.effects, covariance)
+    doe = np.where(np.isnan(u), np.nan, doe + c.design.offset)
+    return {
+        "doe_others": Variable("participant", doe, "DoE by the protocol without it", unit),
+        "u_doe_others": Variable("participant", u, "standard uncertainty of doe_others", unit),
+    }
 
 
 def chi2_tests(fitted: Fitted, consistency: ChiSquared) -> dict[str, Variable]:
@@ -165,9 +198,9 @@ def _of_the_weight_rule(fitted: Fitted, scale: Scale, units: Units) -> dict[str,
     return {}
 
 
-def notes_on(fitted: Fitted) -> list[str]:
+def notes_on(fitted: Fitted, with_phi: bool = True) -> list[str]:
     """Return the notes that only the solution can give."""
-    c, notes = fitted.comparison, []
+    c, notes = fitted.comparison, costly_weights(fitted) if with_phi else []
     negative = c.design.names(fitted.gls.weights < 0)
     if negative:
         notes.append(
@@ -179,7 +212,10 @@ def notes_on(fitted: Fitted) -> list[str]:
             "The power-moderated weights were derived from the fitted DoE. That method states an "
             "uncertainty only for the plain mean of one artefact, so u_reference_value_pmm is NaN."
         )
-    if c.settings.dark is not None:
+    if not with_phi:
+        dark = f" τ = {fitted.tau:.4g} is left out too." if fitted.tau else ""
+        notes.append(f"The DoE estimate each total systematic error, so they carry no FAF′.{dark}")
+    elif c.settings.dark is not None:
         notes.append(
             f"Uncertainties include the dark uncertainty τ = {fitted.tau:.4g}. The test of "
             "consistency is on the stated uncertainties alone."

@@ -18,6 +18,7 @@ from kcbayes.montecarlo.tallies import Bins, Moments, Tally
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
 from kcbayes.results.provenance import provenance
+from kcbayes.results.rounding import to_match
 
 _PILOT_DRAWS = 2000
 
@@ -81,12 +82,21 @@ def median_reference(
     mean = gls.origin + centre + sums.moments.mean
     scale = Scale(comparison, mean)
     lower, upper = scale.values(gls.origin + bins.shortest(sums.histogram).T)
+    values, u = scale.values(mean), sums.moments.sd * scale.slope
+    own_means = (gls.errors.own_means @ gls.y)[comparison.included]
+    plain = scale.values(gls.origin + np.median(own_means))[:1]
     variables = {
-        **estimates(comparison, scale.values(mean), sums.moments.sd * scale.slope),
+        **estimates(comparison, values, u),
+        "plain_median": Variable("artefact", plain, "median of the results", comparison.unit),
         **intervals(comparison, lower, upper, "shortest 95 % interval"),
         "included": Variable("participant", comparison.included.copy(), "enters the median"),
     }
     shapes = distribution if isinstance(distribution, str) else dict(distribution)
     options = {"draws": draws, "seed": seed, "distribution": shapes}
-    notes = [*medians.notes, "The reference value is a median, so no weights enter."]
-    return labelled(comparison, variables, provenance(comparison, "median", options, notes))
+    notes = [*medians.notes, "No weights enter a median."]
+    verdict = (
+        f"The reference value, {to_match(values[0], u[0])}, is the mean of {draws:,} simulated "
+        f"medians (seed {seed}). The plain median of the results is {to_match(plain[0], u[0])}."
+    )
+    attrs = provenance(comparison, "median", options, notes, verdict)
+    return labelled(comparison, variables, attrs)

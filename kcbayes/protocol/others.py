@@ -28,10 +28,18 @@ def without_each(protocol: Protocol, solver: Solver[object]) -> Choices:
 
 def against_others(choices: Choices, effects: Array, covariance: Array) -> tuple[Array, Array]:
     """Return each effect less the weighted mean of the others', and its uncertainty."""
-    contrast = np.eye(effects.shape[-1]) - choices.weights
-    variance = dot(times(contrast, _shared(covariance)), contrast)
-    variance += choices.tau**2 * dot(contrast, contrast)
-    return dot(contrast, effects[..., None, :]), standard_deviation(variance)
+    return differences(
+        np.eye(effects.shape[-1]), choices, effects[..., None, :], _shared(covariance)
+    )
+
+
+def differences(
+    own: Array, choices: Choices, effects: Array, covariance: Array
+) -> tuple[Array, Array]:
+    """Return the DoE, less the offset, of those whom unit vectors pick out, and its uncertainty."""
+    contrast = own - choices.weights
+    variance = dot(times(contrast, covariance), contrast) + choices.tau**2 * dot(contrast, contrast)
+    return dot(contrast, effects), standard_deviation(variance)
 
 
 def _shared(matrices: Array) -> Array:

@@ -72,10 +72,13 @@ class Protocol:
         return isinstance(self.weights, str) and self.weights == "power-moderated"
 
     @property
+    def is_minimum_variance(self) -> bool:
+        return isinstance(self.weights, str) and self.weights == "minimum-variance"
+
+    @property
     def factorises(self) -> bool:
         """Whether τ or the weights need a factorisation of a matrix over the participants."""
-        least = isinstance(self.weights, str) and self.weights == "minimum-variance"
-        return self.estimates_tau or self.is_power_moderated or least
+        return self.estimates_tau or self.is_power_moderated or self.is_minimum_variance
 
     @property
     def is_linear(self) -> bool:
@@ -95,14 +98,14 @@ class Protocol:
                 included = consistent_subset(
                     effects, covariance, included, level, selection.max_steps
                 )
-        tau = self._tau(included, effects, covariance)
+        tau = self.tau(included, effects, covariance)
         if isinstance(self.weights, str):
             g = rule_weights(self.weights, C, tau, effects, included, self.cut_off)
         else:
             g = self.weights * included
         return Choices(included, tau, ratio(g, g.sum(-1, keepdims=True)))
 
-    def _tau(self, included: Mask, effects: Array, covariance: Array) -> Array:
+    def tau(self, included: Mask, effects: Array, covariance: Array) -> Array:
         if not isinstance(self.dark, str):
             return np.asarray(self.dark or 0.0)
         if included.ndim == 1 and included.sum() < 2:

@@ -1,7 +1,7 @@
 """Whole comparisons, simulated around 0 and solved, for a protocol to be applied to.
 
-A dark error moves its participant's effect and nothing else. So each draw is solved once, and serves
-every true τ.
+A dark error moves its participant's effect and nothing else. So each draw is solved once, and
+serves every true τ.
 """
 
 from collections.abc import Mapping, Sequence
@@ -45,6 +45,10 @@ class Repeats:
     def restates(self) -> bool:
         """Whether each draw reports uncertainties of its own."""
         return bool(np.isfinite(self.fewest_dof))
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.is_normal and not self.restates
 
     def __call__(self, rng: np.random.Generator, draws: int, true_tau: Vector) -> FreeBatch:
         """Return a batch whose effects are true τ × draws × participants."""

@@ -1,12 +1,25 @@
 """Residuals of the rows, and the DoE for each artefact, which are built on them."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy import sparse
 
-from kcbayes.arrays import Mask, Matrix, Operator, Vector, chunks, dense, ratio, standard_deviation
+from kcbayes.arrays import (
+    Codes,
+    Mask,
+    Matrix,
+    Operator,
+    Vector,
+    chunks,
+    dense,
+    ratio,
+    standard_deviation,
+)
 from kcbayes.gls.estimator import Estimator
 from kcbayes.gls.reduction import Reduction
 from kcbayes.model.design import indicator
+from kcbayes.model.error_model import ErrorModel
 from kcbayes.protocol.fitted import Fitted
 
 _FITTED_EXACTLY = 1e-9
@@ -50,6 +63,33 @@ def _covariance_with_fit(fitted: Fitted, left_out: Mask) -> Vector:
     return covariance
 
 
+class Cells(NamedTuple):
+    """The pairs of participant and artefact that have rows.
+
+    Attributes:
+        places: in a flat participants × artefacts array.
+        means: takes the rows to each cell's own mean, to which V0 gives the ``variance``.
+    """
+
+    places: Codes
+    who: Codes
+    means: Operator
+    variance: Vector
+
+    @classmethod
+    def of(cls, errors: ErrorModel) -> Self:
+        design, count = errors.design, len(errors.design.artefacts)
+        places, cell = np.unique(design.participant * count + design.artefact, return_inverse=True)
+        share = errors.precision / np.bincount(cell, errors.precision)[cell]
+        means, variance = indicator(cell, len(places), share).T, np.zeros(len(places))
+        for source in errors.V0_sources:
+            if source.is_diagonal:
+                variance += np.bincount(cell, (share * source.u) ** 2)
+            else:
+                variance += ((means @ source.factor) ** 2).sum(axis=1)
+        return cls(places, places // count, means, variance)
+
+
 def doe_by_artefact(
     reduction: Reduction, residual: Vector, doe: Vector, u_doe: Vector
 ) -> tuple[Matrix, Matrix]:
@@ -58,22 +98,10 @@ def doe_by_artefact(
     That is its DoE plus the mean of those residuals, and residuals are uncorrelated with every
     estimate, so the two variances add.
     """
-    design, precision = reduction.errors.design, reduction.errors.precision
-    shape = len(design.participants), len(design.artefacts)
-    cells, cell = np.unique(design.participant * shape[1] + design.artefact, return_inverse=True)
-    who = cells // shape[1]
-    share = precision / np.bincount(cell, precision)[cell]
-    means, own = indicator(cell, len(cells), share).T, np.zeros(len(cells))
-    for source in reduction.errors.V0_sources:
-        if source.is_diagonal:
-            own += np.bincount(cell, (share * source.u) ** 2)
-        else:
-            own += ((means @ source.factor) ** 2).sum(axis=1)
-    mean_rows: Operator = means @ design.X
-    variance = own - np.diag(reduction.mean_covariance)[who] - reduction.within_variance(mean_rows)
-    variance *= variance > _FITTED_EXACTLY * own
-
-    value, u = np.full(shape, np.nan), np.full(shape, np.nan)
-    value.flat[cells] = doe[who] + np.bincount(cell, share * residual)
-    u.flat[cells] = np.sqrt(u_doe[who] ** 2 + variance)
+    design, (places, who, means, own) = reduction.errors.design, Cells.of(reduction.errors)
+    of_fit = np.diag(reduction.mean_covariance)[who] + reduction.within_variance(means @ design.X)
+    variance = (own - of_fit) * (own - of_fit > _FITTED_EXACTLY * own)
+    value, u = np.full((2, len(design.participants), len(design.artefacts)), np.nan)
+    value.flat[places] = doe[who] + means @ residual
+    u.flat[places] = np.sqrt(u_doe[who] ** 2 + variance)
     return value, u

@@ -1,33 +1,39 @@
 """What a command shows of one measurand: tables for people, or rows for other programs."""
 
 import json
+from collections.abc import Mapping
 
 import pandas as pd
 
+from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.csv_json import parameter_rows
-from kcbayes.report.fit_tables import estimate_tables, posterior_tables, validation_tables
+from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_weights
 from kcbayes.report.study_tables import study_table
-from kcbayes.report.table import Table
+from kcbayes.report.table import Heading, Table, paragraphs
+from kcbayes.report.validation_tables import measurands_table, rehearsal_tables, validation_tables
 
 
-def for_people(e: Evaluation) -> list[Table | str]:
+def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | str]:
     result, attrs = e.result, e.result.attrs
     options, verdict = json.loads(attrs["options"]), attrs.get("verdict", "")
     match attrs["kind"]:
         case "fit":
             return [describe_weights(e.comparison), *estimate_tables(result), verdict]
         case "median":
-            heading = "The reference value is the median, with shortest intervals (seed {seed})."
-            return [heading.format(**options), *estimate_tables(result)]
+            heading = "The median by Monte Carlo, with the shortest 95 % intervals."
+            return [heading, *estimate_tables(result), verdict]
         case "link":
             primary = json.loads(attrs["primary_input_table"])["name"]
             heading = f"Linked to {primary}, whose own results do not change."
             return [heading, *estimate_tables(result), verdict]
         case "validation":
-            tables = [*estimate_tables(e.fit, result), *validation_tables(result)]
-            return [describe_weights(e.comparison), *tables, *verdict.split("\n")]
+            tables = [*estimate_tables(e.fit, result), *validation_tables(result, details)]
+            return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]
+        case "rehearsal":
+            tables = rehearsal_tables(result, len(e.comparison.artefacts))
+            return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]
         case "exact posterior":
             heading = "Normal effects and known variances, by quadrature."
             return [heading, *posterior_tables(result, e.fit)]
@@ -38,6 +44,13 @@ def for_people(e: Evaluation) -> list[Table | str]:
             return [heading, *posterior_tables(result, e.fit), verdict, agreement]
     studies = e.studies.values() if attrs["kind"] == "sensitivity" else [result]
     return [item for study in studies for item in (study_table(study), study.attrs["verdict"])]
+
+
+def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
+    """Return what stays on the screen after the validation of several measurands."""
+    failed = [name for name, e in evaluations.items() if not e.passed]
+    outcome = f"failed for {listing(failed, 30)}" if failed else "passed for every measurand"
+    return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
 
 
 def as_rows(e: Evaluation) -> pd.DataFrame:

@@ -14,9 +14,10 @@ from kcbayes.report import fit_tables
 from kcbayes.report.method_text import describe_method, describe_size, input_table
 from kcbayes.report.plots import results, studies
 from kcbayes.report.plots import validation as checks
-from kcbayes.report.rounding import with_uncertainty
 from kcbayes.report.study_tables import study_table
-from kcbayes.report.table import Table, labels, measured, plain
+from kcbayes.report.table import Heading, Table, labels, paragraphs
+from kcbayes.report.validation_tables import measurands_table, validation_tables
+from kcbayes.results.rounding import with_uncertainty
 
 _VALUES_IN_A_SENTENCE = 4
 _MOST_DRAWN = 200
@@ -44,13 +45,13 @@ _STUDY_PLOTS: dict[str, Callable[..., Axes]] = {
     "methods": studies.methods,
 }
 _ON_THE_PARTS = (
-    "FAF′ is what the participants' systematic uncertainties add to the covariance. The rest comes "
-    "from the random errors."
+    "FAF′ is what the errors that are common to all of a participant's results add to the "
+    "covariance, any dark uncertainty included. The rest counts as random."
 )
 _ON_THE_VALIDATION = (
-    "The comparison was simulated many times with new errors from every source, and evaluated each "
-    "time. The scatter of those results should match the analytic uncertainties. This tests the "
-    "calculation, not the participants."
+    "The comparison was simulated many times with new errors from every source, and solved each "
+    "time with the same weights. The scatter of those results should match the analytic "
+    "uncertainties. This tests the calculation, not the participants or the quoted interval."
 )
 
 
@@ -70,10 +71,10 @@ class Bilateral:
 @dataclass(frozen=True)
 class Section:
     title: str
-    items: list[str | Table | Picture | Bilateral]
+    items: list[str | Heading | Table | Picture | Bilateral]
 
 
-def findings(e: Evaluation) -> list[str]:
+def findings(e: Evaluation) -> list[Heading | str]:
     f, c = e.fit, e.comparison
     values = [
         with_uncertainty(x, u, c.unit)
@@ -89,7 +90,7 @@ def findings(e: Evaluation) -> list[str]:
     excluded = f" Excluded from it: {listing(c.excluded, 30)}." if c.excluded else ""
     excluded = excluded.replace(" it:", " them:", 1) if len(values) > 1 else excluded
     opening = f"The comparison has {describe_size(c)}. {reference}{excluded}"
-    return [opening, *e.result.attrs["verdict"].split("\n")]
+    return [opening, *paragraphs(e.result.attrs["verdict"])]
 
 
 def sections(e: Evaluation) -> list[Section]:
@@ -116,7 +117,7 @@ def sections(e: Evaluation) -> list[Section]:
         "Bilateral degrees of equivalence": [*drawn(f, results.bilateral), Bilateral(f)],
         "Who measured what": drawn(c, results.network) + residuals,
         "Random and systematic parts": [_ON_THE_PARTS, *split, fit_tables.split_table(f)],
-        "Monte Carlo validation": [_ON_THE_VALIDATION, *sampled, *fit_tables.validation_tables(v)],
+        "Monte Carlo validation": [_ON_THE_VALIDATION, *sampled, *validation_tables(v)],
         "Sensitivity": [],
     }
     for name, study in e.studies.items():
@@ -153,23 +154,7 @@ def _provenance(validation: xr.Dataset) -> Table:
 
 
 def summary(evaluations: dict[str, Evaluation]) -> Section:
-    """Return one row for each reference value of each measurand."""
-    rows = [
-        (name, e, j) for name, e in evaluations.items() for j in range(len(e.comparison.artefacts))
-    ]
-    u = [e.fit["u_reference_value"].values[j] for _, e, j in rows]
-    discrepant = (e.result["participant"].values[e.result["discrepant"].values] for _, e, _ in rows)
-    columns = [
-        labels("measurand", [name for name, _, _ in rows]),
-        labels("artefact", [e.comparison.artefacts[j] for _, e, j in rows]),
-        measured("reference value", [e.fit["reference_value"].values[j] for _, e, j in rows], u),
-        measured("u", u),
-        labels("unit", [e.comparison.unit for _, e, _ in rows]),
-        plain("p of consistency", [float(e.fit["p_consistency"]) for _, e, _ in rows], ".2g"),
-        labels("discrepant", [listing(names) or "none" for names in discrepant]),
-        labels("validation", ["passed" if e.passed else "FAILED" for _, e, _ in rows]),
-    ]
     text = (
         f"Each of the {len(evaluations)} measurands was evaluated on its own, and has a part below."
     )
-    return Section("Summary", [text, Table("Measurands", columns)])
+    return Section("Summary", [text, measurands_table(evaluations)])

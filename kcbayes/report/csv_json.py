@@ -12,7 +12,7 @@ import xarray as xr
 
 _KINDS = {"artefact": "reference_value", "participant": "doe", "covariate": "coefficient"}
 _FIRST_COLUMNS = ["kind", "name", "estimate", "u", "weight"]
-_AS_ROWS = ("factor", "r", "left_out", "method", "contributor")
+_AS_ROWS = ("factor", "r", "left_out", "method", "contributor", "true_tau")
 _AS_COLUMNS = ("quantile", "source")
 
 

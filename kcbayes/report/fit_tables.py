@@ -1,22 +1,18 @@
 """The tables of a fit, a median, a link and a posterior."""
 
-from typing import Any
+import json
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.report.validation_tables import calibrated_columns
 from kcbayes.results.labelling import K_EXPANDED
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),
     "doe": ("Degrees of equivalence", "participant", "DoE"),
     "coefficient": ("Coefficients", "covariate", "value"),
-}
-_TESTS = {
-    "fit": "residuals against the random uncertainties",
-    "consistency": "equal effects of the included participants",
-    "consistency_rescaled": "the same, rescaled by the Birge ratio",
 }
 _HIERARCHICAL_DOE = [
     (
@@ -57,6 +53,11 @@ def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
     return labels("", [", ".join(w for w, flag in marked.items() if flag[i]) for i in range(count)])
 
 
+def _hides_behind_tau(result: xr.Dataset) -> bool:
+    """Whether the result estimates τ, and has the DoE that an outlier cannot hide from."""
+    return "doe_others" in result and isinstance(json.loads(result.attrs["settings"])["dark"], str)
+
+
 def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) -> list[Table]:
     """Return the reference values, DoE and coefficients, with whatever else the result has."""
     tables = []
@@ -67,6 +68,14 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
         unit, caption = _unit(result, name), ""
         if name == "reference_value" and "u_reference_value_pmm" in result:
             columns.append(measured(in_unit("u of the PMM", unit), result["u_reference_value_pmm"]))
+        if name == "reference_value" and validation is not None:
+            rehearsed = validation.isel(parameter=slice(result.sizes[dim]))
+            columns.append(plain("±1.96 u covers", rehearsed["coverage_protocol"], ".3f"))
+            columns += calibrated_columns(rehearsed)
+            caption = (
+                "The coverage is at the spread that the data show. The calibrated interval, ±k u, "
+                "is for every spread that they allow."
+            )
         if name == "doe":
             if "u_doe_without_tau" in result:
                 columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
@@ -78,8 +87,12 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                 caption = "U is the expanded uncertainty (k = 2), and En is the DoE over U."
             if "weight" in result:
                 columns.append(plain("weight", result["weight"], ".3f"))
-            if validation is not None:
+            if _hides_behind_tau(result):
+                columns += _estimate(result, "doe_others", "against others")
+                caption += " Against the others, τ is estimated without the participant."
+            elif validation is not None:
                 columns.append(plain("p", validation["p_doe"], ".2g"))
+            if validation is not None:
                 columns.append(plain("adjusted p", validation["p_doe_adjusted"], ".2g"))
                 caption += " The adjusted p-value allows for the number of participants."
             columns.append(_remarks(result, validation))
@@ -94,24 +107,6 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
         columns = [measured(h, result[n], width if width > 0 else tau) for n, h in names.items()]
         tables.append(Table("Dark uncertainty", columns, "The interval is the Q-profile one."))
     return tables
-
-
-def _tests_table(result: xr.Dataset) -> list[Table]:
-    tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
-    if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
-        tests.remove("consistency_rescaled")
-
-    def of(pattern: str) -> list[float]:
-        return [float(result.get(pattern.format(name), np.nan)) for name in tests]
-
-    columns = [
-        labels("test", [_TESTS[name] for name in tests]),
-        plain("χ²", of("chi2_{}"), ".4g"),
-        plain("dof", of("dof_{}"), ".0f"),
-        plain("p", of("p_{}"), ".2g"),
-        plain("simulated p", of("p_{}_sampled"), ".2g"),
-    ]
-    return [Table("Tests", columns)] if tests else []
 
 
 def pair_table(result: xr.Dataset, name: str, title: str) -> Table:
@@ -161,47 +156,3 @@ def posterior_tables(summary: xr.Dataset, fit: xr.Dataset) -> list[Table]:
             Table("Posterior spread between participants", _estimate(summary, "tau", "τ"))
         )
     return tables
-
-
-def validation_tables(validation: xr.Dataset) -> list[Table]:
-    v: Any = validation
-    names, u = labels("parameter", v["parameter"]), v["u_analytic"]
-    sampled = [
-        names,
-        measured("analytic u", u, digits=3),
-        measured("sampled u", v["u_sampled"], u, digits=3),
-        plain("ratio", v["u_ratio"], ".4f"),
-        plain("coverage", v["coverage"], ".4f"),
-        measured("95 % from", v["interval_lower"], u),
-        measured("to", v["interval_upper"], u),
-    ]
-    caption = (
-        "Coverage is that of ±1.96 u. The interval is the sampled one, symmetric in probability."
-    )
-    tables = [Table("Analytic and sampled uncertainties", sampled, caption)]
-    if "u_reported" in v:
-        given = v[[name for name in v if v[name].dims == ("parameter",)]]
-        r = given.isel(
-            parameter=(v["u_reported"].notnull() | v["estimate_reported"].notnull()).values
-        )
-        columns = [
-            labels("parameter", r["parameter"]),
-            plain("reported", r["estimate_reported"], ".12g"),
-            measured("fitted", r["estimate_analytic"], r["u_analytic"], digits=3),
-            plain("reported u", r["u_reported"], ".4g"),
-            measured("analytic u", r["u_analytic"], digits=3),
-            measured("sampled u", r["u_sampled"], r["u_analytic"], digits=3),
-            labels("", np.where(r["reported_wrong"], "DIFFERS", "")),
-        ]
-        tables.append(Table("The reported table", columns))
-    checks = [
-        labels("check", v["check"]),
-        plain("statistic", v["statistic"], ".3g"),
-        plain("threshold", v["threshold"], ".3g"),
-        labels("result", np.where(v["passed"], "passed", "FAILED")),
-    ]
-    return [
-        *tables,
-        *_tests_table(v),
-        Table("Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}."),
-    ]

@@ -5,8 +5,8 @@ import xarray as xr
 from kcbayes.errors import listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
-from kcbayes.report.rounding import printable
 from kcbayes.report.table import Column, Table, labels, plain
+from kcbayes.results.rounding import printable
 
 _WEIGHTS = {
     "equal": "are equal",
@@ -64,6 +64,8 @@ def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
         sentences[-1] += f" The cut-off is {float(fit['cut_off']):.4g}."
     if c.excluded:
         sentences.append(f"Excluded, with weight 0: {listing(c.excluded, 1000)}.")
+    if c.selection:
+        sentences.append("The largest consistent subset was selected, which u does not allow for.")
     if s.dark is not None:
         how = f"estimated by {_TAU[s.dark]}" if isinstance(s.dark, str) else "as given"
         sentences.append(

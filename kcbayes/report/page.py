@@ -14,8 +14,8 @@ from markupsafe import Markup
 
 from kcbayes.report.contents import Picture, Section
 from kcbayes.report.plots.style import Sized
-from kcbayes.report.rounding import printable, to_match
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.rounding import printable, to_match
 
 _PRINTED_CHARACTERS = 105
 """What fits across a sheet of A4 in the matrix's type."""

@@ -43,7 +43,7 @@ def study_table(result: xr.Dataset) -> Table:
         plain("weight", result["weight"], ".3f"),
         measured(in_unit("detectable bias", unit), result["detectable_effect"]),
     ]
-    return Table("Power", columns, "At 80 % power and the 5 % level.")
+    return Table("Power", columns, "The bias that takes the DoE beyond ±1.96 u four times in five.")
 
 
 def shown_artefact(result: xr.Dataset) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kcbayes.report.rounding import formatted, printable, to_match
+from kcbayes.results.rounding import formatted, printable, to_match
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,16 @@ class Table:
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.text for column in self.columns), strict=True))
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+def paragraphs(verdict: str) -> list[Heading | str]:
+    """A verdict has one paragraph a line, and a line that asks a question is a heading."""
+    return [Heading(line) if line.endswith("?") else line for line in verdict.split("\n")]
 
 
 def _as_list(values: Any) -> list[Any]:

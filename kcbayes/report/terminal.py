@@ -8,8 +8,8 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
-from kcbayes.report.rounding import printable
-from kcbayes.report.table import Table
+from kcbayes.report.table import Heading, Table
+from kcbayes.results.rounding import printable
 
 _WIDEST = 100
 
@@ -27,10 +27,12 @@ def say_notes(notes: Iterable[str]) -> None:
         say(note if note.startswith("Warning: ") else f"Note: {note}", sys.stderr)
 
 
-def show(items: Iterable[Table | str]) -> None:
+def show(items: Iterable[Table | Heading | str]) -> None:
     for item in items:
         if isinstance(item, Table):
             _show_table(item)
+        elif isinstance(item, Heading):
+            say(item.text)
         elif item:
             say(item + "\n")
 

@@ -10,7 +10,7 @@ import xlsxwriter
 
 from kcbayes.errors import InputError
 from kcbayes.report.contents import Bilateral, Section
-from kcbayes.report.table import Table, in_unit, labels, plain
+from kcbayes.report.table import Heading, Table, in_unit, labels, plain
 
 _LONGEST_SHEET_NAME = 31
 
@@ -28,6 +28,7 @@ def render_workbook(title: str, parts: Mapping[str, list[Section]]) -> bytes:
                 lines += [("", None), (f"{name}: {section.title}" if name else section.title, bold)]
                 for item in section.items:
                     lines += [(item, wrapped)] if isinstance(item, str) else []
+                    lines += [(item.text, bold)] if isinstance(item, Heading) else []
                     for table in _tables(item):
                         sheet = _add_table(
                             book, table, f"{number} {table.title}" if name else table.title

@@ -67,7 +67,7 @@ def evaluate_and_write(
         comparisons = {codes.within(name): codes.applied_to(c) for name, c in comparisons.items()}
         title = title and codes.within(title)
     options["seed"] = resolve_seed(options.get("seed"))
-    evaluations = {name: in_full(c, **options) for name, c in comparisons.items()}
+    evaluations = {name: in_full(c, len(comparisons), **options) for name, c in comparisons.items()}
 
     first = next(iter(evaluations.values()))
     parts = {"": sections(first)}

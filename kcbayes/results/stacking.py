@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 
 from kcbayes.arrays import Array
 from kcbayes.errors import InputError
+from kcbayes.limits import require_memory
 from kcbayes.results.labelling import text_array
 
 _PER_MEASURAND = ("settings", "input_table", "options", "primary_settings", "primary_input_table")
@@ -25,6 +27,12 @@ def stack(
             union.setdefault(name, {}).update(dict.fromkeys(index))
     axes = {name: _axis(list(found)) for name, found in union.items()}
     variables = {name: v.variable for result in results for name, v in result.items()}
+    size = sum(
+        math.prod(len(axes.get(d, range(v.sizes[d]))) for d in v.dims) for v in variables.values()
+    )
+    require_memory(
+        2 * size * len(results), f"Joining {len(results):,} results", "Take fewer at once."
+    )
     fills = {name: _fill(str(name), variable) for name, variable in variables.items()}
     aligned = []
     for result in results:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from kcbayes.errors import InputError, check_choice
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.protocol.fitting import fit
+from kcbayes.protocol.fitting import plain_fit
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, series
 
@@ -21,11 +21,11 @@ def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:
     check_choice("how", how, ["drop", "exclude"])
     if len(c.participants) < 2:
         raise InputError("With one participant there is nobody to leave out.")
-    stated = fit(c)
+    stated = plain_fit(c)
 
     def refit(name: str) -> xr.Dataset:
         without = {how: [*getattr(c.settings, how), name]}
-        result = fit(c.replace(**without, reference_date=c.design.reference_date))
+        result = plain_fit(c.replace(**without, reference_date=c.design.reference_date))
         if how == "exclude":
             return result
         rows = np.flatnonzero(c.listed.participant != c.participants.index(name))

@@ -5,7 +5,7 @@ import xarray as xr
 
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.settings import RULES, TAU_ESTIMATORS
-from kcbayes.protocol.fitting import fit
+from kcbayes.protocol.fitting import plain_fit
 from kcbayes.protocol.median import median_reference
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.labelling import Units, Variable, as_variables
@@ -39,10 +39,10 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
         if method == "median":
             return shown(median_reference(plain, draws=draws, seed=seed))
         if method == "largest-consistent-subset":
-            return shown(fit(largest_consistent_subset(plain)))
-        return shown(fit(plain.replace(**{"weights" if method in RULES else "dark": method})))
+            return shown(plain_fit(largest_consistent_subset(plain)))
+        return shown(plain_fit(plain.replace(**{"weights" if method in RULES else "dark": method})))
 
-    stated = shown(fit(c))
+    stated = shown(plain_fit(c))
     result, notes = series(stated, "method", _METHODS, refit)
     method, shift = largest_shift(result)
     verdict = (

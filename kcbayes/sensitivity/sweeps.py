@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Vector
-from kcbayes.errors import InputError, check_choice, check_number, listing
+from kcbayes.arrays import Vector, ratio
+from kcbayes.errors import InputError, check_choice, check_points, listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.source import SOURCE_NAMES, Source
@@ -38,7 +38,7 @@ def sweep(
     """
     stated = Fitted.of(comparison)
     protocol = in_weight_mode(stated, weights)
-    points = _points("factors", factors, at_least=0)
+    points = check_points("factors", factors, at_least=0)
     names = None
     if participants is not None:
         names = find_participants(as_names(participants), comparison.participants, "participants")
@@ -67,7 +67,7 @@ def sweep_correlation(
     """Return the fit along ``r``, the correlation between two participants' systematic errors."""
     stated = Fitted.of(comparison)
     protocol = in_weight_mode(stated, weights)
-    points = _points("values", values, at_least=-1, at_most=1)
+    points = check_points("values", values, at_least=-1, at_most=1)
     names = find_participants(as_names(pair), comparison.participants, "pair")
     if len(set(names)) != 2:
         raise InputError("pair: name two different participants.")
@@ -110,14 +110,6 @@ def scaled_sources(comparison: Comparison, component: str, factors: Vector) -> l
     return sources
 
 
-def _points(option: str, values: Any, **bounds: float) -> list[float]:
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    points = [check_number(option, value, **bounds) for value in (values if several else [values])]
-    if not points or len(set(points)) < len(points):
-        raise InputError(f"{option}: give at least one number, and none twice.")
-    return points
-
-
 def _check_present(stated: Fitted, component: str, chosen: Any) -> None:
     errors = stated.gls.errors
     mine = chosen[errors.design.participant]
@@ -148,11 +140,13 @@ def _result(
     fit = labelled_fit(stated)
     result, failures = series(fit, dim, points, refit)
     _, largest = largest_shift(result)
+    u = np.sqrt(np.diag(fit["covariance"]))
+    shifts = ratio(abs(result["estimate"] - fit["estimate"]).to_numpy(), u)
     if options["weights"] == "rederived":
         explanation = (
             "The weight rule was applied again at each point, which can move the estimates."
         )
-    elif largest < 1e-6:
+    elif not (shifts > 1e-6).any():
         explanation = (
             "With the weights held, the estimates stay as they are and only the uncertainties "
             "change. Rederived weights could move them."

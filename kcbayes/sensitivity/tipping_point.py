@@ -44,7 +44,10 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
             "others' uncertainties alone cover the DoE, or the constraint fixes it."
         )
     near = design.names(np.abs(factor - 1) < 0.25)
-    verdict = "A factor above 1 is what a participant lacks, and one below 1 what it has to spare. "
+    verdict = (
+        "A factor above 1 is what a participant lacks, and one below 1 what it has to spare, with "
+        "the weights and the others' uncertainties held. "
+    )
     verdict += (
         f"For {listing(near, 30)}, a change of under 25 % would turn the verdict."
         if near

@@ -182,7 +182,7 @@ def _verdict(design: Design, coverage: Vector, k: Vector, flips: Vector, weights
     mode = (
         "The weights were derived from each draw's reported variances, as a pilot has to."
         if weights == "rederived"
-        else "The weights were held, which no pilot can do, and which hides most of the loss."
+        else "The weights were held, which no pilot can do, and which can hide much of the loss."
     )
     turns = (
         f"The verdict on {listing(fragile, 30)} turns in at least one draw in ten."
@@ -191,5 +191,6 @@ def _verdict(design: Design, coverage: Vector, k: Vector, flips: Vector, weights
     )
     return (
         f"±2u covers the reference value{where} with probability {coverage[worst]:.3f}, and 95 % "
-        f"needs k = {k[worst]:.2f}. {mode} {turns}"
+        f"needs k = {k[worst]:.2f}. That is with the same participants included, and no spread "
+        f"between them that the fit leaves out. {mode} {turns}"
     )

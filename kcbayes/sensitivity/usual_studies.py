@@ -35,7 +35,7 @@ def usual_studies(
 ) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Return the studies that apply, by name, and a note on each that does not.
 
-    The options are for ``uncertain_variances``, and the seed for ``methods`` too.
+    The options are for ``uncertain_variances``, and the seed for ``power`` and ``methods`` too.
     """
     component = main_component(c)
     studies: dict[str, Callable[[], xr.Dataset]] = {
@@ -46,7 +46,7 @@ def usual_studies(
         ),
         "leave_one_out": lambda: leave_one_out(c),
         "tipping_point": lambda: tipping_point(c),
-        "power": lambda: power(c),
+        "power": lambda: power(c, seed=seed),
         "budget": lambda: budget(c),
         "methods": lambda: methods(c, seed=seed),
     }

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from kcbayes.arrays import Array, Matrix, Vector, dense, ratio
-from kcbayes.montecarlo.tallies import TAILS, Bins, Moments, Tally
+from kcbayes.montecarlo.tallies import K_95, Bins, Moments, Tally
 from kcbayes.protocol.chi_squared import contrast_whitener
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation.experiment import Experiment
-
-K_95 = float(special.ndtri(TAILS[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +39,13 @@ class BlockSummer:
     the same draws serve the checks and the p-values.
     """
 
-    def __init__(self, fitted: Fitted, experiment: Experiment, bins: Bins, keep: bool) -> None:
+    def __init__(
+        self, fitted: Fitted, quoted_u: Vector, experiment: Experiment, bins: Bins, keep: bool
+    ) -> None:
         c, free, design = fitted.comparison, fitted.reduction, fitted.comparison.design
         self._experiment, self._bins, self._keep = experiment, bins, keep
         self._delta, self._u = design.delta, fitted.gls.u
+        self._limits = K_95 * ratio(quoted_u, self._u)[:, None]
         self._observed = np.abs(ratio(fitted.gls.deviation, fitted.gls.u)[design.delta])
         self._chi2 = free.chi2, fitted.consistency_test().chi2
         self._whiten, self._R = free.whiten, free.R
@@ -94,7 +95,7 @@ class BlockSummer:
         sums = Sums(
             Moments.of(errors),
             Moments.of(without_phi),
-            _count(size <= K_95),
+            _count(size <= self._limits),
             _count(size[self._delta] >= self._observed[:, None]),
             draws - largest.searchsorted(self._observed),
             np.array([(x >= seen).sum() for x, seen in zip(chi2, self._chi2, strict=True)]),

@@ -1,14 +1,16 @@
-"""The checks of the analytic solution against the simulation."""
+"""The checks of a labelled fit against the simulation."""
 
 import numpy as np
 from scipy import special
 
-from kcbayes.arrays import Array, Matrix, Vector, diagonal
+from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal
 from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.estimator import Estimator
+from kcbayes.montecarlo.draws import EXCESS_KURTOSIS
 from kcbayes.montecarlo.tallies import PROBABILITY, Moments
+from kcbayes.protocol.residuals import Cells
 from kcbayes.validation.block_sums import Sums
 from kcbayes.validation.experiment import Experiment
+from kcbayes.validation.judged import Judged
 from kcbayes.validation.significance import (
     ROUNDING,
     Check,
@@ -19,58 +21,60 @@ from kcbayes.validation.significance import (
     yardstick,
 )
 
-DATA_SETS = 1000
-_AGREEMENT = 1e-6
 
-
-def unchanged(
-    gls: Constrained, experiment: Experiment, with_A: Estimator, rng: np.random.Generator
-) -> tuple[Check, Moments]:
-    """Theorem 1: the estimator that whitens V0 + XAX′ gives what the one with V0 alone gives.
-
-    Also return the moments of the simulated errors, which show their scale.
-    """
-    design, u = gls.errors.design, yardstick(gls.solution.covariance)
-    dof = len(gls.y) - len(gls.z)
-
-    def gap(Y: Matrix, without_A: Matrix) -> float:
-        chi2 = (gls.whiten(Y - design.X @ without_A) ** 2).sum(axis=0)
-        birge = np.sqrt(chi2 / dof) if dof else 0.0
-        return float((np.abs(with_A(Y) - without_A) / u[:, None] / np.maximum(birge, 1)).max())
-
-    gaps, errors = [gap(gls.y[:, None], gls.deviation[:, None])], []
-    for _, _, Y in experiment.maker.batches(rng, DATA_SETS):
-        estimates = experiment.estimator(Y)
-        gaps.append(gap(Y, estimates))
-        errors.append(estimates - experiment.true_values[:, None])
-    return Check(float(np.max(gaps)), _AGREEMENT), Moments.of(np.hstack(errors))
-
-
-def unbiased(covariance: Matrix, moments: Moments, heavy_tailed: bool) -> Check:
+def unbiased(
+    gls: Constrained, judged: Judged, moments: Moments, heavy_tailed: bool, level: float
+) -> Check:
     """The larger uncertainty is used, so that a wrong covariance alone does not fail this too."""
-    u = yardstick(covariance, moments.covariance)
-    error = np.hypot(np.maximum(u, moments.sd) / np.sqrt(moments.count), ROUNDING * u)
-    return largest_score(moments.mean / error, moments.count, heavy_tailed)
+    u = yardstick(gls.solution.covariance, moments.covariance)
+    rounding = ROUNDING * u + 4 * EPSILON * (np.abs(gls.origin) + judged.is_relative)
+    error = np.hypot(np.maximum(u, moments.sd) / np.sqrt(moments.count), rounding)
+    bias = (gls.origin - judged.estimates["the estimates"]) + gls.deviation + moments.mean
+    return largest_score(bias / error, moments.count, level, heavy_tailed)
 
 
-def inflation_scores(gls: Constrained, sums: Sums, cumulant: Matrix) -> Matrix:
+def inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
     """Score cov(e + s) − cov(e) against FAF′, where e is due to ε and s to φ.
 
     The sampled difference is cov(s, s) + cov(e, s) + cov(s, e): three uncorrelated terms.
     """
-    solution, draws = gls.solution, sums.with_phi.count
-    E, S = solution.covariance_random, solution.covariance_systematic
-    crossed = np.outer(diagonal(E), diagonal(S))
+    E, S = judged.covariance("_random"), judged.covariance("_systematic")
+    crossed, draws = np.outer(diagonal(E), diagonal(S)), sums.with_phi.count
     variance = (product_variance(S) + crossed + crossed.T + 2 * E * S) / (draws - 1)
     sampled = sums.with_phi.covariance - sums.without_phi.covariance
-    return scores(sampled - S, variance + cumulant / draws, yardstick(solution.covariance, sampled))
+    return scores(sampled - S, variance + cumulant / draws, yardstick(E + S, sampled))
 
 
-def coverage(covered: Array, draws: int, u: Vector) -> Check:
+def by_artefact(
+    gls: Constrained,
+    judged: Judged,
+    experiment: Experiment,
+    rng: np.random.Generator,
+    draws: int,
+    level: float,
+) -> Check:
+    """Judge ``u_doe_by_artefact``. There can be one for each row, so it takes fewer draws."""
+    design, cells = gls.errors.design, Cells.of(gls.errors)
+    draws, squares = min(max(draws // 10, 1000), 10_000), np.zeros(len(cells.who))
+    for _, _, Y in experiment.maker.batches(rng, draws):
+        estimates = experiment.estimator(Y)
+        errors = (estimates - experiment.true_values[:, None])[design.delta]
+        squares += ((cells.means @ (Y - design.X @ estimates) + errors[cells.who]) ** 2).sum(axis=1)
+    variance = judged["u_doe_by_artefact"].flat[cells.places] ** 2
+    # No sum of independent errors has more excess kurtosis than its worst term.
+    kurtosis = max(0, *(EXCESS_KURTOSIS[s.distribution] for s in experiment.maker.sources))
+    rounding = ROUNDING * yardstick(gls.solution.covariance)[design.delta][cells.who] ** 2
+    z = (squares / draws - variance) / np.hypot(
+        variance * np.sqrt((2 + kurtosis) / draws), rounding
+    )
+    return largest_score(z, draws, level, experiment.is_heavy_tailed)
+
+
+def coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
     """Exact binomial tails, given as the normal score with the same tail."""
     hits = covered[u > 0]
     too_few = special.betaincc(hits + 1, np.maximum(draws - hits, 1), PROBABILITY)
     too_many = special.betainc(np.maximum(hits, 1), draws - hits + 1, PROBABILITY)
     tails = np.concatenate([too_few[hits < draws], too_many[hits > 0]])
     z = -special.ndtri(max(tails.min(initial=0.5), 1e-300))
-    return Check(abs(float(z)), normal_threshold(len(hits)))
+    return Check(abs(float(z)), normal_threshold(len(hits), level))

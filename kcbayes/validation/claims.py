@@ -1,54 +1,96 @@
-"""Do the participants' results bear out the uncertainties that they reported?"""
+"""Do the participants agree? That is: do their results bear out their uncertainties?"""
 
 import numpy as np
 
-from kcbayes.arrays import Array, ratio
-from kcbayes.errors import listing
+from kcbayes.arrays import Array, Vector, ratio
+from kcbayes.errors import InputError, listing
+from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.findings import chi2_findings
+from kcbayes.protocol.findings import before_selection, chi2_findings
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import chi2_tests
+from kcbayes.protocol.residuals import residuals
 from kcbayes.results.labelling import K_EXPANDED, Variable
 from kcbayes.validation.block_sums import Sums
+from kcbayes.validation.discrepancy import adjusted_p
+from kcbayes.validation.rehearsal import Plan
+
+QUESTION = "Do the participants agree?"
 
 
-def claims(fitted: Fitted, sums: Sums) -> tuple[dict[str, Variable], str]:
+def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable], str]:
     """Return the p-values under "every Δ is equal", and what they say."""
-    c, draws = fitted.comparison, sums.with_phi.count
+    fitted, draws = plan.fitted, sums.with_phi.count
     score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
-    residuals, test = fitted.residual_test(), fitted.consistency_test()
+    of_fit, test = fitted.residual_test(), fitted.consistency_test()
 
     def p(count: Array, defined: Array | bool) -> Array:
         # The observed data are one more draw under the null, so no p-value is 0.
         return np.where(defined, (count + 1) / (draws + 1), np.nan)
 
-    adjusted = p(sums.beyond_largest, ~np.isnan(score))
+    adjusted, used, method = p(sums.beyond_largest, ~np.isnan(score)), draws, ""
+    if plan.repeats.restates or not plan.protocol.is_linear:
+        try:
+            adjusted, used = adjusted_p(plan, runner, draws)
+        except InputError as error:
+            method = (
+                "That test holds the uncertainties, the weights, any τ and the subset as they are, "
+                f"so its level is only approximate. It could not repeat the protocol: {error}"
+            )
+        else:
+            method = _AGAINST_THE_OTHERS * plan.protocol.estimates_tau
     variables = {
         "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
-        "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest DoE / u"),
+        "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest score"),
         "discrepant": Variable("participant", adjusted < LEVEL, "p_doe_adjusted is below 0.05"),
         **chi2_tests(fitted, test),
         "p_fit_sampled": Variable(
-            (), p(sums.beyond_chi2[0], residuals.dof > 0), "simulated p-value of chi2_fit"
+            (), p(sums.beyond_chi2[0], of_fit.dof > 0), "simulated p-value of chi2_fit"
         ),
         "p_consistency_sampled": Variable(
             (),
             p(sums.beyond_chi2[1], not np.isnan(test.p)),
             "simulated p-value of chi2_consistency",
         ),
-        "birge_ratio": Variable((), residuals.birge_ratio, "Birge ratio of the residuals"),
+        "birge_ratio": Variable((), of_fit.birge_ratio, "Birge ratio of the residuals"),
         **fitted.rescaled_test().variables(
             "consistency_rescaled", "for equal Δ, with V0 rescaled by the Birge ratio"
         ),
     }
-    discrepant = adjusted < LEVEL
-    sentences = _on_participants(fitted, score, discrepant, draws)
-    sentences += chi2_findings(fitted, test, bool((discrepant & c.included).any()))
-    return variables, " ".join(sentences)
+    sentences = [
+        _answer(plan, adjusted),
+        *_on_participants(fitted, score, adjusted, used, method),
+        *chi2_findings(fitted, test, residuals(fitted)[1]),
+    ]
+    if test.p >= LEVEL and (adjusted[fitted.comparison.included] < LEVEL).any():
+        sentences.append(
+            "The test of consistency pools them all, so a single participant can stand out while "
+            "it passes."
+        )
+    return variables, " ".join(filter(None, sentences))
 
 
-def _on_participants(fitted: Fitted, score: Array, discrepant: Array, draws: int) -> list[str]:
-    c, tested = fitted.comparison, int((~np.isnan(score)).sum())
+_AGAINST_THE_OTHERS = (
+    "Each was set against the others, with τ estimated without it, so that it cannot hide behind "
+    "the spread that it causes. Two that lie equally far out can still hide each other."
+)
+
+
+def _answer(plan: Plan, adjusted: Vector) -> str:
+    p, discrepant = before_selection(plan.fitted).p, adjusted < LEVEL
+    if p < LEVEL:
+        return "No." if discrepant.any() else "Not as a group."
+    if discrepant[plan.protocol.included].any():
+        return "Not all of them."
+    if np.isnan(p):
+        return "That cannot be told."
+    return f"{'Yes' if plan.protocol.included.all() else 'The included do'}, as far as tests show."
+
+
+def _on_participants(
+    fitted: Fitted, score: Vector, adjusted: Vector, draws: int, method: str
+) -> list[str]:
+    c, tested, discrepant = fitted.comparison, int((~np.isnan(adjusted)).sum()), adjusted < LEVEL
 
     def named(chosen: Array) -> str:
         order = sorted(np.flatnonzero(chosen), key=lambda i: -abs(score[i]))
@@ -56,18 +98,18 @@ def _on_participants(fitted: Fitted, score: Array, discrepant: Array, draws: int
         return listing(names, 30)
 
     if not tested:
-        return []
+        return ["No participant can be tested on its own."]
     if (draws + 1) * LEVEL <= 1:
         return [f"{draws} draws are too few to tell whether any participant is discrepant."]
     allowance = f"allowing for the {tested} participants tested" if tested > 1 else "tested alone"
-    if fitted.tau:
+    if isinstance(c.settings.dark, str):
+        allowance += " and for their spread"
+    elif fitted.tau:
         allowance += f" and for τ = {fitted.tau:.3g}"
-    if discrepant.any():
-        verb = "is" if discrepant.sum() == 1 else "are"
-        sentences = [f"{named(discrepant)} {verb} discrepant at the 5 % level, {allowance}."]
-    else:
-        sentences = [f"No single participant is discrepant at the 5 % level, {allowance}."]
-    marginal = (np.abs(score) > K_EXPANDED) & ~discrepant
+    subject = named(discrepant) or "No single participant"
+    verb = "are" if discrepant.sum() > 1 else "is"
+    sentences = [f"{subject} {verb} discrepant at the 5 % level, {allowance}.", method]
+    marginal = (np.abs(score) > K_EXPANDED) & (adjusted >= LEVEL)
     if marginal.any():
         verb = "lies" if marginal.sum() == 1 else "lie"
         sentences.append(

@@ -13,7 +13,9 @@ from kcbayes.errors import InputError, listing
 from kcbayes.results import posteriors
 from kcbayes.results.labelling import LONG_NAMES, PARAMETER_PAIR, Variable, as_variables, text_array
 from kcbayes.validation.significance import (
+    FALSE_ALARMS,
     ROUNDING,
+    STATISTICAL_CHECKS,
     Check,
     covariance_scores,
     largest_score,
@@ -21,6 +23,8 @@ from kcbayes.validation.significance import (
     scores,
     yardstick,
 )
+
+_LEVEL = FALSE_ALARMS / STATISTICAL_CHECKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         raise InputError("compare_covariance: give the fit of one comparison first.")
     analytic = fit["covariance"].to_numpy()
     if posteriors.is_posterior(sampled):
-        found = _posterior_scores(analytic, _parameter_draws(fit, sampled))
+        found = _posterior_scores(analytic, _parameter_draws(fit, sampled), _LEVEL)
     elif isinstance(sampled, xr.Dataset) and "fourth_cumulant" in sampled:
         _check_parameters(fit, sampled["parameter"].values)
         order = dict.fromkeys(PARAMETER_PAIR, fit["parameter"].values)
@@ -54,7 +58,7 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         )
         draws = int(sampled.attrs["draws"])
         z = covariance_scores(analytic, covariance, cumulant, draws)
-        found = _Scores(covariance, z, largest_score(z, draws, bool((cumulant > 0).any())))
+        found = _Scores(covariance, z, largest_score(z, draws, _LEVEL, bool((cumulant > 0).any())))
     else:
         raise InputError("compare_covariance: give a simulation or a sampled posterior second.")
 
@@ -87,10 +91,10 @@ def z_variable(z: Matrix, u: Vector, check: Check) -> Variable:
     return Variable(PARAMETER_PAIR, np.where(defined, z, np.nan), text)
 
 
-def posterior_check(fit: xr.Dataset, posterior: Any) -> Check:
+def posterior_check(fit: xr.Dataset, posterior: Any, level: float) -> Check:
     """Check a posterior's means, as well as its covariance, against the fit."""
     analytic, errors = fit["covariance"].to_numpy(), _parameter_draws(fit, posterior)
-    check, u = _posterior_scores(analytic, errors).check, yardstick(analytic)
+    check, u = _posterior_scores(analytic, errors, level).check, yardstick(analytic)
     error = np.hypot(u / np.sqrt(_effective_draws(errors, u)), ROUNDING * u)
     return Check(max(check.statistic, np.abs(errors.mean((0, 1)) / error).max()), check.threshold)
 
@@ -135,10 +139,10 @@ def _effective_draws(series: Array, scale: Vector) -> Vector:
     return sizes
 
 
-def _posterior_scores(analytic: Matrix, errors: Array) -> _Scores:
+def _posterior_scores(analytic: Matrix, errors: Array, level: float) -> _Scores:
     centred = errors - errors.mean((0, 1))
     sampled = np.atleast_2d(np.cov(centred.reshape(-1, centred.shape[-1]), rowvar=False))
     u = yardstick(analytic, sampled)
     sizes = _effective_draws(centred**2, u**2)
     z = scores(sampled - analytic, product_variance(analytic) / np.minimum.outer(sizes, sizes), u)
-    return _Scores(sampled, z, largest_score(z, sizes.min()))
+    return _Scores(sampled, z, largest_score(z, sizes.min(), level))

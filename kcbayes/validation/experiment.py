@@ -33,10 +33,10 @@ class Experiment:
         self.block = block_size(self.maker.loading.shape[1] + 4 * c.design.size)
         if truth is not None:
             self.notes.append("The errors were drawn from another error model than the stated one.")
-        if c.settings.dark is not None:
+        if isinstance(c.settings.dark, str):
             self.notes.append(
-                f"The simulation holds τ fixed at {fitted.tau:.4g}. The study of uncertain "
-                "variances estimates it again in each draw."
+                f"The simulation of the covariance holds τ fixed at {fitted.tau:.4g}. A rehearsal "
+                "estimates it again in each draw."
             )
         self.options: dict[str, Any] = {
             "distribution": distribution if isinstance(distribution, str) else dict(distribution),

@@ -4,8 +4,7 @@ import numpy as np
 
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.montecarlo.running import BATCH
-from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
-from kcbayes.validation.block_sums import K_95
+from kcbayes.montecarlo.tallies import K_95, TAILS, Bins, Moments
 from kcbayes.validation.significance import Check
 
 _FEWEST_BATCHES = 10

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from kcbayes.arrays import Vector, diagonal, standard_deviation
+from kcbayes.montecarlo.tallies import K_95
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.labelling import K_EXPANDED
-from kcbayes.validation.block_sums import K_95
 
 NO_INFLATION = "FAF′ was left out, so the systematic uncertainties are missing"
 NO_CORRELATION = "the correlation between a participant and the reference value was ignored"

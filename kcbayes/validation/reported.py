@@ -14,15 +14,13 @@ from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Units, Variable, text_array
 from kcbayes.validation.mistakes import mistaken_uncertainties
-from kcbayes.validation.significance import Check, yardstick
+from kcbayes.validation.significance import AGREEMENT, Check, yardstick
 
 _KINDS = {
     **dict.fromkeys(["artefact", "artifact", "referencevalue", "kcrv"], "reference_value"),
     **dict.fromkeys(["participant", "doe"], "doe"),
     **dict.fromkeys(["covariate", "coefficient"], "coefficient"),
 }
-_FULL_PRECISION = 1e-6
-"""The share of u to which a number with all its digits must agree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +64,9 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
     raise_faults(faults)
 
     digits = min(2, max(len(x.normalize().as_tuple().digits) for x in typed[spread]))
-    usual = np.array([10.0 ** (x.adjusted() + 1 - digits) if x else 0.0 for x in typed[spread]])
+    # A zero before the point is a digit like any other, up to the second: 10 is good to ±1.
+    places = [x.adjusted() + 1 - (2 if x.adjusted() > 0 else digits) for x in typed[spread]]
+    usual = np.array([10.0**k if x else 0.0 for k, x in zip(places, typed[spread], strict=True)])
     U_unit = _last_digits(frame[spread], typed[spread], usual)
     estimate_unit = _last_digits(frame["estimate"], typed["estimate"], np.nan_to_num(U_unit))
     cells = {
@@ -154,14 +154,17 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
     c, gls, rows = fitted.comparison, fitted.gls, reported.parameter
     scale = Scale(c, gls.estimate)
     estimate = scale.values(gls.estimate)[rows]
-    floor = _FULL_PRECISION * (yardstick(gls.solution.covariance) * scale.slope)[rows]
+    floor = AGREEMENT * (yardstick(gls.solution.covariance) * scale.slope)[rows]
 
     def off(typed: Vector, unit: Vector, right: Vector) -> Vector:
         allowed = unit + floor + 1e-15 * np.abs(right)
         return np.asarray(np.nan_to_num(np.abs(typed - right) / allowed))
 
     def u_off(u: Vector) -> Vector:
-        return off(reported.u, reported.u_unit, (u * scale.slope)[rows])
+        # A u of a single unit, such as 0.1, must not agree with everything down to 0.
+        right = (u * scale.slope)[rows]
+        unit = np.minimum(reported.u_unit, np.where(right < reported.u, reported.u / 2, np.inf))
+        return off(reported.u, unit, right)
 
     estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
     wrong_u, wrong_estimate = u_off(gls.u) > 1, estimate_off > 1

@@ -1,15 +1,21 @@
 """How far sampled moments may lie from analytic ones by chance alone."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, diagonal, standard_deviation
 
-FALSE_ALARMS = 1e-3 / 5
-"""Each check's share of 1 in 1,000: unbiased, covariance, inflation, coverage and posterior."""
+FALSE_ALARMS = 1e-3
+STATISTICAL_CHECKS = 5
+"""These share the false alarms equally: unbiased, covariance, inflation, coverage and posterior."""
+
+AGREEMENT = 1e-6
+"""The share of an uncertainty to which two ways of computing one number must agree."""
 
 ROUNDING = 1e-8
 """Differences below this share of an uncertainty are rounding error, however many the draws."""
@@ -21,28 +27,37 @@ class Check:
 
     statistic: float
     threshold: float
+    faults: tuple[str, ...] = ()
+    """The names of the parts that failed."""
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Self]) -> Self:
+        """Return one check for all, with each statistic scaled to the first part's threshold."""
+        threshold = next(iter(parts.values())).threshold
+        statistic = np.max([p.statistic * (threshold / p.threshold) for p in parts.values()])
+        return cls(float(statistic), threshold, tuple(n for n, p in parts.items() if not p.passed))
 
     @property
     def passed(self) -> bool:
         return bool(self.statistic <= self.threshold)
 
 
-def normal_threshold(tests: int) -> float:
+def normal_threshold(tests: int, level: float) -> float:
     """Return the |z| that none of some normal scores exceeds, by Bonferroni's inequality."""
-    return float(-special.ndtri(FALSE_ALARMS / (2 * max(tests, 1))))
+    return float(-special.ndtri(level / (2 * max(tests, 1))))
 
 
-def moment_threshold(tests: int, draws: float, heavy_tailed: bool = False) -> float:
+def moment_threshold(tests: int, draws: float, level: float, heavy_tailed: bool = False) -> float:
     """Return the same for sampled moments, whose tails are longer while the draws are few.
 
     For normal errors an element of a covariance is a weighted sum of χ² variables, and the worst
     case is a single one, which z + z² / √(2ν) bounds for every ν. With Laplace errors one large
     draw can carry a whole sum of squares, so there is room for the largest to be expected.
     """
-    z = normal_threshold(tests)
+    z = normal_threshold(tests, level)
     threshold = z + z**2 / math.sqrt(2 * max(draws - 1, 1))
     if heavy_tailed:
-        threshold += math.log(max(tests, 1) * draws / FALSE_ALARMS) ** 2 / 2 / math.sqrt(5 * draws)
+        threshold += math.log(max(tests, 1) * draws / level) ** 2 / 2 / math.sqrt(5 * draws)
     return threshold
 
 
@@ -71,7 +86,7 @@ def covariance_scores(analytic: Matrix, sampled: Matrix, cumulant: Matrix, draws
     return scores(sampled - analytic, variance, yardstick(analytic, sampled))
 
 
-def largest_score(z: Array, draws: float, heavy_tailed: bool = False) -> Check:
+def largest_score(z: Array, draws: float, level: float, heavy_tailed: bool = False) -> Check:
     """Check a vector of scores, or a symmetric matrix of them."""
     tests = len(z) if z.ndim == 1 else len(z) * (len(z) + 1) // 2
-    return Check(float(np.abs(z).max()), moment_threshold(tests, draws, heavy_tailed))
+    return Check(float(np.abs(z).max()), moment_threshold(tests, draws, level, heavy_tailed))

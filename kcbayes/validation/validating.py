@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.arrays import ratio, standard_deviation
-from kcbayes.errors import InputError, check_count
-from kcbayes.gls.constrained import Constrained
+from kcbayes.arrays import Matrix
+from kcbayes.errors import InputError, check_count, check_number
 from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.options import FileOptions
@@ -20,19 +19,27 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import TAILS, Bins
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import labelled_fit, notes_on
-from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled, text_array
+from kcbayes.protocol.fitting import notes_on
+from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import provenance
-from kcbayes.validation import checks, verdict
+from kcbayes.validation import checks, claims, identities, trust, verdict
 from kcbayes.validation.block_sums import BlockSummer, Sums
-from kcbayes.validation.claims import claims
 from kcbayes.validation.compare_covariance import posterior_check, z_variable
-from kcbayes.validation.drawing import Totals, draw_blocks
+from kcbayes.validation.drawing import draw_blocks
 from kcbayes.validation.experiment import Experiment
 from kcbayes.validation.jcgm101 import Settling
+from kcbayes.validation.judged import Judged
+from kcbayes.validation.rehearsal import Plan, Rehearsal, calibrated_variables
 from kcbayes.validation.reported import check_reported, parse_reported
-from kcbayes.validation.significance import Check, covariance_scores, largest_score
+from kcbayes.validation.sampled import side_by_side
+from kcbayes.validation.significance import (
+    FALSE_ALARMS,
+    STATISTICAL_CHECKS,
+    Check,
+    covariance_scores,
+    largest_score,
+)
 from kcbayes.validation.simulation import kept_draws, room_for_draws
 
 
@@ -42,37 +49,44 @@ def validate(
     *,
     draws: int = 100_000,
     seed: int | None = None,
+    fit: xr.Dataset | None = None,
     truth: Comparison | None = None,
     distribution: str | Mapping[str, str] = "normal",
     digits: int | None = None,
     max_draws: int = 100_000_000,
     reported: pd.DataFrame | str | os.PathLike[str] | None = None,
     posterior: Any = None,
+    false_alarm_rate: float = FALSE_ALARMS,
     keep_draws: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Check the analytic solution by Monte Carlo, and the participants' claims against their data.
+    """Do the participants agree? Can the quoted interval be trusted? Is the calculation right?
 
-    The checks are ``unchanged``, ``unbiased``, ``covariance``, ``inflation`` and ``coverage``.
-    A correct model fails the set at most once in 1,000 runs. The options that are not described
-    here are those of ``simulate``.
+    The first two are findings. The last is judged by the checks ``unchanged``, ``unbiased``,
+    ``covariance``, ``inflation`` and ``coverage``, which hold the weights. The options that are
+    not described here are those of ``simulate``.
 
     Args:
+        fit: the result of ``kc.fit`` to judge, in place of a new one.
         digits: adds the check ``interval`` of JCGM 101, to 1 or 2 digits of u. Drawing then goes
             on beyond ``draws`` until those digits settle, or up to ``max_draws``.
         reported: adds the check ``reported``, of a table or file ``kind, name, estimate, u``.
         posterior: adds the check ``posterior``, of a result of ``sample_posterior``.
+        false_alarm_rate: how often, at most, a correct fit fails any check. For a file, divide it
+            by the number of measurands, as the command line does.
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
     max_draws = check_count("max_draws", max_draws, at_least=2)
+    rate = check_number("false_alarm_rate", false_alarm_rate, at_least=1e-12, at_most=0.05)
+    level = rate / STATISTICAL_CHECKS
     if digits is not None and check_count("digits", digits, at_least=1) > 2:
         raise InputError("digits: give 1 or 2. An uncertainty has no more that mean anything.")
     if posterior is not None and not (is_posterior(posterior) and "converged" in posterior.attrs):
         raise InputError("posterior: give a result of sample_posterior.")
     fitted = Fitted.of(comparison)
-    gls = fitted.gls
+    gls, judged = fitted.gls, Judged(fitted, fit)
     if isinstance(reported, str | os.PathLike):
         reported = read_reported(reported, [comparison.unit], FileOptions())[comparison.unit]
     notes = [] if reported is None else list(getattr(reported, "attrs", {}).get("notes", []))
@@ -80,14 +94,15 @@ def validate(
     kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, len(gls.u))
 
     experiment = Experiment(fitted, truth, distribution)
-    with_A = Estimator(gls, gls.errors.sources)
-    unchanged, pilot = checks.unchanged(gls, experiment, with_A, generator(seed, 1))
+    with_A, rng = Estimator(gls, gls.errors.sources), generator(seed, 1)
+    theorem, pilot = identities.same_estimators(gls, experiment, with_A, rng)
     bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
     scale = Scale(comparison, gls.estimate)
     settling = None if digits is None else Settling(gls.u, scale.slope, int(digits), bins)
+    runner = Runner(seed, workers, executor, progress)
     totals = draw_blocks(
-        BlockSummer(fitted, experiment, bins, keep_draws),
-        Runner(seed, workers, executor, progress),
+        BlockSummer(fitted, judged.u, experiment, bins, keep_draws),
+        runner,
         experiment.block,
         draws,
         kept=kept,
@@ -96,11 +111,20 @@ def validate(
     )
     sums, used = totals.sums, totals.sums.with_phi.count
 
-    results, errors = _moment_checks(gls, experiment, sums)
-    results = {"unchanged": unchanged, **results}
-    variables = {**_sampled(fitted, totals, bins), **errors}
-    on_claims, findings = claims(fitted, sums)
-    variables |= on_claims
+    cumulant = experiment.fourth_cumulant()
+    parts, z = _against_the_draws(fitted, judged, experiment, sums, cumulant, rng, level)
+    exact = identities.of_the_estimates(gls, judged, with_A, rng)
+    parts = {"unchanged": {"the simulated data": theorem, **exact}, **parts}
+    parts["covariance"] |= identities.of_the_uncertainties(gls, judged)
+    for name, difference in judged.differences.items():
+        parts[_check_of(name)] |= {} if difference.passed else {name: difference}
+    results = {name: Check.of(found) for name, found in parts.items()}
+
+    plan = Plan(fitted, distribution)
+    on_claims, agreement = claims.claims(plan, sums, runner)
+    on_coverage, trustworthiness, on_rehearsal = _rehearsed(plan, runner, draws)
+    variables = side_by_side(fitted, judged, totals, bins, cumulant) | on_claims | on_coverage
+    variables["z"] = z_variable(z, gls.u, results["covariance"])
     further = []
     if settling is not None and digits is not None:
         results["interval"] = settling.check(bins.quantiles(sums.histogram, TAILS))
@@ -113,7 +137,7 @@ def validate(
         variables |= on_table
         further.append(in_words)
     if posterior is not None:
-        check = posterior_check(labelled_fit(fitted), posterior)
+        check = posterior_check(judged.fit, posterior, level)
         converged = posterior.attrs["converged"]
         results["posterior"] = check if converged else Check(np.nan, check.threshold)
         further.append(verdict.on_the_posterior(check, converged))
@@ -121,8 +145,10 @@ def validate(
         variables |= kept_draws(kept[:used], fitted)
 
     normal = all(source.distribution == "normal" for source in experiment.maker.sources)
-    coverage = variables["coverage"].values
-    outcome = verdict.on_the_formulas(gls, results, used, sums.with_phi.sd, coverage, normal)
+    u_ratio, coverage = variables["u_ratio"].values, variables["coverage"].values
+    outcome = verdict.on_the_calculation(fitted, results, used, u_ratio, coverage, normal)
+    if judged.is_given:
+        notes.append("The checks judge the numbers of the given fit.")
     options = {
         "draws": draws,
         "seed": seed,
@@ -130,12 +156,17 @@ def validate(
         "max_draws": max_draws,
         "reported": None if table is None else table.cells,
         "posterior": None if posterior is None else json.loads(posterior.attrs["options"]),
+        "false_alarm_rate": rate,
         **experiment.options,
     }
-    text = "\n".join([findings, outcome, *further])
-    attrs = provenance(
-        comparison, "validation", options, notes + experiment.notes + notes_on(fitted), text
-    )
+    answers = {
+        claims.QUESTION: agreement,
+        trust.QUESTION: trustworthiness,
+        verdict.QUESTION: " ".join([outcome, *further, verdict.SCOPE]),
+    }
+    text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
+    notes += judged.notes + experiment.notes + on_rehearsal + notes_on(fitted)
+    attrs = provenance(comparison, "validation", options, notes, text)
     return labelled(
         comparison,
         _outcomes(results) | variables,
@@ -145,25 +176,64 @@ def validate(
     )
 
 
-def _moment_checks(
-    gls: Constrained, experiment: Experiment, sums: Sums
-) -> tuple[dict[str, Check], dict[str, Variable]]:
-    analytic, moments = gls.solution.covariance, sums.with_phi
+def _against_the_draws(
+    fitted: Fitted,
+    judged: Judged,
+    experiment: Experiment,
+    sums: Sums,
+    cumulant: Matrix,
+    rng: np.random.Generator,
+    level: float,
+) -> tuple[dict[str, dict[str, Check]], Matrix]:
+    """Return the parts of the four statistical checks, and the scores of the covariance."""
+    gls, moments = fitted.gls, sums.with_phi
     draws, heavy = moments.count, experiment.is_heavy_tailed
-    cumulant = experiment.fourth_cumulant()
-    z = covariance_scores(analytic, moments.covariance, cumulant, draws)
-    inflation = checks.inflation_scores(gls, sums, experiment.fourth_cumulant(of_A_alone=True))
-    results = {
-        "unbiased": checks.unbiased(analytic, moments, heavy),
-        "covariance": largest_score(z, draws, heavy),
-        "inflation": largest_score(inflation, draws, heavy),
-        "coverage": checks.coverage(sums.covered, draws, gls.u),
+    z = covariance_scores(judged.covariance(), moments.covariance, cumulant, draws)
+    inflation = checks.inflation_scores(judged, sums, experiment.fourth_cumulant(of_A_alone=True))
+    return {
+        "unbiased": {"the estimates": checks.unbiased(gls, judged, moments, heavy, level)},
+        "covariance": {
+            "the covariance": largest_score(z, draws, 0.9 * level, heavy),
+            "u_doe_by_artefact": checks.by_artefact(
+                gls, judged, experiment, rng, draws, 0.1 * level
+            ),
+        },
+        "inflation": {"covariance_systematic": largest_score(inflation, draws, level, heavy)},
+        "coverage": {"the intervals": checks.coverage(sums.covered, draws, gls.u, level)},
+    }, z
+
+
+def _check_of(variable: str) -> str:
+    """Return the check that answers for a variable of a fit."""
+    if variable == "covariance_systematic":
+        return "inflation"
+    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else "unchanged"
+
+
+def _rehearsed(
+    plan: Plan, runner: Runner, most_draws: int
+) -> tuple[dict[str, Variable], str, list[str]]:
+    """Return the coverage at the observed spread, in numbers and in words, and notes."""
+    c, observed = plan.fitted.comparison, plan.spread.observed
+    rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
+    try:
+        if plan.is_exact(plan.repeats) or plan.effort.draws:
+            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.effort.draws))
+    except InputError as error:
+        why = str(error)
+    share, factor = np.full((2, c.design.size), np.nan)
+    words, notes = f"That was not tested: the rehearsal was left out. {why}", list[str]()
+    if rehearsal is not None:
+        found, row = rehearsal.coverage, rehearsal.at(observed)
+        share, factor, words = found.share[row], found.factor[row], trust.on_the_interval(rehearsal)
+        notes = rehearsal.notes + (plan.on_the_draws if rehearsal.draws < most_draws else [])
+    variables = {
+        "true_tau": Variable((), observed, "spread that the data show", Units(c).doe),
+        "coverage_protocol": Variable("parameter", share, "coverage of the whole protocol"),
+        "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
+        **calibrated_variables(rehearsal, plan.fitted),
     }
-    error = standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), gls.u**4) / draws) / 2
-    return results, {
-        "z": z_variable(z, gls.u, results["covariance"]),
-        "u_ratio_error": Variable("parameter", error, "Monte Carlo standard error of u_ratio"),
-    }
+    return variables, words, notes
 
 
 def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
@@ -174,51 +244,4 @@ def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
             ("statistic", "largest discrepancy that the check found"),
             ("threshold", "largest statistic that passes"),
         )
-    }
-
-
-def _sampled(fitted: Fitted, totals: Totals, bins: Bins) -> dict[str, Variable]:
-    """Return the analytic and the sampled results side by side."""
-    c, gls, solution, sums = fitted.comparison, fitted.gls, fitted.gls.solution, totals.sums
-    scale, units, moments = Scale(c, solution.estimate), Units(c), sums.with_phi
-    varies = gls.u > 0
-    symmetric = bins.quantiles(sums.histogram, TAILS).T
-    shortest = bins.shortest(sums.histogram).T
-    places = {
-        "estimate_analytic": (0.0, "estimate, and true value of the simulation"),
-        "mean": (moments.mean, "sampled mean"),
-        "interval_lower": (symmetric[0], "lower end of the sampled symmetric 95 % interval"),
-        "interval_upper": (symmetric[1], "upper end of the sampled symmetric 95 % interval"),
-        "shortest_lower": (shortest[0], "lower end of the sampled shortest 95 % interval"),
-        "shortest_upper": (shortest[1], "upper end of the sampled shortest 95 % interval"),
-    }
-    matrices = {
-        "covariance_analytic": (solution.covariance, "analytic covariance"),
-        "covariance_sampled": (moments.covariance, "sampled covariance"),
-        "inflation_analytic": (solution.covariance_systematic, "FAF′"),
-        "inflation_sampled": (
-            moments.covariance - sums.without_phi.covariance,
-            "sampled covariance with φ, less that without",
-        ),
-    }
-    history = np.array(list(totals.history.values())) * scale.slope
-    coverage = np.where(varies, sums.covered / moments.count, np.nan)
-    return {
-        "u_analytic": Variable("parameter", gls.u * scale.slope, "analytic u", units.parameter),
-        "u_sampled": Variable("parameter", history[-1], "sampled u", units.parameter),
-        "u_ratio": Variable("parameter", ratio(moments.sd, gls.u), "sampled over analytic u"),
-        "coverage": Variable("parameter", coverage, "share of draws that ±1.96 u covers"),
-        **{
-            name: Variable(
-                "parameter", scale.values(solution.estimate + error), text, units.parameter
-            )
-            for name, (error, text) in places.items()
-        },
-        **{
-            name: Variable(PARAMETER_PAIR, scale.covariance(matrix), text, units.covariance)
-            for name, (matrix, text) in matrices.items()
-        },
-        "u_so_far": Variable(
-            ("draws_so_far", "parameter"), history, "sampled u of the first draws", units.parameter
-        ),
     }

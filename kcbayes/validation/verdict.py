@@ -1,74 +1,79 @@
-"""What the checks of the formulas found, in plain words."""
+"""Is the calculation right? What the checks found, in plain words."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from kcbayes.arrays import Vector, ratio
+from kcbayes.arrays import Vector
 from kcbayes.errors import listing
-from kcbayes.gls.constrained import Constrained
+from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation.significance import Check
 
-_FORMULAS = ("unchanged", "unbiased", "covariance", "inflation", "coverage")
+QUESTION = "Is the calculation right?"
+SCOPE = (
+    "This tests the arithmetic, given the model and the weights. It cannot test how the table was "
+    "turned into a model: for that, read the notes and what kcbayes check shows."
+)
+_OF_THE_FIT = {
+    "unchanged": "Another way of solving gives other numbers for {}.",
+    "unbiased": "The sampled means differ from the estimates.",
+    "covariance": "The simulation does not bear out {}.",
+    "inflation": "The systematic errors add something other than the fit says (FAF′).",
+    "coverage": "",
+}
 
 
-def on_the_formulas(
-    gls: Constrained,
+def on_the_calculation(
+    fitted: Fitted,
     checks: Mapping[str, Check],
     draws: int,
-    u_sampled: Vector,
+    u_ratio: Vector,
     coverage: Vector,
     normal: bool,
 ) -> str:
     failed = [name for name, check in checks.items() if not check.passed]
-    sentences = [
-        f"The validation failed on {draws:,} simulated comparisons, in the "
-        f"check{'s' * (len(failed) > 1)} {listing(failed)}."
-        if failed
-        else f"The validation passed on {draws:,} simulated comparisons."
-    ]
-    parameters = gls.errors.design.parameters
-    if not set(failed) & set(_FORMULAS):
-        resolution = checks["covariance"].threshold / np.sqrt(2 * (draws - 1))
+    resolution = checks["covariance"].threshold / np.sqrt(2 * (draws - 1))
+    if failed:
+        sentences = [
+            f"The validation failed on {draws:,} simulated comparisons, in the "
+            f"check{'s' * (len(failed) > 1)} {listing(failed)}."
+        ]
+    else:
+        passed = f"The validation passed on {draws:,} simulated comparisons."
+        sentences = [f"Yes. {passed}" if resolution < 0.5 else passed]
+    if not set(failed) & set(_OF_THE_FIT):
         sentences.append(
-            "The estimates are unbiased, the 95 % intervals hold, and the sampled uncertainties "
-            f"equal the analytic ones to the {100 * resolution:.2g} % that these draws resolve."
+            "With the weights held and the errors as stated, the simulated results scatter around "
+            f"the estimates as the uncertainties say, to the {100 * resolution:.2g} % that these "
+            "draws resolve."
             if resolution < 0.5
-            else "That says little: so few draws resolve almost nothing."
+            else "So few draws resolve almost nothing, so that says little."
         )
-    if not gls.errors.A.any():
+    if not fitted.gls.errors.A.any():
+        sentences.append("No systematic error is stated apart, so there was no inflation to test.")
+    elif checks["unchanged"].passed and checks["inflation"].passed and resolution < 0.5:
         sentences.append(
-            "No error is common to a participant (A is 0), so there was no inflation to test."
+            "The systematic errors leave the estimates unchanged, and add to their covariance what "
+            "the fit says (FAF′)."
         )
-    elif checks["unchanged"].passed and checks["inflation"].passed:
+    for name, text in _OF_THE_FIT.items():
+        sentences += [text.format(listing(checks[name].faults))] * (name in failed)
+    parameters = fitted.comparison.design.parameters
+    if "the covariance" in checks["covariance"].faults and not np.isnan(u_ratio).all():
+        worst = int(np.nanargmax(np.abs(u_ratio - 1)))
         sentences.append(
-            "The systematic errors leave the estimates unchanged and add FAF′ to their covariance."
+            f"The uncertainties differ most for {parameters[worst]}, where the sampled one is "
+            f"{u_ratio[worst]:.3f} times the fit's."
         )
-    if not checks["unchanged"].passed:
-        sentences.append(
-            f"The estimators with and without A differ by {checks['unchanged'].statistic:.2g} of "
-            "an uncertainty."
-        )
-    if not checks["unbiased"].passed:
-        sentences.append("The sampled means differ from the true values.")
-    if not checks["covariance"].passed:
-        ratios = ratio(u_sampled, gls.u)
-        worst = int(np.nan_to_num(np.abs(ratios - 1)).argmax())
-        sentences.append(
-            "The sampled covariance is not the analytic one; the uncertainties differ most for "
-            f"{parameters[worst]}, where the sampled one is {ratios[worst]:.3f} times the analytic."
-        )
-    if not checks["inflation"].passed:
-        sentences.append("The systematic errors add something other than FAF′ to the covariance.")
-    if not checks["coverage"].passed:
+    if "coverage" in failed:
         worst = int(np.nanargmax(np.abs(coverage - 0.95)))
         sentences.append(
-            f"The coverage of ±1.96 u is {100 * coverage[worst]:.1f} % for {parameters[worst]}, "
-            "not 95 %."
+            f"With the weights held, ±1.96 u covers {100 * coverage[worst]:.1f} % for "
+            f"{parameters[worst]}, not 95 %."
         )
         if not normal:
-            sentences.append("Errors that are not normal can do that: quote the sampled intervals.")
-    return " ".join(sentences)
+            sentences.append("Errors that are not normal can do that: see the sampled intervals.")
+    return " ".join(filter(None, sentences))
 
 
 def on_the_intervals(check: Check, digits: int, draws: int) -> str:
@@ -79,15 +84,20 @@ def on_the_intervals(check: Check, digits: int, draws: int) -> str:
             "draws. Raise max_draws, or ask for fewer digits."
         )
     if check.passed:
-        return f"By JCGM 101, the analytic 95 % intervals agree with the sampled ones to {shown}."
+        return (
+            f"By JCGM 101, the analytic 95 % intervals agree with the sampled ones to {shown}, "
+            "with the weights held."
+        )
     return (
         f"By JCGM 101, the analytic 95 % intervals do not hold to {shown}: an endpoint is off by "
-        f"{check.statistic:.2g} times the tolerance. Quote the sampled intervals."
+        f"{check.statistic:.2g} times the tolerance. See the sampled intervals."
     )
 
 
 def on_the_posterior(check: Check, converged: bool) -> str:
     if not converged:
         return "The sampler's run was poor, so its posterior confirms nothing. Take more draws."
-    agrees = "has" if check.passed else "does not have"
-    return f"The Bayesian posterior {agrees} the mean and the covariance of the GLS solution."
+    return (
+        f"The Bayesian posterior {'has' if check.passed else 'does not have'} the mean and the "
+        "covariance of the GLS solution, within its sampling error."
+    )

@@ -32,7 +32,7 @@ def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run):
         assert not victims
         xr.testing.assert_identical(survived, kc.simulate(c, workers=1, **options))
 
-        for command in (["validate"], ["sensitivity", "uncertain-variances"]):
+        for command in (["validate"], ["rehearse"], ["sensitivity", "uncertain-variances"]):
             line = [*command, EXAMPLES / "ccqm-k25.csv", "--draws", 30_000, "--seed", 1, "--json"]
             there, here = (
                 run(*line, "--scheduler", cluster.scheduler_address),

@@ -24,8 +24,16 @@ def table(out):
 def test_the_main_job(run):
     status, out, err = run("validate", SIR, "--seed", 1)
     assert (status, err) == (0, "")
-    assert ["Co-60", "8862.65", "0.31"] in [line.split() for line in out.splitlines()]
-    assert "The validation passed" in out
+    lines = out.strip().splitlines()
+    assert ["Co-60", "8862.65", "0.31"] in [line.split()[:3] for line in lines]
+    assert lines[-8::3] == [
+        "Do the participants agree?",
+        "Can the quoted interval be trusted?",
+        "Is the calculation right?",
+    ]
+    assert "The validation passed" in lines[-1]
+    assert "doe[PTB]" not in out
+    assert "doe[PTB]" in run("validate", SIR, "--draws", 100, "--details")[1]
 
 
 def test_csv_has_the_expected_layout_at_full_precision(run):
@@ -57,6 +65,9 @@ COMMANDS = [
     "fit --largest-consistent-subset",
     "fit --median --draws 500",
     "validate --draws 500 --distribution random=laplace",
+    "rehearse --draws 500 --dark reml --true-tau 0.5,0",
+    "rehearse",
+    "sensitivity power --dark mandel-paule --draws 500",
     "bayes --exact --tau-scale 2",
     "sensitivity --draws 500",
     "sensitivity sweep --factors 0.5,3 --weights rederived",
@@ -86,7 +97,7 @@ def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, lin
 
 def test_a_protocol_with_the_median_is_refused_where_it_cannot_apply(run, write):
     config = write("median = true\ndraws = 100", "p.toml")
-    assert "is the median" in run("fit", K25, "--config", config)[1]
+    assert "simulated medians" in run("fit", K25, "--config", config)[1]
     assert "no linear estimator" in run("validate", K25, "--config", config)[2]
 
 

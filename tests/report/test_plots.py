@@ -22,6 +22,7 @@ RESULTS = {
     "methods": lambda c: kc.sensitivity.methods(c, **DRAWN),
     "sweep": lambda c: kc.sensitivity.sweep(c, component="all"),
     "coverage": lambda c: kc.sensitivity.uncertain_variances(c, **DRAWN),
+    "rehearsal": lambda c: kc.rehearse(c, **DRAWN),
     "posterior": kc.exact_posterior,
 }
 

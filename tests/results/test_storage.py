@@ -24,6 +24,7 @@ def every_kind(c, seed):
         "measurands": kc.fit({"α": c, "b": c.replace(drop=c.participants[0], dark="reml")}),
         "simulation": simulation,
         "validation": kc.validate(c, reported=reported, **drawn),
+        "rehearsal": kc.rehearse(c, **drawn),
         "covariance-comparison": kc.compare_covariance(fit, simulation),
         "median": kc.median_reference(c, **drawn),
         "link": kc.link(c, c, correlation=0.5),
@@ -116,7 +117,7 @@ def test_files_that_are_not_ours_to_read(tmp_path, write):
     ],
 )
 def test_version_1_files_open_whole(path):
-    """These files were written by the first release, from files/one.csv. Never write them again."""
+    """Each was written from files/one.csv when its kind was new. Never write them again."""
     result = kc.load(path)
     stored = posteriors.group(result, "posterior") if path.stem == "posterior" else result
     with xr.open_dataset(path, group="posterior" if path.stem == "posterior" else None) as plain:

@@ -177,3 +177,32 @@ def test_methods_side_by_side():
     assert values.notnull().all()
     several = sensitivity.methods(case("sir"))
     assert list(several["method"][~several["valid"]]) == ["median"]
+
+
+def found_with_mandel_paule(bias, who, draws=10_000):
+    """Simulate ccqm-k25 at metafor's τ, and evaluate each draw by bisection."""
+    rng, (u, dof) = np.random.default_rng(2), frame("ccqm-k25")[["u", "dof"]].to_numpy().T
+    x = rng.normal(bias * np.eye(6)[who], np.hypot(u, 1.4051849), (draws, 6))
+    v = u**2 * rng.chisquare(dof, (draws, 6)) / dof
+    low, high = np.zeros((draws, 1)), np.full((draws, 1), 1e3)
+    for _ in range(40):
+        g = 1 / (v + (tau2 := (low + high) / 2))
+        d = x - np.average(x, 1, g, keepdims=True)
+        above = (g * d**2).sum(1, keepdims=True) > 5
+        low, high = np.where(above, tau2, low), np.where(above, high, tau2)
+    return np.mean(abs(d[:, who]) > 1.96 * np.sqrt(1 / g[:, who] - 1 / g.sum(1)))
+
+
+def test_power_allows_for_the_tau_that_a_bias_causes():
+    effect = sensitivity.power(case("ccqm-k25", dark="mandel-paule"))["detectable_effect"]
+    assert found_with_mandel_paule(4.47, 3) == pytest.approx(1 / 3, abs=0.03)
+    for who in (0, 3):
+        found = found_with_mandel_paule(effect[who].item(), who)
+        assert found == pytest.approx(0.8, abs=4 * np.sqrt(2 * 0.16 / 10_000))
+
+
+def test_among_four_no_bias_is_found_when_tau_is_estimated():
+    """With equal u, DoE / u then tends to √3."""
+    result = sensitivity.power(single([0, 3, 6, 9], 1.0, dark="mandel-paule"), draws=500)
+    assert np.isinf(result["detectable_effect"]).all()
+    assert "no bias is found four times in five" in result.attrs["verdict"]

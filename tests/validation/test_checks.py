@@ -8,7 +8,7 @@ import kcbayes as kc
 from kcbayes.gls.estimator import Estimator
 from kcbayes.model import design
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.validation import checks, significance
+from kcbayes.validation import identities, significance
 from kcbayes.validation.experiment import Experiment
 from tests.cases import case, comparison, notes, random_case, single
 
@@ -67,11 +67,11 @@ def test_few_draws_raise_no_false_alarm(draws):
 @pytest.mark.parametrize("draws", [2, 3, 10, 100, 10**4, 10**8])
 @pytest.mark.parametrize("tests", [1, 990, 10**7])
 def test_the_threshold_bounds_the_exact_tail_of_a_sampled_variance(draws, tests):
-    nu, z = draws - 1, significance.moment_threshold(tests, draws)
+    nu, z = draws - 1, significance.moment_threshold(tests, draws, 2e-4)
     tails = stats.chi2.sf(nu + z * np.sqrt(2 * nu), nu) + stats.chi2.cdf(
         nu - z * np.sqrt(2 * nu), nu
     )
-    assert tests * tails <= significance.FALSE_ALARMS
+    assert tests * tails <= 2e-4
 
 
 def test_five_per_cent_more_systematic_error_is_found():
@@ -92,7 +92,7 @@ def test_more_random_error_fails_the_covariance_but_not_the_inflation():
 def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
     fitted = Fitted.of(case("loops"))
     faulty = Estimator(fitted.gls, [s for s in fitted.gls.errors.sources if s.name != "round"])
-    check, _ = checks.unchanged(
+    check, _ = identities.same_estimators(
         fitted.gls, Experiment(fitted, None, "normal"), faulty, np.random.default_rng(1)
     )
     assert not check.passed
@@ -103,7 +103,7 @@ def test_unchanged_fails_for_a_systematic_error_that_is_not_of_the_form_X_phi():
     random, phi = fitted.gls.errors.sources
     varying = replace(phi, u=phi.u * np.linspace(1, 1.01, len(phi.u)))
     faulty = Estimator(fitted.gls, [random, varying])
-    check, _ = checks.unchanged(
+    check, _ = identities.same_estimators(
         fitted.gls, Experiment(fitted, None, "normal"), faulty, np.random.default_rng(1)
     )
     assert not check.passed

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import kcbayes as kc
-from tests.cases import case, comparison, frame, random_case
+from tests.cases import VERDICTS, case, comparison, frame, random_case, single
 from tests.oracle import Oracle
 
 
@@ -11,7 +11,7 @@ def test_lab07_stands_out_while_both_tests_pass():
     validation = kc.validate(case("loops"), seed=1)
     assert list(validation["participant"][validation["discrepant"]]) == ["Lab07"]
     verdict = validation.attrs["verdict"]
-    assert verdict.startswith("Lab07 is discrepant")
+    assert verdict.startswith("Do the participants agree?\nNot all of them. Lab07 is discrepant")
     assert "a single participant can stand out while it passes" in verdict
     assert validation["passed"].all()
 
@@ -63,3 +63,38 @@ def test_understated_random_errors_are_not_blamed_on_the_systematic_ones():
     )
     assert "enough to explain it" in validation.attrs["verdict"]
     assert "systematic uncertainties are too small" in kc.fit(case("sir")).attrs["verdict"]
+
+
+def discrepant(c, **options):
+    v = kc.validate(c, **{"draws": 2000, "seed": 1} | options)
+    return list(v["participant"].values[v["discrepant"].values])
+
+
+@pytest.mark.parametrize("dark", ["dersimonian-laird", "mandel-paule", "reml"])
+def test_an_outlier_cannot_hide_behind_the_tau_that_it_causes(dark):
+    assert discrepant(kc.read(VERDICTS / "outlier.csv", dark=dark)) == ["E"]
+
+
+def test_nor_behind_that_of_a_larger_outlier():
+    c = single([0, 0.5, -0.5, 0.2, -0.2, 30, 5000], 1.0, dark="mandel-paule")
+    assert discrepant(c) == ["F", "G"]
+
+
+def test_with_a_large_spread_the_p_value_is_students():
+    """Two of five cannot both be this far out, so Bonferroni's bound is exact."""
+    x = np.array([0, 1, 2, 3, 9.0])
+    v = kc.validate(single(x, 1e-3, dark="reml"), draws=20_000, seed=1)
+    t = (x[4] - x[:4].mean()) / (x[:4].std(ddof=1) * np.sqrt(1 + 1 / 4))
+    p = 5 * 2 * stats.t.sf(t, 3)
+    assert v["p_doe_adjusted"][4] == pytest.approx(p, abs=4 * np.sqrt(p / 20_000))
+
+
+@pytest.mark.parametrize(("dark", "tau", "dof"), [("mandel-paule", 1.0, 1e9), (None, 0.0, 3)])
+def test_honest_data_raise_few_false_alarms(dark, tau, dof):
+    rng, runs, u = np.random.default_rng(1), 150, np.array([0.3, 0.5, 0.5, 0.7, 1.0])
+    alarms = 0
+    for seed in range(runs):
+        reported = u * np.sqrt(rng.chisquare(dof, 5) / dof)
+        c = single(rng.normal(0, np.hypot(u, tau)), reported, dark=dark, dof=dof)
+        alarms += bool(discrepant(c, draws=199, seed=seed))
+    assert stats.binom.sf(alarms - 1, runs, 0.05) > 1e-3

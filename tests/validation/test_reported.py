@@ -3,12 +3,14 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from tests.cases import DATA, case, frame
+from tests.cases import DATA, case, frame, single
 from tests.oracle import Oracle
 
 
 def rounded(table, digits=2):
-    places = (digits - 1 - np.floor(np.log10(table.u))).astype(int)
+    magnitude = np.floor(np.log10(table.u)).astype(int)
+    # A zero that is written counts as a digit, up to the second.
+    places = np.maximum(digits - 1 - magnitude, np.minimum(0, 1 - magnitude))
     return table.assign(
         **{
             n: [round(x, k) for x, k in zip(table[n], places, strict=True)]
@@ -50,6 +52,35 @@ def test_one_unit_of_the_last_digit_typed(write, typed, passes):
         check("ccqm-k25", write(f"kind,name,estimate,u\nartefact,PCB 28,33.3,{typed}\n"))[0]
         == passes
     )
+
+
+@pytest.mark.parametrize(
+    ("typed", "right", "passes"),
+    [
+        (10, 0.5, False),
+        (10, 8.9, False),
+        (10, 10.9, True),
+        (20, 17, False),
+        (100, 0.5, False),
+        (120, 127, True),
+        (1000, 1110, False),
+        (1, 0.01, False),
+        (1, 0.6, True),
+        (0.1, 0.01, False),
+    ],
+)
+@pytest.mark.parametrize("form", [str, float])
+def test_zeros_up_to_the_second_digit_count(typed, right, passes, form):
+    table = pd.DataFrame({"kind": ["artefact"], "name": "", "estimate": None, "u": form(typed)})
+    validation = kc.validate(single([5.0], [right]), draws=100, seed=1, reported=table)
+    assert validation["passed"].sel(check="reported") == passes
+
+
+def test_an_estimate_is_good_to_the_last_digit_of_its_uncertainty():
+    table = pd.DataFrame({"kind": ["artefact"], "name": "", "estimate": "100", "u": "10"})
+    for value, passes in ((100.9, True), (105, False)):
+        validation = kc.validate(single([value], [10]), draws=100, seed=1, reported=table)
+        assert validation["passed"].sel(check="reported") == passes
 
 
 def mistaken(name):

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from kcbayes.errors import InputError
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
+from kcbayes.report.plots.validation import rehearsal
 from kcbayes.report.study_tables import shown_artefact
 from kcbayes.results.labelling import K_EXPANDED
 
@@ -73,7 +74,9 @@ def _dots(values: xr.DataArray, ax: Axes | None, text: str, mark: float) -> Axes
 
 
 def coverage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw what ±2u covers when the variances are uncertain."""
+    """Draw what ±2u covers when the variances are uncertain, or the plot of a rehearsal."""
+    if "true_tau" in getattr(result, "dims", ()):
+        return rehearsal(result, ax)
     values = style.needs(result, "coverage_factor", "a study of uncertain variances")["coverage"]
     return _dots(values, ax, "coverage of ±2u; the line is that for known variances", 0.9545)
 
@@ -89,4 +92,15 @@ def tipping_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def power(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the bias that each participant's test would find four times in five."""
     values = style.needs(result, "detectable_effect", "a study of power")["detectable_effect"]
-    return _dots(values, ax, "detectable bias", 0)
+    ax = _dots(values, ax, "detectable bias", 0)
+    for row in np.flatnonzero(np.isinf(values)).tolist():
+        ax.text(
+            1,
+            row,
+            "none found",
+            ha="right",
+            va="center",
+            fontsize=8,
+            transform=ax.get_yaxis_transform(),
+        )
+    return ax

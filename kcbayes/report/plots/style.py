@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
-from kcbayes.report.rounding import printable
 from kcbayes.report.table import in_unit
 from kcbayes.results.provenance import stored_comparisons
+from kcbayes.results.rounding import printable
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
 FILLS = (

@@ -1,11 +1,12 @@
-"""Plots of a validation."""
+"""Plots of a validation and of a rehearsal."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from kcbayes.errors import check_choice
 from kcbayes.report.plots import style
-from kcbayes.report.plots.style import BLUE, GREY, PALE
+from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 
 _BAND = "±2 Monte Carlo standard errors"
 
@@ -49,5 +50,29 @@ def convergence(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set_xscale("log")
     style.label(ax.xaxis, "draws")
     style.label(ax.yaxis, "sampled over analytic uncertainty")
+    style.legend(ax)
+    return ax
+
+
+def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
+    """Draw the coverage against the true τ; by default for each reference value."""
+    result = style.needs(result, "coverage_error", "a rehearsal").sortby("true_tau")
+    names = list(result["parameter"].values)
+    chosen = [name for name in names if name.startswith("reference_value[")]
+    if parameter is not None:
+        chosen = [check_choice("parameter", parameter, names)]
+    shown = result.sel(parameter=chosen).dropna("true_tau", how="all", subset=["coverage"])
+    ax, tau = style.prepared(ax, 3.4), shown["true_tau"].to_numpy()
+    ends = float(result["tau_lower"]), float(result["tau_upper"])
+    if ends[1] > 0:
+        ax.axvspan(*ends, color=PALE, linewidth=0, label="spreads that the data allow")
+    ax.axvline(float(result["observed_tau"]), color=VERMILION, ls="--", label="observed spread")
+    ax.axhline(95, color=GREY, linewidth=0.8, label="95 %")
+    shares, errors = 100 * shown["coverage"].to_numpy(), 200 * shown["coverage_error"].to_numpy()
+    for share, error in zip(shares.T, errors.T, strict=True):
+        ax.errorbar(tau, share, error, fmt="o-", color=BLUE, ms=3, linewidth=1)
+    subject = style.shortened(chosen)[0] if len(chosen) == 1 else "each reference value"
+    style.label(ax.xaxis, "true τ that nobody stated", result["observed_tau"].attrs["units"])
+    style.label(ax.yaxis, f"±1.96 u covers\n{subject}", "%")
     style.legend(ax)
     return ax

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kcbayes.report.rounding import to_match
+from kcbayes.results.rounding import to_match
 
 
 @pytest.mark.parametrize(

@@ -28,9 +28,13 @@ def to_match(value: float, u: float, digits: int = 2) -> str:
     return f"{rounded:f}" if place in _PLAIN_PLACES else f"{rounded:e}"
 
 
+def with_unit(number: str, unit: str) -> str:
+    return number if unit in ("", "1") else f"{number} {unit}"
+
+
 def with_uncertainty(value: float, u: float, unit: str = "") -> str:
-    unit = "" if unit in ("", "1") else f" {unit}"
-    return f"{to_match(value, u)}{unit} with standard uncertainty {to_match(u, u)}{unit}"
+    shown = (with_unit(to_match(x, u), unit) for x in (value, u))
+    return " with standard uncertainty ".join(shown)
 
 
 def formatted(value: float, spec: str) -> str:

@@ -1,0 +1,52 @@
+"""Measure, by an outer simulation, what the calibrated interval covers and how often an honest
+comparison has a discrepant participant.
+
+python benchmarks/calibration.py [RUNS]
+
+Each run invents a comparison with the uncertainties of ccqm-k25, and validates it as a user would.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import kcbayes as kc
+
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+K25 = pd.read_csv(Path(__file__).parents[1] / "examples" / "ccqm-k25.csv")
+PROTOCOLS = {
+    "inverse variance": {},
+    "DerSimonian–Laird": {"dark": "dersimonian-laird"},
+    "Mandel–Paule": {"dark": "mandel-paule"},
+}
+
+
+def run(options, multiple, known, seed):
+    rng, u = np.random.default_rng(seed), K25["u"]
+    table = K25[["participant", "u"]].assign(
+        value=rng.normal(0, np.hypot(u, multiple * u.median()))
+    )
+    if not known:
+        table = table.assign(u=u * np.sqrt(rng.chisquare(K25["dof"]) / K25["dof"]), dof=K25["dof"])
+    v = kc.validate(kc.Comparison.from_frame(table, **options), draws=1000, seed=seed)
+    reference = v.isel(parameter=0)
+    return (
+        abs(reference["estimate_analytic"]) <= 1.96 * reference["u_analytic"],
+        reference["calibrated_lower"] <= 0 <= reference["calibrated_upper"],
+        v["discrepant"].any(),
+    )
+
+
+print("| protocol | variances | true τ / median u | ±1.96u | calibrated | false alarms |")
+print("| --- | --- | --- | --- | --- | --- |")
+for name, options in PROTOCOLS.items():
+    for known in (True, False):
+        for multiple in (0, 1, 5) if options else (0, 2):
+            runs = [run(options, multiple, known, seed) for seed in range(RUNS)]
+            plain, calibrated, alarms = (f"{share:.3f}" for share in np.mean(runs, axis=0))
+            # Without τ in the protocol, a spread is a real discrepancy.
+            cells = plain, calibrated, alarms if options or not multiple else "–"
+            variances = "known" if known else "reported"
+            print(f"| {name} | {variances} | {multiple} | {' | '.join(cells)} |", flush=True)

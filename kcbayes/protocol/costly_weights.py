@@ -1,0 +1,86 @@
+"""Does a weight rule make a reference value far less certain than the data allow?
+
+A rule weighs a participant by its own mean, which says nothing of how well that mean is tied to
+each artefact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kcbayes.arrays import Mask, Vector, diagonal, dot, ratio, standard_deviation
+from kcbayes.errors import listing
+from kcbayes.gls.constrained import Constrained
+from kcbayes.protocol.chi_squared import contrast_whitener
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.residuals import Cells
+from kcbayes.results.labelling import Scale
+from kcbayes.results.rounding import with_uncertainty
+
+_FAR = 3.0
+"""The factor on u from which a warning is given."""
+
+
+def costly_weights(fitted: Fitted) -> list[str]:
+    """Return a warning, if excluding a minority would make a reference value far more certain."""
+    c, gls, design = fitted.comparison, fitted.gls, fitted.comparison.design
+    most = min((c.included.sum() - 1) // 2, (gls.weights > 0).sum() - 1)
+    if c.given_weights is not None or most < 1:
+        return []
+    covariance, u = gls.solution.covariance, gls.u[design.theta]
+    S, cross = covariance[design.delta, design.delta], covariance[design.theta, design.delta]
+    # The best weights for an artefact take out all that the differences of the DoE predict of it.
+    predicted = cross @ contrast_whitener(S, c.included).T
+    suspect = ~(_FAR**2 * (u**2 - dot(predicted, predicted)) >= u**2) & (u > 0)
+    if not suspect.any():
+        return []
+    # θ + Δ is a participant's own view of an artefact, and θ the weighted mean of those.
+    views = standard_deviation(u[:, None] ** 2 + 2 * cross + diagonal(S))
+    # The weights can favour only one side of a weak link, so speak for the one with most results.
+    measured = np.bincount(Cells.of(gls.errors).places % len(u))
+    for j in sorted(np.flatnonzero(suspect).tolist(), key=lambda j: -measured[j]):
+        out = _costliest(fitted, j, views[j], most)
+        if out.any() and (warning := _warning(fitted, j, out)):
+            return warning
+    return []
+
+
+def _costliest(fitted: Fitted, j: int, views: Vector, most: int) -> Mask:
+    """Return the fewest whose exclusion gives about the least u, or nobody if that gains little."""
+    gls, delta = fitted.gls, fitted.comparison.design.delta
+    rank = np.argsort(np.argsort(-gls.weights * views, kind="stable"))
+    out = rank <= np.arange(most)[:, None]
+    weights = gls.weights * ~out
+    shift = ratio(weights, weights.sum(axis=1, keepdims=True)) - gls.weights
+    covariance = gls.solution.covariance
+    change = 2 * covariance[j, delta] + shift @ covariance[delta, delta]
+    u = np.nan_to_num(standard_deviation(covariance[j, j] + dot(shift, change)), nan=np.inf)
+    fewest = int(np.argmax(u <= 1.25 * u.min()))
+    return np.asarray(out[fewest] & (_FAR * u[fewest] <= gls.u[j]))
+
+
+def _warning(fitted: Fitted, j: int, out: Mask) -> list[str]:
+    c, design, gls = fitted.comparison, fitted.comparison.design, fitted.gls
+    _, other = replace(Protocol.of(c), included=c.included & ~out).apply(fitted.reduction)
+    if not _FAR * other.u[j] <= gls.u[j]:
+        return []
+
+    def result(k: int, solution: Constrained) -> str:
+        scale = Scale(c, solution.estimate)
+        value, u = scale.values(solution.estimate)[k], (scale.slope * solution.u)[k]
+        return with_uncertainty(value, u, c.unit)
+
+    names, whose = listing(design.names(out), 30), "its" if out.sum() == 1 else "their"
+    subject = design.artefacts[j] if len(design.artefacts) > 1 else "the reference value"
+    warning = (
+        f"Warning: the weight rule gives {names} {100 * gls.weights[out].sum():.0f} % of the "
+        f"weight, though {whose} results say little about {subject}, which is therefore "
+        f"{result(j, gls)}. Without that weight it is {result(j, other)}. To get that, exclude "
+        f"{names} (--exclude), or give the weights outright."
+    )
+    losses = np.nan_to_num(ratio(other.u, gls.u)[design.theta])
+    if losses.max() > 1.5:
+        k = int(losses.argmax())
+        warning += f" The price is that {design.artefacts[k]} becomes {result(k, other)}."
+    return [warning]

@@ -1,0 +1,162 @@
+"""The tables of a validation and of a rehearsal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import listing
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+
+_TESTS = {
+    "fit": "residuals against the random uncertainties",
+    "consistency": "equal effects of the included participants",
+    "consistency_rescaled": "the same, rescaled by the Birge ratio",
+}
+
+
+def _tests_table(result: xr.Dataset) -> list[Table]:
+    tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
+    if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
+        tests.remove("consistency_rescaled")
+
+    def of(pattern: str) -> list[float]:
+        return [float(result.get(pattern.format(name), np.nan)) for name in tests]
+
+    columns = [
+        labels("test", [_TESTS[name] for name in tests]),
+        plain("χ²", of("chi2_{}"), ".4g"),
+        plain("dof", of("dof_{}"), ".0f"),
+        plain("p", of("p_{}"), ".2g"),
+        plain("simulated p", of("p_{}_sampled"), ".2g"),
+    ]
+    return [Table("Tests", columns)] if tests else []
+
+
+def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Table]:
+    v: Any = validation
+    names, u = labels("parameter", v["parameter"]), v["u_analytic"]
+    sampled = [
+        names,
+        measured("analytic u", u, digits=3),
+        measured("sampled u", v["u_sampled"], u, digits=3),
+        plain("ratio", v["u_ratio"], ".4f"),
+        plain("coverage", v["coverage"], ".4f"),
+        measured("95 % from", v["interval_lower"], u),
+        measured("to", v["interval_upper"], u),
+    ]
+    caption = (
+        "Coverage is that of ±1.96 u with the weights held. The interval is the sampled one, "
+        "symmetric in probability."
+    )
+    tables = [Table("Analytic and sampled uncertainties", sampled, caption)] if details else []
+    if "u_reported" in v:
+        given = v[[name for name in v if v[name].dims == ("parameter",)]]
+        r = given.isel(
+            parameter=(v["u_reported"].notnull() | v["estimate_reported"].notnull()).values
+        )
+        columns = [
+            labels("parameter", r["parameter"]),
+            plain("reported", r["estimate_reported"], ".12g"),
+            measured("fitted", r["estimate_analytic"], r["u_analytic"], digits=3),
+            plain("reported u", r["u_reported"], ".4g"),
+            measured("analytic u", r["u_analytic"], digits=3),
+            measured("sampled u", r["u_sampled"], r["u_analytic"], digits=3),
+            labels("", np.where(r["reported_wrong"], "DIFFERS", "")),
+        ]
+        tables.append(Table("The reported table", columns))
+    checks = [
+        labels("check", v["check"]),
+        plain("statistic", v["statistic"], ".3g"),
+        plain("threshold", v["threshold"], ".3g"),
+        labels("result", np.where(v["passed"], "passed", "FAILED")),
+    ]
+    caption = f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}."
+    if not details:
+        caption = f"{caption} {_sampled_in_a_line(v)}".strip()
+    return [*tables, *_tests_table(v), Table("Checks", checks, caption)]
+
+
+def _sampled_in_a_line(v: xr.Dataset) -> str:
+    ratios = v["u_ratio"].dropna("parameter")
+    if not ratios.size:
+        return ""
+    return (
+        f"The sampled uncertainties are {float(ratios.min()):.3f} to {float(ratios.max()):.3f} "
+        f"times the analytic ones. --details lists all {ratios.size}."
+    )
+
+
+def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
+    """Return the least covered reference value along τ, and every parameter's intervals."""
+    u, covered = r["u_quoted"], r["coverage"][:, :artefacts].fillna(2)
+    one = r.isel(parameter=int(covered.min("true_tau").to_numpy().argmin()))
+    unit, draws = r["bias"].attrs["units"], r.attrs["draws"]
+    is_observed = (r["true_tau"] == r["observed_tau"]).to_numpy()
+    along_tau = [
+        plain(in_unit("true τ", r["observed_tau"].attrs["units"]), r["true_tau"], ".3g"),
+        plain("±1.96 u covers", one["coverage"], ".3f"),
+        *([plain("its error", one["coverage_error"], ".3f")] if draws else []),
+        plain("k for 95 %", one["coverage_factor"]),
+        measured(in_unit("rms error", unit), one["rms_error"]),
+        labels("", np.where(is_observed, "observed", "")),
+    ]
+    method = f"{draws:,} draws, seed {r.attrs['seed']}."
+    intervals = [
+        labels("parameter", r["parameter"]),
+        measured("estimate", r["estimate"], u),
+        measured("u", u),
+        *([plain("covers", r["coverage"][is_observed][0], ".3f")] if is_observed.any() else []),
+        *calibrated_columns(r),
+    ]
+    return [
+        Table(
+            f"Coverage of {one['parameter'].item()}",
+            along_tau,
+            method if draws else "The protocol is linear, so these figures are exact.",
+        ),
+        Table(
+            "Calibrated intervals",
+            intervals,
+            "k is the largest that 95 % needs over the spreads that the data allow."
+            + " The coverage is that of ±1.96 u at the observed spread." * bool(is_observed.any()),
+        ),
+    ]
+
+
+def calibrated_columns(r: xr.Dataset) -> list[Column]:
+    width = (r["calibrated_upper"] - r["calibrated_lower"]) / 4
+    return [
+        plain("k", r["calibrated_factor"]),
+        measured("calibrated from", r["calibrated_lower"], width),
+        measured("to", r["calibrated_upper"], width),
+    ]
+
+
+def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
+    """Return one row for each reference value of each measurand."""
+    rows = [
+        (name, e, j) for name, e in evaluations.items() for j in range(len(e.comparison.artefacts))
+    ]
+    u = [e.fit["u_reference_value"].values[j] for _, e, j in rows]
+    p = [float(e.fit["p_consistency"]) for _, e, _ in rows]
+    selected = [bool((s := e.comparison.selection) and s.excluded) for _, e, _ in rows]
+    discrepant = (e.result["participant"].values[e.result["discrepant"].values] for _, e, _ in rows)
+    columns = [
+        labels("measurand", [name for name, _, _ in rows]),
+        labels("artefact", [e.comparison.artefacts[j] for _, e, j in rows]),
+        measured("reference value", [e.fit["reference_value"].values[j] for _, e, j in rows], u),
+        measured("u", u),
+        labels("unit", [e.comparison.unit for _, e, _ in rows]),
+        plain("p of consistency", np.where(selected, np.nan, p), ".2g"),
+        labels("discrepant", [listing(names) or "none" for names in discrepant]),
+        plain("±1.96 u covers", [e.result["coverage_protocol"][j] for _, e, j in rows], ".3f"),
+        labels("validation", ["passed" if e.passed else "FAILED" for _, e, _ in rows]),
+    ]
+    return Table(
+        "Measurands",
+        columns,
+        "The p-value of a subset that was selected is left out." * any(selected),
+    )

@@ -1,0 +1,125 @@
+"""The labelled fit that the checks judge: a new one, or one that was given."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import EPSILON, Array, Matrix, Vector
+from kcbayes.errors import InputError, listing
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import ESTIMANDS, labelled_fit
+from kcbayes.validation.significance import AGREEMENT, Check, yardstick
+
+_MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
+_MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}
+"""What a fit lacks that is older, or was made with other options."""
+
+
+class Judged:
+    """A fit's numbers as its users see them.
+
+    Attributes:
+        fit: in the comparison's own order.
+        differences: by variable, how a given fit differs from a new one.
+    """
+
+    def __init__(self, fitted: Fitted, given: Any = None) -> None:
+        self._comparison = c = fitted.comparison
+        self.is_given, self.notes, self.differences = given is not None, [], {}
+        self.fit = labelled_fit(fitted, with_others=self.is_given)
+        if self.is_given:
+            estimand = _estimand(given)
+            is_usual = estimand == ESTIMANDS[0]
+            new = self.fit if is_usual else labelled_fit(fitted, "augmented", estimand, True)
+            aligned = _aligned(given, new)
+            self.differences = {str(name): _difference(str(name), aligned, new) for name in new}
+            if is_usual:
+                self.fit = aligned
+            else:
+                self.notes.append(
+                    "The given fit is of the total systematic errors, and was compared with a new "
+                    "fit of those. The simulation and the tables are of the participants' effects."
+                )
+        self.is_relative = c.settings.relative
+        self._logarithms = c.design.theta if c.settings.relative else slice(0)
+        self._slope = np.ones(c.design.size)
+        self._slope[self._logarithms] = np.exp(fitted.gls.estimate[self._logarithms])
+
+    def __getitem__(self, name: str) -> Array:
+        return self.fit[name].to_numpy()
+
+    def by_parameter(self, prefix: str = "") -> Vector:
+        """Return the reference values, DoE and coefficients in one vector, or with "u_" their u."""
+        return np.concatenate([self[prefix + kind.name] for kind in self._comparison.design.kinds])
+
+    @property
+    def estimates(self) -> dict[str, Vector]:
+        """The two forms in which a fit has them, on the scale of the analysis."""
+        forms = {"estimate": self["estimate"].copy(), "the estimates": self.by_parameter()}
+        for values in forms.values():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values[self._logarithms] = np.log(values[self._logarithms])
+        return forms
+
+    @property
+    def u(self) -> Vector:
+        """On the scale of the analysis, like the next."""
+        return np.asarray(self.by_parameter("u_") / self._slope)
+
+    def covariance(self, part: str = "") -> Matrix:
+        return np.asarray(self[f"covariance{part}"] / np.outer(self._slope, self._slope))
+
+
+def _estimand(given: Any) -> str:
+    if not isinstance(given, xr.Dataset) or given.attrs.get("kind", "fit") != "fit":
+        raise InputError("fit: give a result of kc.fit, or of kc.load for a saved one.")
+    if "measurand" in given.dims:
+        raise InputError("fit: give one measurand's, as result.sel(measurand=...).")
+    options = json.loads(given.attrs.get("options", "{}"))
+    if "measurand" in given.coords:
+        options = options.get(given["measurand"].item(), options)
+    return str(options.get("estimand", ESTIMANDS[0]))
+
+
+def _aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+    """Return the new fit's labels with the given numbers."""
+    missing = [name for name in new if name not in given and name not in _MAY_BE_ABSENT]
+    missing += [dim for dim in new.indexes if dim not in given.indexes]
+    if missing:
+        raise InputError(f"fit: it is not whole. It has no {listing(missing)}.")
+    # One measurand of several has the others' labels too, with NaN.
+    strangers = set(given["parameter"].values[given["estimate"].notnull().values])
+    strangers -= set(new["parameter"].values)
+    for dim, labels in new.indexes.items():
+        strangers |= set(labels) - set(given.indexes[dim])
+    if strangers:
+        raise InputError(
+            "fit: it is of another table. Only one of the two has "
+            f"{listing(sorted(map(str, strangers)))}."
+        )
+    ordered = given.sel({dim: labels.to_numpy() for dim, labels in new.indexes.items()})
+    data = {
+        name: ordered[name].broadcast_like(v).transpose(*v.dims) if name in given else v
+        for name, v in new.items()
+    }
+    return new.copy(data={name: values.to_numpy() for name, values in data.items()})
+
+
+def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
+    """Compare in units of a variable's own uncertainty, where it has one."""
+    theirs, ours = (fit[name].to_numpy().astype(float) for fit in (given, new))
+    u = yardstick(new["covariance"].to_numpy())
+    typical = np.median(u)
+    if name.startswith("covariance"):
+        scale = np.outer(u, u)
+    elif name == "estimate" or f"u_{name}" in new:
+        scale = u if name == "estimate" else new[f"u_{name}"].to_numpy()
+    elif name in ("residual", "tau", "tau_lower", "tau_upper"):
+        scale = np.maximum(np.abs(ours), new["u_doe"].max().item())
+    else:
+        scale = np.abs(ours) if name.startswith(("u_", "expanded", "cut")) else 1 + np.abs(ours)
+    scale = np.where(scale > 0, scale, typical) + 4 * EPSILON / AGREEMENT * np.abs(ours)
+    gap = np.where(np.isnan(theirs) & np.isnan(ours), 0.0, np.abs(theirs - ours) / scale)
+    return Check(float(gap.max(initial=0.0)), AGREEMENT)

@@ -1,0 +1,120 @@
+"""A rehearsal in plain arrays: the coverage at each true τ, and the calibrated interval."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from kcbayes.arrays import Array, Vector
+from kcbayes.montecarlo.running import Runner
+from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import Protocol, u_power_moderated
+from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
+from kcbayes.results.labelling import Scale, Units, Variable
+from kcbayes.validation.coverage import Coverage, Rehearsing
+from kcbayes.validation.spread import Spread
+
+
+class Plan:
+    """What a rehearsal will do.
+
+    Attributes:
+        true_tau: holds 0, the observed spread, its grid and any that were ``asked`` for, in order.
+        has_own_u: whether the reference value is quoted with the power-moderated mean's own u.
+    """
+
+    def __init__(
+        self, fitted: Fitted, distribution: str | Mapping[str, str], asked: Sequence[float] = ()
+    ) -> None:
+        self.fitted, self.spread = fitted, Spread.of(fitted)
+        self.protocol = Protocol.whole(fitted.comparison)
+        self.repeats = Repeats(fitted, distribution)
+        self.has_own_u = self.protocol.is_power_moderated and fitted.comparison.design.is_plain_mean
+        self.true_tau = np.unique([0.0, self.spread.observed, *self.spread.grid, *asked])
+
+    @cached_property
+    def effort(self) -> Effort:
+        return Effort.of(self.repeats, self.protocol, self.true_tau[-1], len(self.true_tau))
+
+    @property
+    def on_the_draws(self) -> list[str]:
+        """A note, if the size of the table limits the draws."""
+        draws = self.effort.draws or FEWEST_DRAWS
+        if self.is_exact(self.repeats) or draws >= ENOUGH_DRAWS:
+            return []
+        return [
+            f"To keep the wait short, the rehearsal took only {draws:,} draws. kcbayes rehearse "
+            "takes more with --draws."
+        ]
+
+    def is_exact(self, repeats: Repeats) -> bool:
+        return self.protocol.is_linear and repeats.is_ideal
+
+    def coverage(self, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int) -> Coverage:
+        if self.is_exact(repeats):
+            return Coverage.exact(self.fitted, true_tau)
+        job = Rehearsing(self.fitted, repeats, self.protocol, true_tau, self.has_own_u)
+        return Coverage.simulated(job, runner, draws, self.effort.block, self.fitted.gls.u > 0)
+
+
+class Rehearsal:
+    """A plan that was carried out. ``draws`` is 0 for the closed form.
+
+    Attributes:
+        estimate, u: as they are quoted, on the scale of the results.
+        calibrated: the largest coverage factor over the interval of τ.
+    """
+
+    def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
+        fitted, c = plan.fitted, plan.fitted.comparison
+        self.plan, self._runner = plan, runner
+        self.draws = 0 if plan.is_exact(plan.repeats) else draws
+        self.coverage = plan.coverage(plan.repeats, plan.true_tau, runner, draws)
+        factors = self.coverage.factor[self.at(plan.spread.grid)]
+        self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
+
+        scale, u = Scale(c, fitted.gls.estimate), fitted.gls.u.copy()
+        if plan.has_own_u:
+            u[0] = u_power_moderated(fitted.reduction, fitted.tau, c.included)
+        self.estimate, self.u = scale.values(fitted.gls.estimate), u * scale.slope
+
+    def at(self, true_tau: Array | Sequence[float] | float) -> Array:
+        """Return the places of some true τ."""
+        return np.asarray(np.searchsorted(self.plan.true_tau, true_tau))
+
+    def if_ideal(self, true_tau: Vector) -> Coverage:
+        """Return what the protocol would cover with normal errors of known variance."""
+        repeats = Repeats(self.plan.fitted, known=True)
+        return self.plan.coverage(repeats, true_tau, self._runner, min(self.draws, ENOUGH_DRAWS))
+
+    @property
+    def notes(self) -> list[str]:
+        plan, lost = self.plan, self.coverage.without_result
+        notes = list(plan.repeats.notes)
+        if lost.any():
+            notes.append(
+                f"In up to {100 * lost.max():.2g} % of the rehearsed comparisons, no subset was "
+                "consistent or had any weight. The coverage is that of the others."
+            )
+        if plan.repeats.fewest_dof < 1:
+            notes.append(
+                f"No u was drawn below {LEAST_SHARE:g} of the stated one. With under 1 degree of "
+                "freedom that can make the coverage factors too small."
+            )
+        if not plan.spread.grid.size:
+            notes.append("The data give no interval of τ, so there is no calibrated interval.")
+        return notes
+
+
+def calibrated_variables(rehearsal: Rehearsal | None, fitted: Fitted) -> dict[str, Variable]:
+    """Return the calibrated interval, or NaN without a rehearsal."""
+    k = estimate = u = np.full(fitted.comparison.design.size, np.nan)
+    if rehearsal is not None:
+        k, estimate, u = rehearsal.calibrated, rehearsal.estimate, rehearsal.u
+    unit, text = Units(fitted.comparison).parameter, "end of the calibrated 95 % interval"
+    return {
+        "calibrated_factor": Variable("parameter", k, "largest k over the 95 % interval of tau"),
+        "calibrated_lower": Variable("parameter", estimate - k * u, f"lower {text}", unit),
+        "calibrated_upper": Variable("parameter", estimate + k * u, f"upper {text}", unit),
+    }

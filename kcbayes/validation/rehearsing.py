@@ -1,0 +1,79 @@
+"""``kc.rehearse``: does the quoted interval hold the quantity itself?"""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+
+import xarray as xr
+
+from kcbayes.errors import check_count, check_points
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
+from kcbayes.protocol.effort import FEWEST_DRAWS
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import notes_on
+from kcbayes.results.labelling import Scale, Units, Variable, labelled
+from kcbayes.results.provenance import provenance
+from kcbayes.validation.rehearsal import Plan, Rehearsal, calibrated_variables
+from kcbayes.validation.trust import QUESTION, on_the_interval
+
+
+@one_blas_thread()
+def rehearse(
+    comparison: Comparison,
+    *,
+    true_tau: float | Iterable[float] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    distribution: str | Mapping[str, str] = "normal",
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return what the quoted 95 % intervals really cover, and calibrated ones that cover 95 %.
+
+    Each draw simulates a whole comparison, with the uncertainties that might have been reported,
+    and derives the subset, τ and the weights again. A linear protocol needs no draws. The options
+    that are not described here are those of ``simulate``.
+
+    Args:
+        true_tau: the standard deviation of an error of each participant that nobody stated. By
+            default 0, the observed spread, and a grid over the 95 % interval of τ. The calibrated
+            interval is for that grid in any case.
+        draws: by default up to 50,000, and fewer where they would take more than a few seconds.
+    """
+    asked = None if true_tau is None else check_points("true_tau", true_tau, at_least=0)
+    wanted = None if draws is None else check_count("draws", draws, at_least=2)
+    seed, fitted = resolve_seed(seed), Fitted.of(comparison)
+    plan = Plan(fitted, distribution, asked or ())
+    runner = Runner(seed, workers, executor, progress)
+    rehearsal = Rehearsal(plan, runner, wanted or plan.effort.draws or FEWEST_DRAWS)
+
+    shown = plan.true_tau if asked is None else asked
+    found, rows, grid = rehearsal.coverage, rehearsal.at(shown), ("true_tau", "parameter")
+    slope, units = Scale(comparison, fitted.gls.estimate).slope, Units(comparison)
+    unit, (lower, upper) = units.parameter, plan.spread.interval
+    variables = {
+        "coverage": Variable(grid, found.share[rows], "share of comparisons that ±1.96 u covers"),
+        "coverage_error": Variable(grid, found.error[rows], "Monte Carlo error of coverage"),
+        "coverage_factor": Variable(grid, found.factor[rows], "k for which ±k u covers 95 %"),
+        "bias": Variable(grid, found.bias[rows] * slope, "mean error", unit),
+        "rms_error": Variable(grid, found.rms_error[rows] * slope, "root mean square error", unit),
+        "estimate": Variable("parameter", rehearsal.estimate, "estimate", unit),
+        "u_quoted": Variable("parameter", rehearsal.u, "standard uncertainty as quoted", unit),
+        **calibrated_variables(rehearsal, fitted),
+        "observed_tau": Variable((), plan.spread.observed, "spread that the data show", units.doe),
+        "tau_lower": Variable((), lower, "lower end of the 95 % interval of tau", units.doe),
+        "tau_upper": Variable((), upper, "upper end of the 95 % interval of tau", units.doe),
+    }
+    options = {
+        "true_tau": asked,
+        "draws": wanted,
+        "seed": seed,
+        "distribution": distribution if isinstance(distribution, str) else dict(distribution),
+    }
+    notes = rehearsal.notes + notes_on(fitted) + ([] if wanted else plan.on_the_draws)
+    verdict = f"{QUESTION}\n{on_the_interval(rehearsal)}"
+    attrs = provenance(comparison, "rehearsal", options, notes, verdict)
+    result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)
+    result["true_tau"].attrs |= {"long_name": "true unstated spread", "units": units.doe}
+    return result

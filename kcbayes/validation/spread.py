@@ -1,0 +1,47 @@
+"""The spread between participants that the data show, and the range that they allow."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kcbayes.arrays import Vector
+from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau, q_profile
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.protocol import Protocol
+
+_POINTS = 9
+
+
+class Spread(NamedTuple):
+    """Both are taken before any subset is selected.
+
+    Attributes:
+        grid: covers the 95 % Q-profile interval of τ, ends included. It is empty if the data have
+            no such interval, as with one participant.
+    """
+
+    observed: float
+    grid: Vector
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> Self:
+        protocol = replace(Protocol.whole(fitted.comparison), selection=None)
+        free, p = fitted.reduction, fitted.consistency_test(among=protocol.included).p
+        if np.isnan(p):
+            return cls(fitted.tau, np.empty(0))
+        contrasts = Contrasts.among(protocol.included, free.effects, free.effects_covariance)
+        if protocol.dark is None:
+            observed = estimate_tau(contrasts, "mandel-paule") if p < LEVEL else 0.0
+        else:
+            observed = protocol.tau(protocol.included, free.effects, free.effects_covariance)
+        # Coverage changes with τ over the scale of the uncertainties, and beyond that with ln τ.
+        ends, scale = q_profile(contrasts), np.sqrt(np.median(contrasts.variance)) / 2
+        first, last = np.arcsinh(np.array(ends) / scale)
+        grid = scale * np.sinh(np.linspace(first, last, _POINTS))
+        return cls(float(observed), np.unique([*ends, *grid[1:-1].clip(*ends)]))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return (float(self.grid[0]), float(self.grid[-1])) if self.grid.size else (np.nan, np.nan)

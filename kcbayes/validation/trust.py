@@ -1,0 +1,153 @@
+"""Can the quoted interval be trusted? What a rehearsal found, in plain words."""
+
+import numpy as np
+
+from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.results.labelling import Units
+from kcbayes.results.rounding import to_match, with_unit
+from kcbayes.validation.rehearsal import Rehearsal
+
+QUESTION = "Can the quoted interval be trusted?"
+TRUSTED = 0.93
+_A_LOSS = 0.01
+"""The least loss of coverage that is worth a word."""
+
+
+def on_the_interval(r: Rehearsal) -> str:
+    """Judge the reference value that is covered least, at the observed spread."""
+    c, spread = r.plan.fitted.comparison, r.plan.spread
+    shares = r.coverage.share[r.at(spread.observed)]
+    of_theta = shares[c.design.theta]
+    if np.isnan(of_theta).all():
+        return "That cannot be told: the reference value has no uncertainty, or no draw had one."
+    j = int(np.nanargmin(of_theta.round(9)))
+    share, margin = shares[j], _margin(shares[j], r.draws)
+    is_sure = margin <= max(_A_LOSS, abs(share - TRUSTED))
+
+    scatter, subject = "no other errors", "the true value"
+    if spread.observed:
+        scatter = f"a further spread of {_tau(r, spread.observed)} between the participants"
+    if len(of_theta) > 1:
+        alike = np.ptp(of_theta) < _A_LOSS / 10
+        subject += " of each artefact" if alike else f" of {c.artefacts[j]}, the least covered,"
+    sentences = [
+        _answer(r, share) if is_sure else f"{r.draws:,} draws are too few to tell.",
+        "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
+        f"and {scatter}, the 95 % interval (±1.96 u) would hold {subject} in "
+        f"{_percent(share, margin)} of the repeats.",
+    ]
+    if is_sure and share < TRUSTED:
+        sentences += _causes(r, j, max(_A_LOSS, 1.5 * margin))
+    doubts = _other_spreads(r, j, margin) if share >= TRUSTED or _given_too_small(r) else []
+    sentences += doubts
+    if share < TRUSTED or (doubts and spread.grid.size):
+        sentences += _remedy(r, j)
+    for part, finding in (
+        (c.design.delta, "a participant's DoE would lie within ±1.96 u of its true value"),
+        (c.design.kappa, "a coefficient's interval would hold"),
+    ):
+        least = np.fmin.reduce(shares[part], initial=np.nan)
+        if least + _margin(least, r.draws) < TRUSTED:
+            sentences.append(f"In those repeats, {finding} in as few as {_percent(least)}.")
+    if r.plan.fitted.residual_test().p < LEVEL:
+        sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
+    return " ".join(sentences)
+
+
+def _answer(r: Rehearsal, share: float) -> str:
+    if share < TRUSTED:
+        return "No."
+    if _given_too_small(r):
+        return "Only if the given τ is right, which the data contradict."
+    if not r.plan.spread.grid.size:
+        return "Only if the uncertainties are complete."
+    is_given = isinstance(r.plan.protocol.dark, float)
+    return f"Yes, at {'the given τ' if is_given else 'the spread that the data show'}."
+
+
+def _given_too_small(r: Rehearsal) -> bool:
+    dark = r.plan.protocol.dark
+    return isinstance(dark, float) and dark < r.plan.spread.interval[0]
+
+
+def _margin(share: float, draws: int) -> float:
+    """Two standard errors. Agresti and Coull's four more draws keep a few from looking certain."""
+    centre = (share * draws + 2) / (draws + 4)
+    return float(2 * np.sqrt(centre * (1 - centre) / (draws + 4))) if draws else 0.0
+
+
+def _percent(share: float, margin: float = 0.0) -> str:
+    """Rounding must not take a share across the line of trust, nor up to all."""
+    digits = int(TRUSTED - 0.005 <= share < TRUSTED or not 0.01 < share < 0.99)
+    shown = np.floor(1000 * share) / 10 if digits else 100 * share
+    return f"{shown:.{digits}f}" + (f" ± {100 * margin:.0f} %" if margin > _A_LOSS else " %")
+
+
+def _tau(r: Rehearsal, tau: float) -> str:
+    return "τ = " + with_unit(f"{tau:.3g}", Units(r.plan.fitted.comparison).doe)
+
+
+def _other_spreads(r: Rehearsal, j: int, margin: float) -> list[str]:
+    grid = r.plan.spread.grid
+    if not grid.size:
+        return ["The data cannot test whether there is more spread than that."]
+    shares = r.coverage.share[r.at(grid), j]
+    if not np.fmin.reduce(shares) + margin < TRUSTED:
+        return []
+    worst = int(np.nanargmin(shares))
+    opening = "But the data allow"
+    if _given_too_small(r):
+        opening = f"The data need at least {_tau(r, grid[0])}, and allow"
+    return [f"{opening} {_tau(r, grid[worst])}, where it would be {_percent(shares[worst])}."]
+
+
+def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
+    """Name a cause only if the coverage is better without it."""
+    plan, protocol, repeats = r.plan, r.plan.protocol, r.plan.repeats
+    true_tau, short = np.array([0.0, plan.spread.observed]), 0.95 - loss
+    real = r.coverage.share[r.at(true_tau), j]
+    ideal = real if repeats.is_ideal else r.if_ideal(true_tau).share[:, j]
+    causes = []
+    if ideal[1] < short and ideal[0] - ideal[1] > loss:
+        if protocol.estimates_tau or plan.has_own_u:
+            causes.append(
+                f"The spread is estimated from {'at most' if protocol.selection else 'only'} "
+                f"{protocol.included.sum()} participants, and ±1.96 u takes that estimate as exact."
+            )
+        elif protocol.dark is None:
+            causes.append("The participants scatter more than they state, and u leaves that out.")
+    if protocol.selection and ideal[0] < short:
+        causes.append("The subset is chosen from the same values, and u does not allow for that.")
+    losses = np.where(real < short, ideal - real, 0.0)
+    if losses.max() > loss:
+        if not repeats.is_normal:
+            causes.append("Some errors are not normal.")
+        if repeats.restates:
+            causes.append(
+                f"Some uncertainties have few degrees of freedom (down to {repeats.fewest_dof:g}), "
+                "so they can come out too small by chance."
+            )
+        causes.append(
+            f"So even with no spread, the coverage would be {_percent(real[0])}."
+            if losses[0] > losses[1]
+            else f"Without that, the coverage would be {_percent(ideal[1])}."
+        )
+    return causes
+
+
+def _remedy(r: Rehearsal, j: int) -> list[str]:
+    plan, c, k = r.plan, r.plan.fitted.comparison, r.calibrated[j]
+    if np.isnan(k):
+        needed = r.coverage.factor[r.at(plan.spread.observed), j]
+        return [f"At that spread, 95 % needs ±{needed:.3g} u."]
+    half, (lower, upper) = k * r.u[j], plan.spread.interval
+    ends = (to_match(r.estimate[j] + sign * half, half / 2) for sign in (-1, 1))
+    allowed = with_unit(f"{lower:.3g} to {upper:.3g}" if upper else "0", Units(c).doe)
+    whose = f" of {c.artefacts[j]}" if len(c.artefacts) > 1 else ""
+    sentences = [
+        f"The calibrated interval{whose}, {with_unit(' to '.join(ends), c.unit)} (±{k:.3g} u), "
+        f"covers 95 % or more across the spreads that the data allow ({allowed})."
+    ]
+    if plan.spread.observed and plan.protocol.dark is None and not plan.has_own_u:
+        sentences.append("To put the spread into u itself, try --dark mandel-paule.")
+    return sentences

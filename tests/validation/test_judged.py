@@ -1,0 +1,170 @@
+"""The checks judge the numbers that users see."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kcbayes as kc
+from kcbayes.gls.reduction import Reduction
+from kcbayes.protocol import fitting
+from kcbayes.validation import judged
+from tests.cases import DATA, EXAMPLES, case, comparison, random_case, single
+
+MEASURANDS = "measurand,lab,value,u\na,A,1,1\na,B,2,1\na,C,4,1\nb,D,6,1\nb,C,7,2\nb,B,5,1\n"
+
+
+def failed(c, **options):
+    v = kc.validate(c, **{"draws": 2000, "seed": 1} | options)
+    return set(v["check"].values[~v["passed"].values])
+
+
+def rich(**more):
+    table, options = random_case(3)
+    return comparison(table, **options | more)
+
+
+def altered(fit, name):
+    """Change the largest number of one variable: an estimate by 0.05, and the rest by 5 %."""
+    values = fit[name].to_numpy().copy()
+    i = np.nanargmax(np.abs(values.astype(float)))
+    if values.dtype.kind == "f":
+        values.flat[i] += 0.05 * min(1, abs(values.flat[i]))
+    else:
+        values.flat[i] = 0
+    return fit.assign({name: fit[name].copy(data=values)})
+
+
+VARIABLES = list(kc.fit(rich(dark=0.5, weights="cut-off")))
+
+
+@pytest.mark.parametrize("name", VARIABLES)
+def test_each_variable_of_a_given_fit_is_judged(name):
+    c = rich(dark=0.5, weights="cut-off")
+    fit = kc.fit(c)
+    fit["tau_lower"] += 0.1 * (name == "tau_lower")
+    v = kc.validate(c, fit=altered(fit, name), draws=100, seed=1)
+    assert not v["passed"].all()
+    assert name in v.attrs["verdict"] or name == "covariance_systematic"
+
+
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        *((n, "unchanged") for n in ("reference_value", "doe", "coefficient", "estimate")),
+        *((n, "unchanged") for n in ("bilateral", "doe_by_artefact", "weight")),
+        *((n, "covariance") for n in ("u_reference_value", "u_doe", "u_coefficient")),
+        *((n, "covariance") for n in ("expanded_u_doe", "u_bilateral", "covariance")),
+        *((n, "covariance") for n in ("covariance_random", "covariance_systematic")),
+    ],
+)
+@pytest.mark.parametrize("relative", [False, True])
+def test_a_fault_in_our_own_labelling_is_found(name, check, relative, monkeypatch):
+    """No second fit can help here, since it would have the same fault."""
+    c = rich(relative=relative, offset=0)
+    monkeypatch.setattr(
+        judged, "labelled_fit", lambda *a, **k: altered(fitting.labelled_fit(*a, **k), name)
+    )
+    assert check in failed(c)
+
+
+def test_our_own_estimates_are_judged_in_absolute_values(monkeypatch):
+    honest = Reduction.constrained
+
+    def shifted(self, weights, tau):
+        gls = honest(self, weights, tau)
+        gls.origin[0] += 0.01
+        return gls
+
+    monkeypatch.setattr(Reduction, "constrained", shifted)
+    assert "unchanged" in failed(case("sir"))
+
+
+def test_our_own_uncertainties_without_the_systematic_part_are_found(monkeypatch):
+    def without_A(fitted, **_):
+        return fitting.labelled_fit(fitted, estimand="total-systematic-error")
+
+    monkeypatch.setattr(judged, "labelled_fit", without_A)
+    assert failed(case("sir")) == {"covariance", "inflation", "coverage"}
+
+
+def test_our_own_uncertainty_by_artefact_is_sampled(monkeypatch):
+    def of_the_doe_alone(reduction, residual, doe, u_doe):
+        value, u = honest(reduction, residual, doe, u_doe)
+        return value, 0 * u + u_doe[:, None]
+
+    honest = fitting.doe_by_artefact
+    monkeypatch.setattr(fitting, "doe_by_artefact", of_the_doe_alone)
+    assert failed(case("sir")) == {"covariance"}
+
+
+def test_estimates_that_are_off_fail_against_the_draws_too():
+    c = case("sir")
+    fit = kc.fit(c)
+    assert failed(c, fit=fit.assign(doe=fit["doe"] + fit["u_doe"])) == {"unchanged", "unbiased"}
+    assert failed(c, fit=kc.fit(c.replace(weights="equal"))) >= {"unchanged", "covariance"}
+    assert failed(c, fit=fit.assign(u_doe=fit["u_doe"] * np.nan)) == {"covariance", "coverage"}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": name} for name in ("sutton", "white", "woolliams", "null-space", "reprojection")]
+    + [{"estimand": "total-systematic-error"}],
+)
+def test_a_right_fit_passes_in_any_order(options):
+    c = rich(dark="reml")
+    backwards = dict.fromkeys(["participant", "parameter"], slice(None, None, -1))
+    assert not failed(c, fit=kc.fit(c, **options).isel(backwards).transpose())
+
+
+def test_values_that_dwarf_their_uncertainties_pass():
+    c = single(4.29e14 + np.array([0, 0.25, 0.5, 0.125]), 0.2)
+    assert not failed(c, fit=kc.fit(c))
+
+
+def test_what_is_no_fit_of_this_table_is_refused():
+    c = case("ccqm-k25")
+    for given, message in (
+        (kc.fit(case("cct-k7")), "another table"),
+        (kc.fit(c).drop_vars("u_doe"), "no u_doe"),
+        (kc.simulate(c, draws=10), "result of kc.fit"),
+        (kc.fit({"a": c, "b": c}), "one measurand"),
+        ("fit.nc", "kc.load"),
+    ):
+        with pytest.raises(kc.InputError, match=message):
+            kc.validate(c, fit=given)
+
+
+def test_the_command_judges_and_shows_the_stored_numbers(run, tmp_path):
+    path, fit = tmp_path / "fit.nc", kc.fit(kc.read(EXAMPLES / "cct-k7.csv"))
+    kc.save(fit.assign(reference_value=fit["reference_value"] * 0 + 777), path)
+    status, out, _ = run("validate", path, "--draws", 200, "--seed", 1)
+    assert status == 1
+    assert "777.0" in out
+    status, _, err = run("validate", path, "--draws", 200, "--seed", 1, "--weights", "equal")
+    assert status == 0
+    assert "judge a new one" in err
+
+
+@pytest.mark.parametrize("name", ["fit", "measurands", "selected/fit"])
+def test_the_fits_of_the_first_release_pass(run, name):
+    status, _, err = run("validate", DATA / "format-1" / f"{name}.nc", "--draws", 200, "--seed", 1)
+    assert status == 0
+    assert "numbers of the given fit" in err
+
+
+def test_one_wrong_measurand_of_a_saved_fit_is_named(run, write, tmp_path):
+    fit = kc.fit(kc.read_all(write(MEASURANDS)))
+    fit["u_doe"].loc["b", "D"] *= 1.01
+    kc.save(fit, tmp_path / "fit.nc")
+    status, out, _ = run("validate", tmp_path / "fit.nc", "--draws", 200, "--seed", 1)
+    assert status == 1
+    assert out.strip().endswith("failed for b.")
+
+
+def test_the_false_alarm_rate_is_for_the_whole_file(run, write):
+    out = json.loads(run("validate", write(MEASURANDS), "--draws", 200, "--json")[1])
+    thresholds = np.array(out["data_vars"]["threshold"]["data"])
+    # Two measurands, five statistical checks, four parameters and two tails.
+    np.testing.assert_allclose(thresholds[:, -1], stats.norm.isf(1e-3 / (2 * 5 * 4 * 2)))
