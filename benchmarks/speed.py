@@ -91,6 +91,16 @@ def refits():
     )
 
 
+def rehearsal():
+    def command(name):
+        line = [Path(sys.executable).with_name("kcbayes"), name, EXAMPLES / "ccqm-k25.csv"]
+        line += ["--dark", "mandel-paule"]
+        return timer(lambda: subprocess.run(line, capture_output=True, check=True))
+
+    times = best(command("rehearse"), command("fit"))
+    yield at_most("`kcbayes rehearse`, ccqm-k25, Mandel–Paule", "`kcbayes fit`", *times, 2)
+
+
 def large_table(rows):
     rng = np.random.default_rng(1)
     who = np.arange(rows) % 500
@@ -248,7 +258,7 @@ def main(names):
         f"NumPy {np.__version__}\n"
     )
     print(HEADER)
-    for part in (monte_carlo, memory, fit, metafor, refits, scale, pymc, jags, start):
+    for part in (monte_carlo, memory, fit, metafor, refits, rehearsal, scale, pymc, jags, start):
         try:
             for row in part() if not names or part.__name__ in names else []:
                 print(row, flush=True)

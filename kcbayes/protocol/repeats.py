@@ -6,6 +6,7 @@ serves every true τ.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,17 @@ class Repeats:
         self.is_normal = all(source.distribution == "normal" for source in shapes)
         self.fewest_dof = np.inf if known else fewest_dof(sources)
         self._maker = DataMaker(sources, np.zeros(stated.errors.design.rows))
-        self._solve = NormalEquations(stated) if self.restates else Estimator(fitted.gls)
-        self.numbers_a_draw: int = self._maker.loading.shape[1] + stated.errors.design.rows
-        if isinstance(self._solve, NormalEquations):
-            self.numbers_a_draw += self._solve.numbers_a_draw
+        self._gls = fitted.gls
+
+    @cached_property
+    def _solve(self) -> NormalEquations | Estimator:
+        """Made on first use, since a closed form needs none and a huge round can refuse it."""
+        return NormalEquations(self.stated) if self.restates else Estimator(self._gls)
+
+    @property
+    def numbers_a_draw(self) -> int:
+        own = self._solve.numbers_a_draw if isinstance(self._solve, NormalEquations) else 0
+        return int(own + sum(self._maker.loading.shape))
 
     @property
     def restates(self) -> bool:

@@ -14,6 +14,7 @@ from kcbayes.validation.judged import Judged
 from kcbayes.validation.significance import (
     ROUNDING,
     Check,
+    covariance_scores,
     largest_score,
     normal_threshold,
     product_variance,
@@ -22,7 +23,31 @@ from kcbayes.validation.significance import (
 )
 
 
-def unbiased(
+def against_the_draws(
+    gls: Constrained,
+    judged: Judged,
+    experiment: Experiment,
+    sums: Sums,
+    cumulant: Matrix,
+    rng: np.random.Generator,
+    level: float,
+) -> tuple[dict[str, dict[str, Check]], Matrix]:
+    """Return the parts of the four statistical checks, and the scores of the covariance."""
+    moments, draws, heavy = sums.with_phi, sums.with_phi.count, experiment.is_heavy_tailed
+    z = covariance_scores(judged.covariance(), moments.covariance, cumulant, draws)
+    inflation = _inflation_scores(judged, sums, experiment.fourth_cumulant(of_A_alone=True))
+    return {
+        "unbiased": {"the estimates": _unbiased(gls, judged, moments, heavy, level)},
+        "covariance": {
+            "the covariance": largest_score(z, draws, 0.9 * level, heavy),
+            "u_doe_by_artefact": _by_artefact(gls, judged, experiment, rng, draws, 0.1 * level),
+        },
+        "inflation": {"FAF′": largest_score(inflation, draws, level, heavy)},
+        "coverage": {"the intervals": _coverage(sums.covered, draws, gls.u, level)},
+    }, z
+
+
+def _unbiased(
     gls: Constrained, judged: Judged, moments: Moments, heavy_tailed: bool, level: float
 ) -> Check:
     """The larger uncertainty is used, so that a wrong covariance alone does not fail this too."""
@@ -33,7 +58,7 @@ def unbiased(
     return largest_score(bias / error, moments.count, level, heavy_tailed)
 
 
-def inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
+def _inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
     """Score cov(e + s) − cov(e) against FAF′, where e is due to ε and s to φ.
 
     The sampled difference is cov(s, s) + cov(e, s) + cov(s, e): three uncorrelated terms.
@@ -45,7 +70,7 @@ def inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
     return scores(sampled - S, variance + cumulant / draws, yardstick(E + S, sampled))
 
 
-def by_artefact(
+def _by_artefact(
     gls: Constrained,
     judged: Judged,
     experiment: Experiment,
@@ -70,7 +95,7 @@ def by_artefact(
     return largest_score(z, draws, level, experiment.is_heavy_tailed)
 
 
-def coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
+def _coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
     """Exact binomial tails, given as the normal score with the same tail."""
     hits = covered[u > 0]
     too_few = special.betaincc(hits + 1, np.maximum(draws - hits, 1), PROBABILITY)

@@ -1,6 +1,7 @@
 """The labelled fit that the checks judge: a new one, or one that was given."""
 
 import json
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -22,30 +23,34 @@ class Judged:
 
     Attributes:
         fit: in the comparison's own order.
-        differences: by variable, how a given fit differs from a new one.
+        differences: where a given fit differs from a new one, by check and by variable.
     """
 
     def __init__(self, fitted: Fitted, given: Any = None) -> None:
         self._comparison = c = fitted.comparison
-        self.is_given, self.notes, self.differences = given is not None, [], {}
-        self.fit = labelled_fit(fitted, with_others=self.is_given)
-        if self.is_given:
-            estimand = _estimand(given)
-            is_usual = estimand == ESTIMANDS[0]
-            new = self.fit if is_usual else labelled_fit(fitted, "augmented", estimand, True)
-            aligned = _aligned(given, new)
-            self.differences = {str(name): _difference(str(name), aligned, new) for name in new}
-            if is_usual:
-                self.fit = aligned
-            else:
-                self.notes.append(
-                    "The given fit is of the total systematic errors, and was compared with a new "
-                    "fit of those. The simulation and the tables are of the participants' effects."
-                )
+        self.notes: list[str] = []
+        self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
+        self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
         self.is_relative = c.settings.relative
         self._logarithms = c.design.theta if c.settings.relative else slice(0)
         self._slope = np.ones(c.design.size)
         self._slope[self._logarithms] = np.exp(fitted.gls.estimate[self._logarithms])
+
+    def _given(self, fitted: Fitted, given: Any) -> xr.Dataset:
+        estimand = _estimand(given)
+        new = labelled_fit(fitted, estimand=estimand, with_others=True)
+        aligned = _aligned(given, new)
+        for name in map(str, new):
+            if not (difference := _difference(name, aligned, new)).passed:
+                self.differences[_check_of(name)][name] = difference
+        if estimand == ESTIMANDS[0]:
+            self.notes.append("The checks judge the numbers of the given fit.")
+            return aligned
+        self.notes.append(
+            "The given fit is of the total systematic errors, and was compared with a new fit of "
+            "those. The simulation and the tables are of the participants' effects."
+        )
+        return labelled_fit(fitted, with_others=True)
 
     def __getitem__(self, name: str) -> Array:
         return self.fit[name].to_numpy()
@@ -70,6 +75,12 @@ class Judged:
 
     def covariance(self, part: str = "") -> Matrix:
         return np.asarray(self[f"covariance{part}"] / np.outer(self._slope, self._slope))
+
+
+def _check_of(variable: str) -> str:
+    if variable == "covariance_systematic":
+        return "inflation"
+    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else "unchanged"
 
 
 def _estimand(given: Any) -> str:

@@ -1,6 +1,7 @@
 """A rehearsal in plain arrays: the coverage at each true τ, and the calibrated interval."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -68,7 +69,7 @@ class Rehearsal:
 
     def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
         fitted, c = plan.fitted, plan.fitted.comparison
-        self.plan, self._runner = plan, runner
+        self.plan, self._runner = plan, replace(runner, progress=None)
         self.draws = 0 if plan.is_exact(plan.repeats) else draws
         self.coverage = plan.coverage(plan.repeats, plan.true_tau, runner, draws)
         factors = self.coverage.factor[self.at(plan.spread.grid)]

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 
+import numpy as np
 import xarray as xr
 
-from kcbayes.errors import check_count, check_points
+from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import FEWEST_DRAWS
@@ -77,3 +78,29 @@ def rehearse(
     result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)
     result["true_tau"].attrs |= {"long_name": "true unstated spread", "units": units.doe}
     return result
+
+
+def at_the_observed_spread(
+    plan: Plan, runner: Runner, most_draws: int
+) -> tuple[dict[str, Variable], str, list[str]]:
+    """Return a validation's part of the rehearsal, in numbers and in words, and notes."""
+    c, observed = plan.fitted.comparison, plan.spread.observed
+    rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
+    try:
+        if plan.is_exact(plan.repeats) or plan.effort.draws:
+            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.effort.draws))
+    except InputError as error:
+        why = str(error)
+    share, factor = np.full((2, c.design.size), np.nan)
+    words, notes = f"That was not tested: the rehearsal was left out. {why}", list[str]()
+    if rehearsal is not None:
+        found, row = rehearsal.coverage, rehearsal.at(observed)
+        share, factor, words = found.share[row], found.factor[row], on_the_interval(rehearsal)
+        notes = rehearsal.notes + (plan.on_the_draws if rehearsal.draws < most_draws else [])
+    variables = {
+        "true_tau": Variable((), observed, "spread that the data show", Units(c).doe),
+        "coverage_protocol": Variable("parameter", share, "coverage of the whole protocol"),
+        "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
+        **calibrated_variables(rehearsal, plan.fitted),
+    }
+    return variables, words, notes

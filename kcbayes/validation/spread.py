@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Vector
+from kcbayes.errors import InputError
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau, q_profile
 from kcbayes.protocol.fitted import Fitted
@@ -29,9 +30,12 @@ class Spread(NamedTuple):
     def of(cls, fitted: Fitted) -> Self:
         protocol = replace(Protocol.whole(fitted.comparison), selection=None)
         free, p = fitted.reduction, fitted.consistency_test(among=protocol.included).p
+        try:
+            contrasts = Contrasts.among(protocol.included, free.effects, free.effects_covariance)
+        except InputError:
+            p = np.nan
         if np.isnan(p):
             return cls(fitted.tau, np.empty(0))
-        contrasts = Contrasts.among(protocol.included, free.effects, free.effects_covariance)
         if protocol.dark is None:
             observed = estimate_tau(contrasts, "mandel-paule") if p < LEVEL else 0.0
         else:

@@ -4,13 +4,13 @@ import json
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.arrays import Matrix
 from kcbayes.errors import InputError, check_count, check_number
 from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
@@ -24,21 +24,20 @@ from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_arr
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import provenance
 from kcbayes.validation import checks, claims, identities, trust, verdict
-from kcbayes.validation.block_sums import BlockSummer, Sums
+from kcbayes.validation.block_sums import BlockSummer
 from kcbayes.validation.compare_covariance import posterior_check, z_variable
 from kcbayes.validation.drawing import draw_blocks
 from kcbayes.validation.experiment import Experiment
 from kcbayes.validation.jcgm101 import Settling
 from kcbayes.validation.judged import Judged
-from kcbayes.validation.rehearsal import Plan, Rehearsal, calibrated_variables
+from kcbayes.validation.rehearsal import Plan
+from kcbayes.validation.rehearsing import at_the_observed_spread
 from kcbayes.validation.reported import check_reported, parse_reported
 from kcbayes.validation.sampled import side_by_side
 from kcbayes.validation.significance import (
     FALSE_ALARMS,
     STATISTICAL_CHECKS,
     Check,
-    covariance_scores,
-    largest_score,
 )
 from kcbayes.validation.simulation import kept_draws, room_for_draws
 
@@ -112,17 +111,16 @@ def validate(
     sums, used = totals.sums, totals.sums.with_phi.count
 
     cumulant = experiment.fourth_cumulant()
-    parts, z = _against_the_draws(fitted, judged, experiment, sums, cumulant, rng, level)
-    exact = identities.of_the_estimates(gls, judged, with_A, rng)
-    parts = {"unchanged": {"the simulated data": theorem, **exact}, **parts}
+    sampled, z = checks.against_the_draws(gls, judged, experiment, sums, cumulant, rng, level)
+    exact = {"the simulated data": theorem} | identities.of_the_estimates(gls, judged, with_A, rng)
+    parts = {"unchanged": exact, **sampled}
     parts["covariance"] |= identities.of_the_uncertainties(gls, judged)
-    for name, difference in judged.differences.items():
-        parts[_check_of(name)] |= {} if difference.passed else {name: difference}
-    results = {name: Check.of(found) for name, found in parts.items()}
+    results = {name: Check.of(part | judged.differences[name]) for name, part in parts.items()}
 
-    plan = Plan(fitted, distribution)
-    on_claims, agreement = claims.claims(plan, sums, runner)
-    on_coverage, trustworthiness, on_rehearsal = _rehearsed(plan, runner, draws)
+    # The progress that is reported is that of the draws that were asked for.
+    plan, quiet = Plan(fitted, distribution), replace(runner, progress=None)
+    on_claims, agreement = claims.claims(plan, sums, quiet)
+    on_coverage, trustworthiness, on_rehearsal = at_the_observed_spread(plan, quiet, draws)
     variables = side_by_side(fitted, judged, totals, bins, cumulant) | on_claims | on_coverage
     variables["z"] = z_variable(z, gls.u, results["covariance"])
     further = []
@@ -147,8 +145,6 @@ def validate(
     normal = all(source.distribution == "normal" for source in experiment.maker.sources)
     u_ratio, coverage = variables["u_ratio"].values, variables["coverage"].values
     outcome = verdict.on_the_calculation(fitted, results, used, u_ratio, coverage, normal)
-    if judged.is_given:
-        notes.append("The checks judge the numbers of the given fit.")
     options = {
         "draws": draws,
         "seed": seed,
@@ -174,66 +170,6 @@ def validate(
         check=text_array(results),
         draws_so_far=list(totals.history),
     )
-
-
-def _against_the_draws(
-    fitted: Fitted,
-    judged: Judged,
-    experiment: Experiment,
-    sums: Sums,
-    cumulant: Matrix,
-    rng: np.random.Generator,
-    level: float,
-) -> tuple[dict[str, dict[str, Check]], Matrix]:
-    """Return the parts of the four statistical checks, and the scores of the covariance."""
-    gls, moments = fitted.gls, sums.with_phi
-    draws, heavy = moments.count, experiment.is_heavy_tailed
-    z = covariance_scores(judged.covariance(), moments.covariance, cumulant, draws)
-    inflation = checks.inflation_scores(judged, sums, experiment.fourth_cumulant(of_A_alone=True))
-    return {
-        "unbiased": {"the estimates": checks.unbiased(gls, judged, moments, heavy, level)},
-        "covariance": {
-            "the covariance": largest_score(z, draws, 0.9 * level, heavy),
-            "u_doe_by_artefact": checks.by_artefact(
-                gls, judged, experiment, rng, draws, 0.1 * level
-            ),
-        },
-        "inflation": {"covariance_systematic": largest_score(inflation, draws, level, heavy)},
-        "coverage": {"the intervals": checks.coverage(sums.covered, draws, gls.u, level)},
-    }, z
-
-
-def _check_of(variable: str) -> str:
-    """Return the check that answers for a variable of a fit."""
-    if variable == "covariance_systematic":
-        return "inflation"
-    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else "unchanged"
-
-
-def _rehearsed(
-    plan: Plan, runner: Runner, most_draws: int
-) -> tuple[dict[str, Variable], str, list[str]]:
-    """Return the coverage at the observed spread, in numbers and in words, and notes."""
-    c, observed = plan.fitted.comparison, plan.spread.observed
-    rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
-    try:
-        if plan.is_exact(plan.repeats) or plan.effort.draws:
-            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.effort.draws))
-    except InputError as error:
-        why = str(error)
-    share, factor = np.full((2, c.design.size), np.nan)
-    words, notes = f"That was not tested: the rehearsal was left out. {why}", list[str]()
-    if rehearsal is not None:
-        found, row = rehearsal.coverage, rehearsal.at(observed)
-        share, factor, words = found.share[row], found.factor[row], trust.on_the_interval(rehearsal)
-        notes = rehearsal.notes + (plan.on_the_draws if rehearsal.draws < most_draws else [])
-    variables = {
-        "true_tau": Variable((), observed, "spread that the data show", Units(c).doe),
-        "coverage_protocol": Variable("parameter", share, "coverage of the whole protocol"),
-        "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
-        **calibrated_variables(rehearsal, plan.fitted),
-    }
-    return variables, words, notes
 
 
 def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
