@@ -3,7 +3,7 @@ comparison has a discrepant participant.
 
 python benchmarks/calibration.py [RUNS]
 
-Each run invents a comparison with the uncertainties of ccqm-k25, and validates it as a user would.
+Each run invents a comparison, and validates it as a user would.
 """
 
 import sys
@@ -16,6 +16,11 @@ import kcbayes as kc
 
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 K25 = pd.read_csv(Path(__file__).parents[1] / "examples" / "ccqm-k25.csv")
+UNCERTAINTIES = {
+    "ccqm-k25, known": K25[["participant", "u"]],
+    "ccqm-k25, reported": K25[["participant", "u", "dof"]],
+    "unequal, known": K25[["participant"]].assign(u=[0.02] * 3 + [1] * 3),
+}
 PROTOCOLS = {
     "inverse variance": {},
     "DerSimonian–Laird": {"dark": "dersimonian-laird"},
@@ -23,13 +28,11 @@ PROTOCOLS = {
 }
 
 
-def run(options, multiple, known, seed):
-    rng, u = np.random.default_rng(seed), K25["u"]
-    table = K25[["participant", "u"]].assign(
-        value=rng.normal(0, np.hypot(u, multiple * u.median()))
-    )
-    if not known:
-        table = table.assign(u=u * np.sqrt(rng.chisquare(K25["dof"]) / K25["dof"]), dof=K25["dof"])
+def run(options, multiple, stated, seed):
+    rng, u = np.random.default_rng(seed), stated["u"]
+    table = stated.assign(value=rng.normal(0, np.hypot(u, multiple * u.median())))
+    if "dof" in table:
+        table["u"] = u * np.sqrt(rng.chisquare(table["dof"]) / table["dof"])
     v = kc.validate(kc.Comparison.from_frame(table, **options), draws=1000, seed=seed)
     reference = v.isel(parameter=0)
     return (
@@ -39,14 +42,13 @@ def run(options, multiple, known, seed):
     )
 
 
-print("| protocol | variances | true τ / median u | ±1.96u | calibrated | false alarms |")
+print("| protocol | uncertainties | true τ / median u | ±1.96u | calibrated | false alarms |")
 print("| --- | --- | --- | --- | --- | --- |")
 for name, options in PROTOCOLS.items():
-    for known in (True, False):
+    for label, stated in UNCERTAINTIES.items():
         for multiple in (0, 1, 5) if options else (0, 2):
-            runs = [run(options, multiple, known, seed) for seed in range(RUNS)]
+            runs = [run(options, multiple, stated, seed) for seed in range(RUNS)]
             plain, calibrated, alarms = (f"{share:.3f}" for share in np.mean(runs, axis=0))
             # Without τ in the protocol, a spread is a real discrepancy.
             cells = plain, calibrated, alarms if options or not multiple else "–"
-            variances = "known" if known else "reported"
-            print(f"| {name} | {variances} | {multiple} | {' | '.join(cells)} |", flush=True)
+            print(f"| {name} | {label} | {multiple} | {' | '.join(cells)} |", flush=True)

@@ -19,6 +19,7 @@ FULLY_CORRELATED_WARNING = (
 _SAME = 1e-9
 _ALIKE = 0.1
 """Values within about this share of each other are of one size."""
+_SLIGHT = 0.05
 
 
 def error_sources(
@@ -156,4 +157,11 @@ def _systematic(
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
         'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'
     )
+    slight = varies & (-_least(-u[used], who[used], count) < smallest * (1 + _SLIGHT))
+    if slight.any():
+        note += (
+            f" That of {listing(design.names(slight))} varies by under {100 * _SLIGHT:g} %, but "
+            "even 1 % leaves a rest of 14 %, which can hide a misfit. If it is meant as one "
+            "uncertainty, give the same number in each row."
+        )
     return [specific, phi], [note] if varies.any() else []

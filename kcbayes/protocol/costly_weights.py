@@ -23,10 +23,10 @@ _FAR = 3.0
 
 
 def costly_weights(fitted: Fitted) -> list[str]:
-    """Return a warning, if excluding a minority would make a reference value far more certain."""
+    """Return a warning, if an exclusion would make a reference value far more certain."""
     c, gls, design = fitted.comparison, fitted.gls, fitted.comparison.design
-    most = min((c.included.sum() - 1) // 2, (gls.weights > 0).sum() - 1)
-    if c.given_weights is not None or most < 1:
+    weighted = gls.weights > 0
+    if c.given_weights is not None or weighted.sum() < 2:
         return []
     covariance, u = gls.solution.covariance, gls.u[design.theta]
     S, cross = covariance[design.delta, design.delta], covariance[design.theta, design.delta]
@@ -39,8 +39,11 @@ def costly_weights(fitted: Fitted) -> list[str]:
     views = standard_deviation(u[:, None] ** 2 + 2 * cross + diagonal(S))
     # The weights can favour only one side of a weak link, so speak for the one with most results.
     measured = np.bincount(Cells.of(gls.errors).places % len(u))
-    for j in sorted(np.flatnonzero(suspect).tolist(), key=lambda j: -measured[j]):
-        out = _costliest(fitted, j, views[j], most)
+    # More than a minority may go only for such an artefact, and only if all are weakly tied to it.
+    weak = (views > _FAR * standard_deviation(diagonal(gls.errors.C))) & weighted
+    most = np.maximum((c.included.sum() - 1) // 2, weak.sum(axis=1) * (measured == measured.max()))
+    for j in sorted(np.flatnonzero(suspect & (most > 0)).tolist(), key=lambda j: -measured[j]):
+        out = _costliest(fitted, j, views[j], min(most[j], weighted.sum() - 1))
         if out.any() and (warning := _warning(fitted, j, out)):
             return warning
     return []

@@ -84,9 +84,12 @@ def _cause(fitted: Fitted, residuals: ChiSquared, tested: Mask) -> str:
             f", even with the random ones times {factor:.3g}, the largest common factor that the "
             "residuals allow"
         )
+        names = [source.name for source in fitted.reduction.errors.sources]
+        shared = [f"u_{name}" for name in ("round", "transfer") if name in names]
+        also = f" The fault may also lie in {' or '.join(shared)}." if shared else ""
         return (
             f"{who} differ by more than their uncertainties{rescaled_by if factor > 1 else ''} "
             f"({test}), so the systematic uncertainties are too small, or some participants are "
-            "biased."
+            f"biased.{also}"
         )
     return "The data do not show which kind of uncertainty is at fault."

@@ -60,6 +60,7 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
     sentences = [
         _answer(plan, adjusted),
         *_on_participants(fitted, score, adjusted, used, method),
+        _on_the_pull(fitted, score, adjusted),
         *chi2_findings(fitted, test, residuals(fitted)[1]),
     ]
     if test.p >= LEVEL and (adjusted[fitted.comparison.included] < LEVEL).any():
@@ -72,7 +73,7 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
 
 _AGAINST_THE_OTHERS = (
     "Each was set against the others, with τ estimated without it, so that it cannot hide behind "
-    "the spread that it causes. Two that lie equally far out can still hide each other."
+    "the spread that it causes. Two that both lie far out can still hide each other."
 )
 
 
@@ -85,6 +86,21 @@ def _answer(plan: Plan, adjusted: Vector) -> str:
     if np.isnan(p):
         return "That cannot be told."
     return f"{'Yes' if plan.protocol.included.all() else 'The included do'}, as far as tests show."
+
+
+def _on_the_pull(fitted: Fitted, score: Vector, adjusted: Vector) -> str:
+    """One outlier can drag the reference value away from all the others."""
+    c, discrepant = fitted.comparison, fitted.comparison.included & (adjusted < LEVEL)
+    if discrepant.sum() < 2:
+        return ""
+    furthest = np.arange(len(score)) == np.where(discrepant, np.abs(score), 0).argmax()
+    rest = fitted.consistency_test(among=c.included & ~furthest)
+    if not (rest.p >= LEVEL and fitted.gls.weights[furthest].any()):
+        return ""
+    return (
+        f"Without {listing(c.design.names(furthest))}, the rest give {rest}, so its pull on the "
+        "reference value may be all that puts others out."
+    )
 
 
 def _on_participants(

@@ -1,7 +1,8 @@
 """Does any participant lie further out than chance takes one, under the whole protocol?
 
 An outlier inflates an estimated τ, and so its own u: with n participants, DoE / u then stays below
-about √n however far out it lies. So with such a τ, each is set against the others alone.
+about √n however far out it lies. So with such a τ, each is set against the others alone. How far
+chance takes that score depends on the true τ, so its p-value is the largest over several.
 """
 
 from collections.abc import Callable
@@ -16,15 +17,18 @@ from kcbayes.errors import InputError
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.dark_uncertainty import Contrasts
 from kcbayes.protocol.effort import ENOUGH_DRAWS, Effort
 from kcbayes.protocol.others import against_others, without_each
 from kcbayes.protocol.protocol import Protocol, Solver
 from kcbayes.protocol.repeats import Repeats
 from kcbayes.validation.rehearsal import Plan
+from kcbayes.validation.spread import allowed_spreads
 
 Statistic: TypeAlias = Callable[[Protocol, FreeBatch], Array]
 _FEWEST_INCLUDED = 3
 """One is left out, and it takes two to estimate τ."""
+_SPREADS = 4
 
 
 def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
@@ -32,14 +36,16 @@ def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
     protocol, free, gls = plan.protocol, plan.fitted.reduction, plan.fitted.gls
     if not protocol.estimates_tau:
         scores = np.abs(ratio(gls.deviation, gls.u))[free.errors.design.delta]
-        return _p_values(plan, runner, draws, _of_the_fit, protocol, plan.fitted.tau, scores)
+        tau = np.array([plan.fitted.tau])
+        return _p_values(plan, runner, draws, _of_the_fit, protocol, tau, scores)
 
     # A second outlier could hide behind the first, so those found are set aside, and the rest
     # tested again. Honest data get no further than the first round in 95 % of comparisons.
     protocol, p = replace(protocol, selection=None), np.full(len(protocol.included), np.nan)
     left, floor = np.ones(len(p), dtype=bool), 0.0
     while True:
-        tau = float(protocol.tau(protocol.included, free.effects, free.effects_covariance))
+        among = protocol.included, free.effects, free.effects_covariance
+        tau = np.unique([protocol.tau(*among), *allowed_spreads(Contrasts.among(*among), _SPREADS)])
         scores = np.where(left, _of_the_others(protocol, free), np.nan)
         found, draws = _p_values(plan, runner, draws, _of_the_others, protocol, tau, scores)
         p = np.where(np.isnan(found), p, np.maximum(found, floor))
@@ -66,28 +72,29 @@ def _p_values(
     draws: int,
     statistic: Statistic,
     protocol: Protocol,
-    tau: float,
+    tau: Vector,
     scores: Vector,
 ) -> tuple[Vector, int]:
     subsets = len(scores) if statistic is _of_the_others else 1
-    effort = Effort.of(plan.repeats, protocol, tau, 1, subsets)
+    effort = Effort.of(plan.repeats, protocol, tau[-1], len(tau), subsets)
     if not effort.draws:
         raise InputError("The table is too large.")
     job = partial(_beyond, plan.repeats, partial(statistic, protocol), tau, scores)
     draws = min(draws, effort.draws, ENOUGH_DRAWS)
     counts = runner.total(job, draws, effort.block)
-    return np.where(np.isnan(scores), np.nan, (counts[1:] + 1) / (counts[0] + 1)), draws
+    p = (counts[:, 1:] + 1) / (counts[:, :1] + 1)
+    return np.where(np.isnan(scores), np.nan, p.max(axis=0)), draws
 
 
 def _beyond(
     repeats: Repeats,
     statistic: Callable[[FreeBatch], Array],
-    tau: float,
+    tau: Vector,
     scores: Vector,
     rng: np.random.Generator,
     draws: int,
 ) -> Array:
-    """Count the draws with a result, and then those whose largest score reaches each given one."""
-    drawn = statistic(repeats(rng, draws, np.array([tau])))[0][:, ~np.isnan(scores)]
-    largest = np.fmax.reduce(drawn, axis=1, initial=np.nan)
-    return np.asarray((largest[:, None] >= np.r_[0.0, scores]).sum(axis=0))
+    """Count by τ the draws with a result, and then those whose largest score reaches each given."""
+    drawn = statistic(repeats(rng, draws, tau))[..., ~np.isnan(scores)]
+    largest = np.fmax.reduce(drawn, axis=-1, initial=np.nan)
+    return np.asarray((largest[..., None] >= np.r_[0.0, scores]).sum(axis=1))

@@ -24,11 +24,12 @@ class Judged:
     Attributes:
         fit: in the comparison's own order.
         differences: where a given fit differs from a new one, by check and by variable.
+        scope: what is judged, in words, if that is not a new fit.
     """
 
     def __init__(self, fitted: Fitted, given: Any = None) -> None:
         self._comparison = c = fitted.comparison
-        self.notes: list[str] = []
+        self.scope = ""
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
         self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
         self.is_relative = c.settings.relative
@@ -44,11 +45,11 @@ class Judged:
             if not (difference := _difference(name, aligned, new)).passed:
                 self.differences[_check_of(name)][name] = difference
         if estimand == ESTIMANDS[0]:
-            self.notes.append("The checks judge the numbers of the given fit.")
+            self.scope = "The checks judge the numbers of the given fit."
             return aligned
-        self.notes.append(
-            "The given fit is of the total systematic errors, and was compared with a new fit of "
-            "those. The simulation and the tables are of the participants' effects."
+        self.scope = (
+            "The given fit is of the total systematic errors, and was only compared with a new fit "
+            "of those. The simulation and the tables are of the participants' effects."
         )
         return labelled_fit(fitted, with_others=True)
 

@@ -42,20 +42,24 @@ class Plan:
     def on_the_draws(self) -> list[str]:
         """A note, if the size of the table limits the draws."""
         draws = self.effort.draws or FEWEST_DRAWS
-        if self.is_exact(self.repeats) or draws >= ENOUGH_DRAWS:
+        if self.is_exact or draws >= ENOUGH_DRAWS:
             return []
         return [
             f"To keep the wait short, the rehearsal took only {draws:,} draws. kcbayes rehearse "
             "takes more with --draws."
         ]
 
-    def is_exact(self, repeats: Repeats) -> bool:
-        return self.protocol.is_linear and repeats.is_ideal
+    @property
+    def is_exact(self) -> bool:
+        return self.protocol.is_linear and self.repeats.is_ideal
 
-    def coverage(self, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int) -> Coverage:
-        if self.is_exact(repeats):
+    def coverage(
+        self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
+    ) -> Coverage:
+        # The closed form is for the fit's own weights, which a selection has changed.
+        if self.protocol.is_linear and repeats.is_ideal:
             return Coverage.exact(self.fitted, true_tau)
-        job = Rehearsing(self.fitted, repeats, self.protocol, true_tau, self.has_own_u)
+        job = Rehearsing(self.fitted, repeats, protocol, true_tau, self.has_own_u)
         return Coverage.simulated(job, runner, draws, self.effort.block, self.fitted.gls.u > 0)
 
 
@@ -70,8 +74,8 @@ class Rehearsal:
     def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
         fitted, c = plan.fitted, plan.fitted.comparison
         self.plan, self._runner = plan, replace(runner, progress=None)
-        self.draws = 0 if plan.is_exact(plan.repeats) else draws
-        self.coverage = plan.coverage(plan.repeats, plan.true_tau, runner, draws)
+        self.draws = 0 if plan.is_exact else draws
+        self.coverage = plan.coverage(plan.protocol, plan.repeats, plan.true_tau, runner, draws)
         factors = self.coverage.factor[self.at(plan.spread.grid)]
         self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
 
@@ -84,10 +88,10 @@ class Rehearsal:
         """Return the places of some true τ."""
         return np.asarray(np.searchsorted(self.plan.true_tau, true_tau))
 
-    def if_ideal(self, true_tau: Vector) -> Coverage:
-        """Return what the protocol would cover with normal errors of known variance."""
-        repeats = Repeats(self.plan.fitted, known=True)
-        return self.plan.coverage(repeats, true_tau, self._runner, min(self.draws, ENOUGH_DRAWS))
+    def if_ideal(self, protocol: Protocol, true_tau: Vector) -> Coverage:
+        """Return what a protocol would cover with normal errors of known variance."""
+        repeats, draws = Repeats(self.plan.fitted, known=True), min(self.draws, ENOUGH_DRAWS)
+        return self.plan.coverage(protocol, repeats, true_tau, self._runner, draws)
 
     @property
     def notes(self) -> list[str]:

@@ -42,7 +42,8 @@ def rehearse(
             interval is for that grid in any case.
         draws: by default up to 50,000, and fewer where they would take more than a few seconds.
     """
-    asked = None if true_tau is None else check_points("true_tau", true_tau, at_least=0)
+    bounds = {"at_least": 0, "at_most": 1e100}
+    asked = None if true_tau is None else check_points("true_tau", true_tau, **bounds)
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
     seed, fitted = resolve_seed(seed), Fitted.of(comparison)
     plan = Plan(fitted, distribution, asked or ())
@@ -87,7 +88,7 @@ def at_the_observed_spread(
     c, observed = plan.fitted.comparison, plan.spread.observed
     rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
     try:
-        if plan.is_exact(plan.repeats) or plan.effort.draws:
+        if plan.is_exact or plan.effort.draws:
             rehearsal = Rehearsal(plan, runner, min(most_draws, plan.effort.draws))
     except InputError as error:
         why = str(error)

@@ -164,7 +164,9 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
         # A u of a single unit, such as 0.1, must not agree with everything down to 0.
         right = (u * scale.slope)[rows]
         unit = np.minimum(reported.u_unit, np.where(right < reported.u, reported.u / 2, np.inf))
-        return off(reported.u, unit, right)
+        # Nor must a u of 0 agree with more than rounds to it, beside its estimate.
+        rounds_to_0 = np.fmin(reported.u_unit, reported.estimate_unit) / 2
+        return off(reported.u, np.where(reported.u == 0, rounds_to_0, unit), right)
 
     estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
     wrong_u, wrong_estimate = u_off(gls.u) > 1, estimate_off > 1

@@ -40,12 +40,17 @@ class Spread(NamedTuple):
             observed = estimate_tau(contrasts, "mandel-paule") if p < LEVEL else 0.0
         else:
             observed = protocol.tau(protocol.included, free.effects, free.effects_covariance)
-        # Coverage changes with τ over the scale of the uncertainties, and beyond that with ln τ.
-        ends, scale = q_profile(contrasts), np.sqrt(np.median(contrasts.variance)) / 2
-        first, last = np.arcsinh(np.array(ends) / scale)
-        grid = scale * np.sinh(np.linspace(first, last, _POINTS))
-        return cls(float(observed), np.unique([*ends, *grid[1:-1].clip(*ends)]))
+        return cls(float(observed), allowed_spreads(contrasts, _POINTS))
 
     @property
     def interval(self) -> tuple[float, float]:
         return (float(self.grid[0]), float(self.grid[-1])) if self.grid.size else (np.nan, np.nan)
+
+
+def allowed_spreads(contrasts: Contrasts, points: int) -> Vector:
+    """Return a grid over the 95 % Q-profile interval of τ, ends included."""
+    # Coverage changes with τ over the scale of the uncertainties, and beyond that with ln τ.
+    ends, scale = q_profile(contrasts), np.sqrt(np.median(contrasts.variance)) / 2
+    first, last = np.arcsinh(np.array(ends) / scale)
+    grid = scale * np.sinh(np.linspace(first, last, points))
+    return np.unique([*ends, *grid[1:-1].clip(*ends)])

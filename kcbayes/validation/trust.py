@@ -1,5 +1,7 @@
 """Can the quoted interval be trusted? What a rehearsal found, in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kcbayes.protocol.chi_squared import LEVEL
@@ -36,6 +38,8 @@ def on_the_interval(r: Rehearsal) -> str:
         f"and {scatter}, the 95 % interval (±1.96 u) would hold {subject} in "
         f"{_percent(share, margin)} of the repeats.",
     ]
+    if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
+        sentences.append(f"That leaves out the {_percent(lost)} that would have no result.")
     if is_sure and share < TRUSTED:
         sentences += _causes(r, j, max(_A_LOSS, 1.5 * margin))
     doubts = _other_spreads(r, j, margin) if share >= TRUSTED or _given_too_small(r) else []
@@ -106,9 +110,13 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
     plan, protocol, repeats = r.plan, r.plan.protocol, r.plan.repeats
     true_tau, short = np.array([0.0, plan.spread.observed]), 0.95 - loss
     real = r.coverage.share[r.at(true_tau), j]
-    ideal = real if repeats.is_ideal else r.if_ideal(true_tau).share[:, j]
-    causes = []
-    if ideal[1] < short and ideal[0] - ideal[1] > loss:
+    ideal = real if repeats.is_ideal else r.if_ideal(protocol, true_tau).share[:, j]
+    causes, whole = [], ideal
+    if protocol.selection:
+        whole = r.if_ideal(replace(protocol, selection=None), true_tau).share[:, j]
+        if ((ideal < short) & (whole - ideal > loss)).any():
+            causes.append("The subset is chosen to agree, and u does not allow for that choice.")
+    if max(ideal[1], whole[1]) < short and whole[0] - whole[1] > loss:
         if protocol.estimates_tau or plan.has_own_u:
             causes.append(
                 f"The spread is estimated from {'at most' if protocol.selection else 'only'} "
@@ -116,8 +124,6 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
             )
         elif protocol.dark is None:
             causes.append("The participants scatter more than they state, and u leaves that out.")
-    if protocol.selection and ideal[0] < short:
-        causes.append("The subset is chosen from the same values, and u does not allow for that.")
     losses = np.where(real < short, ideal - real, 0.0)
     if losses.max() > loss:
         if not repeats.is_normal:
@@ -148,6 +154,8 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         f"The calibrated interval{whose}, {with_unit(' to '.join(ends), c.unit)} (±{k:.3g} u), "
         f"covers 95 % or more across the spreads that the data allow ({allowed})."
     ]
-    if plan.spread.observed and plan.protocol.dark is None and not plan.has_own_u:
-        sentences.append("To put the spread into u itself, try --dark mandel-paule.")
+    changes = ["--dark mandel-paule"] * (plan.protocol.dark is None and not plan.has_own_u)
+    changes += ["without the subset"] * (plan.protocol.selection is not None)
+    if plan.spread.observed and changes:
+        sentences.append(f"To put the spread into u itself, try {' '.join(changes)}.")
     return sentences

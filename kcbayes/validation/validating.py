@@ -144,7 +144,7 @@ def validate(
 
     normal = all(source.distribution == "normal" for source in experiment.maker.sources)
     u_ratio, coverage = variables["u_ratio"].values, variables["coverage"].values
-    outcome = verdict.on_the_calculation(fitted, results, used, u_ratio, coverage, normal)
+    outcome = verdict.on_the_calculation(fitted, judged, results, used, u_ratio, coverage, normal)
     options = {
         "draws": draws,
         "seed": seed,
@@ -161,7 +161,7 @@ def validate(
         verdict.QUESTION: " ".join([outcome, *further, verdict.SCOPE]),
     }
     text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
-    notes += judged.notes + experiment.notes + on_rehearsal + notes_on(fitted)
+    notes += experiment.notes + on_rehearsal + notes_on(fitted)
     attrs = provenance(comparison, "validation", options, notes, text)
     return labelled(
         comparison,

@@ -7,6 +7,7 @@ import numpy as np
 from kcbayes.arrays import Vector
 from kcbayes.errors import listing
 from kcbayes.protocol.fitted import Fitted
+from kcbayes.validation.judged import Judged
 from kcbayes.validation.significance import Check
 
 QUESTION = "Is the calculation right?"
@@ -25,6 +26,7 @@ _OF_THE_FIT = {
 
 def on_the_calculation(
     fitted: Fitted,
+    judged: Judged,
     checks: Mapping[str, Check],
     draws: int,
     u_ratio: Vector,
@@ -41,6 +43,10 @@ def on_the_calculation(
     else:
         passed = f"The validation passed on {draws:,} simulated comparisons."
         sentences = [f"Yes. {passed}" if resolution < 0.5 else passed]
+    if differing := [name for names in judged.differences.values() for name in names]:
+        # A wrong variable also upsets the checks of the right ones that are tied to it.
+        return f"{sentences[0]} The given fit differs from a new one in {listing(differing, 30)}."
+    sentences.append(judged.scope)
     if not set(failed) & set(_OF_THE_FIT):
         sentences.append(
             "With the weights held and the errors as stated, the simulated results scatter around "

@@ -28,6 +28,17 @@ def test_several_weak_links_are_named_and_a_harmless_one_is_not():
     assert "gives D and E 98 % of the weight" in notes(kc.fit(comparison(table)))
 
 
+@pytest.mark.parametrize(("tied", "loose"), [("A", "D"), ("ABC", "DEF"), ("AB", "DEF")])
+def test_weak_links_need_not_be_a_minority(tied, loose):
+    rows = [(who, "X", 10, 0.1) for who in tied] + [(who, "X", 12, 2) for who in loose]
+    rows += [(who, f"Y{who}", 5, 0.01) for who in loose]
+    table = pd.DataFrame(rows, columns=["participant", "artefact", "value", "u_random"])
+    warning = notes(kc.fit(comparison(table.assign(u_systematic=0.0))))
+    assert "say little about X" in warning
+    u = f"{0.1 / np.sqrt(len(tied)):#.2g}"
+    assert f"it is {10:.{len(u) - 2}f} with standard uncertainty {u}" in warning
+
+
 def test_no_warning_for_weights_that_were_given_or_cost_little():
     fits = [kc.fit(case(name, weights=rule)) for name in ("sir", "cct-k7") for rule in RULES]
     for options in ({"weights": "D"}, {"exclude": "D"}):
@@ -49,6 +60,13 @@ def test_the_systematic_uncertainties_are_blamed_only_where_the_random_ones_were
         fit = kc.fit(comparison(columns | {"u_random": 0.3, "u_systematic": 0.01}))
         assert fit["p_consistency"] < 0.05 < fit["p_fit"]
         assert (BLAME in fit.attrs["verdict"]) == is_blamed
+
+
+def test_an_error_of_a_round_shares_the_blame():
+    table = {"participant": list("AABBCC"), "round": 1, "value": [0, 0.1, 5, 5.1, 9, 9.1]}
+    table |= {"u_random": 0.1, "u_systematic": 0.1}
+    assert "u_round" not in kc.fit(comparison(table)).attrs["verdict"]
+    assert "may also lie in u_round" in kc.fit(comparison(table | {"u_round": 1})).attrs["verdict"]
 
 
 def test_a_selected_subset_passes_no_test():
@@ -81,6 +99,13 @@ def test_a_constant_systematic_uncertainty_does_not_vary_in_a_relative_analysis(
     # The values span 1 %, and so may the two analyses' residuals.
     assert relative["chi2_fit"] == pytest.approx(plain["chi2_fit"].item(), rel=0.02)
     assert relative["coefficient"].item() == pytest.approx(-0.0050, abs=5e-5)
+
+
+def test_a_systematic_uncertainty_that_varies_slightly_is_pointed_out():
+    table = pd.read_csv(VERDICTS / "relative-drift.csv")
+    for u, is_slight in ((0.005 * table["value"], True), (0.5 + 0.1 * table.index, False)):
+        found = notes(comparison(table.assign(u_systematic=u)))
+        assert ("That of Pilot varies by under 5 %" in found) == is_slight
 
 
 @pytest.mark.parametrize(

@@ -89,12 +89,22 @@ def test_with_a_large_spread_the_p_value_is_students():
     assert v["p_doe_adjusted"][4] == pytest.approx(p, abs=4 * np.sqrt(p / 20_000))
 
 
-@pytest.mark.parametrize(("dark", "tau", "dof"), [("mandel-paule", 1.0, 1e9), (None, 0.0, 3)])
-def test_honest_data_raise_few_false_alarms(dark, tau, dof):
-    rng, runs, u = np.random.default_rng(1), 150, np.array([0.3, 0.5, 0.5, 0.7, 1.0])
-    alarms = 0
+def test_an_outlier_that_drags_the_reference_value_is_said_to():
+    verdict = kc.validate(kc.read(VERDICTS / "outlier.csv"), draws=200, seed=1).attrs["verdict"]
+    # The four others lie 0.05, 0.45, 0.55 and 0.15 u from their mean.
+    assert "Without E, the rest give χ² = 0.53 with 3" in verdict
+    verdict = kc.validate(single([0, 9, 20, 40], 1.0), draws=200, seed=1).attrs["verdict"]
+    assert "its pull" not in verdict
+
+
+@pytest.mark.parametrize(
+    ("u", "dark", "tau", "dof"),
+    [([0.02] * 3 + [1] * 3, "mandel-paule", 0.3, 1e9), ([0.3, 0.5, 0.5, 0.7, 1], None, 0.0, 3)],
+)
+def test_honest_data_raise_few_false_alarms(u, dark, tau, dof):
+    rng, runs, alarms = np.random.default_rng(1), 150, 0
     for seed in range(runs):
-        reported = u * np.sqrt(rng.chisquare(dof, 5) / dof)
+        reported = u * np.sqrt(rng.chisquare(dof, len(u)) / dof)
         c = single(rng.normal(0, np.hypot(u, tau)), reported, dark=dark, dof=dof)
         alarms += bool(discrepant(c, draws=199, seed=seed))
     assert stats.binom.sf(alarms - 1, runs, 0.05) > 1e-3

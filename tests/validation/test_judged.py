@@ -46,7 +46,8 @@ def test_each_variable_of_a_given_fit_is_judged(name):
     fit["tau_lower"] += 0.1 * (name == "tau_lower")
     v = kc.validate(c, fit=altered(fit, name), draws=100, seed=1)
     assert not v["passed"].all()
-    assert name in v.attrs["verdict"] or name == "covariance_systematic"
+    assert f"differs from a new one in {name}" in v.attrs["verdict"]
+    assert "simulation" not in v.attrs["verdict"]
 
 
 @pytest.mark.parametrize(
@@ -149,9 +150,9 @@ def test_the_command_judges_and_shows_the_stored_numbers(run, tmp_path):
 
 @pytest.mark.parametrize("name", ["fit", "measurands", "selected/fit"])
 def test_the_fits_of_the_first_release_pass(run, name):
-    status, _, err = run("validate", DATA / "format-1" / f"{name}.nc", "--draws", 200, "--seed", 1)
+    status, out, _ = run("validate", DATA / "format-1" / f"{name}.nc", "--draws", 200, "--seed", 1)
     assert status == 0
-    assert "numbers of the given fit" in err
+    assert "numbers of the given fit" in " ".join(out.split())
 
 
 def test_one_wrong_measurand_of_a_saved_fit_is_named(run, write, tmp_path):

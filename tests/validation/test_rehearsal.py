@@ -144,6 +144,7 @@ def test_draws_without_a_subset_are_counted_and_left_out():
     # The mean of two equal results is independent of their difference, which selects the draws.
     assert abs(r["coverage"][0, 0] - 0.95) < 4 * r["coverage_error"][0, 0]
     assert "no subset was consistent" in notes(r)
+    assert "That leaves out the 5 % that would have no result." in r.attrs["verdict"]
 
 
 def test_a_validation_has_the_coverage_at_the_observed_spread():
@@ -189,12 +190,22 @@ def test_the_verdict_names_the_causes_that_apply_and_no_other(make, answer, caus
     assert "The calibrated interval" in verdict or answer != "No."
 
 
+def test_a_subset_that_hides_the_spread_from_tau_is_named_and_advised_against():
+    c = kc.largest_consistent_subset(case("ccqm-k25", dark="mandel-paule"))
+    verdict = kc.rehearse(c, draws=2000, seed=1).attrs["verdict"]
+    assert "The subset is chosen to agree" in verdict
+    assert "try without the subset" in verdict
+    verdict = kc.rehearse(c.replace(dark=None), draws=2000, seed=1).attrs["verdict"]
+    assert SCATTER in verdict
+    assert "try --dark mandel-paule without the subset" in verdict
+
+
 def test_a_handful_of_draws_gives_no_answer():
     verdict = kc.rehearse(single([0, 1], 1.0, dof=50), draws=10, seed=1).attrs["verdict"]
     assert "too few to tell" in verdict
 
 
-@pytest.mark.parametrize("true_tau", [-1, [], [1, 1], "much", np.nan])
+@pytest.mark.parametrize("true_tau", [-1, [], [1, 1], "much", np.nan, 1e200])
 def test_a_bad_true_tau_is_refused(true_tau):
     with pytest.raises(kc.InputError, match="true_tau"):
         kc.rehearse(case("cct-k7"), true_tau=true_tau)

@@ -76,6 +76,15 @@ def test_zeros_up_to_the_second_digit_count(typed, right, passes, form):
     assert validation["passed"].sel(check="reported") == passes
 
 
+@pytest.mark.parametrize(
+    ("estimate", "right", "passes"), [("10", 0.4, True), ("10", 0.6, False), ("10.0", 0.4, False)]
+)
+def test_a_u_of_0_agrees_only_with_what_rounds_to_it(estimate, right, passes):
+    table = pd.DataFrame({"kind": ["artefact"], "name": "", "estimate": estimate, "u": "0"})
+    v = kc.validate(single([10], right), reported=table, draws=100, seed=1)
+    assert v["passed"].sel(check="reported") == passes
+
+
 def test_an_estimate_is_good_to_the_last_digit_of_its_uncertainty():
     table = pd.DataFrame({"kind": ["artefact"], "name": "", "estimate": "100", "u": "10"})
     for value, passes in ((100.9, True), (105, False)):

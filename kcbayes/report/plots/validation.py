@@ -69,9 +69,14 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
     ax.axvline(float(result["observed_tau"]), color=VERMILION, ls="--", label="observed spread")
     ax.axhline(95, color=GREY, linewidth=0.8, label="95 %")
     shares, errors = 100 * shown["coverage"].to_numpy(), 200 * shown["coverage_error"].to_numpy()
-    for share, error in zip(shares.T, errors.T, strict=True):
-        ax.errorbar(tau, share, error, fmt="o-", color=BLUE, ms=3, linewidth=1)
-    subject = style.shortened(chosen)[0] if len(chosen) == 1 else "each reference value"
+    least = int(np.nan_to_num(shares, nan=100).sum(axis=0).round(6).argmin())
+    name = style.shortened([chosen[least]])[0]
+    for j, (share, error) in enumerate(zip(shares.T, errors.T, strict=True)):
+        colour, layer = (BLUE, 3) if j == least else (GREY, 2)
+        bars = ax.errorbar(tau, share, error, fmt="o-", color=colour, ms=3, lw=1, zorder=layer)
+        if j == least and len(chosen) > 1:
+            bars.set_label(f"least covered: {name}")
+    subject = name if len(chosen) == 1 else "each reference value"
     style.label(ax.xaxis, "true τ that nobody stated", result["observed_tau"].attrs["units"])
     style.label(ax.yaxis, f"±1.96 u covers\n{subject}", "%")
     style.legend(ax)
