@@ -7,6 +7,7 @@ Each run invents a comparison, and validates it as a user would.
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def run(options, multiple, stated, seed):
     table = stated.assign(value=rng.normal(0, np.hypot(u, multiple * u.median())))
     if "dof" in table:
         table["u"] = u * np.sqrt(rng.chisquare(table["dof"]) / table["dof"])
-    v = kc.validate(kc.Comparison.from_frame(table, **options), draws=1000, seed=seed)
+    v = kc.validate(kc.Comparison.from_frame(table, **options), draws=1000, seed=seed, workers=1)
     reference = v.isel(parameter=0)
     return (
         abs(reference["estimate_analytic"]) <= 1.96 * reference["u_analytic"],
@@ -42,13 +43,24 @@ def run(options, multiple, stated, seed):
     )
 
 
-print("| protocol | uncertainties | true τ / median u | ±1.96u | calibrated | false alarms |")
-print("| --- | --- | --- | --- | --- | --- |")
-for name, options in PROTOCOLS.items():
-    for label, stated in UNCERTAINTIES.items():
-        for multiple in (0, 1, 5) if options else (0, 2):
-            runs = [run(options, multiple, stated, seed) for seed in range(RUNS)]
-            plain, calibrated, alarms = (f"{share:.3f}" for share in np.mean(runs, axis=0))
-            # Without τ in the protocol, a spread is a real discrepancy.
-            cells = plain, calibrated, alarms if options or not multiple else "–"
-            print(f"| {name} | {label} | {multiple} | {' | '.join(cells)} |", flush=True)
+def row(name, label, multiple):
+    options = PROTOCOLS[name]
+    runs = [run(options, multiple, UNCERTAINTIES[label], seed) for seed in range(RUNS)]
+    plain, calibrated, alarms = (f"{100 * share:.1f}" for share in np.mean(runs, axis=0))
+    # Without τ in the protocol, a spread is a real discrepancy.
+    cells = plain, calibrated, alarms if options or not multiple else "–"
+    return f"| {name} | {label} | {multiple} | {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    settings = [
+        (name, label, multiple)
+        for name, options in PROTOCOLS.items()
+        for label in UNCERTAINTIES
+        for multiple in ((0, 1, 5) if options else (0, 2))
+    ]
+    print("| protocol | uncertainties | true τ / median u | ±1.96u | calibrated | false alarms |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(row, *zip(*settings, strict=True)):
+            print(line, flush=True)

@@ -46,13 +46,16 @@ def on_the_interval(r: Rehearsal) -> str:
     sentences += doubts
     if share < TRUSTED or (doubts and spread.grid.size):
         sentences += _remedy(r, j)
+    setting = _tau(r, spread.observed) if spread.observed else "no further spread"
     for part, finding in (
         (c.design.delta, "a participant's DoE would lie within ±1.96 u of its true value"),
         (c.design.kappa, "a coefficient's interval would hold"),
     ):
         least = np.fmin.reduce(shares[part], initial=np.nan)
         if least + _margin(least, r.draws) < TRUSTED:
-            sentences.append(f"In those repeats, {finding} in as few as {_percent(least)}.")
+            sentences.append(
+                f"With {setting}, {finding} in as few as {_percent(least)} of the repeats."
+            )
     if r.plan.fitted.residual_test().p < LEVEL:
         sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
     return " ".join(sentences)

@@ -67,7 +67,7 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
     if ends[1] > 0:
         ax.axvspan(*ends, color=PALE, linewidth=0, label="spreads that the data allow")
     ax.axvline(float(result["observed_tau"]), color=VERMILION, ls="--", label="observed spread")
-    ax.axhline(95, color=GREY, linewidth=0.8, label="95 %")
+    ax.axhline(95, color="black", ls=":", label="95 %")
     shares, errors = 100 * shown["coverage"].to_numpy(), 200 * shown["coverage_error"].to_numpy()
     least = int(np.nan_to_num(shares, nan=100).sum(axis=0).round(6).argmin())
     name = style.shortened([chosen[least]])[0]
