@@ -13,14 +13,28 @@ from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import fewest_dof
 
 
-def chi2_findings(fitted: Fitted, test: ChiSquared, normalised_residuals: Vector) -> list[str]:
-    """Return sentences on the ``test`` of the participants' consistency, and on the residuals."""
+def chi2_findings(
+    fitted: Fitted, test: ChiSquared, normalised_residuals: Vector, p_with_dof: float = math.nan
+) -> list[str]:
+    """Return sentences on the ``test`` of the participants' consistency, and on the residuals.
+
+    ``p_with_dof`` is that of a failed test once the degrees of freedom are allowed for, if known.
+    """
     c, residuals = fitted.comparison, fitted.residual_test()
     has_residual = c.used & ~np.isnan(normalised_residuals)
     tested = np.bincount(c.listed.participant, has_residual) > 0
     sentences = [_on_consistency(fitted, test)]
-    if test.p < LEVEL and math.isfinite(fewest_dof(fitted.reduction.errors.sources)):
-        sentences.append("That test takes each u as exact, whatever its degrees of freedom.")
+    if p_with_dof >= LEVEL:
+        sentences.append(
+            "But that test takes each u as exact. Allowing for their degrees of freedom it "
+            f"passes, with p = {p_with_dof:.2g}."
+        )
+    elif p_with_dof < LEVEL:
+        sentences.append("Allowing for the degrees of freedom of each u, that test still fails.")
+    elif test.p < LEVEL and math.isfinite(fewest_dof(fitted.reduction.errors.sources)):
+        sentences.append(
+            "That test takes each u as exact, so with few degrees of freedom its p is too small."
+        )
     if not residuals.dof:
         return [
             *sentences,
@@ -36,7 +50,9 @@ def chi2_findings(fitted: Fitted, test: ChiSquared, normalised_residuals: Vector
     if not tested.all():
         tests, few = ("only", tested) if 2 * tested.sum() <= len(tested) else ("all but", ~tested)
         sentences.append(f"They test {tests} those of {listing(c.design.names(few))}.")
-    return [*sentences, _cause(fitted, residuals, tested)] if test.p < LEVEL else sentences
+    if test.p < LEVEL and not p_with_dof >= LEVEL:
+        sentences.append(_cause(fitted, residuals, tested))
+    return sentences
 
 
 def before_selection(fitted: Fitted) -> ChiSquared:

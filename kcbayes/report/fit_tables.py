@@ -73,9 +73,11 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             columns.append(plain("±1.96 u covers", rehearsed["coverage_protocol"], ".3f"))
             columns += calibrated_columns(rehearsed)
             caption = (
-                "The coverage is at the spread that the data show. The calibrated interval, ±k u, "
-                "is for every spread that they allow."
+                f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}. The "
+                "calibrated interval, ±k u, is for every spread that the data allow."
             )
+            if "u_reference_value_pmm" in result and result["u_reference_value_pmm"].count():
+                caption += " Both use the u of the PMM."
         if name == "doe":
             if "u_doe_without_tau" in result:
                 columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
@@ -105,7 +107,8 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             "tau_upper": "to",
         }
         columns = [measured(h, result[n], width if width > 0 else tau) for n, h in names.items()]
-        tables.append(Table("Dark uncertainty", columns, "The interval is the Q-profile one."))
+        caption = "The interval is the Q-profile one, for the included participants."
+        tables.append(Table("Dark uncertainty", columns, caption))
     return tables
 
 

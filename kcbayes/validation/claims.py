@@ -1,18 +1,21 @@
 """Do the participants agree? That is: do their results bear out their uncertainties?"""
 
+from contextlib import suppress
+
 import numpy as np
 
 from kcbayes.arrays import Array, Vector, ratio
 from kcbayes.errors import InputError, listing
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.effort import FEWEST_DRAWS
 from kcbayes.protocol.findings import before_selection, chi2_findings
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import chi2_tests
 from kcbayes.protocol.residuals import residuals
 from kcbayes.results.labelling import K_EXPANDED, Variable
 from kcbayes.validation.block_sums import Sums
-from kcbayes.validation.discrepancy import adjusted_p
+from kcbayes.validation.discrepancy import adjusted_p, consistency_p
 from kcbayes.validation.rehearsal import Plan
 
 QUESTION = "Do the participants agree?"
@@ -38,7 +41,11 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
                 f"so its level is only approximate. It could not repeat the protocol: {error}"
             )
         else:
-            method = _AGAINST_THE_OTHERS * plan.protocol.estimates_tau
+            method = _on_the_method(plan)
+    whole, with_dof = before_selection(fitted), np.nan
+    if whole.p < LEVEL and plan.repeats.restates and draws >= FEWEST_DRAWS:
+        with suppress(InputError):  # The verdict then says that the test takes each u as exact.
+            with_dof = consistency_p(plan, runner, draws, whole.chi2)
     variables = {
         "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest score"),
@@ -58,10 +65,10 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
         ),
     }
     sentences = [
-        _answer(plan, adjusted),
+        _answer(plan, adjusted, whole.p, with_dof),
         *_on_participants(fitted, score, adjusted, used, method),
         _on_the_pull(fitted, score, adjusted),
-        *chi2_findings(fitted, test, residuals(fitted)[1]),
+        *chi2_findings(fitted, test, residuals(fitted)[1], with_dof),
     ]
     if test.p >= LEVEL and (adjusted[fitted.comparison.included] < LEVEL).any():
         sentences.append(
@@ -71,20 +78,29 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
     return variables, " ".join(filter(None, sentences))
 
 
-_AGAINST_THE_OTHERS = (
-    "Each was set against the others, with τ estimated without it, so that it cannot hide behind "
-    "the spread that it causes. Two that both lie far out can still hide each other."
-)
+def _on_the_method(plan: Plan) -> str:
+    if not plan.protocol.estimates_tau:
+        return ""
+    when = ", before any subset was selected" if plan.protocol.selection else ""
+    return (
+        f"Each was set against the others{when}, with τ estimated without it, so that it cannot "
+        "hide behind the spread that it causes. Two that both lie far out can still hide each "
+        "other."
+    )
 
 
-def _answer(plan: Plan, adjusted: Vector) -> str:
-    p, discrepant = before_selection(plan.fitted).p, adjusted < LEVEL
-    if p < LEVEL:
+def _answer(plan: Plan, adjusted: Vector, p: float, p_with_dof: float) -> str:
+    discrepant = adjusted < LEVEL
+    if p < LEVEL and not p_with_dof >= LEVEL:
         return "No." if discrepant.any() else "Not as a group."
     if discrepant[plan.protocol.included].any():
         return "Not all of them."
+    if p < LEVEL:
+        return "That is in doubt."
     if np.isnan(p):
         return "That cannot be told."
+    if plan.fitted.residual_test().p < LEVEL:
+        return "On average they do, but single results scatter more than stated."
     return f"{'Yes' if plan.protocol.included.all() else 'The included do'}, as far as tests show."
 
 
@@ -129,7 +145,6 @@ def _on_participants(
     if marginal.any():
         verb = "lies" if marginal.sum() == 1 else "lie"
         sentences.append(
-            f"{named(marginal)} {verb} beyond k = 2, but no further than chance can take one "
-            f"participant in {tested}."
+            f"{named(marginal)} {verb} beyond k = 2, but that test cannot rule out chance."
         )
     return sentences

@@ -1,4 +1,4 @@
-"""Does any participant lie further out than chance takes one, under the whole protocol?
+"""Do participants lie further out than chance takes them, under the whole protocol?
 
 An outlier inflates an estimated τ, and so its own u: with n participants, DoE / u then stays below
 about √n however far out it lies. So with such a τ, each is set against the others alone. How far
@@ -54,6 +54,18 @@ def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
         if not _FEWEST_INCLUDED <= included.sum() < protocol.included.sum():
             return p, draws
         protocol, left, floor = replace(protocol, included=included), left & ~out, p[out].max()
+
+
+def consistency_p(plan: Plan, runner: Runner, draws: int, chi2: float) -> float:
+    """Return the p-value of the χ² of consistency, when each u is itself an estimate."""
+    bare = replace(plan.protocol, selection=None, dark=None)
+    p, _ = _p_values(plan, runner, draws, _of_the_group, bare, np.zeros(1), np.array([chi2]))
+    return float(p[0])
+
+
+def _of_the_group(protocol: Protocol, batch: FreeBatch) -> Array:
+    contrasts = Contrasts.among(protocol.included, batch.effects, batch.effects_covariance)
+    return contrasts.chi2(0.0)[..., None]
 
 
 def _of_the_fit(protocol: Protocol, batch: FreeBatch) -> Array:

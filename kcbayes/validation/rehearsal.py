@@ -109,6 +109,12 @@ class Rehearsal:
             )
         if not plan.spread.grid.size:
             notes.append("The data give no interval of τ, so there is no calibrated interval.")
+        elif not plan.spread.grid.any():
+            notes.append(
+                "The participants agree more closely than their uncertainties suggest, so the "
+                "interval of τ holds 0 alone. The calibrated interval then allows for no spread, "
+                "and can be narrower than the quoted one."
+            )
         return notes
 
 

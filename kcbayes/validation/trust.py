@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.results.labelling import Units
 from kcbayes.results.rounding import to_match, with_unit
 from kcbayes.validation.rehearsal import Rehearsal
 
@@ -32,23 +31,26 @@ def on_the_interval(r: Rehearsal) -> str:
     if len(of_theta) > 1:
         alike = np.ptp(of_theta) < _A_LOSS / 10
         subject += " of each artefact" if alike else f" of {c.artefacts[j]}, the least covered,"
+    whose_u = ", with the power-moderated mean's own u" * r.plan.has_own_u
     sentences = [
         _answer(r, share) if is_sure else f"{r.draws:,} draws are too few to tell.",
         "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
-        f"and {scatter}, the 95 % interval (±1.96 u) would hold {subject} in "
+        f"and {scatter}, the 95 % interval (±1.96 u{whose_u}) would hold {subject} in "
         f"{_percent(share, margin)} of the repeats.",
     ]
     if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
         sentences.append(f"That leaves out the {_percent(lost)} that would have no result.")
     if is_sure and share < TRUSTED:
         sentences += _causes(r, j, max(_A_LOSS, 1.5 * margin))
-    doubts = _other_spreads(r, j, margin) if share >= TRUSTED or _given_too_small(r) else []
-    sentences += doubts
-    if share < TRUSTED or (doubts and spread.grid.size):
+    if not spread.grid.size:
+        sentences += ["The data cannot test whether there is more spread."] * bool(share >= TRUSTED)
+    elif share >= TRUSTED or _given_too_small(r):
+        sentences += _other_spreads(r, margin, with_remedy=share >= TRUSTED)
+    if share < TRUSTED:
         sentences += _remedy(r, j)
     setting = _tau(r, spread.observed) if spread.observed else "no further spread"
     for part, finding in (
-        (c.design.delta, "a participant's DoE would lie within ±1.96 u of its true value"),
+        (c.design.delta, "the interval of a participant's DoE would hold"),
         (c.design.kappa, "a coefficient's interval would hold"),
     ):
         least = np.fmin.reduce(shares[part], initial=np.nan)
@@ -56,9 +58,16 @@ def on_the_interval(r: Rehearsal) -> str:
             sentences.append(
                 f"With {setting}, {finding} in as few as {_percent(least)} of the repeats."
             )
+    return " ".join(sentences + _assumptions(r))
+
+
+def _assumptions(r: Rehearsal) -> list[str]:
+    sentences = []
+    if not r.plan.protocol.included.all():
+        sentences.append("This takes the exclusions by hand as made before the values were seen.")
     if r.plan.fitted.residual_test().p < LEVEL:
         sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
-    return " ".join(sentences)
+    return sentences
 
 
 def _answer(r: Rehearsal, share: float) -> str:
@@ -66,10 +75,15 @@ def _answer(r: Rehearsal, share: float) -> str:
         return "No."
     if _given_too_small(r):
         return "Only if the given τ is right, which the data contradict."
+    if r.plan.fitted.residual_test().p < LEVEL:
+        return "Only if the random uncertainties are right, which the data contradict."
     if not r.plan.spread.grid.size:
         return "Only if the uncertainties are complete."
-    is_given = isinstance(r.plan.protocol.dark, float)
-    return f"Yes, at {'the given τ' if is_given else 'the spread that the data show'}."
+    if not isinstance(dark := r.plan.protocol.dark, float):
+        return "Yes, at the spread that the data show."
+    if dark > r.plan.spread.interval[1]:
+        return "Yes, at the given τ, which is more than the data allow."
+    return "Yes, at the given τ."
 
 
 def _given_too_small(r: Rehearsal) -> bool:
@@ -91,21 +105,27 @@ def _percent(share: float, margin: float = 0.0) -> str:
 
 
 def _tau(r: Rehearsal, tau: float) -> str:
-    return "τ = " + with_unit(f"{tau:.3g}", Units(r.plan.fitted.comparison).doe)
+    return "τ = " + _as_a_spread(r, f"{tau:.3g}")
 
 
-def _other_spreads(r: Rehearsal, j: int, margin: float) -> list[str]:
-    grid = r.plan.spread.grid
-    if not grid.size:
-        return ["The data cannot test whether there is more spread than that."]
-    shares = r.coverage.share[r.at(grid), j]
-    if not np.fmin.reduce(shares) + margin < TRUSTED:
+def _as_a_spread(r: Rehearsal, numbers: str) -> str:
+    c = r.plan.fitted.comparison
+    return f"{numbers} relative" if c.settings.relative else with_unit(numbers, c.unit)
+
+
+def _other_spreads(r: Rehearsal, margin: float, with_remedy: bool) -> list[str]:
+    """Another artefact may be the least covered at another spread."""
+    c, grid = r.plan.fitted.comparison, r.plan.spread.grid
+    shares = r.coverage.share[r.at(grid), c.design.theta]
+    if not np.fmin.reduce(shares, axis=None) + margin < TRUSTED:
         return []
-    worst = int(np.nanargmin(shares))
+    worst, j = divmod(int(np.nanargmin(shares.round(9))), len(c.artefacts))
     opening = "But the data allow"
     if _given_too_small(r):
         opening = f"The data need at least {_tau(r, grid[0])}, and allow"
-    return [f"{opening} {_tau(r, grid[worst])}, where it would be {_percent(shares[worst])}."]
+    share = _percent(shares[worst, j]) + f" for {c.artefacts[j]}" * (len(c.artefacts) > 1)
+    doubt = f"{opening} {_tau(r, grid[worst])}, where it would be {share}."
+    return [doubt, *_remedy(r, j)] if with_remedy else [doubt]
 
 
 def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
@@ -126,7 +146,9 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
                 f"{protocol.included.sum()} participants, and ±1.96 u takes that estimate as exact."
             )
         elif protocol.dark is None:
-            causes.append("The participants scatter more than they state, and u leaves that out.")
+            causes.append(
+                "With that τ the participants scatter more than they state, and u leaves that out."
+            )
     losses = np.where(real < short, ideal - real, 0.0)
     if losses.max() > loss:
         if not repeats.is_normal:
@@ -151,14 +173,16 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         return [f"At that spread, 95 % needs ±{needed:.3g} u."]
     half, (lower, upper) = k * r.u[j], plan.spread.interval
     ends = (to_match(r.estimate[j] + sign * half, half / 2) for sign in (-1, 1))
-    allowed = with_unit(f"{lower:.3g} to {upper:.3g}" if upper else "0", Units(c).doe)
+    allowed = _as_a_spread(r, f"{lower:.3g} to {upper:.3g}" if upper else "0")
+    data = "the data allow" + " before the subset is selected" * bool(plan.protocol.selection)
     whose = f" of {c.artefacts[j]}" if len(c.artefacts) > 1 else ""
     sentences = [
         f"The calibrated interval{whose}, {with_unit(' to '.join(ends), c.unit)} (±{k:.3g} u), "
-        f"covers 95 % or more across the spreads that the data allow ({allowed})."
+        f"is sized to cover 95 % across the spreads that {data} ({allowed})."
     ]
-    changes = ["--dark mandel-paule"] * (plan.protocol.dark is None and not plan.has_own_u)
+    lacks_tau = plan.protocol.dark is None or _given_too_small(r)
+    changes = ["--dark mandel-paule"] * (lacks_tau and not plan.has_own_u)
     changes += ["without the subset"] * (plan.protocol.selection is not None)
     if plan.spread.observed and changes:
-        sentences.append(f"To put the spread into u itself, try {' '.join(changes)}.")
+        sentences.append(f"For a u that needs less widening, try {' '.join(changes)}.")
     return sentences

@@ -59,8 +59,9 @@ def on_the_calculation(
         sentences.append("No systematic error is stated apart, so there was no inflation to test.")
     elif checks["unchanged"].passed and checks["inflation"].passed and resolution < 0.5:
         sentences.append(
-            "The systematic errors leave the estimates unchanged, and add to their covariance what "
-            "the fit says (FAF′)."
+            f"The systematic errors{', τ included,' * bool(fitted.tau)} leave the estimates "
+            "unchanged while the weights are held, and add to their covariance what the fit says "
+            "(FAF′)."
         )
     for name, text in _OF_THE_FIT.items():
         sentences += [text.format(listing(checks[name].faults))] * (name in failed)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -108,3 +110,35 @@ def test_honest_data_raise_few_false_alarms(u, dark, tau, dof):
         c = single(rng.normal(0, np.hypot(u, tau)), reported, dark=dark, dof=dof)
         alarms += bool(discrepant(c, draws=199, seed=seed))
     assert stats.binom.sf(alarms - 1, runs, 0.05) > 1e-3
+
+
+def test_a_failed_test_of_consistency_is_repeated_with_the_degrees_of_freedom():
+    x, u = np.array([10.0, 10.1, 10.03, 9.97]), np.array([0.02, 0.03, 0.05, 0.05])
+
+    def chi2(x, u):
+        mean = np.average(x, axis=-1, weights=u**-2.0, keepdims=True)
+        return (((x - mean) / u) ** 2).sum(-1)
+
+    rng = np.random.default_rng(1)
+    drawn = chi2(rng.normal(0, u, (10**5, 4)), u * np.sqrt(rng.chisquare(2, (10**5, 4)) / 2))
+    verdict = kc.validate(single(x, u, dof=2), draws=20_000, seed=1).attrs["verdict"]
+    assert "\nThat is in doubt." in verdict
+    p = float(re.search(r"it passes, with p = (0\.\d+)", verdict)[1])
+    assert p == pytest.approx((drawn >= chi2(x, u)).mean(), abs=0.005 + 4 * 0.0033)
+    verdict = kc.validate(single(x, u / 3, dof=50), draws=2000, seed=1).attrs["verdict"]
+    assert "\nNo. " in verdict
+    assert "that test still fails" in verdict
+
+
+def test_residuals_that_are_too_large_keep_both_answers_from_yes():
+    table = {
+        "participant": list("AABBCC"),
+        "artefact": list("XYXYXY"),
+        "value": [1.2, 1.8, 0.8, 2.2, 1.0, 2.0],
+        "u_random": 0.01,
+        "u_systematic": 0.05,
+    }
+    lines = kc.validate(comparison(table), draws=1000, seed=1).attrs["verdict"].splitlines()
+    answers = [line for line in lines if line and not line.endswith("?")]
+    assert answers[0].startswith("On average they do, but single results scatter")
+    assert answers[1].startswith("Only if the random uncertainties are right")

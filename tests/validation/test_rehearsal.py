@@ -209,3 +209,23 @@ def test_a_handful_of_draws_gives_no_answer():
 def test_a_bad_true_tau_is_refused(true_tau):
     with pytest.raises(kc.InputError, match="true_tau"):
         kc.rehearse(case("cct-k7"), true_tau=true_tau)
+
+
+def test_the_artefact_that_fares_worst_at_another_spread_is_named():
+    table = {
+        "participant": list("PPABCDEF"),
+        "artefact": list("XYXXXYYY"),
+        "value": [1.0, 2.0, 1.03, 0.96, 1.02, 2.01, 2.03, 2.4],
+        "u_random": [0.02, 0.5, 0.02, 0.03, 0.02, 0.02, 0.03, 0.02],
+        "u_systematic": 0.03,
+    }
+    c = comparison(table, exclude=["D", "E", "F"], dark="mandel-paule")
+    verdict = kc.rehearse(c, draws=20_000, seed=1).attrs["verdict"]
+    assert "% for X. The calibrated interval of X" in verdict
+    assert "exclusions by hand" in verdict
+
+
+def test_results_that_agree_too_well_are_said_to():
+    values = [10.0, 10.01, 9.99, 10.005, 10.0]
+    assert "agree more closely" in notes(kc.rehearse(single(values, 0.1)))
+    assert "more than the data allow" in kc.rehearse(single(values, 0.1, dark=1.0)).attrs["verdict"]
