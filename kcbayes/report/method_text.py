@@ -40,11 +40,10 @@ def describe_weights(c: Comparison) -> str:
     weights = c.settings.weights
     if not isinstance(weights, str):
         return "The weights were given outright."
-    return (
-        f"The weights {_WEIGHTS[weights]}."
-        if weights in _WEIGHTS
-        else f"{weights} has all the weight."
-    )
+    if weights not in _WEIGHTS:
+        return f"{weights} has all the weight."
+    widened = c.settings.dark is not None and weights != "equal"
+    return f"The weights {_WEIGHTS[weights]}{', with τ included' * widened}."
 
 
 def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:

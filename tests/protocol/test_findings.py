@@ -6,7 +6,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.model.settings import RULES
-from tests.cases import VERDICTS, case, comparison, notes, single
+from tests.cases import EXAMPLES, VERDICTS, case, comparison, notes, single
 
 BLAME = "systematic uncertainties are too small"
 
@@ -83,6 +83,14 @@ def test_the_total_systematic_error_is_not_said_to_include_tau():
     fit = kc.fit(case("ccqm-k25", dark="reml"), estimand="total-systematic-error")
     assert "include the dark" not in notes(fit)
     assert "is left out too" in notes(fit)
+
+
+@pytest.mark.parametrize("weights", [*RULES, "NIST"])
+def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights):
+    plain, dark = (kc.fit(case("ccqm-k25", weights=weights, dark=d))["weight"] for d in (None, 3))
+    command = "fit", EXAMPLES / "ccqm-k25.csv", "--weights", weights
+    assert "with τ included" not in run(*command)[1]
+    assert ("with τ included" in run(*command, "--dark", 3)[1]) != np.allclose(plain, dark)
 
 
 def test_the_mean_of_medians_is_not_called_the_median():
