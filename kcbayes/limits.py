@@ -1,6 +1,5 @@
 """The sizes beyond which kcbayes refuses, before it takes the memory."""
 
-import os
 from pathlib import Path
 
 from kcbayes.errors import InputError
@@ -10,15 +9,12 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 1_000_000
 MAX_PARAMETERS = 5_000
 
-_ASSUMED_MEMORY = 8_000_000_000
-
 
 def physical_memory() -> int:
-    """Return the bytes of memory of the machine or its container, or 8 GB if neither tells."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return _ASSUMED_MEMORY
+    """Return the bytes of memory of the machine, or of its container."""
+    import psutil
+
+    memory = int(psutil.virtual_memory().total)
     try:
         return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):

@@ -29,6 +29,7 @@ class Option:
         type: what its flag takes.
         parse: from what people type, as a flag or in a protocol file, to what Python takes.
         check: from that to the form in which it is kept. It refuses a value that is wrong.
+        is_choice: whether a typed value, in lower case, is one of a list of words.
         is_file: whether a value names a file.
         flag: its name where that differs, and other arguments of ``cyclopts.Parameter``.
         commands: those that have the flag; by default all that read a table.
@@ -39,6 +40,7 @@ class Option:
     type: Any = str
     parse: Conversion = as_it_is
     check: Conversion = as_it_is
+    is_choice: Callable[[str], bool] = lambda word: False
     is_file: Callable[[Any], bool] = lambda value: False
     flag: Mapping[str, Any] = field(default_factory=dict)
     commands: Sequence[str] = ()
@@ -74,6 +76,10 @@ class Options:
             default = getattr(type(self), name)
             options[name] = default if value is None else known[name].check(name, value)
         return replace(self, **options)
+
+
+def always(word: str) -> bool:
+    return True
 
 
 def one_of(*choices: str) -> Conversion:

@@ -1,11 +1,13 @@
 """The commands, and the exit status for whatever goes wrong."""
 
+import errno
 import io
 import os
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -53,6 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except (InputError, CycloptsError) as error:
+        for note in getattr(error, "__notes__", ()):
+            _say(note)
         return _failed(str(error), BAD_INPUT)
     except MemoryError:
         return _failed(
@@ -60,10 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt:
         return _failed("Interrupted. No output file was changed.", INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
-    except Exception:
+    except Exception as error:
+        if _is_closed_pipe(error):
+            # Python flushes once more as it ends.
+            with suppress(OSError, ValueError, AttributeError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
         traceback.print_exc()
         return _failed(
             "This is a fault of kcbayes. Please report it with the lines above.", OWN_FAULT
@@ -71,8 +77,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return int(status or 0)
 
 
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports one as EINVAL. Of a bad path, that error has the file's name."""
+    unnamed = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return unnamed or isinstance(error, BrokenPipeError)
+
+
 def _failed(message: str, status: int) -> int:
+    _say(f"Error: {message}")
+    return status
+
+
+def _say(message: str) -> None:
     from kcbayes.results.rounding import printable
 
-    print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
-    return status
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)

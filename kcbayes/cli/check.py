@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from kcbayes.cli.flags import Config, File, with_flags
-from kcbayes.evaluation.protocol_file import read_protocol
+from kcbayes.cli.flags import Config, File, given, with_flags
 
 
 def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) -> None:
@@ -12,7 +11,7 @@ def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) 
     from kcbayes.report.table import Table, labels
     from kcbayes.report.terminal import say, show
 
-    reading = Request.of(command, file, read_protocol(config) | flags).reading
+    reading = Request.of(command, file, given(config, flags)).reading
     say(f"Form: {reading.form}.\n")
     if reading.columns:
         headers = [column.header for column in reading.columns]

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
-from kcbayes.cli.flags import Config, File, with_flags
+from kcbayes.cli.flags import Config, File, given, with_flags
 from kcbayes.errors import InputError
 from kcbayes.evaluation.options import STUDIES
-from kcbayes.evaluation.protocol_file import named_files, read_protocol
+from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
 
 
@@ -48,7 +48,7 @@ def _evaluate(
     from kcbayes.cli.printing import answer
     from kcbayes.evaluation.request import Request
 
-    options = read_protocol(config) | flags
+    options = given(config, flags)
     request = Request.of(command, file, options)
     output.check(file, config, *named_files(options))
     return answer(request, output.json, output.csv, output.output)
@@ -68,7 +68,7 @@ def _link(
     from kcbayes.cli.printing import answer
     from kcbayes.evaluation.request import Request
 
-    options, own = read_protocol(config) | flags, read_protocol(regional and regional_config)
+    options, own = given(config, flags), given(regional and regional_config, {})
     request = Request.to_link(primary, regional, options, own)
     output.check(
         primary, regional, config, regional_config, *named_files(options), *named_files(own)
@@ -85,7 +85,7 @@ def _report(
     from kcbayes.report.terminal import say, say_notes
     from kcbayes.report.writing import evaluate_and_write, write_report
 
-    options = read_protocol(config) | flags
+    options = given(config, flags)
     request = Request.of(command, file, options)
     path, coded = Path(output), options.get("anonymise")
     for target in [path, key_path(path)] if coded else [path]:

@@ -1,13 +1,16 @@
 """Make a command's flags from the declarations of its options."""
 
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from functools import cache, partial
 from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token, convert
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SAMPLING
+from kcbayes.evaluation.protocol_file import gathered
 
 _FILES = "A table (CSV, text, xlsx, xls, ods, ncb), a saved result (.nc), or - for standard input."
 _CONFIG = "A TOML file whose keys are these flags. Flags override it."
@@ -29,9 +32,28 @@ def with_flags(command: str, function: Callable[..., Any]) -> Any:
     return bound
 
 
+def given(config: str | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Return a command's options, and print what was assumed about its protocol file."""
+    from kcbayes.report.terminal import say_notes
+
+    options, notes = gathered(config, flags)
+    say_notes(notes)
+    return options
+
+
 @cache
 def _flag(name: str) -> inspect.Parameter:
     option = OPTIONS[name]
-    flag = Parameter(help=option.help, group=_GROUPS.get(name, "Parameters"), **option.flag)
+    own = {"converter": _whole_number} if option.type is int else option.flag
+    flag = Parameter(help=option.help, group=_GROUPS.get(name, "Parameters"), **own)
     hint = Annotated[option.type | None, flag]  # type: ignore[name-defined]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+
+
+def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
+    """Cyclopts would round 1.5."""
+    (token,) = tokens
+    number: int = convert(int, [token.value])
+    if not re.match("[+-]?0[xob]", token.value, re.IGNORECASE) and Decimal(token.value) != number:
+        raise ValueError("it is not a whole number.")
+    return number

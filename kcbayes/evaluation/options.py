@@ -4,11 +4,22 @@ One in ``RUN`` reaches every function that has a keyword of its name, which chec
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
-from kcbayes.options import Option, is_path, items, names, number, number_pairs, numbers, pairs
+from kcbayes.options import (
+    Option,
+    always,
+    is_path,
+    items,
+    names,
+    number,
+    number_pairs,
+    numbers,
+    pairs,
+)
 
 
 def _shapes(name: str, value: Any) -> Any:
@@ -20,6 +31,9 @@ def _shapes(name: str, value: Any) -> Any:
 
 def _number_or_pairs(name: str, value: Any) -> Any:
     return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
+
+
+_choice = partial(Option, is_choice=always)
 
 
 def _of(commands: str, **options: Option) -> dict[str, Option]:
@@ -55,8 +69,8 @@ SAMPLING = _of(
 )
 RUN = SAMPLING | _of(
     "fit",
-    method=Option("augmented (default), null-space, reprojection, sutton, white or woolliams."),
-    estimand=Option("participant-effect (default) or total-systematic-error."),
+    method=_choice("augmented (default), null-space, reprojection, sutton, white or woolliams."),
+    estimand=_choice("participant-effect (default) or total-systematic-error."),
     median=Option("Take the median as the reference value, by Monte Carlo.", bool),
 )
 RUN |= _of(
@@ -69,7 +83,7 @@ RUN |= _of(
 )
 RUN |= _of(
     "validate rehearse",
-    distribution=Option(
+    distribution=_choice(
         "normal (default), rectangular, triangular, arcsine or laplace; or SOURCE=SHAPE.",
         list[str],
         _shapes,
@@ -86,8 +100,8 @@ RUN |= _of(
 RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))
 RUN |= _of(
     "bayes",
-    effects=Option("fixed (default), normal, laplace or student-t."),
-    variances=Option("known (default), or uncertain by their degrees of freedom."),
+    effects=_choice("fixed (default), normal, laplace or student-t."),
+    variances=_choice("known (default), or uncertain by their degrees of freedom."),
     exact=Option("Integrate normal effects with known variances, without sampling.", bool),
     tau_scale=Option("The scale of the half-Cauchy prior of τ.", float),
     sigma_scale=Option("The scale of the half-Cauchy prior of each σ.", float),
@@ -95,11 +109,11 @@ RUN |= _of(
     chains=Option("The number of chains (default 4).", int),
     tune=Option("Draws of tuning in each chain (default 1000).", int),
     target_accept=Option("Raise it from 0.9 if there are divergences.", float),
-    sampler=Option("nutpie (default) or pymc."),
+    sampler=_choice("nutpie (default) or pymc."),
 )
 RUN |= _of(
     "sweep",
-    component=Option("systematic (default), random, round, transfer, specific, dark or all."),
+    component=_choice("systematic (default), random, round, transfer, specific, dark or all."),
     factors=Option("Such as 0.5,1,2.", list[str], numbers, flag={"consume_multiple": True}),
     participants=Option("Whose uncertainties change (default: everyone's).", list[str], names),
 )
@@ -112,9 +126,9 @@ RUN |= _of(
 )
 RUN |= _of(
     "sweep sweep-correlation uncertain-variances",
-    weight_mode=Option("held at those of the stated comparison, or rederived by its rule."),
+    weight_mode=_choice("held at those of the stated comparison, or rederived by its rule."),
 )
-RUN |= _of("leave-one-out", how=Option("drop (default) its rows, or exclude it, with weight 0."))
+RUN |= _of("leave-one-out", how=_choice("drop (default) its rows, or exclude it, with weight 0."))
 RUN |= _of(
     "link",
     correlation=Option(

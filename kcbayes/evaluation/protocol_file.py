@@ -7,28 +7,49 @@ from typing import Any
 
 from kcbayes.errors import InputError, suggestion
 from kcbayes.evaluation.options import OPTIONS
-from kcbayes.files import read_bytes
+from kcbayes.files import as_text, display_name, read_bytes
+from kcbayes.io.formats.decoding import decode
+from kcbayes.options import Option
 
 _SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
 
 
-def read_protocol(path: str | None) -> dict[str, Any]:
+def gathered(protocol: str | None, flags: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Return the options of a protocol file and the flags, which override them, and notes."""
+    typed, notes = ({}, []) if protocol is None else _read_protocol(protocol)
+    return {k: _as_meant(OPTIONS[k], value) for k, value in {**typed, **flags}.items()}, notes
+
+
+def _as_meant(option: Option, value: Any) -> Any:
+    """A choice may be typed in any letter case, and text in a locale that cannot decode it."""
+    if isinstance(value, list):
+        return [_as_meant(option, item) for item in value]
+    if isinstance(value, dict) and option.is_choice(""):
+        return {_as_meant(option, key): _as_meant(option, item) for key, item in value.items()}
+    if not isinstance(value, str) or option.is_file(value):
+        return value
+    return as_text(value.lower() if option.is_choice(value.lower()) else value)
+
+
+def _read_protocol(path: str) -> tuple[dict[str, Any], list[str]]:
     """Paths in the file are relative to it, so that a protocol can be moved with its data."""
-    if path is None:
-        return {}
+    text, encoding, guessed = decode(read_bytes(path), display_name(path), None)
+    note = f"{display_name(path)} was read as {encoding}. If names look wrong, save it as UTF-8."
     try:
-        typed = tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     options, by_flag = {}, {flag: name for name, flag in _SPELT.items()}
     for key, value in typed.items():
-        name = by_flag.get(key, key).replace("-", "_")
+        name = by_flag.get(key.lower(), key.lower()).replace("-", "_")
         if name not in OPTIONS:
             raise InputError(f'{path}: "{key}" is not an option. {suggestion(name, OPTIONS)}')
+        if name in options:
+            raise InputError(f"{path}: {name} is given twice. Keep one.")
         if OPTIONS[name].type is bool and not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false, without quotation marks.")
         options[name] = str(Path(path).parent / value) if OPTIONS[name].is_file(value) else value
-    return options
+    return options, [note] if guessed else []
 
 
 def parsed(typed: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from kcbayes.evaluation.protocol_file import parsed
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.reader import Reading, read_file, split_options
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.provenance import stored_comparisons
@@ -42,7 +43,7 @@ class Request:
     def of(cls, command: str, file: str, options: Mapping[str, Any]) -> Self:
         _refuse_median(command, options)
         # In Python, a study's option "weights" is the mode. When typed, it may be either.
-        if command in STUDIES and options.get("weights") in ("held", "rederived"):
+        if command in STUDIES and options.get("weights") in WEIGHT_MODES:
             options = dict(options)
             options["weight_mode"] = options.pop("weights")
         reading = _read(file, options)

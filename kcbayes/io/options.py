@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.errors import InputError, check_choice
-from kcbayes.options import Options, one_of, option, pairs
+from kcbayes.options import Options, always, one_of, option, pairs
 
 
 def _typed_columns(name: str, value: Any) -> Any:
@@ -33,11 +33,11 @@ class FileOptions(Options):
     )
     decimal: str | None = option(
         None, "The decimal mark, a point or a comma, where the file does not settle it.",
-        check=_decimal, describes_table=True,
+        check=_decimal, is_choice=always, describes_table=True,
     )
     date_order: str | None = option(
         None, "day-first or month-first, where the file does not settle it.",
-        check=one_of("day-first", "month-first"), describes_table=True,
+        check=one_of("day-first", "month-first"), is_choice=always, describes_table=True,
     )
     encoding: str | None = option(
         None, "The code page of a text file that is not Unicode.", describes_table=True

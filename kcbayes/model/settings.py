@@ -6,12 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from kcbayes.errors import InputError, check_choice, check_number
-from kcbayes.options import Options, is_path, names, number, number_pairs, one_of, option
+from kcbayes.options import Options, always, is_path, names, number, number_pairs, one_of, option
 
 if TYPE_CHECKING:
     from kcbayes.arrays import Matrix
 
 RULES = ("inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated")
+WEIGHT_MODES = ("held", "rederived")
 TAU_ESTIMATORS = ("dersimonian-laird", "mandel-paule", "reml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
@@ -59,6 +60,7 @@ class Settings(Options):
         RULES[0], f"{RULES[0]} (default), {', '.join(RULES[1:])}, one participant, or a weight "
         "for each. As a flag: A=2,B=1, or a file.",
         parse=_typed_weights, check=_with_pandas, is_file=_is_weights_file,
+        is_choice=(*RULES, *WEIGHT_MODES).__contains__,
     )
     offset: float = option(0.0, "The d of the constraint (default 0).", float, check=check_number)
     correlations: tuple[tuple[str, str, float], ...] = option(
@@ -78,7 +80,7 @@ class Settings(Options):
     )
     varying_systematic: str = option(
         "common-part", "common-part (default) or fully-correlated.",
-        check=one_of("common-part", "fully-correlated"), describes_table=True,
+        check=one_of("common-part", "fully-correlated"), is_choice=always, describes_table=True,
     )
     dof: float | None = option(
         None, "Degrees of freedom for the uncertainties that state none.", float,
@@ -97,7 +99,7 @@ class Settings(Options):
     )
     dark: float | str | None = option(
         None, f"Dark uncertainty: a number, or an estimator ({', '.join(TAU_ESTIMATORS)}).",
-        parse=number, check=_dark,
+        parse=number, check=_dark, is_choice=always,
     )
     cut_off: float | None = option(
         None, "The least uncertainty in cut-off weights.", float,
@@ -105,7 +107,7 @@ class Settings(Options):
     )
     drift: str | None = option(
         None, "common or per-artefact, from the column date.",
-        check=one_of("common", "per-artefact"),
+        check=one_of("common", "per-artefact"), is_choice=always,
     )
     reference_date: str | None = option(
         None, "The date on which drifting reference values hold (default: the mean date).",

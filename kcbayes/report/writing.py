@@ -7,7 +7,7 @@ from typing import Any
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.evaluation import Evaluation, in_full
-from kcbayes.files import PathLike, check_output, write_bytes
+from kcbayes.files import KeptAside, PathLike, as_text, check_output, write_bytes
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
@@ -59,7 +59,7 @@ def evaluate_and_write(
         raise InputError("The mapping of measurands is empty.")
     comparisons = {str(name): require_comparison(c) for name, c in comparisons.items()}
     check_output(path)
-    title = None if title is None else str(title)
+    title = None if title is None else as_text(str(title))
     codes = None
     if anonymise:
         check_output(key_path(path))
@@ -77,7 +77,11 @@ def evaluate_and_write(
     source = first.comparison.origin.name.partition(", measurand ")[0]
     title = title or ("Comparison report" + ("" if source == "the table" else f": {source}"))
     content = _RENDERERS[path.suffix.lower()](title, parts)
-    if codes is not None:
-        write_bytes(key_path(path), codes.key_file())
+    try:
+        if codes is not None:
+            write_bytes(key_path(path), codes.key_file())
+    except KeptAside:
+        write_bytes(path, content)
+        raise
     write_bytes(path, content)
     return evaluations

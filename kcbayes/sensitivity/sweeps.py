@@ -11,14 +11,13 @@ from kcbayes.arrays import Vector, ratio
 from kcbayes.errors import InputError, check_choice, check_points, listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_names, find_participants, participant_key
+from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.model.source import SOURCE_NAMES, Source
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, on_flips, series
-
-WEIGHT_MODES = ("held", "rederived")
 
 
 def sweep(
