@@ -6,6 +6,7 @@ constraint had fixed, the variance τ² / n.
 """
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -80,13 +81,13 @@ def exact_posterior(
 
     scale, units = Scale(c, gls.origin + mean[:n]), Units(c)
     estimate = scale.values(gls.origin + mean[:n])
-    lower, upper = scale.values(gls.origin + ends[:, :n])
+    lower, upper = (scale.values(gls.origin + end) for end in ends[:, :n])
     grid, on_tau = _tau_variables(log_density, tau, weight, count, units.doe)
     variables = {
         **estimates(c, estimate, u[:n] * scale.slope),
         **intervals(c, lower, upper, "95 % credible interval"),
         **unshrunk_variables(mean[n:], u[n:], ends[:, n:], units.doe),
-        "estimate": Variable("parameter", estimate.copy(), "posterior mean", units.parameter),
+        "estimate": Variable("parameter", deepcopy(estimate), "posterior mean", units.parameter),
         "covariance": Variable(
             PARAMETER_PAIR, scale.covariance(covariance), "posterior covariance", units.covariance
         ),

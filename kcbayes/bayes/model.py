@@ -175,6 +175,9 @@ def _parameters(spec: Specification, t: Tensor) -> None:
     for name, dim, part, _ in (kind for kind in design.kinds if kind.labels):
         value = _affine(spec, name, x[part], t, spec.gls.origin[part])
         logarithmic = name == "reference_value" and spec.comparison.settings.relative
+        if name == "reference_value" and design.base is not None:
+            less_base = pm.Deterministic("theta", value, dims=dim)
+            value = less_base + (np.log(design.base) if logarithmic else design.base)
         variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
         if name in spec.priors:
             jacobian = value if logarithmic else 0.0

@@ -11,6 +11,8 @@ from kcbayes.bayes.hierarchy import own_reference
 from kcbayes.bayes.linear import variable_name
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.source import Source
+from kcbayes.results.labelling import Scale
+from kcbayes.results.precise import Precise
 
 
 def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) -> Array:
@@ -58,8 +60,7 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
     Their mean is the own mean less the reference value, and their spread includes τ.
     """
     c, design, errors = spec.comparison, spec.comparison.design, spec.gls.errors
-    theta = posterior["reference_value"].to_numpy()
-    theta = np.log(theta) if c.settings.relative else theta
+    theta = Scale(c, spec.gls.estimate).analysed(Precise.of(posterior, "reference_value"))
     reference = own_reference(errors)
     replicate = (theta - spec.centre[design.theta]) @ reference[:, design.theta].T
     if design.covariates:

@@ -16,12 +16,14 @@ from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
-from kcbayes.results.labelling import Units, text_array
+from kcbayes.results.labelling import Scale, Units, Variable, as_variables, text_array
+from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.results.provenance import provenance
 from kcbayes.results.stacking import stack, stack_measurands
 
 _LONG_NAMES = {
     "reference_value": "reference value",
+    f"reference_value{SUFFIX}": "what reference_value lacks, being a double",
     "doe": "degree of equivalence",
     "doe_unshrunk": "own mean less a replicate of it: the unshrunk DoE",
     "coefficient": "coefficient",
@@ -82,7 +84,13 @@ def sample_posterior(
     stats = stats.drop_vars([name for name, values in stats.items() if values.dtype == object])
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
+    if "theta" in posterior:
+        posterior = posterior.assign(reference_value=posterior["theta"])
     diagnostics = diagnose(posterior[_results_in(posterior)], stats)
+    if "theta" in posterior:
+        values = Scale(comparison, spec.gls.estimate).values(posterior["theta"].to_numpy())
+        whole = Variable(("chain", "draw", "artefact"), values, "")
+        posterior = posterior.assign(as_variables({"reference_value": whole})).drop_vars("theta")
     if effects != "fixed":
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
 
@@ -124,7 +132,7 @@ def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
         text, unit = "a coordinate of the sampler", "1"
         if name in _results_in(posterior):
             text = _LONG_NAMES.get(name, "true standard deviation behind the stated uncertainty")
-            unit = units.of(name)
+            unit = units.of(name.removesuffix(SUFFIX))
         described[name] = posterior[name].assign_attrs(long_name=text, units=unit)
     return xr.Dataset(described, attrs=posterior.attrs)
 
@@ -148,19 +156,22 @@ def summarise(result: Any) -> xr.Dataset:
     """Return a sampled posterior's means, uncertainties and intervals, as an exact one has them."""
     posterior = posteriors.group(result, "posterior")
     included = Comparison.from_record(result.attrs).included.sum()
-    summary = {}
+    variables, coords, over = {}, dict[str, Any](), (0, 1)
     for name in ("reference_value", "doe", "coefficient", "doe_unshrunk", "tau"):
         if name in posterior:
-            draws, over = posterior[name], ("chain", "draw")
+            labelled, values = posterior[name], Precise.of(posterior, name)
+            first = Precise(np.zeros(())) if values.remainder is None else values[0, 0]
+            draws, dims = values.less(first), tuple(map(str, labelled.dims[2:]))
             unbounded = "tau" in posterior and included < 3 and name != "coefficient"
             u = draws.std(over, ddof=1)
-            summary[name] = draws.median(over) if unbounded else draws.mean(over)
-            summary[f"u_{name}"] = xr.full_like(u, np.inf) if unbounded else u
-            for end, p in (("lower", 0.025), ("upper", 0.975)):
-                summary[f"{name}_{end}"] = draws.quantile(p, over).drop_vars("quantile")
-            for key in (name, f"u_{name}", f"{name}_lower", f"{name}_upper"):
-                summary[key].attrs = {
-                    "long_name": key.replace(name, draws.long_name),
-                    "units": draws.units,
-                }
-    return xr.Dataset(summary, attrs=result.attrs)
+            figures = {
+                name: first + (np.median(draws, over) if unbounded else draws.mean(over)),
+                f"u_{name}": np.full_like(u, np.inf) if unbounded else u,
+                f"{name}_lower": first + np.quantile(draws, 0.025, over),
+                f"{name}_upper": first + np.quantile(draws, 0.975, over),
+            }
+            coords |= {dim: labelled[dim] for dim in dims}
+            for key, figure in figures.items():
+                text = key.replace(name, labelled.long_name)
+                variables[key] = Variable(dims, figure, text, labelled.units)
+    return xr.Dataset(as_variables(variables), coords, result.attrs)

@@ -15,8 +15,9 @@ from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
 from kcbayes.model.connectivity import check_linked, check_separable
 from kcbayes.model.design import Design, build_design
+from kcbayes.model.digits import kept_digits
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.model.error_sources import FULLY_CORRELATED_WARNING, error_sources
+from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.selection import Selection, noted_selection, selection_note
@@ -122,7 +123,12 @@ class Comparison:
 
         Options:
         """
-        return warn_if_risky(cls(frame, Settings().updated(**options), Origin()))
+        c = cls(frame, Settings().updated(**options), Origin())
+        given = frame.iloc[:, c._table.columns.get_loc("value")].to_numpy()
+        columns, notes = kept_digits(c._table, given, c.settings)
+        if columns or notes:
+            c = c._rebuilt(c._table.assign(**columns), c.settings, None, *notes)
+        return warn_if_risky(c)
 
     def replace(self, **options: Any) -> Self:
         """Return the same table with some options changed. None restores a default."""
@@ -283,9 +289,10 @@ def require_comparison(comparison: object) -> Comparison:
 
 
 def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
-    """Pass a new comparison on, with a warning if its error model can understate."""
-    if FULLY_CORRELATED_WARNING in comparison.notes:
-        warnings.warn(FULLY_CORRELATED_WARNING.removeprefix("Warning: "), stacklevel=3)
+    """Pass a new comparison on, with a Python warning for each note that is one."""
+    for note in comparison.notes:
+        if note.startswith("Warning: "):
+            warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
     return comparison
 
 

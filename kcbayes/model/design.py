@@ -12,6 +12,7 @@ from scipy import sparse
 from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector
 from kcbayes.errors import InputError
 from kcbayes.limits import MAX_PARAMETERS
+from kcbayes.model.digits import less_base
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import days_since_1970
 
@@ -34,11 +35,13 @@ class Design:
     """The rows of a comparison as arrays. The parameters are β = (θ, Δ, κ), in that order.
 
     Attributes:
-        y: the values, or their logarithms in a relative analysis.
+        y: the values less their artefact's base, or in a relative analysis the logarithms of
+            their ratios to it.
         artefact: each row's artefact; −1 for one that has no row in the fit.
         participant: each row's participant.
         regressors: the sparse columns of X that belong to κ.
         offset: the d of the constraint w′β = d.
+        base: a value of each artefact, where doubles would lose digits; otherwise None.
     """
 
     artefacts: tuple[str, ...]
@@ -50,6 +53,7 @@ class Design:
     regressors: Operator
     reference_date: str | None
     offset: float
+    base: Vector | None
 
     @property
     def rows(self) -> int:
@@ -180,15 +184,16 @@ def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
             f"{len(participants):,} participants, {len(names):,} coefficients). The limit is "
             f"{MAX_PARAMETERS:,}. Check that these columns hold names, not row numbers."
         )
-    values = table["value"].to_numpy()
+    y, base = less_base(table, labels, settings.relative)
     return Design(
         tuple(artefacts),
         tuple(participants),
         tuple(names),
-        np.log(values) if settings.relative else values,
+        y,
         artefact,
         participant,
         sparse.hstack(columns, format="csr"),
         reference_date,
         settings.offset,
+        None if base is None else base.loc[artefacts].to_numpy(),
     )

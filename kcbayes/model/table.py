@@ -21,6 +21,8 @@ U_COLUMNS = ("u", "U", "u_random", "u_systematic", "u_round", "u_transfer")
 DOF_COLUMNS = ("dof", "dof_random", "dof_systematic")
 NUMBER_COLUMNS = ("value", *U_COLUMNS, "k", *DOF_COLUMNS)
 COLUMNS = (*LABEL_COLUMNS, *NUMBER_COLUMNS, "include", "date")
+REMAINDER = "value_remainder"
+"""What is left of a value beyond its nearest double. A table has it only where that matters."""
 
 TRUTH = {
     **dict.fromkeys(["1", "1.0", "true", "yes", "y", "t"], True),
@@ -120,7 +122,7 @@ def typed_table(
     notes: list[str] = []
     covariates = dict(settings.covariates)
     for name, cells in frame.items():
-        if name in NUMBER_COLUMNS or name in covariates:
+        if name in (*NUMBER_COLUMNS, REMAINDER) or name in covariates:
             columns[name] = _numbers(name, cells, faults)
         elif name == "include":
             columns[name] = _include(cells, faults, notes)

@@ -71,7 +71,7 @@ def _warning(fitted: Fitted, j: int, out: Mask) -> list[str]:
 
     def result(k: int, solution: Constrained) -> str:
         scale = Scale(c, solution.estimate)
-        value, u = scale.values(solution.estimate)[k], (scale.slope * solution.u)[k]
+        value, u = scale.values(solution.estimate)[k].item(), (scale.slope * solution.u)[k]
         return with_uncertainty(value, u, c.unit)
 
     names, whose = listing(design.names(out), 30), "its" if out.sum() == 1 else "their"

@@ -1,6 +1,7 @@
 """``kc.fit``: the GLS solution as a labelled dataset."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 
 import numpy as np
 import xarray as xr
@@ -77,7 +78,7 @@ def labelled_fit(
         scale.covariance, (solution.covariance_random, solution.covariance_systematic)
     )
     u = standard_deviation(diagonal(random) + diagonal(systematic))
-    doe, u_doe = estimate[design.delta], u[design.delta]
+    doe, u_doe = estimate.nearest[design.delta], u[design.delta]
     test = fitted.consistency_test(systematic=float(with_phi))
     variables = {
         **estimates(c, estimate, u),
@@ -90,7 +91,7 @@ def labelled_fit(
         "weight": Variable("participant", fitted.gls.weights.copy(), "weight in the constraint"),
         "included": Variable("participant", c.included.copy(), "participant is not excluded"),
         **bilateral(free.effects, free.effects_random + A, units.doe),
-        "estimate": Variable("parameter", estimate.copy(), "estimate", units.parameter),
+        "estimate": Variable("parameter", deepcopy(estimate), "estimate", units.parameter),
         "covariance": Variable(
             PARAMETER_PAIR, random + systematic, "covariance of the estimates", units.covariance
         ),

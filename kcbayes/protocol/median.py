@@ -81,7 +81,7 @@ def median_reference(
 
     mean = gls.origin + centre + sums.moments.mean
     scale = Scale(comparison, mean)
-    lower, upper = scale.values(gls.origin + bins.shortest(sums.histogram).T)
+    lower, upper = (scale.values(gls.origin + end) for end in bins.shortest(sums.histogram).T)
     values, u = scale.values(mean), sums.moments.sd * scale.slope
     own_means = (gls.errors.own_means @ gls.y)[comparison.included]
     plain = scale.values(gls.origin + np.median(own_means))[:1]
@@ -94,9 +94,10 @@ def median_reference(
     shapes = distribution if isinstance(distribution, str) else dict(distribution)
     options = {"draws": draws, "seed": seed, "distribution": shapes}
     notes = [*medians.notes, "No weights enter a median."]
+    mean_text, plain_text = (to_match(x[0].item(), u[0]) for x in (values, plain))
     verdict = (
-        f"The reference value, {to_match(values[0], u[0])}, is the mean of {draws:,} simulated "
-        f"medians (seed {seed}). The plain median of the results is {to_match(plain[0], u[0])}."
+        f"The reference value, {mean_text}, is the mean of {draws:,} simulated "
+        f"medians (seed {seed}). The plain median of the results is {plain_text}."
     )
     attrs = provenance(comparison, "median", options, notes, verdict)
     return labelled(comparison, variables, attrs)

@@ -13,7 +13,7 @@ import pandas as pd
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import participant_key
-from kcbayes.model.table import COLUMNS, Origin
+from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 
 _KEY_HEADER = ["code", "participant"]
@@ -72,7 +72,7 @@ class Codes:
     def applied_to(self, c: Comparison) -> Comparison:
         """Return the comparison in the order of its codes, without what tells who is who."""
         s, table = c.settings, c.table
-        needed = {*COLUMNS, *dict(s.covariates)} - (set() if s.drift else {"date"})
+        needed = {*COLUMNS, REMAINDER, *dict(s.covariates)} - (set() if s.drift else {"date"})
         table = table[[name for name in table if name in needed]].copy()
         table["participant"] = table["participant"].map(self.of)
         order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")

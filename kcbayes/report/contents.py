@@ -17,6 +17,7 @@ from kcbayes.report.plots import validation as checks
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table, labels, paragraphs
 from kcbayes.report.validation_tables import measurands_table, validation_tables
+from kcbayes.results.precise import Precise
 from kcbayes.results.rounding import with_uncertainty
 
 _VALUES_IN_A_SENTENCE = 4
@@ -76,10 +77,10 @@ class Section:
 
 def findings(e: Evaluation) -> list[Heading | str]:
     f, c = e.fit, e.comparison
-    values = [
-        with_uncertainty(x, u, c.unit)
-        for x, u in zip(f["reference_value"].values, f["u_reference_value"].values, strict=True)
-    ]
+    pairs = zip(
+        Precise.of(f, "reference_value").tolist(), f["u_reference_value"].values, strict=True
+    )
+    values = [with_uncertainty(x, u, c.unit) for x, u in pairs]
     if len(values) == 1:
         reference = f"The reference value is {values[0]}."
     elif len(values) <= _VALUES_IN_A_SENTENCE:

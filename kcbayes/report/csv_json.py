@@ -5,10 +5,15 @@ import io
 import json
 import math
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+
+from kcbayes.results.precise import SUFFIX, Precise
+from kcbayes.results.rounding import in_full
 
 _KINDS = {"artefact": "reference_value", "participant": "doe", "covariate": "coefficient"}
 _FIRST_COLUMNS = ["kind", "name", "estimate", "u", "weight"]
@@ -38,6 +43,7 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> pd.DataFrame:
     """
     if "variance" in result:
         result = result.rename(participant="contributor")
+    result, fit = _in_one_piece(result), _in_one_piece(fit)
     frames = []
     for dim, estimate in _KINDS.items():
         base = result if "doe" in result else fit
@@ -63,6 +69,15 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> pd.DataFrame:
     return table.reindex(columns=list(dict.fromkeys([*_FIRST_COLUMNS, *table.columns])))
 
 
+def _in_one_piece(result: xr.Dataset) -> xr.Dataset:
+    """Add each remainder to its variable, as decimals."""
+    for rest in [name for name in map(str, result) if name.endswith(SUFFIX)]:
+        name = rest.removesuffix(SUFFIX)
+        whole = np.reshape(np.array(Precise.of(result, name).tolist(), object), result[name].shape)
+        result = result.assign({name: result[name].copy(data=whole)}).drop_vars(rest)
+    return result
+
+
 def _flattened(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
     for dim in _AS_COLUMNS:
         if dim in values.dims:
@@ -79,6 +94,8 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        if isinstance(value, Decimal):
+            return in_full(value)
         return "" if pd.isna(value) else value
 
     text = io.StringIO()

@@ -8,6 +8,7 @@ import xarray as xr
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.report.validation_tables import calibrated_columns
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.precise import Precise
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),
@@ -32,13 +33,13 @@ def _unit(result: xr.Dataset, name: str) -> str:
 def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -> list[Column]:
     """Return an estimate, its uncertainty and any interval, rounded alike."""
     u, unit = result[f"u_{name}"].to_numpy(), _unit(result, name)
-    ends = [f"{name}_{end}" for end in ("lower", "upper") if f"{name}_{end}" in result]
+    ends = [Precise.of(result, end) for end in (f"{name}_lower", f"{name}_upper") if end in result]
     if ends:
-        u = np.where(np.isinf(u), (result[ends[1]] - result[ends[0]]) / 4, u)
+        u = np.where(np.isinf(u), ends[1].less(ends[0]) / 4, u)
     return [
-        measured(in_unit(header, unit), result[name], u),
+        measured(in_unit(header, unit), Precise.of(result, name), u),
         measured(in_unit(u_header, unit), result[f"u_{name}"]),
-        *(measured(h, result[end], u) for h, end in zip(("95 % from", "to"), ends, strict=False)),
+        *(measured(h, end, u) for h, end in zip(("95 % from", "to"), ends, strict=False)),
     ]
 
 

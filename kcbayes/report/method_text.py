@@ -5,7 +5,9 @@ import xarray as xr
 from kcbayes.errors import listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
-from kcbayes.report.table import Column, Table, labels, plain
+from kcbayes.model.table import REMAINDER
+from kcbayes.report.table import Column, Table, as_given, labels, plain
+from kcbayes.results.precise import Precise
 from kcbayes.results.rounding import printable
 
 _WEIGHTS = {
@@ -106,9 +108,10 @@ def links_table(c: Comparison) -> Table:
 def input_table(c: Comparison) -> Table:
     table = c.table
     columns: list[Column] = [plain("row", table.index, ".0f")]
-    for name, cells in table.items():
+    for name, cells in table.drop(columns=REMAINDER, errors="ignore").items():
         if cells.dtype.kind == "f":
-            columns.append(plain(printable(name), cells, ".12g"))
+            whole = Precise.of(table, name) if name == "value" else Precise(cells.to_numpy())
+            columns.append(as_given(printable(name), whole))
         else:
             words = (
                 cells.map({True: "yes", False: "no"})

@@ -7,6 +7,7 @@ import xarray as xr
 
 from kcbayes.errors import listing
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.results.precise import Precise
 
 
 def study_table(result: xr.Dataset) -> Table:
@@ -58,7 +59,7 @@ def _series(result: xr.Dataset, points: Column, title: str) -> Table:
     outside = (abs(result["doe"]) > 2 * result["u_doe"]).sum("participant").where(result["valid"])
     columns = [
         points,
-        measured(in_unit("reference value", unit), one["reference_value"], u),
+        measured(in_unit("reference value", unit), Precise.of(one, "reference_value"), u),
         measured(in_unit("u", unit), u),
         plain("largest shift / u", result["shift"]),
         plain("count of |En| > 1", outside, ".0f"),

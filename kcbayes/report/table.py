@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from kcbayes.results.precise import Precise
 from kcbayes.results.rounding import formatted, printable, to_match
 
 
@@ -41,7 +43,9 @@ def paragraphs(verdict: str) -> list[Heading | str]:
 
 
 def _as_list(values: Any) -> list[Any]:
-    return list(np.atleast_1d(np.asarray(values, dtype=float)).tolist())
+    if isinstance(values, list) and any(isinstance(x, Decimal) for x in values):
+        return values
+    return (values if isinstance(values, Precise) else Precise(np.asarray(values))).tolist()
 
 
 def labels(header: str, names: Iterable[Any]) -> Column:
@@ -60,6 +64,11 @@ def measured(header: str, values: Any, u: Any = None, digits: int = 2) -> Column
 def plain(header: str, values: Any, spec: str = ".2f") -> Column:
     numbers = _as_list(values)
     return Column(header, numbers, [formatted(x, spec) for x in numbers])
+
+
+def as_given(header: str, values: Precise) -> Column:
+    numbers = values.tolist()
+    return Column(header, numbers, [to_match(x, 0) for x in numbers])
 
 
 def in_unit(header: str, unit: str) -> str:

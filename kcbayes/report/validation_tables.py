@@ -8,7 +8,8 @@ import xarray as xr
 
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
+from kcbayes.results.precise import Precise
 
 _TESTS = {
     "fit": "residuals against the random uncertainties",
@@ -44,8 +45,8 @@ def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Tabl
         measured("sampled u", v["u_sampled"], u, digits=3),
         plain("ratio", v["u_ratio"], ".4f"),
         plain("coverage", v["coverage"], ".4f"),
-        measured("95 % from", v["interval_lower"], u),
-        measured("to", v["interval_upper"], u),
+        measured("95 % from", Precise.of(v, "interval_lower"), u),
+        measured("to", Precise.of(v, "interval_upper"), u),
     ]
     caption = (
         "Coverage is that of ±1.96 u with the weights held. The interval is the sampled one, "
@@ -59,8 +60,8 @@ def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Tabl
         )
         columns = [
             labels("parameter", r["parameter"]),
-            plain("reported", r["estimate_reported"], ".12g"),
-            measured("fitted", r["estimate_analytic"], r["u_analytic"], digits=3),
+            as_given("reported", Precise.of(r, "estimate_reported")),
+            measured("fitted", Precise.of(r, "estimate_analytic"), r["u_analytic"], digits=3),
             plain("reported u", r["u_reported"], ".4g"),
             measured("analytic u", r["u_analytic"], digits=3),
             measured("sampled u", r["u_sampled"], r["u_analytic"], digits=3),
@@ -106,7 +107,7 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
     method = f"{draws:,} draws, seed {r.attrs['seed']}."
     intervals = [
         labels("parameter", r["parameter"]),
-        measured("estimate", r["estimate"], u),
+        measured("estimate", Precise.of(r, "estimate"), u),
         measured("u", u),
         *([plain("covers", r["coverage"][is_observed][0], ".3f")] if is_observed.any() else []),
         *calibrated_columns(r),
@@ -127,11 +128,12 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
 
 
 def calibrated_columns(r: xr.Dataset) -> list[Column]:
-    width = (r["calibrated_upper"] - r["calibrated_lower"]) / 4
+    lower, upper = Precise.of(r, "calibrated_lower"), Precise.of(r, "calibrated_upper")
+    width = upper.less(lower) / 4
     return [
         plain("k", r["calibrated_factor"]),
-        measured("calibrated from", r["calibrated_lower"], width),
-        measured("to", r["calibrated_upper"], width),
+        measured("calibrated from", lower, width),
+        measured("to", upper, width),
     ]
 
 
@@ -140,6 +142,7 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
     rows = [
         (name, e, j) for name, e in evaluations.items() for j in range(len(e.comparison.artefacts))
     ]
+    values = [Precise.of(e.fit, "reference_value")[j].item() for _, e, j in rows]
     u = [e.fit["u_reference_value"].values[j] for _, e, j in rows]
     p = [float(e.fit["p_consistency"]) for _, e, _ in rows]
     selected = [bool((s := e.comparison.selection) and s.excluded) for _, e, _ in rows]
@@ -147,7 +150,7 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
     columns = [
         labels("measurand", [name for name, _, _ in rows]),
         labels("artefact", [e.comparison.artefacts[j] for _, e, j in rows]),
-        measured("reference value", [e.fit["reference_value"].values[j] for _, e, j in rows], u),
+        measured("reference value", values, u),
         measured("u", u),
         labels("unit", [e.comparison.unit for _, e, _ in rows]),
         plain("p of consistency", np.where(selected, np.nan, p), ".2g"),

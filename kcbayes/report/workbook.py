@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import xlsxwriter
@@ -67,6 +68,11 @@ def _tables(item: object) -> list[Table]:
     ]
 
 
+def _is_too_long(value: float | Decimal, shown: str) -> bool:
+    """Whether a spreadsheet, which holds 15 digits, would lose some that the page shows."""
+    return isinstance(value, Decimal) and len(Decimal(shown).as_tuple().digits) > 15
+
+
 def _add_table(book: Any, table: Table, title: str) -> str:
     name = base = re.sub(r"[\[\]:*?/\\']", "", title)[:_LONGEST_SHEET_NAME].strip()
     taken = {sheet.get_name().casefold() for sheet in book.worksheets()}
@@ -76,16 +82,16 @@ def _add_table(book: Any, table: Table, title: str) -> str:
     sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
     sheet.freeze_panes(1, 1)
     for j, column in enumerate(table.columns):
-        longest = 16 if column.numeric else max(map(len, column.text), default=0)
+        longest = max([16 * column.numeric, *map(len, column.text)])
         sheet.set_column(j, j, min(max(longest, len(column.header)) + 2, 70))
         status = sheet.write_string(0, j, column.header, bold)
         for i, value in enumerate(column.values, start=1):
-            if isinstance(value, str) or math.isinf(value):
-                status |= sheet.write_string(
-                    i, j, value if isinstance(value, str) else column.text[i - 1]
-                )
+            if isinstance(value, str):
+                status |= sheet.write_string(i, j, value)
+            elif math.isinf(value) or _is_too_long(value, column.text[i - 1]):
+                status |= sheet.write_string(i, j, column.text[i - 1])
             elif not math.isnan(value):
-                status |= sheet.write_number(i, j, value)
+                status |= sheet.write_number(i, j, float(value))
         if status:
             raise InputError(
                 f'The table "{table.title}" does not fit a sheet. Write the report as .html.'

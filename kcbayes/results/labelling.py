@@ -11,6 +11,7 @@ from xarray.indexes import PandasIndex
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import Design
+from kcbayes.results.precise import SUFFIX, Precise
 
 K_EXPANDED = 2.0
 PARAMETER_PAIR = ("parameter", "parameter_other")
@@ -22,7 +23,7 @@ LONG_NAMES = {
 
 
 class Variable(NamedTuple):
-    """One result variable. The default unit is that of a pure number."""
+    """One result variable. ``values`` may be ``Precise``. The default unit is a pure number's."""
 
     dims: str | tuple[str, ...]
     values: Any
@@ -51,46 +52,72 @@ class Units:
 class Scale:
     """Takes parameters from the scale of the analysis to that of the results.
 
-    The two differ only for the reference values of a relative analysis, which leave as exp(θ),
-    with uncertainties to first order.
+    The two differ only for the reference values. They leave with their artefact's base, and in a
+    relative analysis as exp(θ), with uncertainties to first order.
     """
 
     def __init__(self, comparison: Comparison, estimate: Vector) -> None:
         design = comparison.design
         self._logarithmic = design.theta if comparison.settings.relative else slice(0)
+        self._base = None if design.base is None else np.zeros(design.size)
+        if self._base is not None:
+            self._base[design.theta] = design.base
         self.slope = np.ones(design.size)
-        self.slope[self._logarithmic] = np.exp(estimate[self._logarithmic])
+        self.slope[self._logarithmic] = self.values(estimate).nearest[self._logarithmic]
 
-    def values(self, parameters: Array) -> Array:
-        """Convert values whose last axis runs over the parameters."""
-        converted = np.array(parameters)
-        converted[..., self._logarithmic] = np.exp(converted[..., self._logarithmic])
-        return converted
+    def values(self, parameters: Array) -> Precise:
+        """Convert values whose last axis runs over the parameters, or over the θ alone."""
+        converted, logs = np.array(parameters), (..., self._logarithmic)
+        if self._base is None:
+            converted[logs] = np.exp(converted[logs])
+            return Precise(converted)
+        base = self._base[: converted.shape[-1]]
+        converted[logs] = base[logs] * np.expm1(converted[logs])
+        return Precise(base, 0 * base) + converted
+
+    def analysed(self, values: Precise) -> Array:
+        """The inverse of ``values``."""
+        logs = (..., self._logarithmic)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self._base is None:
+                parameters = values.nearest.astype(float)
+                parameters[logs] = np.log(parameters[logs])
+                return parameters
+            base = self._base[: values.nearest.shape[-1]]
+            parameters = values.less(Precise(base))
+            parameters[logs] = np.log1p(parameters[logs] / base[logs])
+        return parameters
 
     def covariance(self, covariance: Matrix) -> Matrix:
         return np.asarray(covariance * np.outer(self.slope, self.slope))
 
 
-def estimates(comparison: Comparison, values: Vector, u: Vector) -> dict[str, Variable]:
+def estimates(comparison: Comparison, values: Precise, u: Vector) -> dict[str, Variable]:
     """Return the parameters and their uncertainties under their own names and dimensions."""
     variables, units = {}, Units(comparison)
     for name, dim, part, _ in comparison.design.kinds:
         text, unit = LONG_NAMES[name], units.of(name)
-        variables[name] = Variable(dim, values[part], text, unit)
+        variables[name] = Variable(dim, _of_kind(name, values[part]), text, unit)
         variables[f"u_{name}"] = Variable(dim, u[part], f"standard uncertainty of the {text}", unit)
     return variables
 
 
 def intervals(
-    comparison: Comparison, lower: Vector, upper: Vector, interval: str
+    comparison: Comparison, lower: Precise, upper: Precise, interval: str
 ) -> dict[str, Variable]:
     """Return the ends of the parameters' intervals, such as ``doe_lower`` and ``doe_upper``."""
     variables, units = {}, Units(comparison)
     for name, dim, part, _ in comparison.design.kinds:
         for end, values in (("lower", lower), ("upper", upper)):
             text = f"{end} end of the {LONG_NAMES[name]}'s {interval}"
-            variables[f"{name}_{end}"] = Variable(dim, values[part], text, units.of(name))
+            ends = _of_kind(name, values[part])
+            variables[f"{name}_{end}"] = Variable(dim, ends, text, units.of(name))
     return variables
+
+
+def _of_kind(name: str, values: Precise) -> Precise:
+    """Only a reference value has a base, and so a remainder."""
+    return values if name == "reference_value" else Precise(values.nearest)
 
 
 def text_array(labels: Iterable[str]) -> Array:
@@ -108,15 +135,17 @@ def _coordinate(design: Design, dim: str) -> Array | None:
 
 
 def as_variables(variables: Mapping[str, Variable]) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable(
-            v.dims,
-            np.asarray(v.values),
-            {"long_name": v.long_name, "units": v.units},
-            fastpath=True,
-        )
-        for name, v in variables.items()
-    }
+    data = {}
+    for name, (dims, values, text, units) in variables.items():
+        parts = {name: (values, text)}
+        if isinstance(values, Precise):
+            parts = {name: (values.nearest, text)}
+            if values.remainder is not None:
+                parts[name + SUFFIX] = values.remainder, f"what {name} lacks, being a double"
+        for key, (numbers, long_name) in parts.items():
+            attrs = {"long_name": long_name, "units": units}
+            data[key] = xr.Variable(dims, np.asarray(numbers), attrs, fastpath=True)
+    return data
 
 
 def labelled(

@@ -9,7 +9,7 @@ _PLAIN_PLACES = range(-9, 7)
 _EXACT = Context(prec=700, rounding=ROUND_HALF_EVEN)
 
 
-def to_match(value: float, u: float, digits: int = 2) -> str:
+def to_match(value: float | Decimal, u: float, digits: int = 2) -> str:
     """Return a value, or u itself, rounded to the place of u's last digit.
 
     >>> to_match(10123.033, 10.385), to_match(0.0996, 0.0996), to_match(6.6743e-11, 3.79e-16)
@@ -20,19 +20,26 @@ def to_match(value: float, u: float, digits: int = 2) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if not 0 < u < math.inf:
-        return f"{value + 0.0:.12g}"
+        return in_full(value)
     place = int(f"{u:.{digits - 1}e}".partition("e")[2]) - digits + 1
-    rounded = Decimal(repr(float(value))).quantize(Decimal(1).scaleb(place), context=_EXACT)
+    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(place), context=_EXACT)
     if not rounded:
         return f"{abs(rounded):f}" if place in _PLAIN_PLACES else "0"
     return f"{rounded:f}" if place in _PLAIN_PLACES else f"{rounded:e}"
+
+
+def in_full(value: float | Decimal) -> str:
+    """Return a number that has no uncertainty to match: 12 digits, or all that it was given."""
+    if isinstance(value, Decimal):
+        return f"{value:f}" if -9 <= value.adjusted() < 31 else f"{value:e}"
+    return f"{value + 0.0:.12g}"
 
 
 def with_unit(number: str, unit: str) -> str:
     return number if unit in ("", "1") else f"{number} {unit}"
 
 
-def with_uncertainty(value: float, u: float, unit: str = "") -> str:
+def with_uncertainty(value: float | Decimal, u: float, unit: str = "") -> str:
     shown = (with_unit(to_match(x, u), unit) for x in (value, u))
     return " with standard uncertainty ".join(shown)
 

@@ -9,6 +9,7 @@ from kcbayes.protocol.fitting import plain_fit
 from kcbayes.protocol.median import median_reference
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.labelling import Units, Variable, as_variables
+from kcbayes.results.precise import names_of
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, series
 
@@ -33,7 +34,7 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
             "weight": Variable("participant", weight, "weight in the constraint"),
             "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),
         }
-        return result[_SHOWN].assign(as_variables(extra))
+        return result[names_of(result, *_SHOWN)].assign(as_variables(extra))
 
     def refit(method: str) -> xr.Dataset:
         if method == "median":

@@ -9,6 +9,7 @@ import xarray as xr
 from kcbayes.errors import InputError, listing
 from kcbayes.limits import require_memory
 from kcbayes.results.labelling import Variable, as_variables
+from kcbayes.results.precise import difference
 from kcbayes.results.stacking import stack
 
 
@@ -39,7 +40,7 @@ def series(
     valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
     notes = [f"With {dim} = {label} the results are NaN. {why}" for label, why in failures.items()]
     u = stated["u_reference_value"]
-    moves = abs(joined["reference_value"] - stated["reference_value"]) / u.where(u > 0)
+    moves = abs(difference(joined, stated, "reference_value")) / u.where(u > 0)
     shift = Variable(dim, moves.max("artefact"), "largest move of a reference value, over its u")
     return joined.assign(as_variables({"valid": valid, "shift": shift})), notes
 

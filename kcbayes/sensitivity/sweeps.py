@@ -16,6 +16,7 @@ from kcbayes.model.source import SOURCE_NAMES, Source
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, on_flips, series
 
@@ -140,7 +141,7 @@ def _result(
     result, failures = series(fit, dim, points, refit)
     _, largest = largest_shift(result)
     u = np.sqrt(np.diag(fit["covariance"]))
-    shifts = ratio(abs(result["estimate"] - fit["estimate"]).to_numpy(), u)
+    shifts = ratio(abs(difference(result, fit, "estimate")).to_numpy(), u)
     if options["weights"] == "rederived":
         explanation = (
             "The weight rule was applied again at each point, which can move the estimates."

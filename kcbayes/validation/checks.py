@@ -52,7 +52,7 @@ def _unbiased(
 ) -> Check:
     """The larger uncertainty is used, so that a wrong covariance alone does not fail this too."""
     u = yardstick(gls.solution.covariance, moments.covariance)
-    rounding = ROUNDING * u + 4 * EPSILON * (np.abs(gls.origin) + judged.is_relative)
+    rounding = ROUNDING * u + 4 * EPSILON * (np.abs(gls.origin) + judged.is_logarithm)
     error = np.hypot(np.maximum(u, moments.sd) / np.sqrt(moments.count), rounding)
     bias = (gls.origin - judged.estimates["the estimates"]) + gls.deviation + moments.mean
     return largest_score(bias / error, moments.count, level, heavy_tailed)

@@ -12,6 +12,7 @@ from kcbayes.bayes.diagnostics import effective_size
 from kcbayes.errors import InputError, listing
 from kcbayes.results import posteriors
 from kcbayes.results.labelling import LONG_NAMES, PARAMETER_PAIR, Variable, as_variables, text_array
+from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import (
     FALSE_ALARMS,
     ROUNDING,
@@ -115,13 +116,16 @@ def _parameter_draws(fit: xr.Dataset, posterior: Any) -> Array:
     labels = [f"{part.name}[{name}]" for part in present for name in part[part.dims[-1]].values]
     _check_parameters(fit, labels)
     position = {label: i for i, label in enumerate(labels)}
-    values = np.concatenate(present, axis=-1)[..., [position[p] for p in fit["parameter"].values]]
-    estimate = fit["estimate"].to_numpy()
-    errors = values - estimate
+    order = [position[p] for p in fit["parameter"].values]
+    values = np.concatenate(present, axis=-1)
+    rest, theta = np.zeros_like(values), slice(0, fit.sizes["artefact"])
+    rest[..., theta] = draws.get(f"reference_value{SUFFIX}", 0.0)
+    estimate = Precise.of(fit, "estimate")
+    errors = Precise(values, rest)[..., order].less(estimate)
     if json.loads(fit.attrs["settings"])["relative"]:
-        theta = slice(0, fit.sizes["artefact"])
-        errors[..., theta] = estimate[theta] * np.log(values[..., theta] / estimate[theta])
-    return np.asarray(errors)
+        size = estimate.nearest[theta]
+        errors[..., theta] = size * np.log1p(errors[..., theta] / size)
+    return errors
 
 
 def _effective_draws(series: Array, scale: Vector) -> Vector:

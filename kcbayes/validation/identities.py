@@ -44,7 +44,7 @@ def of_the_estimates(
     """The table's own values, less the fit's, must leave the estimator with A nothing to add."""
     design, u = gls.errors.design, yardstick(gls.solution.covariance)
     # Absolute values carry their last digit into every difference. A logarithm's is that of 1.
-    size = np.abs(design.y) + abs(design.X) @ np.abs(gls.estimate) + judged.is_relative
+    size = np.abs(design.y) + abs(design.X) @ np.abs(gls.estimate) + judged.is_logarithm
     noise = 8 * EPSILON * np.linalg.norm(gls.whiten(size * rng.choice([-1, 1], design.rows)))
     allowed = _stiffness(gls, gls.y[:, None], gls.deviation[:, None]) + noise / AGREEMENT
 

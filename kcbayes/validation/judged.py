@@ -11,6 +11,8 @@ from kcbayes.arrays import EPSILON, Array, Matrix, Vector
 from kcbayes.errors import InputError, listing
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import ESTIMANDS, labelled_fit
+from kcbayes.results.labelling import Scale
+from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
 
 _MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
@@ -24,6 +26,7 @@ class Judged:
     Attributes:
         fit: in the comparison's own order.
         differences: where a given fit differs from a new one, by check and by variable.
+        is_logarithm: whether θ is that of a double, and so has the rounding error of 1.
         scope: what is judged, in words, if that is not a new fit.
     """
 
@@ -32,10 +35,8 @@ class Judged:
         self.scope = ""
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
         self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
-        self.is_relative = c.settings.relative
-        self._logarithms = c.design.theta if c.settings.relative else slice(0)
-        self._slope = np.ones(c.design.size)
-        self._slope[self._logarithms] = np.exp(fitted.gls.estimate[self._logarithms])
+        self.is_logarithm = c.settings.relative and c.design.base is None
+        self._scale = Scale(c, fitted.gls.estimate)
 
     def _given(self, fitted: Fitted, given: Any) -> xr.Dataset:
         estimand = _estimand(given)
@@ -61,21 +62,27 @@ class Judged:
         return np.concatenate([self[prefix + kind.name] for kind in self._comparison.design.kinds])
 
     @property
+    def estimate(self) -> Precise:
+        """That vector, with every digit."""
+        nearest, rest = self.by_parameter(), Precise.of(self.fit, "reference_value").remainder
+        return Precise(
+            nearest, None if rest is None else np.pad(rest, (0, len(nearest) - len(rest)))
+        )
+
+    @property
     def estimates(self) -> dict[str, Vector]:
         """The two forms in which a fit has them, on the scale of the analysis."""
-        forms = {"estimate": self["estimate"].copy(), "the estimates": self.by_parameter()}
-        for values in forms.values():
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values[self._logarithms] = np.log(values[self._logarithms])
-        return forms
+        forms = {"estimate": Precise.of(self.fit, "estimate"), "the estimates": self.estimate}
+        return {name: self._scale.analysed(values) for name, values in forms.items()}
 
     @property
     def u(self) -> Vector:
         """On the scale of the analysis, like the next."""
-        return np.asarray(self.by_parameter("u_") / self._slope)
+        return np.asarray(self.by_parameter("u_") / self._scale.slope)
 
     def covariance(self, part: str = "") -> Matrix:
-        return np.asarray(self[f"covariance{part}"] / np.outer(self._slope, self._slope))
+        slope = self._scale.slope
+        return np.asarray(self[f"covariance{part}"] / np.outer(slope, slope))
 
 
 def _check_of(variable: str) -> str:
@@ -97,6 +104,8 @@ def _estimand(given: Any) -> str:
 
 def _aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     """Return the new fit's labels with the given numbers."""
+    absent = (name for name in map(str, new) if name.endswith(SUFFIX) and name not in given)
+    given = given.assign({name: xr.zeros_like(new[name]) for name in absent})
     missing = [name for name in new if name not in given and name not in _MAY_BE_ABSENT]
     missing += [dim for dim in new.indexes if dim not in given.indexes]
     if missing:
@@ -122,6 +131,9 @@ def _aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
 def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
     """Compare in units of a variable's own uncertainty, where it has one."""
     theirs, ours = (fit[name].to_numpy().astype(float) for fit in (given, new))
+    if name.endswith(SUFFIX):
+        name = name.removesuffix(SUFFIX)
+        theirs = ours + Precise.of(given, name).less(Precise.of(new, name))
     u = yardstick(new["covariance"].to_numpy())
     typical = np.median(u)
     if name.startswith("covariance"):

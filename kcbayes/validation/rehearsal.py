@@ -13,6 +13,7 @@ from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol, u_power_moderated
 from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
 from kcbayes.results.labelling import Scale, Units, Variable
+from kcbayes.results.precise import Precise
 from kcbayes.validation.coverage import Coverage, Rehearsing
 from kcbayes.validation.spread import Spread
 
@@ -120,12 +121,13 @@ class Rehearsal:
 
 def calibrated_variables(rehearsal: Rehearsal | None, fitted: Fitted) -> dict[str, Variable]:
     """Return the calibrated interval, or NaN without a rehearsal."""
-    k = estimate = u = np.full(fitted.comparison.design.size, np.nan)
+    k = u = np.full(fitted.comparison.design.size, np.nan)
+    estimate = Precise(k)
     if rehearsal is not None:
         k, estimate, u = rehearsal.calibrated, rehearsal.estimate, rehearsal.u
     unit, text = Units(fitted.comparison).parameter, "end of the calibrated 95 % interval"
     return {
         "calibrated_factor": Variable("parameter", k, "largest k over the 95 % interval of tau"),
-        "calibrated_lower": Variable("parameter", estimate - k * u, f"lower {text}", unit),
+        "calibrated_lower": Variable("parameter", estimate + -k * u, f"lower {text}", unit),
         "calibrated_upper": Variable("parameter", estimate + k * u, f"upper {text}", unit),
     }

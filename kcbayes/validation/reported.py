@@ -13,6 +13,7 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Units, Variable, text_array
+from kcbayes.results.precise import Precise
 from kcbayes.validation.mistakes import mistaken_uncertainties
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
 
@@ -28,7 +29,7 @@ class Reported:
     """A reported table's numbers, each with one unit of its last digit. Empty cells are NaN."""
 
     parameter: Codes
-    estimate: Vector
+    estimate: Precise
     estimate_unit: Vector
     u: Vector
     u_unit: Vector
@@ -75,7 +76,9 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
         ]
         for name in needed
     }
-    return Reported(parameter, estimate, estimate_unit, U / k, U_unit / k, cells)
+    rest = [float(x - Decimal(y)) for x, y in zip(typed["estimate"], estimate, strict=True)]
+    precise = Precise(estimate, None if comparison.design.base is None else np.array(rest))
+    return Reported(parameter, precise, estimate_unit, U / k, U_unit / k, cells)
 
 
 def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) -> Codes:
@@ -156,9 +159,9 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
     estimate = scale.values(gls.estimate)[rows]
     floor = AGREEMENT * (yardstick(gls.solution.covariance) * scale.slope)[rows]
 
-    def off(typed: Vector, unit: Vector, right: Vector) -> Vector:
-        allowed = unit + floor + 1e-15 * np.abs(right)
-        return np.asarray(np.nan_to_num(np.abs(typed - right) / allowed))
+    def off(typed: Precise, unit: Vector, right: Precise) -> Vector:
+        allowed = unit + floor + 1e-15 * np.abs(right.nearest) * (right.remainder is None)
+        return np.asarray(np.nan_to_num(np.abs(typed.less(right)) / allowed))
 
     def u_off(u: Vector) -> Vector:
         # A u of a single unit, such as 0.1, must not agree with everything down to 0.
@@ -166,7 +169,9 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
         unit = np.minimum(reported.u_unit, np.where(right < reported.u, reported.u / 2, np.inf))
         # Nor must a u of 0 agree with more than rounds to it, beside its estimate.
         rounds_to_0 = np.fmin(reported.u_unit, reported.estimate_unit) / 2
-        return off(reported.u, np.where(reported.u == 0, rounds_to_0, unit), right)
+        return off(
+            Precise(reported.u), np.where(reported.u == 0, rounds_to_0, unit), Precise(right)
+        )
 
     estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
     wrong_u, wrong_estimate = u_off(gls.u) > 1, estimate_off > 1
@@ -181,10 +186,12 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
         return spread
 
     unit, wrong = Units(c).parameter, wrong_u | wrong_estimate
+    nearest, rest = reported.estimate.nearest, reported.estimate.remainder
+    typed = Precise(
+        by_parameter(nearest, np.nan), None if rest is None else by_parameter(rest, np.nan)
+    )
     variables = {
-        "estimate_reported": Variable(
-            "parameter", by_parameter(reported.estimate, np.nan), "reported estimate", unit
-        ),
+        "estimate_reported": Variable("parameter", typed, "reported estimate", unit),
         "u_reported": Variable(
             "parameter", by_parameter(reported.u, np.nan), "reported standard uncertainty", unit
         ),

@@ -28,7 +28,7 @@ def side_by_side(
     values = {
         "u_analytic": (judged.by_parameter("u_"), "analytic u"),
         "u_sampled": (history[-1], "sampled u"),
-        "estimate_analytic": (judged.by_parameter(), "estimate that was judged"),
+        "estimate_analytic": (judged.estimate, "estimate that was judged"),
         **{name: (scale.values(gls.estimate + e), text) for name, (e, text) in errors.items()},
     }
     matrices = {

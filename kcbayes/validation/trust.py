@@ -172,7 +172,7 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         needed = r.coverage.factor[r.at(plan.spread.observed), j]
         return [f"At that spread, 95 % needs ±{needed:.3g} u."]
     half, (lower, upper) = k * r.u[j], plan.spread.interval
-    ends = (to_match(r.estimate[j] + sign * half, half / 2) for sign in (-1, 1))
+    ends = (to_match((r.estimate[j] + sign * half).item(), half / 2) for sign in (-1, 1))
     allowed = _as_a_spread(r, f"{lower:.3g} to {upper:.3g}" if upper else "0")
     data = "the data allow" + " before the subset is selected" * bool(plan.protocol.selection)
     whose = f" of {c.artefacts[j]}" if len(c.artefacts) > 1 else ""

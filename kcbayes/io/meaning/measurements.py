@@ -25,6 +25,7 @@ from kcbayes.io.meaning.summaries import without_summaries
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
+from kcbayes.model.digits import kept_digits
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, TRUTH, U_COLUMNS, Origin
@@ -103,7 +104,10 @@ class Measurements:
         order = np.argsort(frame.index, kind="stable")
         self.frame, position = frame.iloc[order].copy(), np.argsort(order)
         units = self.frame.pop(" unit").to_numpy(dtype=object)
-        self.units = unify_units(self.frame, units, settings, grid)
+        typed = self.frame.pop(" typed").tolist()
+        self.units, powers = unify_units(self.frame, units, settings, grid)
+        whole, notes = kept_digits(self.frame, typed, settings, powers, in_workbook=True)
+        self.frame, grid.notes = self.frame.assign(**whole), grid.notes + notes
         self._note_unused(columns, rows)
         headers = {c.role: c.header.text for c in columns if c.role and not c.artefact}
         faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
@@ -160,6 +164,10 @@ class Measurements:
                 self._keep_other(data, column, rows)
         self._with_uncertainties_in_values(data, columns, value, typed, rows)
         self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
+        data[" typed"] = [
+            row[value.index] if isinstance(row[value.index], float) else number.value
+            for row, number in zip(rows, typed, strict=True)
+        ]
         return pd.DataFrame(data | {" unit": units}, index=[row.number for row in rows])
 
     def _value_units(

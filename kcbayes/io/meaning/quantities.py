@@ -80,8 +80,8 @@ def absolute_uncertainty(
 
 def unify_units(
     frame: pd.DataFrame, units: Array, settings: Settings, grid: Grid
-) -> dict[str, str]:
-    """Convert each measurand's rows to one unit, in place, and return those units.
+) -> tuple[dict[str, str], Array]:
+    """Convert each measurand's rows to one unit, in place, and return those and the powers of ten.
 
     In a relative analysis, each artefact keeps its own.
     """
@@ -105,7 +105,7 @@ def unify_units(
             )
         same = found.get(measurand, unit) == unit
         found[measurand] = wanted or (unit if same else "each artefact's own unit")
-    return found
+    return found, powers
 
 
 def _common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -243,5 +243,5 @@ def _reported_in(unit: str, table: _Table, grid: Grid) -> pd.DataFrame:
 
 def _shifted(text: str, power: int, as_float: bool) -> str | float:
     """A workbook's number has lost its trailing zeros, and stays a float to show that."""
-    text = f"{Decimal(text).scaleb(power):e}" if text and power else text
+    text = f"{Decimal(text).scaleb(power, Context(prec=120)):e}" if text and power else text
     return float(text) if as_float and text else text

@@ -1,5 +1,7 @@
 """Plots of the sensitivity studies."""
 
+from decimal import Decimal
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,6 +12,8 @@ from kcbayes.report.plots.style import BLUE, GREY, PALE
 from kcbayes.report.plots.validation import rehearsal
 from kcbayes.report.study_tables import shown_artefact
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.precise import Precise
+from kcbayes.results.rounding import in_full, to_match
 
 
 def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: str | None) -> Axes:
@@ -21,6 +25,10 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
     one = result.sel(artefact=artefact)
     value, U = one["reference_value"], K_EXPANDED * one["u_reference_value"]
     name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
+    if (whole := Precise.of(one, "reference_value")).remainder is not None:
+        origin = Decimal(to_match(whole[int(np.nanargmin(U))].item(), 100 * float(U.min()), 1))
+        value = value.copy(data=[float(Decimal(x) - origin) for x in whole.tolist()])
+        name += f" less {in_full(origin)}"
     if dim in ("factor", "r"):
         ax, order = style.prepared(ax, 3.2), np.argsort(one[dim].values)
         ax.fill_between(one[dim][order], (value - U)[order], (value + U)[order], color=PALE)

@@ -1,0 +1,105 @@
+"""Values with more digits than a double holds, such as optical frequencies.
+
+The table keeps such a value as its nearest double and a remainder, which together hold 31 digits.
+The analysis sees only its difference from a value of the same artefact.
+"""
+
+from collections.abc import Sequence
+from decimal import Context, Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import EPSILON, Array, Mask, Vector
+from kcbayes.errors import listing
+from kcbayes.model.settings import Settings
+from kcbayes.model.table import REMAINDER, U_COLUMNS
+
+_HARMLESS = 1e-7
+"""The share of u up to which the spacing of doubles changes no result."""
+_SPREADSHEET_DIGITS = 15
+_WIDE = Context(prec=120)
+
+
+def kept_digits(
+    table: pd.DataFrame,
+    cells: Sequence[Any],
+    settings: Settings,
+    powers: Array | int = 0,
+    *,
+    in_workbook: bool = False,
+) -> tuple[dict[str, Vector], list[str]]:
+    """Return the columns that hold the values whole, where one does not, and warnings.
+
+    ``cells`` are the values as given, and ``powers`` of ten take them to the table's unit.
+    """
+    size, u = np.abs(table["value"].to_numpy()), _least_u(table, settings)
+    narrow = getattr(cells, "dtype", None) in (np.float16, np.float32)
+    spacing = np.spacing(np.abs(cells)) if narrow else np.spacing(size)
+    if REMAINDER in table or not (spacing > _HARMLESS * u).any() or not np.isfinite(size).all():
+        return {}, []
+    binary = np.array([isinstance(cell, float | np.floating) for cell in cells])
+    lost = spacing * np.where(binary, 1, EPSILON) > u / 100
+    if in_workbook:
+        last_digit = 10 ** (np.floor(np.log10(size + (size == 0))) + 1 - _SPREADSHEET_DIGITS)
+        lost |= binary & (last_digit > u / 10)
+    notes = [_warning(table, lost, bool(binary[lost].any()), in_workbook)] if lost.any() else []
+    if narrow:
+        return {}, notes
+    shifts = np.broadcast_to(powers, size.shape).tolist()
+    exact = [x.scaleb(n, _WIDE) for x, n in zip(_as_typed(cells, binary), shifts, strict=True)]
+    nearest = [float(x) for x in exact]
+    rest = [float(_WIDE.subtract(x, Decimal(y))) for x, y in zip(exact, nearest, strict=True)]
+    return {"value": np.array(nearest), REMAINDER: np.array(rest)}, notes
+
+
+def _least_u(table: pd.DataFrame, settings: Settings) -> Vector:
+    """Return each row's smallest stated uncertainty above 0."""
+    parts = [table[name].to_numpy() for name in U_COLUMNS if name in table]
+    if (V0 := settings.random_covariance) is not None and len(V0) == len(table):
+        parts.append(np.sqrt(np.diag(V0)))
+    stated = np.reshape(parts, (-1, len(table)))
+    return np.asarray(np.where(stated > 0, stated, np.inf).min(axis=0, initial=np.inf))
+
+
+def _as_typed(cells: Sequence[Any], binary: Mask) -> list[Decimal]:
+    """Doubles of up to 15 digits were typed with those. Longer ones were computed, and stand."""
+    doubles = [float(cell) for cell, is_binary in zip(cells, binary, strict=True) if is_binary]
+    computed = any(float(f"{x:.{_SPREADSHEET_DIGITS}g}") != x for x in doubles)
+
+    def exact(cell: Any, is_binary: bool) -> Decimal:
+        if is_binary and computed:
+            return Decimal(float(cell))
+        above, _, below = str(cell).partition("/")  # a Fraction
+        return _WIDE.divide(Decimal(above), Decimal(below or 1))
+
+    return list(map(exact, cells, binary))
+
+
+def _warning(table: pd.DataFrame, lost: Mask, binary: bool, in_workbook: bool) -> str:
+    holder, remedy = "kcbayes holds 31 digits", "Give the differences from a nominal value."
+    if binary and in_workbook:
+        holder = f"a workbook holds {_SPREADSHEET_DIGITS} digits of a number"
+        remedy = "Type the values again as text, or into a CSV file."
+    elif binary:
+        holder = "a floating-point number holds too few digits"
+        remedy = "Give the values as text, as pandas.read_csv(..., dtype=str) does, or use kc.read."
+    return (
+        f"Warning: in row {listing(table.index[lost])}, the value may have lost digits that matter "
+        f"beside its uncertainty: {holder}. {remedy}"
+    )
+
+
+def less_base(table: pd.DataFrame, artefacts: pd.Series, relative: bool) -> tuple[Vector, Any]:
+    """Return what the analysis sees of each value, and the bases by artefact, if any."""
+    values = table["value"].to_numpy()
+    if REMAINDER not in table:
+        return np.log(values) if relative else values, None
+    bases = table["value"].groupby(artefacts.to_numpy()).median()
+    base = bases.loc[artefacts].to_numpy()
+    difference = (values - base) + np.nan_to_num(table[REMAINDER].to_numpy())
+    if not relative:
+        return difference, bases
+    near = np.abs(difference) < base / 2
+    return np.where(near, np.log1p(near * difference / base), np.log(values / base)), bases
