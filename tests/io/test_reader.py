@@ -21,7 +21,7 @@ def parts(c):
     d = c.design
     return sorted(
         (d.participants[p], d.artefacts[a], float(f"{y:.12g}"), float(f"{x:.9g}"))
-        for p, a, y, x in zip(d.participant, d.artefact, d.y, u, strict=True)
+        for p, a, y, x in zip(d.participant, d.artefact, c.table["value"], u, strict=True)
     )
 
 

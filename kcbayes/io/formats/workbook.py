@@ -4,17 +4,22 @@ import datetime
 import io
 import zipfile
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kcbayes.errors import InputError, listing, suggestion
-from kcbayes.io.formats.grid import Cell, Grid, Row, Unreadable
-from kcbayes.io.formats.sheet_xml import Details, ods_details, xlsx_details
+from kcbayes.io.formats.details import Details, as_shown
+from kcbayes.io.formats.grid import Cell, Grid, Row
+from kcbayes.io.formats.ods import ods_details
+from kcbayes.io.formats.xlsx import xlsx_details
 from kcbayes.limits import MAX_UNPACKED_BYTES
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_UNSEEN = (
+    "Warning: the sheet's formats could not be read. An error cell then looks empty, 0.5 % reads "
+    "as 0.005, and hidden rows count. Save the workbook again as xlsx."
+)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -29,7 +34,7 @@ def read_sheet(
         details = _details(data)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             titles = _candidates(book, sheet)
-            grids = {t: _grid(book, t, name, details.get(t, Details())) for t in titles}
+            grids = {t: _grid(book, t, name, details.get(t)) for t in titles}
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (KeyboardInterrupt, SystemExit):
@@ -54,7 +59,12 @@ def read_sheet(
 
 def _details(data: bytes) -> dict[str, Details]:
     if not data.startswith(_ZIP):
-        return {}
+        from kcbayes.io.formats.xls import xls_details
+
+        try:
+            return xls_details(data)
+        except Exception:  # xlrd raises whatever a damaged record leads to
+            return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(
@@ -80,17 +90,17 @@ def _candidates(book: CalamineWorkbook, sheet: str | int | None) -> list[str]:
     return (named + numbered)[:1]
 
 
-def _grid(book: CalamineWorkbook, title: str, name: str, details: Details) -> Grid:
-    sheet = book.get_sheet_by_name(title)
+def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -> Grid:
+    sheet, details = book.get_sheet_by_name(title), seen or Details()
     cells = [[_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
-    for (row, column), fault in details.faults.items():
+    for (row, column), text in details.texts.items():
         cells += [[] for _ in range(row + 1 - len(cells))]
         cells[row] += [""] * (column + 1 - len(cells[row]))
-        cells[row][column] = Unreadable(fault)
-    for row, column in details.percent:
-        if row < len(cells) and column < len(cells[row]) and isinstance(cells[row][column], float):
-            # With an exponent, the point cannot be taken for a mark between thousands.
-            cells[row][column] = f"{Decimal(f'{cells[row][column]:.15g}').scaleb(2):e} %"
+        cells[row][column] = text
+    for (row, column), code in details.formats.items():
+        inside = row < len(cells) and column < len(cells[row])
+        if inside and isinstance(number := cells[row][column], float):
+            cells[row][column] = as_shown(number, code)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or details.merged:
         # A merged cell stands for all its rows. Across columns it is a title, and stays one cell.
         for below in cells[top + 1 : bottom + 1]:
@@ -98,7 +108,16 @@ def _grid(book: CalamineWorkbook, title: str, name: str, details: Details) -> Gr
                 below[left] = cells[top][left]
     rows = [Row(number, row) for number, row in enumerate(cells, start=1)]
     where = f'{name}, sheet "{title}"' if len(book.sheet_names) > 1 else name
-    return Grid(where, [row for row in rows if row.filled], None, f'workbook, sheet "{title}"')
+    return Grid(
+        where,
+        [row for row in rows if row.filled],
+        form=f'workbook, sheet "{title}"',
+        notes=[] if seen else [_UNSEEN],
+        epoch=details.epoch,
+        hidden_rows={row + 1 for row in details.hidden_rows},
+        hidden_columns=details.hidden_columns,
+        struck_rows={row + 1 for row in details.struck_rows},
+    )
 
 
 def _cell(value: Any) -> Cell:

@@ -1,0 +1,47 @@
+"""The details of an xls workbook's sheets, by xlrd."""
+
+import io
+import itertools
+from typing import Any
+
+import xlrd
+
+from kcbayes.io.formats.details import Details, error_cell
+from kcbayes.io.formats.grid import EPOCH_1900, EPOCH_1904, Raised
+
+_SUPERSCRIPT = 1
+
+
+def xls_details(data: bytes) -> dict[str, Details]:
+    book = xlrd.open_workbook(
+        file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+    return {sheet.name: _details(book, sheet) for sheet in book.sheets()}
+
+
+def _details(book: Any, sheet: Any) -> Details:
+    details = Details(
+        hidden_rows={i for i, row in sheet.rowinfo_map.items() if row.hidden},
+        hidden_columns=[range(j, j + 1) for j, c in sheet.colinfo_map.items() if c.hidden],
+        epoch=EPOCH_1904 if book.datemode else EPOCH_1900,
+    )
+    for i in range(sheet.nrows):
+        for j, cell in enumerate(sheet.row(i)):
+            if cell.value == "":
+                continue
+            style = book.xf_list[cell.xf_index]
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                details.texts[i, j] = error_cell(xlrd.error_text_from_code.get(cell.value, ""))
+            elif cell.ctype == xlrd.XL_CELL_NUMBER:
+                details.set_format((i, j), book.format_map[style.format_key].format_str or "")
+            elif changes := sheet.rich_text_runlist_map.get((i, j)):
+                spans = itertools.pairwise([(0, style.font_index), *changes, (None, 0)])
+                runs = [
+                    (cell.value[start:end], book.font_list[font].escapement == _SUPERSCRIPT)
+                    for (start, font), (end, _) in spans
+                ]
+                if raised := Raised.of(runs):
+                    details.texts[i, j] = raised
+            if book.font_list[style.font_index].struck_out:
+                details.struck_rows.add(i)
+    return details
