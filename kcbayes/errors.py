@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 FAULTS_SHOWN = 20
@@ -11,6 +12,22 @@ FAULTS_SHOWN = 20
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message says where, and how to mend it."""
+
+
+@contextmanager
+def with_notes_so_far() -> Iterator[list[str]]:
+    """Yield a list for notes, which an ``InputError`` takes along: a guess may be its cause."""
+    notes: list[str] = []
+    try:
+        yield notes
+    except InputError as error:
+        for note in dict.fromkeys(notes):
+            error.add_note(as_shown(note))
+        raise
+
+
+def as_shown(note: str) -> str:
+    return note if note.startswith("Warning: ") else f"Note: {note}"
 
 
 def raise_faults(faults: list[str], count: int | None = None) -> None:

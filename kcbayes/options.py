@@ -86,6 +86,14 @@ def one_of(*choices: str) -> Conversion:
     return partial(check_choice, choices=choices)
 
 
+def switch(name: str, value: Any) -> bool:
+    import numpy as np
+
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}: {value!r} is neither True nor False.")
+    return bool(value)
+
+
 def is_path(value: Any) -> bool:
     return isinstance(value, str) or hasattr(value, "__fspath__")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.errors import InputError, check_choice
-from kcbayes.options import Options, always, one_of, option, pairs
+from kcbayes.options import Options, always, one_of, option, pairs, switch
 
 
 def _typed_columns(name: str, value: Any) -> Any:
@@ -28,7 +28,7 @@ class FileOptions(Options):
     measurand: str | None = option(None, "Take only this measurand.", describes_table=True)
     sheet: str | int | None = option(None, "The workbook's sheet, by name or by number from 1.")
     columns: tuple[tuple[str, str], ...] = option(
-        (), "Headers that are not known, by role. As a flag: value=Messwert.", list[str],
+        (), "What a column is: from a role to its header. As a flag: value=Messwert.", list[str],
         parse=_typed_columns, check=_columns, flag={"name": "column"}, describes_table=True,
     )
     decimal: str | None = option(
@@ -41,5 +41,17 @@ class FileOptions(Options):
     )
     encoding: str | None = option(
         None, "The code page of a text file that is not Unicode.", describes_table=True
+    )
+    hidden_rows: str = option(
+        "keep", "keep (default, with a warning) or skip the rows that a sheet hides.",
+        check=one_of("keep", "skip"), is_choice=always, describes_table=True,
+    )
+    summary_rows: str | None = option(
+        None, "skip or keep the rows that look like a mean of the others.",
+        check=one_of("skip", "keep"), is_choice=always, describes_table=True,
+    )
+    number_rows: bool = option(
+        False, "Number the rows as participants, where no column names them.", bool,
+        check=switch, describes_table=True,
     )
 # fmt: on

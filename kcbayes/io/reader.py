@@ -7,21 +7,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.errors import InputError, listing, suggestion, with_notes_so_far
 from kcbayes.files import PathLike, display_name
-from kcbayes.io.meaning.columns import NUMERIC, Column, Recogniser, find_columns
+from kcbayes.io.formats.grid import Grid
+from kcbayes.io.meaning.column import NUMERIC, Column
+from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
-from kcbayes.io.meaning.measurements import Measurements
+from kcbayes.io.meaning.measurements import Measurements, Scaled
+from kcbayes.io.meaning.recogniser import Recogniser
+from kcbayes.io.meaning.row_names import with_row_names
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison, warn_if_risky
-from kcbayes.model.labels import artefact_key
+from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.measurands import split_measurands
 from kcbayes.model.settings import Settings
 from kcbayes.results.provenance import stored_comparisons
 
-_SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions], tuple[Any, list[str]]]] = {
+_SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[str]], Any]] = {
     "correlations": read_correlations,
     "random_covariance": read_matrix,
     "weights": read_weights,
@@ -33,11 +37,14 @@ class Reading:
     """A file's comparisons by measurand, and how the file was understood.
 
     ``stored`` holds the attributes of a saved result, which is at ``path``. A table has neither.
+    ``scaled`` is by a column's index, and ``left_out`` has each such row's number, text and reason.
     """
 
     comparisons: dict[str, Comparison]
     form: str
     columns: list[Column] = field(default_factory=list)
+    scaled: dict[int, Scaled] = field(default_factory=dict)
+    left_out: list[tuple[int, str, str]] = field(default_factory=list)
     stored: dict[str, Any] = field(default_factory=dict)
     path: PathLike | None = None
 
@@ -75,15 +82,14 @@ def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, An
 
 def read_file(path: PathLike, **given: Any) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
-    notes: list[str] = []
-    for key, read_side_table in _SIDE_TABLES.items():
-        if Settings.declared()[key].is_file(options.get(key)):
-            options[key], found = read_side_table(options[key], file_options)
-            notes += found
-    if _is_saved_result(path):
-        reading = _from_saved_result(path, options)
-    else:
-        reading = _from_table(path, file_options, Settings().updated(**options), notes)
+    with with_notes_so_far() as notes:
+        for key, read_side_table in _SIDE_TABLES.items():
+            if Settings.declared()[key].is_file(options.get(key)):
+                options[key] = read_side_table(options[key], file_options, notes)
+        if _is_saved_result(path):
+            reading = _from_saved_result(path, options, notes)
+        else:
+            reading = _from_table(path, file_options, Settings().updated(**options), notes)
     if (measurand := file_options.measurand) is not None:
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
@@ -98,18 +104,20 @@ def _from_table(
     path: PathLike, options: FileOptions, settings: Settings, notes: list[str]
 ) -> Reading:
     recogniser = Recogniser(dict(options.columns), dict(settings.covariates))
-    grid = load_grid(path, options, recogniser.score)
+    whole = grid = load_grid(path, options, recogniser.score, notes)
     if best_score(grid, recogniser.score) < 2:
         grid = from_headerless(grid) or grid
-    grid.notes += notes
     position = header_position(grid, recogniser.score)
-    columns, start = find_columns(grid, position, recogniser)
-    titles = [row.number for row in grid.rows[:position] if not is_comment(row)]
-    if titles:
-        grid.notes.append(f"Row {listing(titles)}, above the header, holds no measurement.")
+    with_row_names(grid, position, recogniser)
+    columns, start = find_columns(grid, position, recogniser, options)
+    grid.leave_out(grid.rows[:position], "above the header")
+    if titles := [row.number for row in grid.rows[:position] if not is_comment(row)]:
+        notes.append(f"Row {listing(titles)}, above the header, holds no measurement.")
     numeric = [column.index for column in columns if column.role in NUMERIC]
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
     table = Measurements(grid, columns, rows, options, settings)
+    if "U" not in table.frame and any(c.header.expanded for c in table.columns if c.role):
+        settings = replace(settings, coverage_factor=None)  # the reader has applied it
     if "measurand" in table.frame:
         comparisons = split_measurands(
             table.frame, settings, table.origin, table.units, options.measurand
@@ -119,7 +127,12 @@ def _from_table(
         comparisons = {
             Path(display_name(path)).stem: Comparison(table.frame, settings, table.origin)
         }
-    return Reading(comparisons, grid.form, columns)
+    return Reading(comparisons, grid.form, table.columns, table.scaled, _left_out(whole))
+
+
+def _left_out(grid: Grid) -> list[tuple[int, str, str]]:
+    rows = (row for row in grid.rows if row.number in grid.left_out)
+    return [(r.number, ", ".join(map(as_label, r.filled)), grid.left_out[r.number]) for r in rows]
 
 
 def _is_saved_result(path: PathLike) -> bool:
@@ -135,7 +148,7 @@ def _is_saved_result(path: PathLike) -> bool:
         return False
 
 
-def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
+def _from_saved_result(path: PathLike, options: dict[str, Any], notes: list[str]) -> Reading:
     from kcbayes.results.netcdf import read_attributes
 
     attrs = read_attributes(path)
@@ -146,6 +159,8 @@ def _from_saved_result(path: PathLike, options: dict[str, Any]) -> Reading:
             f"{display_name(path)} does not hold its input table in one piece."
         ) from None
     comparisons = {name: c.replace(**options) if options else c for name, c in stored.items()}
+    for note in notes:
+        comparisons = {name: c.with_note(note) for name, c in comparisons.items()}
     return Reading(
         comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs, path=path
     )

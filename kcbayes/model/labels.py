@@ -1,5 +1,6 @@
 """Names of participants and artefacts: as text, and when two spellings are the same name."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import pandas as pd
 
 from kcbayes.errors import InputError, listing, suggestion
 
+_FOOTNOTE_MARK = re.compile(r"(?:[⁰¹²³⁴⁵⁶⁷⁸⁹]+|\^\w+)\)?$")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 
 
@@ -47,7 +49,9 @@ def merge_spellings(
     ]
     alike: dict[str, list[str]] = {}
     for name, *_ in spellings.values():
-        alike.setdefault(participant_key(name).strip(".,;:*†'\""), []).append(name)
+        alike.setdefault(
+            participant_key(_FOOTNOTE_MARK.sub("", name)).strip(".,;:*†'\""), []
+        ).append(name)
     notes += [
         f"{listing(map(repr, names))} were kept apart. If they are one {what}, type them alike."
         for names in alike.values()

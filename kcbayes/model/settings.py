@@ -5,8 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from kcbayes.errors import InputError, check_choice, check_number
-from kcbayes.options import Options, always, is_path, names, number, number_pairs, one_of, option
+from kcbayes.errors import check_choice, check_number
+from kcbayes.options import (
+    Options,
+    always,
+    is_path,
+    names,
+    number,
+    number_pairs,
+    one_of,
+    option,
+    switch,
+)
 
 if TYPE_CHECKING:
     from kcbayes.arrays import Matrix
@@ -43,14 +53,6 @@ def _dark(name: str, value: Any) -> float | str:
     if isinstance(value, str):
         return check_choice(name, value, TAU_ESTIMATORS)
     return check_number(name, value, at_least=0)
-
-
-def _switch(name: str, value: Any) -> bool:
-    import numpy as np
-
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}: {value!r} is neither True nor False.")
-    return bool(value)
 
 
 # fmt: off
@@ -115,7 +117,7 @@ class Settings(Options):
     )
     relative: bool = option(
         False, "Analyse logarithms, for artefacts of very different size.", bool,
-        check=_switch, describes_table=True,
+        check=switch, describes_table=True,
     )
 
     def as_options(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
+from kcbayes.errors import as_shown
 from kcbayes.report.table import Heading, Table
 from kcbayes.results.rounding import printable
 
@@ -24,7 +25,7 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 def say_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        say(note if note.startswith("Warning: ") else f"Note: {note}", sys.stderr)
+        say(as_shown(note), sys.stderr)
 
 
 def show(items: Iterable[Table | Heading | str]) -> None:

@@ -17,6 +17,11 @@ _CODE_PAGES = [
 ]
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d_][£¥³¹¾¿¯ªº][^\W\d_]|[£¥¯][^\W\d_]|\ufffd")
 """Western text has no long runs of accents, and no signs inside its words."""
+_OF_UNITS = ("cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp850")
+_UNIT_SIGN = re.compile(
+    r"(?<![^\s(\[/_,;\"])(?:[µμ](?:mol|Bq|Gy|Sv|Pa|Hz|rad|[mgsVALlKWFΩ])|[mkM]?Ω|°C|℃|[1-3]?σ|±)"
+    r"(?![^\s)\]/,;\"0-9])"
+)
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -33,7 +38,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list
         text, encoding = _legacy(data.removeprefix(codecs.BOM_UTF8))
         note = (
             f"{name} is not UTF-8, and was read as {encoding}. If names or units look wrong, give "
-            "the option encoding (--encoding cp1250)."
+            "the option encoding (such as --encoding cp1250, or gbk)."
         )
         return text, encoding, [note]
     return text.lstrip("\ufeff"), encoding or "utf-8", []
@@ -51,6 +56,13 @@ def _evident(data: bytes) -> str | None:
     return None
 
 
+def _strictly(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return ""
+
+
 def _legacy(data: bytes) -> tuple[str, str]:
     mixed = data.decode("utf-8", "surrogateescape")
     stray = len(_STRAY.findall(mixed))
@@ -60,6 +72,11 @@ def _legacy(data: bytes) -> tuple[str, str]:
             lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
         )
         return mended, "UTF-8 mixed with cp1252"
+    # A table's few signs are mostly those of units, and each code page spells them its own way.
+    signs = {page: len(_UNIT_SIGN.findall(_strictly(data[: 10**6], page))) for page in _OF_UNITS}
+    page = max(signs, key=signs.__getitem__)
+    if signs[page] > signs["cp1252"] and (text := _strictly(data, page)):
+        return text, page
     # A table has too few words for a detector to beat the commonest code page, where that fits.
     western = data.decode("cp1252", "replace")
     if not _NOT_WESTERN.search(western):
@@ -70,8 +87,6 @@ def _legacy(data: bytes) -> tuple[str, str]:
         dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][^,;\t\r\n\"]*", data[: 10**6]))
     )
     for match in from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0):
-        try:
-            return data.decode(match.encoding), match.encoding
-        except UnicodeError:
-            continue
+        if text := _strictly(data, match.encoding):
+            return text, match.encoding
     return data.decode("latin-1"), "latin-1"

@@ -25,6 +25,7 @@ _SPARE_ROWS = 1000
 """Titles and footnotes do not count towards the limit on rows, which is checked exactly later."""
 
 _PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u202f\u3000\ufeff"
+_NUMBER = re.compile(r"[^\w;|\t]{0,3}[0-9][^;|\t]*(?<![,;])")
 _RULE = re.compile(r":?[-=_+]{3,}:?")
 
 
@@ -41,29 +42,34 @@ def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid
     else:
         separator = max(SEPARATORS, key=lambda s: _merit(text, s, name, header_score))
     rows = list(_rows(text, separator, name))
-    return Grid(name, rows, separator, f"text separated by {SEPARATORS[separator]}")
+    quoted = re.match(rf'\s*"[^"\n]*"(?:[{re.escape(separator)}]+"[^"\n]*")+\n', text[:100_000])
+    form = f"text separated by {SEPARATORS[separator]}"
+    return Grid(name, rows, separator, form, quoted=bool(quoted))
 
 
 def _merit(
     text: str, separator: str, name: str, header_score: Callable[[Row], int]
-) -> tuple[int, int]:
-    """Rank a separator by the header that it reveals, and then by its rows of equal length."""
+) -> tuple[int, ...]:
+    """Rank a separator by the table that it gives: a header, over rows with numbers that fit it."""
     try:
         rows = list(itertools.islice(_rows(text[:_LONGEST_LINE], separator, name, True), _SAMPLE))
     except InputError:
-        return -1, 0
-    widths = Counter(len(row.cells) for row in rows if len(row.filled) > 1)
+        return (-1,)
+    rows = [row for row in rows if len(row.filled) > 1]
+    numbers = [sum(bool(_NUMBER.fullmatch(str(cell))) for cell in row.cells) for row in rows]
+    widths = Counter(len(row.cells) for row, n in zip(rows, numbers, strict=True) if n)
+    scores = [score if (score := header_score(row)) > 1 else 0 for row in rows]
     if not widths:
-        return 0, 0
+        return 0, 0, 0, max(scores, default=0)
     width, count = widths.most_common(1)[0]
-    # Any sentence splits at its spaces, so there a header must fit the rows below it.
+    # Any sentence splits at its spaces, so there a header must fit the rows, or lack their names.
+    is_strict = not separator.strip(" ")
     fitting = [
-        row
-        for row in rows
-        if not separator.isspace() or separator == "\t" or len(row.cells) == width
+        score
+        for row, score in zip(rows, scores, strict=True)
+        if not is_strict or len(row.cells) in (width, width - 1)
     ]
-    score = max(map(header_score, fitting))
-    return score if score > 1 else 0, count
+    return max(fitting, default=0), count, sum(numbers), max(scores)
 
 
 def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator[Row]:

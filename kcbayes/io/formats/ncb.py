@@ -1,31 +1,61 @@
 """The NIST Consensus Builder's .ncb files, rewritten as grids with a header."""
 
+import csv
 import re
+from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.model.labels import as_label
 
-_SETTING = re.compile(r"^\s*(\w+)\s*=(.*)$", re.MULTILINE)
+_SETTING = re.compile(r"\s*(\w[\w .]{0,40}?)\s*=(.*)")
+_NUMBER = re.compile(r"[+−-]?[0-9.]+(?:[eE][+-]?[0-9]+)?")
+_KEYS = {"nicob version", "lablabels", "mean", "se", "df", "units", "coverage"}
 
 
 def from_settings_file(text: str, name: str) -> Grid | None:
-    """Return the table in an .ncb file, or None if the text is not one."""
-    settings = {key: value.strip() for key, value in _SETTING.findall(text.replace("\r", "\n"))}
-    if not {"mean", "se"} <= set(settings):
+    """Return the table in an .ncb file, or None if the text is not one.
+
+    Its results are lists among the settings, or else rows of [label,] value, u[, dof].
+    """
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    matches = [_SETTING.fullmatch(line) for line in lines]
+    settings = {found[1].lower(): found[2].strip() for found in matches if found}
+    if {"mean", "se"} <= set(settings):
+        rows, labelled = _from_lists(settings, name), bool(_items(settings.get("lablabels", "")))
+    elif _KEYS & set(settings):
+        others = [
+            (n, line) for n, line in enumerate(lines, 1) if line.strip() and not matches[n - 1]
+        ]
+        rows = [Row(number, [*_items(line)]) for number, line in others if line[0] != "#"]
+        widths = {len(row.cells) for row in rows}
+        if not rows or not widths <= {2, 3, 4} or not _NUMBER.fullmatch(str(rows[0][1])):
+            return None
+        labelled = 4 in widths or not all(_NUMBER.fullmatch(str(row[0])) for row in rows)
+        rows = [Row(row.number, [row[i] for i in range(max(widths))]) for row in rows]
+    else:
         return None
-    lists = {
-        key: [item.strip().strip("\"'") for item in settings[key].rstrip(", ").split(",")]
-        for key in ("lablabels", "mean", "se", "df")
-        if settings.get(key)
-    }
-    if len({len(items) for items in lists.values()}) > 1 or not {"mean", "se"} <= set(lists):
-        lengths = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
-        raise InputError(f"{name}: mean, se and the other lists need one entry each: {lengths}.")
-    rows = [Row(i, [*cells]) for i, cells in enumerate(zip(*lists.values(), strict=True), start=1)]
     grid = Grid(name, rows, ",", "NIST Consensus Builder settings")
     grid.notes.append("Only the data of the .ncb file were read, not its choice of method.")
-    return with_header(grid, rows, "lablabels" in lists, settings.get("units", ""))
+    unit = settings.get("units", "").strip("\"' ")
+    return with_header(grid, rows, labelled, re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", unit))
+
+
+def _items(line: str) -> list[str]:
+    try:
+        items = next(csv.reader([line.rstrip(", ")], skipinitialspace=True), [])
+    except csv.Error:
+        items = [line]
+    return [item.strip().strip("\"'") for item in items]
+
+
+def _from_lists(settings: dict[str, str], name: str) -> list[Row]:
+    lists = {key: _items(settings.get(key, "")) for key in ("lablabels", "mean", "se", "df")}
+    lists = {key: items for key, items in lists.items() if items or key in ("mean", "se")}
+    if len({len(items) for items in lists.values()}) > 1 or not lists["mean"]:
+        lengths = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
+        raise InputError(f"{name}: mean, se and the other lists need one entry each: {lengths}.")
+    return [Row(i, [*cells]) for i, cells in enumerate(zip(*lists.values(), strict=True), start=1)]
 
 
 def with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:
@@ -39,9 +69,9 @@ def with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:
     header: list[Cell] = [
         "include",
         "participant",
-        f"value [{unit}]" if unit else "value",
+        f"value / ({unit})" if unit else "value",
         "u",
         "dof",
     ]
     head = Row(0, header[: len(table[0].cells)])
-    return Grid(grid.name, [head, *table], grid.separator, grid.form, grid.notes)
+    return replace(grid, rows=[head, *table])

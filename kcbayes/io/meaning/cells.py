@@ -2,20 +2,70 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
+from kcbayes.arrays import Vector
 from kcbayes.errors import listing
-from kcbayes.io.formats.grid import Cell, Grid, Row, Unreadable
+from kcbayes.io.formats.grid import Cell, Formatted, Grid, Raised, Row, Unreadable
 from kcbayes.io.meaning.numbers import (
     BadNumberError,
     Number,
     NumberFormat,
     is_infinite,
+    is_missing,
+    last_digit,
     two_readings,
 )
+from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
+from kcbayes.model.table import LARGEST, TRUTH
 
 FAULTY = Number("nan")
+TRUTH_WORDS = TRUTH | {
+    **dict.fromkeys(
+        ["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True
+    ),
+    **dict.fromkeys(["nein", "falsch", "non", "faux", "falso", "✗", "✘", "excluded"], False),
+    **dict.fromkeys(["sim", "tak", "да", "是", "はい", "in"], True),
+    **dict.fromkeys(["não", "nie", "nee", "nej", "нет", "否", "いいえ", "out"], False),
+}
+TICKS = {"x", "✓", "✔", "*"}
+
+
+def is_flags(cells: set[Cell]) -> bool:
+    """Whether some cells are all yes or no, or ticks."""
+    words = {as_label(cell).casefold() for cell in cells if not is_missing(cell)}
+    return bool(words) and words <= {*TRUTH_WORDS, *TICKS}
+
+
+class Glimpse:
+    """The numbers in a table's first rows, before its columns have their roles."""
+
+    def __init__(self, grid: Grid, rows: list[Row], options: FileOptions) -> None:
+        self.rows, self._separator, self._decimal = rows, grid.separator, options.decimal
+        self._read: dict[int, tuple[Vector, Vector]] = {}
+
+    def numbers(self, index: int) -> tuple[Vector, Vector]:
+        """Return a column, with NaN for any other cell, and one unit of each last digit."""
+        if index not in self._read:
+            cells = [row[index] for row in self.rows]
+            mark = NumberFormat.of(cells, self._separator, self._decimal).mark
+            form = NumberFormat(mark or ("," if any("," in str(c) for c in cells) else "."))
+            found = np.full((2, len(cells)), np.nan)
+            for i, cell in enumerate(cells):
+                with suppress(ValueError):
+                    text = form.parse(cell).value
+                    found[:, i] = float(text), last_digit(cell if isinstance(cell, float) else text)
+            found[:, ~(np.abs(found[0]) < LARGEST)] = np.nan
+            self._read[index] = found[0], found[1]
+        return self._read[index]
+
+
+def _is_spread(role: str) -> bool:
+    return role in ("u", "U") or role.startswith("u_")
 
 
 @dataclass(frozen=True)
@@ -43,6 +93,8 @@ class CellReader:
         for i, cell in enumerate(cells):
             if isinstance(cell, Unreadable):
                 self.fault(rows, i, role, header, cell)
+        if role != "participant":  # ⁶⁰Co, whereas after a name a superscript is a footnote mark
+            cells = [cell.plain if isinstance(cell, Raised) else cell for cell in cells]
         return [as_label(cell).removesuffix(" 00:00:00") for cell in cells]
 
     def numbers(self, rows: Sequence[Row], index: int, role: str, header: str) -> list[Number]:
@@ -68,8 +120,12 @@ class CellReader:
         numbers = []
         for i, cell in enumerate(cells):
             number = read[type(cell), cell]
+            if isinstance(cell, Formatted):  # equal numbers may show different texts
+                number = self._number(cell, role)
             if isinstance(number, str):
                 self.fault(rows, i, role, header, number)
+            elif isinstance(cell, Formatted) and (role == "value" or _is_spread(role)):
+                number = number._replace(unit=cell.text)
             numbers.append(FAULTY if isinstance(number, str) else number)
         return numbers
 
@@ -80,7 +136,7 @@ class CellReader:
             number = self.format.parse(cell)
         except BadNumberError as error:
             return str(error)
-        is_spread = role in ("u", "U") or role.startswith("u_")
+        is_spread = _is_spread(role)
         if role not in ("value", "estimate") and (number.concise or number.plus_minus):
             return f'"{cell}" is more than one number. Give one alone.'
         if (number.signless and not is_spread) or (

@@ -18,13 +18,15 @@ _FORMS = [
         rf"(?P<name>[a-z]{{3,9}})\.? (?P<day>\d{{1,2}})(?:st|nd|rd|th)?,? {_YEAR}",
     )
 ]
-_SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 
 
 def read_dates(
-    cells: Sequence[Cell], order: str | None
+    cells: Sequence[Cell], order: str | None, epoch: datetime.datetime
 ) -> tuple[list[str], dict[int, str], list[str]]:
-    """Return ISO dates, the complaints by position, and notes. Faulty cells stay as typed."""
+    """Return ISO dates, the complaints by position, and notes. Faulty cells stay as typed.
+
+    ``epoch`` is day 0 of the spreadsheet's days.
+    """
     parts = {cell: _parts(cell) for cell in cells}
     numeric = [p for p in parts.values() if "first" in p]
     notes = []
@@ -37,13 +39,13 @@ def read_dates(
                 "Dates with points were read day first. The option date_order changes that."
             )
         order = evidence.pop() if len(evidence) == 1 else None
-    if any(_as_number(cell) for cell in parts):
+    if any(_as_number(cell, epoch) for cell in parts):
         notes.append("Numbers in the date column were read as spreadsheet days, or as years.")
 
     dates, complaints = [], {}
     for i, cell in enumerate(cells):
         p = parts[cell]
-        date = _date(cell, p, order)
+        date = _date(cell, p, order, epoch)
         dates.append(str(cell) if date is None else date.isoformat().removesuffix("T00:00:00"))
         if isinstance(cell, Unreadable):
             complaints[i] = str(cell)
@@ -64,7 +66,7 @@ def _parts(cell: Cell) -> dict[str, str]:
     return {}
 
 
-def _as_number(cell: Cell) -> datetime.datetime | None:
+def _as_number(cell: Cell, epoch: datetime.datetime) -> datetime.datetime | None:
     """Days of a spreadsheet begin in 1927 here, so that they cannot be taken for years."""
     if isinstance(cell, bool) or not re.fullmatch(r"[0-9]{4,5}([.,][0-9]+)?", str(cell)):
         return None
@@ -72,16 +74,18 @@ def _as_number(cell: Cell) -> datetime.datetime | None:
     if 1900 <= number <= 2200:
         start, end = (datetime.datetime(int(number) + k, 1, 1) for k in (0, 1))
         return start + (end - start) * (number % 1)
-    return _SPREADSHEET_EPOCH + datetime.timedelta(number) if number >= 10_000 else None
+    return epoch + datetime.timedelta(number) if number >= 10_000 else None
 
 
-def _date(cell: Cell, p: dict[str, str], order: str | None) -> datetime.date | None:
+def _date(
+    cell: Cell, p: dict[str, str], order: str | None, epoch: datetime.datetime
+) -> datetime.date | None:
     if isinstance(cell, datetime.date):
         return cell
     try:
         if not p:
             compact = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-            return _as_number(cell) or datetime.datetime.fromisoformat(compact)
+            return _as_number(cell, epoch) or datetime.datetime.fromisoformat(compact)
         if "first" in p:
             day, month = int(p["first"]), int(p["next"])
             if order is None and day != month:

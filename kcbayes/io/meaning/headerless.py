@@ -15,7 +15,7 @@ def from_headerless(grid: Grid) -> Grid | None:
     rows = [row for row in grid.rows if not is_comment(row)]
     if not rows:
         return None
-    width = max(max(i for i, cell in enumerate(row.cells) if cell != "") + 1 for row in rows)
+    width = max(row.width for row in rows)
     labelled = width == 4 or 2 * sum(looks_numeric(row[0]) for row in rows) <= len(rows)
     numbers = rows[0].cells[labelled:width]
     if not (
@@ -42,6 +42,7 @@ def from_headerless(grid: Grid) -> Grid | None:
                 "first row such as participant,value,u."
             )
     names = ["participant", "value", "u", "dof"][not labelled :][:width]
+    grid.leave_out(filter(is_comment, grid.rows), "a comment")
     grid.notes.append(
         f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
         f"{', '.join(names)}, where u is a standard uncertainty."

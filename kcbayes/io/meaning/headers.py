@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from kcbayes.io.formats.grid import Cell
-from kcbayes.io.meaning.units import parse_unit
+from kcbayes.io.meaning.qualifiers import coverage_in, kind_in
+from kcbayes.io.meaning.units import POWER_OF_TEN, parse_unit
 from kcbayes.model.labels import as_label
 
 Vocabulary = Mapping[str, str]
@@ -54,18 +55,20 @@ MEASUREMENTS = UNCERTAINTIES | vocabulary(
     include="include included inkcrv includeinkcrv includedinkcrv usedinkcrv inreferencevalue",
     exclude="exclude excluded",
     date="date measurementdate dateofmeasurement datum",
-    unit="unit units",
+    unit="unit units einheit unité unidad",
 )
-LESS_USUAL = vocabulary(
+_LESS_USUAL = vocabulary(
     participant="name code label labels organisation organization",
     artefact="standard gauge device serialnumber material",
     measurand="analyte element wavelength frequency nominal nominalvalue",
     value="x xi y mean meanvalue estimate measurement measured",
 )
-"""Names that count only where the column has no usual one."""
+_A_PARTICIPANT = re.compile(
+    r"(?:participating|reporting|(?:name|code|id)of(?:the)?)?"
+    rf"(?:{PARTICIPANT.replace(' ', '|')}|organi[sz]ation)"
+    r"(?:id|identifier|name|short\w*|code|label|key|acronym|abbr\w*|n[or]|num(?:ber)?|country|di|nmi)*"
+)
 
-_K = re.compile(r"[,;]?\s*\b(?:(?:with|at|for)\s+)?k\s*=\s*([0-9]+(?:[.,][0-9]+)?)", re.IGNORECASE)
-_LEVEL = re.compile(r"[,;_]?\s*(?<![0-9])9[59](?:[.,][0-9]+)?\s*%|(?<=[uU])_?95\b")
 _RELATIVE = re.compile(
     r"(?<![a-z])rel(?:ative)?(?![a-z])\.?|(?<=^u)_?r(?:el)?(?![a-z])", re.IGNORECASE
 )
@@ -74,49 +77,111 @@ _UNIT_FORMS = [
     for form in (
         r"([^/]+?)\s*(?:/\s*)?\[([^\]]*)\]",
         r"([^/(]+(?:\([^()/]*\))?)\s*/\s*(.+)",
-        r"(.+?)\s*\(((?:[^()]|\([^()]*\))*)\)",
+        r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)",
         r"(.+?)(?:\s+in\s+|,\s*)(\S+)",
         r"(.+?)[\s_]*(%|‰|ppm)",
     )
 ]
+_OVER_THE_VALUE = re.compile(
+    r"(?P<name>[^/]*?(?:\((?P<symbol>[^()/]+)\))?)\s*/\s*\|?"
+    r"(?P<below>(?P=symbol)|[xXy]_?i?|(?i:value|result|mean))\|?(?P<rest>\s*(?:[/,(\[%×].*|in .*)?)"
+)
+_MULTIPLIER = re.compile(
+    rf"^(?:{POWER_OF_TEN})\s*[×x·⋅*]?\s*(?=[^\W\d])|"
+    rf"\s*(?:[×·⋅*]| x)\s*(?:{POWER_OF_TEN})(?![^(\[/]*[)\]]|\d)"
+)
+_FOOTNOTE_MARK = re.compile(r"(?:[*†‡]+|\^[a-z]\)?|(?<=[)\]])[⁰¹²³⁴⁵⁶⁷⁸⁹]\)?)$")
 _FULL_WIDTH = str.maketrans("（）［］／％＝", "()[]/%=")
 _LONGEST = 200
 
 
 @dataclass(frozen=True)
 class Header:
-    """``name`` is the text without its unit and k. ``role`` is empty for an unknown name."""
+    """``name`` is the text without its unit and k. ``role`` is empty for an unknown name.
+
+    Attributes:
+        expanded: it states a coverage factor or a level, or says that it is expanded.
+        relative: None where it says neither relative nor absolute.
+        over_itself: it has the form u(V)/V, whose last V may be the quantity or a unit.
+        multiplier: a power of ten beside the name, as in u × 10³.
+        aside: any other text between the name and the unit.
+        chosen, overruled: the user gave it its role; or gave its role to another column.
+    """
 
     text: str
     name: str
     role: str = ""
     unit: str = ""
     k: float | None = None
-    relative: bool = False
+    expanded: bool = False
+    relative: bool | None = None
+    over_itself: bool = False
+    multiplier: str = ""
+    aside: str = ""
+    chosen: bool = False
+    overruled: bool = False
+
+    def as_role(self, role: str) -> "Header":
+        """An uncertainty that states its coverage is an expanded one, unless the user says not."""
+        is_expanded = role in ("u", "unspecified") and self.expanded and not self.chosen
+        return replace(self, role="U" if is_expanded else role)
+
+    def with_kind_read(self) -> "Header":
+        """Return an uncertainty's header with words such as rel. taken out of its unit."""
+        unit, aside = kind_in(self.unit), kind_in(self.aside)
+        relative, absolute, expanded, standard = map(any, zip(unit[1:], aside[1:], strict=True))
+        if (relative or self.relative) and absolute:
+            return self
+        return replace(
+            self,
+            unit=unit.rest,
+            aside=aside.rest,
+            expanded=self.expanded or expanded,
+            relative=relative if relative or absolute else self.relative,
+        ).as_role("u" if standard and self.role == "unspecified" else self.role)
 
 
 def key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def less_usual(header: Header) -> tuple[str, int]:
+    """Return the role that a name has if no column has a usual one, and its rank among such."""
+    name = key(header.name)
+    if name in _LESS_USUAL:
+        return _LESS_USUAL[name], 0
+    if header.k and not name:  # 2σ
+        return "U", 0
+    return ("participant", 1) if _A_PARTICIPANT.fullmatch(name) else ("", 0)
+
+
 def parse_header(cell: Cell, known: Vocabulary) -> Header:
     text = " ".join(as_label(cell).split())
     if len(text) > _LONGEST:
         return Header(text, text)
-    narrow = text.translate(_FULL_WIDTH)
-    k = _K.search(narrow)
-    rest = _K.sub("", narrow)
-    expanded = bool(k) or bool(_LEVEL.search(rest))
-    rest = re.sub(r"\(\s*[,;]?\s*\)|\[\s*\]|(?<=[(\[])\s*[,;]\s*", "", _LEVEL.sub("", rest)).strip()
-    header = Header(text, rest, k=float(k[1].replace(",", ".")) if k else None)
+    rest, k, expanded = coverage_in(_FOOTNOTE_MARK.sub("", text.translate(_FULL_WIDTH)) or text)
+    header = _without_factors(Header(text, rest, k=k, expanded=expanded))
 
     # "u (random)" is one name, but "u (A)" and "u / %" end in a unit.
     whole = _with_role(header, known)
-    if not whole.role or re.search(r"[%‰°/]|[(\[].[)\]]$", rest):
+    if not whole.role or re.search(r"[%‰°/]|[(\[].[)\]]$", header.name):
         whole = _with_role(_with_unit(header, known), known)
-    if whole.role in ("u", "unspecified") and expanded:
-        return replace(whole, role="U")
-    return whole
+    return whole.as_role(whole.role)
+
+
+def _without_factors(header: Header) -> Header:
+    """Take the 10⁶ and the /x out of a name such as 10⁶ u(x)/x."""
+    name = header.name
+    if (found := _MULTIPLIER.search(name)) and "/" not in name[: found.start()].split(")/")[-1]:
+        plain = (name[: found.start()] + name[found.end() :]).strip()
+        # 100 g is the name of an artefact.
+        if found.start() or re.match(r"[uU](?![a-qs-z])|value", plain):
+            header, name = replace(header, name=plain, multiplier=found[0].strip("×x·⋅* ")), plain
+    if (found := _OVER_THE_VALUE.fullmatch(name)) and re.search(r"\b[uU]|unc", found["name"]):
+        if not found["rest"] and parse_unit(found["below"]).known:
+            return replace(header, over_itself=True)
+        return replace(header, name=found["name"] + found["rest"], relative=True)
+    return header
 
 
 def _with_unit(header: Header, known: Vocabulary) -> Header:
@@ -147,15 +212,18 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
         if key(spread) in ("", *UNCERTAINTIES):
             k = 1.0 if spread.strip() == "u" and header.k is None else header.k
             return replace(header, role=known.get(key(value), ""), k=k)
-    plain = _RELATIVE.sub("", name)
+    plain, aside = _RELATIVE.sub("", name), ""
     role = known.get(key(name)) or known.get(key(plain), "")
-    if not role and header.unit and (of_symbol := re.fullmatch(r"(.+?)\s*\([^()]*\)", plain)):
-        role = known.get(key(of_symbol[1]), "")
+    if header.unit and (bracket := re.fullmatch(r"(.+?)(\s*)[(\[]([^()]*)[)\]]", plain)):
+        is_symbol = re.fullmatch(r"[^\W\d](?:\w|_\w+)?|\s*", bracket[3]) and not bracket[2]
+        aside = "" if role or is_symbol else bracket[3]
+        role = role or known.get(key(bracket[1]), "")
     if role == "u" and re.fullmatch(r"U[\W_]*(?:[iIcC]|x|xi|\(.*\))?", plain.strip(" _")):
         role = "U"
-    relative = plain != name and role.startswith(("u", "U"))
+    relative = plain != name and (not role or role.startswith(("u", "U")))
     return replace(
         header,
         role=role if relative or plain == name else known.get(key(name), ""),
-        relative=relative,
+        relative=relative or header.relative,
+        aside=aside,
     )

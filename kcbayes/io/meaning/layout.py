@@ -9,10 +9,12 @@ from kcbayes.errors import InputError, listing, raise_faults
 from kcbayes.files import PathLike, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
+from kcbayes.io.formats.details import ERROR_TEXT
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.formats.ncb import from_settings_file
 from kcbayes.io.formats.workbook import is_workbook, read_sheet
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
+from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
@@ -24,22 +26,29 @@ _SEARCHED = 200
 _LARGEST_NCB = 1_000_000
 _COMMENT = re.compile(r"#(?![0-9])|//")
 _FOOTNOTE = re.compile(
-    r"[*†‡§¹²³`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b", re.IGNORECASE
+    r"[*†‡§¹²³⁴⁵⁶⁷⁸⁹^`]|\(?[a-z0-9]\)\s|\[\w+\]|(foot)?notes?\b|source\b|remarks?\b|nb\b",
+    re.IGNORECASE,
 )
 
 
-def load_grid(path: PathLike, options: FileOptions, score: HeaderScore) -> Grid:
-    """Return the cells of a text file, or of the workbook's sheet that has the table."""
+def load_grid(path: PathLike, options: FileOptions, score: HeaderScore, notes: list[str]) -> Grid:
+    """Return the cells of a text file, or of the workbook's sheet that has the table.
+
+    The grid goes on adding to ``notes``, so that the caller has them even if reading fails.
+    """
     data, name = read_bytes(path), display_name(path)
     if is_workbook(data):
-        return read_sheet(data, name, options.sheet, lambda grid: best_score(grid, score) >= 3)
-    text, encoding, notes = decode(data, name, options.encoding)
-    if len(data) < _LARGEST_NCB and (grid := from_settings_file(text, name)):
-        return grid
-    grid = split_text(text, name, score)
-    grid.form, grid.notes = f"{grid.form}, in {encoding}", notes
+        grid = read_sheet(data, name, options.sheet, lambda grid: best_score(grid, score) >= 3)
+    else:
+        text, encoding, guessed = decode(data, name, options.encoding)
+        notes += guessed
+        settings = from_settings_file(text, name) if len(data) < _LARGEST_NCB else None
+        grid = settings or split_text(text, name, score)
+        grid.form = f"{grid.form}, in {encoding}"
     if not grid.rows:
         raise InputError(f"{name} is empty. Save the table again.")
+    notes += grid.notes
+    grid.notes = notes
     return grid
 
 
@@ -48,15 +57,22 @@ def best_score(grid: Grid, score: HeaderScore) -> int:
 
 
 def is_comment(row: Row) -> bool:
-    return isinstance(first := row.filled[0], str) and bool(_COMMENT.match(first))
+    first = next(cell for cell in row.cells if cell != "")
+    return (
+        isinstance(first, str) and bool(_COMMENT.match(first)) and not ERROR_TEXT.fullmatch(first)
+    )
 
 
 def header_position(grid: Grid, score: HeaderScore) -> int:
-    """Return the first row that names most columns; failing that, the first of the widest."""
+    """Return the first row that names most columns; failing that, the one above the numbers."""
     rows = grid.rows[:_SEARCHED]
     if best_score(grid, score) >= 2:
         merits = [(score(row), not is_comment(row), len(row.filled)) for row in rows]
         return merits.index(max(merits))
+    for i, (row, below) in enumerate(itertools.pairwise(rows)):
+        has_numbers = [any(map(looks_numeric, r.cells[1:])) for r in (row, below)]
+        if has_numbers == [False, True] and 1 < len(row.filled) >= len(below.filled) - 1:
+            return i
     return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
 
 
@@ -67,10 +83,12 @@ def units_row(
     texts = ["" if is_missing(cell) else as_label(cell).strip("[]/ ") for cell in row.cells]
     texts = [re.sub(r"^\((.*)\)$", r"\1", text) for text in texts]
     units = [texts[i] for i in number_columns if i < len(texts) and texts[i]]
-    if not units or any(looks_numeric(row[i]) for i in number_columns):
-        return None
     labels = {texts[i].casefold() for i in label_columns if i < len(texts)}
-    if labels <= {"", "unit", "units"} or all(parse_unit(unit).known for unit in units):
+    is_unnamed = labels <= {"", "unit", "units"}
+    numbers = [row[i] for i in number_columns if looks_numeric(row[i])]
+    if not units or not all(is_unnamed and coverage_in(str(x)).expanded for x in numbers):
+        return None
+    if is_unnamed or all(parse_unit(unit).known for unit in units):
         return [text if i not in label_columns else "" for i, text in enumerate(texts)]
     return None
 
@@ -101,6 +119,8 @@ def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int
     ):
         end -= 1
     rows, footnotes = rows[:end], rows[end:]
+    grid.leave_out(comments, "a comment")
+    grid.leave_out(footnotes, "text below the table")
     for skipped, what in (
         ([row for row in comments if numbers_in(row)], "comments, although they hold numbers"),
         (footnotes, "text below the table"),

@@ -1,60 +1,45 @@
 """From a grid and its columns to the model's table: one row for each measurement."""
 
-import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import Array
+from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError, listing
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.cells import CellFault, CellReader
-from kcbayes.io.meaning.columns import NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellFault, CellReader, Glimpse
+from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.coverage import with_coverage
 from kcbayes.io.meaning.dates import read_dates
+from kcbayes.io.meaning.factors import Spread
 from kcbayes.io.meaning.layout import fill_merged_labels
-from kcbayes.io.meaning.numbers import Number, is_missing, looks_numeric
-from kcbayes.io.meaning.quantities import (
-    absolute_uncertainty,
-    column_unit,
-    floats,
-    unify_units,
-)
-from kcbayes.io.meaning.summaries import without_summaries
-from kcbayes.io.meaning.units import conversion, parse_unit
+from kcbayes.io.meaning.marks import note_hidden_columns, read_marks, without_hidden
+from kcbayes.io.meaning.numbers import Number, is_missing, last_digit, looks_numeric
+from kcbayes.io.meaning.quantities import column_unit, floats, times_ten_to, unify_units
+from kcbayes.io.meaning.summaries import names_a_summary, without_averages, without_named_summaries
+from kcbayes.io.meaning.units import conversion, parse_unit, without_words
+from kcbayes.io.meaning.unused import note_unused
+from kcbayes.io.meaning.vectors import with_parts_apart
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.digits import kept_digits
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, TRUTH, U_COLUMNS, Origin
+from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Origin
 
-_TRUTH = TRUTH | {
-    **dict.fromkeys(
-        ["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True
-    ),
-    **dict.fromkeys(["nein", "falsch", "non", "faux", "falso", "✗", "✘", "excluded"], False),
-}
 _PLUS_MINUS = (
     "the number after ± may be a standard or an expanded uncertainty. Give its coverage factor "
     'in a column "k", or with the option coverage_factor (--coverage-factor 2, or 1 if standard).'
 )
 
 
-def _mention_of_k(grid: Grid, data: list[Row]) -> str:
-    """Say where a title, a comment or a footnote speaks of an expanded uncertainty."""
-    if not data:
-        return ""
-    in_table = {row.number for row in data}
-    for row in grid.rows:
-        if row.number not in in_table and len(row.filled) < len(data[0].filled):
-            text = " ".join(map(as_label, row.filled))
-            if found := re.search(
-                r"\bk\s*=\s*(?:[2-9]|1[.,][1-9])|\bexpanded\b", text, re.IGNORECASE
-            ):
-                return f'Row {row.number} says "{found[0]}"'
-    return ""
+class Scaled(NamedTuple):
+    """A column's unit, and what its numbers were multiplied by, for ``kcbayes check``."""
+
+    unit: str
+    factor: str
 
 
 class Measurements:
@@ -69,25 +54,50 @@ class Measurements:
         settings: Settings,
     ) -> None:
         self._grid, self._options, self._settings = grid, options, settings
-        hint = _mention_of_k(grid, rows)
-        columns = [self._settled(column, hint) for column in columns]
-        rows = without_summaries(grid, rows, columns)
+        self.columns = columns = with_coverage(columns, grid, rows, settings.coverage_factor)
+        self.scaled: dict[int, Scaled] = {}
+        rows = without_hidden(grid, rows, options.hidden_rows)
+        if options.summary_rows != "keep":
+            rows = without_named_summaries(grid, rows, columns)
+        note_hidden_columns(grid, columns)
+        self._numbered = {row.number: str(i) for i, row in enumerate(rows, start=1)}
         numeric = [c.index for c in columns if c.role in (*NUMERIC, "covariate")]
         self._cells = CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal)
-        parts, unmeasured, total = [], [], 0
-        for value in (column for column in columns if column.role == "value"):
-            own = [c for c in columns if c.artefact in ("", value.artefact)]
-            own = [
-                c
-                for c in own
-                if c.artefact or not any(o.artefact and o.role == c.role for o in own)
-            ]
+
+        frame = pd.concat(self._parts(rows))
+        order = np.argsort(frame.index, kind="stable")
+        frame, position = frame.iloc[order].copy(), np.argsort(order)
+        units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
+        self.units, powers = unify_units(frame, units, settings, grid)
+        whole, notes = kept_digits(frame, typed, settings, powers, in_workbook=True)
+        frame = frame.assign(**whole)
+        grid.notes += notes
+        faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
+        if not faults and options.summary_rows != "keep":
+            digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)
+            called = self._called_mean(rows)
+            frame = without_averages(frame, digits, called, grid, settings, options.summary_rows)
+        rows = [row for row in rows if row.number not in grid.left_out]
+        note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options))
+        self.frame, self.units = with_parts_apart(frame, self.units, columns, grid.notes)
+        headers = {c.role: c.header.text for c in columns if c.role and not c.artefact}
+        self.origin = Origin(grid.name, headers, tuple(dict.fromkeys(grid.notes)), faults)
+
+    def _parts(self, rows: list[Row]) -> list[pd.DataFrame]:
+        """Return the measurements in each column of values, with a note on its empty cells."""
+        grid, parts, unmeasured, suspect, total = self._grid, [], [], [], 0
+        for value in (column for column in self.columns if column.role == "value"):
+            own = [c for c in self.columns if c.artefact in ("", value.artefact)]
+            roles = {c.role for c in own if c.artefact}
+            own = [c for c in own if c.artefact or c.role not in roles]
             measured = [row for row in rows if not is_missing(row[value.index])]
-            missing = [row.number for row in rows if is_missing(row[value.index])]
-            if missing:
-                unmeasured.append(
-                    f"row {listing(missing)}{value.artefact and f' for {value.artefact}'}"
-                )
+            if missing := [row for row in rows if is_missing(row[value.index])]:
+                of = value.artefact and f" for {value.artefact}"
+                unmeasured.append(f"row {listing(row.number for row in missing)}{of}")
+                spreads = [
+                    c.index for c in own if c.role in SPREADS and c.artefact == value.artefact
+                ]
+                suspect += [r.number for r in missing if any(looks_numeric(r[i]) for i in spreads)]
             self._cells.offset, total = total, total + len(measured)
             if total > MAX_ROWS:
                 raise InputError(
@@ -99,38 +109,20 @@ class Measurements:
             raise InputError(f"{grid.name} has no measurements below its header.")
         if unmeasured:
             grid.notes.append(f"No value, so taken as not measured: {listing(unmeasured)}.")
-
-        frame = pd.concat(parts)
-        order = np.argsort(frame.index, kind="stable")
-        self.frame, position = frame.iloc[order].copy(), np.argsort(order)
-        units = self.frame.pop(" unit").to_numpy(dtype=object)
-        typed = self.frame.pop(" typed").tolist()
-        self.units, powers = unify_units(self.frame, units, settings, grid)
-        whole, notes = kept_digits(self.frame, typed, settings, powers, in_workbook=True)
-        self.frame, grid.notes = self.frame.assign(**whole), grid.notes + notes
-        self._note_unused(columns, rows)
-        headers = {c.role: c.header.text for c in columns if c.role and not c.artefact}
-        faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
-        self.origin = Origin(grid.name, headers, tuple(dict.fromkeys(grid.notes)), faults)
-
-    def _settled(self, column: Column, hint: str) -> Column:
-        """A bare "uncertainty" is expanded if the user gives a coverage factor."""
-        if column.role == "u" and hint:
-            self._grid.notes.append(f'{hint}, but "{column.header.text}" was taken as standard.')
-        if column.role != "unspecified":
-            return column
-        if self._settings.coverage_factor:
-            return column.as_role("U")
-        if hint:
-            raise InputError(
-                f'{self._grid.name}: {hint}, so the column "{column.header.text}" may be expanded. '
-                "Give the option coverage_factor (--coverage-factor 2, or 1 if it is standard)."
+            used = {number for part in parts for number in part.index}
+            grid.leave_out((row for row in rows if row.number not in used), "no value")
+        if suspect:
+            grid.notes.append(
+                f"Warning: row {listing(sorted(set(suspect)))} has an uncertainty but no value. "
+                "Check that the value was not lost."
             )
-        self._grid.notes.append(
-            f'The column "{column.header.text}" was taken as a standard uncertainty. If it is an '
-            "expanded one, give the option coverage_factor (--coverage-factor 2)."
-        )
-        return column.as_role("u")
+        return parts
+
+    def _called_mean(self, rows: list[Row]) -> set[int]:
+        """Return the rows that a column of remarks or rounds calls a summary."""
+        free = [column.index for column in self.columns if column.role in ("", "round", "date")]
+        words = {i: set(filter(names_a_summary, {row[i] for row in rows} - {""})) for i in free}
+        return {row.number for i in free if words[i] for row in rows if row[i] in words[i]}
 
     def _part(self, columns: list[Column], value: Column, rows: list[Row]) -> pd.DataFrame:
         """Return the measurements in one column of values, each in its own unit."""
@@ -146,11 +138,7 @@ class Measurements:
                 data |= {"artefact": value.artefact} if value.artefact else {}
                 data[role] = values
             elif role in U_COLUMNS:
-                numbers = cells.numbers(rows, column.index, role, header.text)
-                u = floats([n.value for n in numbers])
-                unit = column_unit(header, numbers, self._grid)
-                u = absolute_uncertainty(u, header, unit, values, units, self._grid)
-                data[role] = u / header.k if header.k and role != "U" else u
+                data[role] = self._uncertainties(column, role, rows, value, values, units)
             elif role in NUMERIC or role == "covariate":
                 name = header.name if role == "covariate" else role
                 data[name] = floats(
@@ -164,11 +152,42 @@ class Measurements:
                 self._keep_other(data, column, rows)
         self._with_uncertainties_in_values(data, columns, value, typed, rows)
         self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
+        if who := next((column for column in columns if column.role == "participant"), None):
+            read_marks(data, rows, who, self._grid.notes)
+        else:
+            data = {"participant": [self._numbered[row.number] for row in rows], **data}
+            self._grid.notes.append("The participants are the rows, numbered from 1.")
+        self.scaled[value.index] = Scaled(listing(dict.fromkeys(units)), "1")
         data[" typed"] = [
             row[value.index] if isinstance(row[value.index], float) else number.value
             for row, number in zip(rows, typed, strict=True)
         ]
         return pd.DataFrame(data | {" unit": units}, index=[row.number for row in rows])
+
+    def _uncertainties(
+        self, column: Column, role: str, rows: list[Row], value: Column, y: Vector, units: Array
+    ) -> Vector:
+        """Return a column in the unit of each row's value. Only U is left expanded."""
+        grid, header, given_k = self._grid, column.header, self._settings.coverage_factor
+        numbers = self._cells.numbers(rows, column.index, role, header.text)
+        u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, grid)
+        factors = []
+        for value_unit in dict.fromkeys(units):
+            spread = Spread(grid.name, header, unit, value.header, value_unit, given_k, grid.notes)
+            factors.append(factor := spread.factor())
+            here = units == value_unit
+            with np.errstate(over="ignore", invalid="ignore"):
+                u[here] = times_ten_to(u[here], factor.power) * (
+                    abs(y[here]) if factor.relative else 1
+                )
+        k = header.k
+        if role == "U" and k is None:
+            k = None if any(c.role == "k" for c in self.columns) else given_k
+        over = f" / {k:g}" if k else " / k" * (role == "U")
+        self.scaled[column.index] = Scaled(
+            unit, " or ".join(map(str, dict.fromkeys(factors))) + over
+        )
+        return u / header.k if header.k and role != "U" else u
 
     def _value_units(
         self, columns: list[Column], value: Column, typed: list[Number], rows: list[Row]
@@ -176,13 +195,9 @@ class Measurements:
         stated = column_unit(value.header, typed, self._grid) or self._settings.unit
         spreads = [c.header.unit for c in columns if c.role in SPREADS and c.header.unit]
         by_row = [c for c in columns if c.role == "unit"]
-        if (
-            not (stated or by_row)
-            and spreads
-            and (unit := parse_unit(spreads[0])).bases
-            and not unit.power
-        ):
-            stated = spreads[0]
+        unit = parse_unit(without_words(spreads[0])[0] if spreads else "")
+        if not (stated or by_row) and unit.known and unit.bases and not unit.power:
+            stated = without_words(spreads[0])[0]
             self._grid.notes.append(
                 f"The values state no unit, and were taken in the uncertainty's {stated}."
             )
@@ -209,7 +224,7 @@ class Measurements:
         nothing = np.full(len(rows), np.nan)
         concise = floats([number.concise for number in typed])
         plus_minus = floats([number.plus_minus for number in typed])
-        for role, found in (("U" if value.header.k else "u", concise), ("U", plus_minus)):
+        for role, found in (("U" if value.header.expanded else "u", concise), ("U", plus_minus)):
             if not np.isnan(found).all():
                 given = data.get(role, nothing)
                 for i in np.flatnonzero(np.abs(given - found) > 1e-9 * found).tolist():
@@ -236,22 +251,23 @@ class Measurements:
     def _include(self, column: Column, rows: list[Row]) -> list[Any]:
         labels = self._cells.labels(rows, column.index, "include", column.header.text)
         words = {label.casefold() for label in labels} - {""}
-        truth = _TRUTH | ({"x": True} if words == {"x"} else {})
-        if words and words <= {"x", "✓", "✔"}:
-            truth[""] = False
+        truth = dict(TRUTH_WORDS)
+        if words and words <= TICKS:
+            truth |= dict.fromkeys(TICKS, True) | {"": False}
             self._grid.notes.append(
                 f'In the column "{column.header.text}", no mark was taken as no.'
             )
         if column.role == "exclude":
             truth = {
-                word: flag if word.endswith("cluded") else not flag for word, flag in truth.items()
+                word: flag if word in ("included", "excluded", "in", "out") else not flag
+                for word, flag in truth.items()
             }
             truth[""] = True
         return [truth.get(label.casefold(), label) for label in labels]
 
     def _dates(self, column: Column, rows: list[Row]) -> list[str]:
         dates, complaints, notes = read_dates(
-            [row[column.index] for row in rows], self._options.date_order
+            [row[column.index] for row in rows], self._options.date_order, self._grid.epoch
         )
         self._grid.notes += notes
         if self._settings.drift:
@@ -266,8 +282,10 @@ class Measurements:
     def _keep_other(self, data: dict[str, Any], column: Column, rows: list[Row]) -> None:
         """Keep a column that has no role, as numbers if it can later be a covariate."""
         header = column.header
-        name = header.name if parse_unit(header.unit).known else header.text
-        while name in COLUMNS or name in data or name in dict(self._settings.covariates):
+        name = header.name if header.name and parse_unit(header.unit).known else header.text
+        while (
+            name in (*COLUMNS, REMAINDER) or name in data or name in dict(self._settings.covariates)
+        ):
             name += " (unused)"
         trial = CellReader(replace(self._grid, notes=[]), [], None)
         trial.format = self._cells.format
@@ -282,17 +300,3 @@ class Measurements:
             data[name] = [
                 f'"{cell}"' if numeric and cell != "" else as_label(cell) for cell in cells
             ]
-
-    def _note_unused(self, columns: list[Column], rows: list[Row]) -> None:
-        named = {column.index for column in columns}
-        unused = [f'"{column.header.text}"' for column in columns if not column.role]
-        unnamed = {
-            i
-            for row in rows
-            if len(row.cells) > len(named)
-            for i, cell in enumerate(row.cells)
-            if cell != ""
-        }
-        unused += [f"number {i + 1}, which has no header" for i in sorted(unnamed - named)]
-        if unused:
-            self._grid.notes.append(f"Columns that were not used: {listing(unused)}.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from kcbayes.io.formats.grid import Cell, Unreadable
+from kcbayes.io.formats.grid import Cell, Formatted, Unreadable
 
 _TYPOGRAPHY = str.maketrans(
     {
@@ -88,6 +88,19 @@ def looks_numeric(cell: Cell) -> bool:
     return isinstance(cell, float) or (isinstance(cell, str) and _match(cell) is not None)
 
 
+def has_uncertainty(cell: Cell) -> bool:
+    parts = _match(cell) if isinstance(cell, str) else None
+    return bool(parts and (parts.get("concise") or parts.get("U")))
+
+
+def last_digit(number: str | float) -> float:
+    """Return one unit of the last digit of a ``Number``'s value, or of a workbook's number."""
+    digits, _, power = (
+        (f"{number:.15g}" if isinstance(number, float) else number).lower().partition("e")
+    )
+    return float(f"1e{int(power or 0) - len(digits.partition('.')[2])}")
+
+
 def _is_ambiguous(parts: dict[str, str], name: str) -> bool:
     scientific = parts.get("U_power" if name == "U" else "power") or parts.get("both_power")
     return bool(_TWO_READINGS.fullmatch(parts[name])) and not (scientific or parts.get("concise"))
@@ -148,6 +161,8 @@ class NumberFormat:
         """Return the cell's numbers, or raise ``BadNumberError``."""
         if isinstance(cell, Unreadable):
             raise BadNumberError(cell)
+        if isinstance(cell, Formatted) and cell.text[0] in "<>≤≥":
+            raise BadNumberError(_not_a_number(f"{cell.text}{cell}"))
         if isinstance(cell, float):
             return Number(repr(cell))
         if isinstance(cell, str) and self.mark == "." and _SIMPLE.fullmatch(cell):
@@ -216,6 +231,8 @@ def _scaled(digits: str, power: int) -> str:
 
 def _not_a_number(cell: Cell) -> str:
     shown = str(cell) if len(str(cell)) <= 40 else f"{str(cell)[:40]}..."
+    if re.search(r"[0-9)]\s*(?:[⁰¹²³⁴⁵⁶⁷⁸⁹*†‡]+|\^\D+)\)?$", shown):
+        return f'"{shown}" is not a number: it ends in a superscript or footnote mark. Remove that.'
     if shown[:1] in "<>≤≥":
         return f'"{shown}" is a limit, not a number. Give the measured one, or remove the row.'
     return f'"{shown}" is not a number. Give the number alone, with any unit in the header.'

@@ -1,4 +1,4 @@
-"""Bring a table's values and uncertainties to one unit, as absolute numbers."""
+"""Bring a table's values to one unit."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import Header
 from kcbayes.io.meaning.numbers import Number
-from kcbayes.io.meaning.units import conversion, parse_unit, relative_power
+from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import U_COLUMNS
@@ -28,54 +28,20 @@ def times_ten_to(numbers: Vector, power: Array | int) -> Vector:
 
 
 def column_unit(header: Header, numbers: Sequence[Number], grid: Grid) -> str:
-    """Return the unit in the header, or the % that follows every number."""
-    units = {number.unit or header.unit for number in numbers if number.value not in ("", "nan")}
-    units |= {header.unit} if header.unit else set()
-    if len(units) > 1:
-        shown = " and ".join(sorted(unit or "no unit" for unit in units))
+    """Return the unit in the header, or the one that follows the numbers.
+
+    A bare number beside 0.5 % may be absolute, but beside 0.5 mm it is in mm.
+    """
+    typed = {number.unit for number in numbers if number.value not in ("", "nan")}
+    units = sorted(typed - {""}, key=len)
+    if not units:
+        return header.unit
+    meant = {parse_unit(without_words(unit)[0]) for unit in [*units, header.unit] if unit}
+    is_mixed = "" in typed and not (header.unit or parse_unit(units[0]).bases)
+    if len(meant) > 1 or is_mixed:
+        shown = " and ".join(sorted({*units, header.unit or "no unit" * ("" in typed)} - {""}))
         raise InputError(f'{grid.name}, column "{header.text}" mixes {shown}. Use one throughout.')
-    return units.pop() if units else ""
-
-
-def absolute_uncertainty(
-    u: Vector, header: Header, u_unit: str, values: Vector, value_units: Array, grid: Grid
-) -> Vector:
-    """Return uncertainties in the unit of each row's value."""
-    converted = u.copy()
-    where = f'{grid.name}, column "{header.text}"'
-    for unit in dict.fromkeys(value_units):
-        rows = value_units == unit
-        try:
-            power = relative_power(u_unit, unit, header.relative)
-        except ValueError as doubt:
-            raise InputError(
-                f"{where} is in {u_unit} and the values are in {unit or 'no stated unit'}: "
-                f"{doubt}. Give it in the values' unit, or name it u_rel if it is relative."
-            ) from None
-        if power is not None:
-            converted[rows] = times_ten_to(u[rows], power) * np.abs(values[rows])
-            grid.notes.append(f'The column "{header.text}" was taken as relative to the value.')
-            continue
-        power = conversion(u_unit, unit) if u_unit else 0
-        if power is None and not unit:
-            raise InputError(
-                f"{where} is in {u_unit}, but the values state no unit. Put theirs in the header, "
-                f"or give the option unit (--unit {u_unit} if it is the same)."
-            )
-        if power is None:
-            raise InputError(
-                f"{where} is in {u_unit}, but the values are in {unit}. Only SI prefixes are "
-                "converted: give both in the same unit."
-            )
-        converted[rows] = times_ten_to(u[rows], power)
-        if power:
-            grid.notes.append(f'The column "{header.text}" was converted from {u_unit} to {unit}.')
-        elif u_unit and not parse_unit(u_unit).bases:
-            grid.notes.append(
-                f'The column "{header.text}" is in the values\' own {unit}, so it was taken as '
-                "absolute. Name it u_rel if it is relative."
-            )
-    return converted
+    return header.unit or units[0]
 
 
 def unify_units(
@@ -98,7 +64,8 @@ def unify_units(
     found: dict[str, str] = {}
     for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):
         wanted = settings.unit
-        if wanted and conversion(unit, wanted, of_differences=False) != 0:
+        spellings = unit, without_words(unit)[0]
+        if wanted and all(conversion(x, wanted, of_differences=False) != 0 for x in spellings):
             raise InputError(
                 f"{grid.name} gives the values in {unit}, but the option unit says {wanted}. "
                 "The option converts nothing: leave it out."

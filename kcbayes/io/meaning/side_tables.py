@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix
-from kcbayes.errors import InputError, listing, raise_faults
+from kcbayes.errors import InputError, listing, raise_faults, with_notes_so_far
 from kcbayes.files import PathLike
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import CellReader
+from kcbayes.io.meaning.column import COMBINED
 from kcbayes.io.meaning.headers import (
     PARTICIPANT,
     UNCERTAINTIES,
@@ -22,9 +23,10 @@ from kcbayes.io.meaning.headers import (
     vocabulary,
 )
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
+from kcbayes.io.meaning.marks import without_hidden
 from kcbayes.io.meaning.numbers import Number, looks_numeric
 from kcbayes.io.meaning.quantities import floats
-from kcbayes.io.meaning.units import conversion
+from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.model.correlations import PAIR_COLUMNS
 from kcbayes.model.labels import as_label, participant_key
@@ -65,6 +67,7 @@ class _Table:
         """Without a header, the labels and then one number are expected, in that order."""
         position = header_position(grid, lambda row: _score(row, known))
         headers = [parse_header(cell, known) for cell in grid.rows[position].cells]
+        headers = [h.with_kind_read() if h.role in COMBINED else h for h in headers]
         start, first = position + 1, grid.rows[position].filled
         if len(numbers) == 1 and len(first) == len(labels) + 1 and looks_numeric(first[-1]):
             headers, start = [Header(role, role, role) for role in (*labels, *numbers)], position
@@ -86,6 +89,7 @@ class _Table:
             )
         numeric = [columns[role][0] for role in numbers if role in columns]
         rows = data_rows(grid, start, len(headers), numeric)
+        rows = without_hidden(grid, rows, options.hidden_rows)
         if not rows:
             raise InputError(f"{grid.name} has no rows below its header.")
         return cls(
@@ -115,24 +119,24 @@ def _raise_faults(cells: CellReader) -> None:
     )
 
 
-def _load(path: PathLike, options: FileOptions, score: Any) -> Grid:
+def _load(path: PathLike, options: FileOptions, score: Any, notes: list[str]) -> Grid:
     """The measurements' sheet is not this table's, which is found by its header."""
-    return load_grid(path, replace(options, sheet=None), score)
+    return load_grid(path, replace(options, sheet=None), score, notes)
 
 
-def read_correlations(path: PathLike, options: FileOptions) -> tuple[pd.DataFrame, list[str]]:
-    """Return a list of pairs or a labelled square matrix, and notes."""
+def read_correlations(path: PathLike, options: FileOptions, notes: list[str]) -> pd.DataFrame:
+    """Return a list of pairs or a labelled square matrix."""
 
     def score(row: Row) -> int:
         corner = row[0] == "" and len(row.filled) > 1 and not any(map(looks_numeric, row.filled))
         return max(_score(row, _CORRELATIONS), 3 * (corner and _score(row, _WEIGHTS) == 0))
 
-    grid = _load(path, options, score)
+    grid = _load(path, options, score, notes)
     if (
         best_score(grid, lambda row: _score(row, _CORRELATIONS)) < 3
         and (found := _matrix(grid, options)) is not None
     ):
-        return found, grid.notes
+        return found
     table = _Table.of(grid, _CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
     r = floats([number.value for number in table.numbers("r", required=True)])
     for i in np.flatnonzero(np.abs(r) > 1).tolist():
@@ -141,7 +145,7 @@ def read_correlations(path: PathLike, options: FileOptions) -> tuple[pd.DataFram
         )
     frame = pd.DataFrame({role: table.labels(role) for role in PAIR_COLUMNS[:2]} | {"r": r})
     _raise_faults(table.cells)
-    return frame, grid.notes
+    return frame
 
 
 def _matrix(grid: Grid, options: FileOptions) -> pd.DataFrame | None:
@@ -170,9 +174,9 @@ def _as_matrix(columns: list[list[Number]]) -> Matrix:
     return np.column_stack([floats([number.value for number in column]) for column in columns])
 
 
-def read_matrix(path: PathLike, options: FileOptions) -> tuple[Matrix, list[str]]:
+def read_matrix(path: PathLike, options: FileOptions, notes: list[str]) -> Matrix:
     """Return a square of bare numbers."""
-    grid = _load(path, options, lambda row: 0)
+    grid = _load(path, options, lambda row: 0, notes)
     rows = [row for row in grid.rows if not is_comment(row)]
     if not rows or any(
         len(row.filled) != len(rows) or "" in row.cells[: len(rows)] for row in rows
@@ -183,17 +187,17 @@ def read_matrix(path: PathLike, options: FileOptions) -> tuple[Matrix, list[str]
     cells = CellReader(grid, (cell for row in rows for cell in row.cells), options.decimal)
     columns = [cells.numbers(rows, i, "covariance", str(i + 1)) for i in range(len(rows))]
     _raise_faults(cells)
-    return _as_matrix(columns), []
+    return _as_matrix(columns)
 
 
-def read_weights(path: PathLike, options: FileOptions) -> tuple[dict[str, float], list[str]]:
-    grid = _load(path, options, lambda row: 3 * (_score(row, _WEIGHTS) == 2))
+def read_weights(path: PathLike, options: FileOptions, notes: list[str]) -> dict[str, float]:
+    grid = _load(path, options, lambda row: 3 * (_score(row, _WEIGHTS) == 2), notes)
     table = _Table.of(grid, _WEIGHTS, ["participant"], ["weight"], options)
     names, numbers = table.labels("participant"), table.numbers("weight", required=True)
     _raise_faults(table.cells)
     if len(set(names)) < len(names) or len({number.unit for number in numbers}) > 1:
         raise InputError(f"{grid.name}: give each participant one weight, all in % or none.")
-    return {name: float(n.value) for name, n in zip(names, numbers, strict=True)}, grid.notes
+    return {name: float(n.value) for name, n in zip(names, numbers, strict=True)}
 
 
 def read_reported(
@@ -203,9 +207,10 @@ def read_reported(
 
     Notes are in a frame's ``attrs``.
     """
-    grid = _load(path, options, lambda row: _score(row, _REPORTED) - 1)
-    table = _Table.of(grid, _REPORTED, ["kind", "name"], ["estimate", "u", "U", "k"], options)
-    return {unit: _reported_in(unit, table, grid) for unit in dict.fromkeys(units)}
+    with with_notes_so_far() as notes:
+        grid = _load(path, options, lambda row: _score(row, _REPORTED) - 1, notes)
+        table = _Table.of(grid, _REPORTED, ["kind", "name"], ["estimate", "u", "U", "k"], options)
+        return {unit: _reported_in(unit, table, grid) for unit in dict.fromkeys(units)}
 
 
 def _reported_in(unit: str, table: _Table, grid: Grid) -> pd.DataFrame:
@@ -219,6 +224,12 @@ def _reported_in(unit: str, table: _Table, grid: Grid) -> pd.DataFrame:
         (index, header), numbers = table.columns[role], table.numbers(role)
         own = header.unit or first.unit
         power = conversion(own, unit or first.unit or own) if own and role != "k" else 0
+        strange = header.aside or (not parse_unit(own).known and own not in (unit, first.unit))
+        if role != "k" and (strange or header.multiplier != first.multiplier):
+            raise InputError(
+                f'{grid.name}, column "{header.text}": its header is not understood. Name it '
+                f'"{role}", with at most a unit and a coverage factor.'
+            )
         if power is None or header.relative or any(number.unit for number in numbers):
             raise InputError(
                 f'{grid.name}, column "{header.text}": give it in the comparison\'s unit'

@@ -1,38 +1,136 @@
-"""Rows such as "Mean" or "KCRV" stand among the results, but are no participant's."""
+"""Rows such as "Mean" or "KCRV" stand among the results, but are no participant's.
 
-from typing import Any
+A known name gives one away, and in any language so do its numbers.
+"""
 
-from kcbayes.errors import listing
-from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.columns import SPREADS, Column
+import re
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import Array, Mask, Vector
+from kcbayes.errors import InputError, listing
+from kcbayes.io.formats.grid import Cell, Grid, Row
+from kcbayes.io.meaning.averages import CLOSE, EXACT, Results
+from kcbayes.io.meaning.column import SPREADS, Column
 from kcbayes.io.meaning.headers import key, vocabulary
 from kcbayes.io.meaning.numbers import is_missing
-from kcbayes.model.labels import as_label
+from kcbayes.model.labels import as_label, participant_key
+from kcbayes.model.settings import Settings
 
 _SUMMARIES = vocabulary(
     centre="mean average median weightedmean arithmeticmean meanvalue mittelwert moyenne kcrv "
-    "referencevalue consensus consensusvalue",
+    "referencevalue consensus consensusvalue weightedaverage assignedvalue certifiedvalue",
     spread="standarddeviation stdev stddev",
-    total="total totals grandtotal sum",
+    total="total totals grandtotal sum subtotal",
 )
 _ALSO_NAMES = {"sd", "std", "min", "max", "minimum", "maximum", "range", "reference", "ref", "avg"}
 """These mark a summary only on a row with no uncertainty."""
+_WITHIN_A_NAME = re.compile(
+    r"(?<![^\W_])(?:mean|average|avg|median[ae]?|[ks]?crv|consensus|value|x_?ref|moyenne|promedio|"
+    r"durchschnitt|gemiddelde|"
+    r"m[ée]dia|\w*mittel(?:wert)?|\w+wert|средн\w*)(?![^\W_])|平均|参考值",
+    re.IGNORECASE,
+)
 
 
-def without_summaries(grid: Grid, rows: list[Row], columns: list[Column]) -> list[Row]:
+@lru_cache(maxsize=10_000)
+def _name(cell: Cell) -> str:
+    return key(as_label(cell).partition("(")[0])
+
+
+def names_a_summary(cell: Cell) -> bool:
+    return _name(cell) in _SUMMARIES or _name(cell) in _ALSO_NAMES
+
+
+def without_named_summaries(grid: Grid, rows: list[Row], columns: list[Column]) -> list[Row]:
     """Return the participants' rows, with a note on the others."""
-    who = next(column.index for column in columns if column.role == "participant")
+    who = next((column.index for column in columns if column.role == "participant"), None)
     spreads = [column.index for column in columns if column.role in SPREADS]
-    keys: dict[Any, str] = {}
+
+    def label(row: Row) -> Cell:
+        return row.filled[0] if who is None or row[who] == "" else row[who]
 
     def is_summary(row: Row) -> bool:
-        label = row[who] if row[who] != "" else row.filled[0]
-        name = keys.get(label) or keys.setdefault(label, key(as_label(label).partition("(")[0]))
+        name = _name(label(row))
         bare = name in _ALSO_NAMES and spreads and all(is_missing(row[i]) for i in spreads)
         return name in _SUMMARIES or bool(bare)
 
-    summaries = {row.number: as_label(row[who] or row.filled[0]) for row in rows if is_summary(row)}
-    if summaries:
-        named = listing(f'row {number} ("{label}")' for number, label in summaries.items())
-        grid.notes.append(f"Skipped as a summary, not a participant: {named}.")
-    return [row for row in rows if row.number not in summaries]
+    _skip(grid, {row.number: as_label(label(row)) for row in rows if is_summary(row)})
+    return [row for row in rows if row.number not in grid.left_out]
+
+
+def _named(rows: dict[int, str]) -> str:
+    return listing(f'row {number} ("{label}")' for number, label in rows.items())
+
+
+def _skip(grid: Grid, rows: dict[int, str]) -> None:
+    if rows:
+        grid.notes.append(f"Skipped as a summary, not a participant: {_named(rows)}.")
+        grid.left_out |= dict.fromkeys(rows, "a summary")
+
+
+def without_averages(
+    frame: pd.DataFrame,
+    last_digit: Vector,
+    called_mean: Collection[int],
+    grid: Grid,
+    settings: Settings,
+    answer: str | None,
+) -> pd.DataFrame:
+    """Return the table without the rows that are averages of others, or ask about them.
+
+    ``called_mean`` are the rows with such a word in some other column than the participant's.
+    ``answer`` is the option summary_rows.
+    """
+    spelling, typed = pd.factorize(frame["participant"])
+    person, keys = pd.factorize(pd.Index([participant_key(label) for label in typed]))
+    who, labels = person[spelling], typed[np.unique(person, return_index=True)[1]]
+    dropped = keys.isin(map(participant_key, settings.drop))[who]
+    wanted = ~keys.isin(map(participant_key, settings.exclude))[who] & ~dropped
+    if "include" in frame:
+        wanted &= np.array([flag is not False for flag in frame["include"].tolist()])
+    results = Results.of(frame, last_digit, settings, ~dropped, wanted)
+    worded = np.array([bool(_WITHIN_A_NAME.search(label)) for label in labels])[who]
+    is_called = frame.index.isin(called_mean)
+    overall, own = results.against_all(worded), results.against_own(who, is_called | worded)
+
+    def of_every_row(matches: Array) -> Array:
+        """A laboratory may hit one of many means by chance. A summary hits them all."""
+        by_label = pd.Series(matches).groupby(who)
+        return np.asarray(by_label.transform("sum") * (by_label.transform("min") > 0))
+
+    # Where most rows have such a word, it says how each laboratory obtained its own result.
+    named_alone = worded & (2 * worded.sum() < len(worded))
+    evidence = of_every_row(np.maximum(overall, own * results.follows_run(who)))
+    evidence = evidence + _looks_odd(labels)[who] * (evidence > 0)
+    certain = named_alone & (evidence > 0) | (is_called | worded) & (own > 0)
+    likely = (evidence >= EXACT) | named_alone | (own == EXACT) & ~results.follows_run(who)
+
+    def rows(chosen: Mask) -> dict[int, str]:
+        return dict(zip(frame.index[chosen], frame["participant"][chosen], strict=True))
+
+    if (asked := rows(likely & ~certain & wanted)) and answer is None:
+        raise InputError(
+            f"{grid.name}: {_named(asked)} looks like a summary, such as a mean of other rows with "
+            "that mean's uncertainty, and not like a measurement. Say which it is with the option "
+            "summary_rows: --summary-rows skip leaves it out, and --summary-rows keep counts it."
+        )
+    skipped = certain & ~dropped | likely & wanted
+    if doubtful := rows((evidence == CLOSE) & ~skipped & wanted):
+        grid.notes.append(
+            f"Warning: {_named(doubtful)} is close to the mean of the others, with about that "
+            "mean's uncertainty. It was taken as a participant. If it is a summary, drop it."
+        )
+    _skip(grid, rows(skipped))
+    return frame[~skipped]
+
+
+def _looks_odd(labels: pd.Index) -> Mask:
+    """Whether a label alone is in another script, or is a phrase among single words."""
+    traits = np.array(
+        [(not re.search("[A-Za-z0-9]", x), bool(re.search(r"\w \W*[^\W\dA-Z]", x))) for x in labels]
+    )
+    return np.asarray((traits & (traits.sum(axis=0) == 1)).any(axis=1))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 from typing import NamedTuple
 
 from kcbayes.io.meaning.numbers import SUPERSCRIPTS
@@ -11,15 +12,32 @@ _PREFIXES = {
     **dict(zip("yzafpnμm", range(-24, 0, 3), strict=True)),
     **dict(zip("kMGTPE", range(3, 21, 3), strict=True)),
     **{"u": -6, "c": -2, "d": -1, "h": 2, "da": 1},
+    **{"nano": -9, "micro": -6, "mikro": -6, "milli": -3, "centi": -2, "kilo": 3},
 }
 _BASES = {
     *"m g s A K mol cd Hz N Pa J W C V F Ω S Wb T H lm lx Bq Gy Sv kat L rad sr eV bar".split(),  # noqa: SIM905
 }
-_SPELLINGS = {"l": "L", "ohm": "Ω", "Ohm": "Ω", "°C": "K", "degC": "K", "sec": "s"}
-_UNPREFIXED = {"h", "d", "min", "in", "ft", "psi", "dB", "deg", "°", "°F", "arcsec", "mmHg"}
-FRACTIONS = {"%": -2, "percent": -2, "‰": -3, "ppm": -6, "ppb": -9}
+_SPELLINGS = {
+    **{"l": "L", "Ohm": "Ω", "°C": "K", "degC": "K", "sec": "s", "ohm": "Ω", "metre": "m"},
+    **{"meter": "m", "gram": "g", "gramm": "g", "second": "s", "kelvin": "K", "volt": "V"},
+    **{"litre": "L", "liter": "L", "hertz": "Hz", "pascal": "Pa", "watt": "W", "ampere": "A"},
+}
+_UNPREFIXED = {
+    *"h d min in ft psi dB dBm deg ° °F arcsec mmHg thou mil inch μin lb oz Torr atm Ci".split(),  # noqa: SIM905
+    *("pH", "counts", "cps", "NTU", "CFU", "IU", "HV", "HRC", "″", "′′"),
+}
+FRACTIONS = {
+    **dict.fromkeys(["%", "percent", "pct", "prozent", "pourcent"], -2),
+    **{"‰": -3, "permil": -3, "ppm": -6, "ppb": -9},
+}
 
-_TEN = re.compile(r"(?:[x×]\s*)?(?:1[eE]|10\s*(?:\^|\*\*|(?=-)))([+-]?\d{1,2})")
+POWER_OF_TEN = (
+    r"1[eE][+-]?\d{1,2}|10{2,9}|"
+    r"10\s*(?:(?:\^|\*\*)[+−-]?\d{1,2}|[−-]\d{1,2}|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,2})"
+)
+_TEN = re.compile(
+    r"(?:[x×]\s*)?(?<![\d.])(?:(?:1[eE]|10\s*(?:\^|(?=-)))\(?([+-]?\d{1,2})|1(0{2,9}))(?![\d.])"
+)
 _FACTOR = re.compile(r"([^\d^+-]+)\^?([+-]?\d)?")
 
 
@@ -31,6 +49,7 @@ class Unit(NamedTuple):
     known: bool
 
 
+@lru_cache(maxsize=1000)
 def parse_unit(text: str) -> Unit:
     """
     >>> parse_unit("mg/kg") == parse_unit("µg g⁻¹") == parse_unit("ppm")
@@ -38,10 +57,11 @@ def parse_unit(text: str) -> Unit:
     """
     text = re.sub("[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(SUPERSCRIPTS), text)
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("**", "^")
+    text = re.sub(r"\bparts? in (?:10\^|1e)|(?<=\bper) (?=cent|mil)", _as_symbol, text)
     power, bases, known = 0, Counter[str](), True
     for i, side in enumerate(text.split("/")):
         sign = -1 if i else 1
-        power += sign * sum(map(int, _TEN.findall(side)))
+        power += sign * sum(int(n) if n else len(zeros) for n, zeros in _TEN.findall(side))
         for word in re.findall(r"[^\s·⋅*()]+", _TEN.sub(" ", side)):
             factor = _FACTOR.fullmatch(word)
             symbol, exponent = (factor[1], sign * int(factor[2] or 1)) if factor else (word, sign)
@@ -53,9 +73,16 @@ def parse_unit(text: str) -> Unit:
     return Unit(power, frozenset(item for item in bases.items() if item[1]), known)
 
 
+def _as_symbol(found: re.Match[str]) -> str:
+    return "10^-" if found[0].strip() else ""
+
+
 def _split(symbol: str) -> tuple[int, str]:
     if symbol.casefold() in FRACTIONS:
         return FRACTIONS[symbol.casefold()], ""
+    if len(symbol) > 4:
+        word = symbol.lower().removesuffix("s").replace("micron", "micrometre")
+        symbol = word if word.endswith(tuple(s for s in _SPELLINGS if len(s) > 3)) else symbol
     for prefix, power in {"": 0, **_PREFIXES}.items():
         base = symbol.removeprefix(prefix)
         if symbol.startswith(prefix) and _SPELLINGS.get(base, base) in _BASES:
@@ -75,25 +102,21 @@ def conversion(source: str, target: str, *, of_differences: bool = True) -> int 
     return a.power - b.power
 
 
-def relative_power(u_unit: str, value_unit: str, named_relative: bool) -> int | None:
-    """Return the power of ten of an uncertainty that is relative to the value, or None if not.
+def without_words(text: str) -> tuple[str, str]:
+    """Return a unit, and the words after it, which say what it is of.
 
-    Raise ``ValueError`` where it could be either, as for ppm beside a value in mg/kg.
+    >>> without_words("mg/kg, dry mass"), without_words("mg/kg dm"), without_words("N m")
+    (('mg/kg', 'dry mass'), ('mg/kg', 'dm'), ('N m', ''))
     """
-    u, value = parse_unit(u_unit), parse_unit(value_unit)
-    if named_relative and u.bases:
-        raise ValueError("a relative uncertainty has no such unit")
-    if named_relative:
-        return u.power
-    if u.bases or not u_unit or u_unit == value_unit:
-        return None
-    is_fraction = u_unit.casefold() in FRACTIONS
-    if not value_unit and not is_fraction:
-        raise ValueError("it may be relative to the value or not")
-    if value.bases or not value_unit:
-        return u.power
-    if not is_fraction:
-        return None
-    if u.power != -2 or value.power == -2:
-        raise ValueError("it may be relative to the value, or a fraction as the value is")
-    return u.power
+    text = re.sub(r"\s*/\s*", "/", text)
+    for gap in re.finditer(r"(?:(?<=[^\d\s,;])|(?<=[^\d\s]\d))[\s,;]+", text):
+        unit, words = text[: gap.start()], text[gap.end() :]
+        scales = re.search(rf"{POWER_OF_TEN}|×|thousand|million|\blog|\bln\b|\bper\b", words)
+        is_factor = "/" not in unit and parse_unit(words.split(" ")[0]).known
+        if parse_unit(unit).known and not (is_factor or scales):
+            return unit, words
+    return text, ""
+
+
+def is_bare_power(text: str) -> bool:
+    return bool(re.fullmatch(rf"[x×·*]?\s*(?:{POWER_OF_TEN})", text.strip("() ")))

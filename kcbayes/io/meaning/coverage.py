@@ -1,0 +1,82 @@
+"""Settle whether each column of uncertainties is standard or expanded."""
+
+import re
+from dataclasses import replace
+
+from kcbayes.errors import InputError
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.column import Column
+from kcbayes.io.meaning.units import parse_unit, without_words
+from kcbayes.model.labels import as_label
+
+_MENTION = re.compile(
+    r"\bk\s*=\s*(?:[2-9]|1[.,][1-9])|\b(?:expanded|erweitert|élargie)|\b[23]\s*-?(?:σ|sigma)|"
+    r"\b95(?:[.,][0-9]+)?\s*%",
+    re.IGNORECASE,
+)
+
+
+def with_coverage(
+    columns: list[Column], grid: Grid, rows: list[Row], given_k: float | None
+) -> list[Column]:
+    """``given_k`` is the option coverage_factor. ``rows`` are the table's own."""
+    hint = _mention(grid, rows, columns)
+    has_U = any(column.role in ("U", "plus-minus") for column in columns)
+    values = " ".join(column.header.text for column in columns if column.role == "value")
+    settled = []
+    for column in columns:
+        header = column.header
+        if column.role == "u" and given_k and not (has_U or header.chosen or header.k):
+            # The user may be answering a question about a word in its header.
+            unit, words = without_words(header.unit)
+            strange = f"{header.aside} {words if parse_unit(unit).known else header.unit}".split()
+            if any(word not in values for word in strange):
+                column = column.as_role("U")
+        if column.role == "unspecified":
+            column = _unspecified(column, grid, hint, given_k)
+        elif column.role == "u" and hint:
+            grid.notes.append(f'{hint}, but "{header.text}" was taken as standard.')
+        elif column.role.startswith("u_") and header.expanded and not header.k:
+            column = _expanded_part(column, grid, given_k)
+        settled.append(column)
+    return settled
+
+
+def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
+    """Say where a title, a footnote or the value's header speaks of an expanded uncertainty."""
+    for column in columns:
+        if column.role == "value" and column.header.expanded and column.header.k != 1:
+            return f'The header "{column.header.text}" states a coverage'
+    in_table = {row.number for row in data}
+    for row in grid.rows if data else []:
+        is_remark = row.number not in in_table and len(row.filled) < len(data[0].filled)
+        if is_remark and (found := _MENTION.search(" ".join(map(as_label, row.filled)))):
+            return f'Row {row.number} says "{found[0]}"'
+    return ""
+
+
+def _unspecified(column: Column, grid: Grid, hint: str, given_k: float | None) -> Column:
+    """A bare "uncertainty" is expanded if the user gives a coverage factor."""
+    if given_k:
+        return column.as_role("U")
+    if hint:
+        raise InputError(
+            f'{grid.name}: {hint}, so the column "{column.header.text}" may be expanded. '
+            "Give the option coverage_factor (--coverage-factor 2, or 1 if it is standard)."
+        )
+    grid.notes.append(
+        f'The column "{column.header.text}" was taken as a standard uncertainty. If it is an '
+        "expanded one, give the option coverage_factor (--coverage-factor 2)."
+    )
+    return column.as_role("u")
+
+
+def _expanded_part(column: Column, grid: Grid, given_k: float | None) -> Column:
+    if not given_k:
+        raise InputError(
+            f'{grid.name}, column "{column.header.text}": an expanded uncertainty needs its '
+            "coverage factor. Put it in the header, or give the option coverage_factor "
+            "(--coverage-factor 2)."
+        )
+    grid.notes.append(f'The column "{column.header.text}" was divided by k = {given_k:g}.')
+    return replace(column, header=replace(column.header, k=given_k))

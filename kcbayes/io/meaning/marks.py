@@ -1,0 +1,68 @@
+"""Marks by which people set a row aside: hiding it, striking it through, a minus, a footnote."""
+
+import re
+from typing import Any
+
+from kcbayes.errors import listing
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.column import Column
+from kcbayes.model.labels import as_label
+
+_MINUS = re.compile(r"[-−–]\s*(?=\w)([\w .&/'’-]+(?: \([\w .]+\))?)")
+_FOOTNOTED = re.compile(r"\w.*?(?:\s*[*†‡]+|\^\w+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?)|\(\w[^()]*\)")
+
+
+def _named(rows: list[Row]) -> str:
+    return listing(f'row {row.number} ("{as_label(row.filled[0])}")' for row in rows)
+
+
+def without_hidden(grid: Grid, rows: list[Row], hidden_rows: str) -> list[Row]:
+    """Return the rows to use, with a word on those that the sheet does not show as they are."""
+    hidden = [row for row in rows if row.number in grid.hidden_rows]
+    if hidden and hidden_rows == "skip":
+        grid.notes.append(f"Skipped as hidden or filtered out: {_named(hidden)}.")
+        grid.leave_out(hidden, "hidden")
+        rows = [row for row in rows if row.number not in grid.hidden_rows]
+    elif hidden:
+        grid.notes.append(
+            f"Warning: the sheet hides or filters out {_named(hidden)}. Hidden rows were used. The "
+            "option hidden_rows (--hidden-rows skip) leaves them out."
+        )
+    if struck := [row for row in rows if row.number in grid.struck_rows]:
+        grid.notes.append(
+            f"Warning: the sheet strikes through a cell of {_named(struck)}. Such rows were used. "
+            "To leave them out, use exclude or drop."
+        )
+    return rows
+
+
+def note_hidden_columns(grid: Grid, columns: list[Column]) -> None:
+    hidden = [c for c in columns if c.role and any(c.index in r for r in grid.hidden_columns)]
+    if hidden:
+        names = listing(f'"{column.header.text}"' for column in hidden)
+        grid.notes.append(f"Warning: the sheet hides the column {names}, which was used.")
+
+
+def read_marks(data: dict[str, Any], rows: list[Row], who: Column, notes: list[str]) -> None:
+    """A minus before a name excludes it, as in the NIST Consensus Builder. ``data`` is changed."""
+    labels = dict.fromkeys(data["participant"])
+    if who.header.chosen:
+        return
+    marked = [label for label in labels if _FOOTNOTED.fullmatch(label)]
+    if 0 < len(marked) < len(labels):
+        notes.append(
+            f"Warning: the name {listing(map(repr, marked))} has a footnote mark or brackets. If "
+            "that stands for an exclusion, give the option exclude."
+        )
+    plain = {label: found[1] for label in labels if (found := _MINUS.fullmatch(label))}
+    if not 0 < len(plain) < len(labels):
+        return
+    flags = data.get("include", [True] * len(rows))
+    pairs = list(zip(data["participant"], flags, strict=True))
+    data["participant"] = [plain.get(label, label) for label, _ in pairs]
+    data["include"] = [label not in plain and flag for label, flag in pairs]
+    notes.append(
+        f"Warning: the minus before {listing(map(repr, plain.values()))} was taken as an "
+        "exclusion, as in the NIST Consensus Builder. If it is part of the name, give the option "
+        f'columns (--column "participant={who.header.text}").'
+    )

@@ -1,0 +1,76 @@
+"""Read the headers of a table of measurements, with the user's own word on them first."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from kcbayes.errors import InputError, check_choice
+from kcbayes.io.formats.grid import Cell, Row
+from kcbayes.io.meaning.column import SPREADS
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
+from kcbayes.io.meaning.numbers import looks_numeric
+from kcbayes.io.meaning.wide import splits
+from kcbayes.model.table import COLUMNS, U_COLUMNS
+
+_ROLES = (*COLUMNS, "exclude", *(f"{role}_rel" for role in U_COLUMNS))
+
+
+class Recogniser:
+    """``mapped`` leads from a role, such as ``u``, ``u_rel`` or ``u / µm``, to a header or #3."""
+
+    def __init__(self, mapped: Mapping[str, str], covariates: Collection[str]) -> None:
+        self.covariates = covariates
+        self.mapped = {str(text): _as_given(role) for role, text in mapped.items()}
+        if len(self.mapped) < len(mapped):
+            raise InputError("columns: one column is given two roles. Name another for one.")
+        self._overruled = {given.role for given in self.mapped.values()}
+        self._overruled |= {"unspecified"} if {"u", "U"} & self._overruled else set()
+
+    def header(self, cell: Cell, index: int = -1) -> Header:
+        header = parse_header(cell, MEASUREMENTS)
+        for name in self.covariates:
+            if names(name, header, -1) and name not in COLUMNS:
+                return replace(header, role="covariate", name=name)
+        for name, given in self.mapped.items():
+            if names(name, header, index):
+                return _with_given(replace(header, text=header.text or name), given)
+        if header.role in self._overruled:
+            return replace(header, role="", overruled=True)
+        return header
+
+    def score(self, row: Row) -> int:
+        """Count the roles that a row names."""
+        cells = [cell for cell in row.cells[:200] if cell != "" and not looks_numeric(cell)]
+        headers = list(map(self.header, cells))
+        roles = {header.role or less_usual(header)[0] for header in headers}
+        if "value" not in roles:
+            split = {h.role for header in headers if not header.role for h, _ in splits(header)}
+            roles |= split | ({"value"} if split & set(SPREADS) else set())
+        return len(roles - {""})
+
+
+def names(name: str, header: Header, index: int) -> bool:
+    """Whether the user means this column. Case counts only in a lone letter, such as u and U."""
+    fold = str.casefold if len(name) > 1 else str
+    spellings = fold(header.text), fold(header.name), f"#{index + 1}"
+    return bool(name) and fold(" ".join(name.split())) in spellings
+
+
+def _as_given(typed: object) -> Header:
+    found = re.fullmatch(r"\s*(\w+)\s*(?:/\s*\(?(.+?)\)?|[(\[](.+)[)\]])?\s*", str(typed))
+    role = found[1] if found else typed
+    role = check_choice("columns", role if role in _ROLES else str(role).lower(), _ROLES)
+    unit = found[2] or found[3] or "" if found else ""
+    return Header(role, role, role.removesuffix("_rel"), unit, relative=role.endswith("_rel"))
+
+
+def _with_given(header: Header, given: Header) -> Header:
+    header = replace(header, role=given.role, chosen=True)
+    if given.unit:
+        stated = True if given.relative else None if given.unit == "%" else False
+        return replace(
+            header, unit=given.unit, relative=stated, over_itself=False, multiplier="", aside=""
+        )
+    if given.role == "u_random" and key(header.name) == "ur":
+        return replace(header, relative=given.relative or None)
+    return replace(header, relative=given.relative or header.relative)

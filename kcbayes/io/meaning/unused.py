@@ -1,0 +1,167 @@
+"""A column without a role may still bear on the result. Say which could, and how to use it."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from kcbayes.arrays import Vector
+from kcbayes.errors import listing
+from kcbayes.io.formats.grid import Cell, Grid, Row
+from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
+from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.headers import Header, key
+from kcbayes.io.meaning.numbers import is_missing, looks_numeric
+from kcbayes.io.meaning.qualifiers import coverage_in
+from kcbayes.io.meaning.units import parse_unit
+from kcbayes.model.labels import as_label
+from kcbayes.model.table import LABEL_COLUMNS
+
+_REFERENCE = re.compile(
+    r"(?<![a-z])(?:x_?)?ref|[ks]?crv|assigned|certified|gravimetric|consensus|true|soll|target",
+    re.IGNORECASE,
+)
+_UNCERTAINTY = re.compile(r"^[uU](?![a-z]{2})|(?i:(?<![a-z])unc|incertit|unsicher)|[ _][uU]$")
+_CORRELATION = re.compile(r"(?:r|rho|ρ|corr|correl\w*|cov|covar\w*)(?![^\W_])", re.IGNORECASE)
+_SET_ASIDE = re.compile(
+    r"outlier|exclu|withdr[ae]w|reject|invalid|omit|discard|supersede|not (?:used|incl|in )|"
+    r"ausrei|ausgeschl",
+    re.IGNORECASE,
+)
+
+
+def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
+    named = {column.index for column in columns}
+    longer = (row for row in rows if len(row.cells) > len(named))
+    unnamed = sorted({i for row in longer for i, c in enumerate(row.cells) if c != ""} - named)
+    unused = [column for column in columns if not column.role]
+    listed = [f'"{column.header.text}"' for column in unused]
+    listed += [f"number {i + 1}, which has no header" for i in unnamed]
+    if listed:
+        grid.notes.append(f"Columns that were not used: {listing(listed)}.")
+    doubts = _Doubts(columns, rows, glimpse)
+    for column in [*unused, *(Column(i, Header(f"#{i + 1}", "")) for i in unnamed)]:
+        if not (column.derived or column.header.overruled) and (doubt := doubts.about(column)):
+            grid.notes.append(
+                f'Warning: the column "{column.header.text}" was not used, but {doubt}'
+            )
+
+
+class _Doubts:
+    def __init__(self, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
+        self._columns, self._rows, self._glimpse = columns, rows, glimpse
+        self._roles = {column.role for column in columns}
+        self._values = [column for column in columns if column.role == "value"]
+
+    def about(self, column: Column) -> str:
+        cells = {row[column.index] for row in self._rows}
+        if all(map(is_missing, cells)):
+            return ""
+        checks = self._flags, self._as_numbers, self._units, self._tells_apart, self._remarks
+        return next(filter(None, (check(column, cells) for check in checks)), "")
+
+    def _flags(self, column: Column, cells: set[Cell]) -> str:
+        meanings = {TRUTH_WORDS.get(as_label(cell).casefold(), cell != "") for cell in cells}
+        if not is_flags(cells) or (len(meanings) < 2 and not ("" in cells and len(cells) > 1)):
+            return ""
+        return (
+            "it holds flags. If they say who is in the reference value, give "
+            f"{_flag('include', column)}, or {_flag('exclude', column)} for the opposite."
+        )
+
+    def _as_numbers(self, column: Column, cells: set[Cell]) -> str:
+        numbers, text = self._glimpse.numbers(column.index)[0], column.header.text
+        given = numbers[~np.isnan(numbers)]
+        if not given.size:
+            return ""
+        if _CORRELATION.match(text) and (np.abs(given) <= 1).all():
+            return (
+                "it may hold correlations, which were then taken as 0. Those between participants "
+                "go in the option correlations."
+            )
+        if _UNCERTAINTY.search(column.header.name):
+            others = {key(c.header.name) for c in self._columns if c.derived or not c.role}
+            of_another = key(re.sub(r"^[uU]", "", text.partition("/")[0])) in others
+            is_restated = column.header.relative and self._roles & {"u", "U"}
+            return "" if of_another or is_restated else (
+                "it may hold uncertainties. If they are not part of those that were used, give it "
+                f"a role, as in {_flag('u_systematic', column)}."
+            )  # fmt: skip
+        if _REFERENCE.search(text) or self._is_reference(numbers):
+            return (
+                "it may hold a reference value. The degrees of equivalence here are from the "
+                "participants' own mean, not from that."
+            )
+        is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
+        has_k = "k" in self._roles or any(c.header.k for c in self._columns if c.role in SPREADS)
+        is_count = re.fullmatch(r"n|no|nr|.*(?:number|count|rep\w*)", key(column.header.name))
+        if is_k and not (has_k or is_count):
+            return f"it may hold coverage factors. If so, give {_flag('k', column)}."
+        return ""
+
+    def _is_reference(self, numbers: Vector) -> bool:
+        """Whether a column is one number for each artefact, and lies among its values."""
+        kinds = [c.index for c in self._columns if c.role in ("artefact", "measurand")]
+        groups = defaultdict(list)
+        for i, row in enumerate(self._glimpse.rows):
+            groups[tuple(row[index] for index in kinds)].append(i)
+
+        def lies_among(values: Vector, rows: list[int]) -> bool:
+            own, given = (x[rows][~np.isnan(x[rows])] for x in (values, numbers))
+            if len(own) < 2 or not given.size or np.ptp(given):
+                return False
+            return bool(abs(given[0] - np.median(own)) <= min(np.ptp(own), abs(given[0]) / 4))
+
+        return any(
+            all(lies_among(self._glimpse.numbers(value.index)[0], rows) for rows in groups.values())
+            for value in self._values
+        )
+
+    def _units(self, column: Column, cells: set[Cell]) -> str:
+        texts = [as_label(cell) for cell in cells if cell != ""]
+        if len(texts) > 50 or any(map(looks_numeric, texts)):
+            return ""
+        units = list(map(parse_unit, texts))
+        if len({unit.power for unit in units}) > 1 and len({unit.bases for unit in units}) == 1:
+            return (
+                f"it holds different units. If they are the values', give {_flag('unit', column)}."
+            )
+        factors = {coverage_in(text).k for text in texts} - {None, 1.0}
+        if factors and "k" not in self._roles:
+            return f"it speaks of k = {max(filter(None, factors)):g}. Check the coverage factors."
+        return ""
+
+    def _tells_apart(self, column: Column, cells: set[Cell]) -> str:
+        """Whether participants share its labels, and these differ between a participant's rows."""
+        labels = [c.index for c in self._columns if c.role in LABEL_COLUMNS]
+        who = next((c.index for c in self._columns if c.role == "participant"), None)
+        if who is None or len(cells) < 2:
+            return ""
+        repeats, users, name = defaultdict(list), defaultdict(set), self._rows[0][who]
+        for row in self._rows[:20_000]:
+            name = row[who] if row[who] != "" else name
+            repeats[name, *(row[i] for i in labels if i != who)].append(row[column.index])
+            users[row[column.index]].add(name)
+        repeated = [own for own in repeats.values() if len(own) > 1]
+        shared = sum(len(names) > 1 for label, names in users.items() if label != "")
+        # A temperature takes many more values than anyone has rows.
+        if not repeated or len(users) > 2 * min(shared, max(map(len, repeated))):
+            return ""
+        if 2 * sum(len(set(own)) > 1 for own in repeated) < len(repeated):
+            return ""
+        return (
+            "it tells a participant's rows apart, which were taken as repeats of one measurement. "
+            f"If they are not, give {_flag('artefact', column)} or {_flag('measurand', column)}. "
+            f"If they are, {_flag('round', column)} says so."
+        )
+
+    def _remarks(self, column: Column, cells: set[Cell]) -> str:
+        telling = {cell for cell in cells if isinstance(cell, str) and _SET_ASIDE.search(cell)}
+        if not telling or self._roles & {"include", "exclude"}:
+            return ""
+        row = next(row for row in self._rows if row[column.index] in telling)
+        return f'in row {row.number} it says "{row[column.index]}". To act on that, use exclude.'
+
+
+def _flag(role: str, column: Column) -> str:
+    return f'--column "{role}={column.header.text}"'

@@ -1,0 +1,73 @@
+"""A wide table has the columns of each artefact side by side."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from kcbayes.io.formats.grid import Row
+from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
+from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
+
+_PER_ARTEFACT = (*NUMERIC, "date", "include", "round")
+
+
+def splits(header: Header) -> list[tuple[Header, str]]:
+    """Return the readings of a header as a role with an artefact: u(G1), u_G1 or G1 u."""
+    readings = []
+    for text, unit in ((header.name, header.unit), (f"{header.name}({header.unit})", "")):
+        if text.endswith("()") or len(text) > 100:
+            continue
+        for gap in re.finditer(r"[\s_:(.-]+", text):
+            left, right = text[: gap.start()], text[gap.end() :]
+            right = right.removesuffix(")") if "(" in gap[0] else right
+            for word, artefact in ((left, right), (right, left)):
+                part = parse_header(word, MEASUREMENTS)
+                if part.role in _PER_ARTEFACT and artefact and part.name == word:
+                    own = replace(header, unit=unit, aside="")
+                    role = header.role if header.chosen else part.role
+                    relative = part.relative or header.relative
+                    readings.append((replace(own, relative=relative).as_role(role), artefact))
+    return sorted(readings, key=lambda reading: len(reading[1]))
+
+
+def paired(columns: list[Column]) -> list[Column]:
+    """Find a wide table's pairs: by the artefact's name in both headers, or else by position."""
+    split = {c.index: splits(c.header) for c in columns}
+    bare = {c.header.name: c for c in columns if not c.role}
+    valued = {name for found in split.values() for h, name in found if h.role == "value"}
+    names = {name for found in split.values() for h, name in found if h.role in SPREADS}
+    names &= valued | set(bare)
+    result = []
+    for column in columns:
+        reading = [(h, name) for h, name in split[column.index] if name in names]
+        if column.header.name in names - valued and not column.role:
+            column = _as_values(column)
+        elif reading and not column.artefact:
+            column = Column(column.index, *reading[0])
+        result.append(column)
+
+    counts = Counter(c.role for c in result if not c.artefact)
+    if not any(counts[role] > 1 for role in SPREADS):
+        return result
+    for i, column in enumerate(result[1:], start=1):
+        before = result[i - 1]
+        if counts[column.role] > 1 and column.role in _PER_ARTEFACT and not column.artefact:
+            if not before.role:
+                result[i - 1] = before = _as_values(before)
+            result[i] = replace(column, artefact=before.artefact)
+    return result
+
+
+def in_one_cell(columns: list[Column], rows: list[Row]) -> list[Column]:
+    """Without a column of values, each with cells such as 1.25(30) is an artefact's."""
+
+    def holds_results(column: Column) -> bool:
+        numbers = [row[column.index] for row in rows if looks_numeric(row[column.index])]
+        return 2 * sum(map(has_uncertainty, numbers)) >= len(numbers) > 0
+
+    return [_as_values(c) if not c.role and holds_results(c) else c for c in columns]
+
+
+def _as_values(column: Column) -> Column:
+    return replace(column.as_role("value"), artefact=column.header.name)

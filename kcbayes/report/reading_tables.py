@@ -1,0 +1,59 @@
+"""How a file was understood, at a glance."""
+
+from kcbayes.errors import as_shown
+from kcbayes.io.meaning.column import Column
+from kcbayes.io.reader import Reading
+from kcbayes.report.method_text import describe_size, describe_weights, links_table
+from kcbayes.report.table import Heading, Table, labels, plain
+
+
+def describe_reading(reading: Reading) -> list[Table | Heading | str]:
+    items: list[Table | Heading | str] = [f"Form: {reading.form}."]
+    items += [_columns_table(reading)] if reading.columns else []
+    items.append(_left_out_table(reading))
+    for c in reading.comparisons.values():
+        unit = c.unit or "no stated unit"
+        items.append(f"{c.origin.name}: {describe_size(c)}, in {unit}. {describe_weights(c)}")
+        items += [links_table(c), "\n".join(map(as_shown, c.notes)) or "Nothing had to be assumed."]
+    return items
+
+
+def _role(column: Column) -> str:
+    if not column.role:
+        return "derived, not used" if column.derived else "not used"
+    role = {"plus-minus": "U"}.get(column.role, column.role)
+    return f"{role} of {column.artefact}" if column.artefact else role
+
+
+def _columns_table(reading: Reading) -> Table:
+    scaled = [reading.scaled.get(c.index, (c.header.unit, "")) for c in reading.columns]
+    columns = [
+        plain("#", [column.index + 1 for column in reading.columns], ".0f"),
+        labels("header", [column.header.text for column in reading.columns]),
+        labels("read as", map(_role, reading.columns)),
+        labels("unit", [unit for unit, _ in scaled]),
+        labels("factor", [factor for _, factor in scaled]),
+    ]
+    caption = "A factor takes the numbers to values or standard uncertainties, in the values' unit."
+    return Table("Columns", columns, caption)
+
+
+def _left_out_table(reading: Reading) -> Table | str:
+    """Return the rows that the reader passed over, and those that the options keep from the fit."""
+    rows = list(reading.left_out)
+    for c in reading.comparisons.values():
+        listed, table = c.listed_table, c.table
+        for part, reason in (
+            (table[~table["participant"].isin(listed["participant"])], "dropped"),
+            (listed[~c.used], "include is no"),
+        ):
+            rows += [(number, name, reason) for number, name in part["participant"].items()]
+    if not rows:
+        return "No row was left out."
+    numbers, texts, reasons = zip(*sorted(set(rows)), strict=True)
+    columns = [
+        plain("row", numbers, ".0f"),
+        labels("why", reasons),
+        labels("it holds", [text if len(text) < 60 else f"{text[:56]}..." for text in texts]),
+    ]
+    return Table("Rows left out", columns)
