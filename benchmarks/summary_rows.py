@@ -14,7 +14,9 @@ import kcbayes as kc
 
 
 def outcome(path, y, u, places):
-    rows = (f"L{i},{a:.{places}f},{b:.{places}f}" for i, (a, b) in enumerate(zip(y, u, strict=True)))
+    rows = (
+        f"L{i},{a:.{places}f},{b:.{places}f}" for i, (a, b) in enumerate(zip(y, u, strict=True))
+    )
     path.write_text("\n".join(["lab,value,u", *rows]))
     try:
         return "warned" if kc.read(path).notes else "passed"
@@ -38,8 +40,12 @@ def main(tables):
                 places = 1 - int(np.floor(np.log10(weight**-0.5)))
                 table = np.r_[y, mean], np.r_[u, weight**-0.5]
                 summarised.append(outcome(path, *table, max(places, digits)))
-            shares = [x.count(w) / tables for x in (honest, summarised) for w in ("asked", "warned")]
-            print(f"| {count} | {digits} | " + " | ".join(f"{100 * s:.1f} %" for s in shares) + " |")
+            shares = [
+                x.count(w) / tables for x in (honest, summarised) for w in ("asked", "warned")
+            ]
+            print(
+                f"| {count} | {digits} | " + " | ".join(f"{100 * s:.1f} %" for s in shares) + " |"
+            )
     path.unlink()
     path.parent.rmdir()
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,26 +43,42 @@ def is_flags(cells: set[Cell]) -> bool:
     return bool(words) and words <= {*TRUTH_WORDS, *TICKS}
 
 
+class Seen(NamedTuple):
+    """A column's numbers, with NaN for any other cell. ``rest`` is what a double leaves over."""
+
+    value: Vector
+    rest: Vector
+    last_digit: Vector
+
+    def at(self, rows: list[int]) -> "Seen":
+        return Seen(*(part[rows] for part in self))
+
+    @property
+    def centred(self) -> Vector:
+        less_first = (self.value - self.value[0]) + self.rest
+        return np.asarray(less_first - less_first.mean())
+
+
 class Glimpse:
     """The numbers in a table's first rows, before its columns have their roles."""
 
     def __init__(self, grid: Grid, rows: list[Row], options: FileOptions) -> None:
         self.rows, self._separator, self._decimal = rows, grid.separator, options.decimal
-        self._read: dict[int, tuple[Vector, Vector]] = {}
+        self._read: dict[int, Seen] = {}
 
-    def numbers(self, index: int) -> tuple[Vector, Vector]:
-        """Return a column, with NaN for any other cell, and one unit of each last digit."""
+    def numbers(self, index: int) -> Seen:
         if index not in self._read:
             cells = [row[index] for row in self.rows]
             mark = NumberFormat.of(cells, self._separator, self._decimal).mark
             form = NumberFormat(mark or ("," if any("," in str(c) for c in cells) else "."))
-            found = np.full((2, len(cells)), np.nan)
+            found = np.full((3, len(cells)), np.nan)
             for i, cell in enumerate(cells):
                 with suppress(ValueError):
                     text = form.parse(cell).value
-                    found[:, i] = float(text), last_digit(cell if isinstance(cell, float) else text)
-            found[:, ~(np.abs(found[0]) < LARGEST)] = np.nan
-            self._read[index] = found[0], found[1]
+                    if abs(x := float(text)) < LARGEST:
+                        typed = cell if isinstance(cell, float) else text
+                        found[:, i] = x, float(Decimal(text) - Decimal(x)), last_digit(typed)
+            self._read[index] = Seen(*found)
         return self._read[index]
 
 

@@ -47,9 +47,8 @@ def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
     for column in columns:
         if column.role == "value" and column.header.expanded and column.header.k != 1:
             return f'The header "{column.header.text}" states a coverage'
-    in_table = {row.number for row in data}
     for row in grid.rows if data else []:
-        is_remark = row.number not in in_table and len(row.filled) < len(data[0].filled)
+        is_remark = row.number in grid.left_out and len(row.filled) < len(data[0].filled)
         if is_remark and (found := _MENTION.search(" ".join(map(as_label, row.filled)))):
             return f'Row {row.number} says "{found[0]}"'
     return ""

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kcbayes.arrays import Vector
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
-from kcbayes.io.meaning.cells import Glimpse
+from kcbayes.io.meaning.cells import Glimpse, Seen
 from kcbayes.io.meaning.column import COMBINED, Column
 from kcbayes.io.meaning.headers import Header, key, less_usual
 from kcbayes.io.meaning.summaries import names_a_summary
@@ -42,13 +41,14 @@ def is_doe(header: Header) -> bool:
 def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -> list[Column]:
     """Return the columns with the derived ones, and their uncertainties, out of use."""
     groups, found = _groups(columns, glimpse.rows), dict[int, Column]()
-    values = [c for c in columns if c.role == "value"]
+    values = [c for c in columns if (c.role or less_usual(c.header)[0]) == "value"]
     for column in reversed(columns):
-        if column.role not in ("", "value") or column.header.chosen:
+        is_candidate = column.artefact if column in values else not column.role
+        if not is_candidate or column.header.chosen:
             continue
         sources = [c for c in values if c is not column and c.index not in found]
         sources.sort(key=lambda c: abs(c.index - column.index))
-        for source in sources[:_NEIGHBOURS] if column.artefact or not column.role else []:
+        for source in sources[:_NEIGHBOURS]:
             if _is_derived(column, source, glimpse, groups, notes):
                 found[column.index] = source
                 break
@@ -99,10 +99,10 @@ def _is_derived(
         return not is_doe(source.header)
     if _are_siblings(column.header.name, source.header.name):
         return False
-    (a, a_unit), (b, b_unit) = glimpse.numbers(source.index), glimpse.numbers(column.index)
-    both = ~np.isnan(a + b)
+    a, b = glimpse.numbers(source.index), glimpse.numbers(column.index)
+    both = ~np.isnan(a.value + b.value)
     parts = [rows for group in groups if len(rows := [i for i in group if both[i]]) > 1]
-    relations = [_relation(a[r], b[r], a_unit[r], b_unit[r]) for r in parts]
+    relations = [_relation(a.at(rows), b.at(rows)) for rows in parts]
     if not relations or any(relation is None for relation in relations):
         return False
     is_near = all(r.is_near for r in relations if r)
@@ -128,19 +128,20 @@ def _are_siblings(name: str, other: str) -> bool:
     )
 
 
-def _relation(a: Vector, b: Vector, a_unit: Vector, b_unit: Vector) -> _Relation | None:
+def _relation(source: Seen, column: Seen) -> _Relation | None:
     """The factor is a power of ten, or for a relative deviation that over the values' size."""
-    width, size = np.ptp(a), abs(a.mean())
-    if not (0 < width < 1e100 and 1e-100 < np.ptp(b) / width < 1e100):
+    a, b, size = source.centred, column.centred, abs(source.value.mean())
+    width = np.ptp(a)
+    if min(width, np.ptp(b)) < 1e-100:
         return None
-    sign = np.sign((a - a.mean()) @ (b - b.mean())) or 1.0
+    sign = np.sign(a @ b) or 1.0
     for scale, slack in ((1.0, 0.0), *([(1 / size, width / size)] if size > 5 * width else [])):
         factor = sign * scale * 10 ** np.round(np.log10(np.ptp(b) / width / scale))
-        spread, units = np.ptp(b - factor * a), (b_unit.min(), abs(factor) * a_unit.min())
-        if spread <= 1.001 * sum(units) + slack * np.ptp(b):
-            constant = a.mean() - b.mean() / factor
-            is_exact = spread <= 0.5 * min(units)
+        units = column.last_digit.min(), abs(factor) * source.last_digit.min()
+        spread = np.ptp(b - factor * a)
+        if spread <= 1.001 * sum(units) + (slack + 1e-9) * np.ptp(b):
+            is_exact = spread <= 0.5 * min(units) + 1e-9 * np.ptp(b)
             reach = max(2 * width, 0.05 * size * is_exact)
             chance = min(1.0, (spread + min(units)) / np.ptp(b)) ** (len(a) - 1)
-            return _Relation(chance, abs(a.mean() - constant) <= reach)
+            return _Relation(chance, abs(column.value.mean() / factor) <= reach)
     return None

@@ -18,6 +18,7 @@ from kcbayes.io.meaning.units import (
     without_words,
 )
 
+_OWN = "the values' unit"
 _BASIS = re.compile(
     r"dry|wet|fresh|mass|weight|wt|matter|basis|fraction|on|a|as|received|d\.?[mw]\.?|rms", re.I
 )
@@ -62,16 +63,16 @@ class Spread:
             (unit, words), value_unit = without_words(unit), without_words(value_unit)[0]
             if not parse_unit(unit).known and conversion(unit, value_unit) is None:
                 unit, words = "", self.unit
-        self._account_for(f"{self.header.aside} {words}", has_unit=bool(unit))
+        self._account_for(f"{self.header.aside} {words}", unit)
         found = self._relative(unit) if self.header.relative else self._unnamed(unit, value_unit)
         if found.relative:
             self._note("was taken as relative to the value.")
         elif found.power:
-            target = self.value_unit or "the values' unit"
+            target = self.value_unit or _OWN
             self._note(f"was converted from {self.unit} to {target}.")
         return found
 
-    def _account_for(self, text: str, has_unit: bool) -> None:
+    def _account_for(self, text: str, unit: str) -> None:
         """Words may repeat the value's own, or name the basis of a content."""
         of_value = {*map(key, re.split(r"[\s,;()]+", f"{self.value.name} {self.value_unit}"))}
         own_basis = bool(without_words(self.value_unit)[1])
@@ -84,9 +85,11 @@ class Spread:
             return
         header = self.header
         # Beside values in mm, the word in "U (lines)" may well be a unit, which no k explains.
-        may_be_unit = self.value_unit and not (has_unit or header.expanded or _is_small_u(header))
+        may_be_unit = self.value_unit and not (unit or header.expanded or _is_small_u(header))
         if not header.chosen and (not self.given_k or may_be_unit or header.k):
-            raise self._question(f'"{strange}" in its header is not understood', absolute=True)
+            raise self._question(
+                f'"{strange}" in its header is not understood', unit or _OWN, anything=True
+            )
         self._note(f'has "{strange}" in its header, which was passed over.', warning=True)
 
     def _relative(self, unit: str) -> Factor:
@@ -108,7 +111,11 @@ class Spread:
             if value.power and re.search("10|1[eE]", value_unit):
                 self._note(f"states no unit, and was taken in the values' {self.value_unit}.")
             return Factor(0)
-        if re.search(r"×|\bx ?1", unit) and (power or 0) > 0:
+        if (
+            re.search(r"×|\bx ?1", unit)
+            and (power or 0) > 0
+            and (u.bases or is_bare_power(value_unit))
+        ):
             return self._either(power or 0, "its numbers may have been multiplied, or need to be")
         if u.bases:
             if power is None and not value_unit and self.header.chosen:
@@ -128,7 +135,10 @@ class Spread:
     def _pure_number(self, unit: str, value_unit: str) -> Factor:
         """A unit such as %, 10⁻³ or µV/V, which is not the value's own."""
         u, value = parse_unit(unit), parse_unit(value_unit)
-        is_fraction, doubt = unit.casefold() in FRACTIONS, "it may be relative to the value or not"
+        is_fraction, doubt = (
+            unit.casefold().replace(" ", "") in FRACTIONS,
+            "it may be relative to the value or not",
+        )
         if is_bare_power(unit):
             if is_bare_power(value_unit):
                 return Factor(u.power - value.power)
@@ -159,14 +169,15 @@ class Spread:
             f"{theirs or 'none'}, which can be read in two ways"
         )
         if not self.header.chosen:
-            raise self._question(doubt, absolute=True)
+            raise self._question(doubt, _OWN, anything=True)
         self._note(f"was taken on the scale of the values, although {doubt}.", warning=True)
 
     def _either(self, power: int, doubt: str) -> Factor:
         """Return the absolute reading, if the header or the user has chosen it."""
         if self.header.relative is None and not self.header.chosen:
             stated = f"it is in {self.unit} and the values are in {self.value_unit or 'no unit'}"
-            raise self._question(f"{stated}, so {doubt}", power=power)
+            scaled = f" once multiplied by {Factor(power)}" if power else ""
+            raise self._question(f"{stated}, so {doubt}", _OWN + scaled)
         if self.header.relative is None:
             self._note(f"was taken as absolute, although {doubt}.", warning=True)
         return Factor(power)
@@ -184,16 +195,16 @@ class Spread:
     def _role(self) -> str:
         return {"plus-minus": "U"}.get(self.header.role, self.header.role)
 
-    def _question(self, doubt: str, *, power: int = 0, absolute: bool = False) -> InputError:
+    def _question(self, doubt: str, unit: str, *, anything: bool = False) -> InputError:
+        """``unit`` is what the plain answer gives. ``anything`` offers every other answer too."""
         role = self._role
-        scaled = f" once multiplied by {Factor(power)}" if power else ""
-        answers = [
-            f"{self._flag(role)} if it is in the values' unit{scaled}",
-            f"{self._flag(f'{role}_rel')} if it is relative",
-        ]
-        if absolute:
+        is_relative = self.header.relative or (unit in FRACTIONS and unit != self.value_unit)
+        answers = [f"{self._flag(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
+        if not is_relative:
+            answers.append(f"{self._flag(f'{role}_rel')} if it is relative to the value")
+        if anything:
             answers.append(f"{self._flag(f'{role} / UNIT')} if it is in another unit")
-        if absolute and role == "u":
+        if anything and role == "u":
             answers.append(f"{self._flag('U')} --coverage-factor 2 if it is expanded")
         return InputError(
             f'{self.file}, column "{self.header.text}": {doubt}. Mend the header, or say what the '

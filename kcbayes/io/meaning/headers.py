@@ -90,6 +90,8 @@ _MULTIPLIER = re.compile(
     rf"^(?:{POWER_OF_TEN})\s*[×x·⋅*]?\s*(?=[^\W\d])|"
     rf"\s*(?:[×·⋅*]| x)\s*(?:{POWER_OF_TEN})(?![^(\[/]*[)\]]|\d)"
 )
+_BRACKET = re.compile(r"[(\[]([^()]*)[)\]]")
+_OF_A_SYMBOL = re.compile(r"(?<=\w)\([^\W\d](?:\w|_\w+)?\)")
 _FOOTNOTE_MARK = re.compile(r"(?:[*†‡]+|\^[a-z]\)?|(?<=[)\]])[⁰¹²³⁴⁵⁶⁷⁸⁹]\)?)$")
 _FULL_WIDTH = str.maketrans("（）［］／％＝", "()[]/%=")
 _LONGEST = 200
@@ -129,6 +131,8 @@ class Header:
     def with_kind_read(self) -> "Header":
         """Return an uncertainty's header with words such as rel. taken out of its unit."""
         unit, aside = kind_in(self.unit), kind_in(self.aside)
+        if not unit.rest and parse_unit(aside.rest).known:  # u (µm) (standard)
+            unit, aside = aside, unit
         relative, absolute, expanded, standard = map(any, zip(unit[1:], aside[1:], strict=True))
         if (relative or self.relative) and absolute:
             return self
@@ -214,10 +218,11 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
             return replace(header, role=known.get(key(value), ""), k=k)
     plain, aside = _RELATIVE.sub("", name), ""
     role = known.get(key(name)) or known.get(key(plain), "")
-    if header.unit and (bracket := re.fullmatch(r"(.+?)(\s*)[(\[]([^()]*)[)\]]", plain)):
-        is_symbol = re.fullmatch(r"[^\W\d](?:\w|_\w+)?|\s*", bracket[3]) and not bracket[2]
-        aside = "" if role or is_symbol else bracket[3]
-        role = role or known.get(key(bracket[1]), "")
+    if header.unit and not role and (bare := _BRACKET.sub("", plain)) != plain:
+        role = known.get(key(bare), "")
+        aside = " ".join(_BRACKET.findall(_OF_A_SYMBOL.sub("", plain)))
+    elif header.unit:  # signs, which a name's key leaves out
+        aside = " ".join(re.findall("[%‰°]", plain))
     if role == "u" and re.fullmatch(r"U[\W_]*(?:[iIcC]|x|xi|\(.*\))?", plain.strip(" _")):
         role = "U"
     relative = plain != name and (not role or role.startswith(("u", "U")))

@@ -33,7 +33,7 @@ _LEVEL = re.compile(
     re.IGNORECASE,
 )
 _OF_A_LEVEL = re.compile(
-    r"(?<![^\W_])(?:c\.?[il]\.?|ic|ki|loc|of|de|di|at|levels?|limits?|niveau|nivel|coverage|"
+    r"(?<![^\W_])(?:c\.?[il]\.?|ic|ki|loc|of|de|di|a[tl]?|à|bei|levels?|limits?|niveau|nivel|coverage|"
     r"half-?\s?width|(?:conf|konf|vertrauens|interval|probab|довер|интервал)\w*\.?)(?![^\W_])|置信\w*",
     re.IGNORECASE,
 )

@@ -100,14 +100,19 @@ def without_averages(
     def of_every_row(matches: Array) -> Array:
         """A laboratory may hit one of many means by chance. A summary hits them all."""
         by_label = pd.Series(matches).groupby(who)
-        return np.asarray(by_label.transform("sum") * (by_label.transform("min") > 0))
+        return np.array(by_label.transform("sum") * (by_label.transform("min") > 0))
 
     # Where most rows have such a word, it says how each laboratory obtained its own result.
     named_alone = worded & (2 * worded.sum() < len(worded))
-    evidence = of_every_row(np.maximum(overall, own * results.follows_run(who)))
+    follows = results.follows_run(who)
+    evidence = of_every_row(np.maximum(overall, own * follows))
+    for i in np.flatnonzero(follows & (own > 0)):  # "Ash, all" below the rows of Ash
+        evidence[i] += EXACT * bool(
+            re.search(rf"\b{re.escape(labels[who[i - 1]])}\b", labels[who[i]])
+        )
     evidence = evidence + _looks_odd(labels)[who] * (evidence > 0)
     certain = named_alone & (evidence > 0) | (is_called | worded) & (own > 0)
-    likely = (evidence >= EXACT) | named_alone | (own == EXACT) & ~results.follows_run(who)
+    likely = (evidence >= EXACT) | named_alone | (own == EXACT) & ~follows
 
     def rows(chosen: Mask) -> dict[int, str]:
         return dict(zip(frame.index[chosen], frame["participant"][chosen], strict=True))

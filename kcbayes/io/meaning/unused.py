@@ -32,8 +32,8 @@ _SET_ASIDE = re.compile(
 
 def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
     named = {column.index for column in columns}
-    longer = (row for row in rows if len(row.cells) > len(named))
-    unnamed = sorted({i for row in longer for i, c in enumerate(row.cells) if c != ""} - named)
+    others = sorted(set(range(max(len(row.cells) for row in rows))) - named) if rows else []
+    unnamed = [i for i in others if any(row[i] != "" for row in rows)]
     unused = [column for column in columns if not column.role]
     listed = [f'"{column.header.text}"' for column in unused]
     listed += [f"number {i + 1}, which has no header" for i in unnamed]
@@ -70,7 +70,7 @@ class _Doubts:
         )
 
     def _as_numbers(self, column: Column, cells: set[Cell]) -> str:
-        numbers, text = self._glimpse.numbers(column.index)[0], column.header.text
+        numbers, text = self._glimpse.numbers(column.index).value, column.header.text
         given = numbers[~np.isnan(numbers)]
         if not given.size:
             return ""
@@ -80,7 +80,10 @@ class _Doubts:
                 "go in the option correlations."
             )
         if _UNCERTAINTY.search(column.header.name):
-            others = {key(c.header.name) for c in self._columns if c.derived or not c.role}
+            is_long = not any(c.artefact for c in self._columns)
+            others = {
+                key(c.header.name) for c in self._columns if c.derived or (is_long and not c.role)
+            }
             of_another = key(re.sub(r"^[uU]", "", text.partition("/")[0])) in others
             is_restated = column.header.relative and self._roles & {"u", "U"}
             return "" if of_another or is_restated else (
@@ -113,7 +116,10 @@ class _Doubts:
             return bool(abs(given[0] - np.median(own)) <= min(np.ptp(own), abs(given[0]) / 4))
 
         return any(
-            all(lies_among(self._glimpse.numbers(value.index)[0], rows) for rows in groups.values())
+            all(
+                lies_among(self._glimpse.numbers(value.index).value, rows)
+                for rows in groups.values()
+            )
             for value in self._values
         )
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from kcbayes.io.formats.grid import Row
-from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 
@@ -48,6 +48,8 @@ def paired(columns: list[Column]) -> list[Column]:
         result.append(column)
 
     counts = Counter(c.role for c in result if not c.artefact)
+    if names and all(any(c.artefact == n and c.role in COMBINED for c in result) for n in names):
+        counts.update(role for role in COMBINED if counts[role])  # so it is no named pair's
     if not any(counts[role] > 1 for role in SPREADS):
         return result
     for i, column in enumerate(result[1:], start=1):

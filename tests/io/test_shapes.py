@@ -1,0 +1,329 @@
+"""What the numbers and the shape of a table show, whatever its words."""
+
+import numpy as np
+import pytest
+
+import kcbayes as kc
+from tests.cases import EXAMPLES, FILES, notes
+from tests.io.tables import PLAIN, assert_the_mean, read, warned, with_column
+
+MISREAD = FILES / "misread"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "summary-row.csv", "row-names.csv", "row-names-refused.txt", "qualified-unit.csv",
+        "qualifier-as-unit.csv", "qualifier-refused.csv", "deviation-columns.csv",
+        "minus-label.csv", "separator.csv", "participant-header.csv",
+    ],
+)  # fmt: skip
+def test_files_that_give_the_mean(name):
+    k = 2 if name in ("qualifier-refused.csv", "separator.csv") else None
+    assert_the_mean(read(MISREAD / name, coverage_factor=k))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "values", "u"),
+    [
+        ("subtotal.csv", {}, [10.18], 0.12649),
+        ("kcrv-flag.csv", {"columns": {"value": "A"}}, [1013.83333], 1.63299),
+        ("wide-concise.csv", {}, [1.19490, 2.30510], 0.08571),
+        ("unit-in-brackets.ncb", {}, [10.07186], 0.13853),
+        ("settings-and-rows.ncb", {}, [10.19231], 0.16641),
+        ("code-page.csv", {}, [10.00557], 0.00154),
+    ],
+)
+def test_files_with_other_weighted_means(name, options, values, u):
+    fit = kc.fit(read(MISREAD / name, **options))
+    np.testing.assert_allclose(fit["reference_value"], values, atol=1e-5)
+    np.testing.assert_allclose(fit["u_reference_value"], u, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("power-of-ten.csv", "may be relative"),
+        ("wrong-header-row.csv", '(?s)Row 1 names .*"QC" and "RM".*no column of uncertainties'),
+        ("footnote-mark.xlsx", "100.1².*superscript"),
+        ("error-cell.ods", "row 5.*#DIV/0!"),
+    ],
+)
+def test_files_that_ask(name, message):
+    with pytest.raises(kc.InputError, match=message):
+        kc.read(MISREAD / name)
+
+
+def test_the_units_of_the_consensus_builder():
+    names = "unit-in-brackets.ncb", "settings-and-rows.ncb"
+    assert [kc.read(MISREAD / name).unit for name in names] == ["mg/kg", "mK"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN + "Keskiarvo,10.08,0.15\n",
+        PLAIN + "Keskiarvo,10.0803278688525,0.153644255919475\n",
+        PLAIN + "Átlag,10.13,0.18\n",
+        PLAIN + "Átlag,10.133,0.203\n",
+        PLAIN + "Átlag,10.13,0.35\n",
+        PLAIN + "평균,10.1,0.15\n",
+        PLAIN + "Átlag,10.13,0.18\nSúlyozott,10.08,0.15\n",
+        PLAIN + "Robust consensus value,10.4,0.5\n",
+        PLAIN.replace("u\n", "u\nRV,10.08,0.15\n"),
+        "Lab,Value,U,k\nAsh,10.1,0.4,2\nBirch,10.5,0.4,1\nCedar,9.8,0.6,2\nΣ,10.08,0.31,2\n",
+    ],
+)
+def test_a_summary_in_any_language_is_asked_about(write, content):
+    with pytest.raises(kc.InputError, match=r"looks like a summary.*--summary-rows skip"):
+        kc.read(write(content))
+    assert_the_mean(kc.read(write(content), summary_rows="skip"))
+    assert len(kc.read(write(content), summary_rows="keep").participants) > 3
+
+
+@pytest.mark.parametrize("option", ["drop", "exclude"])
+def test_a_summary_that_has_no_weight_is_not_asked_about(write, option):
+    assert_the_mean(kc.read(write(PLAIN + "RV,10.08,0.15\n"), **{option: "RV"}))
+
+
+def test_a_summary_of_the_included_rows(write):
+    table = with_column("include", ["yes"] * 3) + "Elm,14,0.1,no\nRV,10.08,0.15,yes\n"
+    assert_the_mean(kc.read(write(table), summary_rows="skip"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Ash,a,10.0,0.2\nAsh,b,10.2,0.2\nAsh,ka,10.1,0.14\nElm,a,10.4,0.4\nElm,b,10.6,0.4\n"
+        "Elm,ka,10.5,0.28\n",
+        "Ash,,10.0,0.2\nAsh,,10.2,0.2\nka,,10.1,0.14\nElm,,10.4,0.4\nElm,,10.6,0.4\nka,,10.5,0.28\n",
+        "Ash,,10.0,0.2\nAsh,,10.2,0.2\nAsh ka,,10.1,0.14\nElm,,10.4,0.4\nElm,,10.6,0.4\n"
+        "Elm ka,,10.5,0.28\n",
+    ],
+)
+def test_subtotals_in_any_language(write, rows):
+    path = write(f"Lab,Run,Value,u\n{rows}")
+    with pytest.raises(kc.InputError, match=r"row 4.*row 7.*summary"):
+        kc.read(path)
+    assert kc.fit(read(path, summary_rows="skip"))["u_reference_value"] == pytest.approx(0.016**0.5)
+
+
+def test_a_summary_of_each_artefact(write):
+    path = write("Lab,G1,u,G2,u\nA,1,0.2,5,0.2\nB,2,0.2,7,0.2\nC,6,0.2,3,0.2\nΣ,3,0.12,5,0.12\n")
+    assert kc.read(path, summary_rows="skip").participants == ("A", "B", "C")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN + f"Elm,{row}\n" for row in ["10.08,0.3", "10.08,0.25", "10.13,0.2", "10.08,0.05"]),
+        PLAIN + "Elm,10.12,0.15\n",
+        PLAIN + "Reference laboratory,10.1,0.5\n",
+        "Lab,Value,u\nA,1,1\nB,3,1\nC,2,1\n",
+        "Lab,Value,u\nA,10.1,0.2\nB,10.4,0.3\nC,9.8,0.25\n",
+        "Lab,Value,u\nA,10.0,0.2\nA,10.2,0.2\nA,10.1,0.2\nB,10.1,0.15\n",
+        with_column("Kind", ["mean"] * 3),
+    ],
+)
+def test_an_honest_laboratory_near_the_mean(write, content):
+    c = kc.read(write(content))
+    assert len(c.table) == content.count("\n") - 1
+    assert not warned(c)
+
+
+def test_a_near_miss_is_kept_with_a_warning(write):
+    with pytest.warns(UserWarning, match='row 5 \\("Elm"\\) is close to the mean'):
+        assert len(kc.read(write(PLAIN + "Elm,10.1,0.15\n")).participants) == 4
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("x,u(x),d,u(d)", ["0.02,0.13", "0.42,0.37", "-0.28,0.26"]),
+        ("x,u,z,u", ["0.0,0.1", "0.4,0.4", "-0.3,0.3"]),
+        ("x,u(x),poikkeama,u(poikkeama)", ["-0.1,0.2", "-0.5,0.4", "0.2,0.3"]),
+        ("x / mm,u(x) / mm,e / µm,u(e) / µm", ["20,130", "420,370", "-280,260"]),
+        ("x,u(x),q / %,u(q) / %", ["0.20,1.3", "4.16,3.7", "-2.78,2.6"]),
+        ("x,u,d,u(d)", ["0.02,0.13", "0.42,0.37", "-0.28,0.26"]),
+        ("x,u(x),DoE,U(DoE)", ["0.1,0.3", "0.2,0.7", "0.3,0.5"]),
+        ("Value,u,Deviation,u", ["0.02,0.13", "0.42,0.37", "-0.28,0.26"]),
+        ("Value,u,x - KCRV,U", ["0.02,0.26", "0.42,0.74", "-0.28,0.52"]),
+    ],
+)
+def test_derived_columns(write, header, cells):
+    rows = with_column("", cells).partition("\n")[2]
+    c = kc.read(write(f"Lab,{header}\n{rows}"))
+    assert_the_mean(c)
+    assert "derived" in notes(c)
+
+
+def test_derived_columns_of_several_artefacts(write):
+    rows = [
+        "A,G,10.1,0.2,0.02,1",
+        "B,G,10.5,0.4,0.42,1",
+        "A,H,3.0,0.2,-0.25,1",
+        "B,H,3.6,0.4,0.35,1",
+    ]
+    assert kc.read(write("\n".join(["Lab,artefact,x,u(x),d,u(d)", *rows]))).artefacts == ("G", "H")
+
+
+@pytest.mark.parametrize(
+    ("names", "values", "warns"),
+    [
+        ("G1 G2", [0.1, 0.5, -0.2], False),
+        ("Cu Zn", [20.1, 20.5, 19.8], True),
+        ("Cu Zn", [0.2, 0.3, -0.3], False),
+    ],
+)
+def test_honest_artefacts_are_kept(write, names, values, warns):
+    first, second = names.split()
+    table = with_column(f"{second},u", [f"{x},0.3" for x in values]).replace("Value", first)
+    c = read(write(table))
+    assert c.artefacts == (first, second)
+    assert bool(warned(c)) == warns
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "value u\nAsh 10.1 0.2\nBirch 10.5 0.4\nCedar 9.8 0.3\n",
+        "lab\tvalue\tu\n1\tAsh\t10.1\t0.2\n2\tBirch\t10.5\t0.4\n4\tCedar\t9.8\t0.3\n",
+        "lab;value;u;method\n1;101;10,1;0,2;ICP\n2;102;10,5;0,4;AAS\n3;105;9,8;0,3;ICP\n",
+        '"lab","value","u","m"\n"a",1,10.1,0.2,""\n"b",2,10.5,0.4,"x y"\n"c",5,9.8,0.3,""\n',
+        "lab,value,u\n1,10.1,0.2,fine\n2,10.5,0.4,late\n3,9.8,0.3,fine\n",
+        "lab,value,u\nAsh,10.1,0.2,\nBirch,10.5,0.4,\nCedar,9.8,0.3,\n",
+        "Lab,Result (mg/kg; dry),Standard uncertainty (mg/kg; dry)\n" + PLAIN[12:],
+        "Lab name, Measured value, Standard uncertainty\n" + PLAIN[12:].replace(",", ", "),
+        "Lab;Value, mm;u, mm\n" + PLAIN[12:].replace(",", ";").replace(".", ","),
+        "Lab\tValue (a|b)\tu (a|b)\n" + PLAIN[12:].replace(",", "\t"),
+    ],
+)
+def test_row_names_and_separators(write, content):
+    assert_the_mean(kc.read(write(content)))
+
+
+def test_a_longer_row_that_may_hold_a_decimal_comma_is_asked_about(write):
+    with pytest.raises(kc.InputError, match="decimal comma"):
+        kc.read(write("lab,value,u\nAsh,10,1,2\nBirch,11,5,4\n"))
+
+
+def test_rows_can_be_numbered(write, run):
+    path = write("value,u\n10.1,0.2\n10.5,0.4\n9.8,0.3\nMean,0.15\n")
+    assert "--number-rows" in run("fit", path)[2]
+    assert run("fit", path, "--number-rows")[0] == 0
+    c = kc.read(path, number_rows=True)
+    assert c.participants == ("1", "2", "3")
+    assert_the_mean(c)
+    with pytest.raises(kc.InputError, match="leave out number_rows"):
+        kc.read(write(PLAIN), number_rows=True)
+
+
+def test_a_minus_that_is_part_of_a_name(write):
+    path = write(PLAIN + "-Elm,14,0.1\n")
+    assert read(path).excluded == ("Elm",)
+    assert kc.read(path, columns={"participant": "Lab"}).participants[-1] == "-Elm"
+    assert kc.read(write(PLAIN + "-2+3,14,0.1\n")).participants[-1] == "-2+3"
+
+
+TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (with_column("Used", ["yes", "no", "yes"]), '--column "include=Used"'),
+        (with_column("Mukana", [1, 0, 1]), '--column "exclude=Mukana"'),
+        (with_column("Outlier", ["", "x", ""]), "flags"),
+        (with_column("", [1, 0, 1]).replace(",\n", ",,z\n", 1), '"include=#4"'),
+        (with_column("KCRV", [10.08] * 3), "reference value"),
+        (with_column("Vertailuarvo", [10.08] * 3), "reference value"),
+        (with_column("x_ref", [10.0, 10.4, 9.9]), "reference value"),
+        (with_column("u_hom", [0.1] * 3), "uncertainties"),
+        (with_column("Faktor", [2, 2, 2.1]), "coverage factors"),
+        (with_column("Yksikkö", ["mg", "g", "mg"]), "different units"),
+        (with_column("Remark", ["", "withdrawn", ""]), 'row 3 it says "withdrawn"'),
+        (with_column("Prüfling", "aaabbb", TWICE), '--column "artefact=Prüfling"'),
+        (with_column("λ", [532.1] * 3 + [632.8] * 3, TWICE), "tells a participant's rows apart"),
+        ("Lab,G1,u,G2,u,r\nA,1,1,2,1,0.5\nB,2,1,4,1,0.1\n", "correlations"),
+        ("Lab,DoE,U(DoE) (k=2)\nA,1,1\nB,-1,1\n", "degrees of equivalence"),
+        ("Lab,D_i,u(D_i)\nA,1,1\nB,-1,1\n", "degrees of equivalence"),
+        (PLAIN + "Elm*,14,0.1\n", "footnote mark"),
+        (PLAIN + "Elm,,0.1\n", "an uncertainty but no value"),
+    ],
+)
+def test_what_could_change_the_result_gets_a_warning(write, content, words):
+    with pytest.warns(UserWarning):  # noqa: PT030
+        assert words in warned(kc.read(write(content)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        with_column("Method", ["ICP", "AAS", "ICP"]),
+        with_column("Accredited", ["yes"] * 3),
+        with_column("n", [2, 2, 3]),
+        with_column("Temperature", [23.1, 22.9, 23.0]),
+        with_column("No.", [1, 2, 3, 4, 5, 6], TWICE),
+    ],
+)
+def test_harmless_columns_get_none(write, content):
+    assert not warned(kc.read(write(content)))
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.csv")), ids=lambda path: path.name)
+def test_real_tables_get_none(path):
+    assert "correlations" in path.name or not warned(kc.read(path))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Lab,Re,u(Re),Im,u(Im),r\nA,1,1,5,1,0.5\nB,2,1,3,1,0.1\n",
+        "Lab,artefact,value,u\nA,Re,1,1\nA,Im,5,1\nB,Re,2,1\nB,Im,3,1\n",
+    ],
+)
+def test_real_and_imaginary_parts_are_not_artefacts(write, content):
+    with pytest.warns(UserWarning, match="Re and Im are parts of a complex quantity"):
+        fit = kc.fit(kc.read_all(write(content)))
+    np.testing.assert_allclose(fit["doe"], [[-0.5, 0.5], [1, -1]])
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "cp950", "cp1253", "cp850"])
+def test_a_units_sign_gives_the_code_page_away(write, encoding):
+    sign = "µ" if encoding == "cp850" else "μ"
+    c = kc.read(write(f"lab,value / mm,u / {sign}m\nA,1,2\n".encode(encoding)))
+    assert c.table["u"].item() == 0.002
+
+
+def test_the_notes_so_far_are_shown_when_reading_fails(write, run):
+    path = write("Title\nlab,value,u\nSüd,1,x\n".encode("cp1252"))
+    status, _, err = run("fit", path)
+    assert status == 2
+    assert err.index("read as cp1252") < err.index("Row 1, above") < err.index("Error:")
+    with pytest.raises(kc.InputError, match="--encoding"):
+        kc.read(path)
+
+
+def test_check_shows_the_whole_reading(write, run):
+    table = (
+        "Results\nLab,x / mm,U (k=2) / µm,u_transfer / %,Deviation,include\nA,1.00,2,1,0.00,yes\n"
+        "A,1.30,2,1,0.30,no\n#B,2,2\nC,-,,,,\nD,1.20,3,1,0.20,yes\nE,1.1,1,1,0.1,yes\n"
+        "Mean,1,1\nEnd of the table\n"
+    )
+    lines = [
+        " ".join(line.split()) for line in run("check", write(table), "--drop", "E")[1].split("\n")
+    ]
+    for shown in (
+        "2 x / mm value mm 1",
+        "3 U (k=2) / µm U µm 0.001 / 2",
+        "4 u_transfer / % u_transfer % 0.01 × |value|",
+        "5 Deviation derived, not used",
+        "1 above the header Results",
+        "4 include is no A",
+        "5 a comment #B, 2, 2",
+        "6 no value C, -",
+        "8 dropped E",
+        "9 a summary Mean, 1, 1",
+        "10 text below the table End of the table",
+    ):
+        assert shown in lines

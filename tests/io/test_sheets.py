@@ -1,0 +1,214 @@
+"""What a sheet shows counts, in xlsx, xls and ods."""
+
+import zipfile
+
+import pytest
+import xlsxwriter
+import xlwt
+
+import kcbayes as kc
+from tests.cases import FILES
+from tests.io.tables import NAMES, VALUES, U, assert_the_mean, read, warned
+
+MISREAD = FILES / "misread"
+ROWS = [["lab", "value", "u"], *map(list, zip(NAMES, VALUES, U, strict=True))]
+ODS = "".join(
+    f' xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{prefix}:1.0"'
+    for prefix in ("office", "table", "text", "style")
+)
+
+
+class Shown:
+    """A number with an Excel format, and the text that this gives in an ods file."""
+
+    def __init__(self, number, code, text=""):
+        self.number, self.code, self.text = number, code, text
+
+
+def as_xlsx(path, rows, hidden, struck, is_1904, **options):
+    with xlsxwriter.Workbook(path, {"date_1904": is_1904, **options}) as book:
+        sheet, up = book.add_worksheet(), book.add_format({"font_script": 1})
+        for i, row in enumerate(rows):
+            sheet.set_row(i, options={"hidden": i in hidden})
+            for j, cell in enumerate(row):
+                if isinstance(cell, tuple):
+                    sheet.write_rich_string(i, j, cell[0], up, cell[1], *cell[2:])
+                elif isinstance(cell, Shown):
+                    sheet.write(i, j, cell.number, book.add_format({"num_format": cell.code}))
+                elif cell == "#DIV/0!":
+                    sheet.write_formula(i, j, "=1/0", None, cell)
+                else:
+                    sheet.write(i, j, cell, book.add_format({"font_strikeout": i in struck}))
+
+
+def as_xls(path, rows, hidden, struck, is_1904):
+    book = xlwt.Workbook()
+    book.dates_1904, sheet = is_1904, book.add_sheet("S")
+    up = xlwt.easyfont("escapement superscript")
+    for i, row in enumerate(rows):
+        sheet.row(i).hidden = i in hidden
+        for j, cell in enumerate(row):
+            if isinstance(cell, tuple):
+                sheet.write_rich_text(i, j, [cell[0], (cell[1], up), *cell[2:]])
+            elif isinstance(cell, Shown):
+                sheet.write(i, j, cell.number, xlwt.easyxf(num_format_str=cell.code))
+            elif cell == "#DIV/0!":
+                sheet.row(i).set_cell_error(j, cell)
+            else:
+                sheet.write(i, j, cell, xlwt.easyxf(f"font: struck_out {i in struck}"))
+    book.save(path)
+
+
+def as_ods(path, rows, hidden, struck, is_1904):
+    def cell(x, style):
+        kind, text = 'office:value-type="string"', x
+        if isinstance(x, tuple):
+            text = f'{x[0]}<text:span text:style-name="up">{x[1]}</text:span>{"".join(x[2:])}'
+        elif isinstance(x, Shown):
+            name = "percentage" if x.code == "0.0%" else "float"
+            kind, text = f'office:value-type="{name}" office:value="{x.number}"', x.text
+        elif x == "#DIV/0!":
+            kind = 'table:formula="of:=1/0" office:value-type="float" office:value="0"'
+        elif not isinstance(x, str):
+            kind = f'office:value-type="float" office:value="{x}"'
+        return f"<table:table-cell {style} {kind}><text:p>{text}</text:p></table:table-cell>"
+
+    body = "".join(
+        f'<table:table-row table:visibility="{"filter" if i in hidden else "visible"}">'
+        + "".join(cell(x, 'table:style-name="out"' * (i in struck)) for x in row)
+        + "</table:table-row>"
+        for i, row in enumerate(rows)
+    )
+    styles = "".join(
+        f'<style:style style:name="{name}"><style:text-properties style:text-{x}/></style:style>'
+        for name, x in (("up", 'position="super 58%"'), ("out", 'line-through-style="solid"'))
+    )
+    epoch = '<table:null-date table:date-value="1904-01-01"/>' * is_1904
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content{ODS}><office:automatic-styles>{styles}"
+            f"</office:automatic-styles><office:body><office:spreadsheet>{epoch}"
+            f'<table:table table:name="S">{body}</table:table></office:spreadsheet></office:body>'
+            "</office:document-content>",
+        )
+
+
+def as_inline_xlsx(*arguments):
+    as_xlsx(*arguments, constant_memory=True)
+
+
+@pytest.fixture(params=[as_xlsx, as_inline_xlsx, as_xls, as_ods])
+def sheet(request, tmp_path):
+    def sheet(rows, hidden=(), struck=(), is_1904=False):
+        request.param(tmp_path / "book", rows, hidden, struck, is_1904)
+        return tmp_path / "book"
+
+    return sheet
+
+
+def with_u(make):
+    return [ROWS[0], *([name, y, make(y, u)] for name, y, u in ROWS[1:])]
+
+
+def test_hidden_rows(sheet):
+    path = sheet([*ROWS[:2], ["Elm", 14.0, 0.1], *ROWS[2:]], hidden=[2])
+    with pytest.warns(UserWarning, match=r'row 3 \("Elm"\).*--hidden-rows skip'):
+        assert "Elm" in kc.read(path).participants
+    assert_the_mean(kc.read(path, hidden_rows="skip"))
+
+
+def test_a_row_that_is_struck_through(sheet):
+    assert 'strikes through a cell of row 3 ("Birch")' in warned(read(sheet(ROWS, struck=[2])))
+
+
+def test_an_error_cell(sheet):
+    with pytest.raises(kc.InputError, match=r'row 5, column "value".*#DIV/0!'):
+        kc.read(sheet([*ROWS, ["Elm", "#DIV/0!", 0.1]]))
+
+
+@pytest.mark.parametrize("mark", ["2", "a", "1)", "*"])
+def test_a_superscript_after_a_number(sheet, mark):
+    with pytest.raises(kc.InputError, match=r"row 5.*superscript"):
+        kc.read(sheet([*ROWS, ["Elm", ("10.1", mark), 0.1]]))
+
+
+def test_superscripts_that_are_powers(sheet):
+    rows = with_u(lambda y, u: (f"{u * 100:.0f} × 10", "1"))
+    rows[0] = ["lab", ("value / m", "2"), ("u / (10", "-3", " m²)")]
+    assert_the_mean(kc.read(sheet(rows)))
+
+
+def test_a_footnote_mark_does_not_pass_for_another_name(sheet):
+    c = read(sheet([*ROWS, [("Ash", "1"), 10.0, 0.5]]))
+    assert "'Ash' and 'Ash¹' were kept apart" in " ".join(c.notes)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda y, u: Shown(u, "0.00_%", f"{u}"),
+        lambda y, u: Shown(u, "0.00;[Red]-0.00%", f"{u}"),
+        lambda y, u: Shown(u, '"± "0.00', f"± {u}"),
+        lambda y, u: Shown(u, "#,##0.00_);(#,##0.00)", f"{u}"),
+        lambda y, u: Shown(u, "0.0E+00", f"{u:.1E}"),
+        lambda y, u: Shown(u / y, "0.0%", "2.0%"),
+        lambda y, u: Shown(100 * u / y, '0.0" %"', "2,0 %"),
+        lambda y, u: Shown(100 * u / y, "0.0\\%", "2.0%"),
+        lambda y, u: Shown(1000 * u, '0" µm"', "200 µm"),
+    ],
+)
+def test_number_formats(sheet, make):
+    rows = with_u(make)
+    rows[0] = ["lab", "value / mm", "u"]
+    assert_the_mean(kc.read(sheet(rows)))
+
+
+@pytest.mark.parametrize(
+    ("code", "message"), [("0.0,", "shows something else"), (";;;", "else"), ('"<"0.0', "limit")]
+)
+@pytest.mark.parametrize("save", [as_xlsx, as_xls])
+def test_a_format_that_shows_another_number(tmp_path, save, code, message):
+    save(tmp_path / "book", [*ROWS, ["Elm", Shown(10100, code), 0.1]], (), (), False)
+    with pytest.raises(kc.InputError, match=f"row 5.*{message}"):
+        kc.read(tmp_path / "book")
+
+
+@pytest.mark.parametrize(("is_1904", "day"), [(False, 43983), (True, 42521)])
+def test_the_date_system(sheet, is_1904, day):
+    c = kc.read(sheet([[*ROWS[0], "date"], [*ROWS[1], day]], is_1904=is_1904))
+    assert c.table["date"].item() == "2020-06-01"
+
+
+def test_a_formatted_date_of_1904_in_xls(tmp_path):
+    rows = [[*ROWS[0], "date"], [*ROWS[1], Shown(42521, "yyyy-mm-dd")]]
+    as_xls(tmp_path / "book", rows, (), (), True)
+    assert kc.read(tmp_path / "book").table["date"].item() == "2020-06-01"
+
+
+def test_a_hidden_column(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate(ROWS):
+            sheet.write_row(i, 0, row)
+        sheet.set_column(2, 2, options={"hidden": True})
+    assert 'hides the column "u"' in warned(read(tmp_path / "a.xlsx"))
+
+
+def test_an_xls_whose_formats_cannot_be_read_warns(tmp_path, monkeypatch):
+    as_xls(tmp_path / "book", ROWS, (), (), False)
+    monkeypatch.setattr("xlrd.open_workbook", None)
+    with pytest.warns(UserWarning, match="An error cell then looks empty"):
+        assert_the_mean(kc.read(tmp_path / "book"))
+
+
+def test_the_supplied_workbooks(run):
+    assert list(kc.read(MISREAD / "dates-1904.xlsx").table["date"][:2]) == [
+        "2020-01-01",
+        "2020-06-01",
+    ]
+    assert list(kc.read(MISREAD / "padded-format.xlsx").table["u"]) == [0.2, 0.3, 0.25, 0.2]
+    assert 'row 5 ("D")' in run("fit", MISREAD / "filtered-row.xlsx")[2]
+    assert "3 participants" in run("fit", MISREAD / "filtered-row.xlsx", "--hidden-rows", "skip")[1]
