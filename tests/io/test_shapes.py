@@ -194,6 +194,7 @@ def test_honest_artefacts_are_kept(write, names, values, warns):
         "lab,value,u\nAsh,10.1,0.2,\nBirch,10.5,0.4,\nCedar,9.8,0.3,\n",
         "Lab,Result (mg/kg; dry),Standard uncertainty (mg/kg; dry)\n" + PLAIN[12:],
         "Lab name, Measured value, Standard uncertainty\n" + PLAIN[12:].replace(",", ", "),
+        "Lab,Value / mm,u (1σ) (mm)\n" + PLAIN[12:].replace("h,", "h 1,"),
         "Lab;Value, mm;u, mm\n" + PLAIN[12:].replace(",", ";").replace(".", ","),
         "Lab\tValue (a|b)\tu (a|b)\n" + PLAIN[12:].replace(",", "\t"),
     ],

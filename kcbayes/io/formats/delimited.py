@@ -6,6 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
@@ -29,6 +30,18 @@ _NUMBER = re.compile(r"[^\w;|\t]{0,3}[0-9][^;|\t]*(?<![,;])")
 _RULE = re.compile(r":?[-=_+]{3,}:?")
 
 
+class _Merit(NamedTuple):
+    """How much of a table a separator gives, in order of importance."""
+
+    header: int = 0
+    """The most column names in a row that fits those with numbers."""
+    regular: int = 0
+    """How many rows with numbers have the commonest length."""
+    numbers: int = 0
+    rows: int = 0
+    any_header: int = 0
+
+
 def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid:
     """``header_score`` counts the column names that a row holds."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -40,27 +53,27 @@ def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid
     if declared and declared[1] in SEPARATORS:
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
-        separator = max(SEPARATORS, key=lambda s: _merit(text, s, name, header_score))
+        merits = {s: _merit(text, s, name, header_score) for s in SEPARATORS}
+        most = max(merit.rows for merit in merits.values())
+        separator = max(SEPARATORS, key=lambda s: (2 * merits[s].rows >= most, merits[s]))
     rows = list(_rows(text, separator, name))
     quoted = re.match(rf'\s*"[^"\n]*"(?:[{re.escape(separator)}]+"[^"\n]*")+\n', text[:100_000])
     form = f"text separated by {SEPARATORS[separator]}"
     return Grid(name, rows, separator, form, quoted=bool(quoted))
 
 
-def _merit(
-    text: str, separator: str, name: str, header_score: Callable[[Row], int]
-) -> tuple[int, ...]:
-    """Rank a separator by the table that it gives: a header, over rows with numbers that fit it."""
+def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], int]) -> _Merit:
     try:
         rows = list(itertools.islice(_rows(text[:_LONGEST_LINE], separator, name, True), _SAMPLE))
     except InputError:
-        return (-1,)
+        return _Merit(-1)
     rows = [row for row in rows if len(row.filled) > 1]
     numbers = [sum(bool(_NUMBER.fullmatch(str(cell))) for cell in row.cells) for row in rows]
-    widths = Counter(len(row.cells) for row, n in zip(rows, numbers, strict=True) if n)
     scores = [score if (score := header_score(row)) > 1 else 0 for row in rows]
+    first = scores.index(max(scores)) + 1 if any(scores) else 0
+    widths = Counter(len(r.cells) for r, n in zip(rows[first:], numbers[first:], strict=True) if n)
     if not widths:
-        return 0, 0, 0, max(scores, default=0)
+        return _Merit(any_header=max(scores, default=0))
     width, count = widths.most_common(1)[0]
     # Any sentence splits at its spaces, so there a header must fit the rows, or lack their names.
     is_strict = not separator.strip(" ")
@@ -69,7 +82,7 @@ def _merit(
         for row, score in zip(rows, scores, strict=True)
         if not is_strict or len(row.cells) in (width, width - 1)
     ]
-    return max(fitting, default=0), count, sum(numbers), max(scores)
+    return _Merit(max(fitting, default=0), count, sum(numbers), widths.total(), max(scores))
 
 
 def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator[Row]:

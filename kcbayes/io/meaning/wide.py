@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 
 _PER_ARTEFACT = (*NUMERIC, "date", "include", "round")
@@ -55,7 +55,7 @@ def paired(columns: list[Column]) -> list[Column]:
     for i, column in enumerate(result[1:], start=1):
         before = result[i - 1]
         if counts[column.role] > 1 and column.role in _PER_ARTEFACT and not column.artefact:
-            if not before.role:
+            if not before.role and less_usual(before.header)[0] != "participant":
                 result[i - 1] = before = _as_values(before)
             result[i] = replace(column, artefact=before.artefact)
     return result
