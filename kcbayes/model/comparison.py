@@ -15,7 +15,7 @@ from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
 from kcbayes.model.connectivity import check_linked, check_separable
 from kcbayes.model.design import Design, build_design
-from kcbayes.model.digits import kept_digits
+from kcbayes.model.digits import kept_digits, notes_on_distance
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
@@ -105,7 +105,7 @@ class Comparison:
             settings, everyone, self.participants, self.included
         )
         weighted = self.included if self.given_weights is None else self.given_weights != 0
-        notes += on_sources + on_weights
+        notes += on_sources + on_weights + notes_on_distance(table, self.listed.y, settings)
         notes += description.notes_on_rows(table, self.listed, self.used, dropped)
         notes += description.notes_on_settings(settings, self.design, weighted)
         self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))

@@ -18,6 +18,8 @@ from kcbayes.model.table import REMAINDER, U_COLUMNS
 
 _HARMLESS = 1e-7
 """The share of u up to which the spacing of doubles changes no result."""
+_FARTHEST = 1e12
+"""How many u from its base a value may lie, before rounding in the solver reaches 10⁻⁴ u."""
 _SPREADSHEET_DIGITS = 15
 _WIDE = Context(prec=120)
 
@@ -49,6 +51,12 @@ def kept_digits(
         return {}, notes
     shifts = np.broadcast_to(powers, size.shape).tolist()
     exact = [x.scaleb(n, _WIDE) for x, n in zip(_as_typed(cells, binary), shifts, strict=True)]
+    is_text = np.array([isinstance(cell, str) for cell in cells])
+    if (short := is_text & ([10.0 ** int(x.as_tuple().exponent) for x in exact] > u)).any():
+        notes.append(
+            f"Warning: in row {listing(table.index[short])}, the value's last digit is larger than "
+            "its uncertainty. Check that a spreadsheet has not rounded it."
+        )
     nearest = [float(x) for x in exact]
     rest = [float(_WIDE.subtract(x, Decimal(y))) for x, y in zip(exact, nearest, strict=True)]
     return {"value": np.array(nearest), REMAINDER: np.array(rest)}, notes
@@ -103,3 +111,17 @@ def less_base(table: pd.DataFrame, artefacts: pd.Series, relative: bool) -> tupl
         return difference, bases
     near = np.abs(difference) < base / 2
     return np.where(near, np.log1p(near * difference / base), np.log(values / base)), bases
+
+
+def notes_on_distance(table: pd.DataFrame, y: Vector, settings: Settings) -> list[str]:
+    """A base helps only the values near it. ``y`` is from ``less_base``."""
+    if REMAINDER not in table:
+        return []
+    u = _least_u(table, settings) / (table["value"].to_numpy() if settings.relative else 1)
+    if not (far := np.abs(y) > _FARTHEST * u).any():
+        return []
+    return [
+        f"Warning: in row {listing(table.index[far])}, the value is over 10¹² uncertainties from "
+        "the median of its artefact. Rounding can then spoil every result. Mend the stray values, "
+        "or drop them: excluding them is not enough."
+    ]

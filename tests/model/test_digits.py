@@ -176,3 +176,23 @@ def test_the_posterior():
     assert float(whole(summary, "reference_value")[0] - ORIGIN) == pytest.approx(0.633, abs=error)
     assert summary["u_reference_value"].item() == pytest.approx(0.0216, abs=error)
     assert kc.validate(c, posterior=posterior, draws=2000, seed=1)["passed"].all()
+
+
+@pytest.mark.parametrize(("stray", "relative"), [(f"{ORIGIN}650.00", True), ("0.00", False)])
+def test_a_stray_value_warns_until_it_is_dropped(write, stray, relative):
+    path = write(f"{MANY.read_text().strip()}\nElm,{stray},0.04\n")
+    with pytest.warns(UserWarning, match="row 5.*excluding them is not enough"):
+        kc.read(path, exclude="Elm", relative=relative)
+    fit = kc.fit(kc.read(path, drop="Elm", relative=relative))
+    assert fit["chi2_consistency"] == pytest.approx(4.882, abs=5e-4)
+
+
+def test_a_table_goes_through_a_csv_file(write):
+    c = kc.read(write(kc.read(MANY).table.to_csv(index=False)))
+    assert c.notes == ()
+    assert kc.fit(c)["chi2_consistency"] == pytest.approx(4.882, abs=5e-4)
+
+
+def test_text_that_a_spreadsheet_has_rounded_warns(write):
+    with pytest.warns(UserWarning, match="row 2.*last digit is larger"):
+        kc.read(write("lab,value,u\nA,5.00123456789013E+14,0.03\n"))

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 from kcbayes.io.meaning.headers import Header
-from kcbayes.model.table import NUMBER_COLUMNS, U_COLUMNS
+from kcbayes.model.table import NUMBER_COLUMNS, REMAINDER, U_COLUMNS
 
 SPREADS = (*U_COLUMNS, "unspecified", "plus-minus")
 COMBINED = ("u", "U", "unspecified", "plus-minus")
-NUMERIC = (*NUMBER_COLUMNS, *SPREADS)
+NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER)
 
 
 @dataclass(frozen=True)

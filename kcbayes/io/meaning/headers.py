@@ -44,6 +44,7 @@ MEASUREMENTS = UNCERTAINTIES | vocabulary(
     measurand="measurand measurands",
     value="value values result results measuredvalue measuredvalues measurementresult "
     "reportedvalue reportedresult",
+    value_remainder="valueremainder",
     u_random=_kinds_of_u("random", "rand", "typea", "stat", "statistical") + " ua typea random",
     u_systematic=_kinds_of_u("systematic", "sys", "syst", "typeb") + " ub typeb systematic",
     u_round=_kinds_of_u("round"),
