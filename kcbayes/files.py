@@ -51,11 +51,14 @@ def read_bytes(path: PathLike) -> bytes:
             data = file.read(MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", "no file can have that name here")
-        raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
+        remedy = "Close any program that has it open." if isinstance(error, PermissionError) else ""
+        raise InputError(
+            f"Cannot read {path}: {reason}. Check the path. {remedy}".strip()
+        ) from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
     if not data.strip():
-        raise InputError(f"{name} is empty. Save the table again.")
+        raise InputError(f"{name} is empty. Save it again.")
     return data
 
 

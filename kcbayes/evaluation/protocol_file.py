@@ -1,5 +1,6 @@
 """Options as people type them, as flags or in a TOML file."""
 
+import re
 import tomllib
 from collections.abc import Container, Mapping
 from pathlib import Path
@@ -16,7 +17,7 @@ _SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items(
 
 def gathered(protocol: str | None, flags: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Return the options of a protocol file and the flags, which override them, and notes."""
-    typed, notes = ({}, []) if protocol is None else _read_protocol(protocol)
+    typed, notes = ({}, []) if protocol is None else _read_protocol(protocol, flags.get("encoding"))
     return {k: _as_meant(OPTIONS[k], value) for k, value in {**typed, **flags}.items()}, notes
 
 
@@ -31,9 +32,13 @@ def _as_meant(option: Option, value: Any) -> Any:
     return as_text(value.lower() if option.is_choice(value.lower()) else value)
 
 
-def _read_protocol(path: str) -> tuple[dict[str, Any], list[str]]:
+def _read_protocol(path: str, code_page: str | None) -> tuple[dict[str, Any], list[str]]:
     """Paths in the file are relative to it, so that a protocol can be moved with its data."""
-    text, encoding, guessed = decode(read_bytes(path), display_name(path), None)
+    data = read_bytes(path)
+    text, encoding, guessed = decode(data, display_name(path), None)
+    stated = re.search(r"""(?im)^\s*encoding\s*=\s*["']([\w-]+)""", text)
+    if guessed and (code_page := code_page or (stated[1] if stated else None)):
+        text, encoding, _ = decode(data, display_name(path), code_page)
     note = f"{display_name(path)} was read as {encoding}. If names look wrong, save it as UTF-8."
     try:
         typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))

@@ -50,6 +50,10 @@ class FileOptions(Options):
         None, "skip or keep the rows that look like a mean of the others.",
         check=one_of("skip", "keep"), is_choice=always, describes_table=True,
     )
+    derived_columns: str = option(
+        "skip", "skip (default) or keep the pairs of columns that look derived from another's.",
+        check=one_of("skip", "keep"), is_choice=always, describes_table=True,
+    )
     number_rows: bool = option(
         False, "Number the rows as participants, where no column names them.", bool,
         check=switch, describes_table=True,

@@ -100,6 +100,8 @@ def checked_frame(frame: Any, settings: Settings, origin: Origin) -> pd.DataFram
         faults.append(
             f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
             f'"u_random" and "u_systematic". {found}'
+            + " The option columns names one (--column u=NAME, or U=NAME)."
+            * bool(origin.headers)
         )
     for name, _ in settings.covariates:
         if name not in frame:

@@ -55,14 +55,17 @@ class Precise:
         nearest: list[Any] = np.ravel(self.nearest).astype(float).tolist()
         if self.remainder is None:
             return nearest
-        return [
-            _BOTH.add(Decimal(x), Decimal(rest)).normalize(_BOTH) if np.isfinite(x + rest) else x
-            for x, rest in zip(nearest, np.ravel(self.remainder).tolist(), strict=True)
-        ]
+        return list(map(_whole, nearest, np.ravel(self.remainder).tolist()))
 
     def item(self) -> float | Decimal:
         (number,) = self.tolist()
         return number
+
+
+def _whole(nearest: float, rest: float) -> float | Decimal:
+    whole = _BOTH.add(Decimal(nearest), Decimal(rest)) if np.isfinite(nearest + rest) else None
+    # A DoE has no remainder, and the endless decimals of its double mean nothing.
+    return nearest if whole is None or (not rest and whole != nearest) else whole.normalize(_BOTH)
 
 
 def names_of(result: Any, *names: str) -> list[str]:

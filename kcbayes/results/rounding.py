@@ -25,7 +25,7 @@ def to_match(value: float | Decimal, u: float, digits: int = 2) -> str:
     rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(place), context=_EXACT)
     if not rounded:
         return f"{abs(rounded):f}" if place in _PLAIN_PLACES else "0"
-    return f"{rounded:f}" if place in _PLAIN_PLACES else f"{rounded:e}"
+    return f"{rounded:f}" if place in _PLAIN_PLACES else f"{rounded:e}".removesuffix("e+0")
 
 
 def in_full(value: float | Decimal) -> str:

@@ -126,3 +126,18 @@ def test_a_protocol_in_any_encoding_and_letter_case(run, write, encoding):
     assert float(out.splitlines()[1].split(",")[2]) == pytest.approx(3)
     assert ("p.toml was read as cp1252" in err) == (encoding == "cp1252")
     assert run("rehearse", table, "--config", path, "--draws", 1000, "--seed", 1)[0] == 0
+
+
+@pytest.mark.parametrize(("key", "flag"), [("", ["--encoding=cp1250"]), ('encoding="cp1250"', [])])
+def test_a_code_page_that_is_given_holds_for_the_protocol_too(run, write, key, flag):
+    table = write("lab,value,u\nPlzeň,9,1\nB,2,1\nC,4,1\n".encode("cp1250"))
+    path = write(f'exclude = ["Plzeň"]\n{key}'.encode("cp1250"), "p.toml")
+    out = run("fit", table, "--config", path, "--csv", *flag)[1]
+    assert float(out.splitlines()[1].split(",")[2]) == pytest.approx(3)
+
+
+def test_a_reported_table_that_fails_shows_its_guessed_code_page(run, write):
+    reported = write("kind,name,estimate,u\nparticipant,Süd,0,1\n".encode("cp1252"), "r.csv")
+    status, _, err = run("validate", write("lab,value,u\nA,1,1\nB,2,1\n"), "--reported", reported)
+    assert status == 2
+    assert "r.csv is not UTF-8" in err

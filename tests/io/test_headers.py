@@ -66,6 +66,16 @@ def test_a_level_needs_its_coverage_factor(write, value, spread):
         ("Value × 10⁶", "u × 10^6", 1),
         ("Value (wt%)", "u (% abs.)", 1),
         ("Value (mg/kg)", "u (ppm, absolute)", 1),
+        ("Value (µg/L)", "u (ppm, absolute)", 1e-3),
+        ("Value (mg/kg)", "u (w) / (mg/kg)", 1),
+        ("Value (mg/kg)", "u_c(x)", 1),
+        ("Value (mg/kg)", "2 u(x)", 2),
+        ("Value (mg/kg)", "Standard uncertainty (uc) (mg/kg)", 1),
+        ("Value (mg/kg)", "Uncertainty (U, k=2)", 2),
+        ("Value (mg/kg)", "Messunsicherheit (k=2)", 2),
+        ("Value (mg/kg) dry mass", "u (µg/kg)", 1e3),
+        ("Value (mm) at 20 °C", "u (µm)", 1e3),
+        ("Value", "u (cfu)", 1),
     ],
 )
 def test_units_and_the_words_after_them(write, value, spread, factor):
@@ -97,6 +107,9 @@ def test_units_and_the_words_after_them(write, value, spread, factor):
         ("Value / V", "u (2σ, %)", 200),
         ("Value / V", "Uncertainty (% rel) (standard)", 100),
         ("Value / V", "u % (standard)", 100),
+        *(("Value / V", spread, 100) for spread in ["% Uncertainty", "(%) u", "[%] u", "%u"]),
+        ("Value", "%U (k=2)", 200),
+        ("Value", "‰u", 1000),
     ],
 )
 def test_relative_uncertainties(write, value, spread, factor):
@@ -114,6 +127,10 @@ UNCLEAR = [
     ("Value (wt%)", "u (%)"),
     ("Value (g/100 g)", "u (%)"),
     ("Value (mg/kg)", "u (ppm)"),
+    ("Value (mg/L)", "u (ppm)"),
+    ("Value (µg/L)", "u (ppb)"),
+    ("Value (mg/kg)", "u (fraction)"),
+    ("Value (mg/kg)", "u (mg/kg) dubbel"),
     ("Value / V", "u(V)/V"),
     ("Value / mm", "u × 10³"),
     ("Value × 10³", "u"),
@@ -176,6 +193,7 @@ def test_a_coverage_factor_does_not_explain_a_word_that_may_be_a_unit(write):
         "Lab,Value,u\n,mg/kg,2σ",
         'Lab,Value,u\n,mg/kg,"mg/kg, k=2"',
         "Lab,Value,u (mg/kg)\n,mg/kg,(2 sigma)",
+        "Lab,Value,u\n,mg/kg,mg/kg\n,,k=2",
         ",,k=2\nLab,Value,Uncertainty",
         ",mg/kg,2σ\nLab,Value,u",
     ],
@@ -189,6 +207,8 @@ def test_a_qualifier_in_a_second_row(write, header):
     [
         "Lab,Value,u\n,,95 %\nAsh,1,2\n",
         "Lab,Value (95 %)\nAsh,1.0(2)\n",
+        "Lab,Value (U)\nAsh,1.0(2)\n",
+        "With expanded uncertainties\nLab,Value\nAsh,1.0(2)\n",
         "Lab,Value,u_random (95 %),u_systematic (95 %)\nAsh,1,2,2\n",
         "Lab,Value,Uncertainty\nAsh,1,2\n\nAt 95 % confidence\n",
     ],
@@ -199,6 +219,26 @@ def test_a_level_elsewhere_is_not_passed_over(write, content):
     doubled, plain = (kc.read(write(content), coverage_factor=k) for k in (2, 1))
     assert 2 * kc.fit(doubled)["u_reference_value"] == kc.fit(plain)["u_reference_value"]
     assert "not used" not in notes(doubled)
+
+
+@pytest.mark.parametrize(
+    ("title", "warns"),
+    [
+        ("Uncertainties in %", True),
+        ("All uncertainties are given in µm.", True),
+        ("With relative standard uncertainties", True),
+        ("Uncertainties are expanded", True),
+        ("Values and uncertainties in mm", False),
+        ("Uncertainties in the second round", False),
+    ],
+)
+def test_a_title_that_disagrees_with_the_header(write, title, warns):
+    assert bool(warned(read(write(f"{title}\n{with_header('Value / mm', 'u')}")))) == warns
+
+
+def test_a_column_that_the_user_calls_k_is_applied(write):
+    path = write("Lab,Value,u,Faktor\nAsh,10.1,0.4,2\nBirch,10.5,0.4,1\nCedar,9.8,0.9,3\n")
+    assert_the_mean(kc.read(path, columns={"k": "Faktor"}))
 
 
 def test_qualifiers_in_a_wide_table(write):

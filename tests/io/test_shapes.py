@@ -69,13 +69,16 @@ def test_the_units_of_the_consensus_builder():
         PLAIN + "Átlag,10.13,0.35\n",
         PLAIN + "평균,10.1,0.15\n",
         PLAIN + "Átlag,10.13,0.18\nSúlyozott,10.08,0.15\n",
+        PLAIN + "Keskiarvo,10.08,0.31\n",
+        PLAIN + "평균,10.09,0.15\n",
+        *(PLAIN + f"{name},10.3,0.5\n" for name in ["Valeur de référence", "x_pt", "Overall"]),
         PLAIN + "Robust consensus value,10.4,0.5\n",
         PLAIN.replace("u\n", "u\nRV,10.08,0.15\n"),
         "Lab,Value,U,k\nAsh,10.1,0.4,2\nBirch,10.5,0.4,1\nCedar,9.8,0.6,2\nΣ,10.08,0.31,2\n",
     ],
 )
 def test_a_summary_in_any_language_is_asked_about(write, content):
-    with pytest.raises(kc.InputError, match=r"looks like a summary.*--summary-rows skip"):
+    with pytest.raises(kc.InputError, match=r"like a summary.*--summary-rows skip"):
         kc.read(write(content))
     assert_the_mean(kc.read(write(content), summary_rows="skip"))
     assert len(kc.read(write(content), summary_rows="keep").participants) > 3
@@ -84,6 +87,21 @@ def test_a_summary_in_any_language_is_asked_about(write, content):
 @pytest.mark.parametrize("option", ["drop", "exclude"])
 def test_a_summary_that_has_no_weight_is_not_asked_about(write, option):
     assert_the_mean(kc.read(write(PLAIN + "RV,10.08,0.15\n"), **{option: "RV"}))
+
+
+def test_a_mean_that_leaves_out_an_outlier(write):
+    with pytest.raises(kc.InputError, match=r"row 6.*looks like a summary"):
+        kc.read(write(PLAIN + "Elm,14,0.1\nRV,10.08,0.15\n"))
+
+
+def test_extremes_that_copy_a_row(write):
+    assert_the_mean(kc.read(write(PLAIN + "Min,9.8,0.3\nMax,10.5,0.4\n")))
+
+
+def test_a_known_name_that_is_kept_gets_a_warning(write):
+    c = read(write(PLAIN + "Total,10.3,0.2\n"), summary_rows="keep")
+    assert "Total" in c.participants
+    assert "despite its name" in warned(c)
 
 
 def test_a_summary_of_the_included_rows(write):
@@ -99,6 +117,8 @@ def test_a_summary_of_the_included_rows(write):
         "Ash,,10.0,0.2\nAsh,,10.2,0.2\nka,,10.1,0.14\nElm,,10.4,0.4\nElm,,10.6,0.4\nka,,10.5,0.28\n",
         "Ash,,10.0,0.2\nAsh,,10.2,0.2\nAsh ka,,10.1,0.14\nElm,,10.4,0.4\nElm,,10.6,0.4\n"
         "Elm ka,,10.5,0.28\n",
+        "Ash-1,,10.0,0.2\nAsh-2,,10.2,0.2\nAsh,,10.1,0.14\nElm-1,,10.4,0.4\nElm-2,,10.6,0.4\n"
+        "Elm,,10.5,0.28\n",
     ],
 )
 def test_subtotals_in_any_language(write, rows):
@@ -106,6 +126,11 @@ def test_subtotals_in_any_language(write, rows):
     with pytest.raises(kc.InputError, match=r"row 4.*row 7.*summary"):
         kc.read(path)
     assert kc.fit(read(path, summary_rows="skip"))["u_reference_value"] == pytest.approx(0.016**0.5)
+
+
+def test_a_subtotal_that_keeps_the_u_of_its_rows(write):
+    rows = "Ash,1,10.0,0.2\nAsh,2,10.2,0.2\nAsh,Mittel,10.1,0.2\nElm,1,10.5,0.4\n"
+    assert len(read(write(f"Lab,Run,Value,u\n{rows}")).table) == 3
 
 
 def test_a_summary_of_each_artefact(write):
@@ -118,6 +143,7 @@ def test_a_summary_of_each_artefact(write):
     [
         *(PLAIN + f"Elm,{row}\n" for row in ["10.08,0.3", "10.08,0.25", "10.13,0.2", "10.08,0.05"]),
         PLAIN + "Elm,10.12,0.15\n",
+        PLAIN + "AVG,10.4,0.5\nMax,10.0,0.5\n",
         PLAIN + "Reference laboratory,10.1,0.5\n",
         "Lab,Value,u\nA,1,1\nB,3,1\nC,2,1\n",
         "Lab,Value,u\nA,10.1,0.2\nB,10.4,0.3\nC,9.8,0.25\n",
@@ -152,9 +178,31 @@ def test_a_near_miss_is_kept_with_a_warning(write):
 )
 def test_derived_columns(write, header, cells):
     rows = with_column("", cells).partition("\n")[2]
-    c = kc.read(write(f"Lab,{header}\n{rows}"))
+    c = read(write(f"Lab,{header}\n{rows}"))
     assert_the_mean(c)
     assert "derived" in notes(c)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("z", [0.0, 0.4, -0.3]), ("Soll", [10.0] * 3), ("KCRV", [10.08] * 3)]
+)
+def test_a_column_that_only_its_numbers_give_away_can_be_kept(write, name, values):
+    path = write(with_column(f"{name},u", [f"{x},0.1" for x in values]).replace("Value", "Cu"))
+    with pytest.warns(UserWarning, match="--derived-columns keep"):
+        assert_the_mean(kc.read(path))
+    assert kc.read(path, derived_columns="keep").artefacts == ("Cu", name)
+
+
+@pytest.mark.parametrize("values", [[15.2, 15.3, 14.5], [-10.2, -9.6, -9.4]])
+def test_the_mean_or_difference_of_two_artefacts(write, values):
+    table = with_column("Zn,u", ["20.3,0.2", "20.1,0.2", "19.2,0.2"]).replace("Value", "Cu")
+    c = read(write(with_column("Both,u", [f"{x},0.2" for x in values], table)))
+    assert c.artefacts == ("Cu", "Zn")
+
+
+def test_deviations_may_come_first(write):
+    rows = "Ash,0.0,0.1,10.1,0.2\nBirch,0.4,0.4,10.5,0.4\nCedar,-0.3,0.3,9.8,0.3\n"
+    assert_the_mean(read(write(f"Lab,ero,u(ero),x,u(x)\n{rows}")))
 
 
 def test_derived_columns_of_several_artefacts(write):
@@ -173,6 +221,11 @@ def test_derived_columns_of_several_artefacts(write):
         ("G1 G2", [0.1, 0.5, -0.2], False),
         ("Cu Zn", [20.1, 20.5, 19.8], True),
         ("Cu Zn", [0.2, 0.3, -0.3], False),
+        ("Cu Zn", [0.5, 0.9, 0.1], False),
+        ("Cu Zn", [0.0, 0.5, -0.4], False),
+        ("Cu Zn", [5.0, 5.0, 5.0], False),
+        ("x T", [23.1, 22.9, 23.0], True),
+        ("Cu temperature", [23.1, 22.9, 23.0], True),
     ],
 )
 def test_honest_artefacts_are_kept(write, names, values, warns):
@@ -196,6 +249,11 @@ def test_honest_artefacts_are_kept(write, names, values, warns):
         "Lab name, Measured value, Standard uncertainty\n" + PLAIN[12:].replace(",", ", "),
         "Lab,Value / mm,u (1σ) (mm)\n" + PLAIN[12:].replace("h,", "h 1,"),
         "Lab;Value, mm;u, mm\n" + PLAIN[12:].replace(",", ";").replace(".", ","),
+        "lab,value,u,note\n1,Ash,10.1,0.2,\n2,Birch,10.5,0.4,\n3,Cedar,9.8,0.3,\n",
+        "lab,value,u,note\n1,10.1,0.2,,\n2,10.5,0.4,,\n3,9.8,0.3,,\n",
+        "Lab\t\tValue\tu\n" + PLAIN[12:].replace(",", "\t"),
+        "Lab\tValue\tu\n" + PLAIN[12:].replace(",", "\t\t"),
+        "Lab;Value in mg/kg;u, mg/kg\n" + PLAIN[12:].replace(",", ";"),
         "Lab\tValue (a|b)\tu (a|b)\n" + PLAIN[12:].replace(",", "\t"),
     ],
 )
@@ -203,9 +261,19 @@ def test_row_names_and_separators(write, content):
     assert_the_mean(kc.read(write(content)))
 
 
-def test_a_longer_row_that_may_hold_a_decimal_comma_is_asked_about(write):
-    with pytest.raises(kc.InputError, match="decimal comma"):
-        kc.read(write("lab,value,u\nAsh,10,1,2\nBirch,11,5,4\n"))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("lab,value,u\nAsh,10,1,2\nBirch,11,5,4\n", "decimal comma"),
+        ("lab,value,u\n1,10,1,200\n2,11,5,400\n", "decimal comma"),
+        ("lab,value,u,note\n1,101,10.1,0.2,\n2,102,10.5,0.4,\n", "row name"),
+        ("units=mK\n1,10.1,0.2\n2,10.5,0.4\n", "names or values"),
+        ("mean=1,2\nse=1,1\nmean=3,4\n", "several lines for mean"),
+    ],
+)
+def test_a_shape_with_two_readings_is_asked_about(write, content, message):
+    with pytest.raises(kc.InputError, match=message):
+        kc.read(write(content))
 
 
 def test_rows_can_be_numbered(write, run):
@@ -234,6 +302,15 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
     [
         (with_column("Used", ["yes", "no", "yes"]), '--column "include=Used"'),
         (with_column("Mukana", [1, 0, 1]), '--column "exclude=Mukana"'),
+        (with_column("Mukana", ["kyllä", "ei", "kyllä"]), "flags"),
+        (with_column("Mukana", "+-+"), "flags"),
+        (with_column("Weight", [0.5, 0.5, 0]), "weights"),
+        (with_column("Sign", ["", "<", ""]), 'says "<"'),
+        (with_column("xR", [10.0, 10.4, 9.9]), "reference value"),
+        (with_column("λ", [532.1, 532.3, 531.9, 632.8, 632.7, 633], TWICE), "rows apart"),
+        (TWICE.replace("Ash,20", "Cd,,\nAsh,20"), 'row 5 ("Cd") may head a section'),
+        (PLAIN + "*Elm,14,0.1\n", "footnote mark"),
+        (PLAIN + "Elm (excluded),14,0.1\n", "a remark"),
         (with_column("Outlier", ["", "x", ""]), "flags"),
         (with_column("", [1, 0, 1]).replace(",\n", ",,z\n", 1), '"include=#4"'),
         (with_column("KCRV", [10.08] * 3), "reference value"),
@@ -264,6 +341,9 @@ def test_what_could_change_the_result_gets_a_warning(write, content, words):
         with_column("Accredited", ["yes"] * 3),
         with_column("n", [2, 2, 3]),
         with_column("Temperature", [23.1, 22.9, 23.0]),
+        with_column("Replicate", "111222", TWICE),
+        with_column("Temperature", [23.1, 22.9, 23.0, 23.4, 22.7, 23.2], TWICE),
+        TWICE + "Elm,,\n",
         with_column("No.", [1, 2, 3, 4, 5, 6], TWICE),
     ],
 )

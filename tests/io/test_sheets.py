@@ -25,14 +25,22 @@ class Shown:
         self.number, self.code, self.text = number, code, text
 
 
+class PartlyStruck(tuple):
+    """Runs of text, whose second is struck through. In a plain tuple it is raised."""
+
+    __slots__ = ()
+
+
 def as_xlsx(path, rows, hidden, struck, is_1904, **options):
     with xlsxwriter.Workbook(path, {"date_1904": is_1904, **options}) as book:
         sheet, up = book.add_worksheet(), book.add_format({"font_script": 1})
+        out = book.add_format({"font_strikeout": True})
         for i, row in enumerate(rows):
             sheet.set_row(i, options={"hidden": i in hidden})
             for j, cell in enumerate(row):
                 if isinstance(cell, tuple):
-                    sheet.write_rich_string(i, j, cell[0], up, cell[1], *cell[2:])
+                    font = out if isinstance(cell, PartlyStruck) else up
+                    sheet.write_rich_string(i, j, cell[0], font, cell[1], *cell[2:])
                 elif isinstance(cell, Shown):
                     sheet.write(i, j, cell.number, book.add_format({"num_format": cell.code}))
                 elif cell == "#DIV/0!":
@@ -44,12 +52,13 @@ def as_xlsx(path, rows, hidden, struck, is_1904, **options):
 def as_xls(path, rows, hidden, struck, is_1904):
     book = xlwt.Workbook()
     book.dates_1904, sheet = is_1904, book.add_sheet("S")
-    up = xlwt.easyfont("escapement superscript")
+    up, out = xlwt.easyfont("escapement superscript"), xlwt.easyfont("struck_out on")
     for i, row in enumerate(rows):
         sheet.row(i).hidden = i in hidden
         for j, cell in enumerate(row):
             if isinstance(cell, tuple):
-                sheet.write_rich_text(i, j, [cell[0], (cell[1], up), *cell[2:]])
+                font = out if isinstance(cell, PartlyStruck) else up
+                sheet.write_rich_text(i, j, [cell[0], (cell[1], font), *cell[2:]])
             elif isinstance(cell, Shown):
                 sheet.write(i, j, cell.number, xlwt.easyxf(num_format_str=cell.code))
             elif cell == "#DIV/0!":
@@ -63,7 +72,8 @@ def as_ods(path, rows, hidden, struck, is_1904):
     def cell(x, style):
         kind, text = 'office:value-type="string"', x
         if isinstance(x, tuple):
-            text = f'{x[0]}<text:span text:style-name="up">{x[1]}</text:span>{"".join(x[2:])}'
+            font = "out" if isinstance(x, PartlyStruck) else "up"
+            text = f'{x[0]}<text:span text:style-name="{font}">{x[1]}</text:span>{"".join(x[2:])}'
         elif isinstance(x, Shown):
             name = "percentage" if x.code == "0.0%" else "float"
             kind, text = f'office:value-type="{name}" office:value="{x.number}"', x.text
@@ -122,6 +132,43 @@ def test_hidden_rows(sheet):
 
 def test_a_row_that_is_struck_through(sheet):
     assert 'strikes through a cell of row 3 ("Birch")' in warned(read(sheet(ROWS, struck=[2])))
+
+
+def test_a_cell_that_is_partly_struck_through(sheet):
+    c = read(sheet([*ROWS[:2], ["Elm", PartlyStruck(["1", "5", "0.2"]), 0.3], *ROWS[2:]]))
+    assert 'strikes through a cell of row 3 ("Elm").' in warned(c)
+
+
+@pytest.mark.parametrize(
+    ("value", "u", "message"),
+    [
+        (10.0, Shown(200, '0" µm"', "200 µm"), "mixes no unit and µm"),
+        (10.0, Shown(0.4, '0.0" k=2"', "0.4 k=2"), 'format shows "k=2"'),
+        (Shown(10.2, '"~"0.0', "~10.2"), 0.2, 'format shows "~"'),
+        (Shown(10.2, '0.0" a)"', "10.2 a)"), 0.2, 'format shows "a"'),
+        (Shown(10.2, '0.0"²"', "10.2²"), 0.2, 'format shows "²"'),
+    ],
+)
+def test_a_format_that_one_cell_has(sheet, value, u, message):
+    rows = [["lab", "value / mm", "u"], *ROWS[1:]]
+    with pytest.raises(kc.InputError, match=message):
+        kc.read(sheet([*rows, ["Elm", value, u]]))
+    rows[1] = ["Ash", 10.1, Shown(0.2, '0.0" mm"', "0.2 mm")]
+    assert_the_mean(kc.read(sheet(rows)))
+
+
+def test_a_percent_format_on_the_values_alone(sheet):
+    rows = [[name, Shown(y / 100, "0.0%", f"{y}%"), u / 100] for name, y, u in ROWS[1:]]
+    with pytest.raises(kc.InputError, match="the same format"):
+        kc.read(sheet([ROWS[0], *rows]))
+    assert_the_mean(kc.read(sheet([ROWS[0], *([a, y, Shown(u, "0.0%")] for a, y, u in rows)])))
+
+
+@pytest.mark.parametrize("save", [as_xlsx, as_xls])
+def test_flags_that_are_shown_as_words(tmp_path, save):
+    flags = ["include", *(Shown(flag, '"yes";;"no"') for flag in (1, 0, 1))]
+    save(tmp_path / "book", [[*a, b] for a, b in zip(ROWS, flags, strict=True)], (), (), False)
+    assert kc.read(tmp_path / "book").excluded == ("Birch",)
 
 
 def test_an_error_cell(sheet):

@@ -73,6 +73,7 @@ def test_the_csv_has_every_digit_and_validates(run, write, tmp_path):
     _, out, _ = run("fit", MANY, "--csv", "-o", tmp_path / "a.nc")
     assert next(csv.DictReader(io.StringIO(out)))["estimate"].startswith("500123456789012.63295")
     assert "remainder" not in out
+    assert len(list(csv.DictReader(io.StringIO(out)))[1]["estimate"]) <= 21
     drawn = "--draws", 2000, "--seed", 1
     assert run("validate", tmp_path / "a.nc", "--reported", write(out), *drawn)[0] == 0
     for value, status in ((PRINTED, 0), ("500123456789012.630", 1)):

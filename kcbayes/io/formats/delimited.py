@@ -40,6 +40,8 @@ class _Merit(NamedTuple):
     numbers: int = 0
     rows: int = 0
     any_header: int = 0
+    aligned: bool = False
+    """Whether the header is as long as those rows, which tabs that only pad would spoil."""
 
 
 def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid:
@@ -82,7 +84,8 @@ def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], i
         for row, score in zip(rows, scores, strict=True)
         if not is_strict or len(row.cells) in (width, width - 1)
     ]
-    return _Merit(max(fitting, default=0), count, sum(numbers), widths.total(), max(scores))
+    best, aligned = max(fitting, default=0), len(rows[first - 1].cells) == width
+    return _Merit(best, count, sum(numbers), widths.total(), max(scores), aligned)
 
 
 def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator[Row]:

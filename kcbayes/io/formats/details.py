@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from kcbayes.errors import InputError
-from kcbayes.io.formats.grid import EPOCH_1900, Cell, Formatted, Raised, Unreadable
+from kcbayes.io.formats.grid import EPOCH_1900, Cell, Formatted, Percent, Raised, Unreadable
 from kcbayes.limits import MAX_ROWS
 
 NO_STORED_VALUE = Unreadable(
@@ -114,6 +114,8 @@ def as_shown(number: float, code: str) -> Cell:
     else:
         position = 1 if number < 0 else 2 if number == 0 else 0
         section = sections[position if position < len(sections) else 0]
+    if number == 1 and section.text and not re.search("[0#?]", code):
+        return section.text  # a flag that is shown as yes or no
     if section.misleads and number:
         return Unreadable(
             f"the cell holds {number:.15g}, but its format {code} shows something else. Set the "
@@ -121,7 +123,7 @@ def as_shown(number: float, code: str) -> Cell:
         )
     if section.is_percent:
         # With an exponent, the point cannot be taken for a mark between thousands.
-        return f"{Decimal(f'{number:.15g}').scaleb(2):e} %"
+        return Percent(f"{Decimal(f'{number:.15g}').scaleb(2):e} %")
     return Formatted.of(number, section.text) if section.text and not section.misleads else number
 
 

@@ -65,6 +65,12 @@ class Unreadable(str):
     __slots__ = ()
 
 
+class Percent(str):
+    """A workbook's 0.005 that its format shows as 0.5 %."""
+
+    __slots__ = ()
+
+
 class Formatted(float):
     """A workbook's number whose format shows ``text`` beside it, such as a unit."""
 
@@ -92,6 +98,7 @@ class Raised(str):
             digits = text.translate(_RAISED)
             return f"^{text.strip()}" if digits == text and text.strip() else digits
 
-        cell = cls("".join(up(text) if raised else text for text, raised in runs).strip())
+        typed = "".join(up(text) if raised else text for text, raised in runs).strip()
+        cell = cls(typed.replace("^oC", "°C"))
         cell.plain = "".join(text for text, _ in runs).strip()
         return cell

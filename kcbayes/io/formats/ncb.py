@@ -4,13 +4,14 @@ import csv
 import re
 from dataclasses import replace
 
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, listing
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.model.labels import as_label
 
 _SETTING = re.compile(r"\s*(\w[\w .]{0,40}?)\s*=(.*)")
 _NUMBER = re.compile(r"[+−-]?[0-9.]+(?:[eE][+-]?[0-9]+)?")
-_KEYS = {"nicob version", "lablabels", "mean", "se", "df", "units", "coverage"}
+_LISTS = ("lablabels", "mean", "se", "df")
+_KEYS = {"nicob version", *_LISTS, "units", "coverage"}
 
 
 def from_settings_file(text: str, name: str) -> Grid | None:
@@ -22,6 +23,9 @@ def from_settings_file(text: str, name: str) -> Grid | None:
     matches = [_SETTING.fullmatch(line) for line in lines]
     settings = {found[1].lower(): found[2].strip() for found in matches if found}
     if {"mean", "se"} <= set(settings):
+        keys = [found[1].lower() for found in matches if found]
+        if twice := [key for key in _LISTS if keys.count(key) > 1]:
+            raise InputError(f"{name} has several lines for {listing(twice)}. Keep one of each.")
         rows, labelled = _from_lists(settings, name), bool(_items(settings.get("lablabels", "")))
     elif _KEYS & set(settings):
         others = [
@@ -33,6 +37,7 @@ def from_settings_file(text: str, name: str) -> Grid | None:
             return None
         labelled = 4 in widths or not all(_NUMBER.fullmatch(str(row[0])) for row in rows)
         rows = [Row(row.number, [row[i] for i in range(max(widths))]) for row in rows]
+        check_first_column(rows, name)
     else:
         return None
     grid = Grid(name, rows, ",", "NIST Consensus Builder settings")
@@ -50,12 +55,25 @@ def _items(line: str) -> list[str]:
 
 
 def _from_lists(settings: dict[str, str], name: str) -> list[Row]:
-    lists = {key: _items(settings.get(key, "")) for key in ("lablabels", "mean", "se", "df")}
+    lists = {key: _items(settings.get(key, "")) for key in _LISTS}
     lists = {key: items for key, items in lists.items() if items or key in ("mean", "se")}
     if len({len(items) for items in lists.values()}) > 1 or not lists["mean"]:
         lengths = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
         raise InputError(f"{name}: mean, se and the other lists need one entry each: {lengths}.")
     return [Row(i, [*cells]) for i, cells in enumerate(zip(*lists.values(), strict=True), start=1)]
+
+
+def check_first_column(rows: list[Row], name: str) -> None:
+    """Refuse rows of three cells that may be label, value, u as well as value, u, dof."""
+    first = [as_label(row[0]) for row in rows]
+    has_dof = all(re.fullmatch(r"[0-9]*|\+?(?:inf\w*|∞)", as_label(r[2]), re.I) for r in rows)
+    counts = first == [str(i + 1) for i in range(len(rows))]
+    is_whole = all(re.fullmatch("-?[0-9]+", cell) for cell in first)
+    if len(rows[0].cells) == 3 and is_whole and (counts or not has_dof):
+        raise InputError(
+            f"{name} has no header, and its first column may be names or values. Give the rows "
+            "alone, below a first row such as participant,value,u."
+        )
 
 
 def with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:

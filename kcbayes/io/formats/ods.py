@@ -47,6 +47,8 @@ class _Sheets(Walker):
             self._next_columns(a)
         elif tag in ("p", "span"):
             self._open.append(a.get("text:style-name") in self._raising or any(self._open))
+            if a.get("text:style-name") in self._striking and not self._in_comment:
+                self._sheet.struck_rows.add(self._rows.start)
         elif tag == "s":
             self.text(" ")
         elif tag == "table-row":

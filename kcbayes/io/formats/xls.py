@@ -29,12 +29,15 @@ def _details(book: Any, sheet: Any) -> Details:
         for j, cell in enumerate(sheet.row(i)):
             if cell.value == "":
                 continue
-            style = book.xf_list[cell.xf_index]
+            style, changes = (
+                book.xf_list[cell.xf_index],
+                sheet.rich_text_runlist_map.get((i, j), []),
+            )
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 details.texts[i, j] = error_cell(xlrd.error_text_from_code.get(cell.value, ""))
             elif cell.ctype == xlrd.XL_CELL_NUMBER:
                 details.set_format((i, j), book.format_map[style.format_key].format_str or "")
-            elif changes := sheet.rich_text_runlist_map.get((i, j)):
+            elif changes:
                 spans = itertools.pairwise([(0, style.font_index), *changes, (None, 0)])
                 runs = [
                     (cell.value[start:end], book.font_list[font].escapement == _SUPERSCRIPT)
@@ -42,6 +45,8 @@ def _details(book: Any, sheet: Any) -> Details:
                 ]
                 if raised := Raised.of(runs):
                     details.texts[i, j] = raised
-            if book.font_list[style.font_index].struck_out:
+            if any(
+                book.font_list[font].struck_out for _, font in [(0, style.font_index), *changes]
+            ):
                 details.struck_rows.add(i)
     return details

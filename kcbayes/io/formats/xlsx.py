@@ -31,7 +31,7 @@ def xlsx_details(archive: ZipFile) -> dict[str, Details]:
         relation = next(value for key, value in attributes.items() if key.endswith(":id"))
         member = posixpath.normpath(posixpath.join("/xl", targets[relation])).lstrip("/")
         details[attributes["name"]] = found = Details(epoch=epoch)
-        _Sheet(found, styles, strings.raised, uncalculated).walk(archive, member)
+        _Sheet(found, styles, strings, uncalculated).walk(archive, member)
     return details
 
 
@@ -55,10 +55,11 @@ def _styles(elements: list[tuple[str, Attributes]]) -> dict[str, _Style]:
 
 
 class _RichText(Walker):
-    """Finds the strings that have superscripts, by their position among the strings."""
+    """Finds the strings that have superscripts or struck parts, by their position."""
 
     def __init__(self) -> None:
         self.raised: dict[int, Raised] = {}
+        self.struck: set[int] = set()
         self.count = 0
         self._runs: list[tuple[str, bool]] = []
         self._in_text = self._up = self._phonetic = False
@@ -66,6 +67,8 @@ class _RichText(Walker):
     def start(self, tag: str, attributes: Attributes) -> None:
         self._in_text = tag == "t" and not self._phonetic
         self._phonetic |= tag == "rPh"
+        if tag == "strike" and attributes.get("val", "1") in _TRUE:
+            self.struck.add(self.count)
         self._up |= tag == "vertAlign" and attributes.get("val") == "superscript"
 
     def text(self, data: str) -> None:
@@ -87,12 +90,13 @@ class _Sheet(_RichText):
         self,
         details: Details,
         styles: dict[str, _Style],
-        shared: dict[int, Raised],
+        shared: _RichText,
         uncalculated: bool,
     ) -> None:
         super().__init__()
         self._details, self._styles, self._uncalculated = details, styles, uncalculated
-        self._shared = {str(position): text for position, text in shared.items()}
+        self._shared = {str(position): text for position, text in shared.raised.items()}
+        self._shared_struck = set(map(str, shared.struck))
         self._row = self._column = -1
         self._cell: Attributes = {}
         self._parts: set[str] = set()
@@ -142,8 +146,9 @@ class _Sheet(_RichText):
             details.texts[place] = self.raised.popitem()[1]
         elif style.code:
             details.set_format(place, style.code)
-        if style.struck:
+        if style.struck or self.struck or (kind == "s" and self._value in self._shared_struck):
             details.struck_rows.add(self._row)
+            self.struck.clear()
 
 
 def _is_hidden(attributes: Attributes, size: str) -> bool:

@@ -13,6 +13,7 @@ from kcbayes.model.table import REMAINDER
 CLOSE, EXACT = 1, 2
 """How well a row matches. A laboratory is close to a mean far more often than it is exact."""
 _ABOUT = 0.1
+_OUTLYING = 4
 _TAIL = 3
 """How many summaries may stand below a table."""
 
@@ -74,7 +75,15 @@ class Results:
                 exact = below & (self._match(self.group, pool & ~below, named, False) == EXACT)
                 several = np.bincount(self.group, exact)[self.group] > 1
                 found = np.maximum(found, exact * several * EXACT)
+        if (outlier := self._outliers(self.wanted & ~named)).any():
+            matches = self._match(self.group, self.wanted & ~named & ~outlier, named, False)
+            found = np.maximum(found, matches * ((last == 0) | named))
         return found * self.present
+
+    def _outliers(self, pool: Mask) -> Mask:
+        """Return the rows that a pilot might have left out of its mean."""
+        median = pd.Series(np.where(pool, self.y, np.nan)).groupby(self.group).transform("median")
+        return np.asarray(pool & (np.abs(self.y - median.to_numpy()) > _OUTLYING * self.u))
 
     def against_own(self, who: Codes, named: Mask) -> Array:
         """Match the last row of each run of one participant's rows with their mean."""
@@ -102,7 +111,7 @@ class Results:
         )
 
     def _match(
-        self, group: Codes, pool: Mask, named: Mask, of_two: Mask | bool, kinds: int = 5
+        self, group: Codes, pool: Mask, named: Mask, of_two: Mask | bool, kinds: int = 6
     ) -> Array:
         """Return how well each row matches the other rows of its group that are in the pool.
 
@@ -126,6 +135,7 @@ class Results:
                 (mean, sd / np.sqrt(n)),
                 (weighted, birge * weight**-0.5),
                 (mean, sd),
+                (weighted, 2 * weight**-0.5),
             ]
             second_digit = 10 ** np.floor(np.log10(u) - 1 + 1e-9)
             is_round = np.abs(u / second_digit / 10 - np.round(u / second_digit / 10)) < 1e-6
@@ -136,6 +146,10 @@ class Results:
                 alike = enough & (to_its_digits | (off < _ABOUT * spread) & (kind < 2))
                 close = alike & (gap <= np.minimum(self.last_digit, u) / 2)
                 exact = close & (gap <= 0.05 * u) & (~is_round | (self.last_digit < 0.15 * u))
+                # The mean may be that of the results before they were rounded.
+                close |= (
+                    alike & to_its_digits & (gap <= np.minimum(1.5 * self.last_digit, 0.15 * u))
+                )
                 close |= named & (n >= 2) & (gap <= np.maximum(self.last_digit, 0.1 * u))
                 found = np.maximum(found, np.where(exact, EXACT, close * CLOSE))
         if found.any():

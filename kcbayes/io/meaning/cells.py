@@ -21,6 +21,7 @@ from kcbayes.io.meaning.numbers import (
     last_digit,
     two_readings,
 )
+from kcbayes.io.meaning.units import parse_unit, without_words
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LARGEST, TRUTH
@@ -31,10 +32,14 @@ TRUTH_WORDS = TRUTH | {
         ["ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "✓", "✔", "included"], True
     ),
     **dict.fromkeys(["nein", "falsch", "non", "faux", "falso", "✗", "✘", "excluded"], False),
-    **dict.fromkeys(["sim", "tak", "да", "是", "はい", "in"], True),
-    **dict.fromkeys(["não", "nie", "nee", "nej", "нет", "否", "いいえ", "out"], False),
+    **dict.fromkeys(
+        ["sim", "tak", "да", "是", "はい", "kyllä", "igen", "ano", "evet", "j", "in"], True
+    ),
+    **dict.fromkeys(
+        ["não", "nie", "nee", "nej", "нет", "否", "いいえ", "ei", "nem", "ne", "out"], False
+    ),
 }
-TICKS = {"x", "✓", "✔", "*"}
+TICKS = {"x", "✓", "✔", "*", "+"}
 
 
 def is_flags(cells: set[Cell]) -> bool:
@@ -84,6 +89,11 @@ class Glimpse:
 
 def _is_spread(role: str) -> bool:
     return role in ("u", "U") or role.startswith("u_")
+
+
+def _may_be_unit(text: str) -> bool:
+    is_known = parse_unit(without_words(text)[0]).known and not re.fullmatch(r"[\d⁰-⁹¹²³]+", text)
+    return is_known or bool(re.fullmatch(r"[^\W\d]{2}[^\d=()]*", text))
 
 
 @dataclass(frozen=True)
@@ -142,8 +152,6 @@ class CellReader:
                 number = self._number(cell, role)
             if isinstance(number, str):
                 self.fault(rows, i, role, header, number)
-            elif isinstance(cell, Formatted) and (role == "value" or _is_spread(role)):
-                number = number._replace(unit=cell.text)
             numbers.append(FAULTY if isinstance(number, str) else number)
         return numbers
 
@@ -155,6 +163,10 @@ class CellReader:
         except BadNumberError as error:
             return str(error)
         is_spread = _is_spread(role)
+        if isinstance(cell, Formatted) and (is_spread or role == "value"):
+            if not _may_be_unit(cell.text):
+                return f'its format shows "{cell.text}", which is no unit. Set it to General.'
+            number = number._replace(unit=cell.text)
         if role not in ("value", "estimate") and (number.concise or number.plus_minus):
             return f'"{cell}" is more than one number. Give one alone.'
         if (number.signless and not is_spread) or (

@@ -15,7 +15,7 @@ from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.qualifiers import kind_in
 from kcbayes.io.meaning.recogniser import Recogniser, names
 from kcbayes.io.meaning.units import parse_unit
-from kcbayes.io.meaning.wide import in_one_cell, paired, splits
+from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
 
@@ -42,7 +42,9 @@ def find_columns(
         several = sum(c.role == "value" for c in found) > 1
         columns = found if several or not is_plain else columns
     if any(column.artefact for column in columns):
-        columns = without_derived(columns, glimpse, grid.notes)
+        if options.derived_columns == "skip":
+            columns = without_derived(columns, glimpse, grid.notes)
+            note_strangers(columns, grid.notes)
         columns = _with_less_usual(_as_long_if_one(columns), glimpse, grid, options)
     else:
         columns = _with_less_usual(columns, glimpse, grid, options)
@@ -50,7 +52,9 @@ def find_columns(
 
     numeric = [column.index for column in columns if column.role in NUMERIC]
     labels = [column.index for column in columns if column.role in LABEL_COLUMNS]
-    if start < len(grid.rows) and (units := units_row(grid.rows[start], numeric, labels)):
+    while start < min(len(grid.rows), position + 3) and (
+        units := units_row(grid.rows[start], numeric, labels)
+    ):
         columns = [_with_unit(c, "".join(units[c.index : c.index + 1]), grid) for c in columns]
         grid.notes.append(f"Row {grid.rows[start].number} was read as the units of the columns.")
         start += 1
@@ -201,6 +205,9 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
         column = replace(column, header=column.header.with_kind_read())
     if column.role == "unspecified" and any(c.role == "k" for c in columns):
         return column.as_role("U")
+    if column.role == "u" and any(c.role == "k" and c.header.chosen for c in columns):
+        is_alone = not any(c.role in ("U", "unspecified", "plus-minus") for c in columns)
+        return column.as_role("U") if is_alone and not column.header.chosen else column
     if column.role in ("u_random", "u_systematic"):
         if re.search("type[ab]|^u[ab]$", key(column.header.name)):
             grid.notes.append(
@@ -209,6 +216,9 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
                 "all of a participant's rows."
             )
     elif column.role == "value":
+        if column.header.unit in ("u", "U") and not any(c.role in SPREADS for c in columns):
+            header = replace(column.header, unit="", expanded=column.header.unit == "U")
+            column = replace(column, header=header)  # Value (U), over cells such as 1.25(30)
         alone = sum(c.role == "value" for c in columns) == 1
         is_d = alone and re.fullmatch("[dD]_?[ij]?", column.header.name)
         if is_d or is_doe(column.header) or key(column.header.unit) == "doe":

@@ -1,18 +1,22 @@
-"""Settle whether each column of uncertainties is standard or expanded."""
+"""Settle whether uncertainties are standard or expanded, by their header and the remarks."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import Column
-from kcbayes.io.meaning.units import parse_unit, without_words
+from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import as_label
 
 _MENTION = re.compile(
     r"\bk\s*=\s*(?:[2-9]|1[.,][1-9])|\b(?:expanded|erweitert|élargie)|\b[23]\s*-?(?:σ|sigma)|"
     r"\b95(?:[.,][0-9]+)?\s*%",
     re.IGNORECASE,
+)
+_OF_A_UNIT = re.compile(
+    r"relative \w* ?uncertaint\w+|uncertaint\w+[\w ]*? (?:relative|in ([^\s,;]*[^\s,;.)]))", re.I
 )
 
 
@@ -21,6 +25,7 @@ def with_coverage(
 ) -> list[Column]:
     """``given_k`` is the option coverage_factor. ``rows`` are the table's own."""
     hint = _mention(grid, rows, columns)
+    is_concise = not any(column.role in SPREADS for column in columns)
     has_U = any(column.role in ("U", "plus-minus") for column in columns)
     values = " ".join(column.header.text for column in columns if column.role == "value")
     settled = []
@@ -34,11 +39,15 @@ def with_coverage(
                 column = column.as_role("U")
         if column.role == "unspecified":
             column = _unspecified(column, grid, hint, given_k)
-        elif column.role == "u" and hint:
-            grid.notes.append(f'{hint}, but "{header.text}" was taken as standard.')
+        elif column.role == "u" and hint and not (has_U or header.chosen or header.k):
+            grid.notes.append(f'Warning: "{header.text}" was taken as standard. {hint}.')
+        elif column.role == "value" and is_concise and hint and not header.expanded:
+            grid.notes.append(f'{hint}, so the uncertainties in "{header.text}" count as expanded.')
+            column = replace(column, header=replace(header, expanded=True))
         elif column.role.startswith("u_") and header.expanded and not header.k:
             column = _expanded_part(column, grid, given_k)
         settled.append(column)
+    _note_stated_units(grid, rows, columns)
     return settled
 
 
@@ -47,11 +56,33 @@ def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
     for column in columns:
         if column.role == "value" and column.header.expanded and column.header.k != 1:
             return f'The header "{column.header.text}" states a coverage'
+    for number, found in _remarks(grid, data, _MENTION):
+        return f'Row {number} says "{found[0]}"'
+    return ""
+
+
+def _remarks(
+    grid: Grid, data: list[Row], form: re.Pattern[str]
+) -> Iterator[tuple[int, re.Match[str]]]:
     for row in grid.rows if data else []:
         is_remark = row.number in grid.left_out and len(row.filled) < len(data[0].filled)
-        if is_remark and (found := _MENTION.search(" ".join(map(as_label, row.filled)))):
-            return f'Row {row.number} says "{found[0]}"'
-    return ""
+        if is_remark and (found := form.search(" ".join(map(as_label, row.filled)))):
+            yield row.number, found
+
+
+def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> None:
+    """A title or a footnote may give the uncertainties a unit that no header has."""
+    spreads = [column.header for column in columns if column.role in SPREADS]
+    if any(header.unit or header.relative or header.chosen for header in spreads):
+        return
+    own = next(column.header.unit for column in columns if column.role == "value")
+    for number, found in _remarks(grid, data, _OF_A_UNIT):
+        unit = found[1]
+        if not unit or (parse_unit(unit).known and conversion(unit, own) != 0):
+            grid.notes.append(
+                f'Warning: row {number} says "{found[0]}", but they were taken in the unit of the '
+                "values. If they are in another, or relative, say so in their header."
+            )
 
 
 def _unspecified(column: Column, grid: Grid, hint: str, given_k: float | None) -> Column:

@@ -1,21 +1,24 @@
 """Columns that a report has computed from the values, such as their deviations from a mean."""
 
+import itertools
 import re
 from collections import defaultdict
 from dataclasses import replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from kcbayes.arrays import Vector
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.cells import Glimpse, Seen
-from kcbayes.io.meaning.column import COMBINED, Column
+from kcbayes.io.meaning.column import COMBINED, SPREADS, Column
 from kcbayes.io.meaning.headers import Header, key, less_usual
 from kcbayes.io.meaning.summaries import names_a_summary
 
 _DOE = re.compile(r"(?:unilateral)?(?:doei?|degrees?ofequivalence\w*)|\w+(?:kcrv|xref|xr|crv)")
-_DEVIATION = re.compile(r"[dδ][ix]?|en|ratio|bias|\w*(?:delta|dev|diff|abweich|[ée]cart|resid)\w*")
+_DEVIATION = re.compile(r"[dδ][ix]?|en|ratio|bias|\w*(?:delta|dev|diff|abw|[ée]cart|resid)\w*")
 _CHANCE = 0.03
 _NEIGHBOURS = 30
 
@@ -38,20 +41,42 @@ def is_doe(header: Header) -> bool:
     return bool(_DOE.fullmatch(name) and is_difference)
 
 
+class _Verdict(IntEnum):
+    OWN = 0
+    FOLLOWS = 1
+    """It agrees with another column to the last digit, but is of the size of a measurement."""
+    BY_NUMBERS = 2
+    BY_NAME = 3
+
+
 def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -> list[Column]:
     """Return the columns with the derived ones, and their uncertainties, out of use."""
     groups, found = _groups(columns, glimpse.rows), dict[int, Column]()
     values = [c for c in columns if (c.role or less_usual(c.header)[0]) == "value"]
+    following, guessed = [], []
     for column in reversed(columns):
         is_candidate = column.artefact if column in values else not column.role
         if not is_candidate or column.header.chosen:
             continue
         sources = [c for c in values if c is not column and c.index not in found]
-        sources.sort(key=lambda c: abs(c.index - column.index))
-        for source in sources[:_NEIGHBOURS]:
-            if _is_derived(column, source, glimpse, groups, notes):
-                found[column.index] = source
-                break
+        sources = sorted(sources, key=lambda c: abs(c.index - column.index))[:_NEIGHBOURS]
+        verdicts = [_verdict(column, source, glimpse, groups) for source in sources]
+        verdict = max(verdicts, default=_Verdict.OWN)
+        if verdict >= _Verdict.BY_NUMBERS:
+            found[column.index] = sources[verdicts.index(verdict)]
+        elif column.role and verdict == _Verdict.FOLLOWS:
+            following.append((column, sources[verdicts.index(verdict)]))
+        elif column.role and sources and _is_no_result(column, sources, columns, glimpse, groups):
+            found[column.index], verdict = sources[0], _Verdict.BY_NUMBERS
+        guessed += [f'"{column.header.text}"'] * bool(
+            column.role and verdict == _Verdict.BY_NUMBERS
+        )
+    notes += [
+        f'Warning: the column "{column.header.text}" follows from "{source.header.text}" to the '
+        "last digit, but was taken as an artefact of its own. Remove it if it is derived."
+        for column, source in following
+        if source.index < column.index and source.index not in found
+    ]
     gone = {c.artefact for c in columns if c.index in found} - {""}
     gone -= {c.artefact for c in values if c.index not in found}
     derived = {c.index for c in columns if c.index in found or c.artefact in gone}
@@ -60,8 +85,13 @@ def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -
             derived |= _if_spare(column, columns, found[column.index - 1], notes)
     if used := [f'"{c.header.text}"' for c in columns if c.index in derived and c.role]:
         notes.append(
-            f"Left out as derived from the values, like deviations from a reference value: the "
-            f"column {listing(used)}."
+            "Left out as derived from the values, like a reference value or the deviations from "
+            f"one: the columns {listing(used)}."
+        )
+    if guessed:
+        notes.append(
+            f"Warning: only its numbers show that {listing(guessed[::-1])} is derived. If it was "
+            "measured, the option derived_columns (--derived-columns keep) makes it an artefact."
         )
     return [
         replace(c.as_role(""), artefact="", derived=True) if c.index in derived else c
@@ -92,31 +122,62 @@ def _groups(columns: list[Column], rows: list[Row]) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1][:_NEIGHBOURS]
 
 
-def _is_derived(
-    column: Column, source: Column, glimpse: Glimpse, groups: list[list[int]], notes: list[str]
-) -> bool:
+def _verdict(column: Column, source: Column, glimpse: Glimpse, groups: list[list[int]]) -> _Verdict:
     if is_doe(column.header) or is_doe(source.header):
-        return not is_doe(source.header)
-    if _are_siblings(column.header.name, source.header.name):
-        return False
+        return _Verdict.OWN if is_doe(source.header) else _Verdict.BY_NAME
+    named, source_named = (_DEVIATION.fullmatch(key(c.header.name)) for c in (column, source))
+    if _are_siblings(column.header.name, source.header.name) or (source_named and not named):
+        return _Verdict.OWN
     a, b = glimpse.numbers(source.index), glimpse.numbers(column.index)
     both = ~np.isnan(a.value + b.value)
     parts = [rows for group in groups if len(rows := [i for i in group if both[i]]) > 1]
-    relations = [_relation(a.at(rows), b.at(rows)) for rows in parts]
-    if not relations or any(relation is None for relation in relations):
+    relations = [found for rows in parts if (found := _relation(a.at(rows), b.at(rows)))]
+    if not relations or len(relations) < len(parts):
+        return _Verdict.OWN
+    is_near = all(relation.is_near for relation in relations)
+    is_telling = np.prod([relation.chance for relation in relations]) <= _CHANCE
+    if named and (is_near or is_telling):
+        return _Verdict.BY_NAME
+    if not is_telling:
+        return _Verdict.OWN
+    return _Verdict.BY_NUMBERS if is_near else _Verdict.FOLLOWS
+
+
+def _is_no_result(
+    column: Column,
+    sources: list[Column],
+    columns: list[Column],
+    glimpse: Glimpse,
+    groups: list[list[int]],
+) -> bool:
+    """Whether it is the same for everyone, or the mean or difference of the artefacts before it."""
+    if any(_are_siblings(column.header.name, source.header.name) for source in sources):
         return False
-    is_near = all(r.is_near for r in relations if r)
-    named, source_named = (_DEVIATION.fullmatch(key(c.header.name)) for c in (column, source))
-    if source_named and not named:
+    own, others = glimpse.numbers(column.index), [glimpse.numbers(c.index) for c in sources]
+    spreads = [c for c in columns if c.artefact == column.artefact and c.role in SPREADS]
+    pair = [own.value, *(glimpse.numbers(c.index).value for c in spreads)]
+    if groups and all(_is_constant(x[rows]) for x in pair for rows in groups):
+        return any(_has_among_it(other.value, own.value, groups) for other in others)
+    if len(others) < 2 or any(source.index > column.index for source in sources):
         return False
-    if np.prod([r.chance for r in relations if r]) > _CHANCE:
-        return bool(named) and is_near
-    if column.role and not (named or is_near) and source.index < column.index:
-        notes.append(
-            f'Warning: the column "{column.header.text}" follows from "{source.header.text}" to '
-            "the last digit, but was taken as an artefact of its own. Remove it if it is derived."
-        )
-    return bool(named) or is_near
+    tolerance = 1.001 * np.fmax.reduce(np.concatenate([x.last_digit for x in (own, *others)]))
+    formulas = [np.mean([other.value for other in others], axis=0)]
+    formulas += [a.value - b.value for a, b in itertools.permutations(others[:4], 2)]
+    for formula in formulas:
+        rows = ~np.isnan(own.value + formula)
+        if rows.sum() > 2 and (np.abs(own.value - formula)[rows] <= tolerance).all():
+            return bool((np.ptp(own.value[rows]) / tolerance) ** min(rows.sum(), 9) > 1 / _CHANCE)
+    return False
+
+
+def _is_constant(numbers: Vector) -> bool:
+    return bool((numbers == numbers[0]).all())
+
+
+def _has_among_it(values: Vector, constant: Vector, groups: list[list[int]]) -> bool:
+    """Whether values scatter about a constant, as they do about their reference value."""
+    deviations = [d[~np.isnan(d)] for d in ((values - constant)[rows] for rows in groups)]
+    return all(d.size > 1 and abs(d.mean()) < 2 * np.ptp(d) for d in deviations)
 
 
 def _are_siblings(name: str, other: str) -> bool:
@@ -139,9 +200,10 @@ def _relation(source: Seen, column: Seen) -> _Relation | None:
         factor = sign * scale * 10 ** np.round(np.log10(np.ptp(b) / width / scale))
         units = column.last_digit.min(), abs(factor) * source.last_digit.min()
         spread = np.ptp(b - factor * a)
-        if spread <= 1.001 * sum(units) + (slack + 1e-9) * np.ptp(b):
+        if spread <= 1.001 * (sum if slack else max)(units) + (slack + 1e-9) * np.ptp(b):
             is_exact = spread <= 0.5 * min(units) + 1e-9 * np.ptp(b)
-            reach = max(2 * width, 0.05 * size * is_exact)
+            straddles = column.value.min() <= 0 <= column.value.max()
+            reach = max(2 * width, 0.05 * size) if is_exact else np.inf if straddles else 0.0
             chance = min(1.0, (spread + min(units)) / np.ptp(b)) ** (len(a) - 1)
-            return _Relation(chance, abs(column.value.mean() / factor) <= reach)
+            return _Relation(chance, abs(column.value.mean() / factor) < min(reach, size))
     return None

@@ -20,7 +20,7 @@ from kcbayes.io.meaning.units import (
 
 _OWN = "the values' unit"
 _BASIS = re.compile(
-    r"dry|wet|fresh|mass|weight|wt|matter|basis|fraction|on|a|as|received|d\.?[mw]\.?|rms", re.I
+    r"dry|wet|fresh|mass|weight|wt|matter|basis|on|a|as|received|d\.?[mw]\.?|rms", re.I
 )
 
 
@@ -78,7 +78,7 @@ class Spread:
         own_basis = bool(without_words(self.value_unit)[1])
         strange = " ".join(
             word
-            for word in text.split()
+            for word in text.replace("mass fraction", "mass").split()
             if key(word) not in of_value - {""} and (own_basis or not _BASIS.fullmatch(word))
         )
         if not strange:
@@ -145,6 +145,14 @@ class Spread:
             return self._either(u.power, doubt)
         if any(word in value_unit for word in FRACTIONS) and value.bases:  # such as wt%
             return self._either(0, doubt)
+        if (
+            is_fraction
+            and u.power < -3
+            and (per_litre := conversion("g/L", value_unit)) is not None
+        ):
+            return self._either(
+                u.power + 3 + per_litre, "it may be relative, or stand for a content"
+            )
         if not value_unit or value.bases:
             is_ratio = value_unit and parse_unit(re.split(r"[/\s·]", unit)[0]).bases == value.bases
             if self.header.relative is None and (is_fraction or is_ratio or "part" in unit):
@@ -187,35 +195,33 @@ class Spread:
             return f"is in {self.unit}, but the values are in {self.value_unit}"
         return f"is in {self.unit}, but the values state no unit (--unit {self.unit} gives one)"
 
-    def _flag(self, role: str) -> str:
-        quote = "'" if '"' in self.header.text else '"'
-        return f"--column {quote}{role}={self.header.text}{quote}"
-
     @property
     def _role(self) -> str:
         return {"plus-minus": "U"}.get(self.header.role, self.header.role)
 
     def _question(self, doubt: str, unit: str, *, anything: bool = False) -> InputError:
         """``unit`` is what the plain answer gives. ``anything`` offers every other answer too."""
-        role = self._role
+        role, flag = self._role, self.header.flag
         is_relative = self.header.relative or (unit in FRACTIONS and unit != self.value_unit)
-        answers = [f"{self._flag(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
+        answers = [f"{flag(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
         if not is_relative:
-            answers.append(f"{self._flag(f'{role}_rel')} if it is relative to the value")
+            answers.append(f"{flag(f'{role}_rel')} if it is relative to the value")
         if anything:
-            answers.append(f"{self._flag(f'{role} / UNIT')} if it is in another unit")
+            answers.append(f"{flag(f'{role} / UNIT')} if it is in another unit")
         if anything and role == "u":
-            answers.append(f"{self._flag('U')} --coverage-factor 2 if it is expanded")
+            answers.append(f"{flag('U')} --coverage-factor 2 if it is expanded")
         return InputError(
             f'{self.file}, column "{self.header.text}": {doubt}. Mend the header, or say what the '
             "column is with the option columns:" + "".join(f"\n  {answer}" for answer in answers)
         )
 
     def _error(self, fault: str) -> InputError:
+        is_known = parse_unit(without_words(self.value_unit)[0]).known
+        role, header = (self._role, self.header) if is_known else ("value", self.value)
         return InputError(
             f'{self.file}, column "{self.header.text}" {fault}. Only SI prefixes are converted. '
             "Give both in one unit, or name the right one with the option columns "
-            f"({self._flag(f'{self._role} / UNIT')})."
+            f"({header.flag(f'{role} / UNIT')})."
         )
 
     def _note(self, text: str, warning: bool = False) -> None:

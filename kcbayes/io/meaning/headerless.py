@@ -1,13 +1,9 @@
 """A table without a header, read as the NIST Consensus Builder reads one."""
 
-import re
-
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.formats.ncb import with_header
+from kcbayes.io.formats.ncb import check_first_column, with_header
 from kcbayes.io.meaning.layout import is_comment
 from kcbayes.io.meaning.numbers import is_infinite, is_missing, looks_numeric
-from kcbayes.model.labels import as_label
 
 
 def from_headerless(grid: Grid) -> Grid | None:
@@ -26,27 +22,12 @@ def from_headerless(grid: Grid) -> Grid | None:
         return None
     if not all(looks_numeric(cell) or is_infinite(cell) or is_missing(cell) for cell in numbers):
         return None
-    if (
-        width == 3
-        and not labelled
-        and all(re.fullmatch("-?[0-9]+", as_label(row[0])) for row in rows)
-    ):
-        whole_dof = all(
-            re.fullmatch("[0-9]*", as_label(row[2])) or is_infinite(row[2]) for row in rows
-        )
-        if not whole_dof or [as_label(row[0]) for row in rows] == [
-            str(i + 1) for i in range(len(rows))
-        ]:
-            raise InputError(
-                f"{grid.name} has no header, and its first column may be names or values. Add a "
-                "first row such as participant,value,u."
-            )
+    rows = [Row(row.number, [row[i] for i in range(width)]) for row in rows]
+    check_first_column(rows, grid.name)
     names = ["participant", "value", "u", "dof"][not labelled :][:width]
     grid.leave_out(filter(is_comment, grid.rows), "a comment")
     grid.notes.append(
         f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
         f"{', '.join(names)}, where u is a standard uncertainty."
     )
-    return with_header(
-        grid, [Row(row.number, [row[i] for i in range(width)]) for row in rows], labelled, ""
-    )
+    return with_header(grid, rows, labelled, "")

@@ -34,7 +34,8 @@ UNCERTAINTIES = vocabulary(
     "combinedstandarduncertainty standardunsicherheit",
     U="expanded expandeduncertainty expandedunc expandedu expunc expuncertainty uexp uexpanded "
     "uncertaintyexpanded",
-    unspecified="uncertainty uncertainties unc uncert unsicherheit incertitude",
+    unspecified="uncertainty uncertainties unc uncert unsicherheit incertitude messunsicherheit "
+    "measurementuncertainty reporteduncertainty",
     k="k coveragefactor kfactor",
 )
 MEASUREMENTS = UNCERTAINTIES | vocabulary(
@@ -77,8 +78,10 @@ _UNIT_FORMS = [
     re.compile(form, re.DOTALL)
     for form in (
         r"([^/]+?)\s*(?:/\s*)?\[([^\]]*)\]",
+        r"([^/(]+?)(?:\s+in\s+|,\s*)([^\s/(),]+/[^\s()]+)",
         r"([^/(]+(?:\([^()/]*\))?)\s*/\s*(.+)",
         r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)",
+        r"([^()/]+?)\s*\(([^()]*)\),?\s+([^\W\d][^()]*)",
         r"(.+?)(?:\s+in\s+|,\s*)(\S+)",
         r"(.+?)[\s_]*(%|‰|ppm)",
     )
@@ -91,8 +94,9 @@ _MULTIPLIER = re.compile(
     rf"^(?:{POWER_OF_TEN})\s*[×x·⋅*]?\s*(?=[^\W\d])|"
     rf"\s*(?:[×·⋅*]| x)\s*(?:{POWER_OF_TEN})(?![^(\[/]*[)\]]|\d)"
 )
+_SIGN_FIRST = re.compile(r"^[(\[]?([%‰])[)\]]?\s*(.+)")
 _BRACKET = re.compile(r"[(\[]([^()]*)[)\]]")
-_OF_A_SYMBOL = re.compile(r"(?<=\w)\([^\W\d](?:\w|_\w+)?\)")
+_OF_A_SYMBOL = re.compile(r"(?<=\w)\([^\W\d](?:\w|_\w+)?\)|\([a-z]\)")
 _FOOTNOTE_MARK = re.compile(r"(?:[*†‡]+|\^[a-z]\)?|(?<=[)\]])[⁰¹²³⁴⁵⁶⁷⁸⁹]\)?)$")
 _FULL_WIDTH = str.maketrans("（）［］／％＝", "()[]/%=")
 _LONGEST = 200
@@ -128,6 +132,11 @@ class Header:
         """An uncertainty that states its coverage is an expanded one, unless the user says not."""
         is_expanded = role in ("u", "unspecified") and self.expanded and not self.chosen
         return replace(self, role="U" if is_expanded else role)
+
+    def flag(self, role: str) -> str:
+        """Return what to type on the command line to give this column a role."""
+        quote = "'" if '"' in self.text else '"'
+        return f"--column {quote}{role}={self.text}{quote}"
 
     def with_kind_read(self) -> "Header":
         """Return an uncertainty's header with words such as rel. taken out of its unit."""
@@ -165,6 +174,7 @@ def parse_header(cell: Cell, known: Vocabulary) -> Header:
     if len(text) > _LONGEST:
         return Header(text, text)
     rest, k, expanded = coverage_in(_FOOTNOTE_MARK.sub("", text.translate(_FULL_WIDTH)) or text)
+    rest = _SIGN_FIRST.sub(r"\2 (\1)", rest)
     header = _without_factors(Header(text, rest, k=k, expanded=expanded))
 
     # "u (random)" is one name, but "u (A)" and "u / %" end in a unit.
@@ -190,20 +200,19 @@ def _without_factors(header: Header) -> Header:
 
 
 def _with_unit(header: Header, known: Vocabulary) -> Header:
-    for form in _UNIT_FORMS:
-        if found := form.fullmatch(header.name):
-            name, unit = found[1].strip(), found[2].strip()
-            if unit.startswith("(") and unit.endswith(")") and unit.count("(") == 1:
-                unit = unit[1:-1]
-            is_symbol = len(key(unit)) <= 2 or known.get(key(unit)) in ("value", "estimate")
-            glued = key(name) == "u" and header.name.startswith(name + "(")
-            if glued and is_symbol and not parse_unit(unit).known:
-                return header  # u(x) names a quantity
-            return replace(header, name=name, unit="" if unit in ("-", "1") else unit)
+    if found := next(filter(None, (form.fullmatch(header.name) for form in _UNIT_FORMS)), None):
+        name, unit = found[1].strip(), " ".join(found.groups()[1:]).strip()
+        if unit.startswith("(") and unit.endswith(")") and unit.count("(") == 1:
+            unit = unit[1:-1]
+        is_symbol = len(key(unit)) <= 2 or known.get(key(unit)) in ("value", "estimate")
+        glued = key(name) in ("u", "uc") and header.name.startswith(name + "(")
+        if glued and is_symbol and not parse_unit(unit).known:
+            return header  # u(x) names a quantity
+        return replace(header, name=name, unit="" if unit in ("-", "1") else unit)
     suffixed = re.fullmatch(r"(.+)[\s_](\S+)", header.name)
     if suffixed and _with_role(replace(header, name=suffixed[1]), known).role:
-        unit = parse_unit(suffixed[2])
-        if unit.known and unit.bases and len(suffixed[2]) > 1:
+        suffix = parse_unit(suffixed[2])
+        if suffix.known and suffix.bases and len(suffixed[2]) > 1:
             return replace(header, name=suffixed[1], unit=suffixed[2])
     return header
 
@@ -222,7 +231,7 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
     if header.unit and not role and (bare := _BRACKET.sub("", plain)) != plain:
         role = known.get(key(bare), "")
         aside = " ".join(_BRACKET.findall(_OF_A_SYMBOL.sub("", plain)))
-    elif header.unit:  # signs, which a name's key leaves out
+    else:  # signs, which a name's key leaves out
         aside = " ".join(re.findall("[%‰°]", plain))
     if role == "u" and re.fullmatch(r"U[\W_]*(?:[iIcC]|x|xi|\(.*\))?", plain.strip(" _")):
         role = "U"

@@ -147,7 +147,7 @@ def _check_widths(grid: Grid, rows: list[Row], width: int) -> None:
     faults = []
     for row in rows:
         if by_spaces and len(row.cells) != width and len(row.cells) > 1:
-            remedy = "Spaces cannot mark an empty cell: write - for it, or separate by commas."
+            remedy = "Write - for an empty cell, and put quotation marks around text with spaces."
         elif len(row.cells) > width and any(map(looks_numeric, row.cells[width:])):
             remedy = "Name every column, and put quotation marks around a number with a comma."
         else:

@@ -3,13 +3,21 @@
 import re
 from typing import Any
 
+import pandas as pd
+
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import Column
 from kcbayes.model.labels import as_label
+from kcbayes.model.table import LABEL_COLUMNS
 
 _MINUS = re.compile(r"[-−–]\s*(?=\w)([\w .&/'’-]+(?: \([\w .]+\))?)")
-_FOOTNOTED = re.compile(r"\w.*?(?:\s*[*†‡]+|\^\w+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?)|\(\w[^()]*\)")
+_FOOTNOTED = re.compile(r"\w.*?(?:\s*[*†‡]+|\^\w+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?)|\(\w[^()]*\)|[*†‡]+\s*\w.*")
+SET_ASIDE = re.compile(
+    r"outlier|exclu|withdr[ae]w|reject|invalid|omit|discard|supersede|not (?:used|incl|in )|"
+    r"ausrei|ausgeschl",
+    re.IGNORECASE,
+)
 
 
 def _named(rows: list[Row]) -> str:
@@ -43,15 +51,32 @@ def note_hidden_columns(grid: Grid, columns: list[Column]) -> None:
         grid.notes.append(f"Warning: the sheet hides the column {names}, which was used.")
 
 
+def note_headings(grid: Grid, rows: list[Row], table: pd.DataFrame) -> None:
+    """A lone name between two rows of one participant may open another artefact's section."""
+    lone = [row for row in rows if row.number in grid.left_out and len(row.filled) == 1]
+    if not lone:
+        return
+    labels = [name for name in LABEL_COLUMNS if name in table]
+    sections = table[labels].assign(
+        section=pd.Index(r.number for r in lone).searchsorted(table.index)
+    )
+    if sections.drop_duplicates().duplicated(labels).any():
+        grid.notes.append(
+            f"Warning: {_named(lone)} may head a section, but a participant's rows above and below "
+            "were taken as repeats of one measurement. If they are not, add a column artefact or "
+            "measurand."
+        )
+
+
 def read_marks(data: dict[str, Any], rows: list[Row], who: Column, notes: list[str]) -> None:
     """A minus before a name excludes it, as in the NIST Consensus Builder. ``data`` is changed."""
     labels = dict.fromkeys(data["participant"])
     if who.header.chosen:
         return
-    marked = [label for label in labels if _FOOTNOTED.fullmatch(label)]
+    marked = [label for label in labels if _FOOTNOTED.fullmatch(label) or SET_ASIDE.search(label)]
     if 0 < len(marked) < len(labels):
         notes.append(
-            f"Warning: the name {listing(map(repr, marked))} has a footnote mark or brackets. If "
+            f"Warning: the name {listing(map(repr, marked))} has a footnote mark or a remark. If "
             "that stands for an exclusion, give the option exclude."
         )
     plain = {label: found[1] for label in labels if (found := _MINUS.fullmatch(label))}

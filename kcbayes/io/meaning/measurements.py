@@ -8,17 +8,21 @@ import pandas as pd
 
 from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError, listing
-from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.formats.grid import Grid, Percent, Row
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellFault, CellReader, Glimpse
 from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.coverage import with_coverage
 from kcbayes.io.meaning.dates import read_dates
 from kcbayes.io.meaning.factors import Spread
 from kcbayes.io.meaning.layout import fill_merged_labels
-from kcbayes.io.meaning.marks import note_hidden_columns, read_marks, without_hidden
+from kcbayes.io.meaning.marks import note_headings, note_hidden_columns, read_marks, without_hidden
 from kcbayes.io.meaning.numbers import Number, is_missing, last_digit, looks_numeric
 from kcbayes.io.meaning.quantities import column_unit, floats, times_ten_to, unify_units
-from kcbayes.io.meaning.summaries import names_a_summary, without_averages, without_named_summaries
+from kcbayes.io.meaning.summaries import (
+    speaks_of_a_summary,
+    without_averages,
+    without_named_summaries,
+)
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.io.meaning.unused import note_unused
 from kcbayes.io.meaning.vectors import with_parts_apart
@@ -57,8 +61,7 @@ class Measurements:
         self.columns = columns = with_coverage(columns, grid, rows, settings.coverage_factor)
         self.scaled: dict[int, Scaled] = {}
         rows = without_hidden(grid, rows, options.hidden_rows)
-        if options.summary_rows != "keep":
-            rows = without_named_summaries(grid, rows, columns)
+        rows = without_named_summaries(grid, rows, columns, options.summary_rows)
         note_hidden_columns(grid, columns)
         self._numbered = {row.number: str(i) for i, row in enumerate(rows, start=1)}
         numeric = [c.index for c in columns if c.role in (*NUMERIC, "covariate")]
@@ -77,6 +80,7 @@ class Measurements:
             digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)
             called = self._called_mean(rows)
             frame = without_averages(frame, digits, called, grid, settings, options.summary_rows)
+        note_headings(grid, rows, frame)
         rows = [row for row in rows if row.number not in grid.left_out]
         note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options))
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid.notes)
@@ -121,7 +125,7 @@ class Measurements:
     def _called_mean(self, rows: list[Row]) -> set[int]:
         """Return the rows that a column of remarks or rounds calls a summary."""
         free = [column.index for column in self.columns if column.role in ("", "round", "date")]
-        words = {i: set(filter(names_a_summary, {row[i] for row in rows} - {""})) for i in free}
+        words = {i: set(filter(speaks_of_a_summary, {row[i] for row in rows} - {""})) for i in free}
         return {row.number for i in free if words[i] for row in rows if row[i] in words[i]}
 
     def _part(self, columns: list[Column], value: Column, rows: list[Row]) -> pd.DataFrame:
@@ -170,7 +174,13 @@ class Measurements:
         """Return a column in the unit of each row's value. Only U is left expanded."""
         grid, header, given_k = self._grid, column.header, self._settings.coverage_factor
         numbers = self._cells.numbers(rows, column.index, role, header.text)
-        u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, grid)
+        u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, grid, units[0])
+        is_bare = not (unit or header.relative)
+        if is_bare and any(isinstance(row[value.index], Percent) for row in rows):
+            raise InputError(
+                f'{grid.name}: the values have a percent format and the column "{header.text}" has '
+                "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format."
+            )
         factors = []
         for value_unit in dict.fromkeys(units):
             spread = Spread(grid.name, header, unit, value.header, value_unit, given_k, grid.notes)
@@ -184,15 +194,17 @@ class Measurements:
         if role == "U" and k is None:
             k = None if any(c.role == "k" for c in self.columns) else given_k
         over = f" / {k:g}" if k else " / k" * (role == "U")
+        is_unit = parse_unit(without_words(unit)[0]).known or unit in units
         self.scaled[column.index] = Scaled(
-            unit, " or ".join(map(str, dict.fromkeys(factors))) + over
+            unit * is_unit, " or ".join(map(str, dict.fromkeys(factors))) + over
         )
         return u / header.k if header.k and role != "U" else u
 
     def _value_units(
         self, columns: list[Column], value: Column, typed: list[Number], rows: list[Row]
     ) -> Array:
-        stated = column_unit(value.header, typed, self._grid) or self._settings.unit
+        given = self._settings.unit
+        stated = column_unit(value.header, typed, self._grid, given) or given
         spreads = [c.header.unit for c in columns if c.role in SPREADS and c.header.unit]
         by_row = [c for c in columns if c.role == "unit"]
         unit = parse_unit(without_words(spreads[0])[0] if spreads else "")
@@ -250,10 +262,10 @@ class Measurements:
 
     def _include(self, column: Column, rows: list[Row]) -> list[Any]:
         labels = self._cells.labels(rows, column.index, "include", column.header.text)
-        words = {label.casefold() for label in labels} - {""}
+        words = {label.casefold() for label in labels} - {"", "-", "−", "–"}
         truth = dict(TRUTH_WORDS)
         if words and words <= TICKS:
-            truth |= dict.fromkeys(TICKS, True) | {"": False}
+            truth |= {label.casefold(): label.casefold() in TICKS for label in labels}
             self._grid.notes.append(
                 f'In the column "{column.header.text}", no mark was taken as no.'
             )

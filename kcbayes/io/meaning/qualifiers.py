@@ -24,7 +24,7 @@ _FACTORS = [
         rf"(?:\bat\s+|±\s*)?{_START}([1-6](?:[.,][0-9]+)?|one|two|three)"
         rf"\s*[-_×x*·]?\s*(?:{_SIGMA})(?![^\W_])",
         # 2s and 2u, which could be names but for their place
-        rf"(?:±\s*)?{_START}(?<![^\W_] )([1-3])\s*[×x*·]?\s*(?:(?-i:s)|u_?c?){_END}",
+        rf"(?:±\s*)?{_START}(?<![^\W_] )([1-3])\s*[×x*·]?\s*(?:(?-i:s)|u_?c?(?:\([xy]\))?){_END}",
     )
 ]
 _LEVEL = re.compile(
@@ -41,9 +41,12 @@ _RELATIVE = re.compile(
     r"rel(?:at\w*)?|rsd|cv|fractional|относ\w*|względn\w*|相[对対]\w*|상대\w*", re.IGNORECASE
 )
 _EXPANDED = re.compile(
-    r"exp(?:and\w*)?|extended|erweitert\w*|[ée]largie?|estesa|расширен\w*|扩展|拡張|(?-i:CI)", re.I
+    r"exp(?:and\w*)?|extended|erweitert\w*|[ée]largie?|estesa|расширен\w*|扩展|拡張|(?-i:CI|U)",
+    re.I,
 )
-_STANDARD = re.compile(r"standard|std|sd|se|sem|σ|sigma|einfach\w*|típica", re.IGNORECASE)
+_STANDARD = re.compile(
+    r"standard|std|sd|se|sem|σ|sigma|einfach\w*|típica|(?-i:u_?c?)", re.IGNORECASE
+)
 _ABSOLUTE = re.compile(r"abs(?:olu\w*)?", re.IGNORECASE)
 _NEUTRAL = re.compile(
     r"comb(?:ined)?|total|overall|reported|stated|final|gum|unc|uncertainty|±|\+/-", re.IGNORECASE

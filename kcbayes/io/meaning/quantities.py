@@ -27,17 +27,18 @@ def times_ten_to(numbers: Vector, power: Array | int) -> Vector:
         return np.where(np.asarray(power) < 0, numbers / factor, numbers * factor)
 
 
-def column_unit(header: Header, numbers: Sequence[Number], grid: Grid) -> str:
+def column_unit(header: Header, numbers: Sequence[Number], grid: Grid, implied: str) -> str:
     """Return the unit in the header, or the one that follows the numbers.
 
-    A bare number beside 0.5 % may be absolute, but beside 0.5 mm it is in mm.
+    ``implied`` is that of a bare number under a header without one.
     """
     typed = {number.unit for number in numbers if number.value not in ("", "nan")}
     units = sorted(typed - {""}, key=len)
     if not units:
         return header.unit
     meant = {parse_unit(without_words(unit)[0]) for unit in [*units, header.unit] if unit}
-    is_mixed = "" in typed and not (header.unit or parse_unit(units[0]).bases)
+    is_implied = implied and conversion(units[0], implied) == 0
+    is_mixed = "" in typed and not (header.unit or is_implied)
     if len(meant) > 1 or is_mixed:
         shown = " and ".join(sorted({*units, header.unit or "no unit" * ("" in typed)} - {""}))
         raise InputError(f'{grid.name}, column "{header.text}" mixes {shown}. Use one throughout.')

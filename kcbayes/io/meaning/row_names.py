@@ -21,17 +21,19 @@ def with_row_names(grid: Grid, position: int, recogniser: Recogniser) -> None:
     is_longer = [
         row.width <= length if grid.separator is None else len(row.cells) == length for row in rows
     ]
-    if not rows or not all(is_longer) or not (grid.quoted or any(r.width == length for r in rows)):
-        return
     names = [as_label(row[0]) for row in rows]
-    if "" in names or len(set(names)) < len(names):
+    if not rows or not all(is_longer) or "" in names or len(set(names)) < len(names):
         return
     roles = [recogniser.header(cell).role for cell in header.cells]
     as_it_is, moved = (_fits(roles, rows, shift) for shift in (0, 1))
+    full = sum(row.width == length for row in rows)
+    # With nothing in the last cell, the rows may merely end in a separator.
+    is_open = not full and grid.separator and not roles[-1] and names[0] == "1"
     # A remark here and there does not fill every row.
-    if not moved or (as_it_is and not grid.quoted and any(row.width < length for row in rows)):
+    if not moved or not (grid.quoted or is_open or full >= (len(rows) if as_it_is else 1)):
         return
-    if as_it_is and not (grid.quoted or all(name.isdigit() for name in names)):
+    has_a_point = grid.separator != "," or any("." in str(row.cells) for row in rows)
+    if as_it_is and not (grid.quoted or (full and has_a_point and "".join(names).isdigit())):
         raise InputError(
             f"{grid.name}: every row has one cell more than the header in row {header.number}. "
             "The first may be a row name, as R writes it, the last may lack its header, or a "

@@ -4,6 +4,7 @@ A known name gives one away, and in any language so do its numbers.
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from functools import lru_cache
 
@@ -26,12 +27,13 @@ _SUMMARIES = vocabulary(
     spread="standarddeviation stdev stddev",
     total="total totals grandtotal sum subtotal",
 )
-_ALSO_NAMES = {"sd", "std", "min", "max", "minimum", "maximum", "range", "reference", "ref", "avg"}
+_EXTREMES = {"min", "max", "minimum", "maximum"}
+_ALSO_NAMES = {*_EXTREMES, "sd", "std", "range", "reference", "ref", "avg"}
 """These mark a summary only on a row with no uncertainty."""
 _WITHIN_A_NAME = re.compile(
-    r"(?<![^\W_])(?:mean|average|avg|median[ae]?|[ks]?crv|consensus|value|x_?ref|moyenne|promedio|"
-    r"durchschnitt|gemiddelde|"
-    r"m[ée]dia|\w*mittel(?:wert)?|\w+wert|средн\w*)(?![^\W_])|平均|参考值",
+    r"(?<![^\W_])(?:mean|average|(?-i:[Aa]vg|[Aa]ll)|overall|m[eé]dian[ae]?|[ks]?crv|consensus|"
+    r"value|valeur|valore?|x_?(?:ref|pt)|algorithm|moyenne|promedio|durchschnitt|gemiddelde|"
+    r"m[ée]dia|\w*mittel(?:wert)?|\w+wert|средн\w*|медиана)(?![^\W_])|平均|参考值",
     re.IGNORECASE,
 )
 
@@ -45,8 +47,16 @@ def names_a_summary(cell: Cell) -> bool:
     return _name(cell) in _SUMMARIES or _name(cell) in _ALSO_NAMES
 
 
-def without_named_summaries(grid: Grid, rows: list[Row], columns: list[Column]) -> list[Row]:
+def speaks_of_a_summary(cell: Cell) -> bool:
+    return names_a_summary(cell) or bool(_WITHIN_A_NAME.fullmatch(as_label(cell)))
+
+
+def without_named_summaries(
+    grid: Grid, rows: list[Row], columns: list[Column], answer: str | None
+) -> list[Row]:
     """Return the participants' rows, with a note on the others."""
+    value = next(column.index for column in columns if column.role == "value")
+    values = Counter(row[value] for row in rows)
     who = next((column.index for column in columns if column.role == "participant"), None)
     spreads = [column.index for column in columns if column.role in SPREADS]
 
@@ -56,9 +66,14 @@ def without_named_summaries(grid: Grid, rows: list[Row], columns: list[Column]) 
     def is_summary(row: Row) -> bool:
         name = _name(label(row))
         bare = name in _ALSO_NAMES and spreads and all(is_missing(row[i]) for i in spreads)
-        return name in _SUMMARIES or bool(bare)
+        copied = name in _EXTREMES and values[row[value]] > 1
+        return name in _SUMMARIES or bool(bare) or copied
 
-    _skip(grid, {row.number: as_label(label(row)) for row in rows if is_summary(row)})
+    found = {row.number: as_label(label(row)) for row in rows if is_summary(row)}
+    if answer != "keep":
+        _skip(grid, found)
+    elif found:
+        grid.notes.append(f"Warning: despite its name, {_named(found)} counts as a participant.")
     return [row for row in rows if row.number not in grid.left_out]
 
 
@@ -95,7 +110,10 @@ def without_averages(
     results = Results.of(frame, last_digit, settings, ~dropped, wanted)
     worded = np.array([bool(_WITHIN_A_NAME.search(label)) for label in labels])[who]
     is_called = frame.index.isin(called_mean)
-    overall, own = results.against_all(worded), results.against_own(who, is_called | worded)
+    # Ash-1 and Ash-2 are rows of Ash, if that has a row too.
+    stem = keys.get_indexer([re.sub(r"[\W_]*[0-9]{1,2}\)?$", "", name) for name in keys])
+    whose = np.where(stem < 0, np.arange(len(keys)), stem)[who]
+    overall, own = results.against_all(worded), results.against_own(whose, is_called | worded)
 
     def of_every_row(matches: Array) -> Array:
         """A laboratory may hit one of many means by chance. A summary hits them all."""
@@ -104,7 +122,7 @@ def without_averages(
 
     # Where most rows have such a word, it says how each laboratory obtained its own result.
     named_alone = worded & (2 * worded.sum() < len(worded))
-    follows = results.follows_run(who)
+    follows = results.follows_run(whose)
     evidence = of_every_row(np.maximum(overall, own * follows))
     for i in np.flatnonzero(follows & (own > 0)):  # "Ash, all" below the rows of Ash
         evidence[i] += EXACT * bool(
@@ -119,9 +137,10 @@ def without_averages(
 
     if (asked := rows(likely & ~certain & wanted)) and answer is None:
         raise InputError(
-            f"{grid.name}: {_named(asked)} looks like a summary, such as a mean of other rows with "
-            "that mean's uncertainty, and not like a measurement. Say which it is with the option "
-            "summary_rows: --summary-rows skip leaves it out, and --summary-rows keep counts it."
+            f"{grid.name}: {_named(asked)} look{'s' * (len(asked) == 1)} like a summary, such as a "
+            "mean of other rows with that mean's uncertainty, and not like a measurement. Say "
+            "which with the option summary_rows: --summary-rows skip leaves such rows out, and "
+            "--summary-rows keep counts them."
         )
     skipped = certain & ~dropped | likely & wanted
     if doubtful := rows((evidence == CLOSE) & ~skipped & wanted):

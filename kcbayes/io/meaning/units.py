@@ -24,7 +24,7 @@ _SPELLINGS = {
 }
 _UNPREFIXED = {
     *"h d min in ft psi dB dBm deg ° °F arcsec mmHg thou mil inch μin lb oz Torr atm Ci".split(),  # noqa: SIM905
-    *("pH", "counts", "cps", "NTU", "CFU", "IU", "HV", "HRC", "″", "′′"),
+    *("pH", "counts", "cps", "NTU", "CFU", "cfu", "IU", "HV", "HRC", "″", "′′"),
 }
 FRACTIONS = {
     **dict.fromkeys(["%", "percent", "pct", "prozent", "pourcent"], -2),

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
 from kcbayes.io.meaning.column import SPREADS, Column
 from kcbayes.io.meaning.headers import Header, key
+from kcbayes.io.meaning.marks import SET_ASIDE
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.units import parse_unit
@@ -18,16 +20,14 @@ from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
 
 _REFERENCE = re.compile(
-    r"(?<![a-z])(?:x_?)?ref|[ks]?crv|assigned|certified|gravimetric|consensus|true|soll|target",
+    r"(?<![a-z])(?:(?:x_?)?ref|x_?(?:r|pt)\b)|[ks]?crv|assigned|certified|gravimetric|consensus|"
+    r"true|soll|target|pilot",
     re.IGNORECASE,
 )
 _UNCERTAINTY = re.compile(r"^[uU](?![a-z]{2})|(?i:(?<![a-z])unc|incertit|unsicher)|[ _][uU]$")
 _CORRELATION = re.compile(r"(?:r|rho|ρ|corr|correl\w*|cov|covar\w*)(?![^\W_])", re.IGNORECASE)
-_SET_ASIDE = re.compile(
-    r"outlier|exclu|withdr[ae]w|reject|invalid|omit|discard|supersede|not (?:used|incl|in )|"
-    r"ausrei|ausgeschl",
-    re.IGNORECASE,
-)
+_WEIGHT = re.compile(r"w_?i?|weights?|weighting(?: factor)?|gewichtung", re.IGNORECASE)
+_REPEAT = re.compile(r"(?:replic|repeat|repetit|wiederhol)\w*|rep(?:no)?")
 
 
 def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
@@ -61,12 +61,14 @@ class _Doubts:
         return next(filter(None, (check(column, cells) for check in checks)), "")
 
     def _flags(self, column: Column, cells: set[Cell]) -> str:
-        meanings = {TRUTH_WORDS.get(as_label(cell).casefold(), cell != "") for cell in cells}
+        meanings = {
+            TRUTH_WORDS.get(as_label(cell).casefold(), not is_missing(cell)) for cell in cells
+        }
         if not is_flags(cells) or (len(meanings) < 2 and not ("" in cells and len(cells) > 1)):
             return ""
         return (
             "it holds flags. If they say who is in the reference value, give "
-            f"{_flag('include', column)}, or {_flag('exclude', column)} for the opposite."
+            f"{column.header.flag('include')}, or {column.header.flag('exclude')} for the opposite."
         )
 
     def _as_numbers(self, column: Column, cells: set[Cell]) -> str:
@@ -88,18 +90,20 @@ class _Doubts:
             is_restated = column.header.relative and self._roles & {"u", "U"}
             return "" if of_another or is_restated else (
                 "it may hold uncertainties. If they are not part of those that were used, give it "
-                f"a role, as in {_flag('u_systematic', column)}."
+                f"a role, as in {column.header.flag('u_systematic')}."
             )  # fmt: skip
         if _REFERENCE.search(text) or self._is_reference(numbers):
             return (
                 "it may hold a reference value. The degrees of equivalence here are from the "
                 "participants' own mean, not from that."
             )
+        if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
+            return "it may hold the participants' weights. The option weights takes such a table."
         is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
         has_k = "k" in self._roles or any(c.header.k for c in self._columns if c.role in SPREADS)
         is_count = re.fullmatch(r"n|no|nr|.*(?:number|count|rep\w*)", key(column.header.name))
         if is_k and not (has_k or is_count):
-            return f"it may hold coverage factors. If so, give {_flag('k', column)}."
+            return f"it may hold coverage factors. If so, give {column.header.flag('k')}."
         return ""
 
     def _is_reference(self, numbers: Vector) -> bool:
@@ -129,9 +133,8 @@ class _Doubts:
             return ""
         units = list(map(parse_unit, texts))
         if len({unit.power for unit in units}) > 1 and len({unit.bases for unit in units}) == 1:
-            return (
-                f"it holds different units. If they are the values', give {_flag('unit', column)}."
-            )
+            flag = column.header.flag("unit")
+            return f"it holds different units. If they are the values', give {flag}."
         factors = {coverage_in(text).k for text in texts} - {None, 1.0}
         if factors and "k" not in self._roles:
             return f"it speaks of k = {max(filter(None, factors)):g}. Check the coverage factors."
@@ -141,13 +144,13 @@ class _Doubts:
         """Whether participants share its labels, and these differ between a participant's rows."""
         labels = [c.index for c in self._columns if c.role in LABEL_COLUMNS]
         who = next((c.index for c in self._columns if c.role == "participant"), None)
-        if who is None or len(cells) < 2:
+        if who is None or len(cells) < 2 or _REPEAT.fullmatch(key(column.header.name)):
             return ""
         repeats, users, name = defaultdict(list), defaultdict(set), self._rows[0][who]
-        for row in self._rows[:20_000]:
+        for row, label in zip(self._rows, self._as_labels(column), strict=False):
             name = row[who] if row[who] != "" else name
-            repeats[name, *(row[i] for i in labels if i != who)].append(row[column.index])
-            users[row[column.index]].add(name)
+            repeats[name, *(row[i] for i in labels if i != who)].append(label)
+            users[label].add(name)
         repeated = [own for own in repeats.values() if len(own) > 1]
         shared = sum(len(names) > 1 for label, names in users.items() if label != "")
         # A temperature takes many more values than anyone has rows.
@@ -157,17 +160,27 @@ class _Doubts:
             return ""
         return (
             "it tells a participant's rows apart, which were taken as repeats of one measurement. "
-            f"If they are not, give {_flag('artefact', column)} or {_flag('measurand', column)}. "
-            f"If they are, {_flag('round', column)} says so."
+            f"If they are not, give {column.header.flag('artefact')} or "
+            f"{column.header.flag('measurand')}. If they are, give {column.header.flag('round')}."
         )
 
+    def _as_labels(self, column: Column) -> list[Any]:
+        """Measured set points, such as 532.08 and 532.11, count as one if they cluster tightly."""
+        x = self._glimpse.numbers(column.index).value
+        ordered = np.unique(x)
+        gaps = np.diff(ordered)
+        is_wide = gaps > np.ptp(x) / 20
+        if np.isfinite(x).all() and gaps[~is_wide].sum() < np.ptp(x) / 10:
+            return list(ordered[1:][is_wide].searchsorted(x, side="right"))
+        return [row[column.index] for row in self._rows[:20_000]]
+
     def _remarks(self, column: Column, cells: set[Cell]) -> str:
-        telling = {cell for cell in cells if isinstance(cell, str) and _SET_ASIDE.search(cell)}
+        telling = {
+            cell
+            for cell in cells
+            if isinstance(cell, str) and (SET_ASIDE.search(cell) or cell in ("<", ">", "≤", "≥"))
+        }
         if not telling or self._roles & {"include", "exclude"}:
             return ""
         row = next(row for row in self._rows if row[column.index] in telling)
         return f'in row {row.number} it says "{row[column.index]}". To act on that, use exclude.'
-
-
-def _flag(role: str, column: Column) -> str:
-    return f'--column "{role}={column.header.text}"'

@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from dataclasses import replace
 
+from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 
+_NO_ARTEFACT = re.compile(r"temperat|pressure|humidity|[ks]crv|ref\w* value|mean|average", re.I)
 _PER_ARTEFACT = (*NUMERIC, "date", "include", "round")
 
 
@@ -69,6 +71,20 @@ def in_one_cell(columns: list[Column], rows: list[Row]) -> list[Column]:
         return 2 * sum(map(has_uncertainty, numbers)) >= len(numbers) > 0
 
     return [_as_values(c) if not c.role and holds_results(c) else c for c in columns]
+
+
+def note_strangers(columns: list[Column], notes: list[str]) -> None:
+    """A pair of columns may hold another quantity, and not another artefact."""
+    names = [column.artefact for column in columns if column.role == "value"]
+    if "x" in map(str.lower, names) and not {"y", "Y"} & set(names):
+        strangers = [name for name in names if name.lower() != "x"]
+    else:
+        strangers = list(filter(_NO_ARTEFACT.search, names))
+    if 0 < len(strangers) < len(names):
+        notes.append(
+            f"Warning: {listing(strangers)} was taken as an artefact, on which each participant "
+            "has the same bias as on the others. If it is another quantity, remove its columns."
+        )
 
 
 def _as_values(column: Column) -> Column:
