@@ -33,7 +33,8 @@ def evaluate(request: Request) -> dict[str, Evaluation]:
         try:
             evaluations[name] = _COMMANDS[request.command](request, name, comparison)
         except InputError as error:
-            raise InputError(f"Measurand {name}: " * (len(comparisons) > 1) + str(error)) from None
+            error.args = (f"Measurand {name}: " * (len(comparisons) > 1) + str(error),)
+            raise
     return evaluations
 
 

@@ -105,10 +105,10 @@ def _combined(
         if not (np.isnan(k) & ~np.isnan(U)).any():
             notes.append("coverage_factor was not used: no expanded uncertainty lacks its k.")
         k = np.where(np.isnan(k), settings.coverage_factor, k)
-    elif "k" in table and "U" not in table:
+    elif "U" not in table and (k > 1).any():
         notes.append(
-            'The column "k" was not used: "u" is a standard uncertainty. Name the column "U" if '
-            "it is expanded."
+            'Warning: the column "k" was not used: "u" is a standard uncertainty. Name the column '
+            '"U" if it is expanded.'
         )
     has_parts = ~np.isnan(_column(table, "u_random") + _column(table, "u_systematic"))
     lacks_k = ~np.isnan(U) & np.isnan(u) & np.isnan(k) & ~has_parts

@@ -317,6 +317,7 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
         (with_column("Vertailuarvo", [10.08] * 3), "reference value"),
         (with_column("x_ref", [10.0, 10.4, 9.9]), "reference value"),
         (with_column("u_hom", [0.1] * 3), "uncertainties"),
+        (with_column("k", [2, 2, 2]), 'Name the column "U"'),
         (with_column("Faktor", [2, 2, 2.1]), "coverage factors"),
         (with_column("Yksikkö", ["mg", "g", "mg"]), "different units"),
         (with_column("Remark", ["", "withdrawn", ""]), 'row 3 it says "withdrawn"'),
