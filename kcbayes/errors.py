@@ -47,6 +47,12 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def row_list(rows: Iterable[object]) -> str:
+    """Name rows for a sentence: ``row 3`` or ``rows 3 and 5``."""
+    rows = list(rows)
+    return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
+
+
 def suggestion(name: str, known: Collection[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists them."""
     close = difflib.get_close_matches(name, list(known), n=1)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import EPSILON, Array, Mask, Vector
-from kcbayes.errors import listing
+from kcbayes.errors import row_list
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER, U_COLUMNS
 
@@ -54,7 +54,7 @@ def kept_digits(
     is_text = np.array([isinstance(cell, str) for cell in cells])
     if (short := is_text & ([10.0 ** int(x.as_tuple().exponent) for x in exact] > u)).any():
         notes.append(
-            f"Warning: in row {listing(table.index[short])}, the value's last digit is larger than "
+            f"Warning: in {row_list(table.index[short])}, the value's last digit is larger than "
             "its uncertainty. Check that a spreadsheet has not rounded it."
         )
     nearest = [float(x) for x in exact]
@@ -94,7 +94,7 @@ def _warning(table: pd.DataFrame, lost: Mask, binary: bool, in_workbook: bool) -
         holder = "a floating-point number holds too few digits"
         remedy = "Give the values as text, as pandas.read_csv(..., dtype=str) does, or use kc.read."
     return (
-        f"Warning: in row {listing(table.index[lost])}, the value may have lost digits that matter "
+        f"Warning: in {row_list(table.index[lost])}, the value may have lost digits that matter "
         f"beside its uncertainty: {holder}. {remedy}"
     )
 
@@ -121,7 +121,7 @@ def notes_on_distance(table: pd.DataFrame, y: Vector, settings: Settings) -> lis
     if not (far := np.abs(y) > _FARTHEST * u).any():
         return []
     return [
-        f"Warning: in row {listing(table.index[far])}, the value is over 10¹² uncertainties from "
+        f"Warning: in {row_list(table.index[far])}, the value is over 10¹² uncertainties from "
         "the median of its artefact. Rounding can then spoil every result. Mend the stray values, "
         "or drop them: excluding them is not enough."
     ]

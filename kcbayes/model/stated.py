@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Mask, Vector, standard_deviation
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError, row_list
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin
 
@@ -42,7 +42,7 @@ def stated_uncertainties(
     if _disagree(combined, np.hypot(random, systematic)).any():
         rows = table.index[_disagree(combined, np.hypot(random, systematic))]
         notes.append(
-            f"In row {listing(rows)}, the combined uncertainty is not that of u_random and "
+            f"In {row_list(rows)}, the combined uncertainty is not that of u_random and "
             "u_systematic in quadrature. The two parts were used."
         )
     only_combined = np.isnan(random) & np.isnan(systematic)
@@ -123,7 +123,7 @@ def _combined(
     expanded = U / np.where(k > 0, k, 1.0)
     conflict = _disagree(u, expanded) & ~np.isnan(k)
     if conflict.any():
-        notes.append(f"In row {listing(table.index[conflict])}, U / k is not u. u was used.")
+        notes.append(f"In {row_list(table.index[conflict])}, U / k is not u. u was used.")
     return np.where(np.isnan(u), expanded, u)
 
 

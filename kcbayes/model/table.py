@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
-from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, suggestion
+from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, row_list, suggestion
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
@@ -153,7 +153,7 @@ def typed_table(
     repeated = table.index[table.duplicated()]
     if len(repeated):
         notes.append(
-            f"Rows that are identical to an earlier one (row {listing(repeated)}) were kept as "
+            f"Rows that are identical to an earlier one ({row_list(repeated)}) were kept as "
             "separate measurements. Remove them if they are duplicates."
         )
     return table, notes

@@ -459,6 +459,7 @@ PIECES = [
         max_size=4,
     ),
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_damaged_file_gives_a_comparison_or_an_input_error(tmp_path, path, damage):
     data = path.read_bytes()
     for where, length, piece in damage:

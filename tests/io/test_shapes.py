@@ -339,6 +339,7 @@ def test_what_could_change_the_result_gets_a_warning(write, content, words):
     "content",
     [
         with_column("Method", ["ICP", "AAS", "ICP"]),
+        ",Lab,Value,u\n0,Ash,10.1,0.2\n1,Birch,10.5,0.4\n",
         with_column("Accredited", ["yes"] * 3),
         with_column("n", [2, 2, 3]),
         with_column("Temperature", [23.1, 22.9, 23.0]),
@@ -364,6 +365,7 @@ def test_real_tables_get_none(path):
         "Lab,artefact,value,u\nA,Re,1,1\nA,Im,5,1\nB,Re,2,1\nB,Im,3,1\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*may hold correlations")
 def test_real_and_imaginary_parts_are_not_artefacts(write, content):
     with pytest.warns(UserWarning, match="Re and Im are parts of a complex quantity"):
         fit = kc.fit(kc.read_all(write(content)))

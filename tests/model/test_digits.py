@@ -144,7 +144,7 @@ def test_integers_beyond_doubles():
 
 @pytest.mark.parametrize(("origin", "dtype"), [(ORIGIN, float), (100_000, np.float32)])
 def test_a_frame_that_has_lost_digits_warns(origin, dtype):
-    with pytest.warns(UserWarning, match="row 0, 1 and 2.*lost digits"):
+    with pytest.warns(UserWarning, match="rows 0, 1 and 2.*lost digits"):
         kc.Comparison.from_frame(table(origin).astype({"value": dtype}))
 
 
@@ -156,6 +156,7 @@ def test_a_workbook_warns_unless_it_holds_text(tmp_path):
         kc.read(tmp_path / "cut.xlsx")
 
 
+@pytest.mark.filterwarnings("ignore:.*from the median")
 def test_beyond_31_digits_there_is_a_warning(write):
     with pytest.warns(UserWarning, match="31 digits"):
         kc.read(write(f"lab,value,u\nA,1.{'3' * 40},1e-39\n"))

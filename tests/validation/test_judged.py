@@ -119,6 +119,7 @@ def test_a_right_fit_passes_in_any_order(options):
     assert not failed(c, fit=kc.fit(c, **options).isel(backwards).transpose())
 
 
+@pytest.mark.filterwarnings("ignore:.*lost digits")
 def test_values_that_dwarf_their_uncertainties_pass():
     c = single(4.29e14 + np.array([0, 0.25, 0.5, 0.125]), 0.2)
     assert not failed(c, fit=kc.fit(c))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
-from kcbayes.errors import InputError, listing, raise_faults
+from kcbayes.errors import InputError, raise_faults, row_list
 from kcbayes.files import PathLike, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
@@ -126,7 +126,7 @@ def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int
         (footnotes, "text below the table"),
     ):
         if skipped:
-            grid.notes.append(f"Skipped as {what}: row {listing(row.number for row in skipped)}.")
+            grid.notes.append(f"Skipped as {what}: {row_list(row.number for row in skipped)}.")
     _check_widths(grid, rows, width)
     return rows
 
@@ -177,8 +177,8 @@ def fill_merged_labels(columns: dict[str, Any], numbers: list[int]) -> list[str]
     if not changed or len(set(zip(*filled.values(), strict=True))) < len(numbers):
         return []
     notes = [
-        f"An empty {name} was taken as the one above it, as in a merged cell: row "
-        f"{listing(n for n, label in zip(numbers, columns[name], strict=True) if not label)}."
+        f"An empty {name} was taken as the one above it, as in a merged cell: "
+        f"{row_list(n for n, label in zip(numbers, columns[name], strict=True) if not label)}."
         for name in changed
     ]
     columns |= filled

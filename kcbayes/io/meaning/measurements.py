@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError, listing, row_list
 from kcbayes.io.formats.grid import Grid, Percent, Row
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellFault, CellReader, Glimpse
 from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
@@ -97,7 +97,7 @@ class Measurements:
             measured = [row for row in rows if not is_missing(row[value.index])]
             if missing := [row for row in rows if is_missing(row[value.index])]:
                 of = value.artefact and f" for {value.artefact}"
-                unmeasured.append(f"row {listing(row.number for row in missing)}{of}")
+                unmeasured.append(f"{row_list(row.number for row in missing)}{of}")
                 spreads = [
                     c.index for c in own if c.role in SPREADS and c.artefact == value.artefact
                 ]
@@ -117,8 +117,8 @@ class Measurements:
             grid.leave_out((row for row in rows if row.number not in used), "no value")
         if suspect:
             grid.notes.append(
-                f"Warning: row {listing(sorted(set(suspect)))} has an uncertainty but no value. "
-                "Check that the value was not lost."
+                "Warning: there is an uncertainty but no value in "
+                f"{row_list(sorted(set(suspect)))}. Check that the value was not lost."
             )
         return parts
 

@@ -55,7 +55,10 @@ class _Doubts:
 
     def about(self, column: Column) -> str:
         cells = {row[column.index] for row in self._rows}
-        if all(map(is_missing, cells)):
+        counts_rows = column.index == 0 and all(
+            as_label(row[0]) == str(i) for i, row in enumerate(self._rows)
+        )
+        if counts_rows or all(map(is_missing, cells)):
             return ""
         checks = self._flags, self._as_numbers, self._units, self._tells_apart, self._remarks
         return next(filter(None, (check(column, cells) for check in checks)), "")
