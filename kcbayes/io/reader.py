@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from kcbayes.errors import InputError, listing, suggestion, with_notes_so_far
+from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes_so_far
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.column import NUMERIC, Column
@@ -112,7 +112,7 @@ def _from_table(
     columns, start = find_columns(grid, position, recogniser, options)
     grid.leave_out(grid.rows[:position], "above the header")
     if titles := [row.number for row in grid.rows[:position] if not is_comment(row)]:
-        notes.append(f"Row {listing(titles)}, above the header, holds no measurement.")
+        notes.append(f"Skipped as text above the header: {row_list(titles)}.")
     numeric = [column.index for column in columns if column.role in NUMERIC]
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
     table = Measurements(grid, columns, rows, options, settings)

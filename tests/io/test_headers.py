@@ -7,22 +7,35 @@ import pytest
 
 import kcbayes as kc
 from tests.cases import notes
-from tests.io.tables import PLAIN, assert_the_mean, read, warned, with_header
+from tests.io.tables import (
+    NAMES,
+    PLAIN,
+    VALUES,
+    U,
+    assert_the_mean,
+    read,
+    warned,
+    with_column,
+    with_header,
+)
 
 DOUBLED = (
     "u (2 sigma)|u (2σ)|u [2σ]|u(2s)|u (2 SD)|u (2 s.e.)|u, 2-sigma|u (two sigma)|u_2sigma|u 2σ|"
     "Uncertainty (2σ)|Uncertainty at 2 sigma|±2σ|2σ|2u|2*u|U(k=2)|U (k = 2, 95 %)|U_k2|Uk2|"
     "U (k≈2)|U (coverage factor 2)|k=2 uncertainty|u (expanded, k=2)|U (95 % CI, k=2)|u (2σ)*|"
-    "u (2 standard deviations)|Uncertainty (2σ abs.)|u (± 2σ)|U_k=2"
+    "u (2 standard deviations)|Uncertainty (2σ abs.)|u (± 2σ)|U_k=2|Uk=2|"
+    "Expanded uncertainty U (k=2)|Uncertainty, U(x) (k=2)"
 ).split("|")
 STANDARD = (
     "u (1σ)|u (1 sigma)|u (k=1)|u (68 %)|u (standard)|u (std.)|u (combined)|u (abs.)|u (SD)|"
-    "Uncertainty (1 SD)|u(x)|u (reported)|1σ|u*|Uncertainty (standard, absolute)"
+    "Uncertainty (1 SD)|u(x)|u (reported)|1σ|u*|Uncertainty (standard, absolute)|"
+    "Standard uncertainty u|Combined standard uncertainty u_c|Standard uncertainty, u(x)"
 ).split("|")
 EXPANDED = (
     "U (95% CI)|u (95 %)|U95|U_95|U95%|u (95.45 %)|u (expanded)|Uncertainty (expanded)|"
     "U (95 % confidence level)|U (95 % Vertrauensbereich)|U (IC à 95 %)|U (p = 0.95)|u (99 %)|"
-    "Uncertainty 95% CI|u (erweitert)|u (CI)|U (95 % coverage interval)|u (90%)|U (CI95)"
+    "Uncertainty 95% CI|u (erweitert)|u (CI)|U (95 % coverage interval)|u (90%)|U (CI95)|"
+    "Uncertainty U"
 ).split("|")
 
 
@@ -76,6 +89,7 @@ def test_a_level_needs_its_coverage_factor(write, value, spread):
         ("Value (mg/kg) dry mass", "u (µg/kg)", 1e3),
         ("Value (mm) at 20 °C", "u (µm)", 1e3),
         ("Value", "u (cfu)", 1),
+        ("Result x_i / mg", "Standard uncertainty u(x_i) / µg", 1e3),
     ],
 )
 def test_units_and_the_words_after_them(write, value, spread, factor):
@@ -171,6 +185,7 @@ def test_a_bare_power_of_ten_may_be_relative_or_not(write, value, spread):
         ("u (mK)", 1e3, {"columns": {"u / µm": "u (mK)"}}),
         ("Spalte", 1e3, {"columns": {"u (µm)": "#3"}}),
         ("u (95 %)", 1, {"columns": {"u": "u (95 %)"}}),
+        ("u (mm x 1000)", 1e3, {"columns": {"u / µm": "#3"}}),
     ],
 )
 def test_options_settle(write, spread, factor, options):
@@ -211,6 +226,13 @@ def test_a_qualifier_in_a_second_row(write, header):
         "With expanded uncertainties\nLab,Value\nAsh,1.0(2)\n",
         "Lab,Value,u_random (95 %),u_systematic (95 %)\nAsh,1,2,2\n",
         "Lab,Value,Uncertainty\nAsh,1,2\n\nAt 95 % confidence\n",
+        *(
+            f"{title}\n\nLab,Value,Uncertainty\nAsh,1,2\n"
+            for title in (
+                "The coverage factor is 2.|Coverage factor,2|k,2|k: 2|Confidence level: 0.95|"
+                "At two standard deviations"
+            ).split("|")
+        ),
     ],
 )
 def test_a_level_elsewhere_is_not_passed_over(write, content):
@@ -260,3 +282,85 @@ def test_a_reported_table_follows_the_same_rules(write, run):
     for header, status in (("u (2σ)", 0), ("u (dubbel)", 2), ("u (rel.)", 2)):
         reported = write(f"kind,name,estimate,{header}\nartefact,,10.08,0.31\n", "r.csv")
         assert run("validate", table, "--reported", reported, *drawn)[0] == status
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Confidence level", "95%"), ("Coverage probability", 0.95), ("Type", "expanded")],
+)
+def test_a_level_in_a_column_of_its_own(write, header, cell):
+    path = write(with_column(header, [cell] * 3, PLAIN.replace(",u", ",Uncertainty")))
+    with pytest.raises(kc.InputError, match=f'"{header}" says.*--coverage-factor'):
+        kc.read(path)
+    assert_the_mean(kc.read(path, coverage_factor=1))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Value / mg,u,", "{y},{micro},µg"),
+        ("Value,,u,", "{y},mg,{micro},µg"),
+        ("Value,Unit,u,Unit", "{y},mg,{micro},µg"),
+        ("Value,Unit,u,Unit", "{y},mg,{u},mg"),
+        ("Value,,u,", "{y},mg,{u},mg"),
+        ("Value,u,Unit,u unit", "{y},{micro},mg,µg"),
+        ("Value,u,", "{y},{percent},%"),
+        ("Value / mg,u,Unit of u", "{y},{percent},%"),
+        ("Value,u,Type of uncertainty", "{y},{relative},relative"),
+    ],
+)
+def test_a_unit_in_a_column_of_its_own(write, header, row):
+    rows = [
+        f"{name}," + row.format(y=y, u=u, micro=1000 * u, percent=100 * u / y, relative=u / y)
+        for name, y, u in zip(NAMES, VALUES, U, strict=True)
+    ]
+    c = kc.read(write("\n".join([f"Lab,{header}", *rows])))
+    assert_the_mean(c)
+    assert "not used" not in notes(c)
+
+
+def test_a_column_of_units_that_vary(write):
+    rows = "Ash,10.1,mg,0.2,mg\nBirch,0.0105,g,0.0004,g\nCedar,9.8,mg,0.3,{}\n"
+    assert_the_mean(kc.read(write("Lab,Value,Unit,u,Unit\n" + rows.format("mg"))))
+    with pytest.raises(kc.InputError, match=r'gives "u" in g, mg and µg.*--column'):
+        kc.read(write("Lab,Value,Unit,u,Unit\n" + rows.format("µg")))
+
+
+def test_a_fraction_that_is_not_relative(write):
+    assert_the_mean(kc.read(write("Results in ppm\n" + with_header("Value", "u (ppm)"))))
+    path = write("Lab,Value,u (ppm)\nAsh,0.2,0.1\nBirch,-0.1,0.1\n")
+    with pytest.raises(kc.InputError, match="both sides of zero"):
+        kc.read(path)
+    assert list(read(path, columns={"u": "#3"}).table["u"]) == [0.1, 0.1]
+    assert list(kc.read(path, columns={"u_rel": "#3"}).table["u"]) == pytest.approx(
+        [2e-8, 1e-8], rel=1e-12, abs=0
+    )
+    assert not warned(kc.read(write("Lab,Item,Value,u (%)\nAsh,+,2,1\nAsh,-,-2,1\n")))
+
+
+@pytest.mark.parametrize(
+    ("value", "spread", "options", "words"),
+    [
+        ("Value / dB", "u / %", {}, "zero of dB"),
+        ("Value", "u²", {"columns": {"u": "#3"}}, '"²" in its header'),
+        ("Value / mg", "u (mg) rel", {"columns": {"u_rel": "#3"}}, "mg in its header"),
+    ],
+)
+def test_a_doubtful_reading_gets_a_warning(write, value, spread, options, words):
+    assert words in warned(read(write(with_header(value, spread)), **options))
+
+
+def test_a_power_of_ten_that_is_the_values_own_unit(write):
+    assert_the_mean(read(write(with_header("Value (µΩ/Ω)", "u (10^-6)")), columns={"u": "#3"}))
+
+
+def test_a_unit_that_the_user_gives_is_never_passed_over(write):
+    with pytest.raises(kc.InputError, match="is in lines, but the values are in mm"):
+        kc.read(write(with_header("Value / mm", "u")), columns={"u / lines": "u"})
+
+
+@pytest.mark.parametrize("unit", ["", " / Ω"])
+def test_brackets_in_the_names_of_artefacts(write, unit):
+    header = ",".join(name + unit for name in ["R(10k)", "u(R(10k))", "R(1k)", "u(R(1k))"])
+    c = kc.read(write(f"Lab,{header}\nA,10,0.1,1,0.2\nB,11,0.1,3,0.2\n"))
+    assert (c.artefacts, c.unit) == (("R(10k)", "R(1k)"), unit[3:])

@@ -73,7 +73,9 @@ def test_the_units_of_the_consensus_builder():
         PLAIN + "평균,10.09,0.15\n",
         *(PLAIN + f"{name},10.3,0.5\n" for name in ["Valeur de référence", "x_pt", "Overall"]),
         PLAIN + "Robust consensus value,10.4,0.5\n",
-        PLAIN.replace("u\n", "u\nRV,10.08,0.15\n"),
+        PLAIN.replace("u\n", "u\nVA,10.08,0.15\n"),
+        PLAIN + "Range,0.7,0.2\n",
+        "Lab,Value,U (k=2)\nAsh,10.1,0.4\nBirch,10.5,0.8\nCedar,9.8,0.6\nx_w,10.080,0.154\n",
         "Lab,Value,U,k\nAsh,10.1,0.4,2\nBirch,10.5,0.4,1\nCedar,9.8,0.6,2\nΣ,10.08,0.31,2\n",
     ],
 )
@@ -84,14 +86,41 @@ def test_a_summary_in_any_language_is_asked_about(write, content):
     assert len(kc.read(write(content), summary_rows="keep").participants) > 3
 
 
+@pytest.mark.parametrize("name", ["VA", "RV", "Total"])
 @pytest.mark.parametrize("option", ["drop", "exclude"])
-def test_a_summary_that_has_no_weight_is_not_asked_about(write, option):
-    assert_the_mean(kc.read(write(PLAIN + "RV,10.08,0.15\n"), **{option: "RV"}))
+def test_a_summary_that_has_no_weight_is_not_asked_about(write, option, name):
+    assert_the_mean(kc.read(write(PLAIN + f"{name},10.08,0.15\n"), **{option: name}))
+
+
+@pytest.mark.parametrize("row", ["Summe,30.4,0.54", "n,3,3", "Birge ratio,1.0,", "RV,10.08,0.15"])
+def test_other_statistics_below_the_table(write, row):
+    assert_the_mean(kc.read(write(f"{PLAIN}{row}\n")))
+
+
+@pytest.mark.parametrize(
+    ("rows", "asked"),
+    [
+        ("Elm,10.9,0.5\nVA,10.080,0.154\n", "row 6"),  # without the farthest result
+        (
+            "I,10.080,0.154\nElm,10.2,0.3\nFir,10.5,0.3\nOak,9.9,0.3\nII,10.200,0.173\n",
+            "row 5.*row 9",
+        ),
+    ],
+)
+def test_the_mean_of_some_rows(write, rows, asked):
+    with pytest.raises(kc.InputError, match=f"{asked}.*like a summary"):
+        kc.read(write(PLAIN + rows))
+    assert kc.read(write(PLAIN + rows), summary_rows="skip").participants[-1] in ("Elm", "Oak")
+
+
+def test_a_mean_whose_u_another_row_has_too(write):
+    table = "Lab,Value,u\nA,1.0,0.11\nB,1.3,0.12\nC,0.7,0.12\nD,1.0,0.095\nE,1.00,0.11\n"
+    assert 'row 6 ("E") is close' in warned(read(write(table)))
 
 
 def test_a_mean_that_leaves_out_an_outlier(write):
     with pytest.raises(kc.InputError, match=r"row 6.*looks like a summary"):
-        kc.read(write(PLAIN + "Elm,14,0.1\nRV,10.08,0.15\n"))
+        kc.read(write(PLAIN + "Elm,14,0.1\nVA,10.08,0.15\n"))
 
 
 def test_extremes_that_copy_a_row(write):
@@ -126,6 +155,11 @@ def test_subtotals_in_any_language(write, rows):
     with pytest.raises(kc.InputError, match=r"row 4.*row 7.*summary"):
         kc.read(path)
     assert kc.fit(read(path, summary_rows="skip"))["u_reference_value"] == pytest.approx(0.016**0.5)
+
+
+def test_subtotals_that_repeat_the_name_need_no_telling_u(write):
+    rows = "A,1.01,0.1\nA,1.13,0.1\nA moy.,1.07,0.07\nB,1.2,0.1\nB,1.3,0.1\nB moy.,1.25,0.07\n"
+    assert read(write(f"Lab,Value,u\n{rows}"), summary_rows="skip").participants == ("A", "B")
 
 
 def test_a_subtotal_that_keeps_the_u_of_its_rows(write):
@@ -320,6 +354,11 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
         (with_column("k", [2, 2, 2]), 'Name the column "U"'),
         (with_column("Faktor", [2, 2, 2.1]), "coverage factors"),
         (with_column("Yksikkö", ["mg", "g", "mg"]), "different units"),
+        (with_column("Yksikkö", ["µg"] * 3, PLAIN.replace("Value", "Value/mg")), 'says "µg"'),
+        (with_column("Note", ["", "in g", ""], PLAIN.replace("Value", "Value/mg")), 'says "in g"'),
+        (with_column("Confidence", ["68%", "95%", "68%"]), 'only some of its rows say "95%"'),
+        (with_column("Correction", [0, 0.1, 0]), "corrections"),
+        (with_column("Multiplier", [1, 1000, 1]), "factors"),
         (with_column("Remark", ["", "withdrawn", ""]), 'row 3 it says "withdrawn"'),
         (with_column("Prüfling", "aaabbb", TWICE), '--column "artefact=Prüfling"'),
         (with_column("λ", [532.1] * 3 + [632.8] * 3, TWICE), "tells a participant's rows apart"),
@@ -342,6 +381,10 @@ def test_what_could_change_the_result_gets_a_warning(write, content, words):
         ",Lab,Value,u\n0,Ash,10.1,0.2\n1,Birch,10.5,0.4\n",
         with_column("Accredited", ["yes"] * 3),
         with_column("n", [2, 2, 3]),
+        with_column("Purity", ["95%"] * 3),
+        with_column("Multiplier", [1] * 3),
+        with_column("Method", ["relative"] * 3),
+        with_column("", "AAC", PLAIN.replace("Value", "Value/mg")),
         with_column("Temperature", [23.1, 22.9, 23.0]),
         with_column("Replicate", "111222", TWICE),
         with_column("Temperature", [23.1, 22.9, 23.0, 23.4, 22.7, 23.2], TWICE),
@@ -383,7 +426,7 @@ def test_the_notes_so_far_are_shown_when_reading_fails(write, run):
     path = write("Title\nlab,value,u\nSüd,1,x\n".encode("cp1252"))
     status, _, err = run("fit", path)
     assert status == 2
-    assert err.index("read as cp1252") < err.index("Row 1, above") < err.index("Error:")
+    assert err.index("read as cp1252") < err.index("header: row 1") < err.index("Error:")
     with pytest.raises(kc.InputError, match="--encoding"):
         kc.read(path)
 

@@ -214,7 +214,8 @@ def test_number_formats(sheet, make):
 
 
 @pytest.mark.parametrize(
-    ("code", "message"), [("0.0,", "shows something else"), (";;;", "else"), ('"<"0.0', "limit")]
+    ("code", "message"),
+    [("0.0,", "shows something else"), (";;;", "else"), ("\\-0.0", "else"), ('"<"0.0', "limit")],
 )
 @pytest.mark.parametrize("save", [as_xlsx, as_xls])
 def test_a_format_that_shows_another_number(tmp_path, save, code, message):

@@ -75,7 +75,7 @@ class _Section(NamedTuple):
     is_percent: bool
     text: str
     misleads: bool
-    """It shows the number in thousands, or not at all."""
+    """It shows the number in thousands, with the other sign, or not at all."""
 
 
 @lru_cache(maxsize=1000)
@@ -86,7 +86,7 @@ def _sections(code: str) -> list[_Section]:
             parts.append([])
         elif token[0] not in "_*":  # these only pad, by the width of the next character
             parts[-1].append(token)
-    sections = []
+    sections: list[_Section] = []
     for tokens in parts[:3]:
         digits, text, condition = "", "", None
         for token in tokens:
@@ -97,6 +97,7 @@ def _sections(code: str) -> list[_Section]:
             elif token[0] != "[":
                 text += token[1:].removesuffix('"') if token[0] in '"\\' else token
         misleads = not digits or bool(re.search("[0#?],+(?![0#?,])", digits))
+        misleads |= not (sections or condition) and text.strip() in ("-", "−")
         sections.append(_Section(condition, "%" in digits, text.strip(_ORNAMENTS), misleads))
     return sections
 

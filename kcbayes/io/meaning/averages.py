@@ -16,6 +16,7 @@ _ABOUT = 0.1
 _OUTLYING = 4
 _TAIL = 3
 """How many summaries may stand below a table."""
+_BLOCKS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,31 @@ class Results:
                 exact = below & (self._match(self.group, pool & ~below, named, False) == EXACT)
                 several = np.bincount(self.group, exact)[self.group] > 1
                 found = np.maximum(found, exact * several * EXACT)
-        if (outlier := self._outliers(self.wanted & ~named)).any():
-            matches = self._match(self.group, self.wanted & ~named & ~outlier, named, False)
-            found = np.maximum(found, matches * ((last == 0) | named))
-        return found * self.present
-
-    def _outliers(self, pool: Mask) -> Mask:
-        """Return the rows that a pilot might have left out of its mean."""
+        pool = self.wanted & ~named
         median = pd.Series(np.where(pool, self.y, np.nan)).groupby(self.group).transform("median")
-        return np.asarray(pool & (np.abs(self.y - median.to_numpy()) > _OUTLYING * self.u))
+        distance = np.where(pool, np.abs(self.y - median.to_numpy()), 0)
+        # A pilot may have left the outliers out of its mean, or just the farthest result.
+        if (outlier := distance > _OUTLYING * self.u).any():
+            matches = self._match(self.group, pool & ~outlier, named, False)
+            found = np.maximum(found, matches * ((last == 0) | named))
+        for size in (distance, distance / np.where(pool, self.u, 1)):
+            is_nearer = size < pd.Series(size).groupby(self.group).transform("max").to_numpy()
+            matches = self._match(self.group, pool & is_nearer, named, False, kinds=1)
+            found = np.maximum(found, (matches == EXACT) * (last == 0) * EXACT)
+        return np.asarray(np.maximum(found, self._against_blocks()) * self.present)
+
+    def _against_blocks(self) -> Array:
+        """Match each row with the rows above it, back to the last one that matched."""
+        block, ends = self.group, np.zeros(len(self.y), dtype=bool)
+        for _ in range(_BLOCKS):
+            matches = self._match(block, self.present & ~ends, ends, False, kinds=1, above=True)
+            exact = (matches == EXACT) & self.present & ~ends
+            if not exact.any():
+                break
+            ends |= exact & (_ranks(block, exact)[0] == 0)
+            place = _ranks(self.group, ends)[0] - ends
+            block = pd.MultiIndex.from_arrays([self.group, place]).factorize()[0]
+        return np.asarray(ends * np.minimum(np.bincount(self.group, ends)[self.group], EXACT))
 
     def against_own(self, who: Codes, named: Mask) -> Array:
         """Match the last row of each run of one participant's rows with their mean."""
@@ -111,16 +128,25 @@ class Results:
         )
 
     def _match(
-        self, group: Codes, pool: Mask, named: Mask, of_two: Mask | bool, kinds: int = 6
+        self,
+        group: Codes,
+        pool: Mask,
+        named: Mask,
+        of_two: Mask | bool,
+        kinds: int | None = None,
+        above: bool = False,
     ) -> Array:
         """Return how well each row matches the other rows of its group that are in the pool.
 
         Many a result lies midway between two others, so only rows marked ``of_two`` may match
         so few, and then to the digits of their u. ``kinds`` is how many averages to try.
+        With ``above``, only earlier rows count.
         """
 
         def total(terms: Vector) -> Vector:
             own = np.where(pool, terms, 0.0)
+            if above:
+                return np.asarray(pd.Series(own).groupby(group).cumsum() - own)
             return np.asarray(np.bincount(group, own)[group] - own)
 
         y, u, found = self.y, self.u, np.zeros(len(self.y), dtype=int)
@@ -135,7 +161,8 @@ class Results:
                 (mean, sd / np.sqrt(n)),
                 (weighted, birge * weight**-0.5),
                 (mean, sd),
-                (weighted, 2 * weight**-0.5),
+                (weighted, 2 * weight**-0.5),  # its U in a column of u,
+                (weighted, weight**-0.5 / 2),  # or the reverse
             ]
             second_digit = 10 ** np.floor(np.log10(u) - 1 + 1e-9)
             is_round = np.abs(u / second_digit / 10 - np.round(u / second_digit / 10)) < 1e-6
@@ -155,7 +182,8 @@ class Results:
         if found.any():
             # Laboratories share round uncertainties, which a computed one does not.
             twins = pd.Series(pool).groupby([group, np.nan_to_num(u)]).transform("sum") - pool
-            found *= named | (twins.to_numpy() == 0)
+            by_chance = (twins.to_numpy() == 1) & ~is_round & (found == EXACT)
+            found = np.where(named | (twins.to_numpy() == 0), found, by_chance * CLOSE)
         return found
 
 

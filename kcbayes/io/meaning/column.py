@@ -14,7 +14,8 @@ NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER)
 class Column:
     """``artefact`` is empty unless the column belongs to one artefact of a wide table.
 
-    ``derived`` marks one that was computed from the values, and so has no role.
+    ``derived`` marks one that was computed from the values, and so has no role. The role
+    "unit of another" is that of one whose unit has gone into the header of another.
     """
 
     index: int

@@ -6,15 +6,14 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, listing, raise_faults, suggestion
 from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
 from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.derived import is_doe, without_derived
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
+from kcbayes.io.meaning.headers import Header, key, less_usual
 from kcbayes.io.meaning.layout import is_comment, units_row
 from kcbayes.io.meaning.numbers import looks_numeric
-from kcbayes.io.meaning.qualifiers import kind_in
 from kcbayes.io.meaning.recogniser import Recogniser, names
-from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
@@ -55,11 +54,12 @@ def find_columns(
     while start < min(len(grid.rows), position + 3) and (
         units := units_row(grid.rows[start], numeric, labels)
     ):
-        columns = [_with_unit(c, "".join(units[c.index : c.index + 1]), grid) for c in columns]
+        columns = [with_unit(c, "".join(units[c.index : c.index + 1]), grid) for c in columns]
         grid.notes.append(f"Row {grid.rows[start].number} was read as the units of the columns.")
         start += 1
     if above is not None:
-        columns = [_with_unit_above(column, above, grid) for column in columns]
+        columns = [with_unit_above(column, above, grid) for column in columns]
+    columns = with_unit_columns(columns, grid.rows[start:], grid)
     columns = [_settled(column, columns, grid) for column in columns]
     _check(columns, grid, row.number, options)
     return columns, start
@@ -77,43 +77,6 @@ def _named(
             hint = suggestion(name, [column.header.text for column in columns])
             raise InputError(f'{grid.name} has no column "{name}" in row {row.number}. {hint}')
     return columns
-
-
-def _with_unit(column: Column, text: str, grid: Grid) -> Column:
-    """Add what a second header row says: a unit, a qualifier, or both."""
-    other, header = parse_header(f"q [{text}]", {}), column.header
-    if header.chosen and header.unit and header.unit not in header.text:
-        return column
-    own, new = (kind_in(h.unit).rest for h in (header, other))
-    if own and new and parse_unit(own) != parse_unit(new):
-        raise InputError(
-            f'{grid.name}, column "{header.text}": the header says {header.unit}, but the row '
-            f"next to it {other.unit}. Keep the right one."
-        )
-    if other.k and header.k and other.k != header.k:
-        raise InputError(f'{grid.name}, column "{header.text}" states two coverage factors.')
-    unit = header.unit if own and other.unit == new else f"{header.unit} {other.unit}".strip()
-    header = replace(
-        header,
-        unit=other.unit if own and new and other.unit != new else unit,
-        k=header.k or other.k,
-        expanded=header.expanded or other.expanded,
-    )
-    return replace(column, header=header.as_role(header.role))
-
-
-def _with_unit_above(column: Column, above: Row, grid: Grid) -> Column:
-    """A cell over a header is a title or a group's name, unless it is all unit and qualifier."""
-    if column.role not in ("value", *SPREADS) or not isinstance(above[column.index], str):
-        return column
-    text = str(above[column.index]).strip("[]/ ")
-    unit = kind_in(parse_header(f"q [{text}]", {}).unit).rest
-    group = parse_header(text, MEASUREMENTS)
-    is_name = group.role or group.name in {column.artefact, column.header.name} - {""}
-    if not text or is_name or looks_numeric(unit) or not parse_unit(unit).known:
-        return column
-    grid.notes.append(f'"{text}" in row {above.number} was read with the header below it.')
-    return _with_unit(column, text.removeprefix("(").removesuffix(")"), grid)
 
 
 def _under_group_names(columns: list[Column], above: Row, recogniser: Recogniser) -> list[Column]:
@@ -239,7 +202,7 @@ def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOpti
         role = column.header.name if role == "covariate" else role
         by_role.setdefault((role, column.artefact), []).append(column)
     for (role, _), same in by_role.items():
-        if role and len(same) > 1:
+        if role not in ("", "unit of another") and len(same) > 1:
             texts = [f'"{column.header.text}"' for column in same]
             name = "NAME" if len(set(texts)) > 1 else f"#{same[0].index + 1}, by its number"
             faults.append(

@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from kcbayes.errors import InputError
-from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.formats.grid import Cell, Grid, Row
+from kcbayes.io.meaning.beside import with_unit
 from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import as_label
 
 _MENTION = re.compile(
-    r"\bk\s*=\s*(?:[2-9]|1[.,][1-9])|\b(?:expanded|erweitert|élargie)|\b[23]\s*-?(?:σ|sigma)|"
-    r"\b95(?:[.,][0-9]+)?\s*%",
+    r"(?:\bk\s*[=≈:]|^k |(?:coverage|erweiterungs) ?fa[ck]tor\D{1,12})\s*(?:[2-9]|1[.,][1-9])|"
+    r"\b(?:expanded|erweitert|élargie)|\b(?:[23]|two|three)\s*-?(?:σ|sigma|standard dev\w*)|"
+    r"\b95(?:[.,][0-9]+)?\s*%|(?:[ck]onfid|confiance|probabilit)\D{1,24}(?:0[.,])?9[059]",
     re.IGNORECASE,
 )
+_OF_A_LEVEL = re.compile("[ck]onfid|confiance|probabilit", re.IGNORECASE)
+_OF_THE_VALUES = re.compile(r"(?:values?|results?)\b[\w ]*?(?: in | ?[(/\[] ?)(%|‰|pp[mb])", re.I)
 _OF_A_UNIT = re.compile(
     r"relative \w* ?uncertaint\w+|uncertaint\w+[\w ]*? (?:relative|in ([^\s,;]*[^\s,;.)]))", re.I
 )
@@ -48,17 +53,27 @@ def with_coverage(
             column = _expanded_part(column, grid, given_k)
         settled.append(column)
     _note_stated_units(grid, rows, columns)
-    return settled
+    return _with_stated_fraction(grid, rows, settled)
 
 
 def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
-    """Say where a title, a footnote or the value's header speaks of an expanded uncertainty."""
+    """Say where the table speaks of an expanded uncertainty, outside that one's own header."""
     for column in columns:
         if column.role == "value" and column.header.expanded and column.header.k != 1:
             return f'The header "{column.header.text}" states a coverage'
     for number, found in _remarks(grid, data, _MENTION):
         return f'Row {number} says "{found[0]}"'
+    for column in (c for c in columns if not (c.role or c.derived)):
+        if said := coverage_of_cells(column, {row[column.index] for row in data[:1000]}):
+            return f'The column "{column.header.text}" says "{said}"'
     return ""
+
+
+def coverage_of_cells(column: Column, cells: set[Cell]) -> str:
+    """Return a cell that speaks of an expanded uncertainty. "95 %" alone may be a purity."""
+    heading = column.header.text if _OF_A_LEVEL.search(column.header.text) else ""
+    texts = sorted(as_label(cell) for cell in cells if heading or not looks_numeric(cell))
+    return next((text for text in texts if _MENTION.search(f"{heading} {text}")), "")
 
 
 def _remarks(
@@ -83,6 +98,16 @@ def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> No
                 f'Warning: row {number} says "{found[0]}", but they were taken in the unit of the '
                 "values. If they are in another, or relative, say so in their header."
             )
+
+
+def _with_stated_fraction(grid: Grid, data: list[Row], columns: list[Column]) -> list[Column]:
+    """Under "Results in ppm", u (ppm) is in the unit of the values, and not relative to them."""
+    for number, found in _remarks(grid, data, _OF_THE_VALUES):
+        values = [c for c in columns if c.role == "value" and not c.header.unit]
+        if values and any(c.role in SPREADS and c.header.unit == found[1] for c in columns):
+            grid.notes.append(f"The values were taken in {found[1]}, as row {number} says.")
+            return [with_unit(c, found[1], grid) if c in values else c for c in columns]
+    return columns
 
 
 def _unspecified(column: Column, grid: Grid, hint: str, given_k: float | None) -> Column:

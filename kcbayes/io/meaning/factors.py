@@ -44,7 +44,8 @@ def _is_small_u(header: Header) -> bool:
 class Spread:
     """A column of uncertainties, in ``unit``, beside values in ``value_unit``.
 
-    ``given_k`` is the option coverage_factor.
+    ``given_k`` is the option coverage_factor. ``around_zero`` says that an artefact has values of
+    both signs.
     """
 
     file: str
@@ -53,6 +54,7 @@ class Spread:
     value: Header
     value_unit: str
     given_k: float | None
+    around_zero: bool
     notes: list[str] = field(default_factory=list)
 
     def factor(self) -> Factor:
@@ -62,15 +64,26 @@ class Spread:
         else:
             (unit, words), value_unit = without_words(unit), without_words(value_unit)[0]
             if not parse_unit(unit).known and conversion(unit, value_unit) is None:
+                if self.header.chosen and self.header.relative is False and value_unit:
+                    raise self._error(self._mismatch())  # the user's own word for its unit
                 unit, words = "", self.unit
         self._account_for(f"{self.header.aside} {words}", unit)
         found = self._relative(unit) if self.header.relative else self._unnamed(unit, value_unit)
-        if found.relative:
+        if found.relative and not self.header.relative and (doubt := self._against_relative()):
+            if not value_unit:
+                return self._either(0, f"it may not be relative: {doubt}")
+            self._note(f"was taken as relative to the value, although {doubt}.", warning=True)
+        elif found.relative:
             self._note("was taken as relative to the value.")
         elif found.power:
             target = self.value_unit or _OWN
             self._note(f"was converted from {self.unit} to {target}.")
         return found
+
+    def _against_relative(self) -> str:
+        if re.match("dB|°[CF]|℃|degC", self.value_unit):
+            return f"the zero of {self.value_unit} is a convention"
+        return "the values lie on both sides of zero" * self.around_zero
 
     def _account_for(self, text: str, unit: str) -> None:
         """Words may repeat the value's own, or name the basis of a content."""
@@ -94,7 +107,10 @@ class Spread:
 
     def _relative(self, unit: str) -> Factor:
         if parse_unit(unit).bases:
-            raise self._error(f"is relative, so it cannot be in {unit}")
+            if not self.header.chosen:
+                raise self._question(f"it is relative, so it cannot be in {unit}", unit)
+            self._note(f"has {unit} in its header, which was passed over.", warning=True)
+            unit = ""
         # No relative uncertainty comes in millions: u_r × 10⁶ and u_r / 10⁻⁶ say the same.
         powers = (parse_unit(text).power for text in (unit, self.header.multiplier))
         return Factor(-sum(map(abs, powers)), relative=True)
@@ -142,7 +158,7 @@ class Spread:
         if is_bare_power(unit):
             if is_bare_power(value_unit):
                 return Factor(u.power - value.power)
-            return self._either(u.power, doubt)
+            return self._either(0 if u == value else u.power, doubt)
         if any(word in value_unit for word in FRACTIONS) and value.bases:  # such as wt%
             return self._either(0, doubt)
         if (
@@ -200,14 +216,13 @@ class Spread:
         return {"plus-minus": "U"}.get(self.header.role, self.header.role)
 
     def _question(self, doubt: str, unit: str, *, anything: bool = False) -> InputError:
-        """``unit`` is what the plain answer gives. ``anything`` offers every other answer too."""
+        """``unit`` is what the plain answer gives. With ``anything``, it may be expanded too."""
         role, flag = self._role, self.header.flag
         is_relative = self.header.relative or (unit in FRACTIONS and unit != self.value_unit)
         answers = [f"{flag(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
         if not is_relative:
             answers.append(f"{flag(f'{role}_rel')} if it is relative to the value")
-        if anything:
-            answers.append(f"{flag(f'{role} / UNIT')} if it is in another unit")
+        answers.append(f"{flag(f'{role} / UNIT')} if it is in another unit")
         if anything and role == "u":
             answers.append(f"{flag('U')} --coverage-factor 2 if it is expanded")
         return InputError(

@@ -79,7 +79,7 @@ _UNIT_FORMS = [
     for form in (
         r"([^/]+?)\s*(?:/\s*)?\[([^\]]*)\]",
         r"([^/(]+?)(?:\s+in\s+|,\s*)([^\s/(),]+/[^\s()]+)",
-        r"([^/(]+(?:\([^()/]*\))?)\s*/\s*(.+)",
+        r"([^/(]+(?:\((?:[^()/]|\([^()/]*\))*\))?)\s*/\s*(.+)",
         r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)",
         r"([^()/]+?)\s*\(([^()]*)\),?\s+([^\W\d][^()]*)",
         r"(.+?)(?:\s+in\s+|,\s*)(\S+)",
@@ -95,6 +95,10 @@ _MULTIPLIER = re.compile(
     rf"\s*(?:[×·⋅*]| x)\s*(?:{POWER_OF_TEN})(?![^(\[/]*[)\]]|\d)"
 )
 _SIGN_FIRST = re.compile(r"^[(\[]?([%‰])[)\]]?\s*(.+)")
+_THEN_ITS_SYMBOL = re.compile(
+    r"([\w .]*?(?i:unc\w*|unsicherheit|incertitude))\.?,? ([uU](?:_?c)?)(?:_?i)?(?:\([xy]_?i?\))?"
+    r"(?=$| ?[/\[,]| \(| in )"
+)
 _BRACKET = re.compile(r"[(\[]([^()]*)[)\]]")
 _OF_A_SYMBOL = re.compile(r"(?<=\w)\([^\W\d](?:\w|_\w+)?\)|\([a-z]\)")
 _FOOTNOTE_MARK = re.compile(r"(?:[*†‡]+|\^[a-z]\)?|(?<=[)\]])[⁰¹²³⁴⁵⁶⁷⁸⁹]\)?)$")
@@ -164,6 +168,8 @@ def less_usual(header: Header) -> tuple[str, int]:
     name = key(header.name)
     if name in _LESS_USUAL:
         return _LESS_USUAL[name], 0
+    if MEASUREMENTS.get(re.sub("xi?$", "", name)) == "value":  # Result x
+        return "value", 0
     if header.k and not name:  # 2σ
         return "U", 0
     return ("participant", 1) if _A_PARTICIPANT.fullmatch(name) else ("", 0)
@@ -175,6 +181,8 @@ def parse_header(cell: Cell, known: Vocabulary) -> Header:
         return Header(text, text)
     rest, k, expanded = coverage_in(_FOOTNOTE_MARK.sub("", text.translate(_FULL_WIDTH)) or text)
     rest = _SIGN_FIRST.sub(r"\2 (\1)", rest)
+    if (found := _THEN_ITS_SYMBOL.match(rest)) and known.get(key(_RELATIVE.sub("", found[1]))):
+        rest = f"{found[1]} ({found[2]}){rest[found.end() :]}"
     header = _without_factors(Header(text, rest, k=k, expanded=expanded))
 
     # "u (random)" is one name, but "u (A)" and "u / %" end in a unit.

@@ -15,7 +15,7 @@ _MINUS = re.compile(r"[-−–]\s*(?=\w)([\w .&/'’-]+(?: \([\w .]+\))?)")
 _FOOTNOTED = re.compile(r"\w.*?(?:\s*[*†‡]+|\^\w+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?)|\(\w[^()]*\)|[*†‡]+\s*\w.*")
 SET_ASIDE = re.compile(
     r"outlier|exclu|withdr[ae]w|reject|invalid|omit|discard|supersede|not (?:used|incl|in )|"
-    r"ausrei|ausgeschl",
+    r"ausrei|ausgeschl|zurückgez|retir[éa]",
     re.IGNORECASE,
 )
 

@@ -61,7 +61,7 @@ class Measurements:
         self.columns = columns = with_coverage(columns, grid, rows, settings.coverage_factor)
         self.scaled: dict[int, Scaled] = {}
         rows = without_hidden(grid, rows, options.hidden_rows)
-        rows = without_named_summaries(grid, rows, columns, options.summary_rows)
+        rows = without_named_summaries(grid, rows, columns, settings, options.summary_rows)
         note_hidden_columns(grid, columns)
         self._numbered = {row.number: str(i) for i, row in enumerate(rows, start=1)}
         numeric = [c.index for c in columns if c.role in (*NUMERIC, "covariate")]
@@ -181,9 +181,18 @@ class Measurements:
                 f'{grid.name}: the values have a percent format and the column "{header.text}" has '
                 "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format."
             )
-        factors = []
+        factors, around_zero = [], self._lie_around_zero(rows, y)
         for value_unit in dict.fromkeys(units):
-            spread = Spread(grid.name, header, unit, value.header, value_unit, given_k, grid.notes)
+            spread = Spread(
+                grid.name,
+                header,
+                unit,
+                value.header,
+                value_unit,
+                given_k,
+                around_zero,
+                grid.notes,
+            )
             factors.append(factor := spread.factor())
             here = units == value_unit
             with np.errstate(over="ignore", invalid="ignore"):
@@ -199,6 +208,14 @@ class Measurements:
             unit * is_unit, " or ".join(map(str, dict.fromkeys(factors))) + over
         )
         return u / header.k if header.k and role != "U" else u
+
+    def _lie_around_zero(self, rows: list[Row], y: Vector) -> bool:
+        kinds = [c.index for c in self.columns if c.role in ("artefact", "measurand")]
+        above, below = (
+            {tuple(rows[i][k] for k in kinds) for i in np.flatnonzero(side)[:1000].tolist()}
+            for side in (y > 0, y < 0)
+        )
+        return bool(above & below)
 
     def _value_units(
         self, columns: list[Column], value: Column, typed: list[Number], rows: list[Row]

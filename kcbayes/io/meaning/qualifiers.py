@@ -16,7 +16,7 @@ _FACTORS = [
     for form in (
         # k = 2
         r"(?:\b(?:with|at|for)\s+)?(?:\bcoverage factor,?\s*)?"
-        rf"(?<![^\W_])k\s*[=≈~:]\s*({_NUMBER})",
+        rf"(?:(?<![^\W_])|(?<=\bu))k\s*[=≈~:]\s*({_NUMBER})",
         # k2, coverage factor 2
         r"(?<![^\s(\[,;_uU])(?:(?-i:k)[ _]?|coverage factor\s*(?:=|of)?\s*)"
         rf"([1-3](?:[.,][0-9]+)?){_END}",

@@ -71,6 +71,8 @@ def _with_given(header: Header, given: Header) -> Header:
         return replace(
             header, unit=given.unit, relative=stated, over_itself=False, multiplier="", aside=""
         )
+    if given.role in SPREADS and (square := re.search(r"²|\^2|[Vv]arian\w+", header.name)):
+        header = replace(header, aside=f"{header.aside} {square[0]}".strip())
     if given.role == "u_random" and key(header.name) == "ur":
         return replace(header, relative=given.relative or None)
     return replace(header, relative=given.relative or header.relative)

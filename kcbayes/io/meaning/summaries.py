@@ -25,13 +25,18 @@ _SUMMARIES = vocabulary(
     centre="mean average median weightedmean arithmeticmean meanvalue mittelwert moyenne kcrv "
     "referencevalue consensus consensusvalue weightedaverage assignedvalue certifiedvalue",
     spread="standarddeviation stdev stddev",
-    total="total totals grandtotal sum subtotal",
+    total="total totals grandtotal sum subtotal summe somme gesamt",
 )
 _EXTREMES = {"min", "max", "minimum", "maximum"}
-_ALSO_NAMES = {*_EXTREMES, "sd", "std", "range", "reference", "ref", "avg"}
+_ALSO_NAMES = {
+    *_EXTREMES,
+    *("sd", "std", "range", "reference", "ref", "avg", "count"),
+    *("birgeratio", "chi2", "χ2", "chisquared", "pvalue", "dof", "tau", "τ"),
+}
 """These mark a summary only on a row with no uncertainty."""
 _WITHIN_A_NAME = re.compile(
     r"(?<![^\W_])(?:mean|average|(?-i:[Aa]vg|[Aa]ll)|overall|m[eé]dian[ae]?|[ks]?crv|consensus|"
+    r"^(?:rv|range)$|"
     r"value|valeur|valore?|x_?(?:ref|pt)|algorithm|moyenne|promedio|durchschnitt|gemiddelde|"
     r"m[ée]dia|\w*mittel(?:wert)?|\w+wert|средн\w*|медиана)(?![^\W_])|平均|参考值",
     re.IGNORECASE,
@@ -52,9 +57,9 @@ def speaks_of_a_summary(cell: Cell) -> bool:
 
 
 def without_named_summaries(
-    grid: Grid, rows: list[Row], columns: list[Column], answer: str | None
+    grid: Grid, rows: list[Row], columns: list[Column], settings: Settings, answer: str | None
 ) -> list[Row]:
-    """Return the participants' rows, with a note on the others."""
+    """Return the rows of the participants, and of those that the user drops or excludes."""
     value = next(column.index for column in columns if column.role == "value")
     values = Counter(row[value] for row in rows)
     who = next((column.index for column in columns if column.role == "participant"), None)
@@ -67,14 +72,21 @@ def without_named_summaries(
         name = _name(label(row))
         bare = name in _ALSO_NAMES and spreads and all(is_missing(row[i]) for i in spreads)
         copied = name in _EXTREMES and values[row[value]] > 1
-        return name in _SUMMARIES or bool(bare) or copied
+        counts = name in ("n", "count") and spreads and row[value] == row[spreads[0]]
+        return name in _SUMMARIES or bool(bare or copied or counts)
 
     found = {row.number: as_label(label(row)) for row in rows if is_summary(row)}
+    set_aside = _set_aside(settings)
+    found = {n: name for n, name in found.items() if participant_key(name) not in set_aside}
     if answer != "keep":
         _skip(grid, found)
     elif found:
         grid.notes.append(f"Warning: despite its name, {_named(found)} counts as a participant.")
     return [row for row in rows if row.number not in grid.left_out]
+
+
+def _set_aside(settings: Settings) -> set[str]:
+    return set(map(participant_key, (*settings.drop, *settings.exclude)))
 
 
 def _named(rows: dict[int, str]) -> str:
@@ -104,7 +116,8 @@ def without_averages(
     person, keys = pd.factorize(pd.Index([participant_key(label) for label in typed]))
     who, labels = person[spelling], typed[np.unique(person, return_index=True)[1]]
     dropped = keys.isin(map(participant_key, settings.drop))[who]
-    wanted = ~keys.isin(map(participant_key, settings.exclude))[who] & ~dropped
+    set_aside = keys.isin(_set_aside(settings))[who]
+    wanted = ~set_aside
     if "include" in frame:
         wanted &= np.array([flag is not False for flag in frame["include"].tolist()])
     results = Results.of(frame, last_digit, settings, ~dropped, wanted)
@@ -113,7 +126,12 @@ def without_averages(
     # Ash-1 and Ash-2 are rows of Ash, if that has a row too.
     stem = keys.get_indexer([re.sub(r"[\W_]*[0-9]{1,2}\)?$", "", name) for name in keys])
     whose = np.where(stem < 0, np.arange(len(keys)), stem)[who]
-    overall, own = results.against_all(worded), results.against_own(whose, is_called | worded)
+    follows = results.follows_run(whose)
+    extends = np.zeros(len(who), dtype=bool)
+    for i in np.flatnonzero(follows):  # "Ash, all" below the rows of Ash
+        extends[i] = bool(re.search(rf"\b{re.escape(labels[who[i - 1]])}\b", labels[who[i]]))
+    overall = results.against_all(worded)
+    own = results.against_own(whose, is_called | worded | extends)
 
     def of_every_row(matches: Array) -> Array:
         """A laboratory may hit one of many means by chance. A summary hits them all."""
@@ -122,12 +140,7 @@ def without_averages(
 
     # Where most rows have such a word, it says how each laboratory obtained its own result.
     named_alone = worded & (2 * worded.sum() < len(worded))
-    follows = results.follows_run(whose)
-    evidence = of_every_row(np.maximum(overall, own * follows))
-    for i in np.flatnonzero(follows & (own > 0)):  # "Ash, all" below the rows of Ash
-        evidence[i] += EXACT * bool(
-            re.search(rf"\b{re.escape(labels[who[i - 1]])}\b", labels[who[i]])
-        )
+    evidence = of_every_row(np.maximum(overall, own * follows)) + EXACT * (extends & (own > 0))
     evidence = evidence + _looks_odd(labels)[who] * (evidence > 0)
     certain = named_alone & (evidence > 0) | (is_called | worded) & (own > 0)
     likely = (evidence >= EXACT) | named_alone | (own == EXACT) & ~follows
@@ -142,7 +155,7 @@ def without_averages(
             "which with the option summary_rows: --summary-rows skip leaves such rows out, and "
             "--summary-rows keep counts them."
         )
-    skipped = certain & ~dropped | likely & wanted
+    skipped = certain & ~set_aside | likely & wanted
     if doubtful := rows((evidence == CLOSE) & ~skipped & wanted):
         grid.notes.append(
             f"Warning: {_named(doubtful)} is close to the mean of the others, with about that "

@@ -11,11 +11,12 @@ from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
 from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.coverage import coverage_of_cells
 from kcbayes.io.meaning.headers import Header, key
 from kcbayes.io.meaning.marks import SET_ASIDE
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.qualifiers import coverage_in
-from kcbayes.io.meaning.units import parse_unit
+from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
 
@@ -27,6 +28,8 @@ _REFERENCE = re.compile(
 _UNCERTAINTY = re.compile(r"^[uU](?![a-z]{2})|(?i:(?<![a-z])unc|incertit|unsicher)|[ _][uU]$")
 _CORRELATION = re.compile(r"(?:r|rho|ρ|corr|correl\w*|cov|covar\w*)(?![^\W_])", re.IGNORECASE)
 _WEIGHT = re.compile(r"w_?i?|weights?|weighting(?: factor)?|gewichtung", re.IGNORECASE)
+_CORRECTION = re.compile(r"correction|korrektur|multipl|scal(?:e|ing)\b|exponent", re.IGNORECASE)
+_IN_A_UNIT = re.compile(r"(?:^|\bin )([^\s,;]*[^\s,;.)])\W*$")
 _REPEAT = re.compile(r"(?:replic|repeat|repetit|wiederhol)\w*|rep(?:no)?")
 
 
@@ -102,6 +105,8 @@ class _Doubts:
             )
         if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
             return "it may hold the participants' weights. The option weights takes such a table."
+        if _CORRECTION.search(text) and not np.isin(given, given[0] * (given[0] == 1)).all():
+            return "it may hold corrections or factors. The values were taken as they stand."
         is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
         has_k = "k" in self._roles or any(c.header.k for c in self._columns if c.role in SPREADS)
         is_count = re.fullmatch(r"n|no|nr|.*(?:number|count|rep\w*)", key(column.header.name))
@@ -132,12 +137,22 @@ class _Doubts:
 
     def _units(self, column: Column, cells: set[Cell]) -> str:
         texts = [as_label(cell) for cell in cells if cell != ""]
-        if len(texts) > 50 or any(map(looks_numeric, texts)):
+        if len(texts) > 50:
+            return ""
+        said = coverage_of_cells(column, cells)
+        if said and len(cells) > 1 and "k" not in self._roles:
+            return f'only some of its rows say "{said}". Give each row\'s factor in a column "k".'
+        if any(map(looks_numeric, texts)):
             return ""
         units = list(map(parse_unit, texts))
         if len({unit.power for unit in units}) > 1 and len({unit.bases for unit in units}) == 1:
             flag = column.header.flag("unit")
             return f"it holds different units. If they are the values', give {flag}."
+        used = {c.header.unit for c in self._columns if c.role in ("value", *SPREADS)} - {""}
+        for text in sorted(texts):
+            found = _IN_A_UNIT.search(text)
+            if found and used and all(conversion(found[1], unit) for unit in used):
+                return f'it says "{text}", and the numbers were taken in {listing(sorted(used))}.'
         factors = {coverage_in(text).k for text in texts} - {None, 1.0}
         if factors and "k" not in self._roles:
             return f"it speaks of k = {max(filter(None, factors)):g}. Check the coverage factors."

@@ -9,6 +9,7 @@ from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
+from kcbayes.io.meaning.units import parse_unit
 
 _NO_ARTEFACT = re.compile(r"temperat|pressure|humidity|[ks]crv|ref\w* value|mean|average", re.I)
 _PER_ARTEFACT = (*NUMERIC, "date", "include", "round")
@@ -36,10 +37,10 @@ def splits(header: Header) -> list[tuple[Header, str]]:
 def paired(columns: list[Column]) -> list[Column]:
     """Find a wide table's pairs: by the artefact's name in both headers, or else by position."""
     split = {c.index: splits(c.header) for c in columns}
-    bare = {c.header.name: c for c in columns if not c.role}
     valued = {name for found in split.values() for h, name in found if h.role == "value"}
     names = {name for found in split.values() for h, name in found if h.role in SPREADS}
-    names &= valued | set(bare)
+    columns = [_named_in_full(c) if c.header.text in names else c for c in columns]
+    names &= valued | {c.header.name for c in columns if not c.role}
     result = []
     for column in columns:
         reading = [(h, name) for h, name in split[column.index] if name in names]
@@ -61,6 +62,13 @@ def paired(columns: list[Column]) -> list[Column]:
                 result[i - 1] = before = _as_values(before)
             result[i] = replace(column, artefact=before.artefact)
     return result
+
+
+def _named_in_full(column: Column) -> Column:
+    """Beside u(Re(S11)), the bracket of Re(S11) holds no unit."""
+    if column.role or parse_unit(column.header.unit).known:
+        return column
+    return replace(column, header=replace(column.header, name=column.header.text, unit=""))
 
 
 def in_one_cell(columns: list[Column], rows: list[Row]) -> list[Column]:

@@ -1,0 +1,117 @@
+"""A unit may stand beside a header: in the row below or above it, or in a column of its own."""
+
+import re
+from dataclasses import replace
+
+from kcbayes.errors import InputError, listing
+from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
+from kcbayes.io.meaning.numbers import is_missing, looks_numeric
+from kcbayes.io.meaning.qualifiers import kind_in
+from kcbayes.io.meaning.units import conversion, parse_unit
+from kcbayes.model.labels import as_label
+
+_OF_THE_UNCERTAINTY = re.compile(r"(?<![^\W_])[uU](?![^\W_])|(?i:unc|incert|unsicher)")
+
+
+def with_unit(column: Column, text: str, grid: Grid) -> Column:
+    """Add what a cell beside the header says: a unit, a qualifier, or both."""
+    other, header = parse_header(f"q [{text}]", {}), column.header
+    if header.chosen and header.unit and header.unit not in header.text:
+        return column
+    own, new = (kind_in(h.unit).rest for h in (header, other))
+    if own and new and parse_unit(own) != parse_unit(new):
+        raise InputError(
+            f'{grid.name}, column "{header.text}": the header says {header.unit}, but the row '
+            f"next to it {other.unit}. Keep the right one."
+        )
+    if other.k and header.k and other.k != header.k:
+        raise InputError(f'{grid.name}, column "{header.text}" states two coverage factors.')
+    unit = header.unit if own and other.unit == new else f"{header.unit} {other.unit}".strip()
+    header = replace(
+        header,
+        unit=other.unit if own and new and other.unit != new else unit,
+        k=header.k or other.k,
+        expanded=header.expanded or other.expanded,
+    )
+    return replace(column, header=header.as_role(header.role))
+
+
+def with_unit_above(column: Column, above: Row, grid: Grid) -> Column:
+    """A cell over a header is a title or a group's name, unless it is all unit and qualifier."""
+    if column.role not in ("value", *SPREADS) or not isinstance(above[column.index], str):
+        return column
+    text = str(above[column.index]).strip("[]/ ")
+    unit = kind_in(parse_header(f"q [{text}]", {}).unit).rest
+    group = parse_header(text, MEASUREMENTS)
+    is_name = group.role or group.name in {column.artefact, column.header.name} - {""}
+    if not text or is_name or looks_numeric(unit) or not parse_unit(unit).known:
+        return column
+    grid.notes.append(f'"{text}" in row {above.number} was read with the header below it.')
+    return with_unit(column, text.removeprefix("(").removesuffix(")"), grid)
+
+
+def with_unit_columns(columns: list[Column], rows: list[Row], grid: Grid) -> list[Column]:
+    """Read the columns of units that belong to one column of numbers.
+
+    Those are the ones that name the uncertainty, and those right after a number that have no
+    header, or the same as another. A lone column "unit" is that of the whole row.
+    """
+    found = {column.index: column for column in columns}
+    several = sum(column.role == "unit" for column in columns) > 1
+    for index in range(1, max((len(row.cells) for row in rows[:1000]), default=0)):
+        own = found.get(index) or Column(index, Header(f"#{index + 1}", ""))
+        is_bare = index not in found or own.header.overruled or (own.role == "unit" and several)
+        spreads = [c for c in found.values() if c.role in SPREADS]
+        if is_bare:
+            owners = [c for c in found.values() if c.index == index - 1]
+        else:
+            speaks = not own.role and _OF_THE_UNCERTAINTY.search(own.header.text)
+            owners = spreads if speaks else []
+        for owner in (c for c in owners if c.role in ("value", *SPREADS)):
+            found |= {c.index: c for c in _read(own, owner, list(found.values()), rows, grid)}
+    return [found[index] for index in sorted(found)]
+
+
+def _read(
+    own: Column, owner: Column, columns: list[Column], rows: list[Row], grid: Grid
+) -> list[Column]:
+    """Return those of the two columns that change, if ``own`` holds the units of ``owner``."""
+    rows = [row for row in rows if not is_missing(row[owner.index])]
+    if any(looks_numeric(row[own.index]) for row in rows[:10]):
+        return []
+    texts = {as_label(row[own.index]) for row in rows if looks_numeric(row[owner.index])}
+    stated = next((c.header.unit for c in columns if c.role == "value"), "")
+    if not any(texts) or not all(_is_unit(text, stated) for text in texts - {""}):
+        return []
+    of_rows = next((c for c in columns if c.role == "unit" and c.index != own.index), None)
+    if owner.role == "value" and not owner.artefact and (own.role or not of_rows):
+        grid.notes.append(f'The column "{own.header.text}" was taken as the unit.')
+        return [own.as_role("unit")]
+    spent = own.as_role("unit of another")
+    if of_rows and all(row[own.index] == row[of_rows.index] for row in rows):
+        return [spent]
+    if len(texts) == 1:
+        grid.notes.append(f'The column "{own.header.text}" was read with "{owner.header.text}".')
+        return [spent, with_unit(owner, texts.pop(), grid)]
+    if owner.header.chosen:
+        return [own.as_role("")]
+    raise InputError(
+        f'{grid.name}: the column "{own.header.text}" gives "{owner.header.text}" in '
+        f"{listing(sorted(text or 'no unit' for text in texts))}. Use one throughout, or say which "
+        f"holds with the option columns ({owner.header.flag(f'{owner.role} / UNIT')})."
+    )
+
+
+def _is_unit(text: str, of_values: str) -> bool:
+    """Beside values in mg, the letter A is a label. "Relative" counts as a unit."""
+    kind = kind_in(text)
+    if not kind.rest:
+        return kind.relative or kind.absolute
+    unit = parse_unit(kind.rest)
+    if not unit.known or looks_numeric(text) or not (unit.bases or unit.power):
+        return False
+    if of_values and unit.bases:
+        return conversion(kind.rest, of_values) is not None
+    return not text.isupper()
