@@ -44,7 +44,7 @@ def results(draw):
 
 @st.composite
 def spread_column(draw, unit):
-    """Return a header, and how a standard uncertainty is written under it."""
+    """Return a header, how a standard uncertainty is written under it, and any unit beside it."""
     qualifier, kind = draw(one_of(list(QUALIFIERS))), draw(one_of(["same", "smaller", "relative"]))
     own = next((name for name in SMALLER if name in unit), "")
     text, factor = draw(one_of([own, ""])), 1
@@ -52,11 +52,13 @@ def spread_column(draw, unit):
         text, factor = SMALLER[own], 1000
     elif kind == "relative":
         text, factor = draw(one_of(list(RELATIVE.items())))
+    beside = text if text in (*SMALLER.values(), "%") and draw(st.booleans()) else ""
+    text = "" if beside else text
     parts = draw(st.permutations([part for part in (qualifier, text) if part]))
     layouts = [f" ({', '.join(parts)})", "".join(f" ({part})" for part in parts)]
     header = draw(one_of(["u", "Uncertainty", "u(x)"])) + draw(one_of(layouts)) * bool(parts)
     factor *= QUALIFIERS[qualifier]
-    return header, lambda y, u: u * factor / y if kind == "relative" else u * factor
+    return header, lambda y, u: u * factor / y if kind == "relative" else u * factor, beside
 
 
 @st.composite
@@ -66,7 +68,7 @@ def files(draw):
     mean = sum(w * x for w, x in zip(weights, y, strict=True)) / sum(weights)
     u_mean = 1 / sum(weights).sqrt()
     origin, unit = draw(one_of([0, 0, 10**17])), draw(one_of(UNITS))
-    spread, written = draw(spread_column(unit))
+    spread, written, beside = draw(spread_column(unit))
     records = [(f"Lab {chr(65 + i)}", a, b) for i, (a, b) in enumerate(zip(y, u, strict=True))]
     if draw(st.booleans()):
         records.append((draw(one_of(SUMMARIES)), round(mean, 3), round(u_mean, 3)))
@@ -77,6 +79,9 @@ def files(draw):
         [spread, *(f"{written(origin + a, b):.14E}" for _, a, b in records)],
     ]
     columns = draw(st.permutations(columns))
+    if beside:
+        after = [column[0] for column in columns].index(spread) + 1
+        columns.insert(after, [draw(one_of(["", "u unit"])), *[beside] * len(records)])
     if draw(st.booleans()):
         name = draw(one_of(["d", "DoE", "poikkeama"]))
         columns += [[name, *(round(a - mean, 3) for _, a, _ in records)]]

@@ -454,3 +454,9 @@ def test_check_shows_the_whole_reading(write, run):
         "10 text below the table End of the table",
     ):
         assert shown in lines
+
+
+@pytest.mark.parametrize("header", ["Results of the comparison\n", "# exported\n", "No "])
+def test_what_stands_before_u_is_not_the_value_beside_an_x(write, header):
+    rows = "1 0.2 10.1 Ash 0.02 0.13\n2 0.4 10.5 Birch 0.42 0.37\n3 0.3 9.8 Cedar -0.28 0.26\n"
+    assert_the_mean(read(write(f"{header}u x Lab d u(d)\n{rows}")))

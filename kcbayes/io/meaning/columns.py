@@ -69,7 +69,9 @@ def _named(
     grid: Grid, row: Row, above: Row | None, glimpse: Glimpse, recogniser: Recogniser
 ) -> list[Column]:
     width = max(len(r.cells) for r in [row, *glimpse.rows])
-    cells = [row[i] if row[i] != "" or above is None else above[i] for i in range(width)]
+    if above is None or grid.separator in (" ", "  "):  # the words of a title head no columns
+        above = row
+    cells = [row[i] if row[i] != "" else above[i] for i in range(width)]
     columns = [Column(i, recogniser.header(cell, i)) for i, cell in enumerate(cells)]
     columns = [column for column in columns if column.header.text]
     for name in recogniser.mapped:

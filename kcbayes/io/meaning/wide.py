@@ -7,7 +7,7 @@ from dataclasses import replace
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, less_usual, parse_header
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 from kcbayes.io.meaning.units import parse_unit
 
@@ -51,7 +51,8 @@ def paired(columns: list[Column]) -> list[Column]:
         result.append(column)
 
     counts = Counter(c.role for c in result if not c.artefact)
-    if names and all(any(c.artefact == n and c.role in COMBINED for c in result) for n in names):
+    are_whole = all(any(c.artefact == n and c.role in COMBINED for c in result) for n in names)
+    if names and are_whole and not _has_lone_x(result):
         counts.update(role for role in COMBINED if counts[role])  # so it is no named pair's
     if not any(counts[role] > 1 for role in SPREADS):
         return result
@@ -62,6 +63,15 @@ def paired(columns: list[Column]) -> list[Column]:
                 result[i - 1] = before = _as_values(before)
             result[i] = replace(column, artefact=before.artefact)
     return result
+
+
+def _has_lone_x(columns: list[Column]) -> bool:
+    """Whether a column x has no uncertainty after it, so that a u elsewhere is its own."""
+    after = [column.role for column in columns[1:]] + [""]
+    return any(
+        not column.role and key(column.header.name) in ("x", "xi", "y") and role not in SPREADS
+        for column, role in zip(columns, after, strict=True)
+    )
 
 
 def _named_in_full(column: Column) -> Column:
