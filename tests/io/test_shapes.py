@@ -180,6 +180,7 @@ def test_a_summary_of_each_artefact(write):
         PLAIN + "AVG,10.4,0.5\nMax,10.0,0.5\n",
         PLAIN + "Reference laboratory,10.1,0.5\n",
         "Lab,Value,u\nA,1,1\nB,3,1\nC,2,1\n",
+        "Lab,Item,Value,u\nA,a,1,0.2\nA,b,5,0.2\nA,a,1.2,0.2\nA,b,6,0.2\nB,a,1.1,0.3\nB,b,5.5,0.3\n",
         "Lab,Value,u\nA,10.1,0.2\nB,10.4,0.3\nC,9.8,0.25\n",
         "Lab,Value,u\nA,10.0,0.2\nA,10.2,0.2\nA,10.1,0.2\nB,10.1,0.15\n",
         with_column("Kind", ["mean"] * 3),

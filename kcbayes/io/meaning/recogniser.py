@@ -25,6 +25,7 @@ class Recogniser:
             raise InputError("columns: one column is given two roles. Name another for one.")
         self._overruled = {given.role for given in self.mapped.values()}
         self._overruled |= {"unspecified"} if {"u", "U"} & self._overruled else set()
+        self._seen: dict[Cell, tuple[str, list[str]]] = {}
 
     def header(self, cell: Cell, index: int = -1) -> Header:
         header = parse_header(cell, MEASUREMENTS)
@@ -41,12 +42,20 @@ class Recogniser:
     def score(self, row: Row) -> int:
         """Count the roles that a row names."""
         cells = [cell for cell in row.cells[:200] if cell != "" and not looks_numeric(cell)]
-        headers = list(map(self.header, cells))
-        roles = {header.role or less_usual(header)[0] for header in headers}
+        offers = list(map(self._offers, cells))
+        roles = {role for role, _ in offers}
         if "value" not in roles:
-            split = {h.role for header in headers if not header.role for h, _ in splits(header)}
+            split = {role for _, parts in offers for role in parts}
             roles |= split | ({"value"} if split & set(SPREADS) else set())
         return len(roles - {""})
+
+    def _offers(self, cell: Cell) -> tuple[str, list[str]]:
+        """Return a cell's role, and those that it could have with an artefact's name."""
+        if cell not in self._seen:
+            header = self.header(cell)
+            split = [] if header.role else [reading.role for reading, _ in splits(header)]
+            self._seen[cell] = header.role or less_usual(header)[0], split
+        return self._seen[cell]
 
 
 def names(name: str, header: Header, index: int) -> bool:

@@ -128,8 +128,9 @@ def without_averages(
     whose = np.where(stem < 0, np.arange(len(keys)), stem)[who]
     follows = results.follows_run(whose)
     extends = np.zeros(len(who), dtype=bool)
+    above = pd.Series(who).groupby(results.group).shift(fill_value=0).to_numpy()
     for i in np.flatnonzero(follows):  # "Ash, all" below the rows of Ash
-        extends[i] = bool(re.search(rf"\b{re.escape(labels[who[i - 1]])}\b", labels[who[i]]))
+        extends[i] = bool(re.search(rf"\b{re.escape(labels[above[i]])}\b", labels[who[i]]))
     overall = results.against_all(worded)
     own = results.against_own(whose, is_called | worded | extends)
 
