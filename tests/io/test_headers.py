@@ -314,7 +314,7 @@ def test_a_unit_in_a_column_of_its_own(write, header, row):
         f"{name}," + row.format(y=y, u=u, micro=1000 * u, percent=100 * u / y, relative=u / y)
         for name, y, u in zip(NAMES, VALUES, U, strict=True)
     ]
-    c = kc.read(write("\n".join([f"Lab,{header}", *rows])))
+    c = kc.read(write("\n".join([f"Lab,{header}", *rows, "Total,30.4,0.9"])))
     assert_the_mean(c)
     assert "not used" not in notes(c)
 

@@ -7,8 +7,9 @@ from kcbayes.errors import InputError, listing
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
-from kcbayes.io.meaning.numbers import is_missing, looks_numeric
+from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.qualifiers import kind_in
+from kcbayes.io.meaning.summaries import names_a_summary
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 
@@ -78,10 +79,10 @@ def _read(
     own: Column, owner: Column, columns: list[Column], rows: list[Row], grid: Grid
 ) -> list[Column]:
     """Return those of the two columns that change, if ``own`` holds the units of ``owner``."""
-    rows = [row for row in rows if not is_missing(row[owner.index])]
-    if any(looks_numeric(row[own.index]) for row in rows[:10]):
+    if looks_numeric(rows[0][own.index]):
         return []
-    texts = {as_label(row[own.index]) for row in rows if looks_numeric(row[owner.index])}
+    rows = [r for r in rows if looks_numeric(r[owner.index]) and not names_a_summary(r.filled[0])]
+    texts = {as_label(row[own.index]) for row in rows}
     stated = next((c.header.unit for c in columns if c.role == "value"), "")
     if not any(texts) or not all(_is_unit(text, stated) for text in texts - {""}):
         return []
