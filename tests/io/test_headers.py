@@ -326,6 +326,24 @@ def test_a_column_of_units_that_vary(write):
         kc.read(write("Lab,Value,Unit,u,Unit\n" + rows.format("µg")))
 
 
+def test_the_answer_to_units_that_vary(write, run):
+    path = write(
+        "Lab,Value / mg,Uncertainty,\nAsh,10.1,0.2,mg\nBirch,10.5,0.4,g\nCedar,9.8,0.3,mg\n"
+    )
+    answer = re.search(r'--column ".*"', run("fit", path)[2])[0].replace("UNIT", "mg")
+    status, out, err = run("fit", path, *shlex.split(answer))
+    assert status == 0
+    assert re.search("10.08 +0.15", out)
+    assert "different units" in err
+
+
+@pytest.mark.parametrize(
+    "title", ["Results with relative uncertainties in %", "Uncertainties of the results (%)"]
+)
+def test_a_title_on_the_uncertainties_gives_the_values_no_unit(write, title):
+    assert_the_mean(kc.read(write(f"{title}\n{with_header('Value', 'u (%)', 100, relative=True)}")))
+
+
 def test_a_fraction_that_is_not_relative(write):
     assert_the_mean(kc.read(write("Results in ppm\n" + with_header("Value", "u (ppm)"))))
     path = write("Lab,Value,u (ppm)\nAsh,0.2,0.1\nBirch,-0.1,0.1\n")

@@ -113,6 +113,11 @@ def test_the_mean_of_some_rows(write, rows, asked):
     assert kc.read(write(PLAIN + rows), summary_rows="skip").participants[-1] in ("Elm", "Oak")
 
 
+def test_the_mean_of_one_block_gets_a_warning(write):
+    c = read(write(PLAIN + "I,10.080,0.154\nElm,10.9,0.5\n"))
+    assert 'row 5 ("I") is close' in warned(c)
+
+
 def test_a_mean_whose_u_another_row_has_too(write):
     table = "Lab,Value,u\nA,1.0,0.11\nB,1.3,0.12\nC,0.7,0.12\nD,1.0,0.095\nE,1.00,0.11\n"
     assert 'row 6 ("E") is close' in warned(read(write(table)))
@@ -339,6 +344,7 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
         (with_column("Mukana", [1, 0, 1]), '--column "exclude=Mukana"'),
         (with_column("Mukana", ["kyllä", "ei", "kyllä"]), "flags"),
         (with_column("Mukana", "+-+"), "flags"),
+        ("Mukana,Lab,Value,u\n0,Ash,10.1,0.2\n1,Birch,10.5,0.4\n", "flags"),
         (with_column("Weight", [0.5, 0.5, 0]), "weights"),
         (with_column("Sign", ["", "<", ""]), 'says "<"'),
         (with_column("xR", [10.0, 10.4, 9.9]), "reference value"),
@@ -357,7 +363,7 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
         (with_column("Yksikkö", ["mg", "g", "mg"]), "different units"),
         (with_column("Yksikkö", ["µg"] * 3, PLAIN.replace("Value", "Value/mg")), 'says "µg"'),
         (with_column("Note", ["", "in g", ""], PLAIN.replace("Value", "Value/mg")), 'says "in g"'),
-        (with_column("Confidence", ["68%", "95%", "68%"]), 'only some of its rows say "95%"'),
+        (with_column("Confidence", ["68%", "95%", "68%"]), 'its rows differ, and one says "95%"'),
         (with_column("Correction", [0, 0.1, 0]), "corrections"),
         (with_column("Multiplier", [1, 1000, 1]), "factors"),
         (with_column("Remark", ["", "withdrawn", ""]), 'row 3 it says "withdrawn"'),

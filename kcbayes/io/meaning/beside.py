@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, listing
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.column import KNOWN_AS, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.qualifiers import kind_in
@@ -24,7 +24,7 @@ def with_unit(column: Column, text: str, grid: Grid) -> Column:
     own, new = (kind_in(h.unit).rest for h in (header, other))
     if own and new and parse_unit(own) != parse_unit(new):
         raise InputError(
-            f'{grid.name}, column "{header.text}": the header says {header.unit}, but the row '
+            f'{grid.name}, column "{header.text}": the header says {header.unit}, but a cell '
             f"next to it {other.unit}. Keep the right one."
         )
     if other.k and header.k and other.k != header.k:
@@ -94,14 +94,17 @@ def _read(
     if of_rows and all(row[own.index] == row[of_rows.index] for row in rows):
         return [spent]
     if len(texts) == 1:
-        grid.notes.append(f'The column "{own.header.text}" was read with "{owner.header.text}".')
+        grid.notes.append(
+            f'The column "{own.header.text}" was taken as the unit of "{owner.header.text}".'
+        )
         return [spent, with_unit(owner, texts.pop(), grid)]
     if owner.header.chosen:
         return [own.as_role("")]
+    role = KNOWN_AS.get(owner.role, owner.role)
     raise InputError(
         f'{grid.name}: the column "{own.header.text}" gives "{owner.header.text}" in '
         f"{listing(sorted(text or 'no unit' for text in texts))}. Use one throughout, or say which "
-        f"holds with the option columns ({owner.header.flag(f'{owner.role} / UNIT')})."
+        f"holds with the option columns ({owner.header.flag(f'{role} / UNIT')})."
     )
 
 

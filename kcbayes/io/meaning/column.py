@@ -8,6 +8,8 @@ from kcbayes.model.table import NUMBER_COLUMNS, REMAINDER, U_COLUMNS
 SPREADS = (*U_COLUMNS, "unspecified", "plus-minus")
 COMBINED = ("u", "U", "unspecified", "plus-minus")
 NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER)
+KNOWN_AS = {"unspecified": "u", "plus-minus": "U"}
+"""The names by which the user knows the reader's own roles."""
 
 
 @dataclass(frozen=True)

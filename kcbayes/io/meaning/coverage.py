@@ -19,7 +19,11 @@ _MENTION = re.compile(
     re.IGNORECASE,
 )
 _OF_A_LEVEL = re.compile("[ck]onfid|confiance|probabilit", re.IGNORECASE)
-_OF_THE_VALUES = re.compile(r"(?:values?|results?)\b[\w ]*?(?: in | ?[(/\[] ?)(%|‰|pp[mb])", re.I)
+_OF_THE_VALUES = re.compile(
+    r"^(?:(?!unc|\brel).)*?(?:values?|results?)(?: and uncertainties)?"
+    r"(?: are| given| expressed| reported)*(?: in | ?[(/\[] ?)(%|‰|pp[mb])",
+    re.IGNORECASE,
+)
 _OF_A_UNIT = re.compile(
     r"relative \w* ?uncertaint\w+|uncertaint\w+[\w ]*? (?:relative|in ([^\s,;]*[^\s,;.)]))", re.I
 )

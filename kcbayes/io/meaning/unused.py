@@ -58,7 +58,7 @@ class _Doubts:
 
     def about(self, column: Column) -> str:
         cells = {row[column.index] for row in self._rows}
-        counts_rows = column.index == 0 and all(
+        counts_rows = column.header.text == "#1" and all(
             as_label(row[0]) == str(i) for i, row in enumerate(self._rows)
         )
         if counts_rows or all(map(is_missing, cells)):
@@ -141,7 +141,7 @@ class _Doubts:
             return ""
         said = coverage_of_cells(column, cells)
         if said and len(cells) > 1 and "k" not in self._roles:
-            return f'only some of its rows say "{said}". Give each row\'s factor in a column "k".'
+            return f'its rows differ, and one says "{said}". A column "k" gives each row its own.'
         if any(map(looks_numeric, texts)):
             return ""
         units = list(map(parse_unit, texts))
