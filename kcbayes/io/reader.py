@@ -10,11 +10,12 @@ from typing import Any
 from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes_so_far
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
+from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.column import NUMERIC, Column
 from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
-from kcbayes.io.meaning.measurements import Measurements, Scaled
+from kcbayes.io.meaning.measurements import Measurements
 from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.meaning.row_names import with_row_names
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights

@@ -21,7 +21,7 @@ def describe_reading(reading: Reading) -> list[Table | Heading | str]:
 def _role(column: Column) -> str:
     if not column.role:
         return "derived, not used" if column.derived else "not used"
-    role = {"plus-minus": "U"}.get(column.role, column.role)
+    role = column.known_role
     return f"{role} of {column.artefact}" if column.artefact else role
 
 

@@ -17,6 +17,7 @@ _OUTLYING = 4
 _TAIL = 3
 """How many summaries may stand below a table."""
 _BLOCKS = 20
+"""How many subtotals are looked for among one artefact's rows."""
 
 
 @dataclass(frozen=True, eq=False)

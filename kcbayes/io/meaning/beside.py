@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, listing
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import KNOWN_AS, SPREADS, Column
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, parse_header
+from kcbayes.io.meaning.column import SPREADS, UNIT_OF_ANOTHER, Column
+from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.qualifiers import kind_in
 from kcbayes.io.meaning.summaries import names_a_summary
@@ -62,14 +62,13 @@ def with_unit_columns(columns: list[Column], rows: list[Row], grid: Grid) -> lis
     found = {column.index: column for column in columns}
     several = sum(column.role == "unit" for column in columns) > 1
     for index in range(1, max((len(row.cells) for row in rows[:1000]), default=0)):
-        own = found.get(index) or Column(index, Header(f"#{index + 1}", ""))
+        own = found.get(index) or Column.unnamed(index)
         is_bare = index not in found or own.header.overruled or (own.role == "unit" and several)
-        spreads = [c for c in found.values() if c.role in SPREADS]
         if is_bare:
             owners = [c for c in found.values() if c.index == index - 1]
         else:
             speaks = not own.role and _OF_THE_UNCERTAINTY.search(own.header.text)
-            owners = spreads if speaks else []
+            owners = [c for c in found.values() if speaks and c.role in SPREADS]
         for owner in (c for c in owners if c.role in ("value", *SPREADS)):
             found |= {c.index: c for c in _read(own, owner, list(found.values()), rows, grid)}
     return [found[index] for index in sorted(found)]
@@ -90,7 +89,7 @@ def _read(
     if owner.role == "value" and not owner.artefact and (own.role or not of_rows):
         grid.notes.append(f'The column "{own.header.text}" was taken as the unit.')
         return [own.as_role("unit")]
-    spent = own.as_role("unit of another")
+    spent = own.as_role(UNIT_OF_ANOTHER)
     if of_rows and all(row[own.index] == row[of_rows.index] for row in rows):
         return [spent]
     if len(texts) == 1:
@@ -100,11 +99,10 @@ def _read(
         return [spent, with_unit(owner, texts.pop(), grid)]
     if owner.header.chosen:
         return [own.as_role("")]
-    role = KNOWN_AS.get(owner.role, owner.role)
     raise InputError(
         f'{grid.name}: the column "{own.header.text}" gives "{owner.header.text}" in '
         f"{listing(sorted(text or 'no unit' for text in texts))}. Use one throughout, or say which "
-        f"holds with the option columns ({owner.header.flag(f'{role} / UNIT')})."
+        f"holds with the option columns ({owner.header.flag(f'{owner.known_role} / UNIT')})."
     )
 
 

@@ -10,14 +10,15 @@ COMBINED = ("u", "U", "unspecified", "plus-minus")
 NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER)
 KNOWN_AS = {"unspecified": "u", "plus-minus": "U"}
 """The names by which the user knows the reader's own roles."""
+UNIT_OF_ANOTHER = "unit of another"
+"""The role of a column whose unit has gone into the header of another."""
 
 
 @dataclass(frozen=True)
 class Column:
     """``artefact`` is empty unless the column belongs to one artefact of a wide table.
 
-    ``derived`` marks one that was computed from the values, and so has no role. The role
-    "unit of another" is that of one whose unit has gone into the header of another.
+    ``derived`` marks one that was computed from the values, and so has no role.
     """
 
     index: int
@@ -29,5 +30,18 @@ class Column:
     def role(self) -> str:
         return self.header.role
 
+    @property
+    def known_role(self) -> str:
+        return KNOWN_AS.get(self.role, self.role)
+
+    @classmethod
+    def unnamed(cls, index: int) -> "Column":
+        return cls(index, Header(f"#{index + 1}", ""))
+
     def as_role(self, role: str) -> "Column":
         return replace(self, header=self.header.as_role(role))
+
+
+def of_artefacts(columns: list[Column]) -> list[int]:
+    """Return where the labels stand that a reference value's rows have in common."""
+    return [column.index for column in columns if column.role in ("artefact", "measurand")]

@@ -8,7 +8,7 @@ from kcbayes.errors import InputError, listing, raise_faults, suggestion
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
-from kcbayes.io.meaning.column import KNOWN_AS, NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.column import NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
 from kcbayes.io.meaning.derived import is_doe, without_derived
 from kcbayes.io.meaning.headers import Header, key, less_usual
 from kcbayes.io.meaning.layout import is_comment, units_row
@@ -198,11 +198,11 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
 def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOptions) -> None:
     faults, by_role = [], dict[tuple[str, str], list[Column]]()
     for column in columns:
-        role = (KNOWN_AS | {"exclude": "include"}).get(column.role, column.role)
+        role = "include" if column.role == "exclude" else column.known_role
         role = column.header.name if role == "covariate" else role
         by_role.setdefault((role, column.artefact), []).append(column)
     for (role, _), same in by_role.items():
-        if role not in ("", "unit of another") and len(same) > 1:
+        if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1:
             texts = [f'"{column.header.text}"' for column in same]
             name = "NAME" if len(set(texts)) > 1 else f"#{same[0].index + 1}, by its number"
             faults.append(

@@ -12,13 +12,13 @@ from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import as_label
 
+_OF_A_LEVEL = re.compile("[ck]onfid|confiance|probabilit", re.IGNORECASE)
 _MENTION = re.compile(
     r"(?:\bk\s*[=≈:]|^k |(?:coverage|erweiterungs) ?fa[ck]tor\D{1,12})\s*(?:[2-9]|1[.,][1-9])|"
     r"\b(?:expanded|erweitert|élargie)|\b(?:[23]|two|three)\s*-?(?:σ|sigma|standard dev\w*)|"
-    r"\b95(?:[.,][0-9]+)?\s*%|(?:[ck]onfid|confiance|probabilit)\D{1,24}(?:0[.,])?9[059]",
+    rf"\b95(?:[.,][0-9]+)?\s*%|(?:{_OF_A_LEVEL.pattern})\D{{1,24}}(?:0[.,])?9[059]",
     re.IGNORECASE,
 )
-_OF_A_LEVEL = re.compile("[ck]onfid|confiance|probabilit", re.IGNORECASE)
 _OF_THE_VALUES = re.compile(
     r"^(?:(?!unc|\brel).)*?(?:values?|results?)(?: and uncertainties)?"
     r"(?: are| given| expressed| reported)*(?: in | ?[(/\[] ?)(%|‰|pp[mb])",

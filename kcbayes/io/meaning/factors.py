@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kcbayes.errors import InputError
+from kcbayes.io.meaning.column import KNOWN_AS
 from kcbayes.io.meaning.headers import Header, key
 from kcbayes.io.meaning.units import (
     FRACTIONS,
@@ -213,7 +214,7 @@ class Spread:
 
     @property
     def _role(self) -> str:
-        return {"plus-minus": "U"}.get(self.header.role, self.header.role)
+        return KNOWN_AS.get(self.header.role, self.header.role)
 
     def _question(self, doubt: str, unit: str, *, anything: bool = False) -> InputError:
         """``unit`` is what the plain answer gives. With ``anything``, it may be expanded too."""

@@ -10,9 +10,9 @@ from kcbayes.arrays import Vector
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
-from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.column import SPREADS, Column, of_artefacts
 from kcbayes.io.meaning.coverage import coverage_of_cells
-from kcbayes.io.meaning.headers import Header, key
+from kcbayes.io.meaning.headers import key
 from kcbayes.io.meaning.marks import SET_ASIDE
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.qualifiers import coverage_in
@@ -43,7 +43,7 @@ def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Gli
     if listed:
         grid.notes.append(f"Columns that were not used: {listing(listed)}.")
     doubts = _Doubts(columns, rows, glimpse)
-    for column in [*unused, *(Column(i, Header(f"#{i + 1}", "")) for i in unnamed)]:
+    for column in [*unused, *map(Column.unnamed, unnamed)]:
         if not (column.derived or column.header.overruled) and (doubt := doubts.about(column)):
             grid.notes.append(
                 f'Warning: the column "{column.header.text}" was not used, but {doubt}'
@@ -105,7 +105,7 @@ class _Doubts:
             )
         if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
             return "it may hold the participants' weights. The option weights takes such a table."
-        if _CORRECTION.search(text) and not np.isin(given, given[0] * (given[0] == 1)).all():
+        if _CORRECTION.search(text) and set(given) not in ({0}, {1}):
             return "it may hold corrections or factors. The values were taken as they stand."
         is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
         has_k = "k" in self._roles or any(c.header.k for c in self._columns if c.role in SPREADS)
@@ -116,7 +116,7 @@ class _Doubts:
 
     def _is_reference(self, numbers: Vector) -> bool:
         """Whether a column is one number for each artefact, and lies among its values."""
-        kinds = [c.index for c in self._columns if c.role in ("artefact", "measurand")]
+        kinds = of_artefacts(self._columns)
         groups = defaultdict(list)
         for i, row in enumerate(self._glimpse.rows):
             groups[tuple(row[index] for index in kinds)].append(i)
