@@ -11,6 +11,8 @@ from tests import interface
 from tests.cases import DATA
 
 RELEASES = [json.loads(path.read_text()) for path in sorted((DATA / "releases").glob("*.json"))]
+SAME_RESULTS = {"kcbayes.sample_posterior: sampler='nutpie'"}
+"""Defaults that choose only how a result is computed. The released value is still accepted."""
 
 
 def lost(part):
@@ -21,7 +23,7 @@ def lost(part):
         for thing, facts in release[part.__name__].items()
         for fact in facts
         if fact not in now.get(thing, [])
-    }
+    } - SAME_RESULTS
 
 
 @pytest.mark.parametrize(

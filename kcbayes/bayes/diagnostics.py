@@ -42,8 +42,7 @@ def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
         " ".join(["The run is poor, so do not rely on its results.", *problems])
         if problems
         else f"The sampler converged, as far as its diagnostics show: R-hat is at most "
-        f"{r_hat:.3f}, the effective sample size is at least {size:,.0f}, and there were no "
-        "divergences."
+        f"{r_hat:.3f}, and the effective sample size is at least {size:,.0f}."
     )
     return {
         "r_hat": r_hat,

@@ -6,6 +6,7 @@ stated variances gives coordinates t, with x = centre + T t, in which the poster
 normal. That is a preconditioner only: were it wrong, the sampler would be slower, not wrong.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +110,11 @@ class LinearModel:
         if tau is None:
             pinned = np.flatnonzero(~gls.F.any(axis=1))
             self.centre[pinned], self.T[pinned] = 0.0, 0.0
+
+    def products(self, without: Collection[str]) -> Matrix:
+        """Return the sum of squares of the other blocks, as a matrix over (t, −1)."""
+        known = (block.whitened() for name, block in self.blocks.items() if name not in without)
+        return sum((B.T @ B for B in known), np.zeros((self.T.shape[1] + 1,) * 2))
 
     def _precondition(self, conditions: Matrix, values: Vector, scale: Vector) -> None:
         """Find T and the centre on the plane where the conditions hold, and put the blocks in t."""

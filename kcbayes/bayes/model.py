@@ -5,13 +5,12 @@ for it to fall into. ``z`` is flat, and the change of variables enters as the po
 ``jacobian``.
 """
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from kcbayes.arrays import Array, Matrix, Vector
+from kcbayes.arrays import Array, Vector
 from kcbayes.bayes.linear import Block, variable_name
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.comparison import Comparison
@@ -43,18 +42,17 @@ def build_model(
 
 
 def model_of(spec: Specification) -> Any:
-    design, linear = spec.comparison.design, spec.linear
-    coords = {kind.dim: kind.labels for kind in design.kinds if kind.labels}
-    rows = np.flatnonzero(spec.comparison.used)[linear.observed]
-    with pm.Model(coords=coords | {"measurement": rows}) as model:
+    with pm.Model(coords=spec.coords) as model:
         ratios = _scale_ratios(spec)
         t = _coordinates(spec, ratios)
-        _parameters(spec, t)
-        for name, block in linear.blocks.items():
+        for name, dim, centre, slope in spec.outputs():
+            value = _data(f"{name}_centre", centre) + pt.dot(_data(f"{name}_slope", slope), t)
+            _output(spec, name, dim, value)
+        for name, block in spec.linear.blocks.items():
             if name != "y":
                 pm.Potential(f"{name}_prior", _normal_log_density(name, block, t, ratios.get(name)))
-        if linear.observed.any():
-            _likelihood(spec, t, ratios.get("y"))
+        if spec.linear.observed.any():
+            _likelihood(spec, model["fitted"], ratios.get("y"))
     return model
 
 
@@ -90,8 +88,8 @@ def _positive(
     name: str, unit: Vector | float, scale: float, prior: Any, dims: str | None
 ) -> Tensor:
     """Add a standard deviation with a half-Cauchy or the user's prior. Return it over ``unit``."""
-    if prior is None or isinstance(prior, float):
-        ratio = pm.HalfCauchy(f"{name}_ratio", (prior or scale) / unit, dims=dims)
+    if prior is None:
+        ratio = pm.HalfCauchy(f"{name}_ratio", scale / unit, dims=dims)
     else:
         ratio = pm.HalfFlat(f"{name}_ratio", dims=dims)
         pm.Potential(f"{name}_prior", pm.logp(prior, ratio * unit).sum())
@@ -101,29 +99,18 @@ def _positive(
 
 def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
     """Return σ / u for each group. The stated u² is Gamma with shape ν/2 and rate ν/(2σ²)."""
-    groups, u, name = spec.uncertain(source), source.group_u, variable_name(source)
-    if not len(groups):
+    if (sigma := spec.sigmas.get(source)) is None:
         return None
-    owners = [spec.comparison.design.participants[i] for i in source.owner[groups]]
-    dim = "participant"
-    if tuple(owners) != spec.comparison.design.participants:
-        dim, total, seen = f"{name}_group", Counter(owners), Counter[str]()
-        labels = []
-        for owner in owners:
-            seen[owner] += 1
-            labels.append(owner if total[owner] == 1 else f"{owner} ({seen[owner]})")
-        pm.modelcontext(None).add_coord(dim, labels)
-    ratio = _positive(
-        f"sigma_{name}", u[groups], np.median(u[u > 0]), spec.priors.get("sigma"), dim
-    )
-    half = source.dof[groups] / 2
-    pm.Potential(f"stated_{name}", pm.logp(pm.Gamma.dist(half, half / ratio**2), 1.0).sum())
-    return ratio if len(groups) == source.groups else pt.ones(source.groups)[groups].set(ratio)
+    ratio = _positive(sigma.name, sigma.u, sigma.scale, spec.distributions.get("sigma"), sigma.dim)
+    stated = pm.logp(pm.Gamma.dist(sigma.dof / 2, sigma.dof / 2 / ratio**2), 1.0)
+    pm.Potential(f"stated_{variable_name(source)}", stated.sum())
+    every = len(sigma.groups) == source.groups
+    return ratio if every else pt.ones(source.groups)[sigma.groups].set(ratio)
 
 
 def _effect_ratios(spec: Specification, scale: float) -> Tensor:
     """Laplace and Student effects are normal ones whose variances are mixed, with mean 1."""
-    ratio = _positive("tau", scale, scale, spec.priors.get("tau"), None)
+    ratio = _positive("tau", scale, scale, spec.distributions.get("tau"), None)
     count, half = int(spec.comparison.included.sum()), spec.student_dof / 2
     if spec.effects == "laplace":
         return ratio * pt.sqrt(pm.Exponential("mixing", 1.0, shape=count))
@@ -138,8 +125,7 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
     z = pm.Flat("z", shape=size)
     if not ratios:
         return z
-    known = [block.whitened() for name, block in blocks.items() if name not in ratios]
-    constant = sum((B.T @ B for B in known), np.zeros((size + 1, size + 1)))
+    constant = spec.linear.products(without=ratios)
     if list(ratios) == ["effects"] and spec.effects == "normal":
         B, weight = blocks["effects"].whitened(), ratios["effects"] ** -2
         fixed, varying = ([np.diag(P)[:-1], P[:-1, -1]] for P in (constant, B.T @ B))
@@ -163,30 +149,16 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
     return pt.linalg.solve_triangular(root.T, half_way + z, lower=False, check_finite=False)
 
 
-def _affine(spec: Specification, name: str, of_x: Matrix, t: Tensor, origin: Any = 0.0) -> Tensor:
-    """Return ``origin + of_x @ x`` in terms of t."""
-    centre = _data(f"{name}_centre", origin + of_x @ spec.linear.centre)
-    return centre + pt.dot(_data(f"{name}_slope", of_x @ spec.linear.T), t)
-
-
-def _parameters(spec: Specification, t: Tensor) -> None:
-    design = spec.comparison.design
-    x = np.eye(len(spec.linear.centre))
-    for name, dim, part, _ in (kind for kind in design.kinds if kind.labels):
-        value = _affine(spec, name, x[part], t, spec.gls.origin[part])
-        logarithmic = name == "reference_value" and spec.comparison.settings.relative
-        if name == "reference_value" and design.base is not None:
-            less_base = pm.Deterministic("theta", value, dims=dim)
-            value = less_base + (np.log(design.base) if logarithmic else design.base)
-        variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
-        if name in spec.priors:
-            jacobian = value if logarithmic else 0.0
-            pm.Potential(f"{name}_prior", (pm.logp(spec.priors[name], variable) + jacobian).sum())
-    for k in spec.linear.latents:
-        if k.source.in_A:
-            errors = np.diag(k.source.group_u)[:, k.groups] @ k.basis @ x[k.columns]
-            name = "phi" if k.source.name == "systematic" else k.source.name
-            pm.Deterministic(name, _affine(spec, name, errors, t), dims="participant")
+def _output(spec: Specification, name: str, dim: str, value: Tensor) -> None:
+    """Add a variable in the comparison's unit, with the user's prior for it."""
+    base = spec.comparison.design.base
+    logarithmic = name == "reference_value" and spec.comparison.settings.relative
+    if name == "reference_value" and base is not None:
+        value = pm.Deterministic("theta", value, dims=dim) + (np.log(base) if logarithmic else base)
+    variable = pm.Deterministic(name, pt.exp(value) if logarithmic else value, dims=dim)
+    if name in spec.priors:
+        jacobian = value if logarithmic else 0.0
+        pm.Potential(f"{name}_prior", (pm.logp(spec.priors[name], variable) + jacobian).sum())
 
 
 def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None) -> Tensor:
@@ -199,10 +171,8 @@ def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None
     return -(terms**2).sum() / 2 - normalisation
 
 
-def _likelihood(spec: Specification, t: Tensor, ratio: Tensor | None) -> None:
+def _likelihood(spec: Specification, mean: Tensor, ratio: Tensor | None) -> None:
     design, linear = spec.comparison.design, spec.linear
-    centre = spec.centre[design.artefact][linear.observed]
-    mean = _affine(spec, "fitted", linear.fitted[linear.observed], t, centre)
     sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
     correlation = linear.noise[0].correlation
     if correlation is None:
@@ -210,4 +180,3 @@ def _likelihood(spec: Specification, t: Tensor, ratio: Tensor | None) -> None:
     else:
         root = sd[:, None] * np.linalg.cholesky(correlation)
         pm.MvNormal("y", mean, chol=root, observed=y, dims="measurement")
-    pm.Deterministic("fitted", mean, dims="measurement")

@@ -1,14 +1,10 @@
-"""What follows from the posterior's draws: replicated data, log likelihoods, unshrunk DoE.
-
-NumPy makes these, because compiling them with PyMC would take longer than the sampling.
-"""
+"""What follows from the posterior's draws: replicated data, log likelihoods, unshrunk DoE."""
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Array
 from kcbayes.bayes.hierarchy import own_reference
-from kcbayes.bayes.linear import variable_name
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.source import Source
 from kcbayes.results.labelling import Scale
@@ -18,8 +14,8 @@ from kcbayes.results.precise import Precise
 def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) -> Array:
     """Return σ / u as chain × draw × group."""
     ratios = np.ones((posterior.sizes["chain"], posterior.sizes["draw"], source.groups))
-    if len(groups := spec.uncertain(source)):
-        ratios[..., groups] = posterior[f"sigma_{variable_name(source)}_ratio"]
+    if sigma := spec.sigmas.get(source):
+        ratios[..., sigma.groups] = posterior[f"{sigma.name}_ratio"]
     return ratios
 
 
@@ -78,7 +74,8 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
         ratios = _sigma_ratios(spec, posterior, source)
         draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
         noise += _times(draws, (errors.own_means @ source.loading).T)
-    if c.included.sum() > 2:
-        # The noise is there for the spread. Its mean is 0, and would only blur the DoE.
-        noise -= noise.mean(axis=(0, 1))
+    # The noise's mean is 0, and would only blur the DoE. But taking out the chance mean of a heavy
+    # tail would move the interval, so the correction stops at about the error of its ends.
+    limit = 5 * np.median(np.abs(noise), axis=(0, 1)) / np.sqrt(shape[0] * shape[1])
+    noise -= noise.mean(axis=(0, 1)).clip(-limit, limit)
     return np.asarray(errors.own_means @ spec.gls.y - replicate - noise)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.bayes.diagnostics import diagnose
+from kcbayes.bayes.gibbs import run_gibbs
 from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
 from kcbayes.bayes.specification import Specification
 from kcbayes.errors import check_choice, check_count, check_number
@@ -33,6 +34,7 @@ _LONG_NAMES = {
 }
 
 
+@one_blas_thread()
 def sample_posterior(
     comparison: Comparison,
     *,
@@ -45,7 +47,7 @@ def sample_posterior(
     target_accept: float = 0.9,
     priors: Mapping[str, Any] | None = None,
     student_dof: float = 4,
-    sampler: str = "nutpie",
+    sampler: str = "auto",
     progressbar: bool = False,
 ) -> Any:
     """Return draws of the posterior, in the type that ``pm.sample`` returns.
@@ -60,7 +62,8 @@ def sample_posterior(
         priors: from ``"tau"``, ``"sigma"``, ``"reference_value"`` or ``"coefficient"`` to a PyMC
             distribution in the comparison's unit. For the first two, a number is the scale of
             the half-Cauchy.
-        sampler: ``"nutpie"`` or ``"pymc"``.
+        sampler: ``"auto"`` needs no compiler, unless a prior is a PyMC distribution. ``"nutpie"``
+            and ``"pymc"`` run NUTS on the PyMC model, to which ``target_accept`` belongs.
     """
     seed = resolve_seed(seed)
     run: dict[str, Any] = {
@@ -69,19 +72,18 @@ def sample_posterior(
         "tune": check_count("tune", tune, at_least=1),
         "target_accept": check_number("target_accept", target_accept, above=0, at_most=0.9999),
     }
-    check_choice("sampler", sampler, ["nutpie", "pymc"])
+    check_choice("sampler", sampler, ["auto", "nutpie", "pymc"])
     spec = Specification(comparison, effects, variances, priors, student_dof)
     numbers = run["draws"] * run["chains"] * 8 * sum(spec.linear.fitted.shape)
     require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
+    if not spec.linear.observed.all():
+        spec.notes.append("A row with no random error is a condition, with no log likelihood.")
 
     rng = generator(seed, 2)
-    posterior, stats = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
-    posterior = posterior.drop_vars([name for name in posterior if str(name).endswith("__")])
-    posterior = posterior.drop_vars([n for n in posterior.coords if "__" in str(n)])
+    posterior, stats, algorithm = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
     for dim, index in posterior.indexes.items():
         if index.dtype.kind not in "iu":
             posterior = posterior.assign_coords({dim: text_array(index)})
-    stats = stats.drop_vars([name for name, values in stats.items() if values.dtype == object])
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
     if "theta" in posterior:
@@ -96,6 +98,7 @@ def sample_posterior(
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
     attrs = provenance(comparison, "posterior", options, spec.notes) | diagnostics
+    attrs["algorithm"] = algorithm
     if spec.tau_scale is not None:
         attrs["tau_scale"] = spec.tau_scale
     if not attrs["converged"]:
@@ -107,15 +110,12 @@ def sample_posterior(
 
 def _run(
     spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str, Any]
-) -> tuple[xr.Dataset, xr.Dataset]:
-    from kcbayes.bayes.model import model_of
-    from kcbayes.bayes.samplers import run_nutpie, run_pymc
+) -> tuple[xr.Dataset, xr.Dataset, str]:
+    if sampler == "auto" and not spec.distributions:
+        return run_gibbs(spec, seed, bar, **run)
+    from kcbayes.bayes.samplers import run_nuts
 
-    with one_blas_thread():
-        if sampler == "pymc":
-            return run_pymc(model_of(spec), seed, bar, **run)
-        is_normal = (spec.effects, spec.variances, spec.priors) == ("fixed", "known", {})
-        return run_nutpie(model_of(spec), is_normal, seed, bar, **run)
+    return run_nuts(spec, sampler, seed, bar, **run)
 
 
 def _results_in(posterior: xr.Dataset) -> list[str]:

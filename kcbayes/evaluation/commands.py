@@ -97,8 +97,6 @@ def _bayes(request: Request, name: str, c: Comparison) -> Evaluation:
 
 
 def _exact(request: Request, name: str, c: Comparison) -> Evaluation:
-    if request.options.get("variances", "known") != "known":
-        raise InputError("--exact needs known variances. Leave it out to sample them.")
     options = _with_priors(request, request.arguments(exact_posterior, "exact posterior", name))
     return Evaluation(c, exact_posterior(c, **options))
 

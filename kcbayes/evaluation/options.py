@@ -102,14 +102,14 @@ RUN |= _of(
     "bayes",
     effects=_choice("fixed (default), normal, laplace or student-t."),
     variances=_choice("known (default), or uncertain by their degrees of freedom."),
-    exact=Option("Integrate normal effects with known variances, without sampling.", bool),
+    exact=Option("Integrate a model with random effects, without sampling.", bool),
     tau_scale=Option("The scale of the half-Cauchy prior of τ.", float),
     sigma_scale=Option("The scale of the half-Cauchy prior of each σ.", float),
     student_dof=Option("The degrees of freedom of student-t effects (default 4).", float),
     chains=Option("The number of chains (default 4).", int),
     tune=Option("Draws of tuning in each chain (default 1000).", int),
-    target_accept=Option("Raise it from 0.9 if there are divergences.", float),
-    sampler=_choice("nutpie (default) or pymc."),
+    target_accept=Option("Raise it from 0.9 if nutpie or pymc has divergences.", float),
+    sampler=_choice("auto (default), which needs no compiler, nutpie or pymc."),
 )
 RUN |= _of(
     "sweep",

@@ -35,7 +35,7 @@ def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | s
             tables = rehearsal_tables(result, len(e.comparison.artefacts))
             return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]
         case "exact posterior":
-            heading = "Normal effects and known variances, by quadrature."
+            heading = "Effects: {effects}. Variances: {variances}. By quadrature.".format(**options)
             return [heading, *posterior_tables(result, e.fit)]
         case "posterior":
             heading = "Effects: {effects}. Variances: {variances}. Seed {seed}.".format(**options)

@@ -1,0 +1,157 @@
+"""Draw from the posterior without a compiler.
+
+Given the standard deviations it is normal, and given the errors those have conjugate laws. Where a
+quadrature applies, each draw starts from a node of its own, so the draws are independent; one sweep
+then takes them off the nodes. Otherwise the sweeps form chains, in which τ also moves with t
+integrated out. Given t, it could hardly leave a small value.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Array, Matrix, chunks
+from kcbayes.bayes.conditional import Conditional, Normal, factorised
+from kcbayes.bayes.normal_effects import NormalEffects
+from kcbayes.bayes.one_artefact import OneArtefact, obstacle
+from kcbayes.bayes.scale_mixtures import step_for
+from kcbayes.bayes.specification import Specification
+from kcbayes.bayes.spreads import Spreads, State
+from kcbayes.bayes.summary import log_half_cauchy
+
+INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
+_WINDOW = 14
+"""The range of ln τ that one step looks at."""
+
+
+def run_gibbs(
+    spec: Specification, seed: int, bar: bool, *, draws: int, chains: int, tune: int, **_: Any
+) -> tuple[xr.Dataset, xr.Dataset, str]:
+    """Return the posterior with the PyMC model's variables, the statistics, and the algorithm."""
+    rng, sampler = np.random.default_rng(seed), _Sampler(spec)
+    if (start := _nodes(spec, rng, draws * chains)) is not None:
+        found = sampler.independent(rng, start, draws * chains, bar)
+    else:
+        found = sampler.chains(rng, chains, tune, draws, bar)
+    posterior = _variables(spec, {k: v.reshape(chains, draws, -1) for k, v in found.items()})
+    stats = xr.zeros_like(posterior["z"].count("z_dim_0"), bool).to_dataset(name="diverging")
+    return posterior, stats, CHAINS if start is None else INDEPENDENT
+
+
+def _nodes(spec: Specification, rng: np.random.Generator, count: int) -> State | None:
+    """Return independent states on a quadrature's nodes, or None where there is no quadrature."""
+    scale, sigmas = spec.tau_scale, spec.sigmas.values()
+    if scale is None:
+        return None if sigmas else {}
+    if spec.effects == "normal" and not sigmas:
+        nodes = NormalEffects(spec.fitted, scale)
+        return {"tau": rng.choice(nodes.tau, (count, 1), p=nodes.weight) / scale}
+    # Each further σ of a participant multiplies the nodes to choose from.
+    if obstacle(spec) or len(sigmas) > 2:
+        return None
+    tau, variances = OneArtefact(spec, scale).draw(rng, count)
+    state = {s.name: np.sqrt(variances[s.name][:, s.owners]) / s.u for s in sigmas}
+    if spec.effects != "normal":
+        state["mixing"] = variances["effects"][:, spec.comparison.included] / tau[:, None] ** 2
+    return state | {"tau": tau[:, None] / scale}
+
+
+class _Sampler:
+    def __init__(self, spec: Specification) -> None:
+        self._spreads = Spreads(spec)
+        self._conditional = Conditional(spec.linear, self._spreads.blocks)
+        self._size, self._count = spec.linear.T.shape[1], int(spec.comparison.included.sum())
+        self._terms = sum(len(block.target) for block in spec.linear.blocks.values())
+
+    def _normal(self, state: State) -> Normal:
+        if list(state) == ["tau"]:
+            return self._conditional.by_tau(state["tau"][:, 0])
+        ratios = self._spreads.of_errors(state) | self._spreads.of_effects(state)
+        return factorised(self._conditional.products(ratios))
+
+    def _with_t(self, rng: np.random.Generator, state: State, normal: Normal) -> State:
+        z = rng.standard_normal(normal.half_way.shape)
+        return state | {"z": z, "t": normal.at(z)}
+
+    def independent(self, rng: np.random.Generator, start: State, count: int, bar: bool) -> State:
+        if not start:
+            t = self._conditional.fixed(rng.standard_normal((count, self._size)))
+            return {"z": t, "t": t}
+        parts = []
+        numbers = self._terms * (1 if list(start) == ["tau"] else self._size)
+        for rows in _shown(list(chunks(count, numbers)), bar):
+            state = {name: values[rows] for name, values in start.items()}
+            t = self._with_t(rng, state, self._normal(state))["t"]
+            state = self._spreads.redrawn(rng, state, t)
+            parts.append(self._with_t(rng, state, self._normal(state)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def chains(
+        self, rng: np.random.Generator, chains: int, tune: int, draws: int, bar: bool
+    ) -> State:
+        state, kept = self._spreads.dispersed(rng, chains), []
+        for sweep in _shown(range(-tune, draws), bar):
+            state, normal = (
+                self._moved(rng, state) if "tau" in state else (state, self._normal(state))
+            )
+            whole = self._with_t(rng, state, normal)
+            state = self._spreads.redrawn(rng, state, whole["t"])
+            if sweep >= 0:
+                kept.append(whole)
+        return {name: np.stack([part[name] for part in kept], axis=1) for name in kept[0]}
+
+    def _moved(self, rng: np.random.Generator, state: State) -> tuple[State, Normal]:
+        """Redraw τ with t integrated out, and return the law of t there.
+
+        τ is drawn among nodes that are evenly spaced in its logarithm. Its present value is one of
+        them, at a random place, so the step keeps the posterior exactly.
+        """
+        conditional, spreads, tau = self._conditional, self._spreads, state["tau"]
+        rest, effects = conditional.products(spreads.of_errors(state)), spreads.of_effects(state)
+        step = 2 * step_for(self._count)
+        nodes = np.arange(round(_WINDOW / step))
+        factors = np.exp(step * (nodes - rng.choice(nodes, tau.shape)))
+        present = factorised(conditional.products(effects, rest))
+        log_weight = conditional.log_likelihood(present, effects["effects"], factors)
+        log_weight += log_half_cauchy(tau * factors, 1.0) + rng.gumbel(size=factors.shape)
+        state = state | {"tau": tau * np.take_along_axis(factors, log_weight.argmax(1)[:, None], 1)}
+        return state, factorised(conditional.products(spreads.of_effects(state), rest))
+
+
+def _shown(steps: Iterable[Any], bar: bool) -> Iterator[Any]:
+    if bar:
+        from rich.console import Console
+        from rich.progress import track
+
+        steps = track(steps, "Drawing", console=Console(stderr=True), transient=True)
+    return iter(steps)
+
+
+def _variables(spec: Specification, found: dict[str, Array]) -> xr.Dataset:
+    design, t = spec.comparison.design, found["t"]
+    variables: dict[str, tuple[tuple[str, ...], Matrix]] = {
+        name: ((f"{name}_dim_0",), found[name]) for name in ("z", "mixing") if name in found
+    }
+    for sigma in spec.sigmas.values():
+        variables[f"{sigma.name}_ratio"] = (sigma.dim,), found[sigma.name]
+        variables[sigma.name] = (sigma.dim,), found[sigma.name] * sigma.u
+    if spec.tau_scale is not None:
+        variables["tau_ratio"] = (), found["tau"][..., 0]
+        variables["tau"] = (), found["tau"][..., 0] * spec.tau_scale
+    for name, dim, centre, slope in spec.outputs():
+        values = centre + t @ slope.T
+        if name == "reference_value" and design.base is not None:
+            name = "theta"
+        elif name == "reference_value" and spec.comparison.settings.relative:
+            values = np.exp(values)
+        variables[name] = (dim,), values
+    posterior = xr.Dataset({k: (("chain", "draw", *dims), v) for k, (dims, v) in variables.items()})
+    labels = spec.coords
+    return posterior.assign_coords(
+        {
+            dim: np.asarray(labels.get(str(dim), range(size)))
+            for dim, size in posterior.sizes.items()
+        }
+    )

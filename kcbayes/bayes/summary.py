@@ -1,0 +1,91 @@
+"""What a quadrature gives, and the quantiles of the laws that it finds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from kcbayes.arrays import Array, Matrix, Vector
+from kcbayes.montecarlo.tallies import TAILS
+
+_STENCIL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The posterior of β − origin, followed in ``mean``, ``u`` and ``ends`` by the unshrunk DoE.
+
+    Attributes:
+        ends: both ends of each 95 % interval.
+        covariance: of β alone.
+        tau, weight: nodes that are evenly spaced in ln τ, and their posterior probabilities.
+        log_density: over ln τ, less a constant, at any τ between the nodes.
+    """
+
+    mean: Vector
+    u: Vector
+    ends: Matrix
+    covariance: Matrix
+    tau: Vector
+    weight: Vector
+    log_density: Callable[[Vector], Vector]
+
+
+def log_half_cauchy(x: Array, scale: Array | float) -> Array:
+    """Return the log density of ln x, less a constant."""
+    return np.asarray(np.log(x / scale) - np.log1p((x / scale) ** 2))
+
+
+def mixture_ends(
+    weight: Vector, means: Matrix, variances: Matrix, blur: Matrix | None = None
+) -> Matrix:
+    """Return the 95 % interval of each column's mixture of normals, by Newton's method.
+
+    Where the components stand for a continuum and are narrower than their spacing, their sum is a
+    staircase. ``blur`` is a variance that smooths it out, and whose effect on a smooth law is
+    taken back by two terms of Taylor's series.
+    """
+    sds = np.sqrt(variances if blur is None else variances + blur)
+    share = None if blur is None or not blur.any() else blur / sds**2
+    mean = weight @ means
+    u = np.sqrt(weight @ (variances + (means - mean) ** 2))
+    ends = []
+    for p in TAILS:
+        own = means + sds * special.ndtri(p)
+        low, high = (own - (blur is not None) * sds).min(0), (own + (blur is not None) * sds).max(0)
+        x = np.clip(mean + u * special.ndtri(p), low, high)
+        for _ in range(200):
+            z = (x - means) / sds
+            square = z * z
+            below, height = special.ndtr(z), np.exp(-square / 2) / np.sqrt(2 * np.pi)
+            if share is not None:
+                below += height * z * share * (4 + share * (3 - square)) / 8
+                height *= 1 + share * (4 - 4 * square + share * (3 + square * (square - 6))) / 8
+            excess = weight @ below - p * weight.sum()
+            low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                step = x - excess / (weight @ (height / sds))
+            inside = (step >= low) & (step <= high)
+            x = np.where(inside, step, (low + high) / 2)
+            # A Newton step squares the error, so one from within 1e-5 has finished.
+            if (inside & (np.abs(excess) < 1e-5) | (low == high)).all():
+                break
+        ends.append(x)
+    return np.array(ends)
+
+
+def between(values: Vector, places: Vector) -> Vector:
+    """Return a smooth sequence at fractional places, by a polynomial through the nearest."""
+    size = min(_STENCIL, len(values))
+    first = np.clip(np.floor(places).astype(int) - size // 2 + 1, 0, len(values) - size)
+    result = np.zeros(len(places))
+    for order in range(size):
+        result += special.binom(places - first, order) * np.diff(values, order)[first]
+    return result
+
+
+def ends_of_density(places: Vector, log_density: Vector) -> Vector:
+    """Return the 95 % interval of a density that is given at close and evenly spaced places."""
+    mass = np.exp(log_density - log_density.max())
+    return np.asarray(np.interp(TAILS, (mass.cumsum() - mass / 2) / mass.sum(), places))
