@@ -32,7 +32,11 @@ def chunks(rows: int, columns: int) -> Iterator[slice]:
 
 def diagonal(matrices: Array) -> Array:
     """Return the diagonal of a matrix, or of each in a stack."""
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices.diagonal(0, -2, -1)
+
+
+def is_diagonal(matrix: Matrix) -> bool:
+    return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
 def standard_deviation(variance: Array) -> Array:

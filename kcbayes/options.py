@@ -7,7 +7,7 @@ loads a numerical library, so that help is quick.
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
 
 from kcbayes.errors import InputError, check_choice, suggestion
@@ -57,6 +57,7 @@ class Options:
     """Checked options in immutable form. Set them with ``updated``."""
 
     @classmethod
+    @cache
     def declared(cls) -> dict[str, Option]:
         return {f.name: f.metadata["option"] for f in fields(cls)}
 

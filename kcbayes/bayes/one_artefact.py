@@ -27,6 +27,8 @@ _MU_STEP = 0.3
 """In units of the posterior's local width."""
 _COARSE_STEP = 0.7
 _NEGLIGIBLE = 1e-6
+_DEPTH = 18
+"""How far below its peak the log density of the posterior counts."""
 
 
 def obstacle(spec: Specification) -> str | None:
@@ -73,6 +75,9 @@ class _Grid:
     s: Vector
     mixing: Matrix
 
+    def part(self, mu: slice, tau: slice) -> "_Grid":
+        return _Grid(self.mu[mu], self.spacing[mu], self.tau[tau], self.s, self.mixing[:, tau])
+
     def normal(self, x: float, v: Vector) -> Array:
         """Return a result's density at each μ, s and v."""
         precision = 1 / np.add.outer(self.s, v)
@@ -100,11 +105,14 @@ class OneArtefact:
 
         # A coarse grid finds where the posterior lies. It can miss a peak by about n / 2.
         largest = max(self._span, tau_scale, self._u.max()) * np.exp(4 + 16 / max(n - 2, 1))
-        least = min(tau_scale * self._law.narrowest, self._u.min()) * 1e-9
+        least = min(tau_scale * self._law.narrowest, self._u.min()) * 1e-7
         coarse = self._grid((-30 * largest, 30 * largest), (least, largest), coarse=True)
-        self.grid = self._grid(*self._box(coarse, 18 + n / 2), coarse=False)
-        self._by_s, log_weight = self._evaluate(self.grid)
-        weight = np.exp(log_weight - log_weight.max())
+        box = coarse.part(*self._box(coarse, self._evaluate(coarse)[1], _DEPTH + n / 2))
+        fine = self._grid(tuple(box.mu[[0, -1]]), tuple(box.tau[[0, -1]]), coarse=False)
+        by_s, log_weight = self._evaluate(fine)
+        mu, tau = self._box(fine, log_weight, _DEPTH)
+        self.grid, self._by_s = fine.part(mu, tau), {i: d[mu] for i, d in by_s.items()}
+        weight = np.exp(log_weight[mu, tau] - log_weight.max())
         self.weight: Matrix = weight / weight.sum()
 
     def _grid(self, mu: tuple[float, float], tau: tuple[float, float], coarse: bool) -> _Grid:
@@ -142,18 +150,17 @@ class OneArtefact:
         prior = np.log(grid.spacing)[:, None] + log_half_cauchy(grid.tau, self._tau_scale)
         return by_s, prior + likelihood
 
-    def _box(self, grid: _Grid, depth: float) -> tuple[tuple[float, float], tuple[float, float]]:
-        """Return ranges of μ and τ that hold the posterior, and its finite moments."""
-        log_weight = self._evaluate(grid)[1]
+    def _box(self, grid: _Grid, log_weight: Matrix, depth: float) -> tuple[slice, slice]:
+        """Return the nodes of μ and τ that hold the posterior, and its finite moments."""
         power = min(len(self._members) - 1, 2)
         moment = log_weight + power * np.log(np.hypot(grid.mu[:, None], grid.tau))
         matters = (log_weight > log_weight.max() - depth) | (moment > moment.max() - depth)
 
-        def ends(nodes: Vector, kept: Array) -> tuple[float, float]:
+        def around(kept: Array) -> slice:
             first, last = np.flatnonzero(kept)[[0, -1]]
-            return nodes[max(first - 1, 0)], nodes[min(last + 1, len(nodes) - 1)]
+            return slice(max(first - 1, 0), last + 2)
 
-        return ends(grid.mu, matters.any(axis=1)), ends(grid.tau, matters.any(axis=0))
+        return around(matters.any(axis=1)), around(matters.any(axis=0))
 
     def summary(self) -> Summary:
         grid, gls, count = self.grid, self._spec.gls, len(self._x)

@@ -1,13 +1,15 @@
 """The commands, and the exit status for whatever goes wrong."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -49,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
             )
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _rare_collections():
             # Each of our own warnings is also a note, and is printed as one.
             warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
             status = app(arguments, exit_on_error=False, print_error=False)
@@ -75,6 +77,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "This is a fault of kcbayes. Please report it with the lines above.", OWN_FAULT
         )
     return int(status or 0)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Modules and cells are many objects and no garbage. Searching them for some, as they are made
+    and again at exit, takes a fifth of a short command."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _is_closed_pipe(error: Exception) -> bool:

@@ -2,34 +2,35 @@
 
 import sys
 
-import pandas as pd
-
 from kcbayes.cli.running import running
-from kcbayes.evaluation.commands import evaluate
-from kcbayes.evaluation.evaluation import joined
+from kcbayes.evaluation.commands import estimate, evaluate
+from kcbayes.evaluation.evaluation import joined, to_store
 from kcbayes.evaluation.request import Request
-from kcbayes.report.command_output import as_rows, closing, for_people
-from kcbayes.report.csv_json import as_csv, as_json
+from kcbayes.report.command_output import as_rows, by_measurand, closing, for_people
+from kcbayes.report.csv_json import as_json
 from kcbayes.report.method_text import describe_size
+from kcbayes.report.parameter_rows import estimate_rows, rows_as_csv
 from kcbayes.report.terminal import say_notes, show
+from kcbayes.results.stacking import joined_notes
 from kcbayes.results.storage import save
+
+_COPIES_AS_JSON, _COPIES_TO_SAVE = 12, 3
+"""The peak memory, in units of the joined result."""
 
 
 def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     """Return the exit status."""
+    if csv and request.command == "fit" and output is None:
+        return _print_estimates(request)
+    copies = max(_COPIES_AS_JSON * json, _COPIES_TO_SAVE * (output is not None))
     with running(request) as request:
-        evaluations = evaluate(request)
-    whole, stored = joined(evaluations)
-    say_notes(whole.attrs["notes"])
+        evaluations = evaluate(request, copies)
+    say_notes(joined_notes({name: e.result.attrs["notes"] for name, e in evaluations.items()}))
     try:
         if json:
-            print(as_json(whole))
+            print(as_json(joined(evaluations)))
         elif csv:
-            frame = pd.concat(
-                as_rows(e).assign(**{"measurand": name} if len(evaluations) > 1 else {})
-                for name, e in evaluations.items()
-            )
-            sys.stdout.write(as_csv(list(frame.columns), frame.itertuples(index=False)))
+            sys.stdout.write(rows_as_csv(as_rows(evaluations)))
         else:
             details = bool(request.options.get("details"))
             for e in evaluations.values():
@@ -40,5 +41,13 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     finally:
         # A closed pipe must not cost the results of a long run.
         if output is not None:
-            save(stored, output)
+            save(to_store(evaluations), output)
     return int(not all(e.passed for e in evaluations.values()))
+
+
+def _print_estimates(request: Request) -> int:
+    found, comparisons = estimate(request), request.reading.comparisons
+    say_notes(joined_notes({name: notes for name, (_, notes) in found.items()}))
+    rows = {name: estimate_rows(found[name][0], c) for name, c in comparisons.items()}
+    sys.stdout.write(rows_as_csv(by_measurand(rows)))
+    return 0

@@ -1,17 +1,20 @@
-"""A progress bar, and the connection to a Dask cluster."""
+"""A progress bar, and the processes or the Dask cluster that do the work."""
 
+import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.request import Request
-from kcbayes.montecarlo.running import Progress
+from kcbayes.montecarlo.running import Progress, worker_count
 
 _SECONDS_TO_CONNECT = 3
 _SECONDS_FOR_A_WORKER = 20
+_MANY = 32
+"""From about this many measurands, new processes win back the time that they take to start."""
 
 
 @contextmanager
@@ -20,9 +23,34 @@ def running(request: Request) -> Iterator[Request]:
     if not request.runs_blocks:
         yield replace(request, running={"progressbar": sys.stderr.isatty()})
         return
-    address = request.options.get("scheduler")
-    with _dask_executor(str(address)) if address else nullcontext() as pool, _progress_bar() as bar:
-        yield replace(request, running={"executor": pool, "progress": bar})
+    count = len(request.reading.comparisons) if request.command == "validate" else 1
+    pools: dict[str, Executor] = {}
+    with ExitStack() as stack:
+        if address := request.options.get("scheduler"):
+            pool, threads = stack.enter_context(_dask_executor(str(address)))
+            pools["validator" if count >= max(threads, 2) else "executor"] = pool
+        elif count >= _MANY and (workers := worker_count(request.options.get("workers"))) > 1:
+            pools["validator"] = stack.enter_context(_processes(workers))
+        yield replace(request, running={**pools, "progress": stack.enter_context(_progress_bar())})
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    """Threads would wait for Python's lock. Unlike Python's own pool, loky's can be stopped at
+    once, and does not run the calling script again."""
+    import loky
+
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    except loky.BrokenProcessPool:
+        raise InputError(
+            "A worker was killed, perhaps for its memory. Use fewer workers."
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -41,8 +69,8 @@ def _progress_bar() -> Iterator[Progress | None]:
 
 
 @contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
-    """The scheduler runs a lost worker's blocks again, from the same seeds."""
+def _dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
+    """Yield it with its number of threads. A lost worker's tasks run again, from the same seeds."""
     try:
         import distributed
     except ImportError:
@@ -65,7 +93,7 @@ def _dask_executor(address: str) -> Iterator[Executor]:
                 f"The Dask scheduler at {address} has no workers. Start some."
             ) from None
         try:
-            yield client.get_executor(pure=False)
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
         except (CancelledError, distributed.KilledWorker, OSError, ImportError) as error:
             raise InputError(
                 f"The cluster at {address} failed during the run ({error!r}). Check that it is "

@@ -1,8 +1,11 @@
 """What each command computes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -14,28 +17,77 @@ from kcbayes.errors import InputError, check_number
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.request import Request
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import in_order
+from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import fit
 from kcbayes.protocol.linking import link
 from kcbayes.protocol.median import median_reference
+from kcbayes.results.labelling import Variable
 from kcbayes.results.provenance import provenance
+from kcbayes.results.stacking import require_room
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 from kcbayes.validation.judged import Judged
 from kcbayes.validation.rehearsing import rehearse
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
 
+T = TypeVar("T")
 
-def evaluate(request: Request) -> dict[str, Evaluation]:
-    """Return the results for each measurand. An error names the one that it is about."""
+
+def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
+    """Return the results for each measurand. An error names the one that it is about.
+
+    ``copies`` of all the results, joined into one, must fit in memory.
+    """
     comparisons, evaluations = request.reading.comparisons, {}
-    for name, comparison in comparisons.items():
-        try:
-            evaluations[name] = _COMMANDS[request.command](request, name, comparison)
-        except InputError as error:
-            error.args = (f"Measurand {name}: " * (len(comparisons) > 1) + str(error),)
-            raise
+    pool, progress = request.running.get("validator"), request.running.get("progress")
+    command = _COMMANDS[request.command]
+    with closing(_in_turn(request, command) if pool is None else _spread(request, pool)) as results:
+        for name, evaluation in zip(comparisons, results, strict=True):
+            evaluations[name] = evaluation
+            if copies and len(evaluations) == 1:
+                require_room(evaluation.result, comparisons.values(), copies)
+            if pool is not None and progress is not None:
+                progress(len(evaluations), len(comparisons))
     return evaluations
+
+
+def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[str]]]:
+    """Return each measurand's fit by parameter and all its notes, at half the cost of the whole."""
+
+    def one(request: Request, name: str, c: Comparison) -> tuple[dict[str, Variable], list[str]]:
+        found = Estimates.of(Fitted.of(c), **request.arguments(fit, "fit", name))
+        return found.variables, list(dict.fromkeys([*c.notes, *found.notes]))
+
+    return dict(zip(request.reading.comparisons, _in_turn(request, one), strict=True))
+
+
+def _in_turn(
+    request: Request, command: Callable[[Request, str, Comparison], T]
+) -> Generator[T, None, None]:
+    comparisons = request.reading.comparisons
+    for name, c in comparisons.items():
+        task = partial(command, request, name, c)
+        yield _about(name, task) if len(comparisons) > 1 else task()
+
+
+def _spread(request: Request, pool: Executor) -> Generator[Evaluation, None, None]:
+    """Validate each measurand whole, in one worker. Files are read here."""
+    alone = replace(request, running={"workers": 1})
+    tasks = (
+        partial(_about, name, _about(name, partial(_validation, alone, name, c)))
+        for name, c in request.reading.comparisons.items()
+    )
+    return in_order(pool, tasks)
+
+
+def _about(measurand: str, task: Callable[[], T]) -> T:
+    try:
+        return task()
+    except InputError as error:
+        error.args = (f"Measurand {measurand}: {error}",)
+        raise
 
 
 def _plain(
@@ -54,7 +106,8 @@ def _sweep(request: Request, name: str, c: Comparison) -> Evaluation:
     )
 
 
-def _validate(request: Request, name: str, c: Comparison) -> Evaluation:
+def _validation(request: Request, name: str, c: Comparison) -> Callable[[], Evaluation]:
+    """Return the work in a form that can be sent to another process."""
     options = request.arguments(validate, "validation", name)
     if isinstance(options.get("reported"), dict):
         options["reported"] = pd.DataFrame(options["reported"], dtype=object)
@@ -69,11 +122,17 @@ def _validate(request: Request, name: str, c: Comparison) -> Evaluation:
     if "false_alarm_rate" in request.options or "false_alarm_rate" not in options:
         rate = check_number("false_alarm_rate", options.get("false_alarm_rate", FALSE_ALARMS))
         options["false_alarm_rate"] = rate / len(request.reading.comparisons)
-    stored = request.stored_fit(name)
+    is_saved_fit = request.reading.stored.get("kind") == "fit"
+    return partial(_validated, c, request.stored_fit(name), is_saved_fit, options)
+
+
+def _validated(
+    c: Comparison, stored: xr.Dataset | None, is_saved_fit: bool, options: dict[str, Any]
+) -> Evaluation:
     result = validate(c, fit=stored, **options)
     if stored is not None:
         return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
-    if request.reading.stored.get("kind") == "fit":
+    if is_saved_fit:
         result.attrs["notes"].append(
             "The options are not those of the saved fit, so the checks judge a new one."
         )
@@ -117,7 +176,7 @@ _COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
     "fit": partial(_plain, fit, "fit"),
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
-    "validate": _validate,
+    "validate": lambda request, name, c: _validation(request, name, c)(),
     "rehearse": partial(_plain, rehearse, "rehearsal"),
     "bayes": _bayes,
     "exact": _exact,

@@ -69,9 +69,12 @@ def in_full(
     return Evaluation(c, validation, studies, posterior, list(dict.fromkeys(notes)))
 
 
-def joined(evaluations: Mapping[str, Evaluation]) -> tuple[xr.Dataset, Any]:
-    """Return the results as one, to show and to store. Only the stored has a posterior's draws."""
+def joined(evaluations: Mapping[str, Evaluation]) -> xr.Dataset:
     results = {name: e.result for name, e in evaluations.items()}
-    whole = stack_measurands(results) if len(results) > 1 else next(iter(results.values()))
+    return stack_measurands(results) if len(results) > 1 else next(iter(results.values()))
+
+
+def to_store(evaluations: Mapping[str, Evaluation]) -> Any:
+    """Return the results as one, with a posterior's draws in place of its summary."""
     draws = {name: e.posterior for name, e in evaluations.items() if e.posterior is not None}
-    return whole, stack_posteriors(draws) if draws else whole
+    return stack_posteriors(draws) if draws else joined(evaluations)

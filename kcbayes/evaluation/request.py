@@ -30,7 +30,8 @@ class Request:
     Attributes:
         options: as they were typed.
         primaries: for a link, what each measurand is linked to.
-        running: ``executor``, ``progress`` and ``progressbar``, which nobody can type.
+        running: what nobody can type: ``executor``, ``progress`` and ``progressbar``, and as
+            ``validator`` an executor that validates whole measurands.
     """
 
     command: str

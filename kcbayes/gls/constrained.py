@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kcbayes.arrays import EPSILON, Matrix, Vector, diagonal, standard_deviation
-from kcbayes.gls.theorem import Solution, augmented_gain, projector, sandwich
+from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal, standard_deviation
+from kcbayes.gls.theorem import Solution, projector
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import ErrorModel
 
@@ -15,10 +15,14 @@ from kcbayes.model.error_model import ErrorModel
 class Constrained:
     """The problem y = X (β − origin) + errors, with w′β = d.
 
+    The constraint is one more observation, and the only one that depends on the move along f. So
+    the augmented system is triangular: the reduction has solved all its rows but that one, and F
+    solves that. As F differs from I by rank one, it takes no product of matrices.
+
     Attributes:
         errors: with τ, if there is one.
         origin: about the size of β, and on the constraint. Gains work on deviations from it.
-        R, z: the whitened X and y, reduced to n − 1 rows.
+        R, free, mean_covariance, within_root: those of the ``Reduction``.
     """
 
     errors: ErrorModel
@@ -27,7 +31,9 @@ class Constrained:
     y: Vector
     whiten: Whitener
     R: Matrix
-    z: Vector
+    free: Vector
+    mean_covariance: Matrix
+    within_root: Matrix
 
     @property
     def w(self) -> Vector:
@@ -41,29 +47,38 @@ class Constrained:
     def F(self) -> Matrix:
         return projector(self.f, self.w)
 
+    def _projected(self, b: Array) -> Array:
+        """Return F b, for a vector or for the columns of a matrix."""
+        moved, design = b.copy(), self.errors.design
+        level = self.weights / self.weights.sum() @ b[design.delta]
+        moved[design.theta] += level
+        moved[design.delta] -= level
+        return moved
+
     def inflation(self, A: Matrix) -> Matrix:
-        """Return FAF′ for a participants' block of A (Corollary 1.1)."""
-        if not A.any():
-            return np.zeros((len(self.origin),) * 2)
-        return sandwich(self.F[:, self.errors.design.delta], A)
+        """Return FAF′ for a participants' block of A (Corollary 1.1), exactly symmetric."""
+        product = self.errors.design.embed(A)
+        if A.any():
+            product = self._projected(self._projected(product).T)
+            product += product.T
+            product /= 2
+        return product
 
     def random_part(self, gain: Matrix) -> Matrix:
         """Return the covariance that V0 gives the estimates: P⁻¹F′ of equation 22."""
         return np.asarray(gain @ gain.T + self.inflation(self.whiten.absorbed))
 
     @cached_property
-    def _gain(self) -> Matrix:
-        return augmented_gain(self.R, self.f, self.w)
-
-    @cached_property
     def deviation(self) -> Vector:
         """The estimates less the origin (eq. 21)."""
-        return np.asarray(self._gain @ self.z)
+        return self._projected(self.free)
 
     @cached_property
     def solution(self) -> Solution:
-        parts = self.random_part(self._gain), self.inflation(self.errors.A)
-        return self.settled(Solution(self.deviation, *parts))
+        root = self._projected(self.within_root)
+        random = self.inflation(self.mean_covariance)
+        random += root @ root.T
+        return self.settled(Solution(self.deviation, random, self.inflation(self.errors.A)))
 
     @property
     def estimate(self) -> Vector:
@@ -72,15 +87,16 @@ class Constrained:
     @cached_property
     def u(self) -> Vector:
         """The standard uncertainties of the parameters."""
-        return standard_deviation(diagonal(self.solution.covariance))
+        return standard_deviation(self.solution.variance)
 
     def settled(self, found: Solution) -> Solution:
         """Add the origin, and make exact the zeros that rounding blurs, such as a standard's."""
-        pinned = ~self.F.any(axis=1)
-        own_u = np.sqrt(diagonal(self.errors.C))
-        terms = (np.abs(self.F[:, self.errors.design.delta]) @ own_u) ** 2
+        design, w, own_u = self.errors.design, self.weights, np.sqrt(diagonal(self.errors.C))
+        pinned = (self.w != 0) & (np.count_nonzero(w) == 1)
+        terms = np.abs(self.f) * (np.abs(w) @ own_u)
+        terms[design.delta] += (np.abs(1 - w) - np.abs(w)) * own_u
         # A coefficient has no such terms, and can never have the variance 0.
-        keep = ~(pinned | (terms > 0) & (diagonal(found.covariance) <= 16 * EPSILON * terms))
+        keep = ~(pinned | (terms > 0) & (found.variance <= 16 * EPSILON * terms**2))
         parts = found.covariance_random, found.covariance_systematic
         return Solution(
             self.origin + np.where(pinned, 0.0, found.estimate),

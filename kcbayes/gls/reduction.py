@@ -12,7 +12,17 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from kcbayes.arrays import Array, Codes, Matrix, Operator, Vector, chunks, dense, diagonal
+from kcbayes.arrays import (
+    Array,
+    Codes,
+    Matrix,
+    Operator,
+    Vector,
+    chunks,
+    dense,
+    diagonal,
+    is_diagonal,
+)
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import ErrorModel
@@ -20,7 +30,7 @@ from kcbayes.model.error_model import ErrorModel
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The problem z = R (β − centre) + white noise, and its solution with one θ held fixed.
+    """What the rows say of β − centre, and the solution with one θ held fixed.
 
     Attributes:
         centre: a value of each artefact, taken out first so that no digits are lost.
@@ -37,7 +47,6 @@ class Reduction:
     centre: Vector
     y: Vector
     R: Matrix
-    z: Vector
     free: Vector
     mean_covariance: Matrix
     within_root: Matrix
@@ -57,30 +66,26 @@ class Reduction:
 
         held, rest = held_and_rest(errors)
         Z, T = X[:, delta], X[:, rest]
-        between = linalg.cholesky(dense(Z.T @ Z), check_finite=False)
-        inverse = _inverse(between)
-        M = inverse @ inverse.T
+        between, M = _root_and_inverse(dense(Z.T @ Z))
         means = M @ np.column_stack([dense(Z.T @ T), Z.T @ y])
         within = _triangle(Z, T, y, means)
 
         R, root = np.zeros((n - 1, n)), np.zeros((n, len(rest)))
-        top = between @ means
-        R[:count, delta], R[:count, rest], R[count:, rest] = between, top[:, :-1], within[:-1, :-1]
+        R[:count, delta], R[:count, rest] = between, between @ means[:, :-1]
+        R[count:, rest] = within[:-1, :-1]
         R[:, held] = R @ design.null_vector
         root[rest] = _inverse(within[:-1, :-1])
         root[delta] = -means[:, :-1] @ root[rest]
         free = root @ within[:-1, -1]
         free[delta] += means[:, -1]
-        z = np.concatenate([top[:, -1], within[:-1, -1]])
         chi2 = within[-1, -1] ** 2 if design.rows >= n else 0.0
-        return cls(
-            errors, whiten, centre, centred, R, z, free, M + whiten.absorbed, root, float(chi2)
-        )
+        M += whiten.absorbed
+        return cls(errors, whiten, centre, centred, R, free, M, root, float(chi2))
 
     @property
     def dof(self) -> int:
         """The residuals' degrees of freedom."""
-        return len(self.y) - len(self.z)
+        return len(self.y) - len(self.R)
 
     @property
     def effects(self) -> Vector:
@@ -92,14 +97,15 @@ class Reduction:
         root = self.within_root[self.errors.design.delta]
         return np.asarray(self.mean_covariance + root @ root.T)
 
-    @property
+    @cached_property
     def effects_covariance(self) -> Matrix:
         return np.asarray(self.effects_random + self.errors.A)
 
     def constrained(self, weights: Vector, tau: Array | float) -> Constrained:
         errors = self.errors.with_dark(float(tau))
         origin = self.centre + errors.design.offset * errors.design.null_vector
-        return Constrained(errors, weights, origin, self.y, self.whiten, self.R, self.z)
+        solved = self.R, self.free, self.mean_covariance, self.within_root
+        return Constrained(errors, weights, origin, self.y, self.whiten, *solved)
 
     def within_variance(self, X: Operator) -> Vector:
         """Return what θ and κ add to the variance of each fitted row, beyond its participant's."""
@@ -116,7 +122,18 @@ def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
     """
     design = errors.design
     held = int(np.bincount(design.artefact, errors.precision).argmax())
-    return held, np.delete(np.arange(design.size), np.r_[held, design.delta])
+    others = design.null_vector <= 0
+    others[held] = False
+    return held, others.nonzero()[0]
+
+
+def _root_and_inverse(normal: Matrix) -> tuple[Matrix, Matrix]:
+    """The participants' block of X′V0⁻¹X is diagonal, unless they share an error in V0."""
+    if is_diagonal(normal):
+        return np.diag(np.sqrt(diagonal(normal))), np.diag(1 / diagonal(normal))
+    root = linalg.cholesky(normal, check_finite=False)
+    inverse = _inverse(root)
+    return root, inverse @ inverse.T
 
 
 def _inverse(triangle: Matrix) -> Matrix:

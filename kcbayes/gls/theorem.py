@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kcbayes.arrays import Matrix, Vector
+from kcbayes.arrays import Matrix, Vector, diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,10 @@ class Solution:
     @property
     def covariance(self) -> Matrix:
         return np.asarray(self.covariance_random + self.covariance_systematic)
+
+    @property
+    def variance(self) -> Vector:
+        return np.asarray(diagonal(self.covariance_random) + diagonal(self.covariance_systematic))
 
 
 def projector(f: Vector, w: Vector) -> Matrix:

@@ -3,16 +3,17 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import Mask, Vector
+from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
+from kcbayes.model.columns import Columns, among, distinct
 from kcbayes.model.connectivity import check_linked, check_separable
 from kcbayes.model.design import Design, build_design
 from kcbayes.model.digits import kept_digits, notes_on_distance
@@ -28,7 +29,6 @@ from kcbayes.model.table import (
     Faults,
     Origin,
     check_one_measurand,
-    checked_frame,
     inclusion,
     typed_table,
 )
@@ -66,26 +66,29 @@ class Comparison:
 
     def __init__(
         self,
-        frame: pd.DataFrame,
+        frame: pd.DataFrame | Columns,
         settings: Settings,
         origin: Origin,
         selection: Selection | None = None,
     ) -> None:
         self.settings, self.origin = settings, origin
-        frame = checked_frame(frame, settings, origin)
-        faults = Faults(frame, origin)
-        self._table, self._table_notes = typed_table(frame, settings, faults)
+        given = frame if isinstance(frame, Columns) else Columns.of(frame, origin.name)
+        faults = Faults(given, origin)
+        self._table, self._table_notes = typed_table(given, settings, origin, faults)
         self._stated, notes = stated_uncertainties(self._table, settings, origin, faults)
         faults.raise_any()
         check_one_measurand(self._table, origin)
 
-        everyone = list(self._table["participant"].unique())
+        table, stated, V0 = self._table, self._stated, settings.random_covariance
+        everyone = distinct(table["participant"])
         find_participants(
             (n for pair in settings.correlations for n in pair[:2]), everyone, "correlations"
         )
-        dropped = find_participants(settings.drop, everyone, "drop")
-        self._kept = kept = ~self._table["participant"].isin(dropped).to_numpy()
-        table, stated = self._table[kept], self._stated.take(kept)
+        if dropped := find_participants(settings.drop, everyone, "drop"):
+            kept = ~among(table["participant"], dropped)
+            table, stated = table.take(kept), stated.take(kept)
+            V0 = None if V0 is None else V0[np.ix_(kept, kept)]
+        self._listed_table = table
         excluded = find_participants(settings.exclude, everyone, "exclude")
         self.used, self.included = inclusion(table, excluded)
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
@@ -94,12 +97,10 @@ class Comparison:
         check_linked(self.design, origin.name)
         check_separable(self.design)
 
-        V0 = settings.random_covariance
-        V0 = None if V0 is None else V0[np.ix_(kept, kept)]
         self.sources, on_sources = error_sources(
             table, stated, self.listed, self.used, V0, settings
         )
-        u = stated.random / (table["value"].to_numpy() if settings.relative else 1.0)
+        u = stated.random / (table["value"] if settings.relative else 1.0)
         self._u_random = None if V0 is None else u[self.used]
         self.given_weights, on_weights = given_weights(
             settings, everyone, self.participants, self.included
@@ -123,11 +124,11 @@ class Comparison:
 
         Options:
         """
-        c = cls(frame, Settings().updated(**options), Origin())
-        given = frame.iloc[:, c._table.columns.get_loc("value")].to_numpy()
-        columns, notes = kept_digits(c._table, given, c.settings)
+        settings, origin = Settings().updated(**options), Origin()
+        c = cls(given := Columns.of(frame, origin.name), settings, origin)
+        columns, notes = kept_digits(c._table, given["value"], settings)
         if columns or notes:
-            c = c._rebuilt(c._table.assign(**columns), c.settings, None, *notes)
+            c = c._rebuilt(c.table.assign(**columns), settings, None, *notes)
         return warn_if_risky(c)
 
     def replace(self, **options: Any) -> Self:
@@ -143,7 +144,7 @@ class Comparison:
         ``random`` also scales a lone combined uncertainty, and ``random_covariance``.
         """
         factors = {"systematic": systematic, "random": random, "round": round, "transfer": transfer}
-        table = self._table.drop(columns=["u", "U", "k"], errors="ignore")
+        table = {k: cells for k, cells in self._table.cells.items() if k not in ("u", "U", "k")}
         notes = []
         for name, factor in factors.items():
             u = getattr(self._stated, name) * check_number(name, factor, at_least=0)
@@ -153,12 +154,12 @@ class Comparison:
                 effect = "" if getattr(self._stated, name).any() else ", but the table has none"
                 notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
         if self._stated.only_combined.all():
-            table = table.rename(columns={"u_random": "u"})
+            table = {"u" if name == "u_random" else name: cells for name, cells in table.items()}
         V0 = self.settings.random_covariance
         settings = self.settings.updated(
             coverage_factor=None, random_covariance=None if V0 is None else V0 * random**2
         )
-        return self._rebuilt(table, settings, self.selection, *notes)
+        return self._rebuilt(Columns(table, self._table.rows), settings, self.selection, *notes)
 
     def with_note(self, note: str) -> Self:
         """Return the comparison with one more note, which every result then carries."""
@@ -183,7 +184,11 @@ class Comparison:
         return self._rebuilt(self._table, self.settings.updated(exclude=by_hand), None)
 
     def _rebuilt(
-        self, table: pd.DataFrame, settings: Settings, selection: Selection | None, *notes: str
+        self,
+        table: pd.DataFrame | Columns,
+        settings: Settings,
+        selection: Selection | None,
+        *notes: str,
     ) -> Self:
         carried = tuple(dict.fromkeys([*self.origin.notes, *self._table_notes, *notes]))
         origin = Origin(self.origin.name, self.origin.headers, carried)
@@ -197,12 +202,12 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         """A copy of the table as it was understood, indexed by the row numbers of its file."""
-        return self._table.copy()
+        return self._table.frame()
 
     @property
     def listed_table(self) -> pd.DataFrame:
         """The table without the dropped rows: one row for each ``measurement`` of a fit."""
-        return self._table[self._kept]
+        return self._listed_table.frame()
 
     @property
     def participants(self) -> tuple[str, ...]:
@@ -229,20 +234,21 @@ class Comparison:
     @cached_property
     def record(self) -> dict[str, str]:
         """The attributes from which ``from_record`` builds this comparison again."""
-        columns = {name: _plain(cells) for name, cells in self._table.items()}
+        columns = [(name, _as_json(cells)) for name, cells in self._table.cells.items()]
         options = self.settings.as_options()
-        data = [columns, options["correlations"], options["random_covariance"]]
+        others = json.dumps([options["correlations"], options["random_covariance"]])
+        data = f"[{_json_object(sorted(columns))}, {others[1:]}"
         table = {
-            "name": self.origin.name,
-            "notes": list(dict.fromkeys([*self.origin.notes, *self._table_notes])),
-            "rows": self._table.index.tolist(),
-            "columns": columns,
-            **({"selection": self.selection._asdict()} if self.selection else {}),
+            "name": json.dumps(self.origin.name),
+            "notes": json.dumps(list(dict.fromkeys([*self.origin.notes, *self._table_notes]))),
+            "rows": _as_json(self._table.rows),
+            "columns": _json_object(columns),
+            **({"selection": json.dumps(self.selection._asdict())} if self.selection else {}),
         }
         return {
             "settings": json.dumps(options),
-            "input_table": json.dumps(table),
-            "input_hash": hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest(),
+            "input_table": _json_object(table.items()),
+            "input_hash": hashlib.sha256(data.encode()).hexdigest(),
         }
 
     @classmethod
@@ -296,10 +302,15 @@ def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
     return comparison
 
 
-def _plain(cells: pd.Series) -> list[Any]:
-    """Return a column in the types of strict JSON, which has no NaN and no infinity."""
+def _as_json(cells: Array) -> str:
+    """Return a column as strict JSON, which has no NaN and no infinity."""
     values: list[Any] = cells.tolist()
     if cells.dtype.kind == "f":
         for i in np.flatnonzero(~np.isfinite(cells)):
             values[i] = None if np.isnan(values[i]) else str(values[i])
-    return values
+    return json.dumps(values)
+
+
+def _json_object(members: Iterable[tuple[str, str]]) -> str:
+    """Join members that are JSON already, so that the numbers are written only once."""
+    return f"{{{', '.join(f'{json.dumps(name)}: {text}' for name, text in members)}}}"

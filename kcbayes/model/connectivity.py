@@ -15,6 +15,12 @@ _CONFOUNDED = 1e-10
 
 def check_linked(design: Design, name: str) -> None:
     """Refuse a comparison whose artefacts are not all linked through participants."""
+    # A few steps from one row usually reach all, in less time than it takes to build the graph.
+    reached = design.artefact == design.artefact[0]
+    for codes in (design.participant, design.artefact) * 3:
+        reached = np.bincount(codes, reached)[codes] > 0
+        if reached.all():
+            return
     artefacts, nodes = len(design.artefacts), design.delta.stop
     edges = (design.artefact, artefacts + design.participant)
     graph = sparse.coo_array((np.ones(design.rows), edges), shape=(nodes, nodes))

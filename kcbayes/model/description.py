@@ -3,21 +3,20 @@
 import html
 from collections.abc import Mapping
 
-import pandas as pd
-
 from kcbayes.arrays import Mask
 from kcbayes.errors import listing
+from kcbayes.model.columns import Columns, distinct
 from kcbayes.model.design import Design
 from kcbayes.model.settings import Settings
 
 
-def notes_on_rows(table: pd.DataFrame, listed: Design, used: Mask, dropped: list[str]) -> list[str]:
+def notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]) -> list[str]:
     notes = [f"The rows of {listing(dropped)} were dropped."] if dropped else []
     if not used.all():
-        rows = listing(table.index[~used])
+        rows = listing(table.rows[~used])
         notes.append(f'Row {rows}: "include" is false, so listed but left out of the fit.')
     if (listed.artefact < 0).any():
-        names = listing(table["artefact"][listed.artefact < 0].unique())
+        names = listing(distinct(table["artefact"][listed.artefact < 0]))
         notes.append(f"No row of {names} is in the fit, so it has no reference value.")
     return notes
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector
+from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector, dense
 from kcbayes.errors import InputError
 from kcbayes.limits import MAX_PARAMETERS
+from kcbayes.model.columns import Columns, numbered
 from kcbayes.model.digits import less_base
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import days_since_1970
@@ -39,7 +40,7 @@ class Design:
             their ratios to it.
         artefact: each row's artefact; −1 for one that has no row in the fit.
         participant: each row's participant.
-        regressors: the sparse columns of X that belong to κ.
+        regressors: the columns of X that belong to κ.
         offset: the d of the constraint w′β = d.
         base: a value of each artefact, where doubles would lose digits; otherwise None.
     """
@@ -59,7 +60,7 @@ class Design:
     def rows(self) -> int:
         return len(self.y)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of parameters."""
         return len(self.artefacts) + len(self.participants) + len(self.covariates)
@@ -73,7 +74,7 @@ class Design:
     def theta(self) -> slice:
         return slice(0, len(self.artefacts))
 
-    @property
+    @cached_property
     def delta(self) -> slice:
         return slice(len(self.artefacts), len(self.artefacts) + len(self.participants))
 
@@ -81,7 +82,7 @@ class Design:
     def kappa(self) -> slice:
         return slice(self.delta.stop, self.size)
 
-    @property
+    @cached_property
     def kinds(self) -> list[Kind]:
         return [
             Kind("reference_value", "artefact", self.theta, self.artefacts),
@@ -96,16 +97,15 @@ class Design:
     @cached_property
     def X(self) -> Operator:
         """The design matrix: dense while it is small, because that is faster, and then sparse."""
-        placed = self.artefact >= 0
-        X = sparse.hstack(
-            [
-                indicator(self.artefact * placed, len(self.artefacts), placed.astype(float)),
-                indicator(self.participant, len(self.participants)),
-                self.regressors,
-            ],
-            format="csr",
-        )
-        return X.toarray() if self.rows * self.size <= _DENSE_ELEMENTS else X
+        placed, count = self.artefact >= 0, len(self.artefacts)
+        if self.rows * self.size > _DENSE_ELEMENTS:
+            of_theta = indicator(self.artefact * placed, count, placed.astype(float))
+            of_delta = indicator(self.participant, len(self.participants))
+            return sparse.hstack([of_theta, of_delta, sparse.csr_array(self.regressors)], "csr")
+        X, rows = np.zeros((self.rows, self.size)), np.arange(self.rows)
+        X[rows, self.artefact * placed], X[rows, count + self.participant] = placed, 1.0
+        X[:, self.kappa] = dense(self.regressors)
+        return X
 
     @property
     def null_vector(self) -> Vector:
@@ -149,18 +149,24 @@ def indicator(codes: Codes, count: int, values: Vector | None = None) -> Operato
     return sparse.csr_array((entries, codes, pointers), shape=(len(codes), count), copy=True)
 
 
-def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
+def weighted_sums(codes: Codes, count: int, weights: Vector) -> Operator:
+    """Return the transpose of the ``indicator``, which adds up the rows of each code."""
+    pointers = np.arange(len(codes) + 1)
+    return sparse.csc_array((weights, codes, pointers), shape=(count, len(codes)), copy=True)
+
+
+def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
     """Return the design of all the table's rows, with the parameters that the used rows have."""
-    participant, participants = pd.factorize(table["participant"])
-    labels = table["artefact"] if "artefact" in table else pd.Series([SOLE_ARTEFACT] * len(table))
-    appearing = pd.Index(labels.unique())
-    artefacts = appearing[appearing.isin(labels[used].unique())]
-    artefact = artefacts.get_indexer(labels)
+    participant, participants = numbered(table["participant"].tolist())
+    labels = table["artefact"].tolist() if "artefact" in table else [SOLE_ARTEFACT] * len(table)
+    listed, appearing = numbered(labels)
+    in_fit = np.bincount(listed, used) > 0
+    artefacts = tuple(itertools.compress(appearing, in_fit.tolist()))
+    artefact = np.where(in_fit, in_fit.cumsum() - 1, -1)[listed]
 
     names = [name for name, _ in settings.covariates]
-    columns = [sparse.csr_array((len(table), 0))]
-    for name, origin in settings.covariates:
-        columns.append(sparse.csr_array(table[[name]].to_numpy() - origin))
+    columns = [table[name] - origin for name, origin in settings.covariates]
+    regressors = np.reshape(columns, (-1, len(table))).T
     reference_date = None
     if settings.drift:
         days = days_since_1970(table["date"])
@@ -169,11 +175,12 @@ def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
         years = (days - days_since_1970([reference_date])) / DAYS_A_YEAR
         if settings.drift == "common":
             names.append("drift")
-            columns.append(sparse.csr_array(years[:, None]))
+            regressors = np.column_stack([regressors, years])
         else:
             names += [f"drift {name}" for name in artefacts]
             placed = artefact >= 0
-            columns.append(indicator(artefact * placed, len(artefacts), years * placed))
+            drifts = indicator(artefact * placed, len(artefacts), years * placed)
+            regressors = sparse.hstack([sparse.csr_array(regressors), drifts], "csr")
     if len(set(names)) < len(names):
         raise InputError("covariates: a column has the name of the drift's coefficient. Rename it.")
 
@@ -184,16 +191,16 @@ def build_design(table: pd.DataFrame, used: Mask, settings: Settings) -> Design:
             f"{len(participants):,} participants, {len(names):,} coefficients). The limit is "
             f"{MAX_PARAMETERS:,}. Check that these columns hold names, not row numbers."
         )
-    y, base = less_base(table, labels, settings.relative)
+    y, base = less_base(table, listed, settings.relative)
     return Design(
-        tuple(artefacts),
-        tuple(participants),
+        artefacts,
+        participants,
         tuple(names),
         y,
         artefact,
         participant,
-        sparse.hstack(columns, format="csr"),
+        regressors,
         reference_date,
         settings.offset,
-        None if base is None else base.loc[artefacts].to_numpy(),
+        None if base is None else base[in_fit],
     )

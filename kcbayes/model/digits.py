@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import EPSILON, Array, Mask, Vector
+from kcbayes.arrays import EPSILON, Array, Codes, Mask, Vector
 from kcbayes.errors import row_list
+from kcbayes.model.columns import Columns
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER, U_COLUMNS
 
@@ -25,8 +26,8 @@ _WIDE = Context(prec=120)
 
 
 def kept_digits(
-    table: pd.DataFrame,
-    cells: Sequence[Any],
+    table: Columns,
+    cells: Sequence[Any] | Array,
     settings: Settings,
     powers: Array | int = 0,
     *,
@@ -36,7 +37,7 @@ def kept_digits(
 
     ``cells`` are the values as given, and ``powers`` of ten take them to the table's unit.
     """
-    size, u = np.abs(table["value"].to_numpy()), _least_u(table, settings)
+    size, u = np.abs(table["value"]), _least_u(table, settings)
     narrow = getattr(cells, "dtype", None) in (np.float16, np.float32)
     spacing = np.spacing(np.abs(cells)) if narrow else np.spacing(size)
     if REMAINDER in table or not (spacing > _HARMLESS * u).any() or not np.isfinite(size).all():
@@ -54,7 +55,7 @@ def kept_digits(
     is_text = np.array([isinstance(cell, str) for cell in cells])
     if (short := is_text & ([10.0 ** int(x.as_tuple().exponent) for x in exact] > u)).any():
         notes.append(
-            f"Warning: in {row_list(table.index[short])}, the value's last digit is larger than "
+            f"Warning: in {row_list(table.rows[short])}, the value's last digit is larger than "
             "its uncertainty. Check that a spreadsheet has not rounded it."
         )
     nearest = [float(x) for x in exact]
@@ -62,16 +63,16 @@ def kept_digits(
     return {"value": np.array(nearest), REMAINDER: np.array(rest)}, notes
 
 
-def _least_u(table: pd.DataFrame, settings: Settings) -> Vector:
+def _least_u(table: Columns, settings: Settings) -> Vector:
     """Return each row's smallest stated uncertainty above 0."""
-    parts = [table[name].to_numpy() for name in U_COLUMNS if name in table]
+    parts = [table[name] for name in U_COLUMNS if name in table]
     if (V0 := settings.random_covariance) is not None and len(V0) == len(table):
         parts.append(np.sqrt(np.diag(V0)))
     stated = np.reshape(parts, (-1, len(table)))
     return np.asarray(np.where(stated > 0, stated, np.inf).min(axis=0, initial=np.inf))
 
 
-def _as_typed(cells: Sequence[Any], binary: Mask) -> list[Decimal]:
+def _as_typed(cells: Sequence[Any] | Array, binary: Mask) -> list[Decimal]:
     """Doubles of up to 15 digits were typed with those. Longer ones were computed, and stand."""
     doubles = [float(cell) for cell, is_binary in zip(cells, binary, strict=True) if is_binary]
     computed = any(float(f"{x:.{_SPREADSHEET_DIGITS}g}") != x for x in doubles)
@@ -85,7 +86,7 @@ def _as_typed(cells: Sequence[Any], binary: Mask) -> list[Decimal]:
     return list(map(exact, cells, binary))
 
 
-def _warning(table: pd.DataFrame, lost: Mask, binary: bool, in_workbook: bool) -> str:
+def _warning(table: Columns, lost: Mask, binary: bool, in_workbook: bool) -> str:
     holder, remedy = "kcbayes holds 31 digits", "Give the differences from a nominal value."
     if binary and in_workbook:
         holder = f"a workbook holds {_SPREADSHEET_DIGITS} digits of a number"
@@ -94,34 +95,34 @@ def _warning(table: pd.DataFrame, lost: Mask, binary: bool, in_workbook: bool) -
         holder = "a floating-point number holds too few digits"
         remedy = "Give the values as text, as pandas.read_csv(..., dtype=str) does, or use kc.read."
     return (
-        f"Warning: in {row_list(table.index[lost])}, the value may have lost digits that matter "
+        f"Warning: in {row_list(table.rows[lost])}, the value may have lost digits that matter "
         f"beside its uncertainty: {holder}. {remedy}"
     )
 
 
-def less_base(table: pd.DataFrame, artefacts: pd.Series, relative: bool) -> tuple[Vector, Any]:
+def less_base(table: Columns, artefact: Codes, relative: bool) -> tuple[Vector, Vector | None]:
     """Return what the analysis sees of each value, and the bases by artefact, if any."""
-    values = table["value"].to_numpy()
+    values = table["value"]
     if REMAINDER not in table:
         return np.log(values) if relative else values, None
-    bases = table["value"].groupby(artefacts.to_numpy()).median()
-    base = bases.loc[artefacts].to_numpy()
-    difference = (values - base) + np.nan_to_num(table[REMAINDER].to_numpy())
+    bases = pd.Series(values).groupby(artefact).median().to_numpy()
+    base = bases[artefact]
+    difference = (values - base) + np.nan_to_num(table[REMAINDER])
     if not relative:
         return difference, bases
     near = np.abs(difference) < base / 2
     return np.where(near, np.log1p(near * difference / base), np.log(values / base)), bases
 
 
-def notes_on_distance(table: pd.DataFrame, y: Vector, settings: Settings) -> list[str]:
+def notes_on_distance(table: Columns, y: Vector, settings: Settings) -> list[str]:
     """A base helps only the values near it. ``y`` is from ``less_base``."""
     if REMAINDER not in table:
         return []
-    u = _least_u(table, settings) / (table["value"].to_numpy() if settings.relative else 1)
+    u = _least_u(table, settings) / (table["value"] if settings.relative else 1)
     if not (far := np.abs(y) > _FARTHEST * u).any():
         return []
     return [
-        f"Warning: in {row_list(table.index[far])}, the value is over 10¹² uncertainties from "
+        f"Warning: in {row_list(table.rows[far])}, the value is over 10¹² uncertainties from "
         "the median of its artefact. Rounding can then spoil every result. Mend the stray values, "
         "or drop them: excluding them is not enough."
     ]

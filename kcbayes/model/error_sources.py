@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
 from kcbayes.errors import InputError, listing
+from kcbayes.model.columns import Columns
 from kcbayes.model.correlations import correlation_matrix
 from kcbayes.model.design import Design
 from kcbayes.model.settings import Settings
@@ -23,7 +24,7 @@ _SLIGHT = 0.05
 
 
 def error_sources(
-    table: pd.DataFrame,
+    table: Columns,
     stated: Stated,
     design: Design,
     used: Mask,
@@ -32,18 +33,19 @@ def error_sources(
 ) -> tuple[tuple[Source, ...], list[str]]:
     """Return the sources on all rows of the table, in the fit or not, and notes on them."""
     who, count = design.participant, len(design.participants)
-    scale = 1 / table["value"].to_numpy() if settings.relative else np.ones(len(who))
+    scale = 1 / table["value"] if settings.relative else np.ones(len(who))
     R = correlation_matrix(settings.correlations, design.participants)
     has_phi = "u_systematic" in table or bool(stated.systematic.any())
     other_dof = np.full(len(who), settings.dof or np.inf)
 
     random = Source("random", stated.random * scale, np.arange(len(who)), who, stated.dof_random)
     sources = [random if has_phi or R is None else _correlated(random, R, used, V0)]
-    if "round" in table:
+    if stated.round.any():
         rounds = _groups(who, table["round"])
         sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
-    visits = _groups(who, design.artefact)
-    sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
+    if stated.transfer.any():
+        visits = _groups(who, design.artefact)
+        sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
     level = _levels(table["value"], stated.systematic, design, used) if settings.relative else 1.0
     systematic, notes = _systematic(
         stated.systematic / level, stated.dof_systematic, design, used, R, settings
@@ -87,14 +89,15 @@ def _statements(u: Vector) -> Codes:
     return _groups(exponent, mantissa.round(10))
 
 
-def _levels(values: pd.Series, u: Vector, design: Design, used: Mask) -> Vector:
+def _levels(values: Vector, u: Vector, design: Design, used: Mask) -> Vector:
     """Return the value to which each row's systematic uncertainty is relative.
 
     One statement about values of one size is one relative uncertainty, however the readings drift.
     So rows with the same u share their mean value: on one artefact, or on several alike in size.
     """
     statement = _groups(design.participant, _statements(u), used)
-    level = values.groupby(_groups(statement, design.artefact)).transform("mean").to_numpy()
+    cell = _groups(statement, design.artefact)
+    level = pd.Series(values).groupby(cell).transform("mean").to_numpy()
     order = np.lexsort((level, statement))
     starts = (np.diff(statement[order]) != 0) | (np.diff(np.log(level[order])) > _ALIKE)
     alike = pd.Series(level).groupby(np.r_[0, starts.cumsum()][np.argsort(order)])
@@ -136,6 +139,9 @@ def _systematic(
     varies = np.bincount(who[above & used], minlength=count) > 0
     phi_dof = _least(dof[used & ~above], who[used & ~above], count)
     everyone = np.arange(count)
+    phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
+    if not above.any():
+        return [phi], []
     varying = listing(design.names(varies))
     quantity = "The relative u_systematic" if settings.relative else "u_systematic"
 
@@ -146,13 +152,11 @@ def _systematic(
             cluster = connected_components(R != 0, directed=False)[1]
             moved = np.isin(cluster, cluster[varies])
         in_V0 = Source("systematic", u * moved[who], who, everyone, phi_dof, R)
-        phi = Source("systematic", (smallest * ~moved)[who], who, everyone, phi_dof, R, in_A=True)
         note = f"{quantity} varies between the rows of {varying}, and is fully correlated."
-        return [in_V0, phi], [note, FULLY_CORRELATED_WARNING]
+        return [in_V0, phi.scaled(~moved)], [note, FULLY_CORRELATED_WARNING]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
     specific = _shared("specific", rest, _groups(who, design.artefact, _statements(u)), who, dof)
-    phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
     note = (
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
         'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,8 @@ from kcbayes.errors import InputError, listing, suggestion
 
 _FOOTNOTE_MARK = re.compile(r"(?:[⁰¹²³⁴⁵⁶⁷⁸⁹]+|\^\w+)\)?$")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
+_remembered = lru_cache(maxsize=10_000)
+"""A name comes back in every row and measurand."""
 
 
 def as_label(value: Any) -> str:
@@ -22,23 +25,32 @@ def as_label(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+@_remembered
 def participant_key(name: str) -> str:
     """Return what is left of a name without its case, spacing and Unicode form."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
     return "".join(folded.translate(_INVISIBLE).split())
 
 
+@_remembered
 def artefact_key(name: str) -> str:
     """Like ``participant_key``, but case and superscripts count: Co is not CO."""
     return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
 
 
+@_remembered
+def _bare(name: str) -> str:
+    return participant_key(_FOOTNOTE_MARK.sub("", name)).strip(".,;:*†'\"")
+
+
 def merge_spellings(
     labels: Sequence[str], key: Callable[[str], str], what: str
 ) -> tuple[list[str], list[str]]:
-    """Give each name its first spelling. Return the labels, and a note for each merger."""
+    """Return the first spelling of each of some different labels, and a note for each merger."""
+    if len(set(map(_bare, labels))) == len(set(map(key, labels))) == len(labels):
+        return list(labels), []
     spellings: dict[str, list[str]] = {}
-    for label in dict.fromkeys(labels):
+    for label in labels:
         spellings.setdefault(key(label), []).append(label)
     first = {label: same[0] for same in spellings.values() for label in same}
     notes = [
@@ -48,10 +60,8 @@ def merge_spellings(
         if len(same) > 1
     ]
     alike: dict[str, list[str]] = {}
-    for name, *_ in spellings.values():
-        alike.setdefault(
-            participant_key(_FOOTNOTE_MARK.sub("", name)).strip(".,;:*†'\""), []
-        ).append(name)
+    for same in spellings.values():
+        alike.setdefault(_bare(same[0]), []).append(same[0])
     notes += [
         f"{listing(map(repr, names))} were kept apart. If they are one {what}, type them alike."
         for names in alike.values()
@@ -62,9 +72,9 @@ def merge_spellings(
 
 def find_participants(names: Iterable[Any], known: Sequence[str], option: str) -> list[str]:
     """Return the table's own spelling of each name that an option gives."""
-    spelling = {participant_key(name): name for name in known}
-    found = []
+    found, spelling = [], dict[str, str]()
     for name in map(as_label, names):
+        spelling = spelling or {participant_key(name): name for name in known}
         if participant_key(name) not in spelling:
             raise InputError(f'{option}: "{name}" is not a participant. {suggestion(name, known)}')
         found.append(spelling[participant_key(name)])

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.errors import InputError, raise_faults
+from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, find_participants
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import Faults, Origin, checked_frame, typed_table
+from kcbayes.model.table import Faults, Origin, typed_table
 
 
 def split_measurands(
@@ -25,22 +26,23 @@ def split_measurands(
     The settings may name anyone in the table, whether or not they took part in every measurand.
     With ``only``, the other measurands need not be sound comparisons.
     """
-    frame = checked_frame(frame, settings, origin)
-    faults = Faults(frame, origin)
-    table, notes = typed_table(frame, settings, faults)
+    given = Columns.of(frame, origin.name)
+    faults = Faults(given, origin)
+    table, notes = typed_table(given, settings, origin, faults)
     faults.raise_any()
-    everyone = list(table["participant"].unique())
+    everyone = distinct(table["participant"])
     V0 = settings.random_covariance
     if V0 is not None and len(V0) != len(table):
         raise InputError(f"random_covariance has {len(V0)} rows, but the table has {len(table)}.")
 
-    groups = table.groupby("measurand", sort=False).indices
-    names = list(table["measurand"].unique())
+    codes, names = numbered(table["measurand"].tolist())
+    in_order = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    groups = dict(zip(names, in_order, strict=True))
     wanted = [name for name in names if artefact_key(name) == artefact_key(str(only))]
     comparisons, failures = {}, []
     for name in wanted if only is not None and wanted else names:
         rows = groups[name]
-        part = table.iloc[rows]
+        part = table.take(rows)
         here = partial(_here, everyone, set(part["participant"]))
         own = settings.updated(
             exclude=here(settings.exclude, "exclude"),

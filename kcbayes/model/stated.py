@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from kcbayes.arrays import Mask, Vector, standard_deviation
 from kcbayes.errors import InputError, row_list
+from kcbayes.model.columns import Columns, numbered
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin
 
@@ -32,15 +32,14 @@ class Stated:
 
 
 def stated_uncertainties(
-    table: pd.DataFrame, settings: Settings, origin: Origin, faults: Faults
+    table: Columns, settings: Settings, origin: Origin, faults: Faults
 ) -> tuple[Stated, list[str]]:
     """Resolve ``u``, ``U`` and ``k``, and the two parts, into the parts. Also return notes."""
     notes: list[str] = []
     random, systematic = _column(table, "u_random"), _column(table, "u_systematic")
     combined = _combined(table, settings, origin, faults, notes)
     sound = ~faults.rows()
-    if _disagree(combined, np.hypot(random, systematic)).any():
-        rows = table.index[_disagree(combined, np.hypot(random, systematic))]
+    if len(rows := table.rows[_disagree(combined, np.hypot(random, systematic))]):
         notes.append(
             f"In {row_list(rows)}, the combined uncertainty is not that of u_random and "
             "u_systematic in quadrature. The two parts were used."
@@ -53,16 +52,16 @@ def stated_uncertainties(
         excess = np.isnan(other) & (part > combined * (1 + _ROUNDING))
         faults.add(sound & excess, name, "{} exceeds the combined uncertainty, which contains it.")
     random, systematic = (
-        np.where(np.isnan(random), _rest(combined, np.nan_to_num(systematic)), random),
+        np.where(np.isnan(random), _rest(combined, _or_zero(systematic)), random),
         np.where(np.isnan(systematic), _rest(combined, random), systematic),
     )
     if "u_systematic" in table and settings.random_covariance is None:
         complaint = "the cell is empty. Give the systematic uncertainty, or 0 if there is none."
         faults.add(np.isnan(systematic) & ~only_combined, "u_systematic", complaint)
-    systematic = np.nan_to_num(systematic)
+    systematic = _or_zero(systematic)
     shared = {name: _optional(table, f"u_{name}", notes) for name in ("round", "transfer")}
     if "u_round" in table:
-        unlabelled = (shared["round"] > 0) & (table["round"] == "").to_numpy()
+        unlabelled = (shared["round"] > 0) & (table["round"] == "")
         faults.add(unlabelled, "round", "the cell is empty, but u_round needs to know the round.")
 
     if settings.random_covariance is None:
@@ -70,12 +69,14 @@ def stated_uncertainties(
         faults.add(np.isnan(random), first, "the cell is empty. Every row needs an uncertainty.")
         nothing = (random == 0) & (systematic + shared["round"] + shared["transfer"] == 0)
         faults.add(sound & nothing, first, "the uncertainty is 0. It must be above zero.")
-        faults.add(
-            sound & (random == 0) & table["participant"].duplicated(keep=False).to_numpy(),
-            first,
-            "the random part of the uncertainty is 0. It must be above zero for a participant "
-            "with several rows.",
-        )
+        if not random.all():
+            who = numbered(table["participant"].tolist())[0]
+            faults.add(
+                sound & (random == 0) & (np.bincount(who)[who] > 1),
+                first,
+                "the random part of the uncertainty is 0. It must be above zero for a participant "
+                "with several rows.",
+            )
     else:
         random = np.where(random > 0, random, _own_sd(table, settings))
     dofs = _degrees_of_freedom(table, settings, systematic, notes)
@@ -84,8 +85,12 @@ def stated_uncertainties(
     ), notes
 
 
-def _column(table: pd.DataFrame, name: str) -> Vector:
-    return np.asarray(table[name]) if name in table else np.full(len(table), np.nan)
+def _column(table: Columns, name: str) -> Vector:
+    return table[name] if name in table else np.full(len(table), np.nan)
+
+
+def _or_zero(u: Vector) -> Vector:
+    return np.where(np.isnan(u), 0.0, u)
 
 
 def _rest(combined: Vector, part: Vector) -> Vector:
@@ -98,7 +103,7 @@ def _disagree(typed: Vector, derived: Vector) -> Mask:
 
 
 def _combined(
-    table: pd.DataFrame, settings: Settings, origin: Origin, faults: Faults, notes: list[str]
+    table: Columns, settings: Settings, origin: Origin, faults: Faults, notes: list[str]
 ) -> Vector:
     u, U, k = (_column(table, name) for name in ("u", "U", "k"))
     if settings.coverage_factor is not None:
@@ -110,6 +115,8 @@ def _combined(
             'Warning: the column "k" was not used: "u" is a standard uncertainty. Name the column '
             '"U" if it is expanded.'
         )
+    if "U" not in table:
+        return u
     has_parts = ~np.isnan(_column(table, "u_random") + _column(table, "u_systematic"))
     lacks_k = ~np.isnan(U) & np.isnan(u) & np.isnan(k) & ~has_parts
     remedy = "with the option coverage_factor (--coverage-factor 2)"
@@ -123,18 +130,19 @@ def _combined(
     expanded = U / np.where(k > 0, k, 1.0)
     conflict = _disagree(u, expanded) & ~np.isnan(k)
     if conflict.any():
-        notes.append(f"In {row_list(table.index[conflict])}, U / k is not u. u was used.")
+        notes.append(f"In {row_list(table.rows[conflict])}, U / k is not u. u was used.")
     return np.where(np.isnan(u), expanded, u)
 
 
-def _optional(table: pd.DataFrame, name: str, notes: list[str]) -> Vector:
-    u = _column(table, name)
-    if name in table and np.isnan(u).any():
+def _optional(table: Columns, name: str, notes: list[str]) -> Vector:
+    if name not in table:
+        return np.zeros(len(table))
+    if np.isnan(u := table[name]).any():
         notes.append(f"Empty cells of {name} were taken as 0.")
-    return np.nan_to_num(u)
+    return _or_zero(u)
 
 
-def _own_sd(table: pd.DataFrame, settings: Settings) -> Vector:
+def _own_sd(table: Columns, settings: Settings) -> Vector:
     V0 = np.asarray(settings.random_covariance)
     if len(V0) != len(table):
         raise InputError(
@@ -145,7 +153,7 @@ def _own_sd(table: pd.DataFrame, settings: Settings) -> Vector:
 
 
 def _degrees_of_freedom(
-    table: pd.DataFrame, settings: Settings, systematic: Vector, notes: list[str]
+    table: Columns, settings: Settings, systematic: Vector, notes: list[str]
 ) -> tuple[Vector, Vector]:
     both = _column(table, "dof")
     if (np.isfinite(both) & (systematic > 0)).any():

@@ -12,7 +12,7 @@ import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, row_list, suggestion
-from kcbayes.limits import MAX_ROWS
+from kcbayes.model.columns import Columns, among, distinct, numbered
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
 
@@ -30,6 +30,7 @@ TRUTH = {
 }
 LARGEST = 1e60
 """Fourth powers of numbers between 1 / LARGEST and LARGEST stay within double precision."""
+_NO_TEXT = re.compile("[\0\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ class Origin:
 class Faults:
     """Collects a table's faulty cells, to report them all at once and in row order."""
 
-    def __init__(self, frame: pd.DataFrame, origin: Origin) -> None:
-        self._frame, self._origin = frame, origin
+    def __init__(self, table: Columns, origin: Origin) -> None:
+        self._table, self._origin = table, origin
         self._found: list[tuple[int, str]] = []
-        self._faulty_rows: dict[str, Mask] = defaultdict(lambda: np.zeros(len(frame), dtype=bool))
+        self._faulty_rows: dict[str, Mask] = defaultdict(lambda: np.zeros(len(table), dtype=bool))
         self._count = 0
         for position, column, message in origin.faults:
             self._faulty_rows[column][position] = True
@@ -62,41 +63,31 @@ class Faults:
 
     def add(self, rows: Mask, column: str, complaint: str) -> None:
         """Record a fault of some cells, once a cell. ``{}`` stands for the cell as typed."""
+        if not np.count_nonzero(rows):
+            return
         earlier = self._faulty_rows[column]
         header = self._origin.headers.get(column, column)
         for i in np.flatnonzero(rows & ~earlier)[:FAULTS_SHOWN]:
-            cell = as_label(self._frame[column].iloc[i]) if column in self._frame else ""
-            where = f'{self._origin.name}, row {self._frame.index[i]}, column "{header}"'
+            cell = as_label(self._table[column][i]) if column in self._table else ""
+            where = f'{self._origin.name}, row {self._table.rows[i]}, column "{header}"'
             self._found.append((int(i), f"{where}: {complaint.replace('{}', cell)}"))
         self._count += int((rows & ~earlier).sum())
         earlier |= rows
 
     def rows(self) -> Mask:
         """Return the rows that have a fault already, on which further checks would mislead."""
-        return np.asarray(sum(self._faulty_rows.values(), np.zeros(len(self._frame))) > 0)
+        return np.asarray(sum(self._faulty_rows.values(), np.zeros(len(self._table))) > 0)
 
     def raise_any(self) -> None:
         raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], self._count)
 
 
-def checked_frame(frame: Any, settings: Settings, origin: Origin) -> pd.DataFrame:
-    """Return the frame with text headers, once its size and columns are known to be usable."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError("Give the table as a pandas DataFrame, or read a file with kc.read.")
-    if len(frame) > MAX_ROWS:
-        raise InputError(f"{origin.name} has {len(frame):,} rows. The limit is {MAX_ROWS:,}.")
-    frame = frame.set_axis([as_label(name) for name in frame.columns], axis="columns")
-    if not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.set_axis(range(1, len(frame) + 1))
-    faults = [
-        f'{origin.name} has two columns named "{name}". Remove or rename one.'
-        for name in frame.columns[frame.columns.duplicated()]
-    ]
-    found = f"Its columns are {listing(frame.columns, 20) or 'none'}."
+def _check_headers(table: Columns, settings: Settings, origin: Origin) -> None:
+    found = f"Its columns are {listing(table.cells, 20) or 'none'}."
     needed = ["participant", "value", *(["date"] if settings.drift else [])]
-    needed += ["round"] if "u_round" in frame else []
-    faults += [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in frame]
-    if settings.random_covariance is None and not {"u", "U", "u_random"} & set(frame.columns):
+    needed += ["round"] if "u_round" in table else []
+    faults = [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in table]
+    if settings.random_covariance is None and not {"u", "U", "u_random"} & set(table.cells):
         faults.append(
             f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
             f'"u_random" and "u_systematic". {found}'
@@ -104,26 +95,29 @@ def checked_frame(frame: Any, settings: Settings, origin: Origin) -> pd.DataFram
             * bool(origin.headers)
         )
     for name, _ in settings.covariates:
-        if name not in frame:
-            hint = suggestion(name, list(frame.columns))
+        if name not in table:
+            hint = suggestion(name, table.cells)
             faults.append(f'covariates: {origin.name} has no column "{name}". {hint}')
         elif name in COLUMNS:
             hint = " For a change with the date, use drift." if name == "date" else ""
             faults.append(f'covariates: the column "{name}" has its own meaning.{hint}')
     raise_faults(faults)
-    if not len(frame):
+    if not len(table):
         raise InputError(f"{origin.name} has no measurements. Give one row for each.")
-    return frame
 
 
 def typed_table(
-    frame: pd.DataFrame, settings: Settings, faults: Faults
-) -> tuple[pd.DataFrame, list[str]]:
+    table: Columns, settings: Settings, origin: Origin, faults: Faults
+) -> tuple[Columns, list[str]]:
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
-    columns: dict[str, Any] = {}
-    notes: list[str] = []
     covariates = dict(settings.covariates)
-    for name, cells in frame.items():
+    purpose = covariates, settings.drift, settings.relative, settings.random_covariance is None
+    if table.checked_for == purpose:
+        return table, []
+    _check_headers(table, settings, origin)
+    columns: dict[str, Array] = {}
+    notes: list[str] = []
+    for name, cells in table.cells.items():
         if name in (*NUMBER_COLUMNS, REMAINDER) or name in covariates:
             columns[name] = _numbers(name, cells, faults)
         elif name == "include":
@@ -131,36 +125,44 @@ def typed_table(
         elif name == "date" and settings.drift:
             columns[name] = _dates(cells, faults)
         elif name in LABEL_COLUMNS:
-            key = participant_key if name == "participant" else artefact_key
-            labels = _each(cells, as_label)
-            if name != "round":
-                faults.add(labels == "", name, f"the cell is empty. Name the {name} on every row.")
-            unstorable = [label for label in set(labels) if re.search("[\0\ud800-\udfff]", label)]
-            complaint = "the name holds a character that is not text. Type it again."
-            faults.add(pd.Index(labels, dtype=object).isin(unstorable), name, complaint)
-            columns[name], mergers = merge_spellings(labels.tolist(), key, name)
-            notes += mergers
+            columns[name] = _labels(name, cells, faults, notes)
         elif cells.dtype.kind in "fiu":
-            columns[name] = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+            columns[name] = cells.astype(float)
         else:
             columns[name] = _each(cells, _iso if name == "date" else as_label)
-    table = pd.DataFrame(columns, index=frame.index)
     for name in ["value", *covariates]:
         faults.add(np.isnan(columns[name]), name, "the cell is empty. Give a number.")
     if settings.relative:
         complaint = "{} is not above zero, and a relative analysis takes logarithms."
         faults.add(columns["value"] <= 0, "value", complaint)
-    repeated = table.index[table.duplicated()]
-    if len(repeated):
+    # As bits, two empty cells are equal.
+    whole = (c.view(np.int64) if c.dtype == float else c for c in columns.values())
+    rows = list(zip(*(column.tolist() for column in whole), strict=True))
+    if len(set(rows)) < len(rows):
+        repeated = np.delete(table.rows, np.unique(numbered(rows)[0], return_index=True)[1])
         notes.append(
             f"Rows that are identical to an earlier one ({row_list(repeated)}) were kept as "
             "separate measurements. Remove them if they are duplicates."
         )
-    return table, notes
+    return Columns(columns, table.rows, purpose), notes
 
 
-def _each(cells: pd.Series, convert: Callable[[Any], Any]) -> Array:
+def _each(cells: Array, convert: Callable[[Any], Any]) -> Array:
     return np.array([convert(cell) for cell in cells.tolist()], dtype=object)
+
+
+def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
+    codes, typed = numbered(map(as_label, cells.tolist()))
+    if name != "round" and "" in typed:
+        complaint = f"the cell is empty. Name the {name} on every row."
+        faults.add(codes == typed.index(""), name, complaint)
+    if _NO_TEXT.search("".join(typed)):
+        complaint = "the name holds a character that is not text. Type it again."
+        faults.add(np.array([bool(_NO_TEXT.search(x)) for x in typed])[codes], name, complaint)
+    key = participant_key if name == "participant" else artefact_key
+    merged, mergers = merge_spellings(typed, key, name)
+    notes += mergers
+    return np.array(merged, dtype=object)[codes]
 
 
 def _as_float(cell: Any) -> float:
@@ -170,9 +172,9 @@ def _as_float(cell: Any) -> float:
         return np.nan
 
 
-def _numbers(name: str, cells: pd.Series, faults: Faults) -> Vector:
+def _numbers(name: str, cells: Array, faults: Faults) -> Vector:
     if cells.dtype.kind in "fiu":
-        numbers: Vector = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        numbers: Vector = cells.astype(float)
     else:
         numbers = _each(cells, _as_float).astype(float)
         unread = np.isnan(numbers) & (_each(cells, as_label) != "")
@@ -181,17 +183,18 @@ def _numbers(name: str, cells: pd.Series, faults: Faults) -> Vector:
         faults.add(numbers <= 0, name, "{} is not above zero. Leave it empty for infinity.")
         return numbers
     faults.add(np.isinf(numbers), name, "{} is not a finite number.")
-    faults.add(np.abs(numbers) > LARGEST, name, "{} is too large. Use a larger unit.")
+    huge = np.abs(numbers) > LARGEST
+    faults.add(huge, name, "{} is too large. Use a larger unit.")
     if name in U_COLUMNS:
         faults.add(numbers < 0, name, "{} is negative. An uncertainty must be above zero.")
         tiny = (numbers > 0) & (numbers < 1 / LARGEST)
         faults.add(tiny, name, "{} is too small. Use a smaller unit.")
     if name == "k":
         faults.add(numbers <= 0, name, "{} is not above zero, so it is no coverage factor.")
-    return np.where(np.abs(numbers) > LARGEST, np.nan, numbers)
+    return np.where(huge, np.nan, numbers)
 
 
-def _include(cells: pd.Series, faults: Faults, notes: list[str]) -> Mask:
+def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
     words = [as_label(cell).casefold() for cell in cells.tolist()]
     unknown = np.array([bool(word) and word not in TRUTH for word in words])
     faults.add(unknown, "include", '"{}" is neither true nor false. Write yes or no.')
@@ -209,7 +212,7 @@ def _iso(cell: Any) -> str:
     return as_label(cell)
 
 
-def _dates(cells: pd.Series, faults: Faults) -> Array:
+def _dates(cells: Array, faults: Faults) -> Array:
     """Dates are held as ISO text, which is the same in every pandas and in a stored result."""
     text = _each(cells, _iso)
     complaint = '"{}" is not a date. Drift needs one on every row, such as 2024-03-31.'
@@ -227,20 +230,20 @@ def days_since_1970(iso_dates: Any) -> Vector:
     return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=float)
 
 
-def check_one_measurand(table: pd.DataFrame, origin: Origin) -> None:
-    if "measurand" in table and table["measurand"].nunique() > 1:
+def check_one_measurand(table: Columns, origin: Origin) -> None:
+    if "measurand" in table and len(names := distinct(table["measurand"])) > 1:
         raise InputError(
-            f"{origin.name} holds several measurands ({listing(table['measurand'].unique())}), "
+            f"{origin.name} holds several measurands ({listing(names)}), "
             "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
         )
 
 
-def inclusion(table: pd.DataFrame, exclude: list[str]) -> tuple[Mask, Mask]:
+def inclusion(table: Columns, exclude: list[str]) -> tuple[Mask, Mask]:
     """Return the rows that enter the fit, and the participants that may have weight."""
-    who, names = pd.factorize(table["participant"])
-    wanted = table["include"].to_numpy() if "include" in table else np.ones(len(table), dtype=bool)
+    who, names = numbered(table["participant"].tolist())
+    wanted = table["include"] if "include" in table else np.ones(len(table), dtype=bool)
     partly = np.bincount(who, wanted, minlength=len(names)) > 0
-    included = partly & ~names.isin(exclude)
+    included = partly & ~among(names, exclude)
     if not included.any():
         raise InputError("Every participant is excluded or dropped. Include at least one.")
     return wanted | ~partly[who], included

@@ -31,8 +31,7 @@ BATCH = 10_000
 
 _BLOCK_SIZES = (BATCH, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
 _NUMBERS_A_BLOCK = 25_000_000
-_MOST_THREADS = 8
-_BLOCKS_SUBMITTED = 32
+_MOST_WORKERS = 8
 
 
 class Job(Protocol[T_co]):
@@ -112,20 +111,19 @@ class Runner:
     def blocks(self, job: Job[T], draws: int, size: int) -> Generator[T, None, None]:
         """Yield the job's result for each block in order. Closing it cancels the rest."""
         tasks = (
-            (job, self.seed, index, min(size, draws - start))
+            partial(_run_block, job, self.seed, index, min(size, draws - start))
             for index, start in enumerate(range(0, draws, size))
         )
-        workers = min(os.cpu_count() or 1, _MOST_THREADS) if self.workers is None else self.workers
-        workers = check_count("workers", workers, at_least=1)
+        workers = worker_count(self.workers)
         with ExitStack() as stack:
             stack.enter_context(one_blas_thread())
             if self.executor is not None:
-                results = _in_order(self.executor, tasks, _BLOCKS_SUBMITTED)
+                results = in_order(self.executor, tasks)
             elif workers > 1 and draws > size:
                 pool = stack.enter_context(ThreadPoolExecutor(workers))
-                results = _in_order(pool, tasks, 2 * workers)
+                results = in_order(pool, tasks, 2 * workers)
             else:
-                results = (_run_block(*task) for task in tasks)
+                results = (task() for task in tasks)
             stack.callback(results.close)
             for index, result in enumerate(results, start=1):
                 if self.progress is not None:
@@ -133,13 +131,20 @@ class Runner:
                 yield result
 
 
-def _in_order(
-    executor: Executor, tasks: Iterator[tuple[Job[T], int, int, int]], ahead: int
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return min(os.cpu_count() or 1, _MOST_WORKERS)
+    return check_count("workers", workers, at_least=1)
+
+
+def in_order(
+    executor: Executor, tasks: Iterator[Callable[[], T]], ahead: int = 32
 ) -> Generator[T, None, None]:
+    """Yield the tasks' results, with at most ``ahead`` under way. Closing it cancels those."""
     pending: deque[Future[T]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(partial(_run_block, *task)))
+            pending.append(executor.submit(task))
             if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:

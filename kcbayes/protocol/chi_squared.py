@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from kcbayes.arrays import EPSILON, Mask, Matrix
+from kcbayes.arrays import EPSILON, Mask, Matrix, diagonal
 from kcbayes.results.labelling import Variable
 
 LEVEL = 0.05
@@ -39,16 +39,21 @@ class ChiSquared(NamedTuple):
         }
 
 
-def contrast_whitener(covariance: Matrix, included: Mask) -> Matrix:
-    """Return K such that |K effects|² is the Wald χ²; NaN if some difference has no variance."""
-    members = np.flatnonzero(included)
-    anchor = members[np.diag(covariance)[members].argmin()]
-    differences: Matrix = np.eye(len(included))[members[members != anchor]]
-    if not len(differences):
+def white_contrasts(covariance: Matrix, included: Mask, effects: Matrix) -> Matrix:
+    """Return K times the columns of ``effects``, where |K effects|² is the Wald χ².
+
+    They are NaN if some difference has no variance.
+    """
+    members, variance = included.nonzero()[0], diagonal(covariance)
+    anchor = members[variance[members].argmin()]
+    others = members[members != anchor]
+    differences: Matrix = effects[others] - effects[anchor]
+    if not len(others):
         return differences
-    differences[:, anchor] = -1.0
-    root, failed = linalg.lapack.dpotrf(differences @ covariance @ differences.T, lower=True)
-    scale = np.abs(differences) @ np.diag(covariance)
-    if failed or (np.diag(root) ** 2 <= 16 * EPSILON * scale).any():
+    between = covariance[others] - covariance[anchor]
+    between = between.take(others, axis=1) - between[:, anchor, None]
+    root, failed = linalg.lapack.dpotrf(between.T, lower=True, overwrite_a=True)
+    scale = variance[others] + variance[anchor]
+    if failed or (diagonal(root) ** 2 <= 16 * EPSILON * scale).any():
         return np.full_like(differences, np.nan)
-    return np.asarray(linalg.lapack.dtrtri(root, lower=True)[0] @ differences)
+    return np.asarray(linalg.blas.dtrsm(1.0, root, differences, lower=True))

@@ -11,7 +11,7 @@ import numpy as np
 from kcbayes.arrays import Mask, Vector, diagonal, dot, ratio, standard_deviation
 from kcbayes.errors import listing
 from kcbayes.gls.constrained import Constrained
-from kcbayes.protocol.chi_squared import contrast_whitener
+from kcbayes.protocol.chi_squared import white_contrasts
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.residuals import Cells
@@ -31,7 +31,7 @@ def costly_weights(fitted: Fitted) -> list[str]:
     covariance, u = gls.solution.covariance, gls.u[design.theta]
     S, cross = covariance[design.delta, design.delta], covariance[design.theta, design.delta]
     # The best weights for an artefact take out all that the differences of the DoE predict of it.
-    predicted = cross @ contrast_whitener(S, c.included).T
+    predicted = white_contrasts(S, c.included, cross.T).T
     suspect = ~(_FAR**2 * (u**2 - dot(predicted, predicted)) >= u**2) & (u > 0)
     if not suspect.any():
         return []

@@ -11,7 +11,7 @@ from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.reduction import Reduction
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.source import Source
-from kcbayes.protocol.chi_squared import ChiSquared, contrast_whitener
+from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
 from kcbayes.protocol.dark_uncertainty import Contrasts
 from kcbayes.protocol.protocol import Protocol
 
@@ -58,7 +58,7 @@ class Fitted:
         """Return Wald's test for equal Δ among the included, with factors on the stated u."""
         free, included = self.reduction, self.comparison.included if among is None else among
         covariance = random**2 * free.effects_random + systematic**2 * free.errors.A
-        contrasts = contrast_whitener(covariance, included) @ free.effects
+        contrasts = white_contrasts(covariance, included, free.effects[:, None])
         return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
 
     def rescaled_test(self) -> ChiSquared:

@@ -20,7 +20,7 @@ from kcbayes.arrays import (
 from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import find_participants, participant_key
-from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, contrast_whitener
+from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, white_contrasts
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import K_EXPANDED, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import provenance
@@ -69,7 +69,7 @@ def link(
     )
     identity = np.eye(len(x))
     offsets = identity[there] - identity[n + here]
-    disagreement = contrast_whitener(offsets @ S @ offsets.T, np.ones(len(here), bool)) @ offsets
+    disagreement = white_contrasts(offsets @ S @ offsets.T, np.ones(len(here), bool), offsets)
     if np.isnan(disagreement).any():
         raise InputError(
             "With this correlation the linking participants' offsets have no uncertainty, so "

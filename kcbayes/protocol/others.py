@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcbayes.arrays import Array, dot, standard_deviation, times
+from kcbayes.arrays import Array, diagonal, dot, is_diagonal, standard_deviation, times
 from kcbayes.errors import InputError
 from kcbayes.protocol.protocol import Choices, Protocol, Solver
 
@@ -38,7 +38,9 @@ def differences(
 ) -> tuple[Array, Array]:
     """Return the DoE, less the offset, of those whom unit vectors pick out, and its uncertainty."""
     contrast = own - choices.weights
-    variance = dot(times(contrast, covariance), contrast) + choices.tau**2 * dot(contrast, contrast)
+    independent = covariance.ndim == 2 and is_diagonal(covariance)
+    product = contrast * diagonal(covariance) if independent else times(contrast, covariance)
+    variance = dot(product, contrast) + choices.tau**2 * dot(contrast, contrast)
     return dot(contrast, effects), standard_deviation(variance)
 
 

@@ -1,15 +1,14 @@
 """What a command shows of one measurand: tables for people, or rows for other programs."""
 
+import itertools
 import json
 from collections.abc import Mapping
 
-import pandas as pd
-
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.report.csv_json import parameter_rows
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_weights
+from kcbayes.report.parameter_rows import Row, parameter_rows
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table, paragraphs
 from kcbayes.report.validation_tables import measurands_table, rehearsal_tables, validation_tables
@@ -53,7 +52,19 @@ def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
     return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
 
 
-def as_rows(e: Evaluation) -> pd.DataFrame:
-    if not e.studies:
-        return parameter_rows(e.result, e.fit)
-    return pd.concat(parameter_rows(s, e.fit).assign(study=key) for key, s in e.studies.items())
+def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:
+    def of(e: Evaluation) -> list[Row]:
+        studies = {key: parameter_rows(study, e.fit) for key, study in e.studies.items()}
+        return _tagged("study", studies) if studies else parameter_rows(e.result, e.fit)
+
+    return by_measurand({name: of(e) for name, e in evaluations.items()})
+
+
+def by_measurand(parts: Mapping[str, list[Row]]) -> list[Row]:
+    return _tagged("measurand", parts) if len(parts) > 1 else next(iter(parts.values()))
+
+
+def _tagged(column: str, parts: Mapping[str, list[Row]]) -> list[Row]:
+    """Join tables, with their names in a column after the first table's own."""
+    blank = dict.fromkeys(itertools.chain(*next(iter(parts.values()))))
+    return [{**blank, **row, column: name} for name, rows in parts.items() for row in rows]

@@ -1,6 +1,7 @@
 """The thin layer that puts labels, units and provenance on arrays."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,13 +126,29 @@ def text_array(labels: Iterable[str]) -> Array:
     return np.array(list(labels), dtype=object)
 
 
-def _coordinate(design: Design, dim: str) -> Array | None:
-    """Return the labels along one of the comparison's own dimensions."""
+def _index(design: Design, dim: str) -> PandasIndex | None:
+    """Return the index along one of the comparison's own dimensions."""
     if dim == "measurement":
-        return np.arange(design.rows)
-    if dim == "parameter":
-        return text_array(design.parameters)
-    return next((text_array(kind.labels) for kind in design.kinds if kind.dim == dim), None)
+        return _new_index(dim, np.arange(design.rows))
+    labels = {kind.dim: kind.labels for kind in design.kinds}
+    own = dim.removesuffix("_other")
+    if own == "parameter":
+        return _shared_index(dim, tuple(design.parameters))
+    return _shared_index(dim, labels[own]) if own in labels else None
+
+
+@lru_cache(maxsize=32)
+def _shared_index(dim: str, labels: tuple[str, ...]) -> PandasIndex:
+    """The measurands of a table, and the refits of a study, mostly have the same labels."""
+    values = text_array(labels)
+    values.flags.writeable = False
+    return _new_index(dim, values)
+
+
+def _new_index(dim: str, values: Array) -> PandasIndex:
+    return PandasIndex(
+        pd.Index(values, values.dtype, copy=False, name=dim), dim, values.dtype, fastpath=True
+    )
 
 
 def as_variables(variables: Mapping[str, Variable]) -> dict[str, xr.Variable]:
@@ -156,17 +173,24 @@ def labelled(
 ) -> xr.Dataset:
     """Return a result. The comparison labels every dimension that ``coords`` does not."""
     data = as_variables(variables)
+    sizes = {d: n for v in data.values() for d, n in zip(v.dims, v.shape, strict=True)}
     labels, indexes = {}, {}
     # Letting xarray infer the indexes would take several times as long as the fit itself.
-    for dim in dict.fromkeys(str(dim) for variable in data.values() for dim in variable.dims):
-        values = (
-            np.asarray(coords[dim])
-            if dim in coords
-            else _coordinate(comparison.listed, dim.removesuffix("_other"))
+    for dim in map(str, sizes):
+        given = dim in coords
+        index = (
+            _new_index(dim, np.asarray(coords[dim])) if given else _index(comparison.listed, dim)
         )
-        if values is not None:
-            index = PandasIndex(
-                pd.Index(values, values.dtype, name=dim), dim, values.dtype, fastpath=True
-            )
+        if index is not None:
             indexes[dim], labels[dim] = index, index.create_variables()[dim]
-    return xr.Dataset(data, xr.Coordinates(labels, indexes), attrs)
+    try:
+        # So would its search for something to align. This way round it is not public.
+        return xr.Dataset._construct_direct(
+            variables={**data, **labels},
+            coord_names={*labels},
+            dims=sizes,
+            attrs=dict(attrs),
+            indexes={**indexes},
+        )
+    except (AttributeError, TypeError):
+        return xr.Dataset(data, xr.Coordinates(labels, indexes), attrs)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 from kcbayes.arrays import Array
 from kcbayes.errors import InputError
 from kcbayes.limits import require_memory
+from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import text_array
 
 _PER_MEASURAND = ("settings", "input_table", "options", "primary_settings", "primary_input_table")
@@ -21,44 +22,80 @@ def stack(
     results: Sequence[xr.Dataset], dim: str, labels: Sequence[Any], like: xr.Dataset | None = None
 ) -> xr.Dataset:
     """Return the results along ``dim``. Labels come in the order of ``like``, then their own."""
-    union: dict[Any, dict[Any, None]] = {}
-    for result in [*([] if like is None else [like]), *results]:
+    union: dict[Hashable, dict[Any, int]] = {}
+
+    def places_of(result: xr.Dataset) -> dict[Hashable, list[int]]:
+        found = {}
         for name, index in result.indexes.items():
-            union.setdefault(name, {}).update(dict.fromkeys(index))
-    axes = {name: _axis(list(found)) for name, found in union.items()}
-    variables = {name: v.variable for result in results for name, v in result.items()}
-    size = sum(
-        math.prod(len(axes.get(d, range(v.sizes[d]))) for d in v.dims) for v in variables.values()
-    )
+            axis = union.setdefault(name, {})
+            found[name] = [axis.setdefault(label, len(axis)) for label in index.tolist()]
+        return found
+
+    if like is not None:
+        places_of(like)
+    places = [places_of(result) for result in results]
+    sizes = {name: len(axis) for name, axis in union.items()}
+    parts: dict[Hashable, dict[int, xr.Variable]] = {}
+    for k, result in enumerate(results):
+        for name, variable in result.variables.items():
+            if name not in union:
+                parts.setdefault(name, {})[k] = variable
+    firsts = {name: next(iter(found.values())) for name, found in parts.items()}
+    numbers = len(results) * _numbers(firsts.values(), sizes)
+    require_memory(2 * numbers, f"Joining {len(results):,} results", "Take fewer at once.")
+
+    variables = {}
+    for name, first in firsts.items():
+        shape = len(results), *(sizes.get(d, n) for d, n in first.sizes.items())
+        has_gaps = sum(part.size for part in parts[name].values()) < math.prod(shape)
+        fill = [_fill(str(name), first)] * has_gaps
+        values = np.empty(shape, np.result_type(*{p.dtype for p in parts[name].values()}, *fill))
+        if has_gaps:
+            values[...] = fill[0]
+        for k, part in parts[name].items():
+            cells = np.ix_(*(places[k].get(d, range(n)) for d, n in part.sizes.items()))
+            values[k, ...][cells] = part.values
+        variables[name] = (dim, *first.dims), values, first.attrs
+    axes = {name: _axis(list(axis)) for name, axis in union.items()}
+    return xr.Dataset(variables, axes | {dim: _axis(labels)}, results[0].attrs)
+
+
+def _numbers(variables: Iterable[xr.Variable], sizes: Mapping[Hashable, int]) -> int:
+    return sum(math.prod(sizes.get(d, n) for d, n in v.sizes.items()) for v in variables)
+
+
+def require_room(first: xr.Dataset, comparisons: Collection[Comparison], copies: int = 2) -> None:
+    """Refuse to go on from the first measurand's result, if all of them will not fit in one."""
+    labels: dict[str, set[str]] = {}
+    for c in comparisons:
+        for kind in c.design.kinds:
+            labels.setdefault(kind.dim, set()).update(kind.labels)
+    counts = {dim: len(found) for dim, found in labels.items()}
+    counts["parameter"] = parameters = sum(counts.values())
+    sizes = {d: counts.get(str(d).removesuffix("_other"), n) for d, n in first.sizes.items()}
     require_memory(
-        2 * size * len(results), f"Joining {len(results):,} results", "Take fewer at once."
+        copies * len(comparisons) * _numbers(first.variables.values(), sizes),
+        f"One result with the matrices of all {parameters:,} parameters"
+        + f" for each of {len(comparisons):,} measurands" * (len(comparisons) > 1),
+        "Take one measurand at a time, or print tables or --csv, which need no such result.",
     )
-    fills = {name: _fill(str(name), variable) for name, variable in variables.items()}
-    aligned = []
-    for result in results:
-        other = {n: axes[n] for n, index in result.indexes.items() if list(index) != list(axes[n])}
-        whole = result.reindex(other, fill_value=fills) if other else result
-        absent = {
-            name: (v.dims, np.full([len(axes[d]) for d in v.dims], fills[name]), v.attrs)
-            for name, v in variables.items()
-            if name not in result
-        }
-        aligned.append(whole.assign(absent) if absent else whole)
-    joined = xr.concat(
-        aligned, dim, data_vars="all", coords="minimal", join="override", compat="override"
-    )
-    return joined.assign_coords({dim: _axis(labels)})
 
 
 def _axis(labels: Sequence[Any]) -> Array:
     return text_array(labels) if not labels or isinstance(labels[0], str) else np.array(labels)
 
 
-def _fill(name: str, variable: xr.Variable) -> Any:
+def _fill(name: str, variable: xr.Variable) -> Array:
     """Flags and text have no NaN. A check that was not made has not failed."""
     if variable.dtype == bool:
-        return name == "passed"
-    return np.array("", dtype=object) if variable.dtype == object else np.nan
+        return np.array(name == "passed")
+    return np.array("", dtype=object) if variable.dtype.kind in "OU" else np.array(np.nan)
+
+
+def joined_notes(notes: Mapping[str, list[str]]) -> list[str]:
+    """Return the notes that all measurands share, and then each one's own under its name."""
+    common = [n for n in next(iter(notes.values())) if all(n in own for own in notes.values())]
+    return common + [f"{name}: {n}" for name, own in notes.items() for n in own if n not in common]
 
 
 def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -73,14 +110,14 @@ def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     for key in (key for key in _PER_MEASURAND if key in first):
         attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
     hashes = "".join(part["input_hash"] for part in parts.values())
-    common = [note for note in first["notes"] if all(note in p["notes"] for p in parts.values())]
-    own = [f"{n}: {note}" for n, p in parts.items() for note in p["notes"] if note not in common]
+    notes = joined_notes({name: part["notes"] for name, part in parts.items()})
     digest = hashlib.sha256(hashes.encode()).hexdigest()
-    attrs |= {"measurands": names, "input_hash": digest, "notes": common + own}
+    attrs |= {"measurands": names, "input_hash": digest, "notes": notes}
     if "verdict" in first:
         attrs["verdict"] = "\n".join(f"{name}: {part['verdict']}" for name, part in parts.items())
     for variable, values in joined.items():
-        if len({r[variable].attrs["units"] for r in results.values() if variable in r}) > 1:
+        own = (r.variables[variable] for r in results.values() if variable in r)
+        if len({part.attrs["units"] for part in own}) > 1:
             values.attrs["units"] = "that of each measurand"
     joined.attrs = attrs
     return joined

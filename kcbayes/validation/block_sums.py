@@ -7,7 +7,7 @@ from scipy import sparse
 
 from kcbayes.arrays import Array, Matrix, Vector, dense, ratio
 from kcbayes.montecarlo.tallies import K_95, Bins, Moments, Tally
-from kcbayes.protocol.chi_squared import contrast_whitener
+from kcbayes.protocol.chi_squared import white_contrasts
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation.experiment import Experiment
 
@@ -50,7 +50,9 @@ class BlockSummer:
         self._chi2 = free.chi2, fitted.consistency_test().chi2
         self._whiten, self._R = free.whiten, free.R
         self._has_residuals = free.dof > 0
-        self._contrasts = contrast_whitener(free.effects_covariance, c.included)
+        self._contrasts = white_contrasts(
+            free.effects_covariance, c.included, np.eye(len(c.included))
+        )
 
         # The sources of V0 come first in z, and dark comes last.
         sources = experiment.maker.sources

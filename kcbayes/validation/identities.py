@@ -33,7 +33,7 @@ def same_estimators(
 
 def _stiffness(gls: Constrained, Y: Matrix, estimates: Matrix) -> Vector:
     """Rounding error grows with the residuals, so allow for a Birge ratio above 1."""
-    dof = len(gls.y) - len(gls.z)
+    dof = len(gls.y) - len(gls.R)
     chi2 = (gls.whiten(Y - gls.errors.design.X @ estimates) ** 2).sum(axis=0)
     return np.asarray(np.sqrt(np.maximum(chi2 / dof, 1)) if dof else np.ones_like(chi2))
 

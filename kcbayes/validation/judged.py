@@ -9,8 +9,9 @@ import xarray as xr
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector
 from kcbayes.errors import InputError, listing
+from kcbayes.protocol.estimates import ESTIMANDS
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import ESTIMANDS, labelled_fit
+from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick

@@ -10,8 +10,8 @@ from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import FEWEST_DRAWS
+from kcbayes.protocol.estimates import notes_on
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import notes_on
 from kcbayes.results.labelling import Scale, Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.validation.rehearsal import Plan, Rehearsal, calibrated_variables

@@ -18,8 +18,8 @@ from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import TAILS, Bins
+from kcbayes.protocol.estimates import notes_on
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import notes_on
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import provenance

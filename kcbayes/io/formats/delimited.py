@@ -102,13 +102,13 @@ def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator
                 )
 
     delimiter = "\t" if len(separator) > 1 else separator
-    number = 0
+    number, may_swallow = 0, not trial and '"' in text
     try:
         for number, record in enumerate(
             csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
         ):
             cells = [cell.strip(_PADDING) for cell in record]
-            if not trial and any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
+            if may_swallow and any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
                 raise InputError(
                     f"{name}, row {number}: a quotation mark is not closed, so one cell swallows "
                     "the rows below. Close or remove it."

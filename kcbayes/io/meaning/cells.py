@@ -128,6 +128,10 @@ class CellReader:
     def numbers(self, rows: Sequence[Row], index: int, role: str, header: str) -> list[Number]:
         """Return each cell's numbers; ``FAULTY`` for one that was reported."""
         cells = [row[index] for row in rows]
+        if self.format.are_plain(cells) and not (
+            _is_spread(role) and min(map(str, cells))[0] == "-"
+        ):
+            return list(map(Number, map(str, cells)))
         # True equals 1.0, so the type is part of the key.
         read: dict[tuple[type, Cell], Number | str] = {}
         for cell in cells:

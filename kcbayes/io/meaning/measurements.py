@@ -27,6 +27,7 @@ from kcbayes.io.meaning.unused import note_unused
 from kcbayes.io.meaning.vectors import with_parts_apart
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
+from kcbayes.model.columns import Columns
 from kcbayes.model.digits import kept_digits
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
@@ -59,7 +60,8 @@ class Measurements:
         frame, position = frame.iloc[order].copy(), np.argsort(order)
         units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
         self.units, powers = unify_units(frame, units, settings, grid)
-        whole, notes = kept_digits(frame, typed, settings, powers, in_workbook=True)
+        numbers = Columns.of(frame.filter(["value", REMAINDER, *U_COLUMNS]), grid.name)
+        whole, notes = kept_digits(numbers, typed, settings, powers, in_workbook=True)
         frame = frame.assign(**whole)
         grid.notes += notes
         faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)

@@ -1,7 +1,7 @@
 """Numbers as people type them, and which decimal mark a file uses."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -156,6 +156,11 @@ class NumberFormat:
             return False
         parts = _match(cell) or {}
         return any(other in parts.get(n, "") and _is_ambiguous(parts, n) for n in ("x", "U"))
+
+    def are_plain(self, cells: Sequence[Cell]) -> bool:
+        """Whether there are cells, and all are text that Python reads as we do."""
+        is_text = set(map(type, cells)) == {str}
+        return is_text and self.mark == "." and all(map(_SIMPLE.fullmatch, map(str, cells)))
 
     def parse(self, cell: Cell) -> Number:
         """Return the cell's numbers, or raise ``BadNumberError``."""

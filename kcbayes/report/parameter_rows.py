@@ -1,0 +1,118 @@
+"""The table of ``--csv``: one row for each parameter."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Array
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.csv_json import as_csv
+from kcbayes.results.labelling import Variable, text_array
+from kcbayes.results.precise import SUFFIX, Precise
+
+_KINDS = {"artefact": "reference_value", "participant": "doe", "covariate": "coefficient"}
+_FIRST_COLUMNS = ["kind", "name", "estimate", "u", "weight"]
+_AS_ROWS = ("factor", "r", "left_out", "method", "contributor", "true_tau")
+_AS_COLUMNS = ("quantile", "source")
+_SERIES = {*_AS_ROWS, *_AS_COLUMNS}
+Row: TypeAlias = dict[str, Any]
+
+
+def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> list[Row]:
+    """Return one row for each parameter, and for each point of a series.
+
+    A result without estimates of its own takes the first columns from the fit.
+    """
+    if "variance" in result:
+        result = result.rename(participant="contributor")
+    own = _parts(result)
+    return _rows(own, own if "doe" in own else _parts(fit))
+
+
+def estimate_rows(variables: Mapping[str, Variable], c: Comparison) -> list[Row]:
+    """Return the same for a fit's variables that have not been labelled."""
+    parts = {kind.dim: _Part((kind.dim,), text_array(kind.labels)) for kind in c.design.kinds}
+    for name, (dim, values, *_) in variables.items():
+        if isinstance(dim, str):
+            parts[name] = _Part((dim,), _whole(values) if isinstance(values, Precise) else values)
+    return _rows(parts, parts)
+
+
+def _rows(own: dict[str, "_Part"], base: dict[str, "_Part"]) -> list[Row]:
+    rows: list[Row] = []
+    for dim, estimate in _KINDS.items():
+        if estimate not in base or not base[estimate].values.size:
+            continue
+        columns = {"estimate": base[estimate], "u": base[f"u_{estimate}"]}
+        columns |= {"weight": base["weight"]} if dim == "participant" and "weight" in base else {}
+        names = base[dim].values.tolist()
+        labels = {dim: names, "parameter": [f"{estimate}[{name}]" for name in names]}
+        for name, part in own.items():
+            along = [d for d in part.dims if d not in _SERIES]
+            is_new = name not in (*columns, *labels, estimate, f"u_{estimate}")
+            if is_new and len(along) == 1 and along[0] in labels:
+                part = part.at(along[0], own[along[0]].values.tolist(), labels[along[0]], dim)
+                is_end = name.endswith(("_lower", "_upper"))
+                columns |= _flattened(
+                    name.removeprefix(f"{estimate}_") if is_end else name, part, own
+                )
+        series = [d for d in _AS_ROWS if any(d in part.dims for part in columns.values())]
+        columns = {"name": base[dim]} | {d: own[d] for d in series} | columns
+        cells = np.broadcast_arrays(*(part.along([*series, dim]) for part in columns.values()))
+        header = "kind", *columns
+        rows += (
+            dict(zip(header, (dim, *row), strict=True))
+            for row in zip(*(column.ravel().tolist() for column in cells), strict=True)
+        )
+    return rows
+
+
+class _Part(NamedTuple):
+    """A variable. With xarray's own operations, its rows would take far longer than its fit."""
+
+    dims: tuple[str, ...]
+    values: Array
+
+    def at(self, dim: str, labels: list[str], wanted: list[str], new_dim: str) -> "_Part":
+        values = self.values
+        if wanted != labels:
+            place = {label: i for i, label in enumerate(labels)}
+            values = values.take([place[label] for label in wanted], self.dims.index(dim))
+        return _Part(tuple(new_dim if d == dim else d for d in self.dims), values)
+
+    def along(self, dims: list[str]) -> Array:
+        """Return the values with their axes in this order, and of length 1 for the other dims."""
+        values = self.values.transpose([self.dims.index(d) for d in dims if d in self.dims])
+        return values[tuple(slice(None) if d in self.dims else None for d in dims)]
+
+
+def _parts(result: xr.Dataset) -> dict[str, _Part]:
+    """Return the variables and labels, with each remainder added to its variable."""
+    parts = {str(k): _Part(tuple(map(str, v.dims)), v.values) for k, v in result.variables.items()}
+    for rest in [name for name in parts if name.endswith(SUFFIX)]:
+        dims, nearest = parts[name := rest.removesuffix(SUFFIX)]
+        parts[name] = _Part(dims, _whole(Precise(nearest, parts.pop(rest).values)))
+    return parts
+
+
+def _whole(values: Precise) -> Array:
+    return np.array(values.tolist(), object).reshape(values.nearest.shape)
+
+
+def _flattened(name: str, part: _Part, labels: dict[str, _Part]) -> dict[str, _Part]:
+    for dim in _AS_COLUMNS:
+        if dim in part.dims:
+            rest, axis = tuple(d for d in part.dims if d != dim), part.dims.index(dim)
+            return {
+                f"{name}[{label}]": _Part(rest, part.values.take(i, axis))
+                for i, label in enumerate(labels[dim].values)
+            }
+    return {name: part}
+
+
+def rows_as_csv(rows: Sequence[Row]) -> str:
+    header = list(dict.fromkeys(itertools.chain(_FIRST_COLUMNS, *rows)))
+    return as_csv(header, (map(row.get, header) for row in rows))
