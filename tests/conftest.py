@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,6 +8,8 @@ from kcbayes.cli import main
 from kcbayes.montecarlo.running import one_blas_thread
 
 matplotlib.use("Agg")
+# Searching the libraries' many objects for garbage is slow, and finds little.
+gc.set_threshold(100_000)
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -11,9 +11,12 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Matrix, Operator, Vector, dense
+from kcbayes.arrays import Matrix, Operator, Vector, dense, diagonal, is_diagonal
 from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
+
+_FEW_ROWS = 100
+"""Up to these, making sparse matrices takes longer than the whole fit with dense ones."""
 
 
 class Whitener:
@@ -58,9 +61,13 @@ class Whitener:
             )
             self.absorbed[who[exact], who[exact]] -= variances[exact]
         self._scale = 1 / np.sqrt(variances)
+        is_small = design.rows <= _FEW_ROWS and isinstance(design.X, np.ndarray)
         for source in shared:
-            U, singular = _thin_svd(sparse.csc_array(self(source.factor)))
-            self._stages.append((U, sparse.csr_array(U.T), 1 - 1 / np.hypot(1, singular)))
+            if is_small:
+                U, singular = _dense_svd(self(dense(source.factor)))
+            else:
+                U, singular = _sparse_svd(sparse.csc_array(self(source.factor)))
+            self._stages.append((U, U.T, 1 - 1 / np.hypot(1, singular)))
 
     def __call__(self, M: Operator) -> Operator:
         """Return W M."""
@@ -86,8 +93,23 @@ def _scale_rows(M: Operator, factors: Vector) -> Operator:
     return sparse.diags_array(factors) @ M
 
 
-def _thin_svd(Z: Operator) -> tuple[Operator, Vector]:
-    """Return U and s of a sparse matrix, one block of overlapping columns at a time."""
+def _dense_svd(Z: Matrix) -> tuple[Matrix, Vector]:
+    """Return U and s, one block of overlapping columns at a time, as each has its own scale."""
+    Z = Z[:, Z.any(axis=0)]
+    overlap = np.abs(Z.T) @ np.abs(Z)
+    if is_diagonal(overlap):
+        return Z / np.sqrt(diagonal(overlap)), np.sqrt(diagonal(overlap))
+    count, block = connected_components(sparse.csr_array(overlap), directed=False)
+    U, singular = np.zeros_like(Z), np.zeros(Z.shape[1])
+    for columns in (np.flatnonzero(block == k) for k in range(count)):
+        rows = np.flatnonzero(Z[:, columns].any(axis=1))[:, None]
+        vectors, values, _ = np.linalg.svd(Z[rows, columns], full_matrices=False)
+        U[rows, columns[: len(values)]], singular[columns[: len(values)]] = vectors, values
+    return U, singular
+
+
+def _sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
+    """The same, in time that grows in step with the rows."""
     Z = Z[:, np.diff(Z.indptr) > 0]
     pattern = abs(Z).sign()
     count, block = connected_components(pattern.T @ pattern, directed=False)

@@ -1,12 +1,11 @@
 """From the stated uncertainties to the list of error sources."""
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
 from kcbayes.errors import InputError, listing
-from kcbayes.model.columns import Columns
+from kcbayes.model.columns import Columns, numbered
 from kcbayes.model.correlations import correlation_matrix
 from kcbayes.model.design import Design
 from kcbayes.model.settings import Settings
@@ -76,11 +75,7 @@ def error_sources(
 
 
 def _groups(*keys: Array) -> Codes:
-    group = np.zeros(len(keys[0]), dtype=np.intp)
-    for key in keys:
-        codes, values = pd.factorize(key)
-        group = pd.factorize(group * len(values) + codes)[0]
-    return group
+    return numbered(zip(*(key.tolist() for key in keys), strict=True))[0]
 
 
 def _statements(u: Vector) -> Codes:
@@ -97,12 +92,16 @@ def _levels(values: Vector, u: Vector, design: Design, used: Mask) -> Vector:
     """
     statement = _groups(design.participant, _statements(u), used)
     cell = _groups(statement, design.artefact)
-    level = pd.Series(values).groupby(cell).transform("mean").to_numpy()
+    level = _means(values, cell)
     order = np.lexsort((level, statement))
     starts = (np.diff(statement[order]) != 0) | (np.diff(np.log(level[order])) > _ALIKE)
-    alike = pd.Series(level).groupby(np.r_[0, starts.cumsum()][np.argsort(order)])
-    span = np.log(alike.transform("max") / alike.transform("min"))
-    return np.asarray(np.where(span <= _ALIKE, alike.transform("mean"), level))
+    alike = np.r_[0, starts.cumsum()][np.argsort(order)]
+    least, largest = (sign * _least(sign * level, alike, len(level))[alike] for sign in (1, -1))
+    return np.where(np.log(largest / least) <= _ALIKE, _means(level, alike), level)
+
+
+def _means(values: Vector, group: Codes) -> Vector:
+    return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
 
 
 def _least(values: Vector, group: Codes, count: int) -> Vector:

@@ -7,6 +7,7 @@ stored as JSON, and ``json_attributes`` names those. A posterior has one group f
 import io
 import json
 import numbers
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -67,8 +68,9 @@ def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
 
 def read_attributes(path: PathLike) -> dict[str, Any]:
     """Return a saved result's attributes, once its format is known to be one that we read."""
-    with _explained(path), _open(path, ROOT) as dataset:
-        attrs = _decoded(dataset.attrs)
+    # A store reads no variables, which take most of the time of opening a dataset.
+    with _explained(path), xr.backends.H5NetCDFStore.open(os.fspath(path)) as store:
+        attrs = _decoded(store.get_attrs())
     name, version = display_name(path), attrs.get("format_version")
     if not isinstance(version, int) or version < 1 or "kcbayes_version" not in attrs:
         raise InputError(f"{name} is netCDF, but no result of kcbayes. Open it with xarray.")

@@ -3,10 +3,10 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, comparison, frame, notes, random_case, single
+from tests.cases import EXAMPLES, VERDICTS, case, comparison, frame, notes, random_case, single
 from tests.oracle import Oracle
 
 
@@ -85,3 +85,85 @@ def test_it_does_not_import_pymc():
 def test_dark_and_random_effects_are_not_counted_twice():
     with pytest.raises(kc.InputError, match="twice"):
         kc.exact_posterior(single([1, 2, 3], [1, 1, 1], dark="reml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "effects", "digits", "expected"),
+    [
+        ("ccqm-k25", "normal", 4, (33.6117, 0.7936, 32.041, 35.207)),
+        ("ccqm-k25", "laplace", 4, (33.4398, 0.8123, 31.982, 35.163)),
+        ("cct-k7", "laplace", 3, (17.917, 14.445, -10.393, 46.481)),
+        ("ccqm-k30", "normal", 5, (2.96390, 0.02594, 2.92187, 3.02248)),
+        ("ccqm-k30", "laplace", 5, (2.95632, 0.02278, 2.91971, 3.00984)),
+    ],
+)
+def test_the_results_of_two_other_implementations(name, effects, digits, expected):
+    variances = "uncertain" if name == "ccqm-k25" else "known"
+    e = kc.exact_posterior(case(name), effects=effects, variances=variances)
+    value, u, *ends = expected
+    assert e["reference_value"].item() == pytest.approx(value, abs=10.0**-digits)
+    assert e["u_reference_value"].item() == pytest.approx(u, abs=10.0**-digits)
+    found = [e[f"reference_value_{end}"].item() for end in ("lower", "upper")]
+    assert found == pytest.approx(ends, abs=1e-3 * u)
+
+
+@pytest.mark.parametrize("effects", ["normal", "laplace", "student-t"])
+def test_a_result_with_a_huge_u_is_as_good_as_absent(effects):
+    c, options = kc.read(VERDICTS / "wide-u.csv"), {"effects": effects, "priors": {"tau": 0.6}}
+    vague = c.table["participant"].iloc[c.table["u"].argmax()]
+    with_it, without = (kc.exact_posterior(x, **options) for x in (c, c.replace(drop=vague)))
+    for name in ("reference_value", "u_reference_value", "tau"):
+        assert with_it[name].item() == pytest.approx(without[name].item(), abs=1e-5)
+    if effects == "normal":
+        assert kc.exact_posterior(c)["u_reference_value"].item() == pytest.approx(0.47945, abs=1e-5)
+
+
+def test_student_effects_and_unknown_sigmas_against_sums_over_the_effects_themselves():
+    """The package sums over mixing variances. This sums over each level, with SciPy's densities."""
+    x = np.array([-0.6, 0.1, 0.5, 1.2, -0.2, 0.9, 0.3, 6.0])
+    u, dof = np.array([0.5, 0.8, 0.6, 1.0, 0.7, 0.5, 0.9, 0.6]), np.array([4, 9, 6, 20] * 2)
+    table = {"participant": list("ABCDEFGH"), "value": x, "u": u, "dof": dof}
+    options = {"effects": "student-t", "variances": "uncertain", "student_dof": 5}
+    e = kc.exact_posterior(comparison(table), priors={"tau": 1.0, "sigma": 0.4}, **options)
+
+    step = 0.02
+    level, sigma = np.arange(-2000, 2001) * step, np.geomspace(0.03, 300, 120)
+    stated = stats.gamma.pdf(u[:, None] ** 2, dof[:, None] / 2, scale=2 * sigma**2 / dof[:, None])
+    prior = stated * stats.halfcauchy.pdf(sigma, scale=0.4) * sigma
+    error = np.einsum("ils,is->il", stats.norm.pdf(x[:, None, None], level[:, None], sigma), prior)
+    sums = np.zeros(6)
+    for tau in np.geomspace(1e-5, 60, 140):
+        effect = stats.t.pdf(level, 5, scale=tau * np.sqrt(3 / 5))
+        kernels = np.array([effect] * 8 + [effect * level, effect * level**2]) / effect.sum()
+        *others, last, first, second = signal.fftconvolve(
+            error[[*range(8), 7, 7]], kernels[:, ::-1], "same", axes=1
+        )
+        weight = np.prod(others, axis=0) * stats.halfcauchy.pdf(tau) * tau
+        sums += np.array([last, last * level, last * level**2, last * tau, first, second]) @ weight
+    mu, mu2, tau, doe, doe2 = sums[1:] / sums[0]
+    found = [e[n].values.flat[-1] for n in ("reference_value", "u_reference_value", "tau")]
+    found += [e["doe"].values[-1], e["u_doe"].values[-1]]
+    expected = [mu, np.sqrt(mu2 - mu**2), tau, doe, np.sqrt(doe2 - doe**2)]
+    assert found == pytest.approx(expected, abs=2e-4)
+
+
+def test_the_grid_meets_the_closed_form_where_the_variances_are_as_good_as_known():
+    c = case("cct-k7", exclude="VNIIM", dof=1e9)
+    grid, closed = kc.exact_posterior(c, variances="uncertain"), kc.exact_posterior(c)
+    u = closed["u_reference_value"].item()
+    for name in set(closed) - {"covariance", "tau_density"}:
+        np.testing.assert_allclose(grid[name], closed[name], atol=1e-3 * u, err_msg=name)
+    np.testing.assert_allclose(grid["covariance"], closed["covariance"], atol=1e-4 * u**2)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "reason"),
+    [
+        ("sir", {"effects": "laplace"}, "several artefacts"),
+        ("codata-g", {"effects": "student-t"}, "correlations"),
+        ("ccqm-k25", {"effects": "fixed"}, "needs random effects"),
+    ],
+)
+def test_a_model_without_a_quadrature_is_refused(name, options, reason):
+    with pytest.raises(kc.InputError, match=reason):
+        kc.exact_posterior(case(name), **options)

@@ -1,13 +1,20 @@
+import subprocess
+import sys
+
 import arviz as az
 import numpy as np
+import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from scipy import integrate, stats
 
 import kcbayes as kc
+from kcbayes.bayes import gibbs
 from kcbayes.bayes.diagnostics import effective_size
+from kcbayes.gls.constrained import Constrained
 from kcbayes.results import posteriors
-from tests.cases import EXAMPLES, case, frame, notes, single
+from tests.cases import EXAMPLES, case, comparison, frame, notes, single
 from tests.oracle import Oracle
 
 pytestmark = pytest.mark.sampler
@@ -81,14 +88,119 @@ def test_the_sampler_follows_the_measurements_even_if_the_preconditioner_is_wron
     assert kc.compare_covariance(fit, post)["agrees"]
 
 
-def test_sampler_and_quadrature_agree():
-    c = case("sir", exclude="KRISS")
-    post, exact = sound(c, effects="normal"), kc.exact_posterior(c)
+def test_the_check_of_the_posterior_finds_a_fault_of_the_gls_solver(monkeypatch):
+    honest = Constrained.inflation
+    monkeypatch.setattr(Constrained, "inflation", lambda gls, A: 1.3 * honest(gls, A))
+    c = case("sir-cs134")
+    assert not kc.validate(c, draws=100, seed=1, posterior=sound(c))["passed"].sel(
+        check="posterior"
+    )
+
+
+def assert_same_posterior(post, exact):
     for name in ("reference_value", "doe", "doe_unshrunk", "tau"):
         draws, mean = post.posterior[name].values, exact[name].values
         assert_mean(draws, mean)
         assert_mean((draws - mean) ** 2, exact[f"u_{name}"] ** 2)
+        assert_mean(1.0 * (draws < exact[f"{name}_upper"].values), 0.975)
+
+
+@pytest.mark.parametrize("algorithm", ["independent draws", "collapsed Gibbs"])
+@pytest.mark.parametrize(
+    ("name", "exclude", "effects", "variances"),
+    [
+        ("sir-cs134", None, "normal", "known"),
+        ("ccqm-k25", None, "laplace", "uncertain"),
+        ("cct-k7", "VNIIM", "student-t", "known"),
+    ],
+)
+def test_sampler_and_quadrature_agree(name, exclude, effects, variances, algorithm, monkeypatch):
+    if algorithm == "collapsed Gibbs":
+        monkeypatch.setattr(gibbs, "_nodes", lambda *_: None)
+    c, model = case(name, exclude=exclude), {"effects": effects, "variances": variances}
+    model["student_dof"] = 8
+    post = sound(c, draws=1000, tune=200, **model)
+    assert post.attrs["algorithm"] == algorithm
+    assert_same_posterior(post, kc.exact_posterior(c, **model))
+
+
+def test_the_same_for_several_artefacts():
+    c = case("sir", exclude="KRISS")
+    post = sound(c, effects="normal")
+    assert_same_posterior(post, kc.exact_posterior(c))
     assert "shrunk towards" in notes(post)
+
+
+LINKED = {
+    "participant": list("AABBCCDE"),
+    "artefact": list("xyxyxyxy"),
+    "value": [1.0, 2.6, 1.9, 2.4, -0.7, 1.2, 1.1, 5.0],
+    "u_random": [0.3, 0.5, 0.4, 0.4, 0.8, 0.3, 0.5, 0.6],
+    "u_systematic": [0.6, 0.6, 0.3, 0.3, 0.9, 0.9, 0.5, 0.4],
+    "u_transfer": 0.3,
+}
+
+
+@pytest.mark.parametrize(
+    ("make", "effects"),
+    [
+        (lambda: case("ccqm-k25"), "student-t"),
+        (
+            lambda: comparison(LINKED, dof=4, correlations=[("A", "B", 0.8), ("B", "C", -0.4)]),
+            "laplace",
+        ),
+    ],
+    ids=["independent draws", "collapsed Gibbs"],
+)
+@pytensor.config.change_flags(traceback__limit=0)
+def test_the_draws_have_the_density_of_the_pymc_model(make, effects):
+    """Under a density p, each coordinate x has E[∂ ln p / ∂x] = 0 and E[x ∂ ln p / ∂x] = −1."""
+    c, options = make(), {"effects": effects, "variances": "uncertain"}
+    model, post = kc.bayes.build_model(c, **options), sound(c, draws=1000, tune=200, **options)
+    draws = {name: v.values.reshape(4000, *v.shape[2:]) for name, v in post.posterior.items()}
+    point = {
+        x: draws["z"] if x.name == "z" else np.log(draws[x.name.removesuffix("_log__")])
+        for x in model.value_vars
+    }
+    results = [v for v in model.deterministics if v.name != "fitted"]
+    outputs = [*pytensor.grad(model.logp(), list(point)), *model.replace_rvs_by_values(results)]
+    batches = {x: pytensor.shared(values) for x, values in point.items()}
+    found = pytensor.function(
+        [],
+        pytensor.graph.vectorize_graph(outputs, batches),
+        mode=pytensor.compile.Mode("py", None),
+    )()
+    for x, score in zip(point.values(), found, strict=False):
+        assert_mean(score.reshape(4, 1000, -1), 0)
+        assert_mean((score * (x - x.mean(0))).reshape(4, 1000, -1), -1)
+    for variable, values in zip(results, found[len(point) :], strict=True):
+        np.testing.assert_allclose(draws[variable.name], values, atol=1e-8 * values.std())
+
+
+def test_nutpie_samples_a_pymc_prior_and_gives_the_same_variables():
+    c = case("cct-k7")
+    with pytensor.config.change_flags(cxx=""):
+        post = sound(c, priors={"reference_value": pm.Normal.dist(0, 10)})
+    value, u = (kc.fit(c)[name].item() for name in ("reference_value", "u_reference_value"))
+    kept = 100 / (100 + u**2)
+    assert_mean(post.posterior["reference_value"], kept * value)
+    assert_mean((post.posterior["reference_value"] - kept * value) ** 2, kept * u**2)
+    quick = sound(c)
+    assert (quick.attrs["algorithm"], post.attrs["algorithm"]) == ("independent draws", "NUTS")
+    assert (type(quick), set(quick.attrs)) == (type(post), set(post.attrs))
+    for name, group in posteriors.groups(post).items():
+        ours = posteriors.group(quick, name)
+        if name != "sample_stats":
+            xr.testing.assert_equal(xr.zeros_like(ours), xr.zeros_like(group))
+
+
+def test_the_default_route_needs_no_compiler():
+    code = (
+        f"import sys, kcbayes as kc; c = kc.read({str(EXAMPLES / 'sir-cs134.csv')!r}, dof=9); "
+        "kc.sample_posterior(c, effects='laplace', variances='uncertain', draws=5, tune=5); "
+        "print({'pymc', 'pytensor', 'nutpie'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-Wignore", "-c", code]).strip() == b"set()"
 
 
 def test_each_sigma_has_the_posterior_of_a_one_dimensional_integral():
@@ -112,18 +224,20 @@ def test_each_sigma_has_the_posterior_of_a_one_dimensional_integral():
 @pytest.mark.parametrize(
     "values", [[5.0] * 5, [5.0, 5.001, 4.999, 5.002, 5.0005]], ids=["tied", "consistent"]
 )
-def test_tau_near_zero_is_no_funnel(values):
+@pytest.mark.parametrize("chains", [False, True])
+def test_tau_near_zero_is_no_funnel(values, chains, monkeypatch):
+    if chains:
+        monkeypatch.setattr(gibbs, "_nodes", lambda *_: None)
     c = single(values, [1.0, 2, 1, 3, 1])
-    tau = sound(c, effects="normal").posterior["tau"]
-    assert_mean(1.0 * (tau < kc.exact_posterior(c)["tau_upper"].item()), 0.975)
+    tau, exact = sound(c, effects="normal", draws=1000).posterior["tau"], kc.exact_posterior(c)
+    assert_mean(1.0 * (tau < exact["tau_lower"].item()), 0.025)
+    assert_mean(1.0 * (tau < exact["tau_upper"].item()), 0.975)
 
 
 def test_a_poor_run_of_pymcs_sampler_says_so_and_ends_with_status_1(run):
-    status, out, _ = run(
-        "bayes",
-        EXAMPLES / "ccqm-k25.csv",
-        *["--sampler", "pymc", "--draws", "20", "--tune", "20", "--chains", "2", "--seed", "1"],
-    )
+    few = ["--draws", "20", "--tune", "20", "--chains", "2", "--seed", "1"]
+    with pytensor.config.change_flags(cxx=""):
+        status, out, _ = run("bayes", EXAMPLES / "ccqm-k25.csv", "--sampler", "pymc", *few)
     assert status == 1
     assert "take more draws" in out
     assert "GLS" in out

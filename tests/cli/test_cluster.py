@@ -6,15 +6,16 @@ import signal
 import socket
 import sys
 
+import pandas as pd
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, case
+from tests.cases import EXAMPLES, case, frame
 
 
-def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run):
-    c, options = case("sir", dof=9), {"draws": 600_000, "seed": 1}
+def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run, write):
+    c, options = case("sir", dof=9), {"draws": 400_000, "seed": 1}
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -39,6 +40,13 @@ def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run):
                 run(*line, "--workers", 1),
             )
             assert json.loads(there[1]) == json.loads(here[1])
+
+        table = pd.concat(frame("ccqm-k25").assign(measurand=name) for name in "abc")
+        line = ["validate", write(table.to_csv(index=False)), "--draws", 30_000, "--seed", 1]
+        with get_task_stream(client) as tasks:
+            there = run(*line, "--csv", "--scheduler", cluster.scheduler_address)
+        assert len(tasks.data) == 3
+        assert there[:2] == run(*line, "--csv", "--workers", 1)[:2]
 
 
 def test_an_unreachable_scheduler(run):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
+from kcbayes.model.columns import numbered
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER
 
@@ -50,15 +51,15 @@ class Results:
             found = np.asarray(frame.get(name, np.full(len(frame), absent)), dtype=float)
             return np.where(np.isnan(found), absent, found)
 
-        kinds = [frame[name].to_numpy() for name in ("measurand", "artefact") if name in frame]
-        values = frame["value"].reset_index(drop=True).groupby(kinds or np.zeros(len(frame)))
+        kinds = [frame[name].tolist() for name in ("measurand", "artefact") if name in frame]
+        group = numbered(zip(*kinds or [[""] * len(frame)], strict=True))[0]
         with np.errstate(all="ignore"):
-            y = column("value") - values.transform("first").to_numpy() + column(REMAINDER, 0)
+            y = column("value") - _of_groups(group, column("value"), "first") + column(REMAINDER, 0)
             u = column("U") / column("k", settings.coverage_factor or 2)
             u = np.where(np.isnan(column("u")), u, column("u"))
             u = np.where(np.isnan(u), np.hypot(column("u_random"), column("u_systematic", 0)), u)
         present = present & np.isfinite(y) & (u > 0)
-        return cls(y, u, last_digit, values.ngroup().to_numpy(), present, wanted & present)
+        return cls(y, u, last_digit, group, present, wanted & present)
 
     def against_all(self, named: Mask) -> Array:
         """Match the rows with the means of the rest. ``named`` ones need no particular u."""
@@ -78,14 +79,14 @@ class Results:
                 several = np.bincount(self.group, exact)[self.group] > 1
                 found = np.maximum(found, exact * several * EXACT)
         pool = self.wanted & ~named
-        median = pd.Series(np.where(pool, self.y, np.nan)).groupby(self.group).transform("median")
-        distance = np.where(pool, np.abs(self.y - median.to_numpy()), 0)
+        median = _of_groups(self.group, np.where(pool, self.y, np.nan), "median")
+        distance = np.where(pool, np.abs(self.y - median), 0)
         # A pilot may have left the outliers out of its mean, or just the farthest result.
         if (outlier := distance > _OUTLYING * self.u).any():
             matches = self._match(self.group, pool & ~outlier, named, False)
             found = np.maximum(found, matches * ((last == 0) | named))
         for size in (distance, distance / np.where(pool, self.u, 1)):
-            is_nearer = size < pd.Series(size).groupby(self.group).transform("max").to_numpy()
+            is_nearer = size < _of_groups(self.group, size, "max")
             matches = self._match(self.group, pool & is_nearer, named, False, kinds=1)
             found = np.maximum(found, (matches == EXACT) * (last == 0) * EXACT)
         return np.asarray(np.maximum(found, self._against_blocks()) * self.present)
@@ -147,7 +148,7 @@ class Results:
         def total(terms: Vector) -> Vector:
             own = np.where(pool, terms, 0.0)
             if above:
-                return np.asarray(pd.Series(own).groupby(group).cumsum() - own)
+                return np.asarray(_of_groups(group, own, "cumsum") - own)
             return np.asarray(np.bincount(group, own)[group] - own)
 
         y, u, found = self.y, self.u, np.zeros(len(self.y), dtype=int)
@@ -182,13 +183,25 @@ class Results:
                 found = np.maximum(found, np.where(exact, EXACT, close * CLOSE))
         if found.any():
             # Laboratories share round uncertainties, which a computed one does not.
-            twins = pd.Series(pool).groupby([group, np.nan_to_num(u)]).transform("sum") - pool
-            by_chance = (twins.to_numpy() == 1) & ~is_round & (found == EXACT)
-            found = np.where(named | (twins.to_numpy() == 0), found, by_chance * CLOSE)
+            alike = numbered(zip(group.tolist(), np.nan_to_num(u).tolist(), strict=True))[0]
+            twins = np.bincount(alike, pool)[alike] - pool
+            by_chance = (twins == 1) & ~is_round & (found == EXACT)
+            found = np.where(named | (twins == 0), found, by_chance * CLOSE)
         return found
+
+
+def _of_groups(group: Codes, values: Array, how: str) -> Array:
+    """Return for each row the "median", "max", "first" or "cumsum" of its group, without NaN."""
+    if group.any() or np.isnan(values).all():
+        return np.asarray(pd.Series(values).groupby(group).transform(how))
+    # Most tables have one group, and for them pandas would take most of the time of reading.
+    if how == "cumsum":
+        return values.cumsum()
+    present = values[~np.isnan(values)]
+    return np.full(len(values), present[0] if how == "first" else getattr(np, how)(present))
 
 
 def _ranks(group: Codes, counted: Mask) -> tuple[Array, Array]:
     """Return each row's place in its group, from the start and from the end."""
-    from_start = pd.Series(counted).groupby(group).cumsum().to_numpy()
+    from_start = _of_groups(group, counted, "cumsum")
     return from_start - 1, np.bincount(group, counted)[group] - from_start

@@ -136,8 +136,8 @@ def without_averages(
 
     def of_every_row(matches: Array) -> Array:
         """A laboratory may hit one of many means by chance. A summary hits them all."""
-        by_label = pd.Series(matches).groupby(who)
-        return np.array(by_label.transform("sum") * (by_label.transform("min") > 0))
+        sums, misses = np.bincount(who, matches), np.bincount(who, matches == 0)
+        return np.where(misses[who], 0, sums[who])
 
     # Where most rows have such a word, it says how each laboratory obtained its own result.
     named_alone = worded & (2 * worded.sum() < len(worded))

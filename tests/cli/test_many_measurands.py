@@ -1,0 +1,100 @@
+"""Tables with many measurands: what is never built, what is refused, and who computes."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import kcbayes as kc
+from kcbayes import limits
+from kcbayes.cli import running
+from kcbayes.protocol import fitting
+from tests.cases import EXAMPLES, FILES, case
+
+
+@pytest.fixture
+def own(write):
+    """60 measurands, each with three participants of its own."""
+    rng, row = np.random.default_rng(1), np.arange(180)
+    u = rng.uniform(0.1, 0.3, len(row)).round(3)
+    table = pd.DataFrame({"measurand": row // 3, "participant": [f"L{i}" for i in row]})
+    table = table.assign(value=rng.normal(10, 0.3, len(row)).round(5), u=u)
+    return table, write(table.to_csv(index=False))
+
+
+def test_each_measurand_has_its_own_weighted_mean(own, run):
+    table, path = own
+    rows = pd.read_csv(io.StringIO(run("fit", path, "--csv")[1])).query("kind == 'artefact'")
+    sums = table.eval("w = u**-2").eval("wx = w * value").groupby("measurand")[["w", "wx"]].sum()
+    np.testing.assert_allclose(rows["estimate"], sums.wx / sums.w, rtol=1e-13)
+    np.testing.assert_allclose(rows["u"], sums.w**-0.5, rtol=1e-13)
+    joined = kc.fit(kc.read_all(path))
+    np.testing.assert_allclose(joined["reference_value"][:, 0], sums.wx / sums.w, rtol=1e-13)
+    assert (joined["doe"].count("participant") == 3).all()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        [EXAMPLES / "sir.csv", "--relative", "--estimand", "total-systematic-error"],
+        [EXAMPLES / "loops.csv", "--covariate", "temperature=23", "--weights", "cut-off"],
+        [EXAMPLES / "sir-cs134.csv", "--weights", "power-moderated", "--dark", "mandel-paule"],
+        [FILES / "misread" / "many-digits.csv"],
+    ],
+)
+def test_the_csv_is_the_same_whether_or_not_the_whole_fit_is_made(run, tmp_path, words):
+    alone = run("fit", *words, "--csv")
+    assert alone[0] == 0
+    assert alone == run("fit", *words, "--csv", "--output", tmp_path / "fit.nc")
+
+
+def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, monkeypatch, tmp_path):
+    fits, honest = [], fitting.labelled_fit
+    monkeypatch.setattr(fitting, "labelled_fit", lambda *a, **k: fits.append(1) or honest(*a, **k))
+    monkeypatch.setattr(limits, "physical_memory", lambda: 100_000_000)
+    with pytest.raises(kc.InputError, match="181 parameters for each of 60 measurands"):
+        kc.fit(kc.read_all(own[1]))
+    for flags in (["--json"], ["--output", tmp_path / "fit.nc"]):
+        status, out, err = run("fit", own[1], *flags)
+        assert (status, out) == (2, "")
+        assert "GB of memory" in err
+    assert len(fits) == 3
+    # Tables and CSV need no such result.
+    assert run("fit", own[1])[0] == run("fit", own[1], "--median", "--draws", 50, "--csv")[0] == 0
+
+
+def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
+    monkeypatch.setattr(running, "_MANY", 3)
+    line = ["validate", write(own[0][:12].to_csv(index=False)), "--draws", 500, "--seed", 1]
+    here, there = (run(*line, "--json", "--workers", n) for n in (1, 2))
+    assert here == there
+    assert len(json.loads(there[1])["attrs"]["measurands"]) == 4
+    status, _, err = run(*line, "--workers", 2, "--digits", 3)
+    assert status == 2
+    assert "Measurand 0: digits" in err
+
+
+def test_a_result_is_the_same_without_xarrays_private_constructor(monkeypatch):
+    c = case("loops")
+    quick = kc.fit(c)
+    honest = xr.Dataset._construct_direct
+
+    def with_other_names(*arguments, **keywords):
+        if "doe" in keywords.get("variables", ()):
+            raise TypeError
+        return honest(*arguments, **keywords)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(xr.Dataset, "_construct_direct", with_other_names)
+        public = kc.fit(c)
+    xr.testing.assert_identical(quick, public)
+    assert dict(quick.sizes) == dict(public.sizes)
+
+
+def test_results_with_the_same_labels_do_not_share_their_attributes():
+    first, second = kc.fit(case("cct-k7")), kc.fit(case("cct-k7"))
+    first["participant"].attrs["long_name"] = "laboratory"
+    assert not second["participant"].attrs
