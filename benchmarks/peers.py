@@ -1,4 +1,4 @@
-"""The same work done directly in NumPy, statsmodels, PyMC, metafor and JAGS."""
+"""The same work done directly in NumPy, statsmodels, metafor and JAGS."""
 
 import shutil
 import subprocess
@@ -68,46 +68,14 @@ def random_numbers(draws, each=225):
         rng.standard_normal(out=block)
 
 
-def plain_pymc_loops():
-    """Sample the paper's model of loops.csv as one would first write it."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    t, pairs = table("loops"), table("loops-correlations")
-    (who, names), (what, artefacts) = pd.factorize(t.participant), pd.factorize(t.artefact)
-    rounds = t.groupby(["participant", "round"], sort=False).ngroup().to_numpy()
-    u, R = t.groupby("participant", sort=False).u_systematic.first().to_numpy(), np.eye(len(names))
-    for a, b, r in pairs.itertuples(index=False):
-        R[names.get_loc(a), names.get_loc(b)] = R[names.get_loc(b), names.get_loc(a)] = r
-    w = (
-        pd.read_csv(HERE.parent / "tests/data/expected/loops.inverse-variance.csv")
-        .weight.dropna()
-        .to_numpy()
-    )
-    with pm.Model():
-        theta, kappa = (
-            pm.Flat("reference_value", shape=len(artefacts)),
-            pm.Flat("coefficient", shape=1),
-        )
-        free = pm.Flat("free", shape=len(names) - 1)
-        doe = pm.Deterministic("doe", pt.concatenate([[-free @ w[1:] / w[0]], free]))
-        phi = pm.MvNormal("phi", np.zeros(len(names)), R * np.outer(u, u))
-        shared = pm.Normal("round", 0, t.groupby(rounds).u_round.first().to_numpy())
-        mean = (
-            theta[what]
-            + doe[who]
-            + phi[who]
-            + shared[rounds]
-            + kappa * (t.temperature.to_numpy() - 23)
-        )
-        pm.Normal("y", mean, t.u_random.to_numpy(), observed=t.value.to_numpy())
-        return pm.sample(progressbar=False, random_seed=1, compute_convergence_checks=False)
+def r_command(script, package, *arguments):
+    probe = ["Rscript", "-e", f"library({package})"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        raise MissingPeerError(f"r-cran-{package}")
+    return ["Rscript", HERE / script, *map(str, arguments)]
 
 
 def in_r(script, package, *arguments):
     """Return the numbers that an R script prints. It times itself, without R's start."""
-    probe = ["Rscript", "-e", f"library({package})"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        raise MissingPeerError(f"r-cran-{package}")
-    out = subprocess.check_output(["Rscript", HERE / script, *map(str, arguments)], text=True)
+    out = subprocess.check_output(r_command(script, package, *arguments), text=True)
     return [float(word) for word in out.splitlines()[-1].split()]

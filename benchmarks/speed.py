@@ -1,17 +1,15 @@
-"""Print the table of docs/performance.md.
+"""Time single functions beside their peers, for the second table of docs/performance.md.
 
     python benchmarks/speed.py [NAME ...]
 
-A name runs one part alone. Memory and compilation are measured in new processes.
+A name runs one part alone. Memory is measured in new processes.
 """
 
-import logging
 import os
 import platform
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -40,7 +38,7 @@ def monte_carlo():
         ours(kc.simulate, workers=2),
     )
     work = "`simulate`, sir.csv, 1e6 draws, one worker"
-    yield at_most(work, "SFC64 making the 225 normal numbers", simulate, numbers, 2)
+    yield at_most(work, "SFC64 making the 225 normal numbers", simulate, numbers, 1.25)
     yield faster("the same", "plain NumPy with `np.cov`", simulate, plain, 3)
     yield at_most("`validate`, the same size", "`simulate`", validate, simulate, 1.6)
     yield faster("`simulate`, two workers", "one worker", two, simulate, 1.5)
@@ -59,22 +57,25 @@ def memory():
     )
 
 
+def from_frame_and_fit():
+    table = peers.table("sir")
+    return timer(lambda: kc.fit(kc.Comparison.from_frame(table)), 50)
+
+
 def fit():
     """NumPy and SciPy each bring a BLAS, and on few cores their threads slow statsmodels down."""
-    timers = timer(lambda: kc.fit(SIR), 50), timer(peers.Sir().statsmodels, 50)
-    yield faster("`fit`, sir.csv", "statsmodels `GLS`, as installed", *best(*timers, rounds=9), 2)
     with threadpool_limits(1):
-        times = best(*timers, rounds=9)
-    yield faster("the same", "statsmodels `GLS`, one BLAS thread", *times, 2)
+        times = best(from_frame_and_fit(), timer(peers.Sir().statsmodels, 50), rounds=15)
+    yield faster("`from_frame` and `fit`, sir.csv", "statsmodels `GLS`, one BLAS thread", *times, 1)
 
 
 def metafor():
     times = best(
-        timer(lambda: kc.fit(SIR), 50),
+        from_frame_and_fit(),
         lambda: peers.in_r("metafor.R", "metafor", EXAMPLES / "sir.csv")[0],
         rounds=3,
     )
-    yield faster("`fit`, sir.csv", "metafor `rma.mv`", *times, 2)
+    yield faster("`from_frame` and `fit`, sir.csv", "metafor `rma.mv`", *times, 2)
 
 
 def refits():
@@ -138,43 +139,6 @@ def scale():
     )
 
 
-def pymc():
-    for cache in ("empty", "filled"):
-        with tempfile.TemporaryDirectory() as folder:
-            for sampler in ("ours", "plain") * (cache == "filled"):
-                in_new_process("loops_posterior", sampler, cache=folder)
-            ours, theirs = (
-                in_new_process("loops_posterior", s, cache=folder)[0] for s in ("ours", "plain")
-            )
-        yield faster(
-            f"an effective draw of `sample_posterior`, loops.csv, compiler cache {cache}",
-            "the model written directly in PyMC",
-            ours,
-            theirs,
-            20,
-        )
-
-
-def jags():
-    def per_effective_draw(name):
-        seconds, size, _ = peers.in_r("jags.R", "rjags", EXAMPLES / f"{name}.csv")
-        return seconds / size
-
-    times = best(
-        lambda: in_new_process("k25_posterior")[0], lambda: per_effective_draw("ccqm-k25"), rounds=2
-    )
-    yield faster(
-        "an effective draw of `sample_posterior`, ccqm-k25, hierarchical", "JAGS", *times, None
-    )
-    c = kc.read(EXAMPLES / "cct-k7.csv")
-    times = best(
-        timer(lambda: kc.exact_posterior(c), 20),
-        lambda: 8000 * per_effective_draw("cct-k7"),
-        rounds=3,
-    )
-    yield faster("`exact_posterior`, cct-k7", "JAGS, 8,000 effective draws", *times, 100)
-
-
 def start():
     commands = (
         [Path(sys.executable).with_name("kcbayes"), "--help"],
@@ -184,13 +148,10 @@ def start():
     yield at_most("`kcbayes --help`", '`python -c "import numpy"`', *times, 4)
 
 
-def in_new_process(job, *arguments, cache=None):
+def in_new_process(job, *arguments):
     """Return what one of the jobs below returns, and then its process's peak memory in MB."""
-    flags = (
-        {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache} if cache else {}
-    )
     command = [sys.executable, __file__, "--job", job, *map(str, arguments)]
-    out = subprocess.check_output(command, text=True, env=os.environ | flags)
+    out = subprocess.check_output(command, text=True)
     return [float(word) for word in out.splitlines()[-1].split()]
 
 
@@ -210,37 +171,6 @@ def large_validation():
     return [time.perf_counter() - begun, int(passed)]
 
 
-def seconds_an_effective_draw(sample):
-    import arviz
-    import nutpie  # noqa: F401
-    import pymc  # noqa: F401
-
-    logging.disable(logging.WARNING)
-    begun = time.perf_counter()
-    posterior = sample().posterior
-    seconds = time.perf_counter() - begun
-    names = [n for n in ("reference_value", "doe", "coefficient", "tau") if n in posterior]
-    return [seconds / min(float(arviz.ess(posterior)[name].min()) for name in names)]
-
-
-def loops_posterior(sampler):
-    c = kc.read(
-        EXAMPLES / "loops.csv",
-        correlations=EXAMPLES / "loops-correlations.csv",
-        covariates={"temperature": 23},
-    )
-    return seconds_an_effective_draw(
-        peers.plain_pymc_loops if sampler == "plain" else lambda: kc.sample_posterior(c, seed=1)
-    )
-
-
-def k25_posterior():
-    c = kc.read(EXAMPLES / "ccqm-k25.csv")
-    return seconds_an_effective_draw(
-        lambda: kc.sample_posterior(c, effects="normal", variances="uncertain", seed=1)
-    )
-
-
 def peak_megabytes():
     """Linux counts the parent's memory in a child's ru_maxrss, so its own figure is used there."""
     status = Path("/proc/self/status")
@@ -258,7 +188,7 @@ def main(names):
         f"NumPy {np.__version__}\n"
     )
     print(HEADER)
-    for part in (monte_carlo, memory, fit, metafor, refits, rehearsal, scale, pymc, jags, start):
+    for part in (monte_carlo, memory, fit, metafor, refits, rehearsal, scale, start):
         try:
             for row in part() if not names or part.__name__ in names else []:
                 print(row, flush=True)

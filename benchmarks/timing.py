@@ -72,6 +72,6 @@ def faster(work, beside, ours, theirs, factor):
         beside,
         figures,
         f"{speed:.3g} × as fast",
-        f"{factor} ×" if factor else "none",
-        factor and speed >= factor,
+        f"{factor} ×",
+        speed >= factor,
     )

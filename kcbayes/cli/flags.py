@@ -1,13 +1,13 @@
 """Make a command's flags from the declarations of its options."""
 
 import inspect
-import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache, partial
 from typing import Annotated, Any
 
-from cyclopts import Parameter, Token, convert
+from cyclopts import Parameter, Token
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SAMPLING
 from kcbayes.evaluation.protocol_file import gathered
@@ -51,9 +51,11 @@ def _flag(name: str) -> inspect.Parameter:
 
 
 def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
-    """Cyclopts would round 1.5."""
+    """Cyclopts would round 1.5, and its older versions refuse 1e6."""
     (token,) = tokens
-    number: int = convert(int, [token.value])
-    if not re.match("[+-]?0[xob]", token.value, re.IGNORECASE) and Decimal(token.value) != number:
-        raise ValueError("it is not a whole number.")
-    return number
+    with suppress(ValueError):
+        return int(token.value, 0)
+    with suppress(ValueError):
+        if float(token.value).is_integer() and (exact := Decimal(token.value)) == int(exact):
+            return int(exact)
+    raise ValueError("it is not a whole number.")
