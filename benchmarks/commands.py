@@ -112,15 +112,14 @@ def main(rounds):
             targets, met = [*targets, f"{megabytes:,} MB"], met and ours.megabytes < megabytes
         if peers:
             theirs = min(peers)
-            beside = f"{theirs.seconds:.2f} s for {float(theirs.output.split()[-2]):,.0f} effective draws"
+            their_size = float(theirs.output.split()[-2])
+            beside = f"{theirs.seconds:.2f} s for {their_size:,.0f} effective draws"
             if "--exact" in arguments:
                 targets, met = [*targets, "ahead of JAGS"], met and ours.seconds < theirs.seconds
         size = re.search(r"sample size is at least ([\d,]+)", ours.output)
-        print(
-            f"| {work} | {ours.seconds:.2f} s | {ours.seconds / unit:.1f} | "
-            f"{ours.megabytes:,.0f} MB | {', '.join(targets)} | "
-            f"{('met' if met else 'missed') * bool(targets)} | {size[1] if size else ''} | {beside} |"
-        )
+        figures = f"{ours.seconds:.2f} s | {ours.seconds / unit:.1f} | {ours.megabytes:,.0f} MB"
+        verdict = f"{', '.join(targets)} | {('met' if met else 'missed') * bool(targets)}"
+        print(f"| {work} | {figures} | {verdict} | {size[1] if size else ''} | {beside} |")
 
 
 if __name__ == "__main__":

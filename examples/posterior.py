@@ -1,4 +1,4 @@
-"""Confirm GLS with PyMC, and then let the participant effects be random."""
+"""Confirm GLS with the Bayesian model, and then let the participant effects be random."""
 
 from pathlib import Path
 
