@@ -56,8 +56,11 @@ def stack(
             cells = np.ix_(*(places[k].get(d, range(n)) for d, n in part.sizes.items()))
             values[k, ...][cells] = part.values
         variables[name] = (dim, *first.dims), values, first.attrs
-    axes = {name: _axis(list(axis)) for name, axis in union.items()}
-    return xr.Dataset(variables, axes | {dim: _axis(labels)}, results[0].attrs)
+    described = {
+        name: r.variables[name].attrs for r in results for name in union if name in r.variables
+    }
+    axes = {name: (name, _axis(list(axis)), described.get(name)) for name, axis in union.items()}
+    return xr.Dataset(variables, {**axes, dim: _axis(labels)}, results[0].attrs)
 
 
 def _numbers(variables: Iterable[xr.Variable], sizes: Mapping[Hashable, int]) -> int:

@@ -51,6 +51,11 @@ def test_the_csv_is_the_same_whether_or_not_the_whole_fit_is_made(run, tmp_path,
     assert alone == run("fit", *words, "--csv", "--output", tmp_path / "fit.nc")
 
 
+def test_a_joined_coordinate_keeps_its_description(own, run, write):
+    out = run("rehearse", write(own[0][:6].to_csv(index=False)), "--draws", 100, "--json")[1]
+    assert json.loads(out)["coords"]["true_tau"]["attrs"]["long_name"] == "true unstated spread"
+
+
 def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, monkeypatch, tmp_path):
     fits, honest = [], fitting.labelled_fit
     monkeypatch.setattr(fitting, "labelled_fit", lambda *a, **k: fits.append(1) or honest(*a, **k))
