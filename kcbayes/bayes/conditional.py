@@ -55,6 +55,19 @@ class Conditional:
         half_way = (self._constant[-1] + weight * (B[:, -1] @ B))[:, :-1] / root[:, :-1]
         return Normal(root[:, :-1], half_way)
 
+    def log_evidence(self, ratios: Mapping[str, Matrix]) -> Vector:
+        """Return the log likelihood of each row of the ratios, with t integrated out."""
+        normal = factorised(self.products(ratios))
+        t, total = normal.at(0 * normal.half_way), -np.log(diagonal(normal.root)).sum(axis=1)
+        for name, block in self._blocks.items():
+            terms = t @ block.matrix.T - block.target
+            ratio = np.broadcast_to(ratios.get(name, 1.0), terms.shape)
+            terms = (
+                terms / ratio if block.decorrelate is None else terms / ratio @ block.decorrelate.T
+            )
+            total -= dot(terms, terms) / 2 + np.log(ratio).sum(axis=1)
+        return np.asarray(total)
+
     def log_likelihood(self, normal: Normal, ratio: Matrix, factors: Matrix) -> Matrix:
         """Return that of τ times some factors, with t integrated out, less that of τ itself.
 

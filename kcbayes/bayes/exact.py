@@ -75,7 +75,8 @@ def exact_posterior(
         **on_tau,
     }
     options = spec.options | {"priors": spec.priors | {"tau": spec.tau_scale}}
-    return labelled(c, variables, provenance(c, "exact posterior", options, notes), tau_grid=grid)
+    attrs = provenance(c, "exact posterior", options, notes) | {"tau_scale": spec.tau_scale}
+    return labelled(c, variables, attrs, tau_grid=grid)
 
 
 def _summary(spec: Specification) -> Summary:

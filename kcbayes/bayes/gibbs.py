@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Array, Matrix, chunks
+from kcbayes.arrays import Array, Matrix, Vector, chunks
 from kcbayes.bayes.conditional import Conditional, Normal, factorised
 from kcbayes.bayes.normal_effects import NormalEffects
 from kcbayes.bayes.one_artefact import OneArtefact, obstacle
+from kcbayes.bayes.peaks import Peaks
 from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.spreads import Spreads, State
@@ -24,6 +25,8 @@ from kcbayes.bayes.summary import log_half_cauchy
 INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
 _WINDOW = 14
 """The range of ln τ that one step looks at."""
+_SCOUTS, _SCOUTING = 16, 30
+"""How many chains look for peaks, and the sweeps of each of their three stages."""
 
 
 def run_gibbs(
@@ -91,16 +94,39 @@ class _Sampler:
     def chains(
         self, rng: np.random.Generator, chains: int, tune: int, draws: int, bar: bool
     ) -> State:
-        state, kept = self._spreads.dispersed(rng, chains), []
+        peaks, scouts = self._scouted(rng, max(chains, _SCOUTS), min(tune, _SCOUTING))
+        # The chains start in different peaks, so that R-hat shows it if they cannot cross.
+        state, kept = {name: v[peaks.scouts[:chains]] for name, v in scouts.items()}, []
         for sweep in _shown(range(-tune, draws), bar):
-            state, normal = (
-                self._moved(rng, state) if "tau" in state else (state, self._normal(state))
-            )
-            whole = self._with_t(rng, state, normal)
-            state = self._spreads.redrawn(rng, state, whole["t"])
+            whole, state = self._sweep(rng, peaks.jumped(rng, state, self._log_density))
             if sweep >= 0:
                 kept.append(whole)
         return {name: np.stack([part[name] for part in kept], axis=1) for name in kept[0]}
+
+    def _sweep(
+        self, rng: np.random.Generator, state: State, hold_tau: bool = False
+    ) -> tuple[State, State]:
+        """Return a draw of all the variables, and the state that follows it."""
+        moves = "tau" in state and not hold_tau
+        state, normal = self._moved(rng, state) if moves else (state, self._normal(state))
+        whole = self._with_t(rng, state, normal)
+        held = {"tau": state["tau"]} if "tau" in state and hold_tau else {}
+        return whole, self._spreads.redrawn(rng, state, whole["t"]) | held
+
+    def _scouted(self, rng: np.random.Generator, count: int, sweeps: int) -> tuple[Peaks, State]:
+        """Run short chains. Most hold τ at first, which leaves any outlier to the errors."""
+        free, state = (self._spreads.dispersed(rng, n) for n in (count // 4, count - count // 4))
+        for _ in range(sweeps):
+            state = self._sweep(rng, state, hold_tau=True)[1]
+        history = [{name: np.vstack([state[name], free[name]]) for name in state}]
+        for _ in range(2 * sweeps):
+            history.append(self._sweep(rng, history[-1])[1])
+        return Peaks(history[-sweeps:]), history[-1]
+
+    def _log_density(self, state: State) -> Vector:
+        """Return that of the state's logarithms, with t integrated out."""
+        ratios = self._spreads.of_errors(state) | self._spreads.of_effects(state)
+        return np.asarray(self._spreads.log_prior(state) + self._conditional.log_evidence(ratios))
 
     def _moved(self, rng: np.random.Generator, state: State) -> tuple[State, Normal]:
         """Redraw τ with t integrated out, and return the law of t there.

@@ -87,6 +87,12 @@ class EffectLaw:
         """The finest detail of the density that counts, over τ."""
         return {"normal": 1.0, "laplace": 0.02, "student-t": math.sqrt(1 - 2 / self.dof)}[self.name]
 
+    def log_mixing(self, t: Matrix) -> Matrix:
+        """Return the log density, less a constant, of t = ln(an effect's variance / τ²)."""
+        half = self.dof / 2
+        is_laplace = self.name == "laplace"
+        return np.asarray(t - np.exp(t) if is_laplace else -half * t - (half - 1) * np.exp(-t))
+
     def mixture(self, tau: Vector, reach: float, surprise: float) -> tuple[Vector, Matrix]:
         """Return variances, and their probabilities with one column for each τ.
 
@@ -100,10 +106,6 @@ class EffectLaw:
             step, left = step_for(self.dof), 2 - np.log(self.narrowest)
             right = max(1.0, np.log(reach / tau[-1])) + 16 / self.dof
         log_sd = np.arange(np.log(tau[0]) - left, np.log(tau[-1]) + right, step)
-        t = 2 * (log_sd[:, None] - np.log(tau))
-        half = self.dof / 2
-        log_weight = (
-            t - np.exp(t) if self.name == "laplace" else -half * t - (half - 1) * np.exp(-t)
-        )
+        log_weight = self.log_mixing(2 * (log_sd[:, None] - np.log(tau)))
         weight = np.exp(log_weight - log_weight.max(axis=0))
         return np.exp(2 * log_sd), weight / weight.sum(axis=0)

@@ -13,7 +13,9 @@ from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Matrix, Vector, dot
 from kcbayes.bayes.linear import variable_name
+from kcbayes.bayes.scale_mixtures import EffectLaw
 from kcbayes.bayes.specification import Sigma, Specification
+from kcbayes.bayes.summary import log_half_cauchy
 
 State: TypeAlias = dict[str, Matrix]
 """The ratios by their variable's name: ``tau``, and one for each ``Sigma``. Also ``mixing``."""
@@ -36,13 +38,25 @@ class Spreads:
         self.blocks = {step.block for step in self._steps} | {"effects"} & linear.blocks.keys()
 
     def dispersed(self, rng: np.random.Generator, chains: int) -> State:
-        """Return starting points that differ, so that R-hat can tell a chain that is stuck."""
-        state = {s.sigma.name: rng.lognormal(0, 0.5, (chains, len(s.terms))) for s in self._steps}
+        """Return starting points that differ, enough to lead to different peaks."""
+        state = {s.sigma.name: rng.lognormal(0, 1.5, (chains, len(s.terms))) for s in self._steps}
         if self._spec.effects != "fixed":
             state["tau"] = rng.lognormal(0, 1.5, (chains, 1))
         if self._spec.effects in ("laplace", "student-t"):
             state["mixing"] = rng.lognormal(0, 1, (chains, self._spec.comparison.included.sum()))
         return state
+
+    def log_prior(self, state: State) -> Vector:
+        """Return the density of the state's logarithms, given the stated uncertainties."""
+        terms = [log_half_cauchy(state["tau"], 1.0)] if "tau" in state else []
+        for sigma in self._spec.sigmas.values():
+            ratio = state[sigma.name]
+            stated = -sigma.dof * (np.log(ratio) + ratio**-2 / 2)
+            terms.append(log_half_cauchy(ratio, sigma.scale / sigma.u) + stated)
+        if "mixing" in state:
+            law = EffectLaw(self._spec.effects, self._spec.student_dof)
+            terms.append(law.log_mixing(np.log(state["mixing"])))
+        return np.asarray(np.hstack(terms).sum(axis=1))
 
     def of_errors(self, state: State) -> dict[str, Matrix]:
         """Return the ratio of each term, for the blocks that have an unknown σ."""

@@ -79,7 +79,8 @@ def _spread(request: Request, pool: Executor) -> Generator[Evaluation, None, Non
         partial(_about, name, _about(name, partial(_validation, alone, name, c)))
         for name, c in request.reading.comparisons.items()
     )
-    return in_order(pool, tasks)
+    # The pool ends with the command, and loky fails to shut down once a task has been cancelled.
+    return in_order(pool, tasks, cancel=False)
 
 
 def _about(measurand: str, task: Callable[[], T]) -> T:

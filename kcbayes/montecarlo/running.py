@@ -138,7 +138,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def in_order(
-    executor: Executor, tasks: Iterator[Callable[[], T]], ahead: int = 32
+    executor: Executor, tasks: Iterator[Callable[[], T]], ahead: int = 32, cancel: bool = True
 ) -> Generator[T, None, None]:
     """Yield the tasks' results, with at most ``ahead`` under way. Closing it cancels those."""
     pending: deque[Future[T]] = deque()
@@ -150,5 +150,5 @@ def in_order(
         while pending:
             yield pending.popleft().result()
     finally:
-        for future in pending:
+        for future in pending if cancel else ():
             future.cancel()

@@ -31,15 +31,22 @@ def _unit(result: xr.Dataset, name: str) -> str:
 
 
 def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -> list[Column]:
-    """Return an estimate, its uncertainty and any interval, rounded alike."""
+    """Return an estimate, its uncertainty and any interval, rounded alike.
+
+    A long tail can make u far wider than the interval, whose ends then get digits of their own.
+    """
     u, unit = result[f"u_{name}"].to_numpy(), _unit(result, name)
     ends = [Precise.of(result, end) for end in (f"{name}_lower", f"{name}_upper") if end in result]
-    if ends:
-        u = np.where(np.isinf(u), ends[1].less(ends[0]) / 4, u)
+    reach = ends[1].less(ends[0]) / 2 if ends else u
     return [
-        measured(in_unit(header, unit), Precise.of(result, name), u),
+        measured(
+            in_unit(header, unit), Precise.of(result, name), np.where(np.isinf(u), reach / 2, u)
+        ),
         measured(in_unit(u_header, unit), result[f"u_{name}"]),
-        *(measured(h, end, u) for h, end in zip(("95 % from", "to"), ends, strict=False)),
+        *(
+            measured(h, end, np.fmin(u, reach))
+            for h, end in zip(("95 % from", "to"), ends, strict=False)
+        ),
     ]
 
 

@@ -124,6 +124,34 @@ def test_sampler_and_quadrature_agree(name, exclude, effects, variances, algorit
     assert_same_posterior(post, kc.exact_posterior(c, **model))
 
 
+SLIP = """lab,value,u,dof
+A,10.1,0.1,3
+B,10.4,0.2,3
+C,9.7,0.15,3
+D,10.9,0.3,3
+E,10.2,0.12,3
+F,1000,0.25,3"""
+
+
+@pytest.mark.parametrize("effects", ["normal", "laplace"])
+def test_the_chains_weigh_the_explanations_of_a_gross_outlier(write, effects):
+    """Either τ or F's σ is huge. A correlation of next to nothing takes the quadrature away."""
+    c, model = kc.read(write(SLIP)), {"effects": effects, "variances": "uncertain"}
+    post = sound(c.replace(correlations=[("A", "B", 1e-9)]), draws=1000, tune=100, **model)
+    assert post.attrs["algorithm"] == "collapsed Gibbs"
+    exact = kc.exact_posterior(c, **model)
+    assert_same_posterior(post, exact)
+    large = exact["tau_grid"] > 20
+    share = np.trapezoid(exact["tau_density"] * large, exact["tau_grid"])
+    assert_mean(1.0 * (post.posterior["tau"] > 20), share)
+
+
+def test_an_interval_far_inside_u_is_printed_with_digits_of_its_own(write, run):
+    out = run("bayes", write(SLIP), "--exact", "--variances", "uncertain")[1]
+    # A second quadrature gives 14.13, with u 37.97, from 9.76 to 10.96.
+    assert ["artefact", "14", "38", "9.76", "10.96"] in [x.split()[:5] for x in out.split("\n")]
+
+
 def test_the_same_for_several_artefacts():
     c = case("sir", exclude="KRISS")
     post = sound(c, effects="normal")
