@@ -1,16 +1,15 @@
 """A comparison: a checked table and the settings for its evaluation."""
 
-import hashlib
 import json
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import Array, Mask, Vector
+from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
 from kcbayes.model.columns import Columns, among, distinct
@@ -21,6 +20,7 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
 from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.model.record import record_of
 from kcbayes.model.selection import Selection, noted_selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
@@ -234,22 +234,8 @@ class Comparison:
     @cached_property
     def record(self) -> dict[str, str]:
         """The attributes from which ``from_record`` builds this comparison again."""
-        columns = [(name, _as_json(cells)) for name, cells in self._table.cells.items()]
-        options = self.settings.as_options()
-        others = json.dumps([options["correlations"], options["random_covariance"]])
-        data = f"[{_json_object(sorted(columns))}, {others[1:]}"
-        table = {
-            "name": json.dumps(self.origin.name),
-            "notes": json.dumps(list(dict.fromkeys([*self.origin.notes, *self._table_notes]))),
-            "rows": _as_json(self._table.rows),
-            "columns": _json_object(columns),
-            **({"selection": json.dumps(self.selection._asdict())} if self.selection else {}),
-        }
-        return {
-            "settings": json.dumps(options),
-            "input_table": _json_object(table.items()),
-            "input_hash": hashlib.sha256(data.encode()).hexdigest(),
-        }
+        notes = list(dict.fromkeys([*self.origin.notes, *self._table_notes]))
+        return record_of(self._table, self.settings, self.origin.name, notes, self.selection)
 
     @classmethod
     def from_record(cls, record: Mapping[str, str]) -> Self:
@@ -300,17 +286,3 @@ def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
         if note.startswith("Warning: "):
             warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
     return comparison
-
-
-def _as_json(cells: Array) -> str:
-    """Return a column as strict JSON, which has no NaN and no infinity."""
-    values: list[Any] = cells.tolist()
-    if cells.dtype.kind == "f":
-        for i in np.flatnonzero(~np.isfinite(cells)):
-            values[i] = None if np.isnan(values[i]) else str(values[i])
-    return json.dumps(values)
-
-
-def _json_object(members: Iterable[tuple[str, str]]) -> str:
-    """Join members that are JSON already, so that the numbers are written only once."""
-    return f"{{{', '.join(f'{json.dumps(name)}: {text}' for name, text in members)}}}"
