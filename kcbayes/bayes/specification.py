@@ -142,8 +142,10 @@ class Specification:
         """The participants whose DoE has an infinite variance under random effects."""
         included = self.comparison.included
         unbounded = np.full(len(included), included.sum() < 3)
-        for sigma in self.sigmas.values() if self.comparison.design.rows == len(included) else ():
-            unbounded[sigma.owners] |= (sigma.dof <= 1) & ~included[sigma.owners]
+        # Nothing but its stated u bounds the error of an excluded participant's only row.
+        alone = (np.bincount(self.comparison.design.participant) == 1) & ~included
+        for sigma in self.sigmas.values():
+            unbounded[sigma.owners[(sigma.dof <= 1) & alone[sigma.owners]]] = True
         return unbounded
 
     @property

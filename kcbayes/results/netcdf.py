@@ -69,7 +69,7 @@ def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
 def read_attributes(path: PathLike) -> dict[str, Any]:
     """Return a saved result's attributes, once its format is known to be one that we read."""
     # A store reads no variables, which take most of the time of opening a dataset.
-    with _explained(path), xr.backends.H5NetCDFStore.open(os.fspath(path)) as store:
+    with _explained(path), xr.backends.H5NetCDFStore.open(os.path.expanduser(path)) as store:
         attrs = _decoded(store.get_attrs())
     name, version = display_name(path), attrs.get("format_version")
     if not isinstance(version, int) or version < 1 or "kcbayes_version" not in attrs:

@@ -167,3 +167,13 @@ def test_the_grid_meets_the_closed_form_where_the_variances_are_as_good_as_known
 def test_a_model_without_a_quadrature_is_refused(name, options, reason):
     with pytest.raises(kc.InputError, match=reason):
         kc.exact_posterior(case(name), **options)
+
+
+@pytest.mark.parametrize("names", ["ABCDEF", "AABCDF"])
+def test_an_excluded_result_with_one_degree_of_freedom_has_no_variance(names):
+    """The posterior of its σ falls as σ^(−ν − 2), so σ² has no mean."""
+    table = {"participant": list(names), "value": [1, 1.2, 2, 0.5, 1.5, 3], "u": 0.3}
+    c = comparison(table | {"dof": [np.inf] * 5 + [1]}, exclude="F")
+    e = kc.exact_posterior(c, variances="uncertain")
+    assert list(e["participant"][np.isinf(e["u_doe"])]) == ["F"]
+    assert "F has an infinite variance" in notes(e)

@@ -134,3 +134,10 @@ def test_version_1_files_open_whole(path):
 def test_there_is_a_version_1_file_of_every_kind():
     kinds = {*every_kind(kc.read(FILES / "one.csv"), 1), "posterior", "sensitivity"}
     assert kinds == {path.stem for path in VERSION_1.glob("*.nc")}
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    kc.save(fit := kc.fit(case("cct-k7")), tmp_path / "fit.nc")
+    xr.testing.assert_identical(kc.load("~/fit.nc"), fit)
