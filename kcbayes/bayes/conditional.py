@@ -60,7 +60,7 @@ class Conditional:
         normal = factorised(self.products(ratios))
         t, total = normal.at(0 * normal.half_way), -np.log(diagonal(normal.root)).sum(axis=1)
         for name, block in self._blocks.items():
-            terms = t @ block.matrix.T - block.target
+            terms = block.terms(t)
             ratio = np.broadcast_to(ratios.get(name, 1.0), terms.shape)
             terms = (
                 terms / ratio if block.decorrelate is None else terms / ratio @ block.decorrelate.T

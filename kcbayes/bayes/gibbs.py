@@ -71,8 +71,7 @@ class _Sampler:
     def _normal(self, state: State) -> Normal:
         if list(state) == ["tau"]:
             return self._conditional.by_tau(state["tau"][:, 0])
-        ratios = self._spreads.of_errors(state) | self._spreads.of_effects(state)
-        return factorised(self._conditional.products(ratios))
+        return factorised(self._conditional.products(self._spreads.ratios(state)))
 
     def _with_t(self, rng: np.random.Generator, state: State, normal: Normal) -> State:
         z = rng.standard_normal(normal.half_way.shape)
@@ -125,8 +124,8 @@ class _Sampler:
 
     def _log_density(self, state: State) -> Vector:
         """Return that of the state's logarithms, with t integrated out."""
-        ratios = self._spreads.of_errors(state) | self._spreads.of_effects(state)
-        return np.asarray(self._spreads.log_prior(state) + self._conditional.log_evidence(ratios))
+        evidence = self._conditional.log_evidence(self._spreads.ratios(state))
+        return np.asarray(self._spreads.log_prior(state) + evidence)
 
     def _moved(self, rng: np.random.Generator, state: State) -> tuple[State, Normal]:
         """Redraw τ with t integrated out, and return the law of t there.

@@ -31,6 +31,10 @@ class Block:
     target: Vector
     decorrelate: Matrix | None = None
 
+    def terms(self, x: Matrix) -> Matrix:
+        """Return them at each row of x."""
+        return np.asarray(x @ self.matrix.T - self.target)
+
     def whitened(self) -> Matrix:
         both = np.column_stack([self.matrix, self.target])
         return both if self.decorrelate is None else np.asarray(self.decorrelate @ both)
@@ -108,7 +112,7 @@ class LinearModel:
         natural = np.where(gls.u > 0, gls.u, np.sqrt(np.diag(gls.errors.C).min()))
         self._precondition(conditions, values, np.r_[natural, np.ones(size - design.size)])
         if tau is None:
-            pinned = np.flatnonzero(~gls.F.any(axis=1))
+            pinned = np.flatnonzero(gls.pinned)
             self.centre[pinned], self.T[pinned] = 0.0, 0.0
 
     def products(self, without: Collection[str]) -> Matrix:

@@ -58,6 +58,9 @@ class Spreads:
             terms.append(law.log_mixing(np.log(state["mixing"])))
         return np.asarray(np.hstack(terms).sum(axis=1))
 
+    def ratios(self, state: State) -> dict[str, Matrix]:
+        return self.of_errors(state) | self.of_effects(state)
+
     def of_errors(self, state: State) -> dict[str, Matrix]:
         """Return the ratio of each term, for the blocks that have an unknown σ."""
         ratios = {s.block: s.by_term(state) for s in self._steps if s.block != "y"}
@@ -76,8 +79,7 @@ class Spreads:
 
     def redrawn(self, rng: np.random.Generator, state: State, t: Matrix) -> State:
         """Return the next state of the chains, given t."""
-        linear = self._spec.linear
-        terms = {n: t @ linear.blocks[n].matrix.T - linear.blocks[n].target for n in self.blocks}
+        terms = {name: self._spec.linear.blocks[name].terms(t) for name in self.blocks}
         parts = self._split(rng, state, terms["y"]) if "y" in terms else {}
         new = {
             s.sigma.name: s(rng, state[s.sigma.name], parts.get(s.sigma.name, terms[s.block]))

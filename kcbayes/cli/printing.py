@@ -26,9 +26,10 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     with running(request) as request:
         evaluations = evaluate(request, copies)
     say_notes(joined_notes({name: e.result.attrs["notes"] for name, e in evaluations.items()}))
+    whole = joined(evaluations) if json else None
     try:
-        if json:
-            print(as_json(joined(evaluations)))
+        if whole is not None:
+            print(as_json(whole))
         elif csv:
             sys.stdout.write(rows_as_csv(as_rows(evaluations)))
         else:
@@ -41,7 +42,7 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     finally:
         # A closed pipe must not cost the results of a long run.
         if output is not None:
-            save(to_store(evaluations), output)
+            save(to_store(evaluations, whole), output)
     return int(not all(e.passed for e in evaluations.values()))
 
 

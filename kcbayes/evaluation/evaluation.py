@@ -74,7 +74,12 @@ def joined(evaluations: Mapping[str, Evaluation]) -> xr.Dataset:
     return stack_measurands(results) if len(results) > 1 else next(iter(results.values()))
 
 
-def to_store(evaluations: Mapping[str, Evaluation]) -> Any:
-    """Return the results as one, with a posterior's draws in place of its summary."""
+def to_store(evaluations: Mapping[str, Evaluation], whole: xr.Dataset | None) -> Any:
+    """Return the results as one, with a posterior's draws in place of its summary.
+
+    ``whole`` holds them if they have been joined already.
+    """
     draws = {name: e.posterior for name, e in evaluations.items() if e.posterior is not None}
-    return stack_posteriors(draws) if draws else joined(evaluations)
+    if draws:
+        return stack_posteriors(draws)
+    return joined(evaluations) if whole is None else whole

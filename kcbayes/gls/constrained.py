@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal, standard_deviation
+from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal, standard_deviation
 from kcbayes.gls.theorem import Solution, projector
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import ErrorModel
@@ -46,6 +46,11 @@ class Constrained:
     @cached_property
     def F(self) -> Matrix:
         return projector(self.f, self.w)
+
+    @property
+    def pinned(self) -> Mask:
+        """The Δ that the constraint fixes: that of a participant with all the weight."""
+        return np.asarray((self.w != 0) & (np.count_nonzero(self.weights) == 1))
 
     def _projected(self, b: Array) -> Array:
         """Return F b, for a vector or for the columns of a matrix."""
@@ -92,7 +97,7 @@ class Constrained:
     def settled(self, found: Solution) -> Solution:
         """Add the origin, and make exact the zeros that rounding blurs, such as a standard's."""
         design, w, own_u = self.errors.design, self.weights, np.sqrt(diagonal(self.errors.C))
-        pinned = (self.w != 0) & (np.count_nonzero(w) == 1)
+        pinned = self.pinned
         terms = np.abs(self.f) * (np.abs(w) @ own_u)
         terms[design.delta] += (np.abs(1 - w) - np.abs(w)) * own_u
         # A coefficient has no such terms, and can never have the variance 0.

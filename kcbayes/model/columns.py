@@ -72,6 +72,11 @@ def numbered(labels: Iterable[T]) -> tuple[Codes, tuple[T, ...]]:
     return np.fromiter(map(places.__getitem__, labels), dtype=np.intp), tuple(places)
 
 
+def grouped(*keys: Array) -> Codes:
+    """Return one code for the rows that agree in every key."""
+    return numbered(zip(*(key.tolist() for key in keys), strict=True))[0]
+
+
 def among(labels: Iterable[str], chosen: Iterable[str]) -> Mask:
     """Return which labels are chosen. ``np.isin`` would compare every pair of them."""
     return np.fromiter(map(set(chosen).__contains__, labels), dtype=bool)

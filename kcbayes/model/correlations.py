@@ -62,7 +62,9 @@ def _entries(frame: pd.DataFrame) -> Any:
 
 def correlation_matrix(pairs: Pairs, participants: Sequence[str]) -> Matrix | None:
     """Return the participants' correlation matrix, or None where it is the identity."""
-    position = {participant_key(name): i for i, name in enumerate(participants if pairs else ())}
+    if not pairs:
+        return None
+    position = {participant_key(name): i for i, name in enumerate(participants)}
     cells = [
         (position[participant_key(a)], position[participant_key(b)], r)
         for a, b, r in pairs

@@ -149,12 +149,6 @@ def indicator(codes: Codes, count: int, values: Vector | None = None) -> Operato
     return sparse.csr_array((entries, codes, pointers), shape=(len(codes), count), copy=True)
 
 
-def weighted_sums(codes: Codes, count: int, weights: Vector) -> Operator:
-    """Return the transpose of the ``indicator``, which adds up the rows of each code."""
-    pointers = np.arange(len(codes) + 1)
-    return sparse.csc_array((weights, codes, pointers), shape=(count, len(codes)), copy=True)
-
-
 def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
     """Return the design of all the table's rows, with the parameters that the used rows have."""
     participant, participants = numbered(table["participant"].tolist())

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from kcbayes.arrays import Array, Codes, Operator, Vector
-from kcbayes.model.design import Design, indicator, weighted_sums
+from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
 
 
@@ -59,7 +59,7 @@ class ErrorModel:
     @cached_property
     def own_means(self) -> Operator:
         """The sparse matrix that takes the rows of one data set to the own means."""
-        return weighted_sums(self.design.participant, len(self.design.participants), self.share)
+        return indicator(self.design.participant, len(self.design.participants), self.share).T
 
     @cached_property
     def A(self) -> Array:

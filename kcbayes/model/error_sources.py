@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
+from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
 from kcbayes.errors import InputError, listing
-from kcbayes.model.columns import Columns, numbered
+from kcbayes.model.columns import Columns, grouped
 from kcbayes.model.correlations import correlation_matrix
 from kcbayes.model.design import Design
 from kcbayes.model.settings import Settings
@@ -40,10 +40,10 @@ def error_sources(
     random = Source("random", stated.random * scale, np.arange(len(who)), who, stated.dof_random)
     sources = [random if has_phi or R is None else _correlated(random, R, used, V0)]
     if stated.round.any():
-        rounds = _groups(who, table["round"])
+        rounds = grouped(who, table["round"])
         sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
     if stated.transfer.any():
-        visits = _groups(who, design.artefact)
+        visits = grouped(who, design.artefact)
         sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
     level = _levels(table["value"], stated.systematic, design, used) if settings.relative else 1.0
     systematic, notes = _systematic(
@@ -74,14 +74,10 @@ def error_sources(
     return (sources[0], *(source for source in sources[1:] if source.u.any())), notes
 
 
-def _groups(*keys: Array) -> Codes:
-    return numbered(zip(*(key.tolist() for key in keys), strict=True))[0]
-
-
 def _statements(u: Vector) -> Codes:
     """Group equal uncertainties, which a conversion of unit leaves unequal in their last digits."""
     mantissa, exponent = np.frexp(u)
-    return _groups(exponent, mantissa.round(10))
+    return grouped(exponent, mantissa.round(10))
 
 
 def _levels(values: Vector, u: Vector, design: Design, used: Mask) -> Vector:
@@ -90,8 +86,8 @@ def _levels(values: Vector, u: Vector, design: Design, used: Mask) -> Vector:
     One statement about values of one size is one relative uncertainty, however the readings drift.
     So rows with the same u share their mean value: on one artefact, or on several alike in size.
     """
-    statement = _groups(design.participant, _statements(u), used)
-    cell = _groups(statement, design.artefact)
+    statement = grouped(design.participant, _statements(u), used)
+    cell = grouped(statement, design.artefact)
     level = _means(values, cell)
     order = np.lexsort((level, statement))
     starts = (np.diff(statement[order]) != 0) | (np.diff(np.log(level[order])) > _ALIKE)
@@ -155,7 +151,7 @@ def _systematic(
         return [in_V0, phi.scaled(~moved)], [note, FULLY_CORRELATED_WARNING]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
-    specific = _shared("specific", rest, _groups(who, design.artefact, _statements(u)), who, dof)
+    specific = _shared("specific", rest, grouped(who, design.artefact, _statements(u)), who, dof)
     note = (
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
         'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'

@@ -7,7 +7,7 @@ import numpy as np
 
 from kcbayes.arrays import Mask, Vector, standard_deviation
 from kcbayes.errors import InputError, row_list
-from kcbayes.model.columns import Columns, numbered
+from kcbayes.model.columns import Columns, grouped
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin
 
@@ -70,7 +70,7 @@ def stated_uncertainties(
         nothing = (random == 0) & (systematic + shared["round"] + shared["transfer"] == 0)
         faults.add(sound & nothing, first, "the uncertainty is 0. It must be above zero.")
         if not random.all():
-            who = numbered(table["participant"].tolist())[0]
+            who = grouped(table["participant"])
             faults.add(
                 sound & (random == 0) & (np.bincount(who)[who] > 1),
                 first,

@@ -18,7 +18,7 @@ from kcbayes.arrays import (
 )
 from kcbayes.gls.estimator import Estimator
 from kcbayes.gls.reduction import Reduction
-from kcbayes.model.design import weighted_sums
+from kcbayes.model.design import indicator
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.protocol.fitted import Fitted
 
@@ -81,7 +81,7 @@ class Cells(NamedTuple):
         design, count = errors.design, len(errors.design.artefacts)
         places, cell = np.unique(design.participant * count + design.artefact, return_inverse=True)
         share = errors.precision / np.bincount(cell, errors.precision)[cell]
-        means, variance = weighted_sums(cell, len(places), share), np.zeros(len(places))
+        means, variance = indicator(cell, len(places), share).T, np.zeros(len(places))
         for source in errors.V0_sources:
             if source.is_diagonal:
                 variance += np.bincount(cell, (share * source.u) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
-from kcbayes.model.columns import numbered
+from kcbayes.model.columns import grouped
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER
 
@@ -51,8 +51,8 @@ class Results:
             found = np.asarray(frame.get(name, np.full(len(frame), absent)), dtype=float)
             return np.where(np.isnan(found), absent, found)
 
-        kinds = [frame[name].tolist() for name in ("measurand", "artefact") if name in frame]
-        group = numbered(zip(*kinds or [[""] * len(frame)], strict=True))[0]
+        kinds = [frame[name].to_numpy() for name in ("measurand", "artefact") if name in frame]
+        group = grouped(*kinds or [np.zeros(len(frame))])
         with np.errstate(all="ignore"):
             y = column("value") - _of_groups(group, column("value"), "first") + column(REMAINDER, 0)
             u = column("U") / column("k", settings.coverage_factor or 2)
@@ -183,7 +183,7 @@ class Results:
                 found = np.maximum(found, np.where(exact, EXACT, close * CLOSE))
         if found.any():
             # Laboratories share round uncertainties, which a computed one does not.
-            alike = numbered(zip(group.tolist(), np.nan_to_num(u).tolist(), strict=True))[0]
+            alike = grouped(group, np.nan_to_num(u))
             twins = np.bincount(alike, pool)[alike] - pool
             by_chance = (twins == 1) & ~is_round & (found == EXACT)
             found = np.where(named | (twins == 0), found, by_chance * CLOSE)
