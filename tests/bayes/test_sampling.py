@@ -152,7 +152,7 @@ def test_an_interval_far_inside_u_is_printed_with_digits_of_its_own(write, run):
     assert ["artefact", "14", "38", "9.76", "10.96"] in [x.split()[:5] for x in out.split("\n")]
 
 
-def test_the_same_for_several_artefacts():
+def test_sampler_and_quadrature_agree_for_several_artefacts():
     c = case("sir", exclude="KRISS")
     post = sound(c, effects="normal")
     assert_same_posterior(post, kc.exact_posterior(c))
@@ -257,7 +257,7 @@ def test_tau_near_zero_is_no_funnel(values, chains, monkeypatch):
     if chains:
         monkeypatch.setattr(gibbs, "_nodes", lambda *_: None)
     c = single(values, [1.0, 2, 1, 3, 1])
-    tau, exact = sound(c, effects="normal", draws=1000).posterior["tau"], kc.exact_posterior(c)
+    tau, exact = sound(c, effects="normal").posterior["tau"], kc.exact_posterior(c)
     assert_mean(1.0 * (tau < exact["tau_lower"].item()), 0.025)
     assert_mean(1.0 * (tau < exact["tau_upper"].item()), 0.975)
 

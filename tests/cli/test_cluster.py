@@ -15,7 +15,7 @@ from tests.cases import EXAMPLES, case, frame
 
 
 def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run, write):
-    c, options = case("sir", dof=9), {"draws": 400_000, "seed": 1}
+    c, options = case("sir", dof=9), {"draws": 600_000, "seed": 1}
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

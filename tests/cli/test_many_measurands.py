@@ -2,6 +2,7 @@
 
 import io
 import json
+from concurrent.futures import Future
 
 import numpy as np
 import pandas as pd
@@ -71,15 +72,18 @@ def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, mon
     assert run("fit", own[1])[0] == run("fit", own[1], "--median", "--draws", 50, "--csv")[0] == 0
 
 
-def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch, caplog):
+def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
     monkeypatch.setattr(running, "_MANY", 3)
     line = ["validate", write(own[0][:12].to_csv(index=False)), "--draws", 500, "--seed", 1]
     here, there = (run(*line, "--json", "--workers", n) for n in (1, 2))
     assert here == there
     assert len(json.loads(there[1])["attrs"]["measurands"]) == 4
+    # loky prints a traceback if it shuts down with a cancelled task.
+    cancelled = []
+    monkeypatch.setattr(Future, "cancel", lambda task: cancelled.append(task))
     status, _, err = run("validate", own[1], "--workers", 2, "--digits", 3)
     assert status == 2
-    assert "InvalidStateError" not in err + caplog.text
+    assert not cancelled
     assert "Measurand 0: digits" in err
 
 
