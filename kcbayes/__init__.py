@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from kcbayes.bayes.sampling import sample_posterior as sample_posterior
     from kcbayes.io.reader import read as read
     from kcbayes.io.reader import read_all as read_all
+    from kcbayes.linking.linking import link as link
     from kcbayes.model.comparison import Comparison as Comparison
     from kcbayes.protocol.fitting import fit as fit
-    from kcbayes.protocol.linking import link as link
     from kcbayes.protocol.median import median_reference as median_reference
     from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
     from kcbayes.report.writing import write_report as write_report
@@ -37,7 +37,7 @@ _HOMES = {
     "exact_posterior": "bayes.exact",
     "fit": "protocol.fitting",
     "largest_consistent_subset": "protocol.subset",
-    "link": "protocol.linking",
+    "link": "linking.linking",
     "load": "results.storage",
     "median_reference": "protocol.median",
     "read": "io.reader",

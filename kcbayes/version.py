@@ -2,5 +2,5 @@
 
 __version__ = "0.1.0"
 
-FORMAT_VERSION = 1
-"""The layout of stored results. Raise it only with a migration in ``results/netcdf.py``."""
+FORMAT_VERSION = 2
+"""The layout of stored results. Raise it only with a migration, as in ``model/record.py``."""

@@ -69,3 +69,52 @@ def random_case(seed, varying=True):
         "correlations": [("L0", "L1", float(rng.uniform(-0.7, 0.7))), ("L1", "L2", 0.5)],
     }
     return table, options
+
+
+def mixed_case(seed):
+    """Return such a table and options with a random choice of budgets, models and marks."""
+    rng = np.random.default_rng([seed, 1])
+
+    def sometimes(share=0.5):
+        return rng.random() < share
+
+    by_row = sometimes()
+    table, options = random_case(seed, varying=not by_row)
+    rows, who = len(table), pd.factorize(table.participant)[0]
+    what, pilots = pd.factorize(table.artefact)[0], (table.participant == "L0").idxmin()
+    table.loc[: pilots - 1, "round"] = ["a", "b"] * (pilots // 2)
+    budget = {
+        "u_noise": (rng.uniform(0.1, 1, rows), "row"),
+        "u_lamp": (rng.uniform(0.1, 1, rows), ["participant", "artefact"]),
+        "u_scale": (rng.uniform(0.1, 2, 6)[who], ["participant"]),
+        "u_standard": (rng.uniform(0.1, 2, 6)[who], ["traced"]),
+        "u_batch": (rng.uniform(0, 1, rows), ["batch"]),
+        "u_model": (rng.uniform(0.1, 1, 3)[what], ["artefact"]),
+    }
+    budget = {column: entry for column, entry in budget.items() if sometimes()}
+    table = table.assign(
+        traced=rng.choice(["", "N", "P"], 6)[who],
+        batch=rng.choice(["", "1", "2"], rows),
+        **{column: u for column, (u, _) in budget.items()},
+    )
+    options["shared"] = {column: by for column, (_, by) in budget.items()}
+    if by_row:
+        table["include"] = (table.index < pilots + 2) | (rng.random(rows) < 0.7)
+        table["use_for_doe"] = rng.choice(["", "", "", "yes"], rows)
+    options["instability"] = [None, 0.7, "reml"][rng.integers(3)]
+    options["exclude"] = ["L2"] * sometimes(0.3)
+    options["dark"] = 0.8 if sometimes(0.3) else None
+    model = rng.choice(["free", "none", "given"])
+    if model == "free" and sometimes():
+        del options["weights"]
+    elif model != "free":
+        del options["weights"], options["offset"]
+        if options["instability"] != "reml" and sometimes(0.3):
+            options["dark"] = "reml"
+    if model == "none":
+        options["bias"] = "none"
+    elif model == "given":
+        names = table.artefact.unique()
+        values, u = 100.0 + 10 * np.arange(len(names)), rng.uniform(0.1, 1, len(names))
+        options["reference"] = pd.DataFrame({"artefact": names, "value": values, "u": u})
+    return table, options

@@ -5,6 +5,7 @@ It shares no code with the package, and does not use Theorem 1.
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, optimize
 
 
 class Oracle:
@@ -68,6 +69,129 @@ class Oracle:
         system[n, self.delta] = system[self.delta, n] = self.weights
         inverse = np.linalg.inv(system)
         return inverse[:n, :n] @ weighted, inverse[:n, n] * self.offset
+
+
+class General:
+    """Every option, straight from its definition. Given values are further rows of ``V``.
+
+    The table needs ``artefact``, and a ``u_systematic`` that varies only if all rows are included.
+    """
+
+    def __init__(
+        self,
+        table,
+        shared=None,
+        bias="free",
+        instability=None,
+        reference=None,
+        dark=None,
+        exclude=(),
+        weights="inverse-variance",
+        offset=0.0,
+        **options,
+    ):
+        t = table.reset_index(drop=True)
+        base, rows = Oracle(t, **options), len(t)
+        self.free, self.base = bias == "free" and reference is None, base
+        V, random = base.V.copy(), t.u_random.to_numpy() ** 2
+        for column, by in (shared or {}).items():
+            V += np.outer(t[column], t[column]) * self._same(t, by)
+            random = random + t[column].to_numpy() ** 2 * (by == "row")
+        given = (
+            np.zeros(0)
+            if reference is None
+            else reference.set_index("artefact").loc[base.artefacts]
+        )
+        U = np.diag(given.u**2) if len(given) else np.zeros((0, 0))
+        to_differences = np.hstack([np.eye(rows), -base.T[:, : len(U)]])
+        y = np.r_[base.y, given.value if len(U) else []]
+
+        wanted = t.get("include", pd.Series(True, t.index))
+        partly = wanted.groupby(t.participant).transform("any")
+        used = (wanted | ~partly).to_numpy()
+        inside = (partly & ~t.participant.isin(exclude)).to_numpy()
+        self.rows = used if self.free else used & inside
+        marked = t.get("use_for_doe", pd.Series("", t.index)) == "yes"
+        has_marks = marked.groupby(t.participant).transform("any").to_numpy()
+        of_doe = np.where(has_marks, marked, used)
+        places = np.arange(base.X.shape[1])
+        others = np.r_[places[len(U) : base.delta.start], places[base.delta.stop :]]
+        self._X = base.X[self.rows][:, places[1:] if self.free else others]
+        self._y = (to_differences @ y)[self.rows]
+        self._V = V + base.T[:, : len(U)] @ U @ base.T[:, : len(U)].T
+
+        visits = (
+            self._same(t, ["participant", "artefact", "round"]) if "round" in t else np.eye(rows)
+        )
+        same = base.Z @ base.Z.T
+        self.tau = 0.0 if dark == "reml" else dark or 0.0
+        self.instability = instability or 0.0
+        if instability == "reml":
+            self.instability = self._reml(self._V + self.tau**2 * same, visits)
+        self._V += self.instability**2 * visits
+        if dark == "reml":
+            self.tau = self._reml(self._V, same)
+        self.chi2 = self._residuals(self._V)[0]
+        V += self.instability**2 * visits + self.tau**2 * same
+
+        def own(chosen):
+            means = base.Z.T * chosen / random
+            return means / means.sum(axis=1, keepdims=True)
+
+        G, shift = np.zeros((len(places), rows)), np.zeros(len(places))
+        if self.free:
+            C = own(used) @ V @ own(used).T
+            w = (
+                1 / np.diag(C)
+                if isinstance(weights, str)
+                else np.array([weights[n] for n in base.participants])
+            )
+            w = w * (base.Z.T @ inside > 0)
+            base.weights, base.offset, X = w / w.sum(), offset, base.X
+            base.X = X[used]
+            G[:, used], shift = base.estimator(V[np.ix_(used, used)])
+            base.X = X
+        else:
+            weighted = np.linalg.solve(
+                (self._V + self.tau**2 * same)[np.ix_(self.rows, self.rows)], self._X
+            ).T
+            G[np.ix_(others, self.rows)] = np.linalg.solve(weighted @ self._X, weighted)
+        less_reference = np.eye(rows) - base.X[:, others] @ G[others]
+        apart = (base.Z.T @ (of_doe != used) > 0) | (not self.free)
+        G[base.delta][apart] = (own(of_doe) @ less_reference)[apart]
+        G = G @ to_differences
+        G[: len(U), rows:] = np.eye(len(U))
+        V = linalg.block_diag(V, U)
+        self.estimate, self.covariance = G @ y + shift, G @ V @ G.T
+
+        cells = base.Z.T[:, None] * base.T.T * of_doe / random
+        with np.errstate(invalid="ignore"):
+            cells = cells / cells.sum(axis=2, keepdims=True) @ less_reference @ to_differences
+        self.by_artefact = cells @ y + offset
+        self.u_by_artefact = np.sqrt(((cells @ V) * cells).sum(axis=2).clip(0))
+
+    @staticmethod
+    def _same(t, by):
+        same = np.ones((len(t),) * 2, bool) & (by != "row")
+        for labels in (t[column].to_numpy(object) for column in ([] if by == "row" else by)):
+            same &= (labels[:, None] == labels) & (labels != "")
+        return same | np.eye(len(t), dtype=bool)
+
+    def _residuals(self, V):
+        """Return χ², and −2 times the restricted log likelihood."""
+        N = linalg.null_space(self._X.T) if self._X.size else np.eye(len(self._y))
+        C, r = N.T @ V[np.ix_(self.rows, self.rows)] @ N, N.T @ self._y
+        chi2 = r @ np.linalg.solve(C, r)
+        return chi2, chi2 + np.linalg.slogdet(C)[1]
+
+    def _reml(self, V, pattern):
+        def deviance(s):
+            return self._residuals(V + s**2 * pattern)[1]
+
+        grid = np.r_[0, np.geomspace(0.01, 100, 40)]
+        k = int(np.argmin([deviance(s) for s in grid]))
+        bounds = grid[max(k - 1, 0)], grid[k + 1]
+        return optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-9}).x
 
 
 def assert_same_fit(fit, estimate, covariance, tolerance=1e-8):

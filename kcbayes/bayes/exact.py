@@ -45,19 +45,19 @@ def exact_posterior(
     """
     spec = Specification(comparison, effects, variances, priors, student_dof)
     c, gls, notes = spec.comparison, spec.gls, spec.notes
-    found = _summary(spec)
+    found, f = _summary(spec), c.design.null_vector
     if variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
         notes.append(
             "The variances are taken as known, whatever their dof. To allow for those, choose "
             'variances="uncertain" (--variances uncertain).'
         )
     n, count = c.design.size, int(c.included.sum())
-    unbounded = np.r_[(gls.f != 0) & (count < 3), spec.unbounded]
+    unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded]
     unbounded[c.design.delta] = spec.unbounded
     u, covariance = np.where(unbounded, np.inf, found.u), found.covariance
     covariance[np.diag_indices(n)] = u[:n] ** 2
     if count < 3:
-        level = np.outer(gls.f, gls.f)
+        level = np.outer(f, f)
         covariance = np.where(level != 0, np.copysign(np.inf, level), covariance)
 
     scale, units = Scale(c, gls.origin + found.mean[:n]), Units(c)
@@ -89,8 +89,10 @@ def _summary(spec: Specification) -> Summary:
         raise InputError(
             'priors: the exact posterior takes only numbers, the scales for "tau" and "sigma".'
         )
+    if spec.comparison.settings.reference:
+        raise InputError("With given reference values, sample the posterior (leave out --exact).")
     if spec.effects == "normal" and not spec.sigmas:
-        return NormalEffects(spec.fitted, spec.tau_scale).summary()
+        return NormalEffects(spec.free, spec.tau_scale).summary()
     if reason := obstacle(spec):
         raise InputError(
             f"This model has no exact posterior here, because {reason}. Sample it (leave out "

@@ -48,8 +48,10 @@ def _nodes(spec: Specification, rng: np.random.Generator, count: int) -> State |
     scale, sigmas = spec.tau_scale, spec.sigmas.values()
     if scale is None:
         return None if sigmas else {}
+    if spec.comparison.settings.reference:
+        return None
     if spec.effects == "normal" and not sigmas:
-        nodes = NormalEffects(spec.fitted, scale)
+        nodes = NormalEffects(spec.free, scale)
         return {"tau": rng.choice(nodes.tau, (count, 1), p=nodes.weight) / scale}
     # Each further σ of a participant multiplies the nodes to choose from.
     if obstacle(spec) or len(sigmas) > 2:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from kcbayes.arrays import Matrix, dense
+from kcbayes.arrays import Matrix, Vector, dense
 from kcbayes.errors import InputError
+from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import Fitted, FreeBias
 
 _MAD_TO_SD = 1.4826
 
@@ -15,6 +16,7 @@ SHRUNK = (
     "own mean less the reference value, with a predictive uncertainty that includes τ."
 )
 NO_WEIGHTS = "Random effects take the place of the constraint, so the weights do not enter."
+_GIVEN = "The given values are drawn as they were given, independently of the effects."
 
 
 def check_hierarchical(c: Comparison) -> list[str]:
@@ -24,7 +26,14 @@ def check_hierarchical(c: Comparison) -> list[str]:
             "dark and random effects both stand for the spread between participants, which would "
             'count it twice. Leave dark out, or keep it with effects="fixed".'
         )
-    notes = [SHRUNK, NO_WEIGHTS]
+    if c.settings.bias == "none":
+        raise InputError(
+            'Random effects are biases, and bias="none" says that there are none. Leave one of '
+            'the two out. For that model itself, choose effects="fixed".'
+        )
+    notes = [SHRUNK, NO_WEIGHTS if c.settings.has_bias else _GIVEN]
+    if c.has_marks:
+        notes.append("use_for_doe gives doe_unshrunk. The shrunk doe is from the rows in the fit.")
     if c.excluded:
         notes.append("An excluded participant keeps a fixed effect, which informs neither τ nor θ.")
     if c.included.sum() < 3:
@@ -37,10 +46,14 @@ def check_hierarchical(c: Comparison) -> list[str]:
 
 def default_tau_scale(fitted: Fitted) -> float:
     """Return the robust spread of the included DoE, or their median uncertainty if that is 0."""
-    free, included = fitted.reduction, fitted.comparison.included
-    effects = free.effects[included]
-    spread = _MAD_TO_SD * float(np.median(np.abs(effects - np.median(effects))))
-    typical = float(np.median(np.sqrt(np.diag(free.errors.C)[included])))
+    c = fitted.comparison
+    if isinstance(fitted, FreeBias):
+        effects = fitted.reduction.effects[c.included]
+        effects = effects - np.median(effects)
+    else:
+        effects = fitted.gls.deviation[c.design.delta][c.included]
+    spread = _MAD_TO_SD * float(np.median(np.abs(effects)))
+    typical = float(np.median(np.sqrt(np.diag(fitted.listed.take(c.used).C)[c.included])))
     # Tied values leave a spread of rounding error.
     return spread if spread > 1e-9 * typical else typical
 
@@ -50,3 +63,14 @@ def own_reference(errors: ErrorModel) -> Matrix:
     means = np.array(dense(errors.own_means @ errors.design.X))
     means[:, errors.design.delta] = 0.0
     return means
+
+
+def own_results(fitted: Fitted) -> tuple[ErrorModel, Vector]:
+    """Return the errors of the rows that give the DoE, and their own means less the origin's θ."""
+    errors = fitted.of_doe
+    rows = (
+        fitted.gls.y[fitted.comparison.doe_rows]
+        if isinstance(fitted.gls, Differences)
+        else fitted.gls.y
+    )
+    return errors, errors.own_means @ rows + errors.design.offset

@@ -6,6 +6,7 @@ stated variances gives coordinates t, with x = centre + T t, in which the poster
 normal. That is a preconditioner only: were it wrong, the sampler would be slower, not wrong.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -15,9 +16,13 @@ from scipy import linalg
 from kcbayes.arrays import Codes, Mask, Matrix, Vector, dense, symmetric_root
 from kcbayes.errors import InputError
 from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.gls.theorem import column_norms
 from kcbayes.limits import MAX_PARAMETERS, require_memory
+from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.source import Source
+
+_TAKEN = ("y", "effects", "given", "fully_correlated", "tau", "reference_value", "coefficient")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +60,11 @@ class Latent:
 
 
 def variable_name(source: Source) -> str:
-    """A systematic error that is part of V0 needs a name apart from φ's."""
-    return "fully_correlated" if source.name == "systematic" and not source.in_A else source.name
+    """A systematic error in V0 needs a name apart from φ's, and a user's column a harmless one."""
+    if source.name == "systematic" and not source.in_A:
+        return "fully_correlated"
+    name = re.sub(r"\W", lambda found: f"_{ord(found[0]):x}_", source.name)
+    return f"shared_{name}" if name in _TAKEN else name
 
 
 class LinearModel:
@@ -68,8 +76,16 @@ class LinearModel:
         fitted: the map from x to each row's mean, less the centre of its artefact.
     """
 
-    def __init__(self, gls: Constrained, included: Mask, tau: float | None) -> None:
-        design, (random, *others) = gls.errors.design, gls.errors.sources
+    def __init__(
+        self,
+        errors: ErrorModel,
+        y: Vector,
+        gls: Constrained | Differences,
+        included: Mask,
+        tau: float | None,
+    ) -> None:
+        """The rows are those of ``errors`` and ``y``. ``gls`` gives any constraint, and a scale."""
+        design, (random, *others) = errors.design, errors.sources
         self.noise = [random]
         if random.correlation is None:
             self.noise += [s for s in others if s.is_diagonal and not s.in_A]
@@ -84,7 +100,11 @@ class LinearModel:
         self.fitted = np.hstack(
             [dense(design.X), *(k.source.loading[:, k.groups] @ k.basis for k in self.latents)]
         )
-        y, sd = gls.y, np.sqrt(np.sum([source.u**2 for source in self.noise], axis=0))
+        sd = np.sqrt(np.sum([source.u**2 for source in self.noise], axis=0))
+        natural = np.where(gls.u > 0, gls.u, np.sqrt(np.diag(gls.errors.C).min()))
+        if design.given is not None:
+            # The rows have the given values' errors as a source, and may not revise those values.
+            self.fitted[:, design.theta] = 0.0
         self.observed: Mask = sd > 0
         self.sd = sd[self.observed]
 
@@ -102,18 +122,23 @@ class LinearModel:
                 terms, decorrelate = k.basis @ terms, np.linalg.inv(k.basis)
             self.blocks[variable_name(k.source)] = Block(terms, np.zeros(len(terms)), decorrelate)
         conditions, values = self.fitted[~self.observed], y[~self.observed]
+        if design.given is not None:
+            terms = identity[design.theta] / natural[design.theta, None]
+            self.blocks["given"] = Block(terms, np.zeros(len(terms)))
+        pinned = gls.pinned if isinstance(gls, Constrained) else design.null_vector > 0
         if tau is None:
-            conditions = np.vstack([conditions, gls.w @ identity[: design.size]])
-            values = np.append(values, 0.0)
+            held = [gls.w] if isinstance(gls, Constrained) else np.eye(design.size)[pinned]
+            conditions = np.vstack([conditions, held @ identity[: design.size]])
+            values = np.pad(values, (0, len(held)))
         else:
             terms = identity[design.delta][included] / tau
             self.blocks["effects"] = Block(terms, np.zeros(len(terms)))
 
-        natural = np.where(gls.u > 0, gls.u, np.sqrt(np.diag(gls.errors.C).min()))
         self._precondition(conditions, values, np.r_[natural, np.ones(size - design.size)])
-        if tau is None:
-            pinned = np.flatnonzero(gls.pinned)
-            self.centre[pinned], self.T[pinned] = 0.0, 0.0
+        exact = pinned & (tau is None)
+        if design.given is not None:
+            exact[design.theta] = gls.u[design.theta] == 0
+        self.centre[np.flatnonzero(exact)], self.T[np.flatnonzero(exact)] = 0.0, 0.0
 
     def products(self, without: Collection[str]) -> Matrix:
         """Return the sum of squares of the other blocks, as a matrix over (t, −1)."""

@@ -36,7 +36,8 @@ def build_model(
 ) -> Any:
     """Return the ``pm.Model`` that ``sample_posterior`` samples, with the same options.
 
-    Its variables, such as ``model["reference_value"]``, are in the comparison's unit.
+    Its variables, such as ``model["reference_value"]``, are in the comparison's unit. Where the
+    DoE are differences of rows, as without a free bias, it has no ``doe``.
     """
     return model_of(Specification(comparison, effects, variances, priors, student_dof))
 
@@ -172,7 +173,7 @@ def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None
 
 
 def _likelihood(spec: Specification, mean: Tensor, ratio: Tensor | None) -> None:
-    design, linear = spec.comparison.design, spec.linear
+    design, linear = spec.errors.design, spec.linear
     sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
     correlation = linear.noise[0].correlation
     if correlation is None:

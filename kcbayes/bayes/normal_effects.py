@@ -8,9 +8,9 @@ plus a linear map of those Δ. The prior shrinks each of their independent contr
 import numpy as np
 
 from kcbayes.arrays import Matrix, Vector, diagonal, dot, standard_deviation
-from kcbayes.bayes.hierarchy import own_reference
+from kcbayes.bayes.hierarchy import own_reference, own_results
 from kcbayes.bayes.summary import Summary, log_half_cauchy, mixture_ends
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import FreeBias
 
 _NEGLIGIBLE = 1e-13
 
@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-13
 class NormalEffects:
     """``tau`` and ``weight`` are the trapezoidal rule in ln τ, which converges exponentially."""
 
-    def __init__(self, fitted: Fitted, tau_scale: float) -> None:
+    def __init__(self, fitted: FreeBias, tau_scale: float) -> None:
         self._fitted, self._tau_scale = fitted, tau_scale
         self._contrasts = contrasts = fitted.contrasts()
         # The step is below the posterior's narrowest width, 1 / √(2 dof). The range holds τ² too.
@@ -43,7 +43,7 @@ class NormalEffects:
 
         The Δ's own rows are set and not computed, since a huge u would cancel out of them.
         """
-        c, gls, contrasts = self._fitted.comparison, self._fitted.gls, self._contrasts
+        c, gls, contrasts = self._fitted.comparison, self._fitted.constrained, self._contrasts
         included, C = c.design.delta.start + np.flatnonzero(c.included), gls.solution.covariance
         H = C[:, included] @ contrasts.axes
         slope = H / contrasts.variance
@@ -54,8 +54,8 @@ class NormalEffects:
         return start, rest, slope
 
     def summary(self) -> Summary:
-        gls, contrasts, weight = self._fitted.gls, self._contrasts, self.weight
-        errors, n, tau2 = gls.errors, len(gls.f), self.tau[:, None] ** 2
+        gls, contrasts, weight = self._fitted.constrained, self._contrasts, self.weight
+        (errors, own), n, tau2 = own_results(self._fitted), len(gls.f), self.tau[:, None] ** 2
         start, rest, slope = self._regression()
         kept = tau2 / (contrasts.variance + tau2)
         shrunk, spread = kept * contrasts.z, kept * contrasts.variance
@@ -67,7 +67,7 @@ class NormalEffects:
         means = maps @ start + shrunk @ G.T
         variances = np.maximum(dot(maps @ rest, maps), 0.0) + spread @ (G**2).T
         variances += level * (maps @ gls.f) ** 2
-        means[:, n:] += errors.own_means @ gls.y + errors.design.offset
+        means[:, n:] += own
         variances[:, n:] += diagonal(errors.C) + tau2
         mean = weight @ means
         u = standard_deviation(weight @ (variances + (means - mean) ** 2))

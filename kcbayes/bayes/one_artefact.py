@@ -18,6 +18,7 @@ from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.summary import Summary, between, ends_of_density, log_half_cauchy, mixture_ends
 from kcbayes.errors import listing
 from kcbayes.limits import require_memory
+from kcbayes.model.source import NOBODY
 
 MOST_PARTICIPANTS = 500
 """An outlier can cost about as much log likelihood as there are participants. This many stay within
@@ -38,6 +39,10 @@ def obstacle(spec: Specification) -> str | None:
         return "there are several artefacts, a covariate or a drift"
     if any(source.correlation is not None for source in sources):
         return "there are correlations"
+    if any(NOBODY in source.owners(design.participant) for source in sources):
+        return "participants share an error"
+    if spec.comparison.has_marks:
+        return "use_for_doe marks other rows than those in the fit"
     repeated = np.bincount(design.participant) > 1
     for sigma in spec.sigmas.values():
         if names := dict.fromkeys(design.participants[i] for i in sigma.owners if repeated[i]):
@@ -51,7 +56,7 @@ def obstacle(spec: Specification) -> str | None:
 
 def _error_laws(spec: Specification, span: float) -> list[dict[str, ErrorLaw]]:
     """Return each participant's errors by the name of their σ, with the known ones under ""."""
-    included, stated = spec.comparison.included, diagonal(spec.fitted.reduction.effects_covariance)
+    included, stated = spec.comparison.included, diagonal(spec.free.reduction.effects_covariance)
     gain = (included.sum() + 1) * np.log(2 + span / np.sqrt(stated[included].min()))
     errors: list[dict[str, ErrorLaw]] = [{} for _ in stated]
     for sigma in spec.sigmas.values():
@@ -59,7 +64,8 @@ def _error_laws(spec: Specification, span: float) -> list[dict[str, ErrorLaw]]:
             errors[i][sigma.name] = ErrorLaw.stated(u, dof, sigma.scale, span, gain * included[i])
     rest = np.zeros(len(stated))
     for source in spec.gls.errors.sources:
-        rest += np.bincount(source.owner, source.group_u**2 * np.isinf(source.dof), len(rest))
+        owners = source.owners(spec.comparison.design.participant)
+        rest += np.bincount(owners, source.group_u**2 * np.isinf(source.dof), len(rest))
     return [
         own | {"": ErrorLaw.known(rest[i] if own else stated[i])} for i, own in enumerate(errors)
     ]
@@ -95,10 +101,10 @@ class OneArtefact:
             EffectLaw(spec.effects, spec.student_dof),
             spec.comparison.included,
         )
-        self._members, effects = np.flatnonzero(self._included), spec.fitted.reduction.effects
+        self._members, effects = np.flatnonzero(self._included), spec.free.reduction.effects
         self._middle = float(np.median(effects[self._included]))
         self._x = effects - self._middle
-        self._u = np.sqrt(diagonal(spec.fitted.reduction.effects_covariance)[self._included])
+        self._u = np.sqrt(diagonal(spec.free.reduction.effects_covariance)[self._included])
         self._span, n = float(np.ptp(self._x[self._included])), len(self._members)
         self._parts = _error_laws(spec, self._span)
         self.errors = [reduce(add, parts.values()) for parts in self._parts]
@@ -173,7 +179,7 @@ class OneArtefact:
 
         errors, design = gls.errors, gls.errors.design
         own = errors.own_means @ gls.y + design.offset - self._middle
-        more = diagonal(errors.C) - diagonal(self._spec.fitted.reduction.effects_covariance)
+        more = diagonal(errors.C) - diagonal(self._spec.free.reduction.effects_covariance)
         given, squares, error_variance = (
             np.zeros((count + 1, *self.weight.shape)),
             *np.zeros((2, count)),

@@ -1,10 +1,12 @@
 """What follows from the posterior's draws: replicated data, log likelihoods, unshrunk DoE."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Array
-from kcbayes.bayes.hierarchy import own_reference
+from kcbayes.bayes.hierarchy import own_reference, own_results
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.source import Source
 from kcbayes.results.labelling import Scale
@@ -19,6 +21,21 @@ def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) ->
     return ratios
 
 
+def ratios_of_all_groups(
+    spec: Specification, posterior: xr.Dataset, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield the same for each listed source. Outside the likelihood, only its dof bound a σ."""
+    sources = spec.fitted.listed.with_dark(spec.fitted.tau).sources
+    for listed, source in zip(sources, spec.errors.sources, strict=True):
+        ratios = np.ones((posterior.sizes["chain"], posterior.sizes["draw"], listed.groups))
+        inside = np.isin(np.arange(listed.groups), listed.group[spec.rows])
+        ratios[..., inside] = _sigma_ratios(spec, posterior, source)
+        if (unknown := ~inside & np.isfinite(listed.dof) & (spec.variances == "uncertain")).any():
+            dof = listed.dof[unknown]
+            ratios[..., unknown] = np.sqrt(dof / rng.chisquare(dof, (*ratios.shape[:2], len(dof))))
+        yield ratios
+
+
 def _times(draws: Array, matrix: Array) -> Array:
     """Multiply chain × draw × k by a matrix that may be sparse."""
     return np.asarray(draws.reshape(-1, draws.shape[-1]) @ matrix).reshape(*draws.shape[:-1], -1)
@@ -29,7 +46,7 @@ def observation_groups(
 ) -> dict[str, xr.Dataset]:
     """Return the groups that posterior predictive checks and ``az.loo`` need."""
     linear, fitted = spec.linear, posterior["fitted"]
-    y, mean = spec.comparison.design.y[linear.observed], fitted.to_numpy()
+    y, mean = spec.errors.design.y[linear.observed], fitted.to_numpy()
     variances = ((_sigma_ratios(spec, posterior, s)[..., s.group] * s.u) ** 2 for s in linear.noise)
     sd = np.sqrt(sum(variances))[..., linear.observed]
     z, noise = (y - mean) / sd, rng.standard_normal(mean.shape)
@@ -55,10 +72,10 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
 
     Their mean is the own mean less the reference value, and their spread includes τ.
     """
-    c, design, errors = spec.comparison, spec.comparison.design, spec.gls.errors
+    c, design, (errors, own) = spec.comparison, spec.comparison.design, own_results(spec.fitted)
     theta = Scale(c, spec.gls.estimate).analysed(Precise.of(posterior, "reference_value"))
     reference = own_reference(errors)
-    replicate = (theta - spec.centre[design.theta]) @ reference[:, design.theta].T
+    replicate = (theta - spec.gls.origin[design.theta]) @ reference[:, design.theta].T
     if design.covariates:
         replicate += posterior["coefficient"].to_numpy() @ reference[:, design.kappa].T
 
@@ -70,12 +87,14 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
     else:
         effect = rng.standard_normal(shape)
     noise = posterior["tau"].to_numpy()[..., None] * effect
-    for source in errors.sources:
-        ratios = _sigma_ratios(spec, posterior, source)
-        draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
-        noise += _times(draws, (errors.own_means @ source.loading).T)
+    for source, ratios in zip(
+        spec.fitted.listed.sources, ratios_of_all_groups(spec, posterior, rng), strict=True
+    ):
+        if source.kind != "given":
+            draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
+            noise += _times(draws, (errors.own_means @ source.loading[c.doe_rows]).T)
     # The noise's mean is 0, and would only blur the DoE. But taking out the chance mean of a heavy
     # tail would move the interval, so the correction stops at about the error of its ends.
     limit = 5 * np.median(np.abs(noise), axis=(0, 1)) / np.sqrt(shape[0] * shape[1])
     noise -= noise.mean(axis=(0, 1)).clip(-limit, limit)
-    return np.asarray(errors.own_means @ spec.gls.y - replicate - noise)
+    return np.asarray(own - replicate - noise)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from kcbayes.arrays import Array
 from kcbayes.bayes.diagnostics import diagnose
 from kcbayes.bayes.gibbs import run_gibbs
 from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
+from kcbayes.bayes.replicated import replicated
 from kcbayes.bayes.specification import Specification
 from kcbayes.errors import check_choice, check_count, check_number
 from kcbayes.limits import require_memory
@@ -86,6 +88,8 @@ def sample_posterior(
             posterior = posterior.assign_coords({dim: text_array(index)})
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     posterior = posterior.drop_vars(["fitted", "measurement"], errors="ignore")
+    if spec.replicates_doe:
+        posterior = _with_replicates(spec, posterior, replicated(spec, posterior, rng))
     if "theta" in posterior:
         posterior = posterior.assign(reference_value=posterior["theta"])
     diagnostics = diagnose(posterior[_results_in(posterior)], stats)
@@ -106,6 +110,20 @@ def sample_posterior(
         warnings.warn(attrs["verdict"], stacklevel=2)
     posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
     return posteriors.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
+
+
+def _with_replicates(spec: Specification, posterior: xr.Dataset, draws: Array) -> xr.Dataset:
+    c, design = spec.comparison, spec.comparison.design
+    doe = ("chain", "draw", "participant"), draws[..., design.delta]
+    posterior = posterior.assign(doe=doe).assign_coords(participant=text_array(c.participants))
+    if design.given is not None:
+        name, theta = (
+            "theta" if "theta" in posterior else "reference_value",
+            draws[..., design.theta],
+        )
+        is_exponential = c.settings.relative and name != "theta"
+        posterior[name] = posterior[name].copy(data=np.exp(theta) if is_exponential else theta)
+    return posterior.drop_vars("delta", errors="ignore")
 
 
 def _run(

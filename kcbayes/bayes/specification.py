@@ -13,12 +13,20 @@ from kcbayes.arrays import Codes, Mask, Matrix, Vector
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale
 from kcbayes.bayes.linear import LinearModel, variable_name
 from kcbayes.errors import InputError, check_choice, check_number, listing
+from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.model.source import Source
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.model.error_model import ErrorModel
+from kcbayes.model.source import NOBODY, Source
+from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.protocol import Protocol
 
 EFFECTS = ("fixed", "normal", "laplace", "student-t")
+REPLICATED = (
+    "These DoE are differences of results, and no parameters. Each draw of them is a replicate of "
+    "the errors, given that draw's parameters and variances."
+)
+_SHOWN = {"systematic": "phi", "dark": "dark"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,7 @@ class Sigma:
 
     source: Source
     groups: Codes
+    owners: Codes
     scale: float
     dim: str
     labels: list[str]
@@ -37,10 +46,6 @@ class Sigma:
     @property
     def name(self) -> str:
         return f"sigma_{variable_name(self.source)}"
-
-    @property
-    def owners(self) -> Codes:
-        return self.source.owner[self.groups]
 
     @cached_property
     def u(self) -> Vector:
@@ -84,7 +89,10 @@ class Specification:
             # Any weights give the same posterior. These keep the most digits.
             self.fitted = Fitted.of(c, replace(Protocol.of(c), weights="inverse-variance"))
             self.tau_scale = self._scale("tau", default_tau_scale(self.fitted))
-        self.gls, self.centre = self.fitted.gls, self.fitted.reduction.centre
+        self.gls = self.fitted.constrained if isinstance(self.fitted, FreeBias) else self.fitted.gls
+        self.centre = self.gls.origin - c.design.offset * c.design.null_vector
+        self.rows = c.in_fit if effects == "fixed" else c.used
+        self.errors = self._of_the_rows()
         self.sigmas = {sigma.source: sigma for sigma in self._sigmas()}
         if variances == "uncertain" and not self.sigmas:
             raise InputError(
@@ -98,14 +106,40 @@ class Specification:
             )
         if self.fitted.tau:
             self.notes.append(f"The dark uncertainty is held fixed at τ = {self.fitted.tau:.4g}.")
-        if variances == "uncertain" and effects == "fixed":
+        if (instability := self.fitted.instability) is not None:
+            self.notes.append(
+                f"The instability is held fixed at its estimate, {instability.size:.4g}."
+            )
+        if variances == "uncertain" and effects == "fixed" and c.settings.has_bias:
             self.notes.append("The weights are held at those of the stated uncertainties.")
+        if self.replicates_doe:
+            self.notes.append(REPLICATED)
+
+    def _of_the_rows(self) -> ErrorModel:
+        """Every participant keeps its Δ, even where none of its rows is in the likelihood."""
+        if isinstance(self.gls, Constrained):
+            return self.gls.errors
+        errors, listed = self.gls.errors.take(self.rows), self.comparison.listed
+        who = listed.participant[self.rows]
+        design = replace(errors.design, participants=listed.participants, participant=who)
+        return replace(errors, design=design)
+
+    @property
+    def free(self) -> FreeBias:
+        """The fit, for the quadratures, which are all for the paper's design."""
+        assert isinstance(self.fitted, FreeBias)
+        return self.fitted
+
+    @property
+    def replicates_doe(self) -> bool:
+        """Whether the DoE are differences of rows, and so no parameters of the model."""
+        return self.effects == "fixed" and isinstance(self.fitted.gls, Differences)
 
     def _checked_priors(self, priors: dict[str, Any]) -> dict[str, Any]:
         present = {
             "tau": self.effects != "fixed",
             "sigma": self.variances == "uncertain",
-            "reference_value": True,
+            "reference_value": not self.comparison.settings.reference,
             "coefficient": bool(self.comparison.design.covariates),
         }
         for name, prior in priors.items():
@@ -126,16 +160,17 @@ class Specification:
 
     def _sigmas(self) -> Iterator[Sigma]:
         participants = self.comparison.design.participants
-        for source in self.gls.errors.sources if self.variances == "uncertain" else ():
+        for source in self.errors.sources if self.variances == "uncertain" else ():
             u = source.group_u
             groups = np.flatnonzero(np.isfinite(source.dof) & (u > 0))
-            owners = [participants[i] for i in source.owner[groups]]
+            who = source.owners(self.errors.design.participant)[groups]
+            owners = ["shared" if i == NOBODY else participants[i] for i in who]
             dim = (
                 "participant" if tuple(owners) == participants else f"{variable_name(source)}_group"
             )
             if owners:
                 scale = self._scale("sigma", float(np.median(u[u > 0])))
-                yield Sigma(source, groups, scale, dim, _numbered(owners))
+                yield Sigma(source, groups, who, scale, dim, _numbered(owners))
 
     @property
     def unbounded(self) -> Mask:
@@ -145,7 +180,8 @@ class Specification:
         # Nothing but its stated u bounds the error of an excluded participant's only row.
         alone = (np.bincount(self.comparison.design.participant) == 1) & ~included
         for sigma in self.sigmas.values():
-            unbounded[sigma.owners[(sigma.dof <= 1) & alone[sigma.owners]]] = True
+            owners = sigma.owners[(sigma.dof <= 1) & (sigma.owners != NOBODY)]
+            unbounded[owners[alone[owners]]] = True
         return unbounded
 
     @property
@@ -155,7 +191,8 @@ class Specification:
 
     @cached_property
     def linear(self) -> LinearModel:
-        linear = LinearModel(self.gls, self.comparison.included, self.tau_scale)
+        y = self.gls.y if isinstance(self.gls, Constrained) else self.gls.y[self.rows]
+        linear = LinearModel(self.errors, y, self.gls, self.comparison.included, self.tau_scale)
         if any(k.is_singular and k.source in self.sigmas for k in linear.latents):
             raise InputError(
                 "Perfectly correlated errors cannot have uncertain variances of their own. Lower "
@@ -165,17 +202,21 @@ class Specification:
 
     def outputs(self) -> Iterator[Output]:
         """Yield the parameters as they are analysed, the errors of A, and the rows' means."""
-        design, linear = self.comparison.design, self.linear
+        design, linear = self.errors.design, self.linear
 
         def output(name: str, dim: str, of_x: Matrix, origin: Any = 0.0) -> Output:
             return Output(name, dim, origin + of_x @ linear.centre, of_x @ linear.T)
 
         x = np.eye(len(linear.centre))
         for name, dim, part, _ in (kind for kind in design.kinds if kind.labels):
-            yield output(name, dim, x[part], self.gls.origin[part])
-        for k in (k for k in linear.latents if k.source.in_A):
-            errors = np.diag(k.source.group_u)[:, k.groups] @ k.basis @ x[k.columns]
-            yield output(k.source.name.replace("systematic", "phi"), "participant", errors)
+            if name != "doe" or not self.replicates_doe:
+                yield output(name, dim, x[part], self.gls.origin[part])
+            elif design.has_bias:
+                yield output("delta", dim, x[part], self.gls.origin[part])
+        for k in (k for k in linear.latents if k.source.in_A and k.source.name in _SHOWN):
+            if k.source.groups == len(design.participants):
+                errors = np.diag(k.source.group_u)[:, k.groups] @ k.basis @ x[k.columns]
+                yield output(_SHOWN[k.source.name], "participant", errors)
         if (rows := linear.observed).any():
             yield output(
                 "fitted", "measurement", linear.fitted[rows], self.centre[design.artefact][rows]
@@ -187,7 +228,7 @@ class Specification:
         return {
             **{kind.dim: kind.labels for kind in self.comparison.design.kinds if kind.labels},
             **{sigma.dim: sigma.labels for sigma in self.sigmas.values()},
-            "measurement": np.flatnonzero(self.comparison.used)[self.linear.observed],
+            "measurement": np.flatnonzero(self.rows)[self.linear.observed],
         }
 
     @property

@@ -37,8 +37,11 @@ class Output:
 
 
 _TABLES = Output()
-_REGIONAL = "The regional comparison. Leave it out to repeat a saved link."
-_REGIONAL_CONFIG = "The regional comparison's own protocol file. The flags are the primary's."
+_REGIONAL = "The regional comparisons, in order. Leave them out to repeat a saved link."
+_REGIONAL_CONFIG = (
+    "The regional comparisons' own protocol file. The flags are the primary's, unless that is a "
+    "published table or a link."
+)
 Page = Annotated[str, Parameter(alias="-o", help="The .html or .xlsx file to write.")]
 
 
@@ -57,9 +60,8 @@ def _evaluate(
 def _link(
     command: str,
     primary: File,
-    regional: Annotated[str | None, Parameter(help=_REGIONAL)] = None,
     /,
-    *,
+    *regional: Annotated[str, Parameter(help=_REGIONAL)],
     regional_config: Annotated[str | None, Parameter(help=_REGIONAL_CONFIG)] = None,
     config: Config = None,
     output: Output = _TABLES,
@@ -68,10 +70,10 @@ def _link(
     from kcbayes.cli.printing import answer
     from kcbayes.evaluation.request import Request
 
-    options, own = given(config, flags), given(regional and regional_config, {})
+    options, own = given(config, flags), given(regional_config if regional else None, {})
     request = Request.to_link(primary, regional, options, own)
     output.check(
-        primary, regional, config, regional_config, *named_files(options), *named_files(own)
+        primary, *regional, config, regional_config, *named_files(options), *named_files(own)
     )
     return answer(request, output.json, output.csv, output.output)
 
@@ -90,17 +92,18 @@ def _report(
     path, coded = Path(output), options.get("anonymise")
     for target in [path, key_path(path)] if coded else [path]:
         check_output(target, filter(None, [file, config, *named_files(options)]))
-    comparisons = request.reading.comparisons
+    comparisons = request.chains or request.reading.comparisons
     with running(request) as request:
         arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
         evaluations = evaluate_and_write(comparisons, path, **arguments).values()
     passed = all(e.passed for e in evaluations)
     warnings = (note for e in evaluations for note in e.notes if note.startswith("Warning: "))
-    say_notes(dict.fromkeys([*(note for c in comparisons.values() for note in c.notes), *warnings]))
+    notes = (note for c in request.reading.comparisons.values() for note in c.notes)
+    say_notes(dict.fromkeys([*notes, *warnings]))
     say(
         f"Wrote {path}. The Monte Carlo validation {'passed' if passed else 'FAILED'}. That is "
-        "about the calculation: the report's findings say whether the participants agree, and "
-        "whether the quoted interval can be trusted."
+        "about the calculation: the report's findings say whether the participants agree"
+        f"{'.' if request.chains else ', and whether the quoted interval can be trusted.'}"
     )
     if coded:
         say(f"The key is in {key_path(path)}. Do not circulate it.")

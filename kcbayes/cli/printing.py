@@ -35,8 +35,9 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
         else:
             details = bool(request.options.get("details"))
             for e in evaluations.values():
-                c = e.comparison
-                show([f"{c.origin.name}: {describe_size(c)}.", *for_people(e, details)])
+                shown = e.chain.regionals[e.chain.earlier :] if e.chain else [e.comparison]
+                sizes = [f"{c.origin.name}: {describe_size(c)}." for c in shown]
+                show([*sizes, *for_people(e, details)])
             if request.command == "validate" and len(evaluations) > 1:
                 show(closing(evaluations))
     finally:

@@ -16,12 +16,13 @@ from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.request import Request
+from kcbayes.linking.linking import labelled_link
+from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import fit
-from kcbayes.protocol.linking import link
 from kcbayes.protocol.median import median_reference
 from kcbayes.results.labelling import Variable
 from kcbayes.results.provenance import provenance
@@ -98,7 +99,16 @@ def _plain(
 
 
 def _link(request: Request, name: str, c: Comparison) -> Evaluation:
-    return _plain(partial(link, request.primaries[name]), "link", request, name, c)
+    chain = request.chains[name]
+    return Evaluation(c, labelled_link(Linked(chain)), chain=chain)
+
+
+def _validated_link(request: Request, name: str, c: Comparison) -> Evaluation:
+    chain, options = request.chains[name], request.arguments(validate, "link validation", name)
+    _share_false_alarms(request, options)
+    stored = request.stored_link(name)
+    result = validate(chain if stored is None else stored, **options)
+    return Evaluation(c, result, chain=chain)
 
 
 def _sweep(request: Request, name: str, c: Comparison) -> Evaluation:
@@ -119,12 +129,16 @@ def _validation(request: Request, name: str, c: Comparison) -> Callable[[], Eval
     earlier = options.pop("posterior", {})
     if request.options.get("bayes", bool(earlier)):
         options["posterior"] = sample_posterior(c, **earlier | {"seed": options["seed"]})
+    _share_false_alarms(request, options)
+    is_saved_fit = request.reading.stored.get("kind") == "fit"
+    return partial(_validated, c, request.stored_fit(name), is_saved_fit, options)
+
+
+def _share_false_alarms(request: Request, options: dict[str, Any]) -> None:
     # A saved validation holds each measurand's share already.
     if "false_alarm_rate" in request.options or "false_alarm_rate" not in options:
         rate = check_number("false_alarm_rate", options.get("false_alarm_rate", FALSE_ALARMS))
         options["false_alarm_rate"] = rate / len(request.reading.comparisons)
-    is_saved_fit = request.reading.stored.get("kind") == "fit"
-    return partial(_validated, c, request.stored_fit(name), is_saved_fit, options)
 
 
 def _validated(
@@ -177,6 +191,7 @@ _COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
     "fit": partial(_plain, fit, "fit"),
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
+    "validate-link": _validated_link,
     "validate": lambda request, name, c: _validation(request, name, c)(),
     "rehearse": partial(_plain, rehearse, "rehearsal"),
     "bayes": _bayes,

@@ -8,6 +8,8 @@ from typing import Any
 import xarray as xr
 
 from kcbayes.bayes.sampling import sample_posterior, stack_posteriors, summarise
+from kcbayes.errors import InputError
+from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.protocol.fitting import fit
 from kcbayes.results.posteriors import is_posterior
@@ -29,6 +31,8 @@ class Evaluation:
     notes: list[str] = field(default_factory=list)
     judged: xr.Dataset | None = None
     """The stored fit that a validation judged, which is then the one to show."""
+    chain: Chain | None = None
+    """That of a link, whose last regional comparison is ``comparison``."""
 
     @cached_property
     def fit(self) -> xr.Dataset:
@@ -54,14 +58,19 @@ def summary_of(posterior: Any) -> Any:
 
 
 def in_full(
-    c: Comparison, measurands: int, *, seed: int, bayes: bool = False, **sampling: Any
+    c: Comparison | Chain, measurands: int, *, seed: int, bayes: bool = False, **sampling: Any
 ) -> Evaluation:
     """Return all that a report shows of one of its measurands.
 
     ``sampling`` holds ``draws``, and where to run them.
     """
-    posterior = sample_posterior(c, seed=seed) if bayes else None
     rate = FALSE_ALARMS / measurands
+    if isinstance(c, Chain):
+        if bayes:
+            raise InputError("A link has no Bayesian model. Leave bayes out.")
+        checked = validate(c, seed=seed, false_alarm_rate=rate, **sampling)
+        return Evaluation(c.regionals[-1], checked, notes=checked.attrs["notes"], chain=c)
+    posterior = sample_posterior(c, seed=seed) if bayes else None
     validation = validate(c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling)
     studies, skipped = usual_studies(c, seed=seed, **sampling)
     results = [validation, *studies.values(), *([] if posterior is None else [posterior])]

@@ -57,7 +57,7 @@ COMPARISON = {
     **FileOptions.declared(),
 }
 SAMPLING = _of(
-    "fit validate rehearse report sensitivity uncertain-variances bayes methods power",
+    "fit validate rehearse report sensitivity uncertain-variances bayes methods power link",
     draws=Option(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),
@@ -113,7 +113,7 @@ RUN |= _of(
 )
 RUN |= _of(
     "sweep",
-    component=_choice("systematic (default), random, round, transfer, specific, dark or all."),
+    component=_choice("systematic (default), all, or another source, such as random or round."),
     factors=Option("Such as 0.5,1,2.", list[str], numbers, flag={"consume_multiple": True}),
     participants=Option("Whose uncertainties change (default: everyone's).", list[str], names),
 )
@@ -135,6 +135,8 @@ RUN |= _of(
         "Between a linking participant's two systematic errors (default 1), or A=1,B=0.5.",
         parse=_number_or_pairs,
     ),
+    u_reference=Option("The standard uncertainty of a published table's reference value.", float),
+    validate=Option("Check the link by Monte Carlo.", bool),
 )
 RUN |= _of(
     "report",

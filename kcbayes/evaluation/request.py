@@ -2,8 +2,8 @@
 
 import inspect
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,12 +14,14 @@ from kcbayes.errors import InputError, listing
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES
 from kcbayes.evaluation.protocol_file import parsed
 from kcbayes.io.meaning.side_tables import read_reported
-from kcbayes.io.reader import Reading, read_file, split_options
+from kcbayes.io.reader import Reading, read_file, read_primary, split_options
+from kcbayes.linking.chain import Chain, stored_chains
+from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
-from kcbayes.results.provenance import stored_comparisons
+from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
 
 
@@ -29,7 +31,7 @@ class Request:
 
     Attributes:
         options: as they were typed.
-        primaries: for a link, what each measurand is linked to.
+        chains: for a link, each measurand's. ``reading`` is then of the last regional comparison.
         running: what nobody can type: ``executor``, ``progress`` and ``progressbar``, and as
             ``validator`` an executor that validates whole measurands.
     """
@@ -37,7 +39,7 @@ class Request:
     command: str
     reading: Reading
     options: Mapping[str, Any]
-    primaries: Mapping[str, Comparison] = field(default_factory=dict)
+    chains: Mapping[str, Chain] = field(default_factory=dict)
     running: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -49,6 +51,8 @@ class Request:
             options["weight_mode"] = options.pop("weights")
         reading = _read(file, options)
         kind = reading.stored.get("kind")
+        if is_link(reading.stored) and command != "check":
+            return cls._of_a_saved_link(command, file, reading, options)
         if command == "fit" and options.get("median", kind == "median"):
             command = "median"
         if command == "bayes" and options.get("exact", kind == "exact posterior"):
@@ -58,35 +62,64 @@ class Request:
         return cls(command, reading, options)
 
     @classmethod
-    def to_link(
-        cls, primary: str, regional: str | None, options: Mapping[str, Any], own: Mapping[str, Any]
+    def _of_a_saved_link(
+        cls, command: str, file: str, reading: Reading, options: Mapping[str, Any]
     ) -> Self:
-        """``own`` are the regional comparison's options. Without one, repeat a saved link."""
-        _refuse_median("link", options)
-        reading = _read(primary, options)
-        if regional is not None:
-            shared = {k: v for k, v in options.items() if OPTIONS[k].describes_table}
-            primaries, reading = reading.comparisons, _read(regional, {**shared, **own})
-        elif reading.stored.get("kind") == "link":
-            record = {k: reading.stored[f"primary_{k}"] for k in ("settings", "input_table")}
-            primaries = stored_comparisons(reading.stored | record)
-        else:
-            raise InputError("Give two comparisons: kcbayes link PRIMARY REGIONAL.")
-        regionals = reading.comparisons
-        named = all("measurand" in c.table for c in (*primaries.values(), *regionals.values()))
-        if not named and len(primaries) == len(regionals) == 1:
-            primaries = dict(zip(regionals, primaries.values(), strict=True))
-        if missing := [name for name in regionals if name not in primaries]:
+        if command not in ("link", "fit", "validate", "report") or options.get("median"):
             raise InputError(
-                f"The primary comparison has no measurand {listing(missing)}. Choose one with "
-                "--measurand."
+                f"{file} is a link, which only fit, validate, report and link take. For this, "
+                "give the regional comparison's own table."
             )
-        return cls("link", reading, options, primaries)
+        if "u_reference" in options:
+            raise InputError("u_reference is part of a saved link. Link again from the table.")
+        chains = {}
+        for name, chain in stored_chains(reading.stored).items():
+            if name in reading.comparisons:
+                chain = replace(chain, regionals=(*chain.regionals[:-1], reading.comparisons[name]))
+                given = parsed(options, ["correlation"])
+                chains[name] = chain.correlated(**given) if given else chain
+        if command != "report":
+            is_checked = command == "validate" or options.get("validate")
+            command = "validate-link" if is_checked else "link"
+        return cls(command, reading, options, chains)
+
+    @classmethod
+    def to_link(
+        cls,
+        primary: str,
+        regionals: Sequence[str],
+        options: Mapping[str, Any],
+        own: Mapping[str, Any],
+    ) -> Self:
+        """``own`` are the regional comparisons' options. Without any, repeat a saved link."""
+        _refuse_median("link", options)
+        first = _read(primary, options, read_primary)
+        if not regionals and not is_link(first.stored):
+            raise InputError("Give two comparisons: kcbayes link PRIMARY REGIONAL.")
+        if not regionals:
+            return cls._of_a_saved_link("link", primary, first, options)
+        is_settled = first.published is not None or is_link(first.stored)
+        shared = {k: v for k, v in options.items() if is_settled or OPTIONS[k].describes_table}
+        readings = [_read(path, shared | dict(own)) for path in regionals]
+        if any(is_link(reading.stored) for reading in readings):
+            raise InputError("A saved link can only be the primary. Give the regional tables.")
+        given = parsed(options, ["correlation", "u_reference", "coverage_factor"])
+        chains = {
+            name: chain_to(first, tables, by_name=True, **given)
+            for name, tables in _by_measurand(readings, regionals[-1]).items()
+        }
+        return cls(
+            "validate-link" if options.get("validate") else "link", readings[-1], options, chains
+        )
 
     @property
     def runs_blocks(self) -> bool:
         """Whether the command has draws for workers. A fit has them only for the median."""
-        return self.command != "fit" and self.command in ["median", *RUN["workers"].commands]
+        return self.command != "fit" and self.command in [
+            "median",
+            "validate-link",
+            *RUN["workers"].commands,
+        ]
 
     def arguments(self, function: Callable[..., Any], kind: str, measurand: str) -> dict[str, Any]:
         """Return the keywords that anyone has set, of a function that gives this kind of result."""
@@ -110,6 +143,15 @@ class Request:
     def _seed(self) -> int:
         """One seed serves every measurand, and that of a saved result serves any command."""
         return resolve_seed(self.options.get("seed", next(iter(self._saved.values())).get("seed")))
+
+    def stored_link(self, measurand: str) -> xr.Dataset | None:
+        """Return a measurand's saved link, unless the options have changed it."""
+        if self.reading.path is None or not is_link(self.reading.stored):
+            return None
+        if self.options.keys() & {*COMPARISON, "correlation"} - {"measurand"}:
+            return None
+        result: xr.Dataset = load(self.reading.path)
+        return result.sel(measurand=measurand) if "measurand" in result.dims else result
 
     def stored_fit(self, measurand: str) -> xr.Dataset | None:
         """Return a measurand's saved fit, unless the options have changed its comparison."""
@@ -145,6 +187,20 @@ class Request:
         return {name: frame if name in named else None for name, frame in frames.items()}
 
 
+def _by_measurand(readings: list[Reading], last_name: str) -> dict[str, list[Comparison]]:
+    """Return the regional comparisons of each measurand of the last one."""
+    found = [reading.comparisons for reading in readings]
+    if all(len(own) == 1 for own in found):
+        tables = [c for own in found for c in own.values()]
+        if len({*map(measurand_of, tables)} - {""}) < 2:
+            return dict.fromkeys(found[-1], tables)
+    if lost := sorted({name for own in found for name in own} - {*found[-1]}):
+        raise InputError(
+            f"{last_name} has no measurand {listing(lost)}. Choose one with --measurand."
+        )
+    return {name: [own[name] for own in found if name in own] for name in found[-1]}
+
+
 def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
     if options.get("median") and command not in ("fit", "check"):
         raise InputError(
@@ -153,13 +209,15 @@ def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
         )
 
 
-def _read(file: str, typed: Mapping[str, Any]) -> Reading:
+def _read(
+    file: str, typed: Mapping[str, Any], reader: Callable[..., Reading] = read_file
+) -> Reading:
     options = parsed(typed, COMPARISON)
     subset = options.pop("largest_consistent_subset", False)
     level = {"level": options.pop("level")} if "level" in options else {}
     if level and not subset:
         raise InputError("--level is that of --largest-consistent-subset. Give both or neither.")
-    reading = read_file(file, **options)
+    reading = reader(file, **options)
     for name, c in reading.comparisons.items() if subset else ():
         reading.comparisons[name] = largest_consistent_subset(c, **level)
     return reading

@@ -1,6 +1,6 @@
 """Equations 21 and 22: the solution for given weights, and its covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal, standard_deviation
 from kcbayes.gls.theorem import Solution, projector
 from kcbayes.gls.whitening import Whitener
-from kcbayes.model.error_model import ErrorModel
+from kcbayes.model.error_model import DARK, ErrorModel
+from kcbayes.model.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,12 @@ class Constrained:
             product /= 2
         return product
 
+    def systematic_part(self, inflation: Matrix) -> Matrix:
+        """Add the artefacts' block of A to that of the participants. F leaves it as it is."""
+        if (A := self.errors.A_theta) is None:
+            return inflation
+        return np.asarray(inflation + np.pad(A, (0, len(inflation) - len(A))))
+
     def random_part(self, gain: Matrix) -> Matrix:
         """Return the covariance that V0 gives the estimates: P⁻¹F′ of equation 22."""
         return np.asarray(gain @ gain.T + self.inflation(self.whiten.absorbed))
@@ -86,6 +93,27 @@ class Constrained:
         return self.settled(Solution(self.deviation, random, self.inflation(self.errors.A)))
 
     @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.errors.sources
+
+    @property
+    def expected(self) -> Vector:
+        """Rows that give these very estimates."""
+        return np.asarray(self.errors.design.X @ self.deviation)
+
+    @property
+    def response(self) -> Matrix:
+        """How the estimates move with an error of all of one participant's rows."""
+        return self.F[:, self.errors.design.delta]
+
+    @property
+    def stated_variance(self) -> Vector:
+        """The variance of the estimates without τ."""
+        stated = [s for s in self.sources if s.kind == "participant" and s.name != DARK]
+        systematic = self.systematic_part(self.inflation(self.errors.of_own_means(stated)))
+        return np.asarray(diagonal(self.solution.covariance_random) + diagonal(systematic))
+
+    @property
     def estimate(self) -> Vector:
         return self.solution.estimate
 
@@ -95,9 +123,17 @@ class Constrained:
         return standard_deviation(self.solution.variance)
 
     def settled(self, found: Solution) -> Solution:
-        """Add the origin, and make exact the zeros that rounding blurs, such as a standard's."""
+        """Add the origin and the artefacts' block of A.
+
+        Also make exact the zeros that rounding blurs, such as a standard's.
+        """
         design, w, own_u = self.errors.design, self.weights, np.sqrt(diagonal(self.errors.C))
         pinned = self.pinned
+        if self.errors.A_theta is not None:
+            own_u = np.sqrt(diagonal(self.errors.own_random + self.errors.A))
+            found = replace(
+                found, covariance_systematic=self.systematic_part(found.covariance_systematic)
+            )
         terms = np.abs(self.f) * (np.abs(w) @ own_u)
         terms[design.delta] += (np.abs(1 - w) - np.abs(w)) * own_u
         # A coefficient has no such terms, and can never have the variance 0.

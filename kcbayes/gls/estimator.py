@@ -6,6 +6,7 @@ import numpy as np
 
 from kcbayes.arrays import Matrix, dense
 from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.gls.reduction import Reduction
 from kcbayes.gls.theorem import augmented_gain
 from kcbayes.gls.whitening import Whitener
@@ -13,6 +14,10 @@ from kcbayes.limits import require_memory
 from kcbayes.model.source import Source
 
 _STIFF = 1e3
+
+
+def estimator_of(gls: Constrained | Differences) -> "Estimator | Differences":
+    return Estimator(gls) if isinstance(gls, Constrained) else gls
 
 
 class Estimator:

@@ -128,7 +128,9 @@ def solve_by(method: str, gls: Constrained, A: Matrix) -> tuple[Solution, list[s
     if check_choice("method", method, METHODS) == "augmented":
         if A is gls.errors.A:
             return gls.solution, []
-        return replace(gls.solution, covariance_systematic=gls.inflation(A)), []
+        return replace(
+            gls.solution, covariance_systematic=gls.systematic_part(gls.inflation(A))
+        ), []
     design = gls.errors.design
     require_memory(6 * design.rows * design.size, f'The method "{method}"', "Use the default.")
     problem = _Problem(gls, A)

@@ -5,8 +5,8 @@ are accurate enough for counting draws. The constraint is applied afterwards, as
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +30,27 @@ class _Block:
     correlations: list[Matrix]
 
 
+class Marks(NamedTuple):
+    """What ``use_for_doe`` changes, by participant.
+
+    Attributes:
+        gap: its DoE less its Δ, which has this ``variance``, and is the same for any weights.
+        cross: the covariance of the gaps, in rows, with the effects.
+        own_variance: that of the marked rows' mean, without τ.
+        share: that of the marked rows in its own mean in the fit.
+    """
+
+    gap: Array
+    variance: Array
+    cross: Array
+    own_variance: Array
+    share: Array
+
+    def added_variance(self, weights: Array) -> Array:
+        """Return what the gaps add to the DoE's variances, for a row of weights each or for all."""
+        return np.asarray(self.variance + 2 * (diagonal(self.cross) - dot(self.cross, weights)))
+
+
 @dataclass(frozen=True, eq=False)
 class FreeBatch:
     """The solutions b0 with one θ held fixed, by set of values and by draw.
@@ -47,6 +68,11 @@ class FreeBatch:
     effects_covariance: Array
     others_variance: Matrix
     cross: Array
+    marks: Marks | None = None
+
+    def shifted(self, by: Array) -> Self:
+        """Return the batch with an error added to all the rows of each participant."""
+        return replace(self, effects=self.effects + by)
 
     @classmethod
     def of(cls, stated: Reduction, estimates: Array) -> Self:
@@ -69,6 +95,11 @@ class FreeBatch:
         with_mean[..., self.rest] = times(weights, self.cross)
         mean = dot(weights, self.effects)[..., None]
         mean_variance = dot(weights, with_mean[..., delta])[..., None]
+        if self.errors.A_theta is not None:
+            variance[..., design.theta] += diagonal(self.errors.A_theta)
+        if self.marks is not None:
+            b0[..., delta] += self.marks.gap
+            variance[..., delta] += self.marks.added_variance(weights[..., None, :])
         return b0 - f * mean, variance - 2 * f * with_mean + f**2 * mean_variance
 
 
@@ -114,7 +145,7 @@ class NormalEquations:
             if len(rows) > 1:
                 require_memory(12 * len(rows) ** 2, "One refit", "Split the largest round.")
                 columns = np.unique(X[rows].indices)
-                between = [_row_correlation(source, rows) for source in V0]
+                between = [source.between(rows) for source in V0]
                 blocks.append(_Block(rows, columns, dense(X[rows][:, columns]), between))
         return blocks
 
@@ -166,13 +197,6 @@ class NormalEquations:
             N[:, block.columns[:, None], block.columns] += weighted @ block.X
             rhs[:, block.columns] += weighted @ np.moveaxis(data[..., block.rows], 0, -1)
         return N, rhs
-
-
-def _row_correlation(source: Source, rows: Codes) -> Matrix:
-    group = source.group[rows]
-    if source.correlation is None:
-        return np.asarray(group[:, None] == group, dtype=float)
-    return source.correlation[np.ix_(group, group)]
 
 
 def _row_products(X: Operator) -> tuple[Codes, Operator]:

@@ -58,15 +58,13 @@ class Reduction:
         design = errors.design
         whiten = whiten or Whitener(errors.V0_sources, design, diagonal(errors.C))
         delta, count, n = design.delta, len(design.participants), design.size
-        centre = np.zeros(n)
-        by_precision = np.argsort(errors.precision, kind="stable")
-        centre[design.artefact[by_precision]] = design.y[by_precision]
+        centre = centre_of(errors)
         centred = design.y - centre[design.artefact]
         X, y = whiten(design.X), whiten(centred)
 
         held, rest = held_and_rest(errors)
         Z, T = X[:, delta], X[:, rest]
-        between, M = _root_and_inverse(dense(Z.T @ Z))
+        between, M = root_and_inverse(dense(Z.T @ Z))
         means = M @ np.column_stack([dense(Z.T @ T), Z.T @ y])
         within = _triangle(Z, T, y, means)
 
@@ -115,6 +113,16 @@ class Reduction:
         return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])
 
 
+def centre_of(errors: ErrorModel) -> Vector:
+    """Return parameters near the solution: each artefact's given value, or its best row."""
+    design = errors.design
+    centre, by_precision = np.zeros(design.size), np.argsort(errors.precision, kind="stable")
+    centre[design.artefact[by_precision]] = design.y[by_precision]
+    if design.given is not None:
+        centre[design.theta] = design.given
+    return centre
+
+
 def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
     """Return the θ to hold fixed, and the other θ and the κ.
 
@@ -127,7 +135,7 @@ def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
     return held, others.nonzero()[0]
 
 
-def _root_and_inverse(normal: Matrix) -> tuple[Matrix, Matrix]:
+def root_and_inverse(normal: Matrix) -> tuple[Matrix, Matrix]:
     """The participants' block of X′V0⁻¹X is diagonal, unless they share an error in V0."""
     if is_diagonal(normal):
         return np.diag(np.sqrt(diagonal(normal))), np.diag(1 / diagonal(normal))

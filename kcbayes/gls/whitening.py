@@ -5,6 +5,7 @@ inverse root is I − U diag(1 − 1 / √(1 + s²)) U′ for the thin SVD Z = U
 grows in step with the rows, and stays accurate where a shared error dwarfs the random one.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,11 +13,13 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Matrix, Operator, Vector, dense, diagonal, is_diagonal
+from kcbayes.limits import require_memory
 from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
 
 _FEW_ROWS = 100
 """Up to these, making sparse matrices takes longer than the whole fit with dense ones."""
+_TOO_WIDE = "Sharing errors so widely", "Share fewer components across the participants."
 
 
 class Whitener:
@@ -41,7 +44,7 @@ class Whitener:
         if design.rows == count:
             variance = sum(source.u**2 for source in sources)
             for source in sources:
-                if source.correlation is not None:
+                if not source.is_diagonal:
                     self.absorbed += source.covariance_of(indicator(who, count).T)
             np.fill_diagonal(self.absorbed, 0.0)
             shared: list[Source] = []
@@ -49,9 +52,15 @@ class Whitener:
             first, *others = sources
             if first.correlation is not None:
                 self._cholesky = linalg.cholesky(first.correlation, lower=True)
-            simple = [s for s in others if s.is_diagonal and self._cholesky is None]
-            variance = sum(source.u**2 for source in (first, *simple))
-            shared = [source for source in others if source not in simple]
+            alone = [source.alone & (self._cholesky is None) for source in others]
+            variance = sum(
+                ((s.u * own) ** 2 for s, own in zip(others, alone, strict=True)), first.u**2
+            )
+            shared = [
+                s.scaled(~own) for s, own in zip(others, alone, strict=True) if (s.u * ~own).any()
+            ]
+            # A source of few groups fills in whatever is whitened after it.
+            shared.sort(key=lambda source: -len(np.unique(source.group[source.u > 0])))
 
         variances = np.array(variance, dtype=float)
         exact = variances == 0
@@ -74,17 +83,28 @@ class Whitener:
         M = _scale_rows(M, self._scale)
         if self._cholesky is not None:
             M = linalg.solve_triangular(self._cholesky, dense(M), lower=True)
-        for U, Ut, shrink in self._stages:
-            M = M - U @ _scale_rows(Ut @ M, shrink)
+        for stage in self._stages:
+            M = _shrunk(M, *stage)
         return M
 
     def transposed(self, M: Operator) -> Operator:
         """Return W′ M."""
-        for U, Ut, shrink in reversed(self._stages):
-            M = M - U @ _scale_rows(Ut @ M, shrink)
+        for stage in reversed(self._stages):
+            M = _shrunk(M, *stage)
         if self._cholesky is not None:
             M = linalg.solve_triangular(self._cholesky, dense(M), lower=True, trans="T")
         return _scale_rows(M, self._scale)
+
+
+def _shrunk(M: Operator, U: Operator, Ut: Operator, shrink: Vector) -> Operator:
+    along = _scale_rows(Ut @ M, shrink)
+    if sparse.issparse(along):
+        # An error that crosses the participants leaves few zeros, and dense sums are far quicker.
+        fill = np.bincount(U.indices, minlength=len(shrink)) @ np.diff(along.tocsr().indptr)
+        if 4 * fill > (size := math.prod(M.shape)):
+            require_memory(4 * size, *_TOO_WIDE)
+            M, along = dense(M), dense(along)
+    return M - U @ along
 
 
 def _scale_rows(M: Operator, factors: Vector) -> Operator:
@@ -122,6 +142,8 @@ def _sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
     for end, size in zip(ends[sizes > 1], sizes[sizes > 1], strict=True):
         part = sparse.coo_array(Z[:, end - size : end])
         rows, local = np.unique(part.row, return_inverse=True)
+        if size > _FEW_ROWS:
+            require_memory(6 * len(rows) * size, *_TOO_WIDE)
         values = np.zeros((len(rows), size))
         values[local, part.col] = part.data
         U, s, _ = np.linalg.svd(values, full_matrices=False)

@@ -4,8 +4,11 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes_so_far
 from kcbayes.files import PathLike, display_name
@@ -16,7 +19,8 @@ from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
 from kcbayes.io.meaning.measurements import Measurements
-from kcbayes.io.meaning.recogniser import Recogniser
+from kcbayes.io.meaning.published import as_published, is_of_a_fit, read_reference
+from kcbayes.io.meaning.recogniser import Recogniser, names
 from kcbayes.io.meaning.row_names import with_row_names
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.io.options import FileOptions
@@ -24,8 +28,11 @@ from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.measurands import split_measurands
 from kcbayes.model.settings import Settings
-from kcbayes.results.provenance import stored_comparisons
+from kcbayes.model.table import COLUMNS
+from kcbayes.results.provenance import is_link, stored_comparisons
 
+Reference: TypeAlias = Callable[[Mapping[str, str]], Any]
+"""Reads the file of given reference values, once the measurands' units are known."""
 _SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[str]], Any]] = {
     "correlations": read_correlations,
     "random_covariance": read_matrix,
@@ -39,6 +46,7 @@ class Reading:
 
     ``stored`` holds the attributes of a saved result, which is at ``path``. A table has neither.
     ``scaled`` is by a column's index, and ``left_out`` has each such row's number, text and reason.
+    The primary of a link may have a ``published`` table of DoE in place of comparisons.
     """
 
     comparisons: dict[str, Comparison]
@@ -48,6 +56,7 @@ class Reading:
     left_out: list[tuple[int, str, str]] = field(default_factory=list)
     stored: dict[str, Any] = field(default_factory=dict)
     path: PathLike | None = None
+    published: pd.DataFrame | None = None
 
 
 @FileOptions.document
@@ -55,9 +64,10 @@ def read(path: PathLike, *, measurand: str | None = None, **options: Any) -> Com
     """Return the comparison in a CSV or text file, a workbook, an .ncb file or a saved result.
 
     The path ``"-"`` is standard input. The options are those of ``Comparison.from_frame``, where
-    ``correlations``, ``weights`` and ``random_covariance`` may also be paths, and these:
+    ``correlations``, ``weights``, ``random_covariance`` and ``reference`` may also be paths, and
+    these:
     """
-    comparisons = read_file(path, measurand=measurand, **options).comparisons
+    comparisons = _unlinked(read_file(path, measurand=measurand, **options))
     if len(comparisons) > 1:
         raise InputError(
             f"{display_name(path)} holds several measurands ({listing(comparisons)}), and each is "
@@ -71,7 +81,17 @@ def read_all(path: PathLike, **options: Any) -> dict[str, Comparison]:
 
     A file without that column gives one comparison, under the file's name.
     """
-    return {name: warn_if_risky(c) for name, c in read_file(path, **options).comparisons.items()}
+    return {name: warn_if_risky(c) for name, c in _unlinked(read_file(path, **options)).items()}
+
+
+def _unlinked(reading: Reading) -> dict[str, Comparison]:
+    if not is_link(reading.stored):
+        return reading.comparisons
+    warning = (
+        "Warning: this is only the regional comparison of a saved link, so its fit is not linked. "
+        "kc.load returns the link."
+    )
+    return {name: c.with_note(warning) for name, c in reading.comparisons.items()}
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, Any]]:
@@ -81,17 +101,35 @@ def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, An
     return FileOptions().updated(**own), rest
 
 
-def read_file(path: PathLike, **given: Any) -> Reading:
+def read_file(path: PathLike, **options: Any) -> Reading:
+    return _read(path, options, is_primary=False)
+
+
+def read_primary(path: PathLike, **options: Any) -> Reading:
+    """Return the same, or a published table of degrees of equivalence."""
+    return _read(path, {k: v for k, v in options.items() if v is not None}, is_primary=True)
+
+
+def _read(path: PathLike, given: Mapping[str, Any], is_primary: bool) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
     with with_notes_so_far() as notes:
         for key, read_side_table in _SIDE_TABLES.items():
             if Settings.declared()[key].is_file(options.get(key)):
                 options[key] = read_side_table(options[key], file_options, notes)
+        reference: Reference | None = None
+        if Settings.declared()["reference"].is_file(options.get("reference")):
+            k = options.get("coverage_factor")
+            reference = partial(read_reference, options.pop("reference"), file_options, k, notes)
         if _is_saved_result(path):
-            reading = _from_saved_result(path, options, notes)
+            reading = _from_saved_result(path, options, reference, notes)
         else:
-            reading = _from_table(path, file_options, Settings().updated(**options), notes)
-    if (measurand := file_options.measurand) is not None:
+            settings = Settings().updated(**options)
+            reading = _from_table(path, file_options, settings, reference, notes, is_primary)
+    if (measurand := file_options.measurand) is not None and reading.published is not None:
+        table = reading.published
+        keys = table.get("measurand", pd.Series(str(measurand), table.index)).map(artefact_key)
+        reading.published = table[keys == artefact_key(str(measurand))]
+    elif measurand is not None:
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
         if not chosen:
@@ -102,10 +140,22 @@ def read_file(path: PathLike, **given: Any) -> Reading:
 
 
 def _from_table(
-    path: PathLike, options: FileOptions, settings: Settings, notes: list[str]
+    path: PathLike,
+    options: FileOptions,
+    settings: Settings,
+    reference: Reference | None,
+    notes: list[str],
+    is_primary: bool,
 ) -> Reading:
-    recogniser = Recogniser(dict(options.columns), dict(settings.covariates))
+    recogniser = Recogniser(dict(options.columns), settings)
     whole = grid = load_grid(path, options, recogniser.score, notes)
+    if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
+        return Reading({}, grid.form, published=found)
+    if is_of_a_fit(grid) and not options.columns:
+        raise InputError(
+            f"{grid.name} holds the results of a fit, and no measurements. It can be the primary "
+            "of a link, or be checked with validate --reported."
+        )
     if best_score(grid, recogniser.score) < 2:
         grid = from_headerless(grid) or grid
     position = header_position(grid, recogniser.score)
@@ -117,6 +167,9 @@ def _from_table(
     numeric = [column.index for column in columns if column.role in NUMERIC]
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
     table = Measurements(grid, columns, rows, options, settings)
+    settings = settings.updated(shared=_by_role(settings, table.columns))
+    if reference is not None:
+        settings = settings.updated(reference=reference(table.units))
     if "U" not in table.frame and any(c.header.expanded for c in table.columns if c.role):
         settings = replace(settings, coverage_factor=None)  # the reader has applied it
     if "measurand" in table.frame:
@@ -129,6 +182,16 @@ def _from_table(
             Path(display_name(path)).stem: Comparison(table.frame, settings, table.origin)
         }
     return Reading(comparisons, grid.form, table.columns, table.scaled, _left_out(whole))
+
+
+def _by_role(settings: Settings, columns: list[Column]) -> dict[str, list[str]]:
+    """The option shared may call a column by its header, such as Lab, or by its role."""
+
+    def name(typed: str) -> str:
+        found = (c.name for c in columns if c.role and names(typed, c.header, -1))
+        return typed if typed in (*COLUMNS, "row") else next(found, typed)
+
+    return {name(column): [*map(name, keys)] for column, keys in settings.shared}
 
 
 def _left_out(grid: Grid) -> list[tuple[int, str, str]]:
@@ -149,7 +212,9 @@ def _is_saved_result(path: PathLike) -> bool:
         return False
 
 
-def _from_saved_result(path: PathLike, options: dict[str, Any], notes: list[str]) -> Reading:
+def _from_saved_result(
+    path: PathLike, options: dict[str, Any], reference: Reference | None, notes: list[str]
+) -> Reading:
     from kcbayes.results.netcdf import read_attributes
 
     attrs = read_attributes(path)
@@ -159,6 +224,8 @@ def _from_saved_result(path: PathLike, options: dict[str, Any], notes: list[str]
         raise InputError(
             f"{display_name(path)} does not hold its input table in one piece."
         ) from None
+    if reference is not None:
+        options["reference"] = reference({artefact_key(name): c.unit for name, c in stored.items()})
     comparisons = {name: c.replace(**options) if options else c for name, c in stored.items()}
     for note in notes:
         comparisons = {name: c.with_note(note) for name, c in comparisons.items()}

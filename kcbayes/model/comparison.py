@@ -1,8 +1,8 @@
 """A comparison: a checked table and the settings for its evaluation."""
 
-import json
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -13,15 +13,17 @@ from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import InputError, check_number, listing
 from kcbayes.model import description
 from kcbayes.model.columns import Columns, among, distinct
-from kcbayes.model.connectivity import check_linked, check_separable
+from kcbayes.model.connectivity import check_rank
 from kcbayes.model.design import Design, build_design
 from kcbayes.model.digits import kept_digits, notes_on_distance
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
-from kcbayes.model.labels import find_participants, participant_key
-from kcbayes.model.record import record_of
-from kcbayes.model.selection import Selection, noted_selection, selection_note
+from kcbayes.model.inclusion import inclusion, rows_for_doe
+from kcbayes.model.labels import BY_ROW, find_participants, participant_key
+from kcbayes.model.record import contents_of, record_of
+from kcbayes.model.replicates import reduced
+from kcbayes.model.selection import Selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
 from kcbayes.model.stated import stated_uncertainties
@@ -29,7 +31,7 @@ from kcbayes.model.table import (
     Faults,
     Origin,
     check_one_measurand,
-    inclusion,
+    has_scatter,
     typed_table,
 )
 
@@ -55,6 +57,8 @@ class Comparison:
     """Every row that is not dropped."""
     used: Mask
     """Which of the listed rows enter the fit."""
+    doe_rows: Mask
+    """Which of them give the DoE: the same, unless ``use_for_doe`` marks others."""
     design: Design
     """The rows that enter the fit."""
     sources: tuple[Source, ...]
@@ -75,11 +79,15 @@ class Comparison:
         given = frame if isinstance(frame, Columns) else Columns.of(frame, origin.name)
         faults = Faults(given, origin)
         self._table, self._table_notes = typed_table(given, settings, origin, faults)
-        self._stated, notes = stated_uncertainties(self._table, settings, origin, faults)
+        table, notes = self._table, list[str]()
+        if settings.replicates:
+            table, notes = reduced(table, settings, faults)
+            faults = Faults(table, Origin(origin.name, origin.headers))
+        stated, on_uncertainties = stated_uncertainties(table, settings, origin, faults)
         faults.raise_any()
-        check_one_measurand(self._table, origin)
+        check_one_measurand(table, origin)
 
-        table, stated, V0 = self._table, self._stated, settings.random_covariance
+        self._results, self._stated, V0 = table, stated, settings.random_covariance
         everyone = distinct(table["participant"])
         find_participants(
             (n for pair in settings.correlations for n in pair[:2]), everyone, "correlations"
@@ -94,19 +102,20 @@ class Comparison:
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
-        check_linked(self.design, origin.name)
-        check_separable(self.design)
+        check_rank(self.design, self.included, origin.name)
+        self.doe_rows, on_marks = rows_for_doe(table, self.listed, self.used)
 
         self.sources, on_sources = error_sources(
-            table, stated, self.listed, self.used, V0, settings
+            table, stated, self.listed, self.used | self.doe_rows, V0, settings
         )
         u = stated.random / (table["value"] if settings.relative else 1.0)
-        self._u_random = None if V0 is None else u[self.used]
+        self._u_random = None if V0 is None else u
         self.given_weights, on_weights = given_weights(
             settings, everyone, self.participants, self.included
         )
         weighted = self.included if self.given_weights is None else self.given_weights != 0
-        notes += on_sources + on_weights + notes_on_distance(table, self.listed.y, settings)
+        notes += on_uncertainties + on_sources + on_weights + on_marks
+        notes += notes_on_distance(table, self.listed.y, settings)
         notes += description.notes_on_rows(table, self.listed, self.used, dropped)
         notes += description.notes_on_settings(settings, self.design, weighted)
         self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
@@ -141,25 +150,34 @@ class Comparison:
     ) -> Self:
         """Return the comparison with its stated standard uncertainties multiplied.
 
-        ``random`` also scales a lone combined uncertainty, and ``random_covariance``.
+        ``random`` also scales a lone combined uncertainty, ``random_covariance``, and the
+        components that are shared by row. For the other components, see ``sensitivity.sweep``.
         """
         factors = {"systematic": systematic, "random": random, "round": round, "transfer": transfer}
-        table = {k: cells for k, cells in self._table.cells.items() if k not in ("u", "U", "k")}
+        stated, results = self._stated, self._results
+        scatter = ["sd", "n"] * has_scatter(results, self.settings)
+        table = {k: x for k, x in results.cells.items() if k not in ("u", "U", "k", *scatter)}
+        table |= {"dof_random": stated.dof_random} if scatter else {}
+        parts = {"u_random": stated.random, "u_systematic": stated.systematic} | stated.components
         notes = []
         for name, factor in factors.items():
-            u = getattr(self._stated, name) * check_number(name, factor, at_least=0)
-            if getattr(self._stated, name).any() or f"u_{name}" in table or name == "random":
-                table[f"u_{name}"] = u
+            check_number(name, factor, at_least=0)
+            u = parts.get(f"u_{name}", np.zeros(len(results)))
+            if u.any() or f"u_{name}" in table or name == "random":
+                table[f"u_{name}"] = u * factor
             if factor != 1:
-                effect = "" if getattr(self._stated, name).any() else ", but the table has none"
+                effect = "" if u.any() else ", but the table has none"
                 notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
-        if self._stated.only_combined.all():
+        table |= {k: parts[k] * random for k, keys in self.settings.shared if keys == BY_ROW}
+        if stated.only_combined.all():
             table = {"u" if name == "u_random" else name: cells for name, cells in table.items()}
         V0 = self.settings.random_covariance
         settings = self.settings.updated(
-            coverage_factor=None, random_covariance=None if V0 is None else V0 * random**2
+            coverage_factor=None,
+            replicates=None,
+            random_covariance=None if V0 is None else V0 * random**2,
         )
-        return self._rebuilt(Columns(table, self._table.rows), settings, self.selection, *notes)
+        return self._rebuilt(Columns(table, results.rows), settings, self.selection, *notes)
 
     def with_note(self, note: str) -> Self:
         """Return the comparison with one more note, which every result then carries."""
@@ -190,14 +208,25 @@ class Comparison:
         selection: Selection | None,
         *notes: str,
     ) -> Self:
+        return type(self)(table, settings, self._origin_with(*notes), selection)
+
+    def _origin_with(self, *notes: str) -> Origin:
         carried = tuple(dict.fromkeys([*self.origin.notes, *self._table_notes, *notes]))
-        origin = Origin(self.origin.name, self.origin.headers, carried)
-        return type(self)(table, settings, origin, selection)
+        return replace(self.origin, notes=carried, faults=())
 
     def errors(self, sources: Sequence[Source] | None = None) -> ErrorModel:
-        """Return the errors of the rows in the fit, from these sources on the listed rows."""
-        in_fit = tuple(source.take(self.used) for source in sources or self.sources)
-        return ErrorModel(self.design, in_fit, self._u_random)
+        """Return the errors of the listed rows: the stated ones, or these."""
+        return ErrorModel(self.listed, tuple(sources or self.sources), self._u_random)
+
+    @property
+    def in_fit(self) -> Mask:
+        """The listed rows that inform the reference values. Only a Δ keeps an excluded one in."""
+        return self.used & (self.settings.has_bias | self.included[self.listed.participant])
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether some DoE comes from other rows than those in the fit."""
+        return self.doe_rows is not self.used and bool((self.doe_rows != self.used).any())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -234,19 +263,12 @@ class Comparison:
     @cached_property
     def record(self) -> dict[str, str]:
         """The attributes from which ``from_record`` builds this comparison again."""
-        notes = list(dict.fromkeys([*self.origin.notes, *self._table_notes]))
-        return record_of(self._table, self.settings, self.origin.name, notes, self.selection)
+        return record_of(self._table, self.settings, self._origin_with(), self.selection)
 
     @classmethod
     def from_record(cls, record: Mapping[str, str]) -> Self:
         """Return the comparison that a result's attributes describe."""
-        table = json.loads(record["input_table"])
-        frame = pd.DataFrame(table["columns"], index=table["rows"])
-        settings = Settings().updated(**json.loads(record["settings"]))
-        selection = noted_selection(table["notes"], settings.exclude)
-        if "selection" in table:
-            selection = Selection(**table["selection"])
-        return cls(frame, settings, Origin(table["name"], notes=tuple(table["notes"])), selection)
+        return cls(*contents_of(record))
 
     def __repr__(self) -> str:
         return description.as_text(self._summary())
@@ -256,14 +278,16 @@ class Comparison:
 
     def _summary(self) -> dict[str, str]:
         weights, dark = self.settings.weights, self.settings.dark
+        weights = weights if isinstance(weights, str) else "as given"
         summary = {
             "table": f"{self.origin.name}, {self.listed.rows} measurements",
             "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
             "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
             "covariates": listing(self.design.covariates),
             "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
+            "reference": "given" * bool(self.settings.reference),
             "dark": "" if dark is None else str(dark),
-            "weights": weights if isinstance(weights, str) else "as given",
+            "weights": weights if self.settings.has_bias else "none: no free bias",
             "excluded": listing(self.excluded),
             "unit": self.unit,
             "notes": " ".join(self.notes),

@@ -23,7 +23,17 @@ def notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]
 
 def notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[str]:
     notes = []
-    if not weighted.all() and not design.is_plain_mean:
+    if settings.reference:
+        notes.append(
+            "The reference values are given, and independent of every participant. The DoE are "
+            "differences from them, so no weights enter, and Theorem 1 does not apply."
+        )
+    elif not settings.has_bias:
+        notes.append(
+            "No participant has a free bias, so the systematic uncertainties (A) move the "
+            "estimates, and Theorem 1 does not apply. The weights follow from the covariance."
+        )
+    elif not weighted.all() and not design.is_plain_mean:
         names = listing(design.names(~weighted))
         notes.append(
             f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "

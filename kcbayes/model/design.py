@@ -14,6 +14,7 @@ from kcbayes.errors import InputError
 from kcbayes.limits import MAX_PARAMETERS
 from kcbayes.model.columns import Columns, numbered
 from kcbayes.model.digits import less_base
+from kcbayes.model.given_reference import given_values
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import days_since_1970
 
@@ -43,6 +44,8 @@ class Design:
         regressors: the columns of X that belong to κ.
         offset: the d of the constraint w′β = d.
         base: a value of each artefact, where doubles would lose digits; otherwise None.
+        has_bias: whether the Δ are free, as in the paper, while θ and κ are estimated.
+        given, u_given: the reference values, on the scale of ``y``, if they are not estimated.
     """
 
     artefacts: tuple[str, ...]
@@ -55,6 +58,9 @@ class Design:
     reference_date: str | None
     offset: float
     base: Vector | None
+    has_bias: bool
+    given: Vector | None
+    u_given: Vector | None
 
     @property
     def rows(self) -> int:
@@ -114,6 +120,12 @@ class Design:
         f[self.theta], f[self.delta] = -1.0, 1.0
         return f
 
+    @property
+    def estimated(self) -> Codes:
+        """The places of the θ and κ that come from the rows."""
+        places = np.flatnonzero(self.null_vector <= 0)
+        return places if self.given is None else places[self.theta.stop :]
+
     def constraint(self, weights: Vector) -> Vector:
         """Return the participants' weights as the w of w′β = d."""
         w = np.zeros(self.size)
@@ -131,13 +143,16 @@ class Design:
         return list(itertools.compress(self.participants, chosen))
 
     def take(self, rows: Mask) -> Self:
+        """Return some rows, with the participants that have any."""
         if rows.all():
             return self
+        present = np.bincount(self.participant, rows) > 0
         return replace(
             self,
+            participants=tuple(self.names(present)),
             y=self.y[rows],
             artefact=self.artefact[rows],
-            participant=self.participant[rows],
+            participant=(present.cumsum() - 1)[self.participant[rows]],
             regressors=self.regressors[rows],
         )
 
@@ -186,6 +201,12 @@ def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
             f"{MAX_PARAMETERS:,}. Check that these columns hold names, not row numbers."
         )
     y, base = less_base(table, listed, settings.relative)
+    base = None if base is None else base[in_fit]
+    given: tuple[Vector | None, Vector | None] = None, None
+    if settings.reference:
+        measurand = table["measurand"][0] if "measurand" in table else ""
+        named = artefacts if "artefact" in table else None
+        given = given_values(settings.reference, measurand, named, base, settings.relative)
     return Design(
         artefacts,
         participants,
@@ -196,5 +217,7 @@ def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
         regressors,
         reference_date,
         settings.offset,
-        None if base is None else base[in_fit],
+        base,
+        settings.has_bias,
+        *given,
     )

@@ -14,8 +14,9 @@ import pandas as pd
 from kcbayes.arrays import EPSILON, Array, Codes, Mask, Vector
 from kcbayes.errors import row_list
 from kcbayes.model.columns import Columns
+from kcbayes.model.replicates import scatter, series_of
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import REMAINDER, U_COLUMNS
+from kcbayes.model.table import REMAINDER, has_scatter, uncertainty_columns
 
 _HARMLESS = 1e-7
 """The share of u up to which the spacing of doubles changes no result."""
@@ -65,7 +66,11 @@ def kept_digits(
 
 def _least_u(table: Columns, settings: Settings) -> Vector:
     """Return each row's smallest stated uncertainty above 0."""
-    parts = [table[name] for name in U_COLUMNS if name in table]
+    parts = [table[name] for name in uncertainty_columns(table, settings)]
+    if settings.replicates and not has_scatter(table, settings):
+        # Readings that differ only beyond a double's digits have no scatter here.
+        sd = scatter(table["value"], series_of(table))[1]
+        parts.append(np.fmax(np.fmax.reduce(sd), np.spacing(np.abs(table["value"]))))
     if (V0 := settings.random_covariance) is not None and len(V0) == len(table):
         parts.append(np.sqrt(np.diag(V0)))
     stated = np.reshape(parts, (-1, len(table)))

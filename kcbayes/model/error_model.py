@@ -7,9 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Codes, Operator, Vector
+from kcbayes.arrays import Array, Codes, Mask, Operator, Vector, diagonal
 from kcbayes.model.design import Design, indicator
-from kcbayes.model.source import Source
+from kcbayes.model.source import NOBODY, Source
+
+DARK, INSTABILITY = "dark", "instability"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,34 @@ class ErrorModel:
         pairs = zip(self.sources, u, strict=True)
         return replace(self, sources=tuple(replace(source, u=x) for source, x in pairs))
 
+    def take(self, rows: Mask) -> Self:
+        """Return the model of some rows, with the participants that have any."""
+        if rows.all():
+            return self
+        sources = tuple(source.take(rows) for source in self.sources)
+        u_random = None if self.u_random is None else self.u_random[rows]
+        return type(self)(self.design.take(rows), sources, u_random)
+
     def with_dark(self, tau: float) -> Self:
-        """Return the model with an unexplained spread τ between participants as one more source."""
+        """Return the model with an unexplained spread τ between participants as its last source."""
         if not tau:
             return self
         who, count = self.design.participant, len(self.design.participants)
-        u, dof = np.full(len(who), tau), np.full(count, np.inf)
-        dark = Source("dark", u, who, np.arange(count), dof, in_A=True)
+        dark = Source(DARK, np.full(len(who), tau), who, np.full(count, np.inf), kind="participant")
         return replace(self, sources=(*self.sources, dark))
+
+    def with_instability(self, size: Array | float) -> Self:
+        """Return the model with another instability: one number, or one for each data set."""
+        u = np.asarray(size)[..., None] * np.ones(self.design.rows)
+        shape = np.broadcast_shapes(u.shape, self.sources[0].u.shape)
+        each = (u if source.kind == "transit" else source.u for source in self.sources)
+        return self.restated([np.broadcast_to(x, shape) for x in each])
+
+    @property
+    def visits(self) -> Operator:
+        """The sparse rows × visits matrix by which a unit instability acts."""
+        source = next(source for source in self.sources if source.kind == "transit")
+        return indicator(source.group, source.groups)
 
     @property
     def V0_sources(self) -> list[Source]:
@@ -46,15 +68,19 @@ class ErrorModel:
 
     @cached_property
     def precision(self) -> Array:
-        u = self.sources[0].u if self.u_random is None else self.u_random
-        # Only a participant's lone row can have u_random 0, and any weight gives the same mean.
-        return np.where(u > 0, u, 1.0) ** -2.0
+        first = self.sources[0].u if self.u_random is None else self.u_random
+        variance = sum((s.u**2 for s in self.sources[1:] if s.kind == "row"), first**2)
+        if not np.all(variance):
+            # Such a row has some other error to itself, or is its participant's only one.
+            others = sum(source.u**2 for source in self.V0_sources if source.is_own)
+            variance = np.where(variance > 0, variance, others)
+        return np.asarray(1 / np.where(variance > 0, variance, 1.0))
 
     @cached_property
     def share(self) -> Array:
         """Each row's share of its participant's own mean."""
         who, count = self.design.participant, len(self.design.participants)
-        return np.asarray(self.precision / _sums(self.precision, who, count)[..., who])
+        return np.asarray(self.precision / sums(self.precision, who, count)[..., who])
 
     @cached_property
     def own_means(self) -> Operator:
@@ -64,38 +90,66 @@ class ErrorModel:
     @cached_property
     def A(self) -> Array:
         """The participants' block of A."""
-        any_row = np.zeros(len(self.design.participants), dtype=np.intp)
-        any_row[self.design.participant] = np.arange(self.design.rows)
-        return self._covariance([(s, s.u[..., any_row]) for s in self.sources if s.in_A])
+        return self.of_own_means([s for s in self.sources if s.kind == "participant"])
+
+    @cached_property
+    def A_theta(self) -> Array | None:
+        """The artefacts' block of A, if it has one."""
+        terms, any_row = [], _any_row(self.design.artefact, len(self.design.artefacts))
+        for source in (s for s in self.sources if s.kind == "artefact"):
+            u, group = source.u[..., any_row], source.group[any_row]
+            terms.append(u[..., :, None] * u[..., None, :] * (group[:, None] == group))
+        return np.sum(terms, axis=0) if terms else None
 
     @cached_property
     def own_random(self) -> Array:
         """The covariance that V0 gives the own means."""
-        return self._covariance(
-            [(s, _sums(self.share * s.u, s.group, s.groups)) for s in self.V0_sources]
-        )
+        return self.of_own_means(self.V0_sources)
 
     @cached_property
     def C(self) -> Array:
         """The covariance of the own means."""
-        return np.asarray(self.own_random + self.A)
+        C: Array = self.own_random + self.A
+        of_artefacts = [source for source in self.sources if source.kind == "artefact"]
+        return C + self.of_own_means(of_artefacts) if of_artefacts else C
 
-    def _covariance(self, terms: list[tuple[Source, Array]]) -> Array:
-        """Each term is a source, with the u that each of its groups gives its owner's mean."""
-        count = len(self.design.participants)
+    @property
+    def own_variance(self) -> Array:
+        """The variance that the participants state for their own means."""
+        own = [source for source in self.sources if source.is_own and source.name != DARK]
+        return diagonal(self.C if len(own) == len(self.sources) else self.of_own_means(own))
+
+    def of_own_means(self, sources: Sequence[Source]) -> Array:
+        """Return the covariance that some of the sources give the own means."""
+        who, count = self.design.participant, len(self.design.participants)
         total, everyone = np.zeros((*self.sources[0].u.shape[:-1], count, count)), np.arange(count)
-        for source, u in terms:
-            if source.correlation is None:
-                total[..., everyone, everyone] += _sums(u**2, source.owner, count)
+        for source in sources:
+            u, owner = self.share * source.u, source.owners(who)
+            if owner.min() == NOBODY and u.ndim == 1:
+                total += source.covariance_of(self.own_means)
+            elif owner.min() == NOBODY:
+                M = sums(u, who * source.groups + source.group, count * source.groups)
+                M = M.reshape(*u.shape[:-1], count, -1)
+                total += M @ M.mT
+            elif source.correlation is None:
+                u = sums(u, source.group, source.groups)
+                total[..., everyone, everyone] += sums(u**2, owner, count)
             else:
+                u = sums(u, source.group, source.groups)
                 between_groups = u[..., :, None] * u[..., None, :] * source.correlation
-                total += _sums(_sums(between_groups, source.owner, count).mT, source.owner, count)
+                total += sums(sums(between_groups, owner, count).mT, owner, count)
         return total
 
 
-def _sums(values: Array, codes: Codes, count: int) -> Array:
+def _any_row(codes: Codes, count: int) -> Codes:
+    rows, placed = np.zeros(count, dtype=np.intp), np.flatnonzero(codes >= 0)
+    rows[codes[placed]] = placed
+    return rows
+
+
+def sums(values: Array, codes: Codes, count: int) -> Array:
     """Add up the entries of the last axis that have the same code."""
     if values.ndim == 1:
         return np.bincount(codes, values, count)
-    sums: Array = values.reshape(-1, len(codes)) @ indicator(codes, count)
-    return sums.reshape(*values.shape[:-1], count)
+    total: Array = values.reshape(-1, len(codes)) @ indicator(codes, count)
+    return total.reshape(*values.shape[:-1], count)

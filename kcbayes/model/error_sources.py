@@ -1,22 +1,26 @@
 """From the stated uncertainties to the list of error sources."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
+from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, ratio, standard_deviation
 from kcbayes.errors import InputError, listing
 from kcbayes.model.columns import Columns, grouped
 from kcbayes.model.correlations import correlation_matrix
 from kcbayes.model.design import Design
+from kcbayes.model.error_model import INSTABILITY
+from kcbayes.model.labels import BY_ROW
 from kcbayes.model.settings import Settings
-from kcbayes.model.source import Source
+from kcbayes.model.sharing import SAME, groups, is_alike, sharing, visits
+from kcbayes.model.source import NOBODY, Source, source_named
 from kcbayes.model.stated import Stated
 
 FULLY_CORRELATED_WARNING = (
     "Warning: a fully correlated systematic error that varies between rows is part of V0. GLS "
     "then estimates it from that variation, and can report less uncertainty than was stated."
 )
-_SAME = 1e-9
 _ALIKE = 0.1
 """Values within about this share of each other are of one size."""
 _SLIGHT = 0.05
@@ -30,32 +34,39 @@ def error_sources(
     V0: Matrix | None,
     settings: Settings,
 ) -> tuple[tuple[Source, ...], list[str]]:
-    """Return the sources on all rows of the table, in the fit or not, and notes on them."""
+    """Return the sources on all rows of the table, those of V0 first, and notes on them.
+
+    ``used`` are the rows that enter the fit or a DoE.
+    """
     who, count = design.participant, len(design.participants)
     scale = 1 / table["value"] if settings.relative else np.ones(len(who))
     R = correlation_matrix(settings.correlations, design.participants)
     has_phi = "u_systematic" in table or bool(stated.systematic.any())
-    other_dof = np.full(len(who), settings.dof or np.inf)
 
-    random = Source("random", stated.random * scale, np.arange(len(who)), who, stated.dof_random)
-    sources = [random if has_phi or R is None else _correlated(random, R, used, V0)]
-    if stated.round.any():
-        rounds = grouped(who, table["round"])
-        sources.append(_shared("round", stated.round * scale, rounds, who, other_dof))
-    if stated.transfer.any():
-        visits = grouped(who, design.artefact)
-        sources.append(_shared("transfer", stated.transfer * scale, visits, who, other_dof))
+    rows = np.arange(len(who))
+    random = Source("random", stated.random * scale, rows, stated.dof_random, kind="row")
     level = _levels(table["value"], stated.systematic, design, used) if settings.relative else 1.0
     systematic, notes = _systematic(
         stated.systematic / level, stated.dof_systematic, design, used, R, settings
     )
-    sources += systematic
+    if not has_phi and R is not None:
+        random = _correlated(random, R, who, used, V0)
+        if settings.shared:
+            notes.append("Correlations apply to the part of u that no shared component takes.")
+    components = [
+        _component(column, keys, table, stated, scale, design, settings, notes)
+        for column, keys in sharing(table, settings).items()
+        if V0 is None or column in dict(settings.shared)
+    ]
 
     if V0 is not None:
         u, between_rows = correlation_of(V0 * np.outer(scale, scale))
-        own = Source("random", u, random.group, who, stated.dof_random, between_rows)
-        sources = [own, *(source for source in sources if source.name == "systematic")]
-        notes.append("random_covariance stands for every error but the participants' φ.")
+        random = replace(random, u=u, correlation=between_rows)
+        systematic = [source for source in systematic if source.name == "systematic"]
+        notes.append(
+            "random_covariance stands for every error but the participants' φ"
+            f"{' and the components that shared names' * bool(components)}."
+        )
     else:
         repeated = np.bincount(who[stated.only_combined & used], minlength=count) > 1
         if repeated.any():
@@ -71,7 +82,74 @@ def error_sources(
                 f"Correlations apply to u_systematic, so those of {listing(design.names(idle))}, "
                 "where it is 0, have no effect."
             )
-    return (sources[0], *(source for source in sources[1:] if source.u.any())), notes
+    stated_sources = [source for source in (*components, *systematic) if source.u.any()]
+    of_artefacts = _of_the_artefacts(table, design, settings)
+    for source in of_artefacts:
+        if source_named(source.name, stated_sources):
+            raise InputError(
+                f"shared: the option {source.name} takes that name. Rename the column."
+            )
+    return (random, *sorted([*stated_sources, *of_artefacts], key=lambda s: s.in_A)), notes
+
+
+def _component(
+    column: str,
+    keys: tuple[str, ...],
+    table: Columns,
+    stated: Stated,
+    scale: Vector,
+    design: Design,
+    settings: Settings,
+    notes: list[str],
+) -> Source:
+    """Return a column's source. One that ``shared`` names belongs to A if it has the form Xφ."""
+    name, u, group = (
+        column.removeprefix("u_"),
+        stated.components[column] * scale,
+        groups(table, keys),
+    )
+    if column not in dict(settings.shared):
+        return _shared(name, u, group, np.full(len(u), settings.dof or np.inf))
+    source = _shared(name, u, group, stated.dof)
+    if keys == BY_ROW:
+        return replace(source, kind="row")
+    if not u.any() or np.bincount(group, u > 0).max() < 2:
+        notes.append(f"No two rows share {column}: it is 0, or their labels differ.")
+    elif (source.owners(design.participant)[group[u > 0]] == NOBODY).any():
+        notes.append(
+            f"{column} is one error for all rows with the same {listing(keys)}, whichever "
+            'participant has them. If each has its own, add "participant".'
+        )
+    if is_alike(u, group, design.participant).all():
+        return replace(source, kind="participant")
+    if design.given is None and is_alike(u, group, design.artefact).all():
+        return replace(source, kind="artefact")
+    absolute = stated.components[column]
+    if is_alike(absolute, group, group).all():
+        return source
+    if not is_alike(ratio(absolute, np.abs(table["value"])), group, group).all():
+        notes.append(
+            f"{column} varies between rows that share it. GLS learns of that error from the "
+            "variation, which is sound only if the error really is in proportion to it."
+        )
+    elif not settings.relative:
+        notes.append(
+            f"Warning: {column} is in proportion to the values that share it, so GLS can take their "
+            "scatter for that error, and pull the results towards 0. Set relative (--relative)."
+        )
+    return source
+
+
+def _of_the_artefacts(table: Columns, design: Design, settings: Settings) -> list[Source]:
+    """Return the instability, which is 0 until it is estimated, and a given reference's error."""
+    sources, exact = [], np.full(design.rows, np.inf)
+    if (size := settings.instability) is not None:
+        u = np.full(design.rows, 0.0 if isinstance(size, str) else size)
+        sources.append(replace(_shared(INSTABILITY, u, visits(table), exact), kind="transit"))
+    if design.u_given is not None:
+        u, group = design.u_given[design.artefact], design.artefact % len(design.artefacts)
+        sources.append(replace(_shared("reference", u, group, exact), kind="given"))
+    return sources
 
 
 def _statements(u: Vector) -> Codes:
@@ -106,13 +184,11 @@ def _least(values: Vector, group: Codes, count: int) -> Vector:
     return least
 
 
-def _shared(name: str, u: Vector, group: Codes, who: Codes, dof: Vector) -> Source:
-    owner = np.zeros(group.max() + 1, dtype=np.intp)
-    owner[group] = who
-    return Source(name, u, group, owner, _least(dof, group, len(owner)))
+def _shared(name: str, u: Vector, group: Codes, dof: Vector) -> Source:
+    return Source(name, u, group, _least(dof, group, group.max() + 1))
 
 
-def _correlated(random: Source, R: Matrix, used: Mask, V0: Matrix | None) -> Source:
+def _correlated(random: Source, R: Matrix, who: Codes, used: Mask, V0: Matrix | None) -> Source:
     """Without φ, correlations can only be between the participants' single results."""
     if used.sum() > len(R) or V0 is not None:
         raise InputError(
@@ -120,8 +196,8 @@ def _correlated(random: Source, R: Matrix, used: Mask, V0: Matrix | None) -> Sou
             "to u only where every participant has one row. Split u into u_random and u_systematic."
         )
     between_rows = np.eye(len(used))
-    between_rows[np.ix_(used, used)] = R[np.ix_(random.owner[used], random.owner[used])]
-    return Source("random", random.u, random.group, random.owner, random.dof, between_rows)
+    between_rows[np.ix_(used, used)] = R[np.ix_(who[used], who[used])]
+    return replace(random, correlation=between_rows)
 
 
 def _systematic(
@@ -130,11 +206,10 @@ def _systematic(
     """Split the stated systematic uncertainty into φ and whatever is not of the form Xφ."""
     who, count = design.participant, len(design.participants)
     smallest = _least(u[used], who[used], count)
-    above = u > smallest[who] * (1 + _SAME)
+    above = u > smallest[who] * (1 + SAME)
     varies = np.bincount(who[above & used], minlength=count) > 0
     phi_dof = _least(dof[used & ~above], who[used & ~above], count)
-    everyone = np.arange(count)
-    phi = Source("systematic", smallest[who], who, everyone, phi_dof, R, in_A=True)
+    phi = Source("systematic", smallest[who], who, phi_dof, R, kind="participant")
     if not above.any():
         return [phi], []
     varying = listing(design.names(varies))
@@ -146,12 +221,12 @@ def _systematic(
             # Theorem 1 needs φ independent of ε, so correlated participants move together.
             cluster = connected_components(R != 0, directed=False)[1]
             moved = np.isin(cluster, cluster[varies])
-        in_V0 = Source("systematic", u * moved[who], who, everyone, phi_dof, R)
+        in_V0 = Source("systematic", u * moved[who], who, phi_dof, R)
         note = f"{quantity} varies between the rows of {varying}, and is fully correlated."
-        return [in_V0, phi.scaled(~moved)], [note, FULLY_CORRELATED_WARNING]
+        return [in_V0, phi.scaled(~moved[who])], [note, FULLY_CORRELATED_WARNING]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
-    specific = _shared("specific", rest, grouped(who, design.artefact, _statements(u)), who, dof)
+    specific = _shared("specific", rest, grouped(who, design.artefact, _statements(u)), dof)
     note = (
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
         'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'

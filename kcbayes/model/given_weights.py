@@ -15,6 +15,8 @@ def given_weights(
 ) -> tuple[Vector | None, list[str]]:
     """Return the weights that the settings name outright, or None for a rule, and notes."""
     weights = settings.weights
+    if not settings.has_bias:
+        _refuse_a_constraint(settings)
     if isinstance(weights, str):
         if weights in RULES:
             return None, []
@@ -33,3 +35,15 @@ def given_weights(
     if not w.any():
         raise InputError(f"weights: all the weight is on {lost}, which is excluded or dropped.")
     return w / w.sum(), [f"The weight given to {lost} is 0: excluded or dropped."] if lost else []
+
+
+def _refuse_a_constraint(settings: Settings) -> None:
+    rules = ["minimum-variance", RULES[0]]
+    unwanted = {"weights": settings.weights not in rules, "offset": settings.offset}
+    if names := listing(name for name, is_set in unwanted.items() if is_set):
+        cause = (
+            "the reference values are given"
+            if settings.reference
+            else ('with bias="none" the covariance alone decides the reference values')
+        )
+        raise InputError(f"{names}: there is no constraint to set, because {cause}. Leave it out.")

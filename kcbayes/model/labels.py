@@ -10,6 +10,8 @@ import pandas as pd
 
 from kcbayes.errors import InputError, listing, suggestion
 
+BY_ROW = ("row",)
+"""In place of the columns whose labels share an error: each row has its own."""
 _FOOTNOTE_MARK = re.compile(r"(?:[⁰¹²³⁴⁵⁶⁷⁸⁹]+|\^\w+)\)?$")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _remembered = lru_cache(maxsize=10_000)

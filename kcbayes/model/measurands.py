@@ -1,6 +1,7 @@
 """A table with several measurands is several comparisons under one protocol."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from kcbayes.errors import InputError, raise_faults
 from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.given_reference import of_measurand
 from kcbayes.model.labels import artefact_key, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin, typed_table
@@ -51,12 +53,17 @@ def split_measurands(
                 p for p in settings.correlations if len(here(p[:2], "correlations")) == 2
             ],
         )
-        where = Origin(f"{origin.name}, measurand {name}", origin.headers, (*origin.notes, *notes))
+        where = replace(
+            origin, name=f"{origin.name}, measurand {name}", notes=(*origin.notes, *notes)
+        )
         try:
             if not isinstance(own.weights, str):
                 own = own.updated(weights={n: w for n, w in own.weights if here([n], "weights")})
             own = own.updated(
                 unit=units[artefact_key(name)],
+                reference=of_measurand(
+                    settings.reference, name, several=len(names) > 1 and not only
+                ),
                 random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],
             )
             comparisons[name] = Comparison(part, own, where)

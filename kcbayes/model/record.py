@@ -2,36 +2,68 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from kcbayes.arrays import Array
+from kcbayes.errors import listing
 from kcbayes.model.columns import Columns
-from kcbayes.model.selection import Selection
+from kcbayes.model.selection import Selection, noted_selection
 from kcbayes.model.settings import Settings
+from kcbayes.model.table import COLUMNS, Origin
 
 
 def record_of(
-    columns: Columns, settings: Settings, name: str, notes: list[str], selection: Selection | None
+    columns: Columns, settings: Settings, origin: Origin, selection: Selection | None
 ) -> dict[str, str]:
     written = [(header, _as_json(cells)) for header, cells in columns.cells.items()]
     options = settings.as_options()
     others = json.dumps([options["correlations"], options["random_covariance"]])
     data = f"[{_json_object(sorted(written))}, {others[1:]}"
     table = {
-        "name": json.dumps(name),
-        "notes": json.dumps(notes),
+        "name": json.dumps(origin.name),
+        "notes": json.dumps(origin.notes),
         "rows": _as_json(columns.rows),
         "columns": _json_object(written),
         **({"selection": json.dumps(selection._asdict())} if selection else {}),
+        **({"unconverted": json.dumps(origin.unconverted)} if origin.unconverted else {}),
     }
     return {
         "settings": json.dumps(options),
         "input_table": _json_object(table.items()),
         "input_hash": hashlib.sha256(data.encode()).hexdigest(),
     }
+
+
+def contents_of(
+    record: Mapping[str, str],
+) -> tuple[pd.DataFrame, Settings, Origin, Selection | None]:
+    """Return what a record of any format holds."""
+    table, options = json.loads(record["input_table"]), json.loads(record["settings"])
+    if "shared" not in options:
+        _from_format_1(table, options)
+    settings = Settings().updated(**options)
+    selection = noted_selection(table["notes"], settings.exclude)
+    if "selection" in table:
+        selection = Selection(**table["selection"])
+    notes, unconverted = tuple(table["notes"]), tuple(table.get("unconverted", ()))
+    origin = Origin(table["name"], notes=notes, unconverted=unconverted)
+    return pd.DataFrame(table["columns"], index=table["rows"]), settings, origin, selection
+
+
+def _from_format_1(table: dict[str, Any], options: Mapping[str, Any]) -> None:
+    """Some columns had no meaning then, and must not gain one. The table is changed."""
+    idle = table["columns"].keys() - options["covariates"].keys()
+    names = idle & {"use_for_doe"} | ({"sd", "n"} if {"sd", "n"} <= idle else set())
+    table["columns"] = {n + " (unused)" * (n in names): x for n, x in table["columns"].items()}
+    if names:
+        table["notes"].append(f"This result was saved without using {listing(sorted(names))}.")
+    # A note quotes the whole header of an unused column, so one with a unit differs from its name.
+    read = [note for note in table["notes"] if note.startswith("Columns that were not used")]
+    table["unconverted"] = sorted(n for n in idle - {*COLUMNS} if read and f'"{n}"' not in read[0])
 
 
 def _as_json(cells: Array) -> str:

@@ -9,10 +9,14 @@ import pandas as pd
 from kcbayes.arrays import Matrix, correlation_of
 from kcbayes.errors import InputError, check_number
 from kcbayes.model.correlations import as_pairs
-from kcbayes.model.labels import as_label, as_names
+from kcbayes.model.given_reference import as_given
+from kcbayes.model.labels import BY_ROW, as_label, as_names
 
 correlations = as_pairs
 exclude = drop = as_names
+reference = as_given
+_NO_COMPONENTS = ("u", "U", "u_random", "u_systematic")
+_OUR_SOURCES = ("random", "systematic", "specific", "dark", "all")
 
 
 def covariates(value: Any) -> tuple[tuple[str, float], ...]:
@@ -37,6 +41,28 @@ def weights(value: Any) -> str | tuple[tuple[str, float], ...]:
     if not any(weight for _, weight in pairs):
         raise InputError("weights: they are all 0. Give at least one participant a weight above 0.")
     return pairs
+
+
+def shared(value: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if not isinstance(value, Mapping):
+        raise InputError(
+            "shared: give a mapping from a column of uncertainties to the columns that share it, "
+            'such as {"u_lamp": ["participant", "artefact"], "u_noise": "row"}.'
+        )
+    components: dict[str, tuple[str, tuple[str, ...]]] = {}
+    for column, by in zip(map(as_label, value), value.values(), strict=True):
+        keys = as_names(by.split("+") if isinstance(by, str) else by)
+        if column in _NO_COMPONENTS:
+            raise InputError(
+                f'shared: the column "{column}" has its own meaning. To share it in another way, '
+                "give it another name, such as u_scale."
+            )
+        if (name := column.removeprefix("u_").casefold()) in ("", *_OUR_SOURCES, *components):
+            raise InputError(f'shared: the name "{name}" is taken. Rename the column "{column}".')
+        if not keys or "" in keys:
+            raise InputError(f'shared, {column}: name the columns that share it, or "row".')
+        components[name] = column, BY_ROW if "row" in keys else keys
+    return tuple(components.values())
 
 
 def reference_date(value: Any) -> str:

@@ -1,6 +1,7 @@
 """The options that, with the table, define a comparison."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,21 +11,25 @@ from kcbayes.options import (
     Options,
     always,
     is_path,
+    items,
     names,
     number,
     number_pairs,
     one_of,
     option,
+    pairs,
     switch,
 )
 
 if TYPE_CHECKING:
     from kcbayes.arrays import Matrix
+    from kcbayes.model.given_reference import Given
 
 RULES = ("inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated")
 WEIGHT_MODES = ("held", "rederived")
 TAU_ESTIMATORS = ("dersimonian-laird", "mandel-paule", "reml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+_A_RESULT = re.compile(r"\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*")
 
 
 def _with_pandas(name: str, value: Any) -> Any:
@@ -49,10 +54,18 @@ def _dof(name: str, value: Any) -> float | None:
     return None if is_infinite else check_number(name, value, above=0)
 
 
-def _dark(name: str, value: Any) -> float | str:
+def _spread(estimators: tuple[str, ...], name: str, value: Any) -> float | str:
     if isinstance(value, str):
-        return check_choice(name, value, TAU_ESTIMATORS)
-    return check_number(name, value, at_least=0)
+        return check_choice(name, value, estimators)
+    return check_number(name, value, at_least=0, at_most=1e60)
+
+
+def _typed_sharing(name: str, value: Any) -> Any:
+    return pairs(name, items(name, value)) if isinstance(value, list | str) else value
+
+
+def _is_reference_file(value: Any) -> bool:
+    return is_path(value) and not (isinstance(value, str) and _A_RESULT.fullmatch(value))
 
 
 # fmt: off
@@ -101,7 +114,7 @@ class Settings(Options):
     )
     dark: float | str | None = option(
         None, f"Dark uncertainty: a number, or an estimator ({', '.join(TAU_ESTIMATORS)}).",
-        parse=number, check=_dark, is_choice=always,
+        parse=number, check=partial(_spread, TAU_ESTIMATORS), is_choice=always,
     )
     cut_off: float | None = option(
         None, "The least uncertainty in cut-off weights.", float,
@@ -119,6 +132,31 @@ class Settings(Options):
         False, "Analyse logarithms, for artefacts of very different size.", bool,
         check=switch, describes_table=True,
     )
+    shared: tuple[tuple[str, tuple[str, ...]], ...] = option(
+        (), "Components of a budget: from a column of standard uncertainties to the columns whose "
+        "equal labels share one error, or to row. As a flag: u_lamp=participant+artefact.",
+        list[str], parse=_typed_sharing, check=_with_pandas,
+    )
+    bias: str = option(
+        "free", "free (default): each participant has one. none: the errors are all stated.",
+        check=one_of("free", "none"), is_choice=always,
+    )
+    instability: float | str | None = option(
+        None, "The artefacts' change at each visit: a standard deviation, or reml.",
+        parse=number, check=partial(_spread, ("reml",)), is_choice=always,
+    )
+    reference: "tuple[Given, ...]" = option(
+        (), "Given reference values: a table artefact,value,u, or for one artefact 4.70(4).",
+        check=_with_pandas, is_file=_is_reference_file, flag={"allow_leading_hyphen": True},
+    )
+    replicates: bool = option(
+        False, "The rows are single readings, whose scatter gives u_random.", bool, check=switch
+    )
+
+    @property
+    def has_bias(self) -> bool:
+        """Whether the model is the paper's, with a free Δ for each participant."""
+        return self.bias == "free" and not self.reference
 
     def as_options(self) -> dict[str, Any]:
         """Return the settings in plain types, as ``updated`` takes them and JSON holds them."""
@@ -126,6 +164,7 @@ class Settings(Options):
         return vars(self) | {
             "weights": self.weights if isinstance(self.weights, str) else dict(self.weights),
             "covariates": dict(self.covariates),
+            "shared": dict(self.shared),
             "random_covariance": None if V0 is None else V0.tolist(),
         }
 # fmt: on

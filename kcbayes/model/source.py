@@ -1,8 +1,9 @@
 """One source of error. Every analysis in the package works from a list of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector, dense, symmetric_root
 
-SOURCE_NAMES = ("random", "round", "transfer", "specific", "systematic", "dark")
+Kind: TypeAlias = Literal["row", "group", "participant", "artefact", "transit", "given"]
+NOBODY = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,25 +22,47 @@ class Source:
     Attributes:
         u: the standard uncertainty of each row.
         group: for each row, the draw that it shares.
-        owner: the participant of each group.
         dof: the degrees of freedom of each group's uncertainty.
         correlation: between the groups; None where they are independent.
-        in_A: whether the error is of the form Xφ. Its groups are then the participants.
+        kind: ``"row"`` counts as random, and ``"group"`` is any other stated part of V0.
+            ``"participant"`` and ``"artefact"`` are alike on all of one's rows, so they are of the
+            form Xφ. ``"transit"`` is the instability, and ``"given"`` the error of a given
+            reference value: these two are in V0, and are no participant's own.
         distribution: the shape of z.
     """
 
     name: str
     u: Vector
     group: Codes
-    owner: Codes
     dof: Vector
     correlation: Matrix | None = None
-    in_A: bool = False
+    kind: Kind = "group"
     distribution: str = "normal"
 
     @property
     def groups(self) -> int:
-        return len(self.owner)
+        return len(self.dof)
+
+    @property
+    def in_A(self) -> bool:
+        return self.kind in ("participant", "artefact")
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is part of the participants' own uncertainties."""
+        return self.kind not in ("transit", "given")
+
+    def owners(self, who: Codes) -> Codes:
+        """Return each group's participant, from each row's; ``NOBODY`` where several share it."""
+        owner = np.zeros(self.groups, dtype=np.intp)
+        owner[self.group] = who
+        owner[self.group[owner[self.group] != who]] = NOBODY
+        return owner
+
+    @property
+    def alone(self) -> Mask:
+        """The rows whose draw is independent of all others."""
+        return np.asarray((np.bincount(self.group)[self.group] == 1) & (self.correlation is None))
 
     @property
     def is_diagonal(self) -> bool:
@@ -84,21 +108,26 @@ class Source:
         M = functionals @ self.loading
         return dense(M @ M.T if self.correlation is None else M @ self.correlation @ M.T)
 
+    def between(self, rows: Codes | slice) -> Matrix:
+        """Return the correlation between some rows' errors."""
+        group = self.group[rows]
+        if self.correlation is None:
+            return np.asarray(group[:, None] == group, dtype=float)
+        return self.correlation[np.ix_(group, group)]
+
     def take(self, rows: Mask) -> Self:
         """Return the source on some of its rows, without the groups that are left empty."""
         if rows.all():
             return self
         kept, group = np.unique(self.group[rows], return_inverse=True)
         R = None if self.correlation is None else self.correlation[np.ix_(kept, kept)]
-        return replace(
-            self,
-            u=self.u[rows],
-            group=group,
-            owner=self.owner[kept],
-            dof=self.dof[kept],
-            correlation=R,
-        )
+        return replace(self, u=self.u[..., rows], group=group, dof=self.dof[kept], correlation=R)
 
-    def scaled(self, factors: Vector) -> Self:
-        """Return the source with each participant's uncertainties multiplied by its factor."""
-        return replace(self, u=self.u * factors[self.owner[self.group]])
+    def scaled(self, factors: Vector | float) -> Self:
+        """Return the source with its uncertainties multiplied, by one factor or row by row."""
+        return replace(self, u=self.u * factors)
+
+
+def source_named(name: object, sources: Sequence[Source]) -> str | None:
+    """Return a source's own spelling of a name that was typed in any letter case."""
+    return next((s.name for s in sources if s.name.casefold() == str(name).casefold()), None)

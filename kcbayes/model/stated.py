@@ -1,15 +1,16 @@
 """Each row's stated standard uncertainties, whichever columns state them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector, standard_deviation
-from kcbayes.errors import InputError, row_list
-from kcbayes.model.columns import Columns, grouped
+from kcbayes.errors import InputError, listing, row_list
+from kcbayes.model.columns import Columns, distinct, grouped
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import Faults, Origin
+from kcbayes.model.sharing import groups, sharing
+from kcbayes.model.table import Faults, Origin, has_scatter, uncertainty_columns
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1
@@ -17,72 +18,151 @@ _TYPED_ROUNDING = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Stated:
-    """Standard uncertainties by row. Empty degrees of freedom have become infinite."""
+    """Standard uncertainties by row. Empty degrees of freedom have become infinite.
+
+    ``components`` are by their column, and ``dof`` is that of the ones that ``shared`` names.
+    """
 
     random: Vector
     systematic: Vector
-    round: Vector
-    transfer: Vector
     dof_random: Vector
     dof_systematic: Vector
+    dof: Vector
     only_combined: Mask
+    components: dict[str, Vector]
 
     def take(self, rows: Mask) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        columns = {name: x[rows] for name, x in vars(self).items() if name != "components"}
+        return type(self)(**columns, components={k: u[rows] for k, u in self.components.items()})
 
 
 def stated_uncertainties(
     table: Columns, settings: Settings, origin: Origin, faults: Faults
 ) -> tuple[Stated, list[str]]:
-    """Resolve ``u``, ``U`` and ``k``, and the two parts, into the parts. Also return notes."""
+    """Resolve the columns of uncertainties into their parts. Also return notes."""
     notes: list[str] = []
-    random, systematic = _column(table, "u_random"), _column(table, "u_systematic")
     combined = _combined(table, settings, origin, faults, notes)
+    components = {name: _optional(table, name, notes) for name in sharing(table, settings)}
+    budget = np.sqrt(sum(components[name] ** 2 for name, _ in settings.shared))
+    random, systematic = _column(table, "u_random"), _column(table, "u_systematic")
+    dof_scatter = np.full(len(table), np.nan)
+    if has_scatter(table, settings):
+        room = _rest(combined, np.hypot(budget, _or_zero(systematic)))
+        random, dof_scatter = _from_scatter(table, random, room, faults, notes)
     sound = ~faults.rows()
-    if len(rows := table.rows[_disagree(combined, np.hypot(random, systematic))]):
-        notes.append(
-            f"In {row_list(rows)}, the combined uncertainty is not that of u_random and "
-            "u_systematic in quadrature. The two parts were used."
-        )
     only_combined = np.isnan(random) & np.isnan(systematic)
-    for name, part, other in (
-        ("u_systematic", systematic, random),
-        ("u_random", random, systematic),
-    ):
-        excess = np.isnan(other) & (part > combined * (1 + _ROUNDING))
-        faults.add(sound & excess, name, "{} exceeds the combined uncertainty, which contains it.")
-    random, systematic = (
-        np.where(np.isnan(random), _rest(combined, _or_zero(systematic)), random),
-        np.where(np.isnan(systematic), _rest(combined, random), systematic),
-    )
+    random, systematic = _parts(table, combined, random, systematic, budget, faults, notes)
     if "u_systematic" in table and settings.random_covariance is None:
         complaint = "the cell is empty. Give the systematic uncertainty, or 0 if there is none."
         faults.add(np.isnan(systematic) & ~only_combined, "u_systematic", complaint)
     systematic = _or_zero(systematic)
-    shared = {name: _optional(table, f"u_{name}", notes) for name in ("round", "transfer")}
-    if "u_round" in table:
-        unlabelled = (shared["round"] > 0) & (table["round"] == "")
+    if "u_round" in table and "u_round" not in dict(settings.shared):
+        unlabelled = (components["u_round"] > 0) & (table["round"] == "")
         faults.add(unlabelled, "round", "the cell is empty, but u_round needs to know the round.")
-
-    if settings.random_covariance is None:
-        first = next(name for name in ("u_random", "u", "U") if name in table)
-        faults.add(np.isnan(random), first, "the cell is empty. Every row needs an uncertainty.")
-        nothing = (random == 0) & (systematic + shared["round"] + shared["transfer"] == 0)
-        faults.add(sound & nothing, first, "the uncertainty is 0. It must be above zero.")
-        if not random.all():
-            who = grouped(table["participant"])
-            faults.add(
-                sound & (random == 0) & (np.bincount(who)[who] > 1),
-                first,
-                "the random part of the uncertainty is 0. It must be above zero for a participant "
-                "with several rows.",
-            )
-    else:
+    dofs = _degrees_of_freedom(table, settings, systematic, dof_scatter, notes)
+    if settings.random_covariance is not None:
         random = np.where(random > 0, random, _own_sd(table, settings))
-    dofs = _degrees_of_freedom(table, settings, systematic, notes)
-    return Stated(
-        random, systematic, shared["round"], shared["transfer"], *dofs, only_combined
-    ), notes
+    elif not {"u", "U", "u_random", "sd"} & set(uncertainty_columns(table, settings)):
+        random = np.zeros(len(table))
+    stated = Stated(random, systematic, *dofs, only_combined & (budget == 0), components)
+    if settings.random_covariance is None:
+        _check_positive(table, settings, stated, sound, faults)
+    if (bare := ~np.isnan(dof_scatter) & (systematic + budget == 0)).any():
+        notes.append(
+            f"Warning: the uncertainty of {listing(distinct(table['participant'][bare]))} is the "
+            "scatter of the readings alone, which holds no systematic error. Add u_systematic, or "
+            "allow for it with dark."
+        )
+    return stated, notes
+
+
+def _parts(
+    table: Columns,
+    combined: Vector,
+    random: Vector,
+    systematic: Vector,
+    budget: Vector | float,
+    faults: Faults,
+    notes: list[str],
+) -> tuple[Vector, Vector]:
+    """Return the random and the systematic part. A missing one is the rest of the combined u."""
+    sound, any_budget = ~faults.rows(), bool(np.any(budget))
+    if len(rows := table.rows[_disagree(combined, np.hypot(np.hypot(random, systematic), budget))]):
+        notes.append(
+            f"In {row_list(rows)}, the combined uncertainty is not that of u_random and "
+            f"u_systematic{', with the shared components,' * any_budget} in quadrature. The "
+            f"{'two ' * (not any_budget)}parts were used."
+        )
+    for name, part, other in (
+        ("u_systematic", systematic, random),
+        ("u_random", random, systematic),
+    ):
+        excess = sound & np.isnan(other) & (part > combined * (1 + _ROUNDING))
+        faults.add(excess, name, "{} exceeds the combined uncertainty, which contains it.")
+    known = np.hypot(np.hypot(_or_zero(random), _or_zero(systematic)), budget)
+    if any_budget:
+        faults.add(
+            ~faults.rows() & np.isnan(random + systematic) & (known > combined * (1 + _ROUNDING)),
+            "u" if "u" in table else "U",
+            "{} is less than its components in quadrature, which are parts of it. If they add to "
+            'it, name this column "u_random". If they are all of it, leave this column out.',
+        )
+    rest = _rest(combined, known)
+    systematic = np.where(
+        np.isnan(systematic), np.where(np.isnan(random), 0 * rest, rest), systematic
+    )
+    return np.where(np.isnan(random), rest, random), systematic
+
+
+def _from_scatter(
+    table: Columns, random: Vector, room: Vector, faults: Faults, notes: list[str]
+) -> tuple[Vector, Vector]:
+    """Return u_random, with sd / √n where it is not stated, and there the degrees of freedom.
+
+    ``room`` is what a combined uncertainty leaves for it.
+    """
+    sd, n = table["sd"], table["n"]
+    wanted = np.isnan(random) & ~np.isnan(sd)
+    faults.add(wanted & np.isnan(n), "n", "the cell is empty. Give the number of readings.")
+    complaint = "{} is not a whole number of at least 2, which a standard deviation needs."
+    faults.add(wanted & ~((n >= 2) & (n == np.round(n))), "n", complaint)
+    u = sd / np.sqrt(np.fmax(n, 2))
+    if (both := ~np.isnan(random + sd)).any():
+        notes.append(f"In {row_list(table.rows[both])}, u_random was used, and not sd and n.")
+    if (excess := wanted & (u > room * (1 + _ROUNDING))).any():
+        notes.append(
+            f"Warning: in {row_list(table.rows[excess])}, sd / √n is more than the combined "
+            "uncertainty allows. The combined uncertainty was used, and the scatter was not."
+        )
+    wanted &= ~excess
+    return np.where(wanted, u, random), np.where(wanted, n - 1, np.nan)
+
+
+def _check_positive(
+    table: Columns, settings: Settings, stated: Stated, sound: Mask, faults: Faults
+) -> None:
+    names = uncertainty_columns(table, settings)
+    first = next(name for name in ("u_random", "u", "U", "sd", *names) if name in names)
+    random, missing = stated.random, "the cell is empty. Every row needs an uncertainty."
+    subject = "the uncertainty"
+    if settings.replicates and first == "sd":
+        first, subject = "value", "the readings that begin here are all alike, so their uncertainty"
+        missing = "this is the only reading of its series, so it has no scatter. Give a column u."
+    faults.add(np.isnan(random), first, missing)
+    if random.all():
+        return
+    nothing = random + stated.systematic + sum(stated.components.values()) == 0
+    faults.add(sound & nothing, first, f"{subject} is 0. It must be above zero.")
+    for column, keys in settings.shared:
+        group = groups(table, keys)
+        random = random + stated.components[column] * (np.bincount(group)[group] == 1)
+    who = grouped(table["participant"])
+    faults.add(
+        sound & (random == 0) & (np.bincount(who)[who] > 1),
+        first,
+        "the random part of the uncertainty is 0. It must be above zero for a participant "
+        "with several rows.",
+    )
 
 
 def _column(table: Columns, name: str) -> Vector:
@@ -135,8 +215,6 @@ def _combined(
 
 
 def _optional(table: Columns, name: str, notes: list[str]) -> Vector:
-    if name not in table:
-        return np.zeros(len(table))
     if np.isnan(u := table[name]).any():
         notes.append(f"Empty cells of {name} were taken as 0.")
     return _or_zero(u)
@@ -153,8 +231,8 @@ def _own_sd(table: Columns, settings: Settings) -> Vector:
 
 
 def _degrees_of_freedom(
-    table: Columns, settings: Settings, systematic: Vector, notes: list[str]
-) -> tuple[Vector, Vector]:
+    table: Columns, settings: Settings, systematic: Vector, of_scatter: Vector, notes: list[str]
+) -> tuple[Vector, Vector, Vector]:
     both = _column(table, "dof")
     if (np.isfinite(both) & (systematic > 0)).any():
         notes.append(
@@ -163,4 +241,5 @@ def _degrees_of_freedom(
         )
     both = np.where(np.isnan(both), settings.dof or np.inf, both)
     random, common = _column(table, "dof_random"), _column(table, "dof_systematic")
-    return np.where(np.isnan(random), both, random), np.where(np.isnan(common), both, common)
+    random = np.where(np.isnan(random), of_scatter, random)
+    return np.where(np.isnan(random), both, random), np.where(np.isnan(common), both, common), both

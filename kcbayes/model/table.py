@@ -12,7 +12,7 @@ import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, row_list, suggestion
-from kcbayes.model.columns import Columns, among, distinct, numbered
+from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
 
@@ -20,7 +20,7 @@ LABEL_COLUMNS = ("measurand", "participant", "artefact", "round")
 U_COLUMNS = ("u", "U", "u_random", "u_systematic", "u_round", "u_transfer")
 DOF_COLUMNS = ("dof", "dof_random", "dof_systematic")
 NUMBER_COLUMNS = ("value", *U_COLUMNS, "k", *DOF_COLUMNS)
-COLUMNS = (*LABEL_COLUMNS, *NUMBER_COLUMNS, "include", "date")
+COLUMNS = (*LABEL_COLUMNS, *NUMBER_COLUMNS, "include", "use_for_doe", "date")
 REMAINDER = "value_remainder"
 """What is left of a value beyond its nearest double. A table has it only where that matters."""
 
@@ -40,12 +40,14 @@ class Origin:
     ``headers`` maps our column names to the typed ones. ``notes`` are the reader's.
     ``faults`` are those that the reader found, as the row's position, our column and a message,
     which is empty for a cell that another's fault explains. Row numbers are the table's index.
+    ``unconverted`` are columns that the reader left as typed, perhaps in another unit.
     """
 
     name: str = "the table"
     headers: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     faults: tuple[tuple[int, str, str], ...] = ()
+    unconverted: tuple[str, ...] = ()
 
 
 class Faults:
@@ -82,15 +84,31 @@ class Faults:
         raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], self._count)
 
 
+def has_scatter(table: Columns, settings: Settings) -> bool:
+    """Whether the columns ``sd`` and ``n`` describe the readings behind each value."""
+    if "sd" not in table or "n" not in table:
+        return False
+    return not {"sd", "n"} & {*dict(settings.covariates), *dict(settings.shared)}
+
+
+def uncertainty_columns(table: Columns, settings: Settings) -> list[str]:
+    names = [*U_COLUMNS, *dict(settings.shared), *["sd"] * has_scatter(table, settings)]
+    return [name for name in dict.fromkeys(names) if name in table]
+
+
 def _check_headers(table: Columns, settings: Settings, origin: Origin) -> None:
     found = f"Its columns are {listing(table.cells, 20) or 'none'}."
     needed = ["participant", "value", *(["date"] if settings.drift else [])]
-    needed += ["round"] if "u_round" in table else []
+    needed += ["round"] if "u_round" in table and "u_round" not in dict(settings.shared) else []
     faults = [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in table]
-    if settings.random_covariance is None and not {"u", "U", "u_random"} & set(table.cells):
+    stated = {"u", "U", "u_random", "sd"} & set(uncertainty_columns(table, settings))
+    if settings.random_covariance is None and not (
+        stated or settings.shared or settings.replicates
+    ):
         faults.append(
             f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
-            f'"u_random" and "u_systematic". {found}'
+            f'"u_random" and "u_systematic", or "sd" and "n". For single readings, use the option '
+            f"replicates. {found}"
             + " The option columns names one (--column u=NAME, or U=NAME)."
             * bool(origin.headers)
         )
@@ -101,6 +119,18 @@ def _check_headers(table: Columns, settings: Settings, origin: Origin) -> None:
         elif name in COLUMNS:
             hint = " For a change with the date, use drift." if name == "date" else ""
             faults.append(f'covariates: the column "{name}" has its own meaning.{hint}')
+    for column, keys in settings.shared:
+        for name in (column, *(key for key in keys if key not in ("row", "artefact"))):
+            if name not in table:
+                hint = suggestion(name, table.cells)
+                faults.append(f'shared: {origin.name} has no column "{name}". {hint}')
+        if column in origin.unconverted:
+            faults.append(
+                f'shared: the column "{column}" has a unit or a factor, which only the reader can '
+                "apply. Give the option shared when the file is read."
+            )
+        if column in (*COLUMNS, *dict(settings.covariates)) and column not in U_COLUMNS:
+            faults.append(f'shared: the column "{column}" has its own meaning.')
     raise_faults(faults)
     if not len(table):
         raise InputError(f"{origin.name} has no measurements. Give one row for each.")
@@ -111,20 +141,26 @@ def typed_table(
 ) -> tuple[Columns, list[str]]:
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
     covariates = dict(settings.covariates)
-    purpose = covariates, settings.drift, settings.relative, settings.random_covariance is None
+    has_V0, drift = settings.random_covariance is not None, settings.drift
+    purpose = covariates, drift, settings.relative, has_V0, settings.shared, settings.replicates
     if table.checked_for == purpose:
         return table, []
     _check_headers(table, settings, origin)
     columns: dict[str, Array] = {}
     notes: list[str] = []
+    spreads = uncertainty_columns(table, settings)
+    numbers = {*NUMBER_COLUMNS, REMAINDER, *covariates, *spreads, *["n"] * ("sd" in spreads)}
+    labels = {*LABEL_COLUMNS, *(key for _, keys in settings.shared for key in keys)} - {"date"}
     for name, cells in table.cells.items():
-        if name in (*NUMBER_COLUMNS, REMAINDER) or name in covariates:
-            columns[name] = _numbers(name, cells, faults)
+        if name in numbers:
+            columns[name] = _numbers(name, cells, faults, is_u=name in spreads)
+        elif name == "use_for_doe":
+            columns[name] = _marks(cells, faults)
         elif name == "include":
             columns[name] = _include(cells, faults, notes)
         elif name == "date" and settings.drift:
             columns[name] = _dates(cells, faults)
-        elif name in LABEL_COLUMNS:
+        elif name in labels:
             columns[name] = _labels(name, cells, faults, notes)
         elif cells.dtype.kind in "fiu":
             columns[name] = cells.astype(float)
@@ -138,7 +174,7 @@ def typed_table(
     # As bits, two empty cells are equal.
     whole = (c.view(np.int64) if c.dtype == float else c for c in columns.values())
     rows = list(zip(*(column.tolist() for column in whole), strict=True))
-    if len(set(rows)) < len(rows):
+    if len(set(rows)) < len(rows) and not settings.replicates:
         repeated = np.delete(table.rows, np.unique(numbered(rows)[0], return_index=True)[1])
         notes.append(
             f"Rows that are identical to an earlier one ({row_list(repeated)}) were kept as "
@@ -153,7 +189,7 @@ def _each(cells: Array, convert: Callable[[Any], Any]) -> Array:
 
 def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
     codes, typed = numbered(map(as_label, cells.tolist()))
-    if name != "round" and "" in typed:
+    if name in ("measurand", "participant", "artefact") and "" in typed:
         complaint = f"the cell is empty. Name the {name} on every row."
         faults.add(codes == typed.index(""), name, complaint)
     if _NO_TEXT.search("".join(typed)):
@@ -172,7 +208,7 @@ def _as_float(cell: Any) -> float:
         return np.nan
 
 
-def _numbers(name: str, cells: Array, faults: Faults) -> Vector:
+def _numbers(name: str, cells: Array, faults: Faults, is_u: bool) -> Vector:
     if cells.dtype.kind in "fiu":
         numbers: Vector = cells.astype(float)
     else:
@@ -185,7 +221,7 @@ def _numbers(name: str, cells: Array, faults: Faults) -> Vector:
     faults.add(np.isinf(numbers), name, "{} is not a finite number.")
     huge = np.abs(numbers) > LARGEST
     faults.add(huge, name, "{} is too large. Use a larger unit.")
-    if name in U_COLUMNS:
+    if is_u:
         faults.add(numbers < 0, name, "{} is negative. An uncertainty must be above zero.")
         tiny = (numbers > 0) & (numbers < 1 / LARGEST)
         faults.add(tiny, name, "{} is too small. Use a smaller unit.")
@@ -194,10 +230,20 @@ def _numbers(name: str, cells: Array, faults: Faults) -> Vector:
     return np.where(huge, np.nan, numbers)
 
 
-def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
+def _yes_or_no(name: str, cells: Array, faults: Faults) -> list[str]:
     words = [as_label(cell).casefold() for cell in cells.tolist()]
     unknown = np.array([bool(word) and word not in TRUTH for word in words])
-    faults.add(unknown, "include", '"{}" is neither true nor false. Write yes or no.')
+    faults.add(unknown, name, '"{}" is neither true nor false. Write yes or no.')
+    return words
+
+
+def _marks(cells: Array, faults: Faults) -> Array:
+    words = _yes_or_no("use_for_doe", cells, faults)
+    return np.array([word and ("yes" if TRUTH.get(word) else "no") for word in words], object)
+
+
+def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
+    words = _yes_or_no("include", cells, faults)
     if "" in words and any(words) and all(TRUTH.get(word, True) for word in words):
         # Where only "yes" is ever written, an empty cell may well mean "no".
         faults.add(np.array(words) == "", "include", "the cell is empty. Write yes or no.")
@@ -236,14 +282,3 @@ def check_one_measurand(table: Columns, origin: Origin) -> None:
             f"{origin.name} holds several measurands ({listing(names)}), "
             "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
         )
-
-
-def inclusion(table: Columns, exclude: list[str]) -> tuple[Mask, Mask]:
-    """Return the rows that enter the fit, and the participants that may have weight."""
-    who, names = numbered(table["participant"].tolist())
-    wanted = table["include"] if "include" in table else np.ones(len(table), dtype=bool)
-    partly = np.bincount(who, wanted, minlength=len(names)) > 0
-    included = partly & ~among(names, exclude)
-    if not included.any():
-        raise InputError("Every participant is excluded or dropped. Include at least one.")
-    return wanted | ~partly[who], included

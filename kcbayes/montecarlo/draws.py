@@ -9,7 +9,7 @@ from scipy import sparse
 
 from kcbayes.arrays import Matrix, Operator, Vector
 from kcbayes.errors import InputError, check_choice, listing
-from kcbayes.model.source import SOURCE_NAMES, Source
+from kcbayes.model.source import Source, source_named
 
 EXCESS_KURTOSIS = {
     "normal": 0.0,
@@ -41,13 +41,14 @@ def shaped(
     sources: Sequence[Source], distribution: str | Mapping[str, str]
 ) -> tuple[list[Source], list[str]]:
     """Return the sources with one distribution for all, or some by name, and notes."""
-    present = list(dict.fromkeys(source.name for source in sources if source.u.any()))
-    shapes = (
-        distribution if isinstance(distribution, Mapping) else dict.fromkeys(present, distribution)
-    )
+    present = list(dict.fromkeys(s.name for s in sources if s.u.any() or s.kind == "transit"))
+    if isinstance(distribution, Mapping):
+        shapes = {source_named(name, sources) or name: x for name, x in distribution.items()}
+    else:
+        shapes = dict.fromkeys(present, distribution)
     for name, shape in shapes.items():
         check_choice("distribution", shape, EXCESS_KURTOSIS)
-        if check_choice("distribution", name, SOURCE_NAMES) not in present:
+        if name not in present:
             raise InputError(
                 f'distribution: this comparison has no source "{name}", only {listing(present)}.'
             )

@@ -12,7 +12,7 @@ from kcbayes.arrays import Mask, Vector, diagonal, dot, ratio, standard_deviatio
 from kcbayes.errors import listing
 from kcbayes.gls.constrained import Constrained
 from kcbayes.protocol.chi_squared import white_contrasts
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import FreeBias
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.residuals import Cells
 from kcbayes.results.labelling import Scale
@@ -22,9 +22,9 @@ _FAR = 3.0
 """The factor on u from which a warning is given."""
 
 
-def costly_weights(fitted: Fitted) -> list[str]:
+def costly_weights(fitted: FreeBias) -> list[str]:
     """Return a warning, if an exclusion would make a reference value far more certain."""
-    c, gls, design = fitted.comparison, fitted.gls, fitted.comparison.design
+    c, gls, design = fitted.comparison, fitted.constrained, fitted.comparison.design
     weighted = gls.weights > 0
     if c.given_weights is not None or weighted.sum() < 2:
         return []
@@ -49,9 +49,9 @@ def costly_weights(fitted: Fitted) -> list[str]:
     return []
 
 
-def _costliest(fitted: Fitted, j: int, views: Vector, most: int) -> Mask:
+def _costliest(fitted: FreeBias, j: int, views: Vector, most: int) -> Mask:
     """Return the fewest whose exclusion gives about the least u, or nobody if that gains little."""
-    gls, delta = fitted.gls, fitted.comparison.design.delta
+    gls, delta = fitted.constrained, fitted.comparison.design.delta
     rank = np.argsort(np.argsort(-gls.weights * views, kind="stable"))
     out = rank <= np.arange(most)[:, None]
     weights = gls.weights * ~out
@@ -63,8 +63,8 @@ def _costliest(fitted: Fitted, j: int, views: Vector, most: int) -> Mask:
     return np.asarray(out[fewest] & (_FAR * u[fewest] <= gls.u[j]))
 
 
-def _warning(fitted: Fitted, j: int, out: Mask) -> list[str]:
-    c, design, gls = fitted.comparison, fitted.comparison.design, fitted.gls
+def _warning(fitted: FreeBias, j: int, out: Mask) -> list[str]:
+    c, design, gls = fitted.comparison, fitted.comparison.design, fitted.constrained
     _, other = replace(Protocol.of(c), included=c.included & ~out).apply(fitted.reduction)
     if not _FAR * other.u[j] <= gls.u[j]:
         return []

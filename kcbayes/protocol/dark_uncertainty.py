@@ -54,6 +54,11 @@ class Contrasts:
         z = times(effects - np.median(effects, axis=-1, keepdims=True), axes)
         return cls(z * is_real, np.where(is_real, variance, np.inf), axes, dof)
 
+    @classmethod
+    def of(cls, z: Array, variance: Array) -> Self:
+        """Return contrasts that were found in another way, as of the residuals."""
+        return cls(z, variance, np.empty(0), np.array(z.shape[-1]))
+
     @cached_property
     def _squares(self) -> Array:
         return self.z**2

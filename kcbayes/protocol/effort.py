@@ -12,8 +12,10 @@ import numpy as np
 
 from kcbayes.errors import InputError
 from kcbayes.montecarlo.running import block_size, generator
+from kcbayes.protocol.fitted import FreeBias
+from kcbayes.protocol.others import NO_REPEATED_SELECTION
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.protocol.repeats import Repeats, evaluated
 from kcbayes.protocol.subset_search import are_independent
 
 _SECONDS = {50_000: 0.8, 20_000: 2, 10_000: 3, 5000: 4, 2000: 6, 1000: 8, 500: 8, 200: 10}
@@ -34,7 +36,7 @@ class Effort(NamedTuple):
         cls, repeats: Repeats, protocol: Protocol, true_tau: float, variants: int, subsets: int = 1
     ) -> Self:
         """Each draw serves several ``variants`` of its values, and ``subsets`` of participants."""
-        n, size = len(protocol.included), repeats.stated.errors.design.size
+        n, size = len(protocol.included), repeats.fitted.comparison.design.size
         factorisation = (3 + 0.1 * n**2 + 0.0005 * n**3) * protocol.factorises
         each = 0.5 + 0.02 * size + n * _TAU_FOR_EACH.get(str(protocol.dark), 0)
         each += 0.1 * n * protocol.is_power_moderated
@@ -43,7 +45,11 @@ class Effort(NamedTuple):
             each += factorisation + _search(repeats, protocol, true_tau)
         numbers = repeats.numbers_a_draw + subsets * variants * (n**2 if own_matrix else size)
         cost = 0.01 * repeats.numbers_a_draw + subsets * variants * each
-        if repeats.restates:
+        of_variants = variants * repeats.numbers_a_variant
+        numbers, cost = numbers + of_variants, cost + 0.005 * of_variants
+        if (instability := repeats.fitted.instability) is not None:
+            cost += 0.7 * int(instability.contrasts.dof) * (variants if of_variants else 1)
+        if repeats.restates or instability is not None:
             numbers, cost = numbers + subsets * n**2, cost + subsets * factorisation
         block = block_size(max(12 * numbers, 100 * cost))
         cost += 3 * subsets * factorisation / block
@@ -54,12 +60,16 @@ def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:
     """The steps for correlated results depend on their spread, so a few draws try them out."""
     if protocol.selection is None:
         return 0.0
-    if are_independent(repeats.stated.effects_covariance):
+    if not isinstance(repeats.fitted, FreeBias):
+        raise InputError(NO_REPEATED_SELECTION)
+    if are_independent(repeats.fitted.reduction.effects_covariance):
         return float(5 + 0.06 * protocol.included.sum() ** 3)
     batch = repeats(generator(0), 4, np.array([true_tau]))
     for steps in (50, 150, 500, 1500, 5000):
         try:
-            replace(protocol, selection=protocol.selection._replace(max_steps=steps)).apply(batch)
+            evaluated(
+                replace(protocol, selection=protocol.selection._replace(max_steps=steps)), batch
+            )
         except InputError:
             continue
         return 8.0 * steps

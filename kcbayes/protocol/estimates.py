@@ -4,15 +4,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import diagonal, ratio, standard_deviation
+from kcbayes.arrays import Vector, diagonal, ratio, standard_deviation
 from kcbayes.errors import InputError, check_choice, listing
-from kcbayes.gls.formulations import solve_by
+from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.formulations import METHODS, solve_by
 from kcbayes.gls.theorem import Solution
 from kcbayes.protocol.costly_weights import costly_weights
 from kcbayes.protocol.dark_uncertainty import q_profile
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.others import against_others, without_each
-from kcbayes.protocol.protocol import Protocol, u_power_moderated
+from kcbayes.protocol.findings import on_instability
+from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.protocol.instability import testable
+from kcbayes.protocol.others import doe_others
 from kcbayes.protocol.weights import default_cut_off
 from kcbayes.results.labelling import (
     K_EXPANDED,
@@ -42,43 +44,53 @@ class Estimates(NamedTuple):
     ) -> Self:
         c, delta = fitted.comparison, fitted.comparison.design.delta
         with_phi = check_choice("estimand", estimand, ESTIMANDS) == "participant-effect"
-        A = fitted.gls.errors.A
-        solution, notes = solve_by(method, fitted.gls, A if with_phi else 0 * A)
+        solution, notes = _solved(fitted, method, with_phi)
         scale, units = Scale(c, solution.estimate), Units(c)
         estimate = scale.values(solution.estimate)
         u = standard_deviation(solution.variance) * scale.slope
         doe, U = estimate.nearest[delta], K_EXPANDED * u[delta]
+        weight = (
+            "weight in the constraint" if c.settings.has_bias else "share in the reference values"
+        )
         variables = {
             **estimates(c, estimate, u),
             "expanded_u_doe": Variable(
                 "participant", U, "expanded uncertainty of the DoE (k = 2)", units.doe
             ),
             "en": Variable("participant", ratio(doe, U), "DoE over its expanded uncertainty"),
-            "weight": Variable(
-                "participant", fitted.gls.weights.copy(), "weight in the constraint"
-            ),
+            "weight": Variable("participant", fitted.gls.weights.copy(), weight),
             "included": Variable("participant", c.included.copy(), "participant is not excluded"),
             **_dark(fitted, solution, with_phi, units.doe),
-            **_of_the_weight_rule(fitted, scale, units),
+            **_instability(fitted, units.doe),
+            **_of_the_weight_rule(fitted, doe, scale, units),
             **(_against_others(fitted, with_phi, units.doe, notes) if with_others else {}),
+            **_own_results(fitted, units.doe),
         }
         return cls(solution, variables, notes + notes_on(fitted, with_phi))
+
+
+def _solved(fitted: Fitted, method: str, with_phi: bool) -> tuple[Solution, list[str]]:
+    if isinstance(gls := fitted.gls, Constrained):
+        return solve_by(method, gls, gls.errors.A if with_phi else 0 * gls.errors.A)
+    if check_choice("method", method, METHODS) != METHODS[0] or not with_phi:
+        marks = fitted.comparison.settings.has_bias
+        raise InputError(
+            f"{'method' if with_phi else 'estimand'}: that choice is for DoE that are the paper's "
+            f"Δ, and here {'use_for_doe gives others' if marks else 'no participant has one'}. "
+            "Leave it out."
+        )
+    return gls.solution, []
 
 
 def _against_others(
     fitted: Fitted, with_phi: bool, unit: str, notes: list[str]
 ) -> dict[str, Variable]:
-    c, free = fitted.comparison, fitted.reduction
+    c = fitted.comparison
     try:
-        choices = without_each(Protocol.whole(c), free)
+        doe, u = doe_others(fitted, with_phi)
     except InputError as error:
         notes.append(f"doe_others was not computed. {error}")
         doe, u = np.full((2, len(c.participants)), np.nan)
-    else:
-        if not with_phi:
-            choices = choices._replace(tau=0 * choices.tau)
-        covariance = free.effects_covariance if with_phi else free.effects_random
-        doe, u = against_others(choices, free.effects, covariance)
     doe = np.where(np.isnan(u), np.nan, doe + c.design.offset)
     return {
         "doe_others": Variable("participant", doe, "DoE by the protocol without it", unit),
@@ -89,10 +101,10 @@ def _against_others(
 def _dark(fitted: Fitted, solution: Solution, with_phi: bool, unit: str) -> dict[str, Variable]:
     if fitted.comparison.settings.dark is None:
         return {}
-    several = fitted.comparison.included.sum() > 1
-    lower, upper = q_profile(fitted.contrasts()) if several else (np.nan, np.nan)
-    systematic = fitted.gls.inflation(fitted.reduction.errors.A * with_phi)
-    stated = diagonal(solution.covariance_random) + diagonal(systematic)
+    has_contrasts = fitted.comparison.included.sum() > 1 or fitted.consistency_test().dof
+    contrasts = fitted.contrasts() if has_contrasts else None
+    lower, upper = q_profile(contrasts) if contrasts and contrasts.dof else (np.nan, np.nan)
+    stated = fitted.gls.stated_variance if with_phi else solution.variance
     u = standard_deviation(stated[fitted.comparison.design.delta])
     return {
         "tau": Variable((), fitted.tau, "dark uncertainty", unit),
@@ -104,25 +116,70 @@ def _dark(fitted: Fitted, solution: Solution, with_phi: bool, unit: str) -> dict
     }
 
 
-def _of_the_weight_rule(fitted: Fitted, scale: Scale, units: Units) -> dict[str, Variable]:
+def _own_results(fitted: Fitted, unit: str) -> dict[str, Variable]:
+    """These let a link to the table of ``--csv`` be the link to the comparison itself."""
+    c, errors = fitted.comparison, fitted.of_doe
+    C = errors.C
+    if c.design.given is not None:
+        C = errors.of_own_means([source for source in errors.sources if source.kind != "given"])
+    is_mean = c.settings.has_bias or c.design.given is not None or c.design.rows == len(C)
+    alone = (np.count_nonzero(C, axis=1) == 1) & (c.design.is_plain_mean and is_mean)
+    if c.has_marks:
+        alone &= (np.bincount(c.listed.participant, c.doe_rows != c.used) == 0) | ~c.included
+    u, systematic = np.sqrt(errors.own_variance), np.sqrt(diagonal(errors.A))
+    return {
+        "u_own": Variable("participant", u, "standard uncertainty stated for the own mean", unit),
+        "u_own_systematic": Variable("participant", systematic, "part of u_own due to φ", unit),
+        "independent": Variable("participant", alone, "one independent result on one artefact"),
+    }
+
+
+def _instability(fitted: Fitted, unit: str) -> dict[str, Variable]:
+    c, found = fitted.comparison, fitted.instability
+    if c.settings.instability is None:
+        return {}
+    size = next(source.u[0] for source in fitted.listed.sources if source.kind == "transit")
+    lower, upper = found.interval if found else (np.nan, np.nan)
+    text, can_test = (
+        "end of the instability's 95 % interval",
+        testable(fitted.of_doe),
+    )
+    return {
+        "instability": Variable((), size, "standard deviation of an artefact at a visit", unit),
+        "instability_lower": Variable((), lower, f"lower {text}", unit),
+        "instability_upper": Variable((), upper, f"upper {text}", unit),
+        "testable": Variable("participant", can_test, "own u is over half of its instability"),
+    }
+
+
+def _of_the_weight_rule(
+    fitted: Fitted, doe: Vector, scale: Scale, units: Units
+) -> dict[str, Variable]:
     c = fitted.comparison
     if c.settings.weights == "cut-off":
         floor, own_u = c.settings.cut_off, np.sqrt(diagonal(fitted.gls.errors.C))
         floor = float(default_cut_off(own_u, c.included)) if floor is None else floor
         return {"cut_off": Variable((), floor, "least uncertainty in the weights", units.doe)}
     if c.settings.weights == "power-moderated":
-        u = u_power_moderated(fitted.reduction, fitted.tau, c.included)
-        u = u * scale.slope[c.design.theta] * (1.0 if c.design.is_plain_mean else np.nan)
-        text = "standard uncertainty that the power-moderated mean states"
-        return {"u_reference_value_pmm": Variable("artefact", u, text, units.value)}
+        u = fitted.quoted_u * scale.slope * (1.0 if fitted.has_own_u else np.nan)
+        u_doe, states = u[c.design.delta], "that the power-moderated mean states"
+        U, text = K_EXPANDED * u_doe, f"standard uncertainty {states}"
+        return {
+            "u_reference_value_pmm": Variable("artefact", u[c.design.theta], text, units.value),
+            "u_doe_pmm": Variable("participant", u_doe, f"{text} for the DoE", units.doe),
+            "expanded_u_doe_pmm": Variable("participant", U, f"U (k = 2) {states}", units.doe),
+            "en_pmm": Variable("participant", ratio(doe, U), "DoE over expanded_u_doe_pmm"),
+        }
     return {}
 
 
 def notes_on(fitted: Fitted, with_phi: bool = True) -> list[str]:
     """Return the notes that only the solution can give."""
-    c, notes = fitted.comparison, costly_weights(fitted) if with_phi else []
+    c, notes = fitted.comparison, on_instability(fitted)
+    if with_phi and isinstance(fitted, FreeBias):
+        notes += costly_weights(fitted)
     negative = c.design.names(fitted.gls.weights < 0)
-    if negative:
+    if negative and (c.settings.has_bias or c.design.is_plain_mean):
         notes.append(
             f"The minimum-variance weight of {listing(negative)} is negative, as strong "
             "correlations can make it. The reference value may then lie outside the results."

@@ -10,7 +10,7 @@ from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.findings import chi2_findings
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.residuals import doe_by_artefact, residuals
 from kcbayes.results.labelling import (
     PARAMETER_PAIR,
@@ -60,15 +60,20 @@ def labelled_fit(
     with_others: bool = False,
 ) -> xr.Dataset:
     solution, variables, notes = Estimates.of(fitted, method, estimand, with_others)
-    c, free, with_phi = fitted.comparison, fitted.reduction, estimand == "participant-effect"
-    test = fitted.consistency_test(systematic=float(with_phi))
-    scale, units = Scale(c, solution.estimate), Units(c)
-    between = free.effects_random + fitted.gls.errors.A if with_phi else free.effects_random
+    c, with_phi = fitted.comparison, estimand == "participant-effect"
+    scale, units, delta = Scale(c, solution.estimate), Units(c), c.design.delta
+    if isinstance(fitted, FreeBias) and not c.has_marks:
+        # Differences of the effects need no weights, and so keep every digit.
+        test, free = fitted.consistency_test(systematic=float(with_phi)), fitted.reduction
+        effects, between = free.effects, free.effects_random + with_phi * fitted.gls.errors.A
+    else:
+        test = fitted.consistency_test()
+        effects, between = solution.estimate[delta], solution.covariance[delta, delta]
     random, systematic = map(
         scale.covariance, (solution.covariance_random, solution.covariance_systematic)
     )
     variables |= {
-        **bilateral(free.effects, between, units.doe),
+        **bilateral(effects, between, units.doe),
         "estimate": Variable(
             "parameter", scale.values(solution.estimate), "estimate", units.parameter
         ),
@@ -91,8 +96,10 @@ def labelled_fit(
 
 
 def chi2_tests(fitted: Fitted, consistency: ChiSquared) -> dict[str, Variable]:
-    on_residuals = fitted.residual_test().variables("fit", "of the residuals against V0")
-    return on_residuals | consistency.variables("consistency", "for equal Δ")
+    rows = "residuals" if fitted.comparison.settings.has_bias else "differences within participants"
+    on_residuals = fitted.residual_test().variables("fit", f"of the {rows} against V0")
+    purpose = "for equal Δ" if fitted.comparison.settings.has_bias else "of the residuals against V"
+    return on_residuals | consistency.variables("consistency", purpose)
 
 
 def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Variable]:
@@ -107,9 +114,9 @@ def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Varia
 
 
 def _by_row(fitted: Fitted, doe: Vector, u_doe: Vector, unit: str) -> dict[str, Variable]:
-    used = fitted.comparison.used
+    used = fitted.comparison.in_fit
     residual, normalised = residuals(fitted)
-    by_artefact, u = doe_by_artefact(fitted.reduction, residual[used], doe, u_doe)
+    by_artefact, u = doe_by_artefact(fitted, residual, doe, u_doe)
     cell = ("participant", "artefact")
     return {
         "doe_by_artefact": Variable(cell, by_artefact, "own mean less the reference value", unit),

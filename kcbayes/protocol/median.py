@@ -7,15 +7,16 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
-from kcbayes.arrays import Array, Mask, Matrix, Vector
+from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.errors import InputError, check_count
-from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import DataMaker, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, generator, resolve_seed
 from kcbayes.montecarlo.tallies import Bins, Moments, Tally
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.results.rounding import to_match
@@ -32,17 +33,18 @@ class _Sums(Tally):
 class _Medians:
     """Draws the participants' own means around the observed ones, and takes their median."""
 
-    def __init__(
-        self, gls: Constrained, included: Mask, distribution: str | Mapping[str, str]
-    ) -> None:
-        sources, self.notes = shaped(gls.errors.sources, distribution)
-        self.maker = DataMaker(sources, gls.y)
-        self._own_means, self._included = gls.errors.own_means, included
+    def __init__(self, fitted: FreeBias, distribution: str | Mapping[str, str]) -> None:
+        gls, self._included = fitted.gls, fitted.comparison.included
+        sources, self.notes = shaped(gls.sources, distribution)
+        self.maker, self._means = DataMaker(sources, gls.y), fitted.constrained.errors.own_means
+        if isinstance(gls, Differences):
+            in_fit = sparse.eye_array(len(gls.y), format="csr")[gls.in_fit]
+            self._means = sparse.vstack([self._means @ in_fit, gls.own_means], "csr")
 
     def parameters(self, rng: np.random.Generator, draws: int) -> Matrix:
-        x = np.hstack([self._own_means @ Y for _, _, Y in self.maker.batches(rng, draws)])
-        median = np.median(x[self._included], axis=0)
-        return np.vstack([median, x - median])
+        x = np.hstack([self._means @ Y for _, _, Y in self.maker.batches(rng, draws)])
+        median = np.median(x[: len(self._included)][self._included], axis=0)
+        return np.vstack([median, x[-len(self._included) :] - median])
 
     def __call__(self, centre: Vector, bins: Bins, rng: np.random.Generator, draws: int) -> _Sums:
         values = self.parameters(rng, draws)
@@ -66,13 +68,19 @@ def median_reference(
     The options are those of ``simulate``.
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
-    gls = Fitted.of(comparison).gls
+    fitted = Fitted.of(comparison)
+    if not isinstance(fitted, FreeBias):
+        raise InputError(
+            "The median is another way to the reference value, so it goes neither with a given one "
+            'nor with bias="none". Leave that option out.'
+        )
+    gls = fitted.gls
     if not comparison.design.is_plain_mean:
         raise InputError(
             "The median is defined for one artefact, without covariates or drift. Evaluate each "
             'artefact apart, by naming its column "measurand".'
         )
-    medians = _Medians(gls, comparison.included, distribution)
+    medians = _Medians(fitted, distribution)
     pilot = medians.parameters(generator(seed, 1), _PILOT_DRAWS)
     centre = pilot.mean(axis=1)
     bins = Bins.around(centre, pilot.std(axis=1))
@@ -83,7 +91,7 @@ def median_reference(
     scale = Scale(comparison, mean)
     lower, upper = (scale.values(gls.origin + end) for end in bins.shortest(sums.histogram).T)
     values, u = scale.values(mean), sums.moments.sd * scale.slope
-    own_means = (gls.errors.own_means @ gls.y)[comparison.included]
+    own_means = (fitted.constrained.errors.own_means @ fitted.constrained.y)[comparison.included]
     plain = scale.values(gls.origin + np.median(own_means))[:1]
     variables = {
         **estimates(comparison, values, u),

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, Vector, diagonal, ratio
+from kcbayes.arrays import Array, Mask, Vector, diagonal, ratio, standard_deviation
 from kcbayes.errors import InputError
+from kcbayes.gls.normal_equations import Marks
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.selection import Selection
@@ -40,7 +41,7 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """Select the subset, estimate τ within it, and then derive the weights.
+    """Estimate the instability, select the subset, estimate τ in it, and derive the weights.
 
     ``dark`` and ``weights`` are each a rule's name or numbers, so ``replace`` holds either fixed.
     ``included`` may have leading dimensions, which broadcast against the data sets.
@@ -50,13 +51,20 @@ class Protocol:
     dark: str | float | None
     weights: str | Vector
     cut_off: float | None
+    estimates_instability: bool = False
     selection: Selection | None = None
 
     @classmethod
     def of(cls, c: Comparison) -> Self:
         """Return a comparison's protocol, with its exclusions taken as given."""
         weights = str(c.settings.weights) if c.given_weights is None else c.given_weights
-        return cls(c.included, c.settings.dark, weights, c.settings.cut_off)
+        return cls(
+            c.included,
+            c.settings.dark,
+            weights,
+            c.settings.cut_off,
+            c.settings.instability == "reml",
+        )
 
     @classmethod
     def whole(cls, c: Comparison) -> Self:
@@ -83,7 +91,8 @@ class Protocol:
     @property
     def is_linear(self) -> bool:
         """Whether nothing is chosen from the values, but only from their uncertainties."""
-        return not (self.estimates_tau or self.is_power_moderated or self.selection)
+        estimates = self.estimates_tau or self.estimates_instability
+        return not (estimates or self.is_power_moderated or self.selection)
 
     def apply(self, solver: Solver[T_co]) -> tuple[Choices, T_co]:
         """Return the choices for one data set or for a batch, and the solution under them."""
@@ -113,7 +122,11 @@ class Protocol:
         return estimate_tau(Contrasts.among(included, effects, covariance), self.dark)
 
 
-def u_power_moderated(solver: Solver[object], tau: Array | float, included: Mask) -> Array:
-    """Return the uncertainty that the power-moderated mean states for itself."""
-    g = power_moderated(solver.effects, diagonal(solver.errors.C), tau, included)
-    return np.asarray(g.sum(-1) ** -0.5)
+def u_power_moderated(solver: Solver[object], choices: Choices, marks: Marks | None) -> Array:
+    """Return the uncertainties that the power-moderated mean states for itself, and for the DoE."""
+    g = power_moderated(solver.effects, diagonal(solver.errors.C), choices.tau, choices.included)
+    of_mean = 1 / g.sum(-1, keepdims=True)
+    own, share = (marks.own_variance, marks.share) if marks else (diagonal(solver.errors.C), 1.0)
+    of_doe = (1 - 2 * share * choices.weights) * own + of_mean
+    of_mean = np.broadcast_to(of_mean, (*of_doe.shape[:-1], 1))
+    return standard_deviation(np.concatenate([of_mean, of_doe], axis=-1))

@@ -6,7 +6,7 @@ from scipy import special
 from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, chunks, diagonal
 from kcbayes.errors import InputError
 
-_TOO_LONG = (
+TOO_LONG = (
     "The exact search for the largest consistent subset could not finish within max_steps. Raise "
     "it, exclude the plain outliers first, or use a dark uncertainty."
 )
@@ -34,7 +34,7 @@ def consistent_subset(
             pairs = zip(*among, strict=True)
             subsets[sets, members] = [_Search(*pair, max_steps).largest(bounds) for pair in pairs]
         elif size**2 // 2 > max_steps:
-            raise InputError(_TOO_LONG)
+            raise InputError(TOO_LONG)
         else:
             subsets[sets, members] = _by_ranking(among[0], np.sqrt(diagonal(among[1])), bounds)
     return subsets.reshape(shape)
@@ -115,7 +115,7 @@ class _Search:
             chosen, rest, r, C, chi2 = pending.pop()
             self._steps_left -= 1
             if self._steps_left < 0:
-                raise InputError(_TOO_LONG)
+                raise InputError(TOO_LONG)
             if len(chosen) == size:
                 if chi2 <= self._bound:
                     self._bound, self._found = chi2, chosen

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.errors import InputError
+from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import participant_key
+from kcbayes.model.labels import artefact_key, as_label, participant_key
+from kcbayes.model.sharing import NO_LABEL
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 
@@ -31,10 +33,13 @@ class Codes:
     The codes of an earlier key are kept, so that successive drafts agree and no key is lost.
     """
 
-    def __init__(self, comparisons: Iterable[Comparison], earlier: Path) -> None:
-        names = {
-            participant_key(n): n for c in comparisons for n in c.table["participant"].unique()
-        }
+    def __init__(self, comparisons: Iterable[Comparison | Chain], earlier: Path) -> None:
+        members = (m for c in comparisons for m in (c.members if isinstance(c, Chain) else [c]))
+        everyone = (
+            m.table["participant"] if isinstance(m, Comparison) else m.participants for m in members
+        )
+        names = {participant_key(n): n for own in everyone for n in dict.fromkeys(own)}
+        self._labels: dict[str, str] = {}
         self._entries = _read_key(earlier) if earlier.exists() else {}
         new = [key for key in names if key not in self._entries]
         random.SystemRandom().shuffle(new)
@@ -69,11 +74,27 @@ class Codes:
             else text
         )
 
+    def _label(self, text: str) -> str:
+        """A label by which rows share an error, such as a standard's owner, becomes a number."""
+        if text in NO_LABEL:
+            return ""
+        return self._labels.setdefault(artefact_key(text), str(len(self._labels) + 1))
+
     def applied_to(self, c: Comparison) -> Comparison:
         """Return the comparison in the order of its codes, without what tells who is who."""
         s, table = c.settings, c.table
-        needed = {*COLUMNS, REMAINDER, *dict(s.covariates)} - (set() if s.drift else {"date"})
-        table = table[[name for name in table if name in needed]].copy()
+        needed = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared), "sd", "n"}
+        needed -= set() if s.drift else {"date"}
+        needed -= (
+            set()
+            if {"sd", "n"} <= {*table}
+            else {"sd", "n"} - {*dict(s.covariates), *dict(s.shared)}
+        )
+        keys = {key for _, keys in s.shared for key in keys} | (
+            {"date"} if s.instability is not None else set()
+        )
+        to_code = keys & {*table} - needed
+        table = table[[name for name in table if name in needed | to_code]].copy()
         table["participant"] = table["participant"].map(self.of)
         order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")
         table = table.iloc[order].set_axis(range(1, len(table) + 1))
@@ -81,8 +102,14 @@ class Codes:
             table[column] = table[column].map(self.within)
         if "round" in table:
             table["round"] = np.where(
-                table["round"] == "", "", (pd.factorize(table["round"])[0] + 1).astype(str)
+                table["round"].isin(NO_LABEL if s.shared else [""]),
+                "",
+                (pd.factorize(table["round"])[0] + 1).astype(str),
             )
+        for column in sorted(to_code):
+            table[column] = [self._label(as_label(cell)) for cell in table[column]]
+        headers = {name: self.within(name) for name in {*dict(s.shared), *to_code} - {*COLUMNS}}
+        table = table.rename(columns=headers)
         V0 = s.random_covariance
         named = c.given_weights is not None
         settings = s.updated(
@@ -92,6 +119,8 @@ class Codes:
             exclude=[*map(self.of, s.exclude)],
             drop=[*map(self.of, s.drop)],
             correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
+            shared={headers.get(u, u): [headers.get(k, k) for k in keys] for u, keys in s.shared},
+            reference=[(self.within(g[0]), self.within(g[1]), *g[2:]) for g in s.reference],
             random_covariance=None if V0 is None else V0[np.ix_(order, order)],
         )
         notes = [

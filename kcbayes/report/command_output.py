@@ -7,11 +7,16 @@ from collections.abc import Mapping
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
-from kcbayes.report.method_text import describe_weights
+from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table, paragraphs
-from kcbayes.report.validation_tables import measurands_table, rehearsal_tables, validation_tables
+from kcbayes.report.validation_tables import (
+    link_tables,
+    measurands_table,
+    rehearsal_tables,
+    validation_tables,
+)
 
 
 def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | str]:
@@ -23,10 +28,9 @@ def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | s
         case "median":
             heading = "The median by Monte Carlo, with the shortest 95 % intervals."
             return [heading, *estimate_tables(result), verdict]
-        case "link":
-            primary = json.loads(attrs["primary_input_table"])["name"]
-            heading = f"Linked to {primary}, whose own results do not change."
-            return [heading, *estimate_tables(result), verdict]
+        case "link" | "link validation":
+            checks = link_tables(result) if "passed" in result else []
+            return [describe_link(e), *estimate_tables(result), *checks, *paragraphs(verdict)]
         case "validation":
             tables = [*estimate_tables(e.fit, result), *validation_tables(result, details)]
             return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]

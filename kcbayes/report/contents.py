@@ -18,6 +18,7 @@ from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table, labels, paragraphs
 from kcbayes.report.validation_tables import measurands_table, validation_tables
 from kcbayes.results.precise import Precise
+from kcbayes.results.quoted import as_quoted
 from kcbayes.results.rounding import with_uncertainty
 
 _VALUES_IN_A_SENTENCE = 4
@@ -46,7 +47,7 @@ _STUDY_PLOTS: dict[str, Callable[..., Axes]] = {
     "methods": studies.methods,
 }
 _ON_THE_PARTS = (
-    "FAF′ is what the errors that are common to all of a participant's results add to the "
+    "{} is what the errors that are common to all of a participant's results add to the "
     "covariance, any dark uncertainty included. The rest counts as random."
 )
 _ON_THE_VALIDATION = (
@@ -76,7 +77,7 @@ class Section:
 
 
 def findings(e: Evaluation) -> list[Heading | str]:
-    f, c = e.fit, e.comparison
+    f, c = as_quoted(e.fit), e.comparison
     pairs = zip(
         Precise.of(f, "reference_value").tolist(), f["u_reference_value"].values, strict=True
     )
@@ -104,7 +105,7 @@ def sections(e: Evaluation) -> list[Section]:
     reference, doe, *others = fit_tables.estimate_tables(f, v)
     graphs = drawn(f, results.doe)
     if c.excluded and _dwarfs_the_rest(f):
-        close_up = f[["doe", "u_doe"]].isel(participant=c.included)
+        close_up = as_quoted(f)[["doe", "u_doe"]].isel(participant=c.included)
         caption = "The included participants alone, on a finer scale."
         graphs += drawn(close_up, results.doe, caption=caption)
     residuals = drawn(f, results.residuals)
@@ -117,12 +118,20 @@ def sections(e: Evaluation) -> list[Section]:
         "Degrees of equivalence": [*graphs, doe],
         "Bilateral degrees of equivalence": [*drawn(f, results.bilateral), Bilateral(f)],
         "Who measured what": drawn(c, results.network) + residuals,
-        "Random and systematic parts": [_ON_THE_PARTS, *split, fit_tables.split_table(f)],
+        "Random and systematic parts": [
+            _ON_THE_PARTS.format(fit_tables.systematic_name(f)),
+            *split,
+            fit_tables.split_table(f),
+        ],
         "Monte Carlo validation": [_ON_THE_VALIDATION, *sampled, *validation_tables(v)],
         "Sensitivity": [],
     }
     for name, study in e.studies.items():
         graph = drawn(study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
+        if c.settings.reference:
+            graph = graph if name in ("uncertain_variances", "methods") else []
+        if name == "budget" and c.settings.shared:
+            graph = drawn(study, studies.budget, caption="Each source's share of each variance.")
         parts["Sensitivity"] += [study_table(study), study.attrs["verdict"], *graph]
     if e.posterior is not None:
         graph = drawn(e.posterior, results.posterior)
@@ -133,7 +142,7 @@ def sections(e: Evaluation) -> list[Section]:
         parts["Each artefact on its own"] = [table]
     parts["Method"] = describe_method(c, f)
     parts["Notes"] = e.notes or ["Nothing had to be assumed."]
-    parts["Input"] = [input_table(c), _provenance(v)]
+    parts["Input"] = [input_table(c), provenance_table(v)]
     return [Section(title, items) for title, items in parts.items()]
 
 
@@ -142,7 +151,7 @@ def _dwarfs_the_rest(f: xr.Dataset) -> bool:
     return bool(reach.max() > 3 * reach[f["included"].values].max())
 
 
-def _provenance(validation: xr.Dataset) -> Table:
+def provenance_table(validation: xr.Dataset) -> Table:
     facts = {
         "kcbayes version": validation.attrs["kcbayes_version"],
         "seed": validation.attrs["seed"],
@@ -158,4 +167,5 @@ def summary(evaluations: dict[str, Evaluation]) -> Section:
     text = (
         f"Each of the {len(evaluations)} measurands was evaluated on its own, and has a part below."
     )
-    return Section("Summary", [text, measurands_table(evaluations)])
+    is_link = any(e.chain for e in evaluations.values())
+    return Section("Summary", [text] if is_link else [text, measurands_table(evaluations)])

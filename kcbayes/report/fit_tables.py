@@ -1,6 +1,7 @@
 """The tables of a fit, a median, a link and a posterior."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,11 +10,21 @@ from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.report.validation_tables import calibrated_columns
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
+from kcbayes.results.provenance import has_bias
+from kcbayes.results.quoted import as_quoted, is_quoted_apart
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),
     "doe": ("Degrees of equivalence", "participant", "DoE"),
     "coefficient": ("Coefficients", "covariate", "value"),
+}
+_SPREADS = {
+    "tau": (
+        "Dark uncertainty",
+        "τ",
+        "The interval is the Q-profile one, for the included participants.",
+    ),
+    "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
 }
 _HIERARCHICAL_DOE = [
     (
@@ -54,6 +65,7 @@ def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
     flags = {
         "excluded": ~result["included"] if "included" in result else None,
         "links": result.get("linking"),
+        "cannot be tested": ~result["testable"] if "testable" in result else None,
         "discrepant": None if validation is None else validation["discrepant"],
     }
     marked = {word: flag.to_numpy() for word, flag in flags.items() if flag is not None}
@@ -68,14 +80,15 @@ def _hides_behind_tau(result: xr.Dataset) -> bool:
 
 def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) -> list[Table]:
     """Return the reference values, DoE and coefficients, with whatever else the result has."""
-    tables = []
+    tables, propagated, result = [], result, as_quoted(result)
     for name, (title, dim, header) in _KINDS.items():
         if name not in result or not result[name].size:
             continue
         columns = [labels(dim, result[dim]), *_estimate(result, name, header)]
         unit, caption = _unit(result, name), ""
-        if name == "reference_value" and "u_reference_value_pmm" in result:
-            columns.append(measured(in_unit("u of the PMM", unit), result["u_reference_value_pmm"]))
+        if is_quoted_apart(propagated):
+            columns[2] = replace(columns[2], header=in_unit("u of the PMM", unit))
+            columns.append(measured(in_unit("propagated u", unit), propagated[f"u_{name}"]))
         if name == "reference_value" and validation is not None:
             rehearsed = validation.isel(parameter=slice(result.sizes[dim]))
             columns.append(plain("±1.96 u covers", rehearsed["coverage_protocol"], ".3f"))
@@ -84,7 +97,7 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                 f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}. The "
                 "calibrated interval, ±k u, is for every spread that the data allow."
             )
-            if "u_reference_value_pmm" in result and result["u_reference_value_pmm"].count():
+            if is_quoted_apart(propagated):
                 caption += " Both use the u of the PMM."
         if name == "doe":
             if "u_doe_without_tau" in result:
@@ -95,7 +108,8 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                     plain("En", result["en"]),
                 ]
                 caption = "U is the expanded uncertainty (k = 2), and En is the DoE over U."
-            if "weight" in result:
+                caption += " Both are from the u of the PMM." * is_quoted_apart(propagated)
+            if "weight" in result and result["weight"].any():
                 columns.append(plain("weight", result["weight"], ".3f"))
             if _hides_behind_tau(result):
                 columns += _estimate(result, "doe_others", "against others")
@@ -107,17 +121,24 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                 caption += " The adjusted p-value allows for the number of participants."
             columns.append(_remarks(result, validation))
         tables.append(Table(title, columns, caption))
-    if "tau" in result:
-        tau, width = float(result["tau"]), float(result["tau_upper"] - result["tau_lower"]) / 4
-        names = {
-            "tau": in_unit("τ", _unit(result, "tau")),
-            "tau_lower": "95 % from",
-            "tau_upper": "to",
-        }
-        columns = [measured(h, result[n], width if width > 0 else tau) for n, h in names.items()]
-        caption = "The interval is the Q-profile one, for the included participants."
-        tables.append(Table("Dark uncertainty", columns, caption))
-    return tables
+    return tables + [_spread_table(result, name) for name in _SPREADS if name in result]
+
+
+def _spread_table(result: xr.Dataset, name: str) -> Table:
+    title, symbol, caption = _SPREADS[name]
+    size, lower, upper = (float(result[name + end]) for end in ("", "_lower", "_upper"))
+    figures = {in_unit(symbol, _unit(result, name)): size, "95 % from": lower, "to": upper}
+    if name == "instability" and np.isnan(lower):
+        figures, caption = dict([*figures.items()][:1]), "As it was given."
+    width = (upper - lower) / 4 if upper > lower else size
+    return Table(
+        title,
+        [
+            measured(h, x, min(width, x or width) if name != "tau" else width)
+            for h, x in figures.items()
+        ],
+        caption,
+    )
 
 
 def pair_table(result: xr.Dataset, name: str, title: str) -> Table:
@@ -135,13 +156,18 @@ def pair_table(result: xr.Dataset, name: str, title: str) -> Table:
     return Table(title, columns)
 
 
+def systematic_name(fit: xr.Dataset) -> str:
+    """Only in the paper's model is the part of the covariance that A gives FAF′."""
+    return "FAF′" if has_bias(fit) else "A"
+
+
 def split_table(fit: xr.Dataset) -> Table:
     u = {
         header: np.sqrt(np.diag(fit[name]).clip(0))
         for name, header in (
             ("covariance", "u"),
             ("covariance_random", "random"),
-            ("covariance_systematic", "FAF′"),
+            ("covariance_systematic", systematic_name(fit)),
         )
     }
     columns = [measured(header, values, u["u"]) for header, values in u.items()]

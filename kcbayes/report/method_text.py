@@ -3,11 +3,13 @@
 import xarray as xr
 
 from kcbayes.errors import listing
+from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import as_label
+from kcbayes.model.labels import BY_ROW, as_label
 from kcbayes.model.table import REMAINDER
 from kcbayes.report.table import Column, Table, as_given, labels, plain
 from kcbayes.results.precise import Precise
+from kcbayes.results.quoted import is_quoted_apart
 from kcbayes.results.rounding import printable
 
 _WEIGHTS = {
@@ -23,6 +25,8 @@ _SOURCES = {
     "transfer": "transfer (shared by a participant's rows on one artefact)",
     "specific": "specific (the part of u_systematic above the participant's smallest)",
     "systematic": "systematic (shared by all of a participant's rows)",
+    "instability": "instability (one for each visit of an artefact to a participant)",
+    "reference": "reference (that of each given value)",
 }
 _TAU = {"dersimonian-laird": "DerSimonian–Laird", "mandel-paule": "Mandel–Paule", "reml": "REML"}
 
@@ -40,6 +44,10 @@ def describe_size(c: Comparison) -> str:
 
 def describe_weights(c: Comparison) -> str:
     weights = c.settings.weights
+    if c.settings.reference:
+        return "The reference values are given."
+    if not c.settings.has_bias:
+        return "No participant has a free bias, so the covariance of the results sets the weights."
     if not isinstance(weights, str):
         return "The weights were given outright."
     if weights not in _WEIGHTS:
@@ -48,21 +56,52 @@ def describe_weights(c: Comparison) -> str:
     return f"The weights {_WEIGHTS[weights]}{', with τ included' * widened}."
 
 
-def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
-    s = c.settings
-    sources = listing(
-        dict.fromkeys(_SOURCES[source.name] for source in c.sources if source.u.any())
+def describe_link(e: Evaluation) -> str:
+    assert e.chain is not None
+    primary, *before = e.chain.names[: e.chain.earlier + 1]
+    through = f", with {listing(before)}" if before else ""
+    return f"Linked to {primary}{through}, whose own results do not change."
+
+
+def _sources(c: Comparison) -> str:
+    texts = dict(_SOURCES)
+    for column, keys in c.settings.shared:
+        name, by = column.removeprefix("u_"), f"shared by rows with the same {listing(keys)}"
+        texts[name] = f"{name} ({'one for each row' if keys == BY_ROW else by})"
+    return listing(
+        dict.fromkeys(texts[s.name] for s in c.sources if s.u.any() or not s.is_own), 100
     )
-    sentences = [
+
+
+def _model(c: Comparison, fit: xr.Dataset) -> list[str]:
+    errors = f"The errors are: {_sources(c)}."
+    if not c.settings.has_bias:
+        solution = (
+            "The reference values are given, and independent of the results."
+            if c.settings.reference
+            else "The reference values are by generalised least squares from the included rows, "
+            "with their whole covariance, so the systematic uncertainties move them."
+        )
+        return [
+            "Each result is modelled as its artefact's reference value, plus errors with the "
+            f"stated uncertainties. No participant has a free bias. {solution} A degree of "
+            "equivalence (DoE) is a participant's own mean of its differences from them.",
+            errors,
+        ]
+    cut_off = f" The cut-off is {float(fit['cut_off']):.4g}." if "cut_off" in fit else ""
+    return [
         "Each result is modelled as its artefact's reference value, plus its participant's degree "
         "of equivalence (DoE), plus errors with the stated uncertainties. The solution is by "
         "generalised least squares as in Clare, Koo and Davies (equations 21 and 22), where the "
         "systematic errors add FAF′ to the covariance.",
-        f"The errors are: {sources}.",
-        f"The weighted mean of the DoE is constrained to {s.offset:g}. {describe_weights(c)}",
+        errors,
+        f"The weighted mean of the DoE is constrained to {c.settings.offset:g}. "
+        f"{describe_weights(c)}{cut_off}",
     ]
-    if "cut_off" in fit:
-        sentences[-1] += f" The cut-off is {float(fit['cut_off']):.4g}."
+
+
+def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
+    s, sentences = c.settings, _model(c, fit)
     if c.excluded:
         sentences.append(f"Excluded, with weight 0: {listing(c.excluded, 1000)}.")
     if c.selection:
@@ -73,6 +112,17 @@ def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
             f"A dark uncertainty τ = {float(fit['tau']):.4g}, {how}, was added to every "
             "participant's systematic uncertainty before the weights were derived."
         )
+    if s.instability is not None:
+        how = "estimated by REML" if isinstance(s.instability, str) else "as given"
+        sentences.append(
+            f"The instability is {float(fit['instability']):.4g} at each visit, {how}."
+        )
+    if is_quoted_apart(fit):
+        sentences.append("The quoted uncertainties are those of the power-moderated mean itself.")
+    if c.has_marks:
+        sentences.append("Where use_for_doe marks a participant's rows, they give its DoE.")
+    if s.replicates:
+        sentences.append("Each series of readings was reduced to its mean, with u = sd / √n.")
     if s.correlations:
         pairs = (f"{a} with {b} (r = {r:g})" for a, b, r in s.correlations if r)
         sentences.append(f"Correlated participants: {listing(pairs, 1000)}.")
@@ -102,7 +152,9 @@ def links_table(c: Comparison) -> Table:
         labels("", ["" if included else "excluded" for included in c.included]),
     ]
     linked = "Participants that measured more than one artefact link them all."
-    return Table("Who measured what", columns, linked if len(c.artefacts) > 1 else "")
+    return Table(
+        "Who measured what", columns, linked if len(c.artefacts) > 1 and c.settings.has_bias else ""
+    )
 
 
 def input_table(c: Comparison) -> Table:

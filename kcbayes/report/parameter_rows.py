@@ -29,7 +29,19 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> list[Row]:
     if "variance" in result:
         result = result.rename(participant="contributor")
     own = _parts(result)
-    return _rows(own, own if "doe" in own else _parts(fit))
+    rows = _rows(own, own if "doe" in own else _parts(fit))
+    if result.attrs["kind"] not in ("fit", "link", "link validation"):
+        return rows
+    return _with_units(
+        rows, {d: result[n].attrs["units"] for d, n in _KINDS.items() if n in result}
+    )
+
+
+def _with_units(rows: list[Row], units: dict[str, str]) -> list[Row]:
+    """A table that can be linked to says what its numbers are in."""
+    if not units["participant"]:
+        return rows
+    return [row | {"unit": units[row["kind"]]} for row in rows]
 
 
 def estimate_rows(variables: Mapping[str, Variable], c: Comparison) -> list[Row]:
@@ -38,7 +50,7 @@ def estimate_rows(variables: Mapping[str, Variable], c: Comparison) -> list[Row]
     for name, (dim, values, *_) in variables.items():
         if isinstance(dim, str):
             parts[name] = _Part((dim,), _whole(values) if isinstance(values, Precise) else values)
-    return _rows(parts, parts)
+    return _with_units(_rows(parts, parts), {d: variables[n].units for d, n in _KINDS.items()})
 
 
 def _rows(own: dict[str, "_Part"], base: dict[str, "_Part"]) -> list[Row]:

@@ -1,7 +1,7 @@
 """How a file was understood, at a glance."""
 
 from kcbayes.errors import as_shown
-from kcbayes.io.meaning.column import Column
+from kcbayes.io.meaning.column import COMPONENT, Column
 from kcbayes.io.reader import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
 from kcbayes.report.table import Heading, Table, labels, plain
@@ -21,7 +21,7 @@ def describe_reading(reading: Reading) -> list[Table | Heading | str]:
 def _role(column: Column) -> str:
     if not column.role:
         return "derived, not used" if column.derived else "not used"
-    role = column.known_role
+    role = "shared uncertainty" if column.role == COMPONENT else column.known_role
     return f"{role} of {column.artefact}" if column.artefact else role
 
 

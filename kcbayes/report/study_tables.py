@@ -8,11 +8,14 @@ import xarray as xr
 from kcbayes.errors import listing
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
+from kcbayes.results.provenance import has_bias
+from kcbayes.results.quoted import as_quoted
+from kcbayes.results.rounding import printable
 
 
 def study_table(result: xr.Dataset) -> Table:
-    options = json.loads(result.attrs["options"])
-    mode = f"weights {options.get('weights')}"
+    options, result = json.loads(result.attrs["options"]), as_quoted(result)
+    mode = f"weights {options.get('weights')}" if has_bias(result) else "no free bias"
     match result.attrs["kind"]:
         case "sweep":
             whose = f" of {listing(options['participants'])}" if options["participants"] else ""
@@ -107,7 +110,7 @@ def _budget(result: xr.Dataset) -> Table:
         labels("parameter", result["parameter"]),
         measured("u", np.sqrt(total.clip(0))),
         *(
-            plain(source, result["share"].sel(source=source), ".0%")
+            plain(printable(source), result["share"].sel(source=source), ".0%")
             for source in result["source"].values
         ),
         labels("most from", largest),

@@ -10,11 +10,16 @@ from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
+from kcbayes.results.quoted import as_quoted
 
 _TESTS = {
     "fit": "residuals against the random uncertainties",
     "consistency": "equal effects of the included participants",
     "consistency_rescaled": "the same, rescaled by the Birge ratio",
+}
+_WITHOUT_BIAS = _TESTS | {
+    "fit": "differences within participants",
+    "consistency": "residuals against all the stated errors",
 }
 
 
@@ -27,7 +32,10 @@ def _tests_table(result: xr.Dataset) -> list[Table]:
         return [float(result.get(pattern.format(name), np.nan)) for name in tests]
 
     columns = [
-        labels("test", [_TESTS[name] for name in tests]),
+        labels(
+            "test",
+            [(_TESTS if "unchanged" in result["check"] else _WITHOUT_BIAS)[n] for n in tests],
+        ),
         plain("χ²", of("chi2_{}"), ".4g"),
         plain("dof", of("dof_{}"), ".0f"),
         plain("p", of("p_{}"), ".2g"),
@@ -68,16 +76,29 @@ def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Tabl
             labels("", np.where(r["reported_wrong"], "DIFFERS", "")),
         ]
         tables.append(Table("The reported table", columns))
+    return [*tables, *_tests_table(v), _checks_table(v, "" if details else _sampled_in_a_line(v))]
+
+
+def _checks_table(v: xr.Dataset, more: str = "") -> Table:
     checks = [
         labels("check", v["check"]),
         plain("statistic", v["statistic"], ".3g"),
         plain("threshold", v["threshold"], ".3g"),
         labels("result", np.where(v["passed"], "passed", "FAILED")),
     ]
-    caption = f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}."
-    if not details:
-        caption = f"{caption} {_sampled_in_a_line(v)}".strip()
-    return [*tables, *_tests_table(v), Table("Checks", checks, caption)]
+    return Table(
+        "Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}. {more}".strip()
+    )
+
+
+def link_tables(v: xr.Dataset) -> list[Table]:
+    columns = [
+        labels("participant", v["participant"]),
+        measured("analytic u", v["u_doe"], digits=3),
+        measured("sampled u", v["u_sampled"], v["u_doe"], digits=3),
+        plain("ratio", v["u_ratio"], ".4f"),
+    ]
+    return [Table("Analytic and sampled uncertainties", columns), _checks_table(v)]
 
 
 def _sampled_in_a_line(v: xr.Dataset) -> str:
@@ -143,7 +164,7 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
         (name, e, j) for name, e in evaluations.items() for j in range(len(e.comparison.artefacts))
     ]
     values = [Precise.of(e.fit, "reference_value")[j].item() for _, e, j in rows]
-    u = [e.fit["u_reference_value"].values[j] for _, e, j in rows]
+    u = [as_quoted(e.fit)["u_reference_value"].values[j] for _, e, j in rows]
     p = [float(e.fit["p_consistency"]) for _, e, _ in rows]
     selected = [bool((s := e.comparison.selection) and s.excluded) for _, e, _ in rows]
     discrepant = (e.result["participant"].values[e.result["discrepant"].values] for _, e, _ in rows)

@@ -5,21 +5,27 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from kcbayes.errors import InputError
 from kcbayes.evaluation.evaluation import Evaluation, in_full
 from kcbayes.files import KeptAside, PathLike, as_text, check_output, write_bytes
+from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
 from kcbayes.report.contents import sections, summary
+from kcbayes.report.link_contents import link_sections
 from kcbayes.report.page import render_page
 from kcbayes.report.workbook import render_workbook
+from kcbayes.results.provenance import is_link
 
 _RENDERERS = {".html": render_page, ".htm": render_page, ".xlsx": render_workbook}
 
 
 def write_report(
-    comparison: Comparison | Mapping[str, Comparison],
+    comparison: Comparison | Mapping[str, Comparison] | xr.Dataset,
     path: PathLike,
     *,
     draws: int = 100_000,
@@ -31,14 +37,20 @@ def write_report(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the report of a comparison, or of a mapping of measurands, as .html or .xlsx.
+    """Write the report of a comparison, a mapping of measurands or a link, as .html or .xlsx.
 
     Args:
         bayes: add the posterior of the paper's model.
         anonymise: replace the participants' names by codes. The key goes to ``NAME.key.csv``
             beside the report, and an earlier key there is kept and extended.
     """
-    comparisons = comparison if isinstance(comparison, Mapping) else {"": comparison}
+    comparisons: Mapping[str, Any] = {"": comparison}
+    if isinstance(comparison, xr.Dataset) and is_link(comparison.attrs):
+        comparisons = stored_chains(comparison.attrs)
+        if "measurand" in comparison.coords:
+            comparisons = {name: comparisons[name] for name in np.ravel(comparison["measurand"])}
+    elif isinstance(comparison, Mapping) and not isinstance(comparison, xr.Dataset):
+        comparisons = comparison
     evaluate_and_write(
         comparisons, Path(path), anonymise, title,
         draws=draws, seed=seed, bayes=bayes, workers=workers, executor=executor, progress=progress,
@@ -46,7 +58,7 @@ def write_report(
 
 
 def evaluate_and_write(
-    comparisons: Mapping[str, Comparison],
+    comparisons: Mapping[str, Comparison | Chain],
     path: Path,
     anonymise: bool = False,
     title: str | None = None,
@@ -57,25 +69,37 @@ def evaluate_and_write(
         raise InputError(f"A report is written as .html or .xlsx, so {path} cannot hold one.")
     if not comparisons:
         raise InputError("The mapping of measurands is empty.")
-    comparisons = {str(name): require_comparison(c) for name, c in comparisons.items()}
+    comparisons = {
+        str(name): c if isinstance(c, Chain) else require_comparison(c)
+        for name, c in comparisons.items()
+    }
     check_output(path)
     title = None if title is None else as_text(str(title))
     codes = None
     if anonymise:
         check_output(key_path(path))
         codes = Codes(comparisons.values(), key_path(path))
-        comparisons = {codes.within(name): codes.applied_to(c) for name, c in comparisons.items()}
+        comparisons = {
+            codes.within(name): c.coded(codes.applied_to, codes.of)
+            if isinstance(c, Chain)
+            else codes.applied_to(c)
+            for name, c in comparisons.items()
+        }
         title = title and codes.within(title)
     options["seed"] = resolve_seed(options.get("seed"))
     evaluations = {name: in_full(c, len(comparisons), **options) for name, c in comparisons.items()}
 
     first = next(iter(evaluations.values()))
-    parts = {"": sections(first)}
+    contents = link_sections if first.chain else sections
+    parts = {"": contents(first)}
     if len(evaluations) > 1:
         parts = {"": [summary(evaluations)]}
-        parts |= {f"Measurand {name}": sections(e) for name, e in evaluations.items()}
+        parts |= {f"Measurand {name}": contents(e) for name, e in evaluations.items()}
     source = first.comparison.origin.name.partition(", measurand ")[0]
-    title = title or ("Comparison report" + ("" if source == "the table" else f": {source}"))
+    title = title or (
+        f"{'Link' if first.chain else 'Comparison'} report"
+        + ("" if source == "the table" else f": {source}")
+    )
     content = _RENDERERS[path.suffix.lower()](title, parts)
     try:
         if codes is not None:

@@ -8,6 +8,11 @@ from typing import Any
 from kcbayes.model.comparison import Comparison
 from kcbayes.version import FORMAT_VERSION, __version__
 
+PER_MEASURAND = (
+    "settings", "input_table", "options", "links", "primary_settings", "primary_input_table",
+)  # fmt: skip
+"""The attributes that a result of several measurands holds for each."""
+
 
 def provenance(
     comparison: Comparison,
@@ -47,3 +52,22 @@ def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
         name: Comparison.from_record({key: json.dumps(part[name]) for key, part in parts.items()})
         for name in attrs["measurands"]
     }
+
+
+def by_measurand(attrs: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """Return a result's attributes as they would be for one of its measurands alone."""
+    keys = [key for key in PER_MEASURAND if key in attrs and "measurands" in attrs]
+    return {**attrs, **{key: json.dumps(json.loads(attrs[key])[name]) for key in keys}}
+
+
+def is_link(attrs: Mapping[str, Any]) -> bool:
+    return attrs.get("kind") in ("link", "link validation")
+
+
+def has_bias(result: Any) -> bool:
+    """Return whether one measurand's result is of the paper's model, with a free Δ."""
+    attrs = result.attrs
+    if "measurand" in result.coords:
+        attrs = by_measurand(attrs, result["measurand"].item())
+    settings = json.loads(attrs.get("settings", "{}"))
+    return settings.get("bias") != "none" and not settings.get("reference")

@@ -14,8 +14,7 @@ from kcbayes.errors import InputError
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import text_array
-
-_PER_MEASURAND = ("settings", "input_table", "options", "primary_settings", "primary_input_table")
+from kcbayes.results.provenance import PER_MEASURAND
 
 
 def stack(
@@ -110,7 +109,7 @@ def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     joined = stack(list(results.values()), "measurand", names)
     first = parts[names[0]]
     attrs = {k: v for k, v in first.items() if all(p.get(k) == v for p in parts.values())}
-    for key in (key for key in _PER_MEASURAND if key in first):
+    for key in (key for key in PER_MEASURAND if key in first):
         attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
     hashes = "".join(part["input_hash"] for part in parts.values())
     notes = joined_notes({name: part["notes"] for name, part in parts.items()})

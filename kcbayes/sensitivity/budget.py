@@ -7,7 +7,8 @@ import xarray as xr
 
 from kcbayes.arrays import Matrix, ratio
 from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.estimator import Estimator
+from kcbayes.gls.differences import Differences
+from kcbayes.gls.estimator import estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import indicator
 from kcbayes.model.source import Source
@@ -15,25 +16,32 @@ from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import provenance
 
+_GIVEN = "(reference)"
 
-def contributions(gls: Constrained) -> Iterator[tuple[Source, Matrix]]:
-    """Yield each source with the variance that each of its groups gives to each parameter."""
-    G = Estimator(gls).matrix() * (gls.u > 0)[:, None]
-    for source in gls.errors.sources:
+
+def contributions(gls: Constrained | Differences) -> Iterator[tuple[Source, Matrix, Matrix]]:
+    """Yield each source, with each parameter's covariance with its z, and with the rows' gain."""
+    G = estimator_of(gls).matrix() * (gls.u > 0)[:, None]
+    for source in gls.sources:
         M = G @ source.loading
-        yield source, M * (M if source.correlation is None else M @ source.correlation)
+        yield source, M if source.correlation is None else M @ source.correlation, G
 
 
 def budget(comparison: Comparison) -> xr.Dataset:
     """Return ``variance(parameter, source, participant)``, which sums to the fit's variance.
 
-    A correlation's term is shared equally between its two participants, and may be negative.
+    The term of a correlation, or of an error that two participants share, is divided equally
+    between them, and may be negative. Given reference values count as one more participant.
     """
     gls, design = Fitted.of(comparison).gls, comparison.design
-    names = list(dict.fromkeys(source.name for source in gls.errors.sources))
-    variance = np.zeros((design.size, len(names), len(design.participants)))
-    for source, terms in contributions(gls):
-        variance[:, names.index(source.name)] += terms @ indicator(source.owner, variance.shape[2])
+    names = list(dict.fromkeys(source.name for source in gls.sources))
+    owners = [*design.participants, *[_GIVEN] * (design.given is not None)]
+    rows = np.full(len(gls.expected), len(owners) - 1)
+    rows[: len(gls.y)] = gls.errors.design.participant
+    variance = np.zeros((design.size, len(names), len(owners)))
+    for source, with_z, G in contributions(gls):
+        by_row = G * with_z[:, source.group]
+        variance[:, names.index(source.name)] += by_row @ indicator(rows, len(owners), source.u)
     share = ratio(variance.sum(axis=2), gls.u[:, None] ** 2)
     variance *= Scale(comparison, gls.estimate).slope[:, None, None] ** 2
 
@@ -42,9 +50,15 @@ def budget(comparison: Comparison) -> xr.Dataset:
     main, who = int(typical.argmax()), int(np.nan_to_num(by_participant).argmax())
     verdict = (
         f"On average, {100 * typical[main]:.0f} % of a reference value's variance comes from the "
-        f"{names[main]} errors. The participant that gives most is {design.participants[who]}, "
+        f"{names[main]} errors. The participant that gives most is {owners[who]}, "
         f"with {100 * by_participant[who]:.0f} %."
     )
+    if design.given is not None:
+        of_doe = np.nan_to_num(share[design.delta]).mean(0)
+        verdict = (
+            f"The reference values are given. On average, {100 * of_doe.max():.0f} % of a DoE's "
+            f"variance comes from the {names[of_doe.argmax()]} errors."
+        )
     variables = {
         "variance": Variable(
             ("parameter", "source", "participant"),
@@ -55,4 +69,6 @@ def budget(comparison: Comparison) -> xr.Dataset:
         "share": Variable(("parameter", "source"), share, "the source's share of the variance"),
     }
     attrs = provenance(comparison, "budget", verdict=verdict)
-    return labelled(comparison, variables, attrs, source=text_array(names))
+    return labelled(
+        comparison, variables, attrs, source=text_array(names), participant=text_array(owners)
+    )

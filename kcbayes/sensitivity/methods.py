@@ -11,6 +11,7 @@ from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.labelling import Units, Variable, as_variables
 from kcbayes.results.precise import names_of
 from kcbayes.results.provenance import provenance
+from kcbayes.results.quoted import as_quoted
 from kcbayes.sensitivity.series import largest_shift, series
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
@@ -20,11 +21,12 @@ _METHODS = (*RULES, *TAU_ESTIMATORS, "largest-consistent-subset", "median")
 def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
     """Return the results along ``method``: each weight rule, each estimate of τ, and more.
 
-    The comparison's own weights and dark uncertainty are set aside; its other options hold. τ and
-    the subset go with inverse-variance weights. ``draws`` and ``seed`` are for the median.
+    The comparison's own weights, dark uncertainty, bias and given reference are set aside; its
+    other options hold. τ and the subset go with inverse-variance weights. ``draws`` and ``seed``
+    are for the median.
     """
     c = require_comparison(comparison)
-    plain, unit = c.replace(weights=None, dark=None), Units(c).doe
+    plain, unit = c.replace(weights=None, dark=None, bias=None, reference=None), Units(c).doe
 
     def shown(result: xr.Dataset) -> xr.Dataset:
         weight = (
@@ -34,7 +36,7 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
             "weight": Variable("participant", weight, "weight in the constraint"),
             "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),
         }
-        return result[names_of(result, *_SHOWN)].assign(as_variables(extra))
+        return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables(extra))
 
     def refit(method: str) -> xr.Dataset:
         if method == "median":

@@ -12,9 +12,8 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import Effort
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.others import differences
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.protocol.repeats import Repeats, evaluated
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.results.rounding import with_unit
@@ -37,13 +36,15 @@ def power(comparison: Comparison, *, draws: int | None = None, seed: int = 0) ->
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
     seed, fitted, protocol = resolve_seed(seed), Fitted.of(comparison), Protocol.of(comparison)
     gls, design, unit = fitted.gls, comparison.design, Units(comparison).doe
-    u = gls.u[design.delta]
-    effect = ratio((_LEVEL + _POWER) * u, np.abs(1 - gls.weights) * (u > 0))
+    u, shown = fitted.quoted_u[design.delta], np.abs(gls.response[design.delta].diagonal())
+    effect = ratio((_LEVEL + _POWER) * u, shown * (u > 0) * (shown > 1e-12))
     blind = design.names(np.isnan(effect))
     notes = [f"The DoE of {listing(blind)} is fixed, so it can show no bias."] if blind else []
     method, options = "", None
     if not protocol.is_linear:
         moved = "τ" if protocol.estimates_tau else "the weights"
+        if not (protocol.estimates_tau or protocol.is_power_moderated):
+            moved = "the estimated instability"
         repeats, biases = Repeats(fitted), np.outer(_MULTIPLES, np.nan_to_num(effect))
         effort = Effort.of(repeats, protocol, fitted.tau, biases.size)
         if draws := wanted or min(effort.draws, _DRAWS):
@@ -77,10 +78,11 @@ def _found(
 ) -> Array:
     """Count the draws that find each of multiples × participants biases."""
     batch, own = repeats(rng, draws, np.array([tau])), np.eye(biases.shape[1])[:, None]
-    effects = batch.effects + biases[..., None, None] * own
-    choices = protocol.choose(effects, batch.effects_covariance, batch.errors.C)
-    doe, u = differences(own, choices, effects, batch.effects_covariance)
-    return np.asarray((np.abs(doe) > _LEVEL * u).sum(axis=-1))
+    doe, u = evaluated(
+        protocol, batch.shifted(biases[..., None, None] * own), repeats.fitted.has_own_u
+    )
+    beyond = (np.abs(doe) > _LEVEL * u)[..., batch.errors.design.delta]
+    return np.asarray(beyond.diagonal(0, 1, 3).sum(axis=1))
 
 
 def _four_in_five(biases: Matrix, counts: Array, draws: int) -> Vector:

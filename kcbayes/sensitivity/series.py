@@ -10,6 +10,7 @@ from kcbayes.errors import InputError, listing
 from kcbayes.limits import require_memory
 from kcbayes.results.labelling import Variable, as_variables
 from kcbayes.results.precise import difference
+from kcbayes.results.quoted import as_quoted
 from kcbayes.results.stacking import stack
 
 
@@ -39,7 +40,7 @@ def series(
     joined = stack(results, dim, list(labels), like=stated)
     valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
     notes = [f"With {dim} = {label} the results are NaN. {why}" for label, why in failures.items()]
-    u = stated["u_reference_value"]
+    u = as_quoted(stated)["u_reference_value"]
     moves = abs(difference(joined, stated, "reference_value")) / u.where(u > 0)
     shift = Variable(dim, moves.max("artefact"), "largest move of a reference value, over its u")
     return joined.assign(as_variables({"valid": valid, "shift": shift})), notes
@@ -53,6 +54,7 @@ def largest_shift(result: xr.Dataset) -> tuple[str, float]:
 
 def on_flips(result: xr.Dataset, stated: xr.Dataset, dim: str) -> str:
     """Say whose |En| > 1 is not the same at every point as in the stated fit."""
+    result, stated = as_quoted(result), as_quoted(stated)
     differs = ((abs(result["en"]) > 1) != (abs(stated["en"]) > 1)) & result["en"].notnull()
     names = result["participant"].values[differs.any(dim).values]
     if not len(names):

@@ -10,15 +10,18 @@ import xarray as xr
 from kcbayes.arrays import Vector, ratio
 from kcbayes.errors import InputError, check_choice, check_points, listing
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.error_model import INSTABILITY
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.settings import WEIGHT_MODES
-from kcbayes.model.source import SOURCE_NAMES, Source
+from kcbayes.model.source import Source, source_named
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, on_flips, series
+
+_USUAL = ("random", "round", "transfer", "specific", "systematic", "dark", "all")
 
 
 def sweep(
@@ -32,7 +35,7 @@ def sweep(
     """Return the fit along ``factor``, with one source's uncertainties multiplied by it.
 
     Args:
-        component: a source's name, or ``"all"`` for every stated one.
+        component: a source's name, or ``"all"`` for all the participants' own.
         participants: whose uncertainties change; by default everyone's.
         weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule.
     """
@@ -43,10 +46,15 @@ def sweep(
     if participants is not None:
         names = find_participants(as_names(participants), comparison.participants, "participants")
     chosen = np.array([names is None or name in names for name in comparison.participants])
-    _check_present(stated, check_choice("component", component, [*SOURCE_NAMES, "all"]), chosen)
+    known = dict.fromkeys([*(source.name for source in stated.gls.sources), *_USUAL])
+    component = source_named(component, stated.gls.sources) or component
+    check_choice("component", component, known)
+    _check_present(stated, component, chosen)
+    if component == INSTABILITY:
+        protocol = replace(protocol, estimates_instability=False)
 
     def refit(factor: float) -> xr.Dataset:
-        sources = scaled_sources(comparison, component, np.where(chosen, factor, 1.0))
+        sources = scaled_sources(stated, component, np.where(chosen, factor, 1.0))
         dark = factor * stated.tau if component == "dark" else protocol.dark
         return labelled_fit(Fitted.of(comparison, replace(protocol, dark=dark), sources))
 
@@ -71,7 +79,7 @@ def sweep_correlation(
     names = find_participants(as_names(pair), comparison.participants, "pair")
     if len(set(names)) != 2:
         raise InputError("pair: name two different participants.")
-    has_phi = stated.reduction.errors.A.any()
+    has_phi = any(source.name == "systematic" for source in comparison.sources)
     if "u_systematic" in comparison.listed_table or has_phi:
         for name in names:
             _check_present(stated, "systematic", np.array(comparison.participants) == name)
@@ -98,26 +106,35 @@ def in_weight_mode(stated: Fitted, mode: str) -> Protocol:
     return replace(protocol, weights=stated.gls.weights) if held else protocol
 
 
-def scaled_sources(comparison: Comparison, component: str, factors: Vector) -> list[Source]:
-    """Return the stated sources, with one or ``"all"`` multiplied by each participant's factor."""
-    sources = [s.scaled(factors) if component in (s.name, "all") else s for s in comparison.sources]
-    who = comparison.design.participant
-    no_random = sources[0].u[comparison.used] == 0
-    nothing = np.sum([source.u for source in sources], axis=0)[comparison.used] == 0
-    singular = sources[0].correlation is not None and len(who) > len(factors)
-    if nothing.any() or (no_random & ((np.bincount(who)[who] > 1) | singular)).any():
+def scaled_sources(stated: Fitted, component: str, factors: Vector) -> list[Source]:
+    """Return the sources, with one or ``"all"`` own ones times each participant's factor."""
+    c, sources = stated.comparison, list(stated.listed.sources)
+    for k, source in enumerate(sources):
+        if component == source.name or (component == "all" and source.is_own):
+            sources[k] = source.scaled(factors[c.listed.participant])
+            if source.kind == "artefact" and np.ptp(factors):
+                sources[k] = replace(sources[k], kind="group")
+    errors, who = c.errors(sources).take(c.used), c.design.participant
+    first, *others = errors.V0_sources
+    no_random = sum((source.u * source.alone for source in others), first.u) == 0
+    nothing = sum(source.u for source in errors.sources if source.kind != "given") == 0
+    singular = first.correlation is not None and len(who) > len(factors) and not first.u.all()
+    if np.any(nothing) or singular or (no_random & (np.bincount(who)[who] > 1)).any():
         raise InputError("That leaves rows without the uncertainty that a fit needs.")
     return sources
 
 
 def _check_present(stated: Fitted, component: str, chosen: Any) -> None:
-    errors = stated.gls.errors
+    errors = stated.listed.take(stated.comparison.used | stated.comparison.doe_rows)
+    errors = errors.with_dark(stated.tau)
     mine = chosen[errors.design.participant]
     present = list(dict.fromkeys(source.name for source in errors.sources if source.u[mine].any()))
     if not present:
         raise InputError("participants: name at least one.")
     if component == "dark" and not chosen.all():
         raise InputError("τ is one spread for everyone, so it cannot be swept for some alone.")
+    if any(s.name == component and s.kind == "given" for s in errors.sources) and not chosen.all():
+        raise InputError("A given value is the same for everyone, so it cannot be swept for some.")
     if component != "all" and component not in present:
         where = (
             "in this comparison" if chosen.all() else f"for {listing(errors.design.names(chosen))}"
@@ -142,7 +159,9 @@ def _result(
     _, largest = largest_shift(result)
     u = np.sqrt(np.diag(fit["covariance"]))
     shifts = ratio(abs(difference(result, fit, "estimate")).to_numpy(), u)
-    if options["weights"] == "rederived":
+    if not stated.comparison.settings.has_bias:
+        explanation = "Without a free bias there are no weights to hold: the covariance sets them."
+    elif options["weights"] == "rederived":
         explanation = (
             "The weight rule was applied again at each point, which can move the estimates."
         )

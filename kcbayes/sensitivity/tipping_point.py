@@ -33,7 +33,7 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
     def excess(who: int, log_factor: float) -> float:
         factors = np.ones(count)
         factors[who] = math.exp(log_factor)
-        sources = scaled_sources(comparison, "all", factors)
+        sources = scaled_sources(stated, "all", factors)
         return float(abs(_en(Fitted.of(comparison, held, sources))[who]) - 1)
 
     factor = np.exp([_nearest_root(partial(excess, i), abs(en[i]) - 1) for i in range(count)])
@@ -62,7 +62,7 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
 
 
 def _en(fitted: Fitted) -> Vector:
-    return ratio(fitted.gls.estimate, K_EXPANDED * fitted.gls.u)[fitted.comparison.design.delta]
+    return ratio(fitted.gls.estimate, K_EXPANDED * fitted.quoted_u)[fitted.comparison.design.delta]
 
 
 def _nearest_root(function: Callable[[float], float], at_zero: float) -> float:

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import CHUNK_ELEMENTS, Array, Vector, ratio, standard_deviation
+from kcbayes.arrays import CHUNK_ELEMENTS, Array, Vector, ratio
 from kcbayes.errors import InputError, check_count, listing
 from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.normal_equations import NormalEquations
+from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import Design
 from kcbayes.model.source import Source
@@ -20,7 +20,7 @@ from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_th
 from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import fewest_dof, reported
+from kcbayes.protocol.repeats import evaluated, fewest_dof, refits, reported
 from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
@@ -58,11 +58,12 @@ class _Reports:
 
     def __init__(self, stated: Fitted, protocol: Protocol) -> None:
         gls, design = stated.gls, stated.comparison.design
-        self.solve, self._protocol = NormalEquations(stated.reduction), protocol
-        self._maker = DataMaker(gls.errors.sources, np.zeros(design.rows))
-        self._observed, self._u = gls.y, gls.u
+        self.solve, self._protocol = refits(stated), protocol
+        self._observed = np.pad(gls.y, (0, len(gls.expected) - len(gls.y)))
+        self._maker = DataMaker(gls.sources, 0 * self._observed)
+        self._u, self._has_own_u = stated.quoted_u, stated.has_own_u
         self._delta, self._offset = design.delta, design.offset
-        self._outside = (np.abs(gls.estimate) > K_EXPANDED * gls.u)[design.delta]
+        self._outside = (np.abs(gls.estimate) > K_EXPANDED * self._u)[design.delta]
         ones = np.ones(design.size)
         self.score_bins = Bins(-ones, 8 * ones / BINS)
         self.size_bins = Bins(-8 * ones, 12 * ones / BINS)
@@ -76,8 +77,8 @@ class _Reports:
             Y = np.hstack([Y for _, _, Y in self._maker.batches(rng, count)]).T
             stated = [reported(source, rng, count) for source in self.solve.errors.sources]
             data = np.stack([Y, np.broadcast_to(self._observed, Y.shape)])
-            _, ((error, estimate), variances) = self._protocol.apply(self.solve(stated, data))
-            simulated_u, observed_u = standard_deviation(variances)
+            found = evaluated(self._protocol, self.solve(stated, data), self._has_own_u)
+            (error, estimate), (simulated_u, observed_u) = found
             errors[start : start + count], u[start : start + count] = error, simulated_u
             doe, U = estimate + self._offset, K_EXPANDED * observed_u
             flipped += ((np.abs(doe) > U)[:, self._delta] != self._outside).sum(axis=0)
@@ -119,12 +120,12 @@ def uncertain_variances(
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
     stated = Fitted.of(comparison)
-    _check_degrees_of_freedom(stated.reduction.errors.sources)
+    _check_degrees_of_freedom(stated.gls.sources)
     job = _Reports(stated, in_weight_mode(stated, weights))
     size = block_size(job.solve.numbers_a_draw)
     counts = Runner(seed, workers, executor, progress).total(job, draws, size)
 
-    u, delta = stated.gls.u, comparison.design.delta
+    u, delta = stated.quoted_u, comparison.design.delta
     varies = np.where(u > 0, 1.0, np.nan)
     coverage, flips = varies * counts.covered / draws, varies[delta] * counts.flipped / draws
     k = varies * np.exp(job.score_bins.quantiles(counts.scores, [PROBABILITY])[:, 0])
@@ -150,8 +151,11 @@ def uncertain_variances(
     notes = (
         ["τ was estimated again in each draw."] if isinstance(comparison.settings.dark, str) else []
     )
+    if stated.instability is not None:
+        notes.append("The instability was estimated again in each draw.")
     options = {"draws": draws, "seed": seed, "weights": weights}
-    verdict = _verdict(comparison.design, coverage, k, flips, weights)
+    mode = weights if comparison.settings.has_bias else "rederived"
+    verdict = _verdict(comparison.design, coverage, k, flips, mode)
     attrs = provenance(comparison, "uncertain variances", options, notes, verdict)
     return labelled(comparison, variables, attrs, quantile=_QUANTILES)
 
@@ -167,10 +171,11 @@ def _check_degrees_of_freedom(sources: Sequence[Source]) -> None:
         raise InputError(f"This study needs at least 1 degree of freedom, but one is {fewest:g}.")
 
 
-def _effective_dof(gls: Constrained) -> Vector:
+def _effective_dof(gls: Constrained | Differences) -> Vector:
     """Welch–Satterthwaite over the terms of the budget, which holds the weights."""
     scale = gls.u[:, None] ** 2
-    total = sum((ratio(terms, scale) ** 2 / s.dof).sum(axis=1) for s, terms in contributions(gls))
+    terms = ((source, with_z * (G @ source.loading)) for source, with_z, G in contributions(gls))
+    total = sum((ratio(term, scale) ** 2 / source.dof).sum(axis=1) for source, term in terms)
     with np.errstate(divide="ignore"):
         return np.asarray(1 / np.where(np.asarray(total) < 1e-20, 0.0, total))
 

@@ -51,6 +51,8 @@ def usual_studies(
         "methods": lambda: methods(c, seed=seed),
     }
     notes = []
+    if not c.settings.has_bias:
+        del studies["sweep_rederived"]
     if not any(np.isfinite(source.dof).any() for source in c.sources):
         del studies["uncertain_variances"]
         notes.append(

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from kcbayes.arrays import Array, Matrix, Vector, dense, ratio
+from kcbayes.gls.differences import Differences
+from kcbayes.model.error_model import DARK
 from kcbayes.montecarlo.tallies import K_95, Bins, Moments, Tally
-from kcbayes.protocol.chi_squared import white_contrasts
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.validation.drawn_chi2 import FromEstimates, FromRows
 from kcbayes.validation.experiment import Experiment
 
 
@@ -42,30 +44,23 @@ class BlockSummer:
     def __init__(
         self, fitted: Fitted, quoted_u: Vector, experiment: Experiment, bins: Bins, keep: bool
     ) -> None:
-        c, free, design = fitted.comparison, fitted.reduction, fitted.comparison.design
+        design, gls = fitted.comparison.design, fitted.gls
         self._experiment, self._bins, self._keep = experiment, bins, keep
-        self._delta, self._u = design.delta, fitted.gls.u
+        self._delta, self._u = design.delta, gls.u
         self._limits = K_95 * ratio(quoted_u, self._u)[:, None]
-        self._observed = np.abs(ratio(fitted.gls.deviation, fitted.gls.u)[design.delta])
-        self._chi2 = free.chi2, fitted.consistency_test().chi2
-        self._whiten, self._R = free.whiten, free.R
-        self._has_residuals = free.dof > 0
-        self._contrasts = white_contrasts(
-            free.effects_covariance, c.included, np.eye(len(c.included))
-        )
+        self._observed = np.abs(ratio(gls.deviation, gls.u)[design.delta])
+        self._chi2 = fitted.residual_test().chi2, fitted.consistency_test().chi2
 
         # The sources of V0 come first in z, and dark comes last.
         sources = experiment.maker.sources
-        self._epsilon = slice(0, sum(s.groups for s in sources if not s.in_A))
-        self._phi = slice(self._epsilon.stop, -1)
-        self._dark = sum(s.groups for s in sources if s.name == "dark")
-        self._to_epsilon = sparse.csr_array(experiment.maker.loading[:, self._epsilon])
-        # With the stated random errors alone, whitening ε only gives back its standard draws.
-        (random, *shared), drawn = free.errors.V0_sources, sources[0]
-        alone = not shared and random.is_diagonal and self._epsilon.stop == design.rows
-        self._is_white = (
-            alone and drawn.is_diagonal and random.u.all() and (drawn.u == random.u).all()
-        )
+        self._phi = slice(sum(s.groups for s in sources if not s.in_A), -1)
+        self._dark = sum(s.groups for s in sources if s.name == DARK)
+        self._tests: FromEstimates | FromRows
+        if isinstance(gls, Differences):
+            self._tests = FromRows(fitted, gls, experiment.maker.loading[:, : -1 - self._dark])
+        else:
+            assert isinstance(fitted, FreeBias)
+            self._tests = FromEstimates(fitted, experiment.maker, self._phi.start)
         phi = sparse.csc_array(experiment.maker.loading[:, self._phi])
         parts = [
             experiment.estimator(dense(phi[:, k : k + 64])) for k in range(0, phi.shape[1], 64)
@@ -74,22 +69,17 @@ class BlockSummer:
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[Sums, Matrix | None]:
         phi = np.empty((self._phi_effect.shape[1], draws))
-        squares = np.zeros(draws)
+        squares = np.zeros((2, draws))
 
         def observe(columns: slice, z: Matrix) -> None:
-            phi[:, columns] = z[self._phi]
-            if self._has_residuals:
-                own = z[self._epsilon]
-                white = own if self._is_white else self._whiten(self._to_epsilon @ own)
-                squares[columns] = _sum_of_squares(white)
+            phi[:, columns], squares[:, columns] = z[self._phi], self._tests.of_draws(z)
 
         errors = self._experiment.errors(rng, draws, observe)
         without_phi = errors - self._phi_effect @ phi
-        chi2_fit = squares - _sum_of_squares(self._R @ without_phi)
         stated = errors[self._delta]
         if self._dark:
             stated = stated - self._phi_effect[self._delta, -self._dark :] @ phi[-self._dark :]
-        chi2 = chi2_fit, _sum_of_squares(self._contrasts @ stated)
+        chi2 = squares + self._tests.of_estimates(without_phi, stated)
 
         size = np.abs(errors)
         size *= np.nan_to_num(ratio(np.ones(1), self._u))[:, None]
@@ -104,10 +94,6 @@ class BlockSummer:
             self._bins.count(errors),
         )
         return sums, errors if self._keep else None
-
-
-def _sum_of_squares(M: Matrix) -> Vector:
-    return np.asarray(np.einsum("ij,ij->j", M, M))
 
 
 def _count(flags: Array) -> Array:

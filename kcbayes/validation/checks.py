@@ -5,6 +5,7 @@ from scipy import special
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal
 from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS
 from kcbayes.montecarlo.tallies import PROBABILITY, Moments
 from kcbayes.protocol.residuals import Cells
@@ -24,7 +25,7 @@ from kcbayes.validation.significance import (
 
 
 def against_the_draws(
-    gls: Constrained,
+    gls: Constrained | Differences,
     judged: Judged,
     experiment: Experiment,
     sums: Sums,
@@ -48,7 +49,11 @@ def against_the_draws(
 
 
 def _unbiased(
-    gls: Constrained, judged: Judged, moments: Moments, heavy_tailed: bool, level: float
+    gls: Constrained | Differences,
+    judged: Judged,
+    moments: Moments,
+    heavy_tailed: bool,
+    level: float,
 ) -> Check:
     """The larger uncertainty is used, so that a wrong covariance alone does not fail this too."""
     u = yardstick(gls.solution.covariance, moments.covariance)
@@ -71,7 +76,7 @@ def _inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
 
 
 def _by_artefact(
-    gls: Constrained,
+    gls: Constrained | Differences,
     judged: Judged,
     experiment: Experiment,
     rng: np.random.Generator,
@@ -79,12 +84,12 @@ def _by_artefact(
     level: float,
 ) -> Check:
     """Judge ``u_doe_by_artefact``. There can be one for each row, so it takes fewer draws."""
-    design, cells = gls.errors.design, Cells.of(gls.errors)
+    design, cells = gls.errors.design, Cells.of_doe(gls)
     draws, squares = min(max(draws // 10, 1000), 10_000), np.zeros(len(cells.who))
     for _, _, Y in experiment.maker.batches(rng, draws):
-        estimates = experiment.estimator(Y)
-        errors = (estimates - experiment.true_values[:, None])[design.delta]
-        squares += ((cells.means @ (Y - design.X @ estimates) + errors[cells.who]) ** 2).sum(axis=1)
+        errors = experiment.estimator(Y) - experiment.true_values[:, None]
+        errors[design.delta], Y = 0.0, (Y - gls.expected[:, None])[: design.rows]
+        squares += ((cells.means @ (Y - design.X @ errors)) ** 2).sum(axis=1)
     variance = judged["u_doe_by_artefact"].flat[cells.places] ** 2
     # No sum of independent errors has more excess kurtosis than its worst term.
     kurtosis = max(0, *(EXCESS_KURTOSIS[s.distribution] for s in experiment.maker.sources))

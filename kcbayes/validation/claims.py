@@ -81,6 +81,8 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
 def _on_the_method(plan: Plan) -> str:
     if not plan.protocol.estimates_tau:
         return ""
+    if not plan.fitted.comparison.settings.has_bias:
+        return "τ was estimated with it, so one that lies far out can hide behind that spread."
     when = ", before any subset was selected" if plan.protocol.selection else ""
     return (
         f"Each was set against the others{when}, with τ estimated without it, so that it cannot "
@@ -141,7 +143,8 @@ def _on_participants(
     subject = named(discrepant) or "No single participant"
     verb = "are" if discrepant.sum() > 1 else "is"
     sentences = [f"{subject} {verb} discrepant at the 5 % level, {allowance}.", method]
-    marginal = (np.abs(score) > K_EXPANDED) & (adjusted >= LEVEL)
+    quoted = ratio(fitted.gls.deviation, fitted.quoted_u)[c.design.delta]
+    marginal = (np.abs(quoted) > K_EXPANDED) & (adjusted >= LEVEL)
     if marginal.any():
         verb = "lies" if marginal.sum() == 1 else "lie"
         sentences.append(

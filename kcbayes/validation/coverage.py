@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from kcbayes.arrays import Array, Mask, Matrix, Vector, diagonal, dot, roots, standard_deviation
+from kcbayes.arrays import Array, Mask, Matrix, Vector, dot, roots, standard_deviation
 from kcbayes.limits import require_memory
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95, PROBABILITY, Bins, Tally
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.protocol import Protocol, u_power_moderated
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.repeats import Repeats, evaluated
 
 _BINS, _WIDTH = 1024, 0.003
 """Of ln(1 + ln(1 + |error| / u)). One is 0.02 wide at a ratio of 2, and the last ends at 1e9."""
@@ -40,10 +40,8 @@ class Coverage:
     def exact(cls, fitted: Fitted, true_tau: Vector) -> Self:
         """Return the closed form, for a linear protocol with normal errors of known variance."""
         gls, logs = fitted.gls, _are_logarithms(fitted)
-        stated = gls.solution.covariance_random + gls.inflation(fitted.reduction.errors.A)
-        F = gls.F[:, fitted.comparison.design.delta]
-        u = np.where(gls.u > 0, gls.u, np.nan)
-        sd = standard_deviation(diagonal(stated) + true_tau[:, None] ** 2 * dot(F, F)) + 0 * u
+        F, u = gls.response, np.where(gls.u > 0, gls.u, np.nan)
+        sd = standard_deviation(gls.stated_variance + true_tau[:, None] ** 2 * dot(F, F)) + 0 * u
 
         def share(k: Array | float) -> Array:
             with np.errstate(divide="ignore"):
@@ -94,17 +92,14 @@ class Rehearsing:
     """The job of one block. It returns sums, and the bin of each |error| / u."""
 
     def __init__(
-        self, fitted: Fitted, repeats: Repeats, protocol: Protocol, true_tau: Vector, own_u: bool
+        self, fitted: Fitted, repeats: Repeats, protocol: Protocol, true_tau: Vector
     ) -> None:
         self._repeats, self._protocol, self.true_tau = repeats, protocol, true_tau
-        self._logs, self._has_own_u = _are_logarithms(fitted), own_u
+        self._logs, self._has_own_u = _are_logarithms(fitted), fitted.has_own_u
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
         batch = self._repeats(rng, draws, self.true_tau)
-        choices, (errors, variance) = self._protocol.apply(batch)
-        u = standard_deviation(variance)
-        if self._has_own_u:
-            u[..., 0] = u_power_moderated(batch, choices.tau, choices.included)
+        errors, u = evaluated(self._protocol, batch, self._has_own_u)
         has_result = ~np.isnan(errors[..., :1])
         errors, size = np.nan_to_num(errors, copy=False), np.abs(errors)
         size[..., self._logs] = np.abs(np.expm1(np.minimum(-errors[..., self._logs], 100)))

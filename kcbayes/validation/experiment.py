@@ -7,9 +7,9 @@ import numpy as np
 
 from kcbayes.arrays import Matrix
 from kcbayes.errors import InputError
-from kcbayes.gls.estimator import Estimator
+from kcbayes.gls.estimator import estimator_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.error_model import ErrorModel
+from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, shaped
 from kcbayes.montecarlo.running import block_size
 from kcbayes.protocol.fitted import Fitted
@@ -25,17 +25,22 @@ class Experiment:
         self, fitted: Fitted, truth: Comparison | None, distribution: str | Mapping[str, str]
     ) -> None:
         c, gls = fitted.comparison, fitted.gls
-        errors = gls.errors if truth is None else _true_errors(c, truth)
-        sources, self.notes = shaped(errors.sources, distribution)
+        stated = gls.sources if truth is None else _true_errors(fitted, truth)
+        sources, self.notes = shaped(stated, distribution)
         self.true_values = gls.deviation
-        self.maker = DataMaker(sources, c.design.X @ self.true_values)
-        self.estimator = Estimator(gls)
+        self.maker = DataMaker(sources, gls.expected)
+        self.estimator = estimator_of(gls)
         self.block = block_size(self.maker.loading.shape[1] + 4 * c.design.size)
         if truth is not None:
             self.notes.append("The errors were drawn from another error model than the stated one.")
         if isinstance(c.settings.dark, str):
             self.notes.append(
                 f"The simulation of the covariance holds τ fixed at {fitted.tau:.4g}. A rehearsal "
+                "estimates it again in each draw."
+            )
+        if fitted.instability is not None:
+            self.notes.append(
+                "The simulation of the covariance holds the instability fixed. A rehearsal "
                 "estimates it again in each draw."
             )
         self.options: dict[str, Any] = {
@@ -75,17 +80,19 @@ class Experiment:
         return cumulant
 
 
-def _true_errors(stated: Comparison, truth: Comparison) -> ErrorModel:
-    errors, ours = Fitted.of(truth).gls.errors, stated.design
+def _true_errors(fitted: Fitted, truth: Comparison) -> tuple[Source, ...]:
+    stated, gls = fitted.comparison, Fitted.of(truth).gls
+    ours, theirs = fitted.gls.errors.design, gls.errors.design
     same = (
         (truth.participants, truth.artefacts) == (ours.participants, ours.artefacts)
-        and np.array_equal(truth.design.participant, ours.participant)
-        and np.array_equal(truth.design.artefact, ours.artefact)
+        and np.array_equal(theirs.participant, ours.participant)
+        and np.array_equal(theirs.artefact, ours.artefact)
         and truth.settings.relative == stated.settings.relative
+        and (theirs.given is None) == (ours.given is None)
     )
     if not same:
         raise InputError(
             "truth: it must have the same rows in the same order, and differ only in its "
             "uncertainties. Make it with scaled() or replace()."
         )
-    return errors
+    return gls.sources

@@ -4,6 +4,7 @@ import numpy as np
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal, standard_deviation
 from kcbayes.gls.constrained import Constrained
+from kcbayes.gls.differences import Differences
 from kcbayes.gls.estimator import Estimator
 from kcbayes.montecarlo.tallies import Moments
 from kcbayes.protocol.residuals import Cells
@@ -66,7 +67,46 @@ def of_the_estimates(
     }
 
 
-def of_the_uncertainties(gls: Constrained, judged: Judged) -> dict[str, Check]:
+def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -> dict[str, Check]:
+    """Gauss and Markov: an estimator is best if it is unbiased and uncorrelated with the residuals.
+
+    That is tested against every source, A included, and with no whitening. The fit's numbers must
+    then be what that estimator makes of the table's own values.
+    """
+    design, u, H, rows = gls.errors.design, yardstick(gls.solution.covariance), gls.H, gls.in_fit
+    X, places, delta = design.X, design.estimated, design.delta
+    with_rows = sum(s.factor @ (H @ s.factor).T for s in gls.errors.sources)
+    sd = np.sqrt(sum(source.u**2 for source in gls.errors.sources))
+    fitted = rng.standard_normal(design.size) * u * H.any(axis=1)
+    size = np.abs(design.y) + abs(X) @ np.abs(gls.estimate) + judged.is_logarithm
+    allowed = 1 + (np.abs(gls.y) / sd).max() + 8 * EPSILON * (size / sd).max() / AGREEMENT
+
+    def check(gap: Array, scale: Array) -> Check:
+        return Check(float(np.abs(gap / scale / allowed).max()), AGREEMENT)
+
+    sd = np.hypot(sd, abs(X) @ (u * H.any(axis=1)))
+    checks = {
+        "the least variance": check((with_rows - X @ (H @ with_rows))[rows], np.outer(sd[rows], u)),
+        "the freedom from bias": check((X @ (fitted - H @ (X @ fitted)))[rows], sd[rows]),
+    }
+    for name, estimate in judged.estimates.items():
+        of_reference = estimate.copy()
+        of_reference[delta] = 0.0
+        differences = (design.y - X @ of_reference) * (design.artefact >= 0)
+        gap = estimate - gls.origin
+        gap[places] = H[places] @ (differences - design.offset)
+        own = H[delta] @ (differences - design.offset) + design.offset
+        gap[delta] = estimate[delta] - np.where(gls.unmarked, own, gls.own_means @ differences)
+        checks[name] = check(gap, u)
+    doe, u_doe, cells = judged["doe"], u[delta], Cells.of_doe(gls)
+    by_artefact = judged["doe_by_artefact"].flat[cells.places] - cells.means @ differences
+    return checks | {
+        "bilateral": check(judged["bilateral"] - (doe[:, None] - doe), u_doe[:, None] + u_doe),
+        "doe_by_artefact": check(by_artefact, cells.means @ sd),
+    }
+
+
+def of_the_uncertainties(gls: Constrained | Differences, judged: Judged) -> dict[str, Check]:
     """Each must follow from the fit's covariance, which the draws then judge."""
     covariance, delta = judged.covariance(), gls.errors.design.delta
     u, scale = standard_deviation(diagonal(covariance)), yardstick(gls.solution.covariance)

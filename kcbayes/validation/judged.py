@@ -18,6 +18,9 @@ from kcbayes.validation.significance import AGREEMENT, Check, yardstick
 
 _MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
 _MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}
+_MAY_BE_ABSENT |= {"u_doe_pmm", "expanded_u_doe_pmm", "en_pmm", "testable"}
+_MAY_BE_ABSENT |= {"u_own", "u_own_systematic", "independent"}
+_MAY_BE_ABSENT |= {"instability", "instability_lower", "instability_upper"}
 """What a fit lacks that is older, or was made with other options."""
 
 
@@ -28,12 +31,13 @@ class Judged:
         fit: in the comparison's own order.
         differences: where a given fit differs from a new one, by check and by variable.
         is_logarithm: whether θ is that of a double, and so has the rounding error of 1.
+        exact_check: the name of the check that needs no draws.
         scope: what is judged, in words, if that is not a new fit.
     """
 
     def __init__(self, fitted: Fitted, given: Any = None) -> None:
         self._comparison = c = fitted.comparison
-        self.scope = ""
+        self.scope, self.exact_check = "", "unchanged" if c.settings.has_bias else "solution"
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
         self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
         self.is_logarithm = c.settings.relative and c.design.base is None
@@ -45,7 +49,7 @@ class Judged:
         aligned = _aligned(given, new)
         for name in map(str, new):
             if not (difference := _difference(name, aligned, new)).passed:
-                self.differences[_check_of(name)][name] = difference
+                self.differences[_check_of(name) or self.exact_check][name] = difference
         if estimand == ESTIMANDS[0]:
             self.scope = "The checks judge the numbers of the given fit."
             return aligned
@@ -89,7 +93,7 @@ class Judged:
 def _check_of(variable: str) -> str:
     if variable == "covariance_systematic":
         return "inflation"
-    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else "unchanged"
+    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else ""
 
 
 def _estimand(given: Any) -> str:
@@ -141,7 +145,7 @@ def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
         scale = np.outer(u, u)
     elif name == "estimate" or f"u_{name}" in new:
         scale = u if name == "estimate" else new[f"u_{name}"].to_numpy()
-    elif name in ("residual", "tau", "tau_lower", "tau_upper"):
+    elif name.startswith(("residual", "tau", "instability")):
         scale = np.maximum(np.abs(ours), new["u_doe"].max().item())
     else:
         scale = np.abs(ours) if name.startswith(("u_", "expanded", "cut")) else 1 + np.abs(ours)

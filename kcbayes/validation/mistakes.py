@@ -6,7 +6,7 @@ import numpy as np
 
 from kcbayes.arrays import Vector, diagonal, standard_deviation
 from kcbayes.montecarlo.tallies import K_95
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.labelling import K_EXPANDED
 
@@ -19,11 +19,12 @@ STANDARD = "a standard uncertainty was given as an expanded one"
 
 def mistaken_uncertainties(fitted: Fitted) -> list[tuple[str, Vector]]:
     """Return each mistake with the u of all parameters, once for each usual way to make it."""
-    gls, u = fitted.gls, fitted.gls.u
+    gls, u = fitted.gls, fitted.quoted_u
+    averaged = _averaged_down(fitted) if isinstance(fitted, FreeBias) else []
     return [
         (NO_INFLATION, standard_deviation(diagonal(gls.solution.covariance_random))),
         *((NO_CORRELATION, wrong) for wrong in _without_correlation(fitted)),
-        *((AVERAGED, wrong) for wrong in _averaged_down(fitted)),
+        *((AVERAGED, wrong) for wrong in averaged),
         *((EXPANDED, u * k) for k in (K_EXPANDED, K_95)),
         *((STANDARD, u / k) for k in (K_EXPANDED, K_95)),
     ]
@@ -31,8 +32,9 @@ def mistaken_uncertainties(fitted: Fitted) -> list[tuple[str, Vector]]:
 
 def _without_correlation(fitted: Fitted) -> list[Vector]:
     """u² = u²(own) + u²(reference). With several artefacts each term can be read in two ways."""
-    errors, u, w = fitted.gls.errors, fitted.gls.u, fitted.gls.weights
-    design, own, effects = errors.design, errors.C, fitted.reduction.effects_random + errors.A
+    errors = fitted.of_doe.with_dark(fitted.tau)
+    design, own, u, w = errors.design, errors.C, fitted.gls.u, fitted.gls.weights
+    effects = fitted.reduction.effects_random + errors.A if isinstance(fitted, FreeBias) else own
     variances = [
         diagonal(own) + w @ own @ w,
         diagonal(own) + errors.own_means @ u[design.artefact] ** 2,
@@ -43,9 +45,9 @@ def _without_correlation(fitted: Fitted) -> list[Vector]:
     return [np.r_[u[design.theta], standard_deviation(v), u[design.kappa]] for v in variances]
 
 
-def _averaged_down(fitted: Fitted) -> list[Vector]:
+def _averaged_down(fitted: FreeBias) -> list[Vector]:
     """Either A is divided by the number of rows, or each row has a systematic error of its own."""
-    c, gls = fitted.comparison, fitted.gls
+    c, gls = fitted.comparison, fitted.constrained
     if not fitted.reduction.errors.A.any() or c.design.rows == len(c.participants):
         return []
     root = np.sqrt(np.bincount(c.design.participant))

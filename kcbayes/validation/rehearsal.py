@@ -10,7 +10,7 @@ from kcbayes.arrays import Array, Vector
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.protocol import Protocol, u_power_moderated
+from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
 from kcbayes.results.labelling import Scale, Units, Variable
 from kcbayes.results.precise import Precise
@@ -23,7 +23,6 @@ class Plan:
 
     Attributes:
         true_tau: holds 0, the observed spread, its grid and any that were ``asked`` for, in order.
-        has_own_u: whether the reference value is quoted with the power-moderated mean's own u.
     """
 
     def __init__(
@@ -32,7 +31,6 @@ class Plan:
         self.fitted, self.spread = fitted, Spread.of(fitted)
         self.protocol = Protocol.whole(fitted.comparison)
         self.repeats = Repeats(fitted, distribution)
-        self.has_own_u = self.protocol.is_power_moderated and fitted.comparison.design.is_plain_mean
         self.true_tau = np.unique([0.0, self.spread.observed, *self.spread.grid, *asked])
 
     @cached_property
@@ -60,7 +58,7 @@ class Plan:
         # The closed form is for the fit's own weights, which a selection has changed.
         if self.protocol.is_linear and repeats.is_ideal:
             return Coverage.exact(self.fitted, true_tau)
-        job = Rehearsing(self.fitted, repeats, protocol, true_tau, self.has_own_u)
+        job = Rehearsing(self.fitted, repeats, protocol, true_tau)
         return Coverage.simulated(job, runner, draws, self.effort.block, self.fitted.gls.u > 0)
 
 
@@ -80,9 +78,7 @@ class Rehearsal:
         factors = self.coverage.factor[self.at(plan.spread.grid)]
         self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
 
-        scale, u = Scale(c, fitted.gls.estimate), fitted.gls.u.copy()
-        if plan.has_own_u:
-            u[0] = u_power_moderated(fitted.reduction, fitted.tau, c.included)
+        scale, u = Scale(c, fitted.gls.estimate), fitted.quoted_u
         self.estimate, self.u = scale.values(fitted.gls.estimate), u * scale.slope
 
     def at(self, true_tau: Array | Sequence[float] | float) -> Array:

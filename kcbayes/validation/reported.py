@@ -174,7 +174,9 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
         )
 
     estimate_off = off(reported.estimate, reported.estimate_unit, estimate)
-    wrong_u, wrong_estimate = u_off(gls.u) > 1, estimate_off > 1
+    # Under the power-moderated mean, a table may quote its own u or the propagated one.
+    u_is_off = min(u_off(fitted.quoted_u), u_off(gls.u), key=lambda x: (x > 1).sum())
+    wrong_u, wrong_estimate = u_is_off > 1, estimate_off > 1
     mistake = np.full(len(rows), "", dtype=object)
     if wrong_u.any():
         candidates = [(name, u_off(u) <= 1) for name, u in mistaken_uncertainties(fitted)]
@@ -203,7 +205,7 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
         ),
     }
     names = text_array(c.design.parameters)[rows]
-    check = Check(float(np.maximum(estimate_off, u_off(gls.u)).max()), 1.0)
+    check = Check(float(np.maximum(estimate_off, u_is_off).max()), 1.0)
     return check, variables, _in_words(names, wrong_estimate, wrong_u, mistake)
 
 

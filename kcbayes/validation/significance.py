@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, diagonal, standard_deviation
+from kcbayes.results.labelling import Variable
 
 FALSE_ALARMS = 1e-3
 STATISTICAL_CHECKS = 5
@@ -90,3 +91,14 @@ def largest_score(z: Array, draws: float, level: float, heavy_tailed: bool = Fal
     """Check a vector of scores, or a symmetric matrix of them."""
     tests = len(z) if z.ndim == 1 else len(z) * (len(z) + 1) // 2
     return Check(float(np.abs(z).max()), moment_threshold(tests, draws, level, heavy_tailed))
+
+
+def outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
+    return {
+        name: Variable("check", [getattr(check, name) for check in results.values()], text)
+        for name, text in (
+            ("passed", "statistic is within the threshold"),
+            ("statistic", "largest discrepancy that the check found"),
+            ("threshold", "largest statistic that passes"),
+        )
+    }

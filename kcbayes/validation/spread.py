@@ -1,6 +1,5 @@
 """The spread between participants that the data show, and the range that they allow."""
 
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -28,18 +27,18 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, fitted: Fitted) -> Self:
-        protocol = replace(Protocol.whole(fitted.comparison), selection=None)
-        free, p = fitted.reduction, fitted.consistency_test(among=protocol.included).p
+        protocol = Protocol.whole(fitted.comparison)
+        p = fitted.consistency_test(among=protocol.included).p
         try:
-            contrasts = Contrasts.among(protocol.included, free.effects, free.effects_covariance)
+            contrasts = fitted.contrasts(protocol.included)
         except InputError:
             p = np.nan
-        if np.isnan(p):
+        if np.isnan(p) or not contrasts.dof:
             return cls(fitted.tau, np.empty(0))
-        if protocol.dark is None:
-            observed = estimate_tau(contrasts, "mandel-paule") if p < LEVEL else 0.0
+        if isinstance(protocol.dark, str) or (protocol.dark is None and p < LEVEL):
+            observed = estimate_tau(contrasts, protocol.dark or "mandel-paule")
         else:
-            observed = protocol.tau(protocol.included, free.effects, free.effects_covariance)
+            observed = np.asarray(protocol.dark or 0.0)
         return cls(float(observed), allowed_spreads(contrasts, _POINTS))
 
     @property

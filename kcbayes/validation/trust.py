@@ -31,7 +31,7 @@ def on_the_interval(r: Rehearsal) -> str:
     if len(of_theta) > 1:
         alike = np.ptp(of_theta) < _A_LOSS / 10
         subject += " of each artefact" if alike else f" of {c.artefacts[j]}, the least covered,"
-    whose_u = ", with the power-moderated mean's own u" * r.plan.has_own_u
+    whose_u = ", with the power-moderated mean's own u" * r.plan.fitted.has_own_u
     sentences = [
         _answer(r, share) if is_sure else f"{r.draws:,} draws are too few to tell.",
         "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
@@ -63,7 +63,13 @@ def on_the_interval(r: Rehearsal) -> str:
 
 def _assumptions(r: Rehearsal) -> list[str]:
     sentences = []
-    if not r.plan.protocol.included.all():
+    if r.plan.fitted.instability is not None:
+        sentences.append(
+            "The repeats have the instability as it was estimated, and estimate it anew."
+        )
+    if r.plan.fitted.comparison.settings.reference:
+        sentences.append("A given reference value holds by assumption: no repeat can test its u.")
+    elif not r.plan.protocol.included.all():
         sentences.append("This takes the exclusions by hand as made before the values were seen.")
     if r.plan.fitted.residual_test().p < LEVEL:
         sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
@@ -140,7 +146,7 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
         if ((ideal < short) & (whole - ideal > loss)).any():
             causes.append("The subset is chosen to agree, and u does not allow for that choice.")
     if max(ideal[1], whole[1]) < short and whole[0] - whole[1] > loss:
-        if protocol.estimates_tau or plan.has_own_u:
+        if protocol.estimates_tau or plan.fitted.has_own_u:
             causes.append(
                 f"The spread is estimated from {'at most' if protocol.selection else 'only'} "
                 f"{protocol.included.sum()} participants, and ±1.96 u takes that estimate as exact."
@@ -149,6 +155,12 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
             causes.append(
                 "With that τ the participants scatter more than they state, and u leaves that out."
             )
+    if (instability := plan.fitted.instability) is not None and whole[0] < short:
+        dof = int(instability.contrasts.dof)
+        causes.append(
+            f"The instability is estimated with {dof} degree{'s' * (dof != 1)} of freedom, and "
+            "±1.96 u takes that estimate as exact."
+        )
     losses = np.where(real < short, ideal - real, 0.0)
     if losses.max() > loss:
         if not repeats.is_normal:
@@ -181,7 +193,7 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         f"is sized to cover 95 % across the spreads that {data} ({allowed})."
     ]
     lacks_tau = plan.protocol.dark is None or _given_too_small(r)
-    changes = ["--dark mandel-paule"] * (lacks_tau and not plan.has_own_u)
+    changes = ["--dark mandel-paule"] * (lacks_tau and not plan.fitted.has_own_u)
     changes += ["without the subset"] * (plan.protocol.selection is not None)
     if plan.spread.observed and changes:
         sentences.append(f"For a u that needs less widening, try {' '.join(changes)}.")

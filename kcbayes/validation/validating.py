@@ -12,12 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.errors import InputError, check_count, check_number, with_notes_so_far
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.options import FileOptions
+from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
-from kcbayes.montecarlo.tallies import TAILS, Bins
+from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
 from kcbayes.protocol.estimates import notes_on
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
@@ -30,6 +32,7 @@ from kcbayes.validation.drawing import draw_blocks
 from kcbayes.validation.experiment import Experiment
 from kcbayes.validation.jcgm101 import Settling
 from kcbayes.validation.judged import Judged
+from kcbayes.validation.link_check import validate_link
 from kcbayes.validation.rehearsal import Plan
 from kcbayes.validation.rehearsing import at_the_observed_spread
 from kcbayes.validation.reported import check_reported, parse_reported
@@ -38,13 +41,14 @@ from kcbayes.validation.significance import (
     FALSE_ALARMS,
     STATISTICAL_CHECKS,
     Check,
+    outcomes,
 )
 from kcbayes.validation.simulation import kept_draws, room_for_draws
 
 
 @one_blas_thread()
 def validate(
-    comparison: Comparison,
+    comparison: Comparison | xr.Dataset | Chain,
     *,
     draws: int = 100_000,
     seed: int | None = None,
@@ -64,10 +68,12 @@ def validate(
     """Do the participants agree? Can the quoted interval be trusted? Is the calculation right?
 
     The first two are findings. The last is judged by the checks ``unchanged``, ``unbiased``,
-    ``covariance``, ``inflation`` and ``coverage``, which hold the weights. The options that are
-    not described here are those of ``simulate``.
+    ``covariance``, ``inflation`` and ``coverage``, which hold the weights. Without a free bias,
+    ``solution`` takes the place of ``unchanged``. The options that are not described here are
+    those of ``simulate``.
 
     Args:
+        comparison: or the result of ``kc.link``, which has checks of its own.
         fit: the result of ``kc.fit`` to judge, in place of a new one.
         digits: adds the check ``interval`` of JCGM 101, to 1 or 2 digits of u. Drawing then goes
             on beyond ``draws`` until those digits settle, or up to ``max_draws``.
@@ -84,6 +90,12 @@ def validate(
         raise InputError("digits: give 1 or 2. An uncertainty has no more that mean anything.")
     if posterior is not None and not (is_posterior(posterior) and "converged" in posterior.attrs):
         raise InputError("posterior: give a result of sample_posterior.")
+    if isinstance(comparison, xr.Dataset | Chain):
+        unwanted = (fit, truth, digits, reported, posterior, keep_draws or None)
+        if distribution != "normal" or any(option is not None for option in unwanted):
+            raise InputError("A link is checked with normal errors, and takes only draws and seed.")
+        runner = Runner(seed, workers, executor, progress)
+        return validate_link(comparison, draws, runner, rate)
     fitted = Fitted.of(comparison)
     gls, judged = fitted.gls, Judged(fitted, fit)
     if isinstance(reported, str | os.PathLike):
@@ -94,8 +106,12 @@ def validate(
     kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, len(gls.u))
 
     experiment = Experiment(fitted, truth, distribution)
-    with_A, rng = Estimator(gls, gls.errors.sources), generator(seed, 1)
-    theorem, pilot = identities.same_estimators(gls, experiment, with_A, rng)
+    rng = generator(seed, 1)
+    if isinstance(gls, Constrained):
+        with_A = Estimator(gls, gls.sources)
+        theorem, pilot = identities.same_estimators(gls, experiment, with_A, rng)
+    else:
+        pilot = Moments.of(experiment.errors(rng, identities.DATA_SETS))
     bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
     scale = Scale(comparison, gls.estimate)
     settling = None if digits is None else Settling(gls.u, scale.slope, int(digits), bins)
@@ -113,8 +129,13 @@ def validate(
 
     cumulant = experiment.fourth_cumulant()
     sampled, z = checks.against_the_draws(gls, judged, experiment, sums, cumulant, rng, level)
-    exact = {"the simulated data": theorem} | identities.of_the_estimates(gls, judged, with_A, rng)
-    parts = {"unchanged": exact, **sampled}
+    if isinstance(gls, Constrained):
+        exact = {"the simulated data": theorem} | identities.of_the_estimates(
+            gls, judged, with_A, rng
+        )
+    else:
+        exact = identities.of_differences(gls, judged, rng)
+    parts = {judged.exact_check: exact, **sampled}
     parts["covariance"] |= identities.of_the_uncertainties(gls, judged)
     results = {name: Check.of(part | judged.differences[name]) for name, part in parts.items()}
 
@@ -166,19 +187,8 @@ def validate(
     attrs = provenance(comparison, "validation", options, notes, text)
     return labelled(
         comparison,
-        _outcomes(results) | variables,
+        outcomes(results) | variables,
         attrs | {"draws": used},
         check=text_array(results),
         draws_so_far=list(totals.history),
     )
-
-
-def _outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
-    return {
-        name: Variable("check", [getattr(check, name) for check in results.values()], text)
-        for name, text in (
-            ("passed", "statistic is within the threshold"),
-            ("statistic", "largest discrepancy that the check found"),
-            ("threshold", "largest statistic that passes"),
-        )
-    }

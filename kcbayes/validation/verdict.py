@@ -17,6 +17,7 @@ SCOPE = (
 )
 _OF_THE_FIT = {
     "unchanged": "Another way of solving gives other numbers for {}.",
+    "solution": "The solution is not that of least squares, in {}.",
     "unbiased": "The sampled means differ from the estimates.",
     "covariance": "The simulation does not bear out {}.",
     "inflation": "The systematic errors add something other than the fit says (FAF′).",
@@ -55,7 +56,11 @@ def on_the_calculation(
             if resolution < 0.5
             else "So few draws resolve almost nothing, so that says little."
         )
-    if not fitted.gls.errors.A.any():
+    if not fitted.comparison.settings.has_bias:
+        sentences.append(
+            "No participant has a free bias, so Theorem 1 does not apply, and was not tested."
+        )
+    elif not any(source.in_A for source in fitted.gls.sources):
         sentences.append("No systematic error is stated apart, so there was no inflation to test.")
     elif checks["unchanged"].passed and checks["inflation"].passed and resolution < 0.5:
         sentences.append(
@@ -64,7 +69,7 @@ def on_the_calculation(
             "(FAF′)."
         )
     for name, text in _OF_THE_FIT.items():
-        sentences += [text.format(listing(checks[name].faults))] * (name in failed)
+        sentences += [text.format(listing(checks[name].faults))] if name in failed else []
     parameters = fitted.comparison.design.parameters
     if "the covariance" in checks["covariance"].faults and not np.isnan(u_ratio).all():
         worst = int(np.nanargmax(np.abs(u_ratio - 1)))

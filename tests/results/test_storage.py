@@ -52,7 +52,7 @@ def test_every_kind_of_result_survives(tmp_path):
             result[n].dtype for n in loaded.variables
         ]
         with xr.open_dataset(tmp_path / "ü.nc") as plain:
-            assert plain.attrs["format_version"] == 1
+            assert plain.attrs["format_version"] == 2
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure
 
 def test_files_that_are_not_ours_to_read(tmp_path, write):
     fit = kc.fit(case("ccqm-k25"))
-    kc.save(fit.assign_attrs(format_version=2), tmp_path / "new.nc")
+    kc.save(fit.assign_attrs(format_version=3), tmp_path / "new.nc")
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     cut = write((tmp_path / "new.nc").read_bytes()[:9000], "cut.nc")
     for path, message in (
@@ -109,6 +109,7 @@ def test_files_that_are_not_ours_to_read(tmp_path, write):
                 function(path)
 
 
+@pytest.mark.filterwarnings("ignore:this is only the regional")
 @pytest.mark.parametrize(
     "path",
     [
@@ -141,3 +142,25 @@ def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path))
     kc.save(fit := kc.fit(case("cct-k7")), tmp_path / "fit.nc")
     xr.testing.assert_identical(kc.load("~/fit.nc"), fit)
+
+
+def test_columns_that_version_1_did_not_use_stay_unused():
+    """Its table has sd, n, use_for_doe, and u_lamp / %. Never write it again."""
+    path = VERSION_1 / "unused-columns" / "fit.nc"
+    stored, c = kc.load(path), kc.read(path)
+    xr.testing.assert_allclose(
+        kc.fit(c)[["estimate", "covariance"]], stored[["estimate", "covariance"]]
+    )
+    assert c.table["sd (unused)"].tolist() == [0.2, 0.2, 0.1]
+    with pytest.raises(kc.InputError, match="when the file is read"):
+        c.replace(shared={"u_lamp": "row"})
+
+
+@pytest.mark.parametrize("name", ["fit", "link"])
+def test_version_2_files_open_whole(name):
+    """The fit has every option that version 2 added, and the link is a chain. Never rewrite them."""
+    stored = kc.load(path := DATA / "format-2" / f"{name}.nc")
+    judged = (
+        {"comparison": kc.read(path), "fit": stored} if name == "fit" else {"comparison": stored}
+    )
+    assert kc.validate(**judged, draws=200, seed=1)["passed"].all()

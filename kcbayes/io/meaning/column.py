@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from kcbayes.io.meaning.headers import Header
 from kcbayes.model.table import NUMBER_COLUMNS, REMAINDER, U_COLUMNS
 
-SPREADS = (*U_COLUMNS, "unspecified", "plus-minus")
+COMPONENT, LABEL = "u_shared", "label"
+"""The roles of the columns that the option shared names. Like covariates, they keep their names."""
+NAMED = (COMPONENT, LABEL, "covariate")
+SPREADS = (*U_COLUMNS, "unspecified", "plus-minus", "sd", COMPONENT)
 COMBINED = ("u", "U", "unspecified", "plus-minus")
-NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER)
+NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER, "n")
 KNOWN_AS = {"unspecified": "u", "plus-minus": "U"}
 """The names by which the user knows the reader's own roles."""
 UNIT_OF_ANOTHER = "unit of another"
@@ -33,6 +36,11 @@ class Column:
     @property
     def known_role(self) -> str:
         return KNOWN_AS.get(self.role, self.role)
+
+    @property
+    def name(self) -> str:
+        """That of its column in the model's table."""
+        return self.header.name if self.role in NAMED else self.known_role
 
     @classmethod
     def unnamed(cls, index: int) -> "Column":

@@ -8,9 +8,9 @@ from kcbayes.errors import InputError, listing, raise_faults, suggestion
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
-from kcbayes.io.meaning.column import NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
+from kcbayes.io.meaning.column import LABEL, NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
 from kcbayes.io.meaning.derived import is_doe, without_derived
-from kcbayes.io.meaning.headers import Header, key, less_usual
+from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser, names
@@ -18,7 +18,12 @@ from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
 
+_TO_LINK = "Such a table can be the primary of a link."
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
+_SCATTER = vocabulary(
+    sd="sd stdev stddev standarddeviation",
+    n="n nobs readings numberofreadings numberofmeasurements replicates numberofreplicates",
+)
 
 
 def find_columns(
@@ -49,6 +54,7 @@ def find_columns(
         columns = _with_less_usual(columns, glimpse, grid, options)
         columns = without_derived(columns, glimpse, grid.notes)
 
+    columns = _with_scatter(columns)
     numeric = [column.index for column in columns if column.role in NUMERIC]
     labels = [column.index for column in columns if column.role in LABEL_COLUMNS]
     while start < min(len(grid.rows), position + 3) and (
@@ -151,6 +157,16 @@ def _with_less_usual(
     return result
 
 
+def _with_scatter(columns: list[Column]) -> list[Column]:
+    """A standard deviation and a count mean something only together."""
+    roles = {
+        c.index: c.role or _SCATTER.get(key(c.header.name), "") for c in columns if not c.derived
+    }
+    if Counter(role for role in roles.values() if role in ("sd", "n")) != {"sd": 1, "n": 1}:
+        return columns
+    return [c.as_role(roles[c.index]) if roles.get(c.index) in ("sd", "n") else c for c in columns]
+
+
 def _of_a_symbol(column: Column, columns: list[Column]) -> Column:
     """The u(m) of a value m, unless m is some other column."""
     if column.role or column.derived or "(" not in column.header.name:
@@ -190,16 +206,22 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
             grid.notes.append(
                 f'Warning: the column "{text}" seems to hold degrees of equivalence (DoE), not '
                 "measured values. Their uncertainties include that of a reference value, so "
-                "fitting them again gives other results than the comparison's own."
+                "fitting them again gives other results than the comparison's own. "
+                f"{_TO_LINK}"
             )
+    role = less_usual(column.header)[0] if column.role == LABEL else ""
+    if role in ("artefact", "measurand") and not any(c.role == role or c.artefact for c in columns):
+        grid.notes.append(
+            f'Warning: the column "{text}" was taken only as a label for shared. If it names the '
+            f"{role}, give {column.header.flag(role)}."
+        )
     return column
 
 
 def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOptions) -> None:
     faults, by_role = [], dict[tuple[str, str], list[Column]]()
     for column in columns:
-        role = "include" if column.role == "exclude" else column.known_role
-        role = column.header.name if role == "covariate" else role
+        role = "include" if column.role == "exclude" else column.name
         by_role.setdefault((role, column.artefact), []).append(column)
     for (role, _), same in by_role.items():
         if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1:
@@ -221,6 +243,8 @@ def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOpti
         )
     if "value" not in roles:
         faults.append(f'{grid.name} has no column "value". {present} (--column value=NAME).')
+        if any(is_doe(column.header) for column in columns):
+            faults.append(f"It seems to hold degrees of equivalence, not results. {_TO_LINK}")
         if not roles & set(SPREADS):
             faults.append(
                 f'{grid.name} has no column of uncertainties. Every value needs one: add "u", or '

@@ -65,12 +65,17 @@ def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
     for column in columns:
         if column.role == "value" and column.header.expanded and column.header.k != 1:
             return f'The header "{column.header.text}" states a coverage'
-    for number, found in _remarks(grid, data, _MENTION):
-        return f'Row {number} says "{found[0]}"'
+    if remark := mention_in(grid, data):
+        return remark
     for column in (c for c in columns if not (c.role or c.derived)):
         if said := coverage_of_cells(column, {row[column.index] for row in data[:1000]}):
             return f'The column "{column.header.text}" says "{said}"'
     return ""
+
+
+def mention_in(grid: Grid, data: list[Row]) -> str:
+    """Return the first title or footnote that speaks of one."""
+    return next((f'Row {n} says "{found[0]}"' for n, found in _remarks(grid, data, _MENTION)), "")
 
 
 def coverage_of_cells(column: Column, cells: set[Cell]) -> str:

@@ -56,6 +56,7 @@ MEASUREMENTS = UNCERTAINTIES | vocabulary(
     dof_systematic="dofsystematic dfsystematic dofb νb degreesoffreedomsystematic",
     include="include included inkcrv includeinkcrv includedinkcrv usedinkcrv inreferencevalue",
     exclude="exclude excluded",
+    use_for_doe="usefordoe usedfordoe fordoe",
     date="date measurementdate dateofmeasurement datum",
     unit="unit units einheit unité unidad",
 )

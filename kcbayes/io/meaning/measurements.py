@@ -10,7 +10,7 @@ from kcbayes.errors import InputError, listing, row_list
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.amounts import Amounts, Scaled
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellReader, Glimpse
-from kcbayes.io.meaning.column import NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.column import COMPONENT, LABEL, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.coverage import with_coverage
 from kcbayes.io.meaning.dates import read_dates
 from kcbayes.io.meaning.layout import fill_merged_labels
@@ -48,6 +48,7 @@ class Measurements:
         self._grid, self._options, self._settings = grid, options, settings
         self.columns = columns = with_coverage(columns, grid, rows, settings.coverage_factor)
         self.scaled: dict[int, Scaled] = {}
+        self._unconverted: list[str] = []
         rows = without_hidden(grid, rows, options.hidden_rows)
         rows = without_named_summaries(grid, rows, columns, settings, options.summary_rows)
         note_hidden_columns(grid, columns)
@@ -59,8 +60,12 @@ class Measurements:
         order = np.argsort(frame.index, kind="stable")
         frame, position = frame.iloc[order].copy(), np.argsort(order)
         units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
-        self.units, powers = unify_units(frame, units, settings, grid)
-        numbers = Columns.of(frame.filter(["value", REMAINDER, *U_COLUMNS]), grid.name)
+        spreads = [*U_COLUMNS, *(c.name for c in columns if c.role in ("sd", COMPONENT))]
+        self.units, powers = unify_units(frame, spreads, units, settings, grid)
+        of_series = LABEL_COLUMNS * settings.replicates
+        numbers = Columns.of(
+            frame.filter(["value", REMAINDER, "n", *of_series, *spreads]), grid.name
+        )
         whole, notes = kept_digits(numbers, typed, settings, powers, in_workbook=True)
         frame = frame.assign(**whole)
         grid.notes += notes
@@ -73,8 +78,18 @@ class Measurements:
         rows = [row for row in rows if row.number not in grid.left_out]
         note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options))
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid.notes)
-        headers = {c.role: c.header.text for c in columns if c.role and not c.artefact}
-        self.origin = Origin(grid.name, headers, tuple(dict.fromkeys(grid.notes)), faults)
+        headers = {
+            c.name if c.role in (COMPONENT, LABEL) else c.role: c.header.text
+            for c in columns
+            if c.role and not c.artefact
+        }
+        self.origin = Origin(
+            grid.name,
+            headers,
+            tuple(dict.fromkeys(grid.notes)),
+            faults,
+            tuple(dict.fromkeys(self._unconverted)),
+        )
 
     def _parts(self, rows: list[Row]) -> list[pd.DataFrame]:
         """Return the measurements in each column of values, with a note on its empty cells."""
@@ -122,25 +137,26 @@ class Measurements:
         cells, data = self._cells, dict[str, Any]()
         amounts = Amounts(cells, columns, value, rows, self._settings)
         for column in columns:
-            role, header = column.known_role, column.header
-            if role in LABEL_COLUMNS:
-                data[role] = cells.labels(rows, column.index, role, header.text)
+            role, name, header = column.known_role, column.name, column.header
+            if role in (*LABEL_COLUMNS, LABEL):
+                data[name] = cells.labels(rows, column.index, name, header.text)
             elif role == "value":
                 data |= {"artefact": value.artefact} if value.artefact else {}
                 data[role] = amounts.values
-            elif role in U_COLUMNS:
-                data[role] = amounts.uncertainties(column, role)
+            elif role in SPREADS:
+                data[name] = amounts.uncertainties(column, name)
             elif role in NUMERIC or role == "covariate":
-                name = header.name if role == "covariate" else role
                 data[name] = floats(
                     [n.value for n in cells.numbers(rows, column.index, name, header.text)]
                 )
             elif role in ("include", "exclude"):
                 data["include"] = self._include(column, rows)
+            elif role == "use_for_doe":
+                data[role] = self._marks(column, rows)
             elif role == "date":
                 data[role] = self._dates(column, rows)
             elif not role:
-                self._keep_other(data, column, rows)
+                self._keep_other(data, column, rows, amounts)
         amounts.add_uncertainties_in_values(data)
         self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
         if who := next((column for column in columns if column.role == "participant"), None):
@@ -172,6 +188,11 @@ class Measurements:
             truth[""] = True
         return [truth.get(label.casefold(), label) for label in labels]
 
+    def _marks(self, column: Column, rows: list[Row]) -> list[Any]:
+        labels = self._cells.labels(rows, column.index, "use_for_doe", column.header.text)
+        truth = TRUTH_WORDS | dict.fromkeys(TICKS, True) | dict.fromkeys(["", "-", "−", "–"], "")
+        return [truth.get(label.casefold(), label) for label in labels]
+
     def _dates(self, column: Column, rows: list[Row]) -> list[str]:
         dates, complaints, notes = read_dates(
             [row[column.index] for row in rows], self._options.date_order, self._grid.epoch
@@ -186,13 +207,13 @@ class Measurements:
             )
         return dates
 
-    def _keep_other(self, data: dict[str, Any], column: Column, rows: list[Row]) -> None:
+    def _keep_other(
+        self, data: dict[str, Any], column: Column, rows: list[Row], amounts: Amounts
+    ) -> None:
         """Keep a column that has no role, as numbers if it can later be a covariate."""
         header = column.header
         name = header.name if header.name and parse_unit(header.unit).known else header.text
-        while (
-            name in (*COLUMNS, REMAINDER) or name in data or name in dict(self._settings.covariates)
-        ):
+        while name in (*COLUMNS, REMAINDER, *data) or any(name == c.name for c in self.columns):
             name += " (unused)"
         trial = CellReader(replace(self._grid, notes=[]), [], None)
         trial.format = self._cells.format
@@ -200,6 +221,9 @@ class Measurements:
         padded = any(isinstance(c, str) and c[:1] == "0" and c[1:2].isdigit() for c in cells)
         numeric = not padded and all(looks_numeric(cell) or cell == "" for cell in set(cells))
         numbers = trial.numbers(rows, column.index, name, header.text) if numeric else []
+        units = {header.unit, *(number.unit for number in numbers)} - {""} | {*amounts.units}
+        if header.relative or header.expanded or header.multiplier or len(units) > 1:
+            self._unconverted += [name] * numeric
         if numeric and not trial.faults and not trial.grid.notes:
             data[name] = floats([number.value for number in numbers])
         else:

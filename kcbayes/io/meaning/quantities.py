@@ -13,7 +13,6 @@ from kcbayes.io.meaning.numbers import Number
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import U_COLUMNS
 
 
 def floats(texts: Sequence[str]) -> Vector:
@@ -46,7 +45,7 @@ def column_unit(header: Header, numbers: Sequence[Number], grid: Grid, implied: 
 
 
 def unify_units(
-    frame: pd.DataFrame, units: Array, settings: Settings, grid: Grid
+    frame: pd.DataFrame, spreads: Sequence[str], units: Array, settings: Settings, grid: Grid
 ) -> tuple[dict[str, str], Array]:
     """Convert each measurand's rows to one unit, in place, and return those and the powers of ten.
 
@@ -60,7 +59,7 @@ def unify_units(
         dtype=object,
     )
     powers, units = _common_units(units, groups, grid)
-    for name in {"value", *U_COLUMNS} & set(frame.columns):
+    for name in {"value", *spreads} & set(frame.columns):
         frame[name] = times_ten_to(frame[name].to_numpy(), powers)
     found: dict[str, str] = {}
     for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):

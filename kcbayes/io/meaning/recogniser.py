@@ -1,25 +1,29 @@
 """Read the headers of a table of measurements, with the user's own word on them first."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from kcbayes.errors import InputError, check_choice
 from kcbayes.io.formats.grid import Cell, Row
-from kcbayes.io.meaning.column import SPREADS
+from kcbayes.io.meaning.column import COMPONENT, LABEL, SPREADS
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
 from kcbayes.io.meaning.numbers import looks_numeric
+from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.meaning.wide import splits
+from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, U_COLUMNS
 
-_ROLES = (*COLUMNS, "exclude", *(f"{role}_rel" for role in U_COLUMNS))
+_ROLES = (*COLUMNS, "exclude", "sd", "n", *(f"{role}_rel" for role in U_COLUMNS))
 
 
 class Recogniser:
     """``mapped`` leads from a role, such as ``u``, ``u_rel`` or ``u / µm``, to a header or #3."""
 
-    def __init__(self, mapped: Mapping[str, str], covariates: Collection[str]) -> None:
-        self.covariates = covariates
+    def __init__(self, mapped: Mapping[str, str], settings: Settings) -> None:
+        self._named = dict.fromkeys(dict(settings.covariates), "covariate")
+        self._named |= dict.fromkeys(dict(settings.shared), COMPONENT)
+        self._labels = {key for _, keys in settings.shared for key in keys} - {*COLUMNS, "row"}
         self.mapped = {str(text): _as_given(role) for role, text in mapped.items()}
         if len(self.mapped) < len(mapped):
             raise InputError("columns: one column is given two roles. Name another for one.")
@@ -29,12 +33,18 @@ class Recogniser:
 
     def header(self, cell: Cell, index: int = -1) -> Header:
         header = parse_header(cell, MEASUREMENTS)
-        for name in self.covariates:
+        for name, role in self._named.items():
             if names(name, header, -1) and name not in COLUMNS:
-                return replace(header, role="covariate", name=name)
+                is_unit = name.casefold() != header.text.casefold() or parse_unit(header.unit).known
+                return replace(
+                    header, role=role, name=name, unit=header.unit * (is_unit or role != COMPONENT)
+                )
         for name, given in self.mapped.items():
             if names(name, header, index):
                 return _with_given(replace(header, text=header.text or name), given)
+        for name in self._labels if header.role in ("", *self._overruled) else ():
+            if names(name, header, -1):
+                return replace(header, role=LABEL, name=name)
         if header.role in self._overruled:
             return replace(header, role="", overruled=True)
         return header
@@ -47,7 +57,7 @@ class Recogniser:
         if "value" not in roles:
             split = {role for _, parts in offers for role in parts}
             roles |= split | ({"value"} if split & set(SPREADS) else set())
-        return len(roles - {""})
+        return len(roles - {"", LABEL})
 
     def _offers(self, cell: Cell) -> tuple[str, list[str]]:
         """Return a cell's role, and those that it could have with an artefact's name."""

@@ -96,12 +96,12 @@ class _Doubts:
             is_restated = column.header.relative and self._roles & {"u", "U"}
             return "" if of_another or is_restated else (
                 "it may hold uncertainties. If they are not part of those that were used, give it "
-                f"a role, as in {column.header.flag('u_systematic')}."
+                f"a role, as in {column.header.flag('u_systematic')}, or name it in --shared."
             )  # fmt: skip
         if _REFERENCE.search(text) or self._is_reference(numbers):
             return (
                 "it may hold a reference value. The degrees of equivalence here are from the "
-                "participants' own mean, not from that."
+                "participants' own mean, not from that, unless the option reference gives it."
             )
         if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
             return "it may hold the participants' weights. The option weights takes such a table."

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
-from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.column import COMBINED, COMPONENT, NAMED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 from kcbayes.io.meaning.units import parse_unit
@@ -36,7 +36,7 @@ def splits(header: Header) -> list[tuple[Header, str]]:
 
 def paired(columns: list[Column]) -> list[Column]:
     """Find a wide table's pairs: by the artefact's name in both headers, or else by position."""
-    split = {c.index: splits(c.header) for c in columns}
+    split = {c.index: [] if c.role in NAMED else splits(c.header) for c in columns}
     valued = {name for found in split.values() for h, name in found if h.role == "value"}
     names = {name for found in split.values() for h, name in found if h.role in SPREADS}
     columns = [_named_in_full(c) if c.header.text in names else c for c in columns]
@@ -50,7 +50,7 @@ def paired(columns: list[Column]) -> list[Column]:
             column = Column(column.index, *reading[0])
         result.append(column)
 
-    counts = Counter(c.role for c in result if not c.artefact)
+    counts = Counter(c.role for c in result if not c.artefact and c.role != COMPONENT)
     are_whole = all(any(c.artefact == n and c.role in COMBINED for c in result) for n in names)
     if names and are_whole and not _has_lone_x(result):
         counts.update(role for role in COMBINED if counts[role])  # so it is no named pair's

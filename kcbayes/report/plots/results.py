@@ -11,9 +11,11 @@ from matplotlib.collections import LineCollection
 from kcbayes.arrays import Codes, Matrix, ratio
 from kcbayes.evaluation.evaluation import Evaluation, summary_of
 from kcbayes.model.comparison import Comparison
+from kcbayes.report.fit_tables import systematic_name
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.quoted import as_quoted
 
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
 
@@ -23,7 +25,7 @@ def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     Many participants or long names turn the graph on its side.
     """
-    result = style.needs(result, "u_doe", "a result with degrees of equivalence")
+    result = as_quoted(style.needs(result, "u_doe", "a result with degrees of equivalence"))
     value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
     if "doe_lower" in result:
         ends, bars = np.array([result["doe_lower"], result["doe_upper"]]), "95 % interval"
@@ -41,9 +43,12 @@ def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax, place = style.named_rows(ax, names)
     (ax.axhline if upright else ax.axvline)(0, color=GREY, linewidth=0.8)
     included = result["included"].to_numpy() if "included" in result else np.ones(len(names), bool)
+    usual, other = "included", "excluded from the reference value"
+    if "linking" in result:
+        included, usual, other = ~result["linking"].to_numpy(), "linked", "linking participant"
     for rows, text, marker, colour, face in (
-        (included, "included", "o", BLUE, BLUE),
-        (~included, "excluded from the reference value", "s", VERMILION, "white"),
+        (included, usual, "o", BLUE, BLUE),
+        (~included, other, "s", VERMILION, "white"),
     ):
         if rows.any():
             errors = np.abs(ends - value)[:, rows]
@@ -137,8 +142,8 @@ def residuals(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color=GREY, linewidth=0.8)
     dots = partial(ax.plot, ms=3.5, mfc="none", rasterized=len(z) > 5000)
     for rows, text, marker, colour in (
-        (c.used, "in the fit", "o", BLUE),
-        (~c.used, "left out", "x", VERMILION),
+        (c.in_fit, "in the fit", "o", BLUE),
+        (~c.in_fit, "left out", "x", VERMILION),
     ):
         if rows.any():
             dots(z[rows], c.listed.participant[rows], marker, color=colour, label=text)
@@ -163,7 +168,11 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     total, random = (np.diag(result[name])[rows] for name in ("covariance", "covariance_random"))
     u, share = np.sqrt(total.clip(0)), np.nan_to_num(ratio(random, total)).clip(0, 1)
     ax, y = style.named_rows(ax, result["parameter"][rows])
-    style.stacked_bars(ax, y, {"random (V0)": u * share, "systematic (FAF′)": u * (1 - share)})
+    style.stacked_bars(
+        ax,
+        y,
+        {"random (V0)": u * share, f"systematic ({systematic_name(result)})": u * (1 - share)},
+    )
     style.label(ax.xaxis, "standard uncertainty", unit)
     style.legend(ax)
     return ax

@@ -13,6 +13,7 @@ from kcbayes.report.plots.validation import rehearsal
 from kcbayes.report.study_tables import shown_artefact
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
+from kcbayes.results.quoted import as_quoted
 from kcbayes.results.rounding import in_full, to_match
 
 
@@ -22,7 +23,7 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
         raise InputError(f'This plot needs a study along "{dim}".')
     if artefact is None:
         artefact = result["artefact"].values[shown_artefact(result)]
-    one = result.sel(artefact=artefact)
+    one = as_quoted(result).sel(artefact=artefact)
     value, U = one["reference_value"], K_EXPANDED * one["u_reference_value"]
     name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
     if (whole := Precise.of(one, "reference_value")).remainder is not None:
@@ -67,7 +68,9 @@ def budget(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw each source's share of each variance."""
     share = 100 * style.needs(result, "share", "a budget")["share"].fillna(0)
     ax, y = style.named_rows(ax, share["parameter"])
-    style.stacked_bars(ax, y, dict(zip(share["source"].values, share.values.T, strict=True)))
+    style.stacked_bars(
+        ax, y, dict(zip(style.shortened(share["source"]), share.values.T, strict=True))
+    )
     style.label(ax.xaxis, "share of the variance", "%")
     style.legend(ax)
     return ax

@@ -84,7 +84,9 @@ def named_rows(ax: Axes | None, labels: Iterable[Any]) -> tuple[Axes, Any]:
 def stacked_bars(ax: Axes, y: Any, parts: Mapping[str, Any]) -> None:
     """Draw a bar in each row, from parts that are laid end to end."""
     start = np.zeros(len(y))
-    for (name, length), (colour, hatch) in zip(parts.items(), FILLS, strict=False):
+    for k, (name, length) in enumerate(parts.items()):
+        # Beyond the first few, each colour comes again with another pattern.
+        colour, hatch = FILLS[k % len(FILLS)][0], FILLS[(k + k // len(FILLS)) % len(FILLS)][1]
         ax.barh(y, length, 0.7, start, color=colour, hatch=hatch, ec=GREY, lw=0.4, label=name)
         start = start + length
 
@@ -97,9 +99,11 @@ def legend(ax: Axes) -> None:
     """Put the legend above the axes, where it covers no data."""
     count = len(ax.get_legend_handles_labels()[0])
     if count:
-        ax.legend(
+        box = ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=min(count, 3), frameon=False, fontsize=8
         )
+        for text in box.get_texts():
+            text.set(**as_text())
 
 
 def heat_map(ax: Axes | None, z: xr.DataArray, limit: float, meaning: str) -> Axes:

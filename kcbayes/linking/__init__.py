@@ -1,0 +1,1 @@
+"""Links: regional comparisons against the reference value of a primary one."""

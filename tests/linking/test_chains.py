@@ -1,0 +1,194 @@
+"""Links to published tables, to earlier links, and of several regional comparisons."""
+
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import kcbayes as kc
+from kcbayes.linking import solution
+from tests.cases import DATA, EXAMPLES, comparison, notes
+from tests.linking.test_linking import PRIMARY, REGIONAL
+from tests.oracle import General, Oracle
+
+THIRD = pd.DataFrame(
+    {
+        "participant": list("EGH"),
+        "artefact": "q",
+        "value": [3.0, 3.6, 2.1],
+        "u_random": [0.2, 0.1, 0.3],
+        "u_systematic": [0.5, 0.3, 0.2],
+    }
+)
+WEIGHTS = {"A": 1, "B": 2, "C": 3, "D": 1}
+ONE = PRIMARY.assign(artefact="x", value=[1.0, 1.2, 1.4, 1.1, 0.7, 0.6])
+U_ONLY = ONE[[True, False, True, False, True, True]][["participant", "value"]].assign(
+    u=[0.3, 0.2, 0.5, 0.25]
+)
+
+
+def assert_same(a, b, names=("doe", "u_doe", "bilateral", "u_bilateral", "chi2_link")):
+    for name in names:
+        np.testing.assert_allclose(a[name], b[name], atol=1e-7)
+
+
+def test_a_chain_is_gls_on_all_three_tables(tmp_path):
+    primary, regional, third = (
+        comparison(PRIMARY, weights=WEIGHTS),
+        *map(comparison, (REGIONAL, THIRD)),
+    )
+    joint = Oracle(pd.concat([PRIMARY, REGIONAL, THIRD]), WEIGHTS)
+    kc.save(first := kc.link(primary, regional), tmp_path / "link.nc")
+    for earlier in (first, tmp_path / "link.nc"):
+        second = kc.link(earlier, third).sel(participant=["G", "H"])
+        np.testing.assert_allclose(second["doe"], joint.estimate[-2:])
+        np.testing.assert_allclose(second["u_doe"], joint.u[-2:])
+    new = list("EFGH")
+    both = kc.link(primary, [regional, third]).sel(participant=new, participant_regional=new)
+    np.testing.assert_allclose(both["covariance_doe"], joint.covariance[-4:, -4:])
+
+
+def test_a_common_standard_is_carried_across_the_link():
+    tables = [
+        t.assign(u_standard=0.4, traced=t.participant.map({"C": "N", "F": "N"}).fillna(""))
+        for t in (PRIMARY, REGIONAL)
+    ]
+    shared = {"u_standard": ["traced"]}
+    linked = kc.link(
+        comparison(tables[0], shared=shared, weights=WEIGHTS), comparison(tables[1], shared=shared)
+    )
+    # An unlabelled error is the participant's own, and so lasts from one comparison to the other.
+    whole = pd.concat(tables)
+    whole["traced"] = np.where(whole.traced == "", whole.participant, whole.traced)
+    joint = General(whole, shared=shared, weights=WEIGHTS | {"E": 0, "F": 0})
+    np.testing.assert_allclose(linked["u_doe"][-2:] ** 2, np.diag(joint.covariance)[-2:])
+
+
+@pytest.mark.parametrize(
+    ("table", "flags"),
+    [
+        (ONE, []),
+        (ONE, ["--weights", "equal", "--exclude", "C,D", "--dark", "0.2"]),
+        (ONE, ["--weights", "A", "--offset", "1", "--instability", "0.1"]),
+        (ONE, ["--relative", "--weights", "power-moderated"]),
+        (U_ONLY, ["--weights", "cut-off", "--exclude", "B", "--unit", "mK"]),
+        (U_ONLY, ["--bias", "none", "--dark", "reml"]),
+        (U_ONLY, ["--reference", "1.00(5)"]),
+    ],
+)
+def test_the_csv_of_a_fit_links_as_its_raw_table_does(table, flags, run, write):
+    raw, regional = write(table.to_csv(index=False)), write(REGIONAL.to_csv(index=False), "r.csv")
+    published = write(run("fit", raw, *flags, "--csv")[1], "published.csv")
+    common = ["--correlation", "0.7", "--json", *[flag for flag in flags if flag == "--relative"]]
+    results = []
+    for arguments in (
+        (raw, regional, *[f for f in flags if f != "--relative"]),
+        (published, regional),
+    ):
+        status, out, err = run("link", *arguments, *common)
+        assert status == 0, err
+        results.append(xr.Dataset.from_dict(json.loads(out)))
+    assert_same(*results)
+    assert "Warning" not in notes(results[1])
+    as_frame = kc.link(
+        pd.read_csv(published), kc.read(regional, relative="--relative" in flags), correlation=0.7
+    )
+    assert_same(as_frame, results[0])
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize("with_u", [True, False])
+def test_a_whole_inverse_variance_table_needs_nothing_more(weighted, with_u):
+    fit, regional = kc.fit(primary := comparison(U_ONLY)), comparison(REGIONAL)
+    table = pd.DataFrame(
+        {"participant": list("ABCD"), "doe": fit["doe"], "U": 2 * fit["u_doe"], "k": 2}
+    )
+    u_reference = fit["u_reference_value"].item() if with_u else None
+    table = table.assign(weight=fit["weight"]) if weighted else table
+    linked = kc.link(table, regional, correlation=0.5, u_reference=u_reference)
+    assert_same(linked, kc.link(primary, regional, correlation=0.5))
+    assert ("Without weights" in notes(linked)) != weighted
+    assert ("u_reference" in notes(linked)) != with_u
+
+
+def test_a_published_table_is_not_centred_again(run, write):
+    regional = write("participant,value / mK,u / mK\nA,5,0.3\nZ,7,0.4\n", "regional.csv")
+    for text in (
+        "participant,doe,u\nA,1,0.5\nB,3,0.5\n",
+        "Lab;D / µK;U(D) / µK (k = 2)\nA;1000;1000\nB;3000;1000\n",
+        "participant,D,u(D)\nA,1,0.5\nB,3,0.5\n",
+    ):
+        _, out, err = run("link", write(text), regional, "--correlation", 0, "--csv")
+        z = pd.read_csv(io.StringIO(out)).iloc[-1]
+        assert [z.estimate, z.u**2] == pytest.approx([3, 0.5])
+        assert "independent of each other" in err
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"U": 1.0}, "coverage factor"),
+        ({"u": [1, -1]}, "row 1.*number for u"),
+        ({"u": 1, "participant": ["A", "a"]}, "and once"),
+        ({"u": 1, "weight": [1, 2]}, "more than 1"),
+        ({"u": 1, "unit": "kg"}, "same unit"),
+        ({}, "needs the columns"),
+    ],
+)
+def test_bad_published_tables(columns, message):
+    table = pd.DataFrame({"participant": ["A", "B"], "doe": [1.0, 2.0]} | columns)
+    with pytest.raises(kc.InputError, match=message):
+        kc.link(table, comparison(REGIONAL, unit="K"), correlation=0)
+
+
+def test_a_saved_link_stays_a_link(run, tmp_path):
+    tables = EXAMPLES / "link-published.csv", EXAMPLES / "link-regional.csv"
+    saved, page = tmp_path / "link.nc", tmp_path / "link.html"
+    linked = run("link", *tables, "--correlation", 0.8, "--csv", "-o", saved)[1]
+    assert run("fit", saved, "--csv")[1] == linked
+    assert "stored" in run("validate", saved, "--draws", 500, "--seed", 1)[1]
+    assert "is a link" in run("rehearse", saved)[2]
+    assert run("report", saved, "--draws", 500, "--seed", 1, "--anonymise", "-o", page)[0] == 0
+    text = page.read_text("utf-8")
+    assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<" in text
+    assert "Reg3" not in text
+    assert "Lab7" not in text
+    assert "depend on the primary weights" in text
+    with pytest.warns(UserWarning, match="not linked"):
+        kc.read(saved)
+
+
+def test_the_bilateral_doe_across_a_link_can_depend_on_the_primary_weights():
+    regional = comparison(REGIONAL)
+    found = [kc.link(comparison(PRIMARY, weights=w), regional, correlation=0.3) for w in "AB"]
+    assert abs(found[0]["bilateral"] - found[1]["bilateral"]).max() > 0.01
+
+
+def test_the_monte_carlo_check_passes_a_chain_and_fails_a_wrong_one(monkeypatch):
+    tables = (
+        comparison(PRIMARY),
+        [comparison(REGIONAL), comparison(THIRD.assign(participant=list("EAH")))],
+    )
+    linked = kc.link(*tables, correlation={"A": 0.9, "B": -0.3, "E": 0.6})
+    assert kc.validate(linked, draws=20_000, seed=1)["passed"].all()
+    altered = kc.validate(linked.assign(doe=linked["doe"] + 0.01), draws=100, seed=1)
+    assert not altered["passed"].sel(check="stored")
+
+    def forgetful(self):
+        steps, self.steps = self.steps, [replace(step, r=0 * step.r) for step in self.steps]
+        covariance, self.steps = honest(self), steps
+        return covariance
+
+    honest = solution.Linked._covariance
+    monkeypatch.setattr(solution.Linked, "_covariance", forgetful)
+    wrong = kc.validate(kc.link(*tables, correlation=0.9), draws=20_000, seed=1)
+    assert not wrong["passed"].sel(check=["covariance", "bilateral"]).any()
+
+
+def test_a_link_of_format_1_is_a_link():
+    stored = kc.load(DATA / "format-1" / "link.nc")
+    assert kc.validate(stored, draws=200, seed=1)["passed"].all()
