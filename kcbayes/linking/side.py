@@ -70,7 +70,7 @@ def standards_of(c: Comparison) -> dict[Standard, int]:
     found, sources = {}, {source.name: source for source in c.sources}
     for column, keys in c.settings.shared:
         source = sources.get(column.removeprefix("u_"))
-        if source and source.kind == "participant" and not _OF_ONE_COMPARISON & {*keys}:
+        if source and not _OF_ONE_COMPARISON & {*keys}:
             for row, cells in enumerate(c.listed_table[sorted(keys)].to_numpy()):
                 labels = [participant_key(as_label(cell)) for cell in cells]
                 if source.u[row] and not {*labels} & {*NO_LABEL}:
@@ -86,7 +86,7 @@ def _notes(fitted: Fitted) -> list[str]:
     if passing := [s.name for s in c.sources if s.name in named and s.kind == "group"]:
         notes.append(
             f"Not being alike on all of a participant's rows, {', '.join(passing)} is taken to be "
-            "independent between the comparisons."
+            "independent between the comparisons, unless a standard's label joins them."
         )
     if fitted.has_own_u:
         notes.append("A link propagates the stated u, and not the power-moderated mean's own.")

@@ -134,8 +134,8 @@ def _component(
         )
     elif not settings.relative:
         notes.append(
-            f"Warning: {column} is in proportion to the values that share it, so GLS can take their "
-            "scatter for that error, and pull the results towards 0. Set relative (--relative)."
+            f"Warning: {column} is in proportion to the values that share it, so GLS can take "
+            "their scatter for that error, and pull the results towards 0. Set relative."
         )
     return source
 

@@ -61,10 +61,7 @@ def test_a_common_standard_is_carried_across_the_link():
     linked = kc.link(
         comparison(tables[0], shared=shared, weights=WEIGHTS), comparison(tables[1], shared=shared)
     )
-    # An unlabelled error is the participant's own, and so lasts from one comparison to the other.
-    whole = pd.concat(tables)
-    whole["traced"] = np.where(whole.traced == "", whole.participant, whole.traced)
-    joint = General(whole, shared=shared, weights=WEIGHTS | {"E": 0, "F": 0})
+    joint = General(pd.concat(tables), shared=shared, weights=WEIGHTS | {"E": 0, "F": 0})
     np.testing.assert_allclose(linked["u_doe"][-2:] ** 2, np.diag(joint.covariance)[-2:])
 
 

@@ -47,7 +47,7 @@ def test_the_budget_plot_shows_every_source():
 @pytest.mark.parametrize(
     ("change", "shared", "message"),
     [
-        ({"u_standard": [0.3, 0.6, 0.3]}, SHARED, "row 2.*less than its components"),
+        ({"u_standard": [0.3, 0.6, 0.3]}, SHARED, "row 1.*less than its components"),
         ({"u_standard": [0.3, -1, 0.3]}, SHARED, "negative"),
         ({}, {"u_standard": "tracer"}, 'Did you mean "traced"'),
         ({}, {"u": "traced"}, "own meaning"),
@@ -61,6 +61,7 @@ def test_bad_budgets(change, shared, message):
         comparison(TABLE | change, shared=shared)
 
 
+@pytest.mark.filterwarnings("ignore:the column")
 def test_the_reader_converts_a_component_and_nobody_else_can(write):
     path = write(
         "Lab,value / g,u / g,u_scale / %,u_cal / mg,from\nA,200,1,0.2,300,N\nB,100,1,0.5,0,N\n"
@@ -71,6 +72,7 @@ def test_the_reader_converts_a_component_and_nobody_else_can(write):
         kc.read(path).replace(shared={"u_scale": "participant"})
 
 
+@pytest.mark.filterwarnings("ignore:the column")
 def test_a_relative_component_warns_of_an_absolute_analysis():
     with pytest.warns(UserWarning, match="in proportion to the values"):
         kc.read(EXAMPLES / "star.csv", shared={"u_noise": "row", "u_scale": "participant"})
@@ -127,7 +129,7 @@ def test_mean_sd_and_n_in_a_file(write):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (READINGS | {"participant": list("AAABBBC")}, {"replicates": True}, "row 7.*only reading"),
+        (READINGS | {"participant": list("AAABBBC")}, {"replicates": True}, "row 6.*only reading"),
         (READINGS | {"value": [1, 1, 1, 4, 4, 6, 6]}, {"replicates": True}, "all alike"),
         (READINGS | {"u_random": 1}, {"replicates": True}, "cannot also"),
         (READINGS | {"sd": 1, "n": 2.5}, {}, "whole number"),

@@ -77,7 +77,7 @@ def test_each_measurand_has_its_own_given_value(write):
     ("options", "message"),
     [
         ({"bias": "none", "weights": "equal"}, "no constraint"),
-        ({"reference": "1.0(1)", "offset": 1}, "no constraint"),
+        ({"bias": "none", "offset": 1}, "no constraint"),
         ({"reference": "1.0(1)"}, "no value for A and B"),
         ({"reference": "1.0"}, "standard uncertainty"),
         ({"bias": "none", "exclude": ["Pilot", "Lab1", "Lab5", "Lab6", "Lab7"]}, "measured B"),

@@ -158,7 +158,7 @@ def test_columns_that_version_1_did_not_use_stay_unused():
 
 @pytest.mark.parametrize("name", ["fit", "link"])
 def test_version_2_files_open_whole(name):
-    """The fit has every option that version 2 added, and the link is a chain. Never rewrite them."""
+    """The fit has every option that version 2 added; the link is a chain. Never rewrite them."""
     stored = kc.load(path := DATA / "format-2" / f"{name}.nc")
     judged = (
         {"comparison": kc.read(path), "fit": stored} if name == "fit" else {"comparison": stored}
