@@ -1,5 +1,7 @@
 """What the numbers and the shape of a table show, whatever its words."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -405,7 +407,9 @@ def test_harmless_columns_get_none(write, content):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.csv")), ids=lambda path: path.name)
 def test_real_tables_get_none(path):
-    assert "correlations" in path.name or not warned(kc.read(path))
+    options = tomllib.loads(path.with_suffix(".toml").read_text()) if path.stem == "star" else {}
+    if not path.stem.endswith(("correlations", "published")):
+        assert not any(map(warned, kc.read_all(path, **options).values()))
 
 
 @pytest.mark.parametrize(

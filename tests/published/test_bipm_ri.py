@@ -8,7 +8,7 @@ import pytest
 import kcbayes as kc
 from tests.cases import DATA, EXAMPLES
 
-PUBLISHED = pd.read_csv(DATA / "expected" / "bipm-ri.published.csv", dtype=str)
+PUBLISHED = pd.read_csv(DATA / "bipm-ri.published.csv", dtype=str)
 
 
 @pytest.mark.parametrize("measurand", PUBLISHED.measurand.unique())

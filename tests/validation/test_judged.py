@@ -32,7 +32,7 @@ def altered(fit, name):
     if values.dtype.kind == "f":
         values.flat[i] += 0.05 * min(1, abs(values.flat[i]))
     else:
-        values.flat[i] = 0
+        values.flat[i] = not values.flat[i]
     return fit.assign({name: fit[name].copy(data=values)})
 
 
