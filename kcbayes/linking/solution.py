@@ -1,41 +1,14 @@
 """The algebra of a link: the joint covariance of the comparisons, and GLS for each offset."""
 
-import itertools
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 from scipy import linalg
 
-from kcbayes.arrays import Codes, Matrix, Vector, ratio, symmetric_root
-from kcbayes.errors import InputError, listing
-from kcbayes.linking.chain import Chain, Correlation
-from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.arrays import Matrix, Vector, symmetric_root
+from kcbayes.errors import InputError
+from kcbayes.linking.chain import Chain
+from kcbayes.linking.ties import Ties
+from kcbayes.model.labels import participant_key
 from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
-
-
-class Place(NamedTuple):
-    """A participant, by the comparison that first has it."""
-
-    side: int
-    index_there: int
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """How a regional comparison is tied to those before it.
-
-    Attributes:
-        here, there: its linking participants, in it and where each first took part.
-        ours, theirs: pairs of standardised errors, as rows over the z of all the comparisons.
-            They have the correlations ``r``. Other errors are correlated only through these.
-    """
-
-    here: Codes
-    there: list[Place]
-    ours: Matrix
-    theirs: Matrix
-    r: Vector
 
 
 def inverse_root(correlation: Matrix) -> Matrix:
@@ -53,16 +26,13 @@ class Linked:
     """
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self.sides, self.notes = chain, chain.sides(), list[str]()
-        ends = np.cumsum([0, *(side.errors.shape[1] for side in self.sides)])
-        self.z_of = [slice(*pair) for pair in itertools.pairwise(ends)]
+        self.chain, self.sides = chain, chain.sides()
         self.errors = linalg.block_diag(*(side.errors for side in self.sides))
         self.x = np.concatenate([side.doe for side in self.sides])
-        self.first: dict[str, Place] = {}
-        for k, side in enumerate(self.sides):
-            for i, name in enumerate(side.participants):
-                self.first.setdefault(participant_key(name), Place(k, i))
-        self.steps = [self._step(k, r) for k, r in enumerate(chain.correlations, start=1)]
+        ties = Ties(self.sides)
+        pairs = enumerate(zip(chain.correlations, chain.names[1:], strict=True), start=1)
+        self.steps = [ties.step(k, correlation, name) for k, (correlation, name) in pairs]
+        self.first, self.notes = ties.first, ties.notes
         self.among_carriers: list[list[Matrix]] = []
         self.S = self._covariance()
         self.maps: dict[str, Vector] = {}
@@ -72,76 +42,6 @@ class Linked:
     def links(self, k: int) -> list[str]:
         """Return the participants that link the k-th regional comparison, counted from 0."""
         return [self.sides[k + 1].participants[i] for i in self.steps[k].here]
-
-    def _standardised(self, k: int, error: Vector) -> Vector:
-        row = np.zeros(self.errors.shape[1])
-        row[self.z_of[k]] = np.nan_to_num(ratio(error, np.asarray(np.linalg.norm(error))))
-        return row
-
-    def _step(self, k: int, correlation: Correlation) -> Step:
-        side, keys = self.sides[k], [*map(participant_key, self.sides[k].participants)]
-        here = np.flatnonzero([self.first[key].side < k for key in keys])
-        if not len(here):
-            raise InputError(
-                f"No participant took part in both {self.chain.names[k]} and a comparison before "
-                "it, so nothing links them. Check that a linking participant has the same name in "
-                "both tables."
-            )
-        there, names = [self.first[keys[i]] for i in here], [side.participants[i] for i in here]
-        pairs, lacking = [], []
-        for name, place, earlier in zip(names, here.tolist(), there, strict=True):
-            ends = Place(k, place), earlier
-            if any(self.sides[j].varies[i] for j, i in ends):
-                raise InputError(
-                    "A linking participant has no single φ with varying_systematic="
-                    '"fully-correlated". Use "common-part".'
-                )
-            has_phi = all(self.sides[j].has_phi[i] for j, i in ends)
-            lacking += [name] * (not has_phi)
-            errors = (
-                (j, (self.sides[j].lasting if has_phi else self.sides[j].own)[i]) for j, i in ends
-            )
-            pairs.append([self._standardised(*error) for error in errors])
-        if lacking and correlation is None:
-            raise InputError(
-                f"A table gives no systematic uncertainty for {listing(lacking)}, so it does not "
-                "say how much of its error is the same in both comparisons. Give that as "
-                "correlation (--correlation): 0 if none, near 1 if nearly all."
-            )
-        if lacking:
-            self.notes.append(
-                "Without u_systematic, the correlation applies to the u of the own mean."
-            )
-        for key in side.standards:
-            if (j := next(j for j, s in enumerate(self.sides) if key in s.standards)) < k:
-                units = (
-                    np.eye(1, self.sides[m].errors.shape[1], self.sides[m].standards[key])[0]
-                    for m in (k, j)
-                )
-                pairs.append(
-                    [self._standardised(m, unit) for m, unit in zip((k, j), units, strict=True)]
-                )
-                self.notes.append(f"Equal labels share one {key[0]} error across the comparisons.")
-        r = np.pad(
-            self._correlations(correlation, names), (0, len(pairs) - len(names)), constant_values=1
-        )
-        ours, theirs = np.swapaxes(pairs, 0, 1)
-        return Step(here, there, ours, theirs, r)
-
-    def _correlations(self, correlation: Correlation, names: list[str]) -> Vector:
-        if not isinstance(correlation, dict):
-            return np.full(len(names), 1.0 if correlation is None else correlation)
-        keys = [participant_key(name) for side in self.sides for name in side.participants]
-        twice = [
-            n for s in self.sides for n in s.participants if keys.count(participant_key(n)) > 1
-        ]
-        found = map(
-            participant_key, find_participants(correlation, [*dict.fromkeys(twice)], "correlation")
-        )
-        given = dict(zip(found, correlation.values(), strict=True))
-        if not given.keys() >= {*map(participant_key, names)}:
-            raise InputError(f"correlation: give one for each of {listing(names)}.")
-        return np.array([given[participant_key(name)] for name in names])
 
     def _covariance(self) -> Matrix:
         """Start from independent comparisons, and tie each to those before it."""
@@ -185,8 +85,7 @@ class Linked:
 
     def test(self, steps: slice) -> ChiSquared:
         """Return the test that the linking participants of some steps agree."""
-        D = np.vstack(self.disagreements[steps])
-        inverse, dof = (
-            linalg.pinvh(D @ self.S @ D.T, atol=1e-9, return_rank=True) if len(D) else (D @ D.T, 0)
-        )
+        if not len(D := np.vstack(self.disagreements[steps])):
+            return ChiSquared(0.0, 0)
+        inverse, dof = linalg.pinvh(D @ self.S @ D.T, atol=1e-9, return_rank=True)
         return ChiSquared(float(D @ self.x @ inverse @ D @ self.x), int(dof))

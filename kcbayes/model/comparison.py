@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import InputError, check_number, listing
+from kcbayes.errors import InputError, listing
 from kcbayes.model import description
 from kcbayes.model.columns import Columns, among, distinct
 from kcbayes.model.connectivity import check_rank
@@ -20,9 +20,10 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
 from kcbayes.model.inclusion import inclusion, rows_for_doe
-from kcbayes.model.labels import BY_ROW, find_participants, participant_key
+from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.record import contents_of, record_of
 from kcbayes.model.replicates import reduced
+from kcbayes.model.scaling import scaled_table
 from kcbayes.model.selection import Selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
@@ -31,7 +32,6 @@ from kcbayes.model.table import (
     Faults,
     Origin,
     check_one_measurand,
-    has_scatter,
     typed_table,
 )
 
@@ -154,30 +154,14 @@ class Comparison:
         components that are shared by row. For the other components, see ``sensitivity.sweep``.
         """
         factors = {"systematic": systematic, "random": random, "round": round, "transfer": transfer}
-        stated, results = self._stated, self._results
-        scatter = ["sd", "n"] * has_scatter(results, self.settings)
-        table = {k: x for k, x in results.cells.items() if k not in ("u", "U", "k", *scatter)}
-        table |= {"dof_random": stated.dof_random} if scatter else {}
-        parts = {"u_random": stated.random, "u_systematic": stated.systematic} | stated.components
-        notes = []
-        for name, factor in factors.items():
-            check_number(name, factor, at_least=0)
-            u = parts.get(f"u_{name}", np.zeros(len(results)))
-            if u.any() or f"u_{name}" in table or name == "random":
-                table[f"u_{name}"] = u * factor
-            if factor != 1:
-                effect = "" if u.any() else ", but the table has none"
-                notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
-        table |= {k: parts[k] * random for k, keys in self.settings.shared if keys == BY_ROW}
-        if stated.only_combined.all():
-            table = {"u" if name == "u_random" else name: cells for name, cells in table.items()}
+        table, notes = scaled_table(self._results, self._stated, self.settings, factors)
         V0 = self.settings.random_covariance
         settings = self.settings.updated(
             coverage_factor=None,
             replicates=None,
             random_covariance=None if V0 is None else V0 * random**2,
         )
-        return self._rebuilt(Columns(table, results.rows), settings, self.selection, *notes)
+        return self._rebuilt(table, settings, self.selection, *notes)
 
     def with_note(self, note: str) -> Self:
         """Return the comparison with one more note, which every result then carries."""

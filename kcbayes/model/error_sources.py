@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, ratio, standard_deviation
+from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
 from kcbayes.errors import InputError, listing
 from kcbayes.model.columns import Columns, grouped
+from kcbayes.model.components import component, of_the_artefacts
 from kcbayes.model.correlations import correlation_matrix
 from kcbayes.model.design import Design
-from kcbayes.model.error_model import INSTABILITY
-from kcbayes.model.labels import BY_ROW
 from kcbayes.model.settings import Settings
-from kcbayes.model.sharing import SAME, groups, is_alike, sharing, visits
-from kcbayes.model.source import NOBODY, Source, source_named
+from kcbayes.model.sharing import SAME, sharing
+from kcbayes.model.source import Source, source_named
 from kcbayes.model.stated import Stated
 
 FULLY_CORRELATED_WARNING = (
@@ -54,7 +53,7 @@ def error_sources(
         if settings.shared:
             notes.append("Correlations apply to the part of u that no shared component takes.")
     components = [
-        _component(column, keys, table, stated, scale, design, settings, notes)
+        component(column, keys, table, stated, scale, design, settings, notes)
         for column, keys in sharing(table, settings).items()
         if V0 is None or column in dict(settings.shared)
     ]
@@ -83,73 +82,13 @@ def error_sources(
                 "where it is 0, have no effect."
             )
     stated_sources = [source for source in (*components, *systematic) if source.u.any()]
-    of_artefacts = _of_the_artefacts(table, design, settings)
+    of_artefacts = of_the_artefacts(table, design, settings)
     for source in of_artefacts:
         if source_named(source.name, stated_sources):
             raise InputError(
                 f"shared: the option {source.name} takes that name. Rename the column."
             )
     return (random, *sorted([*stated_sources, *of_artefacts], key=lambda s: s.in_A)), notes
-
-
-def _component(
-    column: str,
-    keys: tuple[str, ...],
-    table: Columns,
-    stated: Stated,
-    scale: Vector,
-    design: Design,
-    settings: Settings,
-    notes: list[str],
-) -> Source:
-    """Return a column's source. One that ``shared`` names belongs to A if it has the form Xφ."""
-    name, u, group = (
-        column.removeprefix("u_"),
-        stated.components[column] * scale,
-        groups(table, keys),
-    )
-    if column not in dict(settings.shared):
-        return _shared(name, u, group, np.full(len(u), settings.dof or np.inf))
-    source = _shared(name, u, group, stated.dof)
-    if keys == BY_ROW:
-        return replace(source, kind="row")
-    if not u.any() or np.bincount(group, u > 0).max() < 2:
-        notes.append(f"No two rows share {column}: it is 0, or their labels differ.")
-    elif (source.owners(design.participant)[group[u > 0]] == NOBODY).any():
-        notes.append(
-            f"{column} is one error for all rows with the same {listing(keys)}, whichever "
-            'participant has them. If each has its own, add "participant".'
-        )
-    if is_alike(u, group, design.participant).all():
-        return replace(source, kind="participant")
-    if design.given is None and is_alike(u, group, design.artefact).all():
-        return replace(source, kind="artefact")
-    absolute = stated.components[column]
-    if is_alike(absolute, group, group).all():
-        return source
-    if not is_alike(ratio(absolute, np.abs(table["value"])), group, group).all():
-        notes.append(
-            f"{column} varies between rows that share it. GLS learns of that error from the "
-            "variation, which is sound only if the error really is in proportion to it."
-        )
-    elif not settings.relative:
-        notes.append(
-            f"Warning: {column} is in proportion to the values that share it, so GLS can take "
-            "their scatter for that error, and pull the results towards 0. Set relative."
-        )
-    return source
-
-
-def _of_the_artefacts(table: Columns, design: Design, settings: Settings) -> list[Source]:
-    """Return the instability, which is 0 until it is estimated, and a given reference's error."""
-    sources, exact = [], np.full(design.rows, np.inf)
-    if (size := settings.instability) is not None:
-        u = np.full(design.rows, 0.0 if isinstance(size, str) else size)
-        sources.append(replace(_shared(INSTABILITY, u, visits(table), exact), kind="transit"))
-    if design.u_given is not None:
-        u, group = design.u_given[design.artefact], design.artefact % len(design.artefacts)
-        sources.append(replace(_shared("reference", u, group, exact), kind="given"))
-    return sources
 
 
 def _statements(u: Vector) -> Codes:
@@ -182,10 +121,6 @@ def _least(values: Vector, group: Codes, count: int) -> Vector:
     least = np.full(count, np.inf)
     np.minimum.at(least, group, values)
     return least
-
-
-def _shared(name: str, u: Vector, group: Codes, dof: Vector) -> Source:
-    return Source(name, u, group, _least(dof, group, group.max() + 1))
 
 
 def _correlated(random: Source, R: Matrix, who: Codes, used: Mask, V0: Matrix | None) -> Source:
@@ -226,7 +161,9 @@ def _systematic(
         return [in_V0, phi.scaled(~moved[who])], [note, FULLY_CORRELATED_WARNING]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
-    specific = _shared("specific", rest, grouped(who, design.artefact, _statements(u)), dof)
+    specific = Source.by_groups(
+        "specific", rest, grouped(who, design.artefact, _statements(u)), dof
+    )
     note = (
         f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
         'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'

@@ -39,6 +39,15 @@ class Source:
     kind: Kind = "group"
     distribution: str = "normal"
 
+    @classmethod
+    def by_groups(
+        cls, name: str, u: Vector, group: Codes, dof: Vector, kind: Kind = "group"
+    ) -> Self:
+        """``dof`` is by row. A group has the fewest of its rows'."""
+        fewest = np.full(group.max() + 1, np.inf)
+        np.minimum.at(fewest, group, dof)
+        return cls(name, u, group, fewest, kind=kind)
+
     @property
     def groups(self) -> int:
         return len(self.dof)

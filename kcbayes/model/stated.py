@@ -100,9 +100,14 @@ def _parts(
         excess = sound & np.isnan(other) & (part > combined * (1 + _ROUNDING))
         faults.add(excess, name, "{} exceeds the combined uncertainty, which contains it.")
     known = np.hypot(np.hypot(_or_zero(random), _or_zero(systematic)), budget)
-    if any_budget:
+    over = np.isnan(random + systematic) & (known > combined * (1 + _ROUNDING)) & ~faults.rows()
+    if over.any():
+        notes.append(
+            f"In {row_list(table.rows[over])}, the components add up to a little more than the "
+            "combined uncertainty, as rounding can make them. The components were used."
+        )
         faults.add(
-            ~faults.rows() & np.isnan(random + systematic) & (known > combined * (1 + _ROUNDING)),
+            over & (known > combined * (1 + _TYPED_ROUNDING / 2)),
             "u" if "u" in table else "U",
             "{} is less than its components in quadrature, which are parts of it. If they add to "
             'it, name this column "u_random". If they are all of it, leave this column out.',

@@ -75,41 +75,41 @@ class Codes:
         )
 
     def _label(self, text: str) -> str:
-        """A label by which rows share an error, such as a standard's owner, becomes a number."""
+        """A label by which rows share an error, such as a standard's owner, becomes a code."""
         if text in NO_LABEL:
             return ""
-        return self._labels.setdefault(artefact_key(text), str(len(self._labels) + 1))
+        return self._labels.setdefault(
+            artefact_key(text), f"{random.SystemRandom().getrandbits(32):08x}"
+        )
+
+    def _table(self, c: Comparison) -> tuple[pd.DataFrame, dict[str, str]]:
+        """Return the columns that the fit uses, with codes, and the headers that had to change."""
+        s, table = c.settings, c.table
+        plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
+        plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
+        plain -= set() if s.drift else {"date"}
+        keys = [key for _, keys in s.shared for key in keys] + ["date"] * (
+            s.instability is not None
+        )
+        labels = [name for name in table if name in keys and name not in plain]
+        table = table[[name for name in table if name in (*plain, *labels)]].copy()
+        table["participant"] = table["participant"].map(self.of)
+        for column in {"artefact", "measurand"} & set(table):
+            table[column] = table[column].map(self.within)
+        for column in labels:
+            table[column] = [self._label(as_label(cell)) for cell in table[column]]
+        headers = {name: self.within(name) for name in {*dict(s.shared), *labels} - {*COLUMNS}}
+        return table.rename(columns=headers), headers
 
     def applied_to(self, c: Comparison) -> Comparison:
         """Return the comparison in the order of its codes, without what tells who is who."""
-        s, table = c.settings, c.table
-        needed = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared), "sd", "n"}
-        needed -= set() if s.drift else {"date"}
-        needed -= (
-            set()
-            if {"sd", "n"} <= {*table}
-            else {"sd", "n"} - {*dict(s.covariates), *dict(s.shared)}
-        )
-        keys = {key for _, keys in s.shared for key in keys} | (
-            {"date"} if s.instability is not None else set()
-        )
-        to_code = keys & {*table} - needed
-        table = table[[name for name in table if name in needed | to_code]].copy()
-        table["participant"] = table["participant"].map(self.of)
+        s, (table, headers) = c.settings, self._table(c)
         order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")
         table = table.iloc[order].set_axis(range(1, len(table) + 1))
-        for column in {"artefact", "measurand"} & set(table):
-            table[column] = table[column].map(self.within)
         if "round" in table:
-            table["round"] = np.where(
-                table["round"].isin(NO_LABEL if s.shared else [""]),
-                "",
-                (pd.factorize(table["round"])[0] + 1).astype(str),
-            )
-        for column in sorted(to_code):
-            table[column] = [self._label(as_label(cell)) for cell in table[column]]
-        headers = {name: self.within(name) for name in {*dict(s.shared), *to_code} - {*COLUMNS}}
-        table = table.rename(columns=headers)
+            numbers = (pd.factorize(table["round"])[0] + 1).astype(str)
+            is_empty = table["round"].isin(NO_LABEL)
+            table["round"] = np.where(is_empty, table["round"], numbers)
         V0 = s.random_covariance
         named = c.given_weights is not None
         settings = s.updated(

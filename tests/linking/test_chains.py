@@ -2,7 +2,6 @@
 
 import io
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -176,7 +175,7 @@ def test_the_monte_carlo_check_passes_a_chain_and_fails_a_wrong_one(monkeypatch)
     assert not altered["passed"].sel(check="stored")
 
     def forgetful(self):
-        steps, self.steps = self.steps, [replace(step, r=0 * step.r) for step in self.steps]
+        steps, self.steps = self.steps, [step._replace(r=0 * step.r) for step in self.steps]
         covariance, self.steps = honest(self), steps
         return covariance
 

@@ -28,6 +28,12 @@ def test_components_are_parts_of_a_combined_u_and_cross_participants():
     assert fit["covariance_systematic"].values[0, 0] == pytest.approx((0.7**2 + 0.3**2) / 9)
 
 
+def test_a_rounded_combined_u_may_fall_short_of_its_components():
+    c = comparison(TABLE | {"u_noise": [0.41, 0.3, 0.4]}, shared=SHARED | {"u_noise": "row"})
+    assert kc.fit(c)["u_own"].values == pytest.approx([np.hypot(0.3, 0.41), 0.5, 0.5])
+    assert "a little more" in notes(c)
+
+
 def test_a_component_has_its_own_line_sweep_and_distribution():
     c = comparison(TABLE, shared=SHARED, weights="equal")
     budget = kc.sensitivity.budget(c)["variance"].sel(source="standard")[0]
