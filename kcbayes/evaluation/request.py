@@ -14,7 +14,7 @@ from kcbayes.errors import InputError, listing
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES
 from kcbayes.evaluation.protocol_file import parsed
 from kcbayes.io.meaning.side_tables import read_reported
-from kcbayes.io.reader import Reading, read_file, read_primary, split_options
+from kcbayes.io.reader import Reading, read_file, read_primary, read_regional, split_options
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison
@@ -72,8 +72,12 @@ class Request:
             )
         if "u_reference" in options:
             raise InputError("u_reference is part of a saved link. Link again from the table.")
-        chains = {}
+        chains, is_changed = {}, options.keys() & COMPARISON.keys() - {"measurand"}
         for name, chain in stored_chains(reading.stored).items():
+            if is_changed and len(chain.regionals) - chain.earlier > 1:
+                raise InputError(
+                    "This link has several regional comparisons. To change options, link again."
+                )
             if name in reading.comparisons:
                 chain = replace(chain, regionals=(*chain.regionals[:-1], reading.comparisons[name]))
                 given = parsed(options, ["correlation"])
@@ -100,13 +104,17 @@ class Request:
             return cls._of_a_saved_link("link", primary, first, options)
         is_settled = first.published is not None or is_link(first.stored)
         shared = {k: v for k, v in options.items() if is_settled or OPTIONS[k].describes_table}
-        readings = [_read(path, shared | dict(own)) for path in regionals]
+        if first.published is not None and "columns" in shared:
+            used, columns = first.published.attrs["roles"], parsed(shared, ["columns"])["columns"]
+            shared["columns"] = {role: text for role, text in columns.items() if role not in used}
+        readings = [_read(path, shared | dict(own), read_regional) for path in regionals]
         if any(is_link(reading.stored) for reading in readings):
             raise InputError("A saved link can only be the primary. Give the regional tables.")
         given = parsed(options, ["correlation", "u_reference", "coverage_factor"])
+        tables = _by_measurand(readings, regionals[-1])
+        by_name = len(tables) > 1 or any(map(measurand_of, first.comparisons.values()))
         chains = {
-            name: chain_to(first, tables, by_name=True, **given)
-            for name, tables in _by_measurand(readings, regionals[-1]).items()
+            name: chain_to(first, each, by_name=by_name, **given) for name, each in tables.items()
         }
         return cls(
             "validate-link" if options.get("validate") else "link", readings[-1], options, chains

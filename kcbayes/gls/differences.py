@@ -9,13 +9,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kcbayes.arrays import EPSILON, Mask, Matrix, Operator, Vector, dense, dot, standard_deviation
+from kcbayes.arrays import (
+    EPSILON,
+    Mask,
+    Matrix,
+    Operator,
+    Vector,
+    chunks,
+    dense,
+    dot,
+    standard_deviation,
+)
 from kcbayes.gls.theorem import Solution
 from kcbayes.model.error_model import DARK, ErrorModel
 from kcbayes.model.source import Source
-
-FITTED_EXACTLY = 1e-9
-"""The share of a row's variance below which its residual's is taken for rounding error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +64,24 @@ class Differences:
             cross += of_means @ of_fit.T
             covariance += of_fit @ of_fit.T
         variance = own + dot(X @ covariance - 2 * cross, X)
-        return means @ self.y - X @ (H @ self.y), variance * (variance > FITTED_EXACTLY * own)
+        # Where a mean nearly fixes its reference value, that difference has lost its digits.
+        close = np.flatnonzero(variance < 1e-4 * own)
+        for part in (close[rows] for rows in chunks(len(close), len(self.y))):
+            G = self._less_reference(means[part])
+            variance[part] = sum(dot(G @ s.factor, G @ s.factor) for s in self.errors.sources)
+        return means @ self.y - X @ (H @ self.y), variance
+
+    def _less_reference(self, means: Operator) -> Matrix:
+        places = self.errors.design.estimated
+        G: Matrix = dense(means) - dense(means @ self.errors.design.X[:, places]) @ self.H[places]
+        # A mean that alone fixes a reference value differs from it by exactly 0.
+        sd = np.sqrt(sum(source.u**2 for source in self.errors.sources))
+        G[np.abs(G) @ sd <= 1e3 * EPSILON * (means @ sd)] = 0.0
+        return G
 
     @cached_property
     def G(self) -> Matrix:
-        design, G = self.errors.design, self.H.copy()
-        places, means = design.estimated, self.own_means
-        doe = dense(means) - dense(means @ design.X[:, places]) @ self.H[places]
-        # A participant that alone fixes a reference value has a DoE of exactly 0.
-        sd = np.sqrt(sum(source.u**2 for source in self.errors.sources))
-        doe[np.abs(doe) @ sd <= 1e3 * EPSILON * (means @ sd)] = 0.0
+        design, G, doe = self.errors.design, self.H.copy(), self._less_reference(self.own_means)
         G[design.delta] = np.where(self.unmarked[:, None], G[design.delta], doe)
         if design.given is None:
             return G

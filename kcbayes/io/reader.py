@@ -19,8 +19,13 @@ from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
 from kcbayes.io.meaning.measurements import Measurements
-from kcbayes.io.meaning.published import as_published, is_of_a_fit, read_reference
+from kcbayes.io.meaning.published import (
+    as_published,
+    is_of_a_fit,
+    note_possible_doe,
+)
 from kcbayes.io.meaning.recogniser import Recogniser, names
+from kcbayes.io.meaning.reference import read_reference
 from kcbayes.io.meaning.row_names import with_row_names
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.io.options import FileOptions
@@ -102,15 +107,22 @@ def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, An
 
 
 def read_file(path: PathLike, **options: Any) -> Reading:
-    return _read(path, options, is_primary=False)
+    return _read(path, options)
+
+
+def read_regional(path: PathLike, **options: Any) -> Reading:
+    """Return the same. In a link, a table that names no measurand is of the chosen one."""
+    return _read(path, options, in_link=True)
 
 
 def read_primary(path: PathLike, **options: Any) -> Reading:
     """Return the same, or a published table of degrees of equivalence."""
-    return _read(path, {k: v for k, v in options.items() if v is not None}, is_primary=True)
+    return _read(path, {k: v for k, v in options.items() if v is not None}, True, is_primary=True)
 
 
-def _read(path: PathLike, given: Mapping[str, Any], is_primary: bool) -> Reading:
+def _read(
+    path: PathLike, given: Mapping[str, Any], in_link: bool = False, is_primary: bool = False
+) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
     with with_notes_so_far() as notes:
         for key, read_side_table in _SIDE_TABLES.items():
@@ -129,7 +141,9 @@ def _read(path: PathLike, given: Mapping[str, Any], is_primary: bool) -> Reading
         table = reading.published
         keys = table.get("measurand", pd.Series(str(measurand), table.index)).map(artefact_key)
         reading.published = table[keys == artefact_key(str(measurand))]
-    elif measurand is not None:
+    elif measurand is not None and (
+        not in_link or any("measurand" in c.table for c in reading.comparisons.values())
+    ):
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
         if not chosen:
@@ -147,10 +161,15 @@ def _from_table(
     notes: list[str],
     is_primary: bool,
 ) -> Reading:
-    recogniser = Recogniser(dict(options.columns), settings)
+    mapped = {role: text for role, text in options.columns if role != "doe" or not is_primary}
+    recogniser = Recogniser(mapped, settings)
     whole = grid = load_grid(path, options, recogniser.score, notes)
     if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
         return Reading({}, grid.form, published=found)
+    if len(mapped) < len(options.columns):
+        raise InputError(
+            f"{grid.name} has no header with a participant and the column given as doe."
+        )
     if is_of_a_fit(grid) and not options.columns:
         raise InputError(
             f"{grid.name} holds the results of a fit, and no measurements. It can be the primary "
@@ -166,6 +185,8 @@ def _from_table(
         notes.append(f"Skipped as text above the header: {row_list(titles)}.")
     numeric = [column.index for column in columns if column.role in NUMERIC]
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
+    if is_primary:
+        note_possible_doe(grid, columns, rows)
     table = Measurements(grid, columns, rows, options, settings)
     settings = settings.updated(shared=_by_role(settings, table.columns))
     if reference is not None:

@@ -86,6 +86,10 @@ def chain_to(
     first = require_comparison(regionals[0])
     name, relative = measurand_of(first), first.settings.relative
     if primary.published is not None:
+        if by_name and "measurand" not in primary.published:
+            raise InputError(
+                'The published table has no column "measurand". Choose one with --measurand.'
+            )
         unit = Units(first).doe
         table = Published.of(primary.published, name, unit, relative, u_reference, coverage_factor)
         return Chain(table).extended(regionals, correlation)
@@ -101,8 +105,7 @@ def chain_to(
         chains = {
             key: chain for key, chain in stored_chains(primary.stored).items() if key in chains
         }
-    is_named = by_name and name and any(map(measurand_of, primary.comparisons.values()))
-    if is_named or len(chains) > 1:
+    if (by_name and name) or len(chains) > 1:
         chains = {key: x for key, x in chains.items() if artefact_key(key) == artefact_key(name)}
     if not chains:
         raise InputError(
@@ -144,15 +147,16 @@ def labelled_link(linked: Linked) -> xr.Dataset:
         ),
     }
     notes += [*linked.notes, *(note for side in linked.sides for note in side.notes), _ON_BILATERAL]
-    for member, name in zip(
-        chain.members[:-1], ["Primary comparison", *chain.names[1:]], strict=False
-    ):
-        notes += (
-            [f"{name}: {note}" for note in member.notes] if isinstance(member, Comparison) else []
-        )
+    names_of_tables = ["Primary comparison", *chain.names[1:-1]]
+    for member, name in zip(chain.members, names_of_tables, strict=False):
+        for note in member.notes if isinstance(member, Comparison) else ():
+            warning = "Warning: " * note.startswith("Warning: ")
+            notes.append(f"{warning}{name}: {note.removeprefix(warning)}")
     verdict = " ".join(_verdict(linked, k, len(shown) > 1) for k in shown)
     options = {"correlation": chain.correlations[-1]}
     attrs = provenance(chain.regionals[-1], "link", options, notes, verdict) | chain.record
+    if isinstance(chain.primary, Published):
+        attrs["notes"] = [n for n in attrs["notes"] if "coverage_factor was not used" not in n]
     labels = {"participant": names, "participant_other": others, "participant_regional": names}
     return labelled(
         chain.regionals[-1], variables, attrs, **{k: text_array(n) for k, n in labels.items()}

@@ -19,7 +19,10 @@ ROUNDED = 0.02
 
 @dataclass(frozen=True)
 class Published:
-    """``columns`` are in the regional comparison's unit, as plain lists, which JSON holds."""
+    """``columns`` are in the regional comparison's unit, as plain lists, which JSON holds.
+
+    Among them, ``u_added`` is what the power-moderated mean states beyond the propagated u.
+    """
 
     name: str
     columns: dict[str, list[Any]]
@@ -37,29 +40,41 @@ class Published:
         coverage_factor: float | None,
     ) -> Self:
         """``unit`` is that of the regional DoE, and ``u_reference`` is in the table's own."""
-        name, notes = (
-            frame.attrs.get("name", "the published table"),
-            [*frame.attrs.get("notes", ())],
-        )
-        if "kind" in frame:
+        name = frame.attrs.get("name", "the published table")
+        notes, is_ours = list(frame.attrs.get("notes", ())), "kind" in frame
+        if is_ours:
             frame = frame.rename(columns={"name": "participant", "estimate": "doe"})
         if not {"participant", "doe"} <= {*frame} or not {"u", "U"} & {*frame}:
             raise InputError(
                 "A published table needs the columns participant, doe, and u (or U and k). For a "
                 "table of results, give a Comparison."
             )
+        if relative and "u_own" in frame and "unit" not in frame:
+            raise InputError(
+                f"{name} is of a fit that is not relative. Set relative on both or neither."
+            )
         frame = _of_measurand(frame, measurand, name)
         kind = np.asarray(frame.get("kind", ["participant"] * len(frame)))
         rows, artefacts = frame[kind == "participant"], frame[kind == "artefact"]
-        columns = _checked(rows, name, coverage_factor)
+        columns, stated = (
+            _checked(rows, _standard(rows, name, coverage_factor, notes), name),
+            _numbers(rows, "u_reference"),
+        )
+        if len(artefacts) == 1:
+            size = _numbers(artefacts, "doe") if relative else 1.0
+            stated, own = (
+                _numbers(artefacts, key) / size for key in ("u", "u_reference_value_pmm")
+            )
+            columns |= (
+                {"u_added": np.repeat(np.sqrt(own**2 - stated**2), len(rows))}
+                if own > stated
+                else {}
+            )
         if u_reference is not None:
-            u_reference = check_number("u_reference", u_reference, at_least=0)
-        elif len(artefacts) == 1:
-            u_reference = _numbers(artefacts, "u").item()
-            u_reference /= _numbers(artefacts, "doe").item() if relative else 1.0
+            stated = np.array([check_number("u_reference", u_reference, at_least=0)])
         factor = _factor({*map(as_label, rows.get("unit", [""]))}, unit, relative, name, notes)
-        columns |= {key: columns[key] * factor for key in _AMOUNTS if key in columns}
-        known = None if u_reference is None or np.isnan(u_reference) else u_reference * factor
+        columns |= {key: columns[key] * factor for key in (*_AMOUNTS, "u_added") if key in columns}
+        known = None if np.isnan(stated).all() else float(np.nanmax(stated)) * factor
         return cls(name, {key: cells.tolist() for key, cells in columns.items()}, known, notes)
 
     @property
@@ -92,21 +107,29 @@ def _numbers(rows: pd.DataFrame, column: str) -> Vector:
     return np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
 
 
-def _checked(rows: pd.DataFrame, name: str, coverage_factor: float | None) -> dict[str, Any]:
-    # CSV output guards a label that looks like a formula with an apostrophe.
-    labels = [as_label(cell) for cell in rows["participant"]]
-    labels = [x[1:] if x[:1] == "'" and x[1:2] in tuple("=+-@") else x for x in labels]
-    u, k = _numbers(rows, "u"), _numbers(rows, "k")
-    if coverage_factor is not None:
-        k[np.isnan(k)] = check_number("coverage_factor", coverage_factor, above=0)
-    if (np.isnan(u) & np.isnan(k) & ~np.isnan(_numbers(rows, "U"))).any():
+def _standard(rows: pd.DataFrame, name: str, given_k: float | None, notes: list[str]) -> Vector:
+    """Return the u of the DoE. Beside a U that is not its multiple, a u is the result's own."""
+    u, U, k = (_numbers(rows, column) for column in ("u", "U", "k"))
+    if given_k is not None:
+        k[np.isnan(k)] = check_number("coverage_factor", given_k, above=0)
+    differs = np.abs(U - np.nan_to_num(k, nan=2.0) * u) > 0.03 * U
+    wanted = ~np.isnan(U) & (np.isnan(u) | differs.any())
+    if np.isnan(k[wanted]).any():
         raise InputError(
             f'{name}: U needs its coverage factor. Give it in a column "k", or with the option '
             "coverage_factor (--coverage-factor 2)."
         )
+    notes += [f"In {name}, u is not U / k. U was taken for that of the DoE."] * bool(differs.any())
+    return np.where(wanted, ratio(U, k), u)
+
+
+def _checked(rows: pd.DataFrame, u: Vector, name: str) -> dict[str, Any]:
+    # CSV output guards a label that looks like a formula with an apostrophe.
+    labels = [as_label(cell) for cell in rows["participant"]]
+    labels = [x[1:] if x[:1] == "'" and x[1:2] in tuple("=+-@") else x for x in labels]
     columns: dict[str, Any] = {"participant": np.array(labels, dtype=object)}
     columns |= {key: _numbers(rows, key) for key in (*_AMOUNTS, "weight") if key in rows}
-    columns["u"] = np.where(np.isnan(u), ratio(_numbers(rows, "U"), k), u)
+    columns["u"] = u
     if "weight" in columns:
         columns["weight"][[not as_label(cell) for cell in rows["weight"]]] = 0.0
     sound = {

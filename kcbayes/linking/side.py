@@ -1,12 +1,12 @@
 """What a link needs to know of one comparison."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from kcbayes.arrays import Mask, Matrix, Vector, dense
+from kcbayes.arrays import Mask, Matrix, Vector, dense, standard_deviation
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.model.comparison import Comparison
@@ -62,7 +62,18 @@ class Side:
         errors, lasting, whole = np.concatenate(blocks, axis=2)
         has_phi, notes = fitted.of_doe.A.diagonal() > 0, _notes(fitted)
         doe = gls.estimate[delta]
-        return cls(c.participants, doe, errors, lasting, whole, has_phi, varies, standards, notes)
+        side = cls(c.participants, doe, errors, lasting, whole, has_phi, varies, standards, notes)
+        return side.widened(float(standard_deviation(fitted.quoted_u[0] ** 2 - gls.u[0] ** 2)))
+
+    def widened(self, u: float) -> Self:
+        """Return it with one more error of its reference value, as the power-moderated mean has."""
+        if not u:
+            return self
+        errors, lasting, own = (
+            np.pad(x, [(0, 0), (0, 1)]) for x in (self.errors, self.lasting, self.own)
+        )
+        errors[:, -1] = -u
+        return replace(self, errors=errors, lasting=lasting, own=own)
 
 
 def standards_of(c: Comparison) -> dict[Standard, int]:
@@ -88,6 +99,4 @@ def _notes(fitted: Fitted) -> list[str]:
             f"Not being alike on all of a participant's rows, {', '.join(passing)} is taken to be "
             "independent between the comparisons, unless a standard's label joins them."
         )
-    if fitted.has_own_u:
-        notes.append("A link propagates the stated u, and not the power-moderated mean's own.")
     return notes

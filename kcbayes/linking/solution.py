@@ -6,9 +6,13 @@ from scipy import linalg
 from kcbayes.arrays import Matrix, Vector, symmetric_root
 from kcbayes.errors import InputError
 from kcbayes.linking.chain import Chain
+from kcbayes.linking.published import Published
 from kcbayes.linking.ties import Ties
 from kcbayes.model.labels import participant_key
 from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
+
+_MOST_GAIN = 300
+"""The factor by which a correlation may lower the variance of the links' disagreement."""
 
 
 def inverse_root(correlation: Matrix) -> Matrix:
@@ -39,6 +43,11 @@ class Linked:
         self.disagreements: list[Matrix] = []
         self._solve()
 
+    @property
+    def _is_rounded(self) -> bool:
+        primary = self.chain.primary
+        return isinstance(primary, Published) and "u_own" not in primary.columns
+
     def links(self, k: int) -> list[str]:
         """Return the participants that link the k-th regional comparison, counted from 0."""
         return [self.sides[k + 1].participants[i] for i in self.steps[k].here]
@@ -64,14 +73,24 @@ class Linked:
             offsets = np.array([self.maps[keys[i]] for i in step.here]) - rows[step.here]
             everyone = np.ones(len(offsets), dtype=bool)
             disagreement = white_contrasts(offsets @ self.S @ offsets.T, everyone, offsets)
-            if np.isnan(disagreement).any():
+            # A rounded table cannot tell a tiny difference of two u from none.
+            gain = ((disagreement @ self.errors) ** 2).sum(axis=1).max(initial=0.0)
+            if np.isnan(gain) or (gain > _MOST_GAIN and self._is_rounded):
                 raise InputError(
-                    "With this correlation the linking participants' offsets have no uncertainty, "
-                    "so they cannot be combined. Lower the correlation."
+                    "With this correlation the linking participants' offsets have next to no "
+                    "uncertainty, so they cannot be combined. Lower the correlation."
                 )
             # GLS: start from any one link, and take out what the links' disagreement predicts.
             linked = rows + offsets[0]
             linked -= (linked @ self.S @ disagreement.T) @ disagreement
+            if (linked @ rows[step.here].T > 0.25)[
+                np.isin(range(len(keys)), step.here, invert=True)
+            ].any():
+                self.notes.append(
+                    "Warning: a linking participant has a large negative weight, as a high "
+                    "correlation can give it. The link then leans on the exact sizes of the "
+                    "uncertainties. Try a lower correlation."
+                )
             self.maps = dict(zip(keys, linked, strict=True)) | self.maps
             self.disagreements.append(disagreement)
 

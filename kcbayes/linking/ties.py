@@ -9,7 +9,7 @@ from kcbayes.arrays import Matrix, Vector
 from kcbayes.errors import InputError, listing
 from kcbayes.linking.chain import Correlation
 from kcbayes.linking.side import Side
-from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.model.labels import bare, find_participants, participant_key
 
 
 class Place(NamedTuple):
@@ -34,6 +34,10 @@ class Step(NamedTuple):
     r: Vector
 
 
+def _stem(name: str) -> str:
+    return bare(name.partition("(")[0] or name)
+
+
 class Ties:
     """An error is tied to the one of the ``first`` comparison that has its participant or label."""
 
@@ -48,6 +52,7 @@ class Ties:
             self._links.append({i: place for i, place in found.items() if place.side < k})
 
     def step(self, k: int, correlation: Correlation, name: str) -> Step:
+        self._note_near_names(k)
         if not (links := self._links[k]):
             raise InputError(
                 f"No participant took part in both {name} and a comparison before it, so nothing "
@@ -78,6 +83,15 @@ class Ties:
         ours, theirs = np.swapaxes([*own, *common], 0, 1)
         r = np.array([*self._correlations(correlation, names), *[1.0] * len(common)])
         return Step(list(links), ours, theirs, r)
+
+    def _note_near_names(self, k: int) -> None:
+        earlier = {_stem(n): n for side in self._sides[:k] for n in side.participants}
+        for i, name in enumerate(self._sides[k].participants):
+            if i not in self._links[k] and _stem(name) in earlier:
+                self.notes.append(
+                    f'Warning: "{name}" and "{earlier[_stem(name)]}" were kept apart, so they do '
+                    "not link. If they are one participant, type them alike."
+                )
 
     def _own(self, place: Place, has_phi: bool) -> Vector:
         side, start = self._sides[place.side], self._starts[place.side]

@@ -14,6 +14,7 @@ from kcbayes.model.labels import artefact_key, as_label
 
 _CONCISE = re.compile(r"([-+]?\d+(?:\.\d*)?|[-+]?\.\d+)\(([\d.]+)\)([eE][-+]?\d+)?")
 _WIDE = Context(prec=120)
+_NO_PATH = "Only kc.read takes a path."
 _EXPECTED = (
     "reference: give a table with the columns artefact, value and u (or U and k), or for one "
     'artefact a result with its standard uncertainty, such as "4.70(4)".'
@@ -36,7 +37,7 @@ def as_given(value: Any) -> tuple[Given, ...]:
     elif isinstance(value, pd.DataFrame | Mapping):
         value = _entries(value)
     if not isinstance(value, list | tuple) or any(np.shape(entry) != (4,) for entry in value):
-        raise InputError(f"{_EXPECTED} Only kc.read takes a path.")
+        raise InputError(f"{_EXPECTED} {_NO_PATH}")
     given = tuple(_checked(*entry) for entry in value)
     labels = [(artefact_key(g.measurand), artefact_key(g.artefact)) for g in given]
     if len(set(labels)) < len(labels):
@@ -46,7 +47,8 @@ def as_given(value: Any) -> tuple[Given, ...]:
 
 def _concise(text: str) -> tuple[Decimal, float]:
     if not (found := _CONCISE.fullmatch("".join(text.replace("−", "-").split()))):
-        raise InputError(f'{_EXPECTED} Only kc.read takes a path. It was given "{text}".')
+        remedy = "Write it with a decimal point, and no unit." if "(" in text else _NO_PATH
+        raise InputError(f'{_EXPECTED} It was given "{text}". {remedy}')
     digits, u, power = found.groups("")
     places = 0 if "." in u else len(digits.partition(".")[2])
     return Decimal(digits + power), float(_decimal(u + power, "reference").scaleb(-places))

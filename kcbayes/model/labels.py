@@ -41,7 +41,8 @@ def artefact_key(name: str) -> str:
 
 
 @_remembered
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
+    """Like ``participant_key``, but also without a footnote mark."""
     return participant_key(_FOOTNOTE_MARK.sub("", name)).strip(".,;:*†'\"")
 
 
@@ -49,7 +50,7 @@ def merge_spellings(
     labels: Sequence[str], key: Callable[[str], str], what: str
 ) -> tuple[list[str], list[str]]:
     """Return the first spelling of each of some different labels, and a note for each merger."""
-    if len(set(map(_bare, labels))) == len(set(map(key, labels))) == len(labels):
+    if len(set(map(bare, labels))) == len(set(map(key, labels))) == len(labels):
         return list(labels), []
     spellings: dict[str, list[str]] = {}
     for label in labels:
@@ -63,7 +64,7 @@ def merge_spellings(
     ]
     alike: dict[str, list[str]] = {}
     for same in spellings.values():
-        alike.setdefault(_bare(same[0]), []).append(same[0])
+        alike.setdefault(bare(same[0]), []).append(same[0])
     notes += [
         f"{listing(map(repr, names))} were kept apart. If they are one {what}, type them alike."
         for names in alike.values()

@@ -29,7 +29,7 @@ RULES = ("inverse-variance", "equal", "minimum-variance", "cut-off", "power-mode
 WEIGHT_MODES = ("held", "rederived")
 TAU_ESTIMATORS = ("dersimonian-laird", "mandel-paule", "reml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-_A_RESULT = re.compile(r"\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*")
+_A_RESULT = re.compile(r"\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")
 
 
 def _with_pandas(name: str, value: Any) -> Any:

@@ -195,7 +195,7 @@ def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
     if _NO_TEXT.search("".join(typed)):
         complaint = "the name holds a character that is not text. Type it again."
         faults.add(np.array([bool(_NO_TEXT.search(x)) for x in typed])[codes], name, complaint)
-    key = participant_key if name == "participant" else artefact_key
+    key = artefact_key if name in ("measurand", "artefact", "round") else participant_key
     merged, mergers = merge_spellings(typed, key, name)
     notes += mergers
     return np.array(merged, dtype=object)[codes]

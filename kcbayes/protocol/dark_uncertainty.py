@@ -45,7 +45,7 @@ class Contrasts:
 
     @classmethod
     def among(cls, included: Mask, effects: Array, covariance: Array) -> Self:
-        ever = included.reshape(-1, included.shape[-1]).any(axis=0)
+        ever = included.reshape(-1, included.shape[-1]).any(axis=0) | ~included.any()
         included, effects = included[..., ever], effects[..., ever]
         basis, dof = _helmert(included), np.maximum(included.sum(-1) - 1, 0)
         is_real = np.arange(basis.shape[-1]) < dof[..., None]

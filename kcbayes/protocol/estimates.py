@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Vector, diagonal, ratio, standard_deviation
+from kcbayes.arrays import Vector, diagonal, is_diagonal, ratio, standard_deviation
 from kcbayes.errors import InputError, check_choice, listing
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.formulations import METHODS, solve_by
@@ -188,6 +188,12 @@ def notes_on(fitted: Fitted, with_phi: bool = True) -> list[str]:
         notes.append(
             "The power-moderated weights were derived from the fitted DoE. That method states an "
             "uncertainty only for the plain mean of one artefact, so u_reference_value_pmm is NaN."
+        )
+    if fitted.has_own_u and not is_diagonal(fitted.of_doe.C):
+        notes.append(
+            "Warning: the power-moderated mean takes the results as independent, and these are "
+            "correlated. Its own uncertainties can then be far too small for the reference value, "
+            "and too large for the DoE. The propagated ones allow for the correlations."
         )
     if not with_phi:
         dark = f" τ = {fitted.tau:.4g} is left out too." if fitted.tau else ""

@@ -215,8 +215,12 @@ class NoBias(Fitted):
         projection = Projection(errors.take(rows), free)
         return ChiSquared(float(projection.chi2(self.gls.y[rows])), projection.dof)
 
-    def residual_test(self) -> ChiSquared:
+    @cached_property
+    def _within(self) -> ChiSquared:
         return self._test(self.listed, self.gls.in_fit, free=True)
+
+    def residual_test(self) -> ChiSquared:
+        return self._within
 
     def consistency_test(self, random: float = 1.0, among: Mask | None = None) -> ChiSquared:
         """This is the χ² of the residuals against all the stated errors."""

@@ -125,8 +125,8 @@ class Protocol:
 def u_power_moderated(solver: Solver[object], choices: Choices, marks: Marks | None) -> Array:
     """Return the uncertainties that the power-moderated mean states for itself, and for the DoE."""
     g = power_moderated(solver.effects, diagonal(solver.errors.C), choices.tau, choices.included)
-    of_mean = 1 / g.sum(-1, keepdims=True)
+    of_mean = ratio(np.ones(1), g.sum(-1, keepdims=True))
     own, share = (marks.own_variance, marks.share) if marks else (diagonal(solver.errors.C), 1.0)
-    of_doe = (1 - 2 * share * choices.weights) * own + of_mean
+    of_doe = (1 - 2 * share * choices.weights) * (own + choices.tau[..., None] ** 2) + of_mean
     of_mean = np.broadcast_to(of_mean, (*of_doe.shape[:-1], 1))
     return standard_deviation(np.concatenate([of_mean, of_doe], axis=-1))

@@ -17,11 +17,14 @@ from kcbayes.arrays import (
     standard_deviation,
 )
 from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.differences import FITTED_EXACTLY, Differences
+from kcbayes.gls.differences import Differences
 from kcbayes.gls.estimator import Estimator
 from kcbayes.model.design import indicator
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.protocol.fitted import Fitted, FreeBias, NoBias
+
+_FITTED_EXACTLY = 1e-9
+"""The share of a row's variance below which its residual's is taken for rounding error."""
 
 
 def residuals(fitted: Fitted) -> tuple[Vector, Vector]:
@@ -50,7 +53,7 @@ def _beside_the_bias(fitted: FreeBias) -> tuple[Vector, Vector]:
     if not c.used.all():
         left_out = ~c.used
         variance[left_out] = (own + of_fit)[left_out] - 2 * _covariance_with_fit(fitted, left_out)
-    exact = (variance <= FITTED_EXACTLY * own) | (own == 0) & c.used
+    exact = (variance <= _FITTED_EXACTLY * own) | (own == 0) & c.used
     if not reduction.dof:
         exact |= c.used
     return residual, ratio(residual, standard_deviation(variance) * ~exact)
@@ -124,7 +127,7 @@ def doe_by_artefact(
         assert isinstance(fitted, FreeBias)
         free = fitted.reduction
         of_fit = np.diag(free.mean_covariance)[who] + free.within_variance(means @ c.design.X)
-        variance = u_doe[who] ** 2 + (own - of_fit) * (own - of_fit > FITTED_EXACTLY * own)
+        variance = u_doe[who] ** 2 + (own - of_fit) * (own - of_fit > _FITTED_EXACTLY * own)
         found = doe[who] + means @ residual[c.used]
     value, u = np.full((2, len(c.participants), len(c.artefacts)), np.nan)
     value.flat[places], u.flat[places] = found, np.sqrt(variance)

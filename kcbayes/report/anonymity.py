@@ -13,7 +13,7 @@ import pandas as pd
 from kcbayes.errors import InputError
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import artefact_key, as_label, participant_key
+from kcbayes.model.labels import as_label, participant_key
 from kcbayes.model.sharing import NO_LABEL
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
@@ -79,7 +79,7 @@ class Codes:
         if text in NO_LABEL:
             return ""
         return self._labels.setdefault(
-            artefact_key(text), f"{random.SystemRandom().getrandbits(32):08x}"
+            participant_key(text), f"{random.SystemRandom().getrandbits(32):08x}"
         )
 
     def _table(self, c: Comparison) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -171,7 +171,9 @@ def split_table(fit: xr.Dataset) -> Table:
         )
     }
     columns = [measured(header, values, u["u"]) for header, values in u.items()]
-    caption = "The two parts add in quadrature."
+    caption = (
+        "The two parts add in quadrature" + ", to the propagated u" * is_quoted_apart(fit) + "."
+    )
     return Table(
         "Parts of each uncertainty", [labels("parameter", fit["parameter"]), *columns], caption
     )

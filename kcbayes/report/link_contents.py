@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.linking.chain import Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import Picture, Section, provenance_table
 from kcbayes.report.fit_tables import estimate_tables, pair_table
@@ -18,6 +20,12 @@ _METHOD = (
     "the offset between them, and those offsets are combined by generalised least squares. The "
     "linking participants keep their earlier degrees of equivalence (DoE)."
 )
+
+
+def _in_words(r: Correlation) -> str:
+    if isinstance(r, dict):
+        return listing((f"{x:g} for {name}" for name, x in r.items()), 100)
+    return f"{1 if r is None else r:g}"
 
 
 def link_sections(e: Evaluation) -> list[Section]:
@@ -36,15 +44,10 @@ def link_sections(e: Evaluation) -> list[Section]:
             inputs.append(
                 Table(f"Input: {name}", [labels("participant", member.participants), *columns])
             )
-    for name, r in zip(chain.names[1:], chain.correlations, strict=True):
-        given = (
-            ", ".join(f"{x:g} for {n}" for n, x in r.items())
-            if isinstance(r, dict)
-            else f"{1 if r is None else r:g}"
-        )
-        method.append(
-            f"For {name}, a linking participant's two errors have the correlation {given}."
-        )
+    for r in dict.fromkeys(map(_in_words, chain.correlations)):
+        pairs = zip(chain.names[1:], chain.correlations, strict=True)
+        names = listing(name for name, own in pairs if _in_words(own) == r)
+        method.append(f"For {names}, a linking participant's two errors have the correlation {r}.")
     parts: dict[str, list[Any]] = {
         "Findings": [describe_link(e), finding],
         "Degrees of equivalence": [

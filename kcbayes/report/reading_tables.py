@@ -5,10 +5,15 @@ from kcbayes.io.meaning.column import COMPONENT, Column
 from kcbayes.io.reader import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
 from kcbayes.report.table import Heading, Table, labels, plain
+from kcbayes.results.provenance import is_link
 
 
 def describe_reading(reading: Reading) -> list[Table | Heading | str]:
     items: list[Table | Heading | str] = [f"Form: {reading.form}."]
+    if is_link(reading.stored):
+        items.append(
+            "Only its last regional table is shown. kcbayes fit gives the link and its notes."
+        )
     items += [_columns_table(reading)] if reading.columns else []
     items.append(_left_out_table(reading))
     for c in reading.comparisons.values():

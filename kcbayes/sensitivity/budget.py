@@ -33,13 +33,14 @@ def budget(comparison: Comparison) -> xr.Dataset:
     The term of a correlation, or of an error that two participants share, is divided equally
     between them, and may be negative. Given reference values count as one more participant.
     """
-    gls, design = Fitted.of(comparison).gls, comparison.design
-    names = list(dict.fromkeys(source.name for source in gls.sources))
+    fitted = Fitted.of(comparison)
+    gls, design = fitted.gls, comparison.design
+    names = list(dict.fromkeys(s.name for s in gls.sources if s.u.any() or s is gls.sources[0]))
     owners = [*design.participants, *[_GIVEN] * (design.given is not None)]
     rows = np.full(len(gls.expected), len(owners) - 1)
     rows[: len(gls.y)] = gls.errors.design.participant
     variance = np.zeros((design.size, len(names), len(owners)))
-    for source, with_z, G in contributions(gls):
+    for source, with_z, G in (found for found in contributions(gls) if found[0].u.any()):
         by_row = G * with_z[:, source.group]
         variance[:, names.index(source.name)] += by_row @ indicator(rows, len(owners), source.u)
     share = ratio(variance.sum(axis=2), gls.u[:, None] ** 2)
@@ -59,6 +60,10 @@ def budget(comparison: Comparison) -> xr.Dataset:
             f"The reference values are given. On average, {100 * of_doe.max():.0f} % of a DoE's "
             f"variance comes from the {names[of_doe.argmax()]} errors."
         )
+    verdict += (
+        " The budget is of the propagated u, not of the power-moderated mean's own."
+        * fitted.has_own_u
+    )
     variables = {
         "variance": Variable(
             ("parameter", "source", "participant"),

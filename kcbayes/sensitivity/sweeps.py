@@ -50,7 +50,7 @@ def sweep(
     component = source_named(component, stated.gls.sources) or component
     check_choice("component", component, known)
     _check_present(stated, component, chosen)
-    if component == INSTABILITY:
+    if component == INSTABILITY or (component == "dark" and protocol.estimates_tau):
         protocol = replace(protocol, estimates_instability=False)
 
     def refit(factor: float) -> xr.Dataset:
@@ -115,6 +115,8 @@ def scaled_sources(stated: Fitted, component: str, factors: Vector) -> list[Sour
             if source.kind == "artefact" and np.ptp(factors):
                 sources[k] = replace(sources[k], kind="group")
     errors, who = c.errors(sources).take(c.used), c.design.participant
+    if stated.instability is not None:
+        errors = errors.with_instability(0.0)  # which its estimate may be
     first, *others = errors.V0_sources
     no_random = sum((source.u * source.alone for source in others), first.u) == 0
     nothing = sum(source.u for source in errors.sources if source.kind != "given") == 0

@@ -24,7 +24,7 @@ _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
 def tipping_point(comparison: Comparison) -> xr.Dataset:
     """Return the ``factor`` on all of a participant's own uncertainties that gives it |En| = 1.
 
-    The weights are held. Of several such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
+    Any weights are held. Of several such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
     """
     stated = Fitted.of(comparison)
     design, count = comparison.design, len(comparison.participants)
@@ -46,7 +46,7 @@ def tipping_point(comparison: Comparison) -> xr.Dataset:
     near = design.names(np.abs(factor - 1) < 0.25)
     verdict = (
         "A factor above 1 is what a participant lacks, and one below 1 what it has to spare, with "
-        "the weights and the others' uncertainties held. "
+        f"{'the weights and ' * design.has_bias}the others' uncertainties held. "
     )
     verdict += (
         f"For {listing(near, 30)}, a change of under 25 % would turn the verdict."

@@ -79,7 +79,9 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
     sd = np.sqrt(sum(source.u**2 for source in gls.errors.sources))
     fitted = rng.standard_normal(design.size) * u * H.any(axis=1)
     size = np.abs(design.y) + abs(X) @ np.abs(gls.estimate) + judged.is_logarithm
-    allowed = 1 + (np.abs(gls.y) / sd).max() + 8 * EPSILON * (size / sd).max() / AGREEMENT
+    # Absolute values carry their last digit into every difference, and so into each estimate.
+    noise = 8 * EPSILON / AGREEMENT * (np.abs(gls.G[:, : len(size)]) @ size + size.max())
+    allowed = 1 + (np.abs(gls.y) / sd).max()
 
     def check(gap: Array, scale: Array) -> Check:
         return Check(float(np.abs(gap / scale / allowed).max()), AGREEMENT)
@@ -97,12 +99,12 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
         gap[places] = H[places] @ (differences - design.offset)
         own = H[delta] @ (differences - design.offset) + design.offset
         gap[delta] = estimate[delta] - np.where(gls.unmarked, own, gls.own_means @ differences)
-        checks[name] = check(gap, u)
-    doe, u_doe, cells = judged["doe"], u[delta], Cells.of_doe(gls)
+        checks[name] = check(gap, u + noise)
+    doe, u_doe, cells = judged["doe"], (u + noise)[delta], Cells.of_doe(gls)
     by_artefact = judged["doe_by_artefact"].flat[cells.places] - cells.means @ differences
     return checks | {
         "bilateral": check(judged["bilateral"] - (doe[:, None] - doe), u_doe[:, None] + u_doe),
-        "doe_by_artefact": check(by_artefact, cells.means @ sd),
+        "doe_by_artefact": check(by_artefact, cells.means @ sd + u_doe[cells.who]),
     }
 
 

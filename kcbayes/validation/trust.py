@@ -67,9 +67,7 @@ def _assumptions(r: Rehearsal) -> list[str]:
         sentences.append(
             "The repeats have the instability as it was estimated, and estimate it anew."
         )
-    if r.plan.fitted.comparison.settings.reference:
-        sentences.append("A given reference value holds by assumption: no repeat can test its u.")
-    elif not r.plan.protocol.included.all():
+    if not r.plan.protocol.included.all():
         sentences.append("This takes the exclusions by hand as made before the values were seen.")
     if r.plan.fitted.residual_test().p < LEVEL:
         sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
@@ -79,6 +77,8 @@ def _assumptions(r: Rehearsal) -> list[str]:
 def _answer(r: Rehearsal, share: float) -> str:
     if share < TRUSTED:
         return "No."
+    if r.plan.fitted.comparison.settings.reference:
+        return "Only if the given value's u is right, which no repeat can test."
     if _given_too_small(r):
         return "Only if the given τ is right, which the data contradict."
     if r.plan.fitted.residual_test().p < LEVEL:

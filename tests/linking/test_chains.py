@@ -188,3 +188,52 @@ def test_the_monte_carlo_check_passes_a_chain_and_fails_a_wrong_one(monkeypatch)
 def test_a_link_of_format_1_is_a_link():
     stored = kc.load(DATA / "format-1" / "link.nc")
     assert kc.validate(stored, draws=200, seed=1)["passed"].all()
+
+
+PLAIN = "participant,value / mK,u / mK\nA,5,0.3\nZ,7,0.4\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("Lab,DoE,U / µK (k=2)\nA,1000,1000\nB,3000,1000\n", []),
+        ("Lab,DoE,U (k=2)\n,µK,µK\nA,1000,1000\nB,3000,1000\nC,-,-\nKCRV,0,200\n", []),
+        ("Lab,u(x),DoE,U(DoE) (k=2)\nA,0.6,1,1\nB,0.6,3,1\n", []),
+        ("Lab,x - xref,U(x - xref)\nA,1,1\nB,3,1\n", ["--coverage-factor", 2]),
+        ("Wer,Δ,u(Δ)\nA,1,0.5\nB,3,0.5\n", ["--column", "doe=Δ", "--column", "participant=Wer"]),
+        ("measurand,Lab,DoE,u\nGa,A,1,0.5\nSn,A,9,0.5\n", ["--measurand", "Ga"]),
+    ],
+)
+def test_published_tables_as_they_are_typed(text, flags, run, write):
+    status, out, err = run(
+        "link", write(text), write(PLAIN, "r.csv"), "--correlation", 0, "--csv", *flags
+    )
+    assert status == 0, err
+    z = pd.read_csv(io.StringIO(out)).iloc[-1]
+    assert [z.estimate, z.u**2] == pytest.approx([3, 0.5])
+    assert "was not used" not in err
+
+
+@pytest.mark.parametrize(
+    ("text", "regional", "status", "message"),
+    [
+        ("Lab,DoE × 10^-6,u × 10^-6\nA,1,1\n", PLAIN, 2, "multiplied already"),
+        ("All values in µK\nLab,DoE,u\nA,1,1\n", PLAIN, 2, "Put the unit in the header"),
+        ("Lab,Deviation,u(Deviation)\nA,1,1\nB,2,1\n", PLAIN, 0, "doe=Deviation"),
+        ("Lab,DoE,u\nA,1,1\nZ*,2,1\n", PLAIN, 0, '"Z" and "Z*" were kept apart'),
+        ("Lab,DoE,u\nA,1,1\n", "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n", 2, "measurand"),
+        ("Lab,value,u\nA,1,1\n", "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n", 2, "measurand"),
+        ("Lab,DoE,u\nA,1,0.301\nZ,2,0.399\n", PLAIN, 2, "Lower the correlation"),
+        ("Lab,value,u\nA,1,0.29\nZ,2,0.41\n", PLAIN + "Y,1,1\n", 0, "negative weight"),
+    ],
+)
+def test_a_doubtful_link_says_so(text, regional, status, message, run, write):
+    found = run("link", write(text), write(regional, "r.csv"), "--correlation", 1)
+    assert found[0] == status
+    assert message in found[2]
+
+
+def test_a_link_keeps_the_uncertainty_that_the_power_moderated_mean_states():
+    primary = comparison(U_ONLY.assign(value=[0, 3, -2, 1]), weights="power-moderated")
+    linked = kc.link(primary, comparison(REGIONAL), correlation=0.5)
+    np.testing.assert_allclose(linked["u_doe"][:2], kc.fit(primary)["u_doe_pmm"][:2])

@@ -157,3 +157,9 @@ def test_a_marked_row_outside_the_fit_gives_the_doe():
     assert "The DoE of A comes from" in notes(c)
     with pytest.raises(kc.InputError, match="use_for_doe"):
         kc.fit(c, method="sutton")
+
+
+def test_a_components_name_is_no_unit_and_a_label_has_no_case(write):
+    path = write("lab,value / m,u / m,u_am,from\nA,1,0.5,0.3,PTB\nB,2,0.5,0.4,ptb\n")
+    fit = kc.fit(kc.read(path, shared={"u_am": "from"}))
+    assert fit["u_bilateral"][0, 1] ** 2 == pytest.approx(0.5 - 2 * 0.12)

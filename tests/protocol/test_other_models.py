@@ -170,3 +170,46 @@ def test_the_report_of_a_model_without_a_bias(run, tmp_path):
     assert "estimated by REML" in page
     assert "FAF′" not in page
     assert "was not made" not in page
+
+
+@pytest.mark.parametrize("u", [1e-5, 1e-8])
+def test_one_result_that_is_far_more_precise_than_the_rest(u):
+    c = single([1.0, 1.5, 0.2], [u, 1, 1], bias="none")
+    assert kc.fit(c)["u_doe_by_artefact"][0, 0] == pytest.approx(2**0.5 * u**2, rel=1e-4, abs=0)
+    assert kc.validate(c, draws=2000, seed=1)["passed"].all()
+
+
+def test_sweeps_with_an_estimated_instability():
+    c = comparison(
+        UNSTABLE | {"value": [*PILOT, 40, -3]}, instability="reml", bias="none", dark="reml"
+    )
+    assert kc.sensitivity.sweep(c, component="all", factors=[0, 1])["valid"].values.tolist() == [
+        0,
+        1,
+    ]
+    assert kc.sensitivity.sweep(c, component="dark", factors=[1])["shift"].item() < 1e-9
+
+
+def test_the_uncertainty_in_a_table_of_given_values_keeps_its_unit(write):
+    path = write("participant,value / mg,u / mg\nA,10.1,0.1\n")
+    for text in (
+        "value,u / %\n10,0.5\n",
+        "value / mg,u / µg\n10,50\n",
+        "Value / g;U / % (k=2)\n0,01;1\n",
+    ):
+        fit = kc.fit(kc.read(path, reference=write(text, "given.csv")))
+        assert [fit["reference_value"].item(), fit["u_reference_value"].item()] == pytest.approx(
+            [10, 0.05]
+        )
+    for text in ("value,u / µg\n10,50\n", "value,u (ppm)\n10,50\n"):
+        with pytest.raises(kc.InputError, match="reference: "):
+            kc.read(path, reference=write(text, "given.csv"))
+
+
+def test_the_power_moderated_means_own_u_has_tau_and_warns_of_correlations():
+    values, u = [1.0, 1.2, 0.9], np.array([0.1, 0.2, 0.3])
+    fit = kc.fit(single(values, u, weights="power-moderated", dark=1))
+    wider = kc.fit(single(values, np.hypot(u, 1), weights="power-moderated"))
+    np.testing.assert_allclose(fit["u_doe_pmm"], wider["u_doe_pmm"])
+    c = single(values, u, weights="power-moderated", correlations=[("A", "B", 0.9)])
+    assert "Warning: the power-moderated mean takes the results as independent" in notes(kc.fit(c))

@@ -8,7 +8,7 @@ from kcbayes.errors import InputError, listing, raise_faults, suggestion
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
-from kcbayes.io.meaning.column import LABEL, NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
+from kcbayes.io.meaning.column import COMPONENT, LABEL, NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
 from kcbayes.io.meaning.derived import is_doe, without_derived
 from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
@@ -22,7 +22,12 @@ _TO_LINK = "Such a table can be the primary of a link."
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _SCATTER = vocabulary(
     sd="sd stdev stddev standarddeviation",
-    n="n nobs readings numberofreadings numberofmeasurements replicates numberofreplicates",
+    n="n nobs readings replicates "
+    + " ".join(
+        f"{count}of{what}"
+        for count in ("no", "number")
+        for what in ("readings", "measurements", "replicates")
+    ),
 )
 
 
@@ -209,6 +214,8 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
                 "fitting them again gives other results than the comparison's own. "
                 f"{_TO_LINK}"
             )
+    if column.role == COMPONENT and re.match(r"U(?![a-z]{2})", text) and not column.header.expanded:
+        grid.notes.append(f'Warning: "{text}" was taken as standard. If it is not, add (k = 2).')
     role = less_usual(column.header)[0] if column.role == LABEL else ""
     if role in ("artefact", "measurand") and not any(c.role == role or c.artefact for c in columns):
         grid.notes.append(

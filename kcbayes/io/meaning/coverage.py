@@ -75,7 +75,7 @@ def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
 
 def mention_in(grid: Grid, data: list[Row]) -> str:
     """Return the first title or footnote that speaks of one."""
-    return next((f'Row {n} says "{found[0]}"' for n, found in _remarks(grid, data, _MENTION)), "")
+    return next((f'Row {n} says "{found[0]}"' for n, found in remarks(grid, data, _MENTION)), "")
 
 
 def coverage_of_cells(column: Column, cells: set[Cell]) -> str:
@@ -85,7 +85,7 @@ def coverage_of_cells(column: Column, cells: set[Cell]) -> str:
     return next((text for text in texts if _MENTION.search(f"{heading} {text}")), "")
 
 
-def _remarks(
+def remarks(
     grid: Grid, data: list[Row], form: re.Pattern[str]
 ) -> Iterator[tuple[int, re.Match[str]]]:
     for row in grid.rows if data else []:
@@ -100,7 +100,7 @@ def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> No
     if any(header.unit or header.relative or header.chosen for header in spreads):
         return
     own = next(column.header.unit for column in columns if column.role == "value")
-    for number, found in _remarks(grid, data, _OF_A_UNIT):
+    for number, found in remarks(grid, data, _OF_A_UNIT):
         unit = found[1]
         if not unit or (parse_unit(unit).known and conversion(unit, own) != 0):
             grid.notes.append(
@@ -111,7 +111,7 @@ def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> No
 
 def _with_stated_fraction(grid: Grid, data: list[Row], columns: list[Column]) -> list[Column]:
     """Under "Results in ppm", u (ppm) is in the unit of the values, and not relative to them."""
-    for number, found in _remarks(grid, data, _OF_THE_VALUES):
+    for number, found in remarks(grid, data, _OF_THE_VALUES):
         values = [c for c in columns if c.role == "value" and not c.header.unit]
         if values and any(c.role in SPREADS and c.header.unit == found[1] for c in columns):
             grid.notes.append(f"The values were taken in {found[1]}, as row {number} says.")

@@ -76,7 +76,7 @@ class Measurements:
             frame = without_averages(frame, digits, called, grid, settings, options.summary_rows)
         note_headings(grid, rows, frame)
         rows = [row for row in rows if row.number not in grid.left_out]
-        note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options))
+        note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options), settings.replicates)
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid.notes)
         headers = {
             c.name if c.role in (COMPONENT, LABEL) else c.role: c.header.text

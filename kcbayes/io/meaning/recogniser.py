@@ -34,11 +34,15 @@ class Recogniser:
     def header(self, cell: Cell, index: int = -1) -> Header:
         header = parse_header(cell, MEASUREMENTS)
         for name, role in self._named.items():
-            if names(name, header, -1) and name not in COLUMNS:
-                is_unit = name.casefold() != header.text.casefold() or parse_unit(header.unit).known
-                return replace(
-                    header, role=role, name=name, unit=header.unit * (is_unit or role != COMPONENT)
+            is_same = role == COMPONENT and key(name) == key(header.name)  # U Cal for u_cal
+            if (names(name, header, -1) or is_same) and name not in COLUMNS:
+                # Neither u_am nor u (lamp) has a unit.
+                has_unit = (
+                    re.search(r"[/(\[%,]| in ", header.text) and parse_unit(header.unit).known
                 )
+                is_whole = role == COMPONENT and name.casefold() == header.text.casefold()
+                unit = "" if is_whole and not has_unit else header.unit
+                return replace(header, role=role, name=name, unit=unit)
         for name, given in self.mapped.items():
             if names(name, header, index):
                 return _with_given(replace(header, text=header.text or name), given)

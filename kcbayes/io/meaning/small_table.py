@@ -10,14 +10,15 @@ import pandas as pd
 from kcbayes.errors import InputError, listing, raise_faults
 from kcbayes.files import PathLike
 from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.beside import with_unit
 from kcbayes.io.meaning.cells import CellReader
-from kcbayes.io.meaning.column import COMBINED
+from kcbayes.io.meaning.column import COMBINED, Column
 from kcbayes.io.meaning.headers import (
     Header,
     Vocabulary,
     parse_header,
 )
-from kcbayes.io.meaning.layout import data_rows, header_position, load_grid
+from kcbayes.io.meaning.layout import data_rows, header_position, load_grid, units_row
 from kcbayes.io.meaning.marks import without_hidden
 from kcbayes.io.meaning.numbers import Number, looks_numeric
 from kcbayes.io.meaning.units import conversion, parse_unit
@@ -71,6 +72,18 @@ class SmallTable:
             )
         grid.leave_out(grid.rows[:position], "above the header")
         numeric = [columns[role][0] for role in numbers if role in columns]
+        named = [columns[role][0] for role in labels]
+        units = start < len(grid.rows) and units_row(grid.rows[start], numeric, named)
+        if units and "estimate" in columns:
+            grid.notes.append(
+                f"Row {grid.rows[start].number} was read as the units of the columns."
+            )
+            for role, (i, header) in columns.items():
+                columns[role] = (
+                    i,
+                    with_unit(Column(i, header), "".join(units[i : i + 1]), grid).header,
+                )
+            start += 1
         rows = data_rows(grid, start, len(headers), numeric)
         rows = without_hidden(grid, rows, options.hidden_rows)
         if not rows:

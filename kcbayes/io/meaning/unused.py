@@ -33,7 +33,9 @@ _IN_A_UNIT = re.compile(r"(?:^|\bin )([^\s,;]*[^\s,;.)])\W*$")
 _REPEAT = re.compile(r"(?:replic|repeat|repetit|wiederhol)\w*|rep(?:no)?")
 
 
-def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
+def note_unused(
+    grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse, replicates: bool
+) -> None:
     named = {column.index for column in columns}
     others = sorted(set(range(max(len(row.cells) for row in rows))) - named) if rows else []
     unnamed = [i for i in others if any(row[i] != "" for row in rows)]
@@ -45,6 +47,7 @@ def note_unused(grid: Grid, columns: list[Column], rows: list[Row], glimpse: Gli
     doubts = _Doubts(columns, rows, glimpse)
     for column in [*unused, *map(Column.unnamed, unnamed)]:
         if not (column.derived or column.header.overruled) and (doubt := doubts.about(column)):
+            doubt = doubt.partition(" If they are, give")[0] if replicates else doubt
             grid.notes.append(
                 f'Warning: the column "{column.header.text}" was not used, but {doubt}'
             )
