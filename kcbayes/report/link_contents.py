@@ -36,7 +36,7 @@ def link_sections(e: Evaluation) -> list[Section]:
     for name, member in zip(chain.names, chain.members, strict=True):
         if isinstance(member, Comparison):
             weights = f" {describe_weights(member)}" * (member is chain.primary)
-            method.append(f"In {name} are {describe_size(member)}.{weights}")
+            method.append(f"There are {describe_size(member)} in {name}.{weights}")
             inputs.append(replace(input_table(member), title=f"Input: {name}"))
         else:
             numbers = {key: x for key, x in member.columns.items() if key != "participant"}
@@ -49,7 +49,7 @@ def link_sections(e: Evaluation) -> list[Section]:
         names = listing(name for name, own in pairs if _in_words(own) == r)
         method.append(f"For {names}, a linking participant's two errors have the correlation {r}.")
     parts: dict[str, list[Any]] = {
-        "Findings": [describe_link(e), finding],
+        "Findings": [describe_link(e), finding, on_the_check],
         "Degrees of equivalence": [
             Picture(partial(results.doe, v), "Against the primary reference value, with U."),
             *estimate_tables(v),
@@ -58,7 +58,7 @@ def link_sections(e: Evaluation) -> list[Section]:
             Picture(partial(results.bilateral, v), "Which pairs differ by more than their U."),
             pair_table(v, "bilateral", "Across the link"),
         ],
-        "Monte Carlo validation": [on_the_check, *link_tables(v)],
+        "Monte Carlo validation": link_tables(v),
         "Method": method,
         "Notes": e.notes,
         "Input": [*inputs, provenance_table(v)],

@@ -37,5 +37,7 @@ def leave_one_out(comparison: Comparison, *, how: str = "drop") -> xr.Dataset:
         f"{'Dropping' if how == 'drop' else 'Excluding'} {who} moves a reference "
         f"value most: by {shift:.2g} times its standard uncertainty."
     )
+    if c.settings.reference:
+        verdict = "The reference values are given, so nobody moves them."
     result.attrs = provenance(c, "leave one out", {"how": how}, notes, verdict)
     return result

@@ -21,7 +21,7 @@ from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import evaluated, fewest_dof, refits, reported
-from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled
+from kcbayes.results.labelling import K_EXPANDED, LONG_NAMES, Scale, Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
 from kcbayes.sensitivity.sweeps import in_weight_mode
@@ -181,21 +181,24 @@ def _effective_dof(gls: Constrained | Differences) -> Vector:
 
 
 def _verdict(design: Design, coverage: Vector, k: Vector, flips: Vector, weights: str) -> str:
-    worst = int(np.nan_to_num(coverage[design.theta], nan=2.0).argmin())
-    where = f" of {design.artefacts[worst]}, the worst," if len(design.artefacts) > 1 else ""
+    judged = design.kinds[design.given is not None]  # a given value holds by assumption
+    place = int(np.nan_to_num(coverage[judged.part], nan=2.0).argmin())
+    where = f" of {judged.labels[place]}, the worst," if len(judged.labels) > 1 else ""
+    worst, subject = judged.part.start + place, LONG_NAMES[judged.name]
     fragile = design.names(flips >= 0.1)
     mode = (
         "The weights were derived from each draw's reported variances, as a pilot has to."
         if weights == "rederived"
         else "The weights were held, which no pilot can do, and which can hide much of the loss."
     )
+    mode *= design.given is None
     turns = (
         f"The verdict on {listing(fragile, 30)} turns in at least one draw in ten."
         if fragile
         else "No participant's verdict turns in as many as one draw in ten."
     )
     return (
-        f"±2u covers the reference value{where} with probability {coverage[worst]:.3f}, and 95 % "
+        f"±2u covers the {subject}{where} with probability {coverage[worst]:.3f}, and 95 % "
         f"needs k = {k[worst]:.2f}. That is with the same participants included, and no spread "
-        f"between them that the fit leaves out. {mode} {turns}"
+        f"between them that the fit leaves out. {' '.join(filter(None, [mode, turns]))}"
     )

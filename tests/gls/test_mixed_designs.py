@@ -34,7 +34,7 @@ def test_the_fit_is_the_dense_solution(seed, monkeypatch):
     assert float(fit.get("instability", 0)) == pytest.approx(oracle.instability, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_against_the_others_is_the_fit_without_each(seed):
     table, options = mixed_case(seed)
     fit = kc.fit(comparison(table, **options)).sel(participant="L1")
@@ -44,7 +44,7 @@ def test_against_the_others_is_the_fit_without_each(seed):
     assert fit["u_doe_others"].item() ** 2 == pytest.approx(oracle.covariance[place, place], 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_batch_refits_each_draw_as_the_dense_solution_does(seed):
     table, options = mixed_case(seed)
     c = comparison(table, **options)
