@@ -124,8 +124,10 @@ class ErrorModel:
         who, count = self.design.participant, len(self.design.participants)
         total, everyone = np.zeros((*self.sources[0].u.shape[:-1], count, count)), np.arange(count)
         for source in sources:
-            u, owner = self.share * source.u, source.owners(who)
-            if owner.min() == NOBODY and u.ndim == 1:
+            u = self.share * source.u
+            if source.is_diagonal:
+                total[..., everyone, everyone] += sums(u**2, who, count)
+            elif (owner := source.owners(who)).min() == NOBODY and u.ndim == 1:
                 total += source.covariance_of(self.own_means)
             elif owner.min() == NOBODY:
                 M = sums(u, who * source.groups + source.group, count * source.groups)
