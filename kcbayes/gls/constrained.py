@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal, standard_deviation
-from kcbayes.gls.theorem import Solution, projector
+from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal
+from kcbayes.gls.theorem import Solution, Solved, projector
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import DARK, ErrorModel
 from kcbayes.model.source import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Constrained:
+class Constrained(Solved):
     """The problem y = X (β − origin) + errors, with w′β = d.
 
     The constraint is one more observation, and the only one that depends on the move along f. So
@@ -112,15 +112,6 @@ class Constrained:
         stated = [s for s in self.sources if s.kind == "participant" and s.name != DARK]
         systematic = self.systematic_part(self.inflation(self.errors.of_own_means(stated)))
         return np.asarray(diagonal(self.solution.covariance_random) + diagonal(systematic))
-
-    @property
-    def estimate(self) -> Vector:
-        return self.solution.estimate
-
-    @cached_property
-    def u(self) -> Vector:
-        """The standard uncertainties of the parameters."""
-        return standard_deviation(self.solution.variance)
 
     def settled(self, found: Solution) -> Solution:
         """Add the origin and the artefacts' block of A.

@@ -9,24 +9,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kcbayes.arrays import (
-    EPSILON,
-    Mask,
-    Matrix,
-    Operator,
-    Vector,
-    chunks,
-    dense,
-    dot,
-    standard_deviation,
-)
-from kcbayes.gls.theorem import Solution
+from kcbayes.arrays import EPSILON, Mask, Matrix, Operator, Vector, chunks, dense, dot
+from kcbayes.gls.theorem import Solution, Solved
 from kcbayes.model.error_model import DARK, ErrorModel
 from kcbayes.model.source import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Differences:
+class Differences(Solved):
     """The estimates are origin + G y. Given reference values follow the rows in y, one for each.
 
     Attributes:
@@ -68,14 +58,15 @@ class Differences:
         close = np.flatnonzero(variance < 1e-4 * own)
         for part in (close[rows] for rows in chunks(len(close), len(self.y))):
             G = self._less_reference(means[part])
-            variance[part] = sum(dot(G @ s.factor, G @ s.factor) for s in self.errors.sources)
+            gains = (G @ source.factor for source in self.errors.sources)
+            variance[part] = sum(dot(gain, gain) for gain in gains)
         return means @ self.y - X @ (H @ self.y), variance
 
     def _less_reference(self, means: Operator) -> Matrix:
         places = self.errors.design.estimated
         G: Matrix = dense(means) - dense(means @ self.errors.design.X[:, places]) @ self.H[places]
         # A mean that alone fixes a reference value differs from it by exactly 0.
-        sd = np.sqrt(sum(source.u**2 for source in self.errors.sources))
+        sd = self.errors.row_u
         G[np.abs(G) @ sd <= 1e3 * EPSILON * (means @ sd)] = 0.0
         return G
 
@@ -132,14 +123,6 @@ class Differences:
     def solution(self) -> Solution:
         parts = ([s for s in self.sources if s.in_A == in_A] for in_A in (False, True))
         return Solution(self.origin + self.deviation, *map(self._covariance, parts))
-
-    @property
-    def estimate(self) -> Vector:
-        return self.solution.estimate
-
-    @cached_property
-    def u(self) -> Vector:
-        return standard_deviation(self.solution.variance)
 
     @property
     def response(self) -> Matrix:

@@ -20,6 +20,11 @@ def estimator_of(gls: Constrained | Differences) -> "Estimator | Differences":
     return Estimator(gls) if isinstance(gls, Constrained) else gls
 
 
+def gain_of(gls: Constrained | Differences) -> Matrix:
+    """Return G, with exact zeros for the parameters that have no uncertainty."""
+    return np.asarray(estimator_of(gls).matrix() * (gls.u > 0)[:, None])
+
+
 class Estimator:
     """G = (X′V⁻¹X + c ww′)⁻¹X′V⁻¹, for the V of some sources; by default those of V0.
 

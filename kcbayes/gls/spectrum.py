@@ -63,7 +63,7 @@ def residual_basis(errors: ErrorModel, in_fit: Mask, free: bool) -> Matrix:
     design = errors.design.take(in_fit)
     columns = [*independent_columns(design, free), *[*range(design.size)[design.delta]] * free]
     # Rows of like weight keep the digits that one far more precise than the rest would take.
-    sd = np.sqrt(sum(source.u**2 for source in errors.sources))[in_fit, None]
+    sd = errors.row_u[in_fit, None]
     Q = np.linalg.qr(dense(design.X[:, columns]) / sd, mode="complete")[0]
     basis = np.zeros((len(in_fit), design.rows - len(columns)))
     basis[in_fit] = Q[:, len(columns) :] / sd

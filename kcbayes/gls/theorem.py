@@ -5,11 +5,13 @@ Normal matrices are never formed: R of a QR factorisation is their Cholesky fact
 half as many digits.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from kcbayes.arrays import Matrix, Vector, diagonal
+from kcbayes.arrays import Matrix, Vector, diagonal, standard_deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,23 @@ class Solution:
     @property
     def variance(self) -> Vector:
         return np.asarray(diagonal(self.covariance_random) + diagonal(self.covariance_systematic))
+
+
+class Solved(ABC):
+    """A problem with its solution."""
+
+    @property
+    @abstractmethod
+    def solution(self) -> Solution: ...
+
+    @property
+    def estimate(self) -> Vector:
+        return self.solution.estimate
+
+    @cached_property
+    def u(self) -> Vector:
+        """The standard uncertainties of the parameters."""
+        return standard_deviation(self.solution.variance)
 
 
 def projector(f: Vector, w: Vector) -> Matrix:

@@ -19,7 +19,7 @@ from kcbayes.model.labels import artefact_key, participant_key
 from kcbayes.options import is_path
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.labelling import K_EXPANDED, Units, Variable, labelled, text_array
-from kcbayes.results.provenance import is_link, provenance, stored_comparisons
+from kcbayes.results.provenance import is_link, provenance, selected, stored_comparisons
 
 _ON_BILATERAL = (
     "Unlike those within one comparison, the bilateral DoE across a link can depend on the primary "
@@ -57,9 +57,7 @@ def link(
     elif isinstance(source, pd.DataFrame):
         reading = Reading({}, "", published=source)
     elif isinstance(source, xr.Dataset) and "input_table" in source.attrs:
-        stored = stored_comparisons(source.attrs)
-        if "measurand" in source.coords:
-            stored = {name: stored[name] for name in np.ravel(source["measurand"])}
+        stored = selected(stored_comparisons(source.attrs), source)
         reading = Reading(stored, "", stored=source.attrs)
     else:
         reading = Reading({"": require_comparison(source)}, "")

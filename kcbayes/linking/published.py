@@ -41,8 +41,8 @@ class Published:
     ) -> Self:
         """``unit`` is that of the regional DoE, and ``u_reference`` is in the table's own."""
         name = frame.attrs.get("name", "the published table")
-        notes, is_ours = list(frame.attrs.get("notes", ())), "kind" in frame
-        if is_ours:
+        notes = list(frame.attrs.get("notes", ()))
+        if "kind" in frame:
             frame = frame.rename(columns={"name": "participant", "estimate": "doe"})
         if not {"participant", "doe"} <= {*frame} or not {"u", "U"} & {*frame}:
             raise InputError(
@@ -56,20 +56,15 @@ class Published:
         frame = _of_measurand(frame, measurand, name)
         kind = np.asarray(frame.get("kind", ["participant"] * len(frame)))
         rows, artefacts = frame[kind == "participant"], frame[kind == "artefact"]
-        columns, stated = (
-            _checked(rows, _standard(rows, name, coverage_factor, notes), name),
-            _numbers(rows, "u_reference"),
-        )
+        columns = _checked(rows, _standard(rows, name, coverage_factor, notes), name)
+        stated = _numbers(rows, "u_reference")
         if len(artefacts) == 1:
             size = _numbers(artefacts, "doe") if relative else 1.0
             stated, own = (
                 _numbers(artefacts, key) / size for key in ("u", "u_reference_value_pmm")
             )
-            columns |= (
-                {"u_added": np.repeat(np.sqrt(own**2 - stated**2), len(rows))}
-                if own > stated
-                else {}
-            )
+            if own > stated:
+                columns["u_added"] = np.repeat(np.sqrt(own**2 - stated**2), len(rows))
         if u_reference is not None:
             stated = np.array([check_number("u_reference", u_reference, at_least=0)])
         factor = _factor({*map(as_label, rows.get("unit", [""]))}, unit, relative, name, notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kcbayes.arrays import Mask, Matrix, Vector, dense, standard_deviation
 from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.estimator import estimator_of
+from kcbayes.gls.estimator import gain_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label, participant_key
 from kcbayes.model.sharing import NO_LABEL
@@ -47,7 +47,7 @@ class Side:
         fitted, delta, count = Fitted.of(c), c.design.delta, len(c.participants)
         gls, G = fitted.gls, np.zeros((count, c.listed.rows))
         rows = c.used | (not isinstance(gls, Constrained))
-        G[:, rows] = (estimator_of(gls).matrix() * (gls.u > 0)[:, None])[delta, : rows.sum()]
+        G[:, rows] = gain_of(gls)[delta, : rows.sum()]
         in_rows = {key: row for key, row in standards_of(c).items() if key in shared}
         blocks, standards, varies = list[Matrix](), {}, np.zeros(count, dtype=bool)
         for source in fitted.listed.with_dark(fitted.tau).sources:

@@ -208,9 +208,13 @@ class Comparison:
         return self.used & (self.settings.has_bias | self.included[self.listed.participant])
 
     @property
+    def marked(self) -> Mask:
+        """The participants whose DoE comes from other rows than those in the fit."""
+        return np.bincount(self.listed.participant, self.doe_rows != self.used) > 0
+
+    @property
     def has_marks(self) -> bool:
-        """Whether some DoE comes from other rows than those in the fit."""
-        return self.doe_rows is not self.used and bool((self.doe_rows != self.used).any())
+        return self.doe_rows is not self.used and bool(self.marked.any())
 
     @property
     def table(self) -> pd.DataFrame:

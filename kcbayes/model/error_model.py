@@ -67,6 +67,11 @@ class ErrorModel:
         return [source for source in self.sources if not source.in_A]
 
     @cached_property
+    def row_u(self) -> Array:
+        """Each row's standard uncertainty, from all sources."""
+        return np.asarray(np.sqrt(sum(source.u**2 for source in self.sources)))
+
+    @cached_property
     def precision(self) -> Array:
         first = self.sources[0].u if self.u_random is None else self.u_random
         variance = sum((s.u**2 for s in self.sources[1:] if s.kind == "row"), first**2)

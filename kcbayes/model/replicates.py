@@ -46,7 +46,7 @@ def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns
         raise InputError('replicates: the names "sd" and "n" are needed. Rename that column.')
     series = series_of(table)
     first = np.unique(series, return_index=True)[1]
-    for name in {key for _, keys in settings.shared for key in keys} & set(table.cells):
+    for name in settings.shared_by & set(table.cells):
         complaint = '"{}" is not that of the first reading of its series. Give each its "round".'
         label = pd.factorize(table[name])[0]
         faults.add(label != label[first][series], name, complaint)

@@ -158,6 +158,11 @@ class Settings(Options):
         """Whether the model is the paper's, with a free Δ for each participant."""
         return self.bias == "free" and not self.reference
 
+    @property
+    def shared_by(self) -> set[str]:
+        """All that some component is shared by: columns of labels, and perhaps "row"."""
+        return {key for _, keys in self.shared for key in keys}
+
     def as_options(self) -> dict[str, Any]:
         """Return the settings in plain types, as ``updated`` takes them and JSON holds them."""
         V0 = self.random_covariance

@@ -10,7 +10,7 @@ from kcbayes.errors import InputError, listing, row_list
 from kcbayes.model.columns import Columns, distinct, grouped
 from kcbayes.model.settings import Settings
 from kcbayes.model.sharing import groups, sharing
-from kcbayes.model.table import Faults, Origin, has_scatter, uncertainty_columns
+from kcbayes.model.table import Faults, Origin, has_scatter, states_random, uncertainty_columns
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1
@@ -62,7 +62,7 @@ def stated_uncertainties(
     dofs = _degrees_of_freedom(table, settings, systematic, dof_scatter, notes)
     if settings.random_covariance is not None:
         random = np.where(random > 0, random, _own_sd(table, settings))
-    elif not {"u", "U", "u_random", "sd"} & set(uncertainty_columns(table, settings)):
+    elif not states_random(table, settings):
         random = np.zeros(len(table))
     stated = Stated(random, systematic, *dofs, only_combined & (budget == 0), components)
     if settings.random_covariance is None:

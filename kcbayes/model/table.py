@@ -96,14 +96,18 @@ def uncertainty_columns(table: Columns, settings: Settings) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in table]
 
 
+def states_random(table: Columns, settings: Settings) -> bool:
+    """Whether a column that is no component gives or includes the rows' random uncertainty."""
+    return bool({"u", "U", "u_random", "sd"} & set(uncertainty_columns(table, settings)))
+
+
 def _check_headers(table: Columns, settings: Settings, origin: Origin) -> None:
     found = f"Its columns are {listing(table.cells, 20) or 'none'}."
     needed = ["participant", "value", *(["date"] if settings.drift else [])]
     needed += ["round"] if "u_round" in table and "u_round" not in dict(settings.shared) else []
     faults = [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in table]
-    stated = {"u", "U", "u_random", "sd"} & set(uncertainty_columns(table, settings))
     if settings.random_covariance is None and not (
-        stated or settings.shared or settings.replicates
+        states_random(table, settings) or settings.shared or settings.replicates
     ):
         faults.append(
             f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
@@ -150,7 +154,7 @@ def typed_table(
     notes: list[str] = []
     spreads = uncertainty_columns(table, settings)
     numbers = {*NUMBER_COLUMNS, REMAINDER, *covariates, *spreads, *["n"] * ("sd" in spreads)}
-    labels = {*LABEL_COLUMNS, *(key for _, keys in settings.shared for key in keys)} - {"date"}
+    labels = {*LABEL_COLUMNS, *settings.shared_by} - {"date"}
     for name, cells in table.cells.items():
         if name in numbers:
             columns[name] = _numbers(name, cells, faults, is_u=name in spreads)

@@ -125,7 +125,7 @@ def _own_results(fitted: Fitted, unit: str) -> dict[str, Variable]:
     is_mean = c.settings.has_bias or c.design.given is not None or c.design.rows == len(C)
     alone = (np.count_nonzero(C, axis=1) == 1) & (c.design.is_plain_mean and is_mean)
     if c.has_marks:
-        alone &= (np.bincount(c.listed.participant, c.doe_rows != c.used) == 0) | ~c.included
+        alone &= ~(c.marked & c.included)
     u, systematic = np.sqrt(errors.own_variance), np.sqrt(diagonal(errors.A))
     return {
         "u_own": Variable("participant", u, "standard uncertainty stated for the own mean", unit),
@@ -140,10 +140,8 @@ def _instability(fitted: Fitted, unit: str) -> dict[str, Variable]:
         return {}
     size = next(source.u[0] for source in fitted.listed.sources if source.kind == "transit")
     lower, upper = found.interval if found else (np.nan, np.nan)
-    text, can_test = (
-        "end of the instability's 95 % interval",
-        testable(fitted.of_doe),
-    )
+    text = "end of the instability's 95 % interval"
+    can_test = testable(fitted.of_doe)
     return {
         "instability": Variable((), size, "standard deviation of an artefact at a visit", unit),
         "instability_lower": Variable((), lower, f"lower {text}", unit),

@@ -12,7 +12,7 @@ from kcbayes.arrays import Mask, Matrix, Vector, dense, diagonal
 from kcbayes.errors import InputError
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
-from kcbayes.gls.estimator import Estimator
+from kcbayes.gls.estimator import gain_of
 from kcbayes.gls.normal_equations import Marks
 from kcbayes.gls.projection import Projection
 from kcbayes.gls.reduction import Reduction, centre_of
@@ -151,10 +151,9 @@ class FreeBias(Fitted):
 
 def _marked(c: Comparison, errors: ErrorModel, free: Reduction, gls: Constrained) -> Differences:
     H = _room_for_gain(c)
-    H[:, c.used] = Estimator(gls).matrix() * (gls.u > 0)[:, None]
-    unmarked = np.bincount(c.listed.participant, c.doe_rows != c.used) == 0
+    H[:, c.used] = gain_of(gls)
     y = _less(c, free.centre)
-    return Differences(errors, gls.origin, y, H, c.used, c.doe_rows, unmarked, gls.weights)
+    return Differences(errors, gls.origin, y, H, c.used, c.doe_rows, ~c.marked, gls.weights)
 
 
 def _room_for_gain(c: Comparison) -> Matrix:

@@ -74,13 +74,11 @@ class FreeRefits(_Refits):
         G = estimator_of(fitted.constrained).matrix()
         self._unbiased = np.zeros(self.X.T.shape)
         self._unbiased[:, self.in_fit] = G + np.outer(c.design.null_vector, G[held])
-        self._is_marked = np.bincount(c.listed.participant, c.doe_rows != c.used) > 0
+        self._is_marked = c.marked
 
     def __call__(self, u: Sequence[Matrix] | None, data: Array) -> FreeBatch:
-        errors, delta = (
-            self.errors if u is None else self.errors.restated(u),
-            self.errors.design.delta,
-        )
+        errors = self.errors if u is None else self.errors.restated(u)
+        delta = self.errors.design.delta
         spectrum, s = self.of_instability(errors, data)
         if self.of_visits:
             errors = errors.with_instability(s)

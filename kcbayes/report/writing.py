@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from kcbayes.errors import InputError
@@ -19,7 +18,7 @@ from kcbayes.report.contents import sections, summary
 from kcbayes.report.link_contents import link_sections
 from kcbayes.report.page import render_page
 from kcbayes.report.workbook import render_workbook
-from kcbayes.results.provenance import is_link
+from kcbayes.results.provenance import is_link, selected
 
 _RENDERERS = {".html": render_page, ".htm": render_page, ".xlsx": render_workbook}
 
@@ -46,9 +45,7 @@ def write_report(
     """
     comparisons: Mapping[str, Any] = {"": comparison}
     if isinstance(comparison, xr.Dataset) and is_link(comparison.attrs):
-        comparisons = stored_chains(comparison.attrs)
-        if "measurand" in comparison.coords:
-            comparisons = {name: comparisons[name] for name in np.ravel(comparison["measurand"])}
+        comparisons = selected(stored_chains(comparison.attrs), comparison)
     elif isinstance(comparison, Mapping) and not isinstance(comparison, xr.Dataset):
         comparisons = comparison
     evaluate_and_write(

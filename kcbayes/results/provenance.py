@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
-from typing import Any
+from typing import Any, TypeVar
 
 from kcbayes.model.comparison import Comparison
 from kcbayes.version import FORMAT_VERSION, __version__
@@ -12,6 +12,8 @@ PER_MEASURAND = (
     "settings", "input_table", "options", "links", "primary_settings", "primary_input_table",
 )  # fmt: skip
 """The attributes that a result of several measurands holds for each."""
+
+T = TypeVar("T")
 
 
 def provenance(
@@ -52,6 +54,13 @@ def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
         name: Comparison.from_record({key: json.dumps(part[name]) for key, part in parts.items()})
         for name in attrs["measurands"]
     }
+
+
+def selected(stored: dict[str, T], result: Any) -> dict[str, T]:
+    """Of what was stored by measurand, return what ``result.sel`` has kept."""
+    if "measurand" not in result.coords:
+        return stored
+    return {name: stored[name] for name in result["measurand"].values.ravel()}
 
 
 def by_measurand(attrs: Mapping[str, Any], name: str) -> dict[str, Any]:

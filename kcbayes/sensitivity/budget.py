@@ -8,7 +8,7 @@ import xarray as xr
 from kcbayes.arrays import Matrix, ratio
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
-from kcbayes.gls.estimator import estimator_of
+from kcbayes.gls.estimator import gain_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import indicator
 from kcbayes.model.source import Source
@@ -21,7 +21,7 @@ _GIVEN = "(reference)"
 
 def contributions(gls: Constrained | Differences) -> Iterator[tuple[Source, Matrix, Matrix]]:
     """Yield each source, with each parameter's covariance with its z, and with the rows' gain."""
-    G = estimator_of(gls).matrix() * (gls.u > 0)[:, None]
+    G = gain_of(gls)
     for source in gls.sources:
         M = G @ source.loading
         yield source, M if source.correlation is None else M @ source.correlation, G

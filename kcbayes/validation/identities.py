@@ -76,7 +76,7 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
     design, u, H, rows = gls.errors.design, yardstick(gls.solution.covariance), gls.H, gls.in_fit
     X, places, delta = design.X, design.estimated, design.delta
     with_rows = sum(s.factor @ (H @ s.factor).T for s in gls.errors.sources)
-    sd = np.sqrt(sum(source.u**2 for source in gls.errors.sources))
+    sd = gls.errors.row_u
     fitted = rng.standard_normal(design.size) * u * H.any(axis=1)
     size = np.abs(design.y) + abs(X) @ np.abs(gls.estimate) + judged.is_logarithm
     # Absolute values carry their last digit into every difference, and so into each estimate.

@@ -15,7 +15,7 @@ from kcbayes.model.labels import participant_key
 from kcbayes.montecarlo.running import Runner, block_size, generator
 from kcbayes.montecarlo.tallies import Moments
 from kcbayes.results.labelling import Variable, as_variables, text_array
-from kcbayes.results.provenance import is_link
+from kcbayes.results.provenance import is_link, selected
 from kcbayes.validation.significance import (
     AGREEMENT,
     ROUNDING,
@@ -37,12 +37,7 @@ def _chain_of(result: xr.Dataset) -> Chain:
         raise InputError(
             "Give a Comparison, or one measurand's link. A fit goes in the option fit."
         )
-    chains = stored_chains(result.attrs)
-    return (
-        chains[result["measurand"].item()]
-        if "measurand" in result.coords
-        else next(iter(chains.values()))
-    )
+    return next(iter(selected(stored_chains(result.attrs), result).values()))
 
 
 def _draws(

@@ -107,10 +107,8 @@ def as_published(grid: Grid, options: FileOptions, given_k: float | None) -> pd.
 
 
 def _of_participants(table: SmallTable, grid: Grid) -> list[Row]:
-    who, numbers = (
-        table.columns["participant"][0],
-        [table.columns[r][0] for r in RESULT if r in table.columns],
-    )
+    who = table.columns["participant"][0]
+    numbers = [table.columns[r][0] for r in RESULT if r in table.columns]
     empty = [row for row in table.rows if all(is_missing(row[i]) for i in numbers)]
     summaries = [row for row in table.rows if names_a_summary(row[who]) and row not in empty]
     if empty:

@@ -23,7 +23,7 @@ class Recogniser:
     def __init__(self, mapped: Mapping[str, str], settings: Settings) -> None:
         self._named = dict.fromkeys(dict(settings.covariates), "covariate")
         self._named |= dict.fromkeys(dict(settings.shared), COMPONENT)
-        self._labels = {key for _, keys in settings.shared for key in keys} - {*COLUMNS, "row"}
+        self._labels = settings.shared_by - {*COLUMNS, "row"}
         self.mapped = {str(text): _as_given(role) for role, text in mapped.items()}
         if len(self.mapped) < len(mapped):
             raise InputError("columns: one column is given two roles. Name another for one.")

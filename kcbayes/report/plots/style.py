@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from kcbayes.errors import InputError
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.table import in_unit
-from kcbayes.results.provenance import stored_comparisons
+from kcbayes.results.provenance import selected, stored_comparisons
 from kcbayes.results.rounding import printable
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
@@ -135,9 +135,4 @@ def needs(result: Any, variable: str, kind: str) -> xr.Dataset:
 
 
 def comparison_of(result: xr.Dataset) -> Comparison:
-    stored = stored_comparisons(result.attrs)
-    return (
-        stored[result["measurand"].item()]
-        if "measurand" in result.coords
-        else next(iter(stored.values()))
-    )
+    return next(iter(selected(stored_comparisons(result.attrs), result).values()))
