@@ -132,7 +132,7 @@ def _checked(rows: pd.DataFrame, u: Vector, name: str) -> dict[str, Any]:
         for key, x in columns.items()
         if key != "participant"
     }
-    for key in {"include", "independent"} & {*rows}:
+    for key in sorted({"include", "independent"} & {*rows}):
         words = [as_label(cell).casefold() for cell in rows[key]]
         columns[key] = np.array([TRUTH.get(word, True) for word in words])
         sound[f"write yes or no for {key}"] = np.isin(words, list(TRUTH))

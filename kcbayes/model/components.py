@@ -28,9 +28,11 @@ def component(
 ) -> Source:
     """Return a column's source. One that ``shared`` names belongs to A if it has the form Xφ."""
     name, absolute = column.removeprefix("u_"), stated.components[column]
-    u, group = absolute * scale, groups(table, keys)
+    u = absolute * scale
     if column not in dict(settings.shared):
+        group = groups(table, keys, empty=[""])  # u_round needs a round, so a dash names one
         return Source.by_groups(name, u, group, np.full(len(u), settings.dof or np.inf))
+    group = groups(table, keys)
     source = Source.by_groups(name, u, group, stated.dof)
     if keys == BY_ROW:
         return replace(source, kind="row")

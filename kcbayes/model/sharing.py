@@ -20,15 +20,15 @@ def sharing(table: Columns, settings: Settings) -> dict[str, tuple[str, ...]]:
     return {name: keys for name, keys in _USUAL.items() if name in table} | dict(settings.shared)
 
 
-def groups(table: Columns, keys: Sequence[str]) -> Codes:
-    """Return each row's group. A row with an empty label shares with nobody."""
+def groups(table: Columns, keys: Sequence[str], empty: Sequence[str] = NO_LABEL) -> Codes:
+    """Return each row's group. A row with an ``empty`` label shares with nobody."""
     rows = np.arange(len(table))
     if tuple(keys) == BY_ROW:
         return rows
     labels = {key: _labels(table, key) for key in keys if key in table}
     alone = np.zeros(len(table), dtype=bool)
     for key in labels.keys() - {"participant", "artefact"}:
-        alone |= among(labels[key], NO_LABEL)
+        alone |= among(labels[key], empty)
     return grouped(np.where(alone, rows, -1), *labels.values())
 
 
@@ -37,7 +37,7 @@ def visits(table: Columns) -> Codes:
     when = np.arange(len(table)).astype(object)
     for key in (key for key in ("date", "round") if key in table):
         labels = _labels(table, key)
-        when = np.where(labels == "", when, key + labels)
+        when = np.where(among(labels, NO_LABEL), when, key + labels)
     return grouped(groups(table, _USUAL["u_transfer"]), when)
 
 

@@ -56,8 +56,8 @@ def chi2_findings(
     if residuals.p < LEVEL and fitted.instability is None:
         sentences.append(
             "If an artefact changed between its visits, the uncertainties are too small, and "
-            "honest participants can seem discrepant. To estimate that instability, give "
-            "--instability reml."
+            "honest participants can seem discrepant. Given visits in several rounds or on several "
+            "dates, --instability reml estimates that change."
         )
     return sentences + _on_a_large_instability(fitted)
 

@@ -31,7 +31,7 @@ def _in_words(r: Correlation) -> str:
 def link_sections(e: Evaluation) -> list[Section]:
     assert e.chain is not None
     v, chain = e.result, e.chain
-    finding, on_the_check = v.attrs["verdict"].split("\n")
+    finding, on_the_check = v.attrs["verdict"].rsplit("\n", 1)
     method, inputs = [_METHOD], []
     for name, member in zip(chain.names, chain.members, strict=True):
         if isinstance(member, Comparison):

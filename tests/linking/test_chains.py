@@ -237,3 +237,23 @@ def test_a_link_keeps_the_uncertainty_that_the_power_moderated_mean_states():
     primary = comparison(U_ONLY.assign(value=[0, 3, -2, 1]), weights="power-moderated")
     linked = kc.link(primary, comparison(REGIONAL), correlation=0.5)
     np.testing.assert_allclose(linked["u_doe"][:2], kc.fit(primary)["u_doe_pmm"][:2])
+
+
+def test_the_command_links_to_a_saved_link_and_to_several_regionals(run, write, tmp_path):
+    tables = PRIMARY, REGIONAL, THIRD
+    first, second, third = (write(t.to_csv(index=False), f"{i}.csv") for i, t in enumerate(tables))
+    saved, joint = tmp_path / "link.nc", Oracle(pd.concat(tables), {"A": 1})
+    primary = tmp_path / "primary.nc"
+    assert run("fit", first, "--weights", "A", "-o", primary)[0] == 0
+    assert run("link", primary, second, "-o", saved)[0] == 0
+    for files in ([saved, third], [primary, second, third]):
+        out = run("link", *files, "--csv")[1]
+        found = pd.read_csv(io.StringIO(out), index_col="name").loc[["G", "H"]]
+        np.testing.assert_allclose(found["estimate"], joint.estimate[-2:])
+        np.testing.assert_allclose(found["u"], joint.u[-2:])
+
+
+def test_a_linking_name_with_a_line_break_is_reported(tmp_path):
+    tables = (comparison(t.replace({"A": "A\nof x"})) for t in (PRIMARY, REGIONAL))
+    kc.write_report(kc.link(*tables), tmp_path / "link.html", draws=300, seed=1)
+    assert "of x and B link" in (tmp_path / "link.html").read_text("utf-8")

@@ -163,3 +163,10 @@ def test_a_components_name_is_no_unit_and_a_label_has_no_case(write):
     path = write("lab,value / m,u / m,u_am,from\nA,1,0.5,0.3,PTB\nB,2,0.5,0.4,ptb\n")
     fit = kc.fit(kc.read(path, shared={"u_am": "from"}))
     assert fit["u_bilateral"][0, 1] ** 2 == pytest.approx(0.5 - 2 * 0.12)
+
+
+def test_for_u_round_alone_a_dash_names_a_round():
+    table = {"participant": list("AAB"), "value": [1.0, 1.1, 2.0], "round": ["-", "-", "1"]}
+    table |= {"u_random": 0.2, "u_systematic": 0.0, "u_round": 1.0}
+    fit = kc.fit(comparison(table, weights="B"))
+    assert fit["u_doe"][0] ** 2 == pytest.approx((1 + 0.04 / 2) + (1 + 0.04))

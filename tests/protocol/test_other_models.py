@@ -122,9 +122,10 @@ def test_the_instability_of_a_pilots_repeats_is_their_excess_variance():
     assert "--instability reml" in kc.fit(comparison(UNSTABLE)).attrs["verdict"]
 
 
-def test_a_visit_is_a_round_else_a_date_else_a_row():
+@pytest.mark.parametrize("none", ["", "-"])
+def test_a_visit_is_a_round_else_a_date_else_a_row(none):
     table = {"participant": list("AAAAAAB"), "value": np.arange(7.0), "u": 1e-6}
-    table |= {"round": ["1", "1", "", "", "", "", ""]}
+    table |= {"round": ["1", "1", *[none] * 5]}
     table |= {"date": ["2020-01-01", "2020-02-01", "2020-03-01", "2020-03-01", "", "", ""]}
     fit = kc.fit(comparison(table, instability=2, weights="B"))
     assert fit["u_doe"][0] ** 2 == pytest.approx(4 / 4 + 4)
