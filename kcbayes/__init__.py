@@ -16,16 +16,17 @@ if TYPE_CHECKING:
     from kcbayes import sensitivity as sensitivity
     from kcbayes.bayes.exact import exact_posterior as exact_posterior
     from kcbayes.bayes.sampling import sample_posterior as sample_posterior
+    from kcbayes.estimators.fitting import fit as fit
+    from kcbayes.estimators.median_reference import median_reference as median_reference
     from kcbayes.io.reader import read as read
     from kcbayes.io.reader import read_all as read_all
     from kcbayes.linking.linking import link as link
     from kcbayes.model.comparison import Comparison as Comparison
-    from kcbayes.protocol.fitting import fit as fit
-    from kcbayes.protocol.median import median_reference as median_reference
     from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
     from kcbayes.report.writing import write_report as write_report
     from kcbayes.results.storage import load as load
     from kcbayes.results.storage import save as save
+    from kcbayes.validation.advising import advise as advise
     from kcbayes.validation.compare_covariance import compare_covariance as compare_covariance
     from kcbayes.validation.rehearsing import rehearse as rehearse
     from kcbayes.validation.simulation import simulate as simulate
@@ -33,13 +34,14 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Comparison": "model.comparison",
+    "advise": "validation.advising",
     "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
-    "fit": "protocol.fitting",
+    "fit": "estimators.fitting",
     "largest_consistent_subset": "protocol.subset",
     "link": "linking.linking",
     "load": "results.storage",
-    "median_reference": "protocol.median",
+    "median_reference": "estimators.median_reference",
     "read": "io.reader",
     "read_all": "io.reader",
     "rehearse": "validation.rehearsing",

@@ -15,6 +15,7 @@ Operator: TypeAlias = Any
 """A NumPy or a SciPy sparse matrix: whatever supports ``@`` and slicing."""
 
 EPSILON = float(np.finfo(float).eps)
+MAD_TO_SD = 1.4826
 CHUNK_ELEMENTS = 2_000_000
 _MOST_STEPS = 200
 
@@ -97,3 +98,11 @@ def roots(falling: Callable[[Array], Array], lower: Array, upper: Array, scale: 
         b, at_b = found, at_found
         searching &= at_a != at_b
     return np.asarray(found)
+
+
+def median_among(values: Array, included: Mask) -> Array:
+    """Return the median of the included entries of the last axis."""
+    ordered = np.sort(np.where(included, values, np.inf))
+    count = np.broadcast_to(included.sum(-1, keepdims=True), (*ordered.shape[:-1], 1))
+    middle = (np.take_along_axis(ordered, k, -1) for k in ((count - 1) // 2, count // 2))
+    return np.asarray(np.add(*middle)[..., 0] / 2)

@@ -1,5 +1,6 @@
 """Plots. Each takes a result and an optional ``ax``, and returns the axes."""
 
+from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.results import (
     bilateral,
     doe,
@@ -25,6 +26,7 @@ from kcbayes.report.plots.validation import (
 )
 
 __all__ = [
+    "advice",
     "analytic_vs_sampled",
     "bilateral",
     "budget",

@@ -33,11 +33,18 @@ class Conditional:
         self._blocks, self._constant = linear.blocks, linear.products(without=varying)
         self._terms = {n: np.column_stack([b.matrix, b.target]) for n, b in linear.blocks.items()}
 
-    def products(self, ratios: Mapping[str, Matrix], start: Array | None = None) -> Array:
-        """Add the blocks whose real over stated sd are ``ratios``, with one row for each law."""
+    def products(
+        self, ratios: Mapping[str, Matrix], pull: Matrix | float = 0.0, start: Array | None = None
+    ) -> Array:
+        """Add the blocks whose real over stated sd are ``ratios``, with one row for each law.
+
+        ``pull`` is the mean of the effects, in units of their real sd.
+        """
         total = self._constant if start is None else start
         for name, ratio in ratios.items():
             B, decorrelate = self._terms[name] / ratio[..., None], self._blocks[name].decorrelate
+            if name == "effects":
+                B[..., -1] += pull
             B = B if decorrelate is None else decorrelate @ B
             total = total + B.mT @ B
         return total
@@ -55,20 +62,21 @@ class Conditional:
         half_way = (self._constant[-1] + weight * (B[:, -1] @ B))[:, :-1] / root[:, :-1]
         return Normal(root[:, :-1], half_way)
 
-    def log_evidence(self, ratios: Mapping[str, Matrix]) -> Vector:
+    def log_evidence(self, ratios: Mapping[str, Matrix], pull: Matrix | float) -> Vector:
         """Return the log likelihood of each row of the ratios, with t integrated out."""
-        normal = factorised(self.products(ratios))
+        normal = factorised(self.products(ratios, pull))
         t, total = normal.at(0 * normal.half_way), -np.log(diagonal(normal.root)).sum(axis=1)
         for name, block in self._blocks.items():
             terms = block.terms(t)
             ratio = np.broadcast_to(ratios.get(name, 1.0), terms.shape)
-            terms = (
-                terms / ratio if block.decorrelate is None else terms / ratio @ block.decorrelate.T
-            )
+            terms = terms / ratio - (pull if name == "effects" else 0.0)
+            terms = terms if block.decorrelate is None else terms @ block.decorrelate.T
             total -= dot(terms, terms) / 2 + np.log(ratio).sum(axis=1)
         return np.asarray(total)
 
-    def log_likelihood(self, normal: Normal, ratio: Matrix, factors: Matrix) -> Matrix:
+    def log_likelihood(
+        self, normal: Normal, ratio: Matrix, pull: Matrix | float, factors: Matrix
+    ) -> Matrix:
         """Return that of τ times some factors, with t integrated out, less that of τ itself.
 
         ``normal`` is the law at the effects' present ``ratio``. Along the axes of the standardised
@@ -80,7 +88,11 @@ class Conditional:
         mean = times(times(normal.half_way, W) - B[..., -1], axes)
         variance, weight = np.clip(variance, 0, 1)[:, None], factors[..., None] ** -2
         change = (1 - variance) + weight * variance
-        terms = np.log(change / weight) + (weight - 1) * mean[:, None] ** 2 / change
+        squares = (weight - 1) * mean[:, None] ** 2
+        if isinstance(pull, np.ndarray):
+            tilt = (1 / factors[..., None] - 1) * times(pull, axes)[:, None]
+            squares -= tilt * (2 * mean[:, None] + tilt * variance)
+        terms = np.log(change / weight) + squares / change
         return np.asarray(-terms.sum(axis=-1) / 2)
 
 

@@ -45,7 +45,7 @@ def exact_posterior(
     """
     spec = Specification(comparison, effects, variances, priors, student_dof)
     c, gls, notes = spec.comparison, spec.gls, spec.notes
-    found, f = _summary(spec), c.design.null_vector
+    found, f = integrated(spec), c.design.null_vector
     if variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
         notes.append(
             "The variances are taken as known, whatever their dof. To allow for those, choose "
@@ -63,7 +63,7 @@ def exact_posterior(
     scale, units = Scale(c, gls.origin + found.mean[:n]), Units(c)
     estimate = scale.values(gls.origin + found.mean[:n])
     lower, upper = (scale.values(gls.origin + end) for end in found.ends[:, :n])
-    grid, on_tau = _tau_variables(found, count, units.doe)
+    grid, on_tau = tau_variables(found, count, units.doe)
     variables = {
         **estimates(c, estimate, u[:n] * scale.slope),
         **intervals(c, lower, upper, "95 % credible interval"),
@@ -79,7 +79,7 @@ def exact_posterior(
     return labelled(c, variables, attrs, tau_grid=grid)
 
 
-def _summary(spec: Specification) -> Summary:
+def integrated(spec: Specification) -> Summary:
     if spec.tau_scale is None:
         raise InputError(
             'The exact posterior needs random effects: "normal", "laplace" or "student-t". With '
@@ -113,7 +113,7 @@ def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dic
     }
 
 
-def _tau_variables(found: Summary, count: int, unit: str) -> tuple[Vector, dict[str, Variable]]:
+def tau_variables(found: Summary, count: int, unit: str) -> tuple[Vector, dict[str, Variable]]:
     tau, weight = found.tau, found.weight
     inside = tau[weight > 1e-9]
     log_grid, step = np.linspace(

@@ -14,12 +14,13 @@ import xarray as xr
 
 from kcbayes.arrays import Array, Matrix, Vector, chunks
 from kcbayes.bayes.conditional import Conditional, Normal, factorised
+from kcbayes.bayes.effect_laws import State
 from kcbayes.bayes.normal_effects import NormalEffects
 from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.peaks import Peaks
 from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Specification
-from kcbayes.bayes.spreads import Spreads, State
+from kcbayes.bayes.spreads import Spreads
 from kcbayes.bayes.summary import log_half_cauchy
 
 INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
@@ -73,7 +74,8 @@ class _Sampler:
     def _normal(self, state: State) -> Normal:
         if list(state) == ["tau"]:
             return self._conditional.by_tau(state["tau"][:, 0])
-        return factorised(self._conditional.products(self._spreads.ratios(state)))
+        ratios, pull = self._spreads.ratios(state), self._spreads.pull(state)
+        return factorised(self._conditional.products(ratios, pull))
 
     def _with_t(self, rng: np.random.Generator, state: State, normal: Normal) -> State:
         z = rng.standard_normal(normal.half_way.shape)
@@ -126,8 +128,9 @@ class _Sampler:
 
     def _log_density(self, state: State) -> Vector:
         """Return that of the state's logarithms, with t integrated out."""
-        evidence = self._conditional.log_evidence(self._spreads.ratios(state))
-        return np.asarray(self._spreads.log_prior(state) + evidence)
+        spreads = self._spreads
+        evidence = self._conditional.log_evidence(spreads.ratios(state), spreads.pull(state))
+        return np.asarray(spreads.log_prior(state) + evidence)
 
     def _moved(self, rng: np.random.Generator, state: State) -> tuple[State, Normal]:
         """Redraw τ with t integrated out, and return the law of t there.
@@ -137,14 +140,14 @@ class _Sampler:
         """
         conditional, spreads, tau = self._conditional, self._spreads, state["tau"]
         rest, effects = conditional.products(spreads.of_errors(state)), spreads.of_effects(state)
-        step = 2 * step_for(self._count)
+        step, pull = 2 * step_for(self._count), spreads.pull(state)
         nodes = np.arange(round(_WINDOW / step))
         factors = np.exp(step * (nodes - rng.choice(nodes, tau.shape)))
-        present = factorised(conditional.products(effects, rest))
-        log_weight = conditional.log_likelihood(present, effects["effects"], factors)
+        present = factorised(conditional.products(effects, pull, rest))
+        log_weight = conditional.log_likelihood(present, effects["effects"], pull, factors)
         log_weight += log_half_cauchy(tau * factors, 1.0) + rng.gumbel(size=factors.shape)
         state = state | {"tau": tau * np.take_along_axis(factors, log_weight.argmax(1)[:, None], 1)}
-        return state, factorised(conditional.products(spreads.of_effects(state), rest))
+        return state, factorised(conditional.products(spreads.of_effects(state), pull, rest))
 
 
 def _shown(steps: Iterable[Any], bar: bool) -> Iterator[Any]:
@@ -159,7 +162,12 @@ def _shown(steps: Iterable[Any], bar: bool) -> Iterator[Any]:
 def _variables(spec: Specification, found: dict[str, Array]) -> xr.Dataset:
     design, t = spec.comparison.design, found["t"]
     variables: dict[str, tuple[tuple[str, ...], Matrix]] = {
-        name: ((f"{name}_dim_0",), found[name]) for name in ("z", "mixing") if name in found
+        name: ((f"{name}_dim_0",), found[name])
+        for name in ("z", "mixing", "half_normal")
+        if name in found
+    }
+    variables |= {
+        name: ((), found[name][..., 0]) for name in ("slant", "tail_dof") if name in found
     }
     for sigma in spec.sigmas.values():
         variables[f"{sigma.name}_ratio"] = (sigma.dim,), found[sigma.name]

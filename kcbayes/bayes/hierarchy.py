@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from kcbayes.arrays import Matrix, Vector, dense
+from kcbayes.arrays import MAD_TO_SD, Array, Mask, Matrix, Vector, dense, median_among
 from kcbayes.errors import InputError
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.protocol.fitted import Fitted, FreeBias
 
-_MAD_TO_SD = 1.4826
-
 SHRUNK = (
     "doe is shrunk towards the consensus by the random effects. doe_unshrunk is the participant's "
     "own mean less the reference value, with a predictive uncertainty that includes τ."
 )
 NO_WEIGHTS = "Random effects take the place of the constraint, so the weights do not enter."
+ON_MARKS = "use_for_doe gives doe_unshrunk. The shrunk doe is from the rows in the fit."
 _GIVEN = "The given values are drawn as they were given, independently of the effects."
 
 
@@ -33,7 +32,7 @@ def check_hierarchical(c: Comparison) -> list[str]:
         )
     notes = [SHRUNK, NO_WEIGHTS if c.settings.has_bias else _GIVEN]
     if c.has_marks:
-        notes.append("use_for_doe gives doe_unshrunk. The shrunk doe is from the rows in the fit.")
+        notes.append(ON_MARKS)
     if c.excluded:
         notes.append("An excluded participant keeps a fixed effect, which informs neither τ nor θ.")
     if c.included.sum() < 3:
@@ -45,17 +44,21 @@ def check_hierarchical(c: Comparison) -> list[str]:
 
 
 def default_tau_scale(fitted: Fitted) -> float:
-    """Return the robust spread of the included DoE, or their median uncertainty if that is 0."""
     c = fitted.comparison
     if isinstance(fitted, FreeBias):
-        effects = fitted.reduction.effects[c.included]
-        effects = effects - np.median(effects)
+        effects = fitted.reduction.effects
+        effects = effects - median_among(effects, c.included)
     else:
-        effects = fitted.gls.deviation[c.design.delta][c.included]
-    spread = _MAD_TO_SD * float(np.median(np.abs(effects)))
-    typical = float(np.median(np.sqrt(np.diag(fitted.listed.take(c.used).C)[c.included])))
+        effects = fitted.gls.deviation[c.design.delta]
+    return float(robust_spread(effects, np.sqrt(np.diag(fitted.listed.take(c.used).C)), c.included))
+
+
+def robust_spread(deviations: Array, u: Array, included: Mask) -> Array:
+    """Return that of the included DoE, or their median uncertainty where it is 0."""
+    spread = MAD_TO_SD * median_among(np.abs(deviations), included)
+    typical = median_among(u, included)
     # Tied values leave a spread of rounding error.
-    return spread if spread > 1e-9 * typical else typical
+    return np.where(spread > 1e-9 * typical, spread, typical)
 
 
 def own_reference(errors: ErrorModel) -> Matrix:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kcbayes.arrays import Array, Vector
+from kcbayes.bayes.effect_laws import LEAST_TAIL_DOF, SLANT_SD, TAIL_RATE, TAIL_SHAPE
 from kcbayes.bayes.linear import Block, variable_name
 from kcbayes.bayes.specification import Specification
 from kcbayes.model.comparison import Comparison
@@ -44,14 +45,17 @@ def build_model(
 
 def model_of(spec: Specification) -> Any:
     with pm.Model(coords=spec.coords) as model:
-        ratios = _scale_ratios(spec)
-        t = _coordinates(spec, ratios)
+        ratios, pulls = _scale_ratios(spec), {}
+        if spec.tau_scale is not None:
+            ratios["effects"], pulls["effects"] = _effects(spec, spec.tau_scale)
+        t = _coordinates(spec, ratios, pulls)
         for name, dim, centre, slope in spec.outputs():
             value = _data(f"{name}_centre", centre) + pt.dot(_data(f"{name}_slope", slope), t)
             _output(spec, name, dim, value)
         for name, block in spec.linear.blocks.items():
             if name != "y":
-                pm.Potential(f"{name}_prior", _normal_log_density(name, block, t, ratios.get(name)))
+                density = _normal_log_density(name, block, t, ratios.get(name), pulls.get(name))
+                pm.Potential(f"{name}_prior", density)
         if spec.linear.observed.any():
             _likelihood(spec, model["fitted"], ratios.get("y"))
     return model
@@ -66,7 +70,7 @@ def _data(name: str, values: Array) -> Tensor:
 
 
 def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
-    """Return, for each block whose sd is unknown, the real over the stated sd of each term."""
+    """Return the real over the stated sd of each term, for the errors whose sd is unknown."""
     linear, ratios = spec.linear, {}
     noise = [(source, _sigma_ratio(spec, source)) for source in linear.noise]
     if any(ratio is not None for _, ratio in noise):
@@ -80,8 +84,6 @@ def _scale_ratios(spec: Specification) -> dict[str, Tensor]:
         ratio = _sigma_ratio(spec, latent.source)
         if ratio is not None:
             ratios[variable_name(latent.source)] = ratio[latent.groups]
-    if spec.tau_scale is not None:
-        ratios["effects"] = _effect_ratios(spec, spec.tau_scale)
     return ratios
 
 
@@ -109,18 +111,31 @@ def _sigma_ratio(spec: Specification, source: Source) -> Tensor | None:
     return ratio if every else pt.ones(source.groups)[sigma.groups].set(ratio)
 
 
-def _effect_ratios(spec: Specification, scale: float) -> Tensor:
-    """Laplace and Student effects are normal ones whose variances are mixed, with mean 1."""
+def _effects(spec: Specification, scale: float) -> tuple[Tensor, Tensor | None]:
+    """Return the effects' sd over the scale, given their latent variables, and any mean over sd.
+
+    Laplace and Student effects are normal ones whose variances are mixed, with mean 1.
+    """
     ratio = _positive("tau", scale, scale, spec.distributions.get("tau"), None)
     count, half = int(spec.comparison.included.sum()), spec.student_dof / 2
     if spec.effects == "laplace":
-        return ratio * pt.sqrt(pm.Exponential("mixing", 1.0, shape=count))
+        return ratio * pt.sqrt(pm.Exponential("mixing", 1.0, shape=count)), None
     if spec.effects == "student-t":
-        return ratio * pt.sqrt(pm.InverseGamma("mixing", half, half - 1, shape=count))
-    return ratio
+        return ratio * pt.sqrt(pm.InverseGamma("mixing", half, half - 1, shape=count)), None
+    if spec.effects == "normal":
+        return ratio, None
+    slant = pm.Normal("slant", 0, SLANT_SD)
+    above = pm.distributions.transforms.Interval(LEAST_TAIL_DOF, None)
+    dof = pm.Gamma("tail_dof", TAIL_SHAPE, TAIL_RATE, default_transform=above)
+    root = pt.sqrt(pm.InverseGamma("mixing", dof / 2, dof / 2, shape=count))
+    b = pt.sqrt(dof / np.pi) * pt.exp(pt.gammaln((dof - 1) / 2) - pt.gammaln(dof / 2))
+    sd = root / pt.sqrt((1 + slant**2) * dof / (dof - 2) - (b * slant) ** 2)
+    return ratio * sd, slant * (pm.HalfNormal("half_normal", shape=count) - b / root)
 
 
-def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
+def _coordinates(
+    spec: Specification, ratios: dict[str, Tensor], pulls: dict[str, Tensor]
+) -> Tensor:
     """Return t = its conditional mean + the root of its conditional covariance times z."""
     blocks, size = spec.linear.blocks, spec.linear.T.shape[1]
     z = pm.Flat("z", shape=size)
@@ -142,6 +157,8 @@ def _coordinates(spec: Specification, ratios: dict[str, Tensor]) -> Tensor:
         block = blocks[name]
         B = _data(f"{name}_terms", np.column_stack([block.matrix, block.target]))
         B /= pt.shape_padright(ratio)
+        if pulls.get(name) is not None:
+            B = B[:, -1].inc(pulls[name])
         B = B if block.decorrelate is None else pt.dot(block.decorrelate, B)
         products += B.T @ B
     root = pt.linalg.cholesky(products[:-1, :-1])
@@ -162,11 +179,15 @@ def _output(spec: Specification, name: str, dim: str, value: Tensor) -> None:
         pm.Potential(f"{name}_prior", (pm.logp(spec.priors[name], variable) + jacobian).sum())
 
 
-def _normal_log_density(name: str, block: Block, t: Tensor, ratio: Tensor | None) -> Tensor:
+def _normal_log_density(
+    name: str, block: Block, t: Tensor, ratio: Tensor | None, pull: Tensor | None
+) -> Tensor:
     terms = pt.dot(_data(f"{name}_matrix", block.matrix), t) - _data(f"{name}_target", block.target)
     normalisation = 0.0
     if ratio is not None:
         terms, normalisation = terms / ratio, (pt.log(ratio) * np.ones(len(block.target))).sum()
+    if pull is not None:
+        terms -= pull
     if block.decorrelate is not None:
         terms = pt.dot(block.decorrelate, terms)
     return -(terms**2).sum() / 2 - normalisation

@@ -35,6 +35,8 @@ _DEPTH = 18
 def obstacle(spec: Specification) -> str | None:
     """Return why the grid does not apply to a model, if it does not."""
     design, sources = spec.comparison.design, spec.gls.errors.sources
+    if spec.effects == "skew-t":
+        return "skew-t effects have two more parameters"
     if not design.is_plain_mean:
         return "there are several artefacts, a covariate or a drift"
     if any(source.correlation is not None for source in sources):

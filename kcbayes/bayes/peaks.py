@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from kcbayes.arrays import Codes, Matrix, Vector
-from kcbayes.bayes.spreads import State
+from kcbayes.bayes.effect_laws import SHAPES, State
 
 _APART = 1.5
 """Peaks differ by at least this in the logarithm of some standard deviation."""
@@ -48,13 +48,17 @@ class Peaks:
         shift = self._centres[there] - self._centres[here]
         # The small differences are noise, and many of them would spoil every jump.
         factors = np.exp(shift * (np.abs(shift) > _APART / 3))
-        proposal, start = {}, 0
-        for name in sorted(state):
+        proposal, start = dict(state), 0
+        for name in _scales(state):
             end = start + state[name].shape[1]
             proposal[name], start = state[name] * factors[:, start:end] ** _power(name), end
         proposal = _where(self._nearest(proposal) == there, proposal, state)
         gain = log_density(proposal) - log_density(state)
         return _where(gain > -rng.standard_exponential(len(gain)), proposal, state)
+
+
+def _scales(state: State) -> list[str]:
+    return sorted(state.keys() - SHAPES)
 
 
 def _power(name: str) -> int:
@@ -63,7 +67,7 @@ def _power(name: str) -> int:
 
 
 def _logarithms(state: State) -> Matrix:
-    return np.hstack([np.log(state[name]) / _power(name) for name in sorted(state)])
+    return np.hstack([np.log(state[name]) / _power(name) for name in _scales(state)])
 
 
 def _distances(places: Matrix, centres: Matrix) -> Matrix:

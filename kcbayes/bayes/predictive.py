@@ -79,14 +79,10 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
     if design.covariates:
         replicate += posterior["coefficient"].to_numpy() @ reference[:, design.kappa].T
 
-    shape, nu = replicate.shape, spec.student_dof
-    if spec.effects == "laplace":
-        effect = rng.laplace(0, np.sqrt(0.5), shape)
-    elif spec.effects == "student-t":
-        effect = rng.standard_t(nu, shape) * np.sqrt((nu - 2) / nu)
-    else:
-        effect = rng.standard_normal(shape)
-    noise = posterior["tau"].to_numpy()[..., None] * effect
+    shape = replicate.shape
+    state = {n: posterior[n].values[..., None] for n in ("slant", "tail_dof") if n in posterior}
+    sd, pull = spec.law.given(state | spec.law.latent(rng, state, shape))
+    noise = posterior["tau"].to_numpy()[..., None] * sd * (pull + rng.standard_normal(shape))
     for source, ratios in zip(
         spec.fitted.listed.sources, ratios_of_all_groups(spec, posterior, rng), strict=True
     ):

@@ -10,6 +10,7 @@ import xarray as xr
 
 from kcbayes.arrays import Array
 from kcbayes.bayes.diagnostics import diagnose
+from kcbayes.bayes.effect_laws import SHAPES
 from kcbayes.bayes.gibbs import run_gibbs
 from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
 from kcbayes.bayes.replicated import replicated
@@ -33,6 +34,8 @@ _LONG_NAMES = {
     "phi": "stated systematic error",
     "dark": "dark error",
     "tau": "standard deviation of the participant effects",
+    "slant": "slant α of the skew-t effects",
+    "tail_dof": "degrees of freedom η of the skew-t effects",
 }
 
 
@@ -57,8 +60,8 @@ def sample_posterior(
     A poor run gives a warning, and ``converged`` is false in the attributes.
 
     Args:
-        effects: ``"fixed"`` is the paper's model. With ``"normal"``, ``"laplace"`` or
-            ``"student-t"``, the Δ have a distribution with standard deviation τ instead.
+        effects: ``"fixed"`` is the paper's model. With ``"normal"``, ``"laplace"``,
+            ``"student-t"`` or ``"skew-t"``, the Δ have that law, with standard deviation τ.
         variances: with ``"uncertain"``, each u with finite degrees of freedom only estimates σ.
         draws: in each chain, after ``tune`` draws of tuning.
         priors: from ``"tau"``, ``"sigma"``, ``"reference_value"`` or ``"coefficient"`` to a PyMC
@@ -76,13 +79,21 @@ def sample_posterior(
     }
     check_choice("sampler", sampler, ["auto", "nutpie", "pymc"])
     spec = Specification(comparison, effects, variances, priors, student_dof)
+    result = draw_posterior(spec, seed, sampler, progressbar, **run)
+    if not result.attrs["converged"]:
+        warnings.warn(result.attrs["verdict"], stacklevel=2)
+    return result
+
+
+def draw_posterior(spec: Specification, seed: int, sampler: str, bar: bool, **run: Any) -> Any:
+    comparison = spec.comparison
     numbers = run["draws"] * run["chains"] * 8 * sum(spec.linear.fitted.shape)
     require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
     if not spec.linear.observed.all():
         spec.notes.append("A row with no random error is a condition, with no log likelihood.")
 
     rng = generator(seed, 2)
-    posterior, stats, algorithm = _run(spec, sampler, int(rng.integers(2**31)), progressbar, run)
+    posterior, stats, algorithm = _run(spec, sampler, int(rng.integers(2**31)), bar, run)
     for dim, index in posterior.indexes.items():
         if index.dtype.kind not in "iu":
             posterior = posterior.assign_coords({dim: text_array(index)})
@@ -97,7 +108,7 @@ def sample_posterior(
         values = Scale(comparison, spec.gls.estimate).values(posterior["theta"].to_numpy())
         whole = Variable(("chain", "draw", "artefact"), values, "")
         posterior = posterior.assign(as_variables({"reference_value": whole})).drop_vars("theta")
-    if effects != "fixed":
+    if spec.effects != "fixed":
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
@@ -107,7 +118,6 @@ def sample_posterior(
         attrs["tau_scale"] = spec.tau_scale
     if not attrs["converged"]:
         attrs["notes"].append(attrs["verdict"])
-        warnings.warn(attrs["verdict"], stacklevel=2)
     posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
     return posteriors.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
 
@@ -150,7 +160,7 @@ def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
         text, unit = "a coordinate of the sampler", "1"
         if name in _results_in(posterior):
             text = _LONG_NAMES.get(name, "true standard deviation behind the stated uncertainty")
-            unit = units.of(name.removesuffix(SUFFIX))
+            unit = "1" if name in SHAPES else units.of(name.removesuffix(SUFFIX))
         described[name] = posterior[name].assign_attrs(long_name=text, units=unit)
     return xr.Dataset(described, attrs=posterior.attrs)
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Codes, Mask, Matrix, Vector
+from kcbayes.bayes.effect_laws import law_of
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale
 from kcbayes.bayes.linear import LinearModel, variable_name
 from kcbayes.errors import InputError, check_choice, check_number, listing
@@ -21,7 +22,7 @@ from kcbayes.model.source import NOBODY, Source
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.protocol import Protocol
 
-EFFECTS = ("fixed", "normal", "laplace", "student-t")
+EFFECTS = ("fixed", "normal", "laplace", "student-t", "skew-t")
 REPLICATED = (
     "These DoE are differences of results, and no parameters. Each draw of them is a replicate of "
     "the errors, given that draw's parameters and variances."
@@ -76,10 +77,13 @@ class Specification:
         priors: Mapping[str, Any] | None,
         student_dof: float,
     ) -> None:
-        self.comparison = c = require_comparison(comparison)
+        self.comparison = c = require_comparison(comparison).estimator_aside()
         self.effects = check_choice("effects", effects, EFFECTS)
         self.variances = check_choice("variances", variances, ["known", "uncertain"])
         self.student_dof = check_number("student_dof", student_dof, above=2)
+        self.law = law_of(
+            self.effects, self.student_dof, is_level_free=c.settings.has_bias, rounds=3
+        )
         self.priors = self._checked_priors(dict(priors or {}))
         self.notes, self.tau_scale = [], None
         if effects == "fixed":

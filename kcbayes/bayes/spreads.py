@@ -1,30 +1,26 @@
 """The unknown standard deviations, and their laws given all the errors and effects.
 
-Each is held as its ratio to the stated one, with one row for each chain. A half-Cauchy prior of
-scale A is conjugate once it is written as a mixture: 1/r² is Gamma(1/2, rate b), and b is
-Gamma(1/2, rate 1/A²).
+Each is held as its ratio to the stated one, with one row for each chain. A state has one for each
+``Sigma``, by its name, and those of the effects' law.
 """
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Codes, Matrix, Vector, dot
+from kcbayes.arrays import Codes, Matrix, Vector
+from kcbayes.bayes.effect_laws import State, prior_term
 from kcbayes.bayes.linear import variable_name
-from kcbayes.bayes.scale_mixtures import EffectLaw
 from kcbayes.bayes.specification import Sigma, Specification
 from kcbayes.bayes.summary import log_half_cauchy
-
-State: TypeAlias = dict[str, Matrix]
-"""The ratios by their variable's name: ``tau``, and one for each ``Sigma``. Also ``mixing``."""
 
 
 class Spreads:
     def __init__(self, spec: Specification) -> None:
         self._spec, linear = spec, spec.linear
-        rows = linear.observed
+        rows, self._included = linear.observed, np.ones(spec.comparison.included.sum(), dtype=bool)
         self._shares = [(source.u[rows] / linear.sd) ** 2 for source in linear.noise]
         self._steps: list[_SigmaStep] = []
         places = [("y", source, source.group[rows]) for source in linear.noise]
@@ -42,8 +38,7 @@ class Spreads:
         state = {s.sigma.name: rng.lognormal(0, 1.5, (chains, len(s.terms))) for s in self._steps}
         if self._spec.effects != "fixed":
             state["tau"] = rng.lognormal(0, 1.5, (chains, 1))
-        if self._spec.effects in ("laplace", "student-t"):
-            state["mixing"] = rng.lognormal(0, 1, (chains, self._spec.comparison.included.sum()))
+            state |= self._spec.law.start(rng, (chains, len(self._included)))
         return state
 
     def log_prior(self, state: State) -> Vector:
@@ -54,8 +49,7 @@ class Spreads:
             stated = -sigma.dof * (np.log(ratio) + ratio**-2 / 2)
             terms.append(log_half_cauchy(ratio, sigma.scale / sigma.u) + stated)
         if "mixing" in state:
-            law = EffectLaw(self._spec.effects, self._spec.student_dof)
-            terms.append(law.log_mixing(np.log(state["mixing"])))
+            terms.append(self._spec.law.log_mixing(state))
         return np.asarray(np.hstack(terms).sum(axis=1))
 
     def ratios(self, state: State) -> dict[str, Matrix]:
@@ -67,9 +61,11 @@ class Spreads:
         return ratios | ({"y": np.sqrt(sum(self._noise(state)))} if "y" in self.blocks else {})
 
     def of_effects(self, state: State) -> dict[str, Matrix]:
-        return (
-            {"effects": state["tau"] * np.sqrt(state.get("mixing", 1.0))} if "tau" in state else {}
-        )
+        return {"effects": state["tau"] * self._spec.law.given(state).sd} if "tau" in state else {}
+
+    def pull(self, state: State) -> Matrix | float:
+        """Return the mean of the effects, in units of their standard deviation."""
+        return cast(Matrix | float, self._spec.law.given(state).pull)
 
     def _noise(self, state: State) -> list[Matrix]:
         """Return the variance that each source gives a row, over the row's stated one."""
@@ -85,7 +81,9 @@ class Spreads:
             s.sigma.name: s(rng, state[s.sigma.name], parts.get(s.sigma.name, terms[s.block]))
             for s in self._steps
         }
-        return new | (self._effects(rng, state, terms["effects"]) if "tau" in state else {})
+        if "tau" in state:
+            new |= self._spec.law.redrawn(rng, state, terms["effects"], self._included)
+        return new
 
     def _split(self, rng: np.random.Generator, state: State, total: Matrix) -> Mapping[str, Matrix]:
         """Draw each source's part of the rows' errors, in units of its stated u."""
@@ -102,23 +100,6 @@ class Spreads:
             )
             if source in sigmas
         }
-
-    def _effects(self, rng: np.random.Generator, state: State, effects: Matrix) -> State:
-        tau, nu, new = state["tau"], self._spec.student_dof, {}
-        size = np.abs(effects / tau)
-        if self._spec.effects == "laplace":
-            new["mixing"] = 1 / rng.wald(np.sqrt(2) / np.maximum(size, 1e-6), 2.0)
-        elif self._spec.effects == "student-t":
-            new["mixing"] = (nu - 2 + size**2) / rng.chisquare(nu + 1, size.shape)
-        squares = dot(effects, effects / new.get("mixing", 1.0))[:, None] + _prior_term(
-            rng, tau, 1.0
-        )
-        return new | {"tau": np.sqrt(squares / rng.chisquare(effects.shape[1] + 1, tau.shape))}
-
-
-def _prior_term(rng: np.random.Generator, ratio: Matrix, scale: Vector | float) -> Matrix:
-    """Draw 2b, which the half-Cauchy prior adds to a sum of squares, with one degree of freedom."""
-    return np.asarray(2 * rng.standard_exponential(ratio.shape) / (scale**-2 + ratio**-2))
 
 
 class _SigmaStep:
@@ -148,7 +129,7 @@ class _SigmaStep:
 
     def __call__(self, rng: np.random.Generator, ratio: Matrix, errors: Matrix) -> Matrix:
         sigma = self.sigma
-        squares, dof = sigma.dof + _prior_term(rng, ratio, sigma.scale / sigma.u), sigma.dof + 2
+        squares, dof = sigma.dof + prior_term(rng, ratio, sigma.scale / sigma.u), sigma.dof + 2
         if self._precision is None:
             squares = squares + errors[:, self.terms] ** 2
             return np.asarray(np.sqrt(squares / rng.chisquare(dof, ratio.shape)))

@@ -38,41 +38,51 @@ def log_half_cauchy(x: Array, scale: Array | float) -> Array:
 
 
 def mixture_ends(
-    weight: Vector, means: Matrix, variances: Matrix, blur: Matrix | None = None
+    weight: Array, means: Matrix, variances: Matrix, blur: Matrix | None = None
 ) -> Matrix:
     """Return the 95 % interval of each column's mixture of normals, by Newton's method.
 
+    The components are in rows. They have one weight for all the columns, or one for each.
     Where the components stand for a continuum and are narrower than their spacing, their sum is a
     staircase. ``blur`` is a variance that smooths it out, and whose effect on a smooth law is
     taken back by two terms of Taylor's series.
     """
     sds = np.sqrt(variances if blur is None else variances + blur)
     share = None if blur is None or not blur.any() else blur / sds**2
-    mean = weight @ means
-    u = np.sqrt(weight @ (variances + (means - mean) ** 2))
-    ends = []
-    for p in TAILS:
+    weight = np.broadcast_to(weight.reshape(len(means), -1), means.shape)
+    mean, total = _summed(weight, means), weight.sum(0)
+    u = np.sqrt(_summed(weight, variances + (means - mean) ** 2))
+    ends = np.empty((2, len(mean)))
+    for end, p in zip(ends, TAILS, strict=True):
         own = means + sds * special.ndtri(p)
         low, high = (own - (blur is not None) * sds).min(0), (own + (blur is not None) * sds).max(0)
-        x = np.clip(mean + u * special.ndtri(p), low, high)
+        end[:] = np.clip(mean + u * special.ndtri(p), low, high)
+        searching = np.ones(len(end), dtype=bool)
         for _ in range(200):
-            z = (x - means) / sds
+            k = slice(None) if searching.all() else searching.nonzero()[0]
+            x, sd, w = end[k], sds[:, k], weight[:, k]
+            z = (x - means[:, k]) / sd
             square = z * z
             below, height = special.ndtr(z), np.exp(-square / 2) / np.sqrt(2 * np.pi)
             if share is not None:
-                below += height * z * share * (4 + share * (3 - square)) / 8
-                height *= 1 + share * (4 - 4 * square + share * (3 + square * (square - 6))) / 8
-            excess = weight @ below - p * weight.sum()
-            low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
+                s = share[:, k]
+                below += height * z * s * (4 + s * (3 - square)) / 8
+                height *= 1 + s * (4 - 4 * square + s * (3 + square * (square - 6))) / 8
+            excess = _summed(w, below) - p * total[k]
+            low[k], high[k] = np.where(excess < 0, x, low[k]), np.where(excess > 0, x, high[k])
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                step = x - excess / (weight @ (height / sds))
-            inside = (step >= low) & (step <= high)
-            x = np.where(inside, step, (low + high) / 2)
+                step = x - excess / _summed(w, height / sd)
+            inside = (step >= low[k]) & (step <= high[k])
+            end[k] = np.where(inside, step, (low[k] + high[k]) / 2)
             # A Newton step squares the error, so one from within 1e-5 has finished.
-            if (inside & (np.abs(excess) < 1e-5) | (low == high)).all():
+            searching[k] = ~(inside & (np.abs(excess) < 1e-5) | (low[k] == high[k]))
+            if not searching.any():
                 break
-        ends.append(x)
-    return np.array(ends)
+    return ends
+
+
+def _summed(weight: Matrix, values: Matrix) -> Vector:
+    return np.asarray(np.einsum("kc,kc->c", weight, values))
 
 
 def between(values: Vector, places: Vector) -> Vector:

@@ -33,6 +33,7 @@ _COMMANDS = {
     "fit": "Compute the reference values and degrees of equivalence.",
     "validate": "Fit, and test the participants, the quoted interval and the calculation.",
     "rehearse": "Show what the quoted intervals really cover, and give calibrated ones.",
+    "advise": "Rehearse every candidate protocol on this design, and recommend one.",
     "bayes": "Show the Bayesian posterior beside the GLS result.",
     "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",
     "link": "Give a regional comparison's DoE against a primary comparison's reference value.",
@@ -40,7 +41,7 @@ _COMMANDS = {
 }
 for name, text in _COMMANDS.items():
     # Cyclopts imports a command that is given by name only when it is used.
-    module = name if name in ("template", "check") else "commands"
+    module = name if name in ("template", "check", "advise") else "commands"
     app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 

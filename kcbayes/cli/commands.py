@@ -24,8 +24,6 @@ class Output:
     """Also save the result to this .nc file."""
 
     def check(self, *inputs: str | None) -> None:
-        if self.json and self.csv:
-            raise InputError("Give --json or --csv, not both.")
         if self.output is None:
             return
         if not self.output.lower().endswith(".nc"):
@@ -100,9 +98,14 @@ def _report(
     warnings = (note for e in evaluations for note in e.notes if note.startswith("Warning: "))
     notes = (note for c in request.reading.comparisons.values() for note in c.notes)
     say_notes(dict.fromkeys([*notes, *warnings]))
+    checked = (
+        f"The Monte Carlo validation {'passed' if passed else 'FAILED'}. That is about the "
+        "calculation: the"
+        if any(e.result.sizes["check"] for e in evaluations)
+        else "The checks of the calculation do not apply to this estimator. The"
+    )
     say(
-        f"Wrote {path}. The Monte Carlo validation {'passed' if passed else 'FAILED'}. That is "
-        "about the calculation: the report's findings say whether the participants agree"
+        f"Wrote {path}. {checked} report's findings say whether the participants agree"
         f"{'.' if request.chains else ', and whether the quoted interval can be trusted.'}"
     )
     if coded:

@@ -3,8 +3,9 @@
 import sys
 
 from kcbayes.cli.running import running
+from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import estimate, evaluate
-from kcbayes.evaluation.evaluation import joined, to_store
+from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
 from kcbayes.report.command_output import as_rows, by_measurand, closing, for_people
 from kcbayes.report.csv_json import as_json
@@ -20,8 +21,14 @@ _COPIES_AS_JSON, _COPIES_TO_SAVE = 12, 3
 
 def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     """Return the exit status."""
-    if csv and request.command == "fit" and output is None:
+    if csv and not json and request.is_fit_by_gls and output is None:
         return _print_estimates(request)
+    return int(not all(e.passed for e in answered(request, json, csv, output).values()))
+
+
+def answered(request: Request, json: bool, csv: bool, output: str | None) -> dict[str, Evaluation]:
+    if json and csv:
+        raise InputError("Give --json or --csv, not both.")
     copies = max(_COPIES_AS_JSON * json, _COPIES_TO_SAVE * (output is not None))
     with running(request) as request:
         evaluations = evaluate(request, copies)
@@ -44,7 +51,7 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
         # A closed pipe must not cost the results of a long run.
         if output is not None:
             save(to_store(evaluations, whole), output)
-    return int(not all(e.passed for e in evaluations.values()))
+    return evaluations
 
 
 def _print_estimates(request: Request) -> int:

@@ -14,7 +14,9 @@ from kcbayes import sensitivity
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.estimators.fitting import fit
+from kcbayes.estimators.median_reference import median_reference
+from kcbayes.evaluation.evaluation import Evaluation, require_gls_for_bayes
 from kcbayes.evaluation.request import Request
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
@@ -22,18 +24,18 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import fit
-from kcbayes.protocol.median import median_reference
 from kcbayes.results.labelling import Variable
 from kcbayes.results.provenance import provenance
 from kcbayes.results.stacking import require_room
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
+from kcbayes.validation.advising import advise
 from kcbayes.validation.judged import Judged
 from kcbayes.validation.rehearsing import rehearse
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
 
 T = TypeVar("T")
+_OF_GLS = ("method", "estimand")
 
 
 def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
@@ -55,10 +57,11 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
 
 
 def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[str]]]:
-    """Return each measurand's fit by parameter and all its notes, at half the cost of the whole."""
+    """Return each measurand's GLS fit by parameter and its notes, at half the whole's cost."""
 
     def one(request: Request, name: str, c: Comparison) -> tuple[dict[str, Variable], list[str]]:
-        found = Estimates.of(Fitted.of(c), **request.arguments(fit, "fit", name))
+        options = request.arguments(fit, "fit", name)
+        found = Estimates.of(Fitted.of(c), **{k: options[k] for k in options.keys() & _OF_GLS})
         return found.variables, list(dict.fromkeys([*c.notes, *found.notes]))
 
     return dict(zip(request.reading.comparisons, _in_turn(request, one), strict=True))
@@ -128,6 +131,7 @@ def _validation(request: Request, name: str, c: Comparison) -> Callable[[], Eval
         options["truth"] = Comparison.from_record(options["truth"])
     earlier = options.pop("posterior", {})
     if request.options.get("bayes", bool(earlier)):
+        require_gls_for_bayes(c)
         options["posterior"] = sample_posterior(c, **earlier | {"seed": options["seed"]})
     _share_false_alarms(request, options)
     is_saved_fit = request.reading.stored.get("kind") == "fit"
@@ -145,6 +149,10 @@ def _validated(
     c: Comparison, stored: xr.Dataset | None, is_saved_fit: bool, options: dict[str, Any]
 ) -> Evaluation:
     result = validate(c, fit=stored, **options)
+    if stored is not None and c.settings.estimator != "gls":
+        # One measurand of several has the others' labels too.
+        labels = {kind.dim: list(kind.labels) for kind in c.design.kinds}
+        return Evaluation(c, result, judged=stored.sel(labels))
     if stored is not None:
         return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
     if is_saved_fit:
@@ -167,12 +175,12 @@ def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
 def _bayes(request: Request, name: str, c: Comparison) -> Evaluation:
     options = _with_priors(request, request.arguments(sample_posterior, "posterior", name))
     posterior = sample_posterior(c, **options)
-    return Evaluation(c, summarise(posterior), posterior=posterior)
+    return Evaluation(c.estimator_aside(), summarise(posterior), posterior=posterior)
 
 
 def _exact(request: Request, name: str, c: Comparison) -> Evaluation:
     options = _with_priors(request, request.arguments(exact_posterior, "exact posterior", name))
-    return Evaluation(c, exact_posterior(c, **options))
+    return Evaluation(c.estimator_aside(), exact_posterior(c, **options))
 
 
 def _usual_studies(request: Request, name: str, c: Comparison) -> Evaluation:
@@ -194,6 +202,7 @@ _COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
     "validate-link": _validated_link,
     "validate": lambda request, name, c: _validation(request, name, c)(),
     "rehearse": partial(_plain, rehearse, "rehearsal"),
+    "advise": partial(_plain, advise, "advice"),
     "bayes": _bayes,
     "exact": _exact,
     "sensitivity": _usual_studies,

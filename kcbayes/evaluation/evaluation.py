@@ -9,9 +9,9 @@ import xarray as xr
 
 from kcbayes.bayes.sampling import sample_posterior, stack_posteriors, summarise
 from kcbayes.errors import InputError
+from kcbayes.estimators.fitting import fit
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
-from kcbayes.protocol.fitting import fit
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.stacking import stack_measurands
 from kcbayes.sensitivity.usual_studies import usual_studies
@@ -38,7 +38,10 @@ class Evaluation:
     def fit(self) -> xr.Dataset:
         if self.judged is not None:
             return self.judged
-        return self.result if self.result.attrs["kind"] == "fit" else fit(self.comparison)
+        attrs = self.result.attrs
+        return (
+            self.result if attrs["kind"] == "fit" else fit(self.comparison, seed=attrs.get("seed"))
+        )
 
     @property
     def agreement(self) -> xr.Dataset:
@@ -57,6 +60,13 @@ def summary_of(posterior: Any) -> Any:
     return summarise(posterior) if is_posterior(posterior) else posterior
 
 
+def require_gls_for_bayes(c: Comparison) -> None:
+    if c.settings.estimator != "gls":
+        raise InputError(
+            "bayes adds the posterior that confirms GLS. Leave it or the estimator out."
+        )
+
+
 def in_full(
     c: Comparison | Chain, measurands: int, *, seed: int, bayes: bool = False, **sampling: Any
 ) -> Evaluation:
@@ -70,6 +80,8 @@ def in_full(
             raise InputError("A link has no Bayesian model. Leave bayes out.")
         checked = validate(c, seed=seed, false_alarm_rate=rate, **sampling)
         return Evaluation(c.regionals[-1], checked, notes=checked.attrs["notes"], chain=c)
+    if bayes:
+        require_gls_for_bayes(c)
     posterior = sample_posterior(c, seed=seed) if bayes else None
     validation = validate(c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling)
     studies, skipped = usual_studies(c, seed=seed, **sampling)

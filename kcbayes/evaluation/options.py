@@ -48,7 +48,7 @@ STUDIES = {
     "budget": "Where does each uncertainty come from?",
     "tipping-point": "Which factor on its uncertainties would bring each participant to En = 1?",
     "power": "How large a bias could this comparison detect?",
-    "methods": "What do the other weight rules and methods give?",
+    "methods": "What do the other weight rules and estimators give?",
 }
 COMPARISON = {
     **Settings.declared(),
@@ -57,13 +57,14 @@ COMPARISON = {
     **FileOptions.declared(),
 }
 SAMPLING = _of(
-    "fit validate rehearse report sensitivity uncertain-variances bayes methods power link",
+    "fit validate rehearse advise report sensitivity uncertain-variances bayes methods power link "
+    "leave-one-out",
     draws=Option(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),
     seed=Option("One seed gives one result. Without it, a new one is recorded.", int),
 ) | _of(
-    "fit validate rehearse report sensitivity uncertain-variances",
+    "fit validate rehearse advise report sensitivity uncertain-variances",
     workers=Option("The number of threads (default: one for each core, up to 8).", int),
     scheduler=Option("The address of a Dask scheduler to run the draws on."),
 )
@@ -71,7 +72,7 @@ RUN = SAMPLING | _of(
     "fit",
     method=_choice("augmented (default), null-space, reprojection, sutton, white or woolliams."),
     estimand=_choice("participant-effect (default) or total-systematic-error."),
-    median=Option("Take the median as the reference value, by Monte Carlo.", bool),
+    median=Option("The median by Monte Carlo alone. --estimator median gives a whole fit.", bool),
 )
 RUN |= _of(
     "validate",
@@ -90,9 +91,10 @@ RUN |= _of(
     ),
 )
 RUN |= _of(
-    "rehearse",
+    "rehearse advise",
     true_tau=Option(
-        "Spreads that nobody stated, such as 0,0.5,1 (default: those that the data allow).",
+        "Spreads that nobody stated, such as 0,0.5,1 (default: those that the data allow). In "
+        "advise, one supposed spread (default: the observed one).",
         list[str],
         numbers,
     ),
@@ -100,7 +102,7 @@ RUN |= _of(
 RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))
 RUN |= _of(
     "bayes",
-    effects=_choice("fixed (default), normal, laplace or student-t."),
+    effects=_choice("fixed (default), normal, laplace, student-t or skew-t."),
     variances=_choice("known (default), or uncertain by their degrees of freedom."),
     exact=Option("Integrate a model with random effects, without sampling.", bool),
     tau_scale=Option("The scale of the half-Cauchy prior of τ.", float),

@@ -1,18 +1,30 @@
 """Options as people type them, as flags or in a TOML file."""
 
+import os
 import re
 import tomllib
 from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from kcbayes.errors import InputError, suggestion
-from kcbayes.evaluation.options import OPTIONS
+from kcbayes.evaluation.options import COMPARISON, OPTIONS
 from kcbayes.files import as_text, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.options import Option
 
 _SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
+_OF_A_METHOD = (
+    "estimator",
+    "weights",
+    "cut_off",
+    "dark",
+    "bias",
+    "largest_consistent_subset",
+    "level",
+)
 
 
 def gathered(protocol: str | None, flags: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -64,3 +76,23 @@ def parsed(typed: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:
 
 def named_files(typed: Mapping[str, Any]) -> list[str]:
     return [value for name, value in typed.items() if OPTIONS[name].is_file(value)]
+
+
+def with_method(typed: Mapping[str, Any], method: Mapping[str, Any], path: str) -> bytes:
+    """Return the protocol file for a path: the comparison's typed options, under another method."""
+    kept = COMPARISON.keys() - (_OF_A_METHOD if method else ())
+    kept |= {"cut_off"} if method.get("weights") == "cut-off" else set()
+    options = {
+        k: _from(path, v) if OPTIONS[k].is_file(v) else v for k, v in typed.items() if k in kept
+    }
+    return tomli_w.dumps({**method, **options}).encode()
+
+
+def _from(protocol: str, path: str) -> str:
+    """Return a path as a protocol file names it. On Windows, it may be on another drive."""
+    try:
+        return Path(
+            os.path.relpath(Path(path).resolve(), Path(protocol).resolve().parent)
+        ).as_posix()
+    except ValueError:
+        return os.path.abspath(path)

@@ -14,7 +14,14 @@ from kcbayes.errors import InputError, listing
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES
 from kcbayes.evaluation.protocol_file import parsed
 from kcbayes.io.meaning.side_tables import read_reported
-from kcbayes.io.reader import Reading, read_file, read_primary, read_regional, split_options
+from kcbayes.io.reader import (
+    Reading,
+    read_file,
+    read_planned,
+    read_primary,
+    read_regional,
+    split_options,
+)
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison
@@ -49,7 +56,7 @@ class Request:
         if command in STUDIES and options.get("weights") in WEIGHT_MODES:
             options = dict(options)
             options["weight_mode"] = options.pop("weights")
-        reading = _read(file, options)
+        reading = _read(file, options, read_planned if command == "advise" else read_file)
         kind = reading.stored.get("kind")
         if is_link(reading.stored) and command != "check":
             return cls._of_a_saved_link(command, file, reading, options)
@@ -122,12 +129,14 @@ class Request:
 
     @property
     def runs_blocks(self) -> bool:
-        """Whether the command has draws for workers. A fit has them only for the median."""
-        return self.command != "fit" and self.command in [
-            "median",
-            "validate-link",
-            *RUN["workers"].commands,
-        ]
+        """Whether the command has draws for workers. A fit by GLS has none."""
+        commands = "median", "validate-link", *RUN["workers"].commands
+        return not self.is_fit_by_gls and self.command in commands
+
+    @property
+    def is_fit_by_gls(self) -> bool:
+        estimators = {c.settings.estimator for c in self.reading.comparisons.values()}
+        return self.command == "fit" and estimators == {"gls"}
 
     def arguments(self, function: Callable[..., Any], kind: str, measurand: str) -> dict[str, Any]:
         """Return the keywords that anyone has set, of a function that gives this kind of result."""
@@ -212,8 +221,8 @@ def _by_measurand(readings: list[Reading], last_name: str) -> dict[str, list[Com
 def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
     if options.get("median") and command not in ("fit", "check"):
         raise InputError(
-            "The protocol asks for the median, which is no linear estimator, so only kcbayes "
-            "fit can apply it. Leave it out here to work with the weighted mean."
+            "The protocol asks for the median, by an option that only kcbayes fit can apply. Give "
+            '--estimator median in its place, or estimator = "median" in a protocol file.'
         )
 
 
@@ -227,5 +236,6 @@ def _read(
         raise InputError("--level is that of --largest-consistent-subset. Give both or neither.")
     reading = reader(file, **options)
     for name, c in reading.comparisons.items() if subset else ():
-        reading.comparisons[name] = largest_consistent_subset(c, **level)
+        if not c.origin.is_blank:
+            reading.comparisons[name] = largest_consistent_subset(c, **level)
     return reading

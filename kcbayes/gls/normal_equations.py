@@ -57,8 +57,9 @@ class FreeBatch:
 
     Attributes:
         rest: the places of the other θ and of the κ, whose estimates are ``others``.
-        effects_covariance: by draw alone, like ``others_variance`` and ``cross``, which is the
+        effects_covariance: by draw alone, like ``others_covariance`` and ``cross``, which is the
             covariance of the effects with the others.
+        beyond: where it is known, how far the own mean that gives each DoE lies beyond the effect.
     """
 
     errors: ErrorModel
@@ -66,9 +67,10 @@ class FreeBatch:
     effects: Array
     others: Array
     effects_covariance: Array
-    others_variance: Matrix
+    others_covariance: Array
     cross: Array
     marks: Marks | None = None
+    beyond: Array | float = 0.0
 
     def shifted(self, by: Array) -> Self:
         """Return the batch with an error added to all the rows of each participant."""
@@ -77,10 +79,9 @@ class FreeBatch:
     @classmethod
     def of(cls, stated: Reduction, estimates: Array) -> Self:
         """Return the batch for data sets with the stated variances, from any of their solutions."""
-        design, root = stated.errors.design, stated.within_root
-        held, rest = held_and_rest(stated.errors)
+        design, (held, rest) = stated.errors.design, held_and_rest(stated.errors)
         b0 = estimates + design.null_vector * estimates[..., [held]]
-        parts = stated.effects_covariance, dot(root, root)[rest], root[design.delta] @ root[rest].T
+        parts = stated.effects_covariance, *stated.others_covariances
         return cls(stated.errors, rest, b0[..., design.delta], b0[..., rest], *parts)
 
     def constrained(self, weights: Array, tau: Array | float) -> tuple[Array, Array]:
@@ -90,7 +91,7 @@ class FreeBatch:
         b0, variance, with_mean = np.zeros((3, *self.effects.shape[:-1], design.size))
         b0[..., delta], b0[..., self.rest] = self.effects, self.others
         variance[..., delta] = diagonal(self.effects_covariance) + tau2
-        variance[..., self.rest] = self.others_variance
+        variance[..., self.rest] = diagonal(self.others_covariance)
         with_mean[..., delta] = times(weights, self.effects_covariance) + tau2 * weights
         with_mean[..., self.rest] = times(weights, self.cross)
         mean = dot(weights, self.effects)[..., None]
@@ -178,7 +179,7 @@ class NormalEquations:
             M = M - np.diag(np.bincount(errors.design.participant, self._stand_in))
         S = M - with_effects @ slopes.mT + errors.A
         by_set = np.moveaxis(effects, -1, 0), np.moveaxis(others, -1, 0)
-        return FreeBatch(errors, self._rest, *by_set, S, diagonal(within), with_effects)
+        return FreeBatch(errors, self._rest, *by_set, S, within, with_effects)
 
     def _normal_equations(self, V0: Sequence[Source], data: Array) -> tuple[Array, Array]:
         draws, size = data.shape[1], self.errors.design.size - 1

@@ -99,6 +99,12 @@ class Reduction:
     def effects_covariance(self) -> Matrix:
         return np.asarray(self.effects_random + self.errors.A)
 
+    @cached_property
+    def others_covariances(self) -> tuple[Matrix, Matrix]:
+        """That of the θ and κ that are not held, and that of the effects with them."""
+        root = self.within_root[held_and_rest(self.errors)[1]]
+        return root @ root.T, self.within_root[self.errors.design.delta] @ root.T
+
     def constrained(self, weights: Vector, tau: Array | float) -> Constrained:
         errors = self.errors.with_dark(float(tau))
         origin = self.centre + errors.design.offset * errors.design.null_vector

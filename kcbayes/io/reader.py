@@ -14,6 +14,7 @@ from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.amounts import Scaled
+from kcbayes.io.meaning.blank import add_value_column, fill_if_blank
 from kcbayes.io.meaning.column import NUMERIC, Column
 from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
@@ -110,6 +111,11 @@ def read_file(path: PathLike, **options: Any) -> Reading:
     return _read(path, options)
 
 
+def read_planned(path: PathLike, **options: Any) -> Reading:
+    """Return the same, also for a table that has no values yet."""
+    return _read(path, options, may_be_blank=True)
+
+
 def read_regional(path: PathLike, **options: Any) -> Reading:
     """Return the same. In a link, a table that names no measurand is of the chosen one."""
     return _read(path, options, in_link=True)
@@ -121,7 +127,11 @@ def read_primary(path: PathLike, **options: Any) -> Reading:
 
 
 def _read(
-    path: PathLike, given: Mapping[str, Any], in_link: bool = False, is_primary: bool = False
+    path: PathLike,
+    given: Mapping[str, Any],
+    in_link: bool = False,
+    is_primary: bool = False,
+    may_be_blank: bool = False,
 ) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
     with with_notes_so_far() as notes:
@@ -136,7 +146,9 @@ def _read(
             reading = _from_saved_result(path, options, reference, notes)
         else:
             settings = Settings().updated(**options)
-            reading = _from_table(path, file_options, settings, reference, notes, is_primary)
+            reading = _from_table(
+                path, file_options, settings, reference, notes, is_primary, may_be_blank
+            )
     if (measurand := file_options.measurand) is not None and reading.published is not None:
         table = reading.published
         keys = table.get("measurand", pd.Series(str(measurand), table.index)).map(artefact_key)
@@ -160,6 +172,7 @@ def _from_table(
     reference: Reference | None,
     notes: list[str],
     is_primary: bool,
+    may_be_blank: bool,
 ) -> Reading:
     mapped = {role: text for role, text in options.columns if role != "doe" or not is_primary}
     recogniser = Recogniser(mapped, settings)
@@ -179,7 +192,11 @@ def _from_table(
         grid = from_headerless(grid) or grid
     position = header_position(grid, recogniser.score)
     with_row_names(grid, position, recogniser)
+    if may_be_blank:
+        add_value_column(grid, position, recogniser)
     columns, start = find_columns(grid, position, recogniser, options)
+    if is_blank := may_be_blank and fill_if_blank(grid.rows[start:], columns):
+        options = replace(options, summary_rows="keep")  # every row is the mean of the others
     grid.leave_out(grid.rows[:position], "above the header")
     if titles := [row.number for row in grid.rows[:position] if not is_comment(row)]:
         notes.append(f"Skipped as text above the header: {row_list(titles)}.")
@@ -188,6 +205,7 @@ def _from_table(
     if is_primary:
         note_possible_doe(grid, columns, rows)
     table = Measurements(grid, columns, rows, options, settings)
+    origin = replace(table.origin, is_blank=is_blank)
     settings = settings.updated(shared=_by_role(settings, table.columns))
     if reference is not None:
         settings = settings.updated(reference=reference(table.units))
@@ -195,13 +213,11 @@ def _from_table(
         settings = replace(settings, coverage_factor=None)  # the reader has applied it
     if "measurand" in table.frame:
         comparisons = split_measurands(
-            table.frame, settings, table.origin, table.units, options.measurand
+            table.frame, settings, origin, table.units, options.measurand
         )
     else:
         settings = replace(settings, unit=table.units[""])
-        comparisons = {
-            Path(display_name(path)).stem: Comparison(table.frame, settings, table.origin)
-        }
+        comparisons = {Path(display_name(path)).stem: Comparison(table.frame, settings, origin)}
     return Reading(comparisons, grid.form, table.columns, table.scaled, _left_out(whole))
 
 

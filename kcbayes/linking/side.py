@@ -7,6 +7,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from kcbayes.arrays import Mask, Matrix, Vector, dense, standard_deviation
+from kcbayes.errors import InputError
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import gain_of
 from kcbayes.model.comparison import Comparison
@@ -44,6 +45,12 @@ class Side:
     @classmethod
     def of(cls, c: Comparison, shared: Collection[Standard]) -> Self:
         """``shared`` are the standards that more than one comparison of the link has."""
+        if c.settings.estimator != "gls":
+            raise InputError(
+                f'{c.origin.name} has the estimator "{c.settings.estimator}", and a link needs '
+                "linear ones. To link to its DoE, give them as a published table, such as that of "
+                "fit --csv."
+            )
         fitted, delta, count = Fitted.of(c), c.design.delta, len(c.participants)
         gls, G = fitted.gls, np.zeros((count, c.listed.rows))
         rows = c.used | (not isinstance(gls, Constrained))

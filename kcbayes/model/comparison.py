@@ -167,6 +167,13 @@ class Comparison:
         """Return the comparison with one more note, which every result then carries."""
         return self._rebuilt(self._table, self.settings, self.selection, note)
 
+    def estimator_aside(self) -> Self:
+        """Return the comparison for a function that has a method of its own."""
+        if (name := self.settings.estimator) == "gls":
+            return self
+        note = f'The estimator "{name}" was set aside, as this has a method of its own.'
+        return self.replace(estimator=None).with_note(note)
+
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:
         """Return the comparison after a search for a subset, which left some participants out."""
         before = self.selection or Selection((), max_steps, ())
@@ -267,6 +274,7 @@ class Comparison:
     def _summary(self) -> dict[str, str]:
         weights, dark = self.settings.weights, self.settings.dark
         weights = weights if isinstance(weights, str) else "as given"
+        is_gls = self.settings.estimator == "gls"
         summary = {
             "table": f"{self.origin.name}, {self.listed.rows} measurements",
             "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
@@ -274,8 +282,9 @@ class Comparison:
             "covariates": listing(self.design.covariates),
             "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
             "reference": "given" * bool(self.settings.reference),
+            "estimator": "" if is_gls else self.settings.estimator,
             "dark": "" if dark is None else str(dark),
-            "weights": weights if self.settings.has_bias else "none: no free bias",
+            "weights": (weights if self.settings.has_bias else "none: no free bias") * is_gls,
             "excluded": listing(self.excluded),
             "unit": self.unit,
             "notes": " ".join(self.notes),

@@ -30,6 +30,7 @@ def record_of(
         "columns": _json_object(written),
         **({"selection": json.dumps(selection._asdict())} if selection else {}),
         **({"unconverted": json.dumps(origin.unconverted)} if origin.unconverted else {}),
+        **({"blank": "true"} if origin.is_blank else {}),
     }
     return {
         "settings": json.dumps(options),
@@ -50,7 +51,7 @@ def contents_of(
     if "selection" in table:
         selection = Selection(**table["selection"])
     notes, unconverted = tuple(table["notes"]), tuple(table.get("unconverted", ()))
-    origin = Origin(table["name"], notes=notes, unconverted=unconverted)
+    origin = Origin(table["name"], notes=notes, unconverted=unconverted, is_blank="blank" in table)
     return pd.DataFrame(table["columns"], index=table["rows"]), settings, origin, selection
 
 

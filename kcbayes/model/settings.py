@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 RULES = ("inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated")
 WEIGHT_MODES = ("held", "rederived")
 TAU_ESTIMATORS = ("dersimonian-laird", "mandel-paule", "reml")
+ESTIMATORS = (
+    "gls", "median", "weighted-median", "algorithm-a", "linear-pool", "knapp-hartung", "bootstrap",
+    "hierarchical-normal", "hierarchical-laplace", "hierarchical-student-t", "hierarchical-skew-t",
+)  # fmt: skip
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _A_RESULT = re.compile(r"\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")
 
@@ -151,6 +155,10 @@ class Settings(Options):
     )
     replicates: bool = option(
         False, "The rows are single readings, whose scatter gives u_random.", bool, check=switch
+    )
+    estimator: str = option(
+        "gls", f"gls (default), {', '.join(ESTIMATORS[1:])}.",
+        check=one_of(*ESTIMATORS), is_choice=always,
     )
 
     @property

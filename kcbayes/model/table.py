@@ -41,6 +41,7 @@ class Origin:
     ``faults`` are those that the reader found, as the row's position, our column and a message,
     which is empty for a cell that another's fault explains. Row numbers are the table's index.
     ``unconverted`` are columns that the reader left as typed, perhaps in another unit.
+    ``is_blank`` marks a table that had no values, whose values are mere placeholders.
     """
 
     name: str = "the table"
@@ -48,6 +49,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     faults: tuple[tuple[int, str, str], ...] = ()
     unconverted: tuple[str, ...] = ()
+    is_blank: bool = False
 
 
 class Faults:

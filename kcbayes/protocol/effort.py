@@ -26,16 +26,33 @@ _TAU_FOR_EACH = {"dersimonian-laird": 0.03, "mandel-paule": 0.08, "reml": 0.7}
 
 
 class Effort(NamedTuple):
-    """``draws`` is 0 if even the fewest would take too long."""
+    """``cost`` is that of one draw."""
 
-    draws: int
+    cost: float
     block: int
+
+    def within(self, patience: float) -> int:
+        """Return the draws for a multiple of the usual wait, or 0 if even the fewest exceed it."""
+        return next((d for d, s in _SECONDS.items() if d * self.cost <= 1e6 * s * patience), 0)
+
+    @property
+    def draws(self) -> int:
+        return self.within(1)
 
     @classmethod
     def of(
-        cls, repeats: Repeats, protocol: Protocol, true_tau: float, variants: int, subsets: int = 1
+        cls,
+        repeats: Repeats,
+        protocol: Protocol,
+        true_tau: float,
+        variants: int,
+        subsets: int = 1,
+        estimator: tuple[float, float] = (0, 0),
     ) -> Self:
-        """Each draw serves several ``variants`` of its values, and ``subsets`` of participants."""
+        """Each draw serves several ``variants`` of its values, and ``subsets`` of participants.
+
+        An ``estimator`` adds its cost to each of those, and the numbers that it holds.
+        """
         n, size = len(protocol.included), repeats.fitted.comparison.design.size
         factorisation = (3 + 0.1 * n**2 + 0.0005 * n**3) * protocol.factorises
         each = 0.5 + 0.02 * size + n * _TAU_FOR_EACH.get(str(protocol.dark), 0)
@@ -51,9 +68,15 @@ class Effort(NamedTuple):
             cost += 0.7 * int(instability.contrasts.dof) * (variants if of_variants else 1)
         if repeats.restates or instability is not None:
             numbers, cost = numbers + subsets * n**2, cost + subsets * factorisation
-        block = block_size(max(12 * numbers, 100 * cost))
+        block = block_size(
+            max(
+                12 * numbers + 3 * variants * estimator[1],
+                100 * cost + 50 * variants * estimator[0],
+            )
+        )
+        cost += variants * estimator[0]
         cost += 3 * subsets * factorisation / block
-        return cls(next((d for d, s in _SECONDS.items() if d * cost <= 1e6 * s), 0), block)
+        return cls(cost, block)
 
 
 def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:

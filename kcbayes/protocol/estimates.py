@@ -1,5 +1,7 @@
 """What a fit says of each parameter, and its notes: all that a table of results needs."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +11,8 @@ from kcbayes.errors import InputError, check_choice, listing
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.formulations import METHODS, solve_by
 from kcbayes.gls.theorem import Solution
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.tallies import K_95
 from kcbayes.protocol.costly_weights import costly_weights
 from kcbayes.protocol.dark_uncertainty import q_profile
 from kcbayes.protocol.findings import on_instability
@@ -22,6 +26,7 @@ from kcbayes.results.labelling import (
     Units,
     Variable,
     estimates,
+    intervals,
 )
 
 ESTIMANDS = ("participant-effect", "total-systematic-error")
@@ -48,25 +53,40 @@ class Estimates(NamedTuple):
         scale, units = Scale(c, solution.estimate), Units(c)
         estimate = scale.values(solution.estimate)
         u = standard_deviation(solution.variance) * scale.slope
-        doe, U = estimate.nearest[delta], K_EXPANDED * u[delta]
+        doe, quoted = (
+            estimate.nearest[delta],
+            fitted.quoted_u * scale.slope if fitted.has_own_u else u,
+        )
+        ends = intervals(c, estimate + -K_95 * quoted, estimate + K_95 * quoted, "95 % interval")
+        others = partial(doe_others, fitted, with_phi)
         weight = (
             "weight in the constraint" if c.settings.has_bias else "share in the reference values"
         )
         variables = {
             **estimates(c, estimate, u),
-            "expanded_u_doe": Variable(
-                "participant", U, "expanded uncertainty of the DoE (k = 2)", units.doe
-            ),
-            "en": Variable("participant", ratio(doe, U), "DoE over its expanded uncertainty"),
-            "weight": Variable("participant", fitted.gls.weights.copy(), weight),
-            "included": Variable("participant", c.included.copy(), "participant is not excluded"),
+            **scores(c, doe, u[delta], Variable("participant", fitted.gls.weights.copy(), weight)),
             **_dark(fitted, solution, with_phi, units.doe),
-            **_instability(fitted, units.doe),
+            **instability_variables(fitted, units.doe),
             **_of_the_weight_rule(fitted, doe, scale, units),
-            **(_against_others(fitted, with_phi, units.doe, notes) if with_others else {}),
+            **(against_others(c, others, notes) if with_others else {}),
             **_own_results(fitted, units.doe),
+            **{name: end for name, end in ends.items() if name.startswith("reference_value")},
         }
         return cls(solution, variables, notes + notes_on(fitted, with_phi))
+
+
+def scores(c: Comparison, doe: Vector, u_doe: Vector, weight: Variable) -> dict[str, Variable]:
+    """An infinite uncertainty gives no En."""
+    U, unit = K_EXPANDED * u_doe, Units(c).doe
+    en = ratio(doe, np.where(np.isinf(U), 0.0, U))
+    return {
+        "expanded_u_doe": Variable(
+            "participant", U, "expanded uncertainty of the DoE (k = 2)", unit
+        ),
+        "en": Variable("participant", en, "DoE over its expanded uncertainty"),
+        "weight": weight,
+        "included": Variable("participant", c.included.copy(), "participant is not excluded"),
+    }
 
 
 def _solved(fitted: Fitted, method: str, with_phi: bool) -> tuple[Solution, list[str]]:
@@ -82,12 +102,12 @@ def _solved(fitted: Fitted, method: str, with_phi: bool) -> tuple[Solution, list
     return gls.solution, []
 
 
-def _against_others(
-    fitted: Fitted, with_phi: bool, unit: str, notes: list[str]
+def against_others(
+    c: Comparison, others: Callable[[], tuple[Vector, Vector]], notes: list[str]
 ) -> dict[str, Variable]:
-    c = fitted.comparison
+    unit = Units(c).doe
     try:
-        doe, u = doe_others(fitted, with_phi)
+        doe, u = others()
     except InputError as error:
         notes.append(f"doe_others was not computed. {error}")
         doe, u = np.full((2, len(c.participants)), np.nan)
@@ -106,12 +126,19 @@ def _dark(fitted: Fitted, solution: Solution, with_phi: bool, unit: str) -> dict
     lower, upper = q_profile(contrasts) if contrasts and contrasts.dof else (np.nan, np.nan)
     stated = fitted.gls.stated_variance if with_phi else solution.variance
     u = standard_deviation(stated[fitted.comparison.design.delta])
+    return dark_variables(fitted.tau, (lower, upper), u, unit)
+
+
+def dark_variables(
+    tau: float, ends: tuple[float, float], u: Vector, unit: str, interval: str = "Q-profile"
+) -> dict[str, Variable]:
+    text = f"end of the 95 % {interval} interval of tau"
     return {
-        "tau": Variable((), fitted.tau, "dark uncertainty", unit),
-        "tau_lower": Variable((), lower, "lower end of the 95 % Q-profile interval of tau", unit),
-        "tau_upper": Variable((), upper, "upper end of the 95 % Q-profile interval of tau", unit),
+        "tau": Variable((), tau, "dark uncertainty", unit),
+        "tau_lower": Variable((), ends[0], f"lower {text}", unit),
+        "tau_upper": Variable((), ends[1], f"upper {text}", unit),
         "u_doe_without_tau": Variable(
-            "participant", u, "standard uncertainty of the DoE from the stated ones alone", unit
+            "participant", u, "standard uncertainty of the DoE without tau", unit
         ),
     }
 
@@ -134,7 +161,7 @@ def _own_results(fitted: Fitted, unit: str) -> dict[str, Variable]:
     }
 
 
-def _instability(fitted: Fitted, unit: str) -> dict[str, Variable]:
+def instability_variables(fitted: Fitted, unit: str) -> dict[str, Variable]:
     c, found = fitted.comparison, fitted.instability
     if c.settings.instability is None:
         return {}

@@ -46,7 +46,15 @@ class Fitted(ABC):
         c: Comparison, protocol: Protocol | None = None, sources: Sequence[Source] | None = None
     ) -> "FreeBias | NoBias":
         """A study may put in its own sources, or its own protocol for the same subset."""
-        model = FreeBias if require_comparison(c).settings.has_bias else NoBias
+        if (estimator := require_comparison(c).settings.estimator) != "gls":
+            raise InputError(
+                f'This needs a linear estimator, and "{estimator}" is none. That works with fit, '
+                "validate, rehearse, report and the studies leave-one-out and methods. To work "
+                "with the weighted mean, give --estimator gls."
+            )
+        if c.origin.is_blank:
+            raise InputError(f"{c.origin.name} has no values, so it serves only for advice.")
+        model = FreeBias if c.settings.has_bias else NoBias
         return model.under(c, protocol or Protocol.of(c), c.errors(sources))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""``kc.fit``: the GLS solution as a labelled dataset."""
+"""The GLS solution as a labelled dataset."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix, Vector, diagonal, standard_deviation
-from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.findings import chi2_findings
@@ -20,37 +19,6 @@ from kcbayes.results.labelling import (
     labelled,
 )
 from kcbayes.results.provenance import provenance
-from kcbayes.results.stacking import require_room, stack_measurands
-
-
-def fit(
-    comparison: Comparison | Mapping[str, Comparison],
-    *,
-    method: str = "augmented",
-    estimand: str = "participant-effect",
-) -> xr.Dataset:
-    """Return the reference values and degrees of equivalence, with their covariance.
-
-    Args:
-        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
-        method: the formulation: ``"augmented"``, ``"null-space"``, ``"reprojection"``,
-            ``"sutton"``, ``"white"`` or ``"woolliams"``. All give the same results.
-        estimand: with ``"total-systematic-error"``, the DoE stand for Δ + φ, so A is left out of
-            the covariance. The weights are the same either way.
-    """
-    if isinstance(comparison, Mapping):
-        results = {}
-        for name, c in comparison.items():
-            results[name] = fit(c, method=method, estimand=estimand)
-            if len(results) == 1:
-                require_room(results[name], [*map(require_comparison, comparison.values())])
-        return stack_measurands(results)
-    return labelled_fit(Fitted.of(comparison), method, estimand, with_others=True)
-
-
-def plain_fit(c: Comparison) -> xr.Dataset:
-    """Return the fit for a study, which goes without ``doe_others`` and its cost."""
-    return labelled_fit(Fitted.of(c))
 
 
 def labelled_fit(
@@ -72,6 +40,7 @@ def labelled_fit(
     random, systematic = map(
         scale.covariance, (solution.covariance_random, solution.covariance_systematic)
     )
+    residual, normalised = residuals(fitted)
     variables |= {
         **bilateral(effects, between, units.doe),
         "estimate": Variable(
@@ -86,10 +55,11 @@ def labelled_fit(
         "covariance_systematic": Variable(
             PARAMETER_PAIR, systematic, "part of the covariance due to A: FAF′", units.covariance
         ),
-        **_by_row(fitted, variables["doe"].values.nearest, variables["u_doe"].values, units.doe),
+        **_by_artefact(fitted, residual, variables, units.doe),
+        **by_row(fitted, residual, normalised),
         **chi2_tests(fitted, test),
     }
-    findings = chi2_findings(fitted, test, variables["normalised_residual"].values)
+    findings = chi2_findings(fitted, test, normalised)
     verdict = " ".join(findings) if with_phi else None
     options = {"method": method, "estimand": estimand}
     return labelled(c, variables, provenance(c, "fit", options, notes, verdict))
@@ -103,8 +73,9 @@ def chi2_tests(fitted: Fitted, consistency: ChiSquared) -> dict[str, Variable]:
 
 
 def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Variable]:
-    variance = diagonal(covariance)
-    u = standard_deviation(variance[:, None] + variance - covariance - covariance.T)
+    variance, apart = diagonal(covariance), covariance.copy()
+    np.fill_diagonal(apart, 0.0)
+    u = standard_deviation(variance[:, None] + variance - apart - apart.T)
     np.fill_diagonal(u, 0.0)
     pair = ("participant", "participant_other")
     return {
@@ -113,17 +84,23 @@ def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Varia
     }
 
 
-def _by_row(fitted: Fitted, doe: Vector, u_doe: Vector, unit: str) -> dict[str, Variable]:
-    used = fitted.comparison.in_fit
-    residual, normalised = residuals(fitted)
-    by_artefact, u = doe_by_artefact(fitted, residual, doe, u_doe)
+def _by_artefact(
+    fitted: Fitted, residual: Vector, found: Mapping[str, Variable], unit: str
+) -> dict[str, Variable]:
+    doe, u = doe_by_artefact(fitted, residual, found["doe"].values.nearest, found["u_doe"].values)
     cell = ("participant", "artefact")
     return {
-        "doe_by_artefact": Variable(cell, by_artefact, "own mean less the reference value", unit),
+        "doe_by_artefact": Variable(cell, doe, "own mean less the reference value", unit),
         "u_doe_by_artefact": Variable(cell, u, "standard uncertainty of doe_by_artefact", unit),
+    }
+
+
+def by_row(fitted: Fitted, residual: Vector, normalised: Vector) -> dict[str, Variable]:
+    c, unit = fitted.comparison, Units(fitted.comparison).doe
+    return {
         "residual": Variable("measurement", residual, "value less the fitted value", unit),
         "normalised_residual": Variable(
             "measurement", normalised, "residual over its standard deviation"
         ),
-        "in_fit": Variable("measurement", used.copy(), "row enters the fit"),
+        "in_fit": Variable("measurement", c.used.copy(), "row enters the fit"),
     }

@@ -101,18 +101,22 @@ class Protocol:
 
     def choose(self, effects: Array, covariance: Array, C: Array) -> Choices:
         """The weights are NaN for a data set that has no result, such as one without a subset."""
-        included = self.included
-        if (selection := self.selection) is not None:
-            for level in selection.levels:
-                included = consistent_subset(
-                    effects, covariance, included, level, selection.max_steps
-                )
+        included = self.subset(effects, covariance)
         tau = self.tau(included, effects, covariance)
         if isinstance(self.weights, str):
             g = rule_weights(self.weights, C, tau, effects, included, self.cut_off)
         else:
             g = self.weights * included
         return Choices(included, tau, ratio(g, g.sum(-1, keepdims=True)))
+
+    def subset(self, effects: Array, covariance: Array) -> Mask:
+        included = self.included
+        if (selection := self.selection) is not None:
+            for level in selection.levels:
+                included = consistent_subset(
+                    effects, covariance, included, level, selection.max_steps
+                )
+        return included
 
     def tau(self, included: Mask, effects: Array, covariance: Array) -> Array:
         if not isinstance(self.dark, str):

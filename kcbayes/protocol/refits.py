@@ -96,7 +96,8 @@ class FreeRefits(_Refits):
                 in_fit.share * self.doe_rows[self.in_fit] @ self.X[self.in_fit, delta],
             )
         rest = self._rest
-        parts = covariance[..., delta] + in_fit.A, dot(H, HV)[..., rest], covariance[..., rest]
+        of_others = H[..., rest, :] @ HV[..., rest, :].mT
+        parts = covariance[..., delta] + in_fit.A, of_others, covariance[..., rest]
         return FreeBatch(in_fit, rest, b0[..., delta], b0[..., rest], *parts, marks)
 
 

@@ -5,6 +5,7 @@ solved once, and serves every true τ.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -67,6 +68,8 @@ class Repeats:
         self.is_normal = all(source.distribution == "normal" for source in (*sources, self._dark))
         self.fewest_dof = np.inf if known else fewest_dof(sources)
         self._maker = DataMaker(sources, np.zeros(len(sources[0].u)))
+        gls = fitted.gls
+        self._own_means = gls.errors.own_means if isinstance(gls, Constrained) else gls.own_means
 
     @cached_property
     def _solve(self) -> Refits | Estimator:
@@ -108,6 +111,8 @@ class Repeats:
             batch = solve([reported(s, rng, draws) for s in solve.errors.sources], Y.T[None])
         else:
             batch = solve(None, Y.T[None])
+        if isinstance(batch, FreeBatch):
+            batch = replace(batch, beyond=(self._own_means @ Y).T - batch.effects)
         return batch.shifted(true_tau[:, None, None] * dark)
 
 

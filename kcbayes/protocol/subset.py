@@ -7,7 +7,7 @@ import numpy as np
 
 from kcbayes.arrays import Mask
 from kcbayes.errors import InputError, check_count, check_number
-from kcbayes.model.comparison import Comparison
+from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.selection import MAX_STEPS
 from kcbayes.protocol.fitted import Fitted, FreeBias, NoBias
 from kcbayes.protocol.subset_search import TOO_LONG, consistent_subset
@@ -26,11 +26,10 @@ def largest_consistent_subset(
     """
     level = check_number("level", level, above=0, at_most=1 - 1e-9)
     max_steps = check_count("max_steps", max_steps, at_least=1)
-    fitted, design = Fitted.of(comparison), comparison.design
+    plain, design = require_comparison(comparison).estimator_aside(), comparison.design
+    fitted = Fitted.of(plain)
     if design.is_plain_mean and design.rows == len(design.participants) and design.given is None:
-        fitted = (
-            fitted if design.has_bias else Fitted.of(comparison.replace(bias=None))
-        )  # the same χ²
+        fitted = fitted if design.has_bias else Fitted.of(plain.replace(bias=None))  # the same χ²
     if math.isnan(fitted.consistency_test().chi2):
         raise InputError(
             "Consistency cannot be tested: some participants are perfectly correlated."

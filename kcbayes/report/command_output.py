@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.report.advice_tables import advice_contents, advice_rows
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
@@ -24,7 +25,10 @@ def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | s
     options, verdict = json.loads(attrs["options"]), attrs.get("verdict", "")
     match attrs["kind"]:
         case "fit":
-            return [describe_weights(e.comparison), *estimate_tables(result), verdict]
+            drawn = " {draws:,} draws, seed {seed}.".format(**options) if "seed" in options else ""
+            return [describe_weights(e.comparison) + drawn, *estimate_tables(result), verdict]
+        case "advice":
+            return advice_contents(result)
         case "median":
             heading = "The median by Monte Carlo, with the shortest 95 % intervals."
             return [heading, *estimate_tables(result), verdict]
@@ -52,12 +56,16 @@ def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | s
 def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
     """Return what stays on the screen after the validation of several measurands."""
     failed = [name for name, e in evaluations.items() if not e.passed]
+    if not any(e.result.sizes["check"] for e in evaluations.values()):
+        return [measurands_table(evaluations)]
     outcome = f"failed for {listing(failed, 30)}" if failed else "passed for every measurand"
     return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
 
 
 def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:
     def of(e: Evaluation) -> list[Row]:
+        if e.result.attrs["kind"] == "advice":
+            return advice_rows(e.result)
         studies = {key: parameter_rows(study, e.fit) for key, study in e.studies.items()}
         return _tagged("study", studies) if studies else parameter_rows(e.result, e.fit)
 

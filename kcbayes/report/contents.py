@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -46,6 +47,7 @@ _STUDY_PLOTS: dict[str, Callable[..., Axes]] = {
     "leave_one_out": studies.leave_one_out,
     "methods": studies.methods,
 }
+_WITH_INTERVALS = "Degrees of equivalence with their 95 % intervals."
 _ON_THE_PARTS = (
     "{} is what the errors that are common to all of a participant's results add to the "
     "covariance, any dark uncertainty included. The rest counts as random."
@@ -100,32 +102,34 @@ def sections(e: Evaluation) -> list[Section]:
 
     def drawn(result: Any, *plots: Callable[..., Axes], caption: str = "") -> list[Any]:
         pictures = [Picture(partial(plot, result), caption or _CAPTIONS[plot]) for plot in plots]
-        return pictures if f.sizes["parameter"] <= _MOST_DRAWN else []
+        return pictures if c.design.size <= _MOST_DRAWN else []
 
     reference, doe, *others = fit_tables.estimate_tables(f, v)
-    graphs = drawn(f, results.doe)
+    graphs = drawn(f, results.doe, caption=_WITH_INTERVALS * ("doe_lower" in f))
     if c.excluded and _dwarfs_the_rest(f):
-        close_up = as_quoted(f)[["doe", "u_doe"]].isel(participant=c.included)
+        close_up = f.isel(participant=c.included)
         caption = "The included participants alone, on a finer scale."
         graphs += drawn(close_up, results.doe, caption=caption)
     residuals = drawn(f, results.residuals)
     if f["normalised_residual"].isnull().all():
         residuals = ["The fit passes through every row, so there are no residuals to show."]
-    split = drawn(f, results.uncertainty_split)
-    sampled = drawn(v, checks.analytic_vs_sampled, checks.covariance_z, checks.convergence)
     parts: dict[str, list[Any]] = {
         "Findings": [*findings(e), reference, *others],
         "Degrees of equivalence": [*graphs, doe],
         "Bilateral degrees of equivalence": [*drawn(f, results.bilateral), Bilateral(f)],
         "Who measured what": drawn(c, results.network) + residuals,
-        "Random and systematic parts": [
-            _ON_THE_PARTS.format(fit_tables.systematic_name(f)),
-            *split,
-            fit_tables.split_table(f),
-        ],
-        "Monte Carlo validation": [_ON_THE_VALIDATION, *sampled, *validation_tables(v)],
-        "Sensitivity": [],
     }
+    if c.settings.estimator == "gls":
+        parts["Random and systematic parts"] = [
+            _ON_THE_PARTS.format(fit_tables.systematic_name(f)),
+            *drawn(f, results.uncertainty_split),
+            fit_tables.split_table(f),
+        ]
+        sampled = drawn(v, checks.analytic_vs_sampled, checks.covariance_z, checks.convergence)
+        parts["Monte Carlo validation"] = [_ON_THE_VALIDATION, *sampled, *validation_tables(v)]
+    else:
+        parts["Tests of consistency"] = validation_tables(v)
+    parts["Sensitivity"] = []
     for name, study in e.studies.items():
         graph = drawn(study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
         if c.settings.reference:
@@ -137,17 +141,18 @@ def sections(e: Evaluation) -> list[Section]:
         graph = drawn(e.posterior, results.posterior)
         tables = fit_tables.posterior_tables(summary_of(e.posterior), f)
         parts["Bayesian posterior"] = [e.posterior.attrs["verdict"], *graph, *tables]
-    if len(c.artefacts) > 1:
+    if len(c.artefacts) > 1 and "doe_by_artefact" in f:
         table = fit_tables.pair_table(f, "doe_by_artefact", "DoE for each artefact")
         parts["Each artefact on its own"] = [table]
     parts["Method"] = describe_method(c, f)
-    parts["Notes"] = e.notes or ["Nothing had to be assumed."]
+    notes = list(dict.fromkeys([*e.notes, *f.attrs["notes"]]))
+    parts["Notes"] = notes or ["Nothing had to be assumed."]
     parts["Input"] = [input_table(c), provenance_table(v)]
-    return [Section(title, items) for title, items in parts.items()]
+    return [Section(title, items) for title, items in parts.items() if items]
 
 
 def _dwarfs_the_rest(f: xr.Dataset) -> bool:
-    reach = abs(f["doe"]) + f["expanded_u_doe"]
+    reach = abs(f["doe"]) + f["expanded_u_doe"].where(np.isfinite, 0)
     return bool(reach.max() > 3 * reach[f["included"].values].max())
 
 

@@ -1,16 +1,15 @@
 """The tables of a fit, a median, a link and a posterior."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
-from kcbayes.report.validation_tables import calibrated_columns
+from kcbayes.report.validation_tables import calibrated_columns, covers
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
-from kcbayes.results.provenance import has_bias
+from kcbayes.results.provenance import has_bias, settings_of
 from kcbayes.results.quoted import as_quoted, is_quoted_apart
 
 _KINDS = {
@@ -25,6 +24,10 @@ _SPREADS = {
         "The interval is the Q-profile one, for the included participants.",
     ),
     "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
+}
+_OWN_TAU = {
+    "hierarchical": "The posterior mean, with its credible interval.",
+    "weighted": "A robust estimate, with which the bootstrap draws.",
 }
 _HIERARCHICAL_DOE = [
     (
@@ -75,7 +78,8 @@ def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
 
 def _hides_behind_tau(result: xr.Dataset) -> bool:
     """Whether the result estimates τ, and has the DoE that an outlier cannot hide from."""
-    return "doe_others" in result and isinstance(json.loads(result.attrs["settings"])["dark"], str)
+    is_given = isinstance(settings_of(result).get("dark"), float)
+    return "doe_others" in result and "tau" in result and not is_given
 
 
 def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) -> list[Table]:
@@ -91,7 +95,7 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             columns.append(measured(in_unit("propagated u", unit), propagated[f"u_{name}"]))
         if name == "reference_value" and validation is not None:
             rehearsed = validation.isel(parameter=slice(result.sizes[dim]))
-            columns.append(plain("±1.96 u covers", rehearsed["coverage_protocol"], ".3f"))
+            columns.append(plain(covers(validation), rehearsed["coverage_protocol"], ".3f"))
             columns += calibrated_columns(rehearsed)
             caption = (
                 f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}. The "
@@ -109,12 +113,12 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                 ]
                 caption = "U is the expanded uncertainty (k = 2), and En is the DoE over U."
                 caption += " Both are from the u of the PMM." * is_quoted_apart(propagated)
-            if "weight" in result and result["weight"].any():
+            if "weight" in result and result["weight"].fillna(0).any():
                 columns.append(plain("weight", result["weight"], ".3f"))
             if _hides_behind_tau(result):
                 columns += _estimate(result, "doe_others", "against others")
                 caption += " Against the others, τ is estimated without the participant."
-            elif validation is not None:
+            elif validation is not None and "p_doe" in validation:
                 columns.append(plain("p", validation["p_doe"], ".2g"))
             if validation is not None:
                 columns.append(plain("adjusted p", validation["p_doe_adjusted"], ".2g"))
@@ -130,6 +134,9 @@ def _spread_table(result: xr.Dataset, name: str) -> Table:
     figures = {in_unit(symbol, _unit(result, name)): size, "95 % from": lower, "to": upper}
     if name == "instability" and np.isnan(lower):
         figures, caption = dict([*figures.items()][:1]), "As it was given."
+    family = settings_of(result).get("estimator", "").partition("-")[0]
+    if name == "tau" and (own := _OWN_TAU.get(family)):
+        figures, caption = {h: x for h, x in figures.items() if not np.isnan(x)}, own
     width = (upper - lower) / 4 if upper > lower else size
     return Table(
         title,

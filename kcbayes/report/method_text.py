@@ -30,6 +30,26 @@ _SOURCES = {
 }
 _TAU = {"dersimonian-laird": "DerSimonian–Laird", "mandel-paule": "Mandel–Paule", "reml": "REML"}
 
+_PRIORS = (
+    "the posterior mean of a hierarchical model with {} effects. τ, and each σ whose u has finite "
+    "degrees of freedom, have half-Cauchy priors"
+)
+_ESTIMATORS = {
+    "median": "the median, as the mean of simulated medians, with the shortest 95 % intervals "
+    "(procedure B of Cox 2002)",
+    "weighted-median": "the median with inverse-variance weights. Its uncertainties are by a "
+    "parametric bootstrap, with the stated errors and a robust τ",
+    "algorithm-a": "Algorithm A of ISO 13528, a robust mean of the values whose u is 1.25 s / √n",
+    "linear-pool": "the linear pool: the equal mixture of the participants' own distributions",
+    "knapp-hartung": "the weighted mean with a dark uncertainty and Knapp and Hartung's adjustment",
+    "bootstrap": "DerSimonian and Laird's mean. Its uncertainties are by a parametric bootstrap, "
+    "which draws τ and the stated uncertainties too",
+    "hierarchical-normal": _PRIORS.format("normal"),
+    "hierarchical-laplace": _PRIORS.format("Laplace"),
+    "hierarchical-student-t": _PRIORS.format("Student (4 degrees of freedom)"),
+    "hierarchical-skew-t": _PRIORS.format("skew-t"),
+}
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
@@ -44,6 +64,8 @@ def describe_size(c: Comparison) -> str:
 
 def describe_weights(c: Comparison) -> str:
     weights = c.settings.weights
+    if (estimator := c.settings.estimator) != "gls":
+        return f"The estimator is {_ESTIMATORS[estimator]}."
     if c.settings.reference:
         return "The reference values are given."
     if not c.settings.has_bias:
@@ -75,6 +97,15 @@ def _sources(c: Comparison) -> str:
 
 def _model(c: Comparison, fit: xr.Dataset) -> list[str]:
     errors = f"The errors are: {_sources(c)}."
+    if c.settings.estimator != "gls":
+        drawn = " It took {draws:,} draws, with the seed {seed}." if "seed" in fit.attrs else ""
+        offset = f" The offset {c.settings.offset:g} is moved from that value to each DoE."
+        return [
+            describe_weights(c) + drawn.format(**fit.attrs),
+            "A degree of equivalence (DoE) is a participant's own mean less the reference value."
+            + offset * bool(c.settings.offset),
+            errors,
+        ]
     if not c.settings.has_bias:
         solution = (
             "The reference values are given, and independent of the results."
@@ -106,8 +137,9 @@ def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
         sentences.append(f"Excluded, with weight 0: {listing(c.excluded, 1000)}.")
     if c.selection:
         sentences.append("The largest consistent subset was selected, which u does not allow for.")
-    if s.dark is not None:
-        how = f"estimated by {_TAU[s.dark]}" if isinstance(s.dark, str) else "as given"
+    if s.estimator in ("gls", "knapp-hartung") and "tau" in fit:
+        dark = "dersimonian-laird" if s.dark is None else s.dark
+        how = f"estimated by {_TAU[dark]}" if isinstance(dark, str) else "as given"
         sentences.append(
             f"A dark uncertainty τ = {float(fit['tau']):.4g}, {how}, was added to every "
             "participant's systematic uncertainty before the weights were derived."

@@ -126,5 +126,5 @@ def _flattened(name: str, part: _Part, labels: dict[str, _Part]) -> dict[str, _P
 
 
 def rows_as_csv(rows: Sequence[Row]) -> str:
-    header = list(dict.fromkeys(itertools.chain(_FIRST_COLUMNS, *rows)))
+    header = list(dict.fromkeys(itertools.chain(_FIRST_COLUMNS * ("kind" in rows[0]), *rows)))
     return as_csv(header, (map(row.get, header) for row in rows))

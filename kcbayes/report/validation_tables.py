@@ -10,6 +10,7 @@ from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
+from kcbayes.results.provenance import has_bias, is_by_gls
 from kcbayes.results.quoted import as_quoted
 
 _TESTS = {
@@ -23,6 +24,18 @@ _WITHOUT_BIAS = _TESTS | {
 }
 
 
+def quoted_interval(result: xr.Dataset) -> str:
+    return "±1.96 u" if is_by_gls(result) else "the interval"
+
+
+def covers(result: xr.Dataset) -> str:
+    return f"{quoted_interval(result)} covers"
+
+
+def outcome(e: Evaluation) -> str:
+    return "no checks" if not e.result.sizes["check"] else "passed" if e.passed else "FAILED"
+
+
 def _tests_table(result: xr.Dataset) -> list[Table]:
     tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
     if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
@@ -34,18 +47,20 @@ def _tests_table(result: xr.Dataset) -> list[Table]:
     columns = [
         labels(
             "test",
-            [(_TESTS if "unchanged" in result["check"] else _WITHOUT_BIAS)[n] for n in tests],
+            [(_TESTS if has_bias(result) else _WITHOUT_BIAS)[n] for n in tests],
         ),
         plain("χ²", of("chi2_{}"), ".4g"),
         plain("dof", of("dof_{}"), ".0f"),
         plain("p", of("p_{}"), ".2g"),
-        plain("simulated p", of("p_{}_sampled"), ".2g"),
     ]
+    columns += [plain("simulated p", of("p_{}_sampled"), ".2g")] * is_by_gls(result)
     return [Table("Tests", columns)] if tests else []
 
 
 def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Table]:
     v: Any = validation
+    if not is_by_gls(v):
+        return [*_tests_table(v), *([_checks_table(v)] if v.sizes["check"] else [])]
     names, u = labels("parameter", v["parameter"]), v["u_analytic"]
     sampled = [
         names,
@@ -119,7 +134,7 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
     is_observed = (r["true_tau"] == r["observed_tau"]).to_numpy()
     along_tau = [
         plain(in_unit("true τ", r["observed_tau"].attrs["units"]), r["true_tau"], ".3g"),
-        plain("±1.96 u covers", one["coverage"], ".3f"),
+        plain(covers(r), one["coverage"], ".3f"),
         *([plain("its error", one["coverage_error"], ".3f")] if draws else []),
         plain("k for 95 %", one["coverage_factor"]),
         measured(in_unit("rms error", unit), one["rms_error"]),
@@ -143,7 +158,8 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
             "Calibrated intervals",
             intervals,
             "k is the largest that 95 % needs over the spreads that the data allow."
-            + " The coverage is that of ±1.96 u at the observed spread." * bool(is_observed.any()),
+            + f" The coverage is that of {quoted_interval(r)} at the observed spread."
+            * bool(is_observed.any()),
         ),
     ]
 
@@ -176,8 +192,10 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
         labels("unit", [e.comparison.unit for _, e, _ in rows]),
         plain("p of consistency", np.where(selected, np.nan, p), ".2g"),
         labels("discrepant", [listing(names) or "none" for names in discrepant]),
-        plain("±1.96 u covers", [e.result["coverage_protocol"][j] for _, e, j in rows], ".3f"),
-        labels("validation", ["passed" if e.passed else "FAILED" for _, e, _ in rows]),
+        plain(
+            covers(rows[0][1].result), [e.result["coverage_protocol"][j] for _, e, j in rows], ".3f"
+        ),
+        labels("validation", [outcome(e) for _, e, _ in rows]),
     ]
     return Table(
         "Measurands",

@@ -73,10 +73,19 @@ def is_link(attrs: Mapping[str, Any]) -> bool:
     return attrs.get("kind") in ("link", "link validation")
 
 
-def has_bias(result: Any) -> bool:
-    """Return whether one measurand's result is of the paper's model, with a free Δ."""
+def settings_of(result: Any) -> dict[str, Any]:
+    """Return the settings of one measurand's result."""
     attrs = result.attrs
     if "measurand" in result.coords:
         attrs = by_measurand(attrs, result["measurand"].item())
-    settings = json.loads(attrs.get("settings", "{}"))
+    return dict(json.loads(attrs.get("settings", "{}")))
+
+
+def has_bias(result: Any) -> bool:
+    """Return whether it is of the paper's model, with a free Δ."""
+    settings = settings_of(result)
     return settings.get("bias") != "none" and not settings.get("reference")
+
+
+def is_by_gls(result: Any) -> bool:
+    return bool(settings_of(result).get("estimator", "gls") == "gls")

@@ -1,12 +1,15 @@
 """The reference values and DoE under every method that the committees use."""
 
-import numpy as np
+from collections.abc import Sequence
+
 import xarray as xr
 
+from kcbayes.errors import InputError, check_count
+from kcbayes.estimators.catalogue import estimator_of
+from kcbayes.estimators.fitting import plain_fit
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.model.settings import RULES, TAU_ESTIMATORS
-from kcbayes.protocol.fitting import plain_fit
-from kcbayes.protocol.median import median_reference
+from kcbayes.model.settings import ESTIMATORS, RULES, TAU_ESTIMATORS
+from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.labelling import Units, Variable, as_variables
 from kcbayes.results.precise import names_of
@@ -15,38 +18,65 @@ from kcbayes.results.quoted import as_quoted
 from kcbayes.sensitivity.series import largest_shift, series
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
-_METHODS = (*RULES, *TAU_ESTIMATORS, "largest-consistent-subset", "median")
+_SECONDS, _MOST_SECONDS = 2, 20
+"""For one estimator: to aim at, and beyond which it is left out."""
+SUBSET = "largest-consistent-subset"
+METHODS = (*RULES, *TAU_ESTIMATORS, SUBSET, *ESTIMATORS[1:])
+
+
+def options_of(method: str) -> dict[str, str]:
+    """Return the options that give a method. The subset has none, but a function."""
+    option = "weights" if method in RULES else "dark" if method in TAU_ESTIMATORS else "estimator"
+    return {} if method == SUBSET else {option: method}
+
+
+def without_method(c: Comparison) -> Comparison:
+    return c.replace(weights=None, dark=None, bias=None, reference=None, estimator=None)
+
+
+def by_method(plain: Comparison, method: str) -> Comparison:
+    changed = plain.replace(**options_of(method))
+    return largest_consistent_subset(changed) if method == SUBSET else changed
 
 
 def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
-    """Return the results along ``method``: each weight rule, each estimate of τ, and more.
+    """Return the results along ``method``: each weight rule, estimate of τ and estimator.
 
-    The comparison's own weights, dark uncertainty, bias and given reference are set aside; its
-    other options hold. τ and the subset go with inverse-variance weights. ``draws`` and ``seed``
-    are for the median.
+    The comparison's own weights, dark uncertainty, estimator, bias and given reference are set
+    aside; its other options hold. τ and the subset go with inverse-variance weights. ``draws`` and
+    ``seed`` are for the estimators that draw; a slow one takes fewer, with a note.
     """
-    c = require_comparison(comparison)
-    plain, unit = c.replace(weights=None, dark=None, bias=None, reference=None), Units(c).doe
+    draws = check_count("draws", draws, at_least=2)
+    return some_methods(require_comparison(comparison), METHODS, draws, resolve_seed(seed))
+
+
+def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> xr.Dataset:
+    plain, unit, on_draws = without_method(c), Units(c).doe, dict[str, str]()
+
+    def fitted(changed: Comparison, method: str) -> xr.Dataset:
+        if (estimator := estimator_of(changed)) is None:
+            return shown(plain_fit(changed, seed))
+        taken = min(draws, estimator.affordable(1, _SECONDS))
+        if estimator.seconds(taken) > _MOST_SECONDS and method != c.settings.estimator:
+            raise InputError("It would take too long here. Fit it with --estimator.")
+        if 0 < taken < draws:
+            on_draws[method] = f"{method} took {taken:,} draws."
+        return shown(plain_fit(changed, seed, taken))
 
     def shown(result: xr.Dataset) -> xr.Dataset:
-        weight = (
-            result["weight"].values if "weight" in result else np.full(len(c.participants), np.nan)
-        )
         extra = {
-            "weight": Variable("participant", weight, "weight in the constraint"),
+            "weight": Variable("participant", result["weight"].values, "weight in the constraint"),
             "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),
         }
         return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables(extra))
 
     def refit(method: str) -> xr.Dataset:
-        if method == "median":
-            return shown(median_reference(plain, draws=draws, seed=seed))
-        if method == "largest-consistent-subset":
-            return shown(plain_fit(largest_consistent_subset(plain)))
-        return shown(plain_fit(plain.replace(**{"weights" if method in RULES else "dark": method})))
+        is_own = method == c.settings.estimator and c.settings.dark is None
+        return stated if is_own else fitted(by_method(plain, method), method)
 
-    stated = shown(plain_fit(c))
-    result, notes = series(stated, "method", _METHODS, refit)
+    stated = fitted(c, c.settings.estimator)
+    result, notes = series(stated, "method", names, refit)
+    notes += on_draws.values()
     method, shift = largest_shift(result)
     verdict = (
         f'Against the stated method, "{method}" moves a reference value most: by {shift:.2g} times '

@@ -19,6 +19,7 @@ from kcbayes.validation.discrepancy import adjusted_p, consistency_p
 from kcbayes.validation.rehearsal import Plan
 
 QUESTION = "Do the participants agree?"
+_WHATEVER_THE_ESTIMATOR = " That test takes the others' weighted mean, whatever the estimator."
 
 
 def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable], str]:
@@ -31,7 +32,35 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
         # The observed data are one more draw under the null, so no p-value is 0.
         return np.where(defined, (count + 1) / (draws + 1), np.nan)
 
-    adjusted, used, method = p(sums.beyond_largest, ~np.isnan(score)), draws, ""
+    quoted = ratio(fitted.gls.deviation, fitted.quoted_u)[fitted.comparison.design.delta]
+    held = p(sums.beyond_largest, ~np.isnan(score))
+    variables, words = agreement(plan, runner, draws, quoted, held)
+    return {
+        "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
+        **variables,
+        "p_fit_sampled": Variable(
+            (), p(sums.beyond_chi2[0], of_fit.dof > 0), "simulated p-value of chi2_fit"
+        ),
+        "p_consistency_sampled": Variable(
+            (),
+            p(sums.beyond_chi2[1], not np.isnan(test.p)),
+            "simulated p-value of chi2_consistency",
+        ),
+    }, words
+
+
+def agreement(
+    plan: Plan, runner: Runner, draws: int, quoted: Vector, held: Vector | None
+) -> tuple[dict[str, Variable], str]:
+    """``quoted`` are the DoE over their u, as people see them.
+
+    ``held`` are the adjusted p-values with the protocol held. They are None where the plan is only
+    for this test, and the DoE are by another estimator.
+    """
+    fitted = plan.fitted
+    score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
+    test, used, method = fitted.consistency_test(), draws, ""
+    adjusted = np.nan * score if held is None else held
     if plan.repeats.restates or not plan.protocol.is_linear:
         try:
             adjusted, used = adjusted_p(plan, runner, draws)
@@ -41,32 +70,25 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
                 f"so its level is only approximate. It could not repeat the protocol: {error}"
             )
         else:
-            method = _on_the_method(plan)
+            method = _on_the_method(plan) + _WHATEVER_THE_ESTIMATOR * (held is None)
     whole, with_dof = before_selection(fitted), np.nan
     if whole.p < LEVEL and plan.repeats.restates and draws >= FEWEST_DRAWS:
         with suppress(InputError):  # The verdict then says that the test takes each u as exact.
             with_dof = consistency_p(plan, runner, draws, whole.chi2)
     variables = {
-        "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest score"),
         "discrepant": Variable("participant", adjusted < LEVEL, "p_doe_adjusted is below 0.05"),
         **chi2_tests(fitted, test),
-        "p_fit_sampled": Variable(
-            (), p(sums.beyond_chi2[0], of_fit.dof > 0), "simulated p-value of chi2_fit"
+        "birge_ratio": Variable(
+            (), fitted.residual_test().birge_ratio, "Birge ratio of the residuals"
         ),
-        "p_consistency_sampled": Variable(
-            (),
-            p(sums.beyond_chi2[1], not np.isnan(test.p)),
-            "simulated p-value of chi2_consistency",
-        ),
-        "birge_ratio": Variable((), of_fit.birge_ratio, "Birge ratio of the residuals"),
         **fitted.rescaled_test().variables(
             "consistency_rescaled", "for equal Δ, with V0 rescaled by the Birge ratio"
         ),
     }
     sentences = [
         _answer(plan, adjusted, whole.p, with_dof),
-        *_on_participants(fitted, score, adjusted, used, method),
+        *_on_participants(fitted, score, quoted, adjusted, used, method),
         _on_the_pull(fitted, score, adjusted),
         *chi2_findings(fitted, test, residuals(fitted)[1], with_dof),
     ]
@@ -122,7 +144,7 @@ def _on_the_pull(fitted: Fitted, score: Vector, adjusted: Vector) -> str:
 
 
 def _on_participants(
-    fitted: Fitted, score: Vector, adjusted: Vector, draws: int, method: str
+    fitted: Fitted, score: Vector, quoted: Vector, adjusted: Vector, draws: int, method: str
 ) -> list[str]:
     c, tested, discrepant = fitted.comparison, int((~np.isnan(adjusted)).sum()), adjusted < LEVEL
 
@@ -143,7 +165,6 @@ def _on_participants(
     subject = named(discrepant) or "No single participant"
     verb = "are" if discrepant.sum() > 1 else "is"
     sentences = [f"{subject} {verb} discrepant at the 5 % level, {allowance}.", method]
-    quoted = ratio(fitted.gls.deviation, fitted.quoted_u)[c.design.delta]
     marginal = (np.abs(quoted) > K_EXPANDED) & (adjusted >= LEVEL)
     if marginal.any():
         verb = "lies" if marginal.sum() == 1 else "lie"

@@ -2,18 +2,20 @@
 
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Mask, Matrix, Vector, dot, roots, standard_deviation
+from kcbayes.estimators.estimator import Estimator, Quoted
+from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.limits import require_memory
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95, PROBABILITY, Bins, Tally
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Repeats, evaluated
+from kcbayes.protocol.repeats import Batch, Repeats, evaluated
 
 _BINS, _WIDTH = 1024, 0.003
 """Of ln(1 + ln(1 + |error| / u)). One is 0.02 wide at a ratio of 2, and the last ends at 1e9."""
@@ -27,6 +29,7 @@ class Coverage:
         error: the Monte Carlo standard error of ``share``.
         without_result: by true τ, the share of draws that the protocol cannot evaluate. The other
             figures are for the rest.
+        mean_u, half_width: the means of the quoted u, and of half the quoted interval.
     """
 
     share: Matrix
@@ -35,6 +38,8 @@ class Coverage:
     rms_error: Matrix
     error: Matrix
     without_result: Vector
+    mean_u: Matrix
+    half_width: Matrix
 
     @classmethod
     def exact(cls, fitted: Fitted, true_tau: Vector) -> Self:
@@ -50,7 +55,8 @@ class Coverage:
 
         most = np.where(logs, np.expm1(np.minimum(2 * sd, 700)), 2 * sd) / u
         factor = roots(lambda k: PROBABILITY - share(k), 0 * most, most, 0 * most)
-        return cls(share(np.full_like(sd, K_95)), factor, 0 * sd, sd, 0 * sd, 0 * true_tau)
+        quoted = u + 0 * sd, K_95 * u + 0 * sd
+        return cls(share(np.full_like(sd, K_95)), factor, 0 * sd, sd, 0 * sd, 0 * true_tau, *quoted)
 
     @classmethod
     def simulated(
@@ -59,7 +65,7 @@ class Coverage:
         shape = len(job.true_tau), len(varies)
         rows = shape[0] * shape[1]
         require_memory(2 * rows * _BINS, "This rehearsal", "Give fewer values of true_tau.")
-        histogram, sums = np.zeros((rows, _BINS + 1), dtype=np.int64), _Sums(*np.zeros((4, 1, 1)))
+        histogram, sums = np.zeros((rows, _BINS + 1), dtype=np.int64), _Sums(*np.zeros((6, 1, 1)))
         with closing(runner.blocks(job, draws, block)) as blocks:
             for found, bins in blocks:
                 sums += found
@@ -72,11 +78,13 @@ class Coverage:
         share = sums.covered / count
         return cls(
             share,
-            factor.reshape(shape) + 0 * count,
+            np.where(np.isinf(sums.u), np.nan, factor.reshape(shape)) + 0 * count,
             sums.errors / count,
             np.sqrt(sums.squares / count),
             np.sqrt(share * (1 - share) / count),
             1 - sums.count[:, 0] / draws,
+            sums.u / count,
+            sums.half_width / count,
         )
 
 
@@ -86,32 +94,58 @@ class _Sums(Tally):
     covered: Array
     errors: Array
     squares: Array
+    u: Array
+    half_width: Array
 
 
+@dataclass(frozen=True, eq=False)
 class Rehearsing:
-    """The job of one block. It returns sums, and the bin of each |error| / u."""
+    """The job of one block. It returns sums, and the bin of each |error| / u.
 
-    def __init__(
-        self, fitted: Fitted, repeats: Repeats, protocol: Protocol, true_tau: Vector
-    ) -> None:
-        self._repeats, self._protocol, self.true_tau = repeats, protocol, true_tau
-        self._logs, self._has_own_u = _are_logarithms(fitted), fitted.has_own_u
+    An estimator takes the subset from the protocol, and does the rest itself.
+    """
+
+    repeats: Repeats
+    protocol: Protocol
+    true_tau: Vector
+    estimator: Estimator | None = None
+    with_doe: ClassVar[bool] = True
+
+    def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
+        return self.repeats(rng, draws, self.true_tau)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
-        batch = self._repeats(rng, draws, self.true_tau)
-        errors, u = evaluated(self._protocol, batch, self._has_own_u)
-        has_result = ~np.isnan(errors[..., :1])
+        batch, fitted, ends = self.simulated(rng, draws), self.repeats.fitted, None
+        part = slice(None) if self.with_doe else batch.errors.design.theta
+        if self.estimator is None:
+            errors, u = (x[..., part] for x in evaluated(self.protocol, batch, fitted.has_own_u))
+        else:
+            errors, u, *ends = (x[..., part] for x in self._estimated(self.estimator, batch, rng))
+        has_result, logs = ~np.isnan(errors[..., :1]), _are_logarithms(fitted)[part]
         errors, size = np.nan_to_num(errors, copy=False), np.abs(errors)
-        size[..., self._logs] = np.abs(np.expm1(np.minimum(-errors[..., self._logs], 100)))
+        size[..., logs] = np.abs(np.expm1(np.minimum(-errors[..., logs], 100)))
         scores = size / np.fmax(u, 1e-200)
         bins = np.minimum(np.log1p(np.log1p(scores)) / _WIDTH, _BINS - 1).astype(np.int16)
+        covered = scores <= K_95 if ends is None else (ends[0] <= 0) & (ends[1] >= 0)
+        total_u = np.einsum("tdp->tp", np.where(has_result, u, 0.0))
         sums = _Sums(
             has_result.sum(axis=1),
-            ((scores <= K_95) & has_result).sum(axis=1),
+            (covered & has_result).sum(axis=1),
             np.einsum("tdp->tp", errors),
             np.einsum("tdp,tdp->tp", errors, errors),
+            total_u,
+            K_95 * total_u if ends is None else ((ends[1] - ends[0]) * has_result).sum(axis=1) / 2,
         )
         return sums, np.where(has_result, bins, np.int16(_BINS))
+
+    def _estimated(self, estimator: Estimator, batch: Batch, rng: np.random.Generator) -> Quoted:
+        """A data set without a subset is evaluated whole, and then has its estimates struck out."""
+        assert isinstance(batch, FreeBatch)
+        included = self.protocol.subset(batch.effects, batch.effects_covariance)
+        has_subset = included.any(axis=-1, keepdims=True)
+        included = np.where(has_subset, included, self.protocol.included)
+        quoted = estimator.batch(batch, included, rng, self.with_doe)
+        return quoted._replace(estimate=np.where(has_subset, quoted.estimate, np.nan))
 
 
 def _are_logarithms(fitted: Fitted) -> Mask:

@@ -21,6 +21,7 @@ _MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}
 _MAY_BE_ABSENT |= {"u_doe_pmm", "expanded_u_doe_pmm", "en_pmm", "testable"}
 _MAY_BE_ABSENT |= {"u_own", "u_own_systematic", "independent"}
 _MAY_BE_ABSENT |= {"instability", "instability_lower", "instability_upper"}
+_MAY_BE_ABSENT |= {"reference_value_lower", "reference_value_upper"}
 """What a fit lacks that is older, or was made with other options."""
 
 
@@ -44,15 +45,15 @@ class Judged:
         self._scale = Scale(c, fitted.gls.estimate)
 
     def _given(self, fitted: Fitted, given: Any) -> xr.Dataset:
-        estimand = _estimand(given)
+        estimand = str(options_of(given).get("estimand", ESTIMANDS[0]))
         new = labelled_fit(fitted, estimand=estimand, with_others=True)
-        aligned = _aligned(given, new)
+        ordered = aligned(given, new)
         for name in map(str, new):
-            if not (difference := _difference(name, aligned, new)).passed:
+            if not (difference := _difference(name, ordered, new)).passed:
                 self.differences[_check_of(name) or self.exact_check][name] = difference
         if estimand == ESTIMANDS[0]:
             self.scope = "The checks judge the numbers of the given fit."
-            return aligned
+            return ordered
         self.scope = (
             "The given fit is of the total systematic errors, and was only compared with a new fit "
             "of those. The simulation and the tables are of the participants' effects."
@@ -96,7 +97,8 @@ def _check_of(variable: str) -> str:
     return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else ""
 
 
-def _estimand(given: Any) -> str:
+def options_of(given: Any) -> dict[str, Any]:
+    """Return the options with which a given fit was made."""
     if not isinstance(given, xr.Dataset) or given.attrs.get("kind", "fit") != "fit":
         raise InputError("fit: give a result of kc.fit, or of kc.load for a saved one.")
     if "measurand" in given.dims:
@@ -104,14 +106,21 @@ def _estimand(given: Any) -> str:
     options = json.loads(given.attrs.get("options", "{}"))
     if "measurand" in given.coords:
         options = options.get(given["measurand"].item(), options)
-    return str(options.get("estimand", ESTIMANDS[0]))
+    return dict(options)
 
 
-def _aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     """Return the new fit's labels with the given numbers."""
-    absent = (name for name in map(str, new) if name.endswith(SUFFIX) and name not in given)
+    remainders = (name for name in map(str, new) if name.endswith(SUFFIX))
+    absent = (
+        name for name in remainders if name not in given and name.removesuffix(SUFFIX) in given
+    )
     given = given.assign({name: xr.zeros_like(new[name]) for name in absent})
-    missing = [name for name in new if name not in given and name not in _MAY_BE_ABSENT]
+    missing = [
+        name
+        for name in new
+        if name not in given and str(name).removesuffix(SUFFIX) not in _MAY_BE_ABSENT
+    ]
     missing += [dim for dim in new.indexes if dim not in given.indexes]
     if missing:
         raise InputError(f"fit: it is not whole. It has no {listing(missing)}.")
@@ -145,6 +154,8 @@ def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
         scale = np.outer(u, u)
     elif name == "estimate" or f"u_{name}" in new:
         scale = u if name == "estimate" else new[f"u_{name}"].to_numpy()
+    elif name.startswith("reference_value"):
+        scale = new["u_reference_value"].to_numpy()
     elif name.startswith(("residual", "tau", "instability")):
         scale = np.maximum(np.abs(ours), new["u_doe"].max().item())
     else:

@@ -3,12 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from kcbayes.arrays import Array, Vector
+from kcbayes.estimators.catalogue import estimator_of
+from kcbayes.estimators.estimator import Consensus, Estimator
+from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
+from kcbayes.protocol.estimates import notes_on
+from kcbayes.protocol.findings import on_instability
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
@@ -17,30 +23,62 @@ from kcbayes.results.precise import Precise
 from kcbayes.validation.coverage import Coverage, Rehearsing
 from kcbayes.validation.spread import Spread
 
+_PATIENCE, _LONGEST = 2, 12
+"""Multiples of the usual wait that an estimator may take: as a rule, and for the fewest draws."""
+
 
 class Plan:
     """What a rehearsal will do.
 
     Attributes:
+        fitted: by GLS: the base of any other ``estimator``, whose own result is ``found``.
         true_tau: holds 0, the observed spread, its grid and any that were ``asked`` for, in order.
     """
 
     def __init__(
-        self, fitted: Fitted, distribution: str | Mapping[str, str], asked: Sequence[float] = ()
+        self,
+        fitted: Fitted,
+        distribution: str | Mapping[str, str],
+        asked: Sequence[float] = (),
+        estimator: Estimator | None = None,
+        found: Consensus | None = None,
     ) -> None:
-        self.fitted, self.spread = fitted, Spread.of(fitted)
+        self.fitted, self.estimator, self.found = fitted, estimator, found
         self.protocol = Protocol.whole(fitted.comparison)
+        dark = None if found is None or self.protocol.selection else found.dark
+        self.spread = Spread.of(fitted, None if dark is None else dark.tau)
         self.repeats = Repeats(fitted, distribution)
         self.true_tau = np.unique([0.0, self.spread.observed, *self.spread.grid, *asked])
 
+    @classmethod
+    def of(
+        cls,
+        c: Comparison,
+        distribution: str | Mapping[str, str],
+        runner: Runner,
+        asked: Sequence[float] = (),
+    ) -> Self:
+        if (estimator := estimator_of(c)) is None:
+            return cls(Fitted.of(c), distribution, asked)
+        found = estimator.fitted(estimator.usual_draws, replace(runner, progress=None))
+        return cls(estimator.base, distribution, asked, estimator, found)
+
     @cached_property
     def effort(self) -> Effort:
-        return Effort.of(self.repeats, self.protocol, self.true_tau[-1], len(self.true_tau))
+        own = (0, 0) if self.estimator is None else self.estimator.cost(with_doe=True)
+        return Effort.of(self.repeats, self.protocol, self.true_tau[-1], len(self.true_tau), 1, own)
+
+    @property
+    def draws(self) -> int:
+        """The usual draws, or 0 if even the fewest would take too long."""
+        if self.estimator is None:
+            return self.effort.draws
+        return self.effort.within(_PATIENCE) or min(self.effort.within(_LONGEST), FEWEST_DRAWS)
 
     @property
     def on_the_draws(self) -> list[str]:
         """A note, if the size of the table limits the draws."""
-        draws = self.effort.draws or FEWEST_DRAWS
+        draws = self.draws or FEWEST_DRAWS
         if self.is_exact or draws >= ENOUGH_DRAWS:
             return []
         return [
@@ -49,17 +87,28 @@ class Plan:
         ]
 
     @property
+    def notes(self) -> list[str]:
+        """Those of the fit that is rehearsed."""
+        if self.found is None:
+            return notes_on(self.fitted)
+        return [*self.found.notes, *on_instability(self.fitted)]
+
+    @property
     def is_exact(self) -> bool:
-        return self.protocol.is_linear and self.repeats.is_ideal
+        return self._has_closed_form(self.repeats)
+
+    def _has_closed_form(self, repeats: Repeats) -> bool:
+        # It is for the fit's own weights, which a selection has changed.
+        return self.estimator is None and self.protocol.is_linear and repeats.is_ideal
 
     def coverage(
         self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
     ) -> Coverage:
-        # The closed form is for the fit's own weights, which a selection has changed.
-        if self.protocol.is_linear and repeats.is_ideal:
+        if self._has_closed_form(repeats):
             return Coverage.exact(self.fitted, true_tau)
-        job = Rehearsing(self.fitted, repeats, protocol, true_tau)
-        return Coverage.simulated(job, runner, draws, self.effort.block, self.fitted.gls.u > 0)
+        job = Rehearsing(repeats, protocol, true_tau, self.estimator)
+        u = self.fitted.gls.u if self.found is None else self.found.quoted.u
+        return Coverage.simulated(job, runner, draws, self.effort.block, u > 0)
 
 
 class Rehearsal:
@@ -78,8 +127,11 @@ class Rehearsal:
         factors = self.coverage.factor[self.at(plan.spread.grid)]
         self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
 
-        scale, u = Scale(c, fitted.gls.estimate), fitted.quoted_u
-        self.estimate, self.u = scale.values(fitted.gls.estimate), u * scale.slope
+        estimate, u = fitted.gls.estimate, fitted.quoted_u
+        if plan.found is not None:
+            estimate, u = fitted.gls.origin + plan.found.quoted.estimate, plan.found.quoted.u
+        self.scale = Scale(c, estimate)
+        self.estimate, self.u = self.scale.values(estimate), u * self.scale.slope
 
     def at(self, true_tau: Array | Sequence[float] | float) -> Array:
         """Return the places of some true τ."""
@@ -93,7 +145,7 @@ class Rehearsal:
     @property
     def notes(self) -> list[str]:
         plan, lost = self.plan, self.coverage.without_result
-        notes = list(plan.repeats.notes)
+        notes = [*plan.repeats.notes, *(plan.estimator.on_batches if plan.estimator else ())]
         if lost.any():
             notes.append(
                 f"In up to {100 * lost.max():.2g} % of the rehearsed comparisons, no subset was "

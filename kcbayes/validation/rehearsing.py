@@ -10,9 +10,7 @@ from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import FEWEST_DRAWS
-from kcbayes.protocol.estimates import notes_on
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import Scale, Units, Variable, labelled
+from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.validation.rehearsal import Plan, Rehearsal, calibrated_variables
 from kcbayes.validation.trust import QUESTION, on_the_interval
@@ -33,7 +31,7 @@ def rehearse(
     """Return what the quoted 95 % intervals really cover, and calibrated ones that cover 95 %.
 
     Each draw simulates a whole comparison, with the uncertainties that might have been reported,
-    and derives the subset, τ and the weights again. A linear protocol needs no draws. The options
+    and applies the whole protocol to it again. A linear protocol needs no draws. The options
     that are not described here are those of ``simulate``.
 
     Args:
@@ -45,24 +43,23 @@ def rehearse(
     bounds = {"at_least": 0, "at_most": 1e100}
     asked = None if true_tau is None else check_points("true_tau", true_tau, **bounds)
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    seed, fitted = resolve_seed(seed), Fitted.of(comparison)
-    plan = Plan(fitted, distribution, asked or ())
-    runner = Runner(seed, workers, executor, progress)
-    rehearsal = Rehearsal(plan, runner, wanted or plan.effort.draws or FEWEST_DRAWS)
+    runner = Runner(seed := resolve_seed(seed), workers, executor, progress)
+    plan = Plan.of(comparison, distribution, runner, asked or ())
+    rehearsal = Rehearsal(plan, runner, wanted or plan.draws or FEWEST_DRAWS)
 
     shown = plan.true_tau if asked is None else asked
     found, rows, grid = rehearsal.coverage, rehearsal.at(shown), ("true_tau", "parameter")
-    slope, units = Scale(comparison, fitted.gls.estimate).slope, Units(comparison)
+    slope, units = rehearsal.scale.slope, Units(comparison)
     unit, (lower, upper) = units.parameter, plan.spread.interval
     variables = {
-        "coverage": Variable(grid, found.share[rows], "share of comparisons that ±1.96 u covers"),
+        "coverage": Variable(grid, found.share[rows], "share that the quoted interval covers"),
         "coverage_error": Variable(grid, found.error[rows], "Monte Carlo error of coverage"),
         "coverage_factor": Variable(grid, found.factor[rows], "k for which ±k u covers 95 %"),
         "bias": Variable(grid, found.bias[rows] * slope, "mean error", unit),
         "rms_error": Variable(grid, found.rms_error[rows] * slope, "root mean square error", unit),
         "estimate": Variable("parameter", rehearsal.estimate, "estimate", unit),
         "u_quoted": Variable("parameter", rehearsal.u, "standard uncertainty as quoted", unit),
-        **calibrated_variables(rehearsal, fitted),
+        **calibrated_variables(rehearsal, plan.fitted),
         "observed_tau": Variable((), plan.spread.observed, "spread that the data show", units.doe),
         "tau_lower": Variable((), lower, "lower end of the 95 % interval of tau", units.doe),
         "tau_upper": Variable((), upper, "upper end of the 95 % interval of tau", units.doe),
@@ -73,7 +70,7 @@ def rehearse(
         "seed": seed,
         "distribution": distribution if isinstance(distribution, str) else dict(distribution),
     }
-    notes = rehearsal.notes + notes_on(fitted) + ([] if wanted else plan.on_the_draws)
+    notes = rehearsal.notes + plan.notes + ([] if wanted else plan.on_the_draws)
     verdict = f"{QUESTION}\n{on_the_interval(rehearsal)}"
     attrs = provenance(comparison, "rehearsal", options, notes, verdict)
     result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)
@@ -88,8 +85,8 @@ def at_the_observed_spread(
     c, observed = plan.fitted.comparison, plan.spread.observed
     rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
     try:
-        if plan.is_exact or plan.effort.draws:
-            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.effort.draws))
+        if plan.is_exact or plan.draws:
+            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.draws))
     except InputError as error:
         why = str(error)
     share, factor = np.full((2, c.design.size), np.nan)

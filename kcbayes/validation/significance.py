@@ -95,10 +95,10 @@ def largest_score(z: Array, draws: float, level: float, heavy_tailed: bool = Fal
 
 def outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
     return {
-        name: Variable("check", [getattr(check, name) for check in results.values()], text)
-        for name, text in (
-            ("passed", "statistic is within the threshold"),
-            ("statistic", "largest discrepancy that the check found"),
-            ("threshold", "largest statistic that passes"),
+        name: Variable("check", np.array([getattr(c, name) for c in results.values()], kind), text)
+        for name, kind, text in (
+            ("passed", bool, "statistic is within the threshold"),
+            ("statistic", float, "largest discrepancy that the check found"),
+            ("threshold", float, "largest statistic that passes"),
         )
     }

@@ -26,7 +26,8 @@ class Spread(NamedTuple):
     grid: Vector
 
     @classmethod
-    def of(cls, fitted: Fitted) -> Self:
+    def of(cls, fitted: Fitted, own: float | None = None) -> Self:
+        """``own`` is the τ of an estimator that has one."""
         protocol = Protocol.whole(fitted.comparison)
         p = fitted.consistency_test(among=protocol.included).p
         try:
@@ -34,8 +35,10 @@ class Spread(NamedTuple):
         except InputError:
             p = np.nan
         if np.isnan(p) or not contrasts.dof:
-            return cls(fitted.tau, np.empty(0))
-        if isinstance(protocol.dark, str) or (protocol.dark is None and p < LEVEL):
+            return cls(fitted.tau if own is None else own, np.empty(0))
+        if own is not None:
+            observed = np.asarray(own)
+        elif isinstance(protocol.dark, str) or (protocol.dark is None and p < LEVEL):
             observed = estimate_tau(contrasts, protocol.dark or "mandel-paule")
         else:
             observed = np.asarray(protocol.dark or 0.0)

@@ -32,15 +32,16 @@ def on_the_interval(r: Rehearsal) -> str:
         alike = np.ptp(of_theta) < _A_LOSS / 10
         subject += " of each artefact" if alike else f" of {c.artefacts[j]}, the least covered,"
     whose_u = ", with the power-moderated mean's own u" * r.plan.fitted.has_own_u
+    whose = f"of {r.plan.estimator.name}" if r.plan.estimator else f"(±1.96 u{whose_u})"
     sentences = [
         _answer(r, share) if is_sure else f"{r.draws:,} draws are too few to tell.",
         "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
-        f"and {scatter}, the 95 % interval (±1.96 u{whose_u}) would hold {subject} in "
+        f"and {scatter}, the 95 % interval {whose} would hold {subject} in "
         f"{_percent(share, margin)} of the repeats.",
     ]
     if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
         sentences.append(f"That leaves out the {_percent(lost)} that would have no result.")
-    if is_sure and share < TRUSTED:
+    if is_sure and share < TRUSTED and r.plan.estimator is None:
         sentences += _causes(r, j, max(_A_LOSS, 1.5 * margin))
     if not spread.grid.size:
         sentences += ["The data cannot test whether there is more spread."] * bool(share >= TRUSTED)
@@ -182,7 +183,7 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
     plan, c, k = r.plan, r.plan.fitted.comparison, r.calibrated[j]
     if np.isnan(k):
         needed = r.coverage.factor[r.at(plan.spread.observed), j]
-        return [f"At that spread, 95 % needs ±{needed:.3g} u."]
+        return [f"At that spread, 95 % needs ±{needed:.3g} u."] * bool(np.isfinite(needed))
     half, (lower, upper) = k * r.u[j], plan.spread.interval
     ends = (to_match((r.estimate[j] + sign * half).item(), half / 2) for sign in (-1, 1))
     allowed = _as_a_spread(r, f"{lower:.3g} to {upper:.3g}" if upper else "0")
@@ -192,6 +193,8 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         f"The calibrated interval{whose}, {with_unit(' to '.join(ends), c.unit)} (±{k:.3g} u), "
         f"is sized to cover 95 % across the spreads that {data} ({allowed})."
     ]
+    if plan.estimator is not None:
+        return [*sentences, "kcbayes advise rehearses the other estimators."]
     lacks_tau = plan.protocol.dark is None or _given_too_small(r)
     changes = ["--dark mandel-paule"] * (lacks_tau and not plan.fitted.has_own_u)
     changes += ["without the subset"] * (plan.protocol.selection is not None)

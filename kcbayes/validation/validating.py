@@ -17,7 +17,7 @@ from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.options import FileOptions
 from kcbayes.linking.chain import Chain
-from kcbayes.model.comparison import Comparison
+from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
 from kcbayes.protocol.estimates import notes_on
@@ -33,6 +33,7 @@ from kcbayes.validation.experiment import Experiment
 from kcbayes.validation.jcgm101 import Settling
 from kcbayes.validation.judged import Judged
 from kcbayes.validation.link_check import validate_link
+from kcbayes.validation.of_estimator import validate_estimator
 from kcbayes.validation.rehearsal import Plan
 from kcbayes.validation.rehearsing import at_the_observed_spread
 from kcbayes.validation.reported import check_reported, parse_reported
@@ -69,7 +70,8 @@ def validate(
 
     The first two are findings. The last is judged by the checks ``unchanged``, ``unbiased``,
     ``covariance``, ``inflation`` and ``coverage``, which hold the weights. Without a free bias,
-    ``solution`` takes the place of ``unchanged``. The options that are not described here are
+    ``solution`` takes the place of ``unchanged``. An estimator other than GLS has only the two
+    findings. The options that are not described here are
     those of ``simulate``.
 
     Args:
@@ -85,7 +87,7 @@ def validate(
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
     max_draws = check_count("max_draws", max_draws, at_least=2)
     rate = check_number("false_alarm_rate", false_alarm_rate, at_least=1e-12, at_most=0.05)
-    level = rate / STATISTICAL_CHECKS
+    level, runner = rate / STATISTICAL_CHECKS, Runner(seed, workers, executor, progress)
     if digits is not None and check_count("digits", digits, at_least=1) > 2:
         raise InputError("digits: give 1 or 2. An uncertainty has no more that mean anything.")
     if posterior is not None and not (is_posterior(posterior) and "converged" in posterior.attrs):
@@ -94,8 +96,14 @@ def validate(
         unwanted = (fit, truth, digits, reported, posterior, keep_draws or None)
         if distribution != "normal" or any(option is not None for option in unwanted):
             raise InputError("A link is checked with normal errors, and takes only draws and seed.")
-        runner = Runner(seed, workers, executor, progress)
         return validate_link(comparison, draws, runner, rate)
+    if (estimator := require_comparison(comparison).settings.estimator) != "gls":
+        if any(x is not None for x in (truth, digits, reported, posterior, keep_draws or None)):
+            raise InputError(
+                "truth, digits, reported, posterior and keep_draws belong to the checks of GLS, "
+                f'which do not apply to the estimator "{estimator}". Leave them out.'
+            )
+        return validate_estimator(comparison, draws, runner, distribution, fit)
     fitted = Fitted.of(comparison)
     gls, judged = fitted.gls, Judged(fitted, fit)
     if isinstance(reported, str | os.PathLike):
@@ -115,7 +123,6 @@ def validate(
     bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
     scale = Scale(comparison, gls.estimate)
     settling = None if digits is None else Settling(gls.u, scale.slope, int(digits), bins)
-    runner = Runner(seed, workers, executor, progress)
     totals = draw_blocks(
         BlockSummer(fitted, judged.u, experiment, bins, keep_draws),
         runner,

@@ -69,10 +69,12 @@ def prepared(ax: Axes | None, height: float, names: Iterable[str] = ()) -> Axes:
     return ax
 
 
-def named_rows(ax: Axes | None, labels: Iterable[Any]) -> tuple[Axes, Any]:
+def named_rows(
+    ax: Axes | None, labels: Iterable[Any], row_height: float = ROW_HEIGHT
+) -> tuple[Axes, Any]:
     """Return axes with one row for each name, from the top down, and the rows' positions."""
     names = shortened(labels)
-    ax = prepared(ax, 1.4 + ROW_HEIGHT * max(len(names), 4), names)
+    ax = prepared(ax, 1.4 + row_height * max(len(names), 4), names)
     y = np.arange(len(names))
     ax.set_yticks(y, names, **as_text())
     ax.set_ylim(len(names) - 0.4, -0.6)

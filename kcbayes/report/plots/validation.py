@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from kcbayes.errors import check_choice
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
+from kcbayes.report.validation_tables import covers
 
 _BAND = "±2 Monte Carlo standard errors"
 
@@ -78,6 +79,6 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
             bars.set_label(f"least covered: {name}")
     subject = name if len(chosen) == 1 else "each reference value"
     style.label(ax.xaxis, "true τ that nobody stated", result["observed_tau"].attrs["units"])
-    style.label(ax.yaxis, f"±1.96 u covers\n{subject}", "%")
+    style.label(ax.yaxis, f"{covers(result)}\n{subject}", "%")
     style.legend(ax)
     return ax

@@ -1,33 +1,23 @@
-"""``kc.median_reference``: procedure B of Cox (2002)."""
+"""``kc.median_reference``: procedure B of Cox (2002), with errors of any distribution."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from kcbayes.arrays import Array, Matrix, Vector
+from kcbayes.arrays import Matrix
 from kcbayes.errors import InputError, check_count
+from kcbayes.estimators.drawn import summarised
 from kcbayes.gls.differences import Differences
-from kcbayes.model.comparison import Comparison
+from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.draws import DataMaker, shaped
-from kcbayes.montecarlo.running import Progress, Runner, block_size, generator, resolve_seed
-from kcbayes.montecarlo.tallies import Bins, Moments, Tally
+from kcbayes.montecarlo.running import Progress, Runner, block_size, resolve_seed
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.results.rounding import to_match
-
-_PILOT_DRAWS = 2000
-
-
-@dataclass(frozen=True, eq=False)
-class _Sums(Tally):
-    moments: Moments
-    histogram: Array
 
 
 class _Medians:
@@ -45,10 +35,6 @@ class _Medians:
         x = np.hstack([self._means @ Y for _, _, Y in self.maker.batches(rng, draws)])
         median = np.median(x[: len(self._included)][self._included], axis=0)
         return np.vstack([median, x[-len(self._included) :] - median])
-
-    def __call__(self, centre: Vector, bins: Bins, rng: np.random.Generator, draws: int) -> _Sums:
-        values = self.parameters(rng, draws)
-        return _Sums(Moments.of(values - centre[:, None]), bins.count(values).astype(np.int64))
 
 
 def median_reference(
@@ -68,6 +54,7 @@ def median_reference(
     The options are those of ``simulate``.
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
+    comparison = require_comparison(comparison).estimator_aside()
     fitted = Fitted.of(comparison)
     if not isinstance(fitted, FreeBias):
         raise InputError(
@@ -81,16 +68,12 @@ def median_reference(
             'artefact apart, by naming its column "measurand".'
         )
     medians = _Medians(fitted, distribution)
-    pilot = medians.parameters(generator(seed, 1), _PILOT_DRAWS)
-    centre = pilot.mean(axis=1)
-    bins = Bins.around(centre, pilot.std(axis=1))
     runner, size = Runner(seed, workers, executor, progress), block_size(comparison.design.rows * 4)
-    sums = runner.total(partial(medians, centre, bins), draws, size)
+    found = summarised(medians.parameters, runner, draws, size, shortest=True)
 
-    mean = gls.origin + centre + sums.moments.mean
-    scale = Scale(comparison, mean)
-    lower, upper = (scale.values(gls.origin + end) for end in bins.shortest(sums.histogram).T)
-    values, u = scale.values(mean), sums.moments.sd * scale.slope
+    scale = Scale(comparison, gls.origin + found.estimate)
+    values, lower, upper = (scale.values(gls.origin + x) for x in (found.estimate, *found[2:]))
+    u = found.u * scale.slope
     own_means = (fitted.constrained.errors.own_means @ fitted.constrained.y)[comparison.included]
     plain = scale.values(gls.origin + np.median(own_means))[:1]
     variables = {

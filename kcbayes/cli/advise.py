@@ -1,0 +1,82 @@
+"""``kcbayes advise``."""
+
+import io
+import json as json_text
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from kcbayes.cli.flags import Config, File, given, with_flags
+from kcbayes.errors import InputError
+from kcbayes.evaluation.protocol_file import named_files, with_method
+from kcbayes.files import check_output, write_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _output(text: str, **more: Any) -> Parameter:
+    return Parameter(group="Output", negative=(), help=text, **more)
+
+
+_WRITTEN = "Write the recommended protocol to this .toml file, or the whole result to a .nc one."
+
+
+def _advise(
+    command: str,
+    file: File,
+    /,
+    *,
+    config: Config = None,
+    json: Annotated[bool, _output("Print the whole result as JSON.")] = False,
+    csv: Annotated[bool, _output("Print a row for each candidate, scenario and artefact.")] = False,
+    output: Annotated[str | None, _output(_WRITTEN, alias="-o")] = None,
+    plot: Annotated[str | None, _output("Draw the candidates in this .png, .svg or .pdf.")] = None,
+    **flags: Any,
+) -> int:
+    from kcbayes.cli.printing import answered
+    from kcbayes.evaluation.request import Request
+    from kcbayes.report.terminal import say
+
+    options = given(config, flags)
+    request = Request.of(command, file, options)
+    for flag, path, suffixes in ("output", output, ".toml .nc"), ("plot", plot, ".png .svg .pdf"):
+        if path is not None and _suffix(path) not in suffixes.split():
+            raise InputError(f"--{flag}: {path} must end in {' or '.join(suffixes.split())}.")
+        if path is not None:
+            check_output(path, filter(None, [file, config, *named_files(options)]))
+    protocol = output if output is not None and _suffix(output) == ".toml" else None
+    if (protocol or plot) and len(request.reading.comparisons) > 1:
+        raise InputError("A protocol file or a plot is for one measurand. Give --measurand.")
+    if protocol and request.reading.stored:
+        raise InputError("A protocol file goes with a table. Give that, and not a saved result.")
+
+    advice = next(iter(answered(request, json, csv, None if protocol else output).values())).result
+    if plot is not None:
+        write_bytes(plot, _picture(advice, _suffix(plot)))
+    elif not (json or csv):
+        say("To draw these tables, give --plot advice.png.", sys.stderr)
+    if protocol is None:
+        return 0
+    if (method := json_text.loads(advice.attrs["protocol"])) is None:
+        say(f"No protocol is recommended, so {protocol} was not written.", sys.stderr)
+        return 1
+    write_bytes(protocol, with_method(options, method, protocol))
+    say(f"Wrote {protocol}. Any command takes it with --config.", sys.stderr)
+    return 0
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def _picture(advice: "xr.Dataset", suffix: str) -> bytes:
+    from kcbayes.report.plots.advice import advice_figure
+
+    advice_figure(advice).savefig(buffer := io.BytesIO(), format=suffix[1:], dpi=150)
+    return buffer.getvalue()
+
+
+advise = with_flags("advise", _advise)

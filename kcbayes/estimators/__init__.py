@@ -1,0 +1,1 @@
+"""The estimators other than GLS, and ``kc.fit``, which applies whichever the protocol names."""

@@ -1,0 +1,95 @@
+"""The three tests of the NIST Decision Tree, its leaf, and how little the tests can show."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy  # loads stats on first use, so that other commands do not wait for it
+from scipy import special
+
+from kcbayes.arrays import Matrix, Vector, chunks, diagonal, dot
+from kcbayes.protocol.fitted import FreeBias
+
+LEVELS = {"homogeneity": 0.10, "symmetry": 0.01, "normality": 0.05}
+_MOST_ENUMERATED, _PATTERNS, _TRIALS = 22, 200_000, 1000
+_TIED = 1e-9
+
+
+class Tests(NamedTuple):
+    """The p-values. One that cannot be had is NaN, and rejects nothing."""
+
+    homogeneity: float = np.nan
+    symmetry: float = np.nan
+    normality: float = np.nan
+
+    @classmethod
+    def of(cls, fitted: FreeBias, rng: np.random.Generator) -> Self:
+        """With several artefacts, the participants' effects stand for their results."""
+        x, u = fitted.reduction.effects[fitted.comparison.included], _own_u(fitted)
+        x = x - np.median(x)
+        if np.ptp(x) <= _TIED * u.min():
+            return cls(fitted.consistency_test().p, 1.0)
+        return cls(fitted.consistency_test().p, _symmetry(x, rng), _normality(x, u))
+
+    @property
+    def leaf(self) -> str:
+        spread, skewed, not_normal = (getattr(self, name) < x for name, x in LEVELS.items())
+        if not spread:
+            return "weighted-median" if not_normal else "bootstrap"
+        return "hierarchical-" + ("skew-t" if skewed else "laplace" if not_normal else "normal")
+
+
+def _own_u(fitted: FreeBias) -> Vector:
+    return np.asarray(np.sqrt(diagonal(fitted.reduction.errors.C)[fitted.comparison.included]))
+
+
+def _normality(x: Vector, u: Vector) -> float:
+    return float(scipy.stats.shapiro((x - np.median(x)) / u).pvalue) if len(x) > 2 else np.nan
+
+
+def _lopsidedness(x: Matrix) -> Vector:
+    """Return the statistic of Miao, Gel and Gastwirth (2006) for each row."""
+    x, n = np.sort(x), x.shape[1]
+    x -= (x[:, [(n - 1) // 2]] + x[:, [n // 2]]) / 2
+    ones = np.ones(n)
+    return np.asarray(np.abs(x @ ones) / np.maximum(np.abs(x) @ ones, 1e-300))
+
+
+def _symmetry(x: Vector, rng: np.random.Generator) -> float:
+    """Return the share of the patterns of signs whose statistic reaches the observed one."""
+    n, observed, d = len(x), _lopsidedness(x[None]).item(), x - x.mean()
+    is_enumerated, reached = n <= _MOST_ENUMERATED, 0
+    count = 2 ** (n - 1) if is_enumerated else _PATTERNS
+    for part in chunks(count, 4 * n):
+        numbers = np.arange(count)[part, None]
+        if is_enumerated:
+            flips = numbers >> np.arange(n) & 1
+        else:
+            flips = rng.integers(2, size=(len(numbers), n))
+        reached += int((_lopsidedness(d * (1 - 2 * flips)) >= observed - _TIED).sum())
+    return reached / count if is_enumerated else (reached + 1) / (count + 1)
+
+
+def on_their_power(fitted: FreeBias, rng: np.random.Generator) -> str:
+    """Simulate the tests on this design, with departures that a committee would mind."""
+    u, contrasts = _own_u(fitted), fitted.contrasts()
+    n, typical = len(u), np.median(u)
+    z = rng.standard_normal((_TRIALS, len(contrasts.z)))
+    Q = dot(z**2, 1 + typical**2 / contrasts.variance)
+    found = np.mean(special.chdtrc(contrasts.dof, Q) < LEVELS["homogeneity"])
+    sentences = [
+        f"With {n} participants, the test of homogeneity finds a spread as large as their median "
+        f"u in about {_roughly(found)} of comparisons."
+    ]
+    if n > 2:
+        samples = rng.laplace(size=(_TRIALS, n))
+        found = np.mean([_normality(x, np.ones(n)) < LEVELS["normality"] for x in samples])
+        sentences.append(f"That of normality finds Laplace's tails in about {_roughly(found)}.")
+    else:
+        sentences.append("Normality cannot be tested.")
+    if 2.0 ** (1 - n) >= LEVELS["symmetry"]:
+        sentences.append("That of symmetry can never reject, with fewer than 8.")
+    return " ".join([*sentences, "So a test that passes is no proof."])
+
+
+def _roughly(share: float | np.floating) -> str:
+    return f"{5 * round(20 * share)} %"

@@ -1,0 +1,80 @@
+"""The validation of an estimator other than GLS: the two findings, without the theorem's checks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import ratio
+from kcbayes.estimators.fitting import fit
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Runner
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.results.labelling import labelled, text_array
+from kcbayes.results.provenance import provenance
+from kcbayes.validation import claims, trust, verdict
+from kcbayes.validation.judged import aligned, options_of
+from kcbayes.validation.rehearsal import Plan
+from kcbayes.validation.rehearsing import at_the_observed_spread
+from kcbayes.validation.significance import AGREEMENT, Check, outcomes
+
+_WITH_OTHER_DRAWS = 0.1
+"""The share of u by which a fit may differ, since another NumPy may draw other numbers."""
+
+
+def validate_estimator(
+    c: Comparison,
+    draws: int,
+    runner: Runner,
+    distribution: str | Mapping[str, str],
+    given: xr.Dataset | None,
+) -> xr.Dataset:
+    checks, on_given = ({}, "") if given is None else _repeated(c, given)
+    plan, design = Plan.of(c, distribution, runner), c.design
+    assert plan.found is not None
+    quoted, base = plan.found.quoted, plan.fitted.comparison
+    dark = "mandel-paule" if base.settings.dark is None else base.settings.dark
+    of_test = Plan(Fitted.of(base.replace(dark=dark)), distribution)
+    scores, quiet = ratio(quoted.estimate, quoted.u)[design.delta], replace(runner, progress=None)
+    on_claims, agreement = claims.agreement(of_test, quiet, draws, scores, None)
+    on_coverage, trustworthiness, notes = at_the_observed_spread(plan, runner, draws)
+    calculation = (
+        "That was not tested by simulation. The five checks of Theorem 1 are for a linear "
+        f'estimator with its weights held, so they do not apply to "{c.settings.estimator}".'
+    )
+    answers = {
+        claims.QUESTION: agreement,
+        trust.QUESTION: trustworthiness,
+        verdict.QUESTION: calculation + on_given,
+    }
+    text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
+    shapes = distribution if isinstance(distribution, str) else dict(distribution)
+    options = {"draws": draws, "seed": runner.seed, "distribution": shapes}
+    attrs = provenance(c, "validation", options, notes + plan.notes, text)
+    used = (
+        min(draws, plan.draws) if np.isfinite(on_coverage["coverage_protocol"].values).any() else 0
+    )
+    variables = outcomes(checks) | on_claims | on_coverage
+    return labelled(c, variables, attrs | {"draws": used}, check=text_array(checks))
+
+
+def _repeated(c: Comparison, given: xr.Dataset) -> tuple[dict[str, Check], str]:
+    """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
+    options = options_of(given)
+    new = fit(c, draws=options.get("draws"), seed=options.get("seed", 0))
+    old, limit = aligned(given, new), _WITH_OTHER_DRAWS if "seed" in new.attrs else AGREEMENT
+    parts = {}
+    for kind in ("reference_value", "doe", "coefficient", "bilateral"):
+        lower, upper = f"{kind}_lower", f"{kind}_upper"
+        u = new[f"u_{kind}"].values if lower not in new else (new[upper] - new[lower]).values / 4
+        for name in (name for name in (kind, f"u_{kind}", lower, upper) if name in new):
+            theirs, ours = old[name].values, new[name].values
+            with np.errstate(divide="ignore", invalid="ignore"):
+                gaps = np.where(theirs == ours, 0.0, np.abs(theirs - ours) / u)
+            parts[name] = Check(float(gaps.max(initial=0.0)), limit)
+    check = Check.of(parts)
+    outcome = f"differs from a new one in {', '.join(check.faults)}"
+    if check.passed:
+        outcome = "has the estimates, uncertainties and intervals of a new one"
+    return {"repeated": check}, f" The given fit {outcome}."
