@@ -10,6 +10,11 @@ import kcbayes as kc
 ROOT = Path(__file__).parents[1]
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
 FILES, VERDICTS = DATA / "files", DATA / "verdicts"
+ONE_ARTEFACT = [
+    "median", "weighted-median", "algorithm-a", "linear-pool", "knapp-hartung", "bootstrap",
+]  # fmt: skip
+HIERARCHICAL = [f"hierarchical-{law}" for law in ("normal", "laplace", "student-t", "skew-t")]
+ESTIMATORS = ONE_ARTEFACT + HIERARCHICAL
 
 
 def frame(name):

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Array, Mask, Matrix, Vector
+from kcbayes.bayes.hierarchy import own_results
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95
@@ -117,5 +118,7 @@ class Estimator(ABC):
     @property
     def observed(self) -> FreeBatch:
         """The comparison itself, as a batch without leading dimensions."""
-        free = self.base.reduction
-        return replace(FreeBatch.of(free, free.free), marks=self.base.marks)
+        free, own = self.base.reduction, own_results(self.base)[1] - self.design.offset
+        return replace(
+            FreeBatch.of(free, free.free), marks=self.base.marks, beyond=own - free.effects
+        )

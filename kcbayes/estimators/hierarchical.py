@@ -4,7 +4,6 @@ One data set takes the quadrature where there is one, then the chains over the p
 where those are exact, and otherwise the sampler of the whole model.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,6 +36,8 @@ _TUNE, _SWEEPS = 100, 200
 _WHOLE_CHAINS, _WHOLE_DRAWS = 16, 8000
 _STUCK = 0.3
 """The share of a variance that lies between the chains' means, from which they have not mixed."""
+_LOOSE = 5
+"""The Monte Carlo error of u, in %, that is worth a warning."""
 _PREDICTIVE = (
     "A DoE is the participant's own mean less the reference value. Its uncertainty is predictive: "
     "that of the reference value, the participant's σ and τ, none of which is taken off."
@@ -135,14 +136,14 @@ class Hierarchical(Estimator):
         return _Posterior(Quoted(*figures), references, own, of_tau["tau"].values, tau2, ends)
 
     def _by_chains(self, draws: int, seed: int) -> _Posterior:
-        design, observed = self.design, self.observed
+        design = self.design
         sweeps = min(_SWEEPS, -(-draws // _WHOLE_CHAINS))
         chains = max(-(-draws // sweeps), 2)
         numbers = 14 * chains * design.size * (sweeps + design.size * (not self._is_diagonal))
         require_memory(numbers, "This estimator", "Take fewer draws.")
-        beyond = own_results(self.base)[1] - design.offset - observed.effects
-        batch = replace(observed, beyond=beyond)
-        targets = Targets(self.base, batch, self._everyone, self._is_diagonal, with_doe=True)
+        targets = Targets(
+            self.base, self.observed, self._everyone, self._is_diagonal, with_doe=True
+        )
         sampler = Chains(targets.copies(chains), self._law, self._dof)
         each = sampler.run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
         found, scale = each.pooled(), targets.scale.item()
@@ -209,7 +210,7 @@ class Hierarchical(Estimator):
     def _a_sweep(self) -> float:
         """Its microseconds."""
         n = len(self._everyone)
-        each = 0.11 + 0.07 * (self._dof is not None) + 0.45 * (self._spec.effects == "skew-t")
+        each = 0.11 + 0.07 * (self._dof is not None) + 0.6 * (self._spec.effects == "skew-t")
         return float(n * each + (2 + 0.04 * n**2 + 2e-4 * n**3) * (not self._is_diagonal))
 
     def cost(self, with_doe: bool) -> tuple[float, float]:
@@ -267,7 +268,11 @@ def _on_the_chains(each: Mixture, theta: slice, has_variance: bool) -> tuple[str
     variance = np.mean(each.variance[..., theta] + (mean - mean.mean(axis=(0, 1))) ** 2, axis=0)
     apart = mean.mean(axis=0).var(axis=0, ddof=1) / variance.mean(axis=0)
     of_u = variance.std(axis=0, ddof=1) / variance.mean(axis=0) / 2
-    errors = (100 * x.max() / np.sqrt(chains) for x in (np.sqrt(apart), of_u))
+    errors = [100 * x.max() / np.sqrt(chains) for x in (np.sqrt(apart), of_u)]
     note = "A reference value's Monte Carlo error is {:.1f} % of its u, and that of u is {:.1f} %."
-    stuck = "Warning: the sampler's chains disagree, so do not rely on its results."
-    return note.format(*errors), *[stuck] * bool(apart.max() > _STUCK)
+    warning: tuple[str, ...] = ()
+    if apart.max() > _STUCK:
+        warning = ("Warning: the sampler's chains disagree, so do not rely on its results.",)
+    elif errors[1] > _LOOSE:
+        warning = ("Warning: a long tail leaves the sampled u uncertain. Quote the interval.",)
+    return note.format(*errors), *warning

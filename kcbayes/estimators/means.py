@@ -42,11 +42,13 @@ class Means:
 
     @classmethod
     def of(cls, batch: FreeBatch, included: Mask) -> Self:
-        x, common = batch.effects, batch.errors.A_theta
-        S, included = batch.effects_covariance, np.broadcast_to(included, x.shape)
-        S = S if common is None else S + common
+        """Beside marked rows, the solver knows the covariances only of the GLS means."""
+        included = np.broadcast_to(included, batch.effects.shape)
         if (marks := batch.marks) is None:
-            return cls(x, S, included, x, diagonal(S), S)
+            x, C = batch.effects + batch.beyond, batch.errors.C
+            return cls(x, C, included, x, diagonal(C), C)
+        x, S, common = batch.effects, batch.effects_covariance, batch.errors.A_theta
+        S = S if common is None else S + common
         variance = diagonal(S) + marks.variance + 2 * diagonal(marks.cross)
         return cls(x, S, included, x + marks.gap, variance, S + marks.cross)
 
@@ -140,8 +142,8 @@ class OfMeans(Estimator):
 
     def between(self, tau: float = 0.0) -> Matrix:
         """Differences of the DoE need no reference value, so they allow for any correlations."""
-        delta = self.design.delta
-        covariance = self.base.gls.solution.covariance[delta, delta]
+        base, delta = self.base, self.design.delta
+        covariance = base.gls.solution.covariance[delta, delta] if base.marks else base.of_doe.C
         return np.asarray(covariance + tau**2 * np.eye(len(covariance)))
 
     @property

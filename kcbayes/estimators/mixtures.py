@@ -17,6 +17,7 @@ from kcbayes.arrays import (
     Matrix,
     Vector,
     correlation_of,
+    diagonal,
     dot,
     symmetric_root,
     times,
@@ -85,16 +86,18 @@ class Mixture(NamedTuple):
 def over_tau(problems: Problems) -> Mixture:
     """Integrate normal effects with known variances.
 
-    The targets start from the equal mean of the effects, and the contrasts correct that. The rule
-    is the midpoint one in arsinh τ, in which the integrand is even and smooth.
+    The targets start from the weighted mean of the effects, and the contrasts correct that. The
+    rule is the midpoint one in arsinh τ, in which the integrand is even and smooth.
     """
-    p, count = problems, problems.included.sum(-1, keepdims=True)
+    p = problems
     S = p.covariance[..., None] * np.eye(p.x.shape[-1]) if p.is_diagonal else p.covariance
-    contrasts, w = Contrasts.among(p.included, p.x, S), p.included / count
+    contrasts, w = Contrasts.among(p.included, p.x, S), p.included / diagonal(S)
+    w /= w.sum(-1, keepdims=True)
     with_mean = times(w, S)
     H = p.cross + with_mean[..., None] * p.level
     variance = p.variance + p.level * (times(w, p.cross) + times(w, H))
-    H = contrasts.axes.mT @ H[:, p.included.any(axis=0)]
+    ever = p.included.any(axis=0)
+    H, h = contrasts.axes.mT @ H[:, ever], contrasts.axes.mT @ w[:, ever, None] * p.level
 
     least = np.sqrt(np.minimum(contrasts.least_variance, 1.0))
     widest = np.where(np.isinf(contrasts.variance), 0, contrasts.variance + contrasts.z**2).max(-1)
@@ -106,13 +109,15 @@ def over_tau(problems: Problems) -> Mixture:
     log_weight = contrasts.log_likelihood(tau**2) + log_half_cauchy(tau, 1) - np.log(np.tanh(t))
     weight = np.exp(log_weight - log_weight.max(axis=0))
 
-    precision = 1 / (contrasts.variance[:, None] + tau.T[..., None] ** 2)
-    pulled = ((precision * contrasts.z[:, None]) @ H).swapaxes(0, 1)
-    mean = p.start + dot(w, p.x)[:, None] * p.level - pulled
-    variance = (
-        variance + (tau[..., None] * p.level) ** 2 / count - (precision @ H**2).swapaxes(0, 1)
-    )
-    return Mixture(weight / weight.sum(axis=0), mean, variance, tau, Given())
+    # By data set and node. The covariance of the contrasts with the targets is H + τ² h.
+    tau2 = tau.T[..., None] ** 2
+    precision = 1 / (contrasts.variance[:, None] + tau2)
+    scores = precision * contrasts.z[:, None]
+    mean = (p.start + dot(w, p.x)[:, None] * p.level)[:, None] - scores @ H - tau2 * (scores @ h)
+    variance = variance[:, None] + tau2 * dot(w, w)[:, None, None] * p.level**2
+    variance -= precision @ H**2 + tau2 * (2 * precision @ (H * h) + tau2 * (precision @ h**2))
+    by_node = mean.swapaxes(0, 1), variance.swapaxes(0, 1)
+    return Mixture(weight / weight.sum(axis=0), *by_node, tau, Given())
 
 
 class _Precision:
@@ -131,7 +136,9 @@ class _Precision:
         return np.asarray(dot(self.row_sums, x)[:, None] / self.total)
 
     def __call__(self, x: Matrix) -> Matrix:
-        x = x - self.level(x)
+        # A dominant participant's difference from the level would otherwise be rounding error.
+        x = x - np.take_along_axis(x, self.row_sums.argmax(-1)[:, None], -1)
+        x -= self.level(x)
         return np.asarray(self.inverse * x if self.inverse.ndim == 2 else times(x, self.inverse))
 
     def matrix(self) -> Array:

@@ -221,7 +221,8 @@ def _by_measurand(readings: list[Reading], last_name: str) -> dict[str, list[Com
 def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
     if options.get("median") and command not in ("fit", "check"):
         raise InputError(
-            "The protocol asks for the median, by an option that only kcbayes fit can apply. Give "
+            "The protocol asks for the median, which is no linear estimator, by an option that "
+            "only kcbayes fit can apply. Give "
             '--estimator median in its place, or estimator = "median" in a protocol file.'
         )
 

@@ -15,7 +15,7 @@ from kcbayes.arrays import Array, Matrix, Vector, standard_deviation
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
 from kcbayes.gls.normal_equations import FreeBatch, NormalEquations
-from kcbayes.model.error_model import DARK
+from kcbayes.model.error_model import DARK, sums
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import DataMaker, fill, shaped
 from kcbayes.protocol.fitted import Fitted, FreeBias, NoBias
@@ -68,8 +68,6 @@ class Repeats:
         self.is_normal = all(source.distribution == "normal" for source in (*sources, self._dark))
         self.fewest_dof = np.inf if known else fewest_dof(sources)
         self._maker = DataMaker(sources, np.zeros(len(sources[0].u)))
-        gls = fitted.gls
-        self._own_means = gls.errors.own_means if isinstance(gls, Constrained) else gls.own_means
 
     @cached_property
     def _solve(self) -> Refits | Estimator:
@@ -112,8 +110,15 @@ class Repeats:
         else:
             batch = solve(None, Y.T[None])
         if isinstance(batch, FreeBatch):
-            batch = replace(batch, beyond=(self._own_means @ Y).T - batch.effects)
+            batch = replace(batch, beyond=self._own_means(batch, Y) - batch.effects)
         return batch.shifted(true_tau[:, None, None] * dark)
+
+    def _own_means(self, batch: FreeBatch, Y: Matrix) -> Matrix:
+        """Where rows differ in more than their errors, their shares are held as stated."""
+        gls, design = self.fitted.gls, batch.errors.design
+        if isinstance(gls, Constrained) and design.is_plain_mean:
+            return sums(batch.errors.share * Y.T, design.participant, len(design.participants))
+        return np.asarray((gls.errors if isinstance(gls, Constrained) else gls).own_means @ Y).T
 
 
 def fewest_dof(sources: Sequence[Source]) -> float:

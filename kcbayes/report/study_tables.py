@@ -53,7 +53,8 @@ def study_table(result: xr.Dataset) -> Table:
 def shown_artefact(result: xr.Dataset) -> int:
     """Return the artefact that stands for all in a series: the best determined one."""
     u = result["u_reference_value"].transpose(..., "artefact").to_numpy()
-    return int(np.nan_to_num(u, nan=np.nanmax(u) * 2).mean(axis=0).argmin())
+    worst = 2 * u.max(where=np.isfinite(u), initial=0.0)
+    return int(np.nan_to_num(u, nan=worst, posinf=worst).mean(axis=0).argmin())
 
 
 def _series(result: xr.Dataset, points: Column, title: str) -> Table:

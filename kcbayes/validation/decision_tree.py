@@ -24,7 +24,8 @@ class Tests(NamedTuple):
     @classmethod
     def of(cls, fitted: FreeBias, rng: np.random.Generator) -> Self:
         """With several artefacts, the participants' effects stand for their results."""
-        x, u = fitted.reduction.effects[fitted.comparison.included], _own_u(fitted)
+        c, free, u = fitted.comparison, fitted.reduction, _own_u(fitted)
+        x = (free.errors.own_means @ free.y if c.design.is_plain_mean else free.effects)[c.included]
         x = x - np.median(x)
         if np.ptp(x) <= _TIED * u.min():
             return cls(fitted.consistency_test().p, 1.0)

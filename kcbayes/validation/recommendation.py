@@ -1,6 +1,6 @@
 """The rule by which one rehearsed candidate is recommended, and its reason."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,9 +15,10 @@ _AS_NARROW, _MOST_WITHOUT_RESULT = 1.03, 0.01
 
 
 class Recommendation(NamedTuple):
-    """The first eligible candidate that is about as narrow as any.
+    """The first eligible candidate that is about as narrow as any, or else the nearest to one.
 
     Attributes:
+        eligible: shown to cover in the first two scenarios, with two standard errors to spare.
         width: the geometric mean, over scenarios and artefacts, of the wider of the quoted and the
             calibrated interval. It is relative to the least such mean.
     """
@@ -27,24 +28,24 @@ class Recommendation(NamedTuple):
     width: Vector
 
     @classmethod
-    def among(cls, found: Mapping[str, Coverage], draws: Iterable[int]) -> Self:
-        eligible = np.array([*map(_holds, found.values(), draws)])
+    def among(cls, found: Mapping[str, Coverage], draws: Sequence[int]) -> Self:
+        names, results = list(found), found.values()
         logs = np.array(
-            [np.log(np.maximum(c.half_width, c.factor * c.mean_u)).mean() for c in found.values()]
+            [np.log(np.maximum(c.half_width, c.factor * c.mean_u)).mean() for c in results]
         )
         width = np.exp(logs - np.nanmin(logs))
-        eligible &= np.isfinite(width)
-        if not eligible.any():
-            return cls(NONE, eligible, width)
-        near = eligible & (width <= _AS_NARROW * width[eligible].min())
-        return cls(list(found)[near.argmax()], eligible, width)
+        share = np.where(np.isfinite(width), [*map(_least_share, results)], 0.0)
+        sure = share - 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / np.array(draws))
+        if (eligible := sure >= TRUSTED).any():
+            near = eligible & (width <= _AS_NARROW * width[eligible].min())
+            return cls(names[near.argmax()], eligible, width)
+        nearest = np.where(share >= TRUSTED, sure, -np.inf).argmax()
+        return cls(names[nearest] if share[nearest] >= TRUSTED else NONE, eligible, width)
 
 
-def _holds(found: Coverage, draws: int) -> bool:
-    """Judge the first two scenarios, with two standard errors of a coverage of 95 % to spare."""
-    error = 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / draws)
+def _least_share(found: Coverage) -> float:
     has_results = (found.without_result[:2] <= _MOST_WITHOUT_RESULT).all()
-    return bool(has_results and (found.share - error >= TRUSTED)[:2].all())
+    return float(found.share[:2].min()) if has_results else 0.0
 
 
 def reason(chosen: Recommendation, found: Mapping[str, Coverage], spread: str) -> str:
@@ -52,17 +53,19 @@ def reason(chosen: Recommendation, found: Mapping[str, Coverage], spread: str) -
     test = f"at least {100 * TRUSTED:.0f} % both under the stated model and at the {spread}"
     if chosen.name == NONE:
         return (
-            f"None: no candidate's interval was shown to cover {test}. More draws may show it "
-            "for one. Otherwise quote the calibrated interval of kcbayes rehearse."
+            f"None, because no candidate's interval covered {test}. The calibrated interval of "
+            "kcbayes rehearse is made to."
         )
-    share, count = 100 * found[chosen.name].share.min(axis=1), chosen.eligible.sum()
-    merit = (
-        f"of the {count} candidates shown to cover {test}, it needs the narrowest interval over "
-        f"the four scenarios, to within {100 * (_AS_NARROW - 1):.0f} %"
-        if count > 1
-        else f"it is the only candidate shown to cover {test}"
+    merits = (
+        f"it covered {test}, though by no more than its Monte Carlo error, and no candidate was "
+        "shown to do so more surely. More draws would tell",
+        f"it is the only candidate shown to cover {test}",
+        f"of the {chosen.eligible.sum()} candidates shown to cover {test}, it needs the narrowest "
+        f"interval over the four scenarios, to within {100 * (_AS_NARROW - 1):.0f} %",
     )
+    share = 100 * found[chosen.name].share.min(axis=1)
     return (
-        f"{chosen.name}, because {merit}. It covers {share[1]:.0f} % at the {spread}, "
-        f"{share[2]:.0f} % with heavy tails and {share[3]:.0f} % with a gross outlier."
+        f"{chosen.name}, because {merits[min(chosen.eligible.sum(), 2)]}. It covers {share[1]:.0f} "
+        f"% at the {spread}, {share[2]:.0f} % with heavy tails and {share[3]:.0f} % with a gross "
+        "outlier."
     )

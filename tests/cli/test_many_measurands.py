@@ -12,7 +12,7 @@ import xarray as xr
 import kcbayes as kc
 from kcbayes import limits
 from kcbayes.cli import running
-from kcbayes.protocol import fitting
+from kcbayes.estimators import fitting
 from tests.cases import EXAMPLES, FILES, case
 
 

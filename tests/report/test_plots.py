@@ -24,6 +24,7 @@ RESULTS = {
     "coverage": lambda c: kc.sensitivity.uncertain_variances(c, **DRAWN),
     "rehearsal": lambda c: kc.rehearse(c, **DRAWN),
     "posterior": kc.exact_posterior,
+    "advice": lambda c: kc.advise(c, draws=20, seed=1),
 }
 
 

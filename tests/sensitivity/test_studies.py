@@ -4,7 +4,7 @@ from scipy import stats
 
 import kcbayes as kc
 from kcbayes import sensitivity
-from tests.cases import case, comparison, frame, notes, random_case, single
+from tests.cases import ONE_ARTEFACT, case, comparison, frame, notes, random_case, single
 from tests.oracle import Oracle, assert_same_fit
 
 
@@ -171,12 +171,12 @@ def test_the_detectable_bias_is_found_four_times_in_five():
 
 
 def test_methods_side_by_side():
-    values = sensitivity.methods(case("ccqm-k25"))["reference_value"].squeeze()
+    values = sensitivity.methods(case("ccqm-k25"), draws=2000)["reference_value"].squeeze()
     assert values.sel({"method": "equal"}).item() == pytest.approx(frame("ccqm-k25").value.mean())
     assert values.sel({"method": "reml"}).item() == pytest.approx(33.588978, abs=5e-7)
     assert values.notnull().all()
-    several = sensitivity.methods(case("sir"))
-    assert list(several["method"][~several["valid"]]) == ["median"]
+    several = sensitivity.methods(case("sir"), draws=100)
+    assert list(several["method"][~several["valid"]]) == ONE_ARTEFACT
 
 
 def found_with_mandel_paule(bias, who, draws=10_000):

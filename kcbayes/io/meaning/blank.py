@@ -7,14 +7,15 @@ from kcbayes.io.meaning.recogniser import Recogniser
 
 
 def add_value_column(grid: Grid, position: int, recogniser: Recogniser) -> None:
-    """Give an empty one to a table whose header names uncertainties and no values."""
+    """Give an empty one to a header that names uncertainties and no values, in their unit."""
     header = grid.rows[position]
-    has_u = any(recogniser.header(cell).role in SPREADS for cell in header.filled)
-    if has_u and recogniser.score(Row(0, [*header.cells, "value"])) > recogniser.score(header):
-        width = len(header.cells)
+    spreads = [h for h in map(recogniser.header, header.filled) if h.role in SPREADS]
+    if spreads and recogniser.score(Row(0, [*header.cells, "value"])) > recogniser.score(header):
+        units = (h.unit for h in spreads if h.unit and h.unit != "%" and not h.relative)
+        width, name = len(header.cells), next((f"value / {unit}" for unit in units), "value")
         for row in grid.rows[position:]:
             row.cells.extend([""] * (width - len(row.cells)))
-            row.cells.insert(width, "value" if row is header else "")
+            row.cells.insert(width, name if row is header else "")
 
 
 def fill_if_blank(rows: list[Row], columns: list[Column]) -> bool:
