@@ -19,10 +19,10 @@ from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thr
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.methods import SUBSET, options_of, without_method
-from kcbayes.validation.candidates import AS_GIVEN, Candidate, candidates
+from kcbayes.sensitivity.methods import without_method
+from kcbayes.validation.candidates import FIXED_TAU, candidates, rehearsed, with_fixed_tau
 from kcbayes.validation.coverage import Coverage
-from kcbayes.validation.decision_tree import LEVELS, Tests, on_their_power
+from kcbayes.validation.decision_tree import Tests, on_their_power
 from kcbayes.validation.recommendation import NONE, Recommendation, reason
 from kcbayes.validation.scenarios import SCENARIOS, true_taus
 from kcbayes.validation.spread import Spread
@@ -36,6 +36,10 @@ _AFTERWARDS = (
     "that was fixed in advance, so the interval of one that is chosen by the results can cover "
     "less, and the choice can be suspected of favouring someone. Fix the protocol before the "
     "results are opened, and report any change."
+)
+_LAST_RESORT = (
+    "As no usual candidate covered enough, fixed-tau was added: the weighted mean with a dark "
+    "uncertainty of {:g}, which is the {} spread. It covers only up to that spread."
 )
 _BEFOREHAND = "No result has entered this advice. Fix the protocol now, before they are known."
 
@@ -63,74 +67,87 @@ def advise(
         true_tau: a supposed spread, in place of the observed one. Without values it is needed.
         draws: for each candidate. By default up to 10,000, and fewer for the slow ones.
     """
-    given, runner = (
-        _comparison(comparison, options),
-        Runner(resolve_seed(seed), workers, executor, progress),
-    )
+    given, seed = _comparison(comparison, options), resolve_seed(seed)
+    runner = Runner(seed, workers, executor, progress)
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    supposed, is_blank = _supposed(given, true_tau), given.origin.is_blank
-    c = given
-    if is_blank:
+    c, supposed = given, _supposed(given, true_tau)
+    if is_blank := given.origin.is_blank:
         c = Comparison(given.table, given.settings, replace(given.origin, is_blank=False))
-    if c.settings.reference:
-        raise InputError("The reference values are given, so there is no estimator to choose.")
-    plain = Fitted.of(without_method(c.unselected()))
-    assert isinstance(plain, FreeBias)
-    if plain.comparison.included.sum() < 2:
-        raise InputError("Advice needs at least two included participants.")
-    rng = generator(runner.seed, 3)
+    plain, rng = _plain(c), generator(seed, 3)
     tests, power = Tests() if is_blank else Tests.of(plain, rng), on_their_power(plain, rng)
-    tau = true_taus(plain, Spread.of(plain).observed if supposed is None else supposed)
 
-    notes = [_ON_BLANKS] * is_blank
-    found, taken = _rehearsed(dict(candidates(c, plain)), tau, wanted, runner, notes)
-    chosen = Recommendation.among(found, taken)
-    units, slope = Units(c), Scale(c, plain.gls.estimate).slope[c.design.theta]
-
-    def of_all(figure: Any, text: str, unit: str | None = None) -> Variable:
-        values = np.array([figure(each) for each in found.values()])
-        dims = "candidate", "scenario", "artefact"
-        return (
-            Variable(dims, values, text)
-            if unit is None
-            else Variable(dims, values * slope, text, unit)
+    spread = Spread.of(plain)
+    tau = true_taus(plain, spread.observed if supposed is None else supposed)
+    protocols = candidates(c, plain)
+    found, notes = rehearsed(protocols, tau, wanted, runner)
+    chosen, largest = (
+        Recommendation.among(found),
+        np.fmax(tau[1], spread.interval[1] * (not is_blank)),
+    )
+    if chosen.name == NONE and largest:
+        protocols |= (last := with_fixed_tau(plain, largest))
+        found |= rehearsed(last, tau, wanted, replace(runner, progress=None))[0]
+        chosen, dark = Recommendation.among(found), last[FIXED_TAU].options["dark"]
+        notes.append(
+            _LAST_RESORT.format(dark, "supposed" if largest == supposed else "largest allowed")
         )
 
-    variables = {
-        **{
-            f"p_{name}": Variable((), getattr(tests, name), f"p-value of {name}") for name in LEVELS
-        },
-        "coverage": of_all(lambda x: x.share, "share that the quoted interval covers"),
-        "coverage_error": of_all(lambda x: x.error, "Monte Carlo error of coverage"),
-        "rms_error": of_all(lambda x: x.rms_error, "root mean square error", units.value),
-        "half_width": of_all(lambda x: x.half_width, "mean half-width as quoted", units.value),
-        "calibrated_half_width": of_all(
-            lambda x: x.factor * x.mean_u, "mean half-width that 95 % needs", units.value
-        ),
-        "draws_taken": Variable("candidate", np.array(taken), "simulated comparisons"),
-        "eligible": Variable(
-            "candidate", chosen.eligible, "shown to cover in the first two scenarios"
-        ),
-        "relative_width": Variable("candidate", chosen.width, "width by which the rule ranks"),
-        "true_tau": Variable("scenario", tau, "true unstated spread", units.doe),
-    }
-    spread = "observed spread" if supposed is None else "supposed spread"
+    why = reason(chosen, found, "observed spread" if supposed is None else "supposed spread")
     answers = {
         "What does the NIST Decision Tree choose?": f"{_on_the_leaf(c, tests, is_blank)} {power}",
-        "Which protocol is recommended?": reason(chosen, found, spread),
+        "Which protocol is recommended?": why,
         "When should it be chosen?": _BEFOREHAND if is_blank else _AFTERWARDS,
     }
     text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
-    recorded = {"true_tau": supposed, "draws": wanted, "seed": runner.seed}
-    attrs = provenance(given, "advice", recorded, notes, text) | {
-        "draws": max(taken),
+    recorded = {"true_tau": supposed, "draws": wanted, "seed": seed}
+    attrs = provenance(given, "advice", recorded, [_ON_BLANKS] * is_blank + notes, text) | {
+        "draws": max(each.draws for each in found.values()),
         "tree": NONE if is_blank else tests.leaf,
         "recommended": chosen.name,
-        "protocol": json.dumps(_protocol(chosen.name)),
+        "protocol": json.dumps(None if chosen.name == NONE else protocols[chosen.name].options),
     }
-    return labelled(
-        c, variables, attrs, candidate=text_array(found), scenario=text_array(SCENARIOS)
-    )
+    variables = {
+        **{
+            f"p_{name}": Variable((), p, f"p-value of {name}")
+            for name, p in tests._asdict().items()
+        },
+        **_by_candidate(plain, list(found.values()), chosen),
+        "true_tau": Variable("scenario", tau, "true unstated spread", Units(c).doe),
+    }
+    labels = {"candidate": text_array(found), "scenario": text_array(SCENARIOS)}
+    return labelled(c, variables, attrs, **labels)
+
+
+def _plain(c: Comparison) -> FreeBias:
+    if c.settings.reference:
+        raise InputError("The reference values are given, so there is no estimator to choose.")
+    plain = Fitted.of(without_method(c.unselected()))
+    if plain.comparison.included.sum() < 2:
+        raise InputError("Advice needs at least two included participants.")
+    assert isinstance(plain, FreeBias)
+    return plain
+
+
+def _by_candidate(
+    plain: Fitted, found: list[Coverage], chosen: Recommendation
+) -> dict[str, Variable]:
+    c, dims = plain.comparison, ("candidate", "scenario", "artefact")
+    slope = Scale(c, plain.gls.estimate).slope[c.design.theta]
+    sizes = {
+        "rms_error": ([x.rms_error for x in found], "root mean square error"),
+        "half_width": ([x.half_width for x in found], "mean half-width as quoted"),
+        "calibrated_half_width": ([x.needed for x in found], "mean half-width that 95 % needs"),
+    }
+    return {
+        "coverage": Variable(
+            dims, [x.share for x in found], "share that the quoted interval covers"
+        ),
+        "coverage_error": Variable(dims, [x.error for x in found], "Monte Carlo error of coverage"),
+        **{name: Variable(dims, x * slope, text, c.unit) for name, (x, text) in sizes.items()},
+        "draws_taken": Variable("candidate", [x.draws for x in found], "simulated comparisons"),
+        "eligible": Variable("candidate", chosen.eligible, "shown to cover, as the rule asks"),
+        "relative_width": Variable("candidate", chosen.width, "width by which the rule ranks"),
+    }
 
 
 def _comparison(given: Any, options: dict[str, Any]) -> Comparison:
@@ -165,34 +182,6 @@ def _supposed(c: Comparison, true_tau: Any) -> float | None:
     return first
 
 
-def _rehearsed(
-    comparisons: dict[str, Comparison],
-    tau: Any,
-    draws: int | None,
-    runner: Runner,
-    notes: list[str],
-) -> tuple[dict[str, Coverage], list[int]]:
-    """Return the candidates' results and their draws. One that fails is left out, with a note."""
-    plans, found, left_out = {}, {}, dict[str, list[str]]()
-    for name, c in comparisons.items():
-        try:
-            plans[name] = Candidate(c, tau, draws)
-        except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
-    done, total = 0, sum(plan.draws * plan.cost for plan in plans.values())
-    for name, plan in plans.items():
-        try:
-            found[name] = plan.rehearsed(runner, done, total)
-            notes += plan.notes
-        except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
-        done += plan.draws * plan.cost
-    if not found:
-        raise InputError(f"No candidate could be rehearsed. {next(iter(left_out))}")
-    notes += [f"Left out: {listing(names, 30)}. {why}" for why, names in left_out.items()]
-    return found, [plans[name].draws for name in found]
-
-
 def _on_the_leaf(c: Comparison, tests: Tests, is_blank: bool) -> str:
     if is_blank:
         return "Nothing yet, as its tests need the values."
@@ -202,11 +191,3 @@ def _on_the_leaf(c: Comparison, tests: Tests, is_blank: bool) -> str:
         "It is made for one artefact, without covariates. With the participants' fitted effects "
         f"as their results, its leaf is {tests.leaf}."
     )
-
-
-def _protocol(name: str) -> dict[str, Any] | None:
-    """Return a candidate's options. Those of the protocol as given stay as they are."""
-    if name in (NONE, AS_GIVEN):
-        return None if name == NONE else {}
-    subset = {"largest_consistent_subset": True} if name == SUBSET else {}
-    return {"estimator": "gls", **options_of(name), **subset}

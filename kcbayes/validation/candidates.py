@@ -1,12 +1,13 @@
 """The protocols that advice chooses between, each rehearsed in every scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kcbayes.arrays import Vector, is_diagonal
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, listing
 from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.selection import MAX_STEPS
@@ -20,30 +21,44 @@ from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
 from kcbayes.validation.coverage import Coverage
 from kcbayes.validation.scenarios import InScenarios
 
-AS_GIVEN = "as given"
-_PATIENCE, _LONGEST, _MOST_DRAWS = 0.2, 1.5, 10_000
+AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
+_PATIENCE, _LONGEST = 0.2, 1.5
 """Multiples of a rehearsal's wait for one candidate: as a rule, and for the fewest draws."""
+_MOST_DRAWS, _LARGEST_BLOCK = 10_000, 2000
 
 
-def candidates(c: Comparison, plain: Fitted) -> Iterator[tuple[str, Comparison]]:
-    """Yield the methods that apply, and last the comparison's own protocol, if it is another."""
-    base, seen = plain.comparison, set()
-    for name in METHODS:
-        if name == "minimum-variance" and is_diagonal(plain.gls.errors.C):
-            continue
-        if name in KINDS and not (
-            base.design.is_plain_mean if KINDS[name].needs_one_artefact else base.included.sum() > 2
-        ):
-            continue
-        other = (
-            base.selected(LEVEL, MAX_STEPS, [])
-            if name == SUBSET
-            else base.replace(**options_of(name))
-        )
-        seen.add(_method(other))
-        yield name, other
-    if _method(c) not in seen:
-        yield AS_GIVEN, c
+class Candidate(NamedTuple):
+    """``options`` are those of its protocol file. The protocol as it was given has none."""
+
+    comparison: Comparison
+    options: dict[str, Any]
+
+
+def candidates(c: Comparison, plain: Fitted) -> dict[str, Candidate]:
+    """Return the methods that apply, and last the comparison's own protocol, if it is another."""
+    base, found = plain.comparison, {}
+    for name in (name for name in METHODS if _applies(name, plain)):
+        options = {"estimator": "gls", **options_of(name)}
+        found[name] = Candidate(base.replace(**options), options)
+    subset = base.selected(LEVEL, MAX_STEPS, [])
+    found[SUBSET] = Candidate(subset, {"estimator": "gls", "largest_consistent_subset": True})
+    if _method(c) not in (_method(other) for other, _ in found.values()):
+        found[AS_GIVEN] = Candidate(c, {})
+    return found
+
+
+def with_fixed_tau(plain: Fitted, tau: float) -> dict[str, Candidate]:
+    """Return the last resort: a dark uncertainty of that size, rounded up to two digits."""
+    step = 10 ** (np.floor(np.log10(tau)) - 1)
+    options = {"estimator": "gls", "dark": float(f"{step * np.ceil(tau / step - 1e-9):.2g}")}
+    return {FIXED_TAU: Candidate(plain.comparison.replace(**options), options)}
+
+
+def _applies(name: str, plain: Fitted) -> bool:
+    c = plain.comparison
+    if name in KINDS:
+        return c.design.is_plain_mean if KINDS[name].needs_one_artefact else c.included.sum() > 2
+    return name != "minimum-variance" or not is_diagonal(plain.gls.errors.C)
 
 
 def _method(c: Comparison) -> tuple[object, ...]:
@@ -51,28 +66,55 @@ def _method(c: Comparison) -> tuple[object, ...]:
     return s.weights, s.dark, s.bias, s.estimator, c.selection and tuple(c.selection.levels)
 
 
-class Candidate:
+class _Run:
     """``draws`` are those that were asked for, or else what the wait allows."""
 
     def __init__(self, c: Comparison, true_tau: Vector, draws: int | None) -> None:
         estimator = estimator_of(c)
         fitted = Fitted.of(c) if estimator is None else estimator.base
-        protocol = Protocol.whole(fitted.comparison)
-        self._job = InScenarios(repeats := Repeats(fitted), protocol, true_tau, estimator)
+        repeats, protocol = Repeats(fitted), Protocol.whole(fitted.comparison)
+        self._job = InScenarios(repeats, protocol, true_tau, estimator)
         own = (0, 0) if estimator is None else estimator.cost(with_doe=False)
-        self._effort = effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
+        effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
         usual = min(effort.within(_PATIENCE), _MOST_DRAWS)
         self.draws = draws or usual or min(effort.within(_LONGEST), FEWEST_DRAWS)
         if not self.draws:
             raise InputError("It would take too long. Giving draws rehearses it all the same.")
-        self.cost = 1 + int(effort.cost)
+        self.cost, self._block = 1 + int(effort.cost), min(effort.block, _LARGEST_BLOCK)
         self.notes = [] if estimator is None else estimator.on_batches
 
-    def rehearsed(self, runner: Runner, done: int, total: int) -> Coverage:
-        """Progress is told in units of cost, of which ``done`` are behind."""
-        if (progress := runner.progress) is not None:
-            runner = replace(runner, progress=lambda n, _: progress(done + n * self.cost, total))
+    def __call__(self, runner: Runner, tell: Callable[[int], None]) -> Coverage:
+        runner = replace(runner, progress=lambda draws, _: tell(draws * self.cost))
         varies = np.ones(len(self._job.repeats.fitted.comparison.artefacts), dtype=bool)
-        return Coverage.simulated(
-            self._job, runner, self.draws, min(self._effort.block, 2000), varies
-        )
+        return Coverage.simulated(self._job, runner, self.draws, self._block, varies)
+
+
+def rehearsed(
+    chosen: Mapping[str, Candidate], tau: Vector, draws: int | None, runner: Runner
+) -> tuple[dict[str, Coverage], list[str]]:
+    """Return the candidates' results, and notes. One that cannot be rehearsed is left out.
+
+    Progress is told in units of cost, so that a bar moves evenly.
+    """
+    runs, found, notes, left_out = {}, {}, [], dict[str, list[str]]()
+    for name, (c, _) in chosen.items():
+        try:
+            runs[name] = _Run(c, tau, draws)
+        except InputError as error:
+            left_out.setdefault(str(error), []).append(name)
+    done, total = 0, sum(run.draws * run.cost for run in runs.values())
+
+    def tell(more: int) -> None:
+        if runner.progress is not None:
+            runner.progress(done + more, total)
+
+    for name, run in runs.items():
+        try:
+            found[name] = run(runner, tell)
+            notes += run.notes
+        except InputError as error:
+            left_out.setdefault(str(error), []).append(name)
+        done += run.draws * run.cost
+    if not found:
+        raise InputError(f"No candidate could be rehearsed. {next(iter(left_out))}")
+    return found, notes + [f"Left out: {listing(n, 30)}. {why}" for why, n in left_out.items()]

@@ -40,6 +40,12 @@ class Coverage:
     without_result: Vector
     mean_u: Matrix
     half_width: Matrix
+    draws: int = 0
+
+    @property
+    def needed(self) -> Matrix:
+        """The mean half-width of the intervals ±k u that cover 95 %."""
+        return np.asarray(self.factor * self.mean_u)
 
     @classmethod
     def exact(cls, fitted: Fitted, true_tau: Vector) -> Self:
@@ -85,6 +91,7 @@ class Coverage:
             1 - sums.count[:, 0] / draws,
             sums.u / count,
             sums.half_width / count,
+            draws,
         )
 
 

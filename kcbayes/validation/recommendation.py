@@ -1,6 +1,6 @@
 """The rule by which one rehearsed candidate is recommended, and its reason."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -28,14 +28,14 @@ class Recommendation(NamedTuple):
     width: Vector
 
     @classmethod
-    def among(cls, found: Mapping[str, Coverage], draws: Sequence[int]) -> Self:
+    def among(cls, found: Mapping[str, Coverage]) -> Self:
         names, results = list(found), found.values()
-        logs = np.array(
-            [np.log(np.maximum(c.half_width, c.factor * c.mean_u)).mean() for c in results]
-        )
+        logs = np.array([np.log(np.maximum(c.half_width, c.needed)).mean() for c in results])
         width = np.exp(logs - np.nanmin(logs))
         share = np.where(np.isfinite(width), [*map(_least_share, results)], 0.0)
-        sure = share - 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / np.array(draws))
+        sure = share - 2 * np.sqrt(
+            PROBABILITY * (1 - PROBABILITY) / np.array([c.draws for c in results])
+        )
         if (eligible := sure >= TRUSTED).any():
             near = eligible & (width <= _AS_NARROW * width[eligible].min())
             return cls(names[near.argmax()], eligible, width)
