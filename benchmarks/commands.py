@@ -89,6 +89,7 @@ def rows(folder):
         yield f"`bayes ccqm-k25.csv --exact`, {law} effects", arguments, jags(K25, law), 1.5, None
     arguments, theirs = ["bayes", LOOPS, "--dof", "10", *sampled], jags(LOOPS, "normal", 10)
     yield "`bayes loops.csv --dof 10`, normal effects", arguments, theirs, 15, None
+    yield "`advise ccqm-k25.csv`", ["advise", K25, "--seed", "1"], None, 8, None
     for (name, path), megabytes in zip(tables(folder).items(), (500, 500, 1500), strict=True):
         yield f"`fit --csv`, {name}", ["fit", path, "--csv"], None, 4, megabytes
 

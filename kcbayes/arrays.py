@@ -85,7 +85,8 @@ def roots(falling: Callable[[Array], Array], lower: Array, upper: Array, scale: 
     """
     a, at_a = lower, falling(lower)
     b = np.where(at_a > 0, upper, lower)
-    at_b, searching = falling(b), at_a > 0
+    at_b = falling(b)
+    searching = (at_a > 0) & (at_a != at_b)
     for _ in range(_MOST_STEPS):
         step = np.divide(at_b * (b - a), at_a - at_b, out=np.zeros_like(b), where=searching)
         found = np.clip(b + step, lower, upper)

@@ -20,7 +20,7 @@ Shape: TypeAlias = tuple[int, ...]
 SHAPES = ("slant", "tail_dof", "half_normal")
 """The variables of a state that scale no error."""
 SLANT_SD, TAIL_SHAPE, TAIL_RATE, LEAST_TAIL_DOF = 4.0, 3.0, 0.25, 3.0
-"""The priors of skew-t effects, as in the NIST Decision Tree's manual."""
+"""The priors of skew-t effects, after the NIST Decision Tree."""
 
 
 class Given(NamedTuple):

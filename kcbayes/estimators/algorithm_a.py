@@ -12,7 +12,7 @@ _MOST_STEPS = 100_000
 _TIED = 1e-9
 """The share of the smallest stated u below which a spread is that of tied values."""
 _FEW = 12
-"""Below this many results, ISO 13528 advises against robust statistics."""
+"""Below this many results, a note says how little their scatter shows."""
 
 
 class AlgorithmA(OfMeans):
@@ -54,7 +54,7 @@ def _quoted(means: Means, tolerance: float) -> tuple[Quoted, Array]:
 
 
 def _settled(x: Matrix, included: Mask, least: Vector, tolerance: float) -> tuple[Vector, Vector]:
-    """Where over half the values are tied, the standard starts from their standard deviation."""
+    """Where over half the values are tied, start from their standard deviation."""
     weight, count, middle = included.astype(float), included.sum(-1), median_among(x, included)
     x = x - middle[:, None]
 

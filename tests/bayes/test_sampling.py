@@ -177,8 +177,9 @@ LINKED = {
             lambda: comparison(LINKED, dof=4, correlations=[("A", "B", 0.8), ("B", "C", -0.4)]),
             "laplace",
         ),
+        (lambda: comparison(LINKED, dof=9), "skew-t"),
     ],
-    ids=["independent draws", "collapsed Gibbs"],
+    ids=["independent draws", "collapsed Gibbs", "skew-t"],
 )
 @pytensor.config.change_flags(traceback__limit=0)
 def test_the_draws_have_the_density_of_the_pymc_model(make, effects):
@@ -186,10 +187,9 @@ def test_the_draws_have_the_density_of_the_pymc_model(make, effects):
     c, options = make(), {"effects": effects, "variances": "uncertain"}
     model, post = kc.bayes.build_model(c, **options), sound(c, draws=1000, tune=200, **options)
     draws = {name: v.values.reshape(4000, *v.shape[2:]) for name, v in post.posterior.items()}
-    point = {
-        x: draws["z"] if x.name == "z" else np.log(draws[x.name.removesuffix("_log__")])
-        for x in model.value_vars
-    }
+    free = {f"{name}_log__": np.log(abs(values)) for name, values in draws.items()} | draws
+    free["tail_dof_interval__"] = np.log(draws.get("tail_dof", 4) - 3)
+    point = {x: free[x.name] for x in model.value_vars}
     results = [v for v in model.deterministics if v.name != "fitted"]
     outputs = [*pytensor.grad(model.logp(), list(point)), *model.replace_rvs_by_values(results)]
     batches = {x: pytensor.shared(values) for x, values in point.items()}

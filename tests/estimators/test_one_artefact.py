@@ -1,0 +1,269 @@
+"""The estimators against formulas and simulations that are written out here, and in hard cases."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import kcbayes as kc
+from kcbayes.estimators.fitting import plain_fit
+from tests.cases import ESTIMATORS, ONE_ARTEFACT, case, comparison, notes, single
+
+X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8, 7.0]), np.array([0.2, 0.4, 0.3, 0.25, 0.5, 0.6])
+INSIDE = np.arange(6) < 5
+DRAWS = 40_000
+DRAWN = ("median", "weighted-median", "bootstrap", "hierarchical-skew-t")
+SIZES = ["u_reference_value", "doe", "u_doe", "bilateral", "u_bilateral"]
+PLACES = ["reference_value", "reference_value_lower", "reference_value_upper"]
+
+
+def fitted(estimator, **options):
+    return kc.fit(single(X, U, exclude="F", estimator=estimator, **options), seed=1, draws=DRAWS)
+
+
+def quick(values, u, estimator, **options):
+    return plain_fit(single(values, u, estimator=estimator, **options), 1, 1000)
+
+
+def assert_sampled(fit, draws):
+    """Each of two standard deviations has an error of 1 / √(2 draws), or more with long tails."""
+    error = np.sqrt((stats.kurtosis(draws) + 2) / (4 * len(draws)) * 2)
+    found = np.r_[fit["u_reference_value"], fit["u_doe"]]
+    assert (np.abs(found / draws.std(0) - 1) < 4 * error).all()
+
+
+def dersimonian_laird(x, variance):
+    w = 1 / variance
+    Q = (w * (x - np.average(x, -1, w, keepdims=True)) ** 2).sum(-1, keepdims=True)
+    c = w.sum(-1, keepdims=True) - (w**2).sum(-1, keepdims=True) / w.sum(-1, keepdims=True)
+    tau2 = np.maximum((Q - x.shape[-1] + 1) / c, 0)
+    return np.average(x, -1, 1 / (variance + tau2), keepdims=True), tau2, Q, c
+
+
+def test_knapp_hartung_widens_every_variance():
+    fit, w = fitted("knapp-hartung", dark=0.3), INSIDE / (U**2 + 0.09)
+    value = w @ X / w.sum()
+    q, contrast = w @ (X - value) ** 2 / 4, np.eye(6) - w / w.sum()
+    assert q > 1
+    u_doe = np.sqrt(q * (U**2 + 0.09 + np.where(INSIDE, -1, 1) / w.sum()))
+    np.testing.assert_allclose(fit["u_doe"], u_doe)
+    np.testing.assert_allclose(fit["doe_upper"], X - value + stats.t.ppf(0.975, 4) * u_doe)
+    np.testing.assert_allclose(fit["u_doe_without_tau"], np.sqrt(contrast**2 @ U**2))
+    assert fit["u_bilateral"][0, 5] == pytest.approx(np.sqrt(q * (0.04 + 0.36 + 0.18)))
+
+
+def test_the_bootstrap_draws_tau_the_values_and_their_uncertainties():
+    rng, S = np.random.default_rng(2), [np.sum(U[:5] ** (-2.0 * r)) for r in range(4)]
+    _, tau2, Q, c = dersimonian_laird(X[:5], U[:5] ** 2)
+    t = (Q - 4) / c
+    V = 8 + 4 * c * t + 2 * (S[2] - 2 * S[3] / S[1] + S[2] ** 2 / S[1] ** 2) * t**2
+    drawn = np.maximum(rng.gamma(Q**2 / V, V / Q, (DRAWS, 1)) - 4, 0) / c
+    x = rng.normal(0, np.sqrt(U**2 + drawn))
+    value = dersimonian_laird(x[:, :5], U[:5] ** 2 * 5 / rng.chisquare(5, (DRAWS, 5)))[0]
+    fit = fitted("bootstrap", dof=5)
+    assert_sampled(fit, np.hstack([value, x - value]))
+    assert fit["tau"] == pytest.approx(np.sqrt(tau2.item()))
+    linear = kc.fit(single(X, U, exclude="F", dark="dersimonian-laird"))
+    for name in ("u_doe_without_tau", "u_bilateral", "weight", "doe_others"):
+        np.testing.assert_allclose(fit[name], linear[name])
+
+
+def test_the_linear_pool_is_one_of_the_results_at_random():
+    rng = np.random.default_rng(3)
+    x = X + U * rng.standard_t(8, (DRAWS, 6)) * np.sqrt(6 / 8)
+    pool = np.take_along_axis(x, rng.integers(5, size=(DRAWS, 1)), 1)
+    assert_sampled(fitted("linear-pool", dof=8), np.hstack([pool, x - pool]))
+
+
+@pytest.mark.parametrize(("dof", "scale"), [(8, np.sqrt(6 / 8)), (2, 1), (0.7, 1)])
+def test_the_linear_pools_interval(dof, scale):
+    fit = fitted("linear-pool", dof=dof)
+    ends = np.r_[fit["reference_value_lower"], fit["reference_value_upper"]][:, None]
+    np.testing.assert_allclose(stats.t.cdf(ends, dof, X[:5], scale * U[:5]).mean(1), [0.025, 0.975])
+    assert ("has no variance" in notes(fit)) == (dof <= 2)
+
+
+def test_algorithm_a_is_hubers_second_proposal():
+    x = np.r_[X, 10.2, 10.6, 10.0]
+    fit = kc.fit(single(x, 0.3, estimator="algorithm-a"))
+    m, s = fit["reference_value"].item(), fit["robust_sd"].item()
+    clipped = x.clip(m - 1.5 * s, m + 1.5 * s)
+    assert (clipped.mean(), 1.1334 * clipped.std(ddof=1)) == pytest.approx((m, s), rel=1e-10)
+    inside = clipped == x
+    assert not inside.all()
+    variance = (1 - 2 * inside / inside.sum()) * 0.09 + (1.25 * s) ** 2 / 9
+    np.testing.assert_allclose(fit["u_doe"], np.sqrt(variance))
+
+
+def weighted_median(x, w):
+    order = np.argsort(x)
+    return x[order][np.cumsum(w[order]) > w.sum() / 2][0]
+
+
+def test_the_weighted_medians_bootstrap():
+    rng, w, fit = np.random.default_rng(4), U[:5] ** -2, fitted("weighted-median")
+    value = weighted_median(X[:5], w)
+    tau2 = np.median((1.4826 * (X[:5] - value)) ** 2 - U[:5] ** 2)
+    assert (fit["reference_value"].item(), fit["tau"].item()) == pytest.approx((value, tau2**0.5))
+    for spread, found in ((tau2, fit), (0, fit.assign(u_doe=fit["u_doe_without_tau"]))):
+        x = rng.normal(0, np.sqrt(U**2 + spread), (DRAWS // 2, 6))
+        value = np.array([[weighted_median(row[:5], w)] for row in x])
+        found = found if spread else found.assign(u_reference_value=("artefact", value.std(0)))
+        assert_sampled(found, np.hstack([value, x - value]))
+
+
+def test_at_exactly_half_the_weight_it_is_the_midpoint():
+    assert quick([1, 2, 4, 8, 9, 30], 0.3, "weighted-median")["reference_value"] == 6
+    assert quick([1, 2, 4], [1, 2**0.5, 2**0.5], "weighted-median")["reference_value"] == 1.5
+    assert "over half of the weight" in notes(quick([1, 2, 4], [1, 2, 2], "weighted-median"))
+
+
+def test_the_median_propagates_correlated_errors():
+    V = np.diag(U**2)
+    V[0, 3] = V[3, 0] = 0.9 * U[0] * U[3]
+    x = np.random.default_rng(5).multivariate_normal(X, V, DRAWS)
+    median = np.median(x[:, :5], axis=1, keepdims=True)
+    fit = fitted("median", correlations=[("A", "D", 0.9)])
+    assert_sampled(fit, np.hstack([median, x - median]))
+    assert fit["reference_value"] == pytest.approx(median.mean(), abs=6 * median.std() / DRAWS**0.5)
+    assert fit["plain_median"] == pytest.approx(10.4)
+
+
+ROUNDS = {
+    "participant": list("AAABCD"),
+    "round": list("112111"),
+    "value": [1.0, 1.2, 2.6, 2.4, 0.3, 1.1],
+    "u_random": 0.2,
+    "u_systematic": 0.3,
+    "u_round": 0.4,
+}
+
+
+def test_several_rows_enter_by_their_own_mean():
+    fit = kc.fit(comparison(ROUNDS, estimator="linear-pool"))
+    x, variance = np.array([1.6, 2.4, 0.3, 1.1]), np.r_[0.04 / 3 + 0.16 * 5 / 9 + 0.09, [0.29] * 3]
+    np.testing.assert_allclose(fit["doe"], x - x.mean())
+    assert fit["u_reference_value"] == pytest.approx(np.sqrt(variance.mean() + x.var()))
+    assert fit["u_bilateral"][0, 1] == pytest.approx(np.sqrt(variance[:2].sum()))
+
+
+def test_a_marked_row_gives_the_doe_and_shares_the_systematic_error():
+    table = {"participant": list("AABC"), "value": [1, 1.5, 2, 0.4], "u_random": 0.2}
+    table |= {"u_systematic": 0.3, "include": [1, 0, 1, 1], "use_for_doe": ["", "yes", "", ""]}
+    rng = np.random.default_rng(6)
+    x = (
+        rng.normal(table["value"], 0.2, (DRAWS, 4))
+        + rng.normal(0, 0.3, (DRAWS, 3))[:, [0, 0, 1, 2]]
+    )
+    median = np.median(x[:, [0, 2, 3]], axis=1, keepdims=True)
+    fit = kc.fit(comparison(table, estimator="median"), seed=1, draws=DRAWS)
+    assert_sampled(fit, np.hstack([median, x[:, 1:] - median]))
+    np.testing.assert_allclose(fit["doe"] + fit["reference_value"].item(), [1.5, 2, 0.4])
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_change_of_unit_and_of_origin(estimator):
+    plain = quick(X, U, estimator, exclude="F")
+    for factor, origin in ((1e-9, 0), (1e3, -3e8)):
+        moved = quick(factor * X + origin, factor * U, estimator, exclude="F")
+        u = plain["u_reference_value"].item()
+        for name in SIZES + PLACES:
+            found = (moved[name] - origin * (name in PLACES)) / factor
+            np.testing.assert_allclose(found, plain[name], rtol=0, atol=1e-4 * u, err_msg=name)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_tied_values_keep_an_uncertainty(estimator, n):
+    fit = quick([7.0] * n, 0.1, estimator)
+    value, lower, upper = (fit[name].item() for name in PLACES)
+    assert value == pytest.approx(7, abs=0.02 if estimator in DRAWN else 1e-8)
+    # No method should claim more than the mean of the stated uncertainties gives.
+    assert fit["u_reference_value"] > 0.9 * 0.1 / np.sqrt(n)
+    assert -np.inf < lower < 7 - 0.15 / np.sqrt(n) < 7 + 0.15 / np.sqrt(n) < upper < np.inf
+    assert (fit["u_doe"] > 0).all()
+
+
+def test_algorithm_a_says_when_ties_leave_it_no_spread():
+    fit = quick([5, 5, 5, 5, 5, 7], 0.1, "algorithm-a")
+    assert (fit["reference_value"], fit["robust_sd"]) == (5, 0)
+    assert fit["u_reference_value"] == pytest.approx(0.1 / np.sqrt(5))
+    assert "Warning: so many values are tied" in notes(fit)
+    assert quick([5, 5, 5, 6, 7], 0.1, "algorithm-a")["robust_sd"] > 0.5
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_two_participants(estimator):
+    fit = kc.fit(single([1, 2], 0.2, estimator=estimator), seed=1, draws=4000)
+    assert fit["reference_value"] == pytest.approx(1.5, abs=0.1 if estimator in DRAWN else 1e-6)
+    assert fit["doe_others"].isnull().all()
+    is_unbounded = estimator.startswith("hierarchical")
+    assert np.isinf(fit["u_reference_value"]) == fit["en"].isnull().all() == is_unbounded
+    assert ("Quote the intervals" in notes(fit)) == is_unbounded
+    with pytest.raises(kc.InputError, match="at least two"):
+        kc.fit(single([1, 2], 0.2, estimator=estimator, exclude="B"))
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_gross_outlier(estimator):
+    """The robust ones stay with the rest, and the others' intervals still reach them."""
+    fit = quick([1, 1.1, 0.9, 1.05, 1.2, 0.95, 1.0, 1000], 0.1, estimator)
+    assert fit["reference_value_lower"] < 1.1 < fit["reference_value_upper"] + 0.05
+    if estimator in ("median", "weighted-median", "algorithm-a", "hierarchical-student-t"):
+        assert fit["reference_value"] == pytest.approx(1.03, abs=0.1)
+        assert fit["en"][-1] > 10
+
+
+@pytest.mark.parametrize("estimator", [*ONE_ARTEFACT, "hierarchical-normal"])
+def test_doe_others_is_the_doe_when_excluded(estimator):
+    c, drawn = single(X, U, exclude="F", offset=0.5, estimator=estimator), {"seed": 1, "draws": 500}
+    fit = kc.fit(c, **drawn)
+    np.testing.assert_allclose(fit["doe"], X - fit["reference_value"].item())
+    for name in "AF":
+        alone = kc.fit(c.replace(exclude=["F", name]), **drawn).sel(participant=name)
+        found = fit[["doe_others", "u_doe_others"]].sel(participant=name).to_array()
+        np.testing.assert_allclose(found, alone[["doe", "u_doe"]].to_array())
+
+
+@pytest.mark.parametrize("estimator", ["gls", *ONE_ARTEFACT, "hierarchical-normal"])
+def test_those_that_draw_record_their_seed(estimator):
+    c = single(X, U, estimator=estimator)
+    fit = kc.fit(c, draws=300)
+    assert ("seed" in fit.attrs) == (estimator in DRAWN)
+    xr.testing.assert_identical(kc.fit(c, draws=300, seed=fit.attrs.get("seed"), workers=1), fit)
+
+
+def test_gls_has_the_interval_that_is_rehearsed():
+    for weights, name in (
+        ("equal", "u_reference_value"),
+        ("power-moderated", "u_reference_value_pmm"),
+    ):
+        fit = kc.fit(single(X, U, weights=weights))
+        upper = fit["reference_value"] + stats.norm.ppf(0.975) * fit[name]
+        np.testing.assert_allclose(fit["reference_value_upper"], upper)
+
+
+@pytest.mark.parametrize("estimator", ONE_ARTEFACT)
+def test_several_artefacts_are_refused_and_ignored_correlations_are_named(estimator):
+    with pytest.raises(kc.InputError, match="defined for one artefact"):
+        kc.fit(case("sir", estimator=estimator))
+    said = notes(quick(X, U, estimator, correlations=[("A", "B", 0.5)]))
+    assert ("ignores" in said) == (estimator != "knapp-hartung")
+    assert "ignores" not in notes(quick(X, U, estimator))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options", "message"),
+    [
+        ("median", {"weights": "equal"}, "Leave weights out"),
+        ("algorithm-a", {"dark": 0.3}, "Leave dark out"),
+        ("bootstrap", {"dark": "reml"}, "Leave dark out"),
+        ("hierarchical-normal", {"dark": "reml"}, "Leave dark out"),
+        ("linear-pool", {"bias": "none"}, "another way to the reference value"),
+        ("hierarchical-laplace", {"reference": "10.0(1)"}, "another way to the reference value"),
+        ("mean", {}, "estimator"),
+    ],
+)
+def test_options_that_would_do_nothing_are_refused(estimator, options, message):
+    with pytest.raises(kc.InputError, match=message):
+        kc.fit(single(X, U, estimator=estimator, **options))

@@ -1,0 +1,229 @@
+"""The Decision Tree, the scenarios, the rule, and the command."""
+
+import io
+import itertools
+import json
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import kcbayes as kc
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.validation import candidates
+from kcbayes.validation.coverage import Coverage
+from kcbayes.validation.decision_tree import Tests as TreeTests
+from kcbayes.validation.recommendation import Recommendation
+from tests.cases import EXAMPLES, FILES, ONE_ARTEFACT, case, comparison, notes, single
+
+X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Leave out the slow candidates, where they are not what is tested."""
+
+    def only(*names):
+        monkeypatch.setattr(candidates, "METHODS", ("inverse-variance", *names))
+
+    only("equal", "mandel-paule", "knapp-hartung")
+    return only
+
+
+def tree(values, u):
+    return TreeTests.of(Fitted.of(single(values, u)), np.random.default_rng(1))
+
+
+def lopsidedness(x):
+    return abs(x.mean() - np.median(x)) / np.abs(x - np.median(x)).mean()
+
+
+@pytest.mark.parametrize("x", [X, np.array([1.0, 1, 1, 2, 2, 3, 7, 7, 20])], ids=["plain", "ties"])
+def test_the_test_of_symmetry_by_brute_force(x):
+    signs = itertools.product([-1, 1], repeat=len(x))
+    reached = [
+        lopsidedness(s * (x - x.mean())) >= lopsidedness(x) - 1e-12 for s in np.array([*signs])
+    ]
+    assert tree(x, 1.0).symmetry == np.mean(reached)
+    assert tree(1e-6 * x + 5, 1e-6).symmetry == np.mean(reached)
+
+
+def test_many_signs_are_drawn():
+    rng = np.random.default_rng(2)
+    x = rng.gamma(4, size=25)
+    flipped = rng.choice([-1, 1], (4000, 25)) * (x - x.mean())
+    p = np.mean([lopsidedness(row) >= lopsidedness(x) for row in flipped])
+    assert tree(x, 1.0).symmetry == pytest.approx(p, abs=4 * np.sqrt(p * (1 - p) / 4000))
+
+
+SCORES = stats.norm.ppf((np.arange(20) + 0.5) / 20)
+
+
+@pytest.mark.parametrize(
+    ("values", "u", "leaf"),
+    [
+        (SCORES, 1, "bootstrap"),
+        (SCORES**5, 20, "weighted-median"),
+        (SCORES, 0.3, "hierarchical-normal"),
+        (SCORES**5, 1, "hierarchical-laplace"),
+        (np.r_[SCORES[::2] / 50, 0, 0, 4, 5, 6, 7, 8, 9], 0.3, "hierarchical-skew-t"),
+        ([3, 3, 3], 1, "bootstrap"),
+        ([1, 9], 1, "hierarchical-normal"),
+    ],
+)
+def test_each_leaf(values, u, leaf):
+    assert tree(values, u).leaf == leaf
+
+
+def test_the_scenarios_by_closed_forms(only):
+    """The equal mean's u is fixed, and its error is normal but for the tails and the outlier."""
+    draws, u = 10_000, np.sqrt(np.mean(U**2) / 5)
+    advice = kc.advise(single(X, U), true_tau=0.1, seed=1).sel(candidate="equal").squeeze()
+    np.testing.assert_allclose(advice["true_tau"], [0, 0.1, 0.3, 0.1])
+    sd, shifts = np.hypot(u, 0.1 / np.sqrt(5)), 10 * np.hypot(U, 0.1) / 5
+    with_outlier = np.mean(
+        stats.norm.cdf(1.96 * u, shifts, sd) - stats.norm.cdf(-1.96 * u, shifts, sd)
+    )
+    rng = np.random.default_rng(3)
+    heavy = rng.normal(0, u, 10**6) + 0.3 * rng.standard_t(3, (10**6, 5)).mean(1) / np.sqrt(3)
+    shares = [
+        0.95,
+        2 * stats.norm.cdf(1.96 * u / sd) - 1,
+        np.mean(abs(heavy) < 1.96 * u),
+        with_outlier,
+    ]
+    assert (abs(advice["coverage"] - shares) < 4 * advice["coverage_error"]).all()
+    rms = [u, sd, np.sqrt(sd**2 + np.mean(shifts**2))]
+    np.testing.assert_allclose(advice["rms_error"][[0, 1, 3]], rms, rtol=4 / np.sqrt(2 * draws))
+    needed = [1.96 * u, 1.96 * sd, np.quantile(abs(heavy), 0.95)]
+    np.testing.assert_allclose(
+        advice["calibrated_half_width"][:3], needed, rtol=4 * 1.3 / draws**0.5
+    )
+    np.testing.assert_allclose(advice["half_width"], stats.norm.ppf(0.975) * u)
+
+
+def rehearsed(shares, width, draws=10_000, lost=0.0):
+    share, one = np.array([*shares, 0.5, 0.5])[:, None], np.ones((4, 1))
+    return Coverage(
+        share, 2 * one, one, one, one, np.full(4, lost), width * one / 2, one / 2, draws
+    )
+
+
+@pytest.mark.parametrize(
+    ("found", "name"),
+    [
+        ({"narrow": rehearsed([0.95, 0.92], 1), "wide": rehearsed([0.95, 0.95], 9)}, "wide"),
+        ({"narrow": rehearsed([0.92, 0.95], 1), "wide": rehearsed([0.95, 0.95], 9)}, "wide"),
+        ({"lucky": rehearsed([0.95, 0.95], 1, 200), "sure": rehearsed([0.94, 0.94], 2)}, "sure"),
+        ({"lost": rehearsed([0.95, 0.95], 1, lost=0.1), "all": rehearsed([0.95, 0.95], 2)}, "all"),
+        ({"wide": rehearsed([1, 1], 2), "narrow": rehearsed([0.95, 0.95], 1)}, "narrow"),
+        ({"first": rehearsed([1, 1], 1.02), "narrow": rehearsed([0.95, 0.95], 1)}, "first"),
+        ({"a": rehearsed([0.95, 0.95], 1, 200), "b": rehearsed([0.95, 0.932], 2)}, "b"),
+        ({"a": rehearsed([0.95, 0.929], 1)}, "none"),
+    ],
+)
+def test_the_rule(found, name):
+    assert Recommendation.among(found).name == name
+
+
+def test_the_recommendation_for_ccqm_k25_holds_in_a_rehearsal_of_its_own(only):
+    only("mandel-paule", "algorithm-a", "knapp-hartung", "linear-pool")
+    steps, c = [], case("ccqm-k25")
+    advice = kc.advise(c, seed=1, progress=lambda *step: steps.append(step))
+    assert advice["true_tau"][1] == pytest.approx(1.4051849)
+    assert steps == sorted(steps)
+    assert steps[-1][0] == steps[-1][1]
+    assert "has a cost" in advice.attrs["verdict"]
+    assert "can never reject" in advice.attrs["verdict"]
+    chosen = c.replace(**json.loads(advice.attrs["protocol"]))
+    assert kc.rehearse(chosen, true_tau=1.4051849, draws=5000, seed=2)["coverage"][0, 0] > 0.93
+
+
+def test_several_artefacts_get_the_candidates_that_apply():
+    advice = kc.advise(kc.read(FILES / "two.csv", weights="equal", dark=1), draws=20, seed=1)
+    names = set(advice["candidate"].values)
+    assert not names & set(ONE_ARTEFACT)
+    assert {"reml", "hierarchical-skew-t", "as given"} <= names
+    assert advice["coverage"].dims == ("candidate", "scenario", "artefact")
+    assert advice.sizes["artefact"] == 2
+
+
+def test_the_last_resort_is_the_largest_tau_that_the_data_allow(only):
+    only("mandel-paule")
+    advice = kc.advise(single(X, U), seed=1)
+    upper = kc.fit(single(X, U, dark="mandel-paule"))["tau_upper"]
+    assert advice.attrs["recommended"] == "fixed-tau"
+    assert upper <= json.loads(advice.attrs["protocol"])["dark"] < 1.1 * upper
+    assert "no usual candidate" in notes(advice)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lab,u / mg\nA,0.2\nB,0.4\nC,0.3\nD,0.25\nE,0.5",
+        "lab;value / mg;U (k = 2) / µg\nA;;400\nB;;800\nC;;600\nD;;500\nE;-;1000",
+        "lab u\nA 0.2\nB 0.4\nC 0.3\nD 0.25\nE 0.5",
+    ],
+)
+def test_a_table_without_values_gets_the_advice_of_its_design(text, only, write):
+    options = {"true_tau": 0.3, "draws": 300, "seed": 1}
+    planned, known = kc.advise(write(text), **options), kc.advise(single(X, U), **options)
+    xr.testing.assert_allclose(
+        planned.drop_vars(["p_homogeneity", "p_symmetry", "p_normality"]), known[list(known)[3:]]
+    )
+    assert planned["p_homogeneity"].isnull()
+    assert planned.attrs["tree"] == "none"
+    assert "has a cost" not in planned.attrs["verdict"]
+    with pytest.raises(kc.InputError, match="--true-tau"):
+        kc.advise(write(text))
+    with pytest.raises(kc.InputError):
+        kc.read(write(text))
+
+
+def test_placeholders_never_reach_a_fit(only, tmp_path):
+    frame = pd.DataFrame({"participant": list("ABC"), "u": [0.1, 0.2, 0.3]})
+    kc.save(kc.advise(frame, true_tau=0.1, draws=10), tmp_path / "advice.nc")
+    with pytest.raises(kc.InputError, match="has no values"):
+        kc.fit(kc.read(tmp_path / "advice.nc"))
+
+
+def test_the_protocol_file_keeps_the_tables_options(only, run, tmp_path, monkeypatch):
+    only("knapp-hartung")
+    monkeypatch.chdir(EXAMPLES)
+    flags = "--correlations", "codata-g-correlations.csv", "--exclude", "BIPM-14", "--seed", 1
+    protocol, plot = tmp_path / "protocol.toml", tmp_path / "advice.svg"
+    status, out, _ = run(
+        "advise", "codata-g.csv", *flags, "--dark", 1e-5, "-o", protocol, "--plot", plot
+    )
+    assert status == 0
+    assert "knapp-hartung, because" in out
+    assert tomllib.loads(protocol.read_text("utf-8")).keys() == {
+        "estimator",
+        "correlations",
+        "exclude",
+    }
+    expected = run("fit", "codata-g.csv", *flags, "--estimator", "knapp-hartung")
+    assert run("fit", "codata-g.csv", "--config", protocol) == expected
+    assert "<svg" in plot.read_text("utf-8")
+
+
+def test_the_command_for_other_programs(only, run, write):
+    table = write("measurand,lab,value,u\na,A,1,1\na,B,2,1\nb,A,1,1\nb,B,5,1\nb,C,2,2")
+    rows = pd.read_csv(io.StringIO(run("advise", table, "--draws", 50, "--csv")[1]))
+    assert rows.groupby("measurand").recommended.sum().to_dict() == {"a": 4, "b": 4}
+    whole = json.loads(run("advise", table, "--draws", 50, "--json")[1])
+    assert whole["data_vars"]["coverage"]["dims"][:2] == ["measurand", "candidate"]
+    for flags in (["-o", table.with_suffix(".toml")], ["--plot", table.with_suffix(".doc")]):
+        assert run("advise", table, *flags)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"reference": "1.0(1)"}, "no estimator to choose"), ({"exclude": "B"}, "two included")],
+)
+def test_where_there_is_nothing_to_advise(options, message):
+    with pytest.raises(kc.InputError, match=message):
+        kc.advise(comparison({"participant": ["A", "B"], "value": [1, 2], "u": 1}, **options))
