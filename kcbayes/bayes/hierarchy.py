@@ -34,7 +34,11 @@ def check_hierarchical(c: Comparison) -> list[str]:
     if c.has_marks:
         notes.append(ON_MARKS)
     if c.excluded:
-        notes.append("An excluded participant keeps a fixed effect, which informs neither τ nor θ.")
+        others = "" if c.design.is_plain_mean else " The differences between its own rows still do."
+        notes.append(
+            "An excluded participant keeps a fixed effect, so its level informs neither τ nor θ."
+            + others
+        )
     if c.included.sum() < 3:
         notes.append(
             "With fewer than three included participants, the posterior variance of τ, the "

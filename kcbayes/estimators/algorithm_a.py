@@ -11,6 +11,7 @@ _CLIP, _UNCLIP, _INEFFICIENCY = 1.5, 1.1334, 1.25
 _MOST_STEPS = 100_000
 _TIED = 1e-9
 """The share of the smallest stated u below which a spread is that of tied values."""
+_FAR_BELOW = 0.5
 _FEW = 12
 """Below this many results, a note says how little their scatter shows."""
 
@@ -24,12 +25,21 @@ class AlgorithmA(OfMeans):
                 "Warning: so many values are tied that Algorithm A finds no spread. In place of "
                 "u = 0, the reference value has the stated uncertainty of their mean."
             )
+        elif quoted.u[0] < _FAR_BELOW * (least := self._least_stated_u):
+            notes.append(
+                f"Warning: Algorithm A's u is only {quoted.u[0] / least:.2g} of the least that the "
+                "stated uncertainties allow, because most values agree so closely."
+            )
         elif self.means.count < _FEW:
             notes.append(
                 f"Algorithm A takes u from the scatter of only {self.means.count} values, and "
                 "±1.96 u takes that as exact. The stated uncertainties enter only the DoE's."
             )
         return Consensus(quoted, self.between(), notes=notes, robust_sd=float(s))
+
+    @property
+    def _least_stated_u(self) -> float:
+        return float(np.sum(self.means.included / self.means.variance) ** -0.5)
 
     def of_means(self, means: Means, rng: np.random.Generator, with_doe: bool) -> Quoted:
         return _quoted(means, 1e-6)[0]

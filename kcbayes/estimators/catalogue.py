@@ -48,10 +48,14 @@ def _check(c: Comparison, kind: type[Estimator], subject: str) -> None:
             'hierarchical one, or evaluate each artefact apart by naming its column "measurand".'
         )
     if s.weights != RULES[0]:
-        raise InputError(f"{subject} weighs the results in its own way. Leave weights out.")
+        raise InputError(
+            f"{subject} weighs the results in its own way. Leave weights out, or undo those of a "
+            f"saved result with --weights {RULES[0]}."
+        )
     if s.dark and kind.dark_rules is not None and s.dark not in kind.dark_rules:
         raise InputError(
-            f"{subject} treats the spread between participants in its own way. Leave dark out."
+            f"{subject} treats the spread between participants in its own way. Leave dark out, "
+            "or undo that of a saved result with --dark 0."
         )
     if c.included.sum() < 2:
         raise InputError(f"{subject} needs at least two included participants.")

@@ -1,5 +1,6 @@
 """The result of an estimator other than GLS, as a labelled fit."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, listing
 from kcbayes.estimators.catalogue import estimator_of
 from kcbayes.estimators.estimator import Consensus, Estimator
 from kcbayes.model.comparison import Comparison
@@ -23,6 +24,7 @@ from kcbayes.results.labelling import Scale, Units, Variable, estimates, interva
 from kcbayes.results.provenance import provenance
 
 _SECONDS_FOR_OTHERS, _MOST_SECONDS = 3, 40
+_FEW_DRAWS, _FAR_OUT = 1000, 3
 
 
 @one_blas_thread()
@@ -52,6 +54,11 @@ def consensus_fit(
     if with_others:
         others = partial(_others, c, estimator, found, replace(runner, progress=None), notes)
         variables |= against_others(c, others, notes)
+        notes += _on_hiding(c, variables)
+    if 0 < found.draws < _FEW_DRAWS:
+        notes.append(
+            f"Warning: {found.draws} draws are too few to rely on. Take {_FEW_DRAWS:,} or more."
+        )
     if found.plain_median is not None:
         plain = scale.values(origin[:1] + found.plain_median)
         variables["plain_median"] = Variable(
@@ -71,6 +78,17 @@ def consensus_fit(
     options = {"draws": found.draws, "seed": runner.seed} if found.draws else {}
     verdict = " ".join(chi2_findings(base, test, normalised))
     return labelled(c, variables, provenance(c, "fit", options, notes, verdict))
+
+
+def _on_hiding(c: Comparison, variables: Mapping[str, Variable]) -> list[str]:
+    """An outlier among few can widen its own U so much that its En never passes 1."""
+    en, doe, u = (variables[name].values for name in ("en", "doe_others", "u_doe_others"))
+    hidden = (np.abs(en) <= 1) & (np.abs(doe) > _FAR_OUT * u)
+    return [
+        f"A result's pull on the reference value and on U can keep its |En| below 1. Against the "
+        f"others alone (doe_others), {listing(c.design.names(hidden))} would be out by over "
+        f"{_FAR_OUT} u."
+    ] * bool(hidden.any())
 
 
 def _others(

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, Matrix, Vector
+from kcbayes.arrays import Array, Mask, Matrix, Vector, is_diagonal
 from kcbayes.bayes.hierarchy import own_results
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.montecarlo.running import Runner
@@ -69,6 +69,7 @@ class Estimator(ABC):
 
     dark_rules: ClassVar[tuple[str, ...] | None] = ()
     needs_one_artefact: ClassVar[bool] = True
+    ignores_correlations: ClassVar[bool] = False
 
     def __init__(self, base: FreeBias, name: str) -> None:
         self.base, self.name, self.design = base, name, base.comparison.design
@@ -114,6 +115,10 @@ class Estimator(ABC):
     def on_batches(self) -> list[str]:
         """Notes on where ``batch`` only approximates ``fitted``."""
         return []
+
+    @property
+    def is_correlated(self) -> bool:
+        return not is_diagonal(self.base.reduction.errors.C)
 
     @property
     def observed(self) -> FreeBatch:

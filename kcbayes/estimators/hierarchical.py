@@ -36,11 +36,13 @@ _TUNE, _SWEEPS = 100, 200
 _WHOLE_CHAINS, _WHOLE_DRAWS = 16, 8000
 _STUCK = 0.3
 """The share of a variance that lies between the chains' means, from which they have not mixed."""
+_NARROW_PRIOR = 0.1
 _LOOSE = 5
 """The Monte Carlo error of u, in %, that is worth a warning."""
 _PREDICTIVE = (
     "A DoE is the participant's own mean less the reference value. Its uncertainty is predictive: "
-    "that of the reference value, the participant's σ and τ, none of which is taken off."
+    "that of the reference value, the participant's σ and τ, with nothing taken off for its own "
+    "part in that value. Without τ it is the first two."
 )
 
 
@@ -115,6 +117,13 @@ class Hierarchical(Estimator):
         u = np.where(unbounded, np.inf, found.quoted.u)
         own = np.where(unbounded[delta], np.inf, found.own_variance + found.tau2)
         notes = [note for note in self._spec.notes if note not in (SHRUNK, NO_WEIGHTS, ON_MARKS)]
+        typical = np.sqrt(np.median(diagonal(C)[self._everyone]))
+        if (scale := self._spec.tau_scale or 0.0) < _NARROW_PRIOR * typical:
+            notes.append(
+                f"Warning: most results agree so closely that the prior of τ has the scale "
+                f"{scale:.2g}, far below their median u of {typical:.2g}. That can hold τ and u "
+                "too low. kcbayes bayes takes another, as --tau-scale."
+            )
         return Consensus(
             found.quoted._replace(u=u),
             found.references + np.where(np.eye(len(C), dtype=bool), own, C),

@@ -27,9 +27,10 @@ class KnappHartung(Estimator):
         gls, tau, delta = self.base.gls, self.base.tau, self.design.delta
         contrasts = self.base.contrasts()
         q, k = _adjustment(contrasts, np.array(tau))
+        widened = f"multiplies the uncertainties by {np.sqrt(q):.3g}, and " * bool(q > 1.001)
         note = (
-            f"Knapp and Hartung's adjustment multiplies the uncertainties by {np.sqrt(q):.3g}, "
-            f"and the 95 % intervals are ±{k:.3g} u. U and En keep k = 2."
+            f"Knapp and Hartung's adjustment {widened}makes the 95 % intervals ±{k:.3g} u. U and "
+            "En keep k = 2."
         )
         return Consensus(
             Quoted.symmetric(gls.deviation, gls.u * np.sqrt(q), k),

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from kcbayes.arrays import (
     correlation_of,
     diagonal,
     dot,
-    is_diagonal,
     standard_deviation,
     symmetric_root,
 )
@@ -119,7 +118,7 @@ def effective_dof(errors: ErrorModel) -> Vector:
 class OfMeans(Estimator):
     """An estimator that is a function of ``Means``."""
 
-    ignores_correlations: ClassVar[bool] = True
+    ignores_correlations = True
 
     @abstractmethod
     def of_means(self, means: Means, rng: np.random.Generator, with_doe: bool) -> Quoted: ...
@@ -145,10 +144,6 @@ class OfMeans(Estimator):
         base, delta = self.base, self.design.delta
         covariance = base.gls.solution.covariance[delta, delta] if base.marks else base.of_doe.C
         return np.asarray(covariance + tau**2 * np.eye(len(covariance)))
-
-    @property
-    def is_correlated(self) -> bool:
-        return not is_diagonal(Means.of(self.observed, self.base.comparison.included).covariance)
 
     @property
     def on_correlations(self) -> list[str]:

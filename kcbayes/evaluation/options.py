@@ -94,7 +94,7 @@ RUN |= _of(
     "rehearse advise",
     true_tau=Option(
         "Spreads that nobody stated, such as 0,0.5,1 (default: those that the data allow). In "
-        "advise, one supposed spread (default: the observed one).",
+        "advise, one supposed spread, if there are no values or they show a smaller one.",
         list[str],
         numbers,
     ),

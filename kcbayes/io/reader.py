@@ -14,7 +14,7 @@ from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.amounts import Scaled
-from kcbayes.io.meaning.blank import add_value_column, fill_if_blank
+from kcbayes.io.meaning.blank import add_value_column, check_scale, fill_if_blank
 from kcbayes.io.meaning.column import NUMERIC, Column
 from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
@@ -205,6 +205,9 @@ def _from_table(
     if is_primary:
         note_possible_doe(grid, columns, rows)
     table = Measurements(grid, columns, rows, options, settings)
+    if is_blank:
+        check_scale(table, grid.name, settings.relative)
+        table.units = {name: unit * (not settings.relative) for name, unit in table.units.items()}
     origin = replace(table.origin, is_blank=is_blank)
     settings = settings.updated(shared=_by_role(settings, table.columns))
     if reference is not None:

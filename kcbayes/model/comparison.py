@@ -171,7 +171,8 @@ class Comparison:
         """Return the comparison for a function that has a method of its own."""
         if (name := self.settings.estimator) == "gls":
             return self
-        note = f'The estimator "{name}" was set aside, as this has a method of its own.'
+        note = f'The estimator "{name}" was set aside, as this has a model of its own, set by '
+        note += "its own options."
         return self.replace(estimator=None).with_note(note)
 
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:

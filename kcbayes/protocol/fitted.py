@@ -48,9 +48,8 @@ class Fitted(ABC):
         """A study may put in its own sources, or its own protocol for the same subset."""
         if (estimator := require_comparison(c).settings.estimator) != "gls":
             raise InputError(
-                f'This needs a linear estimator, and "{estimator}" is none. That works with fit, '
-                "validate, rehearse, report and the studies leave-one-out and methods. To work "
-                "with the weighted mean, give --estimator gls."
+                f'This analysis needs a linear estimator: give --estimator gls. "{estimator}" '
+                "works with fit, validate, rehearse, report, leave-one-out and methods."
             )
         if c.origin.is_blank:
             raise InputError(f"{c.origin.name} has no values, so it serves only for advice.")

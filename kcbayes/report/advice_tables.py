@@ -18,7 +18,7 @@ from kcbayes.report.table import (
 )
 from kcbayes.results.rounding import with_unit
 
-_TRUSTED = 0.93
+_LEAST_SHARES = (0.93, 0.93, 0.90, 0.0)
 _TESTS = {
     "homogeneity": ("Cochran's Q", 0.10),
     "symmetry": ("Miao, Gel and Gastwirth", 0.01),
@@ -63,9 +63,8 @@ def _tests_table(advice: xr.Dataset) -> list[Table]:
 def _candidate_tables(advice: xr.Dataset) -> list[Table]:
     shown, scenarios = least_covered(advice), scenario_names(advice)
     names, unit = labels("candidate", shown["candidate"]), shown["rms_error"].attrs["units"]
-    is_short = (
-        (shown["coverage"] + 2 * shown["coverage_error"] < _TRUSTED)[:, :2].any("scenario").values
-    )
+    at_most = (shown["coverage"] + 2 * shown["coverage_error"]).to_numpy()
+    is_short = (at_most < _LEAST_SHARES).any(axis=1)
     flags = {
         "recommended": shown["candidate"].values == advice.attrs["recommended"],
         "the tree's": shown["candidate"].values == advice.attrs["tree"],
@@ -88,11 +87,14 @@ def _candidate_tables(advice: xr.Dataset) -> list[Table]:
         with_unit(f"{tau:.3g}", "relative" if tau_unit == "1" else tau_unit)
         for tau in advice["true_tau"].values
     )
+    is_none = scenarios[1].startswith("observed") and not advice["true_tau"][1]
+    consistent = ", as the results are consistent at the 5 % level" * bool(is_none)
     on_coverage = (
-        f"The {scenarios[1]} is τ = {spread}. The heavy tails are Student's with 3 degrees of "
-        f"freedom, and τ = {tails}. The outlier is one participant at random, moved by 10 of its "
-        f"standard deviations at the {scenarios[1]}. ± is the Monte Carlo standard error at that "
-        f"spread, and the seed is {advice.attrs['seed']}."
+        f"The {scenarios[1]} is τ = {spread}{consistent}. The heavy tails are Student's with 3 "
+        f"degrees of freedom and τ = {tails}, which is at least the median u. The outlier is one "
+        f"participant at random, moved by 10 of its standard deviations at the {scenarios[1]}. ± "
+        f"is the Monte Carlo standard error there, and the seed is {advice.attrs['seed']}. To be "
+        "shown to cover, the first two columns need 93 % and two such errors, and the third 90 %."
     )
     whose = ""
     if advice.sizes["artefact"] > 1:
@@ -114,7 +116,7 @@ def _candidate_tables(advice: xr.Dataset) -> list[Table]:
         "scenario, relative to the least."
     )
     return [
-        Table("What the 95 % interval covers / %", coverage, on_coverage),
+        Table("What the reference value's 95 % interval covers / %", coverage, on_coverage),
         Table(in_unit(f"Root mean square error{whose}", unit), sizes("rms_error")),
         Table(in_unit(f"Half-width that 95 % needs{whose}", unit), widths, on_widths),
     ]

@@ -20,7 +20,7 @@ from kcbayes.report.table import Heading, Table, labels, paragraphs
 from kcbayes.report.validation_tables import measurands_table, validation_tables
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import as_quoted
-from kcbayes.results.rounding import with_uncertainty
+from kcbayes.results.rounding import to_match, with_uncertainty, with_unit
 
 _VALUES_IN_A_SENTENCE = 4
 _MOST_DRAWN = 200
@@ -78,21 +78,32 @@ class Section:
     items: list[str | Heading | Table | Picture | Bilateral]
 
 
+def _in_words(fit: xr.Dataset, unit: str) -> str:
+    """Return one reference value. An infinite uncertainty gives way to the interval."""
+    value, u = Precise.of(fit, "reference_value").item(), float(fit["u_reference_value"])
+    if np.isfinite(u):
+        return with_uncertainty(value, u, unit)
+    lower, upper = (Precise.of(fit, f"reference_value_{end}") for end in ("lower", "upper"))
+    width = float(upper.less(lower)) / 4
+    shown, *ends = (to_match(x, width) for x in (value, lower.item(), upper.item()))
+    return f"{with_unit(shown, unit)}, with the 95 % interval {' to '.join(ends)}"
+
+
 def findings(e: Evaluation) -> list[Heading | str]:
     f, c = as_quoted(e.fit), e.comparison
-    pairs = zip(
-        Precise.of(f, "reference_value").tolist(), f["u_reference_value"].values, strict=True
-    )
-    values = [with_uncertainty(x, u, c.unit) for x, u in pairs]
-    if len(values) == 1:
+    count = len(c.artefacts)
+    values = [
+        _in_words(f.isel(artefact=j), c.unit) for j in range(min(count, _VALUES_IN_A_SENTENCE))
+    ]
+    if count == 1:
         reference = f"The reference value is {values[0]}."
-    elif len(values) <= _VALUES_IN_A_SENTENCE:
+    elif count <= _VALUES_IN_A_SENTENCE:
         named = (f"{name}: {value}" for name, value in zip(c.artefacts, values, strict=True))
         reference = f"The reference values are, for {'; for '.join(named)}."
     else:
-        reference = f"The {len(values)} reference values are in the table below."
+        reference = f"The {count} reference values are in the table below."
     excluded = f" Excluded from it: {listing(c.excluded, 30)}." if c.excluded else ""
-    excluded = excluded.replace(" it:", " them:", 1) if len(values) > 1 else excluded
+    excluded = excluded.replace(" it:", " them:", 1) if count > 1 else excluded
     opening = f"The comparison has {describe_size(c)}. {reference}{excluded}"
     return [opening, *paragraphs(e.result.attrs["verdict"])]
 

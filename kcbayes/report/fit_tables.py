@@ -98,9 +98,12 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             columns.append(plain(covers(validation), rehearsed["coverage_protocol"], ".3f"))
             columns += calibrated_columns(rehearsed)
             caption = (
-                f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}. The "
-                "calibrated interval, ±k u, is for every spread that the data allow."
+                f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}."
             )
+            if rehearsed["calibrated_factor"].notnull().any():
+                caption += (
+                    " The calibrated interval, ±k u, is for every spread that the data allow."
+                )
             if is_quoted_apart(propagated):
                 caption += " Both use the u of the PMM."
         if name == "doe":

@@ -1,6 +1,7 @@
 """How a file was understood, at a glance."""
 
 from kcbayes.errors import as_shown
+from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.column import COMPONENT, Column
 from kcbayes.io.reader import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
@@ -31,13 +32,13 @@ def _role(column: Column) -> str:
 
 
 def _columns_table(reading: Reading) -> Table:
-    scaled = [reading.scaled.get(c.index, (c.header.unit, "")) for c in reading.columns]
+    scaled = [reading.scaled.get(c.index, Scaled(c.header.unit, "")) for c in reading.columns]
     columns = [
         plain("#", [column.index + 1 for column in reading.columns], ".0f"),
         labels("header", [column.header.text for column in reading.columns]),
         labels("read as", map(_role, reading.columns)),
-        labels("unit", [unit for unit, _ in scaled]),
-        labels("factor", [factor for _, factor in scaled]),
+        labels("unit", [each.unit for each in scaled]),
+        labels("factor", [each.factor for each in scaled]),
     ]
     caption = "A factor takes the numbers to values or standard uncertainties, in the values' unit."
     return Table("Columns", columns, caption)

@@ -9,7 +9,7 @@ from kcbayes.estimators.fitting import plain_fit
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.series import largest_shift, series
+from kcbayes.sensitivity.series import NO_YARDSTICK, lacks_a_yardstick, largest_shift, series
 
 _SECONDS = 6
 
@@ -51,6 +51,7 @@ def leave_one_out(
         f"{'Dropping' if how == 'drop' else 'Excluding'} {who} moves a reference "
         f"value most: by {shift:.2g} times its standard uncertainty."
     )
+    verdict = NO_YARDSTICK if lacks_a_yardstick(stated) else verdict
     if c.settings.reference:
         verdict = "The reference values are given, so nobody moves them."
     drawn = {key: stated.attrs[key] for key in ("draws", "seed") if key in stated.attrs}

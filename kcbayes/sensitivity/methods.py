@@ -15,7 +15,7 @@ from kcbayes.results.labelling import Units, Variable, as_variables
 from kcbayes.results.precise import names_of
 from kcbayes.results.provenance import provenance
 from kcbayes.results.quoted import as_quoted
-from kcbayes.sensitivity.series import largest_shift, series
+from kcbayes.sensitivity.series import NO_YARDSTICK, lacks_a_yardstick, largest_shift, series
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
 _SECONDS, _MOST_SECONDS = 2, 20
@@ -51,7 +51,7 @@ def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> x
 
 
 def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> xr.Dataset:
-    plain, unit, on_draws = without_method(c), Units(c).doe, dict[str, str]()
+    plain, unit, remarks = without_method(c), Units(c).doe, list[str]()
 
     def fitted(changed: Comparison, method: str) -> xr.Dataset:
         if (estimator := estimator_of(changed)) is None:
@@ -60,7 +60,9 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
         if estimator.seconds(taken) > _MOST_SECONDS and method != c.settings.estimator:
             raise InputError("It would take too long here. Fit it with --estimator.")
         if 0 < taken < draws:
-            on_draws[method] = f"{method} took {taken:,} draws."
+            remarks.append(f"{method} took {taken:,} draws.")
+        if estimator.ignores_correlations and estimator.is_correlated:
+            remarks.append(f"{method} ignores the correlations.")
         return shown(plain_fit(changed, seed, taken))
 
     def shown(result: xr.Dataset) -> xr.Dataset:
@@ -76,11 +78,12 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
 
     stated = fitted(c, c.settings.estimator)
     result, notes = series(stated, "method", names, refit)
-    notes += on_draws.values()
+    notes += remarks
     method, shift = largest_shift(result)
     verdict = (
         f'Against the stated method, "{method}" moves a reference value most: by {shift:.2g} times '
         "its standard uncertainty. A protocol should fix its method before the results are known."
     )
+    verdict = NO_YARDSTICK if lacks_a_yardstick(stated) else verdict
     result.attrs = provenance(c, "methods", {"draws": draws, "seed": seed}, notes, verdict)
     return result

@@ -13,6 +13,8 @@ from kcbayes.results.precise import difference
 from kcbayes.results.quoted import as_quoted
 from kcbayes.results.stacking import stack
 
+NO_YARDSTICK = "The stated uncertainty is infinite, so no shift can be measured by it."
+
 
 def series(
     stated: xr.Dataset, dim: str, labels: Sequence[Any], refit: Callable[[Any], xr.Dataset]
@@ -41,7 +43,7 @@ def series(
     valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
     notes = [f"With {dim} = {label} the results are NaN. {why}" for label, why in failures.items()]
     u = as_quoted(stated)["u_reference_value"]
-    moves = abs(difference(joined, stated, "reference_value")) / u.where(u > 0)
+    moves = abs(difference(joined, stated, "reference_value")) / u.where((u > 0) & np.isfinite(u))
     shift = Variable(dim, moves.max("artefact"), "largest move of a reference value, over its u")
     return joined.assign(as_variables({"valid": valid, "shift": shift})), notes
 
@@ -50,6 +52,10 @@ def largest_shift(result: xr.Dataset) -> tuple[str, float]:
     """Return the point of a series that moves a reference value most, and by how much."""
     shift = result["shift"].fillna(0)
     return str(shift.idxmax().item()), float(shift.max())
+
+
+def lacks_a_yardstick(stated: xr.Dataset) -> bool:
+    return bool(np.isinf(stated["u_reference_value"]).all())
 
 
 def on_flips(result: xr.Dataset, stated: xr.Dataset, dim: str) -> str:

@@ -20,17 +20,15 @@ from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.methods import without_method
-from kcbayes.validation.candidates import FIXED_TAU, candidates, rehearsed, with_fixed_tau
+from kcbayes.validation.candidates import FIXED_TAU, candidates, cautions, rehearsed, with_fixed_tau
 from kcbayes.validation.coverage import Coverage
 from kcbayes.validation.decision_tree import Tests, on_their_power
 from kcbayes.validation.recommendation import NONE, Recommendation, reason
 from kcbayes.validation.scenarios import SCENARIOS, true_taus
 from kcbayes.validation.spread import Spread
 
-_ON_BLANKS = (
-    "The table has no values, so each was taken as 1. A relative uncertainty is then that share "
-    "of 1, and in a relative analysis every uncertainty is taken as relative."
-)
+_ON_BLANKS = "The table has no values. They were taken as 1, which changes none of these figures."
+_TOO_LITTLE = "The supposed τ = {:g} is below the observed spread, so that was rehearsed instead."
 _AFTERWARDS = (
     "Choosing a protocol once the results are known has a cost. These figures are for a protocol "
     "that was fixed in advance, so the interval of one that is chosen by the results can cover "
@@ -39,7 +37,7 @@ _AFTERWARDS = (
 )
 _LAST_RESORT = (
     "As no usual candidate covered enough, fixed-tau was added: the weighted mean with a dark "
-    "uncertainty of {:g}, which is the {} spread. It covers only up to that spread."
+    "uncertainty of {:g}, held fixed. It covers only up to that spread."
 )
 _BEFOREHAND = "No result has entered this advice. Fix the protocol now, before they are known."
 
@@ -64,7 +62,8 @@ def advise(
     Args:
         comparison: or a frame or a file, with the ``options`` of ``from_frame`` or ``read``. Those
             two need no values.
-        true_tau: a supposed spread, in place of the observed one. Without values it is needed.
+        true_tau: a supposed spread, in place of a smaller observed one. Without values it is
+            needed.
         draws: for each candidate. By default up to 10,000, and fewer for the slow ones.
     """
     given, seed = _comparison(comparison, options), resolve_seed(seed)
@@ -76,31 +75,30 @@ def advise(
     plain, rng = _plain(c), generator(seed, 3)
     tests, power = Tests() if is_blank else Tests.of(plain, rng), on_their_power(plain, rng)
 
-    spread = Spread.of(plain)
+    spread, notes = Spread.of(plain), [_ON_BLANKS] * is_blank
+    if supposed is not None and supposed < spread.observed:
+        notes, supposed = [_TOO_LITTLE.format(supposed)], None
     tau = true_taus(plain, spread.observed if supposed is None else supposed)
-    protocols = candidates(c, plain)
-    found, notes = rehearsed(protocols, tau, wanted, runner)
-    chosen, largest = (
-        Recommendation.among(found),
-        np.fmax(tau[1], spread.interval[1] * (not is_blank)),
-    )
-    if chosen.name == NONE and largest:
-        protocols |= (last := with_fixed_tau(plain, largest))
-        found |= rehearsed(last, tau, wanted, replace(runner, progress=None))[0]
-        chosen, dark = Recommendation.among(found), last[FIXED_TAU].options["dark"]
-        notes.append(
-            _LAST_RESORT.format(dark, "supposed" if largest == supposed else "largest allowed")
-        )
+    largest = tau[1] if is_blank else np.fmax(tau[1], spread.interval[1])
+    protocols, quiet = candidates(c, plain), replace(runner, progress=None)
+    found, on_candidates = rehearsed(protocols, tau, wanted, runner)
+    if (chosen := Recommendation.among(found)).name == NONE:
+        protocols |= (last := with_fixed_tau(plain, max(largest, tau[2])))
+        found |= rehearsed(last, tau, wanted, quiet)[0]
+        chosen = Recommendation.among(found)
+        notes.append(_LAST_RESORT.format(last[FIXED_TAU].options["dark"]))
 
-    why = reason(chosen, found, "observed spread" if supposed is None else "supposed spread")
+    why = [reason(chosen, found, "observed spread" if supposed is None else "supposed spread")]
+    if chosen.name != NONE:
+        why += cautions(protocols[chosen.name].comparison, tau[1], largest, wanted, quiet)
     answers = {
         "What does the NIST Decision Tree choose?": f"{_on_the_leaf(c, tests, is_blank)} {power}",
-        "Which protocol is recommended?": why,
+        "Which protocol is recommended?": " ".join(why),
         "When should it be chosen?": _BEFOREHAND if is_blank else _AFTERWARDS,
     }
     text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
     recorded = {"true_tau": supposed, "draws": wanted, "seed": seed}
-    attrs = provenance(given, "advice", recorded, [_ON_BLANKS] * is_blank + notes, text) | {
+    attrs = provenance(given, "advice", recorded, notes + on_candidates, text) | {
         "draws": max(each.draws for each in found.values()),
         "tree": NONE if is_blank else tests.leaf,
         "recommended": chosen.name,

@@ -12,19 +12,21 @@ from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.selection import MAX_STEPS
 from kcbayes.montecarlo.running import Runner
+from kcbayes.montecarlo.tallies import PROBABILITY
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.effort import FEWEST_DRAWS, Effort
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import Repeats
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
-from kcbayes.validation.coverage import Coverage
+from kcbayes.validation.coverage import Coverage, Rehearsing
 from kcbayes.validation.scenarios import InScenarios
+from kcbayes.validation.trust import TRUSTED
 
 AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
 _PATIENCE, _LONGEST = 0.2, 1.5
 """Multiples of a rehearsal's wait for one candidate: as a rule, and for the fewest draws."""
-_MOST_DRAWS, _LARGEST_BLOCK = 10_000, 2000
+_MOST_DRAWS, _DRAWS_FOR_CAUTIONS, _LARGEST_BLOCK = 10_000, 2000, 2000
 
 
 class Candidate(NamedTuple):
@@ -69,23 +71,29 @@ def _method(c: Comparison) -> tuple[object, ...]:
 class _Run:
     """``draws`` are those that were asked for, or else what the wait allows."""
 
-    def __init__(self, c: Comparison, true_tau: Vector, draws: int | None) -> None:
-        estimator = estimator_of(c)
+    def __init__(
+        self,
+        c: Comparison,
+        true_tau: Vector,
+        draws: int | None,
+        job: type[Rehearsing] = InScenarios,
+    ) -> None:
+        self.estimator = estimator = estimator_of(c)
         fitted = Fitted.of(c) if estimator is None else estimator.base
         repeats, protocol = Repeats(fitted), Protocol.whole(fitted.comparison)
-        self._job = InScenarios(repeats, protocol, true_tau, estimator)
-        own = (0, 0) if estimator is None else estimator.cost(with_doe=False)
+        self._job = job(repeats, protocol, true_tau, estimator)
+        own = (0, 0) if estimator is None else estimator.cost(job.with_doe)
         effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
         usual = min(effort.within(_PATIENCE), _MOST_DRAWS)
         self.draws = draws or usual or min(effort.within(_LONGEST), FEWEST_DRAWS)
         if not self.draws:
             raise InputError("It would take too long. Giving draws rehearses it all the same.")
         self.cost, self._block = 1 + int(effort.cost), min(effort.block, _LARGEST_BLOCK)
-        self.notes = [] if estimator is None else estimator.on_batches
 
     def __call__(self, runner: Runner, tell: Callable[[int], None]) -> Coverage:
         runner = replace(runner, progress=lambda draws, _: tell(draws * self.cost))
-        varies = np.ones(len(self._job.repeats.fitted.comparison.artefacts), dtype=bool)
+        design = self._job.repeats.fitted.comparison.design
+        varies = np.ones(design.size if self._job.with_doe else design.theta.stop, dtype=bool)
         return Coverage.simulated(self._job, runner, self.draws, self._block, varies)
 
 
@@ -96,7 +104,7 @@ def rehearsed(
 
     Progress is told in units of cost, so that a bar moves evenly.
     """
-    runs, found, notes, left_out = {}, {}, [], dict[str, list[str]]()
+    runs, found, notes, left_out = {}, {}, list[str](), dict[str, list[str]]()
     for name, (c, _) in chosen.items():
         try:
             runs[name] = _Run(c, tau, draws)
@@ -111,10 +119,40 @@ def rehearsed(
     for name, run in runs.items():
         try:
             found[name] = run(runner, tell)
-            notes += run.notes
+            notes += run.estimator.on_batches if run.estimator else []
         except InputError as error:
             left_out.setdefault(str(error), []).append(name)
         done += run.draws * run.cost
     if not found:
         raise InputError(f"No candidate could be rehearsed. {next(iter(left_out))}")
     return found, notes + [f"Left out: {listing(n, 30)}. {why}" for why, n in left_out.items()]
+
+
+def cautions(
+    c: Comparison, tau: float, largest: float, draws: int | None, runner: Runner
+) -> list[str]:
+    """Return what the rule leaves out: the DoE, the ``largest`` spread, and any correlations."""
+    try:
+        run = _Run(c, np.unique([tau, largest]), draws, Rehearsing)
+    except InputError:
+        return ["The rule judges the reference values alone. kcbayes rehearse tests the DoE too."]
+    run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
+    share, design = run(runner, lambda _: None).share, c.design
+    margin = 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / run.draws)
+    sentences = []
+    if (least := share[0, design.delta].min()) + margin < TRUSTED:
+        sentences.append(
+            "The rule judges the reference values alone: at that spread, the interval of a DoE "
+            f"holds 0 in as few as {100 * least:.0f} % of the repeats."
+        )
+    if (least := share[-1, design.theta].min()) + margin < TRUSTED and largest > tau:
+        sentences.append(
+            f"The data also allow τ = {largest:.3g}, where the coverage is {100 * least:.0f} %."
+        )
+    if (
+        run.estimator is not None
+        and run.estimator.ignores_correlations
+        and run.estimator.is_correlated
+    ):
+        sentences.append("It ignores the correlations, which all these rehearsals have.")
+    return sentences

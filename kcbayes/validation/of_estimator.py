@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import ratio
+from kcbayes.errors import listing
 from kcbayes.estimators.fitting import fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
@@ -39,6 +40,12 @@ def validate_estimator(
     scores, quiet = ratio(quoted.estimate, quoted.u)[design.delta], replace(runner, progress=None)
     on_claims, agreement = claims.agreement(of_test, quiet, draws, scores, None)
     on_coverage, trustworthiness, notes = at_the_observed_spread(plan, runner, draws)
+    discrepant = design.names(on_claims["discrepant"].values & c.included)
+    if discrepant and plan.spread.observed:
+        trustworthiness += (
+            f" The spread that was rehearsed may come from {listing(discrepant)} alone, but "
+            "the repeats give it to everyone, which is no fair test of a robust estimator."
+        )
     calculation = (
         "That was not tested by simulation. The five checks of Theorem 1 are for a linear "
         f'estimator with its weights held, so they do not apply to "{c.settings.estimator}".'

@@ -11,6 +11,8 @@ from kcbayes.validation.coverage import Coverage
 from kcbayes.validation.trust import TRUSTED
 
 NONE = "none"
+WITH_HEAVY_TAILS = 0.90
+"""Few participants can hide a spread, and that scenario is the one that always has one."""
 _AS_NARROW, _MOST_WITHOUT_RESULT = 1.03, 0.01
 
 
@@ -18,7 +20,8 @@ class Recommendation(NamedTuple):
     """The first eligible candidate that is about as narrow as any, or else the nearest to one.
 
     Attributes:
-        eligible: shown to cover in the first two scenarios, with two standard errors to spare.
+        eligible: covers in the first two scenarios with two standard errors to spare, and nearly
+            so with heavy tails.
         width: the geometric mean, over scenarios and artefacts, of the wider of the quoted and the
             calibrated interval. It is relative to the least such mean.
     """
@@ -31,11 +34,9 @@ class Recommendation(NamedTuple):
     def among(cls, found: Mapping[str, Coverage]) -> Self:
         names, results = list(found), found.values()
         logs = np.array([np.log(np.maximum(c.half_width, c.needed)).mean() for c in results])
-        width = np.exp(logs - np.nanmin(logs))
+        width, draws = np.exp(logs - np.nanmin(logs)), np.array([c.draws for c in results])
         share = np.where(np.isfinite(width), [*map(_least_share, results)], 0.0)
-        sure = share - 2 * np.sqrt(
-            PROBABILITY * (1 - PROBABILITY) / np.array([c.draws for c in results])
-        )
+        sure = share - 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / draws)
         if (eligible := sure >= TRUSTED).any():
             near = eligible & (width <= _AS_NARROW * width[eligible].min())
             return cls(names[near.argmax()], eligible, width)
@@ -44,28 +45,43 @@ class Recommendation(NamedTuple):
 
 
 def _least_share(found: Coverage) -> float:
+    """Return that of the first two scenarios, or 0 for a candidate that fails in another way."""
     has_results = (found.without_result[:2] <= _MOST_WITHOUT_RESULT).all()
-    return float(found.share[:2].min()) if has_results else 0.0
+    holds = has_results and found.share[2].min() >= WITH_HEAVY_TAILS
+    return float(found.share[:2].min()) if holds else 0.0
 
 
 def reason(chosen: Recommendation, found: Mapping[str, Coverage], spread: str) -> str:
     """``spread`` names the second scenario."""
-    test = f"at least {100 * TRUSTED:.0f} % both under the stated model and at the {spread}"
+    test = (
+        f"at least {100 * TRUSTED:.0f} % under the stated model and at the {spread}, and "
+        f"{100 * WITH_HEAVY_TAILS:.0f} % with heavy tails"
+    )
     if chosen.name == NONE:
         return (
-            f"None, because no candidate's interval covered {test}. The calibrated interval of "
-            "kcbayes rehearse is made to."
+            f"None, because no candidate's interval covered {test}. For the spreads that the data "
+            "allow, kcbayes rehearse gives a calibrated interval."
         )
-    merits = (
-        f"it covered {test}, though by no more than its Monte Carlo error, and no candidate was "
-        "shown to do so more surely. More draws would tell",
-        f"it is the only candidate shown to cover {test}",
-        f"of the {chosen.eligible.sum()} candidates shown to cover {test}, it needs the narrowest "
-        f"interval over the four scenarios, to within {100 * (_AS_NARROW - 1):.0f} %",
-    )
+    widths = dict(zip(found, chosen.width, strict=True))
+    rivals = [
+        n for n, is_in in zip(found, chosen.eligible, strict=True) if is_in and n != chosen.name
+    ]
+    if rival := min(rivals, key=widths.__getitem__, default=None):
+        why = (
+            f"its interval is the narrowest over the four scenarios, to within "
+            f"{100 * (_AS_NARROW - 1):.0f} %, of the {len(rivals) + 1} that were shown to cover "
+            f"{test}. Next is {rival}, at {widths[rival] / widths[chosen.name]:.2f} times the width"
+        )
+    elif chosen.eligible.any():
+        why = f"it is the only candidate that was shown to cover {test}"
+    else:
+        why = (
+            f"it covered {test}, and no other did so more surely. Its margin is within the Monte "
+            "Carlo error, so more draws could tell against it"
+        )
     share = 100 * found[chosen.name].share.min(axis=1)
     return (
-        f"{chosen.name}, because {merits[min(chosen.eligible.sum(), 2)]}. It covers {share[1]:.0f} "
-        f"% at the {spread}, {share[2]:.0f} % with heavy tails and {share[3]:.0f} % with a gross "
+        f"{chosen.name}, because {why}. Its reference value's interval covers {share[1]:.0f} % at "
+        f"the {spread}, {share[2]:.0f} % with heavy tails and {share[3]:.0f} % with a gross "
         "outlier."
     )

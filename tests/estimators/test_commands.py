@@ -170,3 +170,11 @@ def test_version_2_files_with_an_estimator_and_advice_open_whole():
     ]
     assert stored["reference_value"].item() == pytest.approx(np.mean([-1.25, 0.4, -0.15]))
     assert kc.plot.advice(kc.load(DATA / "format-2" / "advice.nc")).has_data()
+
+
+def test_an_infinite_uncertainty_is_no_yardstick_and_no_headline(tmp_path):
+    c = single([1, 2], [0.1, 0.2], estimator="hierarchical-normal")
+    kc.write_report(c, tmp_path / "report.html", draws=20, seed=1)
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "no shift can be measured" in text
+    assert "with the 95 % interval" in text.split("The reference value is ")[1][:50]

@@ -267,3 +267,16 @@ def test_several_artefacts_are_refused_and_ignored_correlations_are_named(estima
 def test_options_that_would_do_nothing_are_refused(estimator, options, message):
     with pytest.raises(kc.InputError, match=message):
         kc.fit(single(X, U, estimator=estimator, **options))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "values", "words"),
+    [
+        ("algorithm-a", [5, 5.001, 4.999, 5, 5, 5, 5.3], "Warning: Algorithm A's u is only"),
+        ("hierarchical-normal", [5, 5, 5.001, 4.999, 4.8, 5.1, 5.3], "Warning: most results agree"),
+        ("knapp-hartung", [5, 5.1, 4.9, 5000], "(doe_others), D would be out"),
+    ],
+)
+def test_a_misleading_figure_comes_with_a_note(estimator, values, words):
+    assert words in notes(kc.fit(single(values, 0.1, estimator=estimator)))
+    assert words not in notes(kc.fit(single([5, 5.1, 4.9, 5.2], 0.1, estimator=estimator)))

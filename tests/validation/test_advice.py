@@ -81,7 +81,7 @@ def test_each_leaf(values, u, leaf):
 def test_the_scenarios_by_closed_forms(only):
     """The equal mean's u is fixed, and its error is normal but for the tails and the outlier."""
     draws, u = 10_000, np.sqrt(np.mean(U**2) / 5)
-    advice = kc.advise(single(X, U), true_tau=0.1, seed=1).sel(candidate="equal").squeeze()
+    advice = kc.advise(single(X / 9, U), true_tau=0.1, seed=1).sel(candidate="equal").squeeze()
     np.testing.assert_allclose(advice["true_tau"], [0, 0.1, 0.3, 0.1])
     sd, shifts = np.hypot(u, 0.1 / np.sqrt(5)), 10 * np.hypot(U, 0.1) / 5
     with_outlier = np.mean(
@@ -105,8 +105,8 @@ def test_the_scenarios_by_closed_forms(only):
     np.testing.assert_allclose(advice["half_width"], stats.norm.ppf(0.975) * u)
 
 
-def rehearsed(shares, width, draws=10_000, lost=0.0):
-    share, one = np.array([*shares, 0.5, 0.5])[:, None], np.ones((4, 1))
+def rehearsed(shares, width, draws=10_000, lost=0.0, tails=0.9):
+    share, one = np.array([*shares, tails, 0.5])[:, None], np.ones((4, 1))
     return Coverage(
         share, 2 * one, one, one, one, np.full(4, lost), width * one / 2, one / 2, draws
     )
@@ -119,6 +119,7 @@ def rehearsed(shares, width, draws=10_000, lost=0.0):
         ({"narrow": rehearsed([0.92, 0.95], 1), "wide": rehearsed([0.95, 0.95], 9)}, "wide"),
         ({"lucky": rehearsed([0.95, 0.95], 1, 200), "sure": rehearsed([0.94, 0.94], 2)}, "sure"),
         ({"lost": rehearsed([0.95, 0.95], 1, lost=0.1), "all": rehearsed([0.95, 0.95], 2)}, "all"),
+        ({"frail": rehearsed([1, 1], 1, tails=0.89), "firm": rehearsed([1, 1], 2)}, "firm"),
         ({"wide": rehearsed([1, 1], 2), "narrow": rehearsed([0.95, 0.95], 1)}, "narrow"),
         ({"first": rehearsed([1, 1], 1.02), "narrow": rehearsed([0.95, 0.95], 1)}, "first"),
         ({"a": rehearsed([0.95, 0.95], 1, 200), "b": rehearsed([0.95, 0.932], 2)}, "b"),
@@ -170,7 +171,7 @@ def test_the_last_resort_is_the_largest_tau_that_the_data_allow(only):
 )
 def test_a_table_without_values_gets_the_advice_of_its_design(text, only, write):
     options = {"true_tau": 0.3, "draws": 300, "seed": 1}
-    planned, known = kc.advise(write(text), **options), kc.advise(single(X, U), **options)
+    planned, known = kc.advise(write(text), **options), kc.advise(single(X / 9, U), **options)
     xr.testing.assert_allclose(
         planned.drop_vars(["p_homogeneity", "p_symmetry", "p_normality"]), known[list(known)[3:]]
     )
@@ -181,6 +182,41 @@ def test_a_table_without_values_gets_the_advice_of_its_design(text, only, write)
         kc.advise(write(text))
     with pytest.raises(kc.InputError):
         kc.read(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("lab,value / mg,u / %\nA,,0.3\nB,,1", {}, "--relative"),
+        ("lab,u / mg\nA,0.3\nB,1", {"relative": True}, "cannot be made relative"),
+        ("lab,Pb,u\nA,1.2,0.3\nB,1.4,1", {}, 'no column "value"'),
+    ],
+)
+def test_missing_values_are_not_guessed(text, options, message, write):
+    with pytest.raises(kc.InputError, match=message):
+        kc.advise(write(text), true_tau=0.1, **options)
+
+
+def test_a_wide_and_relative_table_without_values(only, write):
+    path = write("lab,S1,u(S1) / %,S2,u(S2) / %\nA,,1,,1\nB,,1,,1\nC,,1,,1")
+    advice = kc.advise(path, true_tau=0.005, relative=True, seed=1)
+    rms = advice["rms_error"].sel(candidate="equal", scenario="observed spread")
+    np.testing.assert_allclose(rms, [np.hypot(0.01, 0.005) / np.sqrt(3)] * 2, rtol=4 / 20_000**0.5)
+
+
+def test_a_supposed_spread_never_hides_the_observed_one(only):
+    advice = kc.advise(case("ccqm-k25"), true_tau=0, draws=100, seed=1)
+    assert advice["true_tau"][1] == pytest.approx(1.4051849)
+    assert "below the observed spread" in notes(advice)
+
+
+def test_the_recommendation_names_what_the_rule_leaves_out(only):
+    only("algorithm-a")
+    c = case("ccqm-k25", correlations=[("NRC", "NIST", 0.1)])
+    verdict = kc.advise(c, seed=1).attrs["verdict"]
+    assert "algorithm-a, because" in verdict
+    assert "the interval of a DoE" in verdict
+    assert "ignores the correlations" in verdict
 
 
 def test_placeholders_never_reach_a_fit(only, tmp_path):

@@ -25,6 +25,7 @@ class Scaled(NamedTuple):
 
     unit: str
     factor: str
+    is_relative: bool = False
 
 
 class Amounts:
@@ -111,7 +112,9 @@ class Amounts:
         over = f" / {k:g}" if k else " / k" * (role == "U")
         is_unit = parse_unit(without_words(unit)[0]).known or unit in units
         self.scaled[column.index] = Scaled(
-            unit * is_unit, " or ".join(map(str, dict.fromkeys(factors))) + over
+            unit * is_unit,
+            " or ".join(map(str, dict.fromkeys(factors))) + over,
+            any(factor.relative for factor in factors),
         )
         return u / header.k if header.k and role != "U" else u
 

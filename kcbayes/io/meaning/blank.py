@@ -1,17 +1,32 @@
 """A table that has its uncertainties but no values yet, as when a protocol is drawn up."""
 
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.headers import less_usual
+from kcbayes.io.meaning.layout import is_comment
+from kcbayes.io.meaning.measurements import Measurements
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser
+from kcbayes.io.meaning.units import parse_unit
 
 
 def add_value_column(grid: Grid, position: int, recogniser: Recogniser) -> None:
-    """Give an empty one to a header that names uncertainties and no values, in their unit."""
-    header = grid.rows[position]
-    spreads = [h for h in map(recogniser.header, header.filled) if h.role in SPREADS]
-    if spreads and recogniser.score(Row(0, [*header.cells, "value"])) > recogniser.score(header):
-        units = (h.unit for h in spreads if h.unit and h.unit != "%" and not h.relative)
+    """Give an empty one to a header that names uncertainties, in their unit.
+
+    A column that has no role and no text may be the values, so then none is added.
+    """
+    header, below = grid.rows[position], [r for r in grid.rows[position + 1 :] if not is_comment(r)]
+    named = {i: recogniser.header(cell, i) for i, cell in enumerate(header.cells) if cell != ""}
+    spreads = [h for h in named.values() if h.role in SPREADS]
+    for i in (i for i, h in named.items() if h.role in ("", "value")):
+        is_label = less_usual(named[i])[0] not in ("", "value")
+        has_text = any(not (is_missing(row[i]) or looks_numeric(row[i])) for row in below)
+        has_numbers = any(looks_numeric(row[i]) for row in below)
+        if not is_label and (named[i].role or has_numbers or not has_text):
+            return
+    if spreads:
+        units = (h.unit for h in spreads if parse_unit(h.unit).bases and not h.relative)
         width, name = len(header.cells), next((f"value / {unit}" for unit in units), "value")
         for row in grid.rows[position:]:
             row.cells.extend([""] * (width - len(row.cells)))
@@ -29,3 +44,16 @@ def fill_if_blank(rows: list[Row], columns: list[Column]) -> bool:
             row.cells.extend([""] * (value.index + 1 - len(row.cells)))
             row.cells[value.index] = 1.0
     return True
+
+
+def check_scale(table: Measurements, name: str, is_relative: bool) -> None:
+    """Without values, nothing turns a relative uncertainty into an absolute one, or back."""
+    for column in (column for column in table.columns if column.role in SPREADS):
+        scaled, where = table.scaled[column.index], f'{name}, column "{column.header.text}"'
+        if scaled.is_relative and not is_relative:
+            raise InputError(
+                f"{where} is relative, and there are no values. Give the option relative "
+                "(--relative), and the supposed spread as a ratio, such as 0.005 for 0.5 %."
+            )
+        if is_relative and scaled.unit and not scaled.is_relative:
+            raise InputError(f"{where} is absolute. Without values it cannot be made relative.")

@@ -43,7 +43,7 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
         bars = np.array([error, np.minimum(error, 100 - x)]) if is_coverage else None
         ax.errorbar(
             x, y + 0.16 * (k - 1.5), xerr=bars, fmt=marker, color=colour, mfc=face, ms=4,
-            elinewidth=0.8, label=name,
+            elinewidth=0.8, label=f"{name}, τ = {result['true_tau'].values[k]:.3g}" if k else name,
         )  # fmt: skip
     if is_coverage:
         # What matters lies near 95 %, so the scale stretches towards 100 %.
@@ -59,6 +59,7 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
+    text += " (±2 standard errors)" * is_coverage
     if result.sizes["artefact"] > 1:
         artefact = style.shortened([shown["artefact"].item()])[0]
         text += ", at least" if is_coverage else f" for {artefact}"
