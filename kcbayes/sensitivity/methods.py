@@ -34,11 +34,6 @@ def without_method(c: Comparison) -> Comparison:
     return c.replace(weights=None, dark=None, bias=None, reference=None, estimator=None)
 
 
-def by_method(plain: Comparison, method: str) -> Comparison:
-    changed = plain.replace(**options_of(method))
-    return largest_consistent_subset(changed) if method == SUBSET else changed
-
-
 def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
     """Return the results along ``method``: each weight rule, estimate of τ and estimator.
 
@@ -56,8 +51,12 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
     def fitted(changed: Comparison, method: str) -> xr.Dataset:
         if (estimator := estimator_of(changed)) is None:
             return shown(plain_fit(changed, seed))
-        taken = min(draws, estimator.affordable(1, _SECONDS))
-        if estimator.seconds(taken) > _MOST_SECONDS and method != c.settings.estimator:
+        # The median is in every study, and takes the draws that were asked for.
+        taken = draws if method == "median" else min(draws, estimator.affordable(1, _SECONDS))
+        if estimator.seconds(taken) > _MOST_SECONDS and method not in (
+            "median",
+            c.settings.estimator,
+        ):
             raise InputError("It would take too long here. Fit it with --estimator.")
         if 0 < taken < draws:
             remarks.append(f"{method} took {taken:,} draws.")
@@ -73,8 +72,10 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
         return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables(extra))
 
     def refit(method: str) -> xr.Dataset:
-        is_own = method == c.settings.estimator and c.settings.dark is None
-        return stated if is_own else fitted(by_method(plain, method), method)
+        if method == c.settings.estimator and c.settings.dark is None:
+            return stated
+        changed = plain.replace(**options_of(method))
+        return fitted(largest_consistent_subset(changed) if method == SUBSET else changed, method)
 
     stated = fitted(c, c.settings.estimator)
     result, notes = series(stated, "method", names, refit)

@@ -47,7 +47,7 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         or "covariance_random" not in fit
         or fit["covariance"].ndim != 2
     ):
-        raise InputError("compare_covariance: give the fit of one comparison first.")
+        raise InputError("compare_covariance: give the GLS fit of one comparison first.")
     analytic = fit["covariance"].to_numpy()
     if posteriors.is_posterior(sampled):
         found = _posterior_scores(analytic, _parameter_draws(fit, sampled), _LEVEL)

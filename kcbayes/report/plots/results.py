@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from kcbayes.arrays import Codes, Matrix, ratio
+from kcbayes.errors import InputError
 from kcbayes.evaluation.evaluation import Evaluation, summary_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.fit_tables import systematic_name
@@ -181,6 +182,8 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def posterior(result: Any, ax: Axes | None = None) -> Axes:
     """Draw the 95 % intervals of a sampled or exact posterior's DoE beside those of GLS."""
     summary = style.needs(summary_of(result), "doe_lower", "a posterior")
+    if summary.attrs.get("kind") == "fit":
+        raise InputError("This plot needs a posterior. kc.plot.doe draws a fit.")
     fit = Evaluation(style.comparison_of(summary), summary).fit
     ax, y = style.named_rows(ax, summary["participant"])
     ax.axvline(0, color=GREY, linewidth=0.8)
