@@ -104,7 +104,8 @@ def findings(e: Evaluation) -> list[Heading | str]:
         reference = f"The {count} reference values are in the table below."
     excluded = f" Excluded from it: {listing(c.excluded, 30)}." if c.excluded else ""
     excluded = excluded.replace(" it:", " them:", 1) if count > 1 else excluded
-    opening = f"The comparison has {describe_size(c)}. {reference}{excluded}"
+    by = f" The estimator is {c.settings.estimator}." * (c.settings.estimator != "gls")
+    opening = f"The comparison has {describe_size(c)}.{by} {reference}{excluded}"
     return [opening, *paragraphs(e.result.attrs["verdict"])]
 
 
