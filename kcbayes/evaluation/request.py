@@ -159,7 +159,8 @@ class Request:
     @cached_property
     def _seed(self) -> int:
         """One seed serves every measurand, and that of a saved result serves any command."""
-        return resolve_seed(self.options.get("seed", next(iter(self._saved.values())).get("seed")))
+        saved = next((own["seed"] for own in self._saved.values() if "seed" in own), None)
+        return resolve_seed(self.options.get("seed", saved))
 
     def stored_link(self, measurand: str) -> xr.Dataset | None:
         """Return a measurand's saved link, unless the options have changed it."""
@@ -222,8 +223,7 @@ def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
     if options.get("median") and command not in ("fit", "check"):
         raise InputError(
             "The protocol asks for the median, which is no linear estimator, by an option that "
-            "only kcbayes fit can apply. Give "
-            '--estimator median in its place, or estimator = "median" in a protocol file.'
+            'only kcbayes fit can apply. Give --estimator median, or estimator = "median", instead.'
         )
 
 

@@ -171,8 +171,7 @@ class Comparison:
         """Return the comparison for a function that has a method of its own."""
         if (name := self.settings.estimator) == "gls":
             return self
-        note = f'The estimator "{name}" was set aside, as this has a model of its own, set by '
-        note += "its own options."
+        note = f'The estimator "{name}" was set aside: only the options of this analysis hold.'
         return self.replace(estimator=None).with_note(note)
 
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:

@@ -102,5 +102,5 @@ def by_row(fitted: Fitted, residual: Vector, normalised: Vector) -> dict[str, Va
         "normalised_residual": Variable(
             "measurement", normalised, "residual over its standard deviation"
         ),
-        "in_fit": Variable("measurement", c.used.copy(), "row enters the fit"),
+        "in_fit": Variable("measurement", c.in_fit.copy(), "row enters the fit"),
     }

@@ -178,3 +178,13 @@ def test_an_infinite_uncertainty_is_no_yardstick_and_no_headline(tmp_path):
     text = (tmp_path / "report.html").read_text("utf-8")
     assert "no shift can be measured" in text
     assert "with the 95 % interval" in text.split("The reference value is ")[1][:50]
+
+
+def test_several_measurands_are_saved_repeated_and_judged(run, write, tmp_path):
+    table = write("measurand,lab,value,u\na,A,1,1\na,B,2,1\nb,A,1,1\nb,C,5,1\nb,D,2,2")
+    saved = tmp_path / "fit.nc"
+    first = run("fit", table, "--estimator", "weighted-median", "--draws", 1000, "-o", saved)
+    assert run("fit", saved) == first
+    status, out, _ = run("validate", saved, "--draws", 20)
+    assert status == 0
+    assert out.count("has the estimates, uncertainties and intervals of a new one") == 2

@@ -214,3 +214,10 @@ def test_the_power_moderated_means_own_u_has_tau_and_warns_of_correlations():
     np.testing.assert_allclose(fit["u_doe_pmm"], wider["u_doe_pmm"])
     c = single(values, u, weights="power-moderated", correlations=[("A", "B", 0.9)])
     assert "Warning: the power-moderated mean takes the results as independent" in notes(kc.fit(c))
+
+
+def test_only_a_free_bias_keeps_an_excluded_participants_rows_in_the_fit():
+    table = {"participant": list("ABC"), "value": [1, 2, 4], "u": 1}
+    for bias, expected in (("free", [True] * 3), ("none", [True, True, False])):
+        fit = kc.fit(comparison(table, exclude="C", bias=bias))
+        assert fit["in_fit"].values.tolist() == expected
