@@ -12,7 +12,7 @@ from kcbayes.errors import InputError, check_count
 from kcbayes.estimators.drawn import summarised
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.montecarlo.draws import DataMaker, shaped
+from kcbayes.montecarlo.draws import DataMaker, as_recorded, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, resolve_seed
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
@@ -82,8 +82,7 @@ def median_reference(
         **intervals(comparison, lower, upper, "shortest 95 % interval"),
         "included": Variable("participant", comparison.included.copy(), "enters the median"),
     }
-    shapes = distribution if isinstance(distribution, str) else dict(distribution)
-    options = {"draws": draws, "seed": seed, "distribution": shapes}
+    options = {"draws": draws, "seed": seed, "distribution": as_recorded(distribution)}
     notes = [*medians.notes, "No weights enter a median."]
     mean_text, plain_text = (to_match(x[0].item(), u[0]) for x in (values, plain))
     verdict = (

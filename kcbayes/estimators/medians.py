@@ -1,6 +1,5 @@
 """The median, by procedure B of Cox (2002), and the weighted median."""
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +40,6 @@ class WeightedMedian(Drawn):
     """
 
     nanoseconds, ignores_correlations = 55, False
-    _has_tau = True
 
     def centre(self, means: Means) -> Array:
         return _weighted_median(means.x, means.included / means.variance)
@@ -53,13 +51,12 @@ class WeightedMedian(Drawn):
 
     def changes(self, means: Means, rng: np.random.Generator, draws: int) -> tuple[Array, Array]:
         errors, of_own = means.errors(rng, draws)
-        tau = self._has_tau * self._tau(means)[..., None, None]
+        tau = self._tau(means)[..., None, None]
         dark, weights = tau * rng.standard_normal(errors.shape), means.included / means.variance
         return _weighted_median(errors + dark, weights[..., None, :]), of_own + dark
 
     def fitted(self, draws: int, runner: Runner) -> Consensus:
-        tau, stated = float(self._tau(self.means)), copy(self)
-        stated._has_tau = False
+        tau, stated = float(self._tau(self.means)), _WithoutTau(self.base, self.name)
         quoted = self.drawn(draws, runner)
         without = stated.drawn(draws, replace(runner, progress=None)) if tau else quoted
         notes, weights = self.on_correlations, self.means.included / self.means.variance
@@ -70,6 +67,11 @@ class WeightedMedian(Drawn):
             )
         dark = Dark(tau, (np.nan, np.nan), without.u[1:])
         return Consensus(quoted, self.between(tau), dark, draws=draws, notes=notes)
+
+
+class _WithoutTau(WeightedMedian):
+    def _tau(self, means: Means) -> Array:
+        return np.zeros(())
 
 
 def _weighted_median(x: Array, weights: Array) -> Array:

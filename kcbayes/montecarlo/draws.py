@@ -64,6 +64,11 @@ def shaped(
     return sources, notes
 
 
+def as_recorded(distribution: str | Mapping[str, str]) -> str | dict[str, str]:
+    """Return the option in a form that JSON holds."""
+    return distribution if isinstance(distribution, str) else dict(distribution)
+
+
 class DataMaker:
     """Makes Y = fitted + the errors of every source, one data set a column.
 

@@ -35,6 +35,10 @@ class Effort(NamedTuple):
         """Return the draws for a multiple of the usual wait, or 0 if even the fewest exceed it."""
         return next((d for d, s in _SECONDS.items() if d * self.cost <= 1e6 * s * patience), 0)
 
+    def or_fewest(self, patience: float, longest: float) -> int:
+        """Return the same, or else the fewest draws if those need no more than the longest wait."""
+        return self.within(patience) or min(self.within(longest), FEWEST_DRAWS)
+
     @property
     def draws(self) -> int:
         return self.within(1)

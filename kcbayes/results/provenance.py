@@ -41,6 +41,11 @@ def provenance(
     return attrs
 
 
+def as_verdict(answers: Mapping[str, str]) -> str:
+    """Return questions and their answers, each on a line of its own."""
+    return "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
+
+
 def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:
     """Return the comparisons that a result's attributes carry, by measurand."""
     if "measurands" not in attrs:

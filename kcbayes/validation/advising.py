@@ -18,7 +18,7 @@ from kcbayes.model.table import Origin
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
-from kcbayes.results.provenance import provenance
+from kcbayes.results.provenance import as_verdict, provenance
 from kcbayes.sensitivity.methods import without_method
 from kcbayes.validation.candidates import FIXED_TAU, candidates, cautions, rehearsed, with_fixed_tau
 from kcbayes.validation.coverage import Coverage
@@ -96,9 +96,8 @@ def advise(
         "Which protocol is recommended?": " ".join(why),
         "When should it be chosen?": _BEFOREHAND if is_blank else _AFTERWARDS,
     }
-    text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
     recorded = {"true_tau": supposed, "draws": wanted, "seed": seed}
-    attrs = provenance(given, "advice", recorded, notes + on_candidates, text) | {
+    attrs = provenance(given, "advice", recorded, notes + on_candidates, as_verdict(answers)) | {
         "draws": max(each.draws for each in found.values()),
         "tree": NONE if is_blank else tests.leaf,
         "recommended": chosen.name,

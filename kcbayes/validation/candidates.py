@@ -12,9 +12,8 @@ from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.selection import MAX_STEPS
 from kcbayes.montecarlo.running import Runner
-from kcbayes.montecarlo.tallies import PROBABILITY
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.effort import FEWEST_DRAWS, Effort
+from kcbayes.protocol.effort import Effort
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import Repeats
@@ -84,8 +83,7 @@ class _Run:
         self._job = job(repeats, protocol, true_tau, estimator)
         own = (0, 0) if estimator is None else estimator.cost(job.with_doe)
         effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
-        usual = min(effort.within(_PATIENCE), _MOST_DRAWS)
-        self.draws = draws or usual or min(effort.within(_LONGEST), FEWEST_DRAWS)
+        self.draws = draws or min(effort.or_fewest(_PATIENCE, _LONGEST), _MOST_DRAWS)
         if not self.draws:
             raise InputError("It would take too long. Giving draws rehearses it all the same.")
         self.cost, self._block = 1 + int(effort.cost), min(effort.block, _LARGEST_BLOCK)
@@ -137,9 +135,8 @@ def cautions(
     except InputError:
         return ["The rule judges the reference values alone. kcbayes rehearse tests the DoE too."]
     run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
-    share, design = run(runner, lambda _: None).share, c.design
-    margin = 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / run.draws)
-    sentences = []
+    found = run(runner, lambda _: None)
+    share, margin, design, sentences = found.share, found.margin, c.design, []
     if (least := share[0, design.delta].min()) + margin < TRUSTED:
         sentences.append(
             "The rule judges the reference values alone: at that spread, the interval of a DoE "

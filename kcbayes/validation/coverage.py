@@ -43,6 +43,11 @@ class Coverage:
     draws: int = 0
 
     @property
+    def margin(self) -> float:
+        """Two Monte Carlo standard errors of a simulated share near 95 %."""
+        return float(2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / self.draws))
+
+    @property
     def needed(self) -> Matrix:
         """The mean half-width of the intervals ±k u that cover 95 %."""
         return np.asarray(self.factor * self.mean_u)

@@ -10,7 +10,7 @@ from kcbayes.errors import InputError
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.source import Source
-from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, shaped
+from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, as_recorded, shaped
 from kcbayes.montecarlo.running import block_size
 from kcbayes.protocol.fitted import Fitted
 
@@ -44,7 +44,7 @@ class Experiment:
                 "estimates it again in each draw."
             )
         self.options: dict[str, Any] = {
-            "distribution": distribution if isinstance(distribution, str) else dict(distribution),
+            "distribution": as_recorded(distribution),
             "truth": None if truth is None else truth.record,
         }
 

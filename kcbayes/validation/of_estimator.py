@@ -8,12 +8,13 @@ import xarray as xr
 
 from kcbayes.arrays import ratio
 from kcbayes.errors import listing
-from kcbayes.estimators.fitting import fit
+from kcbayes.estimators.fitting import plain_fit
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import labelled, text_array
-from kcbayes.results.provenance import provenance
+from kcbayes.results.provenance import as_verdict, provenance
 from kcbayes.validation import claims, trust, verdict
 from kcbayes.validation.judged import aligned, options_of
 from kcbayes.validation.rehearsal import Plan
@@ -55,10 +56,8 @@ def validate_estimator(
         trust.QUESTION: trustworthiness,
         verdict.QUESTION: calculation + on_given,
     }
-    text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
-    shapes = distribution if isinstance(distribution, str) else dict(distribution)
-    options = {"draws": draws, "seed": runner.seed, "distribution": shapes}
-    attrs = provenance(c, "validation", options, notes + plan.notes, text)
+    options = {"draws": draws, "seed": runner.seed, "distribution": as_recorded(distribution)}
+    attrs = provenance(c, "validation", options, notes + plan.notes, as_verdict(answers))
     used = (
         min(draws, plan.draws) if np.isfinite(on_coverage["coverage_protocol"].values).any() else 0
     )
@@ -69,7 +68,7 @@ def validate_estimator(
 def _repeated(c: Comparison, given: xr.Dataset) -> tuple[dict[str, Check], str]:
     """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
     options = options_of(given)
-    new = fit(c, draws=options.get("draws"), seed=options.get("seed", 0))
+    new = plain_fit(c, options.get("seed", 0), options.get("draws"))
     old, limit = aligned(given, new), _WITH_OTHER_DRAWS if "seed" in new.attrs else AGREEMENT
     parts = {}
     for kind in ("reference_value", "doe", "coefficient", "bilateral"):

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.montecarlo.tallies import PROBABILITY
 from kcbayes.validation.coverage import Coverage
 from kcbayes.validation.trust import TRUSTED
 
@@ -34,9 +33,9 @@ class Recommendation(NamedTuple):
     def among(cls, found: Mapping[str, Coverage]) -> Self:
         names, results = list(found), found.values()
         logs = np.array([np.log(np.maximum(c.half_width, c.needed)).mean() for c in results])
-        width, draws = np.exp(logs - np.nanmin(logs)), np.array([c.draws for c in results])
+        width = np.exp(logs - np.nanmin(logs))
         share = np.where(np.isfinite(width), [*map(_least_share, results)], 0.0)
-        sure = share - 2 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / draws)
+        sure = share - [c.margin for c in results]
         if (eligible := sure >= TRUSTED).any():
             near = eligible & (width <= _AS_NARROW * width[eligible].min())
             return cls(names[near.argmax()], eligible, width)

@@ -73,7 +73,7 @@ class Plan:
         """The usual draws, or 0 if even the fewest would take too long."""
         if self.estimator is None:
             return self.effort.draws
-        return self.effort.within(_PATIENCE) or min(self.effort.within(_LONGEST), FEWEST_DRAWS)
+        return self.effort.or_fewest(_PATIENCE, _LONGEST)
 
     @property
     def on_the_draws(self) -> list[str]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import FEWEST_DRAWS
 from kcbayes.results.labelling import Units, Variable, labelled
@@ -68,7 +69,7 @@ def rehearse(
         "true_tau": asked,
         "draws": wanted,
         "seed": seed,
-        "distribution": distribution if isinstance(distribution, str) else dict(distribution),
+        "distribution": as_recorded(distribution),
     }
     notes = rehearsal.notes + plan.notes + ([] if wanted else plan.on_the_draws)
     verdict = f"{QUESTION}\n{on_the_interval(rehearsal)}"

@@ -24,7 +24,7 @@ from kcbayes.protocol.estimates import notes_on
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.posteriors import is_posterior
-from kcbayes.results.provenance import provenance
+from kcbayes.results.provenance import as_verdict, provenance
 from kcbayes.validation import checks, claims, identities, trust, verdict
 from kcbayes.validation.block_sums import BlockSummer
 from kcbayes.validation.compare_covariance import posterior_check, z_variable
@@ -189,9 +189,8 @@ def validate(
         trust.QUESTION: trustworthiness,
         verdict.QUESTION: " ".join([outcome, *further, verdict.SCOPE]),
     }
-    text = "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
     notes += experiment.notes + on_rehearsal + notes_on(fitted)
-    attrs = provenance(comparison, "validation", options, notes, text)
+    attrs = provenance(comparison, "validation", options, notes, as_verdict(answers))
     return labelled(
         comparison,
         outcomes(results) | variables,
