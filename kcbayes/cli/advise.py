@@ -64,7 +64,7 @@ def _advise(
         say(f"No protocol is recommended, so {protocol} was not written.", sys.stderr)
         return 1
     write_bytes(protocol, with_method(options, method, protocol))
-    say(f"Wrote {protocol}. Any command takes it with --config.", sys.stderr)
+    say(f"Wrote {protocol}. Give it to fit, validate or report with --config.", sys.stderr)
     return 0
 
 

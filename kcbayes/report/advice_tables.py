@@ -94,7 +94,8 @@ def _candidate_tables(advice: xr.Dataset) -> list[Table]:
         f"degrees of freedom and τ = {tails}, which is at least the median u. The outlier is one "
         f"participant at random, moved by 10 of its standard deviations at the {scenarios[1]}. ± "
         f"is the Monte Carlo standard error there, and the seed is {advice.attrs['seed']}. To be "
-        "shown to cover, the first two columns need 93 % and two such errors, and the third 90 %."
+        "shown to cover, the first two columns need 93 % with two standard errors to spare, and "
+        "the third 90 %."
     )
     whose = ""
     if advice.sizes["artefact"] > 1:

@@ -27,7 +27,10 @@ from kcbayes.validation.recommendation import NONE, Recommendation, reason
 from kcbayes.validation.scenarios import SCENARIOS, true_taus
 from kcbayes.validation.spread import Spread
 
-_ON_BLANKS = "The table has no values. They were taken as 1, which changes none of these figures."
+_ON_BLANKS = {
+    False: "The table has no values. They were taken as 1, which changes none of these figures.",
+    True: "The table has no values, so every uncertainty, error and width here is relative.",
+}
 _TOO_LITTLE = "The supposed τ = {:g} is below the observed spread, so that was rehearsed instead."
 _AFTERWARDS = (
     "Choosing a protocol once the results are known has a cost. These figures are for a protocol "
@@ -37,9 +40,9 @@ _AFTERWARDS = (
 )
 _LAST_RESORT = (
     "As no usual candidate covered enough, fixed-tau was added: the weighted mean with a dark "
-    "uncertainty of {:g}, held fixed. It covers only up to that spread."
+    "uncertainty of {:g}, held fixed. It is made for spreads up to that one."
 )
-_BEFOREHAND = "No result has entered this advice. Fix the protocol now, before they are known."
+_BEFOREHAND = "No result has entered this advice. Fix the protocol now, before any is known."
 
 
 @one_blas_thread()
@@ -75,7 +78,7 @@ def advise(
     plain, rng = _plain(c), generator(seed, 3)
     tests, power = Tests() if is_blank else Tests.of(plain, rng), on_their_power(plain, rng)
 
-    spread, notes = Spread.of(plain), [_ON_BLANKS] * is_blank
+    spread, notes = Spread.of(plain), [_ON_BLANKS[c.settings.relative]] * is_blank
     if supposed is not None and supposed < spread.observed:
         notes, supposed = [_TOO_LITTLE.format(supposed)], None
     tau = true_taus(plain, spread.observed if supposed is None else supposed)

@@ -132,10 +132,10 @@ def cautions(
     """Return what the rule leaves out: the DoE, the ``largest`` spread, and any correlations."""
     try:
         run = _Run(c, np.unique([tau, largest]), draws, Rehearsing)
+        run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
+        found = run(runner, lambda _: None)
     except InputError:
         return ["The rule judges the reference values alone. kcbayes rehearse tests the DoE too."]
-    run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
-    found = run(runner, lambda _: None)
     share, margin, design, sentences = found.share, found.margin, c.design, []
     if (least := share[0, design.delta].min()) + margin < TRUSTED:
         sentences.append(

@@ -14,7 +14,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation import candidates
-from kcbayes.validation.coverage import Coverage
+from kcbayes.validation.coverage import Coverage, Rehearsing
 from kcbayes.validation.decision_tree import Tests as TreeTests
 from kcbayes.validation.recommendation import Recommendation
 from tests.cases import EXAMPLES, FILES, ONE_ARTEFACT, case, comparison, notes, single
@@ -200,6 +200,7 @@ def test_missing_values_are_not_guessed(text, options, message, write):
 def test_a_wide_and_relative_table_without_values(only, write):
     path = write("lab,S1,u(S1) / %,S2,u(S2) / %\nA,,1,,1\nB,,1,,1\nC,,1,,1")
     advice = kc.advise(path, true_tau=0.005, relative=True, seed=1)
+    assert "every uncertainty, error and width here is relative" in notes(advice)
     rms = advice["rms_error"].sel(candidate="equal", scenario="observed spread")
     np.testing.assert_allclose(rms, [np.hypot(0.01, 0.005) / np.sqrt(3)] * 2, rtol=4 / 20_000**0.5)
 
@@ -217,6 +218,16 @@ def test_the_recommendation_names_what_the_rule_leaves_out(only):
     assert "algorithm-a, because" in verdict
     assert "the interval of a DoE" in verdict
     assert "ignores the correlations" in verdict
+
+
+def test_a_failed_rehearsal_of_the_winner_does_not_cost_the_advice(only, monkeypatch):
+    def too_long(*_):
+        raise kc.InputError("The search takes too long.")
+
+    monkeypatch.setattr(Rehearsing, "simulated", too_long)
+    advice = kc.advise(single(X, U), seed=1)
+    assert advice.attrs["recommended"] in advice["candidate"]
+    assert "kcbayes rehearse tests the DoE too" in advice.attrs["verdict"]
 
 
 def test_placeholders_never_reach_a_fit(only, tmp_path):
