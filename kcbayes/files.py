@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TypeAlias
@@ -79,6 +79,13 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         _create_beside(target.resolve()).unlink()
 
 
+def check_folder(path: PathLike) -> None:
+    """Make a folder for outputs, and refuse one that cannot take them."""
+    with _reported(path):
+        Path(path).mkdir(parents=True, exist_ok=True)
+        _create_beside(Path(path) / "any").unlink()
+
+
 def _check_writable(path: PathLike) -> None:
     if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
         raise InputError(f"Cannot write {path}: it is not a writable file. Choose another name.")
@@ -120,6 +127,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_bytes(path: PathLike, data: bytes | memoryview) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(data)
+
+
+def write_all(outputs: Mapping[Path, bytes]) -> None:
+    """Write files in order. One that is locked is kept aside, and does not cost the others."""
+    locked = []
+    for path, data in outputs.items():
+        try:
+            write_bytes(path, data)
+        except KeptAside as error:
+            locked.append(str(error))
+    if locked:
+        raise KeptAside("\n".join(locked))
 
 
 def _create_beside(target: Path) -> Path:

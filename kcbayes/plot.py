@@ -1,16 +1,20 @@
 """Plots. Each takes a result and an optional ``ax``, and returns the axes."""
 
 from kcbayes.report.plots.advice import advice
-from kcbayes.report.plots.results import (
+from kcbayes.report.plots.fit import (
     bilateral,
     doe,
+    link,
     network,
     posterior,
     residuals,
     uncertainty_split,
 )
+from kcbayes.report.plots.reported import against_time, results, youden
+from kcbayes.report.plots.series import artefact_check, doe_series, en_map
 from kcbayes.report.plots.studies import (
     budget,
+    choices,
     coverage,
     leave_one_out,
     methods,
@@ -27,21 +31,29 @@ from kcbayes.report.plots.validation import (
 
 __all__ = [
     "advice",
+    "against_time",
     "analytic_vs_sampled",
+    "artefact_check",
     "bilateral",
     "budget",
+    "choices",
     "convergence",
     "covariance_z",
     "coverage",
     "doe",
+    "doe_series",
+    "en_map",
     "leave_one_out",
+    "link",
     "methods",
     "network",
     "posterior",
     "power",
     "rehearsal",
     "residuals",
+    "results",
     "sweep",
     "tipping_point",
     "uncertainty_split",
+    "youden",
 ]

@@ -37,11 +37,11 @@ _COMMANDS = {
     "bayes": "Show the Bayesian posterior beside the GLS result.",
     "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",
     "link": "Give a regional comparison's DoE against a primary comparison's reference value.",
-    "report": "Write a report to circulate, as one page or as a workbook.",
+    "report": "Write a report to circulate, as a page, for Word or as a workbook.",
 }
 for name, text in _COMMANDS.items():
     # Cyclopts imports a command that is given by name only when it is used.
-    module = name if name in ("template", "check", "advise") else "commands"
+    module = name if name in ("template", "check", "advise", "report") else "commands"
     app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 

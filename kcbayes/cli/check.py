@@ -10,7 +10,8 @@ def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) 
     from kcbayes.report.reading_tables import describe_reading
     from kcbayes.report.terminal import show
 
-    show(describe_reading(Request.of(command, file, given(config, flags)).reading))
+    request = Request.of(command, file, given(config, flags))
+    show(describe_reading(request.reading, bool(request.options.get("details"))))
 
 
 check = with_flags("check", _check)

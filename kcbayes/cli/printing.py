@@ -7,10 +7,18 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import estimate, evaluate
 from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
-from kcbayes.report.command_output import as_rows, by_measurand, closing, for_people
+from kcbayes.report.command_output import (
+    as_rows,
+    by_measurand,
+    closing,
+    for_people,
+    has_a_summary,
+    summary,
+)
 from kcbayes.report.csv_json import as_json
 from kcbayes.report.method_text import describe_size
 from kcbayes.report.parameter_rows import estimate_rows, rows_as_csv
+from kcbayes.report.series_text import gathered
 from kcbayes.report.terminal import say_notes, show
 from kcbayes.results.stacking import joined_notes
 from kcbayes.results.storage import save
@@ -32,7 +40,10 @@ def answered(request: Request, json: bool, csv: bool, output: str | None) -> dic
     copies = max(_COPIES_AS_JSON * json, _COPIES_TO_SAVE * (output is not None))
     with running(request) as request:
         evaluations = evaluate(request, copies)
-    say_notes(joined_notes({name: e.result.attrs["notes"] for name, e in evaluations.items()}))
+    details = bool(request.options.get("details"))
+    is_summarised = not (json or csv) and has_a_summary(evaluations)
+    join = gathered if is_summarised and not details else joined_notes
+    say_notes(join({name: e.result.attrs["notes"] for name, e in evaluations.items()}))
     whole = joined(evaluations) if json else None
     try:
         if whole is not None:
@@ -40,18 +51,24 @@ def answered(request: Request, json: bool, csv: bool, output: str | None) -> dic
         elif csv:
             sys.stdout.write(rows_as_csv(as_rows(evaluations)))
         else:
-            details = bool(request.options.get("details"))
-            for e in evaluations.values():
-                shown = e.chain.regionals[e.chain.earlier :] if e.chain else [e.comparison]
-                sizes = [f"{c.origin.name}: {describe_size(c)}." for c in shown]
-                show([*sizes, *for_people(e, details)])
-            if request.command == "validate" and len(evaluations) > 1:
-                show(closing(evaluations))
+            if details or not is_summarised:
+                _print_each(request, evaluations, details)
+            if is_summarised:
+                show(summary(evaluations, details))
     finally:
         # A closed pipe must not cost the results of a long run.
         if output is not None:
             save(to_store(evaluations, whole), output)
     return evaluations
+
+
+def _print_each(request: Request, evaluations: dict[str, Evaluation], details: bool) -> None:
+    for e in evaluations.values():
+        shown = e.chain.regionals[e.chain.earlier :] if e.chain else [e.comparison]
+        sizes = [f"{c.origin.name}: {describe_size(c)}." for c in shown]
+        show([*sizes, *for_people(e, details)])
+    if request.command == "validate" and len(evaluations) > 1:
+        show(closing(evaluations))
 
 
 def _print_estimates(request: Request) -> int:

@@ -30,7 +30,7 @@ def template(file: Annotated[str, Parameter(help="A new .csv or .xlsx file.")], 
     if path.suffix.lower() == ".csv":
         write_bytes(path, as_csv(_HEADER, _ROWS).encode())
     elif path.suffix.lower() == ".xlsx":
-        from kcbayes.report.workbook import render_table
+        from kcbayes.report.forms.workbook import render_table
 
         columns = [
             Column(header, cells, [*map(str, cells)])

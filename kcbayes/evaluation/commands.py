@@ -16,7 +16,7 @@ from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
 from kcbayes.estimators.fitting import fit
 from kcbayes.estimators.median_reference import median_reference
-from kcbayes.evaluation.evaluation import Evaluation, require_gls_for_bayes
+from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.request import Request
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
@@ -73,26 +73,18 @@ def _in_turn(
     comparisons = request.reading.comparisons
     for name, c in comparisons.items():
         task = partial(command, request, name, c)
-        yield _about(name, task) if len(comparisons) > 1 else task()
+        yield about(name, task) if len(comparisons) > 1 else task()
 
 
 def _spread(request: Request, pool: Executor) -> Generator[Evaluation, None, None]:
     """Validate each measurand whole, in one worker. Files are read here."""
     alone = replace(request, running={"workers": 1})
     tasks = (
-        partial(_about, name, _about(name, partial(_validation, alone, name, c)))
+        partial(about, name, about(name, partial(_validation, alone, name, c)))
         for name, c in request.reading.comparisons.items()
     )
     # The pool ends with the command, and loky fails to shut down once a task has been cancelled.
     return in_order(pool, tasks, cancel=False)
-
-
-def _about(measurand: str, task: Callable[[], T]) -> T:
-    try:
-        return task()
-    except InputError as error:
-        error.args = (f"Measurand {measurand}: {error}",)
-        raise
 
 
 def _plain(

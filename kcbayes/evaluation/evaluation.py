@@ -1,23 +1,24 @@
 """The results for one measurand, and those of several as one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
-from kcbayes.bayes.sampling import sample_posterior, stack_posteriors, summarise
+from kcbayes.bayes.sampling import stack_posteriors, summarise
 from kcbayes.errors import InputError
 from kcbayes.estimators.fitting import fit
-from kcbayes.linking.chain import Chain
+from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison
+from kcbayes.results.labelling import Units
 from kcbayes.results.posteriors import is_posterior
+from kcbayes.results.provenance import is_link, selected, stored_comparisons
 from kcbayes.results.stacking import stack_measurands
-from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.compare_covariance import compare_covariance
-from kcbayes.validation.significance import FALSE_ALARMS
-from kcbayes.validation.validating import validate
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,10 @@ class Evaluation:
     studies: dict[str, xr.Dataset] = field(default_factory=dict)
     posterior: Any = None
     notes: list[str] = field(default_factory=list)
+    on_studies: list[str] = field(default_factory=list)
+    """The further notes of the studies, and on those that were not made."""
     judged: xr.Dataset | None = None
-    """The stored fit that a validation judged, which is then the one to show."""
+    """The fit that goes with a validation, if that is not to be made anew."""
     chain: Chain | None = None
     """That of a link, whose last regional comparison is ``comparison``."""
 
@@ -44,6 +47,15 @@ class Evaluation:
         )
 
     @property
+    def estimates(self) -> xr.Dataset:
+        """The result that has the DoE."""
+        return self.result if self.chain else self.fit
+
+    @property
+    def is_validated(self) -> bool:
+        return "passed" in self.result
+
+    @property
     def agreement(self) -> xr.Dataset:
         """How the posterior's covariance compares with the fit's."""
         return compare_covariance(self.fit, self.posterior)
@@ -51,7 +63,7 @@ class Evaluation:
     @property
     def passed(self) -> bool:
         """Whether every check has passed, and the sampler has converged."""
-        checked = "passed" not in self.result or self.result["passed"].all()
+        checked = not self.is_validated or self.result["passed"].all()
         return bool(checked and self.result.attrs.get("converged", True))
 
 
@@ -67,27 +79,28 @@ def require_gls_for_bayes(c: Comparison) -> None:
         )
 
 
-def in_full(
-    c: Comparison | Chain, measurands: int, *, seed: int, bayes: bool = False, **sampling: Any
-) -> Evaluation:
-    """Return all that a report shows of one of its measurands.
+def about(measurand: str, task: Callable[[], T]) -> T:
+    """Run a task. An error names the measurand that it is about."""
+    try:
+        return task()
+    except InputError as error:
+        error.args = (f"Measurand {measurand}: {error}",)
+        raise
 
-    ``sampling`` holds ``draws``, and where to run them.
-    """
-    rate = FALSE_ALARMS / measurands
-    if isinstance(c, Chain):
-        if bayes:
-            raise InputError("A link has no Bayesian model. Leave bayes out.")
-        checked = validate(c, seed=seed, false_alarm_rate=rate, **sampling)
-        return Evaluation(c.regionals[-1], checked, notes=checked.attrs["notes"], chain=c)
-    if bayes:
-        require_gls_for_bayes(c)
-    posterior = sample_posterior(c, seed=seed) if bayes else None
-    validation = validate(c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling)
-    studies, skipped = usual_studies(c, seed=seed, **sampling)
-    results = [validation, *studies.values(), *([] if posterior is None else [posterior])]
-    notes = [*(note for result in results for note in result.attrs["notes"]), *skipped]
-    return Evaluation(c, validation, studies, posterior, list(dict.fromkeys(notes)))
+
+def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
+    """Take a fit or a link apart by measurand, each with its own labels and units."""
+    attrs, found = result.attrs, {}
+    chains = stored_chains(attrs) if is_link(attrs) else {}
+    for name, c in selected(stored_comparisons(attrs), result).items():
+        own = result.sel(measurand=name) if "measurand" in result.dims else result
+        if "measurand" in own.coords:
+            kinds = [kind for kind in c.design.kinds if kind.dim in own.dims]
+            labels = {kind.dim: list(kind.labels) for kind in kinds}
+            own = own.dropna("participant", subset=["doe"]) if chains else own.sel(labels)
+            own["doe"] = own["doe"].assign_attrs(units=Units(c).doe)
+        found[name] = Evaluation(c, own, chain=chains.get(name))
+    return found
 
 
 def joined(evaluations: Mapping[str, Evaluation]) -> xr.Dataset:

@@ -79,8 +79,13 @@ RUN |= _of(
     reported=Option("A table kind,name,estimate,u from elsewhere, to check.", is_file=is_path),
     digits=Option("Validate the intervals to 1 or 2 digits of u, by JCGM 101.", int),
     max_draws=Option("The cap on draws with --digits (default 1e8).", float),
-    details=Option("Also print each parameter's sampled uncertainty.", bool),
     false_alarm_rate=Option("How often a correct file may fail (default 0.001).", float),
+)
+RUN |= _of(
+    "check fit validate link",
+    details=Option(
+        "Print every one of many measurands, and in validate each parameter's sampled u.", bool
+    ),
 )
 RUN |= _of(
     "validate rehearse",
@@ -147,6 +152,8 @@ RUN |= _of(
         bool,
         flag={"alias": "--anonymize"},
     ),
+    full=Option("Add the appendix, and validate every one of many measurands.", bool),
+    artefact_check=Option("Write only the check of the artefacts, which reveals no DoE.", bool),
     title=Option("The report's heading."),
 )
 OPTIONS = COMPARISON | RUN

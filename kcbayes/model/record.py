@@ -30,6 +30,7 @@ def record_of(
         "columns": _json_object(written),
         **({"selection": json.dumps(selection._asdict())} if selection else {}),
         **({"unconverted": json.dumps(origin.unconverted)} if origin.unconverted else {}),
+        **({"axis": json.dumps(origin.axis)} if origin.axis else {}),
         **({"blank": "true"} if origin.is_blank else {}),
     }
     return {
@@ -51,7 +52,8 @@ def contents_of(
     if "selection" in table:
         selection = Selection(**table["selection"])
     notes, unconverted = tuple(table["notes"]), tuple(table.get("unconverted", ()))
-    origin = Origin(table["name"], notes=notes, unconverted=unconverted, is_blank="blank" in table)
+    headers = {"measurand": table["axis"]} if "axis" in table else {}
+    origin = Origin(table["name"], headers, notes, (), unconverted, is_blank="blank" in table)
     return pd.DataFrame(table["columns"], index=table["rows"]), settings, origin, selection
 
 

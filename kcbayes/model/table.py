@@ -51,6 +51,12 @@ class Origin:
     unconverted: tuple[str, ...] = ()
     is_blank: bool = False
 
+    @property
+    def axis(self) -> str:
+        """The header of the measurands' column, if it says more than that."""
+        header = self.headers.get("measurand", "")
+        return "" if header.casefold() == "measurand" else header
+
 
 class Faults:
     """Collects a table's faulty cells, to report them all at once and in row order."""

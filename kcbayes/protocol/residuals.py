@@ -28,9 +28,15 @@ _FITTED_EXACTLY = 1e-9
 
 
 def residuals(fitted: Fitted) -> tuple[Vector, Vector]:
-    """Return each listed row's residual, and the same over its standard deviation.
+    """Return each listed row's residual, and the same over its standard deviation."""
+    residual, u = with_uncertainties(fitted)
+    return residual, ratio(residual, u)
 
-    A free Δ takes φ out of a residual. A row that the fit must pass through has no normalised one.
+
+def with_uncertainties(fitted: Fitted) -> tuple[Vector, Vector]:
+    """Return each listed row's residual, and its standard deviation.
+
+    A free Δ takes φ out of a residual. That of a row that the fit must pass through is 0.
     """
     if isinstance(fitted, FreeBias):
         return _beside_the_bias(fitted)
@@ -38,7 +44,7 @@ def residuals(fitted: Fitted) -> tuple[Vector, Vector]:
     rows = sparse.eye_array(len(fitted.gls.y), format="csr")
     residual, variance = fitted.gls.against_reference(rows)
     residual[fitted.comparison.listed.artefact < 0] = np.nan
-    return residual, ratio(residual, np.sqrt(variance))
+    return residual, np.sqrt(variance)
 
 
 def _beside_the_bias(fitted: FreeBias) -> tuple[Vector, Vector]:
@@ -56,7 +62,7 @@ def _beside_the_bias(fitted: FreeBias) -> tuple[Vector, Vector]:
     exact = (variance <= _FITTED_EXACTLY * own) | (own == 0) & c.used
     if not reduction.dof:
         exact |= c.used
-    return residual, ratio(residual, standard_deviation(variance) * ~exact)
+    return residual, standard_deviation(variance) * ~exact
 
 
 def _covariance_with_fit(fitted: FreeBias, left_out: Mask) -> Vector:

@@ -1,1 +1,1 @@
-"""Rounding, tables, plots, the HTML page and the workbook. Computes no statistic."""
+"""Sentences, tables, plots and documents. Computes no statistic."""

@@ -4,7 +4,7 @@ import csv
 import random
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +40,7 @@ class Codes:
         )
         names = {participant_key(n): n for own in everyone for n in dict.fromkeys(own)}
         self._labels: dict[str, str] = {}
+        self._rounds: dict[str, str] = {}
         self._entries = _read_key(earlier) if earlier.exists() else {}
         new = [key for key in names if key not in self._entries]
         random.SystemRandom().shuffle(new)
@@ -62,6 +63,14 @@ class Codes:
     def key_file(self) -> bytes:
         return as_csv(_KEY_HEADER, sorted(self._entries.values())).encode("utf-8-sig")
 
+    def coded(self, tables: Mapping[str, Comparison | Chain]) -> dict[str, Comparison | Chain]:
+        return {
+            self.within(name): c.coded(self.applied_to, self.of)
+            if isinstance(c, Chain)
+            else self.applied_to(c)
+            for name, c in tables.items()
+        }
+
     def of(self, name: str) -> str:
         return self._entries.get(participant_key(name), (name,))[0]
 
@@ -80,6 +89,12 @@ class Codes:
             return ""
         return self._labels.setdefault(
             participant_key(text), f"{random.SystemRandom().getrandbits(32):08x}"
+        )
+
+    def _round(self, text: str) -> str:
+        """A round has the same number in every measurand."""
+        return (
+            text if text in NO_LABEL else self._rounds.setdefault(text, f"{len(self._rounds) + 1}")
         )
 
     def _table(self, c: Comparison) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -107,9 +122,7 @@ class Codes:
         order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")
         table = table.iloc[order].set_axis(range(1, len(table) + 1))
         if "round" in table:
-            numbers = (pd.factorize(table["round"])[0] + 1).astype(str)
-            is_empty = table["round"].isin(NO_LABEL)
-            table["round"] = np.where(is_empty, table["round"], numbers)
+            table["round"] = table["round"].map(self._round)
         V0 = s.random_covariance
         named = c.given_weights is not None
         settings = s.updated(
@@ -131,6 +144,11 @@ class Codes:
             and not re.search(r"\b[Rr]ow \d|subset", note)
             and c.origin.name.split(",")[0] not in note
         ]
+        if any(note.startswith("Warning: ") and note not in notes for note in c.origin.notes):
+            notes.append(
+                "Warning: reading the file gave a warning that could tell who is who. It is in the "
+                "report that has the names."
+            )
         notes += [
             f"{note.partition(' excludes ')[0]} was taken."
             for note in c.origin.notes
@@ -143,7 +161,8 @@ class Codes:
         selection = c.selection and c.selection._replace(
             excluded=[*map(self.of, c.selection.excluded)]
         )
-        return Comparison(table, settings, Origin(notes=tuple(notes)), selection)
+        origin = Origin(headers={"measurand": self.within(c.origin.axis)}, notes=tuple(notes))
+        return Comparison(table, settings, origin, selection)
 
 
 def _read_key(path: Path) -> dict[str, tuple[str, str]]:

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.series import FEW, Series
 from kcbayes.report.advice_tables import advice_contents, advice_rows
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
+from kcbayes.report.series_text import describe_series, gathered, series_findings
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table, paragraphs
 from kcbayes.report.validation_tables import (
@@ -60,6 +62,23 @@ def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
         return [measurands_table(evaluations)]
     outcome = f"failed for {listing(failed, 30)}" if failed else "passed for every measurand"
     return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
+
+
+def has_a_summary(evaluations: Mapping[str, Evaluation]) -> bool:
+    """Whether these are many, and have DoE with their whole uncertainties."""
+    attrs = next(iter(evaluations.values())).result.attrs
+    kinds = "fit", "validation", "link", "link validation"
+    return len(evaluations) > FEW and attrs["kind"] in kinds and "verdict" in attrs
+
+
+def summary(evaluations: Mapping[str, Evaluation], details: bool) -> list[Table | Heading | str]:
+    s = Series(evaluations)
+    weights = gathered({name: [describe_weights(e.comparison)] for name, e in evaluations.items()})
+    return [
+        " ".join([describe_series(s), *weights * (not s.is_link)]),
+        *series_findings(s),
+        f"--details prints every {s.axis.noun}, and --csv has their numbers." * (not details),
+    ]
 
 
 def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:

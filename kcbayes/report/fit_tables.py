@@ -11,6 +11,7 @@ from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, settings_of
 from kcbayes.results.quoted import as_quoted, is_quoted_apart
+from kcbayes.results.rounding import with_unit
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),
@@ -97,9 +98,8 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
             rehearsed = validation.isel(parameter=slice(result.sizes[dim]))
             columns.append(plain(covers(validation), rehearsed["coverage_protocol"], ".3f"))
             columns += calibrated_columns(rehearsed)
-            caption = (
-                f"The coverage is at a true spread of τ = {float(validation['true_tau']):.3g}."
-            )
+            tau = with_unit(f"{float(validation['true_tau']):.3g}", _unit(validation, "true_tau"))
+            caption = f"The coverage is at a true spread of τ = {tau}."
             if rehearsed["calibrated_factor"].notnull().any():
                 caption += (
                     " The calibrated interval, ±k u, is for every spread that the data allow."

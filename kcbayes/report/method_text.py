@@ -10,7 +10,7 @@ from kcbayes.model.table import REMAINDER
 from kcbayes.report.table import Column, Table, as_given, labels, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import is_quoted_apart
-from kcbayes.results.rounding import printable
+from kcbayes.results.rounding import printable, with_unit
 
 _WEIGHTS = {
     "equal": "are equal",
@@ -52,7 +52,7 @@ _ESTIMATORS = {
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_size(c: Comparison) -> str:
@@ -83,6 +83,10 @@ def describe_link(e: Evaluation) -> str:
     primary, *before = e.chain.names[: e.chain.earlier + 1]
     through = f", with {listing(before)}" if before else ""
     return f"Linked to {primary}{through}, whose own results do not change."
+
+
+def _amount(fit: xr.Dataset, name: str) -> str:
+    return with_unit(f"{float(fit[name]):.4g}", fit[name].attrs["units"])
 
 
 def _sources(c: Comparison) -> str:
@@ -119,7 +123,7 @@ def _model(c: Comparison, fit: xr.Dataset) -> list[str]:
             "equivalence (DoE) is a participant's own mean of its differences from them.",
             errors,
         ]
-    cut_off = f" The cut-off is {float(fit['cut_off']):.4g}." if "cut_off" in fit else ""
+    cut_off = f" The cut-off is {_amount(fit, 'cut_off')}." if "cut_off" in fit else ""
     return [
         "Each result is modelled as its artefact's reference value, plus its participant's degree "
         "of equivalence (DoE), plus errors with the stated uncertainties. The solution is by "
@@ -141,14 +145,12 @@ def describe_method(c: Comparison, fit: xr.Dataset) -> list[str]:
         dark = "dersimonian-laird" if s.dark is None else s.dark
         how = f"estimated by {_TAU[dark]}" if isinstance(dark, str) else "as given"
         sentences.append(
-            f"A dark uncertainty τ = {float(fit['tau']):.4g}, {how}, was added to every "
+            f"A dark uncertainty τ = {_amount(fit, 'tau')}, {how}, was added to every "
             "participant's systematic uncertainty before the weights were derived."
         )
     if s.instability is not None:
         how = "estimated by REML" if isinstance(s.instability, str) else "as given"
-        sentences.append(
-            f"The instability is {float(fit['instability']):.4g} at each visit, {how}."
-        )
+        sentences.append(f"The instability is {_amount(fit, 'instability')} at each visit, {how}.")
     if is_quoted_apart(fit):
         sentences.append("The quoted uncertainties are those of the power-moderated mean itself.")
     if c.has_marks:

@@ -1,15 +1,18 @@
 """How a file was understood, at a glance."""
 
 from kcbayes.errors import as_shown
+from kcbayes.evaluation.axis import Axis
+from kcbayes.evaluation.series import FEW
 from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.column import COMPONENT, Column
 from kcbayes.io.reader import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
+from kcbayes.report.series_text import describe_axis, gathered
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.results.provenance import is_link
 
 
-def describe_reading(reading: Reading) -> list[Table | Heading | str]:
+def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | str]:
     items: list[Table | Heading | str] = [f"Form: {reading.form}."]
     if is_link(reading.stored):
         items.append(
@@ -17,7 +20,21 @@ def describe_reading(reading: Reading) -> list[Table | Heading | str]:
         )
     items += [_columns_table(reading)] if reading.columns else []
     items.append(_left_out_table(reading))
-    for c in reading.comparisons.values():
+    comparisons = reading.comparisons
+    if len(comparisons) > FEW and not details:
+        axis = Axis.of(list(comparisons), next(iter(comparisons.values())).origin.axis)
+        sizes = {
+            name: [f"{describe_size(c)}, in {c.unit or 'no stated unit'}.", describe_weights(c)]
+            for name, c in comparisons.items()
+        }
+        notes = gathered({name: c.notes for name, c in comparisons.items()})
+        return [
+            *items,
+            f"There are {describe_axis(axis)}. --details prints each.",
+            "\n".join(gathered(sizes)),
+            "\n".join(map(as_shown, notes)) or "Nothing had to be assumed.",
+        ]
+    for c in comparisons.values():
         unit = c.unit or "no stated unit"
         items.append(f"{c.origin.name}: {describe_size(c)}, in {unit}. {describe_weights(c)}")
         items += [links_table(c), "\n".join(map(as_shown, c.notes)) or "Nothing had to be assumed."]

@@ -12,6 +12,29 @@ from kcbayes.results.provenance import has_bias
 from kcbayes.results.quoted import as_quoted
 from kcbayes.results.rounding import printable
 
+_METHODS = {
+    "inverse-variance": "inverse-variance weights",
+    "equal": "equal weights",
+    "minimum-variance": "minimum-variance weights",
+    "cut-off": "weights with a cut-off",
+    "power-moderated": "power-moderated mean",
+    "dersimonian-laird": "τ by DerSimonian–Laird",
+    "mandel-paule": "τ by Mandel–Paule",
+    "reml": "τ by REML",
+    "algorithm-a": "Algorithm A",
+    "knapp-hartung": "Knapp–Hartung",
+    "bootstrap": "DerSimonian–Laird bootstrap",
+    "hierarchical-normal": "hierarchical, normal",
+    "hierarchical-laplace": "hierarchical, Laplace",
+    "hierarchical-student-t": "hierarchical, Student",
+    "hierarchical-skew-t": "hierarchical, skew-t",
+}
+
+
+def choice_in_words(dim: str, label: str) -> str:
+    """Name a point of a study of methods, or of leave-one-out."""
+    return f"without {label}" if dim == "left_out" else _METHODS.get(label, label.replace("-", " "))
+
 
 def study_table(result: xr.Dataset) -> Table:
     options, result = json.loads(result.attrs["options"]), as_quoted(result)

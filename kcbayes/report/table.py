@@ -1,12 +1,14 @@
-"""A table that the terminal, the page and the workbook each show in their own way."""
+"""A table that the terminal and each form of a report show in their own way."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.results.precise import Precise
 from kcbayes.results.rounding import formatted, printable, to_match
 
@@ -19,6 +21,8 @@ class Column:
     values: list[Any]
     text: list[str]
     numeric: bool = True
+    bold: Container[int] = ()
+    """The rows that stand out in a document."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,21 @@ class Heading:
 def paragraphs(verdict: str) -> list[Heading | str]:
     """A verdict has one paragraph a line, and a line that asks a question is a heading."""
     return [Heading(line) if line.endswith("?") else line for line in verdict.split("\n")]
+
+
+def answers(verdict: str) -> list[str]:
+    """Return a verdict's answers without their questions."""
+    return [answer.strip() for answer in re.split(r"(?m)^.*\?$", verdict)[1:]]
+
+
+def parameter_in_words(name: str) -> str:
+    """
+    >>> parameter_in_words("doe[NPL]"), parameter_in_words("reference_value[artefact]")
+    ('DoE of NPL', 'reference value')
+    """
+    kind, _, label = name.removesuffix("]").partition("[")
+    words = {"doe": "DoE"}.get(kind, kind.replace("_", " "))
+    return words if name == f"reference_value[{SOLE_ARTEFACT}]" else f"{words} of {label}"
 
 
 def _as_list(values: Any) -> list[Any]:

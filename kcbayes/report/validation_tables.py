@@ -33,6 +33,8 @@ def covers(result: xr.Dataset) -> str:
 
 
 def outcome(e: Evaluation) -> str:
+    if not e.is_validated:
+        return "not run"
     return "no checks" if not e.result.sizes["check"] else "passed" if e.passed else "FAILED"
 
 
@@ -183,7 +185,12 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
     u = [as_quoted(e.fit)["u_reference_value"].values[j] for _, e, j in rows]
     p = [float(e.fit["p_consistency"]) for _, e, _ in rows]
     selected = [bool((s := e.comparison.selection) and s.excluded) for _, e, _ in rows]
-    discrepant = (e.result["participant"].values[e.result["discrepant"].values] for _, e, _ in rows)
+    discrepant, shares = [], []
+    for _, e, j in rows:
+        v = e.result
+        names = v["participant"].values[v["discrepant"].values] if e.is_validated else ["–"]
+        discrepant.append(listing(names) or "none")
+        shares.append(v["coverage_protocol"].values[j] if e.is_validated else np.nan)
     columns = [
         labels("measurand", [name for name, _, _ in rows]),
         labels("artefact", [e.comparison.artefacts[j] for _, e, j in rows]),
@@ -191,10 +198,8 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
         measured("u", u),
         labels("unit", [e.comparison.unit for _, e, _ in rows]),
         plain("p of consistency", np.where(selected, np.nan, p), ".2g"),
-        labels("discrepant", [listing(names) or "none" for names in discrepant]),
-        plain(
-            covers(rows[0][1].result), [e.result["coverage_protocol"][j] for _, e, j in rows], ".3f"
-        ),
+        labels("discrepant", discrepant),
+        plain(covers(rows[0][1].result), shares, ".3f"),
         labels("validation", [outcome(e) for _, e, _ in rows]),
     ]
     return Table(

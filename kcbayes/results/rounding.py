@@ -54,6 +54,8 @@ def formatted(value: float, spec: str) -> str:
 
 def printable(text: str) -> str:
     """Return text with control characters spelt out, so that a label cannot steer a terminal."""
+    if text.isprintable():
+        return text
     steering = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
     return "".join(
         repr(c)[1:-1] if c < " " or "\x7f" <= c <= "\x9f" or c in steering else c for c in text

@@ -1,6 +1,6 @@
 """The studies that are worth running on any comparison."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor
 
 import numpy as np
@@ -38,6 +38,7 @@ def usual_studies(
     c: Comparison,
     *,
     seed: int,
+    only: Collection[str] | None = None,
     draws: int = 100_000,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -79,6 +80,8 @@ def usual_studies(
         notes.append("For a comparison this large, the slower studies are run only when asked for.")
     results = {}
     for name, study in studies.items():
+        if only is not None and name not in only:
+            continue
         try:
             results[name] = study()
         except InputError as error:

@@ -21,6 +21,7 @@ UNIT_OF_ANOTHER = "unit of another"
 class Column:
     """``artefact`` is empty unless the column belongs to one artefact of a wide table.
 
+    ``across`` is what that names: in a sheet of measurands down, it is the participant.
     ``derived`` marks one that was computed from the values, and so has no role.
     """
 
@@ -28,6 +29,7 @@ class Column:
     header: Header
     artefact: str = ""
     derived: bool = False
+    across: str = "artefact"
 
     @property
     def role(self) -> str:

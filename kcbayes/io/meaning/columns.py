@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, listing, raise_faults, suggestion
 from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.io.meaning.across import with_participants_across
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
 from kcbayes.io.meaning.column import COMPONENT, LABEL, NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
@@ -50,7 +51,13 @@ def find_columns(
         found = in_one_cell(columns, glimpse.rows)
         several = sum(c.role == "value" for c in found) > 1
         columns = found if several or not is_plain else columns
-    if any(column.artefact for column in columns):
+    is_wide, across = any(column.artefact for column in columns), None
+    if is_wide and not options.number_rows:
+        keep = options.derived_columns == "keep"
+        across = with_participants_across(columns, glimpse.rows, keep, grid.notes)
+    if across is not None:
+        columns = _with_less_usual(across, glimpse, grid, options)
+    elif is_wide:
         if options.derived_columns == "skip":
             columns = without_derived(columns, glimpse, grid.notes)
             note_strangers(columns, grid.notes)
@@ -133,9 +140,10 @@ def _with_less_usual(
     found = {column.role for column in columns}
     found |= {"include"} if "exclude" in found else set()
     found |= {"U"} if found & set(SPREADS) else set()
-    if any(column.artefact for column in columns) or "artefact" in found:
-        found |= {"artefact", "measurand"}
+    found |= {column.across for column in columns if column.artefact}
     offers = {c.index: less_usual(c.header) for c in columns if not (c.role or c.derived)}
+    if "artefact" in found and not any(_is_spectral(c, columns, glimpse) for c in columns):
+        found |= {"measurand"}
     for column in columns:
         is_flag = column.index in offers and _IN_THE_MEAN.fullmatch(key(column.header.name))
         if is_flag and is_flags({row[column.index] for row in glimpse.rows}):
@@ -152,7 +160,7 @@ def _with_less_usual(
         result.append(column)
     if "value" in {c.role for c in result} and not {c.role for c in result} & set(SPREADS):
         result = [_of_a_symbol(column, result) for column in result]
-    if any(column.role == "participant" for column in result):
+    if "participant" in {*found, *(column.role for column in result)}:
         return result
     first = [row[0] for row in glimpse.rows[:3]]
     is_unnamed = result and result[0].index > 0 and not options.number_rows
@@ -160,6 +168,18 @@ def _with_less_usual(
         grid.notes.append("The first column has no header, and was taken as the participant.")
         result.insert(0, Column(0, Header("participant", "participant", "participant")))
     return result
+
+
+def _is_spectral(column: Column, columns: list[Column], glimpse: Glimpse) -> bool:
+    """Whether the artefacts were each measured at several wavelengths, and those more than once."""
+    if column.role or key(column.header.name) not in ("wavelength", "frequency"):
+        return False
+    kinds = [c.index for c in columns if c.role in ("participant", "artefact", "round", "date")]
+    visits = {tuple(row[i] for i in kinds) for row in glimpse.rows}
+    cells = {(row[column.index], *(row[i] for i in kinds)) for row in glimpse.rows}
+    points = {cell[0] for cell in cells}
+    # A table that goes by participant may begin with a single one's many points.
+    return len(cells) > len(visits) and (2 * len(points) <= len(cells) or len(visits) < 3)
 
 
 def _with_scatter(columns: list[Column]) -> list[Column]:
@@ -238,7 +258,8 @@ def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOpti
                 f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
                 f"all but one, or choose with the option columns (--column {role}={name})."
             )
-    roles = {column.role for column in columns}
+    across = {column.across for column in columns if column.artefact}
+    roles = {column.role for column in columns} | across
     present = listing((f'"{column.header.text}"' for column in columns), 20) or "none"
     present = f"Row {header_row} names {present}. Rename one, or give the option columns"
     if "participant" in roles and options.number_rows:
@@ -247,6 +268,8 @@ def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOpti
         faults.append(
             f'{grid.name} has no column "participant". {present} (--column participant=NAME). If '
             "each row is another participant, the option number_rows (--number-rows) numbers them."
+            + " If the participants are across, name the measurands' column (--column "
+            "measurand=NAME)." * bool(across)
         )
     if "value" not in roles:
         faults.append(f'{grid.name} has no column "value". {present} (--column value=NAME).')
@@ -263,10 +286,10 @@ def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOpti
             f"{grid.name}: u_r is a relative uncertainty by convention, but beside u_s it may be "
             "the random one. Name the columns u_random and u_systematic, or u_rel."
         )
-    wide = any(column.artefact for column in columns)
-    if wide and (("artefact", "") in by_role or ("value", "") in by_role):
-        faults.append(
-            f"{grid.name} has a pair of columns for each artefact, and also a column of artefacts "
-            "or values. Keep one form."
-        )
+    faults += [
+        f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s or "
+        "values. Keep one form."
+        for kind in across
+        if (kind, "") in by_role or ("value", "") in by_role
+    ]
     raise_faults(faults)

@@ -74,6 +74,8 @@ class Measurements:
             digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)
             called = self._called_mean(rows)
             frame = without_averages(frame, digits, called, grid, settings, options.summary_rows)
+            for number in grid.left_out.keys() & set(frame.index):  # only a part of a wide row
+                del grid.left_out[number]
         note_headings(grid, rows, frame)
         rows = [row for row in rows if row.number not in grid.left_out]
         note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options), settings.replicates)
@@ -141,7 +143,7 @@ class Measurements:
             if role in (*LABEL_COLUMNS, LABEL):
                 data[name] = cells.labels(rows, column.index, name, header.text)
             elif role == "value":
-                data |= {"artefact": value.artefact} if value.artefact else {}
+                data |= {value.across: value.artefact} if value.artefact else {}
                 data[role] = amounts.values
             elif role in SPREADS:
                 data[name] = amounts.uncertainties(column, name)
@@ -161,7 +163,7 @@ class Measurements:
         self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
         if who := next((column for column in columns if column.role == "participant"), None):
             read_marks(data, rows, who, self._grid.notes)
-        else:
+        elif value.across != "participant":
             data = {"participant": [self._numbered[row.number] for row in rows], **data}
             self._grid.notes.append("The participants are the rows, numbered from 1.")
         self.scaled |= amounts.scaled

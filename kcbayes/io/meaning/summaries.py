@@ -56,6 +56,10 @@ def speaks_of_a_summary(cell: Cell) -> bool:
     return names_a_summary(cell) or bool(_WITHIN_A_NAME.fullmatch(as_label(cell)))
 
 
+def mentions_a_summary(name: str) -> bool:
+    return names_a_summary(name) or bool(_WITHIN_A_NAME.search(name))
+
+
 def without_named_summaries(
     grid: Grid, rows: list[Row], columns: list[Column], settings: Settings, answer: str | None
 ) -> list[Row]:

@@ -108,6 +108,10 @@ class _Doubts:
             )
         if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
             return "it may hold the participants' weights. The option weights takes such a table."
+        if any(column.across == "participant" for column in self._values) and self._is_like(
+            numbers
+        ):
+            return "it may hold a participant's results. Give it a column of uncertainties."
         if _CORRECTION.search(text) and set(given) not in ({0}, {1}):
             return "it may hold corrections or factors. The values were taken as they stand."
         is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
@@ -116,6 +120,13 @@ class _Doubts:
         if is_k and not (has_k or is_count):
             return f"it may hold coverage factors. If so, give {column.header.flag('k')}."
         return ""
+
+    def _is_like(self, numbers: Vector) -> bool:
+        """Whether a column lies about as near to the first participant's values as the others'."""
+        first, *others = (self._glimpse.numbers(value.index).value for value in self._values)
+        own, usual = (np.abs(np.subtract(x, first)) for x in (numbers, others))
+        own, usual = own[~np.isnan(own)], usual[~np.isnan(usual)]
+        return bool(own.size and np.median(own) <= 10 * usual.max(initial=0.0))
 
     def _is_reference(self, numbers: Vector) -> bool:
         """Whether a column is one number for each artefact, and lies among its values."""
@@ -165,13 +176,15 @@ class _Doubts:
         """Whether participants share its labels, and these differ between a participant's rows."""
         labels = [c.index for c in self._columns if c.role in LABEL_COLUMNS]
         who = next((c.index for c in self._columns if c.role == "participant"), None)
-        if who is None or len(cells) < 2 or _REPEAT.fullmatch(key(column.header.name)):
+        across = [c.artefact for c in self._values if c.across == "participant"]
+        is_repeat = _REPEAT.fullmatch(key(column.header.name))
+        if (who is None and not across) or len(cells) < 2 or is_repeat:
             return ""
-        repeats, users, name = defaultdict(list), defaultdict(set), self._rows[0][who]
+        repeats, users, names = defaultdict(list), defaultdict(set), list[Cell](across or [""])
         for row, label in zip(self._rows, self._as_labels(column), strict=False):
-            name = row[who] if row[who] != "" else name
-            repeats[name, *(row[i] for i in labels if i != who)].append(label)
-            users[label].add(name)
+            names = [row[who]] if who is not None and row[who] != "" else names
+            repeats[names[0], *(row[i] for i in labels if i != who)].append(label)
+            users[label].update(names)
         repeated = [own for own in repeats.values() if len(own) > 1]
         shared = sum(len(names) > 1 for label, names in users.items() if label != "")
         # A temperature takes many more values than anyone has rows.

@@ -1,20 +1,23 @@
 """Plots of the sensitivity studies."""
 
-from decimal import Decimal
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.errors import InputError
+from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
 from kcbayes.report.plots.validation import rehearsal
-from kcbayes.report.study_tables import shown_artefact
+from kcbayes.report.study_tables import choice_in_words, shown_artefact
 from kcbayes.results.labelling import K_EXPANDED
-from kcbayes.results.precise import Precise
+from kcbayes.results.precise import Precise, difference, names_of
 from kcbayes.results.quoted import as_quoted
-from kcbayes.results.rounding import in_full, to_match
+
+_MOST_LEFT_OUT = 4
 
 
 def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: str | None) -> Axes:
@@ -24,12 +27,8 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
     if artefact is None:
         artefact = result["artefact"].values[shown_artefact(result)]
     one = as_quoted(result).sel(artefact=artefact)
-    value, U = one["reference_value"], K_EXPANDED * one["u_reference_value"]
-    name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
-    if (whole := Precise.of(one, "reference_value")).remainder is not None:
-        origin = Decimal(to_match(whole[int(np.nanargmin(U))].item(), 100 * float(U.min()), 1))
-        value = value.copy(data=[float(Decimal(x) - origin) for x in whole.tolist()])
-        name += f" less {in_full(origin)}"
+    U = K_EXPANDED * one["u_reference_value"].to_numpy()
+    value, less = style.from_origin(Precise.of(one, "reference_value"), U)
     if dim in ("factor", "r"):
         ax, order = style.prepared(ax, 3.2), np.argsort(one[dim].values)
         ax.fill_between(one[dim][order], (value - U)[order], (value + U)[order], color=PALE)
@@ -37,11 +36,68 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
         style.label(ax.xaxis, "factor on the uncertainties" if dim == "factor" else "correlation r")
     else:
         ax, y = style.named_rows(ax, one[dim])
-        ax.errorbar(value, y, xerr=U, fmt="o", color=BLUE, ms=4, capsize=2, elinewidth=1)
-    along = "y" if dim in ("factor", "r") else "x"
-    ax.ticklabel_format(axis=along, useOffset=False)  # type: ignore[arg-type]
-    ax.locator_params(along, nbins=5)  # type: ignore[arg-type]
-    style.label(getattr(ax, f"{along}axis"), f"reference value{name} ± U", value.attrs["units"])
+        style.bars(ax, value, y, xerr=U)
+    _label(ax, "y" if dim in ("factor", "r") else "x", result, artefact, less)
+    return ax
+
+
+def _label(ax: Axes, along: Any, result: xr.Dataset, artefact: str, less: str) -> None:
+    name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
+    ax.ticklabel_format(axis=along, useOffset=False)
+    ax.locator_params(along, nbins=5)
+    unit = result["reference_value"].attrs["units"]
+    style.label(getattr(ax, f"{along}axis"), f"reference value{name}{less} ± U", unit)
+
+
+def choices(
+    result: xr.Dataset | Sequence[xr.Dataset],
+    ax: Axes | None = None,
+    *,
+    artefact: str | None = None,
+    fit: xr.Dataset | None = None,
+) -> Axes:
+    """Draw a reference value by the other methods, and without those who move it most.
+
+    ``result`` holds a study of ``methods``, one of ``leave_one_out``, or both. The band is that of
+    the ``fit``, which is made anew if none is given.
+    """
+    studies = [result] if isinstance(result, xr.Dataset) else list(result)
+    kind = "a study of methods or of leave-one-out"
+    for study in studies or [xr.Dataset()]:
+        if not {"method", "left_out"} & {*style.needs(study, "shift", kind).dims}:
+            raise InputError(f"This plot needs {kind}.")
+    fit = Evaluation(style.comparison_of(studies[0]), studies[0]).fit if fit is None else fit
+    if artefact is None:
+        artefact = fit["artefact"].values[shown_artefact(studies[0])]
+    rows: list[tuple[str, str, xr.Dataset]] = [("", "as applied", as_quoted(fit))]
+    for study in map(as_quoted, studies):
+        dim = str(study["valid"].dims[0])
+        one = study.sel(artefact=artefact)
+        points = np.flatnonzero(one["reference_value"].notnull())
+        if dim == "left_out":
+            moves = abs(difference(one, fit.sel(artefact=artefact), "reference_value")).to_numpy()
+            points = points[np.argsort(-moves[points], kind="stable")][:_MOST_LEFT_OUT]
+        rows += [
+            (dim, choice_in_words(dim, study[dim].values[k]), study.isel({dim: k})) for k in points
+        ]
+    kinds, names, found = zip(*rows, strict=True)
+    each = xr.Dataset(
+        {
+            name: ("row", [float(r.sel(artefact=artefact).get(name, 0.0)) for r in found])
+            for name in names_of(fit, "reference_value", "u_reference_value")
+        }
+    )
+    U = K_EXPANDED * each["u_reference_value"].to_numpy()
+    value, less = style.from_origin(Precise.of(each, "reference_value"), U)
+    ax, y = style.named_rows(ax, names, row_height=0.135, margin=0.6)
+    if np.isfinite(U[0]):
+        ax.axvspan(value[0] - U[0], value[0] + U[0], color=PALE, linewidth=0)
+    ax.axvline(value[0], color=GREY, linewidth=0.8)
+    marks = {"": ("D", "black", "black"), "method": style.FILLED, "left_out": style.OPEN}
+    for dim, mark in marks.items():
+        if (own := np.array(kinds) == dim).any():
+            style.bars(ax, value[own], y[own], mark, xerr=U[own], ms=3.5)
+    _label(ax, "x", fit, artefact, less)
     return ax
 
 

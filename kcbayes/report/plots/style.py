@@ -3,21 +3,27 @@
 The colours are Okabe and Ito's, and no meaning rests on colour alone.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from kcbayes.errors import InputError
+from kcbayes.arrays import Vector
+from kcbayes.errors import InputError, check_choice
+from kcbayes.evaluation.evaluation import evaluations_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.report.table import in_unit
+from kcbayes.report.ratios import Shown
+from kcbayes.report.table import in_unit, parameter_in_words
+from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import selected, stored_comparisons
-from kcbayes.results.rounding import printable
+from kcbayes.results.rounding import in_full, printable, to_match
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
 FILLS = (
@@ -28,6 +34,11 @@ FILLS = (
     ("#E69F00", "\\\\\\"),
     ("#000000", ""),
 )
+Mark: TypeAlias = tuple[str, str, str]
+"""A marker, its colour and that of its face."""
+FILLED, OPEN = ("o", BLUE, BLUE), ("s", VERMILION, "white")
+COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>"
 WIDTH, ROW_HEIGHT = 7.0, 0.18
 _LONGEST_NAME = 60
 _OTHER_SCRIPTS = (
@@ -44,11 +55,12 @@ def as_text() -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, "fontfamily": family}
 
 
-def shortened(names: Iterable[Any]) -> list[str]:
+def shortened(names: Iterable[Any], longest: int = _LONGEST_NAME) -> list[str]:
     """Cut very long names in the middle, because they often differ at the end."""
-    half = _LONGEST_NAME // 2
-    shown = (printable(str(name)) for name in getattr(names, "values", names))
-    return [n if len(n) <= _LONGEST_NAME else f"{n[:half]}…{n[1 - half :]}" for n in shown]
+    half = longest // 2
+    words = parameter_in_words if str(getattr(names, "name", "")).startswith("parameter") else str
+    shown = (printable(words(name)) for name in getattr(names, "values", names))
+    return [n if len(n) <= longest else f"{n[:half]}…{n[1 - half :]}" for n in shown]
 
 
 class Sized(Figure):
@@ -64,23 +76,68 @@ def prepared(ax: Axes | None, height: float, names: Iterable[str] = ()) -> Axes:
         ax = pyplot.figure(figsize=(width, height), layout="constrained").add_subplot()
     elif isinstance(ax.figure, Sized):
         ax.figure.set_size_inches(width, height)
+    return _plain(ax)
+
+
+def _plain(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=8)
     return ax
 
 
+def panels(
+    ax: Axes | None, count: int, across: int, height: float, widths: Sequence[float] | None = None
+) -> list[Axes]:
+    """Divide the room of some axes into panels of a height. Those axes become the first."""
+    down = -(-count // across)
+    ax = prepared(ax, 0.7 + height * down)
+    if count == 1:
+        return [ax]
+    if (room := ax.get_subplotspec()) is None:
+        raise InputError("This plot has several panels, so give it the axes of a subplot.")
+    grid = room.subgridspec(down, across, width_ratios=widths)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(_plain(ax.figure.add_subplot(grid[k])) for k in range(1, count))]
+
+
+def title(ax: Axes, name: str, longest: int = 36) -> None:
+    ax.set_title(shortened([name], longest)[0], fontsize=9, loc="left", pad=3, **as_text())
+
+
+def named_columns(ax: Axes, labels: Iterable[Any], share: float = 1.0, places: Any = None) -> None:
+    """Name places along x, turned where they would touch in that share of the figure's width."""
+    names = shortened(labels, 24)
+    places = np.arange(len(names)) if places is None else places
+    crowded = len(names) * (max(map(len, names)) + 1) > 84 * share
+    size, step = float(np.clip(400 * share / len(names), 5, 8)), -(-len(names) // int(80 * share))
+    ax.set_xticks(places[::step], names[::step], rotation=90 * crowded, size=size, **as_text())
+
+
 def named_rows(
-    ax: Axes | None, labels: Iterable[Any], row_height: float = ROW_HEIGHT
+    ax: Axes | None, labels: Iterable[Any], row_height: float = ROW_HEIGHT, margin: float = 1.4
 ) -> tuple[Axes, Any]:
     """Return axes with one row for each name, from the top down, and the rows' positions."""
     names = shortened(labels)
-    ax = prepared(ax, 1.4 + row_height * max(len(names), 4), names)
+    ax = prepared(ax, margin + row_height * max(len(names), 4), names)
     y = np.arange(len(names))
     ax.set_yticks(y, names, **as_text())
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(axis="y", color=PALE, linewidth=0.4)
     ax.set_axisbelow(True)
     return ax, y
+
+
+def bars(ax: Axes, x: Any, y: Any, mark: Mark = FILLED, **more: Any) -> None:
+    """Draw points with error bars."""
+    marker, colour, face = mark
+    usual: dict[str, Any] = {"ms": 4, "capsize": 2, "elinewidth": 1}
+    ax.errorbar(x, y, fmt=marker, color=colour, mfc=face, **usual | more)
+
+
+def boxes(left: Any, right: Any, low: Any, high: Any) -> PolyCollection:
+    """Return pale rectangles, as a background."""
+    corners = np.array([[left, low], [right, low], [right, high], [left, high]])
+    return PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=PALE, linewidths=0, zorder=1)
 
 
 def stacked_bars(ax: Axes, y: Any, parts: Mapping[str, Any]) -> None:
@@ -97,15 +154,42 @@ def label(axis: Any, text: str, unit: str = "") -> None:
     axis.set_label_text(in_unit(text, unit), fontsize=9, **as_text())
 
 
-def legend(ax: Axes) -> None:
-    """Put the legend above the axes, where it covers no data."""
-    count = len(ax.get_legend_handles_labels()[0])
-    if count:
-        box = ax.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=min(count, 3), frameon=False, fontsize=8
-        )
-        for text in box.get_texts():
-            text.set(**as_text())
+def label_in(axis: Any, text: str, shown: Shown) -> None:
+    """Label an axis of ratios in % or the like. The data stay as they are in the result."""
+    if shown.factor != 1:
+        axis.set_major_formatter(lambda x, _: f"{x * shown.factor:.6g}".replace("-", "−"))
+    label(axis, text, shown.unit)
+
+
+def from_origin(values: Precise, U: Any) -> tuple[Vector, str]:
+    """Return values for an axis, and the words for what was taken off those with many digits."""
+    U = np.where((np.asarray(U) > 0) & np.isfinite(U) & np.isfinite(values.nearest), U, np.inf)
+    best, width = int(U.argmin()), float(U.min())
+    if not abs(values.nearest[best]) > 1e5 * width:
+        return values.nearest, ""
+    origin = Decimal(to_match(values[best].item(), 100 * width, 1))
+    less = [float(Decimal(x) - origin) for x in values.tolist()]
+    return np.array(less), f" less {in_full(origin)}"
+
+
+def legend(ax: Axes, *others: Axes) -> None:
+    """Put the legend above the axes, or above all the panels, where it covers no data."""
+    entries = {
+        text: handle
+        for each in (ax, *others)
+        for handle, text in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        return
+    across = min(len(entries), max(1, 100 // (max(map(len, entries)) + 6)))
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+    owner, place = (ax.figure, {"loc": "outside upper center"}) if others else (ax, place)
+    box = owner.legend(
+        [*entries.values()], [*entries], ncols=across, frameon=False, fontsize=8,
+        columnspacing=1.2, handletextpad=0.5, **place,
+    )  # fmt: skip
+    for text in box.get_texts():
+        text.set(**as_text())
 
 
 def heat_map(ax: Axes | None, z: xr.DataArray, limit: float, meaning: str) -> Axes:
@@ -138,3 +222,17 @@ def needs(result: Any, variable: str, kind: str) -> xr.Dataset:
 
 def comparison_of(result: xr.Dataset) -> Comparison:
     return next(iter(selected(stored_comparisons(result.attrs), result).values()))
+
+
+def one_fit(result: Any) -> xr.Dataset:
+    """Return the fit of one measurand, without the labels that it has from the others."""
+    if needs(result, "normalised_residual", "a fit").attrs["kind"] != "fit":
+        raise InputError("This plot needs a fit.")
+    return next(iter(evaluations_of(result).values())).result
+
+
+def chosen(participants: Sequence[str] | None, everyone: Sequence[str]) -> list[str]:
+    names = [participants] if isinstance(participants, str) else participants
+    return [
+        check_choice("participants", n, everyone) for n in (everyone if names is None else names)
+    ]

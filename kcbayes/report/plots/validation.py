@@ -71,7 +71,7 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
     ax.axhline(95, color="black", ls=":", label="95 %")
     shares, errors = 100 * shown["coverage"].to_numpy(), 200 * shown["coverage_error"].to_numpy()
     least = int(np.nan_to_num(shares, nan=100).sum(axis=0).round(6).argmin())
-    name = style.shortened([chosen[least]])[0]
+    name = style.shortened(shown["parameter"])[least]
     for j, (share, error) in enumerate(zip(shares.T, errors.T, strict=True)):
         colour, layer = (BLUE, 3) if j == least else (GREY, 2)
         bars = ax.errorbar(tau, share, error, fmt="o-", color=colour, ms=3, lw=1, zorder=layer)

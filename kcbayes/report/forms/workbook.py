@@ -3,40 +3,41 @@
 import io
 import math
 import re
-from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 import xlsxwriter
 
 from kcbayes.errors import InputError
-from kcbayes.report.contents import Bilateral, Section
-from kcbayes.report.table import Heading, Table, in_unit, labels, plain
+from kcbayes.report.document import Document, Points
+from kcbayes.report.table import Heading, Table
 
 _LONGEST_SHEET_NAME = 31
 
 
-def render_workbook(title: str, parts: Mapping[str, list[Section]]) -> bytes:
+def render_workbook(document: Document) -> bytes:
     """The first sheet has all the sentences, and each table has a sheet of its own."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
         text = book.add_worksheet("Report")
         text.set_column(0, 0, 130)
-        lines = [(title, bold)]
-        for number, (name, sections) in enumerate(parts.items()):
+        lines = [(document.title, bold)]
+        for number, (name, sections) in enumerate(document.parts.items()):
             for section in sections:
                 lines += [("", None), (f"{name}: {section.title}" if name else section.title, bold)]
                 for item in section.items:
-                    lines += [(item, wrapped)] if isinstance(item, str) else []
-                    lines += [(item.text, bold)] if isinstance(item, Heading) else []
-                    for table in _tables(item):
-                        sheet = _add_table(
-                            book, table, f"{number} {table.title}" if name else table.title
-                        )
-                        lines.append(
-                            (f'{table.title}: see the sheet "{sheet}". {table.caption}', wrapped)
-                        )
+                    match item:
+                        case str():
+                            lines.append((item, wrapped))
+                        case Heading():
+                            lines.append((item.text, bold))
+                        case Points():
+                            lines += [(point, wrapped) for point in item.texts]
+                        case Table(title=title):
+                            sheet = _add_table(book, item, f"{number} {title}" if name else title)
+                            see = f'{title}: see the sheet "{sheet}". {item.caption}'
+                            lines.append((see, wrapped))
         for row, (line, style) in enumerate(lines):
             text.write_string(row, 0, line, style)
     return buffer.getvalue()
@@ -47,25 +48,6 @@ def render_table(table: Table) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         _add_table(book, table, table.title)
     return buffer.getvalue()
-
-
-def _tables(item: object) -> list[Table]:
-    if not isinstance(item, Bilateral):
-        return [item] if isinstance(item, Table) else []
-    names, unit = item.fit["participant"].values, item.fit["bilateral"].attrs["units"]
-    return [
-        Table(
-            title,
-            [
-                labels(in_unit("row less column", unit), names),
-                *map(plain, names, item.fit[name].values.T),
-            ],
-        )
-        for name, title in (
-            ("bilateral", "Bilateral DoE"),
-            ("u_bilateral", "Bilateral standard uncertainty"),
-        )
-    ]
 
 
 def _is_too_long(value: float | Decimal, shown: str) -> bool:

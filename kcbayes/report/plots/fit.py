@@ -1,5 +1,6 @@
-"""Plots of a fit and of a posterior."""
+"""Plots of a fit, of a link and of a posterior."""
 
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from kcbayes.arrays import Codes, Matrix, ratio
+from kcbayes.arrays import Codes, Mask, Matrix, ratio
 from kcbayes.errors import InputError
 from kcbayes.evaluation.evaluation import Evaluation, summary_of
+from kcbayes.evaluation.link_results import everyone
+from kcbayes.linking.chain import stored_chains
 from kcbayes.model.comparison import Comparison
-from kcbayes.report.fit_tables import systematic_name
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
+from kcbayes.report.ratios import Shown
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.provenance import selected
 from kcbayes.results.quoted import as_quoted
 
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
@@ -27,6 +31,35 @@ def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Many participants or long names turn the graph on its side.
     """
     result = as_quoted(style.needs(result, "u_doe", "a result with degrees of equivalence"))
+    usual, other = "included", "excluded from the reference value"
+    apart = ~result.get("included", xr.ones_like(result["doe"], bool)).to_numpy()
+    if "linking" in result:
+        apart, usual, other = result["linking"].to_numpy(), "linked", "linking participant"
+    groups = {usual if apart.any() else "": (~apart, style.FILLED), other: (apart, style.OPEN)}
+    return _doe_graph(result, ax, groups, Shown.for_doe(result))
+
+
+def link(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the primary and the regional participants' DoE on one graph."""
+    result = style.needs(result, "linking", "a link")
+    chain = next(iter(selected(stored_chains(result.attrs), result).values()))
+    found = everyone(chain, result["doe"].attrs["units"])
+    member, linking = found["member"].to_numpy(), found["linking"].to_numpy()
+    groups = {
+        "primary comparison": ((member == 0) & ~linking, ("o", GREY, GREY)),
+        "linking participant": (linking, ("D", VERMILION, VERMILION)),
+        "linked": ((member > 0) & ~linking, ("s", BLUE, BLUE)),
+    }
+    return _doe_graph(found, ax, groups, Shown.for_doe(result), np.flatnonzero(np.diff(member)))
+
+
+def _doe_graph(
+    result: xr.Dataset,
+    ax: Axes | None,
+    groups: Mapping[str, tuple[Mask, style.Mark]],
+    shown: Shown,
+    lines_after: Iterable[int] = (),
+) -> Axes:
     value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
     if "doe_lower" in result:
         ends, bars = np.array([result["doe_lower"], result["doe_upper"]]), "95 % interval"
@@ -34,32 +67,20 @@ def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         ends, bars = value + np.outer([-K_EXPANDED, K_EXPANDED], result["u_doe"]), "U (k = 2)"
     upright = len(names) <= _MOST_UPRIGHT and max(map(len, names)) <= _LONGEST_UPRIGHT
     if upright:
-        ax, place = style.prepared(ax, 3.8), np.arange(len(names))
-        turned = (
-            sum(map(len, names)) + 2 * len(names) > 60 or len(names) * max(map(len, names)) > 70
-        )
-        ax.set_xticks(place, names, rotation=90 * turned, **style.as_text())
+        ax, place = style.prepared(ax, 2.9), np.arange(len(names))
+        style.named_columns(ax, names)
         ax.set_xlim(-0.6, len(names) - 0.4)
     else:
         ax, place = style.named_rows(ax, names)
     (ax.axhline if upright else ax.axvline)(0, color=GREY, linewidth=0.8)
-    included = result["included"].to_numpy() if "included" in result else np.ones(len(names), bool)
-    usual, other = "included", "excluded from the reference value"
-    if "linking" in result:
-        included, usual, other = ~result["linking"].to_numpy(), "linked", "linking participant"
-    for rows, text, marker, colour, face in (
-        (included, usual, "o", BLUE, BLUE),
-        (~included, other, "s", VERMILION, "white"),
-    ):
+    for i in lines_after:
+        (ax.axvline if upright else ax.axhline)(i + 0.5, color=GREY, linewidth=0.6, ls=":")
+    for text, (rows, mark) in groups.items():
         if rows.any():
-            errors = np.abs(ends - value)[:, rows]
             x, y = (place[rows], value[rows]) if upright else (value[rows], place[rows])
-            spread: dict[str, Any] = {"yerr" if upright else "xerr": errors}
-            ax.errorbar(
-                x, y, fmt=marker, color=colour, mfc=face, ms=4, capsize=2, elinewidth=1,
-                label=None if included.all() else text, **spread,
-            )  # fmt: skip
-    style.label(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", result["doe"].attrs["units"])
+            spread = {"yerr" if upright else "xerr": np.abs(ends - value)[:, rows]}
+            style.bars(ax, x, y, mark, label=text, **spread)
+    style.label_in(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", shown)
     style.legend(ax)
     return ax
 
@@ -172,9 +193,9 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     style.stacked_bars(
         ax,
         y,
-        {"random (V0)": u * share, f"systematic ({systematic_name(result)})": u * (1 - share)},
+        {"random": u * share, "systematic": u * (1 - share)},
     )
-    style.label(ax.xaxis, "standard uncertainty", unit)
+    style.label_in(ax.xaxis, "standard uncertainty", Shown.for_doe(result))
     style.legend(ax)
     return ax
 
@@ -194,6 +215,6 @@ def posterior(result: Any, ax: Axes | None = None) -> Axes:
     bars(summary[name], y - 0.17, xerr=errors, fmt="o", color=BLUE, label=text)
     U = 1.96 * fit["u_doe"]
     bars(fit["doe"], y + 0.17, xerr=U, fmt="s", color=VERMILION, mfc="white", label="GLS")
-    style.label(ax.xaxis, "DoE with 95 % interval", fit["doe"].attrs["units"])
+    style.label_in(ax.xaxis, "DoE with 95 % interval", Shown.for_doe(fit))
     style.legend(ax)
     return ax

@@ -1,0 +1,79 @@
+"""Each participant's results relative to its own mean offset, to find an unstable artefact.
+
+These are the residuals of the paper's model. A constant added to all of one participant's results
+leaves every one of them as it is, and so they tell nothing of any DoE.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.arrays import ratio
+from kcbayes.evaluation.axis import Axis
+from kcbayes.evaluation.evaluation import about
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import as_label
+from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.residuals import with_uncertainties
+from kcbayes.sensitivity.methods import without_method
+from kcbayes.validation import across_points
+
+LINE = ["participant", "artefact", "round", "repeat"]
+"""The columns that one measurement has in common at every measurand."""
+
+
+class ArtefactCheck:
+    """``rows`` has those that could have differed from their participant's offset.
+
+    Attributes:
+        rows: ``LINE``, with ``point``, the place along the axis; ``relative`` and its ``u``;
+            ``score``, their ratio; and ``stands_out``, allowing for the number of rows.
+        unit: that of ``relative``. It is None for ratios, and "u" where it is the score.
+    """
+
+    def __init__(self, comparisons: Mapping[str, Comparison]) -> None:
+        self.axis = Axis.of(list(comparisons), next(iter(comparisons.values())).origin.axis)
+        in_order = [comparisons[name] for name in self.axis.names]
+        units = {None if c.settings.relative else c.unit for c in in_order}
+        parts = [
+            about(name, partial(_rows, c)) if len(in_order) > 1 else _rows(c)
+            for name, c in zip(self.axis.names, in_order, strict=True)
+        ]
+        rows = pd.concat(parts, keys=range(len(parts)), names=["point", None])
+        rows = rows.reset_index("point").dropna(subset="score").reset_index(drop=True)
+        rows["repeat"] = rows.groupby(["point", *LINE[:-1]]).cumcount()
+        rows["stands_out"] = across_points.adjusted(rows.pop("p").to_numpy()) < LEVEL
+        self.unit = units.pop() if len(units) == 1 else "u"
+        self.rows = rows.assign(relative=rows["score"], u=1.0) if self.unit == "u" else rows
+        self.participants = list(rows["participant"].unique())
+
+
+def could_check(c: Comparison) -> bool:
+    """Whether anyone has more than one result."""
+    return c.listed.rows > len(c.participants)
+
+
+def _rows(c: Comparison) -> pd.DataFrame:
+    """A fitted drift or instability would take up the very change that is looked for."""
+    s, table = c.settings, c.listed_table
+    if not s.has_bias or s.estimator != "gls" or s.drift or s.instability is not None:
+        c = without_method(c).replace(drift=None, reference_date=None, instability=None)
+    fitted = Fitted.of(c)
+    relative, u = with_uncertainties(fitted)
+    score, V0 = ratio(relative, u), fitted.listed.V0_sources
+    dof = min(source.dof[source.group[source.u > 0]].min(initial=np.inf) for source in V0)
+    visit = next((table[name] for name in ("round", "date") if name in table), None)
+    return pd.DataFrame(
+        {
+            "participant": table["participant"].to_numpy(),
+            "artefact": table["artefact"].to_numpy() if "artefact" in table else "",
+            "round": "" if visit is None else visit.map(as_label).to_numpy(),
+            "relative": relative,
+            "u": u,
+            "score": score,
+            "p": across_points.tail(score, dof),
+        }
+    )

@@ -1,0 +1,93 @@
+"""All that a report shows, and no more: a spectrum cannot wait for every study at every point."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kcbayes.bayes.sampling import sample_posterior
+from kcbayes.errors import InputError
+from kcbayes.estimators.fitting import fit, plain_fit
+from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.series import FEW, Series
+from kcbayes.linking.chain import Chain
+from kcbayes.linking.linking import labelled_link
+from kcbayes.linking.solution import Linked
+from kcbayes.model.comparison import Comparison
+from kcbayes.sensitivity.usual_studies import usual_studies
+from kcbayes.validation.significance import FALSE_ALARMS
+from kcbayes.validation.validating import validate
+
+_SPREAD_OUT = 4
+_CHOICES = ("methods", "leave_one_out")
+
+
+def in_full(
+    comparisons: Mapping[str, Comparison | Chain],
+    *,
+    seed: int,
+    every_study: bool,
+    every_point: bool,
+    bayes: bool = False,
+    **sampling: Any,
+) -> dict[str, Evaluation]:
+    """Return each measurand's results. ``sampling`` holds ``draws``, and where to run them.
+
+    Unless ``every_point`` is set, many measurands are validated only at the least consistent and
+    at a few along the axis. Unless ``every_study`` is, only the choices are studied, and only at
+    the least consistent.
+    """
+    named = about if len(comparisons) > 1 else lambda _, task: task()
+    fitted = partial(_fitted, seed=seed, bayes=bayes, is_one_of_many=len(comparisons) > FEW)
+    found = {name: named(name, partial(fitted, c)) for name, c in comparisons.items()}
+    series = Series(found)
+    names = series.axis.names
+    worst = names[int(np.nan_to_num(series.p_consistency, nan=2).argmin())]
+    if len(names) > FEW and not every_point:
+        along = np.linspace(0, len(names) - 1, _SPREAD_OUT).round().astype(int)
+        names = list(dict.fromkeys([*(names[i] for i in along), worst]))
+    rate = FALSE_ALARMS / len(names)
+    for name in names:
+        e = named(name, partial(_validated, found[name], seed, bayes, rate, sampling))
+        if e.chain is None and (every_study or name == worst):
+            only = None if every_study else _CHOICES
+            studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
+            on_studies = [note for study in studies.values() for note in study.attrs["notes"]]
+            on_studies = [note for note in (*on_studies, *skipped) if note not in e.notes]
+            e = replace(e, studies=studies, on_studies=list(dict.fromkeys(on_studies)))
+        found[name] = e
+    return found
+
+
+def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool) -> Evaluation:
+    if isinstance(c, Chain):
+        if bayes:
+            raise InputError("A link has no Bayesian model. Leave bayes out.")
+        linked = labelled_link(Linked(c))
+        return Evaluation(c.regionals[-1], linked, notes=linked.attrs["notes"], chain=c)
+    if bayes:
+        require_gls_for_bayes(c)
+    # Another estimator's doe_others is a fit for each participant.
+    result = (
+        plain_fit(c, seed)
+        if is_one_of_many and c.settings.estimator != "gls"
+        else fit(c, seed=seed)
+    )
+    return Evaluation(c, result, notes=result.attrs["notes"])
+
+
+def _validated(
+    e: Evaluation, seed: int, bayes: bool, rate: float, sampling: Mapping[str, Any]
+) -> Evaluation:
+    c = e.comparison
+    posterior = sample_posterior(c, seed=seed) if bayes else None
+    result = validate(
+        e.chain or c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling
+    )
+    notes = [*result.attrs["notes"], *([] if posterior is None else posterior.attrs["notes"])]
+    notes = list(dict.fromkeys([*e.notes, *notes]))
+    return replace(
+        e, result=result, judged=None if e.chain else e.fit, posterior=posterior, notes=notes
+    )

@@ -1,0 +1,122 @@
+"""All that is known of one comparison beyond the body of its report."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from kcbayes.evaluation.evaluation import Evaluation, summary_of
+from kcbayes.report import fit_tables
+from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.document import Item, Points, Section, sections
+from kcbayes.report.plots import fit as plots
+from kcbayes.report.plots import studies
+from kcbayes.report.plots import validation as checks
+from kcbayes.report.ratios import Shown
+from kcbayes.report.study_tables import choice_in_words, study_table
+from kcbayes.report.table import Table, parameter_in_words
+from kcbayes.report.validation_tables import validation_tables
+from kcbayes.results.rounding import printable
+
+_CAPTIONS: dict[Callable[..., Axes], str] = {
+    plots.network: "Participants and the artefacts that they measured. Thicker lines and numbers "
+    "count repeated measurements; open circles are excluded participants.",
+    plots.residuals: "Normalised residuals. About 1 in 20 should lie outside the band.",
+    plots.uncertainty_split: "Each bar is divided as the variance is.",
+    plots.posterior: "The same model by a second, independent route.",
+    checks.analytic_vs_sampled: "About 1 point in 20 should lie outside the band.",
+    checks.covariance_z: "Each element of the covariance, in standard errors.",
+    checks.convergence: "One line for each parameter.",
+    studies.sweep: "A reference value as the uncertainties and weights change.",
+    studies.coverage: "What ±2u covers.",
+    studies.leave_one_out: "A reference value without each participant.",
+    studies.budget: "Each source's share of each variance.",
+}
+_STUDY_PLOTS: dict[str, Callable[..., Axes]] = {
+    "sweep": studies.sweep,
+    "sweep_rederived": studies.sweep,
+    "uncertain_variances": studies.coverage,
+    "leave_one_out": studies.leave_one_out,
+    "budget": studies.budget,
+}
+_ON_THE_PARTS = (
+    "{} is what the errors that are common to all of a participant's results add to the "
+    "covariance, any dark uncertainty included. The rest counts as random."
+)
+_ON_THE_VALIDATION = (
+    "The comparison was simulated many times with new errors from every source, and solved each "
+    "time with the same weights. The scatter of those results should match the analytic "
+    "uncertainties. This tests the calculation, not the participants or the quoted interval."
+)
+_ON_RATIOS = "Where a table here states no unit, a relative figure is a plain ratio."
+_FLAT = 1e-6
+
+
+def _drawn(e: Evaluation, result: Any, *functions: Callable[..., Axes]) -> list[Item]:
+    pictures: list[Item] = [picture(plot, result, _CAPTIONS[plot]) for plot in functions]
+    return pictures * (e.comparison.design.size <= MOST_DRAWN)
+
+
+def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
+    """``everything`` keeps what says nothing about this comparison, as the workbook does."""
+    f, v, c = e.fit, e.result, e.comparison
+    is_gls, has_several = c.settings.estimator == "gls", len(c.artefacts) > 1
+    parts: dict[str, list[Item]] = {"Who measured what": _drawn(e, c, plots.network) * has_several}
+    if f["normalised_residual"].notnull().any() and c.listed.rows > len(c.participants):
+        parts["Residuals"] = _drawn(e, f, plots.residuals)
+    if is_gls and (
+        everything or (f["covariance_systematic"].any() and f["covariance_random"].any())
+    ):
+        parts["Random and systematic parts"] = [
+            _ON_THE_PARTS.format(fit_tables.systematic_name(f)),
+            *_drawn(e, f, plots.uncertainty_split),
+            fit_tables.split_table(f),
+        ]
+    if is_gls:
+        sampled = _drawn(e, v, checks.analytic_vs_sampled, checks.covariance_z, checks.convergence)
+        parts["Monte Carlo validation"] = [_ON_THE_VALIDATION, *sampled, *validation_tables(v)]
+    else:
+        parts["Tests of consistency"] = [*validation_tables(v)]
+    parts["Sensitivity"] = []
+    for name, study in e.studies.items():
+        if everything or _says_something(name, study):
+            graph = _drawn(e, study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
+            parts["Sensitivity"] += [study_table(study), study.attrs["verdict"], *graph]
+    parts["Sensitivity"] += [Points(e.on_studies)] * bool(e.on_studies)
+    parts |= {section.title: section.items for section in posterior(e)}
+    if has_several and "doe_by_artefact" in f:
+        readable = f if everything else Shown.for_doe(f).applied_to(f)
+        table = fit_tables.pair_table(readable, "doe_by_artefact", "DoE for each artefact")
+        parts["Each artefact on its own"] = [table]
+    found = sections({title: map(_in_words, items) for title, items in parts.items()})
+    if c.settings.relative and found and not everything:
+        found[0].items.insert(0, _ON_RATIOS)
+    return found
+
+
+def posterior(e: Evaluation) -> list[Section]:
+    if e.posterior is None:
+        return []
+    tables = fit_tables.posterior_tables(summary_of(e.posterior), e.fit)
+    graph = _drawn(e, e.posterior, plots.posterior)
+    return [Section("Bayesian posterior", [e.posterior.attrs["verdict"], *graph, *tables])]
+
+
+def _says_something(name: str, study: xr.Dataset) -> bool:
+    if name == "budget":
+        return int((study["share"] > 0).any("parameter").sum()) > 1
+    return "shift" not in study or not bool((study["shift"].fillna(0) < _FLAT).all())
+
+
+def _in_words(item: Item) -> Item:
+    """A workbook has a column's values, so it keeps the names that programs use."""
+    if not isinstance(item, Table) or item.columns[0].header not in ("parameter", "method"):
+        return item
+    first, *others = item.columns
+    is_method = first.header == "method"
+    words = [
+        choice_in_words("method", x) if is_method else parameter_in_words(x) for x in first.values
+    ]
+    return replace(item, columns=[replace(first, text=[*map(printable, words)]), *others])

@@ -1,0 +1,92 @@
+"""The check of the artefacts, which a pilot can circulate before any DoE is known."""
+
+import numpy as np
+import pandas as pd
+
+from kcbayes.errors import listing
+from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
+from kcbayes.report.contents import shared
+from kcbayes.report.document import Item, without
+from kcbayes.report.method_text import counted
+from kcbayes.report.plots.series import artefact_check
+from kcbayes.report.ratios import Shown
+from kcbayes.report.series_text import NOT_INDEPENDENT
+from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+
+TITLE = "Check of the artefacts"
+_METHOD = (
+    "Each result is taken relative to its artefact's value and to its participant's own mean "
+    "offset, both by generalised least squares and with no drift. A participant's scale cancels, "
+    "so no degree of equivalence (DoE) can be told from these figures. A stable artefact stays "
+    "near 0 in every round."
+)
+_MOST_LISTED = 12
+
+
+def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
+    if check.rows.empty:
+        return []
+    shown, is_series = Shown.of(check.unit, check.rows["u"]), len(check.axis.names) > 1
+    caption = "Each participant's results relative to its own mean offset, on one scale"
+    if is_series:
+        caption += (
+            ": a colour for each artefact, and a dash for each round. Where a participant has many "
+            "artefacts, only those that stand out have a colour."
+        )
+    else:
+        caption += ", by artefact and round, with U (k = 2) from the random uncertainties."
+    pictures = shared.by_participants(
+        artefact_check, check, check.participants, caption, most=0 if is_series else 8
+    )
+    return [_METHOD + shared.on_ratios(shown), *_finding(check, shown), *pictures]
+
+
+def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
+    rows, axis = check.rows, check.axis
+    out = rows[rows["stands_out"]].sort_values("score", key=np.abs, ascending=False)
+    level = f"at the 5 % level, allowing for the {counted(len(rows), 'result')} tested"
+    if out.empty:
+        return [f"No result stands out from the random uncertainties {level}."]
+    largest = out.drop_duplicates(LINE[:-1])
+    names = listing(filter(None, largest["artefact"].unique()), 8)
+    text = (
+        f"Some results{f' on {names}' * bool(names)} stand out from the random uncertainties "
+        f"{level}. Either an artefact changed, or those uncertainties are too small. One change "
+        "also shifts the results around it, so look first at the largest."
+        + f" {NOT_INDEPENDENT}"
+        * (axis.is_numeric and len(axis.names) > 1)
+    )
+    listed = largest[:_MOST_LISTED]
+    columns = _columns(listed, shown)
+    if len(axis.names) > 1:
+        points = out.groupby(LINE[:-1])["point"].nunique()
+        counts = [points[key] for key in zip(*(listed[name] for name in LINE[:-1]), strict=True)]
+        columns += [
+            labels("largest at", [axis.shown[k] for k in listed["point"]]),
+            plain(f"{axis.noun}s that stand out", counts, ".0f"),
+        ]
+    more = f"{len(largest) - len(listed)} more stand out less." * (len(largest) > len(listed))
+    return [text, without(Table("Results that stand out, the largest first", columns, more))]
+
+
+def _columns(rows: pd.DataFrame, shown: Shown) -> list[Column]:
+    u = shown.factor * rows["u"].to_numpy()
+    return [
+        *(labels(name, rows[name]) for name in LINE[:-1]),
+        measured(in_unit("less own offset", shown.unit), shown.factor * rows["relative"], u),
+        measured(in_unit("u", shown.unit), u),
+        plain("ratio", rows["score"], ".1f"),
+    ]
+
+
+def artefacts_table(check: ArtefactCheck, is_printed: bool = False) -> Table:
+    """Return every row. In a workbook, relative figures are plain ratios."""
+    rows = check.rows
+    shown = Shown.of(check.unit, rows["u"]) if is_printed else Shown(check.unit or "")
+    where = [labels("measurand", [check.axis.names[k] for k in rows["point"]])]
+    flags = labels("", np.where(rows["stands_out"], "stands out", ""))
+    columns = [*where * (len(check.axis.names) > 1), *_columns(rows, shown), flags]
+    caption = (
+        "Results that must lie at their participant's offset, such as a lone one, are left out."
+    )
+    return without(Table(TITLE, columns, caption))

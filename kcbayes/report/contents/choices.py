@@ -1,0 +1,60 @@
+"""How far the conclusions depend on the choices: one picture and a few sentences."""
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import listing
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.report.contents.shared import picture
+from kcbayes.report.document import Item
+from kcbayes.report.plots.studies import choices
+from kcbayes.report.study_tables import choice_in_words
+from kcbayes.results.quoted import as_quoted
+
+_CAPTION = (
+    "The reference value with its U (k = 2): as applied, which is also the band; by other methods "
+    "(circles){}."
+)
+_LEFT_OUT = "; and without each of the participants that move it most (squares)"
+
+
+def on_the_choices(e: Evaluation) -> list[Item]:
+    c = e.comparison
+    names = ["methods", *["leave_one_out"] * (not c.settings.reference)]
+    studies = {name: e.studies[name] for name in names if name in e.studies}
+    if len(c.participants) < 2:
+        return []
+    if "methods" not in studies:
+        return ["For a comparison this large, that was not studied."]
+    sentences = [sentence for study in studies.values() for sentence in _sentences(study, e.fit)]
+    sentences.append("A protocol should fix its method before the results are known.")
+    caption = _CAPTION.format(_LEFT_OUT * (len(studies) > 1))
+    return [" ".join(sentences), picture(choices, [*studies.values()], caption, fit=e.fit)]
+
+
+def _sentences(study: xr.Dataset, fit: xr.Dataset) -> list[str]:
+    dim, study, fit = str(study["valid"].dims[0]), as_quoted(study), as_quoted(fit)
+    change = "Another method" if dim == "method" else "Leaving out one participant"
+    shift, points = study["shift"].to_numpy(), study[dim].to_numpy()
+    which = "a" if fit.sizes["artefact"] > 1 else "the"
+    if np.isnan(shift).all():
+        return [study.attrs["verdict"]] * (dim == "method")
+    most = int(np.nanargmax(shift))
+    sentences = [
+        f"{change} moves {which} reference value by up to {shift[most]:.2g} times its standard "
+        f"uncertainty ({choice_in_words(dim, points[most])})."
+        if shift[most] >= 0.01
+        else f"{change} leaves {which} reference value as it is."
+    ]
+    beyond, stated = (abs(r["doe"]) > 2 * r["u_doe"] for r in (study, fit))
+    turns = ((beyond != stated) & study["doe"].notnull()).any(dim)
+    names = turns["participant"].values[turns.values]
+    sentences.append(
+        f"It can change whether |En| exceeds 1 for {listing(names, 30)}."
+        if len(names)
+        else "It takes nobody's |En| across 1."
+    )
+    if len(lost := points[~study["valid"].values]):
+        named = listing(choice_in_words(dim, point) for point in lost)
+        sentences.append(f"There is no result {'by ' * (dim == 'method')}{named}.")
+    return sentences

@@ -1,0 +1,147 @@
+"""The report of one comparison, for a reader who has five minutes."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.errors import listing
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.rows import own_means, repeater, rows_of
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.contents import shared
+from kcbayes.report.contents.choices import on_the_choices
+from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.document import Item, Picture, Section, sections, without
+from kcbayes.report.fit_tables import estimate_tables
+from kcbayes.report.method_text import describe_method, describe_size, input_table
+from kcbayes.report.plots import fit as plots
+from kcbayes.report.plots import reported
+from kcbayes.report.ratios import Shown
+from kcbayes.report.study_tables import choice_in_words
+from kcbayes.report.table import paragraphs, parameter_in_words
+from kcbayes.results.precise import Precise
+from kcbayes.results.quoted import as_quoted
+from kcbayes.results.rounding import to_match, with_uncertainty, with_unit
+
+_VALUES_IN_A_SENTENCE, _FEWEST_FOR_YOUDEN = 4, 2
+
+
+def body(e: Evaluation) -> list[Section]:
+    c, f, shown = e.comparison, e.fit, Shown.for_doe(e.fit)
+    readable = shown.applied_to(f)
+    reference, doe, *others = estimate_tables(readable, shown.applied_to(e.result))
+    unnamed = ["artefact"] * ("artefact" not in c.table)
+    doe = replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown))
+    is_drawn = len(c.participants) <= MOST_DRAWN
+    pairs = [picture(plots.bilateral, f, "Which pairs differ by more than their U.")]
+    weightless = c.settings.has_bias and c.settings.estimator == "gls" and not c.has_marks
+    return sections(
+        {
+            "Findings": findings(e),
+            "Results": [*(_results(e) if is_drawn else []), without(reference, *unnamed), *others],
+            shared.DOE: [*(_doe_graphs(f) if is_drawn else []), shared.printed(doe)],
+            shared.METHOD: [
+                " ".join(describe_method(c, readable)),
+                *shared.notes_in_order(e.notes),
+            ],
+            shared.CHOICES: on_the_choices(e),
+            shared.BILATERAL: [
+                *pairs * (12 < len(c.participants) <= MOST_DRAWN),
+                *shared.bilateral(readable, " None depends on the weights." * weightless),
+            ],
+            "Input": [
+                shared.printed(without(input_table(c), "measurand")),
+                shared.to_repeat(e.result),
+            ],
+        }
+    )
+
+
+def _in_words(fit: xr.Dataset, unit: str) -> str:
+    """Return one reference value. An infinite uncertainty gives way to the interval."""
+    value, u = Precise.of(fit, "reference_value").item(), float(fit["u_reference_value"])
+    if np.isfinite(u):
+        return with_uncertainty(value, u, unit)
+    lower, upper = (Precise.of(fit, f"reference_value_{end}") for end in ("lower", "upper"))
+    width = float(upper.less(lower)) / 4
+    shown, *ends = (to_match(x, width) for x in (value, lower.item(), upper.item()))
+    return f"{with_unit(shown, unit)}, with the 95 % interval {' to '.join(ends)}"
+
+
+def findings(e: Evaluation) -> list[Item]:
+    f, c = as_quoted(e.fit), e.comparison
+    count = len(c.artefacts)
+    values = [
+        _in_words(f.isel(artefact=j), c.unit) for j in range(min(count, _VALUES_IN_A_SENTENCE))
+    ]
+    if count == 1:
+        reference = f"The reference value is {values[0]}."
+    elif count <= _VALUES_IN_A_SENTENCE:
+        named = (f"{name}: {value}" for name, value in zip(c.artefacts, values, strict=True))
+        reference = f"The reference values are, for {'; for '.join(named)}."
+    else:
+        reference = f'The {count} reference values are in the table "Reference values".'
+    excluded = f" Excluded from it: {listing(c.excluded, 30)}." if c.excluded else ""
+    excluded = excluded.replace(" it:", " them:", 1) if count > 1 else excluded
+    by = f" The estimator: {choice_in_words('method', c.settings.estimator)}."
+    opening = (
+        f"The comparison has {describe_size(c)}.{by * (c.settings.estimator != 'gls')} "
+        f"{reference}{excluded}{shared.on_warnings(e.notes)}"
+    )
+    verdict = e.result.attrs["verdict"]
+    for name in c.design.parameters:
+        verdict = verdict.replace(name, f"the {parameter_in_words(name)}")
+    return [opening, *paragraphs(verdict)]
+
+
+def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
+    caption = (
+        f"The reported results{whose} with their U (k = 2), on the band of the reference value"
+    )
+    if len(c.artefacts) > reported.MOST_PANELS:
+        caption += ", which is taken off each artefact's results"
+    caption += " and its U." if len(c.artefacts) <= reported.MOST_PANELS else "."
+    caption += " Open ones are excluded from it." * (not (c.used.all() and c.included.all()))
+    caption += " The thin lines add the dark uncertainty τ." * bool(float(f.get("tau", 0)))
+    if c.design.covariates:
+        terms = [name for name, _ in c.settings.covariates] + ["the drift"] * bool(c.settings.drift)
+        caption += f" They are corrected for {listing(terms)}."
+    return picture(reported.results, f, caption)
+
+
+def _results(e: Evaluation) -> list[Item]:
+    c, f = e.comparison, e.fit
+    found: list[Item] = [results_picture(c, f)]
+    if c.excluded and len(c.artefacts) == 1 and _dwarfs_the_rest(f):
+        caption = "The results of the included participants alone, on a finer scale."
+        included = c.design.names(c.included)
+        found.append(picture(reported.results, f, caption, participants=included))
+    if (rows := rows_of(c, f))["day"].nunique() > 1:
+        caption = "The results against time, with their U"
+        caption += " and the fitted drift." if c.settings.drift else ". No drift was fitted."
+        if (pilot := repeater(rows)) is not None:
+            caption += f" The dashed line joins the repeats of {c.participants[pilot]}."
+        found.append(picture(reported.against_time, f, caption))
+    if len(c.artefacts) == 2:
+        both = np.isfinite(own_means(c, f)[0]).all(axis=1).sum()
+        caption = (
+            "Youden plot: each participant's DoE on one artefact against that on the other. A bias "
+            "moves a point along the diagonal, and only other errors move it away."
+        )
+        found += [picture(reported.youden, f, caption)] * bool(both >= _FEWEST_FOR_YOUDEN)
+    return found
+
+
+def _doe_graphs(f: xr.Dataset) -> list[Item]:
+    bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
+    found: list[Item] = [picture(plots.doe, f, f"Degrees of equivalence with their {bars}.")]
+    if _dwarfs_the_rest(f):
+        caption = "The included participants alone, on a finer scale."
+        found.append(picture(plots.doe, f.isel(participant=f["included"].values), caption))
+    return found
+
+
+def _dwarfs_the_rest(f: xr.Dataset) -> bool:
+    reach = abs(f["doe"]) + f["expanded_u_doe"].where(np.isfinite, 0)
+    return bool(reach.max() > 3 * reach[f["included"].values].max())

@@ -1,0 +1,123 @@
+"""What the report of a link holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kcbayes.errors import listing
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.link_results import everyone, with_other_correlations
+from kcbayes.linking.chain import Chain, Correlation
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.contents import shared
+from kcbayes.report.contents.shared import picture
+from kcbayes.report.document import Item, Section, sections
+from kcbayes.report.fit_tables import estimate_tables
+from kcbayes.report.method_text import describe_link, describe_size, describe_weights, input_table
+from kcbayes.report.plots import fit as plots
+from kcbayes.report.ratios import Shown
+from kcbayes.report.table import Heading, Table, labels, plain
+from kcbayes.report.validation_tables import link_tables
+
+_METHOD = (
+    "A linking participant is taken to have the same bias in both comparisons. Each so measures "
+    "the offset between them, and those offsets are combined by generalised least squares. The "
+    "linking participants keep their earlier degrees of equivalence (DoE)."
+)
+
+
+def _in_words(r: Correlation) -> str:
+    if isinstance(r, dict):
+        return listing((f"{x:g} for {name}" for name, x in r.items()), 100)
+    return f"{1 if r is None else r:g}"
+
+
+def link_body(e: Evaluation) -> list[Section]:
+    assert e.chain is not None
+    v, shown = e.result, Shown.for_doe(e.result)
+    (doe,), whole = estimate_tables(shown.applied_to(v)), everyone(e.chain, v["doe"].attrs["units"])
+    graph = "All the participants against the primary reference value, with their U (k = 2)."
+    return sections(
+        {
+            "Findings": link_findings(e),
+            shared.DOE: [
+                picture(plots.link, v, graph),
+                replace(doe, caption=doe.caption + shared.on_ratios(shown)),
+            ],
+            shared.METHOD: [" ".join(link_method(e.chain)), *shared.notes_in_order(e.notes)],
+            shared.CHOICES: [_on_the_correlation(e)],
+            shared.BILATERAL: shared.bilateral(
+                shown.applied_to(whole.sel(participant=v["participant"].values))
+            ),
+            "Input": [*map(shared.printed, link_inputs(e.chain)), shared.to_repeat(v)],
+        }
+    )
+
+
+def link_appendix(e: Evaluation) -> list[Section]:
+    return sections({"Monte Carlo validation": link_tables(e.result)})
+
+
+def link_findings(e: Evaluation) -> list[Item]:
+    v = e.result
+    finding, on_the_check = v.attrs["verdict"].rsplit("\n", 1)
+    beyond = v["participant"].values[((abs(v["en"]) > 1) & ~v["linking"]).values]
+    return [
+        describe_link(e) + shared.on_warnings(e.notes),
+        Heading("Do the linking participants agree?"),
+        finding,
+        Heading("Do the linked participants agree with the reference value?"),
+        f"|En| exceeds 1 for {listing(beyond, 30) or 'none of them'}."
+        + " That does not allow for their number: chance gives it about 1 time in 20."
+        * bool(len(beyond)),
+        Heading("Is the calculation right?"),
+        on_the_check,
+    ]
+
+
+def link_method(chain: Chain) -> list[str]:
+    method = [_METHOD]
+    for name, member in zip(chain.names, chain.members, strict=True):
+        if isinstance(member, Comparison):
+            weights = f" {describe_weights(member)}" * (member is chain.primary)
+            method.append(f"There are {describe_size(member)} in {name}.{weights}")
+    for r in dict.fromkeys(map(_in_words, chain.correlations)):
+        pairs = zip(chain.names[1:], chain.correlations, strict=True)
+        names = listing(name for name, own in pairs if _in_words(own) == r)
+        method.append(f"For {names}, a linking participant's two errors have the correlation {r}.")
+    return method
+
+
+def link_inputs(chain: Chain) -> list[Table]:
+    inputs = []
+    for name, member in zip(chain.names, chain.members, strict=True):
+        if isinstance(member, Comparison):
+            inputs.append(replace(input_table(member), title=f"Input: {name}"))
+        else:
+            numbers = {key: x for key, x in member.columns.items() if key != "participant"}
+            columns = [plain(key, [*map(float, x)], ".6g") for key, x in numbers.items()]
+            inputs.append(
+                Table(f"Input: {name}", [labels("participant", member.participants), *columns])
+            )
+    return inputs
+
+
+def _on_the_correlation(e: Evaluation) -> str:
+    assert e.chain is not None
+    linked, sentences = ~e.result["linking"].to_numpy(), []
+    doe, u, en = (e.result[name].to_numpy()[linked] for name in ("doe", "u_doe", "en"))
+    for r, other in with_other_correlations(e.chain).items() if linked.any() else ():
+        other = other.isel(participant=linked)
+        shift, factors = np.max(np.abs(other["doe"].values - doe) / u), other["u_doe"].values / u
+        if shift > 1e-6 or np.abs(factors - 1).max() > 1e-6:
+            ends = dict.fromkeys(f"{x:.2f}" for x in (factors.min(), factors.max()))
+            turned = other["participant"].values[
+                (np.abs(other["en"].values) > 1) != (np.abs(en) > 1)
+            ]
+            sentences.append(
+                f"With a correlation of {r:g}, a linked DoE would move by up to {shift:.2f} times "
+                f"its standard uncertainty, which would be {' to '.join(ends)} times as large, and "
+                f"|En| would cross 1 for {listing(turned, 30) or 'nobody'}."
+            )
+    opening = "The link supposes a correlation between a linking participant's two errors."
+    return " ".join([opening, *sentences]) * bool(sentences)

@@ -1,0 +1,127 @@
+"""The report of a spectrum, or of named measurands."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from kcbayes.errors import InputError
+from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.series import FEW, Series
+from kcbayes.report.contents import artefacts, shared
+from kcbayes.report.contents.choices import on_the_choices
+from kcbayes.report.contents.comparison import results_picture
+from kcbayes.report.contents.link import link_method
+from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.document import Item, Section, sections, without
+from kcbayes.report.method_text import describe_method
+from kcbayes.report.plots.series import doe_series, en_map
+from kcbayes.report.ratios import Shown
+from kcbayes.report.series_text import describe_series, gathered, series_findings
+from kcbayes.report.table import Table, in_unit, labels
+from kcbayes.report.validation_tables import measurands_table
+
+_ON_THE_TEST = (
+    "To find who is discrepant, each participant is set against the others at each {0}, with any τ "
+    "estimated without it. Each p-value is multiplied by the number of tests (Bonferroni), which "
+    "holds however the {0}s are correlated, and is cautious where they are."
+)
+_MOST_LISTED = 60
+
+
+def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
+    notes, axis = series_notes(s), s.axis
+    by_name = dict(zip(axis.shown, s.evaluations, strict=True))
+    studied = [(name, e) for name, e in by_name.items() if e.studies]
+    choices: list[Item] = []
+    if studied:
+        name, e = min(
+            studied,
+            key=lambda pair: np.nan_to_num(s.p_consistency[axis.shown.index(pair[0])], nan=2),
+        )
+        if found := on_the_choices(e):
+            choices = [
+                f"This is for {name}, the least consistent {axis.noun}. {found[0]}",
+                *found[1:],
+            ]
+    validated = next(e for e in s.evaluations if e.is_validated)
+    in_workbook = (
+        f"The workbook form of this report has the numbers for each {axis.noun}: the reference "
+        "values, the DoE, the bilateral DoE and the input."
+    )
+    return sections(
+        {
+            "Findings": [describe_series(s) + shared.on_warnings(notes), *series_findings(s)],
+            "Results": [] if s.is_link or len(by_name) > FEW else _results(s),
+            shared.DOE: _doe(s),
+            artefacts.TITLE: [] if check is None else artefacts.on_the_artefacts(check),
+            shared.METHOD: [
+                " ".join(series_method(s)),
+                _ON_THE_TEST.format(axis.noun) * (not s.is_link),
+                *shared.notes_in_order(notes),
+            ],
+            shared.CHOICES: choices,
+            "Further numbers": [in_workbook, shared.to_repeat(validated.result, with_hash=False)],
+        }
+    )
+
+
+def series_notes(s: Series) -> list[str]:
+    return gathered({name: e.notes for name, e in zip(s.axis.shown, s.evaluations, strict=True)})
+
+
+def series_method(s: Series) -> list[str]:
+    def of(name: str, e: Evaluation) -> list[str]:
+        if e.chain is None:
+            return describe_method(e.comparison, Shown.for_doe(e.fit).applied_to(e.fit))
+        return [text.replace(f", measurand {name}", "") for text in link_method(e.chain)]
+
+    each = zip(s.axis.shown, s.axis.names, s.evaluations, strict=True)
+    return gathered({shown: of(name, e) for shown, name, e in each})
+
+
+def checked_artefacts(s: Series) -> ArtefactCheck | None:
+    comparisons = {name: e.comparison for name, e in zip(s.axis.names, s.evaluations, strict=True)}
+    if not s.is_link and any(map(could_check, comparisons.values())):
+        with suppress(InputError):  # Without free biases, the artefacts need not be linked.
+            return ArtefactCheck(comparisons)
+    return None
+
+
+def reference_values(s: Series) -> Table:
+    table = measurands_table(dict(zip(s.axis.shown, s.evaluations, strict=True)))
+    is_named = any("artefact" in e.comparison.table for e in s.evaluations)
+    table = without(table, "discrepant", "validation", *["artefact"] * (not is_named))
+    return replace(table, title="Reference values")
+
+
+def _results(s: Series) -> list[Item]:
+    pictures = [
+        results_picture(e.comparison, e.fit, f" for {name}")
+        for name, e in zip(s.axis.shown, s.evaluations, strict=True)
+        if len(e.comparison.participants) <= MOST_DRAWN
+    ]
+    return [shared.printed(reference_values(s), _MOST_LISTED), *pictures]
+
+
+def _doe(s: Series) -> list[Item]:
+    _, U, unit = s.common_scale()
+    shown, found = Shown.of(unit, U / 2), list[Item]()
+    is_divided = unit is None and not all(e.comparison.settings.relative for e in s.evaluations)
+    scale = " The DoE are taken over the reference values." * is_divided + shared.on_ratios(shown)
+    scale += " The units differ, so each DoE is taken over its U." * (unit == "U")
+    if len(s.participants) <= MOST_DRAWN:
+        gaps = " Grey marks no result." * bool(np.isnan(s.en).any())
+        dots = " A white dot marks a discrepant result." * bool(s.discrepant.any())
+        found.append(picture(en_map, s, f"En, the DoE over its U (k = 2).{dots}{gaps}"))
+        caption = f"Each participant's DoE, with its U as a band about 0, on common scales.{scale}"
+        found += shared.by_participants(doe_series, s, s.participants, caption)
+    if len(s.evaluations) <= FEW:
+        units = [Shown.for_doe(result) for result in s.results]
+        factors = np.array([[each.factor] for each in units])
+        headers = [in_unit(name, each.unit) for name, each in zip(s.axis.shown, units, strict=True)]
+        cells = shared.with_U(headers, (factors * s.doe).T, (factors * s.U).T, np.isfinite(s.doe).T)
+        caption = "Each DoE ± its U (k = 2). Bold ones exceed it."
+        found.append(Table(shared.DOE, [labels("participant", s.participants), *cells], caption))
+    return found

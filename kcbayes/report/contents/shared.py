@@ -1,0 +1,121 @@
+"""Pieces that several kinds of report have."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from kcbayes.arrays import Mask, Matrix
+from kcbayes.report.document import Item, Picture, Points
+from kcbayes.report.method_text import counted
+from kcbayes.report.ratios import Shown
+from kcbayes.report.table import Column, Heading, Table, in_unit, labels
+from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.rounding import printable, to_match
+
+METHOD, CHOICES = "Method", "How far the conclusions depend on the choices"
+DOE, BILATERAL = "Degrees of equivalence", "Bilateral degrees of equivalence"
+MOST_DRAWN = 200
+"""A plot with one row for each parameter is no longer legible beyond this."""
+_WHOLE_MATRIX, _LARGEST_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 12, 40, 1000, 12
+
+
+def picture(plot: Callable[..., Axes], result: Any, caption: str, **options: Any) -> Picture:
+    return Picture(plot.__name__.replace("_", "-"), partial(plot, result, **options), caption)
+
+
+def by_participants(
+    plot: Callable[..., Axes], result: Any, names: Sequence[str], caption: str, most: int = 0
+) -> list[Item]:
+    """Return a picture with a panel for each, in as many equal parts as it takes pages."""
+    pages = np.array_split(np.array(names, object), -(-len(names) // (most or _PANELS_A_PAGE)))
+    more = "The same for further participants, on the same scale."
+    return [
+        picture(plot, result, more if k else caption, participants=[*own])
+        for k, own in enumerate(pages)
+    ]
+
+
+def on_ratios(shown: Shown) -> str:
+    return f" Relative figures are in {shown.in_words}." * (shown.factor != 1)
+
+
+def on_warnings(notes: Iterable[str]) -> str:
+    count = sum(note.startswith("Warning: ") for note in notes)
+    return f" Mind the {counted(count, 'warning').removeprefix('1 ')} after the method." * bool(
+        count
+    )
+
+
+def notes_in_order(notes: Iterable[str]) -> list[Item]:
+    """Return the warnings, and then the other notes."""
+    kinds: dict[str, list[str]] = {"Warnings": [], "Notes": []}
+    for note in notes:
+        text = note.removeprefix("Warning: ")
+        kinds["Notes" if text == note else "Warnings"].append(text)
+    return [item for kind, own in kinds.items() if own for item in (Heading(kind), Points(own))]
+
+
+def _provenance(validation: xr.Dataset) -> list[Any]:
+    return [validation.attrs[key] for key in ("kcbayes_version", "seed", "draws", "input_hash")]
+
+
+def provenance_table(validation: xr.Dataset) -> Table:
+    items = ["kcbayes version", "seed", "draws", "input hash (SHA-256)"]
+    columns = [labels("item", items), labels("value", _provenance(validation))]
+    return Table("To repeat this evaluation", columns)
+
+
+def to_repeat(validation: xr.Dataset, with_hash: bool = True) -> str:
+    version, seed, draws, digest = _provenance(validation)
+    drawn = f", with {draws:,} draws and the seed {seed}" if draws else f", with the seed {seed}"
+    return (
+        f"Evaluated by kcbayes {version}{drawn}."
+        + f" The input's SHA-256 hash is {digest}." * with_hash
+    )
+
+
+def printed(table: Table, most: int = _MOST_PRINTED_ROWS) -> Item:
+    if (rows := len(table.columns[0].text)) <= most:
+        return table
+    return (
+        f'The table "{table.title}" has {rows:,} rows, and is in the workbook form of this report.'
+    )
+
+
+def with_U(headers: Iterable[str], values: Matrix, U: Matrix, shown: Mask) -> list[Column]:
+    """Return columns of cells such as 0.12 ± 0.30. Those beyond their U are bold."""
+    return [
+        Column(
+            printable(header),
+            list(x),
+            [
+                f"{to_match(a, b)} ± {to_match(b, b)}" if c else ""
+                for a, b, c in zip(x, w, own, strict=True)
+            ],
+            bold={*np.flatnonzero(np.abs(x) > w).tolist()},
+        )
+        for header, x, w, own in zip(headers, values.T, U.T, shown.T, strict=True)
+    ]
+
+
+def bilateral(result: xr.Dataset, remark: str = "") -> list[Item]:
+    """Return the matrix of a result that is in its readable unit. Of a large one, half will do."""
+    rows, columns = (result[dim].to_numpy() for dim in result["bilateral"].dims)
+    shown = rows[:, None] != columns
+    if not shown.any():
+        return []
+    if len(columns) > _LARGEST_MATRIX:
+        return [
+            "With so many participants, the matrix is only in the workbook form of this report."
+        ]
+    if len(rows) == len(columns) > _WHOLE_MATRIX:
+        shown, remark = np.tril(shown), f" The other half has the opposite signs.{remark}"
+    U = K_EXPANDED * result["u_bilateral"].to_numpy()
+    cells = with_U(columns, result["bilateral"].to_numpy(), U, shown)
+    title = in_unit("Bilateral DoE", result["bilateral"].attrs["units"])
+    caption = f"The row's DoE less the column's, ± its U (k = 2). Bold ones exceed it.{remark}"
+    return [Table(title, [labels("", rows), *(c for c in cells if any(c.text))], caption)]

@@ -1,0 +1,149 @@
+"""What a workbook holds: every table, in the result's own units, under names that never change."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.evaluation.artefact_check import ArtefactCheck
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.series import Series
+from kcbayes.report.contents import artefacts, shared
+from kcbayes.report.contents.appendix import appendix
+from kcbayes.report.contents.comparison import findings
+from kcbayes.report.contents.link import link_appendix, link_findings, link_inputs, link_method
+from kcbayes.report.contents.series import series_method, series_notes
+from kcbayes.report.document import Item, Section, sections
+from kcbayes.report.fit_tables import estimate_tables, pair_table
+from kcbayes.report.method_text import describe_method, input_table
+from kcbayes.report.series_text import describe_series, series_findings
+from kcbayes.report.table import Column, Table, in_unit, labels, plain
+from kcbayes.report.validation_tables import measurands_table
+
+_MOST_PAIRS = 200_000
+
+
+def sheets(e: Evaluation) -> list[Section]:
+    c, v = e.comparison, e.result
+    if e.chain is not None:
+        first: dict[str, list[Item]] = {
+            "Findings": link_findings(e),
+            shared.DOE: [*estimate_tables(v)],
+            shared.BILATERAL: [pair_table(v, "bilateral", "Across the link")],
+        }
+        further, method, inputs = link_appendix(e), link_method(e.chain), link_inputs(e.chain)
+    else:
+        reference, doe, *others = estimate_tables(e.fit, v)
+        first = {
+            "Findings": [*findings(e), reference, *others],
+            shared.DOE: [doe],
+            shared.BILATERAL: [*_matrices(e.fit)],
+        }
+        further, method = appendix(e, everything=True), describe_method(c, e.fit)
+        inputs = [input_table(c)]
+    last: dict[str, Iterable[Item]] = {
+        shared.METHOD: [*method, *shared.notes_in_order(e.notes)],
+        "Input": [*inputs, shared.provenance_table(v)],
+    }
+    return [*sections(first), *further, *sections(last)]
+
+
+def _matrices(fit: xr.Dataset) -> list[Table]:
+    names, unit = fit["participant"].values, fit["bilateral"].attrs["units"]
+    first = labels(in_unit("row less column", unit), names)
+    return [
+        Table(title, [first, *map(plain, names, fit[name].values.T)])
+        for name, title in (
+            ("bilateral", "Bilateral DoE"),
+            ("u_bilateral", "Bilateral standard uncertainty"),
+        )
+    ]
+
+
+def series_sheets(
+    evaluations: Mapping[str, Evaluation], s: Series, check: ArtefactCheck | None
+) -> list[Section]:
+    """Return the tables that have the rows of all the measurands."""
+    each = dict(zip(s.axis.names, s.evaluations, strict=True))
+    tables: list[Item] = [] if s.is_link else [measurands_table(evaluations)]
+    tables.append(_doe_table(s))
+    if sum(result["bilateral"].size for result in s.results) <= _MOST_PAIRS:
+        pairs = {name: _pairs(e.estimates) for name, e in each.items()}
+        tables.append(_joined("Bilateral DoE at each point", pairs))
+    else:
+        tables.append("The bilateral DoE are too many for a sheet. Take one measurand at a time.")
+    if check is not None and not check.rows.empty:
+        tables.append(artefacts.artefacts_table(check))
+    inputs = {name: input_table(e.comparison).columns for name, e in each.items()}
+    tables.append(
+        _joined(
+            "Input table",
+            {
+                n: [*own, labels("unit", [each[n].comparison.unit] * len(own[0].text))]
+                for n, own in inputs.items()
+            },
+        )
+    )
+    notes = [(name, note) for name, e in each.items() for note in e.notes]
+    if notes:
+        names, texts = zip(*notes, strict=True)
+        tables.append(Table("Notes", [labels("measurand", names), labels("note", texts)]))
+    validated = next(e for e in s.evaluations if e.is_validated)
+    return sections(
+        {
+            "Summary": [describe_series(s), *series_findings(s)],
+            "All the measurands": tables,
+            shared.METHOD: [
+                *series_method(s),
+                *shared.notes_in_order(series_notes(s)),
+                shared.to_repeat(validated.result, with_hash=False),
+            ],
+        }
+    )
+
+
+def _doe_table(s: Series) -> Table:
+    at = point, who = np.nonzero(np.isfinite(s.doe))
+    numbers = {"DoE": s.doe, "u": s.grid("u_doe"), "U": s.U, "En": s.en, "weight": s.grid("weight")}
+    position = plain(in_unit("position", s.axis.unit), s.axis.positions[point], "g")
+    units = np.array([result["doe"].attrs["units"] for result in s.results], object)
+    columns = [
+        labels("measurand", np.array(s.axis.names, object)[point]),
+        *[position] * s.axis.is_numeric,
+        labels("participant", np.array(s.participants, object)[who]),
+        *(plain(header, x[at], "g") for header, x in numbers.items()),
+        labels("unit", units[point]),
+        plain("adjusted p", s.p[at], "g"),
+        labels("excluded", np.where(s.grid("included")[at] == 0, "yes", "no")),
+        labels("discrepant", np.where(s.discrepant[at], "yes", "no")),
+    ]
+    caption = "The adjusted p-value allows for the number of participants and of measurands."
+    return Table("DoE at each point", columns, caption)
+
+
+def _pairs(result: xr.Dataset) -> list[Column]:
+    rows, columns = (result[dim].to_numpy() for dim in result["bilateral"].dims)
+    at = i, j = np.nonzero(rows[:, None] != columns)
+    return [
+        labels("participant", rows[i]),
+        labels("less", columns[j]),
+        plain("DoE", result["bilateral"].values[at], "g"),
+        plain("u", result["u_bilateral"].values[at], "g"),
+        labels("unit", [result["bilateral"].attrs["units"]] * len(i)),
+    ]
+
+
+def _joined(title: str, parts: Mapping[str, list[Column]]) -> Table:
+    """Return the measurands' tables one below another. A column that one lacks is empty there."""
+    found: dict[str, Column] = {}
+    rows = 0
+    for name, columns in parts.items():
+        count = len(columns[0].text)
+        named = {c.header: c for c in (labels("measurand", [name] * count), *columns)}
+        for header, column in named.items():
+            whole = found.setdefault(header, Column(header, [], [], column.numeric))
+            gap = [""] * (rows - len(whole.text))
+            whole.values.extend(gap + column.values)
+            whole.text.extend(gap + column.text)
+        rows += count
+    return Table(title, [c for c in found.values() if any(c.text)])

@@ -1,0 +1,70 @@
+"""A report before it has a form."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from matplotlib.axes import Axes
+
+from kcbayes.report.table import Heading, Table
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``name`` is for its file, so it never holds a user's label."""
+
+    name: str
+    draw: Callable[[Axes], Axes]
+    caption: str
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list with bullets."""
+
+    texts: list[str]
+
+
+Item: TypeAlias = str | Heading | Points | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: list[Item]
+
+
+@dataclass(frozen=True)
+class Document:
+    """The first of the ``parts`` has no name. Each later one starts a page."""
+
+    title: str
+    parts: Mapping[str, list[Section]]
+
+    @property
+    def items(self) -> Iterator[Item]:
+        return (item for part in self.parts.values() for section in part for item in section.items)
+
+    def numbered(self) -> Iterator[tuple[str, list[tuple[str, list[tuple[int, Item]]]]]]:
+        """Yield the parts and their sections, with each item's number among those of its kind."""
+        counts = Counter[type]()
+
+        def number(item: Item) -> tuple[int, Item]:
+            counts[type(item)] += 1
+            return counts[type(item)], item
+
+        for name, sections in self.parts.items():
+            yield name, [(section.title, [*map(number, section.items)]) for section in sections]
+
+
+def sections(contents: Mapping[str, Iterable[Item]]) -> list[Section]:
+    """Return those that have something to say."""
+    found = (Section(title, [item for item in items if item]) for title, items in contents.items())
+    return [section for section in found if section.items]
+
+
+def without(table: Table, *headers: str) -> Table:
+    """Return a table less some columns, and less those that are empty."""
+    kept = [c for c in table.columns if c.header not in headers and any(c.text)]
+    return replace(table, columns=kept)

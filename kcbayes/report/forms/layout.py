@@ -1,0 +1,64 @@
+"""How tables go on a printed page, in HTML and in Word alike."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kcbayes.report.table import Column, Table
+
+_ACROSS = 128
+"""The characters, with the room between columns, that fit across A4 in a table's smaller type."""
+_ROOMY, _LONGEST_CELL = 105, 28
+_KEPT_WHOLE, _KEPT_AT_AN_END = 16, 3
+
+
+class Cell(NamedTuple):
+    text: str
+    numeric: bool
+    bold: bool
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some of a table's columns, beside its first."""
+
+    columns: list[Column]
+
+    @property
+    def widths(self) -> list[int]:
+        return [*map(_width, self.columns)]
+
+    @property
+    def is_tight(self) -> bool:
+        return sum(self.widths) > _ROOMY
+
+    @property
+    def rows(self) -> list[tuple[list[Cell], bool]]:
+        """The rows that hold something, and whether each stays on one page with the next."""
+        cells = (
+            [Cell(t, c.numeric, i in c.bold) for i, t in enumerate(c.text)] for c in self.columns
+        )
+        rows = [[*row] for row in zip(*cells, strict=True)]
+        rows = [row for row in rows if len(row) == 1 or any(cell.text for cell in row[1:])]
+        last, end = len(rows) - 1, _KEPT_AT_AN_END
+        return [
+            (row, i < last and (last < _KEPT_WHOLE or not end - 1 <= i <= last - end))
+            for i, row in enumerate(rows)
+        ]
+
+
+def _width(column: Column) -> int:
+    """Headers and long labels can break at a space, and numbers cannot."""
+    longest = max(map(len, column.text), default=0)
+    words = max(map(len, column.header.split()), default=0)
+    return 2 + max(longest if column.numeric else min(longest, _LONGEST_CELL), min(words, 14))
+
+
+def blocks(table: Table) -> list[Block]:
+    """Cut a table that is too wide for the page into blocks of columns."""
+    first, *others = table.columns
+    found = [[first]]
+    for column in others:
+        if len(found[-1]) > 1 and sum(map(_width, [*found[-1], column])) > _ACROSS:
+            found.append([first])
+        found[-1].append(column)
+    return [*map(Block, found)]

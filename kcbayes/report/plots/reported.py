@@ -1,0 +1,223 @@
+"""Plots of the results as they were reported: by participant, by date, and on two artefacts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from kcbayes.arrays import Vector
+from kcbayes.errors import InputError, check_choice
+from kcbayes.evaluation.rows import own_means, repeater, rows_of, trend, u_of_reference
+from kcbayes.report.plots import style
+from kcbayes.report.plots.style import BLUE, GREY, PALE
+from kcbayes.report.ratios import Shown
+from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.precise import Precise
+
+MOST_PANELS = 3
+"""More artefacts share one panel, as differences from their reference values."""
+_MOST_NAMED, _MOST_AS_VECTORS = 30, 2000
+
+
+class _Panels:
+    """The rows of a fit by panel, and the way from their differences to each panel's axis."""
+
+    def __init__(self, result: xr.Dataset, artefact: str | None) -> None:
+        self.fit = style.one_fit(result)
+        self.c = c = style.comparison_of(self.fit)
+        self.rows, self.u_reference = rows_of(c, self.fit), u_of_reference(c, self.fit)
+        chosen = range(len(c.artefacts)) if artefact is None else [_place(artefact, c.artefacts)]
+        self.artefacts: list[int | None] = [*chosen] if len(chosen) <= MOST_PANELS else [None]
+        self.tau = float(self.fit.get("tau", 0.0))
+
+    def keep(self, rows: pd.DataFrame, if_none: str) -> None:
+        self.rows = rows
+        self.artefacts = [j for j in self.artefacts if len(self.rows_in(j))]
+        if not self.artefacts:
+            raise InputError(if_none)
+
+    def rows_in(self, j: int | None) -> pd.DataFrame:
+        return self.rows if j is None else self.rows[self.rows["artefact"] == j]
+
+    def on_axis(self, j: int | None, difference: Any) -> tuple[Vector, Vector]:
+        """Return where some differences lie, and the factor on their uncertainties there."""
+        difference = np.asarray(difference, dtype=float)
+        if j is None:
+            return difference, np.ones_like(difference)
+        (value,), size = self._reference(j)[0], self.fit["reference_value"].values[j]
+        if self.c.settings.relative:
+            return value + size * np.expm1(difference), size * np.exp(difference)
+        return value + difference, np.ones_like(difference)
+
+    def _reference(self, j: int) -> tuple[Vector, str]:
+        u = float(self.rows_in(j)["u"].median())
+        u *= self.fit["reference_value"].values[j] if self.c.settings.relative else 1.0
+        return style.from_origin(Precise.of(self.fit, "reference_value")[[j]], [u])
+
+    def draw(self, ax: Axes, j: int | None, x: Any, rows: pd.DataFrame, with_tau: bool) -> None:
+        """Draw rows with U, open if they do not count, and by artefact where a few share axes."""
+        (y, slope), x = self.on_axis(j, rows["difference"]), np.asarray(x)
+        U, counts = K_EXPANDED * slope * rows["u"].to_numpy(), rows["counts"].to_numpy()
+        size: dict[str, Any] = {"rasterized": len(rows) > _MOST_AS_VECTORS}
+        size |= {"ms": 2.5, "capsize": 0, "elinewidth": 0.6} if len(rows) > 40 else {}
+        if with_tau and self.tau:
+            wide = np.hypot(U, K_EXPANDED * slope * self.tau)
+            ax.vlines(x, y - wide, y + wide, color=GREY, lw=0.6, label="with τ")
+        is_keyed = j is None and len(self.c.artefacts) <= len(style.MARKERS)
+        kinds = rows["artefact"].to_numpy() * is_keyed
+        for k in np.unique(kinds):
+            marker, colour = style.MARKERS[k], style.COLOURS[k]
+            name = f" {style.shortened([self.c.artefacts[k]], 20)[0]}" if is_keyed else "result ± U"
+            for own, face, text in ((counts, colour, name), (~counts, "white", "excluded")):
+                if (own := own & (kinds == k)).any():
+                    mark = marker, colour, face
+                    style.bars(ax, x[own], y[own], mark, yerr=U[own], label=text, **size)
+
+    def finish(self, axes: list[Axes], corrected: str) -> Axes:
+        for ax, j in zip(axes, self.artefacts, strict=True):
+            if j is None:
+                text = f"result{corrected} less\nits reference value"
+                style.label_in(ax.yaxis, text, Shown.for_doe(self.fit))
+                continue
+            ax.ticklabel_format(axis="y", useOffset=False)
+            if (less := self._reference(j)[1]) or ax is axes[0] or self.c.settings.relative:
+                unit = self.c.unit * (self.c.unit != "each artefact's own unit")
+                text = f"result{corrected}{less}".replace(" less", "\nless")
+                style.label(ax.yaxis, text, unit)
+            if len(self.c.artefacts) > 1:
+                style.title(ax, self.c.artefacts[j], 70 // len(axes))
+        style.legend(*axes, *axes[: len(self.c.artefacts) > 1])
+        return axes[0]
+
+
+def _place(artefact: str, names: Sequence[str]) -> int:
+    return names.index(check_choice("artefact", artefact, names))
+
+
+def results(
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    artefact: str | None = None,
+    participants: Sequence[str] | None = None,
+) -> Axes:
+    """Draw the reported results with their U (k = 2), on the band of the reference value.
+
+    Excluded ones are open, and thin lines add τ. They are corrected for any covariate and drift.
+    Up to three artefacts have a panel each. More share one, unless ``artefact`` chooses.
+    """
+    p = _Panels(result, artefact)
+    chosen = [*map(p.c.participants.index, style.chosen(participants, p.c.participants))]
+    p.keep(p.rows[p.rows["participant"].isin(chosen)], "These participants have no such result.")
+    parts = [p.rows_in(j).sort_values(["participant", "artefact"]) for j in p.artefacts]
+    widths = np.array([rows["participant"].nunique() + 1.0 for rows in parts])
+    axes = style.panels(ax, len(parts), len(parts), 2.3, list(widths))
+    for panel, j, rows, width in zip(axes, p.artefacts, parts, widths, strict=True):
+        slot, who = pd.factorize(rows["participant"])
+        count, rank = np.bincount(slot)[slot], rows.groupby("participant").cumcount().to_numpy()
+        x = slot + (rank - (count - 1) / 2) * np.minimum(0.8 / count, 0.2)
+        (centre,), (slope,) = p.on_axis(j, [0.0])
+        U = K_EXPANDED * slope * p.u_reference[[j] if j is not None else rows["artefact"]]
+        if np.isfinite(U).all():
+            # Between the participants, the band is that of the best determined artefact.
+            text = "reference value ± U"
+            panel.axhspan(centre - U.min(), centre + U.min(), color=PALE, lw=0, label=text)
+            if j is None and len(rows) <= _MOST_AS_VECTORS:
+                step = np.minimum(0.8 / count, 0.2)
+                panel.add_collection(style.boxes(x - step / 2, x + step / 2, -U, U))
+        panel.axhline(centre, color=GREY, linewidth=0.8)
+        p.draw(panel, j, x, rows, with_tau=True)
+        style.named_columns(panel, [p.c.participants[i] for i in who], width / widths.sum())
+        panel.set_xlim(-0.6, len(who) - 0.4)
+    return p.finish(axes, ", corrected" * bool(p.c.design.covariates))
+
+
+def against_time(
+    result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = None
+) -> Axes:
+    """Draw the results by date, with the reference value as it drifts and the pilot's repeats.
+
+    The pilot is whoever came back to an artefact most often. The panels are those of ``results``.
+    """
+    p = _Panels(result, artefact)
+    dated = p.rows.dropna(subset="day").sort_values("day", kind="stable")
+    dated["difference"] += dated["drift"]
+    p.keep(dated, 'This plot needs a column "date".')
+    pilot, axes = repeater(p.rows), style.panels(ax, len(p.artefacts), len(p.artefacts), 2.3)
+    epoch = dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
+    for panel, j in zip(axes, p.artefacts, strict=True):
+        rows = p.rows_in(j)
+        for k, own in rows.groupby("artefact"):
+            days = np.linspace(own["day"].min(), own["day"].max(), 30)
+            drifted, u = trend(p.c, p.fit, k, days)
+            y, slope = p.on_axis(j, drifted)
+            text = "drift" if p.c.settings.drift else "reference value"
+            if j is not None and np.isfinite(u).all():
+                ends = y - K_EXPANDED * slope * u, y + K_EXPANDED * slope * u
+                panel.fill_between(epoch + days, *ends, color=PALE, lw=0, label="its U")
+            panel.plot(epoch + days, y, color=GREY, linewidth=0.8, label=text)
+            if pilot is not None and len(repeats := own[own["participant"] == pilot]) > 1:
+                text = f"repeats of {style.shortened([p.c.participants[pilot]], 20)[0]}"
+                x, y = epoch + repeats["day"], p.on_axis(j, repeats["difference"])[0]
+                panel.plot(x, y, "o--", color="black", mfc="none", ms=8, lw=0.8, label=text)
+        p.draw(panel, j, epoch + rows["day"], rows, with_tau=False)
+        named = rows[rows["participant"] != pilot].drop_duplicates(["participant", "day"])
+        if len(named) * len(axes) <= _MOST_NAMED:
+            y = p.on_axis(j, named["difference"])[0]
+            _name_points(panel, epoch + named["day"], y, named["participant"], p.c.participants)
+        _date_ticks(panel, 8 // len(axes) + 2)
+    return p.finish(axes, ", corrected" * bool(p.c.settings.covariates))
+
+
+def _date_ticks(ax: Axes, most: int) -> None:
+    locator = dates.AutoDateLocator(minticks=2, maxticks=most + 1)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    ax.xaxis.get_offset_text().set_fontsize(8)
+
+
+def _name_points(ax: Axes, x: Any, y: Any, who: Any, names: Sequence[str]) -> None:
+    for place, name in zip(
+        zip(x, y, strict=True), style.shortened((names[i] for i in who), 16), strict=True
+    ):
+        label = ax.annotate(
+            name, place, (3, 3), textcoords="offset points", size=7, **style.as_text()
+        )
+        label.set_in_layout(False)
+
+
+def youden(
+    result: xr.Dataset, ax: Axes | None = None, *, artefacts: Sequence[str] | None = None
+) -> Axes:
+    """Draw each participant's DoE on one artefact against that on another, with U.
+
+    A bias moves a point along the diagonal, and only other errors move it away.
+    """
+    fit = style.one_fit(result)
+    c = style.comparison_of(fit)
+    if len(pair := c.artefacts if artefacts is None else list(artefacts)) != 2:
+        raise InputError("A Youden plot is of two artefacts. Name them with the option artefacts.")
+    columns = [_place(name, c.artefacts) for name in pair]
+    doe, u = (x[:, columns] for x in own_means(c, fit))
+    if not (both := ~np.isnan(doe).any(axis=1)).any():
+        raise InputError("No participant measured both artefacts.")
+    ax, U = style.prepared(ax, 3.4), np.nan_to_num(K_EXPANDED * u)
+    for line in (ax.axhline, ax.axvline):
+        line(0, color=PALE, linewidth=0.8)
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, ls="--")
+    for own, face, text in ((c.included, BLUE, ""), (~c.included, "white", "excluded")):
+        if (own := own & both).any():
+            errors = {"xerr": U[own, 0], "yerr": U[own, 1], "elinewidth": 0.6, "capsize": 0}
+            style.bars(ax, doe[own, 0], doe[own, 1], ("o", BLUE, face), label=text, **errors)
+    if both.sum() <= _MOST_NAMED:
+        _name_points(ax, doe[both, 0], doe[both, 1], np.flatnonzero(both), c.participants)
+    reach = 1.1 * float((np.abs(doe) + U)[both].max()) or 1.0
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    for axis, name in zip((ax.xaxis, ax.yaxis), style.shortened(pair, 24), strict=True):
+        style.label_in(axis, f"DoE on {name}", Shown.for_doe(fit))
+    style.legend(ax)
+    return ax

@@ -1,0 +1,238 @@
+"""Plots of many measurands: along their axis if they are numbers, and otherwise as a grid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.lines import Line2D
+
+from kcbayes.arrays import Array, Vector
+from kcbayes.errors import InputError
+from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
+from kcbayes.evaluation.axis import Axis
+from kcbayes.evaluation.series import Series
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.plots import style
+from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
+from kcbayes.report.ratios import Shown
+from kcbayes.results.provenance import is_link, selected, stored_comparisons
+
+_EN_STEPS = [-2, -1, -0.5, 0.5, 1, 2]
+_EN_COLOURS = ["#08457E", "#4A98CF", "#D2E5F3", "#F7F7F7", "#FBE0C8", "#E8853B", "#8F3300"]
+_DASHES = ("-", "--", ":", "-.")
+_MOST_KEYED = 5
+
+
+def _series(result: xr.Dataset | Series) -> Series:
+    if isinstance(result, Series):
+        return result
+    is_several = isinstance(result, xr.Dataset) and "measurand" in result.dims
+    if not (is_several and (result.attrs.get("kind") == "fit" or is_link(result.attrs))):
+        raise InputError("This plot needs the fit or the link of several measurands.")
+    return Series.of(result)
+
+
+def _is_logarithmic(axis: Axis) -> bool:
+    x = axis.positions
+    return bool(axis.is_numeric and 0 < 100 * x[0] <= x[-1] and np.median(x) < x[-1] / 5)
+
+
+def _edges(axis: Axis) -> Vector:
+    """Return the ends of each measurand's share of the axis."""
+    is_log = _is_logarithmic(axis)
+    x = np.log(axis.positions) if is_log else axis.positions
+    half = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
+    edges = np.r_[x[0] - half[0], x[:-1] + half[: len(x) - 1], x[-1] + half[-1]]
+    return np.asarray(np.exp(edges) if is_log else edges)
+
+
+def _along(ax: Axes, axis: Axis, share: float, is_lowest: bool) -> None:
+    if _is_logarithmic(axis):
+        ax.set_xscale("log")
+    ax.set_xlim(*_edges(axis)[[0, -1]])
+    if not axis.is_numeric:
+        style.named_columns(ax, axis.shown, share)
+    elif is_lowest:
+        style.label(ax.xaxis, style.shortened([axis.quantity])[0], axis.unit)
+    ax.tick_params(labelbottom=is_lowest)
+
+
+def _one_for_each(ax: Axes | None, names: list[str], height: float) -> tuple[list[Axes], int]:
+    across = 1 if len(names) < 3 else 2
+    axes = style.panels(ax, len(names), across, height)
+    for panel, name in zip(axes, names, strict=True):
+        style.title(panel, name)
+        panel.axhline(0, color=GREY, linewidth=0.6)
+    return axes, across
+
+
+def _share_scale(axes: list[Axes], across: int, reach: float, text: str, shown: Shown) -> None:
+    for k, panel in enumerate(axes):
+        panel.set_ylim(-reach, reach)
+        panel.locator_params("y", nbins=5)
+        if k % across:
+            panel.tick_params(labelleft=False)
+        else:
+            style.label_in(panel.yaxis, text, shown)
+
+
+def _reach(sizes: Array) -> float:
+    """One gross outlier must not flatten everyone's curves."""
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return 1.08 * float(min(sizes.max(), 5 * np.quantile(sizes, 0.85))) if sizes.size else 1.0
+
+
+def doe_series(
+    result: xr.Dataset | Series,
+    ax: Axes | None = None,
+    *,
+    participants: Sequence[str] | None = None,
+) -> Axes:
+    """Draw each participant's DoE along the measurands, in a panel with its U as a band about 0.
+
+    The scale is common to all, whichever ``participants`` are drawn. It is relative where the
+    units differ, or where that evens out U. A triangle marks a point beyond it.
+    """
+    s = _series(result)
+    names, (doe, U, unit) = style.chosen(participants, s.participants), s.common_scale()
+    axes, across = _one_for_each(ax, names, 1.3)
+    x, edges, reach = s.axis.positions, _edges(s.axis), _reach(np.fmax(np.abs(doe), U))
+    is_dense = s.axis.is_numeric and len(x) > 40
+    for k, (panel, name) in enumerate(zip(axes, names, strict=True)):
+        i = s.participants.index(name)
+        y, band, out = doe[:, i], np.minimum(U[:, i], reach).repeat(2), s.discrepant[:, i]
+        panel.fill_between(edges.repeat(2)[1:-1], -band, band, color=PALE, lw=0, label="±U (k = 2)")
+        alone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan])
+        look: dict[str, Any] = {"markevery": list(alone), "ms": 2} if is_dense else {"ms": 3.5}
+        panel.plot(
+            x, y, "o-" if s.axis.is_numeric else "o", color=BLUE, lw=0.8, label="DoE", **look
+        )
+        for chosen, marker, text in (
+            (out & (np.abs(y) <= reach), "x", "discrepant"),
+            (y > reach, "^", "above the scale"),
+            (y < -reach, "v", "below the scale"),
+        ):
+            if chosen.any():
+                at = x[chosen], y[chosen].clip(-0.94 * reach, 0.94 * reach)
+                panel.plot(*at, marker, color=VERMILION, ms=3.5 if is_dense else 6, label=text)
+        _along(panel, s.axis, 1 / across, k >= len(axes) - across)
+    _share_scale(axes, across, reach, "DoE", Shown.of(unit, U / 2))
+    style.legend(*axes, axes[0])
+    return axes[0]
+
+
+def en_map(result: xr.Dataset | Series, ax: Axes | None = None) -> Axes:
+    """Draw En for every participant and measurand. A dot marks a discrepant one."""
+    s = _series(result)
+    ax, y = style.named_rows(ax, s.participants, min(0.2, 7.5 / len(s.participants)), margin=1.1)
+    ax.grid(False)
+    ax.set_facecolor("#BBBBBB")
+    mesh = ax.pcolormesh(
+        _edges(s.axis), np.r_[y, len(y)] - 0.5, np.ma.masked_invalid(s.en.T),
+        cmap=ListedColormap(_EN_COLOURS), norm=BoundaryNorm(_EN_STEPS, 7, extend="both"),
+        rasterized=s.en.size > 500,
+    )  # fmt: skip
+    point, who = np.nonzero(s.discrepant)
+    size = float(np.clip(400 / len(s.en), 1.5, 14))
+    ax.scatter(s.axis.positions[point], who, s=size, c="white", linewidths=0)
+    ax.set_ylim(len(y) - 0.5, -0.5)
+    _along(ax, s.axis, 0.8, is_lowest=True)
+    bar = ax.figure.colorbar(mesh, ax=ax, aspect=25, pad=0.02, format="{x:g}")
+    bar.set_label("En", fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    return ax
+
+
+def artefact_check(
+    result: xr.Dataset | Comparison | Mapping[str, Comparison] | ArtefactCheck,
+    ax: Axes | None = None,
+    *,
+    participants: Sequence[str] | None = None,
+) -> Axes:
+    """Draw each participant's results relative to its own mean offset, by artefact and round.
+
+    That shows an unstable artefact, and nothing of any DoE. It takes comparisons, or their fit.
+    """
+    check = result if isinstance(result, ArtefactCheck) else ArtefactCheck(_comparisons(result))
+    if check.rows.empty:
+        raise InputError("No result can differ from its participant's mean offset.")
+    names, is_series = style.chosen(participants, check.participants), len(check.axis.names) > 1
+    axes, across = _one_for_each(ax, names, 1.3 if is_series else 1.75)
+    rows = check.rows
+    for k, (panel, name) in enumerate(zip(axes, names, strict=True)):
+        own = rows[rows["participant"] == name]
+        if is_series:
+            _lines(panel, own, check.axis)
+            _along(panel, check.axis, 1 / across, k >= len(axes) - across)
+        else:
+            _points(panel, own, 1 / across)
+    # What stands out is what this plot is for, so nothing is cut off.
+    reach = 1.2 * float((rows["relative"].abs() + 2 * rows["u"] * (not is_series)).max()) or 1.0
+    _share_scale(axes, across, reach, "less own\noffset", Shown.of(check.unit, rows["u"]))
+    return axes[0]
+
+
+def _comparisons(result: Any) -> Mapping[str, Comparison]:
+    if isinstance(result, xr.Dataset) and "input_table" in result.attrs:
+        return selected(stored_comparisons(result.attrs), result)
+    found = dict(result) if isinstance(result, Mapping) else {"": result}
+    if not found or not all(isinstance(c, Comparison) for c in found.values()):
+        raise InputError("This plot needs a comparison, a mapping of them, or their fit.")
+    return found
+
+
+def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis) -> None:
+    """A colour for each artefact, and a dash for each round. Of many, most stay grey."""
+    artefacts, rounds = list(rows["artefact"].unique()), list(rows["round"].unique())
+    if len(artefacts) > _MOST_KEYED:
+        scores = rows[rows["stands_out"]].groupby("artefact")["score"].agg(lambda z: (z**2).sum())
+        artefacts = list(scores.nlargest(_MOST_KEYED).index)
+    key: dict[str, tuple[str, str]] = {}
+    for (artefact, visit, _), own in rows.groupby(LINE[1:], sort=False):
+        colour = style.COLOURS[artefacts.index(artefact)] if artefact in artefacts else "#AAAAAA"
+        dash = _DASHES[rounds.index(visit) % len(_DASHES)]
+        ax.plot(
+            axis.positions[own["point"]], own["relative"], color=colour, ls=dash, lw=0.7, ms=2.5,
+            marker="o" if len(own) < 20 else "", zorder=2 + (artefact in artefacts),
+        )  # fmt: skip
+        key |= {f" {artefact}": (colour, "-")} if artefact and artefact in artefacts else {}
+    if 1 < len(rounds) <= len(_DASHES):
+        key |= {f"  {name}": (GREY, dash) for name, dash in zip(rounds, _DASHES, strict=False)}
+    _key(ax, {text: {"color": colour, "ls": dash} for text, (colour, dash) in key.items()})
+
+
+def _points(ax: Axes, rows: pd.DataFrame, share: float) -> None:
+    slot, artefacts = pd.factorize(rows["artefact"])
+    count, rank = np.bincount(slot)[slot], rows.groupby("artefact").cumcount().to_numpy()
+    x, (visit, rounds) = slot + (rank - (count - 1) / 2) * 0.6 / count, pd.factorize(rows["round"])
+    is_keyed, key = 1 < len(rounds) <= _MOST_KEYED, dict[str, dict[str, Any]]()
+    for k in np.unique(visit * is_keyed):
+        own, colour, marker = visit * is_keyed == k, style.COLOURS[k], style.MARKERS[k]
+        y, U = rows["relative"][own], 2 * rows["u"][own]
+        style.bars(ax, x[own], y, (marker, colour, colour), yerr=U, ms=3, capsize=0, elinewidth=0.6)
+        key |= (
+            {f" {rounds[k]}": {"color": colour, "marker": marker, "ms": 3, "ls": ""}}
+            if is_keyed
+            else {}
+        )
+    style.named_columns(ax, artefacts, share)
+    ax.set_xlim(-0.6, len(artefacts) - 0.4)
+    _key(ax, key)
+
+
+def _key(ax: Axes, looks: Mapping[str, Mapping[str, Any]]) -> None:
+    """Each panel has its own artefacts and rounds, so it has a small legend of its own."""
+    if not looks:
+        return
+    handles = [Line2D([], [], lw=0.9, **look) for look in looks.values()]
+    box = ax.legend(
+        handles, style.shortened([*looks], 14), loc="lower right", ncols=5, frameon=False, fontsize=6,
+        handlelength=1.6, handletextpad=0, columnspacing=0.8, borderpad=0, borderaxespad=0.2,
+    )  # fmt: skip
+    box.set_in_layout(False)
+    for text in box.get_texts():
+        text.set(**style.as_text())

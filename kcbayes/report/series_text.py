@@ -1,0 +1,183 @@
+"""What to say of many measurands at once, in a report and in the terminal."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from kcbayes.arrays import Mask
+from kcbayes.errors import listing
+from kcbayes.evaluation.axis import Axis
+from kcbayes.evaluation.series import Series
+from kcbayes.report.method_text import counted
+from kcbayes.report.table import Heading, Table, answers, labels, plain
+
+NOT_INDEPENDENT = (
+    "Neighbouring points are not independent: they share most of their errors, so a run of them "
+    "counts for little more than one."
+)
+_NAMED_NOT_INDEPENDENT = "A participant's measurands may share errors, so they are not independent."
+_FIGURE = re.compile(r"(?<!\w)(?:\d+\.\d+|(?<== )\d+|\d+(?=e[+-]))(?:e[+-]\d+)?")
+
+
+def gathered(texts: Mapping[str, Iterable[str]]) -> list[str]:
+    """Return the measurands' sentences or notes, with those that differ only in figures as one.
+
+    >>> gathered({"a": ["Same.", "τ = 0.1."], "b": ["Same.", "τ = 0.2.", "Warning: odd."]})
+    ['Same.', 'For a: τ = 0.1. The like holds for b, with other figures.', 'Warning: For b: odd.']
+    """
+    groups: dict[str, dict[str, str]] = {}
+    for name, own in texts.items():
+        for text in own:
+            pattern = _FIGURE.sub("", text)
+            # Two of one measurand's own are never one.
+            groups.setdefault(text if name in groups.get(pattern, ()) else pattern, {})[name] = text
+    found = []
+    for group in groups.values():
+        first = next(iter(group.values()))
+        same = [name for name, text in group.items() if text == first]
+        others = [name for name, text in group.items() if text != first]
+        warning = "Warning: " * first.startswith("Warning: ")
+        whose = f"For {listing(same, 5)}: " * (len(same) < len(texts))
+        more = f" The like holds for {listing(others, 5)}, with other figures." * bool(others)
+        found.append(warning + whose + first.removeprefix(warning) + more)
+    return found
+
+
+def describe_axis(axis: Axis) -> str:
+    extent = (
+        f", from {axis.shown[0]} to {axis.shown[-1]}"
+        if axis.is_numeric
+        else f": {listing(axis.shown)}"
+    )
+    return counted(len(axis.names), axis.noun) + extent
+
+
+def describe_series(s: Series) -> str:
+    rows = counted(sum(e.comparison.listed.rows for e in s.evaluations), "measurement")
+    return (
+        f"There are {rows} by {counted(len(s.participants), 'participant')}, for "
+        f"{describe_axis(s.axis)}. Each was {'linked' if s.is_link else 'evaluated'} on its own."
+    )
+
+
+def series_findings(s: Series) -> list[Heading | str | Table]:
+    """Return the three answers, or the first alone if nothing was validated."""
+    found: list[Heading | str | Table] = [Heading("Do the participants agree?"), _agreement(s)]
+    found.append(_who_and_where(s))
+    checked = np.array([e.is_validated for e in s.evaluations])
+    if checked.any() and not s.is_link:
+        found += [Heading("Can the quoted intervals be trusted?"), _trust(s, checked)]
+    if checked.any():
+        found += [Heading("Is the calculation right?"), _calculation(s, checked)]
+    return found
+
+
+def _where(s: Series, chosen: Mask, most: int = 6) -> str:
+    return listing(s.axis.stretches(list(chosen)), most)
+
+
+def _agreement(s: Series) -> str:
+    noun, tests, out = s.axis.noun, int(np.isfinite(s.p).sum()), s.discrepant
+    alone, allowing = s.inconsistent
+    if not tests:
+        return "That cannot be told: no participant can be tested."
+    counts = out.sum(axis=0)
+    order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
+    names = listing((f"{s.participants[i]} (at {counted(counts[i], noun)})" for i in order), 30)
+    answer = "Not as a group." if allowing.any() else "Yes, as far as tests show."
+    if out.any():
+        answer = "No." if (out & (s.grid("included") != 0)).any() else "Not the excluded."
+    sentences = [
+        answer,
+        f"{names or 'No single participant'} {'are' if len(order) > 1 else 'is'} discrepant at the "
+        f"5 % level, allowing for all {tests:,} tests of a participant at a {noun}.",
+    ]
+    if (out.sum(axis=1) > 1).any():
+        sentences.append(
+            f"Where several are at one {noun}, one of them may have pulled the reference value "
+            "away from the rest."
+        )
+    if tested := int(np.isfinite(s.p_consistency).sum()):
+        group = "linking participants" if s.is_link else "included participants"
+        sentences.append(
+            f"Taken together, the {group} fail the χ² test of consistency at {alone.sum()} of "
+            f"{counted(tested, noun)}, where chance gives 1 in 20 on average."
+            + f" Allowing for that number, they fail at {_where(s, allowing) or 'none'}."
+            * bool(alone.any())
+        )
+    return " ".join([*sentences, NOT_INDEPENDENT if s.axis.is_numeric else _NAMED_NOT_INDEPENDENT])
+
+
+def _who_and_where(s: Series) -> Table:
+    size, everyone = np.nan_to_num(np.abs(s.en), nan=-1), np.arange(len(s.participants))
+    at, excluded = size.argmax(axis=0), (s.grid("included") == 0).sum(axis=0)
+    columns = [
+        labels("participant", s.participants),
+        plain(f"{s.axis.noun}s", np.isfinite(s.doe).sum(axis=0), ".0f"),
+        *[plain("excluded at", excluded, ".0f")] * bool(excluded.any()),
+        plain("|En| > 1 at", (size > 1).sum(axis=0), ".0f"),
+        plain("largest En", s.en[at, everyone]),
+        labels("at", [s.axis.shown[k] * bool(size[k, i] >= 0) for i, k in enumerate(at)]),
+        labels("discrepant at", [_where(s, own) or "none" for own in s.discrepant.T]),
+    ]
+    caption = "En is the DoE over its U (k = 2). By chance, |En| > 1 about 1 time in 20."
+    return Table("Who is discrepant where", columns, caption)
+
+
+def _extent(s: Series, checked: Mask) -> str:
+    count, noun = len(checked), s.axis.noun
+    if checked.all():
+        return f"all {counted(count, noun)}"
+    return f"{checked.sum()} of the {counted(count, noun)} ({_where(s, checked)})"
+
+
+def _trust(s: Series, checked: Mask) -> str:
+    texts, shares = {}, np.full(len(checked), np.nan)
+    for k in np.flatnonzero(checked):
+        e = s.evaluations[k]
+        texts[k] = answers(e.result.attrs["verdict"])[1]
+        shares[k] = np.fmin.reduce(e.result["coverage_protocol"].values[e.comparison.design.theta])
+    worst = min(
+        texts, key=lambda k: (not texts[k].startswith("No."), np.nan_to_num(shares[k], nan=2))
+    )
+    openings = {k: text.partition(". ")[0] for k, text in texts.items()}
+    failing = np.isin(range(len(checked)), [k for k, first in openings.items() if first == "No"])
+    answer = (
+        f"{openings[worst]}."
+        if len({*openings.values()}) == 1
+        else f"That varies with the {s.axis.noun}."
+    )
+    sentences = [answer, f"The whole evaluation was rehearsed at {_extent(s, checked)}."]
+    if np.isfinite(shares).any():
+        ends = dict.fromkeys(f"{100 * f(shares):.0f} %" for f in (np.nanmin, np.nanmax))
+        sentences.append(
+            "With the spread that the data show there, the 95 % interval of a reference value "
+            f"would hold the true value in {' to '.join(ends)} of the repeats."
+        )
+    if 0 < failing.sum() < checked.sum():
+        sentences.append(f"The answer is no at {_where(s, failing)}.")
+    alone, allowing = s.inconsistent
+    if alone[worst] and not allowing[worst]:
+        sentences.append(f"Among so many, the spread at {s.axis.shown[worst]} may be chance.")
+    detail = (
+        texts[worst].removeprefix(f"{openings[worst]}. ")
+        if answer.startswith(openings[worst])
+        else texts[worst]
+    )
+    return " ".join([*sentences, f"At {s.axis.shown[worst]}, the least covered: {detail}"])
+
+
+def _calculation(s: Series, checked: Mask) -> str:
+    done = {s.axis.shown[k]: s.evaluations[k] for k in np.flatnonzero(checked)}
+    texts = {name: e.result.attrs["verdict"].rsplit("\n", 1)[-1] for name, e in done.items()}
+    if failed := [name for name, e in done.items() if not e.passed]:
+        opening = f"No. The validation of the calculation failed for {listing(failed, 30)}."
+        return f"{opening} At {failed[0]}: {texts[failed[0]]}"
+    (name, text), *_ = texts.items()
+    if not any(e.result.sizes["check"] for e in done.values()):
+        return str(text)
+    answer = "Yes. " * all(own.startswith("Yes") for own in texts.values())
+    rest = " The others were solved in the same way, but not simulated." * (not checked.all())
+    passed = f"The validation of the calculation passed at {_extent(s, checked)}.{rest}"
+    return f"{answer}{passed} At {name}: {text.removeprefix('Yes. ')}"

@@ -1,0 +1,51 @@
+"""Who is discrepant where, when one comparison has many measurands?
+
+Each of the many tests must pass a level far below what a simulation of each measurand can resolve
+in the time at hand. So the tail is Student's, with degrees of freedom that err on the few side.
+Bonferroni's inequality then holds however the measurands are correlated.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from kcbayes.arrays import Matrix, Vector, ratio
+from kcbayes.estimators.means import effective_dof
+from kcbayes.model.comparison import Comparison
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import labelled_fit
+
+
+def p_of_each(c: Comparison, fit: xr.Dataset) -> Vector:
+    """Return the p-value of each participant against the others, on its own.
+
+    As in a validation, that is against their weighted mean with τ, whatever the estimator.
+    """
+    if c.settings.estimator != "gls":
+        dark = "mandel-paule" if c.settings.dark is None else c.settings.dark
+        c = c.replace(estimator=None, dark=dark)
+        fit = labelled_fit(Fitted.of(c), with_others=True)
+    against_others, as_fitted = (
+        ratio(fit[name].values - c.design.offset, fit[f"u_{name}"].values)
+        for name in ("doe_others" if "doe_others" in fit else "doe", "doe")
+    )
+    dof = np.full(len(c.participants), np.inf)
+    if any(np.isfinite(source.dof).any() for source in c.sources):
+        own = effective_dof(c.errors().take(c.used))
+        # A u that is too small by chance takes the weight, and so unsettles everyone's score.
+        dof = np.fmin(own, np.fmin.reduce(own[c.included], initial=np.inf))
+    if isinstance(c.settings.dark, str):
+        dof = np.minimum(dof, c.included.sum() - c.included - 1)
+    if isinstance(c.settings.instability, str):
+        dof = np.minimum(dof, float(fit["dof_fit"]))
+    return tail(np.where(np.isnan(against_others), as_fitted, against_others), dof)
+
+
+def tail(scores: Vector, dof: Vector | float = np.inf) -> Vector:
+    """Return the two-sided p-values. Without degrees of freedom they are NaN."""
+    return np.asarray(2 * special.stdtr(dof, -np.abs(scores)))
+
+
+def adjusted(p: Matrix) -> Matrix:
+    """Allow for the number of tests, which is that of the p-values that are not NaN."""
+    return np.asarray(np.minimum(p * np.isfinite(p).sum(), 1.0))
