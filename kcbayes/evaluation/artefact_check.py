@@ -13,6 +13,7 @@ import pandas as pd
 from kcbayes.arrays import ratio
 from kcbayes.evaluation.axis import Axis
 from kcbayes.evaluation.evaluation import about
+from kcbayes.evaluation.series import reads_better_relative
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
 from kcbayes.protocol.chi_squared import LEVEL
@@ -46,7 +47,11 @@ class ArtefactCheck:
         rows = rows.reset_index("point").dropna(subset="score").reset_index(drop=True)
         rows["repeat"] = rows.groupby(["point", *LINE[:-1]]).cumcount()
         rows["stands_out"] = across_points.adjusted(rows.pop("p").to_numpy()) < LEVEL
+        size, typical = rows.pop("size"), rows.groupby("point")["u"].median().to_numpy()
+        least = size.groupby(rows["point"]).min().to_numpy()
         self.unit = units.pop() if len(units) == 1 else "u"
+        if len(least) > 1 and reads_better_relative(2 * typical, least, self.unit != "u"):
+            self.unit, rows["relative"], rows["u"] = None, rows["relative"] / size, rows["u"] / size
         self.rows = rows.assign(relative=rows["score"], u=1.0) if self.unit == "u" else rows
         self.participants = list(rows["participant"].unique())
 
@@ -65,6 +70,7 @@ def _rows(c: Comparison) -> pd.DataFrame:
     relative, u = with_uncertainties(fitted)
     score, V0 = ratio(relative, u), fitted.listed.V0_sources
     dof = min(source.dof[source.group[source.u > 0]].min(initial=np.inf) for source in V0)
+    size = table["value"].groupby(c.listed.artefact).transform("median").abs()
     visit = next((table[name] for name in ("round", "date") if name in table), None)
     return pd.DataFrame(
         {
@@ -74,6 +80,7 @@ def _rows(c: Comparison) -> pd.DataFrame:
             "relative": relative,
             "u": u,
             "score": score,
+            "size": 1.0 if s.relative else size.to_numpy(),
             "p": across_points.tail(score, dof),
         }
     )

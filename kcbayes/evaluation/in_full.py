@@ -44,7 +44,7 @@ def in_full(
     found = {name: named(name, partial(fitted, c)) for name, c in comparisons.items()}
     series = Series(found)
     names = series.axis.names
-    worst = names[int(np.nan_to_num(series.p_consistency, nan=2).argmin())]
+    worst = names[series.least_consistent]
     if len(names) > FEW and not every_point:
         along = np.linspace(0, len(names) - 1, _SPREAD_OUT).round().astype(int)
         names = list(dict.fromkeys([*(names[i] for i in along), worst]))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Mask, Matrix, Vector, ratio
+from kcbayes.arrays import Mask, Matrix, Vector
 from kcbayes.evaluation.axis import Axis
 from kcbayes.evaluation.evaluation import Evaluation, evaluations_of
 from kcbayes.model.labels import participant_key
@@ -71,22 +71,32 @@ class Series:
     def discrepant(self) -> Mask:
         return self.p < LEVEL
 
-    @cached_property
-    def p_consistency(self) -> Vector:
-        """That of each measurand's group, or of its linking participants. A subset has none."""
-        return np.array(
-            [
-                np.nan
-                if (subset := e.comparison.selection) and subset.excluded and not self.is_link
-                else float(r["p_link" if self.is_link else "p_consistency"])
-                for e, r in zip(self.evaluations, self.results, strict=True)
-            ]
-        )
+    def p_of(self, test: str) -> Vector:
+        """Return ``p_fit`` or ``p_consistency``, which for a link is that of those who link it.
+
+        A subset that was selected to agree has no test of consistency.
+        """
+        name = "p_link" if self.is_link and test == "p_consistency" else test
+        p = np.array([float(result.get(name, np.nan)) for result in self.results])
+        subsets = [e.comparison.selection for e in self.evaluations]
+        is_selected = [bool(own and own.excluded) and name == "p_consistency" for own in subsets]
+        return np.where(is_selected, np.nan, p)
+
+    def failing(self, test: str) -> tuple[Mask, Mask]:
+        """Return where a test fails on its own, and where it does so allowing for the number."""
+        p = self.p_of(test)
+        return p < LEVEL, across_points.adjusted(p) < LEVEL
 
     @property
-    def inconsistent(self) -> tuple[Mask, Mask]:
-        """Where that test fails on its own, and where it does so allowing for the number."""
-        return self.p_consistency < LEVEL, across_points.adjusted(self.p_consistency) < LEVEL
+    def least_consistent(self) -> int:
+        """The place of the measurand that a report looks into. Needing a subset counts as worst."""
+        is_selected = [
+            bool((own := e.comparison.selection) and own.excluded) for e in self.evaluations
+        ]
+        p = np.nan_to_num(self.p_of("p_consistency"), nan=2)
+        return int(
+            np.where(is_selected, -np.nansum(self.grid("included") == 0, axis=1), p).argmin()
+        )
 
     def common_scale(self) -> tuple[Matrix, Matrix, str | None]:
         """Return the DoE and U on one scale, and its unit, which is None for ratios.
@@ -106,20 +116,22 @@ class Series:
                     for c, r in zip(comparisons, self.results, strict=True)
                 ]
             )
-            U = ratio(self.U, size * np.ones_like(self.U))
-            # Beside a value that is near 0, a ratio says nothing.
-            is_clear = bool((size[:, 0] > 2 * _typical(self.U)).all())
-            if is_clear and not (is_alike and _range(self.U) < 2 * _range(U)):
-                return self.doe / size, U, None
+            if reads_better_relative(_typical(self.U), size[:, 0], is_alike):
+                return self.doe / size, self.U / size, None
         return (self.doe, self.U, units.pop()) if is_alike else (self.en, self.U / self.U, "U")
+
+
+def reads_better_relative(U: Vector, size: Vector, have_one_unit: bool) -> bool:
+    """Whether to take figures over their values, given a typical U and value of each measurand.
+
+    Beside a value that is near 0, a ratio says nothing.
+    """
+    if not ((size > 2 * U) & (U > 0)).all():
+        return False
+    return not have_one_unit or bool(np.ptp(np.log(U)) - np.ptp(np.log(U / size)) >= np.log(2))
 
 
 def _typical(U: Matrix) -> Vector:
     return np.array(
         [np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0 for row in U]
     )
-
-
-def _range(U: Matrix) -> float:
-    typical = _typical(U)
-    return float(typical.max() / typical[typical > 0].min()) if typical.any() else 1.0

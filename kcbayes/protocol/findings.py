@@ -57,7 +57,7 @@ def chi2_findings(
         sentences.append(
             "If an artefact changed between its visits, the uncertainties are too small, and "
             "honest participants can seem discrepant. Given visits in several rounds or on several "
-            "dates, --instability reml estimates that change."
+            "dates, that change can be estimated (--instability reml)."
         )
     return sentences + _on_a_large_instability(fitted)
 

@@ -79,17 +79,23 @@ def _where(s: Series, chosen: Mask, most: int = 6) -> str:
 
 def _agreement(s: Series) -> str:
     noun, tests, out = s.axis.noun, int(np.isfinite(s.p).sum()), s.discrepant
-    alone, allowing = s.inconsistent
+    (alone, allowing), scatters = s.failing("p_consistency"), s.failing("p_fit")[1]
     if not tests:
         return "That cannot be told: no participant can be tested."
     counts = out.sum(axis=0)
     order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
     names = listing((f"{s.participants[i]} (at {counted(counts[i], noun)})" for i in order), 30)
-    answer = "Not as a group." if allowing.any() else "Yes, as far as tests show."
-    if out.any():
-        answer = "No." if (out & (s.grid("included") != 0)).any() else "Not the excluded."
+    candidates = {
+        "No.": out & (s.grid("included") != 0),
+        "Not as a group.": allowing,
+        "On average they do, but single results scatter more than stated.": scatters,
+        "The included do, as far as tests show.": s.grid("included") == 0,
+    }
     sentences = [
-        answer,
+        next(
+            (text for text, holds in candidates.items() if holds.any()),
+            "Yes, as far as tests show.",
+        ),
         f"{names or 'No single participant'} {'are' if len(order) > 1 else 'is'} discrepant at the "
         f"5 % level, allowing for all {tests:,} tests of a participant at a {noun}.",
     ]
@@ -98,13 +104,18 @@ def _agreement(s: Series) -> str:
             f"Where several are at one {noun}, one of them may have pulled the reference value "
             "away from the rest."
         )
-    if tested := int(np.isfinite(s.p_consistency).sum()):
+    if tested := int(np.isfinite(s.p_of("p_consistency")).sum()):
         group = "linking participants" if s.is_link else "included participants"
         sentences.append(
             f"Taken together, the {group} fail the χ² test of consistency at {alone.sum()} of "
             f"{counted(tested, noun)}, where chance gives 1 in 20 on average."
             + f" Allowing for that number, they fail at {_where(s, allowing) or 'none'}."
             * bool(alone.any())
+        )
+    if scatters.any():
+        sentences.append(
+            f"Allowing for the number of {noun}s, the results scatter more than their random "
+            f"uncertainties at {_where(s, scatters)}. An artefact may have changed."
         )
     return " ".join([*sentences, NOT_INDEPENDENT if s.axis.is_numeric else _NAMED_NOT_INDEPENDENT])
 
@@ -138,34 +149,26 @@ def _trust(s: Series, checked: Mask) -> str:
         e = s.evaluations[k]
         texts[k] = answers(e.result.attrs["verdict"])[1]
         shares[k] = np.fmin.reduce(e.result["coverage_protocol"].values[e.comparison.design.theta])
-    worst = min(
-        texts, key=lambda k: (not texts[k].startswith("No."), np.nan_to_num(shares[k], nan=2))
-    )
     openings = {k: text.partition(". ")[0] for k, text in texts.items()}
     failing = np.isin(range(len(checked)), [k for k, first in openings.items() if first == "No"])
-    answer = (
-        f"{openings[worst]}."
-        if len({*openings.values()}) == 1
-        else f"That varies with the {s.axis.noun}."
-    )
-    sentences = [answer, f"The whole evaluation was rehearsed at {_extent(s, checked)}."]
-    if np.isfinite(shares).any():
-        ends = dict.fromkeys(f"{100 * f(shares):.0f} %" for f in (np.nanmin, np.nanmax))
+    worst = min(texts, key=lambda k: (not failing[k], texts[k].startswith("Yes"), shares[k]))
+    answer, detail = f"That varies with the {s.axis.noun}.", texts[worst]
+    if len({*openings.values()}) == 1:
+        answer, detail = f"{openings[worst]}.", detail.removeprefix(f"{openings[worst]}. ")
+    sentences = [answer]
+    if (found := np.isfinite(shares)).any():
+        ends = dict.fromkeys(f"{100 * f(shares[found]):.1f} %" for f in (np.min, np.max))
         sentences.append(
-            "With the spread that the data show there, the 95 % interval of a reference value "
-            f"would hold the true value in {' to '.join(ends)} of the repeats."
+            f"The whole evaluation was rehearsed at {_extent(s, found)}. With the spread that the "
+            "data show there, the 95 % interval of a reference value would hold the true value in "
+            f"{' to '.join(ends)} of the repeats."
         )
     if 0 < failing.sum() < checked.sum():
         sentences.append(f"The answer is no at {_where(s, failing)}.")
-    alone, allowing = s.inconsistent
+    alone, allowing = s.failing("p_consistency")
     if alone[worst] and not allowing[worst]:
         sentences.append(f"Among so many, the spread at {s.axis.shown[worst]} may be chance.")
-    detail = (
-        texts[worst].removeprefix(f"{openings[worst]}. ")
-        if answer.startswith(openings[worst])
-        else texts[worst]
-    )
-    return " ".join([*sentences, f"At {s.axis.shown[worst]}, the least covered: {detail}"])
+    return " ".join([*sentences, f"In detail, at {s.axis.shown[worst]}: {detail}"])
 
 
 def _calculation(s: Series, checked: Mask) -> str:

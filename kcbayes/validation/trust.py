@@ -194,9 +194,9 @@ def _remedy(r: Rehearsal, j: int) -> list[str]:
         f"is sized to cover 95 % across the spreads that {data} ({allowed})."
     ]
     if plan.estimator is not None:
-        return [*sentences, "kcbayes advise rehearses the other estimators."]
-    lacks_tau = plan.protocol.dark is None or _given_too_small(r)
-    changes = ["--dark mandel-paule"] * (lacks_tau and not plan.fitted.has_own_u)
+        return [*sentences, "The other estimators can be rehearsed too (kcbayes advise)."]
+    lacks_tau = (plan.protocol.dark is None or _given_too_small(r)) and not plan.fitted.has_own_u
+    changes = ["a dark uncertainty (--dark mandel-paule)"] * lacks_tau
     changes += ["without the subset"] * (plan.protocol.selection is not None)
     if plan.spread.observed and changes:
         sentences.append(f"For a u that needs less widening, try {' '.join(changes)}.")

@@ -13,7 +13,7 @@ from kcbayes.validation.significance import Check
 QUESTION = "Is the calculation right?"
 SCOPE = (
     "This tests the arithmetic, given the model and the weights. It cannot test how the table was "
-    "turned into a model: for that, read the notes and what kcbayes check shows."
+    "turned into a model: for that, read the notes and the input as understood (kcbayes check)."
 )
 _OF_THE_FIT = {
     "unchanged": "Another way of solving gives other numbers for {}.",

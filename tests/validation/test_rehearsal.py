@@ -197,7 +197,7 @@ def test_a_subset_that_hides_the_spread_from_tau_is_named_and_advised_against():
     assert "try without the subset" in verdict
     verdict = kc.rehearse(c.replace(dark=None), draws=2000, seed=1).attrs["verdict"]
     assert SCATTER in verdict
-    assert "try --dark mandel-paule without the subset" in verdict
+    assert "try a dark uncertainty (--dark mandel-paule) without the subset" in verdict
 
 
 def test_a_handful_of_draws_gives_no_answer():

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from kcbayes.evaluation.evaluation import Evaluation, summary_of
 from kcbayes.report import fit_tables
-from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
 from kcbayes.report.document import Item, Points, Section, sections
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import studies
@@ -23,6 +23,7 @@ from kcbayes.results.rounding import printable
 _CAPTIONS: dict[Callable[..., Axes], str] = {
     plots.network: "Participants and the artefacts that they measured. Thicker lines and numbers "
     "count repeated measurements; open circles are excluded participants.",
+    plots.bilateral: "Which pairs differ by more than their U.",
     plots.residuals: "Normalised residuals. About 1 in 20 should lie outside the band.",
     plots.uncertainty_split: "Each bar is divided as the variance is.",
     plots.posterior: "The same model by a second, independent route.",
@@ -64,6 +65,8 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
     f, v, c = e.fit, e.result, e.comparison
     is_gls, has_several = c.settings.estimator == "gls", len(c.artefacts) > 1
     parts: dict[str, list[Item]] = {"Who measured what": _drawn(e, c, plots.network) * has_several}
+    if 3 < len(c.participants) <= LARGEST_MATRIX:
+        parts["Bilateral degrees of equivalence"] = _drawn(e, f, plots.bilateral)
     if f["normalised_residual"].notnull().any() and c.listed.rows > len(c.participants):
         parts["Residuals"] = _drawn(e, f, plots.residuals)
     if is_gls and (

@@ -16,7 +16,7 @@ from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 TITLE = "Check of the artefacts"
 _METHOD = (
     "Each result is taken relative to its artefact's value and to its participant's own mean "
-    "offset, both by generalised least squares and with no drift. A participant's scale cancels, "
+    "offset, both by generalised least squares and with no drift. That offset cancels, "
     "so no degree of equivalence (DoE) can be told from these figures. A stable artefact stays "
     "near 0 in every round."
 )

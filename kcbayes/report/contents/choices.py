@@ -12,8 +12,8 @@ from kcbayes.report.study_tables import choice_in_words
 from kcbayes.results.quoted import as_quoted
 
 _CAPTION = (
-    "The reference value with its U (k = 2): as applied, which is also the band; by other methods "
-    "(circles){}."
+    "The reference value{} with its U (k = 2): as applied, which is also the band; by other "
+    "methods (circles){}."
 )
 _LEFT_OUT = "; and without each of the participants that move it most (squares)"
 
@@ -28,7 +28,9 @@ def on_the_choices(e: Evaluation) -> list[Item]:
         return ["For a comparison this large, that was not studied."]
     sentences = [sentence for study in studies.values() for sentence in _sentences(study, e.fit)]
     sentences.append("A protocol should fix its method before the results are known.")
-    caption = _CAPTION.format(_LEFT_OUT * (len(studies) > 1))
+    caption = _CAPTION.format(
+        " that is best determined," * (len(c.artefacts) > 1), _LEFT_OUT * (len(studies) > 1)
+    )
     return [" ".join(sentences), picture(choices, [*studies.values()], caption, fit=e.fit)]
 
 
@@ -52,9 +54,8 @@ def _sentences(study: xr.Dataset, fit: xr.Dataset) -> list[str]:
     sentences.append(
         f"It can change whether |En| exceeds 1 for {listing(names, 30)}."
         if len(names)
-        else "It takes nobody's |En| across 1."
+        else "It does not change whose |En| exceeds 1."
     )
-    if len(lost := points[~study["valid"].values]):
-        named = listing(choice_in_words(dim, point) for point in lost)
-        sentences.append(f"There is no result {'by ' * (dim == 'method')}{named}.")
+    if dim == "left_out" and len(lost := points[~study["valid"].values]):
+        sentences.append(f"The evaluation cannot do without {listing(lost)}.")
     return sentences

@@ -43,17 +43,15 @@ def body(e: Evaluation) -> list[Section]:
             shared.DOE: [*(_doe_graphs(f) if is_drawn else []), shared.printed(doe)],
             shared.METHOD: [
                 " ".join(describe_method(c, readable)),
+                shared.to_repeat(e.result),
                 *shared.notes_in_order(e.notes),
             ],
             shared.CHOICES: on_the_choices(e),
             shared.BILATERAL: [
-                *pairs * (12 < len(c.participants) <= MOST_DRAWN),
+                *pairs * (shared.LARGEST_MATRIX < len(c.participants) <= MOST_DRAWN),
                 *shared.bilateral(readable, " None depends on the weights." * weightless),
             ],
-            "Input": [
-                shared.printed(without(input_table(c), "measurand")),
-                shared.to_repeat(e.result),
-            ],
+            "Input": [shared.printed(without(input_table(c), "measurand"))],
         }
     )
 
@@ -82,8 +80,10 @@ def findings(e: Evaluation) -> list[Item]:
         reference = f"The reference values are, for {'; for '.join(named)}."
     else:
         reference = f'The {count} reference values are in the table "Reference values".'
-    excluded = f" Excluded from it: {listing(c.excluded, 30)}." if c.excluded else ""
-    excluded = excluded.replace(" it:", " them:", 1) if count > 1 else excluded
+    if c.design.reference_date:
+        drifts = "artefact drifts" if count == 1 else "artefacts drift"
+        reference += f" The {drifts}, and that is for {c.design.reference_date}."
+    excluded = f" Excluded: {listing(c.excluded, 30)}." if c.excluded else ""
     by = f" The estimator: {choice_in_words('method', c.settings.estimator)}."
     opening = (
         f"The comparison has {describe_size(c)}.{by * (c.settings.estimator != 'gls')} "
@@ -101,8 +101,8 @@ def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
     )
     if len(c.artefacts) > reported.MOST_PANELS:
         caption += ", which is taken off each artefact's results"
-    caption += " and its U." if len(c.artefacts) <= reported.MOST_PANELS else "."
-    caption += " Open ones are excluded from it." * (not (c.used.all() and c.included.all()))
+    caption += "."
+    caption += " Open ones are excluded." * (not (c.used.all() and c.included.all()))
     caption += " The thin lines add the dark uncertainty τ." * bool(float(f.get("tau", 0)))
     if c.design.covariates:
         terms = [name for name, _ in c.settings.covariates] + ["the drift"] * bool(c.settings.drift)

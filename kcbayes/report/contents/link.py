@@ -44,12 +44,16 @@ def link_body(e: Evaluation) -> list[Section]:
                 picture(plots.link, v, graph),
                 replace(doe, caption=doe.caption + shared.on_ratios(shown)),
             ],
-            shared.METHOD: [" ".join(link_method(e.chain)), *shared.notes_in_order(e.notes)],
-            shared.CHOICES: [_on_the_correlation(e)],
+            shared.METHOD: [
+                " ".join(link_method(e.chain)),
+                shared.to_repeat(v),
+                *shared.notes_in_order(e.notes),
+            ],
+            shared.CHOICES: _on_the_correlation(e),
             shared.BILATERAL: shared.bilateral(
                 shown.applied_to(whole.sel(participant=v["participant"].values))
             ),
-            "Input": [*map(shared.printed, link_inputs(e.chain)), shared.to_repeat(v)],
+            "Input": [*map(shared.printed, link_inputs(e.chain))],
         }
     )
 
@@ -102,22 +106,30 @@ def link_inputs(chain: Chain) -> list[Table]:
     return inputs
 
 
-def _on_the_correlation(e: Evaluation) -> str:
+def _on_the_correlation(e: Evaluation) -> list[Item]:
     assert e.chain is not None
-    linked, sentences = ~e.result["linking"].to_numpy(), []
+    linked, rows = ~e.result["linking"].to_numpy(), []
     doe, u, en = (e.result[name].to_numpy()[linked] for name in ("doe", "u_doe", "en"))
-    for r, other in with_other_correlations(e.chain).items() if linked.any() else ():
-        other = other.isel(participant=linked)
-        shift, factors = np.max(np.abs(other["doe"].values - doe) / u), other["u_doe"].values / u
-        if shift > 1e-6 or np.abs(factors - 1).max() > 1e-6:
-            ends = dict.fromkeys(f"{x:.2f}" for x in (factors.min(), factors.max()))
-            turned = other["participant"].values[
-                (np.abs(other["en"].values) > 1) != (np.abs(en) > 1)
-            ]
-            sentences.append(
-                f"With a correlation of {r:g}, a linked DoE would move by up to {shift:.2f} times "
-                f"its standard uncertainty, which would be {' to '.join(ends)} times as large, and "
-                f"|En| would cross 1 for {listing(turned, 30) or 'nobody'}."
-            )
-    opening = "The link supposes a correlation between a linking participant's two errors."
-    return " ".join([opening, *sentences]) * bool(sentences)
+    for r, result in with_other_correlations(e.chain).items() if linked.any() else ():
+        other = result.isel(participant=linked)
+        shift, factors = np.abs(other["doe"].values - doe) / u, other["u_doe"].values / u
+        turns = (np.abs(other["en"].values) > 1) != (np.abs(en) > 1)
+        names = listing(other["participant"].values[turns]) or "nobody"
+        if shift.max() > 1e-6 or np.abs(factors - 1).max() > 1e-6:
+            rows.append((r, shift.max(), factors.min(), factors.max(), names))
+    if not rows:
+        return []
+    correlations, shifts, least, most, turned = zip(*rows, strict=True)
+    columns = [
+        plain("correlation", correlations, "g"),
+        plain("largest shift / u", shifts),
+        plain("factor on u, from", least),
+        plain("to", most),
+        labels("|En| crosses 1 for", turned),
+    ]
+    return [
+        "The link supposes a correlation between a linking participant's two errors. Another one "
+        f"moves a linked DoE by up to {max(shifts):.2f} times its standard uncertainty, and makes "
+        f"that {min(least):.2f} to {max(most):.2f} times as large.",
+        Table("The linked DoE with other correlations", columns),
+    ]

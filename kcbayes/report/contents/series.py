@@ -1,7 +1,6 @@
 """The report of a spectrum, or of named measurands."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,24 +26,15 @@ _ON_THE_TEST = (
     "estimated without it. Each p-value is multiplied by the number of tests (Bonferroni), which "
     "holds however the {0}s are correlated, and is cautious where they are."
 )
-_MOST_LISTED = 60
+_MOST_LISTED = 120
 
 
 def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
     notes, axis = series_notes(s), s.axis
-    by_name = dict(zip(axis.shown, s.evaluations, strict=True))
-    studied = [(name, e) for name, e in by_name.items() if e.studies]
-    choices: list[Item] = []
-    if studied:
-        name, e = min(
-            studied,
-            key=lambda pair: np.nan_to_num(s.p_consistency[axis.shown.index(pair[0])], nan=2),
-        )
-        if found := on_the_choices(e):
-            choices = [
-                f"This is for {name}, the least consistent {axis.noun}. {found[0]}",
-                *found[1:],
-            ]
+    worst = s.least_consistent
+    choices = [] if s.is_link else on_the_choices(s.evaluations[worst])
+    if choices:
+        choices[0] = f"This is for {axis.shown[worst]}, the least consistent. {choices[0]}"
     validated = next(e for e in s.evaluations if e.is_validated)
     in_workbook = (
         f"The workbook form of this report has the numbers for each {axis.noun}: the reference "
@@ -53,7 +43,7 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
     return sections(
         {
             "Findings": [describe_series(s) + shared.on_warnings(notes), *series_findings(s)],
-            "Results": [] if s.is_link or len(by_name) > FEW else _results(s),
+            "Results": [] if s.is_link or len(axis.names) > FEW else _results(s),
             shared.DOE: _doe(s),
             artefacts.TITLE: [] if check is None else artefacts.on_the_artefacts(check),
             shared.METHOD: [
@@ -92,8 +82,7 @@ def checked_artefacts(s: Series) -> ArtefactCheck | None:
 def reference_values(s: Series) -> Table:
     table = measurands_table(dict(zip(s.axis.shown, s.evaluations, strict=True)))
     is_named = any("artefact" in e.comparison.table for e in s.evaluations)
-    table = without(table, "discrepant", "validation", *["artefact"] * (not is_named))
-    return replace(table, title="Reference values")
+    return without(table, "discrepant", "validation", *["artefact"] * (not is_named))
 
 
 def _results(s: Series) -> list[Item]:
@@ -120,8 +109,11 @@ def _doe(s: Series) -> list[Item]:
     if len(s.evaluations) <= FEW:
         units = [Shown.for_doe(result) for result in s.results]
         factors = np.array([[each.factor] for each in units])
-        headers = [in_unit(name, each.unit) for name, each in zip(s.axis.shown, units, strict=True)]
+        title, headers = in_unit(shared.DOE, units[0].unit), s.axis.shown
+        if len({*units}) > 1:
+            pairs = zip(headers, units, strict=True)
+            title, headers = shared.DOE, [in_unit(f"{name}: DoE", x.unit) for name, x in pairs]
         cells = shared.with_U(headers, (factors * s.doe).T, (factors * s.U).T, np.isfinite(s.doe).T)
         caption = "Each DoE ± its U (k = 2). Bold ones exceed it."
-        found.append(Table(shared.DOE, [labels("participant", s.participants), *cells], caption))
+        found.append(Table(title, [labels("participant", s.participants), *cells], caption))
     return found

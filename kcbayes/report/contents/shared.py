@@ -1,5 +1,6 @@
 """Pieces that several kinds of report have."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ METHOD, CHOICES = "Method", "How far the conclusions depend on the choices"
 DOE, BILATERAL = "Degrees of equivalence", "Bilateral degrees of equivalence"
 MOST_DRAWN = 200
 """A plot with one row for each parameter is no longer legible beyond this."""
-_WHOLE_MATRIX, _LARGEST_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 12, 40, 1000, 12
+LARGEST_MATRIX, _WHOLE_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 40, 12, 1000, 12
 
 
 def picture(plot: Callable[..., Axes], result: Any, caption: str, **options: Any) -> Picture:
@@ -59,23 +60,17 @@ def notes_in_order(notes: Iterable[str]) -> list[Item]:
     return [item for kind, own in kinds.items() if own for item in (Heading(kind), Points(own))]
 
 
-def _provenance(validation: xr.Dataset) -> list[Any]:
-    return [validation.attrs[key] for key in ("kcbayes_version", "seed", "draws", "input_hash")]
-
-
 def provenance_table(validation: xr.Dataset) -> Table:
     items = ["kcbayes version", "seed", "draws", "input hash (SHA-256)"]
-    columns = [labels("item", items), labels("value", _provenance(validation))]
-    return Table("To repeat this evaluation", columns)
+    values = [validation.attrs[key] for key in ("kcbayes_version", "seed", "draws", "input_hash")]
+    return Table("To repeat this evaluation", [labels("item", items), labels("value", values)])
 
 
 def to_repeat(validation: xr.Dataset, with_hash: bool = True) -> str:
-    version, seed, draws, digest = _provenance(validation)
-    drawn = f", with {draws:,} draws and the seed {seed}" if draws else f", with the seed {seed}"
-    return (
-        f"Evaluated by kcbayes {version}{drawn}."
-        + f" The input's SHA-256 hash is {digest}." * with_hash
-    )
+    attrs = validation.attrs
+    asked = "up to {draws:,} draws and the seed {seed}".format(**json.loads(attrs["options"]))
+    digest = f" The input's SHA-256 hash is {attrs['input_hash']}." * with_hash
+    return f"Evaluated by kcbayes {attrs['kcbayes_version']}, with {asked}.{digest}"
 
 
 def printed(table: Table, most: int = _MOST_PRINTED_ROWS) -> Item:
@@ -108,7 +103,7 @@ def bilateral(result: xr.Dataset, remark: str = "") -> list[Item]:
     shown = rows[:, None] != columns
     if not shown.any():
         return []
-    if len(columns) > _LARGEST_MATRIX:
+    if len(columns) > LARGEST_MATRIX:
         return [
             "With so many participants, the matrix is only in the workbook form of this report."
         ]

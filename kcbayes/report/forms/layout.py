@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from kcbayes.report.table import Column, Table
 
-_ACROSS = 128
+_ACROSS = 136
 """The characters, with the room between columns, that fit across A4 in a table's smaller type."""
 _ROOMY, _LONGEST_CELL = 105, 28
-_KEPT_WHOLE, _KEPT_AT_AN_END = 16, 3
+_KEPT_WHOLE, _KEPT_AT_AN_END = 20, 3
 
 
 class Cell(NamedTuple):
@@ -22,14 +22,11 @@ class Block:
     """Some of a table's columns, beside its first."""
 
     columns: list[Column]
+    is_tight: bool
 
     @property
     def widths(self) -> list[int]:
         return [*map(_width, self.columns)]
-
-    @property
-    def is_tight(self) -> bool:
-        return sum(self.widths) > _ROOMY
 
     @property
     def rows(self) -> list[tuple[list[Cell], bool]]:
@@ -50,7 +47,9 @@ def _width(column: Column) -> int:
     """Headers and long labels can break at a space, and numbers cannot."""
     longest = max(map(len, column.text), default=0)
     words = max(map(len, column.header.split()), default=0)
-    return 2 + max(longest if column.numeric else min(longest, _LONGEST_CELL), min(words, 14))
+    if not column.numeric:
+        longest = min(longest + longest // 4, _LONGEST_CELL)  # capitals are wider than digits
+    return 2 + max(longest, min(words, 14))
 
 
 def blocks(table: Table) -> list[Block]:
@@ -61,4 +60,4 @@ def blocks(table: Table) -> list[Block]:
         if len(found[-1]) > 1 and sum(map(_width, [*found[-1], column])) > _ACROSS:
             found.append([first])
         found[-1].append(column)
-    return [*map(Block, found)]
+    return [Block(own, sum(map(_width, table.columns)) > _ROOMY) for own in found]

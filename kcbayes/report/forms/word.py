@@ -119,6 +119,7 @@ def _add(word: Any, item: Item, number: int, level: int) -> None:
             shape = run.add_picture(io.BytesIO(drawn(item, "png")[0]))
             scale = min(_WIDTH / shape.width, _TALLEST / shape.height)
             shape.width, shape.height = (Emu(int(scale * x)) for x in (shape.width, shape.height))
+            shape._inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})
             shape._inline.docPr.set("descr", printable(item.caption))
             _caption(word, "Figure", number, item.caption)
         case Table():
@@ -139,13 +140,15 @@ def _add_table(word: Any, block: Block, has_note: bool) -> None:
     table.autofit = False
     lines = (_element(side, val="single", sz=4, color="555555") for side in ("top", "bottom"))
     table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(_element("tblBorders", *lines))
-    room = (_element(side, w=50, type="dxa") for side in ("left", "right"))
+    room = (
+        _element(side, w=50 if block.is_tight else 80, type="dxa") for side in ("left", "right")
+    )
     table._tbl.tblPr.find(qn("w:tblLayout")).addnext(_element("tblCellMar", *room))
     # A header stays on one line where there is room for that.
     wanted = [max(w, len(c.header) + 3) for w, c in zip(block.widths, block.columns, strict=True)]
     widths = wanted if sum(wanted) * _CHARACTER <= _WIDTH else block.widths
     for column, width in zip(table.columns, widths, strict=True):
-        column.width = Emu(width * min(int(1.15 * _CHARACTER), _WIDTH // sum(widths)))
+        column.width = Emu(width * min(int(1.25 * _CHARACTER), _WIDTH // sum(widths)))
     style = word.styles["Table Text Small" if block.is_tight else "Table Text"].style_id
     for i, (cells, is_kept) in enumerate(rows):
         row = table.add_row()

@@ -20,6 +20,8 @@ from kcbayes.results.precise import Precise
 
 MOST_PANELS = 3
 """More artefacts share one panel, as differences from their reference values."""
+_APART = 0.2
+"""Between one participant's rows, where the next participant is at least 1 away."""
 _MOST_NAMED, _MOST_AS_VECTORS = 30, 2000
 
 
@@ -53,6 +55,13 @@ class _Panels:
             return value + size * np.expm1(difference), size * np.exp(difference)
         return value + difference, np.ones_like(difference)
 
+    def interval(self, j: int) -> Vector:
+        """Return the ends of a reference value's 95 % interval, as they lie on its axis."""
+        value, *ends = (
+            Precise.of(self.fit, f"reference_value{end}") for end in ("", "_lower", "_upper")
+        )
+        return np.array([self._reference(j)[0][0] + end.less(value)[j] for end in ends])
+
     def _reference(self, j: int) -> tuple[Vector, str]:
         u = float(self.rows_in(j)["u"].median())
         u *= self.fit["reference_value"].values[j] if self.c.settings.relative else 1.0
@@ -80,13 +89,13 @@ class _Panels:
     def finish(self, axes: list[Axes], corrected: str) -> Axes:
         for ax, j in zip(axes, self.artefacts, strict=True):
             if j is None:
-                text = f"result{corrected} less\nits reference value"
+                text = f"{corrected}result less\nits reference value"
                 style.label_in(ax.yaxis, text, Shown.for_doe(self.fit))
                 continue
             ax.ticklabel_format(axis="y", useOffset=False)
             if (less := self._reference(j)[1]) or ax is axes[0] or self.c.settings.relative:
                 unit = self.c.unit * (self.c.unit != "each artefact's own unit")
-                text = f"result{corrected}{less}".replace(" less", "\nless")
+                text = f"{corrected}result{less}".replace(" less", "\nless")
                 style.label(ax.yaxis, text, unit)
             if len(self.c.artefacts) > 1:
                 style.title(ax, self.c.artefacts[j], 70 // len(axes))
@@ -115,11 +124,13 @@ def results(
     p.keep(p.rows[p.rows["participant"].isin(chosen)], "These participants have no such result.")
     parts = [p.rows_in(j).sort_values(["participant", "artefact"]) for j in p.artefacts]
     widths = np.array([rows["participant"].nunique() + 1.0 for rows in parts])
-    axes = style.panels(ax, len(parts), len(parts), 2.3, list(widths))
+    axes = style.panels(ax, len(parts), len(parts), 3.3 if len(p.rows) > 60 else 2.3, list(widths))
     for panel, j, rows, width in zip(axes, p.artefacts, parts, widths, strict=True):
         slot, who = pd.factorize(rows["participant"])
-        count, rank = np.bincount(slot)[slot], rows.groupby("participant").cumcount().to_numpy()
-        x = slot + (rank - (count - 1) / 2) * np.minimum(0.8 / count, 0.2)
+        count, rank = np.bincount(slot), rows.groupby("participant").cumcount().to_numpy()
+        edges = np.r_[0, np.cumsum(np.maximum(1, _APART * (count + 1)))]
+        middle = (edges[1:] + edges[:-1]) / 2
+        x = middle[slot] + _APART * (rank - (count[slot] - 1) / 2)
         (centre,), (slope,) = p.on_axis(j, [0.0])
         U = K_EXPANDED * slope * p.u_reference[[j] if j is not None else rows["artefact"]]
         if np.isfinite(U).all():
@@ -127,13 +138,18 @@ def results(
             text = "reference value ± U"
             panel.axhspan(centre - U.min(), centre + U.min(), color=PALE, lw=0, label=text)
             if j is None and len(rows) <= _MOST_AS_VECTORS:
-                step = np.minimum(0.8 / count, 0.2)
-                panel.add_collection(style.boxes(x - step / 2, x + step / 2, -U, U))
+                panel.add_collection(style.boxes(x - _APART / 2, x + _APART / 2, -U, U))
+        elif j is not None:
+            text = "95 % interval of the reference value"
+            panel.axhspan(*p.interval(j), color=PALE, lw=0, label=text)
+        if count.max() > 3:
+            panel.vlines(edges[1:-1], 0, 1, PALE, lw=0.5, transform=panel.get_xaxis_transform())
         panel.axhline(centre, color=GREY, linewidth=0.8)
         p.draw(panel, j, x, rows, with_tau=True)
-        style.named_columns(panel, [p.c.participants[i] for i in who], width / widths.sum())
-        panel.set_xlim(-0.6, len(who) - 0.4)
-    return p.finish(axes, ", corrected" * bool(p.c.design.covariates))
+        names = [p.c.participants[i] for i in who]
+        style.named_columns(panel, names, width / widths.sum() * len(who) / edges[-1], middle)
+        panel.set_xlim(-0.1, edges[-1] + 0.1)
+    return p.finish(axes, "corrected " * bool(p.c.design.covariates))
 
 
 def against_time(
@@ -158,7 +174,9 @@ def against_time(
             text = "drift" if p.c.settings.drift else "reference value"
             if j is not None and np.isfinite(u).all():
                 ends = y - K_EXPANDED * slope * u, y + K_EXPANDED * slope * u
-                panel.fill_between(epoch + days, *ends, color=PALE, lw=0, label="its U")
+                panel.fill_between(
+                    epoch + days, *ends, color=PALE, lw=0, label="U of the reference value"
+                )
             panel.plot(epoch + days, y, color=GREY, linewidth=0.8, label=text)
             if pilot is not None and len(repeats := own[own["participant"] == pilot]) > 1:
                 text = f"repeats of {style.shortened([p.c.participants[pilot]], 20)[0]}"
@@ -170,7 +188,7 @@ def against_time(
             y = p.on_axis(j, named["difference"])[0]
             _name_points(panel, epoch + named["day"], y, named["participant"], p.c.participants)
         _date_ticks(panel, 8 // len(axes) + 2)
-    return p.finish(axes, ", corrected" * bool(p.c.settings.covariates))
+    return p.finish(axes, "corrected " * bool(p.c.settings.covariates))
 
 
 def _date_ticks(ax: Axes, most: int) -> None:
@@ -219,5 +237,6 @@ def youden(
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     for axis, name in zip((ax.xaxis, ax.yaxis), style.shortened(pair, 24), strict=True):
         style.label_in(axis, f"DoE on {name}", Shown.for_doe(fit))
+    ax.locator_params(nbins=6)
     style.legend(ax)
     return ax

@@ -230,8 +230,8 @@ def _key(ax: Axes, looks: Mapping[str, Mapping[str, Any]]) -> None:
         return
     handles = [Line2D([], [], lw=0.9, **look) for look in looks.values()]
     box = ax.legend(
-        handles, style.shortened([*looks], 14), loc="lower right", ncols=5, frameon=False, fontsize=6,
-        handlelength=1.6, handletextpad=0, columnspacing=0.8, borderpad=0, borderaxespad=0.2,
+        handles, style.shortened([*looks], 14), loc="lower right", ncols=5, frameon=False,
+        fontsize=6, handlelength=1.6, handletextpad=0.3, columnspacing=0.8, borderpad=0,
     )  # fmt: skip
     box.set_in_layout(False)
     for text in box.get_texts():

@@ -109,7 +109,10 @@ def named_columns(ax: Axes, labels: Iterable[Any], share: float = 1.0, places: A
     names = shortened(labels, 24)
     places = np.arange(len(names)) if places is None else places
     crowded = len(names) * (max(map(len, names)) + 1) > 84 * share
-    size, step = float(np.clip(400 * share / len(names), 5, 8)), -(-len(names) // int(80 * share))
+    size, step = (
+        float(np.clip(400 * share / len(names), 5, 8)),
+        -(-len(names) // max(int(80 * share), 1)),
+    )
     ax.set_xticks(places[::step], names[::step], rotation=90 * crowded, size=size, **as_text())
 
 
