@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -10,6 +11,19 @@ from tests.cases import FILES, case, comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 DRAWN = {"draws": 200, "seed": 1}
+
+
+def again(c, drift=None, **labels):
+    """The table twice, under two labels."""
+    ((column, pair),) = labels.items()
+    first, second = (c.table.assign(**{column: label}) for label in pair)
+    return comparison(
+        pd.concat([first, second.assign(value=second.value * 1.01)], ignore_index=True),
+        drift=drift,
+        unit=c.unit,
+    )
+
+
 RESULTS = {
     **dict.fromkeys(["doe", "bilateral", "network", "residuals", "uncertainty_split"], kc.fit),
     **dict.fromkeys(
@@ -23,6 +37,13 @@ RESULTS = {
     "sweep": lambda c: kc.sensitivity.sweep(c, component="all"),
     "coverage": lambda c: kc.sensitivity.uncertain_variances(c, **DRAWN),
     "rehearsal": lambda c: kc.rehearse(c, **DRAWN),
+    "results": kc.fit,
+    "against_time": lambda c: kc.fit(again(c, date=["2024-01-01", "2024-06-01"], drift="common")),
+    "youden": lambda c: kc.fit(again(c, artefact=["$x^$", "_y"])),
+    "artefact_check": lambda c: again(c, round=["$x^$", "_y"]),
+    **dict.fromkeys(["doe_series", "en_map"], lambda c: kc.fit({"$x^$": c, "_y": c})),
+    "choices": lambda c: [kc.sensitivity.leave_one_out(c)],
+    "link": lambda c: kc.link(c, c, correlation=0),
     "posterior": kc.exact_posterior,
     "advice": lambda c: kc.advise(c, draws=20, seed=1),
 }

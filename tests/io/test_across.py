@@ -1,0 +1,83 @@
+"""Sheets with the measurands down and the participants across."""
+
+import pytest
+
+import kcbayes as kc
+from tests.cases import notes
+
+ROWS = "400,1.01,0.02,1.03,0.03\n500,2.02,0.04,2.05,0.05\n"
+READ = [["NPL", 1.01, 0.02], ["PTB", 1.03, 0.03], ["NPL", 2.02, 0.04], ["PTB", 2.05, 0.05]]
+
+
+def results(path, **options):
+    tables = [c.table for c in kc.read_all(path, **options).values()]
+    assert not any("artefact" in table for table in tables)
+    return [row for table in tables for row in table[["participant", "value", "u"]].values.tolist()]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"wavelength / nm,NPL,u(NPL),PTB,u(PTB)\n{ROWS}",
+        f"λ,NPL,u,PTB,u\n{ROWS}",
+        f"T / K,NPL value,NPL u,PTB value,PTB u\n{ROWS}Mean,1.5,,1.5,",
+        f",NPL,,PTB,\nmeasurand,value,u,value,u\n{ROWS}",
+        f",NPL,u_NPL,PTB,u_PTB\n{ROWS.replace('00,', '00 nm,')}",
+        "analyte,NPL,PTB,u(NPL),u(PTB)\nPb,1.01,1.03,0.02,0.03\nCd,2.02,2.05,0.04,0.05",
+        "frequency,NPL,PTB\n50 Hz,1.01(2),1.03(3)\n1 kHz,2.02(4),2.05(5)",
+        "nm,NPL,u,PTB,u,KCRV,u\n" + ROWS.replace("\n", ",1.5,0.01\n"),
+    ],
+)
+def test_each_pair_of_columns_is_a_participant(write, text):
+    assert results(write(text)) == READ
+
+
+def test_bare_numbers_under_an_unknown_header_are_asked_about(write):
+    path = write(f"No,NPL,u,PTB,u\n{ROWS}")
+    with pytest.raises(kc.InputError, match="--column measurand=NAME"):
+        kc.read_all(path)
+    assert results(path, columns={"measurand": "No"}) == READ
+
+
+def test_participants_without_a_header_stay_participants(write):
+    c = kc.read(write(",measurand,G1,u,G2,u\nA,Pb,1.1,0.1,2.4,0.1\nB,Pb,1.3,0.1,2.1,0.1"))
+    assert (c.participants, c.artefacts) == (("A", "B"), ("G1", "G2"))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (
+            "wavelength,NPL,u,PTB,u,LNE\n400,1.01,0.02,1.03,0.03,1.04\n500,2.02,0.04,2.05,0.05,2.0",
+            "a participant's results",
+        ),
+        (
+            "wavelength,lamp,NPL,u,PTB,u\n"
+            + "".join(ROWS.replace("00,", f"00,{k},") for k in "ab"),
+            "rows apart",
+        ),
+    ],
+)
+def test_a_column_that_may_matter_gets_a_warning(write, text, warning):
+    with pytest.warns(UserWarning, match=warning):
+        kc.read_all(write(text))
+
+
+def test_a_wavelength_beside_artefacts_is_the_measurand(write):
+    rows = [f"{w},{lab},{lamp},{w / 100},0.1" for lab in "AB" for lamp in "xy" for w in (400, 500)]
+    found = kc.read_all(write("\n".join(["wavelength,lab,artefact,value,u", *rows])))
+    assert list(found) == ["400", "500"]
+    assert "taken as the measurand" in notes(found["400"])
+
+
+@pytest.mark.filterwarnings("ignore:the column")
+@pytest.mark.parametrize("recorded", [[633] * 2 + [543] * 2, [632.91, 632.99, 633.02, 632.95]])
+def test_a_wavelength_that_was_only_recorded_is_none(write, recorded):
+    rows = [
+        f"{w},{lab},{gauge},1.{k},0.1"
+        for k, (w, lab, gauge) in enumerate(zip(recorded, "ABAB", "xxyy", strict=True))
+    ]
+    assert kc.read(write("\n".join(["wavelength,lab,artefact,value,u", *rows]))).artefacts == (
+        "x",
+        "y",
+    )

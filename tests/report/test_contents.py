@@ -1,0 +1,61 @@
+"""What the report of one comparison holds, and what it leaves out."""
+
+import math
+
+import pytest
+
+import kcbayes as kc
+from tests.cases import EXAMPLES, case, single
+from tests.report.reading import page_of, texts
+
+BODY = [
+    "Findings", "Results", "Degrees of equivalence", "Method",
+    "How far the conclusions depend on the choices", "Bilateral degrees of equivalence", "Input",
+]  # fmt: skip
+
+
+def test_the_body_comes_in_order_and_the_appendix_has_nothing_empty(tmp_path):
+    body, _, appendix = page_of(case("ccqm-k25"), tmp_path, full=True).partition(">Appendix<")
+    assert texts(body, "h2") == BODY
+    assert len(texts(body, "h3")) == len(texts(body, "figcaption")) == 3
+    # Without NRC the weighted mean is 32.53, which is 4.2 times 0.184 below 33.30.
+    assert "by up to 4.2 times its standard uncertainty (without NRC)" in body
+    assert texts(appendix, "h2") == [BODY[5], "Monte Carlo validation", "Sensitivity"]
+    assert not any(word in appendix for word in ("Sweep", "Budget", "doe[", "reference_value"))
+    assert "DoE of NIST" in texts(appendix, "td")
+    assert "DoE of NIST" in texts(appendix, "text")
+
+
+def test_the_appendix_of_loops_has_what_says_something_there(tmp_path):
+    page = page_of(case("loops"), tmp_path, full=True)
+    assert {"Who measured what", "Residuals", "Random and systematic parts"} <= {*texts(page, "h2")}
+    sweeps = [title for title in texts(page, "caption") if "Sweep" in title]
+    assert [title.split()[-1] for title in sweeps] == ["rederived"]
+
+
+@pytest.mark.parametrize(("size", "unit", "shown"), [(1e-2, "%", 1), (1e-5, "10⁻⁶", 10)])
+def test_relative_doe_are_in_percent_or_in_parts_in_a_million(tmp_path, size, unit, shown):
+    """Two equal u of the size of each DoE: its u is that over √2, and their difference has √2."""
+    values = [5 * math.exp(size), 5 * math.exp(-size)]
+    page = page_of(single(values, [size * x for x in values], relative=True), tmp_path)
+    assert texts(page, "h2") == BODY
+    assert f"DoE / {unit}" in texts(page, "th")
+    cells = texts(page, "td")
+    row = [float(cell) for cell in cells[cells.index("A") + 1 :][:2]]
+    assert row == pytest.approx([shown, 0.71 * shown])
+    assert ("2.0 ± 2.8" if unit == "%" else "20 ± 28") in cells
+
+
+def test_every_warning_is_listed_and_the_findings_point_to_it(tmp_path):
+    c = single([1, 2, 4], [1, 1, 1]).with_note("Warning: one <i>.").with_note("Warning: two.")
+    page = page_of(c, tmp_path)
+    assert texts(page, "li")[:2] == ["one <i>.", "two."]
+    assert "Mind the 2 warnings" in texts(page, "p")[0]
+
+
+def test_a_links_report_has_one_graph_of_everyone(tmp_path):
+    regional = kc.read(EXAMPLES / "link-regional.csv")
+    page = page_of(kc.link(EXAMPLES / "link-published.csv", regional, correlation=0.8), tmp_path)
+    assert texts(page, "h2") == [title for title in BODY if title != "Results"]
+    assert len(texts(page, "figcaption")) == 1
+    assert {"Lab1", "Lab7", "Reg4"} <= {*texts(page, "text")}

@@ -1,0 +1,231 @@
+import io
+import re
+import shutil
+import unicodedata
+
+import docx
+import numpy as np
+import openpyxl
+import pandas as pd
+import pypdf
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+import kcbayes as kc
+from kcbayes.report.document import Document, Section
+from kcbayes.report.forms.layout import blocks
+from kcbayes.report.forms.page import render_page
+from kcbayes.report.table import Table, labels, plain
+from tests.cases import DATA, FILES, case, comparison, frame
+from tests.report.reading import QUICK, all_within, page_of, texts
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = "chromium", "chromium-browser", "google-chrome"
+    if (found := next(filter(None, map(shutil.which, names)), None)) is None:
+        pytest.skip("no Chromium is on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
+
+
+def printed(browser, path):
+    """The lines of each page."""
+    page = browser.new_page()
+    page.goto(path.as_uri())
+    pages = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
+    return [unicodedata.normalize("NFKC", page.extract_text()).splitlines() for page in pages]
+
+
+def test_the_page_in_a_browser(tmp_path, run, browser):
+    path, problems, page = tmp_path / "report.html", [], browser.new_page()
+    assert (
+        run("report", FILES / "labels.csv", "-o", path, "--full", "--draws", 2000, "--seed", 1)[0]
+        == 0
+    )
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", problems.append)
+    page.on(
+        "request",
+        lambda r: r.url == path.as_uri() or r.url.startswith("data:") or problems.append(r.url),
+    )
+    page.goto(path.as_uri(), wait_until="networkidle")
+    assert not problems
+    assert page.locator("table").count() >= 10
+    boxes = [figure.bounding_box() for figure in page.locator("figure > svg").all()]
+    assert len(boxes) >= 8
+    assert all(box["width"] > 300 and box["height"] > 100 for box in boxes)
+    assert page.locator("b").count() == 0
+    assert page.locator("td", has_text="<b>[red]$x^$").count()
+    assert page.locator("svg text", has_text="<b>[red]$x^$").count()
+    assert (
+        page.locator("section p").first.inner_text().startswith("The comparison has 7 measurements")
+    )
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_ten_results_with_every_picture_print_on_five_pages(tmp_path, browser):
+    table = {
+        "participant": [*"PPAABBCCPP"],
+        "artefact": [*"xy"] * 5,
+        "date": np.repeat([f"2024-0{month}-01" for month in "13579"], 2),
+        "value": [1.0, 2.1, 1.5, 2.4, 0.7, 1.9, 9.0, 9.9, 1.2, 2.2],
+        **{"u_random": 0.1, "u_systematic": 0.2},
+    }
+    page = page_of(comparison(table, drift="common", dark=0.2, exclude="C"), tmp_path)
+    assert all(words in page for words in ("against time", "Youden", "add the dark"))
+    assert len(printed(browser, tmp_path / "report.html")) <= 5
+
+
+def test_no_page_ends_on_a_heading_or_on_the_first_rows_of_a_table(tmp_path, browser):
+    """Lines are added until the table has moved over a page's end."""
+    table = Table("Long", [labels("name", [f"r{i}" for i in range(30)]), plain("x", range(30))])
+    parts = {
+        f"Part {n}": [Section("Filler", ["line"] * n), Section("Heading", [table])]
+        for n in range(34, 46)
+    }
+    (tmp_path / "a.html").write_bytes(render_page(Document("Title", parts)))
+    pages = [
+        [line.split()[0] for line in page if not line.strip().isdigit()]
+        for page in printed(browser, tmp_path / "a.html")
+    ]
+    assert {"line", "r2"} <= {page[-1] for page in pages}
+    assert not {"Heading", "Table", "name", "r0", "r1"} & {page[-1] for page in pages}
+
+
+@pytest.mark.filterwarnings("ignore:No font")
+def test_word_has_the_pages_contents_in_real_styles_and_the_figures_are_files(tmp_path):
+    c, folder = kc.read(FILES / "labels.csv"), tmp_path / "new" / "figures"
+    page = page_of(c, tmp_path)
+    kc.write_report(c, tmp_path / "a.docx", figures=folder, **QUICK)
+    word = docx.Document(tmp_path / "a.docx")
+
+    def styled(*names):
+        own = (p._p for p in word.paragraphs if p.style.name.startswith(names))
+        return ["".join(p.xpath(".//w:t/text()")) for p in own]
+
+    assert styled("Title", "Heading") == texts(page, "h[123]")
+    assert styled("Caption") == texts(page, "caption|figcaption")
+    assert styled("Normal", "Table Note", "List") == texts(
+        re.sub("<nav>.*</nav>", "", page), "p|li"
+    )
+    cells = [cell.text for table in word.tables for row in table.rows for cell in row.cells]
+    assert cells == texts(page, "t[hd]")
+    assert {"<b>[red]$x^$", "=1+1"} <= {*cells}
+    assert len(word.element.xpath("//w:fldSimple[contains(@w:instr, 'SEQ')]")) == len(
+        styled("Caption")
+    )
+    for table in word.tables:
+        assert table.rows[0]._tr.xpath("w:trPr/w:tblHeader")
+        assert all(
+            row.cells[0].paragraphs[0].paragraph_format.keep_with_next for row in table.rows[:2]
+        )
+    names = "choices", "doe", "results"
+    assert sorted(path.name for path in folder.iterdir()) == [
+        f"{n}.{s}" for n in names for s in ("png", "svg")
+    ]
+    assert "<b>[red]$x^$" in texts((folder / "results.svg").read_text("utf-8"), "text")
+    assert len(word.inline_shapes) == len(names)
+    with Image.open(folder / "results.png") as picture:
+        assert picture.width / word.inline_shapes[0].width.inches >= 300
+
+
+def test_a_wide_table_is_cut_into_blocks_that_lose_no_cell():
+    columns = [plain(f"c{k}", [1e9 + k, k]) for k in range(40)]
+    parts = blocks(Table("Wide", [labels("name", "ab"), *columns]))
+    assert len(parts) > 1
+    assert all(part.columns[0].header == "name" for part in parts)
+    assert [column for part in parts for column in part.columns[1:]] == columns
+
+
+def test_figures_need_a_folder_and_that_is_known_before_the_run(tmp_path, run, write):
+    status, _, err = run(
+        "report", FILES / "one.csv", "-o", tmp_path / "a.html", "--figures", write("x")
+    )
+    assert (status, (tmp_path / "a.html").exists()) == (2, False)
+    assert "Cannot write" in err
+
+
+def test_the_workbook_keeps_its_sheets_and_the_names_in_them(tmp_path):
+    kc.write_report(case("ccqm-k25"), tmp_path / "a.xlsx", **QUICK)
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert book.sheetnames == [
+        "Report", "Reference values", "Degrees of equivalence", "Bilateral DoE",
+        "Bilateral standard uncertainty", "Parts of each uncertainty",
+        "Analytic and sampled uncertaint", "Tests", "Checks", "Sweep of all uncertainties, wei",
+        "Sweep of all uncertainties, 2", "Uncertain variances, weights re",
+        "Leave one out (dropped)", "Tipping points", "Power", "Budget", "Other methods",
+        "Input table", "To repeat this evaluation",
+    ]  # fmt: skip
+    assert book["Budget"]["A3"].value == "doe[IRMM]"
+
+
+def test_the_workbook_has_numbers_at_full_precision(tmp_path):
+    kc.write_report(case("loops"), tmp_path / "report.xlsx", **QUICK)
+    doe = pd.read_excel(tmp_path / "report.xlsx", "Degrees of equivalence", engine="openpyxl")
+    expected = pd.read_csv(DATA / "expected" / "loops.inverse-variance.csv").query(
+        "kind == 'participant'"
+    )
+    assert list(doe["DoE"]) == pytest.approx(list(expected.estimate), rel=1e-11)
+
+
+def test_the_workbook_has_no_formulas(tmp_path):
+    kc.write_report(kc.read(FILES / "labels.csv"), tmp_path / "report.xlsx", **QUICK)
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(tmp_path / "report.xlsx")
+        for row in sheet
+        for cell in row
+    ]
+    assert {"=1+1", "007"} <= {cell.value for cell in cells}
+    assert all(cell.data_type != "f" for cell in cells)
+
+
+@pytest.mark.parametrize("suffix", ["html", "xlsx", "docx"])
+def test_no_name_survives_anonymising(tmp_path, write, suffix):
+    table = frame("ccqm-k25").assign(
+        artefact="NIST-made sediment", remark="by KRISS", round="at NARL", u_round=0.1
+    )
+    table.loc[6] = table.loc[0].replace("IRMM", "irmm")
+    c = kc.read(
+        write(table.to_csv(index=False), "NMIJ.csv"), exclude="NARL", weights={"NIST": 1, "IRMM": 2}
+    )
+    path, folder = tmp_path / f"draft.{suffix}", tmp_path / "figures" if suffix == "docx" else None
+    kc.write_report(
+        kc.largest_consistent_subset(c),
+        path,
+        anonymise=True,
+        title="For NRC",
+        figures=folder,
+        **QUICK,
+    )
+    files = [path, *folder.iterdir()] if folder else [path]
+    content = " ".join(file.name + all_within(file) for file in files)
+    key = pd.read_csv(tmp_path / "draft.key.csv")
+    assert set(key.participant) == set(c.participants)
+    assert not re.search("|".join(c.participants), content, re.IGNORECASE)
+    assert all(code in content for code in key.code)
+
+
+def test_codes_keep_their_results_and_last_from_draft_to_draft(tmp_path):
+    kc.write_report(
+        kc.read(FILES / "labels.csv", weights="equal"), tmp_path / "a.xlsx", anonymise=True, **QUICK
+    )
+    first = (tmp_path / "a.key.csv").read_bytes()
+    kc.write_report(
+        kc.read(FILES / "labels.csv", weights="NA"), tmp_path / "a.xlsx", anonymise=True, **QUICK
+    )
+    assert (tmp_path / "a.key.csv").read_bytes() == first
+    code = pd.read_csv(tmp_path / "a.key.csv", index_col="participant")["code"]["'=1+1"]
+    assert pd.read_excel(
+        tmp_path / "a.xlsx", "Degrees of equivalence", index_col=0, engine="openpyxl"
+    )["DoE"][code] == pytest.approx(5.2 - 5.1)
+
+
+def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
+    with pytest.warns(UserWarning, match="NPL"):
+        c = kc.read(write("lab,value,u\nPTB,1,1\n-NPL,2,1\nLNE,4,1"))
+    page = page_of(c, tmp_path, anonymise=True)
+    assert "NPL" not in page
+    assert "gave a warning that could tell who is who" in page

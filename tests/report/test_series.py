@@ -1,0 +1,183 @@
+"""Spectra and other sets of measurands."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import kcbayes as kc
+from kcbayes.evaluation.axis import Axis
+from kcbayes.evaluation.series import Series
+from tests.cases import EXAMPLES, comparison, single
+from tests.report.reading import QUICK, all_within, page_of, texts
+
+SPECTRUM = EXAMPLES / "spectrum.csv"
+
+
+@pytest.mark.parametrize(
+    ("names", "positions", "unit"),
+    [
+        (["1000", "200", "30.5"], [30.5, 200, 1000], ""),
+        (["1.5 µm", "900nm", "1 100 nm"], [900, 1100, 1500], "nm"),
+        (["20 °C", "−40 °C", "0,5 °C"], [-40, 0.5, 20], "°C"),
+        (["1e3 Hz", "50 Hz"], [50, 1000], "Hz"),
+        *[
+            (names, None, "")
+            for names in (
+                ["Pb", "7"],
+                ["1 m", "2 s"],
+                ["1,000", "2"],
+                ["60Co", "3H"],
+                ["1 kHz", "1000 Hz"],
+            )
+        ],
+    ],
+)
+def test_numbers_are_an_axis_and_anything_else_keeps_its_order(names, positions, unit):
+    axis = Axis.of(names, "")
+    assert (axis.is_numeric, axis.unit) == (positions is not None, unit)
+    assert list(axis.positions) == pytest.approx(positions or [0, 1])
+    assert positions or axis.names == names
+
+
+def test_the_axis_keeps_its_header_in_a_saved_result(tmp_path):
+    kc.save(kc.fit(kc.read_all(SPECTRUM)), tmp_path / "fit.nc")
+    ax = kc.plot.en_map(kc.load(tmp_path / "fit.nc"), Figure().add_subplot())
+    assert ax.get_xlabel() == "wavelength / nm"
+
+
+@pytest.fixture(scope="module")
+def by_hand():
+    """The relative DoE against each wavelength's weighted mean, and their u."""
+    sheet = pd.read_csv(SPECTRUM, comment="#", index_col=0)
+    y, u = np.log(sheet.iloc[:, ::2].to_numpy()), sheet.iloc[:, 1::2].to_numpy() / 100
+    total = np.nansum(u**-2, axis=1, keepdims=True)
+    return y - np.nansum(y / u**2, axis=1, keepdims=True) / total, np.sqrt(u**2 - 1 / total)
+
+
+def test_the_workbook_has_each_points_numbers_and_bonferronis_p(tmp_path, by_hand):
+    comparisons = dict(reversed(kc.read_all(SPECTRUM, relative=True).items()))
+    kc.write_report(comparisons, tmp_path / "a.xlsx", **QUICK)
+    book = pd.read_excel(tmp_path / "a.xlsx", None, engine="openpyxl")
+    rows, (doe, u) = book["DoE at each point"], (x[np.isfinite(x)] for x in by_hand)
+    np.testing.assert_allclose(rows[["DoE", "u"]], np.c_[doe, u], rtol=1e-9)
+    p = np.minimum(170 * 2 * stats.norm.sf(abs(doe) / u), 1)
+    np.testing.assert_allclose(rows["adjusted p"], p, rtol=1e-7)
+    assert list(rows["discrepant"] == "yes") == list(p < 0.05)
+    assert len(book["Bilateral DoE at each point"]) == 25 * 30 + 4 * 20
+    assert list(book["Measurands"]["validation"]).count("passed") == 4  # 300 nm is the worst, too
+    again = kc.read_all(tmp_path / "a.xlsx", sheet="Input table", relative=True)
+    np.testing.assert_allclose(kc.fit(again)["doe"], by_hand[0], rtol=1e-9)
+
+
+def test_each_participant_has_a_panel_on_one_relative_scale(by_hand):
+    fit = kc.fit(kc.read_all(SPECTRUM, relative=True))
+    panels = kc.plot.doe_series(fit, Figure().add_subplot()).figure.axes
+    assert len({ax.get_ylim() for ax in panels}) == 1
+    assert panels[0].get_ylabel() == "DoE / %"
+    for ax, doe, u in zip(panels, *(x.T for x in by_hand), strict=True):
+        np.testing.assert_allclose(ax.lines[1].get_xydata(), np.c_[300:1001:25, doe], rtol=1e-9)
+        assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(
+            2 * np.nanmax(u)
+        )
+
+
+@pytest.mark.parametrize(
+    ("values", "u", "units", "unit", "doe"),
+    [
+        ([1, 1000], [0.01, 10], "VV", None, [0.01, 0.01]),  # U goes with the value
+        ([1, 1000], [0.01, 0.01], "VV", "V", [0.01, 0.01]),
+        ([1, 1000], [0.01, 0.01], "VA", None, [0.01, 1e-5]),
+        ([0, 1000], [0.01, 10], "VV", "V", [0.01, 10]),
+        ([0, 1000], [0.01, 10], "VA", "U", [0.5**0.5] * 2),
+    ],
+)
+def test_the_common_scale(values, u, units, unit, doe):
+    each = zip("ab", values, u, units, strict=True)
+    fit = kc.fit({name: single([x + s, x - s], [s, s], unit=own) for name, x, s, own in each})
+    found, _, scale = Series.of(fit).common_scale()
+    assert scale == unit
+    np.testing.assert_allclose(found[:, 0], doe)
+
+
+@pytest.mark.parametrize(("options", "dof"), [({"dof": 5}, 5), ({"dark": "dersimonian-laird"}, 2)])
+def test_estimated_uncertainties_give_students_tail(options, dof):
+    """The three others agree exactly, so their τ is 0 and their mean has u = 1 / √3."""
+    c = single([30, 0, 0, 0], [1, 1, 1, 1], **options)
+    p = Series.of(kc.fit({"1": c, "2": c})).p
+    assert p[0, 0] == pytest.approx(8 * 2 * stats.t.sf(30 / np.sqrt(4 / 3), dof))
+
+
+def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path):
+    page = page_of(kc.read_all(SPECTRUM, relative=True), tmp_path)
+    assert "300 nm to 375 nm" in texts(page, "td")
+    assert len(texts(page, "figcaption")) == 3
+    assert len(texts(page, "caption")) == 1
+    assert "Neighbouring points are not independent" in page
+    assert "passed at 4 of the 29 points" in page
+    assert (
+        texts(page, "li").count("No value, so taken as not measured: rows 3, 4, 5 and 6 for Lab6.")
+        == 1
+    )
+
+
+def test_a_few_named_measurands_keep_their_numbers_and_their_sheets(tmp_path):
+    both = {"lead": single([1, 2, 6], [1, 1, 1]), "lone": single([1], [1])}
+    page = page_of(both, tmp_path)
+    assert "3.0 ± 1.6" in texts(page, "td")
+    assert texts(page, "h1") == ["Comparison report"]
+    kc.write_report(both, tmp_path / "a.xlsx", **QUICK)
+    sheets = pd.ExcelFile(tmp_path / "a.xlsx", engine="openpyxl").sheet_names
+    assert {"Measurands", "1 Reference values", "1 Budget", "2 Degrees of equivalence"} <= {*sheets}
+
+
+@pytest.mark.parametrize("command", [["check"], ["fit"], ["validate", "--draws", 200, "--seed", 1]])
+def test_the_terminal_summarises_unless_details_are_asked_for(run, command):
+    short, long = (run(*command, SPECTRUM, *more)[1] for more in ([], ["--details"]))
+    assert len(short.splitlines()) < 50
+    assert "29 points, from 300 nm to 1000 nm" in short
+    assert long.count("spectrum.csv, measurand") == 29
+    assert ("passed at all 29 points" in short) == (command[0] == "validate")
+
+
+def star(scale=1.0, change=0.0, **options):
+    """A and B each measure two lamps before and after the pilot. One of A's changes."""
+    visits = [("{}", "before"), ("Pilot", "between"), ("{}", "after")]
+    rows = [(who.format(lab), lab + k, name) for lab in "AB" for k in "12" for who, name in visits]
+    table = pd.DataFrame(rows, columns=["participant", "artefact", "round"])
+    value = (731.0 + np.arange(12) // 3) * np.where(table.participant == "A", scale, 1)
+    value[2] *= np.exp(change)
+    table = table.assign(value=value, u_random=0.001 * value, u_systematic=0.01 * value)
+    return comparison(table, relative=True, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"bias": "none"}, {"instability": "reml"}])
+def test_the_check_of_the_artefacts_is_least_squares_and_names_the_lamp(tmp_path, options):
+    c = star(1.05, 0.02, **options)
+    kc.write_report({"400": c, "500": star()}, tmp_path / "a.xlsx", artefact_check=True)
+    book = pd.read_excel(tmp_path / "a.xlsx", None, engine="openpyxl")
+    X, y = (
+        pd.get_dummies(c.table[["participant", "artefact"]]).to_numpy(float),
+        np.log(c.table.value),
+    )
+    expected = np.r_[y - X @ np.linalg.lstsq(X, y)[0], np.zeros(12)]
+    np.testing.assert_allclose(
+        book["Check of the artefacts"]["less own offset"], expected, atol=1e-12
+    )
+    assert list(book["Results that stand out, the lar"].iloc[0, :3]) == ["A", "A1", "after"]
+
+
+def test_the_check_alone_is_the_same_whatever_the_doe(tmp_path):
+    pages = [
+        page_of(star(scale, 0.02, exclude="B"), tmp_path, artefact_check=True) for scale in (1, 1.2)
+    ]
+    assert texts(pages[0], "p|td|text|figcaption") == texts(pages[1], "p|td|text|figcaption")
+    assert not any("731" in text or "exclud" in text for text in texts(pages[0], "p|td|text|li"))
+    assert "Some results on A1" in all_within(tmp_path / "report.html")
+
+
+def test_there_must_be_something_to_check(run, tmp_path):
+    status, _, err = run("report", SPECTRUM, "--artefact-check", "-o", tmp_path / "a.html")
+    assert status == 2
+    assert "nothing to check" in err
