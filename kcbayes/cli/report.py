@@ -31,7 +31,6 @@ def _report(
     from kcbayes.cli.running import running
     from kcbayes.evaluation.request import Request
     from kcbayes.report.anonymity import key_path
-    from kcbayes.report.forms.figures import MissingFont
     from kcbayes.report.series_text import gathered
     from kcbayes.report.terminal import say, say_notes
     from kcbayes.report.writing import evaluate_and_write, write_report
@@ -43,7 +42,7 @@ def _report(
         check_output(target, filter(None, [file, config, *named_files(options)]))
     comparisons = request.chains or request.reading.comparisons
     with running(request) as request, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("once", MissingFont)
+        warnings.filterwarnings("always", module=r"kcbayes\.report")
         arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
         evaluations = evaluate_and_write(comparisons, path, figures=figures, **arguments)
     notes = {name: [*c.notes] for name, c in request.reading.comparisons.items()}
@@ -59,13 +58,13 @@ def _report(
 
 def _outcome(evaluations: Collection["Evaluation"], is_link: bool) -> str:
     if not evaluations:
-        return "It holds no result and no DoE, and none of the notes on the file."
+        return "It has no reported value, no table of DoE, and none of the notes on the file."
     checked = [e for e in evaluations if e.is_validated]
     opening = "The checks of the calculation do not apply to this estimator. The"
     if any(e.result.sizes["check"] for e in checked):
         outcome = "passed" if all(e.passed for e in checked) else "FAILED"
         if len(checked) < len(evaluations):
-            outcome += f" for the {len(checked)} of {len(evaluations):,} measurands that it tried"
+            outcome += f" on a sample of {len(checked)} of the {len(evaluations):,} measurands"
         opening = f"The Monte Carlo validation {outcome}. That is about the calculation: the"
     trust = ", and whether the quoted interval can be trusted" * (not is_link)
     return f"{opening} report's findings say whether the participants agree{trust}."

@@ -33,6 +33,7 @@ class ArtefactCheck:
         rows: ``LINE``, with ``point``, the place along the axis; ``relative`` and its ``u``;
             ``score``, their ratio; and ``stands_out``, allowing for the number of rows.
         unit: that of ``relative``. It is None for ratios, and "u" where it is the score.
+        may_scale: whether an error of scale would show, as the artefacts differ in size.
     """
 
     def __init__(self, comparisons: Mapping[str, Comparison]) -> None:
@@ -52,13 +53,24 @@ class ArtefactCheck:
         self.unit = units.pop() if len(units) == 1 else "u"
         if len(least) > 1 and reads_better_relative(2 * typical, least, self.unit != "u"):
             self.unit, rows["relative"], rows["u"] = None, rows["relative"] / size, rows["u"] / size
-        self.rows = rows.assign(relative=rows["score"], u=1.0) if self.unit == "u" else rows
+        if self.unit == "u":
+            rows = rows.assign(relative=rows["score"], u=1.0)
+        # A u that was stated in % is in proportion to its value, which its later digits would tell.
+        u = [float(f"{x:.1e}") for x in rows["u"]]
+        self.rows = rows.assign(u=u, score=rows["relative"] / u)
+        self.may_scale = any(map(_may_scale, in_order))
         self.participants = list(rows["participant"].unique())
 
 
 def could_check(c: Comparison) -> bool:
     """Whether anyone has more than one result."""
     return c.listed.rows > len(c.participants)
+
+
+def _may_scale(c: Comparison) -> bool:
+    values = c.listed_table["value"].groupby(c.listed.artefact).median().to_numpy()
+    is_far_from_0 = values.min() > 10 * np.median(c.errors().row_u)
+    return bool(not c.settings.relative and is_far_from_0 and np.ptp(values) > 0.1 * values.max())
 
 
 def _rows(c: Comparison) -> pd.DataFrame:

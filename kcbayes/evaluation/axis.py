@@ -7,8 +7,7 @@ import numpy as np
 
 from kcbayes.arrays import Vector
 from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
-from kcbayes.io.meaning.numbers import number_and_unit
-from kcbayes.io.meaning.units import conversion
+from kcbayes.io.meaning.positions import positions
 
 
 class Axis(NamedTuple):
@@ -33,25 +32,13 @@ class Axis(NamedTuple):
         """``header`` is that of the measurands' column."""
         heading = parse_header(header or "measurand", MEASUREMENTS)
         named = cls([*names], np.arange(len(names), dtype=float), [*names], False, heading.name)
-        typed = [found for name in names if (found := number_and_unit(name))]
-        if len(typed) < len(names):
+        found = positions(names, heading.unit)
+        if found is None or len({*found[0]}) < len(names):
             return named
-        usual = heading.unit or next((unit for _, unit in typed if unit), "")
-        powers = [conversion(unit or usual, usual, of_differences=False) for _, unit in typed]
-        known = [power for power in powers if power is not None]
-        if len(known) < len(names):
-            return named
-        least = int(np.argmin(known))
-        x = np.array([number for number, _ in typed]) * 10.0 ** np.subtract(known, known[least])
-        if len(np.unique(x)) < len(x):
-            return named
-        shown = [
-            f"{name} {heading.unit}".strip() if not unit else name
-            for name, (_, unit) in zip(names, typed, strict=True)
-        ]
-        order, unit = np.argsort(x), typed[least][1] or usual
-        in_order = [names[i] for i in order], x[order], [shown[i] for i in order]
-        return cls(*in_order, True, heading.name, unit)
+        order = np.argsort(x := np.array(found[0]))
+        names = [names[i] for i in order]
+        shown = [f"{name} {heading.unit * name[-1].isdigit()}".strip() for name in names]
+        return cls(names, x[order], shown, True, heading.name, found[1])
 
     @property
     def noun(self) -> str:

@@ -94,8 +94,10 @@ def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
     chains = stored_chains(attrs) if is_link(attrs) else {}
     for name, c in selected(stored_comparisons(attrs), result).items():
         own = result.sel(measurand=name) if "measurand" in result.dims else result
+        kinds = [] if chains else [kind for kind in c.design.kinds if kind.labels]
+        if any(k.dim not in own.dims or not {*k.labels} <= {*own[k.dim].values} for k in kinds):
+            raise InputError("This needs a whole fit, with all its participants and artefacts.")
         if "measurand" in own.coords:
-            kinds = [kind for kind in c.design.kinds if kind.dim in own.dims]
             labels = {kind.dim: list(kind.labels) for kind in kinds}
             own = own.dropna("participant", subset=["doe"]) if chains else own.sel(labels)
             own["doe"] = own["doe"].assign_attrs(units=Units(c).doe)

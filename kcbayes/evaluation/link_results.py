@@ -10,8 +10,10 @@ from kcbayes.errors import InputError
 from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
+from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import participant_key
-from kcbayes.protocol.fitting import bilateral
+from kcbayes.protocol.fitted import Fitted
+from kcbayes.protocol.fitting import bilateral, labelled_fit
 from kcbayes.results.labelling import Variable, as_variables, text_array
 
 
@@ -26,15 +28,21 @@ def everyone(chain: Chain, unit: str) -> xr.Dataset:
     keys = [{*map(participant_key, side.participants)} for side in linked.sides]
     within = np.array([[participant_key(name) in own for own in keys] for name in names])
     doe, covariance = maps @ linked.x, maps @ linked.S @ maps.T
+    excluded = chain.primary.excluded if isinstance(chain.primary, Comparison) else ()
     variables = {
         "doe": Variable("participant", doe, "DoE", unit),
         "u_doe": Variable("participant", standard_deviation(diagonal(covariance)), "its u", unit),
         "member": Variable("participant", within.argmax(axis=1), "its first comparison"),
         "linking": Variable("participant", within.sum(axis=1) > 1, "participant links"),
+        "included": Variable("participant", [name not in excluded for name in names], "it counts"),
         **bilateral(doe, covariance, unit),
     }
     labels = text_array(names)
     return xr.Dataset(as_variables(variables), {"participant": labels, "participant_other": labels})
+
+
+def primary_fit(primary: Comparison) -> xr.Dataset:
+    return labelled_fit(Fitted.of(primary))
 
 
 def with_other_correlations(chain: Chain) -> dict[float, xr.Dataset]:

@@ -18,8 +18,10 @@ from kcbayes.io.meaning.blank import add_value_column, check_scale, fill_if_blan
 from kcbayes.io.meaning.column import NUMERIC, Column
 from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
+from kcbayes.io.meaning.headers import parse_header
 from kcbayes.io.meaning.layout import best_score, data_rows, header_position, is_comment, load_grid
 from kcbayes.io.meaning.measurements import Measurements
+from kcbayes.io.meaning.positions import same_number
 from kcbayes.io.meaning.published import (
     as_published,
     is_of_a_fit,
@@ -158,6 +160,11 @@ def _read(
     ):
         wanted = artefact_key(str(measurand))
         chosen = {m: c for m, c in reading.comparisons.items() if artefact_key(m) == wanted}
+        chosen = chosen or {
+            m: c
+            for m, c in reading.comparisons.items()
+            if same_number(m, wanted, parse_header(c.origin.axis, {}).unit)
+        }
         if not chosen:
             hint = suggestion(wanted, list(reading.comparisons))
             raise InputError(f'{name} has no measurand "{measurand}". {hint}')

@@ -4,6 +4,7 @@ import csv
 import random
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -19,6 +20,10 @@ from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 
 _KEY_HEADER = ["code", "participant"]
+_DATES_TELL = (
+    "The drift needs the dates, so the report shows them. Whoever knows the circulation can tell "
+    "from them who is who."
+)
 _TELLING_LENGTH = 3
 """Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
 
@@ -113,7 +118,10 @@ class Codes:
             table[column] = table[column].map(self.within)
         for column in labels:
             table[column] = [self._label(as_label(cell)) for cell in table[column]]
-        headers = {name: self.within(name) for name in {*dict(s.shared), *labels} - {*COLUMNS}}
+        headers = {
+            name: self.within(name)
+            for name in {*dict(s.shared), *dict(s.covariates), *labels} - {*COLUMNS}
+        }
         return table.rename(columns=headers), headers
 
     def applied_to(self, c: Comparison) -> Comparison:
@@ -123,6 +131,8 @@ class Codes:
         table = table.iloc[order].set_axis(range(1, len(table) + 1))
         if "round" in table:
             table["round"] = table["round"].map(self._round)
+        if s.drift:
+            warnings.warn(_DATES_TELL, stacklevel=1)
         V0 = s.random_covariance
         named = c.given_weights is not None
         settings = s.updated(
@@ -133,6 +143,7 @@ class Codes:
             drop=[*map(self.of, s.drop)],
             correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
             shared={headers.get(u, u): [headers.get(k, k) for k in keys] for u, keys in s.shared},
+            covariates={headers.get(name, name): origin for name, origin in s.covariates},
             reference=[(self.within(g[0]), self.within(g[1]), *g[2:]) for g in s.reference],
             random_covariance=None if V0 is None else V0[np.ix_(order, order)],
         )

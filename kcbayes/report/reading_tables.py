@@ -23,6 +23,7 @@ def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | 
     comparisons = reading.comparisons
     if len(comparisons) > FEW and not details:
         axis = Axis.of(list(comparisons), next(iter(comparisons.values())).origin.axis)
+        comparisons = dict(zip(axis.shown, map(comparisons.__getitem__, axis.names), strict=True))
         sizes = {
             name: [f"{describe_size(c)}, in {c.unit or 'no stated unit'}.", describe_weights(c)]
             for name, c in comparisons.items()

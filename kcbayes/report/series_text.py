@@ -13,11 +13,12 @@ from kcbayes.report.method_text import counted
 from kcbayes.report.table import Heading, Table, answers, labels, plain
 
 NOT_INDEPENDENT = (
-    "Neighbouring points are not independent: they share most of their errors, so a run of them "
-    "counts for little more than one."
+    "Neighbouring points are not independent as a rule: where they share their errors, a run of "
+    "them counts for little more than one."
 )
 _NAMED_NOT_INDEPENDENT = "A participant's measurands may share errors, so they are not independent."
 _FIGURE = re.compile(r"(?<!\w)(?:\d+\.\d+|(?<== )\d+|\d+(?=e[+-]))(?:e[+-]\d+)?")
+_ROWS = re.compile(r"\b[Rr]ows? \d+(?:(?:, | and )\d+)*")
 
 
 def gathered(texts: Mapping[str, Iterable[str]]) -> list[str]:
@@ -29,7 +30,7 @@ def gathered(texts: Mapping[str, Iterable[str]]) -> list[str]:
     groups: dict[str, dict[str, str]] = {}
     for name, own in texts.items():
         for text in own:
-            pattern = _FIGURE.sub("", text)
+            pattern = _FIGURE.sub("", text if text.startswith("Warning: ") else _ROWS.sub("", text))
             # Two of one measurand's own are never one.
             groups.setdefault(text if name in groups.get(pattern, ()) else pattern, {})[name] = text
     found = []
@@ -99,16 +100,21 @@ def _agreement(s: Series) -> str:
         f"{names or 'No single participant'} {'are' if len(order) > 1 else 'is'} discrepant at the "
         f"5 % level, allowing for all {tests:,} tests of a participant at a {noun}.",
     ]
-    if (out.sum(axis=1) > 1).any():
+    if (crowded := out.sum(axis=1) > 1).any():
+        furthest = np.where(out, np.abs(s.en), 0)[crowded].argmax(axis=1)
         sentences.append(
-            f"Where several are at one {noun}, one of them may have pulled the reference value "
-            "away from the rest."
+            f"Several are so at {_where(s, crowded)}. There the furthest out "
+            f"({listing(dict.fromkeys(s.participants[i] for i in furthest), 6)}) may have pulled "
+            "the reference value away from the rest."
         )
+    if untested := [n for n, p in zip(s.participants, s.p.T, strict=True) if np.isnan(p).all()]:
+        sentences.append(f"{listing(untested)} could not be tested at any {noun}.")
     if tested := int(np.isfinite(s.p_of("p_consistency")).sum()):
         group = "linking participants" if s.is_link else "included participants"
         sentences.append(
-            f"Taken together, the {group} fail the χ² test of consistency at {alone.sum()} of "
-            f"{counted(tested, noun)}, where chance gives 1 in 20 on average."
+            f"Taken together, the {group} fail the χ² test of consistency at "
+            f"{alone.sum() or 'none'} of the {counted(tested, noun)}, where chance gives 1 in 20 "
+            "on average."
             + f" Allowing for that number, they fail at {_where(s, allowing) or 'none'}."
             * bool(alone.any())
         )
@@ -129,7 +135,7 @@ def _who_and_where(s: Series) -> Table:
         *[plain("excluded at", excluded, ".0f")] * bool(excluded.any()),
         plain("|En| > 1 at", (size > 1).sum(axis=0), ".0f"),
         plain("largest En", s.en[at, everyone]),
-        labels("at", [s.axis.shown[k] * bool(size[k, i] >= 0) for i, k in enumerate(at)]),
+        labels("which is at", [s.axis.shown[k] * bool(size[k, i] >= 0) for i, k in enumerate(at)]),
         labels("discrepant at", [_where(s, own) or "none" for own in s.discrepant.T]),
     ]
     caption = "En is the DoE over its U (k = 2). By chance, |En| > 1 about 1 time in 20."
@@ -182,5 +188,5 @@ def _calculation(s: Series, checked: Mask) -> str:
         return str(text)
     answer = "Yes. " * all(own.startswith("Yes") for own in texts.values())
     rest = " The others were solved in the same way, but not simulated." * (not checked.all())
-    passed = f"The validation of the calculation passed at {_extent(s, checked)}.{rest}"
+    passed = f"The calculation was validated at {_extent(s, checked)}, and passed at each.{rest}"
     return f"{answer}{passed} At {name}: {text.removeprefix('Yes. ')}"

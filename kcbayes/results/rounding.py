@@ -36,7 +36,7 @@ def in_full(value: float | Decimal) -> str:
 
 
 def with_unit(number: str, unit: str) -> str:
-    return number if unit in ("", "1") else f"{number} {unit}"
+    return number if unit in ("", "1") else f"{number} {'× ' * unit.startswith('10⁻')}{unit}"
 
 
 def with_uncertainty(value: float | Decimal, u: float, unit: str = "") -> str:

@@ -37,16 +37,17 @@ def without_method(c: Comparison) -> Comparison:
 def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
     """Return the results along ``method``: each weight rule, estimate of τ and estimator.
 
-    The comparison's own weights, dark uncertainty, estimator, bias and given reference are set
-    aside; its other options hold. τ and the subset go with inverse-variance weights. ``draws`` and
-    ``seed`` are for the estimators that draw; a slow one takes fewer, with a note.
+    The comparison's own weights, dark uncertainty, selected subset, estimator, bias and given
+    reference are set aside; its other options hold. τ and the subset go with inverse-variance
+    weights. ``draws`` and ``seed`` are for the estimators that draw; a slow one takes fewer, with a
+    note.
     """
     draws = check_count("draws", draws, at_least=2)
     return some_methods(require_comparison(comparison), METHODS, draws, resolve_seed(seed))
 
 
 def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> xr.Dataset:
-    plain, unit, remarks = without_method(c), Units(c).doe, list[str]()
+    plain, unit, remarks = without_method(c.unselected()), Units(c).doe, list[str]()
 
     def fitted(changed: Comparison, method: str) -> xr.Dataset:
         if (estimator := estimator_of(changed)) is None:
@@ -72,7 +73,7 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
         return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables(extra))
 
     def refit(method: str) -> xr.Dataset:
-        if method == c.settings.estimator and c.settings.dark is None:
+        if method == c.settings.estimator and c.settings.dark is None and not c.selection:
             return stated
         changed = plain.replace(**options_of(method))
         return fitted(largest_consistent_subset(changed) if method == SUBSET else changed, method)

@@ -25,6 +25,9 @@ def results(path, **options):
         f",NPL,u_NPL,PTB,u_PTB\n{ROWS.replace('00,', '00 nm,')}",
         "analyte,NPL,PTB,u(NPL),u(PTB)\nPb,1.01,1.03,0.02,0.03\nCd,2.02,2.05,0.04,0.05",
         "frequency,NPL,PTB\n50 Hz,1.01(2),1.03(3)\n1 kHz,2.02(4),2.05(5)",
+        f",NPL,,PTB,\nλ / nm,s / (A/W),u,s / (A/W),u\n{ROWS}",
+        f"wavelength,NPL,,PTB,\n,Responsivity,u,Responsivity,u\nnm,A/W,A/W,A/W,A/W\n{ROWS}",
+        "nm,NPL,u,nm,PTB,u\n400,1.01,0.02,400.0,1.03,0.03\n500,2.02,0.04,500,2.05,0.05",
         "nm,NPL,u,PTB,u,KCRV,u\n" + ROWS.replace("\n", ",1.5,0.01\n"),
     ],
 )
@@ -81,3 +84,34 @@ def test_a_wavelength_that_was_only_recorded_is_none(write, recorded):
         "x",
         "y",
     )
+
+
+def test_one_pair_may_have_an_expanded_uncertainty_and_a_name_may_look_like_a_unit(write):
+    text = "λ,NMIJ/AIST,u,NIM (China),U (k=2),NIM (Romania),u\n400,1.0,0.1,1.2,0.4,1.7,0.3"
+    table = kc.read(write(text)).table
+    assert list(table.participant) == ["NMIJ/AIST", "NIM (China)", "NIM (Romania)"]
+    assert kc.fit(kc.read(write(text)))["u_own"].values == pytest.approx([0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("nm,NPL,u,nm,PTB,u\n400,1.01,0.02,500,1.03,0.03", "align the blocks"),
+        ("nm,NPL,u,grid,PTB,u\n" + "".join(f"{w},1,.1,{w + 1},2,.1\n" for w in range(9)), "align"),
+        (f"λ,NPL,unc,PTB,unc\nk,,2,,2\n{ROWS}", "coverage factors"),
+    ],
+)
+def test_rows_that_are_not_one_measurand_are_refused(write, text, message):
+    with pytest.raises(kc.InputError, match=message):
+        kc.read_all(write(text))
+
+
+def test_one_point_in_several_spellings_is_one_measurand(write):
+    path = write("wavelength / nm,lab,value,u\n400,A,1,1\n400.0,B,2,1\n0.4 µm,C,4,1\n500,A,1,1")
+    assert {name: len(c.participants) for name, c in kc.read_all(path).items()} == {
+        "400": 3,
+        "500": 1,
+    }
+    assert len(kc.read(path, measurand="0.4 µm").participants) == 3
+    items = write("measurand,lab,value,u\n1.1,A,1,1\n1.10,A,2,1\n1.1,B,1,1\n1.10,B,2,1")
+    assert list(kc.read_all(items)) == ["1.1", "1.10"]

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, case, single
+from tests.cases import EXAMPLES, case, comparison, single
 from tests.report.reading import page_of, texts
 
 BODY = [
@@ -59,3 +59,24 @@ def test_a_links_report_has_one_graph_of_everyone(tmp_path):
     assert texts(page, "h2") == [title for title in BODY if title != "Results"]
     assert len(texts(page, "figcaption")) == 1
     assert {"Lab1", "Lab7", "Reg4"} <= {*texts(page, "text")}
+
+
+def test_the_other_methods_see_those_whom_the_subset_left_out():
+    c = kc.largest_consistent_subset(single([0, 0.3, 0.6, 9], [1, 1, 1, 1]))
+    study = kc.sensitivity.methods(c, draws=20).sel(
+        {"method": ["equal", "largest-consistent-subset"]}
+    )
+    assert study["reference_value"].values.ravel() == pytest.approx([9.9 / 4, 0.3])
+
+
+def test_a_links_report_states_the_primarys_protocol(tmp_path):
+    primary = single([1, 2, 4, 9], [1, 1, 1, 1], exclude="D", dark=0.5, weights="equal")
+    regional = comparison({"participant": [*"AR"], "value": [5, 6], "u": 1})
+    page = page_of(kc.link(primary, regional, correlation=0.5), tmp_path)
+    for words in (
+        "reference value is 2.33",
+        "weight 0: D",
+        "τ = 0.5, as given",
+        "primary, excluded",
+    ):
+        assert words in page

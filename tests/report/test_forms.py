@@ -135,6 +135,7 @@ def test_a_wide_table_is_cut_into_blocks_that_lose_no_cell():
     columns = [plain(f"c{k}", [1e9 + k, k]) for k in range(40)]
     parts = blocks(Table("Wide", [labels("name", "ab"), *columns]))
     assert len(parts) > 1
+    assert len(parts[-1].columns) > len(parts[0].columns) / 2
     assert all(part.columns[0].header == "name" for part in parts)
     assert [column for part in parts for column in part.columns[1:]] == columns
 
@@ -185,11 +186,15 @@ def test_the_workbook_has_no_formulas(tmp_path):
 @pytest.mark.parametrize("suffix", ["html", "xlsx", "docx"])
 def test_no_name_survives_anonymising(tmp_path, write, suffix):
     table = frame("ccqm-k25").assign(
-        artefact="NIST-made sediment", remark="by KRISS", round="at NARL", u_round=0.1
+        artefact="NIST-made sediment", remark="by KRISS", round="at NARL", u_round=0.1, t_NMIJ=1.0
     )
     table.loc[6] = table.loc[0].replace("IRMM", "irmm")
+    table.loc[6, "t_NMIJ"] = 2.0
     c = kc.read(
-        write(table.to_csv(index=False), "NMIJ.csv"), exclude="NARL", weights={"NIST": 1, "IRMM": 2}
+        write(table.to_csv(index=False), "NMIJ.csv"),
+        exclude="NARL",
+        weights={"NIST": 1, "IRMM": 2},
+        covariates={"t_NMIJ": 1},
     )
     path, folder = tmp_path / f"draft.{suffix}", tmp_path / "figures" if suffix == "docx" else None
     kc.write_report(

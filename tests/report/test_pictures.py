@@ -123,3 +123,11 @@ def test_a_relative_axis_is_in_percent_and_keeps_the_results_coordinates():
 def test_a_plot_says_what_it_lacks(name, message):
     with pytest.raises(kc.InputError, match=message):
         drawn(getattr(kc.plot, name), kc.fit(single(X, U)))
+
+
+@pytest.mark.parametrize(("name", "figure"), [("results", "50.0"), ("doe", "39.9")])
+def test_a_close_up_points_to_an_excluded_result_far_out(name, figure):
+    fit = kc.fit(single([*X[:3], 50], U, exclude="D", weights="equal"))
+    ax = drawn(getattr(kc.plot, name), fit, close_up=True)
+    assert np.ptp(ax.get_ylim()) < 3
+    assert [text.get_text() for text in ax.texts] == [figure]

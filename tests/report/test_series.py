@@ -21,6 +21,7 @@ SPECTRUM = EXAMPLES / "spectrum.csv"
         (["1000", "200", "30.5"], [30.5, 200, 1000], ""),
         (["1.5 µm", "900nm", "1 100 nm"], [900, 1100, 1500], "nm"),
         (["20 °C", "−40 °C", "0,5 °C"], [-40, 0.5, 20], "°C"),
+        (["1,25", "1,125", "1"], [1, 1.125, 1.25], ""),
         (["1e3 Hz", "50 Hz"], [50, 1000], "Hz"),
         *[
             (names, None, "")
@@ -115,7 +116,7 @@ def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path)
     assert len(texts(page, "figcaption")) == 3
     assert len(texts(page, "caption")) == 1
     assert "Neighbouring points are not independent" in page
-    assert "passed at 4 of the 29 points" in page
+    assert "validated at 4 of the 29 points" in page
     assert (
         texts(page, "li").count("No value, so taken as not measured: rows 3, 4, 5 and 6 for Lab6.")
         == 1
@@ -138,7 +139,7 @@ def test_the_terminal_summarises_unless_details_are_asked_for(run, command):
     assert len(short.splitlines()) < 50
     assert "29 points, from 300 nm to 1000 nm" in short
     assert long.count("spectrum.csv, measurand") == 29
-    assert ("passed at all 29 points" in short) == (command[0] == "validate")
+    assert ("validated at all 29 points, and passed" in short) == (command[0] == "validate")
 
 
 def star(scale=1.0, change=0.0, **options):
@@ -165,7 +166,7 @@ def test_the_check_of_the_artefacts_is_least_squares_and_names_the_lamp(tmp_path
     np.testing.assert_allclose(
         book["Check of the artefacts"]["less own offset"], expected, atol=1e-12
     )
-    assert list(book["Results that stand out, the lar"].iloc[0, :3]) == ["A", "A1", "after"]
+    assert list(book["Results that stand out"].iloc[0, :3]) == ["A", "A1", "after"]
 
 
 def test_the_check_alone_is_the_same_whatever_the_doe(tmp_path):
@@ -181,3 +182,39 @@ def test_there_must_be_something_to_check(run, tmp_path):
     status, _, err = run("report", SPECTRUM, "--artefact-check", "-o", tmp_path / "a.html")
     assert status == 2
     assert "nothing to check" in err
+
+
+def lamps(scale, sizes):
+    """Each of three participants measures three lamps, with u stated as 0.05 % of the value."""
+    value = np.outer([1, scale, 1], sizes).ravel() * (1 + 1e-4 * np.sin(np.arange(9)))
+    table = {"participant": np.repeat([*"ABC"], 3), "artefact": [*"xyz"] * 3}
+    return comparison(table | {"value": value, "u": 5e-4 * value})
+
+
+def test_u_has_two_digits_as_later_ones_would_tell_a_participants_scale(tmp_path):
+    kc.write_report(lamps(1.005, [100, 100, 100]), tmp_path / "a.xlsx", artefact_check=True)
+    u = pd.read_excel(tmp_path / "a.xlsx", "Check of the artefacts", engine="openpyxl")["u"]
+    assert {*u} <= {0.033, 0.034}  # a residual of a 3 × 3 table has 2/3 of 0.05
+
+
+def test_an_error_of_scale_that_could_show_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="--relative"):
+        page = page_of(lamps(1.05, [1, 2, 4]), tmp_path, artefact_check=True)
+    assert "do not show any degree" not in page
+
+
+def test_a_lamp_that_stands_out_has_one_colour_in_every_panel():
+    table = star(change=0.02).table[::-1]
+    ax = kc.plot.artefact_check({w: comparison(table) for w in "12"}, Figure().add_subplot())
+    keys = [panel.get_legend() for panel in ax.figure.axes]
+    pairs = [pair for key in keys for pair in zip(key.get_texts(), key.legend_handles, strict=True)]
+    assert [line.get_color() for text, line in pairs if text.get_text() == " A1"] == ["#0072B2"] * 2
+
+
+def test_the_summary_names_who_pulls_and_who_was_never_tested(run, write):
+    rows = [
+        f"{w},{lab},{x},1" for w in range(13) for lab, x in zip("ABC", (0, 0.5, 90), strict=True)
+    ]
+    out = run("fit", write("\n".join(["measurand,lab,value,u", *rows, "20,D,1,1"])))[1]
+    assert "the furthest out (C) may have pulled" in out
+    assert "D could not be tested at any point" in out

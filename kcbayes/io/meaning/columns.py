@@ -9,7 +9,15 @@ from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.across import with_participants_across
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
-from kcbayes.io.meaning.column import COMPONENT, LABEL, NUMERIC, SPREADS, UNIT_OF_ANOTHER, Column
+from kcbayes.io.meaning.column import (
+    COMBINED,
+    COMPONENT,
+    LABEL,
+    NUMERIC,
+    SPREADS,
+    UNIT_OF_ANOTHER,
+    Column,
+)
 from kcbayes.io.meaning.derived import is_doe, without_derived
 from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
@@ -54,7 +62,7 @@ def find_columns(
     is_wide, across = any(column.artefact for column in columns), None
     if is_wide and not options.number_rows:
         keep = options.derived_columns == "keep"
-        across = with_participants_across(columns, glimpse.rows, keep, grid.notes)
+        across = with_participants_across(columns, grid, glimpse.rows, keep)
     if across is not None:
         columns = _with_less_usual(across, glimpse, grid, options)
     elif is_wide:
@@ -101,6 +109,11 @@ def _named(
 
 def _under_group_names(columns: list[Column], above: Row, recogniser: Recogniser) -> list[Column]:
     """A row above the header may name each pair's artefact, or give a group its unit and k."""
+    if not any(column.role == "value" for column in columns):
+        # Under each name stands the quantity, such as s / (A/W).
+        own = Counter(c.header.name for c in columns if not c.role and above[c.index] != "")
+        pairs = sum(column.role in COMBINED for column in columns)
+        columns = [c.as_role("value") if own[c.header.name] == pairs > 1 else c for c in columns]
     repeated = {role for role, n in Counter(c.role for c in columns).items() if n > 1 and role}
     group, result = Header("", ""), []
     for column in columns:

@@ -16,6 +16,7 @@ from kcbayes.io.meaning.dates import read_dates
 from kcbayes.io.meaning.layout import fill_merged_labels
 from kcbayes.io.meaning.marks import note_headings, note_hidden_columns, read_marks, without_hidden
 from kcbayes.io.meaning.numbers import is_missing, last_digit, looks_numeric
+from kcbayes.io.meaning.positions import merge_positions
 from kcbayes.io.meaning.quantities import floats, times_ten_to, unify_units
 from kcbayes.io.meaning.summaries import (
     speaks_of_a_summary,
@@ -59,6 +60,8 @@ class Measurements:
         frame = pd.concat(self._parts(rows))
         order = np.argsort(frame.index, kind="stable")
         frame, position = frame.iloc[order].copy(), np.argsort(order)
+        for column in (column for column in columns if column.role == "measurand"):
+            merge_positions(frame, column.header.unit, grid.notes)
         units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
         spreads = [*U_COLUMNS, *(c.name for c in columns if c.role in ("sd", COMPONENT))]
         self.units, powers = unify_units(frame, spreads, units, settings, grid)

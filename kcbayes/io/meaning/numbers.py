@@ -1,6 +1,5 @@
 """Numbers as people type them, and which decimal mark a file uses."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -53,12 +52,6 @@ _TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LONGEST = 100
 
 
-_LABEL = re.compile(
-    r"([+-]?(?:[0-9]+(?:\s[0-9]{3})*(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"\s*((?:[^\W\d_]|[°%]).{0,20})?"
-)
-
-
 class BadNumberError(ValueError):
     """The message is what to say of the cell."""
 
@@ -93,19 +86,6 @@ def _match(text: str) -> dict[str, str] | None:
 
 def looks_numeric(cell: Cell) -> bool:
     return isinstance(cell, float) or (isinstance(cell, str) and _match(cell) is not None)
-
-
-def number_and_unit(label: str) -> tuple[float, str] | None:
-    """Read a label such as 532 nm. A comma before three digits is left unread: it may group them.
-
-    >>> number_and_unit("0,5µm"), number_and_unit("1 550"), number_and_unit("Co-60")
-    ((0.5, 'µm'), (1550.0, ''), None)
-    """
-    found = _LABEL.fullmatch(label.replace("−", "-"))
-    if found is None or re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", found[1]):
-        return None
-    number = float("".join(found[1].split()).replace(",", "."))
-    return (number, found[2] or "") if math.isfinite(number) else None
 
 
 def has_uncertainty(cell: Cell) -> bool:

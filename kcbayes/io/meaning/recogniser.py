@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, check_choice
 from kcbayes.io.formats.grid import Cell, Row
-from kcbayes.io.meaning.column import COMPONENT, LABEL, SPREADS
+from kcbayes.io.meaning.column import COMBINED, COMPONENT, LABEL, SPREADS
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.units import parse_unit
@@ -61,6 +61,11 @@ class Recogniser:
         if "value" not in roles:
             split = {role for _, parts in offers for role in parts}
             roles |= split | ({"value"} if split & set(SPREADS) else set())
+            roles |= (
+                {"value"}
+                if sum(role in COMBINED for role, _ in offers) > 1 and len(roles) == 2
+                else set()
+            )
         return len(roles - {"", LABEL})
 
     def _offers(self, cell: Cell) -> tuple[str, list[str]]:

@@ -58,7 +58,15 @@ def paired(columns: list[Column]) -> list[Column]:
         return result
     for i, column in enumerate(result[1:], start=1):
         before = result[i - 1]
-        if counts[column.role] > 1 and column.role in _PER_ARTEFACT and not column.artefact:
+        # Among pairs with u, one may have U.
+        is_paired = (
+            column.role in COMBINED and not before.role and any(counts[r] > 1 for r in COMBINED)
+        )
+        if (
+            (counts[column.role] > 1 or is_paired)
+            and column.role in _PER_ARTEFACT
+            and not column.artefact
+        ):
             if not before.role and less_usual(before.header)[0] != "participant":
                 result[i - 1] = before = _as_values(before)
             result[i] = replace(column, artefact=before.artefact)

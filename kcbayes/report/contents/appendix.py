@@ -86,7 +86,9 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
     for name, study in e.studies.items():
         if everything or _says_something(name, study):
             graph = _drawn(e, study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
-            parts["Sensitivity"] += [study_table(study), study.attrs["verdict"], *graph]
+            is_in_the_body = name in ("methods", "leave_one_out") and not everything
+            verdict = "" if is_in_the_body else study.attrs["verdict"]
+            parts["Sensitivity"] += [study_table(study), verdict, *graph]
     parts["Sensitivity"] += [Points(e.on_studies)] * bool(e.on_studies)
     parts |= {section.title: section.items for section in posterior(e)}
     if has_several and "doe_by_artefact" in f:

@@ -16,9 +16,14 @@ from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 TITLE = "Check of the artefacts"
 _METHOD = (
     "Each result is taken relative to its artefact's value and to its participant's own mean "
-    "offset, both by generalised least squares and with no drift. That offset cancels, "
-    "so no degree of equivalence (DoE) can be told from these figures. A stable artefact stays "
-    "near 0 in every round."
+    "offset, both by generalised least squares and with no drift. A stable artefact stays near 0 "
+    "in every round. "
+)
+_HIDDEN = "That offset cancels, so these figures do not show any degree of equivalence (DoE)."
+MAY_SCALE = (
+    "The artefacts differ in size, and the analysis is not relative. So a participant's error of "
+    "scale does not cancel: it shows in the check of the artefacts, and can pass for a change. A "
+    "relative analysis (--relative) takes it out."
 )
 _MOST_LISTED = 12
 
@@ -38,7 +43,11 @@ def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
     pictures = shared.by_participants(
         artefact_check, check, check.participants, caption, most=0 if is_series else 8
     )
-    return [_METHOD + shared.on_ratios(shown), *_finding(check, shown), *pictures]
+    return [
+        _METHOD + (MAY_SCALE if check.may_scale else _HIDDEN) + shared.on_ratios(shown),
+        *_finding(check, shown),
+        *pictures,
+    ]
 
 
 def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
@@ -66,7 +75,7 @@ def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
             plain(f"{axis.noun}s that stand out", counts, ".0f"),
         ]
     more = f"{len(largest) - len(listed)} more stand out less." * (len(largest) > len(listed))
-    return [text, without(Table("Results that stand out, the largest first", columns, more))]
+    return [text, without(Table("Results that stand out", columns, more))]
 
 
 def _columns(rows: pd.DataFrame, shown: Shown) -> list[Column]:

@@ -42,8 +42,9 @@ def _sentences(study: xr.Dataset, fit: xr.Dataset) -> list[str]:
     if np.isnan(shift).all():
         return [study.attrs["verdict"]] * (dim == "method")
     most = int(np.nanargmax(shift))
+    size = f"{shift[most]:.2f}" if shift[most] < 1 else f"{shift[most]:.1f}"
     sentences = [
-        f"{change} moves {which} reference value by up to {shift[most]:.2g} times its standard "
+        f"{change} moves {which} reference value by up to {size} times its standard "
         f"uncertainty ({choice_in_words(dim, points[most])})."
         if shift[most] >= 0.01
         else f"{change} leaves {which} reference value as it is."

@@ -24,7 +24,7 @@ from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import as_quoted
 from kcbayes.results.rounding import to_match, with_uncertainty, with_unit
 
-_VALUES_IN_A_SENTENCE, _FEWEST_FOR_YOUDEN = 4, 2
+_VALUES_IN_A_SENTENCE = 4
 
 
 def body(e: Evaluation) -> list[Section]:
@@ -34,15 +34,18 @@ def body(e: Evaluation) -> list[Section]:
     unnamed = ["artefact"] * ("artefact" not in c.table)
     doe = replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown))
     is_drawn = len(c.participants) <= MOST_DRAWN
+    bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
+    graph = [picture(plots.doe, f, f"Degrees of equivalence with their {bars}.", close_up=True)]
     pairs = [picture(plots.bilateral, f, "Which pairs differ by more than their U.")]
     weightless = c.settings.has_bias and c.settings.estimator == "gls" and not c.has_marks
     return sections(
         {
             "Findings": findings(e),
             "Results": [*(_results(e) if is_drawn else []), without(reference, *unnamed), *others],
-            shared.DOE: [*(_doe_graphs(f) if is_drawn else []), shared.printed(doe)],
+            shared.DOE: [*graph * is_drawn, shared.printed(doe)],
             shared.METHOD: [
                 " ".join(describe_method(c, readable)),
+                shared.on_plain_ratios(shown),
                 shared.to_repeat(e.result),
                 *shared.notes_in_order(e.notes),
             ],
@@ -67,9 +70,8 @@ def _in_words(fit: xr.Dataset, unit: str) -> str:
     return f"{with_unit(shown, unit)}, with the 95 % interval {' to '.join(ends)}"
 
 
-def findings(e: Evaluation) -> list[Item]:
-    f, c = as_quoted(e.fit), e.comparison
-    count = len(c.artefacts)
+def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
+    f, count = as_quoted(fit), len(c.artefacts)
     values = [
         _in_words(f.isel(artefact=j), c.unit) for j in range(min(count, _VALUES_IN_A_SENTENCE))
     ]
@@ -79,10 +81,18 @@ def findings(e: Evaluation) -> list[Item]:
         named = (f"{name}: {value}" for name, value in zip(c.artefacts, values, strict=True))
         reference = f"The reference values are, for {'; for '.join(named)}."
     else:
-        reference = f'The {count} reference values are in the table "Reference values".'
+        reference = f"There are {count} reference values."
     if c.design.reference_date:
         drifts = "artefact drifts" if count == 1 else "artefacts drift"
         reference += f" The {drifts}, and that is for {c.design.reference_date}."
+    return reference
+
+
+def findings(e: Evaluation) -> list[Item]:
+    c, reference = e.comparison, reference_in_words(e.comparison, e.fit)
+    reference += ' They are in the table "Reference values".' * (
+        len(c.artefacts) > _VALUES_IN_A_SENTENCE
+    )
     excluded = f" Excluded: {listing(c.excluded, 30)}." if c.excluded else ""
     by = f" The estimator: {choice_in_words('method', c.settings.estimator)}."
     opening = (
@@ -101,47 +111,27 @@ def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
     )
     if len(c.artefacts) > reported.MOST_PANELS:
         caption += ", which is taken off each artefact's results"
-    caption += "."
-    caption += " Open ones are excluded." * (not (c.used.all() and c.included.all()))
-    caption += " The thin lines add the dark uncertainty τ." * bool(float(f.get("tau", 0)))
+    caption += "." + " Open ones are excluded." * (not (c.used.all() and c.included.all()))
     if c.design.covariates:
         terms = [name for name, _ in c.settings.covariates] + ["the drift"] * bool(c.settings.drift)
-        caption += f" They are corrected for {listing(terms)}."
-    return picture(reported.results, f, caption)
+        caption += f" The results are corrected for {listing(terms)}."
+    caption += " The thin lines add the dark uncertainty τ." * bool(float(f.get("tau", 0)))
+    return picture(reported.results, f, caption, close_up=True)
 
 
 def _results(e: Evaluation) -> list[Item]:
     c, f = e.comparison, e.fit
     found: list[Item] = [results_picture(c, f)]
-    if c.excluded and len(c.artefacts) == 1 and _dwarfs_the_rest(f):
-        caption = "The results of the included participants alone, on a finer scale."
-        included = c.design.names(c.included)
-        found.append(picture(reported.results, f, caption, participants=included))
     if (rows := rows_of(c, f))["day"].nunique() > 1:
         caption = "The results against time, with their U"
         caption += " and the fitted drift." if c.settings.drift else ". No drift was fitted."
         if (pilot := repeater(rows)) is not None:
             caption += f" The dashed line joins the repeats of {c.participants[pilot]}."
-        found.append(picture(reported.against_time, f, caption))
-    if len(c.artefacts) == 2:
-        both = np.isfinite(own_means(c, f)[0]).all(axis=1).sum()
+        found.append(picture(reported.against_time, f, caption, close_up=True))
+    if len(c.artefacts) == 2 and np.isfinite(own_means(c, f)[0]).all(axis=1).sum() > 1:
         caption = (
             "Youden plot: each participant's DoE on one artefact against that on the other. A bias "
             "moves a point along the diagonal, and only other errors move it away."
         )
-        found += [picture(reported.youden, f, caption)] * bool(both >= _FEWEST_FOR_YOUDEN)
+        found.append(picture(reported.youden, f, caption, close_up=True))
     return found
-
-
-def _doe_graphs(f: xr.Dataset) -> list[Item]:
-    bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
-    found: list[Item] = [picture(plots.doe, f, f"Degrees of equivalence with their {bars}.")]
-    if _dwarfs_the_rest(f):
-        caption = "The included participants alone, on a finer scale."
-        found.append(picture(plots.doe, f.isel(participant=f["included"].values), caption))
-    return found
-
-
-def _dwarfs_the_rest(f: xr.Dataset) -> bool:
-    reach = abs(f["doe"]) + f["expanded_u_doe"].where(np.isfinite, 0)
-    return bool(reach.max() > 3 * reach[f["included"].values].max())

@@ -6,14 +6,15 @@ import numpy as np
 
 from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.link_results import everyone, with_other_correlations
+from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
+from kcbayes.report.contents.comparison import reference_in_words
 from kcbayes.report.contents.shared import picture
 from kcbayes.report.document import Item, Section, sections
 from kcbayes.report.fit_tables import estimate_tables
-from kcbayes.report.method_text import describe_link, describe_size, describe_weights, input_table
+from kcbayes.report.method_text import describe_link, describe_method, describe_size, input_table
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.ratios import Shown
 from kcbayes.report.table import Heading, Table, labels, plain
@@ -46,7 +47,8 @@ def link_body(e: Evaluation) -> list[Section]:
             ],
             shared.METHOD: [
                 " ".join(link_method(e.chain)),
-                shared.to_repeat(v),
+                shared.on_plain_ratios(shown),
+                shared.to_repeat(v, with_hash=False),
                 *shared.notes_in_order(e.notes),
             ],
             shared.CHOICES: _on_the_correlation(e),
@@ -83,12 +85,17 @@ def link_method(chain: Chain) -> list[str]:
     method = [_METHOD]
     for name, member in zip(chain.names, chain.members, strict=True):
         if isinstance(member, Comparison):
-            weights = f" {describe_weights(member)}" * (member is chain.primary)
-            method.append(f"There are {describe_size(member)} in {name}.{weights}")
+            method.append(f"There are {describe_size(member)} in {name}.")
     for r in dict.fromkeys(map(_in_words, chain.correlations)):
         pairs = zip(chain.names[1:], chain.correlations, strict=True)
         names = listing(name for name, own in pairs if _in_words(own) == r)
         method.append(f"For {names}, a linking participant's two errors have the correlation {r}.")
+    if isinstance(c := chain.primary, Comparison):
+        f = primary_fit(c)
+        method.append(
+            f"The primary comparison was evaluated as follows. {reference_in_words(c, f)}"
+        )
+        method += describe_method(c, Shown.for_doe(f).applied_to(f))
     return method
 
 

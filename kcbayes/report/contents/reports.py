@@ -1,5 +1,6 @@
 """Put a report together from its results."""
 
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -68,6 +69,8 @@ class ArtefactReport:
                 "There is nothing to check: no result can differ from its participant's mean "
                 "offset. That takes repeats, or several artefacts that participants share."
             )
+        if check.may_scale:
+            warnings.warn(artefacts.MAY_SCALE, stacklevel=1)
         self._title, self._check = title, check
 
     def to_read(self) -> Document:
@@ -79,4 +82,7 @@ class ArtefactReport:
 
     def _with(self, table: Item) -> Document:
         items = [*artefacts.on_the_artefacts(self._check), table]
-        return Document(self._title, {"": [Section("Results less each own offset", items)]})
+        return Document(
+            self._title,
+            {"": [Section("Results relative to each participant's mean offset", items)]},
+        )

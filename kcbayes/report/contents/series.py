@@ -49,6 +49,7 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
             shared.METHOD: [
                 " ".join(series_method(s)),
                 _ON_THE_TEST.format(axis.noun) * (not s.is_link),
+                shared.on_plain_ratios(Shown.for_doe(s.results[0])),
                 *shared.notes_in_order(notes),
             ],
             shared.CHOICES: choices,

@@ -44,6 +44,11 @@ def on_ratios(shown: Shown) -> str:
     return f" Relative figures are in {shown.in_words}." * (shown.factor != 1)
 
 
+def on_plain_ratios(shown: Shown) -> str:
+    text = "In the findings and the notes, a relative figure without a unit is a plain ratio."
+    return text * (shown.factor != 1)
+
+
 def on_warnings(notes: Iterable[str]) -> str:
     count = sum(note.startswith("Warning: ") for note in notes)
     return f" Mind the {counted(count, 'warning').removeprefix('1 ')} after the method." * bool(

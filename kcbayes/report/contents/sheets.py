@@ -19,6 +19,7 @@ from kcbayes.report.method_text import describe_method, input_table
 from kcbayes.report.series_text import describe_series, series_findings
 from kcbayes.report.table import Column, Table, in_unit, labels, plain
 from kcbayes.report.validation_tables import measurands_table
+from kcbayes.results.stacking import joined_notes
 
 _MOST_PAIRS = 200_000
 
@@ -84,10 +85,8 @@ def series_sheets(
             },
         )
     )
-    notes = [(name, note) for name, e in each.items() for note in e.notes]
-    if notes:
-        names, texts = zip(*notes, strict=True)
-        tables.append(Table("Notes", [labels("measurand", names), labels("note", texts)]))
+    if notes := joined_notes({name: e.notes for name, e in each.items()}):
+        tables.append(Table("Notes", [labels("note", notes)]))
     validated = next(e for e in s.evaluations if e.is_validated)
     return sections(
         {

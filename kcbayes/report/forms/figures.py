@@ -12,6 +12,10 @@ from kcbayes.report.plots.style import Sized
 
 DOTS_PER_INCH = 300
 _NO_GLYPH = "Glyph .* missing from"
+_NO_FONT = (
+    "No font here has every letter of the labels, so the pictures in Word and PNG show boxes for "
+    "some. Install one that has, such as Noto Sans CJK, or use the SVG files."
+)
 _NO_METADATA = {"svg": ["Creator", "Date", "Format", "Type"], "png": ["Software"]}
 
 
@@ -32,16 +36,8 @@ def drawn(picture: Picture, *formats: str, salt: str = "") -> list[bytes]:
         if not re.match(_NO_GLYPH, str(warning.message)):
             warnings.warn(warning.message, stacklevel=1)
         elif "png" in formats:
-            warnings.warn(MissingFont(), stacklevel=1)
+            warnings.warn(_NO_FONT, stacklevel=1)
     return found
-
-
-class MissingFont(UserWarning):
-    def __str__(self) -> str:
-        return (
-            "No font here has every letter of the labels, so the pictures in Word and PNG show "
-            "boxes for some. Install one that has, such as Noto Sans CJK, or use the SVG files."
-        )
 
 
 def figure_files(document: Document) -> dict[str, bytes]:

@@ -49,15 +49,25 @@ def _width(column: Column) -> int:
     words = max(map(len, column.header.split()), default=0)
     if not column.numeric:
         longest = min(longest + longest // 4, _LONGEST_CELL)  # capitals are wider than digits
-    return 2 + max(longest, min(words, 14))
+    return 2 + max(longest, min(words + words // 4, 16))
 
 
 def blocks(table: Table) -> list[Block]:
     """Cut a table that is too wide for the page into blocks of columns."""
     first, *others = table.columns
-    found = [[first]]
-    for column in others:
-        if len(found[-1]) > 1 and sum(map(_width, [*found[-1], column])) > _ACROSS:
-            found.append([first])
-        found[-1].append(column)
-    return [Block(own, sum(map(_width, table.columns)) > _ROOMY) for own in found]
+
+    def within(room: int) -> list[list[Column]]:
+        found, used = [[first]], _width(first)
+        for column in others:
+            if len(found[-1]) > 1 and used + _width(column) > room:
+                found, used = [*found, [first]], _width(first)
+            found[-1].append(column)
+            used += _width(column)
+        return found
+
+    # The narrowest blocks that are no more in number leave no stub at the end.
+    count = len(within(_ACROSS))
+    even = next(
+        found for room in range(_ACROSS // 2, _ACROSS + 1, 2) if len(found := within(room)) == count
+    )
+    return [Block(own, sum(map(_width, table.columns)) > _ROOMY) for own in even]

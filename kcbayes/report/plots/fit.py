@@ -25,10 +25,11 @@ from kcbayes.results.quoted import as_quoted
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
 
 
-def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+def doe(result: xr.Dataset, ax: Axes | None = None, *, close_up: bool = False) -> Axes:
     """Draw the degrees of equivalence with expanded uncertainties, or with a result's intervals.
 
-    Many participants or long names turn the graph on its side.
+    Many participants or long names turn the graph on its side. With ``close_up``, an excluded one
+    that would dwarf the rest is an arrow at the edge.
     """
     result = as_quoted(style.needs(result, "u_doe", "a result with degrees of equivalence"))
     usual, other = "included", "excluded from the reference value"
@@ -36,7 +37,9 @@ def doe(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     if "linking" in result:
         apart, usual, other = result["linking"].to_numpy(), "linked", "linking participant"
     groups = {usual if apart.any() else "": (~apart, style.FILLED), other: (apart, style.OPEN)}
-    return _doe_graph(result, ax, groups, Shown.for_doe(result))
+    return _doe_graph(
+        result, ax, groups, Shown.for_doe(result), counts=~apart if close_up else None
+    )
 
 
 def link(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -44,10 +47,12 @@ def link(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     result = style.needs(result, "linking", "a link")
     chain = next(iter(selected(stored_chains(result.attrs), result).values()))
     found = everyone(chain, result["doe"].attrs["units"])
-    member, linking = found["member"].to_numpy(), found["linking"].to_numpy()
+    member, linking, included = (found[n].to_numpy() for n in ("member", "linking", "included"))
     groups = {
-        "primary comparison": ((member == 0) & ~linking, ("o", GREY, GREY)),
-        "linking participant": (linking, ("D", VERMILION, VERMILION)),
+        "primary": ((member == 0) & ~linking & included, ("o", GREY, GREY)),
+        "primary, excluded": (~linking & ~included, ("o", GREY, "white")),
+        "linking": (linking & included, ("D", VERMILION, VERMILION)),
+        "linking, excluded": (linking & ~included, ("D", VERMILION, "white")),
         "linked": ((member > 0) & ~linking, ("s", BLUE, BLUE)),
     }
     return _doe_graph(found, ax, groups, Shown.for_doe(result), np.flatnonzero(np.diff(member)))
@@ -59,6 +64,7 @@ def _doe_graph(
     groups: Mapping[str, tuple[Mask, style.Mark]],
     shown: Shown,
     lines_after: Iterable[int] = (),
+    counts: Mask | None = None,
 ) -> Axes:
     value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
     if "doe_lower" in result:
@@ -80,6 +86,8 @@ def _doe_graph(
             x, y = (place[rows], value[rows]) if upright else (value[rows], place[rows])
             spread = {"yerr" if upright else "xerr": np.abs(ends - value)[:, rows]}
             style.bars(ax, x, y, mark, label=text, **spread)
+    if counts is not None and (limits := style.close_in(ends[0], ends[1], counts)):
+        style.cut_off(ax, limits, place, value, upright, shown.factor)
     style.label_in(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", shown)
     style.legend(ax)
     return ax

@@ -13,7 +13,7 @@ from kcbayes.arrays import Vector
 from kcbayes.errors import InputError, check_choice
 from kcbayes.evaluation.rows import own_means, repeater, rows_of, trend, u_of_reference
 from kcbayes.report.plots import style
-from kcbayes.report.plots.style import BLUE, GREY, PALE
+from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.ratios import Shown
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
@@ -28,19 +28,14 @@ _MOST_NAMED, _MOST_AS_VECTORS = 30, 2000
 class _Panels:
     """The rows of a fit by panel, and the way from their differences to each panel's axis."""
 
-    def __init__(self, result: xr.Dataset, artefact: str | None) -> None:
+    def __init__(self, result: xr.Dataset, artefact: str | None, close_up: bool) -> None:
+        self._close_up = close_up
         self.fit = style.one_fit(result)
         self.c = c = style.comparison_of(self.fit)
         self.rows, self.u_reference = rows_of(c, self.fit), u_of_reference(c, self.fit)
         chosen = range(len(c.artefacts)) if artefact is None else [_place(artefact, c.artefacts)]
         self.artefacts: list[int | None] = [*chosen] if len(chosen) <= MOST_PANELS else [None]
         self.tau = float(self.fit.get("tau", 0.0))
-
-    def keep(self, rows: pd.DataFrame, if_none: str) -> None:
-        self.rows = rows
-        self.artefacts = [j for j in self.artefacts if len(self.rows_in(j))]
-        if not self.artefacts:
-            raise InputError(if_none)
 
     def rows_in(self, j: int | None) -> pd.DataFrame:
         return self.rows if j is None else self.rows[self.rows["artefact"] == j]
@@ -85,6 +80,11 @@ class _Panels:
                 if (own := own & (kinds == k)).any():
                     mark = marker, colour, face
                     style.bars(ax, x[own], y[own], mark, yerr=U[own], label=text, **size)
+        reach = np.hypot(U, K_EXPANDED * slope * self.tau)
+        if self._close_up and (limits := style.close_in(y - reach, y + reach, counts)):
+            style.cut_off(
+                ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1
+            )
 
     def finish(self, axes: list[Axes], corrected: str) -> Axes:
         for ax, j in zip(axes, self.artefacts, strict=True):
@@ -112,16 +112,15 @@ def results(
     ax: Axes | None = None,
     *,
     artefact: str | None = None,
-    participants: Sequence[str] | None = None,
+    close_up: bool = False,
 ) -> Axes:
     """Draw the reported results with their U (k = 2), on the band of the reference value.
 
     Excluded ones are open, and thin lines add τ. They are corrected for any covariate and drift.
     Up to three artefacts have a panel each. More share one, unless ``artefact`` chooses.
+    With ``close_up``, an excluded result that would dwarf the rest is an arrow at the edge.
     """
-    p = _Panels(result, artefact)
-    chosen = [*map(p.c.participants.index, style.chosen(participants, p.c.participants))]
-    p.keep(p.rows[p.rows["participant"].isin(chosen)], "These participants have no such result.")
+    p = _Panels(result, artefact, close_up)
     parts = [p.rows_in(j).sort_values(["participant", "artefact"]) for j in p.artefacts]
     widths = np.array([rows["participant"].nunique() + 1.0 for rows in parts])
     axes = style.panels(ax, len(parts), len(parts), 3.3 if len(p.rows) > 60 else 2.3, list(widths))
@@ -153,16 +152,22 @@ def results(
 
 
 def against_time(
-    result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = None
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    artefact: str | None = None,
+    close_up: bool = False,
 ) -> Axes:
     """Draw the results by date, with the reference value as it drifts and the pilot's repeats.
 
     The pilot is whoever came back to an artefact most often. The panels are those of ``results``.
     """
-    p = _Panels(result, artefact)
-    dated = p.rows.dropna(subset="day").sort_values("day", kind="stable")
-    dated["difference"] += dated["drift"]
-    p.keep(dated, 'This plot needs a column "date".')
+    p = _Panels(result, artefact, close_up)
+    p.rows = p.rows.dropna(subset="day").sort_values("day", kind="stable")
+    p.rows["difference"] += p.rows["drift"]
+    p.artefacts = [j for j in p.artefacts if len(p.rows_in(j))]
+    if not p.artefacts:
+        raise InputError('This plot needs a column "date".')
     pilot, axes = repeater(p.rows), style.panels(ax, len(p.artefacts), len(p.artefacts), 2.3)
     epoch = dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
     for panel, j in zip(axes, p.artefacts, strict=True):
@@ -184,9 +189,10 @@ def against_time(
                 panel.plot(x, y, "o--", color="black", mfc="none", ms=8, lw=0.8, label=text)
         p.draw(panel, j, epoch + rows["day"], rows, with_tau=False)
         named = rows[rows["participant"] != pilot].drop_duplicates(["participant", "day"])
-        if len(named) * len(axes) <= _MOST_NAMED:
+        names = [p.c.participants[i] for i in named["participant"]]
+        if sum(map(len, names)) * len(axes) <= 5 * _MOST_NAMED:
             y = p.on_axis(j, named["difference"])[0]
-            _name_points(panel, epoch + named["day"], y, named["participant"], p.c.participants)
+            style.name_points(panel, epoch + named["day"], y, names, (6.2 / len(axes) - 0.2, 2.2))
         _date_ticks(panel, 8 // len(axes) + 2)
     return p.finish(axes, "corrected " * bool(p.c.settings.covariates))
 
@@ -198,22 +204,17 @@ def _date_ticks(ax: Axes, most: int) -> None:
     ax.xaxis.get_offset_text().set_fontsize(8)
 
 
-def _name_points(ax: Axes, x: Any, y: Any, who: Any, names: Sequence[str]) -> None:
-    for place, name in zip(
-        zip(x, y, strict=True), style.shortened((names[i] for i in who), 16), strict=True
-    ):
-        label = ax.annotate(
-            name, place, (3, 3), textcoords="offset points", size=7, **style.as_text()
-        )
-        label.set_in_layout(False)
-
-
 def youden(
-    result: xr.Dataset, ax: Axes | None = None, *, artefacts: Sequence[str] | None = None
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    artefacts: Sequence[str] | None = None,
+    close_up: bool = False,
 ) -> Axes:
     """Draw each participant's DoE on one artefact against that on another, with U.
 
-    A bias moves a point along the diagonal, and only other errors move it away.
+    A bias moves a point along the diagonal, and only other errors move it away. A name that has no
+    room is left out.
     """
     fit = style.one_fit(result)
     c = style.comparison_of(fit)
@@ -229,12 +230,23 @@ def youden(
     ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8, ls="--")
     for own, face, text in ((c.included, BLUE, ""), (~c.included, "white", "excluded")):
         if (own := own & both).any():
-            errors = {"xerr": U[own, 0], "yerr": U[own, 1], "elinewidth": 0.6, "capsize": 0}
+            errors = {"xerr": U[own, 0], "yerr": U[own, 1], "capsize": 0, "ecolor": "#A9CFE6"}
             style.bars(ax, doe[own, 0], doe[own, 1], ("o", BLUE, face), label=text, **errors)
+    low, high = (
+        np.minimum((doe - U)[both].min(axis=1), 0),
+        np.maximum((doe + U)[both].max(axis=1), 0),
+    )
+    margin = 0.08 * float(high.max() - low.min()) or 1.0
+    limits = close_up and style.close_in(low, high, c.included[both])
+    limits = limits or (low.min() - margin, high.max() + margin)
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
+    points = doe[both].clip(*limits)
+    if (beyond := (points != doe[both]).any(axis=1)).any():
+        ax.plot(*points[beyond].T, "x", color=VERMILION, clip_on=False, label="beyond the scale")
     if both.sum() <= _MOST_NAMED:
-        _name_points(ax, doe[both, 0], doe[both, 1], np.flatnonzero(both), c.participants)
-    reach = 1.1 * float((np.abs(doe) + U)[both].max()) or 1.0
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        order = np.argsort(-np.hypot(*points.T))  # the furthest out have the first claim
+        names = [c.participants[i] for i in np.flatnonzero(both)[order]]
+        style.name_points(ax, points[order, 0], points[order, 1], names, (2.8, 2.8))
     for axis, name in zip((ax.xaxis, ax.yaxis), style.shortened(pair, 24), strict=True):
         style.label_in(axis, f"DoE on {name}", Shown.for_doe(fit))
     ax.locator_params(nbins=6)

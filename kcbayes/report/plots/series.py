@@ -137,7 +137,7 @@ def en_map(result: xr.Dataset | Series, ax: Axes | None = None) -> Axes:
         rasterized=s.en.size > 500,
     )  # fmt: skip
     point, who = np.nonzero(s.discrepant)
-    size = float(np.clip(400 / len(s.en), 1.5, 14))
+    size = float(np.clip(400 / len(s.en), 5, 14))
     ax.scatter(s.axis.positions[point], who, s=size, c="white", linewidths=0)
     ax.set_ylim(len(y) - 0.5, -0.5)
     _along(ax, s.axis, 0.8, is_lowest=True)
@@ -162,11 +162,11 @@ def artefact_check(
         raise InputError("No result can differ from its participant's mean offset.")
     names, is_series = style.chosen(participants, check.participants), len(check.axis.names) > 1
     axes, across = _one_for_each(ax, names, 1.3 if is_series else 1.75)
-    rows = check.rows
+    rows, colours = check.rows, _colours(check.rows)
     for k, (panel, name) in enumerate(zip(axes, names, strict=True)):
         own = rows[rows["participant"] == name]
         if is_series:
-            _lines(panel, own, check.axis)
+            _lines(panel, own, check.axis, colours[name])
             _along(panel, check.axis, 1 / across, k >= len(axes) - across)
         else:
             _points(panel, own, 1 / across)
@@ -185,21 +185,35 @@ def _comparisons(result: Any) -> Mapping[str, Comparison]:
     return found
 
 
-def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis) -> None:
-    """A colour for each artefact, and a dash for each round. Of many, most stay grey."""
-    artefacts, rounds = list(rows["artefact"].unique()), list(rows["round"].unique())
-    if len(artefacts) > _MOST_KEYED:
-        scores = rows[rows["stands_out"]].groupby("artefact")["score"].agg(lambda z: (z**2).sum())
-        artefacts = list(scores.nlargest(_MOST_KEYED).index)
+def _colours(rows: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Return the colours by participant and artefact. An artefact has one in every panel.
+
+    Of a participant's many artefacts, only those that stand out most have any.
+    """
+    scores = rows[rows["stands_out"]].groupby("artefact")["score"].agg(lambda z: (z**2).sum())
+    everywhere = dict(zip(scores.nlargest(_MOST_KEYED).index, style.COLOURS, strict=False))
+    marked, found = [*everywhere], {}
+    for name, own in rows.groupby("participant", sort=False)["artefact"].unique().items():
+        shown = own if len(own) <= _MOST_KEYED else [x for x in marked if x in own]
+        for artefact in shown:
+            taken = [everywhere.get(other) for other in shown]
+            everywhere.setdefault(artefact, next(c for c in style.COLOURS if c not in taken))
+        found[name] = {artefact: everywhere[artefact] for artefact in shown}
+    return found
+
+
+def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis, colours: Mapping[str, str]) -> None:
+    """A colour for each artefact, and a dash for each round."""
+    rounds = list(rows["round"].unique())
     key: dict[str, tuple[str, str]] = {}
     for (artefact, visit, _), own in rows.groupby(LINE[1:], sort=False):
-        colour = style.COLOURS[artefacts.index(artefact)] if artefact in artefacts else "#AAAAAA"
+        colour = colours.get(artefact, "#AAAAAA")
         dash = _DASHES[rounds.index(visit) % len(_DASHES)]
         ax.plot(
             axis.positions[own["point"]], own["relative"], color=colour, ls=dash, lw=0.7, ms=2.5,
-            marker="o" if len(own) < 20 else "", zorder=2 + (artefact in artefacts),
+            marker="o" if len(own) < 20 else "", zorder=2 + (artefact in colours),
         )  # fmt: skip
-        key |= {f" {artefact}": (colour, "-")} if artefact and artefact in artefacts else {}
+        key |= {f" {artefact}": (colour, "-")} if artefact and artefact in colours else {}
     if 1 < len(rounds) <= len(_DASHES):
         key |= {f"  {name}": (GREY, dash) for name, dash in zip(rounds, _DASHES, strict=False)}
     _key(ax, {text: {"color": colour, "ls": dash} for text, (colour, dash) in key.items()})

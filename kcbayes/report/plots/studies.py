@@ -46,7 +46,9 @@ def _label(ax: Axes, along: Any, result: xr.Dataset, artefact: str, less: str) -
     ax.ticklabel_format(axis=along, useOffset=False)
     ax.locator_params(along, nbins=5)
     unit = result["reference_value"].attrs["units"]
-    style.label(getattr(ax, f"{along}axis"), f"reference value{name}{less} ± U", unit)
+    style.label(
+        getattr(ax, f"{along}axis"), f"reference value{name} ± U{',' * bool(less)}{less}", unit
+    )
 
 
 def choices(

@@ -1,0 +1,68 @@
+"""Labels that are numbers, such as 532 nm, and which of them are the same number."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from kcbayes.errors import listing
+from kcbayes.io.meaning.units import conversion
+
+_LABEL = re.compile(
+    r"([+-]?(?:[0-9]+(?:\s[0-9]{3})*(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"\s*((?:[^\W\d_]|[°%]).{0,20})?"
+)
+_PERHAPS_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def positions(labels: Sequence[str], unit: str = "") -> tuple[list[float], str] | None:
+    """Return the labels' numbers in the smallest of their units, or None if some have none.
+
+    ``unit`` is for those that state none. 1,125 has a decimal comma only if another label shows it.
+
+    >>> positions(["1,125 µm", "0,5µm", "1 550"], "nm"), positions(["1,000", "500"])
+    (([1125.0, 500.0, 1550.0], 'nm'), None)
+    """
+    typed = [found for label in labels if (found := _LABEL.fullmatch(label.replace("−", "-")))]
+    commas = [found[1] for found in typed if "," in found[1]]
+    if (
+        not typed
+        or len(typed) < len(labels)
+        or (commas and all(map(_PERHAPS_THOUSANDS.fullmatch, commas)))
+    ):
+        return None
+    usual = unit or next((found[2] for found in typed if found[2]), "")
+    units = [found[2] or usual for found in typed]
+    powers = [p for own in units if (p := conversion(own, usual, of_differences=False)) is not None]
+    if len(powers) < len(labels):
+        return None
+    numbers = (float("".join(found[1].split()).replace(",", ".")) for found in typed)
+    least = min(powers)
+    x = [float(f"{n * 10.0 ** (p - least):.15g}") for n, p in zip(numbers, powers, strict=True)]
+    return (x, units[powers.index(least)]) if all(map(math.isfinite, x)) else None
+
+
+def same_number(a: str, b: str, unit: str) -> bool:
+    found = positions([a, b], unit)
+    return found is not None and found[0][0] == found[0][1]
+
+
+def merge_positions(frame: pd.DataFrame, unit: str, notes: list[str]) -> None:
+    """Give measurands such as 400 and 400.0 one spelling, in place.
+
+    If one participant has both, they are two, as the items 1.1 and 1.10 are.
+    """
+    labels = [label for label in frame["measurand"].unique() if label]
+    spellings: dict[float, list[str]] = {}
+    for label, x in zip(labels, (positions(labels, unit) or [[]])[0], strict=False):
+        spellings.setdefault(x, []).append(label)
+    if not (several := [own for own in spellings.values() if len(own) > 1]):
+        return
+    who = frame.groupby("measurand")["participant"].agg(set)
+    merged = [own for own in several if len(set().union(*who[own])) == sum(map(len, who[own]))]
+    if merged:
+        first = {label: own[0] for own in merged for label in own}
+        frame["measurand"] = [first.get(label, label) for label in frame["measurand"]]
+        same = listing((" = ".join(own) for own in merged), 3)
+        notes.append(f"Measurands that are the same number were taken as one: {same}.")
