@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from typing import Any
 
 FAULTS_SHOWN = 20
+WITHHELD = (
+    "Warning: reading the file gave a warning that could tell who is who. It is in the report that "
+    "has the names."
+)
 
 
 class InputError(ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import InputError, check_number, listing, raise_faults
+from kcbayes.errors import WITHHELD, InputError, check_number, listing, raise_faults
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.model.table import TRUTH
@@ -82,7 +82,8 @@ class Published:
         columns = {
             key: [x[i] for i in order] for key, x in (self.columns | {"participant": names}).items()
         }
-        return replace(self, name="the published table", columns=columns, notes=[])
+        notes = [WITHHELD] * any(note.startswith("Warning: ") for note in self.notes)
+        return replace(self, name="the published table", columns=columns, notes=notes)
 
 
 def _of_measurand(frame: pd.DataFrame, measurand: str, name: str) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import InputError
+from kcbayes.errors import WITHHELD, InputError
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label, participant_key
@@ -61,9 +61,9 @@ class Codes:
         )
         spaced = "|".join(r"\s*".join(map(re.escape, key)) for key in telling) or "(?!)"
         self._mention = re.compile(rf"(?<![^\W\d_])(?:{spaced})(?![^\W\d_])", re.IGNORECASE)
-        self._quoted = re.compile(
-            "|".join(f"['\"]{re.escape(name)}['\"]" for name in names.values())
-        )
+        # A note is dropped for a name of any length.
+        exact = "|".join(map(re.escape, names.values()))
+        self._any_name = re.compile(rf"(?<![^\W_])(?:{exact})(?![^\W_])")
 
     def key_file(self) -> bytes:
         return as_csv(_KEY_HEADER, sorted(self._entries.values())).encode("utf-8-sig")
@@ -151,15 +151,12 @@ class Codes:
             note
             for note in c.origin.notes
             if self.within(note) == note
-            and not self._quoted.search(note)
-            and not re.search(r"\b[Rr]ow \d|subset", note)
+            and not self._any_name.search(note)
+            and not re.search(r"\b[Rr]ows? \d|subset", note)
             and c.origin.name.split(",")[0] not in note
         ]
         if any(note.startswith("Warning: ") and note not in notes for note in c.origin.notes):
-            notes.append(
-                "Warning: reading the file gave a warning that could tell who is who. It is in the "
-                "report that has the names."
-            )
+            notes.append(WITHHELD)
         notes += [
             f"{note.partition(' excludes ')[0]} was taken."
             for note in c.origin.notes

@@ -234,3 +234,9 @@ def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
     page = page_of(c, tmp_path, anonymise=True)
     assert "NPL" not in page
     assert "gave a warning that could tell who is who" in page
+
+
+def test_short_names_in_a_sheets_headers_do_not_reach_the_notes(tmp_path, write):
+    path = write("nm,NL,u(NL) / %,UK,u(UK) / %\n400,1,1,1.02,2\n500,2,1,,\n600,3,1,,")
+    kc.write_report(kc.read_all(path), tmp_path / "a.xlsx", anonymise=True, **QUICK)
+    assert not re.search("NL|UK", all_within(tmp_path / "a.xlsx"))

@@ -16,6 +16,7 @@ from kcbayes.evaluation.link_results import everyone
 from kcbayes.linking.chain import stored_chains
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
+from kcbayes.report.plots.annotations import close_in, cut_off
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.ratios import Shown
 from kcbayes.results.labelling import K_EXPANDED
@@ -86,8 +87,8 @@ def _doe_graph(
             x, y = (place[rows], value[rows]) if upright else (value[rows], place[rows])
             spread = {"yerr" if upright else "xerr": np.abs(ends - value)[:, rows]}
             style.bars(ax, x, y, mark, label=text, **spread)
-    if counts is not None and (limits := style.close_in(ends[0], ends[1], counts)):
-        style.cut_off(ax, limits, place, value, upright, shown.factor)
+    if counts is not None and (limits := close_in(ends[0], ends[1], counts)):
+        cut_off(ax, limits, place, value, upright, shown.factor)
     style.label_in(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", shown)
     style.legend(ax)
     return ax

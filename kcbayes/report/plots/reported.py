@@ -13,6 +13,7 @@ from kcbayes.arrays import Vector
 from kcbayes.errors import InputError, check_choice
 from kcbayes.evaluation.rows import own_means, repeater, rows_of, trend, u_of_reference
 from kcbayes.report.plots import style
+from kcbayes.report.plots.annotations import close_in, cut_off, name_points
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.ratios import Shown
 from kcbayes.results.labelling import K_EXPANDED
@@ -81,10 +82,8 @@ class _Panels:
                     mark = marker, colour, face
                     style.bars(ax, x[own], y[own], mark, yerr=U[own], label=text, **size)
         reach = np.hypot(U, K_EXPANDED * slope * self.tau)
-        if self._close_up and (limits := style.close_in(y - reach, y + reach, counts)):
-            style.cut_off(
-                ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1
-            )
+        if self._close_up and (limits := close_in(y - reach, y + reach, counts)):
+            cut_off(ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1)
 
     def finish(self, axes: list[Axes], corrected: str) -> Axes:
         for ax, j in zip(axes, self.artefacts, strict=True):
@@ -192,7 +191,7 @@ def against_time(
         names = [p.c.participants[i] for i in named["participant"]]
         if sum(map(len, names)) * len(axes) <= 5 * _MOST_NAMED:
             y = p.on_axis(j, named["difference"])[0]
-            style.name_points(panel, epoch + named["day"], y, names, (6.2 / len(axes) - 0.2, 2.2))
+            name_points(panel, epoch + named["day"], y, names, (6.2 / len(axes) - 0.2, 2.2))
         _date_ticks(panel, 8 // len(axes) + 2)
     return p.finish(axes, "corrected " * bool(p.c.settings.covariates))
 
@@ -237,7 +236,7 @@ def youden(
         np.maximum((doe + U)[both].max(axis=1), 0),
     )
     margin = 0.08 * float(high.max() - low.min()) or 1.0
-    limits = close_up and style.close_in(low, high, c.included[both])
+    limits = close_up and close_in(low, high, c.included[both])
     limits = limits or (low.min() - margin, high.max() + margin)
     ax.set(xlim=limits, ylim=limits, aspect="equal")
     points = doe[both].clip(*limits)
@@ -246,7 +245,7 @@ def youden(
     if both.sum() <= _MOST_NAMED:
         order = np.argsort(-np.hypot(*points.T))  # the furthest out have the first claim
         names = [c.participants[i] for i in np.flatnonzero(both)[order]]
-        style.name_points(ax, points[order, 0], points[order, 1], names, (2.8, 2.8))
+        name_points(ax, points[order, 0], points[order, 1], names, (2.8, 2.8))
     for axis, name in zip((ax.xaxis, ax.yaxis), style.shortened(pair, 24), strict=True):
         style.label_in(axis, f"DoE on {name}", Shown.for_doe(fit))
     ax.locator_params(nbins=6)
