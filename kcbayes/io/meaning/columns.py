@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import InputError, listing, raise_faults, suggestion
+from kcbayes.errors import InputError, suggestion
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.across import with_participants_across
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
@@ -15,9 +15,9 @@ from kcbayes.io.meaning.column import (
     LABEL,
     NUMERIC,
     SPREADS,
-    UNIT_OF_ANOTHER,
     Column,
 )
+from kcbayes.io.meaning.column_checks import TO_LINK, check_columns
 from kcbayes.io.meaning.derived import is_doe, without_derived
 from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
@@ -27,7 +27,6 @@ from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
 
-_TO_LINK = "Such a table can be the primary of a link."
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _SCATTER = vocabulary(
     sd="sd stdev stddev standarddeviation",
@@ -87,7 +86,7 @@ def find_columns(
         columns = [with_unit_above(column, above, grid) for column in columns]
     columns = with_unit_columns(columns, grid.rows[start:], grid)
     columns = [_settled(column, columns, grid) for column in columns]
-    _check(columns, grid, row.number, options)
+    check_columns(columns, grid, row.number, options)
     return columns, start
 
 
@@ -245,7 +244,7 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
                 f'Warning: the column "{text}" seems to hold degrees of equivalence (DoE), not '
                 "measured values. Their uncertainties include that of a reference value, so "
                 "fitting them again gives other results than the comparison's own. "
-                f"{_TO_LINK}"
+                f"{TO_LINK}"
             )
     if column.role == COMPONENT and re.match(r"U(?![a-z]{2})", text) and not column.header.expanded:
         grid.notes.append(f'Warning: "{text}" was taken as standard. If it is not, add (k = 2).')
@@ -256,53 +255,3 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
             f"{role}, give {column.header.flag(role)}."
         )
     return column
-
-
-def _check(columns: list[Column], grid: Grid, header_row: int, options: FileOptions) -> None:
-    faults, by_role = [], dict[tuple[str, str], list[Column]]()
-    for column in columns:
-        role = "include" if column.role == "exclude" else column.name
-        by_role.setdefault((role, column.artefact), []).append(column)
-    for (role, _), same in by_role.items():
-        if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1:
-            texts = [f'"{column.header.text}"' for column in same]
-            name = "NAME" if len(set(texts)) > 1 else f"#{same[0].index + 1}, by its number"
-            faults.append(
-                f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
-                f"all but one, or choose with the option columns (--column {role}={name})."
-            )
-    across = {column.across for column in columns if column.artefact}
-    roles = {column.role for column in columns} | across
-    present = listing((f'"{column.header.text}"' for column in columns), 20) or "none"
-    present = f"Row {header_row} names {present}. Rename one, or give the option columns"
-    if "participant" in roles and options.number_rows:
-        faults.append(f"{grid.name} has a column of participants, so leave out number_rows.")
-    elif "participant" not in roles and not options.number_rows:
-        faults.append(
-            f'{grid.name} has no column "participant". {present} (--column participant=NAME). If '
-            "each row is another participant, the option number_rows (--number-rows) numbers them."
-            + " If the participants are across, name the measurands' column (--column "
-            "measurand=NAME)." * bool(across)
-        )
-    if "value" not in roles:
-        faults.append(f'{grid.name} has no column "value". {present} (--column value=NAME).')
-        if any(is_doe(column.header) for column in columns):
-            faults.append(f"It seems to hold degrees of equivalence, not results. {_TO_LINK}")
-        if not roles & set(SPREADS):
-            faults.append(
-                f'{grid.name} has no column of uncertainties. Every value needs one: add "u", or '
-                '"U" and "k", or name it (--column u=NAME).'
-            )
-    by_key = {key(column.header.name): column for column in columns}
-    if {"ur", "us"} <= set(by_key) and by_key["ur"].header.relative:
-        faults.append(
-            f"{grid.name}: u_r is a relative uncertainty by convention, but beside u_s it may be "
-            "the random one. Name the columns u_random and u_systematic, or u_rel."
-        )
-    faults += [
-        f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s or "
-        "values. Keep one form."
-        for kind in across
-        if (kind, "") in by_role or ("value", "") in by_role
-    ]
-    raise_faults(faults)

@@ -10,7 +10,7 @@ from kcbayes.errors import listing
 from kcbayes.io.meaning.units import conversion
 
 _LABEL = re.compile(
-    r"([+-]?(?:[0-9]+(?:\s[0-9]{3})*(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"([+-]?(?:\d+(?:\s\d{3})*(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
     r"\s*((?:[^\W\d_]|[°%]).{0,20})?"
 )
 _PERHAPS_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")

@@ -136,7 +136,7 @@ def _on_the_correlation(e: Evaluation) -> list[Item]:
     ]
     return [
         "The link supposes a correlation between a linking participant's two errors. Another one "
-        f"moves a linked DoE by up to {max(*shifts, 0.01):.2f} times its standard uncertainty, and makes "
-        f"that {min(least):.2f} to {max(most):.2f} times as large.",
+        f"moves a linked DoE by at most {max(*shifts, 0.01):.2f} times its standard uncertainty, "
+        f"and makes that {min(least):.2f} to {max(most):.2f} times as large.",
         Table("The linked DoE with other correlations", columns),
     ]
