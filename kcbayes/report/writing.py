@@ -127,6 +127,5 @@ def _title(first: Comparison | Chain, artefact_check: bool) -> str:
     kind = "Link report" if isinstance(first, Chain) else "Comparison report"
     origin = (first.regionals[-1] if isinstance(first, Chain) else first).origin
     source = origin.name.partition(", measurand ")[0]
-    return ("Check of the artefacts" if artefact_check else kind) + f": {source}" * (
-        source != "the table"
-    )
+    kind = "Check of the artefacts" if artefact_check else kind
+    return kind if source == "the table" else f"{kind}: {source}"
