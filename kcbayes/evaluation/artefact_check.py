@@ -41,7 +41,7 @@ class ArtefactCheck:
         in_order = [comparisons[name] for name in self.axis.names]
         units = {None if c.settings.relative else c.unit for c in in_order}
         parts = [
-            about(name, partial(_rows, c)) if len(in_order) > 1 else _rows(c)
+            about(name, partial(_rows, c), is_alone=len(in_order) == 1)
             for name, c in zip(self.axis.names, in_order, strict=True)
         ]
         rows = pd.concat(parts, keys=range(len(parts)), names=["point", None])

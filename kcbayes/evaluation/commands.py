@@ -72,8 +72,7 @@ def _in_turn(
 ) -> Generator[T, None, None]:
     comparisons = request.reading.comparisons
     for name, c in comparisons.items():
-        task = partial(command, request, name, c)
-        yield about(name, task) if len(comparisons) > 1 else task()
+        yield about(name, partial(command, request, name, c), is_alone=len(comparisons) == 1)
 
 
 def _spread(request: Request, pool: Executor) -> Generator[Evaluation, None, None]:

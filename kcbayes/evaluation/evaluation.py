@@ -79,12 +79,13 @@ def require_gls_for_bayes(c: Comparison) -> None:
         )
 
 
-def about(measurand: str, task: Callable[[], T]) -> T:
-    """Run a task. An error names the measurand that it is about."""
+def about(measurand: str, task: Callable[[], T], is_alone: bool = False) -> T:
+    """Run a task. An error names the measurand that it is about, if there are others."""
     try:
         return task()
     except InputError as error:
-        error.args = (f"Measurand {measurand}: {error}",)
+        if not is_alone:
+            error.args = (f"Measurand {measurand}: {error}",)
         raise
 
 

@@ -39,7 +39,7 @@ def in_full(
     at a few along the axis. Unless ``every_study`` is, only the choices are studied, and only at
     the least consistent.
     """
-    named = about if len(comparisons) > 1 else lambda _, task: task()
+    named = partial(about, is_alone=len(comparisons) == 1)
     fitted = partial(_fitted, seed=seed, bayes=bayes, is_one_of_many=len(comparisons) > FEW)
     found = {name: named(name, partial(fitted, c)) for name, c in comparisons.items()}
     series = Series(found)

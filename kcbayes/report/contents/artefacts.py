@@ -41,7 +41,7 @@ def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
     else:
         caption += ", by artefact and round, with U (k = 2) from the random uncertainties."
     pictures = shared.by_participants(
-        artefact_check, check, check.participants, caption, most=0 if is_series else 8
+        artefact_check, check, check.participants, caption, most=12 if is_series else 8
     )
     return [
         _METHOD + (MAY_SCALE if check.may_scale else _HIDDEN) + shared.on_ratios(shown),

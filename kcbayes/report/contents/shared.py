@@ -29,10 +29,14 @@ def picture(plot: Callable[..., Axes], result: Any, caption: str, **options: Any
 
 
 def by_participants(
-    plot: Callable[..., Axes], result: Any, names: Sequence[str], caption: str, most: int = 0
+    plot: Callable[..., Axes],
+    result: Any,
+    names: Sequence[str],
+    caption: str,
+    most: int = _PANELS_A_PAGE,
 ) -> list[Item]:
     """Return a picture with a panel for each, in as many equal parts as it takes pages."""
-    pages = np.array_split(np.array(names, object), -(-len(names) // (most or _PANELS_A_PAGE)))
+    pages = np.array_split(np.array(names, object), -(-len(names) // most))
     more = "The same for further participants, on the same scale."
     return [
         picture(plot, result, more if k else caption, participants=[*own])

@@ -31,8 +31,8 @@ class _Panels:
 
     def __init__(self, result: xr.Dataset, artefact: str | None, close_up: bool) -> None:
         self._close_up = close_up
-        self.fit = style.one_fit(result)
-        self.c = c = style.comparison_of(self.fit)
+        c, self.fit = style.one_fit(result)
+        self.c = c
         self.rows, self.u_reference = rows_of(c, self.fit), u_of_reference(c, self.fit)
         chosen = range(len(c.artefacts)) if artefact is None else [_place(artefact, c.artefacts)]
         self.artefacts: list[int | None] = [*chosen] if len(chosen) <= MOST_PANELS else [None]
@@ -69,9 +69,9 @@ class _Panels:
         U, counts = K_EXPANDED * slope * rows["u"].to_numpy(), rows["counts"].to_numpy()
         size: dict[str, Any] = {"rasterized": len(rows) > _MOST_AS_VECTORS}
         size |= {"ms": 2.5, "capsize": 0, "elinewidth": 0.6} if len(rows) > 40 else {}
+        reach = np.hypot(U, K_EXPANDED * slope * self.tau)
         if with_tau and self.tau:
-            wide = np.hypot(U, K_EXPANDED * slope * self.tau)
-            ax.vlines(x, y - wide, y + wide, color=GREY, lw=0.6, label="with τ")
+            ax.vlines(x, y - reach, y + reach, color=GREY, lw=0.6, label="with τ")
         is_keyed = j is None and len(self.c.artefacts) <= len(style.MARKERS)
         kinds = rows["artefact"].to_numpy() * is_keyed
         for k in np.unique(kinds):
@@ -81,7 +81,6 @@ class _Panels:
                 if (own := own & (kinds == k)).any():
                     mark = marker, colour, face
                     style.bars(ax, x[own], y[own], mark, yerr=U[own], label=text, **size)
-        reach = np.hypot(U, K_EXPANDED * slope * self.tau)
         if self._close_up and (limits := close_in(y - reach, y + reach, counts)):
             cut_off(ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1)
 
@@ -98,7 +97,7 @@ class _Panels:
                 style.label(ax.yaxis, text, unit)
             if len(self.c.artefacts) > 1:
                 style.title(ax, self.c.artefacts[j], 70 // len(axes))
-        style.legend(*axes, *axes[: len(self.c.artefacts) > 1])
+        style.legend(*axes, has_titles=len(self.c.artefacts) > 1)
         return axes[0]
 
 
@@ -215,8 +214,7 @@ def youden(
     A bias moves a point along the diagonal, and only other errors move it away. A name that has no
     room is left out.
     """
-    fit = style.one_fit(result)
-    c = style.comparison_of(fit)
+    c, fit = style.one_fit(result)
     if len(pair := c.artefacts if artefacts is None else list(artefacts)) != 2:
         raise InputError("A Youden plot is of two artefacts. Name them with the option artefacts.")
     columns = [_place(name, c.artefacts) for name in pair]

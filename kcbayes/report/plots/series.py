@@ -121,7 +121,7 @@ def doe_series(
                 panel.plot(*at, marker, color=VERMILION, ms=3.5 if is_dense else 6, label=text)
         _along(panel, s.axis, 1 / across, k >= len(axes) - across)
     _share_scale(axes, across, reach, "DoE", Shown.of(unit, U / 2))
-    style.legend(*axes, axes[0])
+    style.legend(*axes, has_titles=True)
     return axes[0]
 
 

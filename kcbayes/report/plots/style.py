@@ -196,8 +196,8 @@ def from_origin(values: Precise, U: Any) -> tuple[Vector, str]:
     return np.array(less), f" less {in_full(origin)}"
 
 
-def legend(ax: Axes, *others: Axes) -> None:
-    """Put the legend above the axes, or above all the panels, where it covers no data."""
+def legend(ax: Axes, *others: Axes, has_titles: bool = False) -> None:
+    """Put the legend above the axes, where it covers no data, or above the panels' titles."""
     entries = {
         text: handle
         for each in (ax, *others)
@@ -207,7 +207,7 @@ def legend(ax: Axes, *others: Axes) -> None:
         return
     across = min(len(entries), max(1, 100 // (max(map(len, entries)) + 6)))
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
-    owner, place = (ax.figure, {"loc": "outside upper center"}) if others else (ax, place)
+    owner, place = (ax.figure, {"loc": "outside upper center"}) if has_titles else (ax, place)
     box = owner.legend(
         [*entries.values()], [*entries], ncols=across, frameon=False, fontsize=8,
         columnspacing=1.2, handletextpad=0.5, **place,
@@ -248,11 +248,12 @@ def comparison_of(result: xr.Dataset) -> Comparison:
     return next(iter(selected(stored_comparisons(result.attrs), result).values()))
 
 
-def one_fit(result: Any) -> xr.Dataset:
-    """Return the fit of one measurand, without the labels that it has from the others."""
+def one_fit(result: Any) -> tuple[Comparison, xr.Dataset]:
+    """Return a comparison and its fit, without the labels that it has from other measurands."""
     if needs(result, "normalised_residual", "a fit").attrs["kind"] != "fit":
         raise InputError("This plot needs a fit.")
-    return next(iter(evaluations_of(result).values())).result
+    e = next(iter(evaluations_of(result).values()))
+    return e.comparison, e.result
 
 
 def chosen(participants: Sequence[str] | None, everyone: Sequence[str]) -> list[str]:
