@@ -14,10 +14,11 @@ CASES = {
     "correlated by 0.9": {"r": 0.9},
     "each u with 4 degrees of freedom": {"dof": 4},
     "a true τ of 2, by Mandel–Paule": {"tau": 2, "dark": "mandel-paule"},
+    "independent, with the largest consistent subset": {"subset": True},
 }
 
 
-def has_an_alarm(rng, r=0.0, tau=0.0, **options):
+def has_an_alarm(rng, r=0.0, tau=0.0, subset=False, **options):
     common, own = rng.standard_normal(len(U)), rng.standard_normal((POINTS, len(U)))
     errors = np.hypot(U, tau) * (np.sqrt(r) * common + np.sqrt(1 - r) * own)
     evaluations = {}
@@ -26,6 +27,7 @@ def has_an_alarm(rng, r=0.0, tau=0.0, **options):
         u = U * np.sqrt(rng.chisquare(dof, len(U)) / dof) if dof else U
         table = pd.DataFrame({"participant": list("ABCDEFGH"), "value": values, "u": u})
         c = kc.Comparison.from_frame(table, **options)
+        c = kc.largest_consistent_subset(c) if subset else c
         evaluations[str(k)] = Evaluation(c, kc.fit(c))
     return Series(evaluations).discrepant.any()
 

@@ -78,9 +78,18 @@ class Series:
         """
         name = "p_link" if self.is_link and test == "p_consistency" else test
         p = np.array([float(result.get(name, np.nan)) for result in self.results])
-        subsets = [e.comparison.selection for e in self.evaluations]
-        is_selected = [bool(own and own.excluded) and name == "p_consistency" for own in subsets]
-        return np.where(is_selected, np.nan, p)
+        return np.where(self.is_selected & (name == "p_consistency"), np.nan, p)
+
+    @cached_property
+    def is_selected(self) -> Mask:
+        """Where the search for a consistent subset left someone out."""
+        subsets = (e.comparison.selection for e in self.evaluations)
+        return np.array([bool(own and own.excluded) and not self.is_link for own in subsets])
+
+    @property
+    def has_finite_dof(self) -> bool:
+        sources = (source for e in self.evaluations for source in e.comparison.sources)
+        return any(np.isfinite(source.dof).any() for source in sources)
 
     def failing(self, test: str) -> tuple[Mask, Mask]:
         """Return where a test fails on its own, and where it does so allowing for the number."""
@@ -90,13 +99,9 @@ class Series:
     @property
     def least_consistent(self) -> int:
         """The place of the measurand that a report looks into. Needing a subset counts as worst."""
-        is_selected = [
-            bool((own := e.comparison.selection) and own.excluded) for e in self.evaluations
-        ]
         p = np.nan_to_num(self.p_of("p_consistency"), nan=2)
-        return int(
-            np.where(is_selected, -np.nansum(self.grid("included") == 0, axis=1), p).argmin()
-        )
+        excluded = (self.grid("included") == 0).sum(axis=1)
+        return int(np.where(self.is_selected, -excluded, p).argmin())
 
     def common_scale(self) -> tuple[Matrix, Matrix, str | None]:
         """Return the DoE and U on one scale, and its unit, which is None for ratios.

@@ -88,7 +88,8 @@ def _agreement(s: Series) -> str:
     names = listing((f"{s.participants[i]} (at {counted(counts[i], noun)})" for i in order), 30)
     candidates = {
         "No.": out & (s.grid("included") != 0),
-        "Not as a group.": allowing,
+        "That is in doubt." if s.has_finite_dof else "Not as a group.": allowing,
+        f"Not at every {noun} without a selection.": s.is_selected,
         "On average they do, but single results scatter more than stated.": scatters,
         "The included do, as far as tests show.": s.grid("included") == 0,
     }
@@ -117,6 +118,15 @@ def _agreement(s: Series) -> str:
             "on average."
             + f" Allowing for that number, they fail at {_where(s, allowing) or 'none'}."
             * bool(alone.any())
+        )
+    if alone.any() and s.has_finite_dof:
+        sentences.append(
+            "That test takes each u as exact, so with few degrees of freedom it fails too often."
+        )
+    if s.is_selected.any():
+        sentences.append(
+            f"At {_where(s, s.is_selected)} a subset was selected to agree, so its agreement is no "
+            "finding, and is not counted."
         )
     if scatters.any():
         sentences.append(

@@ -25,9 +25,11 @@ def p_of_each(c: Comparison, fit: xr.Dataset) -> Vector:
         dark = "mandel-paule" if c.settings.dark is None else c.settings.dark
         c = c.replace(estimator=None, dark=dark)
         fit = labelled_fit(Fitted.of(c), with_others=True)
+    # Without one participant another subset may be selected, which says nothing of that one.
+    is_apart = "doe_others" in fit and not (c.selection and c.selection.excluded)
     against_others, as_fitted = (
         ratio(fit[name].values - c.design.offset, fit[f"u_{name}"].values)
-        for name in ("doe_others" if "doe_others" in fit else "doe", "doe")
+        for name in ("doe_others" if is_apart else "doe", "doe")
     )
     dof = np.full(len(c.participants), np.inf)
     if any(np.isfinite(source.dof).any() for source in c.sources):

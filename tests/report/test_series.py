@@ -218,3 +218,18 @@ def test_the_summary_names_who_pulls_and_who_was_never_tested(run, write):
     out = run("fit", write("\n".join(["measurand,lab,value,u", *rows, "20,D,1,1"])))[1]
     assert "the furthest out (C) may have pulled" in out
     assert "D could not be tested at any point" in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ([], ["Not as a group."]),
+        (["--dof", 3], ["That is in doubt.", "takes each u as exact"]),
+        (["--largest-consistent-subset"], ["Not at every point without", "is no finding"]),
+    ],
+)
+def test_the_summary_claims_no_more_of_the_group_than_its_test_shows(run, write, flags, words):
+    """χ² is 8 × 2.2² = 39 with 7 degrees of freedom, but no score reaches the 3.5 of 104 tests."""
+    rows = [f"{w},L{i},{(-1) ** i * 2.2 + 0.01 * i**2},1" for w in range(13) for i in range(8)]
+    out = run("fit", write("\n".join(["measurand,lab,value,u", *rows])), *flags)[1]
+    assert all(text in out for text in words)

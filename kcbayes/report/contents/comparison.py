@@ -83,8 +83,7 @@ def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
     else:
         reference = f"There are {count} reference values."
     if c.design.reference_date:
-        drifts = "artefact drifts" if count == 1 else "artefacts drift"
-        reference += f" The {drifts}, and that is for {c.design.reference_date}."
+        reference += f" A drift was fitted, and that is for {c.design.reference_date}."
     return reference
 
 
