@@ -8,6 +8,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
@@ -22,10 +23,26 @@ class KeptAside(InputError):
     """An output was locked, so the result is under another name, which the message gives."""
 
 
+@dataclass(frozen=True)
+class Named:
+    """A file that messages and results know by another name than its path's."""
+
+    path: str
+    name: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def display_name(path: PathLike) -> str:
     """Return the file's own name: results are circulated, and folders are private."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+    if isinstance(path, Named):
+        return path.name
     name = "standard input" if path == STANDARD_INPUT else Path(path).name or str(path)
     return as_text(name)
 

@@ -1,11 +1,11 @@
-"""What an option is. Its one declaration gives the keyword, the flag and the protocol file's key.
+"""What an option is. Its one declaration gives the keyword, the flag, the key and the control.
 
 The declarations are in model/settings.py, io/options.py and evaluation/options.py. None of these
 loads a numerical library, so that help is quick.
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
@@ -29,6 +29,7 @@ class Option:
         type: what its flag takes.
         parse: from what people type, as a flag or in a protocol file, to what Python takes.
         check: from that to the form in which it is kept. It refuses a value that is wrong.
+        choices: the words that it takes. An ``is_open`` option takes other values too.
         is_choice: whether a typed value, in lower case, is one of a list of words.
         is_file: whether a value names a file.
         flag: its name where that differs, and other arguments of ``cyclopts.Parameter``.
@@ -40,6 +41,8 @@ class Option:
     type: Any = str
     parse: Conversion = as_it_is
     check: Conversion = as_it_is
+    choices: Sequence[str] = ()
+    is_open: bool = False
     is_choice: Callable[[str], bool] = lambda word: False
     is_file: Callable[[Any], bool] = lambda value: False
     flag: Mapping[str, Any] = field(default_factory=dict)
@@ -83,8 +86,10 @@ def always(word: str) -> bool:
     return True
 
 
-def one_of(*choices: str) -> Conversion:
-    return partial(check_choice, choices=choices)
+def one_of(*choices: str) -> dict[str, Any]:
+    """Return the attributes of an option that takes only these words."""
+    check = partial(check_choice, choices=choices)
+    return {"choices": choices, "check": check, "is_choice": always}
 
 
 def switch(name: str, value: Any) -> bool:
@@ -109,6 +114,11 @@ def names(name: str, value: Any) -> list[str]:
     """The same for names, in which a backslash keeps a comma."""
     guarded = [str(x).replace("\\,", "\0") for x in (value if isinstance(value, list) else [value])]
     return [x.replace("\0", ",") for x in items(name, guarded) if x.strip()]
+
+
+def as_items(labels: Iterable[str]) -> list[str]:
+    """Return names in the form that ``names`` reads."""
+    return [label.replace(",", "\\,") for label in labels]
 
 
 def number(name: str, value: Any) -> Any:

@@ -6,8 +6,8 @@ then takes them off the nodes. Otherwise the sweeps form chains, in which τ als
 integrated out. Given t, it could hardly leave a small value.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,7 @@ from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.spreads import Spreads
 from kcbayes.bayes.summary import log_half_cauchy
+from kcbayes.montecarlo.running import Progress
 
 INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
 _WINDOW = 14
@@ -30,8 +31,12 @@ _SCOUTS, _SCOUTING = 16, 30
 """How many chains look for peaks, and the sweeps of each of their three stages."""
 
 
+Bar: TypeAlias = bool | Progress
+"""Whether to draw a progress bar in the terminal, or whom to tell in its place."""
+
+
 def run_gibbs(
-    spec: Specification, seed: int, bar: bool, *, draws: int, chains: int, tune: int, **_: Any
+    spec: Specification, seed: int, bar: Bar, *, draws: int, chains: int, tune: int, **_: Any
 ) -> tuple[xr.Dataset, xr.Dataset, str]:
     """Return the posterior with the PyMC model's variables, the statistics, and the algorithm."""
     rng, sampler = np.random.default_rng(seed), _Sampler(spec)
@@ -81,7 +86,7 @@ class _Sampler:
         z = rng.standard_normal(normal.half_way.shape)
         return state | {"z": z, "t": normal.at(z)}
 
-    def independent(self, rng: np.random.Generator, start: State, count: int, bar: bool) -> State:
+    def independent(self, rng: np.random.Generator, start: State, count: int, bar: Bar) -> State:
         if not start:
             t = self._conditional.fixed(rng.standard_normal((count, self._size)))
             return {"z": t, "t": t}
@@ -95,7 +100,7 @@ class _Sampler:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def chains(
-        self, rng: np.random.Generator, chains: int, tune: int, draws: int, bar: bool
+        self, rng: np.random.Generator, chains: int, tune: int, draws: int, bar: Bar
     ) -> State:
         peaks, scouts = self._scouted(rng, max(chains, _SCOUTS), min(tune, _SCOUTING))
         # The chains start in different peaks, so that R-hat shows it if they cannot cross.
@@ -150,13 +155,17 @@ class _Sampler:
         return state, factorised(conditional.products(spreads.of_effects(state), pull, rest))
 
 
-def _shown(steps: Iterable[Any], bar: bool) -> Iterator[Any]:
-    if bar:
+def _shown(steps: Sequence[Any], bar: Bar) -> Iterator[Any]:
+    if bar is True:
         from rich.console import Console
         from rich.progress import track
 
-        steps = track(steps, "Drawing", console=Console(stderr=True), transient=True)
-    return iter(steps)
+        yield from track(steps, "Drawing", console=Console(stderr=True), transient=True)
+        return
+    for done, step in enumerate(steps, start=1):
+        yield step
+        if bar:
+            bar(done, len(steps))
 
 
 def _variables(spec: Specification, found: dict[str, Array]) -> xr.Dataset:

@@ -11,14 +11,14 @@ import xarray as xr
 from kcbayes.arrays import Array
 from kcbayes.bayes.diagnostics import diagnose
 from kcbayes.bayes.effect_laws import SHAPES
-from kcbayes.bayes.gibbs import run_gibbs
+from kcbayes.bayes.gibbs import Bar, run_gibbs
 from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
 from kcbayes.bayes.replicated import replicated
 from kcbayes.bayes.specification import Specification
 from kcbayes.errors import check_choice, check_count, check_number
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
+from kcbayes.montecarlo.running import Progress, generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
 from kcbayes.results.labelling import Scale, Units, Variable, as_variables, text_array
 from kcbayes.results.precise import SUFFIX, Precise
@@ -54,6 +54,7 @@ def sample_posterior(
     student_dof: float = 4,
     sampler: str = "auto",
     progressbar: bool = False,
+    progress: Progress | None = None,
 ) -> Any:
     """Return draws of the posterior, in the type that ``pm.sample`` returns.
 
@@ -69,6 +70,7 @@ def sample_posterior(
             the half-Cauchy.
         sampler: ``"auto"`` needs no compiler, unless a prior is a PyMC distribution. ``"nutpie"``
             and ``"pymc"`` run NUTS on the PyMC model, to which ``target_accept`` belongs.
+        progress: called with the steps done and the steps expected, unless NUTS is run.
     """
     seed = resolve_seed(seed)
     run: dict[str, Any] = {
@@ -79,13 +81,13 @@ def sample_posterior(
     }
     check_choice("sampler", sampler, ["auto", "nutpie", "pymc"])
     spec = Specification(comparison, effects, variances, priors, student_dof)
-    result = draw_posterior(spec, seed, sampler, progressbar, **run)
+    result = draw_posterior(spec, seed, sampler, progress or bool(progressbar), **run)
     if not result.attrs["converged"]:
         warnings.warn(result.attrs["verdict"], stacklevel=2)
     return result
 
 
-def draw_posterior(spec: Specification, seed: int, sampler: str, bar: bool, **run: Any) -> Any:
+def draw_posterior(spec: Specification, seed: int, sampler: str, bar: Bar, **run: Any) -> Any:
     comparison = spec.comparison
     numbers = run["draws"] * run["chains"] * 8 * sum(spec.linear.fitted.shape)
     require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
@@ -137,13 +139,13 @@ def _with_replicates(spec: Specification, posterior: xr.Dataset, draws: Array) -
 
 
 def _run(
-    spec: Specification, sampler: str, seed: int, bar: bool, run: dict[str, Any]
+    spec: Specification, sampler: str, seed: int, bar: Bar, run: dict[str, Any]
 ) -> tuple[xr.Dataset, xr.Dataset, str]:
     if sampler == "auto" and not spec.distributions:
         return run_gibbs(spec, seed, bar, **run)
     from kcbayes.bayes.samplers import run_nuts
 
-    return run_nuts(spec, sampler, seed, bar, **run)
+    return run_nuts(spec, sampler, seed, bar is True, **run)
 
 
 def _results_in(posterior: xr.Dataset) -> list[str]:

@@ -28,6 +28,7 @@ app = App(
     default_parameter=Parameter(negative_iterable=(), negative_none=(), show_default=False),
 )
 _COMMANDS = {
+    "serve": "Open a page in the browser. The data stay on this machine.",
     "template": "Write a starter table that runs as it is.",
     "check": "Show how a file was understood: columns, units, counts, links and notes.",
     "fit": "Compute the reference values and degrees of equivalence.",
@@ -41,7 +42,7 @@ _COMMANDS = {
 }
 for name, text in _COMMANDS.items():
     # Cyclopts imports a command that is given by name only when it is used.
-    module = name if name in ("template", "check", "advise", "report") else "commands"
+    module = name if name in ("serve", "template", "check", "advise", "report") else "commands"
     app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 

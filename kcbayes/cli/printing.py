@@ -4,7 +4,7 @@ import sys
 
 from kcbayes.cli.running import running
 from kcbayes.errors import InputError
-from kcbayes.evaluation.commands import estimate, evaluate
+from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, estimate, evaluate
 from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
 from kcbayes.report.command_output import (
@@ -23,9 +23,6 @@ from kcbayes.report.terminal import say_notes, show
 from kcbayes.results.stacking import joined_notes
 from kcbayes.results.storage import save
 
-_COPIES_AS_JSON, _COPIES_TO_SAVE = 12, 3
-"""The peak memory, in units of the joined result."""
-
 
 def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     """Return the exit status."""
@@ -37,7 +34,7 @@ def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
 def answered(request: Request, json: bool, csv: bool, output: str | None) -> dict[str, Evaluation]:
     if json and csv:
         raise InputError("Give --json or --csv, not both.")
-    copies = max(_COPIES_AS_JSON * json, _COPIES_TO_SAVE * (output is not None))
+    copies = max(COPIES_AS_JSON * json, COPIES_TO_SAVE * (output is not None))
     with running(request) as request:
         evaluations = evaluate(request, copies)
     details = bool(request.options.get("details"))

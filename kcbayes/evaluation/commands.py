@@ -17,6 +17,7 @@ from kcbayes.errors import InputError, check_number
 from kcbayes.estimators.fitting import fit
 from kcbayes.estimators.median_reference import median_reference
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
@@ -35,6 +36,8 @@ from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
 
 T = TypeVar("T")
+COPIES_AS_JSON, COPIES_TO_SAVE = 12, 3
+"""The peak memory, in units of the joined result."""
 _OF_GLS = ("method", "estimand")
 
 
@@ -43,9 +46,15 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
 
     ``copies`` of all the results, joined into one, must fit in memory.
     """
-    comparisons, evaluations = request.reading.comparisons, {}
+    comparisons, evaluations = request.reading.comparisons, dict[str, Evaluation]()
     pool, progress = request.running.get("validator"), request.running.get("progress")
     command = _COMMANDS[request.command]
+    if pool is None and progress is not None:
+
+        def of_all(done: int, total: int) -> None:
+            progress(len(evaluations) * total + done, len(comparisons) * total)
+
+        request = replace(request, running={**request.running, "progress": of_all})
     with closing(_in_turn(request, command) if pool is None else _spread(request, pool)) as results:
         for name, evaluation in zip(comparisons, results, strict=True):
             evaluations[name] = evaluation
@@ -155,9 +164,9 @@ def _validated(
 
 def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
     scales = {key: request.options.get(f"{key}_scale") for key in ("tau", "sigma")}
-    priors = options.get("priors", {}) | {
-        k: scale for k, scale in scales.items() if scale is not None
-    }
+    reset = to_reset(request.options)
+    priors = {k: v for k, v in options.get("priors", {}).items() if f"{k}_scale" not in reset}
+    priors |= {k: scale for k, scale in scales.items() if scale is not None}
     if "distribution" in priors.values():
         raise InputError("The saved posterior has priors that only Python can give again.")
     return options | {"priors": priors}

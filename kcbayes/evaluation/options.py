@@ -4,9 +4,9 @@ One in ``RUN`` reaches every function that has a keyword of its name, which chec
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+from kcbayes.errors import InputError, suggestion
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
 from kcbayes.options import (
@@ -33,7 +33,15 @@ def _number_or_pairs(name: str, value: Any) -> Any:
     return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
 
 
-_choice = partial(Option, is_choice=always)
+def _option_names(name: str, value: Any) -> list[str]:
+    found = [item.strip().lower().replace("-", "_") for item in names(name, value)]
+    for unknown in (item for item in found if item not in OPTIONS):
+        raise InputError(f'{name}: "{unknown}" is not an option. {suggestion(unknown, OPTIONS)}')
+    return found
+
+
+def _choice(help: str, choices: str, **more: Any) -> Option:
+    return Option(help, choices=choices.split(), is_choice=always, **more)
 
 
 def _of(commands: str, **options: Option) -> dict[str, Option]:
@@ -50,11 +58,17 @@ STUDIES = {
     "power": "How large a bias could this comparison detect?",
     "methods": "What do the other weight rules and estimators give?",
 }
+SUBSET = "largest_consistent_subset"
 COMPARISON = {
     **Settings.declared(),
-    "largest_consistent_subset": Option("Exclude all but the largest consistent subset.", bool),
+    SUBSET: Option("Exclude all but the largest consistent subset.", bool),
     "level": Option("The subset's level of significance (default 0.05).", float),
     **FileOptions.declared(),
+    "reset": Option(
+        "Options of a saved result or a protocol file to return to their defaults: dark,drift.",
+        list[str],
+        _option_names,
+    ),
 }
 SAMPLING = _of(
     "fit validate rehearse advise report sensitivity uncertain-variances bayes methods power link "
@@ -70,8 +84,14 @@ SAMPLING = _of(
 )
 RUN = SAMPLING | _of(
     "fit",
-    method=_choice("augmented (default), null-space, reprojection, sutton, white or woolliams."),
-    estimand=_choice("participant-effect (default) or total-systematic-error."),
+    method=_choice(
+        "augmented (default), null-space, reprojection, sutton, white or woolliams.",
+        "augmented null-space reprojection sutton white woolliams",
+    ),
+    estimand=_choice(
+        "participant-effect (default) or total-systematic-error.",
+        "participant-effect total-systematic-error",
+    ),
     median=Option("The median by Monte Carlo alone. --estimator median gives a whole fit.", bool),
 )
 RUN |= _of(
@@ -91,8 +111,10 @@ RUN |= _of(
     "validate rehearse",
     distribution=_choice(
         "normal (default), rectangular, triangular, arcsine or laplace; or SOURCE=SHAPE.",
-        list[str],
-        _shapes,
+        "normal rectangular triangular arcsine laplace",
+        type=list[str],
+        parse=_shapes,
+        is_open=True,
     ),
 )
 RUN |= _of(
@@ -107,8 +129,13 @@ RUN |= _of(
 RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))
 RUN |= _of(
     "bayes",
-    effects=_choice("fixed (default), normal, laplace, student-t or skew-t."),
-    variances=_choice("known (default), or uncertain by their degrees of freedom."),
+    effects=_choice(
+        "The participants' biases: fixed (default), normal, laplace, student-t or skew-t.",
+        "fixed normal laplace student-t skew-t",
+    ),
+    variances=_choice(
+        "known (default), or uncertain by their degrees of freedom.", "known uncertain"
+    ),
     exact=Option("Integrate a model with random effects, without sampling.", bool),
     tau_scale=Option("The scale of the half-Cauchy prior of τ.", float),
     sigma_scale=Option("The scale of the half-Cauchy prior of each σ.", float),
@@ -116,11 +143,15 @@ RUN |= _of(
     chains=Option("The number of chains (default 4).", int),
     tune=Option("Draws of tuning in each chain (default 1000).", int),
     target_accept=Option("Raise it from 0.9 if nutpie or pymc has divergences.", float),
-    sampler=_choice("auto (default), which needs no compiler, nutpie or pymc."),
+    sampler=_choice("auto (default), which needs no compiler, nutpie or pymc.", "auto nutpie pymc"),
 )
 RUN |= _of(
     "sweep",
-    component=_choice("systematic (default), all, or another source, such as random or round."),
+    component=_choice(
+        "systematic (default), all, or another source, such as random or round.",
+        "systematic all",
+        is_open=True,
+    ),
     factors=Option("Such as 0.5,1,2.", list[str], numbers, flag={"consume_multiple": True}),
     participants=Option("Whose uncertainties change (default: everyone's).", list[str], names),
 )
@@ -133,9 +164,14 @@ RUN |= _of(
 )
 RUN |= _of(
     "sweep sweep-correlation uncertain-variances",
-    weight_mode=_choice("held at those of the stated comparison, or rederived by its rule."),
+    weight_mode=_choice(
+        "held at those of the stated comparison, or rederived by its rule.", "held rederived"
+    ),
 )
-RUN |= _of("leave-one-out", how=_choice("drop (default) its rows, or exclude it, with weight 0."))
+RUN |= _of(
+    "leave-one-out",
+    how=_choice("drop (default) its rows, or exclude it, with weight 0.", "drop exclude"),
+)
 RUN |= _of(
     "link",
     correlation=Option(

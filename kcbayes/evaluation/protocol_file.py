@@ -11,11 +11,11 @@ import tomli_w
 
 from kcbayes.errors import InputError, suggestion
 from kcbayes.evaluation.options import COMPARISON, OPTIONS
-from kcbayes.files import as_text, display_name, read_bytes
+from kcbayes.files import PathLike, as_text, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.options import Option
 
-_SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
+SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
 _OF_A_METHOD = (
     "estimator",
     "weights",
@@ -27,10 +27,24 @@ _OF_A_METHOD = (
 )
 
 
-def gathered(protocol: str | None, flags: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def gathered(
+    protocol: PathLike | None, flags: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
     """Return the options of a protocol file and the flags, which override them, and notes."""
     typed, notes = ({}, []) if protocol is None else _read_protocol(protocol, flags.get("encoding"))
+    if "reset" in typed:
+        typed["reset"] = [name for name in to_reset(typed) if name not in flags]
     return {k: _as_meant(OPTIONS[k], value) for k, value in {**typed, **flags}.items()}, notes
+
+
+def to_reset(typed: Mapping[str, Any]) -> list[str]:
+    return list(parsed(typed, ["reset"]).get("reset", []))
+
+
+def in_force(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options less those that are reset."""
+    reset = to_reset(typed)
+    return {name: value for name, value in typed.items() if name not in reset}
 
 
 def _as_meant(option: Option, value: Any) -> Any:
@@ -44,7 +58,7 @@ def _as_meant(option: Option, value: Any) -> Any:
     return as_text(value.lower() if option.is_choice(value.lower()) else value)
 
 
-def _read_protocol(path: str, code_page: str | None) -> tuple[dict[str, Any], list[str]]:
+def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any], list[str]]:
     """Paths in the file are relative to it, so that a protocol can be moved with its data."""
     data = read_bytes(path)
     text, encoding, guessed = decode(data, display_name(path), None)
@@ -56,7 +70,7 @@ def _read_protocol(path: str, code_page: str | None) -> tuple[dict[str, Any], li
         typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    options, by_flag = {}, {flag: name for name, flag in _SPELT.items()}
+    options, by_flag = {}, {flag: name for name, flag in SPELT.items()}
     for key, value in typed.items():
         name = by_flag.get(key.lower(), key.lower()).replace("-", "_")
         if name not in OPTIONS:
@@ -71,19 +85,26 @@ def _read_protocol(path: str, code_page: str | None) -> tuple[dict[str, Any], li
 
 def parsed(typed: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:
     """Return some of the typed options as Python takes them."""
-    return {k: OPTIONS[k].parse(_SPELT[k], value) for k, value in typed.items() if k in wanted}
+    return {k: OPTIONS[k].parse(SPELT[k], value) for k, value in typed.items() if k in wanted}
 
 
 def named_files(typed: Mapping[str, Any]) -> list[str]:
     return [value for name, value in typed.items() if OPTIONS[name].is_file(value)]
 
 
+def replaced_by(method: Mapping[str, Any]) -> set[str]:
+    """Return the options that give way to a recommended method."""
+    kept = {"cut_off"} if method.get("weights") == "cut-off" else set()
+    return {*_OF_A_METHOD} - kept if method else set()
+
+
 def with_method(typed: Mapping[str, Any], method: Mapping[str, Any], path: str) -> bytes:
     """Return the protocol file for a path: the comparison's typed options, under another method."""
-    kept = COMPARISON.keys() - (_OF_A_METHOD if method else ())
-    kept |= {"cut_off"} if method.get("weights") == "cut-off" else set()
+    kept = COMPARISON.keys() - replaced_by(method) - {"reset"}
     options = {
-        k: _from(path, v) if OPTIONS[k].is_file(v) else v for k, v in typed.items() if k in kept
+        k: _from(path, v) if OPTIONS[k].is_file(v) else v
+        for k, v in in_force(typed).items()
+        if k in kept
     }
     return tomli_w.dumps({**method, **options}).encode()
 

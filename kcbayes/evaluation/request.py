@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.errors import InputError, listing
-from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES
-from kcbayes.evaluation.protocol_file import parsed
+from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES, SUBSET
+from kcbayes.evaluation.protocol_file import in_force, parsed, to_reset
+from kcbayes.files import PathLike
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.reader import (
     Reading,
@@ -22,10 +23,11 @@ from kcbayes.io.reader import (
     read_regional,
     split_options,
 )
+from kcbayes.io.sheet import Sheet
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.settings import WEIGHT_MODES
+from kcbayes.model.settings import WEIGHT_MODES, Settings
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.provenance import is_link, stored_comparisons
@@ -50,13 +52,17 @@ class Request:
     running: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, command: str, file: str, options: Mapping[str, Any]) -> Self:
+    def of(
+        cls, command: str, file: PathLike, options: Mapping[str, Any], sheet: Sheet | None = None
+    ) -> Self:
+        """``sheet`` is filled as far as the table is understood, also if there is an error."""
+        options = in_force(options)
         _refuse_median(command, options)
         # In Python, a study's option "weights" is the mode. When typed, it may be either.
         if command in STUDIES and options.get("weights") in WEIGHT_MODES:
             options = dict(options)
             options["weight_mode"] = options.pop("weights")
-        reading = _read(file, options, read_planned if command == "advise" else read_file)
+        reading = _read(file, options, read_planned if command == "advise" else read_file, sheet)
         kind = reading.stored.get("kind")
         if is_link(reading.stored) and command != "check":
             return cls._of_a_saved_link(command, file, reading, options)
@@ -70,7 +76,7 @@ class Request:
 
     @classmethod
     def _of_a_saved_link(
-        cls, command: str, file: str, reading: Reading, options: Mapping[str, Any]
+        cls, command: str, file: PathLike, reading: Reading, options: Mapping[str, Any]
     ) -> Self:
         if command not in ("link", "fit", "validate", "report") or options.get("median"):
             raise InputError(
@@ -97,12 +103,13 @@ class Request:
     @classmethod
     def to_link(
         cls,
-        primary: str,
-        regionals: Sequence[str],
+        primary: PathLike,
+        regionals: Sequence[PathLike],
         options: Mapping[str, Any],
         own: Mapping[str, Any],
     ) -> Self:
         """``own`` are the regional comparisons' options. Without any, repeat a saved link."""
+        options = in_force(options)
         _refuse_median("link", options)
         first = _read(primary, options, read_primary)
         if not regionals and not is_link(first.stored):
@@ -142,7 +149,7 @@ class Request:
         """Return the keywords that anyone has set, of a function that gives this kind of result."""
         keywords = inspect.signature(function).parameters
         is_repeat = self.reading.stored.get("kind") == kind
-        found = dict(self._saved[measurand]) if is_repeat else {}
+        found = dict(self.saved[measurand]) if is_repeat else {}
         found |= {**parsed(self.options, RUN.keys() & keywords), **self.running}
         if "weight_mode" in self.options:
             found["weights"] = self.options["weight_mode"]
@@ -151,15 +158,17 @@ class Request:
         return {key: value for key, value in found.items() if key in keywords and value is not None}
 
     @cached_property
-    def _saved(self) -> dict[str, dict[str, Any]]:
+    def saved(self) -> dict[str, dict[str, Any]]:
+        """Each measurand's options in the saved result, less those that are reset."""
         options = json.loads(self.reading.stored.get("options", "{}"))
-        several = "measurands" in self.reading.stored
-        return {name: options[name] if several else options for name in self.reading.comparisons}
+        several, reset = "measurands" in self.reading.stored, to_reset(self.options)
+        each = {name: options[name] if several else options for name in self.reading.comparisons}
+        return {name: {k: own[k] for k in own if k not in reset} for name, own in each.items()}
 
     @cached_property
     def _seed(self) -> int:
         """One seed serves every measurand, and that of a saved result serves any command."""
-        saved = next((own["seed"] for own in self._saved.values() if "seed" in own), None)
+        saved = next((own["seed"] for own in self.saved.values() if "seed" in own), None)
         return resolve_seed(self.options.get("seed", saved))
 
     def stored_link(self, measurand: str) -> xr.Dataset | None:
@@ -205,7 +214,7 @@ class Request:
         return {name: frame if name in named else None for name, frame in frames.items()}
 
 
-def _by_measurand(readings: list[Reading], last_name: str) -> dict[str, list[Comparison]]:
+def _by_measurand(readings: list[Reading], last_name: PathLike) -> dict[str, list[Comparison]]:
     """Return the regional comparisons of each measurand of the last one."""
     found = [reading.comparisons for reading in readings]
     if all(len(own) == 1 for own in found):
@@ -228,15 +237,20 @@ def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
 
 
 def _read(
-    file: str, typed: Mapping[str, Any], reader: Callable[..., Reading] = read_file
+    file: PathLike, typed: Mapping[str, Any], reader: Callable[..., Reading], *sheet: Sheet | None
 ) -> Reading:
-    options = parsed(typed, COMPARISON)
-    subset = options.pop("largest_consistent_subset", False)
+    options = parsed(in_force(typed), COMPARISON)
+    reset = options.pop("reset", ())
+    options |= dict.fromkeys(Settings.declared().keys() & reset)
+    subset = options.pop(SUBSET, False if SUBSET in reset else None)
     level = {"level": options.pop("level")} if "level" in options else {}
     if level and not subset:
         raise InputError("--level is that of --largest-consistent-subset. Give both or neither.")
-    reading = reader(file, **options)
-    for name, c in reading.comparisons.items() if subset else ():
-        if not c.origin.is_blank:
+    reading = reader(file, *sheet, **options)
+    for name, c in reading.comparisons.items():
+        if subset and not c.origin.is_blank:
             reading.comparisons[name] = largest_consistent_subset(c, **level)
+        elif subset is False and c.selection:
+            by_hand = {"exclude": c.settings.exclude} if "exclude" in options else {}
+            reading.comparisons[name] = c.unselected().replace(**by_hand)
     return reading

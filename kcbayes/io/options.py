@@ -1,11 +1,12 @@
 """The options about a file: what it may leave open, and the user can settle."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.errors import InputError, check_choice
-from kcbayes.options import Options, always, one_of, option, pairs, switch
+from kcbayes.options import Options, always, items, one_of, option, pairs, switch
 
 
 def _typed_columns(name: str, value: Any) -> Any:
@@ -16,6 +17,33 @@ def _columns(name: str, value: Any) -> tuple[tuple[str, str], ...]:
     if not isinstance(value, Mapping):
         raise InputError('columns: give a mapping such as {"value": "Messwert"}.')
     return tuple(value.items())
+
+
+def _typed_cells(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    if not all("=" in str(item) for item in value):
+        raise InputError("--cell: write each as ADDRESS=TEXT, such as C7=1.25.")
+    return dict(str(item).split("=", 1) for item in value)
+
+
+def _cells(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(value, Mapping) or not all(
+        re.fullmatch("[A-Za-z]{1,3}[0-9]{1,9}", str(address))
+        and isinstance(text, str | int | float)
+        for address, text in value.items()
+    ):
+        raise InputError('cells: give a mapping from address to text, such as {"C7": "1.25"}.')
+    return tuple((address.upper(), str(text).strip()) for address, text in value.items())
+
+
+def _letters(name: str, value: Any) -> tuple[str, ...]:
+    given = [
+        str(x).strip().upper() for x in items(name, [*value] if type(value) is tuple else value)
+    ]
+    if not all(re.fullmatch("[A-Z]{1,3}", letters) for letters in given):
+        raise InputError("skip_columns: name each column by its letter, such as D.")
+    return tuple(dict.fromkeys(given))
 
 
 def _decimal(name: str, value: Any) -> str:
@@ -31,28 +59,36 @@ class FileOptions(Options):
         (), "What a column is: from a role to its header. As a flag: value=Messwert.", list[str],
         parse=_typed_columns, check=_columns, flag={"name": "column"}, describes_table=True,
     )
+    cells: tuple[tuple[str, str], ...] = option(
+        (), "Text to read in place of some cells, by address. As a flag: C7=1.25.", list[str],
+        parse=_typed_cells, check=_cells, flag={"name": "cell"},
+    )
+    skip_columns: tuple[str, ...] = option(
+        (), "Columns to leave out, by letter. As a flag: D,F.", list[str], parse=items,
+        check=_letters,
+    )
     decimal: str | None = option(
         None, "The decimal mark, a point or a comma, where the file does not settle it.",
-        check=_decimal, is_choice=always, describes_table=True,
+        check=_decimal, choices=("point", "comma"), is_choice=always, describes_table=True,
     )
     date_order: str | None = option(
         None, "day-first or month-first, where the file does not settle it.",
-        check=one_of("day-first", "month-first"), is_choice=always, describes_table=True,
+        **one_of("day-first", "month-first"), describes_table=True,
     )
     encoding: str | None = option(
         None, "The code page of a text file that is not Unicode.", describes_table=True
     )
     hidden_rows: str = option(
         "keep", "keep (default, with a warning) or skip the rows that a sheet hides.",
-        check=one_of("keep", "skip"), is_choice=always, describes_table=True,
+        **one_of("keep", "skip"), describes_table=True,
     )
     summary_rows: str | None = option(
         None, "skip or keep the rows that look like a mean of the others.",
-        check=one_of("skip", "keep"), is_choice=always, describes_table=True,
+        **one_of("skip", "keep"), describes_table=True,
     )
     derived_columns: str = option(
         "skip", "skip (default) or keep the pairs of columns that look derived from another's.",
-        check=one_of("skip", "keep"), is_choice=always, describes_table=True,
+        **one_of("skip", "keep"), describes_table=True,
     )
     number_rows: bool = option(
         False, "Number the rows as participants, where no column names them.", bool,

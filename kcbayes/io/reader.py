@@ -13,9 +13,11 @@ import pandas as pd
 from kcbayes.errors import InputError, listing, row_list, suggestion, with_notes_so_far
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
+from kcbayes.io.formats.mends import mend
 from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.blank import add_value_column, check_scale, fill_if_blank
 from kcbayes.io.meaning.column import NUMERIC, Column
+from kcbayes.io.meaning.column_checks import check_columns
 from kcbayes.io.meaning.columns import find_columns
 from kcbayes.io.meaning.headerless import from_headerless
 from kcbayes.io.meaning.headers import parse_header
@@ -32,9 +34,10 @@ from kcbayes.io.meaning.reference import read_reference
 from kcbayes.io.meaning.row_names import with_row_names
 from kcbayes.io.meaning.side_tables import read_correlations, read_matrix, read_weights
 from kcbayes.io.options import FileOptions
+from kcbayes.io.sheet import Sheet
 from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.labels import artefact_key, as_label
-from kcbayes.model.measurands import split_measurands
+from kcbayes.model.measurands import replaced, split_measurands
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS
 from kcbayes.results.provenance import is_link, stored_comparisons
@@ -109,13 +112,13 @@ def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, An
     return FileOptions().updated(**own), rest
 
 
-def read_file(path: PathLike, **options: Any) -> Reading:
-    return _read(path, options)
+def read_file(path: PathLike, seen: Sheet | None = None, /, **options: Any) -> Reading:
+    return _read(path, options, seen)
 
 
-def read_planned(path: PathLike, **options: Any) -> Reading:
+def read_planned(path: PathLike, seen: Sheet | None = None, /, **options: Any) -> Reading:
     """Return the same, also for a table that has no values yet."""
-    return _read(path, options, may_be_blank=True)
+    return _read(path, options, seen, may_be_blank=True)
 
 
 def read_regional(path: PathLike, **options: Any) -> Reading:
@@ -125,12 +128,15 @@ def read_regional(path: PathLike, **options: Any) -> Reading:
 
 def read_primary(path: PathLike, **options: Any) -> Reading:
     """Return the same, or a published table of degrees of equivalence."""
-    return _read(path, {k: v for k, v in options.items() if v is not None}, True, is_primary=True)
+    return _read(
+        path, {k: v for k, v in options.items() if v is not None}, in_link=True, is_primary=True
+    )
 
 
 def _read(
     path: PathLike,
     given: Mapping[str, Any],
+    seen: Sheet | None = None,
     in_link: bool = False,
     is_primary: bool = False,
     may_be_blank: bool = False,
@@ -144,12 +150,21 @@ def _read(
         if Settings.declared()["reference"].is_file(options.get("reference")):
             k = options.get("coverage_factor")
             reference = partial(read_reference, options.pop("reference"), file_options, k, notes)
-        if _is_saved_result(path):
+        if is_saved_result(path):
+            if file_options.cells or file_options.skip_columns:
+                raise InputError(f"{name} is a saved result. Mend the table that it came from.")
             reading = _from_saved_result(path, options, reference, notes)
         else:
             settings = Settings().updated(**options)
             reading = _from_table(
-                path, file_options, settings, reference, notes, is_primary, may_be_blank
+                path,
+                file_options,
+                settings,
+                reference,
+                notes,
+                seen or Sheet(),
+                is_primary,
+                may_be_blank,
             )
     if (measurand := file_options.measurand) is not None and reading.published is not None:
         table = reading.published
@@ -178,12 +193,16 @@ def _from_table(
     settings: Settings,
     reference: Reference | None,
     notes: list[str],
+    seen: Sheet,
     is_primary: bool,
     may_be_blank: bool,
 ) -> Reading:
     mapped = {role: text for role, text in options.columns if role != "doe" or not is_primary}
     recogniser = Recogniser(mapped, settings)
-    whole = grid = load_grid(path, options, recogniser.score, notes)
+    whole = grid = load_grid(path, options, recogniser.score, notes, seen.titles)
+    seen.form, seen.rows, seen.left_out = grid.form, [*grid.rows], grid.left_out
+    if options.cells or options.skip_columns:
+        mend(grid, options.cells, options.skip_columns)
     if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
         return Reading({}, grid.form, published=found)
     if len(mapped) < len(options.columns):
@@ -198,10 +217,15 @@ def _from_table(
     if best_score(grid, recogniser.score) < 2:
         grid = from_headerless(grid) or grid
     position = header_position(grid, recogniser.score)
+    header = grid.rows[position]
+    seen.header, seen.shift = header.number, grid.added - whole.added
+    seen.columns = [Column(i, recogniser.header(cell, i)) for i, cell in enumerate(header.cells)]
     with_row_names(grid, position, recogniser)
     if may_be_blank:
         add_value_column(grid, position, recogniser)
     columns, start = find_columns(grid, position, recogniser, options)
+    seen.columns = columns
+    check_columns(columns, grid, header.number, options)
     if is_blank := may_be_blank and fill_if_blank(grid.rows[start:], columns):
         options = replace(options, summary_rows="keep")  # every row is the mean of the others
     grid.leave_out(grid.rows[:position], "above the header")
@@ -212,6 +236,11 @@ def _from_table(
     if is_primary:
         note_possible_doe(grid, columns, rows)
     table = Measurements(grid, columns, rows, options, settings)
+    seen.columns, seen.scaled = table.columns, table.scaled
+    seen.participants = table.frame["participant"].unique().tolist()
+    seen.measurands = (
+        table.frame["measurand"].unique().tolist() if "measurand" in table.frame else []
+    )
     if is_blank:
         check_scale(table, grid.name, settings.relative)
         table.units = {name: unit * (not settings.relative) for name, unit in table.units.items()}
@@ -246,7 +275,7 @@ def _left_out(grid: Grid) -> list[tuple[int, str, str]]:
     return [(r.number, ", ".join(map(as_label, r.filled)), grid.left_out[r.number]) for r in rows]
 
 
-def _is_saved_result(path: PathLike) -> bool:
+def is_saved_result(path: PathLike) -> bool:
     if not os.path.isfile(path):
         return False
     try:
@@ -273,7 +302,7 @@ def _from_saved_result(
         ) from None
     if reference is not None:
         options["reference"] = reference({artefact_key(name): c.unit for name, c in stored.items()})
-    comparisons = {name: c.replace(**options) if options else c for name, c in stored.items()}
+    comparisons = replaced(stored, options) if options else stored
     for note in notes:
         comparisons = {name: c.with_note(note) for name, c in comparisons.items()}
     return Reading(

@@ -24,7 +24,7 @@ from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.record import contents_of, record_of
 from kcbayes.model.replicates import reduced
 from kcbayes.model.scaling import scaled_table
-from kcbayes.model.selection import Selection, selection_note
+from kcbayes.model.selection import Selection, less_selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
 from kcbayes.model.stated import stated_uncertainties
@@ -100,6 +100,8 @@ class Comparison:
         excluded = find_participants(settings.exclude, everyone, "exclude")
         self.used, self.included = inclusion(table, excluded)
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
+        if selection and not self.selection:
+            self.origin = origin = replace(origin, notes=less_selection(origin.notes))
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
         check_rank(self.design, self.included, origin.name)
@@ -190,7 +192,9 @@ class Comparison:
         """Return the comparison with only the exclusions that no search has made."""
         outside = set(map(participant_key, self.selection.excluded if self.selection else ()))
         by_hand = [name for name in self.settings.exclude if participant_key(name) not in outside]
-        return self._rebuilt(self._table, self.settings.updated(exclude=by_hand), None)
+        origin = self._origin_with()
+        origin = replace(origin, notes=less_selection(origin.notes))
+        return type(self)(self._table, self.settings.updated(exclude=by_hand), origin)
 
     def _rebuilt(
         self,

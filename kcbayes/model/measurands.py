@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from kcbayes.errors import InputError, raise_faults
 from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.given_reference import of_measurand
-from kcbayes.model.labels import artefact_key, find_participants
+from kcbayes.model.labels import artefact_key, as_names, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Faults, Origin, typed_table
 
@@ -74,5 +75,22 @@ def split_measurands(
     return comparisons
 
 
-def _here(everyone: list[str], present: set[str], names: Iterable[str], option: str) -> list[str]:
-    return [name for name in find_participants(names, everyone, option) if name in present]
+def _here(everyone: list[str], here: set[str], names: Iterable[str], option: str) -> list[str]:
+    """Return those of the names that took part in one measurand."""
+    return [name for name in find_participants(names, everyone, option) if name in here]
+
+
+def replaced(
+    comparisons: Mapping[str, Comparison], options: Mapping[str, Any]
+) -> dict[str, Comparison]:
+    """Return each with some options changed. Whoever is excluded or dropped need not be in all."""
+    takers = {name: distinct(c.table["participant"].to_numpy()) for name, c in comparisons.items()}
+    everyone = list(dict.fromkeys(name for own in takers.values() for name in own))
+    named = {
+        key: as_names(options[key]) for key in ("exclude", "drop") if options.get(key) is not None
+    }
+
+    def own(name: str) -> dict[str, Any]:
+        return {**options, **{k: _here(everyone, {*takers[name]}, x, k) for k, x in named.items()}}
+
+    return {name: c.replace(**own(name)) for name, c in comparisons.items()}

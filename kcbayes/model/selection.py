@@ -7,6 +7,7 @@ from typing import NamedTuple
 from kcbayes.errors import listing
 
 MAX_STEPS = 500_000
+_NOTED = re.compile(r"The largest consistent subset at the level ([-.\de]+) ")
 
 
 class Selection(NamedTuple):
@@ -23,6 +24,11 @@ def selection_note(level: float, excluded: Sequence[str]) -> str:
     )
 
 
+def less_selection(notes: Sequence[str]) -> tuple[str, ...]:
+    """Return the notes that still hold once a selection is given up."""
+    return tuple(note for note in notes if not _NOTED.match(note))
+
+
 def noted_selection(notes: Sequence[str], exclude: Sequence[str]) -> Selection | None:
     """Recover a selection from a stored result that has only its notes.
 
@@ -31,7 +37,7 @@ def noted_selection(notes: Sequence[str], exclude: Sequence[str]) -> Selection |
     levels: list[float] = []
     start = len(exclude)
     for note in reversed(notes):
-        if found := re.match(r"The largest consistent subset at the level ([-.\de]+) ", note):
+        if found := _NOTED.match(note):
             for k in range(start):
                 if selection_note(float(found[1]), exclude[k:start]) == note:
                     levels, start = [float(found[1]), *levels], k

@@ -76,8 +76,9 @@ def _is_reference_file(value: Any) -> bool:
 @dataclass(frozen=True, eq=False)
 class Settings(Options):
     weights: str | tuple[tuple[str, float], ...] = option(
-        RULES[0], f"{RULES[0]} (default), {', '.join(RULES[1:])}, one participant, or a weight "
-        "for each. As a flag: A=2,B=1, or a file.",
+        RULES[0], f"How much each participant counts: {RULES[0]} (default), "
+        f"{', '.join(RULES[1:])}, one participant, or a weight for each. As a flag: A=2,B=1, or a "
+        "file.", choices=RULES, is_open=True,
         parse=_typed_weights, check=_with_pandas, is_file=_is_weights_file,
         is_choice=(*RULES, *WEIGHT_MODES).__contains__,
     )
@@ -99,7 +100,7 @@ class Settings(Options):
     )
     varying_systematic: str = option(
         "common-part", "common-part (default) or fully-correlated.",
-        check=one_of("common-part", "fully-correlated"), is_choice=always, describes_table=True,
+        **one_of("common-part", "fully-correlated"), describes_table=True,
     )
     dof: float | None = option(
         None, "Degrees of freedom for the uncertainties that state none.", float,
@@ -117,8 +118,10 @@ class Settings(Options):
         "", "The unit of the values.", check=lambda _, unit: str(unit), describes_table=True
     )
     dark: float | str | None = option(
-        None, f"Dark uncertainty: a number, or an estimator ({', '.join(TAU_ESTIMATORS)}).",
+        None, "Dark uncertainty, a spread that nobody stated: a number, or an estimator "
+        f"({', '.join(TAU_ESTIMATORS)}).",
         parse=number, check=partial(_spread, TAU_ESTIMATORS), is_choice=always,
+        choices=TAU_ESTIMATORS, is_open=True,
     )
     cut_off: float | None = option(
         None, "The least uncertainty in cut-off weights.", float,
@@ -126,7 +129,7 @@ class Settings(Options):
     )
     drift: str | None = option(
         None, "common or per-artefact, from the column date.",
-        check=one_of("common", "per-artefact"), is_choice=always,
+        **one_of("common", "per-artefact"),
     )
     reference_date: str | None = option(
         None, "The date on which drifting reference values hold (default: the mean date).",
@@ -143,11 +146,12 @@ class Settings(Options):
     )
     bias: str = option(
         "free", "free (default): each participant has one. none: the errors are all stated.",
-        check=one_of("free", "none"), is_choice=always,
+        **one_of("free", "none"),
     )
     instability: float | str | None = option(
         None, "The artefacts' change at each visit: a standard deviation, or reml.",
         parse=number, check=partial(_spread, ("reml",)), is_choice=always,
+        choices=("reml",), is_open=True,
     )
     reference: "tuple[Given, ...]" = option(
         (), "Given reference values: a table artefact,value,u, or for one artefact 4.70(4).",
@@ -157,8 +161,8 @@ class Settings(Options):
         False, "The rows are single readings, whose scatter gives u_random.", bool, check=switch
     )
     estimator: str = option(
-        "gls", f"gls (default), {', '.join(ESTIMATORS[1:])}.",
-        check=one_of(*ESTIMATORS), is_choice=always,
+        "gls", f"What gives the reference value: gls (default), {', '.join(ESTIMATORS[1:])}.",
+        **one_of(*ESTIMATORS),
     )
 
     @property

@@ -42,7 +42,7 @@ def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | 
     return items
 
 
-def _role(column: Column) -> str:
+def role_in_words(column: Column) -> str:
     if not column.role:
         return "derived, not used" if column.derived else "not used"
     role = "shared uncertainty" if column.role == COMPONENT else column.known_role
@@ -54,7 +54,7 @@ def _columns_table(reading: Reading) -> Table:
     columns = [
         plain("#", [column.index + 1 for column in reading.columns], ".0f"),
         labels("header", [column.header.text for column in reading.columns]),
-        labels("read as", map(_role, reading.columns)),
+        labels("read as", map(role_in_words, reading.columns)),
         labels("unit", [each.unit for each in scaled]),
         labels("factor", [each.factor for each in scaled]),
     ]

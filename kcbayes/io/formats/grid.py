@@ -40,6 +40,7 @@ class Grid:
         quoted: whether every cell of a text's first row is in quotation marks, as R writes it.
         epoch: day 0 of a workbook's dates.
         hidden_rows, struck_rows: by their numbers.
+        added: how many columns stand before those of the file.
         left_out: why, for the number of each row that is no measurement.
     """
 
@@ -53,6 +54,7 @@ class Grid:
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
     struck_rows: set[int] = field(default_factory=set)
+    added: int = 0
     left_out: dict[int, str] = field(default_factory=dict)
 
     def leave_out(self, rows: Iterable[Row], reason: str) -> None:

@@ -92,4 +92,4 @@ def with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:
         "dof",
     ]
     head = Row(0, header[: len(table[0].cells)])
-    return replace(grid, rows=[head, *table])
+    return replace(grid, rows=[head, *table], added=2 - labelled)

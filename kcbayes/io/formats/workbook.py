@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable
 from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
 from kcbayes.errors import InputError, listing, suggestion
 from kcbayes.io.formats.details import Details, as_shown
@@ -27,13 +27,22 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_sheet(
-    data: bytes, name: str, sheet: str | int | None, has_table: Callable[[Grid], bool]
+    data: bytes,
+    name: str,
+    sheet: str | int | None,
+    has_table: Callable[[Grid], bool],
+    every_title: list[str],
 ) -> Grid:
-    """Return the sheet that is asked for, by name or by number from 1, or the one with a table."""
+    """Return the sheet that is asked for, by name or by number from 1, or the one with a table.
+
+    The titles of all the sheets are added to ``every_title``, even if none can be chosen.
+    """
     try:
         details = _details(data)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            titles = _candidates(book, sheet)
+            sheets = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+            every_title += [meta.name for meta in sheets]
+            titles = _candidates(sheets, sheet)
             grids = {t: _grid(book, t, name, details.get(t)) for t in titles}
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -77,8 +86,7 @@ def _details(data: bytes) -> dict[str, Details]:
     raise InputError("this archive is no xlsx or ods workbook. Save the table as one of these.")
 
 
-def _candidates(book: CalamineWorkbook, sheet: str | int | None) -> list[str]:
-    sheets = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+def _candidates(sheets: list[SheetMetadata], sheet: str | int | None) -> list[str]:
     titles = [meta.name for meta in sheets]
     if sheet is None:
         return [meta.name for meta in sheets if meta.visible == SheetVisibleEnum.Visible]

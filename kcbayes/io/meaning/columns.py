@@ -17,7 +17,7 @@ from kcbayes.io.meaning.column import (
     SPREADS,
     Column,
 )
-from kcbayes.io.meaning.column_checks import TO_LINK, check_columns
+from kcbayes.io.meaning.column_checks import TO_LINK
 from kcbayes.io.meaning.derived import is_doe, without_derived
 from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
@@ -85,9 +85,7 @@ def find_columns(
     if above is not None:
         columns = [with_unit_above(column, above, grid) for column in columns]
     columns = with_unit_columns(columns, grid.rows[start:], grid)
-    columns = [_settled(column, columns, grid) for column in columns]
-    check_columns(columns, grid, row.number, options)
-    return columns, start
+    return [_settled(column, columns, grid) for column in columns], start
 
 
 def _named(

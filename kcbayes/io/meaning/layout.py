@@ -31,14 +31,22 @@ _FOOTNOTE = re.compile(
 )
 
 
-def load_grid(path: PathLike, options: FileOptions, score: HeaderScore, notes: list[str]) -> Grid:
+def load_grid(
+    path: PathLike,
+    options: FileOptions,
+    score: HeaderScore,
+    notes: list[str],
+    titles: list[str] | None = None,
+) -> Grid:
     """Return the cells of a text file, or of the workbook's sheet that has the table.
 
     The grid goes on adding to ``notes``, so that the caller has them even if reading fails.
+    So do a workbook's sheets to ``titles``.
     """
     data, name = read_bytes(path), display_name(path)
     if is_workbook(data):
-        grid = read_sheet(data, name, options.sheet, lambda grid: best_score(grid, score) >= 3)
+        titles = [] if titles is None else titles
+        grid = read_sheet(data, name, options.sheet, lambda g: best_score(g, score) >= 3, titles)
     else:
         text, encoding, guessed = decode(data, name, options.encoding)
         notes += guessed

@@ -14,7 +14,7 @@ from kcbayes.io.meaning.wide import splits
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, U_COLUMNS
 
-_ROLES = (*COLUMNS, "exclude", "sd", "n", *(f"{role}_rel" for role in U_COLUMNS))
+ROLES = (*COLUMNS, "exclude", "sd", "n", *(f"{role}_rel" for role in U_COLUMNS))
 
 
 class Recogniser:
@@ -24,7 +24,7 @@ class Recogniser:
         self._named = dict.fromkeys(dict(settings.covariates), "covariate")
         self._named |= dict.fromkeys(dict(settings.shared), COMPONENT)
         self._labels = settings.shared_by - {*COLUMNS, "row"}
-        self.mapped = {str(text): _as_given(role) for role, text in mapped.items()}
+        self.mapped = {str(text): as_given(role) for role, text in mapped.items()}
         if len(self.mapped) < len(mapped):
             raise InputError("columns: one column is given two roles. Name another for one.")
         self._overruled = {given.role for given in self.mapped.values()}
@@ -84,10 +84,10 @@ def names(name: str, header: Header, index: int) -> bool:
     return bool(name) and fold(" ".join(name.split())) in spellings
 
 
-def _as_given(typed: object) -> Header:
+def as_given(typed: object) -> Header:
     found = re.fullmatch(r"\s*(\w+)\s*(?:/\s*\(?(.+?)\)?|[(\[](.+)[)\]])?\s*", str(typed))
     role = found[1] if found else typed
-    role = check_choice("columns", role if role in _ROLES else str(role).lower(), _ROLES)
+    role = check_choice("columns", role if role in ROLES else str(role).lower(), ROLES)
     unit = found[2] or found[3] or "" if found else ""
     return Header(role, role, role.removesuffix("_rel"), unit, relative=role.endswith("_rel"))
 

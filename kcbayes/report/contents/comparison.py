@@ -19,7 +19,7 @@ from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import reported
 from kcbayes.report.ratios import Shown
 from kcbayes.report.study_tables import choice_in_words
-from kcbayes.report.table import paragraphs, parameter_in_words
+from kcbayes.report.table import Table, paragraphs, parameter_in_words
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import as_quoted
 from kcbayes.results.rounding import to_match, with_uncertainty, with_unit
@@ -29,20 +29,15 @@ _VALUES_IN_A_SENTENCE = 4
 
 def body(e: Evaluation) -> list[Section]:
     c, f, shown = e.comparison, e.fit, Shown.for_doe(e.fit)
-    readable = shown.applied_to(f)
-    reference, doe, *others = estimate_tables(readable, shown.applied_to(e.result))
-    unnamed = ["artefact"] * ("artefact" not in c.table)
-    doe = replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown))
+    readable, (reference, doe, *others) = shown.applied_to(f), tables(e)
     is_drawn = len(c.participants) <= MOST_DRAWN
-    bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
-    graph = [picture(plots.doe, f, f"Degrees of equivalence with their {bars}.", close_up=True)]
     pairs = [picture(plots.bilateral, f, "Which pairs differ by more than their U.")]
     weightless = c.settings.has_bias and c.settings.estimator == "gls" and not c.has_marks
     return sections(
         {
             "Findings": findings(e),
-            "Results": [*(_results(e) if is_drawn else []), without(reference, *unnamed), *others],
-            shared.DOE: [*graph * is_drawn, shared.printed(doe)],
+            "Results": [*(_results(e) if is_drawn else []), reference, *others],
+            shared.DOE: [*[doe_picture(f)] * is_drawn, shared.printed(doe)],
             shared.METHOD: [
                 " ".join(describe_method(c, readable)),
                 shared.on_plain_ratios(shown),
@@ -57,6 +52,23 @@ def body(e: Evaluation) -> list[Section]:
             "Input": [shared.printed(without(input_table(c), "measurand"))],
         }
     )
+
+
+def tables(e: Evaluation) -> list[Table]:
+    """Return the reference values, the DoE and any others."""
+    shown = Shown.for_doe(e.fit)
+    validation = shown.applied_to(e.result) if e.is_validated else None
+    reference, doe, *others = estimate_tables(shown.applied_to(e.fit), validation)
+    return [
+        without(reference, *["artefact"] * ("artefact" not in e.comparison.table)),
+        replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown)),
+        *others,
+    ]
+
+
+def doe_picture(f: xr.Dataset) -> Picture:
+    bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
+    return picture(plots.doe, f, f"Degrees of equivalence with their {bars}.", close_up=True)
 
 
 def _in_words(fit: xr.Dataset, unit: str) -> str:
@@ -87,21 +99,24 @@ def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
     return reference
 
 
-def findings(e: Evaluation) -> list[Item]:
+def opening(e: Evaluation) -> str:
     c, reference = e.comparison, reference_in_words(e.comparison, e.fit)
     reference += ' They are in the table "Reference values".' * (
         len(c.artefacts) > _VALUES_IN_A_SENTENCE
     )
     excluded = f" Excluded: {listing(c.excluded, 30)}." if c.excluded else ""
     by = f" The estimator: {choice_in_words('method', c.settings.estimator)}."
-    opening = (
+    return (
         f"The comparison has {describe_size(c)}.{by * (c.settings.estimator != 'gls')} "
-        f"{reference}{excluded}{shared.on_warnings(e.notes)}"
+        f"{reference}{excluded}"
     )
+
+
+def findings(e: Evaluation) -> list[Item]:
     verdict = e.result.attrs["verdict"]
-    for name in c.design.parameters:
+    for name in e.comparison.design.parameters:
         verdict = verdict.replace(name, f"the {parameter_in_words(name)}")
-    return [opening, *paragraphs(verdict)]
+    return [opening(e) + shared.on_warnings(e.notes), *paragraphs(verdict)]
 
 
 def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:

@@ -36,15 +36,11 @@ def _in_words(r: Correlation) -> str:
 def link_body(e: Evaluation) -> list[Section]:
     assert e.chain is not None
     v, shown = e.result, Shown.for_doe(e.result)
-    (doe,), whole = estimate_tables(shown.applied_to(v)), everyone(e.chain, v["doe"].attrs["units"])
-    graph = "All the participants against the primary reference value, with their U (k = 2)."
+    whole = everyone(e.chain, v["doe"].attrs["units"])
     return sections(
         {
             "Findings": link_findings(e),
-            shared.DOE: [
-                picture(plots.link, v, graph),
-                replace(doe, caption=doe.caption + shared.on_ratios(shown)),
-            ],
+            shared.DOE: linked_doe(e),
             shared.METHOD: [
                 " ".join(link_method(e.chain)),
                 shared.on_plain_ratios(shown),
@@ -58,6 +54,16 @@ def link_body(e: Evaluation) -> list[Section]:
             "Input": [*map(shared.printed, link_inputs(e.chain))],
         }
     )
+
+
+def linked_doe(e: Evaluation) -> list[Item]:
+    shown = Shown.for_doe(e.result)
+    (doe,) = estimate_tables(shown.applied_to(e.result))
+    graph = "All the participants against the primary reference value, with their U (k = 2)."
+    return [
+        picture(plots.link, e.result, graph),
+        replace(doe, caption=doe.caption + shared.on_ratios(shown)),
+    ]
 
 
 def link_appendix(e: Evaluation) -> list[Section]:

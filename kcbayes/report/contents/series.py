@@ -43,8 +43,8 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
     return sections(
         {
             "Findings": [describe_series(s) + shared.on_warnings(notes), *series_findings(s)],
-            "Results": [] if s.is_link or len(axis.names) > FEW else _results(s),
-            shared.DOE: _doe(s),
+            "Results": series_results(s),
+            shared.DOE: series_doe(s),
             artefacts.TITLE: [] if check is None else artefacts.on_the_artefacts(check),
             shared.METHOD: [
                 " ".join(series_method(s)),
@@ -86,7 +86,9 @@ def reference_values(s: Series) -> Table:
     return without(table, "discrepant", "validation", *["artefact"] * (not is_named))
 
 
-def _results(s: Series) -> list[Item]:
+def series_results(s: Series) -> list[Item]:
+    if s.is_link or len(s.evaluations) > FEW:
+        return []
     pictures = [
         results_picture(e.comparison, e.fit, f" for {name}")
         for name, e in zip(s.axis.shown, s.evaluations, strict=True)
@@ -95,7 +97,7 @@ def _results(s: Series) -> list[Item]:
     return [shared.printed(reference_values(s), _MOST_LISTED), *pictures]
 
 
-def _doe(s: Series) -> list[Item]:
+def series_doe(s: Series) -> list[Item]:
     _, U, unit = s.common_scale()
     shown, found = Shown.of(unit, U / 2), list[Item]()
     is_divided = unit is None and not all(e.comparison.settings.relative for e in s.evaluations)

@@ -1,0 +1,66 @@
+"""The choices in a saved result, as they would be typed, and what it takes to change them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, SUBSET
+from kcbayes.evaluation.request import Request
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.settings import Settings
+from kcbayes.options import as_items
+
+HELD = "as in the stored result"
+"""In place of a value that nobody types: a table, or one that differs among the measurands."""
+_NAMES = ("exclude", "drop")
+
+
+def saved_choices(request: Request) -> dict[str, Any]:
+    """Return the settings that are not the defaults, and the options of the analysis.
+
+    The number of draws is left out, because it holds only for that analysis.
+    """
+    each = [*map(_of_comparison, request.reading.comparisons.values())]
+    choices = {name: value for own in each for name, value in own.items()}
+    for name, value in choices.items():
+        if name in _NAMES:
+            choices[name] = as_items(dict.fromkeys(x for own in each for x in own.get(name, ())))
+        elif OPTIONS[name].type is not bool and any(own.get(name) != value for own in each):
+            choices[name] = HELD
+    options = next(iter(request.saved.values()), {})
+    options = options | {f"{name}_scale": x for name, x in options.get("priors", {}).items()}
+    options |= {
+        "bayes": bool(options.get("posterior")),
+        "reported": options.get("reported") and HELD,
+    }
+    options["exact"] = request.reading.stored["kind"] == "exact posterior"
+    if rate := options.get("false_alarm_rate"):
+        options["false_alarm_rate"] = float(f"{rate * len(each):.12g}")
+    return choices | {
+        name: value
+        for name, value in options.items()
+        if name in RUN and name != "draws" and value is not None and value is not False
+    }
+
+
+def _of_comparison(c: Comparison) -> dict[str, Any]:
+    usual, own = Settings().as_options(), (c.unselected() if c.selection else c).settings
+    choices = {name: value for name, value in own.as_options().items() if value != usual[name]}
+    choices |= dict.fromkeys(
+        choices.keys() & {"correlations", "random_covariance", "reference"}, HELD
+    )
+    if c.selection:
+        choices[SUBSET] = True
+        choices |= {"level": level} if (level := c.selection.levels[-1]) != 0.05 else {}
+    return choices
+
+
+def changes(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that turn the saved choices into the wanted ones."""
+    changed = {name for name in {*saved, *wanted} if saved.get(name) != wanted.get(name)}
+    if SUBSET in saved and changed & COMPARISON.keys():
+        # The saved exclusions hold the outcome of a search, which must be made again.
+        changed |= {"exclude", SUBSET} | ({"level"} & wanted.keys())
+    typed = {name: value for name, value in wanted.items() if name in changed}
+    typed |= {name: False for name in saved if name not in wanted and OPTIONS[name].type is bool}
+    reset = sorted(changed - typed.keys())
+    return typed | ({"reset": reset} if reset else {})

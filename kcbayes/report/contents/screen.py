@@ -1,0 +1,63 @@
+"""What a screen shows of some results: the answers first, then pictures, then tables."""
+
+from collections.abc import Mapping
+
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.series import Series
+from kcbayes.report.command_output import for_people
+from kcbayes.report.contents import comparison, shared
+from kcbayes.report.contents.link import link_method, linked_doe
+from kcbayes.report.contents.series import series_doe, series_results
+from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.document import Item
+from kcbayes.report.method_text import describe_link, describe_weights
+from kcbayes.report.plots.advice import advice
+from kcbayes.report.plots.fit import posterior
+from kcbayes.report.ratios import Shown
+from kcbayes.report.series_text import describe_series, series_findings
+from kcbayes.report.table import Heading, Table, paragraphs
+
+_IN_A_SERIES = ("fit", "validation", "link", "link validation")
+
+
+def on_screen(evaluations: Mapping[str, Evaluation]) -> list[Item]:
+    first, *others = evaluations.values()
+    attrs = first.result.attrs
+    if not others:
+        items = _of_one(first)
+    elif attrs["kind"] in _IN_A_SERIES and "verdict" in attrs:
+        s = Series(evaluations)
+        items = [describe_series(s), *series_findings(s)]
+        items += [] if first.is_validated else [*series_results(s), *series_doe(s)]
+    else:
+        items = [x for name, e in evaluations.items() for x in (Heading(name), *for_people(e))]
+    return [shared.printed(x) if isinstance(x, Table) else x for x in items if x]
+
+
+def _of_one(e: Evaluation) -> list[Item]:
+    c, verdict = e.comparison, paragraphs(e.result.attrs.get("verdict", ""))
+    is_drawn = len(c.participants) <= MOST_DRAWN
+    match e.result.attrs["kind"]:
+        case "fit":
+            reference, doe, *others = comparison.tables(e)
+            pictures = [comparison.results_picture(c, e.fit), comparison.doe_picture(e.fit)]
+            return [
+                f"{comparison.opening(e)} {describe_weights(c) * (c.settings.estimator == 'gls')}",
+                *verdict,
+                *pictures * is_drawn,
+                doe,
+                reference,
+                *others,
+                shared.on_plain_ratios(Shown.for_doe(e.fit)),
+            ]
+        case "link" if e.chain:
+            return [describe_link(e), *verdict, *linked_doe(e), " ".join(link_method(e.chain))]
+        case "validation" | "link validation":
+            return [*verdict, *(item for item in for_people(e) if isinstance(item, Table))]
+        case "advice":
+            caption = "What each candidate's interval covers. The recommended one is shaded."
+            return [*for_people(e), picture(advice, e.result, caption)]
+        case "posterior" | "exact posterior" if "doe" in e.result:
+            caption = "The posterior's DoE beside those of GLS."
+            return [*for_people(e), *[picture(posterior, e.result, caption)] * is_drawn]
+    return [*for_people(e)]

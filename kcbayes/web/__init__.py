@@ -1,0 +1,1 @@
+"""The page that ``kcbayes serve`` opens. Its numbers come from ``evaluation``."""

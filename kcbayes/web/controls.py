@@ -1,0 +1,136 @@
+"""The page's controls, from the options' declarations. A new option needs no line here."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kcbayes.evaluation.options import COMPARISON, OPTIONS, SUBSET
+from kcbayes.evaluation.saved_choices import HELD
+from kcbayes.evaluation.spelling import in_items
+from kcbayes.files import Named
+from kcbayes.io.options import FileOptions
+from kcbayes.options import Option, is_path
+from kcbayes.web.choices import PRIMARY_K
+
+_OWN = {
+    "primary": Option(
+        "Link this table to a primary comparison: its stored result, its published DoE, or its "
+        "table, which is then evaluated by the defaults.",
+        is_file=is_path,
+    ),
+    PRIMARY_K: Option("k for the primary's expanded uncertainties that state none."),
+    "key": Option("The key of an earlier anonymous report, to keep its codes.", is_file=is_path),
+}
+_PLACED = {
+    "common": ("estimator", "weights", "dark", SUBSET),
+    "files": ("correlations", "reference", "weights", "primary"),
+    "link": ("correlation", "u_reference", PRIMARY_K),
+    "sampling": ("seed", "draws"),
+}
+_IN_THE_TABLE = ("exclude", "columns", "cells", "skip_columns", "sheet", "measurand")
+NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
+"""They are for a terminal, or a button of the page stands for them."""
+_LABELS = {
+    "dark": "Dark uncertainty τ",
+    "dof": "Degrees of freedom",
+    "coverage_factor": "Coverage factor k",
+    "decimal": "Decimal mark",
+    "reference": "Given reference values",
+    "primary": "Primary comparison",
+    PRIMARY_K: "Coverage factor of the primary",
+    "u_reference": "u of its reference value",
+    "correlation": "Correlation in the link",
+    "true_tau": "Supposed τ",
+    "tau_scale": "Scale of τ",
+    "sigma_scale": "Scale of σ",
+    "student_dof": "Degrees of freedom of t",
+}
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    option: Option
+    value: Any
+    is_asked: bool
+
+    @property
+    def label(self) -> str:
+        return _LABELS.get(self.name, self.name.replace("_", " ").capitalize())
+
+    @property
+    def help(self) -> str:
+        return self.option.help.replace(" As a flag: a file.", "").replace("As a flag:", "Type")
+
+    @property
+    def is_switch(self) -> bool:
+        return self.option.type is bool
+
+    @property
+    def takes_file(self) -> bool:
+        return self.option.is_file(Named("", ""))
+
+    @property
+    def takes_text(self) -> bool:
+        return self.option.is_file is not is_path and (
+            self.option.is_open or not self.option.choices
+        )
+
+    @property
+    def file(self) -> str:
+        """What stands for a value that cannot be typed."""
+        is_data = self.option.is_file is is_path and self.value is not None
+        if isinstance(self.value, Named) or self.value == HELD:
+            return str(self.value)
+        return "as in the protocol file" * is_data
+
+    @property
+    def text(self) -> str:
+        text = "" if self.value is None or self.file else ",".join(in_items(self.value))
+        return {".": "point", ",": "comma"}.get(text, text) if self.name == "decimal" else text
+
+    @property
+    def unset(self) -> str:
+        return "automatic" if self.name in FileOptions.declared() else "none"
+
+    @property
+    def is_set(self) -> bool:
+        return self.value is not None and not (self.default and self.text == self.default)
+
+    @property
+    def default(self) -> str:
+        """The choice that holds if none is made, as its help names it."""
+        named = (x for x in self.option.choices if f"{x} (default" in self.option.help)
+        return next(named, "")
+
+
+class Controls:
+    def __init__(self, shown: Mapping[str, Any], asked: Collection[str], is_link: bool) -> None:
+        self.shown, self._asked, self.is_link = shown, asked, is_link
+
+    def __getitem__(self, name: str) -> Control:
+        return Control(name, (OPTIONS | _OWN)[name], self.shown.get(name), name in self._asked)
+
+    def group(self, name: str) -> list[Control]:
+        names = _PLACED.get(name) or [option for option in OPTIONS if _home(option) == name]
+        if self.is_link and name in ("method", "validate"):
+            names = [option for option in names if option in COMPARISON]
+        elif not self.is_link and name == "link":
+            names = []
+        return [self[option] for option in (*names, *["key"] * (name == "report"))]
+
+    @property
+    def asked(self) -> list[Control]:
+        return [self[name] for name in self._asked if name not in (*_IN_THE_TABLE, *NOT_OFFERED)]
+
+
+def _home(name: str) -> str:
+    """Return the fold, or the command's panel, that has an option which is not placed by name."""
+    if name in (*_IN_THE_TABLE, *NOT_OFFERED) or any(name in own for own in _PLACED.values()):
+        return ""
+    if name in FileOptions.declared() or name in ("coverage_factor", "unit", "replicates"):
+        return "reading"
+    commands = OPTIONS[name].commands
+    if name in COMPARISON or "fit" in commands:
+        return "method"
+    return next((x for x in ("validate", "advise", "bayes", "report") if x in commands), "")

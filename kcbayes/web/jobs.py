@@ -1,0 +1,153 @@
+"""The jobs and their results, which the server holds so that a page that is reloaded finds them."""
+
+import secrets
+import shutil
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from kcbayes.files import Named
+from kcbayes.web.bounds import MAX_HELD_BYTES, MAX_JOBS, MAX_RESULT_BYTES, MAX_RESULTS, Refused
+from kcbayes.web.pool import Pool
+from kcbayes.web.work import Download, Failure, Message, Share, Work
+
+_URGENT = ("view", "protocol", "read-protocol", "api-fit")
+"""Someone waits for these, so they have workers of their own."""
+_SECONDS_TO_WAIT = 0.4
+CANCELLED = Failure(409, "The job was cancelled.")
+
+
+class Job:
+    """``events`` only grows, so a page can ask for those that it has not seen."""
+
+    def __init__(self) -> None:
+        self.key, self._began = secrets.token_hex(16), time.monotonic()
+        self.events: list[Mapping[str, Any]] = []
+        self.downloads: list[Download] = []
+        self.failure: Failure | None = None
+        self.size, self.calls = 0, 1
+        self._share: float | None = None
+        self._changed = threading.Condition()
+
+    def is_over(self) -> bool:
+        return self.failure is not None or not self.calls
+
+    def tell(self, message: Message) -> None:
+        with self._changed:
+            if self.is_over():
+                return
+            if isinstance(message, Share):
+                self._share = message.done
+                return
+            self.size += len(message.content if isinstance(message, Download) else str(message))
+            if self.size > MAX_RESULT_BYTES:
+                self.size = sum(len(file.content) for file in self.downloads) + len(
+                    str(self.events)
+                )
+                message = Failure(
+                    422,
+                    f"The result is larger than the {MAX_RESULT_BYTES // 10**6} MB that the server "
+                    "holds for one job. Take fewer draws, or use the command line.",
+                )
+            if isinstance(message, Failure):
+                self.failure = message
+            elif isinstance(message, Download):
+                self.events.append(
+                    {"download": {"name": message.name, "index": len(self.downloads)}}
+                )
+                self.downloads.append(message)
+            else:
+                self.events.append(message)
+            self._changed.notify_all()
+
+    def count_calls(self, more: int) -> None:
+        with self._changed:
+            self.calls += more
+            self._changed.notify_all()
+
+    def news(self, seen: int) -> dict[str, Any]:
+        """Return what has happened after the first events, waiting a moment for something to."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self.is_over() or len(self.events) > seen, _SECONDS_TO_WAIT
+            )
+            return {
+                "events": self.events[seen:],
+                "over": self.is_over(),
+                "error": self.failure and self.failure.message,
+                "share": self._share,
+                "seconds": time.monotonic() - self._began,
+            }
+
+
+class Jobs:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._held: dict[str, Job] = {}
+        self._pools = {True: Pool(folder, 2, 3, True), False: Pool(folder, 1, 3, False)}
+        self._threads = {key: ThreadPoolExecutor(pool.most) for key, pool in self._pools.items()}
+        self._is_stopped = False
+
+    def start(self) -> None:
+        for pool in self._pools.values():
+            pool.start()
+
+    def add(self, task: str, files: Mapping[str, Named], options: Mapping[str, Any]) -> Job:
+        job, is_urgent = Job(), task in _URGENT
+        with self._lock:
+            if self._is_stopped:
+                raise Refused(503, "The server is stopping.")
+            # The last few places are for the urgent ones.
+            most = MAX_JOBS - self._pools[True].most * (not is_urgent)
+            if sum(not each.is_over() for each in self._held.values()) >= most:
+                raise Refused(
+                    429, f"{most} jobs are running or waiting. Cancel one, or wait for it to end."
+                )
+            self._held[job.key] = job
+            work = Work(task, files, options, self._folder / job.key)
+            self._threads[is_urgent].submit(self._make, job, work, is_urgent)
+        return job
+
+    def __getitem__(self, key: str) -> Job:
+        if (job := self._held.get(key)) is None:
+            raise Refused(404, "The server no longer holds this result. Run it again.")
+        return job
+
+    def remove(self, key: str) -> None:
+        with self._lock:
+            if (job := self._held.pop(key, None)) is not None:
+                job.tell(CANCELLED)
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+            for job in self._held.values():
+                job.tell(Failure(503, "The server has stopped."))
+        for key, pool in self._pools.items():
+            pool.stop()
+            self._threads[key].shutdown()
+
+    def _make(self, job: Job, call: Work | bytes, is_urgent: bool) -> None:
+        further: list[bytes] = []
+        try:
+            further = self._pools[is_urgent].make(call, job.tell, job.is_over)
+        except OSError as error:
+            job.tell(Failure(503, f"No worker could be started: {error.strerror}."))
+        if isinstance(call, Work):
+            shutil.rmtree(call.folder, ignore_errors=True)
+        with self._lock:
+            further = [] if job.is_over() else further
+            job.count_calls(len(further) - 1)
+            for each in further:
+                self._threads[is_urgent].submit(self._make, job, each, is_urgent)
+            self._make_room(job)
+
+    def _make_room(self, latest: Job) -> None:
+        """Forget the oldest results."""
+        for job in [job for job in self._held.values() if job.is_over() and job is not latest]:
+            size = sum(each.size for each in self._held.values())
+            if size > MAX_HELD_BYTES or len(self._held) > MAX_RESULTS:
+                del self._held[job.key]

@@ -1,0 +1,120 @@
+"""Worker processes, kept ready, since each takes seconds to load the libraries.
+
+Unlike an executor's, one of them can be killed in the middle of a call, and the others go on.
+"""
+
+import multiprocessing
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from kcbayes.web import worker
+from kcbayes.web.bounds import MAX_IDLE_WORKER_BYTES
+from kcbayes.web.work import Failure, Finished, Tell, Work
+
+_SECONDS_TO_GIVE_UP, _SECONDS_BEFORE_ANOTHER, _TICK = 1.0, 0.5, 0.05
+_KILLED = Failure(500, "The job's process was killed, perhaps for its memory. Try it again.")
+
+
+class _Worker:
+    def __init__(self, folder: Path, is_urgent: bool) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._connection, theirs = context.Pipe()
+        self._process = context.Process(target=worker.main, args=(theirs, folder, is_urgent))
+        self._process.start()
+        theirs.close()
+        self.has_started = False
+
+    def wait_until_ready(self) -> None:
+        with suppress(EOFError, OSError):
+            self._connection.recv()
+            self.has_started = True
+
+    def make(self, call: Work | bytes, tell: Tell, is_over: Callable[[], bool]) -> list[bytes]:
+        """Return the further calls. A worker that does not give up in time is killed."""
+        deadline = None
+        with suppress(EOFError, OSError):
+            self._connection.send(call)
+            while deadline is None or time.monotonic() < deadline:
+                if deadline is None and is_over():
+                    self._connection.send(worker.STOP)
+                    deadline = time.monotonic() + _SECONDS_TO_GIVE_UP
+                if self._connection.poll(_TICK):
+                    if isinstance(message := self._connection.recv(), Finished):
+                        return message.further
+                    tell(message)
+        self.kill()
+        tell(_KILLED)
+        return []
+
+    @property
+    def is_sound(self) -> bool:
+        with suppress(psutil.Error):
+            memory = psutil.Process(self._process.pid).memory_info().rss
+            return self._process.is_alive() and memory <= MAX_IDLE_WORKER_BYTES
+        return False
+
+    def kill(self) -> None:
+        if self._process.pid and self._process.is_alive():
+            worker.kill(self._process.pid)
+        self._process.join()
+
+
+class Pool:
+    """``least`` workers are kept, and up to ``most`` are started while calls have to wait."""
+
+    def __init__(self, folder: Path, least: int, most: int, is_urgent: bool) -> None:
+        self._least, self.most, self._arguments = least, most, (folder, is_urgent)
+        self._workers: set[_Worker] = set()
+        self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+        self._lock, self._is_stopped = threading.Lock(), False
+
+    def start(self) -> None:
+        for _ in range(self._least):
+            self._add(self._least)
+
+    def make(self, call: Work | bytes, tell: Tell, is_over: Callable[[], bool]) -> list[bytes]:
+        while not is_over():
+            try:
+                taken = self._idle.get(timeout=_SECONDS_BEFORE_ANOTHER)
+            except queue.Empty:
+                if all(each.has_started for each in [*self._workers]):
+                    self._add(self.most)
+                continue
+            # One that could not start fails its call, which would otherwise wait for ever.
+            is_used = taken.is_sound or not taken.has_started
+            further = taken.make(call, tell, is_over) if is_used else []
+            self._release(taken)
+            if is_used:
+                return further
+        return []
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+            for each in self._workers:
+                each.kill()
+
+    def _add(self, up_to: int) -> None:
+        def prepare() -> None:
+            new.wait_until_ready()
+            self._idle.put(new)
+
+        with self._lock:
+            if len(self._workers) < up_to and not self._is_stopped:
+                self._workers.add(new := _Worker(*self._arguments))
+                threading.Thread(target=prepare, daemon=True).start()
+
+    def _release(self, taken: _Worker) -> None:
+        if taken.is_sound:
+            self._idle.put(taken)
+            return
+        taken.kill()
+        with self._lock:
+            self._workers.remove(taken)
+        self._add(self._least)

@@ -1,0 +1,60 @@
+"""Send results to the page: words and tables at once, and each picture when it has been drawn."""
+
+import base64
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.request import Request
+from kcbayes.report.contents.screen import on_screen
+from kcbayes.report.document import Picture
+from kcbayes.report.forms.figures import drawn
+from kcbayes.report.series_text import gathered
+from kcbayes.web.rendering import rendered
+from kcbayes.web.work import Share, Tell
+
+Drawing: TypeAlias = Callable[[Tell], None]
+"""Any worker can make one, so that several are drawn at a time."""
+_SECONDS_BETWEEN_SHARES = 0.1
+
+
+def with_progress(request: Request, tell: Tell) -> Request:
+    last = 0.0
+
+    def progress(done: int, total: int) -> None:
+        nonlocal last
+        if (now := time.monotonic()) > last + _SECONDS_BETWEEN_SHARES:
+            last = now
+            tell(Share(done / total))
+
+    return replace(request, running={"progress": progress})
+
+
+def show(
+    panel: str, evaluations: Mapping[str, Evaluation], command: str, tell: Tell, **more: Any
+) -> list[Drawing]:
+    """The reader's own notes stand beside the table, so here only its warnings are repeated."""
+    items = on_screen(evaluations)
+    notes = gathered(
+        {
+            name: [
+                x
+                for x in e.result.attrs["notes"]
+                if x.startswith("Warning: ") or x not in e.comparison.notes
+            ]
+            for name, e in evaluations.items()
+        }
+    )
+    has_failed = not all(e.passed for e in evaluations.values())
+    values = {"items": items, "notes": notes, "command": command, "has_failed": has_failed}
+    tell({"html": rendered("results", panel=panel, more=more, **values)})
+    pictures = [item for item in items if isinstance(item, Picture)]
+    return [partial(_draw, f"{panel}-picture-{k}", x) for k, x in enumerate(pictures)]
+
+
+def _draw(name: str, picture: Picture, tell: Tell) -> None:
+    svg = base64.b64encode(drawn(picture, "svg")[0]).decode()
+    tell({"picture": {"name": name, "source": f"data:image/svg+xml;base64,{svg}"}})

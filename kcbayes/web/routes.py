@@ -1,0 +1,176 @@
+"""The addresses. Those under /api are public; the others are the page's own, and may change."""
+
+import io
+import json
+from collections.abc import AsyncIterator, Collection
+from contextlib import ExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import FileResponse, HTMLResponse, Response
+from starlette.routing import Route
+
+from kcbayes.errors import listing
+from kcbayes.limits import MAX_FILE_BYTES
+from kcbayes.web.bounds import MAX_TEXT_BYTES, MAX_UPLOADS_AT_ONCE, Refused
+from kcbayes.web.examples import EXAMPLES, FOLDER
+from kcbayes.web.guard import OF_A_REPORT, TOO_LARGE, answer_to
+from kcbayes.web.jobs import CANCELLED, Jobs
+from kcbayes.web.rendering import first_page
+from kcbayes.web.uploads import Uploads
+
+_STATIC = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
+# Python asks Windows for these, where other programs may have changed them.
+_TYPES = {".js": "text/javascript", ".css": "text/css"}
+_BYTES = "application/octet-stream"
+
+
+class Routes:
+    def __init__(self, uploads: Uploads, jobs: Jobs, token: str) -> None:
+        self._uploads, self._jobs, self._page = uploads, jobs, first_page(token)
+        self._receiving = 0
+        routes = [
+            *(
+                Route(f"/api/{name}", self.api, methods=["POST"])
+                for name in ("fit", "validate", "report")
+            ),
+            Route("/", self.page),
+            Route("/static/{token}/{name}", self.static),
+            Route("/examples/{name}", self.example, methods=["POST"]),
+            Route("/uploads", self.upload, methods=["POST"]),
+            Route("/uploads/{key}", self.uploaded),
+            Route("/jobs", self.begin, methods=["POST"]),
+            Route("/jobs/{key}", self.cancel, methods=["DELETE"]),
+            Route("/jobs/{key}/after/{seen:int}", self.news),
+            Route("/jobs/{key}/downloads/{index:int}", self.download),
+        ]
+        handlers = dict.fromkeys([Refused, HTTPException, ClientDisconnect], _refusal)
+        self.app = Starlette(routes=routes, exception_handlers=handlers)
+
+    async def api(self, request: Request) -> Response:
+        task = f"api-{request.scope['path'].removeprefix('/api/')}"
+        with ExitStack() as stack:
+            files = {}
+            async with self._form(request, ["file", "protocol"]) as parts:
+                for field, part in parts.items():
+                    key = await self._keep(part)
+                    stack.callback(self._uploads.remove, key)
+                    files["table" if field == "file" else field] = self._uploads[key]
+            job = self._jobs.add(task, files, {})
+            stack.callback(self._jobs.remove, job.key)
+            while not (await run_in_threadpool(job.news, len(job.events)))["over"]:
+                if await request.is_disconnected():
+                    job.tell(CANCELLED)
+        if job.failure:
+            raise Refused(*job.failure)
+        if task == "api-report":
+            return HTMLResponse(
+                job.downloads[0].content, headers={"Content-Security-Policy": OF_A_REPORT}
+            )
+        return Response(job.downloads[0].content, media_type="application/json")
+
+    async def page(self, request: Request) -> Response:
+        return HTMLResponse(self._page)
+
+    async def static(self, request: Request) -> Response:
+        if (path := _STATIC.get(request.path_params["name"])) is None:
+            raise HTTPException(404)
+        return FileResponse(path, media_type=_TYPES[path.suffix])
+
+    def example(self, request: Request) -> Response:
+        if (example := EXAMPLES.get(table := request.path_params["name"])) is None:
+            raise HTTPException(404)
+        files = {}
+        for role, name in {"table": table, **example.files}.items():
+            content = (FOLDER / name).read_bytes()
+            files[role] = self._uploads.add(name, io.BytesIO(content), len(content))
+        return _json({"files": files, "options": example.options, "source": example.source})
+
+    async def upload(self, request: Request) -> Response:
+        async with self._form(request, ["file"]) as parts:
+            return _json({"key": await self._keep(parts["file"])})
+
+    async def uploaded(self, request: Request) -> Response:
+        return FileResponse(self._uploads[request.path_params["key"]], media_type=_BYTES)
+
+    async def begin(self, request: Request) -> Response:
+        try:
+            asked = await request.json()
+        except (ValueError, RecursionError):
+            asked = None
+        match asked:
+            case {"task": str(task), "files": dict(keys), "options": dict(options)} if (
+                "table" in keys
+            ):
+                files = {role: self._uploads[str(key)] for role, key in keys.items()}
+                return _json({"key": self._jobs.add(task, files, options).key})
+        raise Refused(422, "A job needs its task, its table and its options.")
+
+    async def cancel(self, request: Request) -> Response:
+        self._jobs.remove(request.path_params["key"])
+        return _json({})
+
+    def news(self, request: Request) -> Response:
+        return _json(self._jobs[request.path_params["key"]].news(request.path_params["seen"]))
+
+    async def download(self, request: Request) -> Response:
+        downloads = self._jobs[request.path_params["key"]].downloads
+        if (index := request.path_params["index"]) >= len(downloads):
+            raise HTTPException(404)
+        return Response(downloads[index].content, media_type=_BYTES)
+
+    @asynccontextmanager
+    async def _form(
+        self, request: Request, fields: Collection[str]
+    ) -> AsyncIterator[dict[str, UploadFile]]:
+        """Yield a multipart form's parts, whether they came as files or as text."""
+        if self._receiving >= MAX_UPLOADS_AT_ONCE:
+            raise Refused(429, f"{self._receiving} uploads are under way. Wait for one to end.")
+        self._receiving += 1
+        try:
+            async with request.form(
+                max_files=4, max_fields=4, max_part_size=MAX_TEXT_BYTES
+            ) as form:
+                sent = [field for field, _ in form.multi_items()]
+                if "file" not in sent or len(sent) > len({*sent} & {*fields}):
+                    raise Refused(
+                        422,
+                        "Send a multipart form with one part named file"
+                        + ", and perhaps one named protocol" * (len(fields) > 1)
+                        + f". This has {listing(map(ascii, sent)) or 'no part'}.",
+                    )
+                parts = {field: _as_file(field, part) for field, part in form.items()}
+                if (parts["file"].size or 0) > MAX_FILE_BYTES:
+                    raise Refused(413, TOO_LARGE)
+                yield parts
+        finally:
+            self._receiving -= 1
+
+    async def _keep(self, part: UploadFile) -> str:
+        return await run_in_threadpool(
+            self._uploads.add, part.filename or "", part.file, part.size or 0
+        )
+
+
+def _as_file(field: str, part: UploadFile | str) -> UploadFile:
+    if not isinstance(part, str):
+        return part
+    content = part.encode()
+    return UploadFile(io.BytesIO(content), size=len(content), filename=f"the {field}")
+
+
+def _json(content: Any) -> Response:
+    """In ASCII, any text can be sent, even with half of a surrogate pair."""
+    return Response(json.dumps(content), media_type="application/json")
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        # Starlette gives 400 to a form that it cannot read.
+        error = Refused(422 if error.status_code == 400 else error.status_code, error.detail)
+    return answer_to(request, error if isinstance(error, Refused) else Refused(*CANCELLED))

@@ -1,0 +1,80 @@
+"""Listen on loopback until a signal comes, and leave nothing behind."""
+
+import errno
+import os
+import secrets
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import webbrowser
+from pathlib import Path
+
+import uvicorn
+
+from kcbayes.errors import InputError
+from kcbayes.web.guard import HOST, Guard
+from kcbayes.web.jobs import Jobs
+from kcbayes.web.routes import Routes
+from kcbayes.web.uploads import Uploads
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+_MOST_CONNECTIONS = 100
+
+
+def run(port: int, opens_browser: bool) -> None:
+    token = secrets.token_urlsafe(32)
+    with _listening(port) as listener, tempfile.TemporaryDirectory(prefix="kcbayes-") as folder:
+        port, jobs = listener.getsockname()[1], Jobs(Path(folder))
+        app = Guard(Routes(Uploads(Path(folder)), jobs, token).app, port, token)
+        server = _Server(app, jobs)
+        for name in filter(vars(signal).__contains__, _SIGNALS):
+            signal.signal(getattr(signal, name), server.stop)
+        address = f"http://{HOST}:{port}/?token={token}"
+        try:
+            jobs.start()
+            print(address, flush=True)
+            if sys.stderr.isatty():
+                print("The page is at that address, until you press Ctrl-C.", file=sys.stderr)
+            if opens_browser:
+                threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+            server.run([listener])
+        finally:
+            jobs.stop()
+
+
+def _listening(port: int) -> socket.socket:
+    if not 0 <= port < 2**16:
+        raise InputError(f"--port: {port} is not from 0 to 65535.")
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        is_busy = error.errno in (errno.EADDRINUSE, getattr(errno, "WSAEADDRINUSE", None))
+        fault = "is in use" if is_busy else f"cannot be used ({os.strerror(error.errno or 0)})"
+        raise InputError(
+            f"Port {port} {fault}. Give another with --port, or leave that out to take a free one."
+        ) from None
+    # asyncio does this only for its own sockets. Without it, each answer waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: Guard, jobs: Jobs) -> None:
+        # A log of the requests would hold the token.
+        config = uvicorn.Config(
+            app, lifespan="off", ws="none", log_level="error", access_log=False, workers=1,
+            proxy_headers=False, server_header=False, limit_concurrency=_MOST_CONNECTIONS,
+            timeout_graceful_shutdown=2,
+        )  # fmt: skip
+        super().__init__(config)
+        self._jobs = jobs
+
+    def stop(self, *_: object) -> None:
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """End the jobs first, so that those who wait for one get an answer."""
+        self._jobs.stop()
+        await super().shutdown(sockets)

@@ -1,0 +1,153 @@
+"""What a worker can be asked to do."""
+
+import json
+import shutil
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from kcbayes.errors import InputError, check_choice
+from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, evaluate
+from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
+from kcbayes.evaluation.protocol_file import in_force, parsed, replaced_by
+from kcbayes.evaluation.request import Request
+from kcbayes.files import Named
+from kcbayes.report.anonymity import key_path
+from kcbayes.report.csv_json import as_json
+from kcbayes.report.writing import evaluate_and_write, write_report
+from kcbayes.results.storage import save
+from kcbayes.web.choices import Choices, bounded, sent_protocol
+from kcbayes.web.controls import NOT_OFFERED
+from kcbayes.web.examples import FOLDER
+from kcbayes.web.rendering import rendered
+from kcbayes.web.results import Drawing, show, with_progress
+from kcbayes.web.view import view
+from kcbayes.web.work import Download, Tell, Work
+
+_STORED_AS = {"fit": "fit", "validate": "validation", "advise": "advice", "bayes": "posterior"}
+
+
+def perform(work: Work, tell: Tell) -> list[Drawing] | None:
+    work.folder.mkdir()
+    return _TASKS[check_choice("task", work.task, _TASKS)](work, tell)
+
+
+def warm_up(folder: Path) -> None:
+    """Load what the first view would have to."""
+    table = Named(str(FOLDER / "ccqm-k25.csv"), "ccqm-k25.csv")
+    for drawing in view(Work("view", {"table": table}, {}, folder), lambda _: None)[:1]:
+        drawing(lambda _: None)
+
+
+def _opened(work: Work) -> Choices:
+    (choices := Choices(work)).open_saved()
+    return choices
+
+
+def _analysis(command: str, work: Work, tell: Tell) -> list[Drawing]:
+    choices = _opened(work)
+    evaluations = evaluate(with_progress(choices.request(command), tell), COPIES_TO_SAVE)
+    more = {"is_unlinked": "primary" in work.files and not choices.is_link(command)}
+    first, *others = evaluations.values()
+    method = None if others else json.loads(first.result.attrs.get("protocol", "null"))
+    advised = None if method is None else dict.fromkeys(replaced_by(method), "") | method
+    drawings = show(command, evaluations, choices.command(command), tell, advised=advised, **more)
+    tell(_stored(command, evaluations, choices, work))
+    return drawings
+
+
+def _stored(
+    command: str, evaluations: Mapping[str, Evaluation], choices: Choices, work: Work
+) -> Download:
+    save(to_store(evaluations, None), path := work.folder / "result.nc")
+    kind = "link" if choices.is_link(command) and command == "fit" else _STORED_AS[command]
+    return Download(f"{choices.stem}-{kind}.nc", path.read_bytes())
+
+
+def _stored_fit(work: Work, tell: Tell) -> None:
+    choices = _opened(work)
+    evaluations = evaluate(with_progress(choices.request("fit"), tell), COPIES_TO_SAVE)
+    tell(file := _stored("fit", evaluations, choices, work))
+    _describe(tell, choices.command("fit", file.name), [])
+
+
+def _protocol(work: Work, tell: Tell) -> None:
+    choices = _opened(work)
+    tell(Download(choices.protocol_name, choices.protocol()))
+    _describe(tell, "", [])
+
+
+def _read_protocol(work: Work, tell: Tell) -> None:
+    """Numbers go as text, since JavaScript would round a long seed."""
+    typed = in_force(sent_protocol(work.files.get("protocol")))
+    typed |= parsed(typed, ["cells", "columns"])
+    if typed.get("median"):
+        raise InputError('median: for the page, write estimator = "median" instead.')
+    kept = {name: value for name, value in typed.items() if name not in NOT_OFFERED}
+    plain = {k: v if isinstance(v, bool | list | dict) else str(v) for k, v in kept.items()}
+    tell({"options": json.loads(json.dumps(plain, default=str), parse_constant=str)})
+
+
+def _report(suffix: str, work: Work, tell: Tell) -> None:
+    choices, path = _opened(work), work.folder / f"report{suffix}"
+    request, name = choices.request("report"), f"{choices.stem}-report{suffix}"
+    if "key" in work.files:
+        shutil.copyfile(work.files["key"], key_path(path))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", module=r"kcbayes\.report")
+        evaluations = _write(request, path, tell)
+    remarks = [*dict.fromkeys(f"Warning: {warning.message}" for warning in caught)]
+    if not all(e.passed for e in evaluations.values()):
+        remarks.append("Warning: the Monte Carlo validation of the calculation FAILED.")
+    tell(Download(name, path.read_bytes()))
+    if request.options.get("anonymise"):
+        tell(Download(key_path(Path(name)).name, key_path(path).read_bytes()))
+        remarks.append(
+            "Download the key too, and do not circulate it. Without it, the codes are lost."
+        )
+    _describe(tell, choices.command("report", name), remarks)
+
+
+def _describe(tell: Tell, command: str, remarks: list[str]) -> None:
+    tell({"html": rendered("written", command=command, notes=remarks)})
+
+
+def _write(request: Request, path: Path, tell: Tell) -> dict[str, Evaluation]:
+    request, comparisons = (
+        with_progress(request, tell),
+        request.chains or request.reading.comparisons,
+    )
+    arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
+    try:
+        return evaluate_and_write(comparisons, path, figures=None, **arguments)
+    except InputError as error:
+        raise InputError(str(error).replace(str(key_path(path)), "The file")) from None
+
+
+def _sent(command: str, work: Work) -> Request:
+    options = sent_protocol(work.files.get("protocol"))
+    return bounded(Request.of(command, work.files["table"], options))
+
+
+def _api_json(command: str, work: Work, tell: Tell) -> None:
+    evaluations = evaluate(with_progress(_sent(command, work), tell), COPIES_AS_JSON)
+    tell(Download("result.json", as_json(joined(evaluations)).encode()))
+
+
+def _api_report(work: Work, tell: Tell) -> None:
+    _write(_sent("report", work), path := work.folder / "report.html", tell)
+    tell(Download(path.name, path.read_bytes()))
+
+
+_TASKS: dict[str, Callable[[Work, Tell], list[Drawing] | None]] = {
+    "view": view,
+    **{command: partial(_analysis, command) for command in ("advise", "validate", "bayes")},
+    **{form: partial(_report, f".{form}") for form in ("html", "docx", "xlsx")},
+    "nc": _stored_fit,
+    "protocol": _protocol,
+    "read-protocol": _read_protocol,
+    "api-fit": partial(_api_json, "fit"),
+    "api-validate": partial(_api_json, "validate"),
+    "api-report": _api_report,
+}
