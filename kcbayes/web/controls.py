@@ -30,6 +30,7 @@ _PLACED = {
 _IN_THE_TABLE = ("exclude", "columns", "cells", "skip_columns", "sheet", "measurand")
 NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
 """They are for a terminal, or a button of the page stands for them."""
+_HELP = {"seed": "One seed gives one result. One is drawn when a table is opened."}
 _LABELS = {
     "dark": "Dark uncertainty τ",
     "dof": "Degrees of freedom",
@@ -60,7 +61,8 @@ class Control:
 
     @property
     def help(self) -> str:
-        return self.option.help.replace(" As a flag: a file.", "").replace("As a flag:", "Type")
+        text = _HELP.get(self.name, self.option.help)
+        return text.replace(" As a flag: a file.", "").replace("As a flag:", "Type")
 
     @property
     def is_switch(self) -> bool:
@@ -95,7 +97,8 @@ class Control:
 
     @property
     def is_set(self) -> bool:
-        return self.value is not None and not (self.default and self.text == self.default)
+        is_usual = self.name == "seed" or (self.default and self.text == self.default)
+        return self.value is not None and not is_usual
 
     @property
     def default(self) -> str:

@@ -36,8 +36,7 @@ def perform(work: Work, tell: Tell) -> list[Drawing] | None:
 def warm_up(folder: Path) -> None:
     """Load what the first view would have to."""
     table = Named(str(FOLDER / "ccqm-k25.csv"), "ccqm-k25.csv")
-    for drawing in view(Work("view", {"table": table}, {}, folder), lambda _: None)[:1]:
-        drawing(lambda _: None)
+    view(Work("view", {"table": table}, {}, folder), lambda _: None)
 
 
 def _opened(work: Work) -> Choices:

@@ -17,6 +17,7 @@ from kcbayes.report.fit_tables import estimate_tables
 from kcbayes.report.method_text import describe_method, describe_size, input_table
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import reported
+from kcbayes.report.plots.results_axes import MOST_PANELS
 from kcbayes.report.ratios import Shown
 from kcbayes.report.study_tables import choice_in_words
 from kcbayes.report.table import Table, paragraphs, parameter_in_words
@@ -123,7 +124,7 @@ def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
     caption = (
         f"The reported results{whose} with their U (k = 2), on the band of the reference value"
     )
-    if len(c.artefacts) > reported.MOST_PANELS:
+    if len(c.artefacts) > MOST_PANELS:
         caption += ", which is taken off each artefact's results"
     caption += "." + " Open ones are excluded." * (not (c.used.all() and c.included.all()))
     if c.design.covariates:

@@ -9,10 +9,11 @@ from kcbayes.report.contents import comparison, shared
 from kcbayes.report.contents.link import link_method, linked_doe
 from kcbayes.report.contents.series import series_doe, series_results
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
-from kcbayes.report.document import Item
+from kcbayes.report.document import Item, Picture
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.fit import posterior
+from kcbayes.report.plots.sketches import MOST_ROWS, Sketch, doe_chart, results_charts
 from kcbayes.report.ratios import Shown
 from kcbayes.report.series_text import describe_series, series_findings
 from kcbayes.report.table import Heading, Table, paragraphs
@@ -20,7 +21,7 @@ from kcbayes.report.table import Heading, Table, paragraphs
 _IN_A_SERIES = ("fit", "validation", "link", "link validation")
 
 
-def on_screen(evaluations: Mapping[str, Evaluation]) -> list[Item]:
+def on_screen(evaluations: Mapping[str, Evaluation]) -> list[Item | Sketch]:
     first, *others = evaluations.values()
     attrs = first.result.attrs
     if not others:
@@ -34,17 +35,16 @@ def on_screen(evaluations: Mapping[str, Evaluation]) -> list[Item]:
     return [shared.printed(x) if isinstance(x, Table) else x for x in items if x]
 
 
-def _of_one(e: Evaluation) -> list[Item]:
+def _of_one(e: Evaluation) -> list[Item | Sketch]:
     c, verdict = e.comparison, paragraphs(e.result.attrs.get("verdict", ""))
     is_drawn = len(c.participants) <= MOST_DRAWN
     match e.result.attrs["kind"]:
         case "fit":
             reference, doe, *others = comparison.tables(e)
-            pictures = [comparison.results_picture(c, e.fit), comparison.doe_picture(e.fit)]
             return [
                 f"{comparison.opening(e)} {describe_weights(c) * (c.settings.estimator == 'gls')}",
                 *verdict,
-                *pictures * is_drawn,
+                *(_pictures(e) if is_drawn else []),
                 doe,
                 reference,
                 *others,
@@ -61,3 +61,15 @@ def _of_one(e: Evaluation) -> list[Item]:
             caption = "The posterior's DoE beside those of GLS."
             return [*for_people(e), *[picture(posterior, e.result, caption)] * is_drawn]
     return [*for_people(e)]
+
+
+def _pictures(e: Evaluation) -> list[Picture | Sketch]:
+    c, f = e.comparison, e.fit
+    results, doe = comparison.results_picture(c, f), comparison.doe_picture(f)
+    if c.listed.rows > MOST_ROWS:
+        return [results, doe]
+    caption = doe.caption + " Open ones are excluded." * bool(c.excluded)
+    return [
+        Sketch(results.name, results_charts(c, f), results.caption),
+        Sketch(doe.name, [doe_chart(c, f)], caption),
+    ]

@@ -59,6 +59,14 @@ def link(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return _doe_graph(found, ax, groups, Shown.for_doe(result), np.flatnonzero(np.diff(member)))
 
 
+def doe_bars(result: xr.Dataset) -> tuple[Matrix, str]:
+    """Return the lower and the upper ends of the DoE's bars, and the words for their axis."""
+    if "doe_lower" in result:
+        return np.array([result["doe_lower"], result["doe_upper"]]), "DoE with 95 % interval"
+    reach = np.outer([-K_EXPANDED, K_EXPANDED], result["u_doe"])
+    return result["doe"].to_numpy() + reach, "DoE with U (k = 2)"
+
+
 def _doe_graph(
     result: xr.Dataset,
     ax: Axes | None,
@@ -68,10 +76,7 @@ def _doe_graph(
     counts: Mask | None = None,
 ) -> Axes:
     value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
-    if "doe_lower" in result:
-        ends, bars = np.array([result["doe_lower"], result["doe_upper"]]), "95 % interval"
-    else:
-        ends, bars = value + np.outer([-K_EXPANDED, K_EXPANDED], result["u_doe"]), "U (k = 2)"
+    ends, label = doe_bars(result)
     upright = len(names) <= _MOST_UPRIGHT and max(map(len, names)) <= _LONGEST_UPRIGHT
     if upright:
         ax, place = style.prepared(ax, 2.9), np.arange(len(names))
@@ -89,7 +94,7 @@ def _doe_graph(
             style.bars(ax, x, y, mark, label=text, **spread)
     if counts is not None and (limits := close_in(ends[0], ends[1], counts)):
         cut_off(ax, limits, place, value, upright, shown.factor)
-    style.label_in(ax.yaxis if upright else ax.xaxis, f"DoE with {bars}", shown)
+    style.label_in(ax.yaxis if upright else ax.xaxis, label, shown)
     style.legend(ax)
     return ax
 

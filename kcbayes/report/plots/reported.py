@@ -9,67 +9,28 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from kcbayes.arrays import Vector
-from kcbayes.errors import InputError, check_choice
-from kcbayes.evaluation.rows import own_means, repeater, rows_of, trend, u_of_reference
+from kcbayes.errors import InputError
+from kcbayes.evaluation.rows import own_means, repeater, trend
 from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off, name_points
+from kcbayes.report.plots.results_axes import APART, ResultsAxes, place_of, side_by_side
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.ratios import Shown
 from kcbayes.results.labelling import K_EXPANDED
-from kcbayes.results.precise import Precise
 
-MOST_PANELS = 3
-"""More artefacts share one panel, as differences from their reference values."""
-_APART = 0.2
-"""Between one participant's rows, where the next participant is at least 1 away."""
 _MOST_NAMED, _MOST_AS_VECTORS = 30, 2000
 
 
-class _Panels:
-    """The rows of a fit by panel, and the way from their differences to each panel's axis."""
-
+class _Panels(ResultsAxes):
     def __init__(self, result: xr.Dataset, artefact: str | None, close_up: bool) -> None:
+        super().__init__(*style.one_fit(result), artefact)
         self._close_up = close_up
-        c, self.fit = style.one_fit(result)
-        self.c = c
-        self.rows, self.u_reference = rows_of(c, self.fit), u_of_reference(c, self.fit)
-        chosen = range(len(c.artefacts)) if artefact is None else [_place(artefact, c.artefacts)]
-        self.artefacts: list[int | None] = [*chosen] if len(chosen) <= MOST_PANELS else [None]
-        self.tau = float(self.fit.get("tau", 0.0))
-
-    def rows_in(self, j: int | None) -> pd.DataFrame:
-        return self.rows if j is None else self.rows[self.rows["artefact"] == j]
-
-    def on_axis(self, j: int | None, difference: Any) -> tuple[Vector, Vector]:
-        """Return where some differences lie, and the factor on their uncertainties there."""
-        difference = np.asarray(difference, dtype=float)
-        if j is None:
-            return difference, np.ones_like(difference)
-        (value,), size = self._reference(j)[0], self.fit["reference_value"].values[j]
-        if self.c.settings.relative:
-            return value + size * np.expm1(difference), size * np.exp(difference)
-        return value + difference, np.ones_like(difference)
-
-    def interval(self, j: int) -> Vector:
-        """Return the ends of a reference value's 95 % interval, as they lie on its axis."""
-        value, *ends = (
-            Precise.of(self.fit, f"reference_value{end}") for end in ("", "_lower", "_upper")
-        )
-        return np.array([self._reference(j)[0][0] + end.less(value)[j] for end in ends])
-
-    def _reference(self, j: int) -> tuple[Vector, str]:
-        u = float(self.rows_in(j)["u"].median())
-        u *= self.fit["reference_value"].values[j] if self.c.settings.relative else 1.0
-        return style.from_origin(Precise.of(self.fit, "reference_value")[[j]], [u])
 
     def draw(self, ax: Axes, j: int | None, x: Any, rows: pd.DataFrame, with_tau: bool) -> None:
         """Draw rows with U, open if they do not count, and by artefact where a few share axes."""
-        (y, slope), x = self.on_axis(j, rows["difference"]), np.asarray(x)
-        U, counts = K_EXPANDED * slope * rows["u"].to_numpy(), rows["counts"].to_numpy()
+        (y, U, reach), x, counts = self.bars(j, rows), np.asarray(x), rows["counts"].to_numpy()
         size: dict[str, Any] = {"rasterized": len(rows) > _MOST_AS_VECTORS}
         size |= {"ms": 2.5, "capsize": 0, "elinewidth": 0.6} if len(rows) > 40 else {}
-        reach = np.hypot(U, K_EXPANDED * slope * self.tau)
         if with_tau and self.tau:
             ax.vlines(x, y - reach, y + reach, color=GREY, lw=0.6, label="with τ")
         is_keyed = j is None and len(self.c.artefacts) <= len(style.MARKERS)
@@ -84,25 +45,18 @@ class _Panels:
         if self._close_up and (limits := close_in(y - reach, y + reach, counts)):
             cut_off(ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1)
 
-    def finish(self, axes: list[Axes], corrected: str) -> Axes:
+    def finish(self, axes: list[Axes], is_corrected: bool) -> Axes:
         for ax, j in zip(axes, self.artefacts, strict=True):
             if j is None:
-                text = f"{corrected}result less\nits reference value"
-                style.label_in(ax.yaxis, text, Shown.for_doe(self.fit))
+                style.label_in(ax.yaxis, *self.label(j, is_corrected))
                 continue
             ax.ticklabel_format(axis="y", useOffset=False)
-            if (less := self._reference(j)[1]) or ax is axes[0] or self.c.settings.relative:
-                unit = self.c.unit * (self.c.unit != "each artefact's own unit")
-                text = f"{corrected}result{less}".replace(" less", "\nless")
-                style.label(ax.yaxis, text, unit)
+            if self.origin(j)[1] or ax is axes[0] or self.c.settings.relative:
+                style.label_in(ax.yaxis, *self.label(j, is_corrected))
             if len(self.c.artefacts) > 1:
                 style.title(ax, self.c.artefacts[j], 70 // len(axes))
         style.legend(*axes, has_titles=len(self.c.artefacts) > 1)
         return axes[0]
-
-
-def _place(artefact: str, names: Sequence[str]) -> int:
-    return names.index(check_choice("artefact", artefact, names))
 
 
 def results(
@@ -123,30 +77,25 @@ def results(
     widths = np.array([rows["participant"].nunique() + 1.0 for rows in parts])
     axes = style.panels(ax, len(parts), len(parts), 3.3 if len(p.rows) > 60 else 2.3, list(widths))
     for panel, j, rows, width in zip(axes, p.artefacts, parts, widths, strict=True):
-        slot, who = pd.factorize(rows["participant"])
-        count, rank = np.bincount(slot), rows.groupby("participant").cumcount().to_numpy()
-        edges = np.r_[0, np.cumsum(np.maximum(1, _APART * (count + 1)))]
+        (x, who, edges), (centre, U) = side_by_side(rows), p.band(j, rows)
         middle = (edges[1:] + edges[:-1]) / 2
-        x = middle[slot] + _APART * (rank - (count[slot] - 1) / 2)
-        (centre,), (slope,) = p.on_axis(j, [0.0])
-        U = K_EXPANDED * slope * p.u_reference[[j] if j is not None else rows["artefact"]]
         if np.isfinite(U).all():
             # Between the participants, the band is that of the best determined artefact.
             text = "reference value ± U"
             panel.axhspan(centre - U.min(), centre + U.min(), color=PALE, lw=0, label=text)
             if j is None and len(rows) <= _MOST_AS_VECTORS:
-                panel.add_collection(style.boxes(x - _APART / 2, x + _APART / 2, -U, U))
+                panel.add_collection(style.boxes(x - APART / 2, x + APART / 2, -U, U))
         elif j is not None:
             text = "95 % interval of the reference value"
             panel.axhspan(*p.interval(j), color=PALE, lw=0, label=text)
-        if count.max() > 3:
+        if rows["participant"].value_counts().max() > 3:
             panel.vlines(edges[1:-1], 0, 1, PALE, lw=0.5, transform=panel.get_xaxis_transform())
         panel.axhline(centre, color=GREY, linewidth=0.8)
         p.draw(panel, j, x, rows, with_tau=True)
         names = [p.c.participants[i] for i in who]
         style.named_columns(panel, names, width / widths.sum() * len(who) / edges[-1], middle)
         panel.set_xlim(-0.1, edges[-1] + 0.1)
-    return p.finish(axes, "corrected " * bool(p.c.design.covariates))
+    return p.finish(axes, bool(p.c.design.covariates))
 
 
 def against_time(
@@ -192,7 +141,7 @@ def against_time(
             y = p.on_axis(j, named["difference"])[0]
             name_points(panel, epoch + named["day"], y, names, (6.2 / len(axes) - 0.2, 2.2))
         _date_ticks(panel, 8 // len(axes) + 2)
-    return p.finish(axes, "corrected " * bool(p.c.settings.covariates))
+    return p.finish(axes, bool(p.c.settings.covariates))
 
 
 def _date_ticks(ax: Axes, most: int) -> None:
@@ -217,7 +166,7 @@ def youden(
     c, fit = style.one_fit(result)
     if len(pair := c.artefacts if artefacts is None else list(artefacts)) != 2:
         raise InputError("A Youden plot is of two artefacts. Name them with the option artefacts.")
-    columns = [_place(name, c.artefacts) for name in pair]
+    columns = [place_of(name, c.artefacts) for name in pair]
     doe, u = (x[:, columns] for x in own_means(c, fit))
     if not (both := ~np.isnan(doe).any(axis=1)).any():
         raise InputError("No participant measured both artefacts.")

@@ -20,7 +20,7 @@ function changed() {
 }
 
 function showTable() {
-  byId("work").hidden = false;
+  byId("work").hidden = byId("steps").hidden = false;
   byId("open").open = false;
   byId("source").textContent = state.source;
   for (const part of ["question", "sheet", "choices"]) byId(part).replaceChildren();

@@ -1,5 +1,8 @@
 // Bring parts of the page up to date in place, so that the focus, open folds and scrolling stay.
 
+// These may show something else than their markup says.
+const CHOICE = "select, [data-option], [data-participant], .unit";
+
 export function update(html) {
   const parts = new DOMParser().parseFromString(html, "text/html").body.children;
   for (const part of [...parts]) morph(document.getElementById(part.id), part);
@@ -11,7 +14,7 @@ function morph(old, fresh) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return;
   }
-  if (old.nodeName === "TR" && old.isEqualNode(fresh) && !old.querySelector("select")) return;
+  if (old.isEqualNode(fresh) && !old.matches(CHOICE) && !old.querySelector(CHOICE)) return;
   const { value, checked } = fresh;
   const isBeingTyped = old === document.activeElement && old.type === "text";
   // A picture stays, dimmed, until the new one comes.
