@@ -1,8 +1,10 @@
 import gc
+import shutil
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from kcbayes.cli import main
 from kcbayes.montecarlo.running import one_blas_thread
@@ -25,6 +27,15 @@ settings.load_profile("seeded")
 def _parallel_tests_share_the_cores():
     with one_blas_thread():
         yield
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = "chromium", "chromium-browser", "google-chrome"
+    if (found := next(filter(None, map(shutil.which, names)), None)) is None:
+        pytest.skip("no Chromium is on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.saved_choices import HELD, changes, saved_choices
 from kcbayes.evaluation.spelling import as_command, as_protocol
 from kcbayes.files import Named
-from kcbayes.io.reader import is_saved_result
+from kcbayes.io.reader import Reading, is_saved_result
 from kcbayes.io.sheet import Sheet
 from kcbayes.web.bounds import MAX_TEXT_BYTES, check_effort
 from kcbayes.web.work import Work
@@ -54,17 +54,17 @@ class Choices:
 
     def __init__(self, work: Work) -> None:
         self.files, self.table, self._options = work.files, work.files["table"], work.options
-        self.stem = PurePath(self.table.name).stem
+        self.stem = PurePath(self.table.name).stem.lstrip("-") or "table"
         self.protocol_name = f"{self.stem}.toml"
         self.saved: dict[str, Any] = {}
 
-    def open_saved(self) -> Request | None:
+    def open_saved(self) -> Reading | None:
         """Take up the choices of a saved result, if the table is one, and return it as it is."""
         if not is_saved_result(self.table):
             return None
         request = Request.of("check", self.table, {})
         self.saved = saved_choices(request)
-        return request
+        return request.reading
 
     @property
     def shown(self) -> dict[str, Any]:

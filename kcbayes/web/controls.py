@@ -30,7 +30,13 @@ _PLACED = {
 _IN_THE_TABLE = ("exclude", "columns", "cells", "skip_columns", "sheet", "measurand")
 NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
 """They are for a terminal, or a button of the page stands for them."""
-_HELP = {"seed": "One seed gives one result. One is drawn when a table is opened."}
+_HELP = {
+    "estimator": "What gives the reference value. gls is the weighted mean, for any design.",
+    "weights": "How much each participant counts. Type one name, or A=2,B=1.",
+    "dark": "A spread that nobody stated: an estimator of it, or a number.",
+    "seed": "One seed gives one result. One is drawn when a table is opened.",
+}
+"""Shorter than the declared ones, which list what a control shows."""
 _LABELS = {
     "dark": "Dark uncertainty τ",
     "dof": "Degrees of freedom",

@@ -59,3 +59,27 @@ def test_every_option_is_in_the_manual_and_in_the_help():
     for function, options in ((kc.Comparison.from_frame, Settings), (kc.read, FileOptions)):
         for name, option in options.declared().items():
             assert f"{name}: {option.help}" in function.__doc__
+
+
+def test_reset_returns_an_option_to_its_default(run, write, tmp_path):
+    table, stored = write("lab,value,u\nA,1,1\nB,4,2\n"), tmp_path / "stored.nc"
+    protocol = write('weights = "equal"\ndark = 3', "protocol.toml")
+    run("fit", table, "--config", protocol, "--output", stored)
+
+    def mean(*arguments):
+        return float(run("fit", *arguments, "--csv")[1].splitlines()[1].split(",")[2])
+
+    for source in [stored], [table, "--config", protocol]:
+        assert mean(*source, "--reset", "dark") == pytest.approx(2.5)
+        assert mean(*source, "--reset", "dark,weights") == pytest.approx(1.6)
+    resetting = write('reset = ["weights"]', "reset.toml")
+    assert mean(table, "--config", resetting, "--weights", "equal") == pytest.approx(2.5)
+    assert 'Did you mean "dark"?' in run("fit", stored, "--reset", "drak")[2]
+
+
+def test_a_saved_result_excludes_someone_who_missed_a_measurand(run, write, tmp_path):
+    table = write("measurand,lab,value,u\nx,A,1,1\nx,B,2,1\nx,C,9,1\ny,A,1,1\ny,B,5,1\n")
+    run("fit", table, "--output", stored := tmp_path / "stored.nc")
+    fit = kc.fit(kc.read_all(stored, exclude="C"))
+    assert fit["reference_value"].values.ravel() == pytest.approx([1.5, 3])
+    assert "exclude" in run("fit", stored, "--exclude", "D")[2]

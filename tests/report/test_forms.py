@@ -1,6 +1,5 @@
 import io
 import re
-import shutil
 import unicodedata
 
 import docx
@@ -10,7 +9,6 @@ import pandas as pd
 import pypdf
 import pytest
 from PIL import Image
-from playwright.sync_api import sync_playwright
 
 import kcbayes as kc
 from kcbayes.report.document import Document, Section
@@ -19,15 +17,6 @@ from kcbayes.report.forms.page import render_page
 from kcbayes.report.table import Table, labels, plain
 from tests.cases import DATA, FILES, case, comparison, frame
 from tests.report.reading import QUICK, all_within, page_of, texts
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = "chromium", "chromium-browser", "google-chrome"
-    if (found := next(filter(None, map(shutil.which, names)), None)) is None:
-        pytest.skip("no Chromium is on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 def printed(browser, path):

@@ -22,6 +22,7 @@ function changed() {
 function showTable() {
   byId("work").hidden = byId("steps").hidden = false;
   byId("open").open = false;
+  byId("go-back").hidden = !state.earlier;
   byId("source").textContent = state.source;
   for (const part of ["question", "sheet", "choices"]) byId(part).replaceChildren();
   changed();
@@ -33,7 +34,8 @@ async function open(arriving) {
   const { files, options = {}, source = "" } = await arriving;
   if (mine !== openings) return;
   const spare_seed = String(crypto.getRandomValues(new Uint32Array(1))[0]);
-  Object.assign(state, { files, options: { ...options, spare_seed }, source });
+  const earlier = state.files.table && { files: state.files, options: state.options, source: state.source };
+  Object.assign(state, { files, options: { spare_seed, ...options }, source, earlier });
   for (const panel of Object.values(panels)) panel.clear();
   showTable();
   byId("table-title").focus();
@@ -49,10 +51,8 @@ function choose(options) {
 }
 
 // Takes up what an upload brings, unless another table has been opened meanwhile.
-async function add(input, use) {
-  const [file] = input.files;
+async function add(file, use) {
   const mine = openings;
-  input.value = "";
   const key = await upload(file);
   if (mine === openings) await use(key);
 }
@@ -66,15 +66,18 @@ async function readProtocol(protocol) {
   forget(job);
 }
 
+// An emptied input takes the same file again, once that has been corrected.
+function takenFrom(input) {
+  const [file] = input.files;
+  input.value = "";
+  return file;
+}
+
 const CHANGES = {
-  "#table-file": (input) => {
-    const [file] = input.files;
-    input.value = "";
-    return file && openFile(file);
-  },
-  "#protocol-file": (input) => add(input, readProtocol),
+  "#table-file": (input) => openFile(takenFrom(input)),
+  "#protocol-file": (input) => add(takenFrom(input), readProtocol),
   "[data-upload]": (input) =>
-    add(input, (key) => {
+    add(takenFrom(input), (key) => {
       state.files[input.dataset.upload] = key;
       changed();
     }),
@@ -102,6 +105,7 @@ const CHANGES = {
 const panelOf = (button) => panels[button.closest(".panel").id];
 const CLICKS = {
   "[data-example]": (button) => open(post(`/examples/${button.dataset.example}`)),
+  "#go-back": () => open(state.earlier),
   "#use-pasted": () => openText(byId("pasted").value),
   "[data-task]": (button) => panelOf(button).isBusy || panelOf(button).start(button.dataset.task),
   "[data-cancel]": (button) => panelOf(button).clear("Cancelled."),
@@ -165,7 +169,8 @@ document.addEventListener("drop", (event) => {
   event.preventDefault();
   attempt(() => {
     if (files.length > 1) throw new Error("Drop one table. Others go under Further files.");
-    return openFile(files[0]);
+    const [file] = files;
+    return /\.toml$/i.test(file.name) && state.files.table ? add(file, readProtocol) : openFile(file);
   });
 });
 

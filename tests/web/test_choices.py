@@ -1,0 +1,135 @@
+"""From the page's controls to a request and a command, without a browser."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import kcbayes as kc
+from kcbayes.bayes.specification import EFFECTS
+from kcbayes.evaluation.commands import evaluate
+from kcbayes.evaluation.options import OPTIONS
+from kcbayes.files import Named
+from kcbayes.gls.formulations import METHODS
+from kcbayes.protocol.estimates import ESTIMANDS
+from kcbayes.web.choices import Choices
+from kcbayes.web.controls import NOT_OFFERED
+from kcbayes.web.view import view
+from kcbayes.web.work import Work
+from tests.cases import DATA, EXAMPLES, FILES
+
+K25 = EXAMPLES / "ccqm-k25.csv"
+
+
+def work(path, **options):
+    return Work("view", {"table": Named(str(path), path.name)}, options, Path())
+
+
+def viewed(path, **options):
+    told = []
+    view(work(path, **options), told.append)
+    return "".join(message["html"] for message in told if isinstance(message, dict))
+
+
+def opened(path, **options):
+    (choices := Choices(work(path, **options))).open_saved()
+    return choices
+
+
+def fitted(choices):
+    return next(iter(evaluate(choices.request("fit")).values())).result
+
+
+def test_every_option_of_the_pages_commands_has_a_control():
+    html = viewed(FILES / "two-workbook.xlsx", sheet="1", measurand="a")
+    offered = {*re.findall(r'data-(?:option|upload)="(\w+)"', html), *NOT_OFFERED}
+    ours = {"fit", "validate", "advise", "bayes", "report"}
+    wanted = {name for name, x in OPTIONS.items() if not x.commands or ours & {*x.commands}}
+    assert wanted - offered == {"exclude", "columns", "cells", "skip_columns"}
+
+
+def test_the_declared_choices_are_those_of_the_functions():
+    for name, choices in ("effects", EFFECTS), ("method", METHODS), ("estimand", ESTIMANDS):
+        assert tuple(OPTIONS[name].choices) == choices
+    assert [x for option in OPTIONS.values() for x in option.choices if x not in option.help] == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"exclude": ["-x\\, y", "it's"], "offset": "−0.5", "relative": False},
+        {"weights": "A=2,it's=1", "dof": "1e1", "unit": "µ m"},
+        {"weights": {"A": 2, "-x, y": 1}},
+        {"correlations": [["-x, y", "it's", 0.5]], "cells": {"A5": "B"}},
+        {
+            "columns": {"value / mm": "value", "u_rel / %": "#3"},
+            "cells": {"B2": "1,5", "B3": "2,5"},
+        },
+        {"covariates": {"t": 20.5}, "method": "sutton", "reference": ""},
+        {"reference": "-1.0(3)", "drop": "A"},
+        {"estimator": "median", "draws": "1e3", "seed": "12345678901234567890"},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_the_command_and_the_protocol_give_the_same_result(options, write, run, monkeypatch):
+    rows = 'lab,value,u,t\nA,1,0.1,20\n"-x, y",2,0.2,21\nit\'s,4,0.3,22\nA,2,0.1,23\n'
+    choices = opened(table := write(rows, "-a b.csv"), **options)
+    monkeypatch.chdir(table.parent)
+    write(choices.protocol(), choices.protocol_name)
+    shown = fitted(choices)
+    for command in (
+        shlex.split(choices.command("fit"))[1:],
+        ["fit", table, "--config", choices.protocol_name],
+    ):
+        assert run(*command, "--output", "typed.nc")[0] == 0
+        assert kc.load("typed.nc").identical(shown)
+
+
+@pytest.mark.parametrize(
+    ("change", "flags"),
+    [
+        ({"largest_consistent_subset": False}, []),
+        ({"exclude": ["IRMM"]}, ["--exclude", "IRMM", "--largest-consistent-subset"]),
+        ({"level": "0.001"}, ["--level", "0.001", "--largest-consistent-subset"]),
+    ],
+)
+def test_a_stored_subset_is_searched_again_or_given_up(change, flags, run, tmp_path):
+    run("fit", K25, "--largest-consistent-subset", "--output", path := tmp_path / "subset.nc")
+    assert opened(path).shown.items() >= {"largest_consistent_subset": True}.items()
+    assert "exclude" not in opened(path).shown
+    result, expected = (
+        fitted(opened(path, **change)),
+        json.loads(run("fit", K25, *flags, "--json")[1]),
+    )
+    assert result["weight"].values.tolist() == expected["data_vars"]["weight"]["data"]
+    assert result.attrs["notes"] == expected["attrs"]["notes"]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("format-*/*.nc")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_every_stored_kind_opens(path):
+    html = viewed(path)
+    assert "Input table" in html
+    assert f"kcbayes fit {path.name}</code>" in html
+
+
+@pytest.mark.parametrize("path", sorted(FILES.glob("refused/*.csv")), ids=lambda path: path.name)
+def test_a_refused_file_shows_its_message_and_marks_its_rows(path):
+    with pytest.raises(kc.InputError) as refusal:
+        kc.read_all(path)
+    html, rows = (
+        viewed(path),
+        re.findall(rf"(?m)^{path.name}, row (\d+), column", str(refusal.value)),
+    )
+    assert "no results until" in html
+    assert re.findall(r'id="cell-[A-Z](\d+)"[^>]*aria-invalid', html) == rows
+
+
+def test_a_fault_far_down_a_long_table_is_shown(write):
+    rows = "".join(f"L{i % 9},{'x' if i == 2900 else i % 7},1\n" for i in range(2, 3000))
+    html = viewed(write(f"lab,value,u\n{rows}"))
+    assert re.findall(r'id="cell-(\w+)"[^>]*aria-invalid', html) == ["B2900"]
+    assert "Of 2999 rows and 3 columns, 2001 and 3 are shown" in html

@@ -1,0 +1,282 @@
+"""The HTTP interface, and what it refuses."""
+
+import http.client
+import io
+import json
+import signal
+import socket
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import kcbayes as kc
+from kcbayes.web import jobs, uploads
+from kcbayes.web.bounds import Refused
+from kcbayes.web.work import Download
+from tests.cases import EXAMPLES, FILES
+from tests.web.serving import MULTIPART, Server, form, part, until
+
+K25, SIR = EXAMPLES / "ccqm-k25.csv", EXAMPLES / "sir.csv"
+PROTOCOL = 'exclude = ["NRC"]\ndark = "reml"\nseed = 3\ndraws = 2000\n'
+
+
+@pytest.mark.parametrize(
+    ("command", "table", "protocol"),
+    [
+        ("fit", SIR, ""),
+        ("fit", FILES / "two-workbook.xlsx", 'weights = "equal"'),
+        ("fit", EXAMPLES / "spectrum.csv", ""),
+        ("fit", K25, "median = true\n" + PROTOCOL.replace('dark = "reml"', "")),
+        ("validate", K25, PROTOCOL),
+    ],
+)
+def test_the_answer_is_that_of_json(server, run, write, command, table, protocol):
+    config = ["--config", write(protocol, "protocol.toml")] if protocol else []
+    answer = server.api(command, table, protocol)
+    assert (answer.status, answer.headers["Content-Type"]) == (200, "application/json")
+    assert answer.json == json.loads(run(command, table, "--json", *config)[1])
+
+
+def test_the_report_is_the_command_lines(server, run, write, tmp_path):
+    parts = part("file", K25.read_bytes(), K25.name), part("protocol", PROTOCOL, "p.toml")
+    answer = server.ask("POST", "/api/report", form(*parts))
+    run("report", K25, "--config", write(PROTOCOL, "p.toml"), "-o", tmp_path / "report.html")
+    assert answer.body == (tmp_path / "report.html").read_bytes()
+    assert "script-src" not in (policy := answer.headers["Content-Security-Policy"])
+    assert policy.startswith("default-src 'none'")
+
+
+def test_bad_input_has_the_command_lines_message(server, run, write):
+    table = write("lab,value,u\nA,1,0.1\nB,x,0.1\n")
+    answer = server.api("fit", table)
+    assert (answer.status, f"Error: {answer.json['error']}\n") == (422, run("fit", table)[2])
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (form(part("protocol", "")), "one part named file"),
+        (form(part("file", "a", "a.csv"), part("file", "b", "b.csv")), "one part named file"),
+        (form(part("file", "a", "a.csv"), part("weights", "equal")), "'weights'"),
+        (form(part("file", "", "a.csv")), "a.csv is empty"),
+        (form(part("file", b"\x89HDF and no more", "a.nc")), "a.nc"),
+        (form(part("file", K25.read_bytes(), "a.csv"), part("protocol", "=")), "not valid TOML"),
+        (form(part("file", K25.read_bytes(), "a.csv"), part("protocol", "drak=1")), '"dark"?'),
+        (b"no form at all", "multipart"),
+    ],
+    ids=range(8),
+)
+def test_a_bad_request(server, body, message):
+    answer = server.ask("POST", "/api/fit", body)
+    assert answer.status == 422
+    assert message in answer.json["error"]
+    assert str(server.folder) not in answer.json["error"]
+
+
+def test_it_listens_on_loopback_alone(server):
+    process = psutil.Process(server.process.pid)
+    sockets = getattr(process, "net_connections", None) or process.connections
+    assert [tuple(s.laddr) for s in sockets() if s.status == "LISTEN"] == [
+        ("127.0.0.1", server.port)
+    ]
+
+
+@pytest.mark.parametrize("token", [None, "Bearer", "Bearer wrong", "Bearer é", "Basic TOKEN"])
+def test_every_request_needs_the_token(server, token):
+    table, token = server.upload(K25), token and token.replace("TOKEN", server.token)
+    gets = ["/", "/?token=", "/?token=wrong", "/static/wrong/main.js", "/static/", "/nowhere"]
+    gets += [f"/uploads/{table}", f"/uploads/{table}?token={server.token}"]
+    posts = ["/api/fit", "/api/validate", "/api/report", "/uploads", "/jobs", "/examples/sir.csv"]
+    for method, paths in ("GET", gets), ("POST", posts), ("DELETE", ["/jobs/any"]):
+        for path in paths:
+            answer = server.ask(method, path, Authorization=token)
+            assert (path, answer.status, [*answer.json]) == (path, 401, ["error"])
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "status"),
+    [
+        ("Host", "127.0.0.1:PORT", 200),
+        ("Host", "example.org:PORT", 403),
+        ("Host", "127.0.0.1.example.org:PORT", 403),
+        ("Host", "127.0.0.1", 403),
+        ("Origin", "http://127.0.0.1:PORT", 200),
+        ("Origin", "http://127.0.0.1:1", 403),
+        ("Origin", "https://example.org", 403),
+        ("Origin", "null", 403),
+    ],
+)
+def test_another_host_or_origin_is_refused(server, header, value, status):
+    sent = {header: value.replace("PORT", str(server.port))}
+    body = form(part("file", K25.read_bytes(), K25.name))
+    for answer in server.ask("GET", "/", **sent), server.ask("POST", "/api/fit", body, **sent):
+        assert answer.status == status
+        assert "Access-Control-Allow-Origin" not in answer.headers
+
+
+def test_the_policy_is_strict(server):
+    answer = server.ask("GET", f"/?token={server.token}", Authorization=None)
+    policy = dict(
+        x.strip().split(" ", 1) for x in answer.headers["Content-Security-Policy"].split(";")
+    )
+    assert {policy[name] for name in ("default-src", "frame-ancestors", "base-uri")} == {"'none'"}
+    assert {*policy.values()} == {"'none'", "'self'", "data:"}
+    assert [name for name, sources in policy.items() if sources == "data:"] == ["img-src"]
+    assert (answer.headers["Cache-Control"], answer.headers["Set-Cookie"]) == ("no-store", None)
+
+
+@pytest.mark.parametrize(
+    "key", ["correlations", "weights", "reference", "random-covariance", "REPORTED"]
+)
+def test_a_protocol_names_no_path(server, write, key):
+    path = write("participant,weight\nNRC,1\n", "private.csv")
+    for named in path, "private.csv":
+        answer = server.api("validate", K25, f"{key} = '{named}'")
+        assert (answer.status, "cannot name a path" in answer.json["error"]) == (422, True)
+    name = key.lower().replace("-", "_")
+    job = server.begin("validate", server.upload(K25), **{name: str(path)}).json["key"]
+    assert "cannot name a path" in until(lambda: server.news(job)["error"])
+
+
+def test_a_protocol_names_no_scheduler(server):
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        own.setblocking(False)
+        answer = server.api(
+            "validate", K25, f'scheduler = "tcp://127.0.0.1:{own.getsockname()[1]}"'
+        )
+        assert (answer.status, answer.json["error"][:10]) == (422, "scheduler:")
+        with pytest.raises(BlockingIOError):
+            own.accept()
+
+
+def test_an_uploads_name_is_no_path(server, tmp_path):
+    for name in tmp_path / "out.csv", "../../out.csv", "..\\..\\out.csv":
+        answer = server.api("fit", K25, name=str(name))
+        assert json.loads(answer.json["attrs"]["input_table"])["name"] == "out.csv"
+    assert server.api("fit", K25, name="-").status == 200
+    assert not [*tmp_path.parent.rglob("out.csv")]
+    assert server.ask("GET", f"/static/{server.token}/..%2Fguard.py").status == 404
+    assert server.ask("POST", "/examples/..%2Fpyproject.toml").status == 404
+
+
+def test_a_large_upload_is_refused_before_it_ends(server):
+    headers = {"Authorization": f"Bearer {server.token}", **MULTIPART}
+    answer = server.ask("POST", "/api/fit", b"", **{"Content-Length": str(10**10)})
+    assert (answer.status, "100 MB" in answer.json["error"]) == (413, True)
+
+    connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)
+    connection.request("POST", "/uploads", headers=headers | {"Transfer-Encoding": "chunked"})
+    for chunk in part("file", "", "large.csv"), *[b"1" * 10**6] * 103:
+        connection.send(b"%x\r\n%s\r\n" % (len(chunk), chunk))
+    assert connection.getresponse().status == 413
+    connection.close()
+    assert not [file for file in server.files if file.stat().st_size > 10**7]
+
+
+@pytest.mark.parametrize(
+    "line", ["draws = 1e12", "draws = inf", "max_draws = 1e9", "workers = 1000"]
+)
+def test_the_effort_is_bounded(server, line):
+    answer = server.api("validate", K25, line)
+    assert (answer.status, "the limit here is" in answer.json["error"]) == (422, True)
+
+
+def test_the_effort_in_a_saved_result_is_bounded_too(server, tmp_path):
+    result = kc.validate(kc.read(K25), draws=1000, seed=1)
+    result.attrs["options"] = result.attrs["options"].replace('"draws": 1000', '"draws": 1e12')
+    kc.save(result, path := tmp_path / "long.nc")
+    assert "the limit here is" in server.api("validate", path).json["error"]
+    assert server.api("validate", path, "draws = 1000").status == 200
+
+
+def test_jobs_are_bounded_and_one_that_is_killed_costs_no_other(tmp_path):
+    with Server(tmp_path) as server:
+        table = server.upload(SIR)
+        first = server.begin("validate", table, draws="1e7").json["key"]
+        until(lambda: server.news(first)["share"])
+        for worker in server.workers:
+            worker.kill()
+        assert "was killed" in until(lambda: server.news(first)["error"])
+
+        answers = [server.begin("validate", table, draws="1e7") for _ in range(14)]
+        assert [answer.status for answer in answers] == [200] * 13 + [429]
+        assert "13 jobs" in answers.pop().json["error"]
+        assert server.api("fit", K25).status == 200
+        for answer in answers:
+            server.ask("DELETE", f"/jobs/{answer.json['key']}")
+        assert server.api("validate", K25, PROTOCOL).status == 200
+
+
+def test_a_fault_of_our_own_leaves_the_server_running(server, tmp_path):
+    result = kc.validate(kc.read(K25), draws=1000, seed=1)
+    result.attrs["options"] = json.dumps({"figures": str(tmp_path / "figures")})
+    kc.save(result, path := tmp_path / "odd.nc")
+    answer = server.api("report", path)
+    assert (answer.status, "a fault of kcbayes" in answer.json["error"]) == (500, True)
+    assert not (tmp_path / "figures").exists()
+    assert server.api("fit", K25).status == 200
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has other signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_nothing_is_left_when_it_stops(tmp_path, name):
+    server = Server(tmp_path)
+    server.begin("validate", server.upload(SIR), draws="1e7")
+    workers = server.workers
+    assert [file.read_bytes() for file in server.files] == [SIR.read_bytes()]
+    assert server.files[0].parent.stat().st_mode & 0o077 == 0
+    server.process.send_signal(getattr(signal, name))
+    # The workers share its output, so this waits for them too.
+    assert server.process.communicate(timeout=60)[0] == ""
+    assert server.process.returncode == (-9 if name == "SIGKILL" else 0)
+    assert (len(workers), [*tmp_path.iterdir()]) == (3, [])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for a browser is a shell's")
+def test_the_browser_is_opened_at_the_address(tmp_path):
+    opened = tmp_path / "opened"
+    with Server(tmp_path, "--port", "0", BROWSER=f"sh -c 'echo $0 > {opened}' %s") as server:
+        assert until(lambda: opened.exists() and opened.read_text()) == f"{server.address}\n"
+
+
+def test_a_busy_port(run):
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        status, out, err = run("serve", "--port", port := own.getsockname()[1], "--no-browser")
+    assert (status, out) == (2, "")
+    assert err.startswith(f"Error: Port {port} is in use.")
+    assert "not from 0 to 65535" in run("serve", "--port", 70000)[2]
+
+
+def test_the_uploads_are_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(uploads, "MAX_UPLOADED_BYTES", 10)
+    held = uploads.Uploads(tmp_path)
+    first = held.add("a", io.BytesIO(b"123456"), 6)
+    with pytest.raises(Refused, match="start kcbayes serve again"):
+        held.add("b", io.BytesIO(b"123456"), 6)
+    assert Path(held[first]).read_bytes() == b"123456"
+    held.remove(first)
+    assert [Path(held[held.add("b", io.BytesIO(b"123456"), 6)])] == [*tmp_path.iterdir()]
+
+
+def test_the_memory_for_results_is_bounded(tmp_path, monkeypatch):
+    def make(pool, work, tell, is_over):
+        tell(Download("result", bytes(work.options["size"])))
+        return []
+
+    def ended(size):
+        job = held.add("validate", {}, {"size": size})
+        until(job.is_over)
+        return job
+
+    monkeypatch.setattr(jobs.Pool, "make", make)
+    monkeypatch.setattr(jobs, "MAX_RESULT_BYTES", 50)
+    monkeypatch.setattr(jobs, "MAX_HELD_BYTES", 100)
+    held = jobs.Jobs(tmp_path)
+    oldest, *others, large = [ended(size) for size in (40, 40, 40, 51)]
+    held.stop()
+    assert (large.downloads, "larger than" in large.failure.message) == ([], True)
+    assert [held[job.key] for job in others] == others
+    with pytest.raises(Refused, match="no longer holds"):
+        held[oldest.key]
