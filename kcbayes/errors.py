@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -80,6 +81,8 @@ def check_number(
     at_most: float = math.inf,
 ) -> float:
     """Return ``value`` as a float if it is a finite number within the bounds."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{option}: the number is too large.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{option}: {value!r} is not a finite number.")
     number = float(value)

@@ -38,15 +38,10 @@ def fit(
             the covariance. The weights are the same either way.
         draws: for an estimator that draws; by default up to 100,000.
     """
-    draws = None if draws is None else check_count("draws", draws, at_least=2)
     runner = Runner(resolve_seed(seed), workers, executor, progress)
 
     def of(c: Comparison) -> xr.Dataset:
-        if (estimator := estimator_of(c)) is None:
-            return labelled_fit(Fitted.of(c), method, estimand, with_others=True)
-        if (method, estimand) != ("augmented", "participant-effect"):
-            raise InputError('method and estimand are for the estimator "gls". Leave them out.')
-        return consensus_fit(c, estimator, draws, runner, with_others=True)
+        return _fit(c, runner, draws, method, estimand, with_others=True)
 
     if not isinstance(comparison, Mapping):
         return of(comparison)
@@ -58,8 +53,24 @@ def fit(
     return stack_measurands(results)
 
 
-def plain_fit(c: Comparison, seed: int, draws: int | None = None) -> xr.Dataset:
-    """Return the fit for a study, which goes without ``doe_others`` and its cost."""
+def plain_fit(
+    c: Comparison,
+    seed: int,
+    draws: int | None = None,
+    method: str = "augmented",
+    estimand: str = "participant-effect",
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the fit without ``doe_others`` and its cost."""
+    return _fit(c, Runner(seed, progress=progress), draws, method, estimand, with_others=False)
+
+
+def _fit(
+    c: Comparison, runner: Runner, draws: int | None, method: str, estimand: str, with_others: bool
+) -> xr.Dataset:
+    draws = None if draws is None else check_count("draws", draws, at_least=2)
     if (estimator := estimator_of(c)) is None:
-        return labelled_fit(Fitted.of(c))
-    return consensus_fit(c, estimator, draws, Runner(seed), with_others=False)
+        return labelled_fit(Fitted.of(c), method, estimand, with_others=with_others)
+    if (method, estimand) != ("augmented", "participant-effect"):
+        raise InputError('method and estimand are for the estimator "gls". Leave them out.')
+    return consensus_fit(c, estimator, draws, runner, with_others=with_others)

@@ -14,7 +14,7 @@ from kcbayes import sensitivity
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
-from kcbayes.estimators.fitting import fit
+from kcbayes.estimators.fitting import fit, plain_fit
 from kcbayes.estimators.median_reference import median_reference
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
@@ -99,6 +99,12 @@ def _plain(
     function: Callable[..., xr.Dataset], kind: str, request: Request, name: str, c: Comparison
 ) -> Evaluation:
     return Evaluation(c, function(c, **request.arguments(function, kind, name)))
+
+
+def _quick_fit(request: Request, name: str, c: Comparison) -> Evaluation:
+    """With a subset or another estimator, ``doe_others`` costs a whole fit for each participant."""
+    is_dear = c.selection is not None or c.settings.estimator != "gls"
+    return _plain(plain_fit if is_dear else fit, "fit", request, name, c)
 
 
 def _link(request: Request, name: str, c: Comparison) -> Evaluation:
@@ -197,6 +203,7 @@ def _usual_studies(request: Request, name: str, c: Comparison) -> Evaluation:
 
 _COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
     "fit": partial(_plain, fit, "fit"),
+    "quick fit": _quick_fit,
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
     "validate-link": _validated_link,

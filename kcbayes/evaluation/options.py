@@ -34,7 +34,9 @@ def _number_or_pairs(name: str, value: Any) -> Any:
 
 
 def _option_names(name: str, value: Any) -> list[str]:
-    found = [item.strip().lower().replace("-", "_") for item in names(name, value)]
+    by_flag = {option.flag.get("name"): key for key, option in OPTIONS.items()}
+    typed = (item.strip().lower().replace("-", "_") for item in names(name, value))
+    found = [by_flag.get(item, item) for item in typed]
     for unknown in (item for item in found if item not in OPTIONS):
         raise InputError(f'{name}: "{unknown}" is not an option. {suggestion(unknown, OPTIONS)}')
     return found

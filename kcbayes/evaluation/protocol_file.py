@@ -13,6 +13,7 @@ from kcbayes.errors import InputError, suggestion
 from kcbayes.evaluation.options import COMPARISON, OPTIONS
 from kcbayes.files import PathLike, as_text, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
+from kcbayes.io.options import FileOptions
 from kcbayes.options import Option
 
 SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
@@ -32,9 +33,16 @@ def gathered(
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the options of a protocol file and the flags, which override them, and notes."""
     typed, notes = ({}, []) if protocol is None else _read_protocol(protocol, flags.get("encoding"))
-    if "reset" in typed:
-        typed["reset"] = [name for name in to_reset(typed) if name not in flags]
-    return {k: _as_meant(OPTIONS[k], value) for k, value in {**typed, **flags}.items()}, notes
+    options = {**typed, **flags}
+    if "reset" in options:
+        options["reset"] = [name for name in to_reset(options) if name not in flags]
+    if "cells" in typed and "cells" in flags:
+        # One more mend must not cost the others.
+        earlier, more = (
+            FileOptions().updated(**parsed(x, ["cells"])).cells for x in (typed, flags)
+        )
+        options["cells"] = dict([*earlier, *more])
+    return {k: _as_meant(OPTIONS[k], value) for k, value in options.items()}, notes
 
 
 def to_reset(typed: Mapping[str, Any]) -> list[str]:

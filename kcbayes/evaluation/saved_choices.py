@@ -1,6 +1,7 @@
 """The choices in a saved result, as they would be typed, and what it takes to change them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, SUBSET
@@ -9,15 +10,24 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import Settings
 from kcbayes.options import as_items
 
-HELD = "as in the stored result"
-"""In place of a value that nobody types: a table, or one that differs among the measurands."""
-_NAMES = ("exclude", "drop")
+_NAMES, _TABLES = ("exclude", "drop"), ("correlations", "random_covariance", "reference")
+_USUAL_DRAWS = {"posterior": 2000}
+
+
+@dataclass(frozen=True)
+class Held:
+    """A choice that nobody types. It has no ``value`` if a protocol file cannot hold it."""
+
+    value: Any = None
+
+    def __str__(self) -> str:
+        return "as in the stored result"
 
 
 def saved_choices(request: Request) -> dict[str, Any]:
     """Return the settings that are not the defaults, and the options of the analysis.
 
-    The number of draws is left out, because it holds only for that analysis.
+    A usual number of draws is left out, because other analyses have their own.
     """
     each = [*map(_of_comparison, request.reading.comparisons.values())]
     choices = {name: value for own in each for name, value in own.items()}
@@ -25,29 +35,29 @@ def saved_choices(request: Request) -> dict[str, Any]:
         if name in _NAMES:
             choices[name] = as_items(dict.fromkeys(x for own in each for x in own.get(name, ())))
         elif OPTIONS[name].type is not bool and any(own.get(name) != value for own in each):
-            choices[name] = HELD
+            choices[name] = Held()
     options = next(iter(request.saved.values()), {})
     options = options | {f"{name}_scale": x for name, x in options.get("priors", {}).items()}
     options |= {
         "bayes": bool(options.get("posterior")),
-        "reported": options.get("reported") and HELD,
+        "reported": options.get("reported") and Held(),
     }
-    options["exact"] = request.reading.stored["kind"] == "exact posterior"
+    options["exact"] = (kind := request.reading.stored["kind"]) == "exact posterior"
+    if options.get("draws") == _USUAL_DRAWS.get(kind, 100_000):
+        del options["draws"]
     if rate := options.get("false_alarm_rate"):
         options["false_alarm_rate"] = float(f"{rate * len(each):.12g}")
     return choices | {
         name: value
         for name, value in options.items()
-        if name in RUN and name != "draws" and value is not None and value is not False
+        if name in RUN and value is not None and value is not False
     }
 
 
 def _of_comparison(c: Comparison) -> dict[str, Any]:
     usual, own = Settings().as_options(), (c.unselected() if c.selection else c).settings
     choices = {name: value for name, value in own.as_options().items() if value != usual[name]}
-    choices |= dict.fromkeys(
-        choices.keys() & {"correlations", "random_covariance", "reference"}, HELD
-    )
+    choices |= {name: Held(choices[name]) for name in _TABLES if name in choices}
     if c.selection:
         choices[SUBSET] = True
         choices |= {"level": level} if (level := c.selection.levels[-1]) != 0.05 else {}
@@ -57,6 +67,7 @@ def _of_comparison(c: Comparison) -> dict[str, Any]:
 def changes(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that turn the saved choices into the wanted ones."""
     changed = {name for name in {*saved, *wanted} if saved.get(name) != wanted.get(name)}
+    changed |= {"draws"} & wanted.keys()  # The saved number holds only for its own analysis.
     if SUBSET in saved and changed & COMPARISON.keys():
         # The saved exclusions hold the outcome of a search, which must be made again.
         changed |= {"exclude", SUBSET} | ({"level"} & wanted.keys())

@@ -30,10 +30,11 @@ def in_items(value: Any) -> list[str]:
     return [repr(value).removesuffix(".0") if isinstance(value, float) else str(value)]
 
 
-def as_protocol(typed: Mapping[str, Any]) -> bytes:
+def as_protocol(typed: Mapping[str, Any], comments: Sequence[str]) -> bytes:
     """Files go by their names alone, as if they stood beside the protocol."""
     plain = {name: str(x) if isinstance(x, Named) else x for name, x in typed.items()}
-    return tomli_w.dumps(plain).encode(errors="replace")
+    text = "".join(f"# {comment}\n" for comment in comments) + tomli_w.dumps(plain)
+    return text.encode(errors="replace")
 
 
 def as_command(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from kcbayes.errors import InputError, check_choice
@@ -28,13 +29,17 @@ def _typed_cells(name: str, value: Any) -> Any:
 
 
 def _cells(name: str, value: Any) -> tuple[tuple[str, str], ...]:
-    if not isinstance(value, Mapping) or not all(
-        re.fullmatch("[A-Za-z]{1,3}[0-9]{1,9}", str(address))
-        and isinstance(text, str | int | float)
-        for address, text in value.items()
-    ):
+    if not isinstance(value, Mapping) or not all(isinstance(x, str | Real) for x in value.values()):
         raise InputError('cells: give a mapping from address to text, such as {"C7": "1.25"}.')
-    return tuple((address.upper(), str(text).strip()) for address, text in value.items())
+    cells = {}
+    for typed, text in value.items():
+        address = str(typed).replace("$", "").strip().upper()
+        if not re.fullmatch("[A-Z]{1,3}[1-9][0-9]{0,8}", address) or address in cells:
+            raise InputError(
+                f'cells: write "{typed}" as an address such as C7, and each only once.'
+            )
+        cells[address] = str(text).strip()
+    return tuple(cells.items())
 
 
 def _letters(name: str, value: Any) -> tuple[str, ...]:

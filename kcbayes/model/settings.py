@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from kcbayes.errors import check_choice, check_number
+from kcbayes.errors import InputError, check_choice, check_number
 from kcbayes.options import (
     Options,
     always,
@@ -59,6 +59,8 @@ def _dof(name: str, value: Any) -> float | None:
 
 
 def _spread(estimators: tuple[str, ...], name: str, value: Any) -> float | str:
+    if isinstance(value, str) and re.fullmatch(r"\d*,\d+", value):
+        raise InputError(f'{name}: write "{value}" with a decimal point.')
     if isinstance(value, str):
         return check_choice(name, value, estimators)
     return check_number(name, value, at_least=0, at_most=1e60)
@@ -82,7 +84,10 @@ class Settings(Options):
         parse=_typed_weights, check=_with_pandas, is_file=_is_weights_file,
         is_choice=(*RULES, *WEIGHT_MODES).__contains__,
     )
-    offset: float = option(0.0, "The d of the constraint (default 0).", float, check=check_number)
+    offset: float = option(
+        0.0, "The d of the constraint (default 0).", float,
+        check=partial(check_number, at_least=-1e60, at_most=1e60),
+    )
     correlations: tuple[tuple[str, str, float], ...] = option(
         (), "Between participants, as pairs or a matrix. As a flag: a file.",
         check=_with_pandas, is_file=is_path,

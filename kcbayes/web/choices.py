@@ -11,7 +11,7 @@ from kcbayes.errors import InputError, listing, suggestion
 from kcbayes.evaluation.options import COMPARISON, OPTIONS
 from kcbayes.evaluation.protocol_file import gathered, named_files
 from kcbayes.evaluation.request import Request
-from kcbayes.evaluation.saved_choices import HELD, changes, saved_choices
+from kcbayes.evaluation.saved_choices import Held, changes, saved_choices
 from kcbayes.evaluation.spelling import as_command, as_protocol
 from kcbayes.files import Named
 from kcbayes.io.reader import Reading, is_saved_result
@@ -53,7 +53,13 @@ class Choices:
     """The table, the further files and the options of one tab."""
 
     def __init__(self, work: Work) -> None:
-        self.files, self.table, self._options = work.files, work.files["table"], work.options
+        self.table, self._options = work.files["table"], work.options
+        self.files = {"table": self.table}
+        for role, file in work.files.items():
+            # A command tells its files apart by their names.
+            taken = {other.name.casefold() for other in self.files.values()}
+            name = f"{role}-{file.name}" if file.name.casefold() in taken else file.name
+            self.files.setdefault(role, Named(file.path, name))
         self.stem = PurePath(self.table.name).stem.lstrip("-") or "table"
         self.protocol_name = f"{self.stem}.toml"
         self.saved: dict[str, Any] = {}
@@ -122,9 +128,23 @@ class Choices:
             own["reset"] = [*own.get("reset", []), "coverage_factor"]
         return own
 
-    def protocol(self) -> bytes:
+    def protocol(self) -> tuple[bytes, list[str]]:
+        """Return the protocol file, and what its user must know. That is also at its top."""
         typed = self._wanted | self._changes | self._regional
-        return as_protocol({name: value for name, value in typed.items() if value != HELD})
+        typed = {name: x.value if isinstance(x, Held) else x for name, x in typed.items()}
+        lost = listing(name for name, value in typed.items() if value is None)
+        files = listing(name for name, value in typed.items() if isinstance(value, Named))
+        notes = {
+            "Warning: this protocol is from a stored result, and lacks how its table was read or "
+            "mended" + f", and its {lost}" * bool(lost) + ".": is_saved_result(self.table),
+            f"The protocol names a file for {files}, which must stand beside it. To take it up on "
+            "the page again, remove that line and upload the file.": files,
+            "The protocol is for the table alone. Give the primary comparison again.": self.is_link(
+                "fit"
+            ),
+        }
+        remarks = [text for text, holds in notes.items() if holds]
+        return as_protocol({k: v for k, v in typed.items() if v is not None}, remarks), remarks
 
     def command(self, command: str, output: str | None = None) -> str:
         """Return the lines to type. They name the protocol file where no flags can say the same."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SUBSET
-from kcbayes.evaluation.saved_choices import HELD
+from kcbayes.evaluation.saved_choices import Held
 from kcbayes.evaluation.spelling import in_items
 from kcbayes.files import Named
 from kcbayes.io.options import FileOptions
@@ -26,6 +26,7 @@ _PLACED = {
     "files": ("correlations", "reference", "weights", "primary"),
     "link": ("correlation", "u_reference", PRIMARY_K),
     "sampling": ("seed", "draws"),
+    "report": ("key",),
 }
 _IN_THE_TABLE = ("exclude", "columns", "cells", "skip_columns", "sheet", "measurand")
 NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
@@ -87,8 +88,8 @@ class Control:
     @property
     def file(self) -> str:
         """What stands for a value that cannot be typed."""
-        is_data = self.option.is_file is is_path and self.value is not None
-        if isinstance(self.value, Named) or self.value == HELD:
+        is_data = self.takes_file and self.name != "weights" and isinstance(self.value, list | dict)
+        if isinstance(self.value, Named | Held):
             return str(self.value)
         return "as in the protocol file" * is_data
 
@@ -113,33 +114,41 @@ class Control:
         return next(named, "")
 
 
+@dataclass(frozen=True)
 class Controls:
-    def __init__(self, shown: Mapping[str, Any], asked: Collection[str], is_link: bool) -> None:
-        self.shown, self._asked, self.is_link = shown, asked, is_link
+    """``saved`` holds the choices of a stored result, and is None for a table."""
+
+    shown: Mapping[str, Any]
+    saved: Mapping[str, Any] | None
+    in_question: Collection[str]
+    is_link: bool
 
     def __getitem__(self, name: str) -> Control:
-        return Control(name, (OPTIONS | _OWN)[name], self.shown.get(name), name in self._asked)
+        return Control(name, (OPTIONS | _OWN)[name], self.shown.get(name), name in self.in_question)
 
     def group(self, name: str) -> list[Control]:
-        names = _PLACED.get(name) or [option for option in OPTIONS if _home(option) == name]
+        """Return those of a fold, or of a command's panel."""
+        names = [*_PLACED.get(name, ()), *(option for option in OPTIONS if name in _homes(option))]
         if self.is_link and name in ("method", "validate"):
             names = [option for option in names if option in COMPARISON]
-        elif not self.is_link and name == "link":
-            names = []
-        return [self[option] for option in (*names, *["key"] * (name == "report"))]
+        if self.saved is not None:
+            # A stored table has been read, and another name for its unit would convert nothing.
+            settled = {*FileOptions.declared()} - {*self.shown} | {"unit"} & {*self.saved}
+            names = [option for option in names if option not in settled]
+        return [self[option] for option in names if name != "link" or "primary" in self.shown]
 
     @property
     def asked(self) -> list[Control]:
-        return [self[name] for name in self._asked if name not in (*_IN_THE_TABLE, *NOT_OFFERED)]
+        return [
+            self[name] for name in self.in_question if name not in (*_IN_THE_TABLE, *NOT_OFFERED)
+        ]
 
 
-def _home(name: str) -> str:
-    """Return the fold, or the command's panel, that has an option which is not placed by name."""
+def _homes(name: str) -> Collection[str]:
+    """Return the fold or the panels of an option that is not placed by its name."""
     if name in (*_IN_THE_TABLE, *NOT_OFFERED) or any(name in own for own in _PLACED.values()):
-        return ""
+        return []
     if name in FileOptions.declared() or name in ("coverage_factor", "unit", "replicates"):
-        return "reading"
+        return ["reading"]
     commands = OPTIONS[name].commands
-    if name in COMPARISON or "fit" in commands:
-        return "method"
-    return next((x for x in ("validate", "advise", "bayes", "report") if x in commands), "")
+    return ["method"] if name in COMPARISON or "fit" in commands else commands

@@ -50,7 +50,7 @@ class Job:
                 message = Failure(
                     422,
                     f"The result is larger than the {MAX_RESULT_BYTES // 10**6} MB that the server "
-                    "holds for one job. Take fewer draws, or use the command line.",
+                    "holds for one job. Use the command line.",
                 )
             if isinstance(message, Failure):
                 self.failure = message

@@ -19,7 +19,7 @@ class Box(NamedTuple):
 
 
 def boxes(
-    in_table: Iterable[str], comparisons: Collection[Comparison], shown: Mapping[str, Any]
+    in_table: Collection[str], comparisons: Collection[Comparison], shown: Mapping[str, Any]
 ) -> list[Box]:
     """Whoever is excluded has a box, even if the table has no such name, so it can be undone."""
 
@@ -31,19 +31,22 @@ def boxes(
     counting = keys(name for c in comparisons for name in {*c.participants} - {*c.excluded})
     listed = keys(name for c in comparisons for name in c.participants)
     outside = keys(name for c in comparisons if c.selection for name in c.selection.excluded)
-    spelt: dict[str, str] = {}
+    known, spelt = keys(in_table), dict[str, str]()
     for name in filter(None, (*in_table, *excluded)):
         spelt.setdefault(participant_key(name), name)
-    found = []
+    found, at_hand = [], listed | dropped | by_hand
     for key, name in spelt.items():
+        if comparisons and key not in at_hand:
+            continue  # It is in another measurand.
         remarks = {
+            "not in the table: tick it": bool(known) and key not in known,
             "": key in by_hand,
             "dropped": key in dropped,
             "outside the subset" + " in part" * (key in counting): key in outside,
             "excluded by the table": key in listed - counting,
         }
         remark = next((text for text, holds in remarks.items() if holds), "")
-        is_fixed = bool(remark) and key not in outside
+        is_fixed = bool(remark) and key not in outside and key not in by_hand
         found.append(
             Box(name, as_items([name])[0], not is_fixed and key not in by_hand, is_fixed, remark)
         )

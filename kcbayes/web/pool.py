@@ -5,10 +5,13 @@ Unlike an executor's, one of them can be killed in the middle of a call, and the
 
 import multiprocessing
 import queue
+import signal
+import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import psutil
@@ -21,12 +24,29 @@ _SECONDS_TO_GIVE_UP, _SECONDS_BEFORE_ANOTHER, _TICK = 1.0, 0.5, 0.05
 _KILLED = Failure(500, "The job's process was killed, perhaps for its memory. Try it again.")
 
 
+@contextmanager
+def _deaf_to_the_terminal() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal. Those started in here leave it to the server."""
+    if sys.platform == "win32":
+        yield
+        return
+    signals = {signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    try:
+        resource_tracker.ensure_running()  # Its first start unblocks SIGINT.
+        signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _Worker:
     def __init__(self, folder: Path, is_urgent: bool) -> None:
         context = multiprocessing.get_context("spawn")
         self._connection, theirs = context.Pipe()
         self._process = context.Process(target=worker.main, args=(theirs, folder, is_urgent))
-        self._process.start()
+        with _deaf_to_the_terminal():
+            self._process.start()
         theirs.close()
         self.has_started = False
 

@@ -2,8 +2,7 @@
 
 import io
 import json
-from collections.abc import AsyncIterator, Collection
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +14,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, HTMLResponse, Response
 from starlette.routing import Route
 
-from kcbayes.errors import listing
-from kcbayes.limits import MAX_FILE_BYTES
-from kcbayes.web.bounds import MAX_TEXT_BYTES, MAX_UPLOADS_AT_ONCE, Refused
+from kcbayes.web.bounds import Refused
 from kcbayes.web.examples import EXAMPLES, FOLDER
-from kcbayes.web.guard import OF_A_REPORT, TOO_LARGE, answer_to
+from kcbayes.web.forms import Forms
+from kcbayes.web.guard import OF_A_REPORT, answer_to
 from kcbayes.web.jobs import CANCELLED, Jobs
 from kcbayes.web.rendering import first_page
 from kcbayes.web.uploads import Uploads
@@ -33,7 +31,7 @@ _BYTES = "application/octet-stream"
 class Routes:
     def __init__(self, uploads: Uploads, jobs: Jobs, token: str) -> None:
         self._uploads, self._jobs, self._page = uploads, jobs, first_page(token)
-        self._receiving = 0
+        self._forms = Forms()
         routes = [
             *(
                 Route(f"/api/{name}", self.api, methods=["POST"])
@@ -56,7 +54,7 @@ class Routes:
         task = f"api-{request.scope['path'].removeprefix('/api/')}"
         with ExitStack() as stack:
             files = {}
-            async with self._form(request, ["file", "protocol"]) as parts:
+            async with self._forms.parts(request, ["file", "protocol"]) as parts:
                 for field, part in parts.items():
                     key = await self._keep(part)
                     stack.callback(self._uploads.remove, key)
@@ -92,7 +90,7 @@ class Routes:
         return _json({"files": files, "options": example.options, "source": example.source})
 
     async def upload(self, request: Request) -> Response:
-        async with self._form(request, ["file"]) as parts:
+        async with self._forms.parts(request, ["file"]) as parts:
             return _json({"key": await self._keep(parts["file"])})
 
     async def uploaded(self, request: Request) -> Response:
@@ -124,44 +122,10 @@ class Routes:
             raise HTTPException(404)
         return Response(downloads[index].content, media_type=_BYTES)
 
-    @asynccontextmanager
-    async def _form(
-        self, request: Request, fields: Collection[str]
-    ) -> AsyncIterator[dict[str, UploadFile]]:
-        """Yield a multipart form's parts, whether they came as files or as text."""
-        if self._receiving >= MAX_UPLOADS_AT_ONCE:
-            raise Refused(429, f"{self._receiving} uploads are under way. Wait for one to end.")
-        self._receiving += 1
-        try:
-            async with request.form(
-                max_files=4, max_fields=4, max_part_size=MAX_TEXT_BYTES
-            ) as form:
-                sent = [field for field, _ in form.multi_items()]
-                if "file" not in sent or len(sent) > len({*sent} & {*fields}):
-                    raise Refused(
-                        422,
-                        "Send a multipart form with one part named file"
-                        + ", and perhaps one named protocol" * (len(fields) > 1)
-                        + f". This has {listing(map(ascii, sent)) or 'no part'}.",
-                    )
-                parts = {field: _as_file(field, part) for field, part in form.items()}
-                if (parts["file"].size or 0) > MAX_FILE_BYTES:
-                    raise Refused(413, TOO_LARGE)
-                yield parts
-        finally:
-            self._receiving -= 1
-
     async def _keep(self, part: UploadFile) -> str:
         return await run_in_threadpool(
             self._uploads.add, part.filename or "", part.file, part.size or 0
         )
-
-
-def _as_file(field: str, part: UploadFile | str) -> UploadFile:
-    if not isinstance(part, str):
-        return part
-    content = part.encode()
-    return UploadFile(io.BytesIO(content), size=len(content), filename=f"the {field}")
 
 
 def _json(content: Any) -> Response:

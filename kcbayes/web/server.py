@@ -1,5 +1,6 @@
 """Listen on loopback until a signal comes, and leave nothing behind."""
 
+import asyncio
 import errno
 import os
 import secrets
@@ -19,8 +20,8 @@ from kcbayes.web.jobs import Jobs
 from kcbayes.web.routes import Routes
 from kcbayes.web.uploads import Uploads
 
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-_MOST_CONNECTIONS = 100
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_SECONDS_TO_ANSWER = 1.0
 
 
 def run(port: int, opens_browser: bool) -> None:
@@ -65,8 +66,7 @@ class _Server(uvicorn.Server):
         # A log of the requests would hold the token.
         config = uvicorn.Config(
             app, lifespan="off", ws="none", log_level="error", access_log=False, workers=1,
-            proxy_headers=False, server_header=False, limit_concurrency=_MOST_CONNECTIONS,
-            timeout_graceful_shutdown=2,
+            proxy_headers=False, server_header=False, timeout_graceful_shutdown=5,
         )  # fmt: skip
         super().__init__(config)
         self._jobs = jobs
@@ -77,4 +77,9 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """End the jobs first, so that those who wait for one get an answer."""
         self._jobs.stop()
+        asyncio.get_running_loop().call_later(_SECONDS_TO_ANSWER, self._hang_up)
         await super().shutdown(sockets)
+
+    def _hang_up(self) -> None:
+        for connection in [*self.server_state.connections]:
+            connection.transport.abort()

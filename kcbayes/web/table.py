@@ -35,6 +35,8 @@ class Head(NamedTuple):
 
     letters: str
     name: str
+    number: int
+    k: float | None
     read_as: str
     read_role: str
     role: str
@@ -142,12 +144,13 @@ class ShownTable:
             if names(str(name), header, index) and not role:
                 with suppress(InputError):
                     role, unit = as_given(given).text, as_given(given).unit
-        is_relative = header.relative or (scaled and scaled.is_relative)
-        read_role = column.known_role + "_rel" * bool(is_relative and column.role in SPREADS)
+        read_role = column.known_role + "_rel" * bool(header.relative and column.role in SPREADS)
         is_asked = bool(header.text) and f'"{header.text}"' in self.error and not self._faults
         return Head(
             letters_of(i),
             header.text if is_unique and header.text else f"#{index + 1}",
+            index + 1,
+            header.k,
             role_in_words(column),
             read_role if read_role in ROLES else "",
             role,

@@ -73,8 +73,9 @@ def _stored_fit(work: Work, tell: Tell) -> None:
 
 def _protocol(work: Work, tell: Tell) -> None:
     choices = _opened(work)
-    tell(Download(choices.protocol_name, choices.protocol()))
-    _describe(tell, "", [])
+    content, remarks = choices.protocol()
+    tell(Download(choices.protocol_name, content))
+    _describe(tell, "", remarks)
 
 
 def _read_protocol(work: Work, tell: Tell) -> None:

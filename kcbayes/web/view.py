@@ -30,6 +30,8 @@ def view(work: Work, tell: Tell) -> list[Drawing]:
     try:
         request = so_far.read()
         tell({"html": so_far.rendered()})
+        if request.command == "fit":
+            request = replace(request, command="quick fit")
         evaluations = evaluate(with_progress(request, tell))
     except InputError as error:
         unanswered = rendered("unanswered", error=str(error).splitlines())
@@ -77,7 +79,7 @@ class _Input:
             form=stored.form if stored else sheet.form,
             error=message.splitlines(),
             notes=notes,
-            controls=Controls(shown, asked, is_linked),
+            controls=Controls(shown, choices.saved if stored else None, asked, is_linked),
             asked=asked,
             table=ShownTable(choices.table.name, sheet, shown, message * (not read), notes),
             roles=ROLES_IN_WORDS,

@@ -72,6 +72,7 @@ def test_reset_returns_an_option_to_its_default(run, write, tmp_path):
     for source in [stored], [table, "--config", protocol]:
         assert mean(*source, "--reset", "dark") == pytest.approx(2.5)
         assert mean(*source, "--reset", "dark,weights") == pytest.approx(1.6)
+    assert mean(stored, "--reset", "dark,weights", "--weights", "equal") == pytest.approx(2.5)
     resetting = write('reset = ["weights"]', "reset.toml")
     assert mean(table, "--config", resetting, "--weights", "equal") == pytest.approx(2.5)
     assert 'Did you mean "dark"?' in run("fit", stored, "--reset", "drak")[2]

@@ -31,7 +31,8 @@ def test_a_workbooks_cell_is_mended_and_a_side_table_is_not(write):
     ("options", "message"),
     [
         ({"cells": {"B2": "1"}}, "nothing in row 2"),
-        ({"cells": {"5B": "1"}}, "from address to text"),
+        ({"cells": {"5B": "1"}}, '"5B" as an address'),
+        ({"cells": {"B5": "1", "$b$5": "2"}}, "only once"),
         ({"cells": {"B5": None}}, "from address to text"),
         ({"skip_columns": "E"}, "nothing in column E"),
         ({"skip_columns": 4}, "by its letter"),
@@ -53,3 +54,10 @@ def test_an_anonymous_report_does_not_tell_a_mended_name(write, tmp_path):
     c = kc.read(write("lab,value,u\nAshh,1,1\nBirch,2,1\nCedar,3,1\n"), cells={"A2": "Ash"})
     kc.write_report(c, path := tmp_path / "draft.html", anonymise=True, draws=1000, seed=1)
     assert "Ash" not in path.read_text("utf-8")
+
+
+def test_a_flag_adds_to_the_protocols_cells(write, run):
+    table = write("lab,value,u\nA,0,1\nB,0,1\n")
+    protocol = write('cells = { b2 = "1", B3 = "9" }', "protocol.toml")
+    out = run("fit", table, "--config", protocol, "--cell", "B3=4", "--csv")[1]
+    assert float(out.splitlines()[1].split(",")[2]) == pytest.approx(2.5)

@@ -50,11 +50,13 @@ def until(condition, seconds=60):
 class Server:
     """``folder`` is its working directory, and takes its temporary files."""
 
-    def __init__(self, folder, *arguments, **environment):
+    def __init__(self, folder, *arguments, errors=None, **environment):
         self.folder = folder
         self.process = subprocess.Popen(
             [sys.executable, "-m", "kcbayes", "serve", *(arguments or ["--no-browser"])],
             stdout=subprocess.PIPE,
+            stderr=errors,
+            start_new_session=True,
             text=True,
             cwd=folder,
             env=os.environ | {"TMPDIR": str(folder), "PYTHONPATH": str(ROOT)} | environment,

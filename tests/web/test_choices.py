@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -77,7 +78,7 @@ def test_the_command_and_the_protocol_give_the_same_result(options, write, run, 
     rows = 'lab,value,u,t\nA,1,0.1,20\n"-x, y",2,0.2,21\nit\'s,4,0.3,22\nA,2,0.1,23\n'
     choices = opened(table := write(rows, "-a b.csv"), **options)
     monkeypatch.chdir(table.parent)
-    write(choices.protocol(), choices.protocol_name)
+    write(choices.protocol()[0], choices.protocol_name)
     shown = fitted(choices)
     for command in (
         shlex.split(choices.command("fit"))[1:],
@@ -113,7 +114,7 @@ def test_a_stored_subset_is_searched_again_or_given_up(change, flags, run, tmp_p
 def test_every_stored_kind_opens(path):
     html = viewed(path)
     assert "Input table" in html
-    assert f"kcbayes fit {path.name}</code>" in html
+    assert re.search(rf"kcbayes fit {path.name}( --draws \d+)?</code>", html)
 
 
 @pytest.mark.parametrize("path", sorted(FILES.glob("refused/*.csv")), ids=lambda path: path.name)
@@ -133,3 +134,56 @@ def test_a_fault_far_down_a_long_table_is_shown(write):
     html = viewed(write(f"lab,value,u\n{rows}"))
     assert re.findall(r'id="cell-(\w+)"[^>]*aria-invalid', html) == ["B2900"]
     assert "Of 2999 rows and 3 columns, 2001 and 3 are shown" in html
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"largest_consistent_subset": True, "dark": "reml"},
+        {"estimator": "bootstrap", "draws": "500"},
+    ],
+    ids=["subset", "bootstrap"],
+)
+def test_the_quick_fit_lacks_only_the_doe_against_the_others(options):
+    request = opened(K25, seed="1", **options).request("fit")
+    (whole,), (quick,) = (
+        evaluate(replace(request, command=x)).values() for x in ("fit", "quick fit")
+    )
+    assert whole.result.drop_vars(["doe_others", "u_doe_others"]).equals(quick.result)
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        'correlations = [["NRC", "NIST", 0.8]]\nexclude = "IRMM"',
+        'reference = "33.1(2)"',
+        'estimator = "bootstrap"\ndraws = 500\nseed = 1',
+    ],
+    ids=["correlations", "reference", "draws"],
+)
+def test_the_protocol_of_a_stored_result_repeats_it_from_the_table(protocol, run, write, tmp_path):
+    stored = tmp_path / "stored.nc"
+    out = run("fit", K25, "--config", write(protocol, "first.toml"), "--json", "-o", stored)[1]
+    again, (remark,) = opened(stored).protocol()
+    assert run("fit", K25, "--config", write(again, "again.toml"), "--json")[1] == out
+    assert "lacks how its table was read" in remark
+
+
+def test_a_stored_result_has_no_control_that_would_do_nothing(run, tmp_path):
+    tables = EXAMPLES / "link-published.csv", EXAMPLES / "link-regional.csv"
+    run("link", *tables, "--correlation", 0.1, "--output", path := tmp_path / "link.nc")
+    offered = {*re.findall(r'data-option="(\w+)"', viewed(path))}
+    assert offered & {"dark", "correlation", "date_order", "unit", "digits"} == {"dark"}
+
+
+def test_two_files_of_one_name_are_told_apart():
+    files = {"primary": Named("one", "a.csv"), "table": Named("two", "a.csv")}
+    assert (
+        Choices(Work("view", files, {}, Path())).command("fit")
+        == "kcbayes link primary-a.csv a.csv"
+    )
+
+
+def test_a_box_stays_for_an_excluded_name_that_the_table_has_lost():
+    html = viewed(K25, exclude=["NRC"], cells={"A7": "NRC-CNRC"})
+    assert re.search(r'data-participant="NRC">[^/]*not in the table', html)

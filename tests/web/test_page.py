@@ -274,7 +274,7 @@ def test_a_stored_result_restores_the_table_and_the_choices(tab, run, tmp_path):
         ["equal", "0.5", "7"],
         False,
     )
-    assert tab.commands() == [["fit", "stored.nc"]]
+    assert tab.commands() == [["fit", "stored.nc", "--draws", "1000"]]
     tab.run("validate")
     assert_printed(tab.table(DOE, "validate"), out)
 
@@ -391,3 +391,17 @@ def test_a_file_is_dropped(tab):
     files = tab.page.evaluate_handle(script, "lab,value,u\nA,1,1\nB,3,1\n")
     tab.page.dispatch_event("header", "drop", {"dataTransfer": files})
     assert "reference value is 2.00" in tab.settled()
+
+
+def test_the_controls_show_what_is_applied(tab):
+    page = tab.page
+    tab.paste("Lab\tvalue / mm\tu / %\tcorrected\nA\t10\t1\t21\nB\t12\t1\t25\n")
+    assert "11.00 mm with standard uncertainty 0.71 mm" in tab.set("column-C-unit", "mm")
+    tab.set("column-D-role", "value")
+    assert "23.00 mm with" in tab.set("cell-D1", "corrected / mm")
+    assert page.input_value("#column-D-role") == "value"
+    assert "τ = 0.5" in tab.set("common-dark-other", "0.5")
+    assert "τ" not in tab.set("common-dark", "")
+    assert page.input_value("#common-dark-other") == ""
+    tab.set("common-dark-other", "0,5")
+    assert "with a decimal point" in page.inner_text("#question")

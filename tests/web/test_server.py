@@ -3,8 +3,10 @@
 import http.client
 import io
 import json
+import os
 import signal
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from tests.cases import EXAMPLES, FILES
 from tests.web.serving import MULTIPART, Server, form, part, until
 
 K25, SIR = EXAMPLES / "ccqm-k25.csv", EXAMPLES / "sir.csv"
+TABLE = part("file", K25.read_bytes(), K25.name)
 PROTOCOL = 'exclude = ["NRC"]\ndark = "reml"\nseed = 3\ndraws = 2000\n'
 
 
@@ -40,7 +43,7 @@ def test_the_answer_is_that_of_json(server, run, write, command, table, protocol
 
 
 def test_the_report_is_the_command_lines(server, run, write, tmp_path):
-    parts = part("file", K25.read_bytes(), K25.name), part("protocol", PROTOCOL, "p.toml")
+    parts = TABLE, part("protocol", PROTOCOL, "p.toml")
     answer = server.ask("POST", "/api/report", form(*parts))
     run("report", K25, "--config", write(PROTOCOL, "p.toml"), "-o", tmp_path / "report.html")
     assert answer.body == (tmp_path / "report.html").read_bytes()
@@ -62,11 +65,16 @@ def test_bad_input_has_the_command_lines_message(server, run, write):
         (form(part("file", "a", "a.csv"), part("weights", "equal")), "'weights'"),
         (form(part("file", "", "a.csv")), "a.csv is empty"),
         (form(part("file", b"\x89HDF and no more", "a.nc")), "a.nc"),
-        (form(part("file", K25.read_bytes(), "a.csv"), part("protocol", "=")), "not valid TOML"),
-        (form(part("file", K25.read_bytes(), "a.csv"), part("protocol", "drak=1")), '"dark"?'),
+        (form(TABLE, part("protocol", "=")), "not valid TOML"),
+        (form(TABLE, part("protocol", "drak=1")), '"dark"?'),
         (b"no form at all", "multipart"),
+        (form(TABLE, part("protocol", "weights = 'equal'"))[:-4], "cut short"),
+        (form(TABLE, part("protocol", "dark = 1" + "0" * 400)), "too large"),
+        (form(TABLE, part("protocol", "offset = 1e308")), "too large"),
+        (form(TABLE, part("protocol", r'encoding = "a\u0000"')), "encoding"),
+        (form(TABLE, part("protocol", "#" * 1_000_001)), "up to 1 MB"),
     ],
-    ids=range(8),
+    ids=range(13),
 )
 def test_a_bad_request(server, body, message):
     answer = server.ask("POST", "/api/fit", body)
@@ -110,7 +118,7 @@ def test_every_request_needs_the_token(server, token):
 )
 def test_another_host_or_origin_is_refused(server, header, value, status):
     sent = {header: value.replace("PORT", str(server.port))}
-    body = form(part("file", K25.read_bytes(), K25.name))
+    body = form(TABLE)
     for answer in server.ask("GET", "/", **sent), server.ask("POST", "/api/fit", body, **sent):
         assert answer.status == status
         assert "Access-Control-Allow-Origin" not in answer.headers
@@ -222,12 +230,19 @@ def test_a_fault_of_our_own_leaves_the_server_running(server, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has other signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_nothing_is_left_when_it_stops(tmp_path, name):
-    server = Server(tmp_path)
+    server = Server(tmp_path, errors=subprocess.STDOUT)
     server.begin("validate", server.upload(SIR), draws="1e7")
     workers = server.workers
     assert [file.read_bytes() for file in server.files] == [SIR.read_bytes()]
     assert server.files[0].parent.stat().st_mode & 0o077 == 0
-    server.process.send_signal(getattr(signal, name))
+    with socket.create_connection(("127.0.0.1", server.port)) as halfway:
+        headers = f"Host: 127.0.0.1:{server.port}\r\nAuthorization: Bearer {server.token}\r\n"
+        headers += f"Content-Type: {MULTIPART['Content-Type']}\r\nContent-Length: 9999\r\n"
+        halfway.sendall(f"POST /api/fit HTTP/1.1\r\n{headers}\r\n".encode() + TABLE)
+        # A terminal's signals go to the workers too, which are still starting.
+        send = os.killpg if name in ("SIGINT", "SIGHUP") else os.kill
+        send(server.process.pid, getattr(signal, name))
+        server.process.wait(60)
     # The workers share its output, so this waits for them too.
     assert server.process.communicate(timeout=60)[0] == ""
     assert server.process.returncode == (-9 if name == "SIGKILL" else 0)

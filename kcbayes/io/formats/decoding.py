@@ -30,8 +30,6 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list
     encoding = encoding or _evident(data)
     try:
         text = data.decode(encoding or "utf-8")
-    except (LookupError, TypeError):
-        raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
@@ -41,6 +39,8 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list
             "the option encoding (such as --encoding cp1250, or gbk)."
         )
         return text, encoding, [note]
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
     return text.lstrip("\ufeff"), encoding or "utf-8", []
 
 

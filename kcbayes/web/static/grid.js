@@ -8,10 +8,10 @@ export function mend(input) {
   input.dataset.original ??= input.defaultValue;
   if (input.value === input.dataset.original) delete cells[address];
   state.options.cells = cells;
-  // A role is given to a header's text, which a new header no longer has.
+  // A role was given to the header's old text, so it now goes by the column's number.
   if (input.closest("tr.header")) {
     const head = input.closest("table").tHead.rows[0].cells[input.closest("td").cellIndex];
-    for (const control of head.querySelectorAll(".role, .unit")) control.value = "";
+    head.dataset.name = `#${head.dataset.number}`;
     readColumns(head);
   }
 }

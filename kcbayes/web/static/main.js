@@ -28,14 +28,20 @@ function showTable() {
   changed();
 }
 
+function remember() {
+  const { files, options, source } = state;
+  state.earlier = structuredClone({ files, options, source });
+  byId("go-back").hidden = false;
+}
+
 // Only the last of several tables that are on their way is opened.
 async function open(arriving) {
   const mine = ++openings;
   const { files, options = {}, source = "" } = await arriving;
   if (mine !== openings) return;
   const spare_seed = String(crypto.getRandomValues(new Uint32Array(1))[0]);
-  const earlier = state.files.table && { files: state.files, options: state.options, source: state.source };
-  Object.assign(state, { files, options: { spare_seed, ...options }, source, earlier });
+  if (state.files.table) remember();
+  Object.assign(state, { files, options: { spare_seed, ...options }, source });
   for (const panel of Object.values(panels)) panel.clear();
   showTable();
   byId("table-title").focus();
@@ -83,6 +89,8 @@ const CHANGES = {
     }),
   "#which-sheet": (select) => {
     // What was said of one sheet's cells does not hold for another's.
+    const { columns, cells, skip_columns, exclude } = state.options;
+    if (columns || cells || skip_columns || exclude) remember();
     byId("grid")?.remove();
     choose({ sheet: select.value, columns: "", cells: "", skip_columns: "", exclude: "", measurand: "" });
   },
@@ -93,6 +101,8 @@ const CHANGES = {
     choose({ exclude: [...out].map((box) => box.dataset.participant) });
   },
   ".role, .unit": (control) => {
+    const unit = control.closest("th").querySelector(".unit");
+    if (unit && !control.value) unit.value = "";
     readColumns(control.closest("th"));
     changed();
   },
@@ -136,6 +146,8 @@ for (const [type, actions] of [["change", CHANGES], ["click", CLICKS]]) {
   document.addEventListener(type, ({ target }) => {
     const selector = Object.keys(actions).find((each) => target.matches(each));
     if (selector) attempt(() => actions[selector](target));
+    // From here on, only newer typing differs from the markup.
+    if (type === "change" && target.type === "text") target.defaultValue = target.value;
   });
 }
 

@@ -16,7 +16,7 @@ function morph(old, fresh) {
   }
   if (old.isEqualNode(fresh) && !old.matches(CHOICE) && !old.querySelector(CHOICE)) return;
   const { value, checked } = fresh;
-  const isBeingTyped = old === document.activeElement && old.type === "text";
+  const isBeingTyped = old === document.activeElement && old.type === "text" && old.value !== old.defaultValue;
   // A picture stays, dimmed, until the new one comes.
   const names = new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()]);
   for (const name of [...names].filter((name) => name !== "open" && name !== "src")) {
