@@ -22,6 +22,7 @@ CHANGES = {
     "power-moderated weights": ("common-weights", "power-moderated"),
     "τ by REML": ("common-dark", "reml"),
     "hierarchical-normal": ("common-estimator", "hierarchical-normal"),
+    "hierarchical-skew-t": ("common-estimator", "hierarchical-skew-t"),
     "the largest consistent subset": ("common-largest_consistent_subset", True),
 }
 CHANGE = """async ([id, value]) => {

@@ -128,7 +128,7 @@ class Controls:
 
     def group(self, name: str) -> list[Control]:
         """Return those of a fold, or of a command's panel."""
-        names = [*_PLACED.get(name, ()), *(option for option in OPTIONS if name in _homes(option))]
+        names = [*(option for option in OPTIONS if name in _homes(option)), *_PLACED.get(name, ())]
         if self.is_link and name in ("method", "validate"):
             names = [option for option in names if option in COMPARISON]
         if self.saved is not None:

@@ -53,14 +53,18 @@ def _of_one(e: Evaluation) -> list[Item | Sketch]:
         case "link" if e.chain:
             return [describe_link(e), *verdict, *linked_doe(e), " ".join(link_method(e.chain))]
         case "validation" | "link validation":
-            return [*verdict, *(item for item in for_people(e) if isinstance(item, Table))]
+            return [*verdict, *_tables(e)]
         case "advice":
             caption = "What each candidate's interval covers. The recommended one is shaded."
-            return [*for_people(e), picture(advice, e.result, caption)]
+            return [*verdict, picture(advice, e.result, caption), *_tables(e)]
         case "posterior" | "exact posterior" if "doe" in e.result:
             caption = "The posterior's DoE beside those of GLS."
             return [*for_people(e), *[picture(posterior, e.result, caption)] * is_drawn]
     return [*for_people(e)]
+
+
+def _tables(e: Evaluation) -> list[Table]:
+    return [item for item in for_people(e) if isinstance(item, Table)]
 
 
 def _pictures(e: Evaluation) -> list[Picture | Sketch]:
