@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from typing import Any
 
 import xarray as xr
 
@@ -38,6 +39,7 @@ def fit(
             the covariance. The weights are the same either way.
         draws: for an estimator that draws; by default up to 100,000.
     """
+    draws = checked_draws(draws)
     runner = Runner(resolve_seed(seed), workers, executor, progress)
 
     def of(c: Comparison) -> xr.Dataset:
@@ -51,6 +53,10 @@ def fit(
         if len(results) == 1:
             require_room(results[name], [*map(require_comparison, comparison.values())])
     return stack_measurands(results)
+
+
+def checked_draws(draws: Any) -> int | None:
+    return None if draws is None else check_count("draws", draws, at_least=2)
 
 
 def plain_fit(
@@ -68,7 +74,6 @@ def plain_fit(
 def _fit(
     c: Comparison, runner: Runner, draws: int | None, method: str, estimand: str, with_others: bool
 ) -> xr.Dataset:
-    draws = None if draws is None else check_count("draws", draws, at_least=2)
     if (estimator := estimator_of(c)) is None:
         return labelled_fit(Fitted.of(c), method, estimand, with_others=with_others)
     if (method, estimand) != ("augmented", "participant-effect"):

@@ -14,7 +14,7 @@ from kcbayes import sensitivity
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
-from kcbayes.estimators.fitting import fit, plain_fit
+from kcbayes.estimators.fitting import checked_draws, fit, plain_fit
 from kcbayes.estimators.median_reference import median_reference
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
@@ -103,8 +103,10 @@ def _plain(
 
 def _quick_fit(request: Request, name: str, c: Comparison) -> Evaluation:
     """With a subset or another estimator, ``doe_others`` costs a whole fit for each participant."""
-    is_dear = c.selection is not None or c.settings.estimator != "gls"
-    return _plain(plain_fit if is_dear else fit, "fit", request, name, c)
+    if c.selection is None and c.settings.estimator == "gls":
+        return _plain(fit, "fit", request, name, c)
+    options = request.arguments(plain_fit, "fit", name)
+    return Evaluation(c, plain_fit(c, draws=checked_draws(options.pop("draws", None)), **options))
 
 
 def _link(request: Request, name: str, c: Comparison) -> Evaluation:

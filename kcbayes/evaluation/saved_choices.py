@@ -67,7 +67,7 @@ def _of_comparison(c: Comparison) -> dict[str, Any]:
 def changes(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that turn the saved choices into the wanted ones."""
     changed = {name for name in {*saved, *wanted} if saved.get(name) != wanted.get(name)}
-    changed |= {"draws"} & wanted.keys()  # The saved number holds only for its own analysis.
+    changed |= {"draws", "seed"} & wanted.keys()  # A command may not inherit the saved ones.
     if SUBSET in saved and changed & COMPARISON.keys():
         # The saved exclusions hold the outcome of a search, which must be made again.
         changed |= {"exclude", SUBSET} | ({"level"} & wanted.keys())

@@ -18,6 +18,11 @@ _URGENT = ("view", "protocol", "read-protocol", "api-fit")
 """Someone waits for these, so they have workers of their own."""
 _SECONDS_TO_WAIT = 0.4
 CANCELLED = Failure(409, "The job was cancelled.")
+_TOO_LARGE = Failure(
+    422,
+    f"The result is larger than the {MAX_RESULT_BYTES // 10**6} MB that the server holds for one "
+    "job. Use the command line.",
+)
 
 
 class Job:
@@ -42,16 +47,10 @@ class Job:
             if isinstance(message, Share):
                 self._share = message.done
                 return
-            self.size += len(message.content if isinstance(message, Download) else str(message))
-            if self.size > MAX_RESULT_BYTES:
-                self.size = sum(len(file.content) for file in self.downloads) + len(
-                    str(self.events)
-                )
-                message = Failure(
-                    422,
-                    f"The result is larger than the {MAX_RESULT_BYTES // 10**6} MB that the server "
-                    "holds for one job. Use the command line.",
-                )
+            size = len(message.content if isinstance(message, Download) else str(message))
+            if self.size + size > MAX_RESULT_BYTES:
+                message, size = _TOO_LARGE, 0
+            self.size += size
             if isinstance(message, Failure):
                 self.failure = message
             elif isinstance(message, Download):

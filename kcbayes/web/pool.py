@@ -73,6 +73,13 @@ class _Worker:
         return []
 
     @property
+    def cannot_start(self) -> bool:
+        """Whether it ended before it was ready, and not by SIGKILL."""
+        if not self.has_started:
+            self._process.join()
+        return not self.has_started and self._process.exitcode != -9
+
+    @property
     def is_sound(self) -> bool:
         with suppress(psutil.Error):
             memory = psutil.Process(self._process.pid).memory_info().rss
@@ -106,8 +113,8 @@ class Pool:
                 if all(each.has_started for each in [*self._workers]):
                     self._add(self.most)
                 continue
-            # One that could not start fails its call, which would otherwise wait for ever.
-            is_used = taken.is_sound or not taken.has_started
+            # One that cannot start fails its call, which would otherwise wait for ever.
+            is_used = taken.is_sound or taken.cannot_start
             further = taken.make(call, tell, is_over) if is_used else []
             self._release(taken)
             if is_used:

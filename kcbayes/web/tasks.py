@@ -114,10 +114,8 @@ def _describe(tell: Tell, command: str, remarks: list[str]) -> None:
 
 
 def _write(request: Request, path: Path, tell: Tell) -> dict[str, Evaluation]:
-    request, comparisons = (
-        with_progress(request, tell),
-        request.chains or request.reading.comparisons,
-    )
+    request = with_progress(request, tell)
+    comparisons = request.chains or request.reading.comparisons
     arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
     try:
         return evaluate_and_write(comparisons, path, figures=None, **arguments)

@@ -114,7 +114,7 @@ def test_a_stored_subset_is_searched_again_or_given_up(change, flags, run, tmp_p
 def test_every_stored_kind_opens(path):
     html = viewed(path)
     assert "Input table" in html
-    assert re.search(rf"kcbayes fit {path.name}( --draws \d+)?</code>", html)
+    assert re.search(rf"kcbayes fit {path.name}( --(draws|seed) \d+)*</code>", html)
 
 
 @pytest.mark.parametrize("path", sorted(FILES.glob("refused/*.csv")), ids=lambda path: path.name)

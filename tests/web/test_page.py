@@ -274,7 +274,7 @@ def test_a_stored_result_restores_the_table_and_the_choices(tab, run, tmp_path):
         ["equal", "0.5", "7"],
         False,
     )
-    assert tab.commands() == [["fit", "stored.nc", "--draws", "1000"]]
+    assert tab.commands() == [["fit", "stored.nc", "--draws", "1000", "--seed", "7"]]
     tab.run("validate")
     assert_printed(tab.table(DOE, "validate"), out)
 
