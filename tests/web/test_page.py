@@ -255,6 +255,7 @@ def test_a_primary_has_its_own_coverage_factor(tab, run, write):
     tab.download('[data-task="protocol"]')
     assert_printed(tab.table(DOE), run(*tab.commands()[0])[1])
     tab.set("sampling-draws", "2000")
+    tab.set("sampling-seed", "1")
     report = tab.download('[data-task="html"]').rename("downloaded.html")
     assert [run(*command)[0] for command in tab.commands("download")] == [0, 0]
     assert report.read_bytes() == (tab.folder / "table-report.html").read_bytes()
