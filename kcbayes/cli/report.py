@@ -1,6 +1,5 @@
 """``kcbayes report``."""
 
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,22 +32,19 @@ def _report(
     from kcbayes.report.anonymity import key_path
     from kcbayes.report.series_text import gathered
     from kcbayes.report.terminal import say, say_notes
-    from kcbayes.report.writing import evaluate_and_write, write_report
+    from kcbayes.report.writing import write_requested
 
     options = given(config, flags)
     request = Request.of(command, file, options)
     path, coded = Path(output), options.get("anonymise")
     for target in [path, key_path(path)] if coded else [path]:
         check_output(target, filter(None, [file, config, *named_files(options)]))
-    comparisons = request.chains or request.reading.comparisons
-    with running(request) as request, warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", module=r"kcbayes\.report")
-        arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
-        evaluations = evaluate_and_write(comparisons, path, figures=figures, **arguments)
+    with running(request) as request:
+        evaluations, warned = write_requested(request, path, figures)
     notes = {name: [*c.notes] for name, c in request.reading.comparisons.items()}
     for own, e in zip(notes.values(), evaluations.values(), strict=False):
         own += [note for note in e.notes if note.startswith("Warning: ") and note not in own]
-    say_notes([*gathered(notes), *dict.fromkeys(f"Warning: {w.message}" for w in caught)])
+    say_notes([*gathered(notes), *warned])
     pictures = f", and its pictures in {figures}" * (figures is not None)
     say(f"Wrote {path}{pictures}. {_outcome(evaluations.values(), bool(request.chains))}")
     if coded:

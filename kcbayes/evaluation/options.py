@@ -33,13 +33,16 @@ def _number_or_pairs(name: str, value: Any) -> Any:
     return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
 
 
+def option_named(key: str, where: object) -> str:
+    """Return the option that a key or a flag's name stands for, in any letter case."""
+    by_flag = {flag: name for name, flag in SPELT.items()}
+    if (name := by_flag.get(key.lower(), key.lower()).replace("-", "_")) not in OPTIONS:
+        raise InputError(f'{where}: "{key}" is not an option. {suggestion(name, OPTIONS)}')
+    return name
+
+
 def _option_names(name: str, value: Any) -> list[str]:
-    by_flag = {option.flag.get("name"): key for key, option in OPTIONS.items()}
-    typed = (item.strip().lower().replace("-", "_") for item in names(name, value))
-    found = [by_flag.get(item, item) for item in typed]
-    for unknown in (item for item in found if item not in OPTIONS):
-        raise InputError(f'{name}: "{unknown}" is not an option. {suggestion(unknown, OPTIONS)}')
-    return found
+    return [option_named(item.strip(), name) for item in names(name, value)]
 
 
 def _choice(help: str, choices: str, **more: Any) -> Option:
@@ -195,3 +198,4 @@ RUN |= _of(
     title=Option("The report's heading."),
 )
 OPTIONS = COMPARISON | RUN
+SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}

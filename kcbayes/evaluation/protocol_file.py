@@ -9,14 +9,13 @@ from typing import Any
 
 import tomli_w
 
-from kcbayes.errors import InputError, suggestion
-from kcbayes.evaluation.options import COMPARISON, OPTIONS
+from kcbayes.errors import InputError
+from kcbayes.evaluation.options import COMPARISON, OPTIONS, SPELT, option_named
 from kcbayes.files import PathLike, as_text, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.options import FileOptions
 from kcbayes.options import Option
 
-SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
 _OF_A_METHOD = (
     "estimator",
     "weights",
@@ -78,11 +77,9 @@ def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any
         typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    options, by_flag = {}, {flag: name for name, flag in SPELT.items()}
+    options = {}
     for key, value in typed.items():
-        name = by_flag.get(key.lower(), key.lower()).replace("-", "_")
-        if name not in OPTIONS:
-            raise InputError(f'{path}: "{key}" is not an option. {suggestion(name, OPTIONS)}')
+        name = option_named(key, path)
         if name in options:
             raise InputError(f"{path}: {name} is given twice. Keep one.")
         if OPTIONS[name].type is bool and not isinstance(value, bool):

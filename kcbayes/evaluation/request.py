@@ -16,13 +16,13 @@ from kcbayes.evaluation.protocol_file import in_force, parsed, to_reset
 from kcbayes.files import PathLike
 from kcbayes.io.meaning.side_tables import read_reported
 from kcbayes.io.reader import (
-    Reading,
     read_file,
     read_planned,
     read_primary,
     read_regional,
     split_options,
 )
+from kcbayes.io.reading import Reading
 from kcbayes.io.sheet import Sheet
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of

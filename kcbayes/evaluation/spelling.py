@@ -10,8 +10,7 @@ from typing import Any
 import tomli_w
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.options import OPTIONS
-from kcbayes.evaluation.protocol_file import SPELT
+from kcbayes.evaluation.options import OPTIONS, SPELT
 from kcbayes.files import Named
 
 _ONE_EACH = ("columns", "cells")

@@ -10,7 +10,8 @@ import xarray as xr
 from kcbayes.arrays import diagonal, dot, ratio, standard_deviation
 from kcbayes.errors import InputError, listing
 from kcbayes.files import PathLike
-from kcbayes.io.reader import Reading, read_primary
+from kcbayes.io.reader import read_primary
+from kcbayes.io.reading import Reading
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.published import Published
 from kcbayes.linking.solution import Linked

@@ -64,11 +64,14 @@ def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
     return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
 
 
-def has_a_summary(evaluations: Mapping[str, Evaluation]) -> bool:
-    """Whether these are many, and have DoE with their whole uncertainties."""
+def is_a_series(evaluations: Mapping[str, Evaluation]) -> bool:
+    """Whether these have DoE with their whole uncertainties, as a summary needs."""
     attrs = next(iter(evaluations.values())).result.attrs
-    kinds = "fit", "validation", "link", "link validation"
-    return len(evaluations) > FEW and attrs["kind"] in kinds and "verdict" in attrs
+    return attrs["kind"] in ("fit", "validation", "link", "link validation") and "verdict" in attrs
+
+
+def has_a_summary(evaluations: Mapping[str, Evaluation]) -> bool:
+    return len(evaluations) > FEW and is_a_series(evaluations)
 
 
 def summary(evaluations: Mapping[str, Evaluation], details: bool) -> list[Table | Heading | str]:

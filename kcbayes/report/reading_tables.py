@@ -5,7 +5,7 @@ from kcbayes.evaluation.axis import Axis
 from kcbayes.evaluation.series import FEW
 from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.column import COMPONENT, Column
-from kcbayes.io.reader import Reading
+from kcbayes.io.reading import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
 from kcbayes.report.series_text import describe_axis, gathered
 from kcbayes.report.table import Heading, Table, labels, plain

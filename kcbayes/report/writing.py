@@ -1,5 +1,6 @@
 """``kc.write_report``."""
 
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -11,6 +12,7 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.in_full import in_full
+from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.series import FEW
 from kcbayes.files import PathLike, as_text, check_folder, check_output, write_all
 from kcbayes.linking.chain import Chain, stored_chains
@@ -58,13 +60,25 @@ def write_report(
         comparisons = selected(stored_chains(comparison.attrs), comparison)
     elif isinstance(comparison, Mapping) and not isinstance(comparison, xr.Dataset):
         comparisons = comparison
-    evaluate_and_write(
+    _evaluate_and_write(
         comparisons, Path(path), anonymise, title, full, artefact_check, figures,
         draws=draws, seed=seed, bayes=bayes, workers=workers, executor=executor, progress=progress,
     )  # fmt: skip
 
 
-def evaluate_and_write(
+def write_requested(
+    request: Request, path: Path, figures: PathLike | None = None
+) -> tuple[dict[str, Evaluation], list[str]]:
+    """Write a command's report. Return its results, and the warnings about the document."""
+    comparisons = request.chains or request.reading.comparisons
+    arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", module=r"kcbayes\.report")
+        evaluations = _evaluate_and_write(comparisons, path, figures=figures, **arguments)
+    return evaluations, [*dict.fromkeys(f"Warning: {w.message}" for w in caught)]
+
+
+def _evaluate_and_write(
     comparisons: Mapping[str, Comparison | Chain],
     path: Path,
     anonymise: bool = False,

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from kcbayes.evaluation.options import OPTIONS
-from kcbayes.evaluation.protocol_file import SPELT
+from kcbayes.evaluation.options import OPTIONS, SPELT
 
 _BY_FLAG = {flag.replace("_", "-"): name for name, flag in SPELT.items()}
 _OPTION = re.compile(r"(?<![\w-])--([a-z-]+)|\boption (\w+)|^(\w+)[:,]", re.MULTILINE)

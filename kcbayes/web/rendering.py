@@ -7,21 +7,14 @@ import jinja2
 
 from kcbayes.evaluation.options import OPTIONS
 from kcbayes.limits import MAX_FILE_BYTES
-from kcbayes.results.rounding import printable
+from kcbayes.report.templates import templates
 from kcbayes.version import __version__
 from kcbayes.web.examples import EXAMPLES
 
 
 @cache
 def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("kcbayes.web"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters |= {"printable": printable, "kind": lambda item: type(item).__name__}
+    environment = templates("kcbayes.web", "templates")
     environment.tests["warning"] = lambda note: note.startswith("Warning: ")
     return environment
 

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.files import Named
 from kcbayes.report.anonymity import key_path
 from kcbayes.report.csv_json import as_json
-from kcbayes.report.writing import evaluate_and_write, write_report
+from kcbayes.report.writing import write_requested
 from kcbayes.results.storage import save
 from kcbayes.web.choices import Choices, bounded, sent_protocol
 from kcbayes.web.controls import NOT_OFFERED
@@ -94,10 +93,10 @@ def _report(suffix: str, work: Work, tell: Tell) -> None:
     request, name = choices.request("report"), f"{choices.stem}-report{suffix}"
     if "key" in work.files:
         shutil.copyfile(work.files["key"], key_path(path))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", module=r"kcbayes\.report")
-        evaluations = _write(request, path, tell)
-    remarks = [*dict.fromkeys(f"Warning: {warning.message}" for warning in caught)]
+    try:
+        evaluations, remarks = write_requested(with_progress(request, tell), path)
+    except InputError as error:
+        raise InputError(str(error).replace(str(key_path(path)), "The file")) from None
     if not all(e.passed for e in evaluations.values()):
         remarks.append("Warning: the Monte Carlo validation of the calculation FAILED.")
     tell(Download(name, path.read_bytes()))
@@ -113,16 +112,6 @@ def _describe(tell: Tell, command: str, remarks: list[str]) -> None:
     tell({"html": rendered("written", command=command, notes=remarks)})
 
 
-def _write(request: Request, path: Path, tell: Tell) -> dict[str, Evaluation]:
-    request = with_progress(request, tell)
-    comparisons = request.chains or request.reading.comparisons
-    arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
-    try:
-        return evaluate_and_write(comparisons, path, figures=None, **arguments)
-    except InputError as error:
-        raise InputError(str(error).replace(str(key_path(path)), "The file")) from None
-
-
 def _sent(command: str, work: Work) -> Request:
     options = sent_protocol(work.files.get("protocol"))
     return bounded(Request.of(command, work.files["table"], options))
@@ -134,7 +123,8 @@ def _api_json(command: str, work: Work, tell: Tell) -> None:
 
 
 def _api_report(work: Work, tell: Tell) -> None:
-    _write(_sent("report", work), path := work.folder / "report.html", tell)
+    path = work.folder / "report.html"
+    write_requested(with_progress(_sent("report", work), tell), path)
     tell(Download(path.name, path.read_bytes()))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from string import ascii_uppercase
 
 from kcbayes.errors import InputError, listing
@@ -18,6 +19,7 @@ def letters_of(index: int) -> str:
     return (letters_of(more - 1) if more else "") + ascii_uppercase[last]
 
 
+@lru_cache(maxsize=1000)
 def index_of(letters: str) -> int:
     return sum(26**k * (ascii_uppercase.index(x) + 1) for k, x in enumerate(letters[::-1])) - 1
 

@@ -7,6 +7,7 @@ from zipfile import ZipFile
 
 from kcbayes.io.formats.details import NO_STORED_VALUE, Details, error_cell
 from kcbayes.io.formats.grid import EPOCH_1900, EPOCH_1904, Raised
+from kcbayes.io.formats.mends import index_of
 from kcbayes.io.formats.xml_walk import Attributes, Elements, Walker
 
 _TRUE = ("1", "true")
@@ -112,9 +113,7 @@ class _Sheet(_RichText):
             self._cell, self._parts, self._value = attributes, set(), ""
             self._column += 1
             if reference := re.fullmatch(r"([A-Z]+)(\d+)", attributes.get("r", "").upper()):
-                self._row, self._column = int(reference[2]) - 1, -1
-                for letter in reference[1]:
-                    self._column = (self._column + 1) * 26 + ord(letter) - ord("A")
+                self._row, self._column = int(reference[2]) - 1, index_of(reference[1])
         elif tag == "col" and _is_hidden(attributes, "width"):
             first, last = int(attributes["min"]), int(attributes["max"])
             self._details.hidden_columns.append(range(first - 1, last))

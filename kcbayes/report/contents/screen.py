@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.series import Series
-from kcbayes.report.command_output import for_people
+from kcbayes.report.command_output import for_people, is_a_series
 from kcbayes.report.contents import comparison, shared
 from kcbayes.report.contents.link import link_method, linked_doe
 from kcbayes.report.contents.series import series_doe, series_results
@@ -18,15 +18,12 @@ from kcbayes.report.ratios import Shown
 from kcbayes.report.series_text import describe_series, series_findings
 from kcbayes.report.table import Heading, Table, paragraphs
 
-_IN_A_SERIES = ("fit", "validation", "link", "link validation")
-
 
 def on_screen(evaluations: Mapping[str, Evaluation]) -> list[Item | Sketch]:
     first, *others = evaluations.values()
-    attrs = first.result.attrs
     if not others:
         items = _of_one(first)
-    elif attrs["kind"] in _IN_A_SERIES and "verdict" in attrs:
+    elif is_a_series(evaluations):
         s = Series(evaluations)
         items = [describe_series(s), *series_findings(s)]
         items += [] if first.is_validated else [*series_results(s), *series_doe(s)]

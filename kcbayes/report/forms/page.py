@@ -2,29 +2,17 @@
 
 import re
 
-import jinja2
 from markupsafe import Markup
 
 from kcbayes.report.document import Document, Picture
 from kcbayes.report.forms.figures import drawn
 from kcbayes.report.forms.layout import blocks
-from kcbayes.results.rounding import printable
+from kcbayes.report.templates import templates
 
 
 def render_page(document: Document) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("kcbayes.report.forms", "."),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters |= {
-        "printable": printable,
-        "kind": lambda item: type(item).__name__,
-        "svg": _svg,
-        "blocks": blocks,
-    }
+    environment = templates("kcbayes.report.forms", ".")
+    environment.filters |= {"svg": _svg, "blocks": blocks}
     return environment.get_template("page.html").render(document=document).encode()
 
 

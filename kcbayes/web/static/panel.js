@@ -21,9 +21,9 @@ export class Panel {
 
   async start(task) {
     const inputs = inputsOf(this.element.dataset.command);
-    this.#stop();
-    if (!this.isLive) this.clear();
-    await this.#show({ task, inputs }, () => begin(task, state.files, state.options));
+    if (this.isLive) this.#stop();
+    else this.clear();
+    await this.#show({ inputs }, () => begin(task, state.files, state.options));
   }
 
   async resume() {
