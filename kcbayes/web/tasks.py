@@ -103,7 +103,8 @@ def _report(suffix: str, work: Work, tell: Tell) -> None:
     if request.options.get("anonymise"):
         tell(Download(key_path(Path(name)).name, key_path(path).read_bytes()))
         remarks.append(
-            "Download the key too, and do not circulate it. Without it, the codes are lost."
+            "Download the key too, and do not circulate it. The command needs it in the same "
+            "folder: new codes put the rows in another order, which changes the simulated figures."
         )
     _describe(tell, choices.command("report", name), remarks)
 

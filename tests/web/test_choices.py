@@ -17,8 +17,9 @@ from kcbayes.gls.formulations import METHODS
 from kcbayes.protocol.estimates import ESTIMANDS
 from kcbayes.web.choices import Choices
 from kcbayes.web.controls import NOT_OFFERED
+from kcbayes.web.tasks import perform
 from kcbayes.web.view import view
-from kcbayes.web.work import Work
+from kcbayes.web.work import Share, Work
 from tests.cases import DATA, EXAMPLES, FILES
 
 K25 = EXAMPLES / "ccqm-k25.csv"
@@ -187,3 +188,19 @@ def test_two_files_of_one_name_are_told_apart():
 def test_a_box_stays_for_an_excluded_name_that_the_table_has_lost():
     html = viewed(K25, exclude=["NRC"], cells={"A7": "NRC-CNRC"})
     assert re.search(r'data-participant="NRC">[^/]*not in the table', html)
+
+
+@pytest.mark.parametrize("task", ["advise", "bayes"])
+def test_an_analysis_tells_its_progress(task, tmp_path):
+    class Told(Exception):
+        pass
+
+    def tell(message):
+        raise Told(message)
+
+    asked = replace(work(K25, effects="normal", seed="1"), task=task, folder=tmp_path / "job")
+    with pytest.raises(Told) as told:
+        perform(asked, tell)
+    (first,) = told.value.args
+    assert isinstance(first, Share)
+    assert 0 < first.done <= 1

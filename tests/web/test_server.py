@@ -295,3 +295,17 @@ def test_the_memory_for_results_is_bounded(tmp_path, monkeypatch):
     assert [held[job.key] for job in others] == others
     with pytest.raises(Refused, match="no longer holds"):
         held[oldest.key]
+
+
+def test_the_uploads_at_once_are_bounded(server):
+    headers = {"Authorization": f"Bearer {server.token}", "Content-Length": "9999", **MULTIPART}
+    halfway = [http.client.HTTPConnection("127.0.0.1", server.port) for _ in range(16)]
+    try:
+        for connection in halfway:
+            connection.request("POST", "/uploads", TABLE, headers)
+        assert server.ask("GET", "/").status == 200  # By now it has seen the others.
+        assert "16 uploads are under way" in server.ask("POST", "/uploads", b"").json["error"]
+    finally:
+        for connection in halfway:
+            connection.close()
+    until(lambda: server.ask("POST", "/uploads", form(TABLE)).status == 200)
