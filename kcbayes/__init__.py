@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kcbayes.errors import InputError as InputError
+from kcbayes.finding import Finding as Finding
 from kcbayes.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from kcbayes.model.comparison import Comparison as Comparison
     from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
     from kcbayes.report.writing import write_report as write_report
+    from kcbayes.results.findings import findings as findings
     from kcbayes.results.storage import load as load
     from kcbayes.results.storage import save as save
     from kcbayes.validation.advising import advise as advise
@@ -37,6 +39,7 @@ _HOMES = {
     "advise": "validation.advising",
     "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
+    "findings": "results.findings",
     "fit": "estimators.fitting",
     "largest_consistent_subset": "protocol.subset",
     "link": "linking.linking",
@@ -53,7 +56,9 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-    __all__ = sorted([*_HOMES, "InputError", "__version__", "bayes", "gls", "plot", "sensitivity"])
+    __all__ = sorted(
+        [*_HOMES, "Finding", "InputError", "__version__", "bayes", "gls", "plot", "sensitivity"]
+    )
 
     def __getattr__(name: str) -> Any:
         if name in _HOMES:

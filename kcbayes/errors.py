@@ -1,12 +1,15 @@
-"""The one error that bad input raises, and the checks and phrases that its messages share."""
+"""The one error that bad input raises, and the checks of options that raise it."""
 
-import difflib
 import math
 import numbers
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from kcbayes.finding import Finding, fault
+from kcbayes.finding_text import as_line
+from kcbayes.wording.phrases import mention
 
 FAULTS_SHOWN = 20
 WITHHELD = (
@@ -16,18 +19,44 @@ WITHHELD = (
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message says where, and how to mend it."""
+    """The data or an option cannot be used. The message says where, and how to mend it.
+
+    ``kc.findings(error)`` gives the same as data: one finding for each fault, and the notes that
+    had been made before, since a guess may be the cause.
+    """
+
+    def __init__(self, *faults: Finding | object) -> None:
+        self.faults = tuple(
+            each if isinstance(each, Finding) else fault("input", str(each) or " ")
+            for each in faults
+        )
+        self.earlier: tuple[Finding, ...] = ()
+        super().__init__("\n".join(each.message for each in self.faults))
+
+    def with_earlier(self, findings: Iterable[Finding]) -> "InputError":
+        """Add the notes and warnings that came before the error, and return it."""
+        for each in dict.fromkeys(findings):
+            if each not in self.earlier:
+                self.earlier += (each,)
+                self.add_note(as_line(each))
+        return self
+
+
+def refusal(code: str, text: str = "", /, **facts: Any) -> InputError:
+    """Return the error for one fault. The arguments are those of ``finding.fault``."""
+    return InputError(fault(code, text, **facts))
 
 
 @contextmanager
-def with_notes_so_far() -> Iterator[list[str]]:
+def with_findings_so_far() -> Iterator[list[Finding]]:
     """Yield a list for notes, which an ``InputError`` takes along: a guess may be its cause."""
-    notes: list[str] = []
+    findings: list[Finding] = []
     try:
-        yield notes
+        yield findings
     except InputError as error:
-        for note in dict.fromkeys(notes):
-            error.add_note(as_shown(note))
+        from kcbayes.model.earlier_formats import TEMPORARY
+
+        error.with_earlier(TEMPORARY(findings))
         raise
 
 
@@ -35,40 +64,27 @@ def as_shown(note: str) -> str:
     return note if note.startswith("Warning: ") else f"Note: {note}"
 
 
-def raise_faults(faults: list[str], count: int | None = None) -> None:
+def raise_faults(faults: Sequence[Finding], count: int | None = None) -> None:
     """Raise one error for all the faults found, if any. ``count`` may exceed those written out."""
     if not faults:
         return
-    shown = faults[:FAULTS_SHOWN]
-    hidden = (count or len(faults)) - len(shown)
-    raise InputError("\n".join(shown + ([f"... and {hidden} more faults."] if hidden else [])))
+    shown = list(faults[:FAULTS_SHOWN])
+    if hidden := (count or len(faults)) - len(shown):
+        shown.append(fault("more-faults", f"... and {hidden} more faults.", count=hidden))
+    raise InputError(*shown)
 
 
-def listing(names: Iterable[object], most: int = 12) -> str:
-    """Join names for a sentence: ``A, B and C``, cut short after ``most``."""
-    words = [str(name) for name in names]
-    if len(words) > most:
-        words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def row_list(rows: Iterable[object]) -> str:
-    """Name rows for a sentence: ``row 3`` or ``rows 3 and 5``."""
-    rows = list(rows)
-    return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
-
-
-def suggestion(name: str, known: Collection[str]) -> str:
-    """Return a sentence that offers the nearest known name, or else lists them."""
-    close = difflib.get_close_matches(name, list(known), n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Choose from {listing(known)}."
+def bad_option(option: str, complaint: str, code: str = "bad-option", **facts: Any) -> InputError:
+    """Return the error for an option whose value cannot be used."""
+    return refusal(code, f"{mention(option)}: {complaint}", option=option, **facts)
 
 
 def check_choice(option: str, value: Any, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of the choices."""
     if not isinstance(value, str) or value not in choices:
         offered = ", ".join(f'"{choice}"' for choice in choices)
-        raise InputError(f'{option}: "{value}" is not known. Choose from {offered}.')
+        complaint = f'"{value}" is not known. Choose from {offered}.'
+        raise bad_option(option, complaint, "unknown-choice", value=str(value), choices=choices)
     return value
 
 
@@ -79,36 +95,47 @@ def check_number(
     at_least: float = -math.inf,
     above: float = -math.inf,
     at_most: float = math.inf,
+    part: str = "",
 ) -> float:
-    """Return ``value`` as a float if it is a finite number within the bounds."""
+    """Return ``value`` as a float if it is a finite number within the bounds.
+
+    ``part`` says which number it is, where the option holds several.
+    """
+
+    def refused(code: str, complaint: str, **facts: Any) -> InputError:
+        return bad_option(option, f"{part}: {complaint}" if part else complaint, code, **facts)
+
     if isinstance(value, int) and abs(value) > sys.float_info.max:
-        raise InputError(f"{option}: the number is too large.")
+        raise refused("number-too-large", "the number is too large.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{option}: {value!r} is not a finite number.")
+        raise refused("not-a-number", f"{value!r} is not a finite number.")
     number = float(value)
     if number < at_least:
-        fault = "is negative" if at_least == 0 else "is too small"
-        raise InputError(f"{option}: {number:g} {fault}. It must be at least {at_least:g}.")
+        wrong = "is negative" if at_least == 0 else "is too small"
+        complaint = f"{number:g} {wrong}. It must be at least {at_least:g}."
+        raise refused("number-too-small", complaint, value=number, limit=at_least)
     if number <= above:
-        raise InputError(f"{option}: {number:g} is too small. It must be above {above:g}.")
+        complaint = f"{number:g} is too small. It must be above {above:g}."
+        raise refused("number-too-small", complaint, value=number, limit=above)
     if number > at_most:
-        raise InputError(f"{option}: {number:g} is too large. It must be at most {at_most:g}.")
+        complaint = f"{number:g} is too large. It must be at most {at_most:g}."
+        raise refused("number-too-large", complaint, value=number, limit=at_most)
     return number
 
 
-def check_points(option: str, values: Any, **bounds: float) -> list[float]:
+def check_points(option: str, values: Any, **bounds: Any) -> list[float]:
     """Return one number, or several different ones, as a list."""
     several = isinstance(values, Iterable) and not isinstance(values, str)
     if getattr(values, "ndim", None) == 0:
         values, several = values.item(), False
     points = [check_number(option, value, **bounds) for value in (values if several else [values])]
     if not points or len(set(points)) < len(points):
-        raise InputError(f"{option}: give at least one number, and none twice.")
+        raise bad_option(option, "give at least one number, and none twice.")
     return points
 
 
 def check_count(option: str, value: Any, *, at_least: int) -> int:
     """Return ``value`` as an int if it is a whole number, such as 1000 or 1e6."""
     if check_number(option, value, at_least=at_least) % 1:
-        raise InputError(f"{option}: {value} is not a whole number.")
+        raise bad_option(option, f"{value} is not a whole number.", "not-a-whole-number")
     return int(value)

@@ -1,8 +1,10 @@
 """The sizes beyond which kcbayes refuses, before it takes the memory."""
 
 from pathlib import Path
+from typing import Any
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import fault
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
@@ -21,11 +23,12 @@ def physical_memory() -> int:
         return memory
 
 
-def require_memory(numbers: float, what: str, remedy: str) -> None:
-    """Refuse work whose double-precision numbers would take over half of the memory."""
+def require_memory(numbers: float, code: str, TEMPORARY: str = "", /, **facts: Any) -> None:
+    """Refuse work whose double-precision numbers would take over half of the memory.
+
+    The sentence for ``code`` says what is too large, and what to do. The sizes follow it.
+    """
     needed, memory = 8 * numbers, physical_memory()
     if needed > memory / 2:
-        raise InputError(
-            f"{what} would take {needed / 1e9:,.1f} GB of memory, which is more than half of "
-            f"this machine's {memory / 1e9:,.1f} GB. {remedy}"
-        )
+        sizes = fault("too-little-memory", needed=needed, memory=memory)
+        raise refusal(code, TEMPORARY and f"{code}. {TEMPORARY}", reasons=[sizes], **facts)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
 
-from kcbayes.errors import InputError, check_choice, suggestion
+from kcbayes.errors import InputError, check_choice
+from kcbayes.wording.phrases import suggestion
 
 Conversion: TypeAlias = Callable[[str, Any], Any]
 """Takes an option's name, for messages, and its value."""

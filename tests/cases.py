@@ -1,9 +1,11 @@
 """The example comparisons, and random ones."""
 
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import kcbayes as kc
 
@@ -41,6 +43,31 @@ def single(values, u, **options):
 
 def notes(result):
     return " ".join(result.notes if isinstance(result, kc.Comparison) else result.attrs["notes"])
+
+
+def found(source, code):
+    """Return the findings with a code, also those that are reasons for others."""
+
+    def flat(findings):
+        return [x for finding in findings for x in (finding, *flat(finding.reasons))]
+
+    return [finding for finding in flat(kc.findings(source)) if finding.code == code]
+
+
+def finding(source, code):
+    """Return the one finding with a code."""
+    matches = found(source, code)
+    assert len(matches) == 1, (code, kc.findings(source))
+    return matches[0]
+
+
+@contextmanager
+def refused(code, **facts):
+    """Expect an InputError with a fault of this code, and these places and data."""
+    with pytest.raises(kc.InputError) as caught:
+        yield caught
+    known = [{**f.where, **f.data} for f in found(caught.value, code)]
+    assert any(facts.items() <= each.items() for each in known), (known, caught.value.faults)
 
 
 def random_case(seed, varying=True):

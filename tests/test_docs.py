@@ -60,7 +60,9 @@ def test_an_example(script, capsys):
 
 
 @pytest.mark.parametrize("path", with_code(sorted((ROOT / "kcbayes").rglob("*.py")), ">>> "))
-def test_docstring_examples(path):
+def test_docstring_examples(path, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
     failed, tried = doctest.testmod(
         import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     )

@@ -16,9 +16,9 @@ from kcbayes.arrays import Array, Matrix, Vector, chunks, diagonal
 from kcbayes.bayes.scale_mixtures import EffectLaw, ErrorLaw, step_for
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.summary import Summary, between, ends_of_density, log_half_cauchy, mixture_ends
-from kcbayes.errors import listing
 from kcbayes.limits import require_memory
 from kcbayes.model.source import NOBODY
+from kcbayes.wording.phrases import listing
 
 MOST_PARTICIPANTS = 500
 """An outlier can cost about as much log likelihood as there are participants. This many stay within

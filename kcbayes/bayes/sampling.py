@@ -21,9 +21,10 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
 from kcbayes.results.labelling import Scale, Units, Variable, as_variables, text_array
+from kcbayes.results.measurands import stack_measurands
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.results.provenance import provenance
-from kcbayes.results.stacking import stack, stack_measurands
+from kcbayes.results.stacking import stack
 
 _LONG_NAMES = {
     "reference_value": "reference value",
@@ -114,12 +115,19 @@ def draw_posterior(spec: Specification, seed: int, sampler: str, bar: Bar, **run
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
-    attrs = provenance(comparison, "posterior", options, spec.notes) | diagnostics
+    attrs = (
+        provenance(
+            comparison,
+            "posterior",
+            options,
+            [*spec.notes, *([] if diagnostics["converged"] else [diagnostics["verdict"]])],
+            diagnostics["verdict"],
+        )
+        | diagnostics
+    )
     attrs["algorithm"] = algorithm
     if spec.tau_scale is not None:
         attrs["tau_scale"] = spec.tau_scale
-    if not attrs["converged"]:
-        attrs["notes"].append(attrs["verdict"])
     posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
     return posteriors.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
 

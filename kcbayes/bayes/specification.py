@@ -13,7 +13,7 @@ from kcbayes.arrays import Codes, Mask, Matrix, Vector
 from kcbayes.bayes.effect_laws import law_of
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale
 from kcbayes.bayes.linear import LinearModel, variable_name
-from kcbayes.errors import InputError, check_choice, check_number, listing
+from kcbayes.errors import InputError, check_choice, check_number
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison, require_comparison
@@ -21,6 +21,7 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.source import NOBODY, Source
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.wording.phrases import listing
 
 EFFECTS = ("fixed", "normal", "laplace", "student-t", "skew-t")
 REPLICATED = (
@@ -150,7 +151,7 @@ class Specification:
             if not present[check_choice("priors", name, present)]:
                 raise InputError(f'priors: this model has no "{name}".')
             if isinstance(prior, numbers.Real) and name in ("tau", "sigma"):
-                priors[name] = check_number(f"priors, {name}", prior, above=0)
+                priors[name] = check_number("priors", prior, part=name, above=0)
             elif getattr(prior, "owner", None) is None:
                 raise InputError(
                     f"priors, {name}: give a PyMC distribution, such as pm.Normal.dist(0, 1). "

@@ -106,6 +106,6 @@ def _failed(message: str, status: int) -> int:
 
 
 def _say(message: str) -> None:
-    from kcbayes.results.rounding import printable
+    from kcbayes.wording.rounding import printable
 
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)

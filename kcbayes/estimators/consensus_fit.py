@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.estimators.catalogue import estimator_of
 from kcbayes.estimators.estimator import Consensus, Estimator
 from kcbayes.model.comparison import Comparison
@@ -22,6 +22,7 @@ from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.residuals import residuals
 from kcbayes.results.labelling import Scale, Units, Variable, estimates, intervals, labelled
 from kcbayes.results.provenance import provenance
+from kcbayes.wording.phrases import listing
 
 _SECONDS_FOR_OTHERS, _MOST_SECONDS = 3, 40
 _FEW_DRAWS, _FAR_OUT = 1000, 3

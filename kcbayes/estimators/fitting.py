@@ -13,7 +13,7 @@ from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, Runner, resolve_seed
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
-from kcbayes.results.stacking import require_room, stack_measurands
+from kcbayes.results.measurands import require_room, stack_measurands
 
 
 def fit(

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, dot, roots
-from kcbayes.errors import listing
 from kcbayes.estimators.estimator import Consensus, Quoted
 from kcbayes.estimators.means import Means, OfMeans
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import TAILS
+from kcbayes.wording.phrases import listing
 
 _AS_GOOD_AS_NORMAL = 1e9
 

@@ -17,7 +17,7 @@ from kcbayes.montecarlo.running import Progress, Runner, block_size, resolve_see
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
 from kcbayes.results.provenance import provenance
-from kcbayes.results.rounding import to_match
+from kcbayes.wording.rounding import to_match
 
 
 class _Medians:

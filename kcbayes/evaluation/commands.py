@@ -19,15 +19,17 @@ from kcbayes.estimators.median_reference import median_reference
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
+from kcbayes.finding import note
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
+from kcbayes.results.findings import with_findings
 from kcbayes.results.labelling import Variable
+from kcbayes.results.measurands import require_room
 from kcbayes.results.provenance import provenance
-from kcbayes.results.stacking import require_room
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 from kcbayes.validation.advising import advise
 from kcbayes.validation.judged import Judged
@@ -164,9 +166,8 @@ def _validated(
     if stored is not None:
         return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
     if is_saved_fit:
-        result.attrs["notes"].append(
-            "The options are not those of the saved fit, so the checks judge a new one."
-        )
+        text = "The options are not those of the saved fit, so the checks judge a new one."
+        result.attrs = with_findings(result.attrs, [note("new-fit-judged", text)])
     return Evaluation(c, result)
 
 

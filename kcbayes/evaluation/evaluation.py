@@ -13,9 +13,9 @@ from kcbayes.estimators.fitting import fit
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import Units
+from kcbayes.results.measurands import stack_measurands
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import is_link, selected, stored_comparisons
-from kcbayes.results.stacking import stack_measurands
 from kcbayes.validation.compare_covariance import compare_covariance
 
 T = TypeVar("T")

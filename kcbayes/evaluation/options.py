@@ -6,7 +6,7 @@ One in ``RUN`` reaches every function that has a keyword of its name, which chec
 from dataclasses import replace
 from typing import Any
 
-from kcbayes.errors import InputError, suggestion
+from kcbayes.errors import InputError
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
 from kcbayes.options import (
@@ -20,6 +20,7 @@ from kcbayes.options import (
     numbers,
     pairs,
 )
+from kcbayes.wording.phrases import suggestion
 
 
 def _shapes(name: str, value: Any) -> Any:

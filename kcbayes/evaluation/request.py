@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES, SUBSET
 from kcbayes.evaluation.protocol_file import in_force, parsed, to_reset
 from kcbayes.files import PathLike
@@ -32,6 +32,7 @@ from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
+from kcbayes.wording.phrases import listing
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from kcbayes.errors import InputError, row_list
+from kcbayes.errors import InputError
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.formats.mends import mend
@@ -29,6 +29,7 @@ from kcbayes.model.labels import as_label
 from kcbayes.model.measurands import split_measurands
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS
+from kcbayes.wording.phrases import row_list
 
 
 def from_table(

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError, listing, suggestion, with_notes_so_far
+from kcbayes.errors import InputError, with_findings_so_far
 from kcbayes.files import PathLike, display_name
 from kcbayes.io.from_table import from_table
 from kcbayes.io.meaning.headers import parse_header
@@ -24,6 +24,7 @@ from kcbayes.model.labels import artefact_key
 from kcbayes.model.measurands import replaced
 from kcbayes.model.settings import Settings
 from kcbayes.results.provenance import is_link, stored_comparisons
+from kcbayes.wording.phrases import listing, suggestion
 
 _SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[str]], Any]] = {
     "correlations": read_correlations,
@@ -64,7 +65,7 @@ def _unlinked(reading: Reading) -> dict[str, Comparison]:
         "Warning: this is only the regional comparison of a saved link, so its fit is not linked. "
         "kc.load returns the link."
     )
-    return {name: c.with_note(warning) for name, c in reading.comparisons.items()}
+    return {name: c.with_finding(warning) for name, c in reading.comparisons.items()}
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, Any]]:
@@ -104,7 +105,7 @@ def _read(
     may_be_blank: bool = False,
 ) -> Reading:
     name, (file_options, options) = display_name(path), split_options(given)
-    with with_notes_so_far() as notes:
+    with with_findings_so_far() as notes:
         for key, read_side_table in _SIDE_TABLES.items():
             if Settings.declared()[key].is_file(options.get(key)):
                 options[key] = read_side_table(options[key], file_options, notes)
@@ -178,7 +179,7 @@ def _from_saved_result(
         options["reference"] = reference({artefact_key(name): c.unit for name, c in stored.items()})
     comparisons = replaced(stored, options) if options else stored
     for note in notes:
-        comparisons = {name: c.with_note(note) for name, c in comparisons.items()}
+        comparisons = {name: c.with_finding(note) for name, c in comparisons.items()}
     return Reading(
         comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs, path=path
     )

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.arrays import diagonal, dot, ratio, standard_deviation
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.files import PathLike
 from kcbayes.io.reader import read_primary
 from kcbayes.io.reading import Reading
@@ -21,6 +21,7 @@ from kcbayes.options import is_path
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.labelling import K_EXPANDED, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import is_link, provenance, selected, stored_comparisons
+from kcbayes.wording.phrases import listing
 
 _ON_BILATERAL = (
     "Unlike those within one comparison, the bilateral DoE across a link can depend on the primary "

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import WITHHELD, InputError, check_number, listing, raise_faults
+from kcbayes.errors import WITHHELD, InputError, check_number, raise_faults
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.model.table import TRUTH
+from kcbayes.wording.phrases import listing
 
 _AMOUNTS = ("doe", "u", "u_own", "u_own_systematic")
 ROUNDED = 0.02

@@ -7,9 +7,9 @@ u²(DoE) = (1 − 2w) u²(result) + u²(reference), from which every covariance 
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector, ratio, roots, standard_deviation
-from kcbayes.errors import listing
 from kcbayes.linking.published import ROUNDED, Published
 from kcbayes.linking.side import Side
+from kcbayes.wording.phrases import listing
 
 _CENTRED = 0.2
 """Within this share of its u, the weighted mean of rounded DoE is taken for 0."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Matrix, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.linking.chain import Correlation
 from kcbayes.linking.side import Side
 from kcbayes.model.labels import bare, find_participants, participant_key
+from kcbayes.wording.phrases import listing
 
 
 class Place(NamedTuple):

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
+from kcbayes.finding import Finding
+from kcbayes.finding_text import as_note
 from kcbayes.model import description
 from kcbayes.model.columns import Columns, among, distinct
 from kcbayes.model.connectivity import check_rank
 from kcbayes.model.design import Design, build_design
 from kcbayes.model.digits import kept_digits, notes_on_distance
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_weights import given_weights
@@ -34,6 +37,7 @@ from kcbayes.model.table import (
     check_one_measurand,
     typed_table,
 )
+from kcbayes.wording.phrases import listing
 
 AnyComparison = TypeVar("AnyComparison", bound="Comparison")
 
@@ -63,6 +67,7 @@ class Comparison:
     """The rows that enter the fit."""
     sources: tuple[Source, ...]
     """The stated errors of the listed rows; the first is ``random``."""
+    findings: tuple[Finding, ...]
     included: Mask
     given_weights: Vector | None
     selection: Selection | None
@@ -101,7 +106,7 @@ class Comparison:
         self.used, self.included = inclusion(table, excluded)
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
         if selection and not self.selection:
-            self.origin = origin = replace(origin, notes=less_selection(origin.notes))
+            self.origin = origin = replace(origin, findings=less_selection(origin.notes))
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
         check_rank(self.design, self.included, origin.name)
@@ -120,7 +125,9 @@ class Comparison:
         notes += notes_on_distance(table, self.listed.y, settings)
         notes += description.notes_on_rows(table, self.listed, self.used, dropped)
         notes += description.notes_on_settings(settings, self.design, weighted)
-        self._notes = tuple(dict.fromkeys([*origin.notes, *self._table_notes, *notes]))
+        self.findings = tuple(
+            dict.fromkeys(TEMPORARY([*origin.findings, *self._table_notes, *notes]))
+        )
         self._frozen = True
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -165,7 +172,7 @@ class Comparison:
         )
         return self._rebuilt(table, settings, self.selection, *notes)
 
-    def with_note(self, note: str) -> Self:
+    def with_finding(self, note: Finding) -> Self:
         """Return the comparison with one more note, which every result then carries."""
         return self._rebuilt(self._table, self.settings, self.selection, note)
 
@@ -174,7 +181,7 @@ class Comparison:
         if (name := self.settings.estimator) == "gls":
             return self
         note = f'The estimator "{name}" was set aside: only the options of this analysis hold.'
-        return self.replace(estimator=None).with_note(note)
+        return self.replace(estimator=None).with_finding(note)
 
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:
         """Return the comparison after a search for a subset, which left some participants out."""
@@ -193,7 +200,7 @@ class Comparison:
         outside = set(map(participant_key, self.selection.excluded if self.selection else ()))
         by_hand = [name for name in self.settings.exclude if participant_key(name) not in outside]
         origin = self._origin_with()
-        origin = replace(origin, notes=less_selection(origin.notes))
+        origin = replace(origin, findings=less_selection(origin.notes))
         return type(self)(self._table, self.settings.updated(exclude=by_hand), origin)
 
     def _rebuilt(
@@ -206,8 +213,10 @@ class Comparison:
         return type(self)(table, settings, self._origin_with(*notes), selection)
 
     def _origin_with(self, *notes: str) -> Origin:
-        carried = tuple(dict.fromkeys([*self.origin.notes, *self._table_notes, *notes]))
-        return replace(self.origin, notes=carried, faults=())
+        carried = tuple(
+            dict.fromkeys(TEMPORARY([*self.origin.findings, *self._table_notes, *notes]))
+        )
+        return replace(self.origin, findings=carried, faults=())
 
     def errors(self, sources: Sequence[Source] | None = None) -> ErrorModel:
         """Return the errors of the listed rows: the stated ones, or these."""
@@ -257,7 +266,7 @@ class Comparison:
     @property
     def notes(self) -> tuple[str, ...]:
         """The assumptions that were made about the table."""
-        return self._notes
+        return tuple(dict.fromkeys(map(as_note, self.findings)))
 
     @cached_property
     def record(self) -> dict[str, str]:

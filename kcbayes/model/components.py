@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import listing
 from kcbayes.model.columns import Columns
 from kcbayes.model.design import Design
 from kcbayes.model.error_model import INSTABILITY
@@ -14,6 +13,7 @@ from kcbayes.model.settings import Settings
 from kcbayes.model.sharing import groups, is_alike, visits
 from kcbayes.model.source import NOBODY, Source
 from kcbayes.model.stated import Stated
+from kcbayes.wording.phrases import listing
 
 
 def component(

@@ -5,8 +5,9 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Mask, dense
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.model.design import Design
+from kcbayes.wording.phrases import listing
 
 _GROUPS_NAMED = 8
 _CONFOUNDED = 1e-10

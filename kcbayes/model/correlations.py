@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix
-from kcbayes.errors import InputError, check_number, listing
+from kcbayes.errors import InputError, check_number
 from kcbayes.model.labels import as_label, participant_key
+from kcbayes.wording.phrases import listing
 
 Pairs: TypeAlias = tuple[tuple[str, str, float], ...]
 

@@ -4,10 +4,10 @@ import html
 from collections.abc import Mapping
 
 from kcbayes.arrays import Mask
-from kcbayes.errors import listing
 from kcbayes.model.columns import Columns, distinct
 from kcbayes.model.design import Design
 from kcbayes.model.settings import Settings
+from kcbayes.wording.phrases import listing
 
 
 def notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]) -> list[str]:

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import EPSILON, Array, Codes, Mask, Vector
-from kcbayes.errors import row_list
 from kcbayes.model.columns import Columns
 from kcbayes.model.replicates import scatter, series_of
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER, has_scatter, uncertainty_columns
+from kcbayes.wording.phrases import row_list
 
 _HARMLESS = 1e-7
 """The share of u up to which the spacing of doubles changes no result."""

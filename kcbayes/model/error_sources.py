@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, standard_deviation
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.model.columns import Columns, grouped
 from kcbayes.model.components import component, of_the_artefacts
 from kcbayes.model.correlations import correlation_matrix
@@ -15,6 +15,7 @@ from kcbayes.model.settings import Settings
 from kcbayes.model.sharing import SAME, sharing
 from kcbayes.model.source import Source, source_named
 from kcbayes.model.stated import Stated
+from kcbayes.wording.phrases import listing
 
 FULLY_CORRELATED_WARNING = (
     "Warning: a fully correlated systematic error that varies between rows is part of V0. GLS "

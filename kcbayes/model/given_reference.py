@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import InputError, check_number, listing
+from kcbayes.errors import InputError, check_number
 from kcbayes.model.labels import artefact_key, as_label
+from kcbayes.wording.phrases import listing
 
 _CONCISE = re.compile(r"([-+]?\d+(?:\.\d*)?|[-+]?\.\d+)\(([\d.]+)\)([eE][-+]?\d+)?")
 _WIDE = Context(prec=120)
@@ -69,7 +70,7 @@ def _entries(columns: Any) -> list[tuple[Any, ...]]:
 
 def _checked(measurand: Any, artefact: Any, value: Any, u: Any) -> Given:
     where = f"reference, {as_label(artefact)}".removesuffix(", ")
-    u = check_number(f"{where}, u", u, at_least=0, at_most=1e60)
+    u = check_number("reference", u, part=f"{where}, u", at_least=0, at_most=1e60)
     return Given(as_label(measurand), as_label(artefact), str(_decimal(value, where)), u)
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.errors import InputError
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.settings import RULES, Settings
+from kcbayes.wording.phrases import listing, suggestion
 
 
 def given_weights(

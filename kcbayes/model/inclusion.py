@@ -3,9 +3,10 @@
 import numpy as np
 
 from kcbayes.arrays import Mask
-from kcbayes.errors import InputError, listing, row_list
+from kcbayes.errors import InputError
 from kcbayes.model.columns import Columns, among, numbered
 from kcbayes.model.design import Design
+from kcbayes.wording.phrases import listing, row_list
 
 
 def inclusion(table: Columns, exclude: list[str]) -> tuple[Mask, Mask]:

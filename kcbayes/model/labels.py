@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.errors import InputError
+from kcbayes.wording.phrases import listing, suggestion
 
 BY_ROW = ("row",)
 """In place of the columns whose labels share an error: each row has its own."""

@@ -55,7 +55,7 @@ def split_measurands(
             ],
         )
         where = replace(
-            origin, name=f"{origin.name}, measurand {name}", notes=(*origin.notes, *notes)
+            origin, name=f"{origin.name}, measurand {name}", findings=(*origin.findings, *notes)
         )
         try:
             if not isinstance(own.weights, str):

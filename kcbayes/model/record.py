@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array
-from kcbayes.errors import listing
 from kcbayes.model.columns import Columns
 from kcbayes.model.selection import Selection, noted_selection
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, Origin
+from kcbayes.wording.phrases import listing
 
 
 def record_of(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kcbayes.errors import listing
+from kcbayes.wording.phrases import listing
 
 MAX_STEPS = 500_000
 _NOTED = re.compile(r"The largest consistent subset at the level ([-.\de]+) ")

@@ -27,7 +27,7 @@ def _numbers_by_name(option: str, value: Any, expected: str) -> tuple[tuple[str,
     if not isinstance(value, Mapping | pd.Series):
         raise InputError(f"{option}: give a mapping from {expected}.")
     return tuple(
-        (as_label(name), check_number(f"{option}, {name}", number))
+        (as_label(name), check_number(option, number, part=str(name)))
         for name, number in value.items()
     )
 
@@ -37,7 +37,7 @@ def weights(value: Any) -> str | tuple[tuple[str, float], ...]:
         return value
     pairs = _numbers_by_name("weights", value, "participant to weight, a rule or a participant")
     for name, weight in pairs:
-        check_number(f"weights, {name}", weight, at_least=0)
+        check_number("weights", weight, part=name, at_least=0)
     if not any(weight for _, weight in pairs):
         raise InputError("weights: they are all 0. Give at least one participant a weight above 0.")
     return pairs

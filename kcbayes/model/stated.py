@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector, standard_deviation
-from kcbayes.errors import InputError, listing, row_list
+from kcbayes.errors import InputError
 from kcbayes.model.columns import Columns, distinct, grouped
 from kcbayes.model.settings import Settings
 from kcbayes.model.sharing import groups, sharing
 from kcbayes.model.table import Faults, Origin, has_scatter, states_random, uncertainty_columns
+from kcbayes.wording.phrases import listing, row_list
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1

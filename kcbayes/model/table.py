@@ -11,10 +11,14 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
-from kcbayes.errors import FAULTS_SHOWN, InputError, listing, raise_faults, row_list, suggestion
+from kcbayes.errors import FAULTS_SHOWN, InputError, raise_faults
+from kcbayes.finding import Finding
+from kcbayes.finding_text import as_note
 from kcbayes.model.columns import Columns, distinct, numbered
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
+from kcbayes.wording.phrases import listing, row_list, suggestion
 
 LABEL_COLUMNS = ("measurand", "participant", "artefact", "round")
 U_COLUMNS = ("u", "U", "u_random", "u_systematic", "u_round", "u_transfer")
@@ -37,19 +41,27 @@ _NO_TEXT = re.compile("[\0\ud800-\udfff]")
 class Origin:
     """Where a table came from, so that messages use the words that the user sees.
 
-    ``headers`` maps our column names to the typed ones. ``notes`` are the reader's.
-    ``faults`` are those that the reader found, as the row's position, our column and a message,
-    which is empty for a cell that another's fault explains. Row numbers are the table's index.
+    ``headers`` maps our column names to the typed ones. ``findings`` are the reader's notes.
+    ``faults`` are those that the reader found, as the row's position, our column and a finding,
+    which is None for a cell that another's fault explains. Row numbers are the table's index.
     ``unconverted`` are columns that the reader left as typed, perhaps in another unit.
     ``is_blank`` marks a table that had no values, whose values are mere placeholders.
     """
 
     name: str = "the table"
     headers: Mapping[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    faults: tuple[tuple[int, str, str], ...] = ()
+    findings: tuple[Finding, ...] = ()
+    faults: tuple[tuple[int, str, Finding | None], ...] = ()
     unconverted: tuple[str, ...] = ()
     is_blank: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "findings", TEMPORARY(self.findings))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """TEMPORARY"""
+        return tuple(map(as_note, self.findings))
 
     @property
     def axis(self) -> str:

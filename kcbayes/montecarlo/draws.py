@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from kcbayes.arrays import Matrix, Operator, Vector
-from kcbayes.errors import InputError, check_choice, listing
+from kcbayes.errors import InputError, check_choice
 from kcbayes.model.source import Source, source_named
+from kcbayes.wording.phrases import listing
 
 EXCESS_KURTOSIS = {
     "normal": 0.0,

@@ -27,6 +27,11 @@ class ChiSquared(NamedTuple):
     def birge_ratio(self) -> float:
         return math.sqrt(self.chi2 / self.dof) if self.dof else math.nan
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """The test as the data of a finding."""
+        return {"chi2": self.chi2, "dof": self.dof, "p": self.p}
+
     def __str__(self) -> str:
         p = "p < 0.0001" if self.p < 1e-4 else f"p = {self.p:.2g}"
         return f"χ² = {self.chi2:.4g} with {self.dof} degree{'s' * (self.dof != 1)} of freedom, {p}"

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector, diagonal, dot, ratio, standard_deviation
-from kcbayes.errors import listing
 from kcbayes.gls.constrained import Constrained
 from kcbayes.protocol.chi_squared import white_contrasts
 from kcbayes.protocol.fitted import FreeBias
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.residuals import Cells
 from kcbayes.results.labelling import Scale
-from kcbayes.results.rounding import with_uncertainty
+from kcbayes.wording.phrases import listing
+from kcbayes.wording.rounding import with_uncertainty
 
 _FAR = 3.0
 """The factor on u from which a warning is given."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Vector, diagonal, is_diagonal, ratio, standard_deviation
-from kcbayes.errors import InputError, check_choice, listing
+from kcbayes.errors import InputError, check_choice
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.formulations import METHODS, solve_by
 from kcbayes.gls.theorem import Solution
@@ -28,6 +28,7 @@ from kcbayes.results.labelling import (
     estimates,
     intervals,
 )
+from kcbayes.wording.phrases import listing
 
 ESTIMANDS = ("participant-effect", "total-systematic-error")
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import listing
 from kcbayes.protocol.chi_squared import LEVEL, ChiSquared
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.instability import TOO_LARGE, testable
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import fewest_dof
+from kcbayes.wording.phrases import listing
 
 
 def chi2_findings(

@@ -16,7 +16,7 @@ from kcbayes.report.table import (
     paragraphs,
     plain,
 )
-from kcbayes.results.rounding import with_unit
+from kcbayes.wording.rounding import with_unit
 
 _LEAST_SHARES = (0.93, 0.93, 0.90, 0.0)
 _TESTS = {

@@ -169,7 +169,7 @@ class Codes:
         selection = c.selection and c.selection._replace(
             excluded=[*map(self.of, c.selection.excluded)]
         )
-        origin = Origin(headers={"measurand": self.within(c.origin.axis)}, notes=tuple(notes))
+        origin = Origin(headers={"measurand": self.within(c.origin.axis)}, findings=tuple(notes))
         return Comparison(table, settings, origin, selection)
 
 

@@ -4,7 +4,6 @@ import itertools
 import json
 from collections.abc import Mapping
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.series import FEW, Series
 from kcbayes.report.advice_tables import advice_contents, advice_rows
@@ -20,6 +19,7 @@ from kcbayes.report.validation_tables import (
     rehearsal_tables,
     validation_tables,
 )
+from kcbayes.wording.phrases import listing
 
 
 def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | str]:

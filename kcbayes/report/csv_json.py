@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from kcbayes.results.rounding import in_full
+from kcbayes.wording.rounding import in_full
 
 
 def as_json(result: xr.Dataset) -> str:

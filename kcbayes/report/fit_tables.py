@@ -11,7 +11,7 @@ from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, settings_of
 from kcbayes.results.quoted import as_quoted, is_quoted_apart
-from kcbayes.results.rounding import with_unit
+from kcbayes.wording.rounding import with_unit
 
 _KINDS = {
     "reference_value": ("Reference values", "artefact", "value"),

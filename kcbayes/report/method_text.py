@@ -2,7 +2,6 @@
 
 import xarray as xr
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import BY_ROW, as_label
@@ -10,7 +9,8 @@ from kcbayes.model.table import REMAINDER
 from kcbayes.report.table import Column, Table, as_given, labels, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import is_quoted_apart
-from kcbayes.results.rounding import printable, with_unit
+from kcbayes.wording.phrases import counted, listing
+from kcbayes.wording.rounding import printable, with_unit
 
 _WEIGHTS = {
     "equal": "are equal",
@@ -49,10 +49,6 @@ _ESTIMATORS = {
     "hierarchical-student-t": _PRIORS.format("Student (4 degrees of freedom)"),
     "hierarchical-skew-t": _PRIORS.format("skew-t"),
 }
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_size(c: Comparison) -> str:

@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from kcbayes.arrays import Mask
-from kcbayes.errors import listing
 from kcbayes.evaluation.axis import Axis
 from kcbayes.evaluation.series import Series
-from kcbayes.report.method_text import counted
 from kcbayes.report.table import Heading, Table, answers, labels, plain
+from kcbayes.wording.phrases import counted, listing
 
 NOT_INDEPENDENT = (
     "Neighbouring points are not independent as a rule: where they share their errors, a run of "

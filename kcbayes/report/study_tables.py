@@ -5,12 +5,12 @@ import json
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import listing
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias
 from kcbayes.results.quoted import as_quoted
-from kcbayes.results.rounding import printable
+from kcbayes.wording.phrases import listing
+from kcbayes.wording.rounding import printable
 
 _METHODS = {
     "inverse-variance": "inverse-variance weights",

@@ -10,7 +10,7 @@ import numpy as np
 
 from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.results.precise import Precise
-from kcbayes.results.rounding import formatted, printable, to_match
+from kcbayes.wording.rounding import formatted, printable, to_match
 
 
 @dataclass(frozen=True)

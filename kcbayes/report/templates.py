@@ -2,7 +2,7 @@
 
 import jinja2
 
-from kcbayes.results.rounding import printable
+from kcbayes.wording.rounding import printable
 
 
 def templates(package: str, folder: str) -> jinja2.Environment:

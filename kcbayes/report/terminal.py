@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from kcbayes.errors import as_shown
 from kcbayes.report.table import Heading, Table
-from kcbayes.results.rounding import printable
+from kcbayes.wording.rounding import printable
 
 _WIDEST = 100
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, is_by_gls
 from kcbayes.results.quoted import as_quoted
+from kcbayes.wording.phrases import listing
 
 _TESTS = {
     "fit": "residuals against the random uncertainties",

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.files import PathLike, display_name, write_bytes
 from kcbayes.version import FORMAT_VERSION
 
@@ -73,12 +73,9 @@ def read_attributes(path: PathLike) -> dict[str, Any]:
         attrs = _decoded(store.get_attrs())
     name, version = display_name(path), attrs.get("format_version")
     if not isinstance(version, int) or version < 1 or "kcbayes_version" not in attrs:
-        raise InputError(f"{name} is netCDF, but no result of kcbayes. Open it with xarray.")
+        raise refusal("foreign-netcdf", file=name)
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format_version {version}, which is newer than the {FORMAT_VERSION} that "
-            "this kcbayes reads. Upgrade kcbayes."
-        )
+        raise refusal("newer-format", file=name, version=version, newest=FORMAT_VERSION)
     return attrs
 
 
@@ -95,12 +92,9 @@ def _explained(path: PathLike) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise InputError(f"Cannot read {path}: there is no such file. Check the path.") from None
+        raise refusal("no-such-result", file=str(path)) from None
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{name} is truncated, damaged or no result of kcbayes ({error}). Copy or compute "
-            "it again."
-        ) from None
+        raise refusal("damaged-result", file=name, cause=str(error)) from None
 
 
 def _is_native(value: Any) -> bool:
@@ -122,9 +116,7 @@ def _encoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    raise InputError(
-        f"An attribute of the type {type(value).__name__} cannot be saved. Make it text."
-    )
+    raise refusal("unsavable-attribute", kind=type(value).__name__)
 
 
 def _decoded(attrs: Mapping[Any, Any]) -> dict[str, Any]:

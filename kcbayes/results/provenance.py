@@ -5,7 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any, TypeVar
 
+from kcbayes.finding import Finding
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY, from_verdict
+from kcbayes.results.findings import as_attributes
 from kcbayes.version import FORMAT_VERSION, __version__
 
 PER_MEASURAND = (
@@ -20,15 +23,17 @@ def provenance(
     comparison: Comparison,
     kind: str,
     options: Mapping[str, Any] | None = None,
-    notes: Iterable[str] = (),
-    verdict: str | None = None,
+    findings: Iterable[Finding] = (),
+    TEMPORARY_verdict: str | None = None,
 ) -> dict[str, Any]:
+    """Return the attributes of a result. ``findings`` are added to the comparison's own."""
+    findings = [*TEMPORARY(findings), *from_verdict(TEMPORARY_verdict or "")]
     attrs: dict[str, Any] = {
         "kind": kind,
         "kcbayes_version": __version__,
         "format_version": FORMAT_VERSION,
         "unit": comparison.unit,
-        "notes": list(dict.fromkeys([*comparison.notes, *notes])),
+        **as_attributes([*comparison.findings, *findings]),
         "options": json.dumps(dict(options or {})),
         **comparison.record,
     }
@@ -36,13 +41,11 @@ def provenance(
         attrs |= {"seed": options["seed"], "draws": options["draws"]}
     if comparison.design.reference_date:
         attrs["reference_date"] = comparison.design.reference_date
-    if verdict is not None:
-        attrs["verdict"] = verdict
     return attrs
 
 
 def as_verdict(answers: Mapping[str, str]) -> str:
-    """Return questions and their answers, each on a line of its own."""
+    """TEMPORARY"""
     return "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
 
 

@@ -1,20 +1,15 @@
 """Join results along a new dimension, with NaN where a label is missing from one."""
 
-import hashlib
-import json
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Array
-from kcbayes.errors import InputError
 from kcbayes.limits import require_memory
-from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import text_array
-from kcbayes.results.provenance import PER_MEASURAND
 
 
 def stack(
@@ -40,8 +35,8 @@ def stack(
             if name not in union:
                 parts.setdefault(name, {})[k] = variable
     firsts = {name: next(iter(found.values())) for name, found in parts.items()}
-    numbers = len(results) * _numbers(firsts.values(), sizes)
-    require_memory(2 * numbers, f"Joining {len(results):,} results", "Take fewer at once.")
+    numbers = len(results) * numbers_in(firsts.values(), sizes)
+    require_memory(2 * numbers, "too-many-to-join", count=len(results))
 
     variables = {}
     for name, first in firsts.items():
@@ -62,25 +57,9 @@ def stack(
     return xr.Dataset(variables, {**axes, dim: _axis(labels)}, results[0].attrs)
 
 
-def _numbers(variables: Iterable[xr.Variable], sizes: Mapping[Hashable, int]) -> int:
+def numbers_in(variables: Iterable[xr.Variable], sizes: Mapping[Hashable, int]) -> int:
+    """Return how many numbers some variables would hold, if their dimensions had these sizes."""
     return sum(math.prod(sizes.get(d, n) for d, n in v.sizes.items()) for v in variables)
-
-
-def require_room(first: xr.Dataset, comparisons: Collection[Comparison], copies: int = 2) -> None:
-    """Refuse to go on from the first measurand's result, if all of them will not fit in one."""
-    labels: dict[str, set[str]] = {}
-    for c in comparisons:
-        for kind in c.design.kinds:
-            labels.setdefault(kind.dim, set()).update(kind.labels)
-    counts = {dim: len(found) for dim, found in labels.items()}
-    counts["parameter"] = parameters = sum(counts.values())
-    sizes = {d: counts.get(str(d).removesuffix("_other"), n) for d, n in first.sizes.items()}
-    require_memory(
-        copies * len(comparisons) * _numbers(first.variables.values(), sizes),
-        f"One result with the matrices of all {parameters:,} parameters"
-        + f" for each of {len(comparisons):,} measurands" * (len(comparisons) > 1),
-        "Take one measurand at a time, or print tables or --csv, which need no such result.",
-    )
 
 
 def _axis(labels: Sequence[Any]) -> Array:
@@ -98,28 +77,3 @@ def joined_notes(notes: Mapping[str, list[str]]) -> list[str]:
     """Return the notes that all measurands share, and then each one's own under its name."""
     common = [n for n in next(iter(notes.values())) if all(n in own for own in notes.values())]
     return common + [f"{name}: {n}" for name, own in notes.items() for n in own if n not in common]
-
-
-def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Return one result with the dimension ``measurand``, and every measurand's provenance."""
-    if not results:
-        raise InputError("The mapping of measurands is empty.")
-    names = [str(name) for name in results]
-    parts = dict(zip(names, (result.attrs for result in results.values()), strict=True))
-    joined = stack(list(results.values()), "measurand", names)
-    first = parts[names[0]]
-    attrs = {k: v for k, v in first.items() if all(p.get(k) == v for p in parts.values())}
-    for key in (key for key in PER_MEASURAND if key in first):
-        attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
-    hashes = "".join(part["input_hash"] for part in parts.values())
-    notes = joined_notes({name: part["notes"] for name, part in parts.items()})
-    digest = hashlib.sha256(hashes.encode()).hexdigest()
-    attrs |= {"measurands": names, "input_hash": digest, "notes": notes}
-    if "verdict" in first:
-        attrs["verdict"] = "\n".join(f"{name}: {part['verdict']}" for name, part in parts.items())
-    for variable, values in joined.items():
-        own = (r.variables[variable] for r in results.values() if variable in r)
-        if len({part.attrs["units"] for part in own}) > 1:
-            values.attrs["units"] = "that of each measurand"
-    joined.attrs = attrs
-    return joined

@@ -73,7 +73,7 @@ def budget(comparison: Comparison) -> xr.Dataset:
         ),
         "share": Variable(("parameter", "source"), share, "the source's share of the variance"),
     }
-    attrs = provenance(comparison, "budget", verdict=verdict)
+    attrs = provenance(comparison, "budget", None, (), verdict)
     return labelled(
         comparison, variables, attrs, source=text_array(names), participant=text_array(owners)
     )

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, ratio
-from kcbayes.errors import check_count, listing
+from kcbayes.errors import check_count
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.effort import Effort
@@ -16,7 +16,8 @@ from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.repeats import Repeats, evaluated
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.provenance import provenance
-from kcbayes.results.rounding import with_unit
+from kcbayes.wording.phrases import listing
+from kcbayes.wording.rounding import with_unit
 
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""

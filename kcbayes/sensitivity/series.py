@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.limits import require_memory
 from kcbayes.results.labelling import Variable, as_variables
 from kcbayes.results.precise import difference
 from kcbayes.results.quoted import as_quoted
 from kcbayes.results.stacking import stack
+from kcbayes.wording.phrases import listing
 
 NO_YARDSTICK = "The stated uncertainty is infinite, so no shift can be measured by it."
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import InputError, check_choice, check_points, listing
+from kcbayes.errors import InputError, check_choice, check_points
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import INSTABILITY
 from kcbayes.model.labels import as_names, find_participants, participant_key
@@ -20,6 +20,7 @@ from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.series import largest_shift, on_flips, series
+from kcbayes.wording.phrases import listing
 
 _USUAL = ("random", "round", "transfer", "specific", "systematic", "dark", "all")
 

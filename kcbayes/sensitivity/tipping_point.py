@@ -9,13 +9,13 @@ import scipy  # loads optimize on first use, so that other commands do not wait 
 import xarray as xr
 
 from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import listing
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import K_EXPANDED, Variable, labelled
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.sweeps import in_weight_mode, scaled_sources
+from kcbayes.wording.phrases import listing
 
 _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
 

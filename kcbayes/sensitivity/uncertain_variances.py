@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import CHUNK_ELEMENTS, Array, Vector, ratio
-from kcbayes.errors import InputError, check_count, listing
+from kcbayes.errors import InputError, check_count
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
@@ -25,6 +25,7 @@ from kcbayes.results.labelling import K_EXPANDED, LONG_NAMES, Scale, Units, Vari
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
 from kcbayes.sensitivity.sweeps import in_weight_mode
+from kcbayes.wording.phrases import listing
 
 _QUANTILES = [0.025, 0.5, 0.975]
 _FEWEST_DOF = 1.0

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.errors import InputError, check_count, check_points, listing
+from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.io.reader import read_planned
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.settings import Settings
@@ -26,6 +26,7 @@ from kcbayes.validation.decision_tree import Tests, on_their_power
 from kcbayes.validation.recommendation import NONE, Recommendation, reason
 from kcbayes.validation.scenarios import SCENARIOS, true_taus
 from kcbayes.validation.spread import Spread
+from kcbayes.wording.phrases import listing
 
 _ON_BLANKS = {
     False: "The table has no values. They were taken as 1, which changes none of these figures.",

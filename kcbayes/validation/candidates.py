@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Vector, is_diagonal
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.selection import MAX_STEPS
@@ -21,6 +21,7 @@ from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
 from kcbayes.validation.coverage import Coverage, Rehearsing
 from kcbayes.validation.scenarios import InScenarios
 from kcbayes.validation.trust import TRUSTED
+from kcbayes.wording.phrases import listing
 
 AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
 _PATIENCE, _LONGEST = 0.2, 1.5

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from kcbayes.arrays import Array, Vector, ratio
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.effort import FEWEST_DRAWS
@@ -17,6 +17,7 @@ from kcbayes.results.labelling import K_EXPANDED, Variable
 from kcbayes.validation.block_sums import Sums
 from kcbayes.validation.discrepancy import adjusted_p, consistency_p
 from kcbayes.validation.rehearsal import Plan
+from kcbayes.wording.phrases import listing
 
 QUESTION = "Do the participants agree?"
 _WHATEVER_THE_ESTIMATOR = " That test takes the others' weighted mean, whatever the estimator."

@@ -9,8 +9,10 @@ import xarray as xr
 
 from kcbayes.arrays import Array, Matrix, Vector, diagonal, ratio, standard_deviation
 from kcbayes.bayes.diagnostics import effective_size
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
+from kcbayes.finding import answer
 from kcbayes.results import posteriors
+from kcbayes.results.findings import as_attributes, findings, notes_among
 from kcbayes.results.labelling import LONG_NAMES, PARAMETER_PAIR, Variable, as_variables, text_array
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import (
@@ -24,6 +26,7 @@ from kcbayes.validation.significance import (
     scores,
     yardstick,
 )
+from kcbayes.wording.phrases import listing
 
 _LEVEL = FALSE_ALARMS / STATISTICAL_CHECKS
 
@@ -80,7 +83,9 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
     attrs = fit.attrs | {
         key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs
     }
-    attrs |= {"kind": "covariance comparison", "verdict": verdict}
+    attrs |= {"kind": "covariance comparison"} | as_attributes(
+        [*notes_among(findings(fit)), answer("covariances", verdict)]
+    )
     labels = text_array(fit["parameter"].values)
     return xr.Dataset(as_variables(variables), dict.fromkeys(PARAMETER_PAIR, labels), attrs)
 

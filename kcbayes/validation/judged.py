@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.protocol.estimates import ESTIMANDS
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
+from kcbayes.wording.phrases import listing
 
 _MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
 _MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}

@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix, Vector, ratio
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
+from kcbayes.finding import answer
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked, inverse_root
 from kcbayes.model.labels import participant_key
 from kcbayes.montecarlo.running import Runner, block_size, generator
 from kcbayes.montecarlo.tallies import Moments
+from kcbayes.results.findings import as_attributes, findings
 from kcbayes.results.labelling import Variable, as_variables, text_array
 from kcbayes.results.provenance import is_link, selected
 from kcbayes.validation.significance import (
@@ -25,6 +27,7 @@ from kcbayes.validation.significance import (
     outcomes,
     yardstick,
 )
+from kcbayes.wording.phrases import listing
 
 _SCOPE = (
     "This tests the link's arithmetic, given each comparison's covariance and the correlations. It "
@@ -124,7 +127,7 @@ def validate_link(given: xr.Dataset | Chain, draws: int, runner: Runner, rate: f
         .assign_coords(check=text_array(checks))
         .assign_attrs(
             kind="link validation",
-            verdict=f"{result.attrs['verdict']}\n{outcome} {_SCOPE}",
+            **as_attributes([*findings(result), answer("link-check", f"{outcome} {_SCOPE}")]),
             options=json.dumps(
                 json.loads(result.attrs["options"]) | run | {"false_alarm_rate": rate}
             ),

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import ratio
-from kcbayes.errors import listing
 from kcbayes.estimators.fitting import plain_fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import as_recorded
@@ -20,6 +19,7 @@ from kcbayes.validation.judged import aligned, options_of
 from kcbayes.validation.rehearsal import Plan
 from kcbayes.validation.rehearsing import at_the_observed_spread
 from kcbayes.validation.significance import AGREEMENT, Check, outcomes
+from kcbayes.wording.phrases import listing
 
 _WITH_OTHER_DRAWS = 0.1
 """The share of u by which a fit may differ, since another NumPy may draw other numbers."""

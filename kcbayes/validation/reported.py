@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
-from kcbayes.errors import InputError, listing, raise_faults, suggestion
+from kcbayes.errors import InputError, raise_faults
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.protocol.fitted import Fitted
@@ -16,6 +16,7 @@ from kcbayes.results.labelling import Scale, Units, Variable, text_array
 from kcbayes.results.precise import Precise
 from kcbayes.validation.mistakes import mistaken_uncertainties
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
+from kcbayes.wording.phrases import listing, suggestion
 
 _KINDS = {
     **dict.fromkeys(["artefact", "artifact", "referencevalue", "kcrv"], "reference_value"),

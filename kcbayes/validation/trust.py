@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.results.rounding import to_match, with_unit
 from kcbayes.validation.rehearsal import Rehearsal
+from kcbayes.wording.rounding import to_match, with_unit
 
 QUESTION = "Can the quoted interval be trusted?"
 TRUSTED = 0.93

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.errors import InputError, check_count, check_number, with_notes_so_far
+from kcbayes.errors import InputError, check_count, check_number, with_findings_so_far
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
 from kcbayes.io.meaning.side_tables import read_reported
@@ -108,7 +108,7 @@ def validate(
     gls, judged = fitted.gls, Judged(fitted, fit)
     if isinstance(reported, str | os.PathLike):
         reported = read_reported(reported, [comparison.unit], FileOptions())[comparison.unit]
-    with with_notes_so_far() as notes:
+    with with_findings_so_far() as notes:
         notes += getattr(reported, "attrs", {}).get("notes", [])
         table = None if reported is None else parse_reported(reported, comparison)
     kept = room_for_draws((max_draws if digits else draws) if keep_draws else 0, len(gls.u))

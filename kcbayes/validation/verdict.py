@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import listing
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation.judged import Judged
 from kcbayes.validation.significance import Check
+from kcbayes.wording.phrases import listing
 
 QUESTION = "Is the calculation right?"
 SCOPE = (

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
-from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.errors import InputError
 from kcbayes.evaluation.options import COMPARISON, OPTIONS
 from kcbayes.evaluation.protocol_file import gathered, named_files
 from kcbayes.evaluation.request import Request
@@ -19,6 +19,7 @@ from kcbayes.io.reading import Reading
 from kcbayes.io.sheet import Sheet
 from kcbayes.web.bounds import MAX_TEXT_BYTES, check_effort
 from kcbayes.web.work import Work
+from kcbayes.wording.phrases import listing, suggestion
 
 PRIMARY_K = "primary_k"
 """The coverage factor of the primary comparison's table, which is not that of the regional one."""

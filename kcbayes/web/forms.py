@@ -9,10 +9,10 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 from starlette.types import Message
 
-from kcbayes.errors import listing
 from kcbayes.limits import MAX_FILE_BYTES
 from kcbayes.web.bounds import MAX_TEXT_BYTES, MAX_UPLOADS_AT_ONCE, Refused
 from kcbayes.web.guard import TOO_LARGE
+from kcbayes.wording.phrases import listing
 
 _TAIL = 1000
 

@@ -52,7 +52,7 @@ def test_every_kind_of_result_survives(tmp_path):
             result[n].dtype for n in loaded.variables
         ]
         with xr.open_dataset(tmp_path / "ü.nc") as plain:
-            assert plain.attrs["format_version"] == 2
+            assert plain.attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure
 
 def test_files_that_are_not_ours_to_read(tmp_path, write):
     fit = kc.fit(case("ccqm-k25"))
-    kc.save(fit.assign_attrs(format_version=3), tmp_path / "new.nc")
+    kc.save(fit.assign_attrs(format_version=4), tmp_path / "new.nc")
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     cut = write((tmp_path / "new.nc").read_bytes()[:9000], "cut.nc")
     for path, message in (

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 from string import ascii_uppercase
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.model.labels import as_label
+from kcbayes.wording.phrases import listing
 
 
 def letters_of(index: int) -> str:

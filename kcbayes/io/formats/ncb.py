@@ -4,9 +4,10 @@ import csv
 import re
 from dataclasses import replace
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.model.labels import as_label
+from kcbayes.wording.phrases import listing
 
 _SETTING = re.compile(r"\s*(\w[\w .]{0,40}?)\s*=(.*)")
 _NUMBER = re.compile(r"[+−-]?[0-9.]+(?:[eE][+-]?[0-9]+)?")

@@ -8,12 +8,13 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
-from kcbayes.errors import InputError, listing, suggestion
+from kcbayes.errors import InputError
 from kcbayes.io.formats.details import Details, as_shown
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.formats.ods import ods_details
 from kcbayes.io.formats.xlsx import xlsx_details
 from kcbayes.limits import MAX_UNPACKED_BYTES
+from kcbayes.wording.phrases import listing, suggestion
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSEEN = (

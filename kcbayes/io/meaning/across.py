@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import Column
 from kcbayes.io.meaning.derived import is_doe
@@ -12,6 +12,7 @@ from kcbayes.io.meaning.positions import positions, same_number
 from kcbayes.io.meaning.summaries import mentions_a_summary
 from kcbayes.io.meaning.units import parse_unit
 from kcbayes.model.labels import as_label
+from kcbayes.wording.phrases import listing
 
 _SYMBOLS = {"λ", "lambda", "wl", "f", "freq", "wellenlänge", "longueurdonde", "wavenumber"}
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Array, Mask, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Percent, Row
 from kcbayes.io.meaning.cells import CellFault, CellReader
 from kcbayes.io.meaning.column import SPREADS, Column, of_artefacts
@@ -13,6 +13,7 @@ from kcbayes.io.meaning.factors import Spread
 from kcbayes.io.meaning.quantities import column_unit, floats, times_ten_to
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.settings import Settings
+from kcbayes.wording.phrases import listing
 
 _PLUS_MINUS = (
     "the number after ± may be a standard or an expanded uncertainty. Give its coverage factor "

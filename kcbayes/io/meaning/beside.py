@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import SPREADS, UNIT_OF_ANOTHER, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
@@ -12,6 +12,7 @@ from kcbayes.io.meaning.qualifiers import kind_in
 from kcbayes.io.meaning.summaries import names_a_summary
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
+from kcbayes.wording.phrases import listing
 
 _OF_THE_UNCERTAINTY = re.compile(r"(?<![^\W_])[uU](?![^\W_])|(?i:unc|incert|unsicher)")
 

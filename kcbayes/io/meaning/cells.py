@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Cell, Formatted, Grid, Raised, Row, Unreadable
 from kcbayes.io.meaning.numbers import (
     BadNumberError,
@@ -25,6 +24,7 @@ from kcbayes.io.meaning.units import parse_unit, without_words
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LARGEST, TRUTH
+from kcbayes.wording.phrases import listing
 
 FAULTY = Number("nan")
 TRUTH_WORDS = TRUTH | {

@@ -1,11 +1,12 @@
 """Refuse columns that leave a role open, or give it twice."""
 
-from kcbayes.errors import listing, raise_faults
+from kcbayes.errors import raise_faults
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.column import SPREADS, UNIT_OF_ANOTHER, Column
 from kcbayes.io.meaning.derived import is_doe
 from kcbayes.io.meaning.headers import key
 from kcbayes.io.options import FileOptions
+from kcbayes.wording.phrases import listing
 
 TO_LINK = "Such a table can be the primary of a link."
 

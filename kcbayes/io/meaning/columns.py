@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import InputError, suggestion
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.across import with_participants_across
 from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
@@ -26,6 +26,7 @@ from kcbayes.io.meaning.recogniser import Recogniser, names
 from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
+from kcbayes.wording.phrases import suggestion
 
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _SCATTER = vocabulary(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
-from kcbayes.errors import InputError, raise_faults, row_list
+from kcbayes.errors import InputError, raise_faults
 from kcbayes.files import PathLike, display_name, read_bytes
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
@@ -19,6 +19,7 @@ from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
+from kcbayes.wording.phrases import row_list
 
 HeaderScore = Callable[[Row], int]
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.column import Column
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
+from kcbayes.wording.phrases import listing
 
 _MINUS = re.compile(r"[-−–]\s*(?=\w)([\w .&/'’-]+(?: \([\w .]+\))?)")
 _FOOTNOTED = re.compile(r"\w.*?(?:\s*[*†‡]+|\^\w+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹]+\)?)|\(\w[^()]*\)|[*†‡]+\s*\w.*")

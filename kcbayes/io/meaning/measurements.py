@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import InputError, listing, row_list
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.amounts import Amounts, Scaled
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellReader, Glimpse
@@ -33,6 +33,7 @@ from kcbayes.model.digits import kept_digits
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Origin
+from kcbayes.wording.phrases import listing, row_list
 
 
 class Measurements:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from kcbayes.errors import listing
 from kcbayes.io.meaning.units import conversion
+from kcbayes.wording.phrases import listing
 
 _LABEL = re.compile(
     r"([+-]?(?:\d+(?:\s\d{3})*(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"

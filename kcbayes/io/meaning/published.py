@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from kcbayes.errors import InputError, row_list
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS
 from kcbayes.io.meaning.column import Column
@@ -29,6 +29,7 @@ from kcbayes.io.meaning.small_table import (
 )
 from kcbayes.io.meaning.summaries import names_a_summary
 from kcbayes.io.options import FileOptions
+from kcbayes.wording.phrases import row_list
 
 _DOE = "doe doei d di degreeofequivalence degreesofequivalence unilateraldoe relativedoe"
 _PUBLISHED = usual_names("measurand", "participant", "unit", "include") | vocabulary(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix
-from kcbayes.errors import InputError, with_notes_so_far
+from kcbayes.errors import InputError, with_findings_so_far
 from kcbayes.files import PathLike
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import CellReader
@@ -125,7 +125,7 @@ def read_reported(
 
     Notes are in a frame's ``attrs``.
     """
-    with with_notes_so_far() as notes:
+    with with_findings_so_far() as notes:
         grid = load_small(path, options, lambda row: score_of(row, _REPORTED) - 1, notes)
         table = SmallTable.of(grid, _REPORTED, ["kind", "name"], RESULT, options)
         return {unit: in_unit(unit, table, grid) for unit in dict.fromkeys(units)}

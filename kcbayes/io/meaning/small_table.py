@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError, listing, raise_faults
+from kcbayes.errors import InputError, raise_faults
 from kcbayes.files import PathLike
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.beside import with_unit
@@ -23,6 +23,7 @@ from kcbayes.io.meaning.marks import without_hidden
 from kcbayes.io.meaning.numbers import Number, looks_numeric
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
+from kcbayes.wording.phrases import listing
 
 RESULT = ("estimate", "u", "U", "k")
 _LABELS = ("measurand", "artefact", "participant", "kind", "name", "unit", "include", "independent")

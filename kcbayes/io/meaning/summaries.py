@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
-from kcbayes.errors import InputError, listing
+from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.averages import CLOSE, EXACT, Results
 from kcbayes.io.meaning.column import SPREADS, Column
@@ -20,6 +20,7 @@ from kcbayes.io.meaning.headers import key, vocabulary
 from kcbayes.io.meaning.numbers import is_missing
 from kcbayes.model.labels import as_label, participant_key
 from kcbayes.model.settings import Settings
+from kcbayes.wording.phrases import listing
 
 _SUMMARIES = vocabulary(
     centre="mean average median weightedmean arithmeticmean meanvalue mittelwert moyenne kcrv "

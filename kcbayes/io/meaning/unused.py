@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
 from kcbayes.io.meaning.column import SPREADS, Column, of_artefacts
@@ -19,6 +18,7 @@ from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
+from kcbayes.wording.phrases import listing
 
 _REFERENCE = re.compile(
     r"(?<![a-z])(?:(?:x_?)?ref|x_?(?:r|pt)\b)|[ks]?crv|assigned|certified|gravimetric|consensus|"

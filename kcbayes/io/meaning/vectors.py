@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from kcbayes.errors import listing
 from kcbayes.io.meaning.column import Column
 from kcbayes.model.labels import artefact_key
+from kcbayes.wording.phrases import listing
 
 _PAIRS = [
     [re.compile(rf"(?<![^\W\d_])(?:{words})(?![^\W\d_])", re.IGNORECASE) for words in pair]

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import listing
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.column import COMBINED, COMPONENT, NAMED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
 from kcbayes.io.meaning.numbers import has_uncertainty, looks_numeric
 from kcbayes.io.meaning.units import parse_unit
+from kcbayes.wording.phrases import listing
 
 _NO_ARTEFACT = re.compile(r"temperat|pressure|humidity|[ks]crv|ref\w* value|mean|average", re.I)
 _PER_ARTEFACT = (*NUMERIC, "date", "include", "round")

@@ -18,7 +18,7 @@ from kcbayes.report.ratios import Shown
 from kcbayes.report.study_tables import choice_in_words, study_table
 from kcbayes.report.table import Table, parameter_in_words
 from kcbayes.report.validation_tables import validation_tables
-from kcbayes.results.rounding import printable
+from kcbayes.wording.rounding import printable
 
 _CAPTIONS: dict[Callable[..., Axes], str] = {
     plots.network: "Participants and the artefacts that they measured. Thicker lines and numbers "

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
 from kcbayes.report.contents import shared
 from kcbayes.report.document import Item, without
-from kcbayes.report.method_text import counted
 from kcbayes.report.plots.series import artefact_check
 from kcbayes.report.ratios import Shown
 from kcbayes.report.series_text import NOT_INDEPENDENT
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.wording.phrases import counted, listing
 
 TITLE = "Check of the artefacts"
 _METHOD = (

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.report.contents.shared import picture
 from kcbayes.report.document import Item
 from kcbayes.report.plots.studies import choices
 from kcbayes.report.study_tables import choice_in_words
 from kcbayes.results.quoted import as_quoted
+from kcbayes.wording.phrases import listing
 
 _CAPTION = (
     "The reference value{} with its U (k = 2): as applied, which is also the band; by other "

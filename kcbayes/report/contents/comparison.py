@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.rows import own_means, repeater, rows_of
 from kcbayes.model.comparison import Comparison
@@ -23,7 +22,8 @@ from kcbayes.report.study_tables import choice_in_words
 from kcbayes.report.table import Table, paragraphs, parameter_in_words
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import as_quoted
-from kcbayes.results.rounding import to_match, with_uncertainty, with_unit
+from kcbayes.wording.phrases import listing
+from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 
 _VALUES_IN_A_SENTENCE = 4
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcbayes.errors import listing
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
 from kcbayes.linking.chain import Chain, Correlation
@@ -19,6 +18,7 @@ from kcbayes.report.plots import fit as plots
 from kcbayes.report.ratios import Shown
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.report.validation_tables import link_tables
+from kcbayes.wording.phrases import listing
 
 _METHOD = (
     "A linking participant is taken to have the same bias in both comparisons. Each so measures "

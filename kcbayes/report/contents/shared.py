@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 
 from kcbayes.arrays import Mask, Matrix
 from kcbayes.report.document import Item, Picture, Points
-from kcbayes.report.method_text import counted
 from kcbayes.report.ratios import Shown
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels
 from kcbayes.results.labelling import K_EXPANDED
-from kcbayes.results.rounding import printable, to_match
+from kcbayes.wording.phrases import counted
+from kcbayes.wording.rounding import printable, to_match
 
 METHOD, CHOICES = "Method", "How far the conclusions depend on the choices"
 DOE, BILATERAL = "Degrees of equivalence", "Bilateral degrees of equivalence"

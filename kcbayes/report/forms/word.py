@@ -16,7 +16,7 @@ from kcbayes.report.document import Document, Item, Picture, Points
 from kcbayes.report.forms.figures import drawn
 from kcbayes.report.forms.layout import Block, Cell, blocks
 from kcbayes.report.table import Heading, Table
-from kcbayes.results.rounding import printable
+from kcbayes.wording.rounding import printable
 
 _PAGE, _MARGIN, _TALLEST = (Mm(210), Mm(297)), Mm(17), Mm(215)
 _WIDTH = _PAGE[0] - 2 * _MARGIN

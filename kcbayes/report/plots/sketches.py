@@ -21,7 +21,7 @@ from kcbayes.report.plots.style import shortened
 from kcbayes.report.ratios import Shown
 from kcbayes.report.table import in_unit
 from kcbayes.results.quoted import as_quoted
-from kcbayes.results.rounding import to_match
+from kcbayes.wording.rounding import to_match
 
 MOST_ROWS = 2000
 HEIGHT = 220

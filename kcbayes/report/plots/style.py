@@ -24,7 +24,7 @@ from kcbayes.report.ratios import Shown
 from kcbayes.report.table import in_unit, parameter_in_words
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import selected, stored_comparisons
-from kcbayes.results.rounding import in_full, printable, to_match
+from kcbayes.wording.rounding import in_full, printable, to_match
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
 FILLS = (

@@ -9,12 +9,15 @@ _PLAIN_PLACES = range(-9, 7)
 _EXACT = Context(prec=700, rounding=ROUND_HALF_EVEN)
 
 
-def to_match(value: float | Decimal, u: float, digits: int = 2) -> str:
+def to_match(value: float | Decimal | str, u: float, digits: int = 2) -> str:
     """Return a value, or u itself, rounded to the place of u's last digit.
+
+    A finding holds a value of many digits as text.
 
     >>> to_match(10123.033, 10.385), to_match(0.0996, 0.0996), to_match(6.6743e-11, 3.79e-16)
     ('10123', '0.10', '6.674300e-11')
     """
+    value = Decimal(value) if isinstance(value, str) else value
     if math.isnan(value):
         return ABSENT
     if math.isinf(value):
@@ -39,7 +42,7 @@ def with_unit(number: str, unit: str) -> str:
     return number if unit in ("", "1") else f"{number} {'× ' * unit.startswith('10⁻')}{unit}"
 
 
-def with_uncertainty(value: float | Decimal, u: float, unit: str = "") -> str:
+def with_uncertainty(value: float | Decimal | str, u: float, unit: str = "") -> str:
     shown = (with_unit(to_match(x, u), unit) for x in (value, u))
     return " with standard uncertainty ".join(shown)
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kcbayes.results.rounding import to_match
+from kcbayes.wording.rounding import to_match
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,161 @@
+"""The one loop over measurands, and their results as one."""
+
+import hashlib
+import json
+from collections.abc import Callable, Collection, Generator, Mapping
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeAlias, TypeGuard, TypeVar
+
+import xarray as xr
+
+from kcbayes.errors import InputError, refusal
+from kcbayes.limits import require_memory
+from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.montecarlo.running import Progress, in_order
+from kcbayes.results.findings import as_joint_attributes, stored_findings
+from kcbayes.results.provenance import PER_MEASURAND
+from kcbayes.results.stacking import numbers_in, stack
+
+S = TypeVar("S")
+T = TypeVar("T")
+Comparisons: TypeAlias = Comparison | Mapping[str, Comparison]
+"""What a public function takes: one comparison, or the mapping from ``kc.read_all``."""
+
+
+@dataclass(frozen=True)
+class Measurand(Generic[S]):
+    """One turn of the loop.
+
+    Attributes:
+        name: empty for a comparison that was given alone.
+        given: what the task works on, usually a comparison.
+        progress: takes the progress of this turn, and reports it as a share of the whole loop.
+    """
+
+    name: str
+    given: S
+    progress: Progress | None = None
+
+
+def each_measurand(
+    inputs: Mapping[str, S],
+    task: Callable[[Measurand[S]], T],
+    progress: Progress | None = None,
+    pool: Executor | None = None,
+    check_first: Callable[[T], None] | None = None,
+) -> dict[str, T]:
+    """Return the task's result for each measurand. An error names the one that it is about.
+
+    Args:
+        pool: runs whole measurands side by side. Progress is then counted in measurands.
+        check_first: sees the first result, and can refuse to go on.
+    """
+    count = len(inputs)
+    if not count:
+        raise refusal("no-measurands")
+
+    def share(index: int) -> Progress | None:
+        if progress is None or pool is not None:
+            return None
+        return lambda done, total: progress(index * total + done, count * total)
+
+    turns = (
+        partial(_named_on_failure, task, Measurand(str(name), given, share(index)), count > 1)
+        for index, (name, given) in enumerate(inputs.items())
+    )
+    # A pool ends with its command, and loky fails to shut down once a task has been cancelled.
+    results: Generator[T, None, None] = (
+        (turn() for turn in turns) if pool is None else in_order(pool, turns, cancel=False)
+    )
+    found: dict[str, T] = {}
+    with closing(results):
+        for name, result in zip(inputs, results, strict=True):
+            found[name] = result
+            if check_first is not None and len(found) == 1:
+                check_first(result)
+            if progress is not None and pool is not None:
+                progress(len(found), count)
+    return found
+
+
+def _named_on_failure(
+    task: Callable[[Measurand[S]], T], measurand: Measurand[S], has_others: bool
+) -> T:
+    try:
+        return task(measurand)
+    except InputError as error:
+        if not has_others:
+            raise
+        name = measurand.name
+        faults = (each.at(measurand=name).under(f"Measurand {name}") for each in error.faults)
+        raise InputError(*faults).with_earlier(error.earlier) from None
+
+
+def for_each(
+    comparison: Comparisons,
+    task: Callable[[Measurand[Comparison]], T],
+    progress: Progress | None = None,
+) -> T | dict[str, T]:
+    """Return the task's result for one comparison, or a mapping of results for a mapping."""
+    if not is_several(comparison):
+        return task(Measurand("", require_comparison(comparison), progress))
+    return each_measurand(_checked(comparison), task, progress)
+
+
+def analysed(
+    comparison: Comparisons,
+    analysis: Callable[[Measurand[Comparison]], xr.Dataset],
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the analysis of one comparison, or those of a mapping along ``measurand``."""
+    if not is_several(comparison):
+        return analysis(Measurand("", require_comparison(comparison), progress))
+    each = _checked(comparison)
+    has_room = partial(require_room, comparisons=each.values())
+    return stack_measurands(each_measurand(each, analysis, progress, check_first=has_room))
+
+
+def is_several(comparison: object) -> TypeGuard[Mapping[str, Any]]:
+    """Return whether it is a mapping of measurands. A dataset is a mapping too, of variables."""
+    return isinstance(comparison, Mapping) and not isinstance(comparison, xr.Dataset)
+
+
+def _checked(comparisons: Mapping[str, Any]) -> dict[str, Comparison]:
+    """Return a mapping of measurands, once each of its values is known to be a comparison."""
+    return {name: require_comparison(c) for name, c in comparisons.items()}
+
+
+def require_room(first: xr.Dataset, comparisons: Collection[Comparison], copies: int = 2) -> None:
+    """Refuse to go on from the first measurand's result, if all of them will not fit in one."""
+    labels: dict[str, set[str]] = {}
+    for c in comparisons:
+        for kind in c.design.kinds:
+            labels.setdefault(kind.dim, set()).update(kind.labels)
+    counts = {dim: len(found) for dim, found in labels.items()}
+    counts["parameter"] = parameters = sum(counts.values())
+    sizes = {d: counts.get(str(d).removesuffix("_other"), n) for d, n in first.sizes.items()}
+    numbers = copies * len(comparisons) * numbers_in(first.variables.values(), sizes)
+    require_memory(numbers, "joint-result-too-large", parameters=parameters, count=len(comparisons))
+
+
+def stack_measurands(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Return one result with the dimension ``measurand``, and every measurand's provenance."""
+    names = [str(name) for name in results]
+    parts = dict(zip(names, (result.attrs for result in results.values()), strict=True))
+    joined = stack(list(results.values()), "measurand", names)
+    first = parts[names[0]]
+    attrs = {k: v for k, v in first.items() if all(p.get(k) == v for p in parts.values())}
+    for key in (key for key in PER_MEASURAND if key in first):
+        attrs[key] = json.dumps({name: json.loads(part[key]) for name, part in parts.items()})
+    hashes = "".join(part["input_hash"] for part in parts.values())
+    attrs |= {"measurands": names, "input_hash": hashlib.sha256(hashes.encode()).hexdigest()}
+    attrs |= as_joint_attributes({name: stored_findings(part) for name, part in parts.items()})
+    for variable, values in joined.items():
+        own = (r.variables[variable] for r in results.values() if variable in r)
+        if len({part.attrs["units"] for part in own}) > 1:
+            values.attrs["units"] = "that of each measurand"
+    joined.attrs = attrs
+    return joined

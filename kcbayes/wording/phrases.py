@@ -1,0 +1,111 @@
+"""Pieces of sentences: lists, counts, suggestions, and the mention of an option."""
+
+import difflib
+import json
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeAlias
+
+Spelling: TypeAlias = Callable[[str, Any], str]
+"""Writes an option and its value for one kind of reader. A value of None names the option alone."""
+
+# Unicode keeps these two characters for a program's internal use, so no text of a user has them.
+_MENTION = re.compile("\ufdd0([^\ufdd0\ufdd1]*)\ufdd1")
+
+
+def listing(names: Iterable[object] | object, most: int = 12) -> str:
+    """Join names for a sentence, cut short after ``most``. A lone name needs no list.
+
+    >>> listing(["A", "B", "C"]), listing("NPL"), listing(range(9), 2)
+    ('A, B and C', 'NPL', '0, 1 and 7 more')
+    """
+    words = [str(name) for name in as_list(names)]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def as_list(names: Iterable[Any] | Any) -> list[Any]:
+    """Return one label, or several, as a list."""
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(names)
+    return [names]
+
+
+def row_list(rows: Iterable[object] | object) -> str:
+    """Name rows for a sentence: ``row 3`` or ``rows 3 and 5``."""
+    numbers = as_list(rows)
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, which takes an s unless the number is 1.
+
+    >>> counted(1, "degree"), counted(1200, "row")
+    ('1 degree', '1,200 rows')
+    """
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def chi_squared(test: Mapping[str, Any]) -> str:
+    """Return a test, given as ``chi2``, ``dof`` and ``p``, in words.
+
+    >>> chi_squared({"chi2": 3.0, "dof": 1, "p": 0.083})
+    'χ² = 3 with 1 degree of freedom, p = 0.083'
+    """
+    p = "p < 0.0001" if test["p"] < 1e-4 else f"p = {test['p']:.2g}"
+    return f"χ² = {test['chi2']:.4g} with {counted(test['dof'], 'degree')} of freedom, {p}"
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists them."""
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f'Did you mean "{close[0]}"?' if close else f"Choose from {listing(known)}."
+
+
+def mention(option: str, value: Any = None) -> str:
+    """Return a placeholder for an option, with its value as Python takes it.
+
+    Each reader sees the option as they would set it: as a keyword, a flag or a control.
+
+    >>> spelt(f"Try {mention('dark', 'reml')}, or {mention('exclude')}.", as_keyword)
+    'Try dark="reml", or exclude.'
+    """
+    return f"\ufdd0{json.dumps([option, value])}\ufdd1"
+
+
+def mentioned(text: str) -> list[str]:
+    """Return the options for which a text has placeholders, each once."""
+    found = (_unpacked(match[1]) for match in _MENTION.finditer(text))
+    return list(dict.fromkeys(pair[0] for pair in found if pair))
+
+
+def spelt(text: str, spelling: Spelling) -> str:
+    """Return a text with its placeholders written out for one kind of reader."""
+
+    def written(match: re.Match[str]) -> str:
+        pair = _unpacked(match[1])
+        return spelling(*pair) if pair else match[0]
+
+    return _MENTION.sub(written, text)
+
+
+def _unpacked(placeholder: str) -> tuple[str, Any] | None:
+    """Return a placeholder's option and value, or None for stray characters in a damaged file."""
+    try:
+        option, value = json.loads(placeholder)
+    except (ValueError, TypeError):
+        return None
+    return str(option), value
+
+
+def as_keyword(option: str, value: Any) -> str:
+    """Write an option as a keyword of Python.
+
+    >>> as_keyword("relative", True), as_keyword("columns", {"u": "NAME"})
+    ('relative=True', 'columns={"u": "NAME"}')
+    """
+    if value is None:
+        return option
+    typed = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+    return f"{option}={typed}"
