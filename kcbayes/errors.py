@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the checks of options that raise it."""
+"""The one error that bad input raises, the one Python warning, and the checks of options."""
 
 import math
 import numbers
@@ -40,6 +40,17 @@ class InputError(ValueError):
                 self.earlier += (each,)
                 self.add_note(as_line(each))
         return self
+
+
+class FindingWarning(UserWarning):
+    """A Python warning that carries its ``finding``, so that each reader can word it."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding)
+        self.finding = finding
+
+    def __str__(self) -> str:
+        return self.finding.message
 
 
 def refusal(code: str, text: str = "", /, **facts: Any) -> InputError:

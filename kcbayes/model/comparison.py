@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import InputError
+from kcbayes.errors import FindingWarning, InputError
 from kcbayes.finding import Finding
 from kcbayes.finding_text import as_note
 from kcbayes.model import description
@@ -315,8 +315,8 @@ def require_comparison(comparison: object) -> Comparison:
 
 
 def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
-    """Pass a new comparison on, with a Python warning for each note that is one."""
-    for note in comparison.notes:
-        if note.startswith("Warning: "):
-            warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
+    """Pass a new comparison on, with a Python warning for each finding of that level."""
+    for finding in comparison.findings:
+        if finding.level == "warning":
+            warnings.warn(FindingWarning(finding), stacklevel=3)
     return comparison

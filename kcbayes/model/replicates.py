@@ -49,7 +49,7 @@ def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns
     for name in settings.shared_by & set(table.cells):
         complaint = '"{}" is not that of the first reading of its series. Give each its "round".'
         label = pd.factorize(table[name])[0]
-        faults.add(label != label[first][series], name, complaint)
+        faults.add("label-varies-in-series", label != label[first][series], name, complaint)
     faults.raise_any()
 
     cells = {name: _typical(column, series, first) for name, column in table.cells.items()}

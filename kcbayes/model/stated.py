@@ -11,7 +11,7 @@ from kcbayes.model.columns import Columns, distinct, grouped
 from kcbayes.model.settings import Settings
 from kcbayes.model.sharing import groups, sharing
 from kcbayes.model.table import Faults, Origin, has_scatter, states_random, uncertainty_columns
-from kcbayes.wording.phrases import listing, row_list
+from kcbayes.wording.phrases import listing, mention, row_list
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1
@@ -55,11 +55,16 @@ def stated_uncertainties(
     random, systematic = _parts(table, combined, random, systematic, budget, faults, notes)
     if "u_systematic" in table and settings.random_covariance is None:
         complaint = "the cell is empty. Give the systematic uncertainty, or 0 if there is none."
-        faults.add(np.isnan(systematic) & ~only_combined, "u_systematic", complaint)
+        faults.add("empty-cell", np.isnan(systematic) & ~only_combined, "u_systematic", complaint)
     systematic = _or_zero(systematic)
     if "u_round" in table and "u_round" not in dict(settings.shared):
         unlabelled = (components["u_round"] > 0) & (table["round"] == "")
-        faults.add(unlabelled, "round", "the cell is empty, but u_round needs to know the round.")
+        faults.add(
+            "empty-cell",
+            unlabelled,
+            "round",
+            "the cell is empty, but u_round needs to know the round.",
+        )
     dofs = _degrees_of_freedom(table, settings, systematic, dof_scatter, notes)
     if settings.random_covariance is not None:
         random = np.where(random > 0, random, _own_sd(table, settings))
@@ -99,7 +104,12 @@ def _parts(
         ("u_random", random, systematic),
     ):
         excess = sound & np.isnan(other) & (part > combined * (1 + _ROUNDING))
-        faults.add(excess, name, "{} exceeds the combined uncertainty, which contains it.")
+        faults.add(
+            "part-exceeds-combined",
+            excess,
+            name,
+            "{} exceeds the combined uncertainty, which contains it.",
+        )
     known = np.hypot(np.hypot(_or_zero(random), _or_zero(systematic)), budget)
     over = np.isnan(random + systematic) & (known > combined * (1 + _ROUNDING)) & ~faults.rows()
     if over.any():
@@ -108,6 +118,7 @@ def _parts(
             "combined uncertainty, as rounding can make them. The components were used."
         )
         faults.add(
+            "components-exceed-combined",
             over & (known > combined * (1 + _TYPED_ROUNDING / 2)),
             "u" if "u" in table else "U",
             "{} is less than its components in quadrature, which are parts of it. If they add to "
@@ -129,9 +140,11 @@ def _from_scatter(
     """
     sd, n = table["sd"], table["n"]
     wanted = np.isnan(random) & ~np.isnan(sd)
-    faults.add(wanted & np.isnan(n), "n", "the cell is empty. Give the number of readings.")
+    faults.add(
+        "empty-cell", wanted & np.isnan(n), "n", "the cell is empty. Give the number of readings."
+    )
     complaint = "{} is not a whole number of at least 2, which a standard deviation needs."
-    faults.add(wanted & ~((n >= 2) & (n == np.round(n))), "n", complaint)
+    faults.add("bad-number-of-readings", wanted & ~((n >= 2) & (n == np.round(n))), "n", complaint)
     u = sd / np.sqrt(np.fmax(n, 2))
     if (both := ~np.isnan(random + sd)).any():
         notes.append(f"In {row_list(table.rows[both])}, u_random was used, and not sd and n.")
@@ -149,21 +162,26 @@ def _check_positive(
 ) -> None:
     names = uncertainty_columns(table, settings)
     first = next(name for name in ("u_random", "u", "U", "sd", *names) if name in names)
-    random, missing = stated.random, "the cell is empty. Every row needs an uncertainty."
-    subject = "the uncertainty"
+    random = stated.random
     if settings.replicates and first == "sd":
         first, subject = "value", "the readings that begin here are all alike, so their uncertainty"
         missing = "this is the only reading of its series, so it has no scatter. Give a column u."
-    faults.add(np.isnan(random), first, missing)
+        faults.add("single-reading", np.isnan(random), first, missing)
+    else:
+        subject, missing = "the uncertainty", "the cell is empty. Every row needs an uncertainty."
+        faults.add("empty-cell", np.isnan(random), first, missing)
     if random.all():
         return
     nothing = random + stated.systematic + sum(stated.components.values()) == 0
-    faults.add(sound & nothing, first, f"{subject} is 0. It must be above zero.")
+    faults.add(
+        "zero-uncertainty", sound & nothing, first, f"{subject} is 0. It must be above zero."
+    )
     for column, keys in settings.shared:
         group = groups(table, keys)
         random = random + stated.components[column] * (np.bincount(group)[group] == 1)
     who = grouped(table["participant"])
     faults.add(
+        "zero-random-uncertainty",
         sound & (random == 0) & (np.bincount(who)[who] > 1),
         first,
         "the random part of the uncertainty is 0. It must be above zero for a participant "
@@ -205,14 +223,19 @@ def _combined(
         return u
     has_parts = ~np.isnan(_column(table, "u_random") + _column(table, "u_systematic"))
     lacks_k = ~np.isnan(U) & np.isnan(u) & np.isnan(k) & ~has_parts
-    remedy = "with the option coverage_factor (--coverage-factor 2)"
+    remedy = f"with {mention('coverage_factor', 2)}"
     if lacks_k.any() and "k" not in table:
         raise InputError(
             f'{origin.name}, column "{origin.headers.get("U", "U")}": an expanded uncertainty '
             f'needs its coverage factor. Give it in a column "k", or {remedy}. If it is a '
             'standard uncertainty, name the column "u", in lower case.'
         )
-    faults.add(lacks_k, "k", f"the coverage factor is missing. Give it here, or {remedy}.")
+    faults.add(
+        "missing-coverage-factor",
+        lacks_k,
+        "k",
+        f"the coverage factor is missing. Give it here, or {remedy}.",
+    )
     expanded = U / np.where(k > 0, k, 1.0)
     conflict = _disagree(u, expanded) & ~np.isnan(k)
     if conflict.any():

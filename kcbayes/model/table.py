@@ -12,7 +12,7 @@ import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import FAULTS_SHOWN, InputError, raise_faults
-from kcbayes.finding import Finding
+from kcbayes.finding import Finding, fault
 from kcbayes.finding_text import as_note
 from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.earlier_formats import TEMPORARY
@@ -63,6 +63,10 @@ class Origin:
         """TEMPORARY"""
         return tuple(map(as_note, self.findings))
 
+    def header(self, column: str) -> str:
+        """Return the header of one of our columns, as the user typed it."""
+        return self.headers.get(column, column)
+
     @property
     def axis(self) -> str:
         """The header of the measurands' column, if it says more than that."""
@@ -75,24 +79,29 @@ class Faults:
 
     def __init__(self, table: Columns, origin: Origin) -> None:
         self._table, self._origin = table, origin
-        self._found: list[tuple[int, str]] = []
+        self._found: list[tuple[int, Finding]] = []
         self._faulty_rows: dict[str, Mask] = defaultdict(lambda: np.zeros(len(table), dtype=bool))
-        self._count = 0
-        for position, column, message in origin.faults:
+        for position, column, found in origin.faults:
             self._faulty_rows[column][position] = True
-            self._found += [(position, message)] if message else []
-            self._count += bool(message)
+            if found:
+                self._found.append((position, TEMPORARY_fault(found)))
+        self._count = len(self._found)
 
-    def add(self, rows: Mask, column: str, complaint: str) -> None:
-        """Record a fault of some cells, once a cell. ``{}`` stands for the cell as typed."""
+    def add(self, code: str, rows: Mask, column: str, complaint: str) -> None:
+        """Record a fault of some cells of a column, unless a cell has one already.
+
+        In the complaint, ``{}`` stands for the cell as typed, which is also the fact ``cell``.
+        """
         if not np.count_nonzero(rows):
             return
         earlier = self._faulty_rows[column]
-        header = self._origin.headers.get(column, column)
+        file, header = self._origin.name, self._origin.header(column)
         for i in np.flatnonzero(rows & ~earlier)[:FAULTS_SHOWN]:
             cell = as_label(self._table[column][i]) if column in self._table else ""
-            where = f'{self._origin.name}, row {self._table.rows[i]}, column "{header}"'
-            self._found.append((int(i), f"{where}: {complaint.replace('{}', cell)}"))
+            row = self._table.rows[i]
+            text = f'{file}, row {row}, column "{header}": {complaint.replace("{}", cell)}'
+            found = fault(code, text, file=file, row=row, column=header, cell=cell)
+            self._found.append((int(i), found))
         self._count += int((rows & ~earlier).sum())
         earlier |= rows
 
@@ -101,7 +110,13 @@ class Faults:
         return np.asarray(sum(self._faulty_rows.values(), np.zeros(len(self._table))) > 0)
 
     def raise_any(self) -> None:
-        raise_faults([text for _, text in sorted(self._found, key=lambda f: f[0])], self._count)
+        """Raise one ``InputError`` with the faults in row order, if there are any."""
+        in_order = sorted(self._found, key=lambda entry: entry[0])
+        raise_faults([found for _, found in in_order], self._count)
+
+
+def TEMPORARY_fault(found: Finding | str) -> Finding:
+    return fault("input", found) if isinstance(found, str) else found
 
 
 def has_scatter(table: Columns, settings: Settings) -> bool:
@@ -191,10 +206,10 @@ def typed_table(
         else:
             columns[name] = _each(cells, _iso if name == "date" else as_label)
     for name in ["value", *covariates]:
-        faults.add(np.isnan(columns[name]), name, "the cell is empty. Give a number.")
+        faults.add("empty-cell", np.isnan(columns[name]), name, "the cell is empty. Give a number.")
     if settings.relative:
         complaint = "{} is not above zero, and a relative analysis takes logarithms."
-        faults.add(columns["value"] <= 0, "value", complaint)
+        faults.add("value-not-positive", columns["value"] <= 0, "value", complaint)
     # As bits, two empty cells are equal.
     whole = (c.view(np.int64) if c.dtype == float else c for c in columns.values())
     rows = list(zip(*(column.tolist() for column in whole), strict=True))
@@ -215,10 +230,15 @@ def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
     codes, typed = numbered(map(as_label, cells.tolist()))
     if name in ("measurand", "participant", "artefact") and "" in typed:
         complaint = f"the cell is empty. Name the {name} on every row."
-        faults.add(codes == typed.index(""), name, complaint)
+        faults.add("empty-cell", codes == typed.index(""), name, complaint)
     if _NO_TEXT.search("".join(typed)):
         complaint = "the name holds a character that is not text. Type it again."
-        faults.add(np.array([bool(_NO_TEXT.search(x)) for x in typed])[codes], name, complaint)
+        faults.add(
+            "name-not-text",
+            np.array([bool(_NO_TEXT.search(x)) for x in typed])[codes],
+            name,
+            complaint,
+        )
     key = artefact_key if name in ("measurand", "artefact", "round") else participant_key
     merged, mergers = merge_spellings(typed, key, name)
     notes += mergers
@@ -238,26 +258,41 @@ def _numbers(name: str, cells: Array, faults: Faults, is_u: bool) -> Vector:
     else:
         numbers = _each(cells, _as_float).astype(float)
         unread = np.isnan(numbers) & (_each(cells, as_label) != "")
-        faults.add(unread, name, '"{}" is not a number. Give the number alone.')
+        faults.add("not-a-number", unread, name, '"{}" is not a number. Give the number alone.')
     if name in DOF_COLUMNS:
-        faults.add(numbers <= 0, name, "{} is not above zero. Leave it empty for infinity.")
+        faults.add(
+            "dof-not-positive",
+            numbers <= 0,
+            name,
+            "{} is not above zero. Leave it empty for infinity.",
+        )
         return numbers
-    faults.add(np.isinf(numbers), name, "{} is not a finite number.")
+    faults.add("infinite-number", np.isinf(numbers), name, "{} is not a finite number.")
     huge = np.abs(numbers) > LARGEST
-    faults.add(huge, name, "{} is too large. Use a larger unit.")
+    faults.add("number-too-large", huge, name, "{} is too large. Use a larger unit.")
     if is_u:
-        faults.add(numbers < 0, name, "{} is negative. An uncertainty must be above zero.")
+        faults.add(
+            "negative-uncertainty",
+            numbers < 0,
+            name,
+            "{} is negative. An uncertainty must be above zero.",
+        )
         tiny = (numbers > 0) & (numbers < 1 / LARGEST)
-        faults.add(tiny, name, "{} is too small. Use a smaller unit.")
+        faults.add("number-too-small", tiny, name, "{} is too small. Use a smaller unit.")
     if name == "k":
-        faults.add(numbers <= 0, name, "{} is not above zero, so it is no coverage factor.")
+        faults.add(
+            "coverage-factor-not-positive",
+            numbers <= 0,
+            name,
+            "{} is not above zero, so it is no coverage factor.",
+        )
     return np.where(huge, np.nan, numbers)
 
 
 def _yes_or_no(name: str, cells: Array, faults: Faults) -> list[str]:
     words = [as_label(cell).casefold() for cell in cells.tolist()]
     unknown = np.array([bool(word) and word not in TRUTH for word in words])
-    faults.add(unknown, name, '"{}" is neither true nor false. Write yes or no.')
+    faults.add("not-yes-or-no", unknown, name, '"{}" is neither true nor false. Write yes or no.')
     return words
 
 
@@ -270,7 +305,9 @@ def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
     words = _yes_or_no("include", cells, faults)
     if "" in words and any(words) and all(TRUTH.get(word, True) for word in words):
         # Where only "yes" is ever written, an empty cell may well mean "no".
-        faults.add(np.array(words) == "", "include", "the cell is empty. Write yes or no.")
+        faults.add(
+            "empty-cell", np.array(words) == "", "include", "the cell is empty. Write yes or no."
+        )
     elif "" in words:
         notes.append('Rows with an empty "include" cell were included.')
     return np.array([TRUTH.get(word, True) for word in words])
@@ -286,7 +323,7 @@ def _dates(cells: Array, faults: Faults) -> Array:
     """Dates are held as ISO text, which is the same in every pandas and in a stored result."""
     text = _each(cells, _iso)
     complaint = '"{}" is not a date. Drift needs one on every row, such as 2024-03-31.'
-    faults.add(np.isnan(days_since_1970(text)), "date", complaint)
+    faults.add("not-a-date", np.isnan(days_since_1970(text)), "date", complaint)
     return text
 
 

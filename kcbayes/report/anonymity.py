@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import WITHHELD, InputError
+from kcbayes.errors import FindingWarning, InputError
+from kcbayes.finding import warning
+from kcbayes.finding_text import as_note
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label, participant_key
@@ -20,10 +22,6 @@ from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 
 _KEY_HEADER = ["code", "participant"]
-_DATES_TELL = (
-    "The drift needs the dates, so the report shows them. Whoever knows the circulation can tell "
-    "from them who is who."
-)
 _TELLING_LENGTH = 3
 """Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
 
@@ -132,7 +130,7 @@ class Codes:
         if "round" in table:
             table["round"] = table["round"].map(self._round)
         if s.drift:
-            warnings.warn(_DATES_TELL, stacklevel=1)
+            warnings.warn(FindingWarning(warning("dates-tell-who")), stacklevel=1)
         V0 = s.random_covariance
         named = c.given_weights is not None
         settings = s.updated(
@@ -156,7 +154,7 @@ class Codes:
             and c.origin.name.split(",")[0] not in note
         ]
         if any(note.startswith("Warning: ") and note not in notes for note in c.origin.notes):
-            notes.append(WITHHELD)
+            notes.append(as_note(warning("warning-withheld")))
         notes += [
             f"{note.partition(' excludes ')[0]} was taken."
             for note in c.origin.notes
