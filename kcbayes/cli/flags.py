@@ -11,6 +11,7 @@ from cyclopts import Parameter, Token
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SAMPLING
 from kcbayes.evaluation.protocol_file import gathered
+from kcbayes.finding_text import as_note
 
 _FILES = "A table (CSV, text, xlsx, xls, ods, ncb), a saved result (.nc), or - for standard input."
 _CONFIG = "A TOML file whose keys are these flags. Flags override it."
@@ -37,7 +38,7 @@ def given(config: str | None, flags: dict[str, Any]) -> dict[str, Any]:
     from kcbayes.report.terminal import say_notes
 
     options, notes = gathered(config, flags)
-    say_notes(notes)
+    say_notes(map(as_note, notes))
     return options
 
 

@@ -7,6 +7,7 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, estimate, evaluate
 from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
+from kcbayes.finding_text import as_note
 from kcbayes.report.command_output import (
     as_rows,
     by_measurand,
@@ -70,7 +71,7 @@ def _print_each(request: Request, evaluations: dict[str, Evaluation], details: b
 
 def _print_estimates(request: Request) -> int:
     found, comparisons = estimate(request), request.reading.comparisons
-    say_notes(joined_notes({name: notes for name, (_, notes) in found.items()}))
+    say_notes(joined_notes({name: [*map(as_note, notes)] for name, (_, notes) in found.items()}))
     rows = {name: estimate_rows(found[name][0], c) for name, c in comparisons.items()}
     sys.stdout.write(rows_as_csv(by_measurand(rows)))
     return 0

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 from kcbayes.cli.flags import Config, File, given, with_flags
 from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
+from kcbayes.finding_text import as_note
 
 if TYPE_CHECKING:
     from kcbayes.evaluation.evaluation import Evaluation
@@ -43,7 +44,7 @@ def _report(
         evaluations, warned = write_requested(request, path, figures)
     notes = {name: [*c.notes] for name, c in request.reading.comparisons.items()}
     for own, e in zip(notes.values(), evaluations.values(), strict=False):
-        own += [note for note in e.notes if note.startswith("Warning: ") and note not in own]
+        own += [as_note(f) for f in e.findings if f.level == "warning" and as_note(f) not in own]
     say_notes([*gathered(notes), *warned])
     pictures = f", and its pictures in {figures}" * (figures is not None)
     say(f"Wrote {path}{pictures}. {_outcome(evaluations.values(), bool(request.chains))}")

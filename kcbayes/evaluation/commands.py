@@ -19,10 +19,11 @@ from kcbayes.estimators.median_reference import median_reference
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
-from kcbayes.finding import note
+from kcbayes.finding import Finding, note
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
@@ -67,13 +68,15 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
     return evaluations
 
 
-def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[str]]]:
+def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[Finding]]]:
     """Return each measurand's GLS fit by parameter and its notes, at half the whole's cost."""
 
-    def one(request: Request, name: str, c: Comparison) -> tuple[dict[str, Variable], list[str]]:
+    def one(
+        request: Request, name: str, c: Comparison
+    ) -> tuple[dict[str, Variable], list[Finding]]:
         options = request.arguments(fit, "fit", name)
         found = Estimates.of(Fitted.of(c), **{k: options[k] for k in options.keys() & _OF_GLS})
-        return found.variables, list(dict.fromkeys([*c.notes, *found.notes]))
+        return found.variables, list(dict.fromkeys([*c.findings, *TEMPORARY(found.notes)]))
 
     return dict(zip(request.reading.comparisons, _in_turn(request, one), strict=True))
 

@@ -10,6 +10,7 @@ import xarray as xr
 from kcbayes.bayes.sampling import stack_posteriors, summarise
 from kcbayes.errors import InputError
 from kcbayes.estimators.fitting import fit
+from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import Units
@@ -29,8 +30,8 @@ class Evaluation:
     result: xr.Dataset
     studies: dict[str, xr.Dataset] = field(default_factory=dict)
     posterior: Any = None
-    notes: list[str] = field(default_factory=list)
-    on_studies: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    study_findings: list[Finding] = field(default_factory=list)
     """The further notes of the studies, and on those that were not made."""
     judged: xr.Dataset | None = None
     """The fit that goes with a validation, if that is not to be made anew."""

@@ -12,10 +12,13 @@ from kcbayes.errors import InputError
 from kcbayes.estimators.fitting import fit, plain_fit
 from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.series import FEW, Series
+from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY
+from kcbayes.results.findings import notes_among, stored_findings
 from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validating import validate
@@ -54,9 +57,9 @@ def in_full(
         if e.chain is None and (every_study or name == worst):
             only = None if every_study else _CHOICES
             studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
-            on_studies = [note for study in studies.values() for note in study.attrs["notes"]]
-            on_studies = [note for note in (*on_studies, *skipped) if note not in e.notes]
-            e = replace(e, studies=studies, on_studies=list(dict.fromkeys(on_studies)))
+            of_studies = dict.fromkeys([*_notes_of(*studies.values()), *TEMPORARY(skipped)])
+            further = [finding for finding in of_studies if finding not in e.findings]
+            e = replace(e, studies=studies, study_findings=further)
         found[name] = e
     return found
 
@@ -66,7 +69,7 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
         if bayes:
             raise InputError("A link has no Bayesian model. Leave bayes out.")
         linked = labelled_link(Linked(c))
-        return Evaluation(c.regionals[-1], linked, notes=linked.attrs["notes"], chain=c)
+        return Evaluation(c.regionals[-1], linked, findings=_notes_of(linked), chain=c)
     if bayes:
         require_gls_for_bayes(c)
     # Another estimator's doe_others is a fit for each participant.
@@ -75,7 +78,7 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
         if is_one_of_many and c.settings.estimator != "gls"
         else fit(c, seed=seed)
     )
-    return Evaluation(c, result, notes=result.attrs["notes"])
+    return Evaluation(c, result, findings=_notes_of(result))
 
 
 def _validated(
@@ -86,8 +89,13 @@ def _validated(
     result = validate(
         e.chain or c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling
     )
-    notes = [*result.attrs["notes"], *([] if posterior is None else posterior.attrs["notes"])]
-    notes = list(dict.fromkeys([*e.notes, *notes]))
+    notes = _notes_of(result) if posterior is None else _notes_of(result, posterior)
+    notes = list(dict.fromkeys([*e.findings, *notes]))
     return replace(
-        e, result=result, judged=None if e.chain else e.fit, posterior=posterior, notes=notes
+        e, result=result, judged=None if e.chain else e.fit, posterior=posterior, findings=notes
     )
+
+
+def _notes_of(*results: Any) -> list[Finding]:
+    """Return the notes and warnings of some results of one measurand."""
+    return [finding for result in results for finding in notes_among(stored_findings(result.attrs))]

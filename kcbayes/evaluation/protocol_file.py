@@ -12,6 +12,7 @@ import tomli_w
 from kcbayes.errors import InputError
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SPELT, option_named
 from kcbayes.files import PathLike, as_text, display_name, read_bytes
+from kcbayes.finding import Finding, note
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.options import FileOptions
 from kcbayes.options import Option
@@ -29,7 +30,7 @@ _OF_A_METHOD = (
 
 def gathered(
     protocol: PathLike | None, flags: Mapping[str, Any]
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Finding]]:
     """Return the options of a protocol file and the flags, which override them, and notes."""
     typed, notes = ({}, []) if protocol is None else _read_protocol(protocol, flags.get("encoding"))
     options = {**typed, **flags}
@@ -65,14 +66,13 @@ def _as_meant(option: Option, value: Any) -> Any:
     return as_text(value.lower() if option.is_choice(value.lower()) else value)
 
 
-def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any], list[str]]:
+def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any], list[Finding]]:
     """Paths in the file are relative to it, so that a protocol can be moved with its data."""
     data = read_bytes(path)
     text, encoding, guessed = decode(data, display_name(path), None)
     stated = re.search(r"""(?im)^\s*encoding\s*=\s*["']([\w-]+)""", text)
     if guessed and (code_page := code_page or (stated[1] if stated else None)):
         text, encoding, _ = decode(data, display_name(path), code_page)
-    note = f"{display_name(path)} was read as {encoding}. If names look wrong, save it as UTF-8."
     try:
         typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
@@ -85,7 +85,11 @@ def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any
         if OPTIONS[name].type is bool and not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false, without quotation marks.")
         options[name] = str(Path(path).parent / value) if OPTIONS[name].is_file(value) else value
-    return options, [note] if guessed else []
+    if not guessed:
+        return options, []
+    file = display_name(path)
+    words = f"{file} was read as {encoding}. If names look wrong, save it as UTF-8."
+    return options, [note("protocol-encoding-guessed", words, file=file, encoding=encoding)]
 
 
 def parsed(typed: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:

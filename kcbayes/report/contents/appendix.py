@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.evaluation.evaluation import Evaluation, summary_of
+from kcbayes.finding_text import as_note
 from kcbayes.report import fit_tables
 from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
 from kcbayes.report.document import Item, Points, Section, sections
@@ -89,7 +90,7 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
             is_in_the_body = name in ("methods", "leave_one_out") and not everything
             verdict = "" if is_in_the_body else study.attrs["verdict"]
             parts["Sensitivity"] += [study_table(study), verdict, *graph]
-    parts["Sensitivity"] += [Points(e.on_studies)] * bool(e.on_studies)
+    parts["Sensitivity"] += [Points([*map(as_note, e.study_findings)])] * bool(e.study_findings)
     parts |= {section.title: section.items for section in posterior(e)}
     if has_several and "doe_by_artefact" in f:
         readable = f if everything else Shown.for_doe(f).applied_to(f)

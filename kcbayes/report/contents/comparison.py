@@ -7,6 +7,7 @@ import xarray as xr
 
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.rows import own_means, repeater, rows_of
+from kcbayes.finding_text import as_note
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
 from kcbayes.report.contents.choices import on_the_choices
@@ -43,7 +44,7 @@ def body(e: Evaluation) -> list[Section]:
                 " ".join(describe_method(c, readable)),
                 shared.on_plain_ratios(shown),
                 shared.to_repeat(e.result),
-                *shared.notes_in_order(e.notes),
+                *shared.notes_in_order(map(as_note, e.findings)),
             ],
             shared.CHOICES: on_the_choices(e),
             shared.BILATERAL: [
@@ -117,7 +118,7 @@ def findings(e: Evaluation) -> list[Item]:
     verdict = e.result.attrs["verdict"]
     for name in e.comparison.design.parameters:
         verdict = verdict.replace(name, f"the {parameter_in_words(name)}")
-    return [opening(e) + shared.on_warnings(e.notes), *paragraphs(verdict)]
+    return [opening(e) + shared.on_warnings(map(as_note, e.findings)), *paragraphs(verdict)]
 
 
 def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:

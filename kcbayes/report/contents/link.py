@@ -6,6 +6,7 @@ import numpy as np
 
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
+from kcbayes.finding_text import as_note
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
@@ -45,7 +46,7 @@ def link_body(e: Evaluation) -> list[Section]:
                 " ".join(link_method(e.chain)),
                 shared.on_plain_ratios(shown),
                 shared.to_repeat(v, with_hash=False),
-                *shared.notes_in_order(e.notes),
+                *shared.notes_in_order(map(as_note, e.findings)),
             ],
             shared.CHOICES: _on_the_correlation(e),
             shared.BILATERAL: shared.bilateral(
@@ -75,7 +76,7 @@ def link_findings(e: Evaluation) -> list[Item]:
     finding, on_the_check = v.attrs["verdict"].rsplit("\n", 1)
     beyond = v["participant"].values[((abs(v["en"]) > 1) & ~v["linking"]).values]
     return [
-        describe_link(e) + shared.on_warnings(e.notes),
+        describe_link(e) + shared.on_warnings(map(as_note, e.findings)),
         Heading("Do the linking participants agree?"),
         finding,
         Heading("Do the linked participants agree with the reference value?"),

@@ -8,6 +8,7 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.series import FEW, Series
+from kcbayes.finding_text import as_note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.choices import on_the_choices
 from kcbayes.report.contents.comparison import results_picture
@@ -59,7 +60,12 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
 
 
 def series_notes(s: Series) -> list[str]:
-    return gathered({name: e.notes for name, e in zip(s.axis.shown, s.evaluations, strict=True)})
+    return gathered(
+        {
+            name: map(as_note, e.findings)
+            for name, e in zip(s.axis.shown, s.evaluations, strict=True)
+        }
+    )
 
 
 def series_method(s: Series) -> list[str]:

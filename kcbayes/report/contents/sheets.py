@@ -8,6 +8,7 @@ import xarray as xr
 from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.series import Series
+from kcbayes.finding_text import as_note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix
 from kcbayes.report.contents.comparison import findings
@@ -43,7 +44,7 @@ def sheets(e: Evaluation) -> list[Section]:
         further, method = appendix(e, everything=True), describe_method(c, e.fit)
         inputs = [input_table(c)]
     last: dict[str, Iterable[Item]] = {
-        shared.METHOD: [*method, *shared.notes_in_order(e.notes)],
+        shared.METHOD: [*method, *shared.notes_in_order(map(as_note, e.findings))],
         "Input": [*inputs, shared.provenance_table(v)],
     }
     return [*sections(first), *further, *sections(last)]
@@ -85,7 +86,7 @@ def series_sheets(
             },
         )
     )
-    if notes := joined_notes({name: e.notes for name, e in each.items()}):
+    if notes := joined_notes({name: [*map(as_note, e.findings)] for name, e in each.items()}):
         tables.append(Table("Notes", [labels("note", notes)]))
     validated = next(e for e in s.evaluations if e.is_validated)
     return sections(
