@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import kcbayes as kc
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import Series
 
 FILES, POINTS = 1000, 30
 U = np.geomspace(0.5, 2, 8)

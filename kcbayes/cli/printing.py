@@ -5,7 +5,7 @@ import sys
 from kcbayes.cli.running import running
 from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, estimate, evaluate
-from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
+from kcbayes.evaluation.measurand_results import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
 from kcbayes.finding_text import as_note
 from kcbayes.report.command_output import (

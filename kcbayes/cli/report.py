@@ -12,7 +12,7 @@ from kcbayes.files import check_output
 from kcbayes.finding_text import as_note
 
 if TYPE_CHECKING:
-    from kcbayes.evaluation.evaluation import Evaluation
+    from kcbayes.evaluation.measurand_results import Evaluation
 
 Output = Annotated[str, Parameter(alias="-o", help="The .html, .docx or .xlsx file to write.")]
 Figures = Annotated[str | None, Parameter(help="A folder for each picture as SVG and PNG.")]

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import ratio
-from kcbayes.evaluation.axis import Axis
-from kcbayes.evaluation.evaluation import about
-from kcbayes.evaluation.series import reads_better_relative
+from kcbayes.evaluation.measurand_results import about
+from kcbayes.evaluation.measurand_series import Axis, reads_better_relative
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
 from kcbayes.protocol.chi_squared import LEVEL

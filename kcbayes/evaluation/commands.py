@@ -16,7 +16,7 @@ from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
 from kcbayes.estimators.fitting import checked_draws, fit, plain_fit
 from kcbayes.estimators.median_reference import median_reference
-from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.measurand_results import Evaluation, about, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
 from kcbayes.finding import Finding, note

@@ -4,8 +4,8 @@ import itertools
 import json
 from collections.abc import Mapping
 
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import FEW, Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.report.advice_tables import advice_contents, advice_rows
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_link, describe_weights

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import BY_ROW, as_label
 from kcbayes.model.table import REMAINDER

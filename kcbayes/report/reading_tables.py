@@ -1,8 +1,7 @@
 """How a file was understood, at a glance."""
 
 from kcbayes.errors import as_shown
-from kcbayes.evaluation.axis import Axis
-from kcbayes.evaluation.series import FEW
+from kcbayes.evaluation.measurand_series import FEW, Axis
 from kcbayes.io.meaning.amounts import Scaled
 from kcbayes.io.meaning.column import COMPONENT, Column
 from kcbayes.io.reading import Reading

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from kcbayes.arrays import Mask
-from kcbayes.evaluation.axis import Axis
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.report.table import Heading, Table, answers, labels, plain
 from kcbayes.wording.phrases import counted, listing
 

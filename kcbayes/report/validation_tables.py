@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, is_by_gls

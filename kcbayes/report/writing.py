@@ -10,10 +10,10 @@ import xarray as xr
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.in_full import in_full
+from kcbayes.evaluation.for_report import in_full
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import FEW
 from kcbayes.evaluation.request import Request
-from kcbayes.evaluation.series import FEW
 from kcbayes.files import PathLike, as_text, check_folder, check_output, write_all
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison, require_comparison

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.request import Request
 from kcbayes.report.contents.screen import on_screen
 from kcbayes.report.document import Picture

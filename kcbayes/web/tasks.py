@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kcbayes.errors import InputError, check_choice
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, evaluate
-from kcbayes.evaluation.evaluation import Evaluation, joined, to_store
+from kcbayes.evaluation.measurand_results import Evaluation, joined, to_store
 from kcbayes.evaluation.protocol_file import in_force, parsed, replaced_by
 from kcbayes.evaluation.request import Request
 from kcbayes.files import Named

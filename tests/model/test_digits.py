@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from kcbayes.evaluation.evaluation import summary_of
+from kcbayes.evaluation.measurand_results import summary_of
 from tests.cases import FILES, notes, single
 from tests.results.test_storage import every_kind
 

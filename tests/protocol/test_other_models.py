@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.evaluation.evaluation import summary_of
+from kcbayes.evaluation.measurand_results import summary_of
 from kcbayes.report.anonymity import Codes
 from kcbayes.validation import judged
 from tests.cases import EXAMPLES, case, comparison, mixed_case, notes, single

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.evaluation.axis import Axis
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_series import Axis, Series
 from tests.cases import EXAMPLES, comparison, single
 from tests.report.reading import QUICK, all_within, page_of, texts
 

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from kcbayes.evaluation.evaluation import Evaluation, summary_of
+from kcbayes.evaluation.measurand_results import Evaluation, summary_of
 from kcbayes.finding_text import as_note
 from kcbayes.report import fit_tables
 from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.report.contents.shared import picture
 from kcbayes.report.document import Item
 from kcbayes.report.plots.studies import choices

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.rows import own_means, repeater, rows_of
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.reported_results import own_means, repeater, rows_of
 from kcbayes.finding_text import as_note
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared

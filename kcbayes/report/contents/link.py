@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcbayes.evaluation.evaluation import Evaluation
 from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.finding_text import as_note
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison

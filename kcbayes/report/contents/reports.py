@@ -6,8 +6,8 @@ from functools import cached_property
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import FEW, Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix, posterior
 from kcbayes.report.contents.comparison import body

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import Series
 from kcbayes.report.command_output import for_people, is_a_series
 from kcbayes.report.contents import comparison, shared
 from kcbayes.report.contents.link import link_method, linked_doe

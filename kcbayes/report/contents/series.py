@@ -6,8 +6,8 @@ import numpy as np
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import FEW, Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding_text import as_note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.choices import on_the_choices

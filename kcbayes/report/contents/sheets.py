@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.evaluation.artefact_check import ArtefactCheck
-from kcbayes.evaluation.evaluation import Evaluation
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.measurand_series import Series
 from kcbayes.finding_text import as_note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix

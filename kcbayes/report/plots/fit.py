@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 
 from kcbayes.arrays import Codes, Mask, Matrix, ratio
 from kcbayes.errors import InputError
-from kcbayes.evaluation.evaluation import Evaluation, summary_of
 from kcbayes.evaluation.link_results import everyone
+from kcbayes.evaluation.measurand_results import Evaluation, summary_of
 from kcbayes.linking.chain import stored_chains
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style

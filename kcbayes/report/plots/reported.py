@@ -10,7 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.rows import own_means, repeater, trend
+from kcbayes.evaluation.reported_results import own_means, repeater, trend
 from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off, name_points
 from kcbayes.report.plots.results_axes import APART, ResultsAxes, place_of, side_by_side

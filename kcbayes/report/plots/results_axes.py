@@ -9,7 +9,7 @@ import xarray as xr
 
 from kcbayes.arrays import Codes, Vector
 from kcbayes.errors import check_choice
-from kcbayes.evaluation.rows import rows_of, u_of_reference
+from kcbayes.evaluation.reported_results import rows_of, u_of_reference
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
 from kcbayes.report.ratios import Shown

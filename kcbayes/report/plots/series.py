@@ -13,8 +13,7 @@ from matplotlib.lines import Line2D
 from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
-from kcbayes.evaluation.axis import Axis
-from kcbayes.evaluation.series import Series
+from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION

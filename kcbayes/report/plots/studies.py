@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.evaluation import Evaluation
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
 from kcbayes.report.plots.validation import rehearsal

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 from kcbayes.arrays import Vector
 from kcbayes.errors import InputError, check_choice
-from kcbayes.evaluation.evaluation import evaluations_of
+from kcbayes.evaluation.measurand_results import evaluations_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.ratios import Shown
 from kcbayes.report.table import in_unit, parameter_in_words

@@ -10,8 +10,8 @@ import numpy as np
 from kcbayes.bayes.sampling import sample_posterior
 from kcbayes.errors import InputError
 from kcbayes.estimators.fitting import fit, plain_fit
-from kcbayes.evaluation.evaluation import Evaluation, about, require_gls_for_bayes
-from kcbayes.evaluation.series import FEW, Series
+from kcbayes.evaluation.measurand_results import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
