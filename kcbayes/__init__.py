@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kcbayes import gls as gls
     from kcbayes import plot as plot
     from kcbayes import sensitivity as sensitivity
+    from kcbayes.advice.advise import advise as advise
     from kcbayes.bayes.exact import exact_posterior as exact_posterior
     from kcbayes.bayes.sampling import sample_posterior as sample_posterior
     from kcbayes.estimators.fitting import fit as fit
@@ -24,19 +25,18 @@ if TYPE_CHECKING:
     from kcbayes.linking.linking import link as link
     from kcbayes.model.comparison import Comparison as Comparison
     from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
+    from kcbayes.rehearsal.rehearse import rehearse as rehearse
     from kcbayes.report.writing import write_report as write_report
     from kcbayes.results.findings import findings as findings
     from kcbayes.results.storage import load as load
     from kcbayes.results.storage import save as save
-    from kcbayes.validation.advising import advise as advise
     from kcbayes.validation.compare_covariance import compare_covariance as compare_covariance
-    from kcbayes.validation.rehearsing import rehearse as rehearse
     from kcbayes.validation.simulation import simulate as simulate
-    from kcbayes.validation.validating import validate as validate
+    from kcbayes.validation.validate import validate as validate
 
 _HOMES = {
     "Comparison": "model.comparison",
-    "advise": "validation.advising",
+    "advise": "advice.advise",
     "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
     "findings": "results.findings",
@@ -47,11 +47,11 @@ _HOMES = {
     "median_reference": "estimators.median_reference",
     "read": "io.reader",
     "read_all": "io.reader",
-    "rehearse": "validation.rehearsing",
+    "rehearse": "rehearsal.rehearse",
     "sample_posterior": "bayes.sampling",
     "save": "results.storage",
     "simulate": "validation.simulation",
-    "validate": "validation.validating",
+    "validate": "validation.validate",
     "write_report": "report.writing",
 }
 

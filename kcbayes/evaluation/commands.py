@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes import sensitivity
+from kcbayes.advice.advise import advise
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import InputError, check_number
@@ -27,16 +28,15 @@ from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
+from kcbayes.rehearsal.rehearse import rehearse
 from kcbayes.results.findings import with_findings
 from kcbayes.results.labelling import Variable
 from kcbayes.results.measurands import require_room
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
-from kcbayes.validation.advising import advise
-from kcbayes.validation.judged import Judged
-from kcbayes.validation.rehearsing import rehearse
+from kcbayes.validation.given_fit import Judged
 from kcbayes.validation.significance import FALSE_ALARMS
-from kcbayes.validation.validating import validate
+from kcbayes.validation.validate import validate
 
 T = TypeVar("T")
 COPIES_AS_JSON, COPIES_TO_SAVE = 12, 3

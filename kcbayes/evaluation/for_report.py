@@ -21,7 +21,7 @@ from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.results.findings import notes_among, stored_findings
 from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.significance import FALSE_ALARMS
-from kcbayes.validation.validating import validate
+from kcbayes.validation.validate import validate
 
 _SPREAD_OUT = 4
 _CHOICES = ("methods", "leave_one_out")

@@ -12,12 +12,12 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.fitted import Fitted
+from kcbayes.rehearsal.rehearse import QUESTION, Plan, at_the_observed_spread
 from kcbayes.results.labelling import labelled, text_array
 from kcbayes.results.provenance import as_verdict, provenance
-from kcbayes.validation import claims, trust, verdict
-from kcbayes.validation.judged import aligned, options_of
-from kcbayes.validation.rehearsal import Plan
-from kcbayes.validation.rehearsing import at_the_observed_spread
+from kcbayes.validation import agreement as claims
+from kcbayes.validation import calculation_checks as verdict
+from kcbayes.validation.given_fit import aligned, options_of
 from kcbayes.validation.significance import AGREEMENT, Check, outcomes
 from kcbayes.wording.phrases import listing
 
@@ -53,7 +53,7 @@ def validate_estimator(
     )
     answers = {
         claims.QUESTION: agreement,
-        trust.QUESTION: trustworthiness,
+        QUESTION: trustworthiness,
         verdict.QUESTION: calculation + on_given,
     }
     options = {"draws": draws, "seed": runner.seed, "distribution": as_recorded(distribution)}

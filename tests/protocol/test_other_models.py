@@ -9,7 +9,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.evaluation.measurand_results import summary_of
 from kcbayes.report.anonymity import Codes
-from kcbayes.validation import judged
+from kcbayes.validation import given_fit
 from tests.cases import EXAMPLES, case, comparison, mixed_case, notes, single
 
 
@@ -38,8 +38,8 @@ def test_a_wrong_fit_fails_in_these_models_too(options, variable, monkeypatch):
         fit = honest(*args, **keywords)
         return fit.assign({variable: fit[variable] + 0.001})
 
-    honest = judged.labelled_fit
-    monkeypatch.setattr(judged, "labelled_fit", wrong)
+    honest = given_fit.labelled_fit
+    monkeypatch.setattr(given_fit, "labelled_fit", wrong)
     c = single([4.6, 4.9, 4.75], [0.03, 0.1, 0.05], **options)
     assert not kc.validate(c, draws=200, seed=1)["passed"].all()
 

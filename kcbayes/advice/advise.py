@@ -10,6 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kcbayes.advice.candidates import (
+    FIXED_TAU,
+    SCENARIOS,
+    candidates,
+    cautions,
+    rehearsed,
+    true_taus,
+    with_fixed_tau,
+)
+from kcbayes.advice.decision_tree import Tests, on_their_power
+from kcbayes.advice.recommendation import NONE, Recommendation, reason
 from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.io.reader import read_planned
 from kcbayes.model.comparison import Comparison, require_comparison
@@ -17,15 +28,11 @@ from kcbayes.model.settings import Settings
 from kcbayes.model.table import Origin
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.rehearsal.coverage import Coverage
+from kcbayes.rehearsal.spread import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.provenance import as_verdict, provenance
 from kcbayes.sensitivity.methods import without_method
-from kcbayes.validation.candidates import FIXED_TAU, candidates, cautions, rehearsed, with_fixed_tau
-from kcbayes.validation.coverage import Coverage
-from kcbayes.validation.decision_tree import Tests, on_their_power
-from kcbayes.validation.recommendation import NONE, Recommendation, reason
-from kcbayes.validation.scenarios import SCENARIOS, true_taus
-from kcbayes.validation.spread import Spread
 from kcbayes.wording.phrases import listing
 
 _ON_BLANKS = {

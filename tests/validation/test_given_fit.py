@@ -9,7 +9,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.gls.reduction import Reduction
 from kcbayes.protocol import fitting
-from kcbayes.validation import judged
+from kcbayes.validation import given_fit
 from tests.cases import DATA, EXAMPLES, case, comparison, random_case, single
 
 MEASURANDS = "measurand,lab,value,u\na,A,1,1\na,B,2,1\na,C,4,1\nb,D,6,1\nb,C,7,2\nb,B,5,1\n"
@@ -65,7 +65,7 @@ def test_a_fault_in_our_own_labelling_is_found(name, check, relative, monkeypatc
     """No second fit can help here, since it would have the same fault."""
     c = rich(relative=relative, offset=0)
     monkeypatch.setattr(
-        judged, "labelled_fit", lambda *a, **k: altered(fitting.labelled_fit(*a, **k), name)
+        given_fit, "labelled_fit", lambda *a, **k: altered(fitting.labelled_fit(*a, **k), name)
     )
     assert check in failed(c)
 
@@ -86,7 +86,7 @@ def test_our_own_uncertainties_without_the_systematic_part_are_found(monkeypatch
     def without_A(fitted, **_):
         return fitting.labelled_fit(fitted, estimand="total-systematic-error")
 
-    monkeypatch.setattr(judged, "labelled_fit", without_A)
+    monkeypatch.setattr(given_fit, "labelled_fit", without_A)
     assert failed(case("sir")) == {"covariance", "inflation", "coverage"}
 
 

@@ -12,11 +12,11 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
+from kcbayes.advice import candidates
+from kcbayes.advice.decision_tree import Tests as TreeTests
+from kcbayes.advice.recommendation import Recommendation
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.validation import candidates
-from kcbayes.validation.coverage import Coverage, Rehearsing
-from kcbayes.validation.decision_tree import Tests as TreeTests
-from kcbayes.validation.recommendation import Recommendation
+from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from tests.cases import EXAMPLES, FILES, ONE_ARTEFACT, case, comparison, notes, single
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])

@@ -1,12 +1,12 @@
-"""The protocols that advice chooses between, each rehearsed in every scenario."""
+"""Four ways in which a comparison can go, for every candidate protocol to be rehearsed in."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from kcbayes.arrays import Vector, is_diagonal
+from kcbayes.arrays import Vector, diagonal, is_diagonal
 from kcbayes.errors import InputError
 from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.model.comparison import Comparison
@@ -16,17 +16,42 @@ from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.effort import Effort
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.protocol.repeats import Batch, Repeats
+from kcbayes.rehearsal.coverage import Coverage, Rehearsing
+from kcbayes.rehearsal.rehearse import TRUSTED
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
-from kcbayes.validation.coverage import Coverage, Rehearsing
-from kcbayes.validation.scenarios import InScenarios
-from kcbayes.validation.trust import TRUSTED
 from kcbayes.wording.phrases import listing
 
+SCENARIOS = ("stated model", "observed spread", "heavy tails", "gross outlier")
+TAIL_DOF, OUTLIER = 3, 10
 AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
 _PATIENCE, _LONGEST = 0.2, 1.5
 """Multiples of a rehearsal's wait for one candidate: as a rule, and for the fewest draws."""
 _MOST_DRAWS, _DRAWS_FOR_CAUTIONS, _LARGEST_BLOCK = 10_000, 2000, 2000
+
+
+def true_taus(fitted: Fitted, observed: float) -> Vector:
+    """Without an observed spread, heavy tails still need a size: that of the median u."""
+    typical = np.sqrt(np.median(diagonal(fitted.of_doe.C)[fitted.comparison.included]))
+    return np.array([0.0, observed, max(observed, typical), observed])
+
+
+@dataclass(frozen=True, eq=False)
+class InScenarios(Rehearsing):
+    """The job of one block, with a true τ for each scenario."""
+
+    with_doe: ClassVar[bool] = False
+
+    def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
+        included, tau = self.protocol.included, self.true_tau
+        shape = draws, len(included)
+        normal = rng.standard_normal(shape)
+        heavy = rng.standard_t(TAIL_DOF, shape) * np.sqrt(1 - 2 / TAIL_DOF)
+        who = rng.choice(np.flatnonzero(included), (draws, 1)) == np.arange(len(included))
+        size = OUTLIER * np.sqrt(diagonal(self.repeats.fitted.of_doe.C) + tau[3] ** 2)
+        shifts = tau[:, None, None] * np.array([normal, normal, heavy, normal])
+        shifts[3] += who * size * rng.choice([-1, 1], (draws, 1))
+        return self.repeats(rng, draws, np.zeros(1)).shifted(shifts)
 
 
 class Candidate(NamedTuple):

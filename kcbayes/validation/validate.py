@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kcbayes.arrays import Matrix, ratio, standard_deviation
 from kcbayes.errors import InputError, check_count, check_number, with_findings_so_far
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
@@ -22,29 +23,25 @@ from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thr
 from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
 from kcbayes.protocol.estimates import notes_on
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
+from kcbayes.rehearsal.rehearse import QUESTION, Plan, at_the_observed_spread
+from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled, text_array
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import as_verdict, provenance
-from kcbayes.validation import checks, claims, identities, trust, verdict
-from kcbayes.validation.block_sums import BlockSummer
+from kcbayes.validation import agreement as claims
+from kcbayes.validation import calculation_checks as checks
 from kcbayes.validation.compare_covariance import posterior_check, z_variable
-from kcbayes.validation.drawing import draw_blocks
-from kcbayes.validation.experiment import Experiment
-from kcbayes.validation.jcgm101 import Settling
-from kcbayes.validation.judged import Judged
+from kcbayes.validation.draw_blocks import BlockSummer, Settling, Totals, draw_blocks
+from kcbayes.validation.given_fit import Judged
 from kcbayes.validation.link_check import validate_link
 from kcbayes.validation.of_estimator import validate_estimator
-from kcbayes.validation.rehearsal import Plan
-from kcbayes.validation.rehearsing import at_the_observed_spread
 from kcbayes.validation.reported import check_reported, parse_reported
-from kcbayes.validation.sampled import side_by_side
 from kcbayes.validation.significance import (
     FALSE_ALARMS,
     STATISTICAL_CHECKS,
     Check,
     outcomes,
 )
-from kcbayes.validation.simulation import kept_draws, room_for_draws
+from kcbayes.validation.simulation import Experiment, kept_draws, room_for_draws
 
 
 @one_blas_thread()
@@ -117,9 +114,9 @@ def validate(
     rng = generator(seed, 1)
     if isinstance(gls, Constrained):
         with_A = Estimator(gls, gls.sources)
-        theorem, pilot = identities.same_estimators(gls, experiment, with_A, rng)
+        theorem, pilot = checks.same_estimators(gls, experiment, with_A, rng)
     else:
-        pilot = Moments.of(experiment.errors(rng, identities.DATA_SETS))
+        pilot = Moments.of(experiment.errors(rng, checks.DATA_SETS))
     bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
     scale = Scale(comparison, gls.estimate)
     settling = None if digits is None else Settling(gls.u, scale.slope, int(digits), bins)
@@ -137,13 +134,11 @@ def validate(
     cumulant = experiment.fourth_cumulant()
     sampled, z = checks.against_the_draws(gls, judged, experiment, sums, cumulant, rng, level)
     if isinstance(gls, Constrained):
-        exact = {"the simulated data": theorem} | identities.of_the_estimates(
-            gls, judged, with_A, rng
-        )
+        exact = {"the simulated data": theorem} | checks.of_the_estimates(gls, judged, with_A, rng)
     else:
-        exact = identities.of_differences(gls, judged, rng)
+        exact = checks.of_differences(gls, judged, rng)
     parts = {judged.exact_check: exact, **sampled}
-    parts["covariance"] |= identities.of_the_uncertainties(gls, judged)
+    parts["covariance"] |= checks.of_the_uncertainties(gls, judged)
     results = {name: Check.of(part | judged.differences[name]) for name, part in parts.items()}
 
     # The progress that is reported is that of the draws that were asked for.
@@ -158,7 +153,7 @@ def validate(
         variables["tolerance"] = Variable(
             "parameter", settling.tolerance, "numerical tolerance δ", Units(comparison).parameter
         )
-        further.append(verdict.on_the_intervals(results["interval"], int(digits), used))
+        further.append(checks.on_the_intervals(results["interval"], int(digits), used))
     if table is not None:
         results["reported"], on_table, in_words = check_reported(table, fitted)
         variables |= on_table
@@ -167,13 +162,13 @@ def validate(
         check = posterior_check(judged.fit, posterior, level)
         converged = posterior.attrs["converged"]
         results["posterior"] = check if converged else Check(np.nan, check.threshold)
-        further.append(verdict.on_the_posterior(check, converged))
+        further.append(checks.on_the_posterior(check, converged))
     if keep_draws:
         variables |= kept_draws(kept[:used], fitted)
 
     normal = all(source.distribution == "normal" for source in experiment.maker.sources)
     u_ratio, coverage = variables["u_ratio"].values, variables["coverage"].values
-    outcome = verdict.on_the_calculation(fitted, judged, results, used, u_ratio, coverage, normal)
+    outcome = checks.on_the_calculation(fitted, judged, results, used, u_ratio, coverage, normal)
     options = {
         "draws": draws,
         "seed": seed,
@@ -186,8 +181,8 @@ def validate(
     }
     answers = {
         claims.QUESTION: agreement,
-        trust.QUESTION: trustworthiness,
-        verdict.QUESTION: " ".join([outcome, *further, verdict.SCOPE]),
+        QUESTION: trustworthiness,
+        checks.QUESTION: " ".join([outcome, *further, checks.SCOPE]),
     }
     notes += experiment.notes + on_rehearsal + notes_on(fitted)
     attrs = provenance(comparison, "validation", options, notes, as_verdict(answers))
@@ -198,3 +193,48 @@ def validate(
         check=text_array(results),
         draws_so_far=list(totals.history),
     )
+
+
+def side_by_side(
+    fitted: Fitted, judged: Judged, totals: Totals, bins: Bins, cumulant: Matrix
+) -> dict[str, Variable]:
+    c, gls, sums = fitted.comparison, fitted.gls, totals.sums
+    scale, units, moments = Scale(c, gls.estimate), Units(c), sums.with_phi
+    symmetric = bins.quantiles(sums.histogram, TAILS).T
+    shortest = bins.shortest(sums.histogram).T
+    errors = {
+        "mean": (moments.mean, "sampled mean"),
+        "interval_lower": (symmetric[0], "lower end of the sampled symmetric 95 % interval"),
+        "interval_upper": (symmetric[1], "upper end of the sampled symmetric 95 % interval"),
+        "shortest_lower": (shortest[0], "lower end of the sampled shortest 95 % interval"),
+        "shortest_upper": (shortest[1], "upper end of the sampled shortest 95 % interval"),
+    }
+    history = np.array(list(totals.history.values())) * scale.slope
+    values = {
+        "u_analytic": (judged.by_parameter("u_"), "analytic u"),
+        "u_sampled": (history[-1], "sampled u"),
+        "estimate_analytic": (judged.estimate, "estimate that was judged"),
+        **{name: (scale.values(gls.estimate + e), text) for name, (e, text) in errors.items()},
+    }
+    matrices = {
+        "covariance_analytic": (judged["covariance"], "analytic covariance"),
+        "covariance_sampled": (scale.covariance(moments.covariance), "sampled covariance"),
+        "inflation_analytic": (judged["covariance_systematic"], "FAF′"),
+        "inflation_sampled": (
+            scale.covariance(moments.covariance - sums.without_phi.covariance),
+            "sampled covariance with φ, less that without",
+        ),
+    }
+    draws = moments.count
+    error = standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), gls.u**4) / draws) / 2
+    coverage = np.where(gls.u > 0, sums.covered / draws, np.nan)
+    return {
+        **{name: Variable("parameter", *x, units.parameter) for name, x in values.items()},
+        "u_ratio": Variable("parameter", ratio(moments.sd, judged.u), "sampled over analytic u"),
+        "u_ratio_error": Variable("parameter", error, "Monte Carlo standard error of u_ratio"),
+        "coverage": Variable("parameter", coverage, "share of draws that ±1.96 u covers"),
+        **{name: Variable(PARAMETER_PAIR, *x, units.covariance) for name, x in matrices.items()},
+        "u_so_far": Variable(
+            ("draws_so_far", "parameter"), history, "sampled u of the first draws", units.parameter
+        ),
+    }

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.validation.coverage import Coverage
-from kcbayes.validation.trust import TRUSTED
+from kcbayes.rehearsal.coverage import Coverage
+from kcbayes.rehearsal.rehearse import TRUSTED
 
 NONE = "none"
 WITH_HEAVY_TAILS = 0.90

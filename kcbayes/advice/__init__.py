@@ -1,0 +1,1 @@
+"""Rehearse the usual protocols on one design, and recommend one of them."""

@@ -1,0 +1,1 @@
+"""Repeat a comparison and its whole protocol, to see what its intervals cover."""
