@@ -11,8 +11,7 @@ from kcbayes.errors import InputError
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import gain_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import as_label, participant_key
-from kcbayes.model.sharing import NO_LABEL
+from kcbayes.model.labels import NO_LABEL, as_label, participant_key
 from kcbayes.protocol.fitted import Fitted
 
 Standard: TypeAlias = tuple[str, ...]

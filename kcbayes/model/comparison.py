@@ -1,5 +1,6 @@
 """A comparison: a checked table and the settings for its evaluation."""
 
+import html
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,30 +14,33 @@ from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import FindingWarning, InputError
 from kcbayes.finding import Finding
 from kcbayes.finding_text import as_note
-from kcbayes.model import description
-from kcbayes.model.columns import Columns, among, distinct
-from kcbayes.model.connectivity import check_rank
-from kcbayes.model.design import Design, build_design
+from kcbayes.model.design import (
+    Design,
+    build_design,
+    check_rank,
+    given_weights,
+    inclusion,
+    rows_for_doe,
+)
 from kcbayes.model.digits import kept_digits, notes_on_distance
 from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
-from kcbayes.model.given_weights import given_weights
-from kcbayes.model.inclusion import inclusion, rows_for_doe
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.record import contents_of, record_of
-from kcbayes.model.replicates import reduced
-from kcbayes.model.scaling import scaled_table
 from kcbayes.model.selection import Selection, less_selection, selection_note
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
-from kcbayes.model.stated import stated_uncertainties
 from kcbayes.model.table import (
+    Columns,
     Faults,
     Origin,
+    among,
     check_one_measurand,
+    distinct,
     typed_table,
 )
+from kcbayes.model.uncertainties import reduced, scaled_table, stated_uncertainties
 from kcbayes.wording.phrases import listing
 
 AnyComparison = TypeVar("AnyComparison", bound="Comparison")
@@ -123,8 +127,8 @@ class Comparison:
         weighted = self.included if self.given_weights is None else self.given_weights != 0
         notes += on_uncertainties + on_sources + on_weights + on_marks
         notes += notes_on_distance(table, self.listed.y, settings)
-        notes += description.notes_on_rows(table, self.listed, self.used, dropped)
-        notes += description.notes_on_settings(settings, self.design, weighted)
+        notes += notes_on_rows(table, self.listed, self.used, dropped)
+        notes += notes_on_settings(settings, self.design, weighted)
         self.findings = tuple(
             dict.fromkeys(TEMPORARY([*origin.findings, *self._table_notes, *notes]))
         )
@@ -279,10 +283,10 @@ class Comparison:
         return cls(*contents_of(record))
 
     def __repr__(self) -> str:
-        return description.as_text(self._summary())
+        return _as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        return description.as_html(self._summary())
+        return _as_html(self._summary())
 
     def _summary(self) -> dict[str, str]:
         weights, dark = self.settings.weights, self.settings.dark
@@ -320,3 +324,63 @@ def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
         if finding.level == "warning":
             warnings.warn(FindingWarning(finding), stacklevel=3)
     return comparison
+
+
+def notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]) -> list[str]:
+    notes = [f"The rows of {listing(dropped)} were dropped."] if dropped else []
+    if not used.all():
+        rows = listing(table.rows[~used])
+        notes.append(f'Row {rows}: "include" is false, so listed but left out of the fit.')
+    if (listed.artefact < 0).any():
+        names = listing(distinct(table["artefact"][listed.artefact < 0]))
+        notes.append(f"No row of {names} is in the fit, so it has no reference value.")
+    return notes
+
+
+def notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[str]:
+    notes = []
+    if settings.reference:
+        notes.append(
+            "The reference values are given, and independent of every participant. The DoE are "
+            "differences from them, so no weights enter, and Theorem 1 does not apply."
+        )
+    elif not settings.has_bias:
+        notes.append(
+            "No participant has a free bias, so the systematic uncertainties (A) move the "
+            "estimates, and Theorem 1 does not apply. The weights follow from the covariance."
+        )
+    elif not weighted.all() and not design.is_plain_mean:
+        names = listing(design.names(~weighted))
+        notes.append(
+            f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "
+            "still inform the differences between artefacts, and any coefficient. To remove "
+            "the rows, use drop."
+        )
+    if settings.cut_off is not None and settings.weights != "cut-off":
+        notes.append('cut_off has no effect, because the weights are not "cut-off".')
+    if settings.drift:
+        notes.append(
+            f"The reference values hold on {design.reference_date}. Drift is per year "
+            "of 365.25 days."
+        )
+    if settings.relative:
+        notes.append(
+            "The analysis is of logarithms. A DoE is the logarithm of a ratio, so 0.01 is "
+            "about 1 %, and uncertainties are converted to first order."
+        )
+    return notes
+
+
+def _as_text(summary: Mapping[str, str]) -> str:
+    lines = (f"  {name:<14}{text}" for name, text in summary.items())
+    return "\n".join(["<kcbayes.Comparison>", *lines])
+
+
+def _as_html(summary: Mapping[str, str]) -> str:
+    rows = "".join(
+        f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+        for name, text in summary.items()
+    )
+    # These classes keep a notebook from typesetting a label's dollar signs.
+    opening = '<table class="tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<caption>kcbayes.Comparison</caption>{rows}</table>"

@@ -1,26 +1,32 @@
-"""Who measured what: the design matrix X, and the vectors f and w that go with it."""
+"""Who measured what: the rows in the fit, the design matrix X, its rank, and given weights w."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector, dense
 from kcbayes.errors import InputError
 from kcbayes.limits import MAX_PARAMETERS
-from kcbayes.model.columns import Columns, numbered
 from kcbayes.model.digits import less_base
 from kcbayes.model.given_reference import given_values
-from kcbayes.model.settings import Settings
-from kcbayes.model.table import days_since_1970
+from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.model.settings import RULES, Settings
+from kcbayes.model.table import Columns, among, days_since_1970, numbered
+from kcbayes.wording.phrases import listing, row_list, suggestion
 
 SOLE_ARTEFACT = "artefact"
 DAYS_A_YEAR = 365.25
 _DENSE_ELEMENTS = 200_000
+_GROUPS_NAMED = 8
+_CONFOUNDED = 1e-10
+"""The share of a covariate's variance below which what is its own is rounding error."""
 
 
 class Kind(NamedTuple):
@@ -221,3 +227,161 @@ def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
         settings.has_bias,
         *given,
     )
+
+
+def inclusion(table: Columns, exclude: list[str]) -> tuple[Mask, Mask]:
+    """Return the rows that enter the fit, and the participants that may have weight."""
+    who, names = numbered(table["participant"].tolist())
+    wanted = table["include"] if "include" in table else np.ones(len(table), dtype=bool)
+    partly = np.bincount(who, wanted, minlength=len(names)) > 0
+    included = partly & ~among(names, exclude)
+    if not included.any():
+        raise InputError("Every participant is excluded or dropped. Include at least one.")
+    return wanted | ~partly[who], included
+
+
+def rows_for_doe(table: Columns, listed: Design, used: Mask) -> tuple[Mask, list[str]]:
+    """Return a participant's marked rows, or without any its rows in the fit. Also notes."""
+    if "use_for_doe" not in table:
+        return used, []
+    who, yes, no = listed.participant, table["use_for_doe"] == "yes", table["use_for_doe"] == "no"
+    if (lost := yes & (listed.artefact < 0)).any():
+        raise InputError(
+            f"use_for_doe marks {row_list(table.rows[lost])}, whose artefact has no row in the "
+            "fit, and so no reference value. Include a row of it, or take the mark away."
+        )
+    marked = np.bincount(who, yes) > 0
+    rows, notes = np.where(marked[who], yes, used), []
+    if names := listing(listed.names(np.bincount(who, rows != used) > 0)):
+        notes.append(f'The DoE of {names} comes from the rows that "use_for_doe" marks.')
+    if names := listing(listed.names(np.bincount(who, no & rows) > 0)):
+        notes.append(f'"use_for_doe" marks no row of {names}, so the rows in the fit give the DoE.')
+    return rows, notes
+
+
+def check_rank(design: Design, included: Mask, name: str) -> None:
+    """Refuse a design whose rows leave a parameter open."""
+    if design.has_bias:
+        _check_linked(design, name)
+        return _check_separable(design)
+    fitted = design.take(included[design.participant])
+    unmeasured = np.bincount(fitted.artefact, minlength=len(design.artefacts)) == 0
+    if design.given is None and unmeasured.any():
+        raise InputError(
+            f"Only excluded participants measured {listing(np.array(design.artefacts)[unmeasured])}"
+            ', and with bias="none" their rows give no reference value. Include one, or drop them.'
+        )
+    return _check_separable(fitted)
+
+
+def _check_linked(design: Design, name: str) -> None:
+    """Refuse a comparison whose artefacts are not all linked through participants."""
+    # A few steps from one row usually reach all, in less time than it takes to build the graph.
+    reached = design.artefact == design.artefact[0]
+    for codes in (design.participant, design.artefact) * 3:
+        reached = np.bincount(codes, reached)[codes] > 0
+        if reached.all():
+            return
+    artefacts, nodes = len(design.artefacts), design.delta.stop
+    edges = (design.artefact, artefacts + design.participant)
+    graph = sparse.coo_array((np.ones(design.rows), edges), shape=(nodes, nodes))
+    count, group = connected_components(graph, directed=False)
+    if count == 1:
+        return
+    labels = np.array(design.artefacts + design.participants, dtype=object)
+    described = [
+        f"{listing(labels[:artefacts][group[:artefacts] == k])} "
+        f"(measured by {listing(labels[artefacts:][group[artefacts:] == k])})"
+        for k in range(min(count, _GROUPS_NAMED))
+    ]
+    raise InputError(
+        f"{name} falls into {count} groups that no participant links: {'; '.join(described)}"
+        f"{'; ...' if count > _GROUPS_NAMED else ''}. Add results of a participant that measured "
+        'artefacts of more than one group, or evaluate them apart with a column "measurand". '
+        'With bias="none", loops need no link.'
+    )
+
+
+def _check_separable(design: Design) -> None:
+    """Refuse a covariate or drift that the other columns that are fitted can imitate."""
+    if not design.covariates:
+        return
+    has_theta = design.given is None
+    fitted = (
+        slice(1, design.delta.stop) if design.has_bias else slice(design.theta.stop * has_theta)
+    )
+    indicators = sparse.csr_array(design.X[:, fitted])
+    # A change of origin within an artefact is absorbed by its θ. Centring keeps the digits.
+    columns = sparse.coo_array(design.regressors, copy=True)
+    cells = np.unique(columns.col * design.size + design.artefact[columns.row], return_inverse=True)
+    full = np.bincount(cells[1]) == np.bincount(design.artefact)[cells[0] % design.size]
+    typical = np.zeros(len(full))
+    typical[cells[1]] = columns.data
+    columns.data -= (typical * full * has_theta)[cells[1]]
+
+    cross = dense(indicators.T @ columns)
+    gram = dense(columns.T @ columns)
+    own = gram - cross.T @ linalg.solve(dense(indicators.T @ indicators), cross, assume_a="pos")
+    for k, name in enumerate(design.covariates):
+        if own[k, k] <= _CONFOUNDED * gram[k, k]:
+            raise InputError(_confounded(name, design))
+        own -= np.outer(own[k], own[k] / own[k, k])
+
+
+def _confounded(name: str, design: Design) -> str:
+    if not design.has_bias:
+        return (
+            f'The included rows cannot separate "{name}" from the reference values and the other '
+            "coefficients. It must vary between the rows of an artefact, independently of those."
+        )
+    if design.reference_date is not None and name.split()[0] == "drift":
+        return (
+            f'The design cannot separate "{name}" from the participant effects: a change with '
+            "the date looks the same as a difference between participants. Some participant, "
+            "usually the pilot, must measure the artefact on two dates. Or allow for instability "
+            "with u_transfer."
+        )
+    return (
+        f'The design cannot separate the covariate "{name}" from the participant effects, the '
+        "artefacts and the other covariates. It must vary between the rows of a participant, "
+        "independently of those. Or correct the values for it beforehand."
+    )
+
+
+def given_weights(
+    settings: Settings, in_table: Sequence[str], participants: Sequence[str], included: Mask
+) -> tuple[Vector | None, list[str]]:
+    """Return the weights that the settings name outright, or None for a rule, and notes."""
+    weights = settings.weights
+    if not settings.has_bias:
+        _refuse_a_constraint(settings)
+    if isinstance(weights, str):
+        if weights in RULES:
+            return None, []
+        if participant_key(weights) not in map(participant_key, in_table):
+            raise InputError(
+                f'weights: "{weights}" is neither a rule nor a participant. '
+                f"{suggestion(weights, [*RULES, *in_table])}"
+            )
+        weights = ((weights, 1.0),)
+    names = find_participants((name for name, _ in weights), in_table, "weights")
+    if len(set(names)) < len(names):
+        raise InputError("weights: a participant is named twice. Give each one weight.")
+    by_name = {name: weight for name, (_, weight) in zip(names, weights, strict=True) if weight}
+    w = np.array([by_name.get(name, 0.0) for name in participants]) * included
+    lost = listing(sorted(set(by_name) - set(np.array(participants, dtype=object)[included])))
+    if not w.any():
+        raise InputError(f"weights: all the weight is on {lost}, which is excluded or dropped.")
+    return w / w.sum(), [f"The weight given to {lost} is 0: excluded or dropped."] if lost else []
+
+
+def _refuse_a_constraint(settings: Settings) -> None:
+    rules = ["minimum-variance", RULES[0]]
+    unwanted = {"weights": settings.weights not in rules, "offset": settings.offset}
+    if names := listing(name for name, is_set in unwanted.items() if is_set):
+        cause = (
+            "the reference values are given"
+            if settings.reference
+            else ('with bias="none" the covariance alone decides the reference values')
+        )
+        raise InputError(f"{names}: there is no constraint to set, because {cause}. Leave it out.")

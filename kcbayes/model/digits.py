@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import EPSILON, Array, Codes, Mask, Vector
-from kcbayes.model.columns import Columns
-from kcbayes.model.replicates import scatter, series_of
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import REMAINDER, has_scatter, uncertainty_columns
+from kcbayes.model.table import REMAINDER, Columns, has_scatter, uncertainty_columns
+from kcbayes.model.uncertainties import scatter, series_of
 from kcbayes.wording.phrases import row_list
 
 _HARMLESS = 1e-7

@@ -13,6 +13,8 @@ from kcbayes.wording.phrases import listing, suggestion
 
 BY_ROW = ("row",)
 """In place of the columns whose labels share an error: each row has its own."""
+NO_LABEL = ("", "-", "–", "—")
+"""What people type in a cell that has no label."""
 _FOOTNOTE_MARK = re.compile(r"(?:[⁰¹²³⁴⁵⁶⁷⁸⁹]+|\^\w+)\)?$")
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _remembered = lru_cache(maxsize=10_000)

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.errors import InputError, raise_faults
-from kcbayes.model.columns import Columns, distinct, numbered
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.given_reference import of_measurand
 from kcbayes.model.labels import artefact_key, as_names, find_participants
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import Faults, Origin, typed_table
+from kcbayes.model.table import Columns, Faults, Origin, distinct, numbered, typed_table
 
 
 def split_measurands(

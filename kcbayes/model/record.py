@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array
-from kcbayes.model.columns import Columns
 from kcbayes.model.selection import Selection, noted_selection
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import COLUMNS, Origin
+from kcbayes.model.table import COLUMNS, Columns, Origin
 from kcbayes.wording.phrases import listing
 
 

@@ -1,22 +1,30 @@
-"""The checks of the settings that need NumPy or pandas."""
+"""The checks of the settings that need NumPy or pandas.
+
+Each public function has its option's name, and returns the value in the form that is kept.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix, correlation_of
 from kcbayes.errors import InputError, check_number
-from kcbayes.model.correlations import as_pairs
 from kcbayes.model.given_reference import as_given
-from kcbayes.model.labels import BY_ROW, as_label, as_names
+from kcbayes.model.labels import BY_ROW, as_label, as_names, participant_key
+from kcbayes.wording.phrases import listing
 
-correlations = as_pairs
 exclude = drop = as_names
 reference = as_given
 _NO_COMPONENTS = ("u", "U", "u_random", "u_systematic")
 _OUR_SOURCES = ("random", "systematic", "specific", "dark", "all")
+Pairs: TypeAlias = tuple[tuple[str, str, float], ...]
+
+PAIR_COLUMNS = ["participant_1", "participant_2", "r"]
+R_ROUNDING = 1e-12
+"""How far rounding alone can move a correlation coefficient."""
 
 
 def covariates(value: Any) -> tuple[tuple[str, float], ...]:
@@ -91,3 +99,46 @@ def random_covariance(value: Any) -> Matrix:
         ) from None
     V0.flags.writeable = False
     return V0
+
+
+def correlations(value: Any) -> Pairs:
+    """Return correlations in any accepted form as ``(participant, participant, r)``."""
+    if value is None:
+        return ()
+    if isinstance(value, str | PathLike):
+        raise InputError("correlations: only kc.read takes a path. Give a DataFrame here.")
+    if isinstance(value, pd.DataFrame):
+        value = _entries(value)
+    try:
+        entries = [(as_label(a), as_label(b), r) for a, b, r in value]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"correlations: give a DataFrame with the columns {listing(PAIR_COLUMNS)}, or a "
+            "square one with the participants as its index and its columns."
+        ) from None
+    pairs: dict[frozenset[str], tuple[str, str, float]] = {}
+    for a, b, typed in entries:
+        where = f"correlations, {a} with {b}"
+        r = check_number(where, typed, at_least=-1 - R_ROUNDING, at_most=1 + R_ROUNDING)
+        key = frozenset(map(participant_key, (a, b)))
+        if len(key) == 1 and abs(r - 1) > R_ROUNDING:
+            raise InputError(f"{where}: a participant's correlation with itself is 1, not {r:g}.")
+        earlier = pairs.setdefault(key, (a, b, r))[2]
+        if abs(earlier - r) > R_ROUNDING:
+            raise InputError(f"{where}: given as both {earlier:g} and {r:g}. Keep one value.")
+    return tuple(pair for key, pair in pairs.items() if len(key) == 2)
+
+
+def _entries(frame: pd.DataFrame) -> Any:
+    if set(PAIR_COLUMNS) <= set(frame.columns):
+        return frame[PAIR_COLUMNS].itertuples(index=False)
+    rows, columns = ([participant_key(as_label(name)) for name in axis] for axis in frame.axes)
+    if sorted(rows) != sorted(columns):
+        return None
+    cells = {(a, b): r for a, row in frame.iterrows() for b, r in row.items()}
+    # One triangle may be left empty, but not both cells of a pair.
+    return [
+        (a, b, r)
+        for (a, b), r in cells.items()
+        if not pd.isna(r) or (a != b and pd.isna(cells.get((b, a), 0.0)))
+    ]

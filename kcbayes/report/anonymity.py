@@ -16,8 +16,7 @@ from kcbayes.finding import warning
 from kcbayes.finding_text import as_note
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import as_label, participant_key
-from kcbayes.model.sharing import NO_LABEL
+from kcbayes.model.labels import NO_LABEL, as_label, participant_key
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
-from kcbayes.model.columns import grouped
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import REMAINDER
+from kcbayes.model.table import REMAINDER, grouped
 
 CLOSE, EXACT = 1, 2
 """How well a row matches. A laboratory is close to a mean far more often than it is exact."""

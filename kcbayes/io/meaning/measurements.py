@@ -28,11 +28,10 @@ from kcbayes.io.meaning.unused import note_unused
 from kcbayes.io.meaning.vectors import with_parts_apart
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
-from kcbayes.model.columns import Columns
 from kcbayes.model.digits import kept_digits
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Origin
+from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Columns, Origin
 from kcbayes.wording.phrases import listing, row_list
 
 

@@ -27,8 +27,8 @@ from kcbayes.io.meaning.small_table import (
     score_of,
 )
 from kcbayes.io.options import FileOptions
-from kcbayes.model.correlations import PAIR_COLUMNS
 from kcbayes.model.labels import as_label, participant_key
+from kcbayes.model.setting_checks import PAIR_COLUMNS
 
 _NAMES = ("participant", "lab", "laboratory", "nmi", "institute", "name")
 _CORRELATIONS = vocabulary(

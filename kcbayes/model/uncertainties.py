@@ -1,20 +1,41 @@
-"""Each row's stated standard uncertainties, whichever columns state them."""
+"""Each row's stated standard uncertainties, whichever columns or readings state them.
 
+Also which rows share an error, and the table with its uncertainties multiplied.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from kcbayes.arrays import Mask, Vector, standard_deviation
-from kcbayes.errors import InputError
-from kcbayes.model.columns import Columns, distinct, grouped
+from kcbayes.arrays import Array, Codes, Mask, Vector, ratio, standard_deviation
+from kcbayes.errors import InputError, check_number
+from kcbayes.model.labels import BY_ROW, NO_LABEL, as_label
 from kcbayes.model.settings import Settings
-from kcbayes.model.sharing import groups, sharing
-from kcbayes.model.table import Faults, Origin, has_scatter, states_random, uncertainty_columns
+from kcbayes.model.table import (
+    LABEL_COLUMNS,
+    REMAINDER,
+    Columns,
+    Faults,
+    Origin,
+    among,
+    days_since_1970,
+    distinct,
+    grouped,
+    has_scatter,
+    states_random,
+    uncertainty_columns,
+)
 from kcbayes.wording.phrases import listing, mention, row_list
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1
+_USUAL = {"u_round": ("participant", "round"), "u_transfer": ("participant", "artefact")}
+SAME = 1e-9
+"""Uncertainties within this share of each other are one, which a conversion of unit has blurred."""
+_KEYS = (*LABEL_COLUMNS, "include", "use_for_doe")
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,3 +293,124 @@ def _degrees_of_freedom(
     random, common = _column(table, "dof_random"), _column(table, "dof_systematic")
     random = np.where(np.isnan(random), of_scatter, random)
     return np.where(np.isnan(random), both, random), np.where(np.isnan(common), both, common), both
+
+
+def sharing(table: Columns, settings: Settings) -> dict[str, tuple[str, ...]]:
+    """Return the columns of components, each with the columns whose labels share it."""
+    return {name: keys for name, keys in _USUAL.items() if name in table} | dict(settings.shared)
+
+
+def groups(table: Columns, keys: Sequence[str], empty: Sequence[str] = NO_LABEL) -> Codes:
+    """Return each row's group. A row with an ``empty`` label shares with nobody."""
+    rows = np.arange(len(table))
+    if tuple(keys) == BY_ROW:
+        return rows
+    labels = {key: _labels(table, key) for key in keys if key in table}
+    alone = np.zeros(len(table), dtype=bool)
+    for key in labels.keys() - {"participant", "artefact"}:
+        alone |= among(labels[key], empty)
+    return grouped(np.where(alone, rows, -1), *labels.values())
+
+
+def visits(table: Columns) -> Codes:
+    """Return each row's visit of an artefact to a participant: its round, else its date."""
+    when = np.arange(len(table)).astype(object)
+    for key in (key for key in ("date", "round") if key in table):
+        labels = _labels(table, key)
+        when = np.where(among(labels, NO_LABEL), when, key + labels)
+    return grouped(groups(table, _USUAL["u_transfer"]), when)
+
+
+def _labels(table: Columns, key: str) -> Array:
+    cells = table[key]
+    return cells if cells.dtype == object else np.array([*map(as_label, cells.tolist())], object)
+
+
+def is_alike(u: Vector, group: Codes, within: Codes) -> Mask:
+    """Return which rows have the very error of the first row with their code ``within``."""
+    _, first, place = np.unique(within, return_index=True, return_inverse=True)
+    like = first[place]
+    return np.asarray((np.abs(u - u[like]) <= SAME * u) & ((group == group[like]) | (u == 0)))
+
+
+def series_of(table: Columns) -> Codes:
+    """Return one code for the readings that make one result."""
+    return grouped(*(table[name] for name in _KEYS if name in table))
+
+
+def scatter(values: Vector, series: Codes) -> tuple[Vector, Vector, Vector]:
+    """Return each series' mean, its standard deviation (NaN for one reading) and its length."""
+    n = np.bincount(series).astype(float)
+    mean = np.bincount(series, values) / n
+    return mean, np.sqrt(ratio(np.bincount(series, (values - mean[series]) ** 2), n - 1)), n
+
+
+def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns, list[str]]:
+    """Return a row for each series, under the number of its first reading, and notes."""
+    if (
+        "u_random" in table
+        or has_scatter(table, settings)
+        or settings.random_covariance is not None
+    ):
+        raise InputError(
+            "replicates: the scatter of the readings gives the random uncertainty, so it cannot "
+            'also be stated by "u_random", by "sd" and "n", or by random_covariance.'
+        )
+    if {"sd", "n"} & {*dict(settings.covariates), *dict(settings.shared)}:
+        raise InputError('replicates: the names "sd" and "n" are needed. Rename that column.')
+    series = series_of(table)
+    first = np.unique(series, return_index=True)[1]
+    for name in settings.shared_by & set(table.cells):
+        complaint = '"{}" is not that of the first reading of its series. Give each its "round".'
+        label = pd.factorize(table[name])[0]
+        faults.add("label-varies-in-series", label != label[first][series], name, complaint)
+    faults.raise_any()
+
+    cells = {name: _typical(column, series, first) for name, column in table.cells.items()}
+    start = table["value"][first]
+    rest = np.nan_to_num(table[REMAINDER]) if REMAINDER in table else 0.0
+    shift, cells["sd"], cells["n"] = scatter(table["value"] - start[series] + rest, series)
+    cells["value"] = start + shift
+    if REMAINDER in table:
+        cells[REMAINDER] = shift - (cells["value"] - start)
+    if settings.drift:
+        days = scatter(days_since_1970(table["date"]), series)[0]
+        moments = pd.to_datetime(np.round(days * 86400), unit="s")
+        cells["date"] = np.array([t.isoformat().removesuffix("T00:00:00") for t in moments], object)
+    note = (
+        f"The {len(table)} readings were reduced to {len(first)} means, one for each participant, "
+        "artefact and round."
+    )
+    if uncertainty_columns(table, settings):
+        note += " A stated uncertainty is taken to be that of the mean."
+    return Columns(cells, table.rows[first]), [note]
+
+
+def _typical(column: Array, series: Codes, first: Codes) -> Array:
+    """Numbers are averaged over the cells that are filled, and text is the first reading's."""
+    if column.dtype != float:
+        return np.asarray(column[first])
+    return np.asarray(pd.Series(column).groupby(series).mean())
+
+
+def scaled_table(
+    results: Columns, stated: Stated, settings: Settings, factors: Mapping[str, float]
+) -> tuple[Columns, list[str]]:
+    """Return the table with a column for each part, in place of what they came from. Also notes."""
+    scatter = ["sd", "n"] * has_scatter(results, settings)
+    table = {k: x for k, x in results.cells.items() if k not in ("u", "U", "k", *scatter)}
+    table |= {"dof_random": stated.dof_random} if scatter else {}
+    parts = {"u_random": stated.random, "u_systematic": stated.systematic} | stated.components
+    notes = []
+    for name, factor in factors.items():
+        check_number(name, factor, at_least=0)
+        u = parts.get(f"u_{name}", np.zeros(len(results)))
+        if u.any() or f"u_{name}" in table or name == "random":
+            table[f"u_{name}"] = u * factor
+        if factor != 1:
+            effect = "" if u.any() else ", but the table has none"
+            notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
+    table |= {k: parts[k] * factors["random"] for k, keys in settings.shared if keys == BY_ROW}
+    if stated.only_combined.all():
+        table = {"u" if name == "u_random" else name: cells for name, cells in table.items()}
+    return Columns(table, results.rows), notes
