@@ -10,7 +10,7 @@ import xarray as xr
 from kcbayes.arrays import Mask, Matrix, Vector
 from kcbayes.evaluation.measurand_results import Evaluation, evaluations_of
 from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
-from kcbayes.io.meaning.positions import positions
+from kcbayes.io.meaning.measurands import positions
 from kcbayes.model.labels import participant_key
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.quoted import as_quoted

@@ -22,8 +22,7 @@ from kcbayes.io.reader import (
     read_regional,
     split_options,
 )
-from kcbayes.io.reading import Reading
-from kcbayes.io.sheet import Sheet
+from kcbayes.io.reading import Reading, Sheet
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison

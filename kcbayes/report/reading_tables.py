@@ -2,8 +2,8 @@
 
 from kcbayes.errors import as_shown
 from kcbayes.evaluation.measurand_series import FEW, Axis
-from kcbayes.io.meaning.amounts import Scaled
-from kcbayes.io.meaning.column import COMPONENT, Column
+from kcbayes.io.meaning.headers import COMPONENT, Column
+from kcbayes.io.meaning.quantities import Scaled
 from kcbayes.io.reading import Reading
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
 from kcbayes.report.series_text import describe_axis, gathered

@@ -15,8 +15,7 @@ from kcbayes.evaluation.saved_choices import Held, changes, saved_choices
 from kcbayes.evaluation.spelling import as_command, as_protocol
 from kcbayes.files import Named
 from kcbayes.io.reader import is_saved_result
-from kcbayes.io.reading import Reading
-from kcbayes.io.sheet import Sheet
+from kcbayes.io.reading import Reading, Sheet
 from kcbayes.web.bounds import MAX_TEXT_BYTES, check_effort
 from kcbayes.web.work import Work
 from kcbayes.wording.phrases import listing, suggestion

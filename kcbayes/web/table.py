@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.protocol_file import parsed
+from kcbayes.io.formats.cell_edits import letters_of, place_of
 from kcbayes.io.formats.grid import Row
-from kcbayes.io.formats.mends import letters_of, place_of
-from kcbayes.io.meaning.column import COMBINED, NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.headers import COMBINED, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.recogniser import ROLES, as_given, names
 from kcbayes.io.options import FileOptions
-from kcbayes.io.sheet import Sheet
+from kcbayes.io.reading import Sheet
 from kcbayes.model.labels import as_label
 from kcbayes.report.reading_tables import role_in_words
 from kcbayes.web.messages import faults_in, options_in

@@ -7,8 +7,7 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.request import Request
-from kcbayes.io.reading import Reading
-from kcbayes.io.sheet import Sheet
+from kcbayes.io.reading import Reading, Sheet
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.method_text import input_table
 from kcbayes.report.series_text import gathered

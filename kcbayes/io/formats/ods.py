@@ -4,8 +4,8 @@ import datetime
 import re
 from zipfile import ZipFile
 
-from kcbayes.io.formats.details import ERROR_TEXT, NO_STORED_VALUE, Details, error_cell
 from kcbayes.io.formats.grid import EPOCH_1900, Raised
+from kcbayes.io.formats.sheet_details import ERROR_TEXT, NO_STORED_VALUE, Details, error_cell
 from kcbayes.io.formats.xml_walk import Attributes, Walker
 
 _CELLS = ("table-cell", "covered-table-cell")

@@ -9,9 +9,9 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
 from kcbayes.errors import InputError
-from kcbayes.io.formats.details import Details, as_shown
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.formats.ods import ods_details
+from kcbayes.io.formats.sheet_details import Details, as_shown
 from kcbayes.io.formats.xlsx import xlsx_details
 from kcbayes.limits import MAX_UNPACKED_BYTES
 from kcbayes.wording.phrases import listing, suggestion

@@ -6,8 +6,8 @@ from typing import Any
 
 import xlrd
 
-from kcbayes.io.formats.details import Details, error_cell
 from kcbayes.io.formats.grid import EPOCH_1900, EPOCH_1904, Raised
+from kcbayes.io.formats.sheet_details import Details, error_cell
 
 _SUPERSCRIPT = 1
 

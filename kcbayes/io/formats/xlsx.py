@@ -5,9 +5,9 @@ import re
 from typing import NamedTuple
 from zipfile import ZipFile
 
-from kcbayes.io.formats.details import NO_STORED_VALUE, Details, error_cell
+from kcbayes.io.formats.cell_edits import index_of
 from kcbayes.io.formats.grid import EPOCH_1900, EPOCH_1904, Raised
-from kcbayes.io.formats.mends import index_of
+from kcbayes.io.formats.sheet_details import NO_STORED_VALUE, Details, error_cell
 from kcbayes.io.formats.xml_walk import Attributes, Elements, Walker
 
 _TRUE = ("1", "true")

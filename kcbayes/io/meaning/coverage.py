@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
-from kcbayes.io.meaning.beside import with_unit
-from kcbayes.io.meaning.column import SPREADS, Column
+from kcbayes.io.meaning.headers import SPREADS, Column
 from kcbayes.io.meaning.numbers import looks_numeric
+from kcbayes.io.meaning.unit_cells import with_unit
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import as_label
 

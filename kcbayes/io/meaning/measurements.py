@@ -8,24 +8,27 @@ import pandas as pd
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.amounts import Amounts, Scaled
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellReader, Glimpse
-from kcbayes.io.meaning.column import COMPONENT, LABEL, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.coverage import with_coverage
 from kcbayes.io.meaning.dates import read_dates
+from kcbayes.io.meaning.headers import COMPONENT, LABEL, NUMERIC, SPREADS, Column
 from kcbayes.io.meaning.layout import fill_merged_labels
-from kcbayes.io.meaning.marks import note_headings, note_hidden_columns, read_marks, without_hidden
+from kcbayes.io.meaning.measurands import merge_positions, with_parts_apart
 from kcbayes.io.meaning.numbers import is_missing, last_digit, looks_numeric
-from kcbayes.io.meaning.positions import merge_positions
-from kcbayes.io.meaning.quantities import floats, times_ten_to, unify_units
-from kcbayes.io.meaning.summaries import (
+from kcbayes.io.meaning.quantities import Amounts, Scaled, floats, times_ten_to, unify_units
+from kcbayes.io.meaning.row_marks import (
+    note_headings,
+    note_hidden_columns,
+    read_marks,
+    without_hidden,
+)
+from kcbayes.io.meaning.summary_rows import (
     speaks_of_a_summary,
     without_averages,
     without_named_summaries,
 )
 from kcbayes.io.meaning.units import parse_unit
-from kcbayes.io.meaning.unused import note_unused
-from kcbayes.io.meaning.vectors import with_parts_apart
+from kcbayes.io.meaning.unused_columns import note_unused
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.digits import kept_digits

@@ -1,18 +1,156 @@
-"""Bring a table's values to one unit."""
+"""One column of values with its uncertainties, each row in the unit of its own value."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import Array, Vector
+from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import InputError
-from kcbayes.io.formats.grid import Grid
-from kcbayes.io.meaning.headers import Header
+from kcbayes.io.formats.grid import Cell, Grid, Percent, Row
+from kcbayes.io.meaning.cells import CellFault, CellReader
+from kcbayes.io.meaning.headers import SPREADS, Column, Header, of_artefacts
 from kcbayes.io.meaning.numbers import Number
+from kcbayes.io.meaning.uncertainty_scale import Spread
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import Settings
+from kcbayes.wording.phrases import listing
+
+_PLUS_MINUS = (
+    "the number after ± may be a standard or an expanded uncertainty. Give its coverage factor "
+    'in a column "k", or with the option coverage_factor (--coverage-factor 2, or 1 if standard).'
+)
+
+
+class Scaled(NamedTuple):
+    """A column's unit, and what its numbers were multiplied by, for ``kcbayes check``."""
+
+    unit: str
+    factor: str
+    is_relative: bool = False
+
+
+class Amounts:
+    """``columns`` are those that apply to ``value``, and ``rows`` those that have one."""
+
+    def __init__(
+        self,
+        cells: CellReader,
+        columns: list[Column],
+        value: Column,
+        rows: list[Row],
+        settings: Settings,
+    ) -> None:
+        self._cells, self._grid, self._settings = cells, cells.grid, settings
+        self._columns, self._value, self._rows = columns, value, rows
+        self.typed = cells.numbers(rows, value.index, "value", value.header.text)
+        self.values = floats([number.value for number in self.typed])
+        self.units = self._units()
+        self.scaled = {value.index: Scaled(listing(dict.fromkeys(self.units)), "1")}
+        self._around_zero = bool(
+            self._artefacts(self.values > 0) & self._artefacts(self.values < 0)
+        )
+
+    def _artefacts(self, chosen: Mask) -> set[tuple[Cell, ...]]:
+        kinds, first = of_artefacts(self._columns), np.flatnonzero(chosen)[:1000].tolist()
+        return {tuple(self._rows[i][k] for k in kinds) for i in first}
+
+    def _units(self) -> Array:
+        columns, value, typed, rows = self._columns, self._value, self.typed, self._rows
+        given = self._settings.unit
+        stated = column_unit(value.header, typed, self._grid, given) or given
+        spreads = [c.header.unit for c in columns if c.role in SPREADS and c.header.unit]
+        by_row = [c for c in columns if c.role == "unit"]
+        unit = parse_unit(without_words(spreads[0])[0] if spreads else "")
+        if not (stated or by_row) and unit.known and unit.bases and not unit.power:
+            stated = without_words(spreads[0])[0]
+            self._grid.notes.append(
+                f"The values state no unit, and were taken in the uncertainty's {stated}."
+            )
+        units = [""] * len(rows)
+        if by_row:
+            units = self._cells.labels(rows, by_row[0].index, "value", by_row[0].header.text)
+            for other in set(units) - {""}:
+                if value.header.unit and conversion(other, value.header.unit) != 0:
+                    raise InputError(
+                        f"{self._grid.name}: the header gives the values in {value.header.unit}, "
+                        f"but the column of units says {other}. Keep the right one."
+                    )
+        return np.array([unit or stated for unit in units], dtype=object)
+
+    def uncertainties(self, column: Column, role: str) -> Vector:
+        """Return a column in the unit of each row's value. Only U is left expanded."""
+        value, rows, y, units = self._value, self._rows, self.values, self.units
+        grid, header, given_k = self._grid, column.header, self._settings.coverage_factor
+        numbers = self._cells.numbers(rows, column.index, role, header.text)
+        u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, grid, units[0])
+        is_bare = not (unit or header.relative)
+        if is_bare and any(isinstance(row[value.index], Percent) for row in rows):
+            raise InputError(
+                f'{grid.name}: the values have a percent format and the column "{header.text}" has '
+                "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format."
+            )
+        factors = []
+        for value_unit in dict.fromkeys(units):
+            spread = Spread(
+                grid.name,
+                header,
+                unit,
+                value.header,
+                value_unit,
+                given_k,
+                self._around_zero,
+                grid.notes,
+            )
+            factors.append(factor := spread.factor())
+            here = units == value_unit
+            with np.errstate(over="ignore", invalid="ignore"):
+                u[here] = times_ten_to(u[here], factor.power) * (
+                    abs(y[here]) if factor.relative else 1
+                )
+        k = header.k
+        if role == "U" and k is None:
+            k = None if any(c.role == "k" for c in self._columns) else given_k
+        over = f" / {k:g}" if k else " / k" * (role == "U")
+        is_unit = parse_unit(without_words(unit)[0]).known or unit in units
+        self.scaled[column.index] = Scaled(
+            unit * is_unit,
+            " or ".join(map(str, dict.fromkeys(factors))) + over,
+            any(factor.relative for factor in factors),
+        )
+        return u / header.k if header.k and role != "U" else u
+
+    def add_uncertainties_in_values(self, data: dict[str, Any]) -> None:
+        """Move what ``1.25(30)`` and ``1.2 ± 0.4`` hold to u and U, and a header's k to k."""
+        columns, value, typed, rows = self._columns, self._value, self.typed, self._rows
+        nothing = np.full(len(rows), np.nan)
+        concise = floats([number.concise for number in typed])
+        plus_minus = floats([number.plus_minus for number in typed])
+        for role, found in (("U" if value.header.expanded else "u", concise), ("U", plus_minus)):
+            if not np.isnan(found).all():
+                given = data.get(role, nothing)
+                for i in np.flatnonzero(np.abs(given - found) > 1e-9 * found).tolist():
+                    complaint = f"its uncertainty differs from the row's {role}. Keep one."
+                    self._cells.fault(rows, i, "value", value.header.text, complaint)
+                data[role] = np.where(np.isnan(found), given, found)
+
+        expanded = [c for c in columns if c.role in ("U", "plus-minus")]
+        k = next((c.header.k for c in [*expanded, value] if c.header.k is not None), None)
+        if k is not None and "U" in data:
+            for i in np.flatnonzero(np.abs(data.get("k", nothing) - k) > 0).tolist():
+                self._cells.fault(rows, i, "k", "k", f"it differs from the header's k = {k:g}.")
+            data["k"] = np.full(len(rows), k)
+        unexplained = ~np.isnan(plus_minus) | any(c.role == "plus-minus" for c in columns)
+        if "k" not in data and not self._settings.coverage_factor and unexplained.any():
+            first = rows[int(unexplained.argmax())].number
+            raise InputError(f"{self._grid.name}, row {first}: {_PLUS_MINUS}")
+        if not any(column.role in SPREADS for column in columns):
+            # A value that could not be read is one fault, not a missing uncertainty as well.
+            for i in (i for i, number in enumerate(typed) if number.value == "nan"):
+                data.setdefault("u", nothing)
+                self._cells.faults += [CellFault(self._cells.offset + i, n, "") for n in ("u", "U")]
 
 
 def floats(texts: Sequence[str]) -> Vector:

@@ -6,11 +6,20 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError, check_choice
 from kcbayes.io.formats.grid import Cell, Row
-from kcbayes.io.meaning.column import COMBINED, COMPONENT, LABEL, SPREADS
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, key, less_usual, parse_header
+from kcbayes.io.meaning.headers import (
+    COMBINED,
+    COMPONENT,
+    LABEL,
+    MEASUREMENTS,
+    SPREADS,
+    Header,
+    key,
+    less_usual,
+    parse_header,
+)
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.units import parse_unit
-from kcbayes.io.meaning.wide import splits
+from kcbayes.io.meaning.wide_tables import splits
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, U_COLUMNS
 

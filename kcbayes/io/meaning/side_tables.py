@@ -1,6 +1,8 @@
 """Correlations, weights and reported results, read by the same rules as the measurements."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from kcbayes.io.meaning.cells import CellReader
 from kcbayes.io.meaning.headers import (
     PARTICIPANT,
     UNCERTAINTIES,
+    Header,
     vocabulary,
 )
 from kcbayes.io.meaning.layout import best_score, data_rows, is_comment
@@ -24,10 +27,14 @@ from kcbayes.io.meaning.small_table import (
     in_unit,
     load_small,
     raise_cell_faults,
+    results_of,
     score_of,
+    shifted,
+    usual_names,
 )
+from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
-from kcbayes.model.labels import as_label, participant_key
+from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.model.setting_checks import PAIR_COLUMNS
 
 _NAMES = ("participant", "lab", "laboratory", "nmi", "institute", "name")
@@ -39,6 +46,9 @@ _CORRELATIONS = vocabulary(
 _WEIGHTS = vocabulary(participant=f"{PARTICIPANT} name", weight="weight weights w wi")
 _REPORTED = UNCERTAINTIES | vocabulary(
     kind="kind type", name="name", estimate="estimate value result", measurand="measurand"
+)
+_REFERENCE = usual_names("measurand", "artefact", "unit") | vocabulary(
+    estimate="value referencevalue reference ref xref kcrv assignedvalue", u="uref uxref ukcrv"
 )
 
 
@@ -129,3 +139,49 @@ def read_reported(
         grid = load_small(path, options, lambda row: score_of(row, _REPORTED) - 1, notes)
         table = SmallTable.of(grid, _REPORTED, ["kind", "name"], RESULT, options)
         return {unit: in_unit(unit, table, grid) for unit in dict.fromkeys(units)}
+
+
+def _relative_power(table: SmallTable, units: Collection[str]) -> int | None:
+    """Return the power of ten of a relative u, whose header then loses its unit."""
+    own = table.columns["estimate"][1].unit
+    for role in ("u", "U"):
+        index, header = table.columns.get(role, (0, Header("", "")))
+        unit, is_same = parse_unit(header.unit), header.unit in ([own] if own else units)
+        if header.relative or (header.unit and unit.known and not unit.bases and not is_same):
+            if header.unit not in ("", "%", "‰") and not header.relative:
+                raise InputError(
+                    f'reference: "{header.text}" may be relative. If so, name it u_rel.'
+                )
+            table.columns[role] = index, replace(header, unit="", relative=None)
+            return unit.power
+        if header.unit and not own and not is_same:
+            raise InputError(f'reference: beside "{header.text}", give the values their unit too.')
+    return None
+
+
+def read_reference(
+    path: PathLike,
+    options: FileOptions,
+    given_k: float | None,
+    notes: list[str],
+    units: Mapping[str, str],
+) -> list[tuple[Any, ...]]:
+    """Return the entries of the option ``reference``, in the ``units`` of their measurands."""
+    grid = load_small(path, options, lambda row: score_of(row, _REFERENCE), notes)
+    table, entries = SmallTable.of(grid, _REFERENCE, [], RESULT, options), []
+    relative = _relative_power(table, units.values())
+    notes += ["The u of the given reference values was taken as relative."] * (relative is not None)
+    for number, row in results_of(table, grid, given_k).iterrows():
+        measurand, where = row.get("measurand", ""), f"{grid.name}, row {number}"
+        unit = units.get(artefact_key(measurand), max(units.values()) * (len(units) == 1))
+        power = conversion(row["unit"], unit, of_differences=False) if unit and row["unit"] else 0
+        if power is None:
+            raise InputError(f"{where} is in {row['unit']}, but the results are in {unit}.")
+        value, u, U, k = floats([str(row.get(role, "")) for role in RESULT])
+        u = U / (k if k > 0 else given_k or np.nan) if np.isnan(u) else u
+        if np.isnan(value + u):
+            raise InputError(f"{where}: give a value with u, or with U and k.")
+        u *= 10.0**power * (1 if relative is None else abs(value) * 10.0**relative)
+        digits = shifted(str(row["estimate"]), power, as_float=False)
+        entries.append((measurand, row.get("artefact", ""), digits, u))
+    return entries

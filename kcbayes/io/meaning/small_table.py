@@ -1,5 +1,6 @@
 """A small table whose columns are found by their roles, and its results in one unit."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
@@ -10,23 +11,28 @@ import pandas as pd
 from kcbayes.errors import InputError, raise_faults
 from kcbayes.files import PathLike
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.beside import with_unit
 from kcbayes.io.meaning.cells import CellReader
-from kcbayes.io.meaning.column import COMBINED, Column
+from kcbayes.io.meaning.coverage import mention_in, remarks
 from kcbayes.io.meaning.headers import (
+    COMBINED,
+    MEASUREMENTS,
+    UNCERTAINTIES,
+    Column,
     Header,
     Vocabulary,
     parse_header,
 )
 from kcbayes.io.meaning.layout import data_rows, header_position, load_grid, units_row
-from kcbayes.io.meaning.marks import without_hidden
 from kcbayes.io.meaning.numbers import Number, looks_numeric
+from kcbayes.io.meaning.row_marks import without_hidden
+from kcbayes.io.meaning.unit_cells import with_unit
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.wording.phrases import listing
 
 RESULT = ("estimate", "u", "U", "k")
 _LABELS = ("measurand", "artefact", "participant", "kind", "name", "unit", "include", "independent")
+_IN_A_UNIT = re.compile(r"\bin (\S*[^\s.,;:)])")
 
 
 def score_of(row: Row, known: Vocabulary) -> int:
@@ -163,3 +169,44 @@ def shifted(text: str, power: int, as_float: bool) -> str | float:
     """A workbook's number has lost its trailing zeros, and stays a float to show that."""
     text = f"{Decimal(text).scaleb(power, Context(prec=120)):e}" if text and power else text
     return float(text) if as_float and text else text
+
+
+def usual_names(*roles: str) -> dict[str, str]:
+    return UNCERTAINTIES | {name: role for name, role in MEASUREMENTS.items() if role in roles}
+
+
+def results_of(table: SmallTable, grid: Grid, given_k: float | None) -> pd.DataFrame:
+    """Return them with a unit for each row. It is a capital, as in U_doe, that expands a u."""
+    if "u" in table.columns and "U" not in table.columns:
+        header, hint = table.columns["u"][1], mention_in(grid, table.rows)
+        is_open, has_k = header.role == "unspecified", given_k or header.k or "k" in table.columns
+        is_capital = re.match(r"U(?![a-z]{2})", header.name) and not header.chosen
+        if is_capital or header.expanded or (is_open and has_k):
+            table.columns["U"] = table.columns.pop("u")
+        elif is_open and hint:
+            raise InputError(f'{grid.name}: {hint}. Name the column "u" or "U", whichever it is.')
+        elif is_open or hint:
+            warning = f'Warning: in {grid.name}, "{header.text}" was taken as standard. {hint}'
+            grid.notes.append(warning.strip() + "." * bool(hint))
+    index, first = table.columns["estimate"]
+    if first.multiplier:
+        raise InputError(
+            f'{grid.name}, column "{first.text}": its numbers may be multiplied already. Write '
+            'the factor as a unit, as in "/ 10⁻⁶".'
+        )
+    stated = [
+        table.columns[role][1].unit for role in ("estimate", "u", "U") if role in table.columns
+    ]
+    table.columns["estimate"] = index, replace(first, unit=(unit := next(filter(None, stated), "")))
+    if unit != first.unit:
+        grid.notes.append(
+            f'"{first.text}" states no unit, and was taken in the uncertainty\'s {unit}.'
+        )
+    for number, found in remarks(grid, table.rows, _IN_A_UNIT):
+        if parse_unit(found[1]).known and "unit" not in table.columns and not unit:
+            raise InputError(
+                f'{grid.name}: row {number} says "{found[0]}". Put the unit in the header.'
+            )
+    frame = in_unit("", table, grid)
+    frame["unit"] = [own or unit for own in frame.get("unit", [""] * len(frame))]
+    return frame

@@ -12,9 +12,8 @@ import numpy as np
 from kcbayes.arrays import Vector
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.cells import Glimpse, Seen
-from kcbayes.io.meaning.column import COMBINED, SPREADS, Column
-from kcbayes.io.meaning.headers import Header, key, less_usual
-from kcbayes.io.meaning.summaries import names_a_summary
+from kcbayes.io.meaning.headers import COMBINED, SPREADS, Column, Header, key, less_usual
+from kcbayes.io.meaning.summary_rows import names_a_summary
 from kcbayes.wording.phrases import listing
 
 _DOE = re.compile(r"(?:unilateral)?(?:doei?|degrees?ofequivalence\w*)|\w+(?:kcrv|xref|xr|crv)")

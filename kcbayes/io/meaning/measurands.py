@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from kcbayes.io.meaning.headers import Column
 from kcbayes.io.meaning.units import conversion
+from kcbayes.model.labels import artefact_key
 from kcbayes.wording.phrases import listing
 
 _LABEL = re.compile(
@@ -14,6 +16,13 @@ _LABEL = re.compile(
     r"\s*((?:[^\W\d_]|[°%]).{0,20})?"
 )
 _PERHAPS_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_PAIRS = [
+    [re.compile(rf"(?<![^\W\d_])(?:{words})(?![^\W\d_])", re.IGNORECASE) for words in pair]
+    for pair in (
+        ("re|real|realteil", "im|imag|imaginary|imaginärteil"),
+        ("mag|magnitude|modulus|amplitude", "phase|arg|angle"),
+    )
+]
 
 
 def positions(labels: Sequence[str], unit: str = "") -> tuple[list[float], str] | None:
@@ -66,3 +75,26 @@ def merge_positions(frame: pd.DataFrame, unit: str, notes: list[str]) -> None:
         frame["measurand"] = [first.get(label, label) for label in frame["measurand"]]
         same = listing((" = ".join(own) for own in merged), 3)
         notes.append(f"Measurands that are the same number were taken as one: {same}.")
+
+
+def with_parts_apart(
+    frame: pd.DataFrame, units: dict[str, str], columns: list[Column], notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the table with each such part as a measurand, and the measurands' units."""
+    if "artefact" not in frame or any(c.role == "artefact" and c.header.chosen for c in columns):
+        return frame, units
+    names = list(frame["artefact"].unique())
+    for pair in _PAIRS:
+        found = [[bool(part.search(name)) for part in pair] for name in names]
+        if all(sum(hits) == 1 for hits in found) and all(map(any, zip(*found, strict=True))):
+            break
+    else:
+        return frame, units
+    notes.append(
+        f"Warning: {listing(names)} are parts of a complex quantity, not artefacts. Each was "
+        "evaluated as a measurand of its own, without any correlation between them."
+    )
+    whole = list(frame.get("measurand", [""] * len(frame)))
+    parts = [f"{m} {part}".strip() for m, part in zip(whole, frame["artefact"], strict=True)]
+    units = {artefact_key(p): units[artefact_key(m)] for m, p in zip(whole, parts, strict=True)}
+    return frame.drop(columns="artefact").assign(measurand=parts), units

@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kcbayes.errors import InputError
-from kcbayes.io.meaning.column import KNOWN_AS
-from kcbayes.io.meaning.headers import Header, key
+from kcbayes.io.meaning.headers import KNOWN_AS, Header, key
 from kcbayes.io.meaning.units import (
     FRACTIONS,
     conversion,

@@ -2,8 +2,7 @@
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import SPREADS, Column
-from kcbayes.io.meaning.headers import less_usual
+from kcbayes.io.meaning.headers import SPREADS, Column, less_usual
 from kcbayes.io.meaning.layout import is_comment
 from kcbayes.io.meaning.measurements import Measurements
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric

@@ -4,29 +4,37 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, raise_faults
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.across import with_participants_across
-from kcbayes.io.meaning.beside import with_unit, with_unit_above, with_unit_columns
 from kcbayes.io.meaning.cells import Glimpse, is_flags
-from kcbayes.io.meaning.column import (
+from kcbayes.io.meaning.derived_columns import is_doe, without_derived
+from kcbayes.io.meaning.headers import (
     COMBINED,
     COMPONENT,
     LABEL,
     NUMERIC,
     SPREADS,
+    UNIT_OF_ANOTHER,
     Column,
+    Header,
+    key,
+    less_usual,
+    vocabulary,
 )
-from kcbayes.io.meaning.column_checks import TO_LINK
-from kcbayes.io.meaning.derived import is_doe, without_derived
-from kcbayes.io.meaning.headers import Header, key, less_usual, vocabulary
 from kcbayes.io.meaning.layout import is_comment, units_row
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser, names
-from kcbayes.io.meaning.wide import in_one_cell, note_strangers, paired, splits
+from kcbayes.io.meaning.unit_cells import with_unit, with_unit_above, with_unit_columns
+from kcbayes.io.meaning.wide_tables import (
+    in_one_cell,
+    note_strangers,
+    paired,
+    splits,
+    with_participants_across,
+)
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
-from kcbayes.wording.phrases import suggestion
+from kcbayes.wording.phrases import listing, suggestion
 
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _SCATTER = vocabulary(
@@ -38,6 +46,7 @@ _SCATTER = vocabulary(
         for what in ("readings", "measurements", "replicates")
     ),
 )
+TO_LINK = "Such a table can be the primary of a link."
 
 
 def find_columns(
@@ -254,3 +263,53 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
             f"{role}, give {column.header.flag(role)}."
         )
     return column
+
+
+def check_columns(columns: list[Column], grid: Grid, header_row: int, options: FileOptions) -> None:
+    faults, by_role = [], dict[tuple[str, str], list[Column]]()
+    for column in columns:
+        role = "include" if column.role == "exclude" else column.name
+        by_role.setdefault((role, column.artefact), []).append(column)
+    for (role, _), same in by_role.items():
+        if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1:
+            texts = [f'"{column.header.text}"' for column in same]
+            name = "NAME" if len(set(texts)) > 1 else f"#{same[0].index + 1}, by its number"
+            faults.append(
+                f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
+                f"all but one, or choose with the option columns (--column {role}={name})."
+            )
+    across = {column.across for column in columns if column.artefact}
+    roles = {column.role for column in columns} | across
+    present = listing((f'"{column.header.text}"' for column in columns), 20) or "none"
+    present = f"Row {header_row} names {present}. Rename one, or give the option columns"
+    if "participant" in roles and options.number_rows:
+        faults.append(f"{grid.name} has a column of participants, so leave out number_rows.")
+    elif "participant" not in roles and not options.number_rows:
+        faults.append(
+            f'{grid.name} has no column "participant". {present} (--column participant=NAME). If '
+            "each row is another participant, the option number_rows (--number-rows) numbers them."
+            + " If the participants are across, name the measurands' column (--column "
+            "measurand=NAME)." * bool(across)
+        )
+    if "value" not in roles:
+        faults.append(f'{grid.name} has no column "value". {present} (--column value=NAME).')
+        if any(is_doe(column.header) for column in columns):
+            faults.append(f"It seems to hold degrees of equivalence, not results. {TO_LINK}")
+        if not roles & set(SPREADS):
+            faults.append(
+                f'{grid.name} has no column of uncertainties. Every value needs one: add "u", or '
+                '"U" and "k", or name it (--column u=NAME).'
+            )
+    by_key = {key(column.header.name): column for column in columns}
+    if {"ur", "us"} <= set(by_key) and by_key["ur"].header.relative:
+        faults.append(
+            f"{grid.name}: u_r is a relative uncertainty by convention, but beside u_s it may be "
+            "the random one. Name the columns u_random and u_systematic, or u_rel."
+        )
+    faults += [
+        f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s or "
+        "values. Keep one form."
+        for kind in across
+        if (kind, "") in by_role or ("value", "") in by_role
+    ]
+    raise_faults(faults)

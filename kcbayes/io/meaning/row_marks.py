@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import Column
+from kcbayes.io.meaning.headers import Column
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
 from kcbayes.wording.phrases import listing

@@ -9,12 +9,10 @@ import numpy as np
 from kcbayes.arrays import Vector
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
-from kcbayes.io.meaning.column import SPREADS, Column, of_artefacts
 from kcbayes.io.meaning.coverage import coverage_of_cells
-from kcbayes.io.meaning.headers import key
-from kcbayes.io.meaning.marks import SET_ASIDE
+from kcbayes.io.meaning.headers import SPREADS, Column, coverage_in, key, of_artefacts
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
-from kcbayes.io.meaning.qualifiers import coverage_in
+from kcbayes.io.meaning.row_marks import SET_ASIDE
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS

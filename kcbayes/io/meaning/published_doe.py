@@ -8,11 +8,11 @@ import pandas as pd
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS
-from kcbayes.io.meaning.column import Column
 from kcbayes.io.meaning.coverage import remarks
-from kcbayes.io.meaning.derived import is_doe
+from kcbayes.io.meaning.derived_columns import is_doe
 from kcbayes.io.meaning.headers import (
     MEASUREMENTS,
+    Column,
     key,
     less_usual,
     parse_header,
@@ -20,14 +20,15 @@ from kcbayes.io.meaning.headers import (
 )
 from kcbayes.io.meaning.numbers import is_missing
 from kcbayes.io.meaning.quantities import floats
-from kcbayes.io.meaning.quoted_results import results_of, usual_names
 from kcbayes.io.meaning.recogniser import names
 from kcbayes.io.meaning.small_table import (
     RESULT,
     SmallTable,
     raise_cell_faults,
+    results_of,
+    usual_names,
 )
-from kcbayes.io.meaning.summaries import names_a_summary
+from kcbayes.io.meaning.summary_rows import names_a_summary
 from kcbayes.io.options import FileOptions
 from kcbayes.wording.phrases import row_list
 

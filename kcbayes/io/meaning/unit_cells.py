@@ -5,11 +5,16 @@ from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
-from kcbayes.io.meaning.column import SPREADS, UNIT_OF_ANOTHER, Column
-from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
+from kcbayes.io.meaning.headers import (
+    MEASUREMENTS,
+    SPREADS,
+    UNIT_OF_ANOTHER,
+    Column,
+    kind_in,
+    parse_header,
+)
 from kcbayes.io.meaning.numbers import looks_numeric
-from kcbayes.io.meaning.qualifiers import kind_in
-from kcbayes.io.meaning.summaries import names_a_summary
+from kcbayes.io.meaning.summary_rows import names_a_summary
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.wording.phrases import listing
