@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from cyclopts import App, CycloptsError, Parameter
 
 from kcbayes.errors import InputError
+from kcbayes.finding import Finding, fault
+from kcbayes.finding_text import as_line
 from kcbayes.version import __version__
 
 BAD_INPUT, OWN_FAULT, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
@@ -58,16 +60,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
             status = app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
-    except (InputError, CycloptsError) as error:
-        for note in getattr(error, "__notes__", ()):
-            _say(note)
-        return _failed(str(error), BAD_INPUT)
+    except InputError as error:
+        return _failed(BAD_INPUT, *error.faults, earlier=error.earlier)
+    except CycloptsError as error:
+        return _failed(BAD_INPUT, fault("bad-command-line", str(error)))
     except MemoryError:
-        return _failed(
-            "The machine ran out of memory. Use fewer rows, draws or workers.", BAD_INPUT
-        )
+        return _failed(BAD_INPUT, fault("command-out-of-memory"))
     except KeyboardInterrupt:
-        return _failed("Interrupted. No output file was changed.", INTERRUPTED)
+        return _failed(INTERRUPTED, fault("command-interrupted"))
     except Exception as error:
         if _is_closed_pipe(error):
             # Python flushes once more as it ends.
@@ -75,9 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return PIPE_CLOSED
         traceback.print_exc()
-        return _failed(
-            "This is a fault of kcbayes. Please report it with the lines above.", OWN_FAULT
-        )
+        return _failed(OWN_FAULT, fault("command-crashed"))
     return int(status or 0)
 
 
@@ -100,12 +98,12 @@ def _is_closed_pipe(error: Exception) -> bool:
     return unnamed or isinstance(error, BrokenPipeError)
 
 
-def _failed(message: str, status: int) -> int:
-    _say(f"Error: {message}")
-    return status
-
-
-def _say(message: str) -> None:
+def _failed(status: int, *faults: Finding, earlier: Sequence[Finding] = ()) -> int:
+    """Print the faults, below the notes that came before them, and return the exit status."""
+    from kcbayes.evaluation.spelling import as_flag
     from kcbayes.wording.rounding import printable
 
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    error = "Error: " + "\n".join(each.worded(as_flag) for each in faults)
+    text = "\n".join([*(as_line(each, as_flag) for each in earlier), error])
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    return status

@@ -1,4 +1,4 @@
-"""Write typed options down again: as text, as a command, or as a protocol file."""
+"""Write options down as they are typed: as text, a flag, a command or a protocol file."""
 
 import os
 import re
@@ -12,13 +12,26 @@ import tomli_w
 from kcbayes.errors import InputError
 from kcbayes.evaluation.options import OPTIONS, SPELT
 from kcbayes.files import Named
+from kcbayes.wording.phrases import as_keyword
 
 _ONE_EACH = ("columns", "cells")
 """Their items may hold commas, so each has a flag of its own."""
+_OF_THE_COMMAND_LINE = (
+    "config",
+    "regional_config",
+    "output",
+    "figures",
+    "plot",
+    "json",
+    "csv",
+    "port",
+)
+"""The flags that are not options of a protocol."""
 
 
 def in_items(value: Any) -> list[str]:
-    """
+    """Return a value as the items of text in which it is typed.
+
     >>> in_items({"u_lamp": ["participant", "artefact"]}), in_items([0, 0.5]), in_items(2.0)
     (['u_lamp=participant+artefact'], ['0', '0.5'], ['2'])
     """
@@ -30,7 +43,7 @@ def in_items(value: Any) -> list[str]:
 
 
 def as_protocol(typed: Mapping[str, Any], comments: Sequence[str]) -> bytes:
-    """Files go by their names alone, as if they stood beside the protocol."""
+    """Return a protocol file. Other files go by their names alone, as if they stood beside it."""
     plain = {name: str(x) if isinstance(x, Named) else x for name, x in typed.items()}
     text = "".join(f"# {comment}\n" for comment in comments) + tomli_w.dumps(plain)
     return text.encode(errors="replace")
@@ -39,17 +52,42 @@ def as_protocol(typed: Mapping[str, Any], comments: Sequence[str]) -> bytes:
 def as_command(
     command: str, files: Sequence[str], typed: Mapping[str, Any], protocol: str, *more: str
 ) -> str:
-    """``protocol`` names the file that takes the place of the flags, if one cannot be typed."""
+    """Return the line that runs a command on some files, with these options and ``more`` words.
+
+    ``protocol`` names the file that takes the place of the flags, if one cannot be typed.
+    """
     flags = [_as_flags(name, value) for name, value in typed.items()]
     words = [word for flag in flags for word in flag] if all(flags) else ["--config", protocol]
     paths = [f"./{name}" if name.startswith("-") else name for name in files]
     return " ".join(map(_quoted, ["kcbayes", command, *paths, *words, *more]))
 
 
+def as_flag(option: str, value: Any) -> str:
+    """Write an option as the command line takes it. This is a ``Spelling``.
+
+    A value that cannot be typed gives the flag alone, and a name that is no flag stays plain.
+
+    >>> as_flag("dark", "reml"), as_flag("relative", True), as_flag("cut_off", None)
+    ('--dark reml', '--relative', '--cut-off')
+    >>> as_flag("correlations", [["A", "B", 0.5]]), as_flag("executor", None)
+    ('--correlations', 'executor')
+    """
+    if option not in OPTIONS and option not in _OF_THE_COMMAND_LINE:
+        return as_keyword(option, value)
+    words = [] if value is None else _as_flags(option, value)
+    return " ".join(map(_quoted, words)) or f"--{_flag_name(option)}"
+
+
+def _flag_name(option: str) -> str:
+    return str(SPELT.get(option, option)).replace("_", "-")
+
+
 def _as_flags(name: str, value: Any) -> list[str]:
-    """Return the words, or none if they would be read as something else."""
-    option, flag = OPTIONS[name], SPELT[name].replace("_", "-")
-    if option.type is bool:
+    """Return the words that set an option, or none if they would be read as something else."""
+    flag = _flag_name(name)
+    if name not in OPTIONS:
+        return [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
+    if OPTIONS[name].type is bool:
         return [f"--{flag}" if value else f"--no-{flag}"]
     texts = in_items(value) if name in _ONE_EACH else [",".join(in_items(value))]
     if isinstance(value, dict | list) and not _means_the_same(name, value, texts):
@@ -61,6 +99,7 @@ def _as_flags(name: str, value: Any) -> list[str]:
 
 
 def _means_the_same(name: str, value: Any, texts: list[str]) -> bool:
+    """Return whether these texts, given to the option's flag, are read as the value."""
     option = OPTIONS[name]
     with suppress(InputError):
         read = option.parse(name, texts if option.type == list[str] else texts[0])
@@ -70,7 +109,7 @@ def _means_the_same(name: str, value: Any, texts: list[str]) -> bool:
 
 
 def _quoted(word: str) -> str:
-    """Both of Windows's shells take double quotation marks."""
+    """Return a word as a shell takes it. Both of Windows's take double quotation marks."""
     if os.name != "nt":
         return shlex.quote(word)
     return word if re.fullmatch(r"[\w./-]+", word) else '"{}"'.format(word.replace('"', '""'))

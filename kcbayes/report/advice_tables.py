@@ -5,17 +5,10 @@ import json
 import numpy as np
 import xarray as xr
 
+from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.parameter_rows import Row
-from kcbayes.report.table import (
-    Column,
-    Heading,
-    Table,
-    in_unit,
-    labels,
-    measured,
-    paragraphs,
-    plain,
-)
+from kcbayes.report.table import Column, Heading, Table, in_unit, labels, measured, plain
+from kcbayes.wording.phrases import Spelling
 from kcbayes.wording.rounding import with_unit
 
 _LEAST_SHARES = (0.93, 0.93, 0.90, 0.0)
@@ -41,10 +34,17 @@ def least_covered(advice: xr.Dataset) -> xr.Dataset:
     return advice.isel(artefact=best).assign(least.drop_vars("artefact"))
 
 
-def advice_contents(advice: xr.Dataset) -> list[Table | Heading | str]:
-    """The first answer is about the tests, and the others about the candidates."""
-    answers = paragraphs(advice.attrs["verdict"])
-    return [*_tests_table(advice), *answers[:2], *_candidate_tables(advice), *answers[2:]]
+def advice_contents(advice: xr.Dataset, spelling: Spelling) -> list[Table | Heading | str]:
+    """Return the tests with the decision tree's answer, then the candidates with the others."""
+    answers = answers_of(advice)
+    on_tests = [answer for answer in answers if answer.code == "decision-tree"]
+    on_candidates = [answer for answer in answers if answer.code != "decision-tree"]
+    return [
+        *_tests_table(advice),
+        *answer_items(on_tests, spelling),
+        *_candidate_tables(advice),
+        *answer_items(on_candidates, spelling),
+    ]
 
 
 def _tests_table(advice: xr.Dataset) -> list[Table]:

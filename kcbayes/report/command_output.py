@@ -6,53 +6,61 @@ from collections.abc import Mapping
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.advice_tables import advice_contents, advice_rows
+from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
 from kcbayes.report.series_text import describe_series, gathered, series_findings
 from kcbayes.report.study_tables import study_table
-from kcbayes.report.table import Heading, Table, paragraphs
+from kcbayes.report.table import Heading, Table
 from kcbayes.report.validation_tables import (
     link_tables,
     measurands_table,
     rehearsal_tables,
     validation_tables,
 )
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import Spelling, listing
 
 
-def for_people(e: Evaluation, details: bool = False) -> list[Table | Heading | str]:
+def for_people(
+    e: Evaluation, details: bool = False, spelling: Spelling = as_flag
+) -> list[Table | Heading | str]:
+    """Return the sentences and tables of one measurand's result, with options in some spelling."""
     result, attrs = e.result, e.result.attrs
-    options, verdict = json.loads(attrs["options"]), attrs.get("verdict", "")
+    options, answers = json.loads(attrs["options"]), answer_items(answers_of(result), spelling)
     match attrs["kind"]:
         case "fit":
             drawn = " {draws:,} draws, seed {seed}.".format(**options) if "seed" in options else ""
-            return [describe_weights(e.comparison) + drawn, *estimate_tables(result), verdict]
+            return [describe_weights(e.comparison) + drawn, *estimate_tables(result), *answers]
         case "advice":
-            return advice_contents(result)
+            return advice_contents(result, spelling)
         case "median":
             heading = "The median by Monte Carlo, with the shortest 95 % intervals."
-            return [heading, *estimate_tables(result), verdict]
+            return [heading, *estimate_tables(result), *answers]
         case "link" | "link validation":
             checks = link_tables(result) if "passed" in result else []
-            return [describe_link(e), *estimate_tables(result), *checks, *paragraphs(verdict)]
+            return [describe_link(e), *estimate_tables(result), *checks, *answers]
         case "validation":
-            tables = [*estimate_tables(e.fit, result), *validation_tables(result, details)]
-            return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]
+            checks = validation_tables(result, details, spelling)
+            tables = [*estimate_tables(e.fit, result), *checks]
+            return [describe_weights(e.comparison), *tables, *answers]
         case "rehearsal":
             tables = rehearsal_tables(result, len(e.comparison.artefacts))
-            return [describe_weights(e.comparison), *tables, *paragraphs(verdict)]
+            return [describe_weights(e.comparison), *tables, *answers]
         case "exact posterior":
             heading = "Effects: {effects}. Variances: {variances}. By quadrature.".format(**options)
             return [heading, *posterior_tables(result, e.fit)]
         case "posterior":
             heading = "Effects: {effects}. Variances: {variances}. Seed {seed}.".format(**options)
-            is_the_papers = (options["effects"], options["variances"]) == ("fixed", "known")
-            agreement = e.agreement.attrs["verdict"] if is_the_papers else ""
-            return [heading, *posterior_tables(result, e.fit), verdict, agreement]
-    studies = e.studies.values() if attrs["kind"] == "sensitivity" else [result]
-    return [item for study in studies for item in (study_table(study), study.attrs["verdict"])]
+            if (options["effects"], options["variances"]) == ("fixed", "known"):
+                answers += answer_items(answers_of(e.agreement), spelling)
+            return [heading, *posterior_tables(result, e.fit), *answers]
+    items: list[Table | Heading | str] = []
+    for study in e.studies.values() if attrs["kind"] == "sensitivity" else [result]:
+        items += [study_table(study), *answer_items(answers_of(study), spelling)]
+    return items
 
 
 def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from kcbayes.arrays import Mask
 from kcbayes.evaluation.measurand_series import Axis, Series
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.table import Heading, Table, answers, labels, plain
-from kcbayes.wording.phrases import counted, listing
+from kcbayes.wording.phrases import Spelling, counted, listing
 
 NOT_INDEPENDENT = (
     "Neighbouring points are not independent as a rule: where they share their errors, a run of "
@@ -60,7 +61,7 @@ def describe_series(s: Series) -> str:
     )
 
 
-def series_findings(s: Series) -> list[Heading | str | Table]:
+def series_findings(s: Series, spelling: Spelling = as_flag) -> list[Heading | str | Table]:
     """Return the three answers, or the first alone if nothing was validated."""
     found: list[Heading | str | Table] = [Heading("Do the participants agree?"), _agreement(s)]
     found.append(_who_and_where(s))

@@ -8,7 +8,10 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
-from kcbayes.errors import as_shown
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import Finding
+from kcbayes.finding_text import as_line
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.report.table import Heading, Table
 from kcbayes.wording.rounding import printable
 
@@ -23,9 +26,10 @@ def say(text: str, stream: TextIO | None = None) -> None:
         print(textwrap.fill(paragraph, width) if stream.isatty() else paragraph, file=stream)
 
 
-def say_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        say(as_shown(note), sys.stderr)
+def say_notes(notes: Iterable[Finding]) -> None:
+    """Print notes and warnings on standard error, each on a line that begins with its level."""
+    for note in TEMPORARY(notes):
+        say(as_line(note, as_flag), sys.stderr)
 
 
 def show(items: Iterable[Table | Heading | str]) -> None:

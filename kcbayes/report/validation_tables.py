@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, is_by_gls
 from kcbayes.results.quoted import as_quoted
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import Spelling, listing
 
 _TESTS = {
     "fit": "residuals against the random uncertainties",
@@ -59,7 +60,9 @@ def _tests_table(result: xr.Dataset) -> list[Table]:
     return [Table("Tests", columns)] if tests else []
 
 
-def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Table]:
+def validation_tables(
+    validation: xr.Dataset, details: bool = True, spelling: Spelling = as_flag
+) -> list[Table]:
     v: Any = validation
     if not is_by_gls(v):
         return [*_tests_table(v), *([_checks_table(v)] if v.sizes["check"] else [])]
@@ -93,7 +96,11 @@ def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Tabl
             labels("", np.where(r["reported_wrong"], "DIFFERS", "")),
         ]
         tables.append(Table("The reported table", columns))
-    return [*tables, *_tests_table(v), _checks_table(v, "" if details else _sampled_in_a_line(v))]
+    return [
+        *tables,
+        *_tests_table(v),
+        _checks_table(v, "" if details else _sampled_in_a_line(v, spelling)),
+    ]
 
 
 def _checks_table(v: xr.Dataset, more: str = "") -> Table:
@@ -118,13 +125,13 @@ def link_tables(v: xr.Dataset) -> list[Table]:
     return [Table("Analytic and sampled uncertainties", columns), _checks_table(v)]
 
 
-def _sampled_in_a_line(v: xr.Dataset) -> str:
+def _sampled_in_a_line(v: xr.Dataset, spelling: Spelling) -> str:
     ratios = v["u_ratio"].dropna("parameter")
     if not ratios.size:
         return ""
     return (
         f"The sampled uncertainties are {float(ratios.min()):.3f} to {float(ratios.max()):.3f} "
-        f"times the analytic ones. --details lists all {ratios.size}."
+        f"times the analytic ones. {spelling('details', True)} lists all {ratios.size}."
     )
 
 
