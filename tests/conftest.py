@@ -4,7 +4,6 @@ import shutil
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
 
 from kcbayes.cli import main
 from kcbayes.montecarlo.running import one_blas_thread
@@ -31,6 +30,9 @@ def _parallel_tests_share_the_cores():
 
 @pytest.fixture(scope="module")
 def browser():
+    """Return Chromium. Only the tests that ask for it need Playwright."""
+    from playwright.sync_api import sync_playwright
+
     names = "chromium", "chromium-browser", "google-chrome"
     if (found := next(filter(None, map(shutil.which, names)), None)) is None:
         pytest.skip("no Chromium is on the PATH")
