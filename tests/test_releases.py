@@ -20,7 +20,7 @@ def lost(part):
     return {
         f"{thing}: {fact}"
         for release in RELEASES
-        for thing, facts in release[part.__name__].items()
+        for thing, facts in release.get(part.__name__, {}).items()
         for fact in facts
         if fact not in now.get(thing, [])
     } - SAME_RESULTS
@@ -36,6 +36,15 @@ def lost(part):
 )
 def test_nothing_that_was_released_is_gone(part):
     assert lost(part) == set()
+
+
+def test_every_part_that_was_recorded_is_still_compared():
+    recorded = {name for release in RELEASES for name in release}
+    assert recorded <= {part.__name__ for part in interface.PARTS}
+
+
+def test_a_flag_that_is_no_key_of_a_protocol_file_is_not_taken_for_one():
+    assert not {"json", "output"} & {*interface.protocol_keys()["keys of a protocol file"]}
 
 
 def test_a_removed_function_is_found(monkeypatch):
