@@ -5,19 +5,18 @@ leaves every one of them as it is, and so they tell nothing of any DoE.
 """
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import ratio
-from kcbayes.evaluation.measurand_results import about
 from kcbayes.evaluation.measurand_series import Axis, reads_better_relative
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.residuals import with_uncertainties
+from kcbayes.results.measurands import each_measurand
 from kcbayes.sensitivity.methods import without_method
 from kcbayes.validation import across_points
 
@@ -26,7 +25,7 @@ LINE = ["participant", "artefact", "round", "repeat"]
 
 
 class ArtefactCheck:
-    """``rows`` has those that could have differed from their participant's offset.
+    """The results that could have differed from their participant's offset, at every measurand.
 
     Attributes:
         rows: ``LINE``, with ``point``, the place along the axis; ``relative`` and its ``u``;
@@ -37,12 +36,9 @@ class ArtefactCheck:
 
     def __init__(self, comparisons: Mapping[str, Comparison]) -> None:
         self.axis = Axis.of(list(comparisons), next(iter(comparisons.values())).origin.axis)
-        in_order = [comparisons[name] for name in self.axis.names]
-        units = {None if c.settings.relative else c.unit for c in in_order}
-        parts = [
-            about(name, partial(_rows, c), is_alone=len(in_order) == 1)
-            for name, c in zip(self.axis.names, in_order, strict=True)
-        ]
+        in_order = {name: comparisons[name] for name in self.axis.names}
+        units = {None if c.settings.relative else c.unit for c in in_order.values()}
+        parts = list(each_measurand(in_order, lambda turn: _rows(turn.given)).values())
         rows = pd.concat(parts, keys=range(len(parts)), names=["point", None])
         rows = rows.reset_index("point").dropna(subset="score").reset_index(drop=True)
         rows["repeat"] = rows.groupby(["point", *LINE[:-1]]).cumcount()
@@ -57,23 +53,27 @@ class ArtefactCheck:
         # A u that was stated in % is in proportion to its value, which its later digits would tell.
         u = [float(f"{x:.1e}") for x in rows["u"]]
         self.rows = rows.assign(u=u, score=rows["relative"] / u)
-        self.may_scale = any(map(_may_scale, in_order))
+        self.may_scale = any(map(_may_scale, in_order.values()))
         self.participants = list(rows["participant"].unique())
 
 
 def could_check(c: Comparison) -> bool:
-    """Whether anyone has more than one result."""
+    """Return whether anyone has more than one result, without which there is nothing to check."""
     return c.listed.rows > len(c.participants)
 
 
 def _may_scale(c: Comparison) -> bool:
+    """Return whether the artefacts differ so much in size that an error of scale would show."""
     values = c.listed_table["value"].groupby(c.listed.artefact).median().to_numpy()
     is_far_from_0 = values.min() > 10 * np.median(c.errors().row_u)
     return bool(not c.settings.relative and is_far_from_0 and np.ptp(values) > 0.1 * values.max())
 
 
 def _rows(c: Comparison) -> pd.DataFrame:
-    """A fitted drift or instability would take up the very change that is looked for."""
+    """Return each row's residual in the paper's model, with its u, its score and its p-value.
+
+    No drift or instability is fitted, since it would take up the very change that is looked for.
+    """
     s, table = c.settings, c.listed_table
     if not s.has_bias or s.estimator != "gls" or s.drift or s.instability is not None:
         c = without_method(c).replace(drift=None, reference_date=None, instability=None)

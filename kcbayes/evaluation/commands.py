@@ -1,11 +1,9 @@
-"""What each command computes."""
+"""The list of analyses: what each command computes for one measurand."""
 
-from collections.abc import Callable, Generator
-from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -14,10 +12,10 @@ from kcbayes import sensitivity
 from kcbayes.advice.advise import advise
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
-from kcbayes.errors import InputError, check_number
+from kcbayes.errors import check_number, refusal
 from kcbayes.estimators.fitting import checked_draws, fit, plain_fit
 from kcbayes.estimators.median_reference import median_reference
-from kcbayes.evaluation.measurand_results import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.measurand_results import Evaluation, require_gls_for_bayes
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
 from kcbayes.finding import Finding, note
@@ -25,20 +23,21 @@ from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.earlier_formats import TEMPORARY
-from kcbayes.montecarlo.running import in_order
 from kcbayes.protocol.estimates import Estimates
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.rehearsal.rehearse import rehearse
-from kcbayes.results.findings import with_findings
+from kcbayes.results.findings import stored_findings, with_findings
 from kcbayes.results.labelling import Variable
-from kcbayes.results.measurands import require_room
+from kcbayes.results.measurands import Measurand, each_measurand, require_room
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 from kcbayes.validation.given_fit import Judged
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validate import validate
 
-T = TypeVar("T")
+Turn: TypeAlias = Measurand[Comparison]
+"""One measurand of a request: its name, its comparison and its share of the progress."""
+
 COPIES_AS_JSON, COPIES_TO_SAVE = 12, 3
 """The peak memory, in units of the joined result."""
 _OF_GLS = ("method", "estimand")
@@ -49,171 +48,179 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
 
     ``copies`` of all the results, joined into one, must fit in memory.
     """
-    comparisons, evaluations = request.reading.comparisons, dict[str, Evaluation]()
+    comparisons = request.reading.comparisons
     pool, progress = request.running.get("validator"), request.running.get("progress")
-    command = _COMMANDS[request.command]
-    if pool is None and progress is not None:
 
-        def of_all(done: int, total: int) -> None:
-            progress(len(evaluations) * total + done, len(comparisons) * total)
+    def check_room(first: Evaluation) -> None:
+        if copies:
+            require_room(first.result, comparisons.values(), copies)
 
-        request = replace(request, running={**request.running, "progress": of_all})
-    with closing(_in_turn(request, command) if pool is None else _spread(request, pool)) as results:
-        for name, evaluation in zip(comparisons, results, strict=True):
-            evaluations[name] = evaluation
-            if copies and len(evaluations) == 1:
-                require_room(evaluation.result, comparisons.values(), copies)
-            if pool is not None and progress is not None:
-                progress(len(evaluations), len(comparisons))
-    return evaluations
+    if pool is None:
+        analysis = partial(_COMMANDS[request.command], request)
+        return each_measurand(comparisons, analysis, progress, check_first=check_room)
+    # The files are read here, and then each measurand is validated whole, by one worker.
+    in_one_worker = replace(request, running={"workers": 1})
+    prepared = each_measurand(comparisons, partial(_Validation.prepared, in_one_worker))
+    return each_measurand(prepared, _run_prepared, progress, pool, check_room)
 
 
 def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[Finding]]]:
-    """Return each measurand's GLS fit by parameter and its notes, at half the whole's cost."""
+    """Return each measurand's GLS estimates and its findings, at half the cost of a whole fit."""
 
-    def one(
-        request: Request, name: str, c: Comparison
-    ) -> tuple[dict[str, Variable], list[Finding]]:
-        options = request.arguments(fit, "fit", name)
+    def estimates(turn: Turn) -> tuple[dict[str, Variable], list[Finding]]:
+        c, options = turn.given, request.arguments(fit, "fit", turn.name)
         found = Estimates.of(Fitted.of(c), **{k: options[k] for k in options.keys() & _OF_GLS})
         return found.variables, list(dict.fromkeys([*c.findings, *TEMPORARY(found.notes)]))
 
-    return dict(zip(request.reading.comparisons, _in_turn(request, one), strict=True))
-
-
-def _in_turn(
-    request: Request, command: Callable[[Request, str, Comparison], T]
-) -> Generator[T, None, None]:
-    comparisons = request.reading.comparisons
-    for name, c in comparisons.items():
-        yield about(name, partial(command, request, name, c), is_alone=len(comparisons) == 1)
-
-
-def _spread(request: Request, pool: Executor) -> Generator[Evaluation, None, None]:
-    """Validate each measurand whole, in one worker. Files are read here."""
-    alone = replace(request, running={"workers": 1})
-    tasks = (
-        partial(about, name, about(name, partial(_validation, alone, name, c)))
-        for name, c in request.reading.comparisons.items()
-    )
-    # The pool ends with the command, and loky fails to shut down once a task has been cancelled.
-    return in_order(pool, tasks, cancel=False)
+    return each_measurand(request.reading.comparisons, estimates)
 
 
 def _plain(
-    function: Callable[..., xr.Dataset], kind: str, request: Request, name: str, c: Comparison
+    function: Callable[..., xr.Dataset], kind: str, request: Request, turn: Turn
 ) -> Evaluation:
-    return Evaluation(c, function(c, **request.arguments(function, kind, name)))
+    """Call a public function on the comparison. ``kind`` is that of the result that it gives."""
+    options = request.arguments(function, kind, turn.name, turn.progress)
+    return Evaluation(turn.given, function(turn.given, **options))
 
 
-def _quick_fit(request: Request, name: str, c: Comparison) -> Evaluation:
-    """With a subset or another estimator, ``doe_others`` costs a whole fit for each participant."""
+def _quick_fit(request: Request, turn: Turn) -> Evaluation:
+    """Return the fit, without ``doe_others`` where that costs a whole fit for each participant."""
+    c = turn.given
     if c.selection is None and c.settings.estimator == "gls":
-        return _plain(fit, "fit", request, name, c)
-    options = request.arguments(plain_fit, "fit", name)
+        return _plain(fit, "fit", request, turn)
+    options = request.arguments(plain_fit, "fit", turn.name, turn.progress)
     return Evaluation(c, plain_fit(c, draws=checked_draws(options.pop("draws", None)), **options))
 
 
-def _link(request: Request, name: str, c: Comparison) -> Evaluation:
-    chain = request.chains[name]
-    return Evaluation(c, labelled_link(Linked(chain)), chain=chain)
+def _link(request: Request, turn: Turn) -> Evaluation:
+    chain = request.chains[turn.name]
+    return Evaluation(turn.given, labelled_link(Linked(chain)), chain=chain)
 
 
-def _validated_link(request: Request, name: str, c: Comparison) -> Evaluation:
-    chain, options = request.chains[name], request.arguments(validate, "link validation", name)
+def _validated_link(request: Request, turn: Turn) -> Evaluation:
+    chain = request.chains[turn.name]
+    options = request.arguments(validate, "link validation", turn.name, turn.progress)
     _share_false_alarms(request, options)
-    stored = request.stored_link(name)
+    stored = request.stored_link(turn.name)
     result = validate(chain if stored is None else stored, **options)
-    return Evaluation(c, result, chain=chain)
+    return Evaluation(turn.given, result, chain=chain)
 
 
-def _sweep(request: Request, name: str, c: Comparison) -> Evaluation:
-    return _plain(
-        partial(sensitivity.sweep, component=main_component(c)), "sweep", request, name, c
-    )
+def _sweep(request: Request, turn: Turn) -> Evaluation:
+    sweep = partial(sensitivity.sweep, component=main_component(turn.given))
+    return _plain(sweep, "sweep", request, turn)
 
 
-def _validation(request: Request, name: str, c: Comparison) -> Callable[[], Evaluation]:
-    """Return the work in a form that can be sent to another process."""
-    options = request.arguments(validate, "validation", name)
-    if isinstance(options.get("reported"), dict):
-        options["reported"] = pd.DataFrame(options["reported"], dtype=object)
-    elif "reported" in options:
-        options["reported"] = request.reported[name]
-    if "truth" in options:
-        options["truth"] = Comparison.from_record(options["truth"])
-    earlier = options.pop("posterior", {})
-    if request.options.get("bayes", bool(earlier)):
-        require_gls_for_bayes(c)
-        options["posterior"] = sample_posterior(c, **earlier | {"seed": options["seed"]})
-    _share_false_alarms(request, options)
-    is_saved_fit = request.reading.stored.get("kind") == "fit"
-    return partial(_validated, c, request.stored_fit(name), is_saved_fit, options)
+@dataclass(frozen=True)
+class _Validation:
+    """One measurand's validation, with its files read, so that another process can run it.
+
+    Attributes:
+        options: the keywords of ``validate``.
+        sampling: the keywords of ``sample_posterior``, or None if no posterior is to be checked.
+        stored: the saved fit that is to be judged, unless the options have changed its comparison.
+        is_from_a_fit: whether the table came from a saved fit.
+    """
+
+    comparison: Comparison
+    options: dict[str, Any]
+    sampling: dict[str, Any] | None
+    stored: xr.Dataset | None
+    is_from_a_fit: bool
+
+    @classmethod
+    def prepared(cls, request: Request, turn: Turn) -> Self:
+        options = request.arguments(validate, "validation", turn.name, turn.progress)
+        if isinstance(options.get("reported"), dict):
+            options["reported"] = pd.DataFrame(options["reported"], dtype=object)
+        elif "reported" in options:
+            options["reported"] = request.reported[turn.name]
+        if "truth" in options:
+            options["truth"] = Comparison.from_record(options["truth"])
+        earlier, sampling = options.pop("posterior", {}), None
+        if request.options.get("bayes", bool(earlier)):
+            require_gls_for_bayes(turn.given)
+            sampling = earlier | {"seed": options["seed"]}
+        _share_false_alarms(request, options)
+        is_from_a_fit = request.reading.stored.get("kind") == "fit"
+        return cls(turn.given, options, sampling, request.stored_fit(turn.name), is_from_a_fit)
+
+    def run(self) -> Evaluation:
+        c, stored = self.comparison, self.stored
+        posterior = None if self.sampling is None else sample_posterior(c, **self.sampling)
+        result = validate(c, fit=stored, posterior=posterior, **self.options)
+        if stored is not None and c.settings.estimator != "gls":
+            # One measurand of several has the others' labels too.
+            labels = {kind.dim: list(kind.labels) for kind in c.design.kinds}
+            return Evaluation(c, result, judged=stored.sel(labels))
+        if stored is not None:
+            return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
+        if self.is_from_a_fit:
+            result.attrs = with_findings(result.attrs, [note("new-fit-judged")])
+        return Evaluation(c, result)
+
+
+def _validate(request: Request, turn: Turn) -> Evaluation:
+    return _Validation.prepared(request, turn).run()
+
+
+def _run_prepared(turn: Measurand[_Validation]) -> Evaluation:
+    return turn.given.run()
 
 
 def _share_false_alarms(request: Request, options: dict[str, Any]) -> None:
+    """Change the rate of false alarms in ``options`` from the file's to one measurand's share."""
     # A saved validation holds each measurand's share already.
     if "false_alarm_rate" in request.options or "false_alarm_rate" not in options:
         rate = check_number("false_alarm_rate", options.get("false_alarm_rate", FALSE_ALARMS))
         options["false_alarm_rate"] = rate / len(request.reading.comparisons)
 
 
-def _validated(
-    c: Comparison, stored: xr.Dataset | None, is_saved_fit: bool, options: dict[str, Any]
-) -> Evaluation:
-    result = validate(c, fit=stored, **options)
-    if stored is not None and c.settings.estimator != "gls":
-        # One measurand of several has the others' labels too.
-        labels = {kind.dim: list(kind.labels) for kind in c.design.kinds}
-        return Evaluation(c, result, judged=stored.sel(labels))
-    if stored is not None:
-        return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
-    if is_saved_fit:
-        text = "The options are not those of the saved fit, so the checks judge a new one."
-        result.attrs = with_findings(result.attrs, [note("new-fit-judged", text)])
-    return Evaluation(c, result)
-
-
 def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
+    """Return a posterior's keywords, with the typed scales in place of the saved ``priors``."""
     scales = {key: request.options.get(f"{key}_scale") for key in ("tau", "sigma")}
     reset = to_reset(request.options)
     priors = {k: v for k, v in options.get("priors", {}).items() if f"{k}_scale" not in reset}
     priors |= {k: scale for k, scale in scales.items() if scale is not None}
     if "distribution" in priors.values():
-        raise InputError("The saved posterior has priors that only Python can give again.")
+        raise refusal("priors-only-in-python")
     return options | {"priors": priors}
 
 
-def _bayes(request: Request, name: str, c: Comparison) -> Evaluation:
-    options = _with_priors(request, request.arguments(sample_posterior, "posterior", name))
-    posterior = sample_posterior(c, **options)
-    return Evaluation(c.estimator_aside(), summarise(posterior), posterior=posterior)
+def _bayes(request: Request, turn: Turn) -> Evaluation:
+    options = request.arguments(sample_posterior, "posterior", turn.name, turn.progress)
+    posterior = sample_posterior(turn.given, **_with_priors(request, options))
+    return Evaluation(turn.given.estimator_aside(), summarise(posterior), posterior=posterior)
 
 
-def _exact(request: Request, name: str, c: Comparison) -> Evaluation:
-    options = _with_priors(request, request.arguments(exact_posterior, "exact posterior", name))
-    return Evaluation(c.estimator_aside(), exact_posterior(c, **options))
+def _exact(request: Request, turn: Turn) -> Evaluation:
+    options = request.arguments(exact_posterior, "exact posterior", turn.name, turn.progress)
+    posterior = exact_posterior(turn.given, **_with_priors(request, options))
+    return Evaluation(turn.given.estimator_aside(), posterior)
 
 
-def _usual_studies(request: Request, name: str, c: Comparison) -> Evaluation:
-    """The result's variables begin with the name of their study."""
-    options = request.arguments(usual_studies, "sensitivity", name)
+def _usual_studies(request: Request, turn: Turn) -> Evaluation:
+    """Return the usual studies, and one result whose variables begin with their study's name."""
+    c, options = (
+        turn.given,
+        request.arguments(usual_studies, "sensitivity", turn.name, turn.progress),
+    )
     options.setdefault("draws", 100_000)
     studies, skipped = usual_studies(c, **options)
-    notes = [*(note for study in studies.values() for note in study.attrs["notes"]), *skipped]
-    verdict = "\n".join(study.attrs["verdict"] for study in studies.values())
-    attrs = provenance(c, "sensitivity", {k: options[k] for k in ("draws", "seed")}, notes, verdict)
+    findings = [each for study in studies.values() for each in stored_findings(study.attrs)]
+    findings += TEMPORARY(skipped)
+    attrs = provenance(c, "sensitivity", {k: options[k] for k in ("draws", "seed")}, findings)
     variables = {f"{key}_{v}": study[v] for key, study in studies.items() for v in study}
     return Evaluation(c, xr.Dataset(variables, attrs=attrs), studies)
 
 
-_COMMANDS: dict[str, Callable[[Request, str, Comparison], Evaluation]] = {
+_COMMANDS: dict[str, Callable[[Request, Turn], Evaluation]] = {
     "fit": partial(_plain, fit, "fit"),
     "quick fit": _quick_fit,
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
     "validate-link": _validated_link,
-    "validate": lambda request, name, c: _validation(request, name, c)(),
+    "validate": _validate,
     "rehearse": partial(_plain, rehearse, "rehearsal"),
     "advise": partial(_plain, advise, "advice"),
     "bayes": _bayes,

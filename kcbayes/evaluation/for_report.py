@@ -1,16 +1,15 @@
-"""All that a report shows, and no more: a spectrum cannot wait for every study at every point."""
+"""Compute what a report shows, and no more: a spectrum cannot wait for every study everywhere."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kcbayes.bayes.sampling import sample_posterior
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.estimators.fitting import fit, plain_fit
-from kcbayes.evaluation.measurand_results import Evaluation, about, require_gls_for_bayes
+from kcbayes.evaluation.measurand_results import Evaluation, require_gls_for_bayes
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain
@@ -19,12 +18,15 @@ from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.results.findings import notes_among, stored_findings
+from kcbayes.results.measurands import Measurand, each_measurand
 from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validate import validate
 
 _SPREAD_OUT = 4
+"""How many points along a long axis are validated, besides the least consistent."""
 _CHOICES = ("methods", "leave_one_out")
+"""The studies of the choices, which every report has."""
 
 
 def in_full(
@@ -42,32 +44,32 @@ def in_full(
     at a few along the axis. Unless ``every_study`` is, only the choices are studied, and only at
     the least consistent.
     """
-    named = partial(about, is_alone=len(comparisons) == 1)
-    fitted = partial(_fitted, seed=seed, bayes=bayes, is_one_of_many=len(comparisons) > FEW)
-    found = {name: named(name, partial(fitted, c)) for name, c in comparisons.items()}
-    series = Series(found)
+    is_one_of_many = len(comparisons) > FEW
+    fitted = each_measurand(
+        comparisons, lambda turn: _fitted(turn.given, seed, bayes, is_one_of_many)
+    )
+    series = Series(fitted)
     names = series.axis.names
     worst = names[series.least_consistent]
-    if len(names) > FEW and not every_point:
+    if is_one_of_many and not every_point:
         along = np.linspace(0, len(names) - 1, _SPREAD_OUT).round().astype(int)
         names = list(dict.fromkeys([*(names[i] for i in along), worst]))
     rate = FALSE_ALARMS / len(names)
-    for name in names:
-        e = named(name, partial(_validated, found[name], seed, bayes, rate, sampling))
-        if e.chain is None and (every_study or name == worst):
-            only = None if every_study else _CHOICES
-            studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
-            of_studies = dict.fromkeys([*_notes_of(*studies.values()), *TEMPORARY(skipped)])
-            further = [finding for finding in of_studies if finding not in e.findings]
-            e = replace(e, studies=studies, study_findings=further)
-        found[name] = e
-    return found
+
+    def looked_into(turn: Measurand[Evaluation]) -> Evaluation:
+        e = _validated(turn.given, seed, bayes, rate, sampling)
+        if e.chain is None and (every_study or turn.name == worst):
+            return _studied(e, seed, None if every_study else _CHOICES, sampling)
+        return e
+
+    return fitted | each_measurand({name: fitted[name] for name in names}, looked_into)
 
 
 def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool) -> Evaluation:
+    """Return the fit or the link. ``bayes`` is refused here, before any draws, if it must be."""
     if isinstance(c, Chain):
         if bayes:
-            raise InputError("A link has no Bayesian model. Leave bayes out.")
+            raise refusal("bayes-of-a-link")
         linked = labelled_link(Linked(c))
         return Evaluation(c.regionals[-1], linked, findings=_notes_of(linked), chain=c)
     if bayes:
@@ -84,6 +86,7 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
 def _validated(
     e: Evaluation, seed: int, bayes: bool, rate: float, sampling: Mapping[str, Any]
 ) -> Evaluation:
+    """Return an evaluation with its validation, at this rate of false alarms, as its result."""
     c = e.comparison
     posterior = sample_posterior(c, seed=seed) if bayes else None
     result = validate(
@@ -94,6 +97,16 @@ def _validated(
     return replace(
         e, result=result, judged=None if e.chain else e.fit, posterior=posterior, findings=notes
     )
+
+
+def _studied(
+    e: Evaluation, seed: int, only: Collection[str] | None, sampling: Mapping[str, Any]
+) -> Evaluation:
+    """Return an evaluation with the usual studies, or with ``only`` some of them."""
+    studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
+    of_studies = dict.fromkeys([*_notes_of(*studies.values()), *TEMPORARY(skipped)])
+    further = [finding for finding in of_studies if finding not in e.findings]
+    return replace(e, studies=studies, study_findings=further)
 
 
 def _notes_of(*results: Any) -> list[Finding]:

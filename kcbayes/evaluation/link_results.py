@@ -42,6 +42,7 @@ def everyone(chain: Chain, unit: str) -> xr.Dataset:
 
 
 def primary_fit(primary: Comparison) -> xr.Dataset:
+    """Return the primary comparison's own fit by GLS."""
     return labelled_fit(Fitted.of(primary))
 
 

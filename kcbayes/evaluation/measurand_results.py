@@ -1,14 +1,14 @@
 """The results for one measurand, and those of several as one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import xarray as xr
 
 from kcbayes.bayes.sampling import stack_posteriors, summarise
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.estimators.fitting import fit
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain, stored_chains
@@ -19,12 +19,20 @@ from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import is_link, selected, stored_comparisons
 from kcbayes.validation.compare_covariance import compare_covariance
 
-T = TypeVar("T")
-
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """``result`` is what was asked for; of a sampled ``posterior``, it is the summary."""
+    """All that a command or a report has computed for one measurand.
+
+    Attributes:
+        result: what was asked for. Of a sampled ``posterior``, it is the summary.
+        studies: the sensitivity studies, by name.
+        findings: for a report, the notes and warnings of the fit, the validation and the posterior.
+        study_findings: for a report, the further notes and warnings of the studies, and those on
+            the studies that were not made.
+        judged: the fit that goes with a validation, if that is not to be made anew.
+        chain: the comparisons of a link, whose last regional one is ``comparison``.
+    """
 
     comparison: Comparison
     result: xr.Dataset
@@ -32,14 +40,12 @@ class Evaluation:
     posterior: Any = None
     findings: list[Finding] = field(default_factory=list)
     study_findings: list[Finding] = field(default_factory=list)
-    """The further notes of the studies, and on those that were not made."""
     judged: xr.Dataset | None = None
-    """The fit that goes with a validation, if that is not to be made anew."""
     chain: Chain | None = None
-    """That of a link, whose last regional comparison is ``comparison``."""
 
     @cached_property
     def fit(self) -> xr.Dataset:
+        """The fit of the comparison. It is made when first needed, unless the result has it."""
         if self.judged is not None:
             return self.judged
         attrs = self.result.attrs
@@ -74,20 +80,9 @@ def summary_of(posterior: Any) -> Any:
 
 
 def require_gls_for_bayes(c: Comparison) -> None:
+    """Refuse to check another estimator against the posterior, which confirms only GLS."""
     if c.settings.estimator != "gls":
-        raise InputError(
-            "bayes adds the posterior that confirms GLS. Leave it or the estimator out."
-        )
-
-
-def about(measurand: str, task: Callable[[], T], is_alone: bool = False) -> T:
-    """Run a task. An error names the measurand that it is about, if there are others."""
-    try:
-        return task()
-    except InputError as error:
-        if not is_alone:
-            error.args = (f"Measurand {measurand}: {error}",)
-        raise
+        raise refusal("bayes-needs-gls", estimator=c.settings.estimator)
 
 
 def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
@@ -98,7 +93,7 @@ def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
         own = result.sel(measurand=name) if "measurand" in result.dims else result
         kinds = [] if chains else [kind for kind in c.design.kinds if kind.labels]
         if any(k.dim not in own.dims or not {*k.labels} <= {*own[k.dim].values} for k in kinds):
-            raise InputError("This needs a whole fit, with all its participants and artefacts.")
+            raise refusal("needs-whole-fit")
         if "measurand" in own.coords:
             labels = {kind.dim: list(kind.labels) for kind in kinds}
             own = own.dropna("participant", subset=["doe"]) if chains else own.sel(labels)
@@ -108,6 +103,7 @@ def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
 
 
 def joined(evaluations: Mapping[str, Evaluation]) -> xr.Dataset:
+    """Return the result of the only measurand, or those of several along ``measurand``."""
     results = {name: e.result for name, e in evaluations.items()}
     return stack_measurands(results) if len(results) > 1 else next(iter(results.values()))
 

@@ -21,7 +21,9 @@ FEW = 12
 
 
 class Axis(NamedTuple):
-    """The measurands in order. Named ones keep theirs, and are at 0, 1, 2 and so on.
+    """The measurands in order. Those that are numbers, such as wavelengths, are sorted.
+
+    Named ones keep the order of the file, and are at 0, 1, 2 and so on.
 
     Attributes:
         shown: the names, with the unit of the header if they have none.
@@ -39,7 +41,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def of(cls, names: Sequence[str], header: str) -> Self:
-        """``header`` is that of the measurands' column."""
+        """Return the axis of some measurands, given their names and their column's header."""
         heading = parse_header(header or "measurand", MEASUREMENTS)
         named = cls([*names], np.arange(len(names), dtype=float), [*names], False, heading.name)
         found = positions(names, heading.unit)
@@ -47,7 +49,7 @@ class Axis(NamedTuple):
             return named
         order = np.argsort(x := np.array(found[0]))
         names = [names[i] for i in order]
-        shown = [f"{name} {heading.unit * name[-1].isdigit()}".strip() for name in names]
+        shown = [f"{x} {heading.unit}".strip() if x[-1].isdigit() else x.strip() for x in names]
         return cls(names, x[order], shown, True, heading.name, found[1])
 
     @property
@@ -65,7 +67,10 @@ class Axis(NamedTuple):
 
 
 class Series:
-    """The arrays are measurands × participants, in the order of the axis, with NaN in the gaps."""
+    """The results of several measurands, as arrays of measurands × participants.
+
+    The measurands are in the order of the axis. NaN stands where a participant has no result.
+    """
 
     def __init__(self, evaluations: Mapping[str, Evaluation]) -> None:
         first = next(iter(evaluations.values()))
@@ -85,12 +90,15 @@ class Series:
 
     @classmethod
     def of(cls, result: xr.Dataset) -> Self:
+        """Return the series in a fit or a link of several measurands."""
         return cls(evaluations_of(result))
 
     def grid(self, name: str) -> Matrix:
+        """Return one of the results' variables for every measurand and participant."""
         return self._laid_out([r[name].values if name in r else np.nan for r in self.results])
 
     def _laid_out(self, rows: list[Vector | float]) -> Matrix:
+        """Return each measurand's figures, given in its own order of participants, as one array."""
         found = np.full((len(rows), len(self.participants)), np.nan)
         for row, places, values in zip(found, self._places, rows, strict=True):
             row[places] = values
@@ -182,6 +190,7 @@ def reads_better_relative(U: Vector, size: Vector, have_one_unit: bool) -> bool:
 
 
 def _typical(U: Matrix) -> Vector:
+    """Return each measurand's median U, or 0 where it has none."""
     return np.array(
         [np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0 for row in U]
     )

@@ -6,7 +6,7 @@ One in ``RUN`` reaches every function that has a keyword of its name, which chec
 from dataclasses import replace
 from typing import Any
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
 from kcbayes.options import (
@@ -20,10 +20,11 @@ from kcbayes.options import (
     numbers,
     pairs,
 )
-from kcbayes.wording.phrases import suggestion
+from kcbayes.wording.phrases import mention, suggestion
 
 
 def _shapes(name: str, value: Any) -> Any:
+    """Return one shape for all errors, or from items SOURCE=SHAPE a mapping of them."""
     if not isinstance(value, list):
         return value
     shapes = items(name, value)
@@ -34,23 +35,29 @@ def _number_or_pairs(name: str, value: Any) -> Any:
     return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
 
 
-def option_named(key: str, where: object) -> str:
-    """Return the option that a key or a flag's name stands for, in any letter case."""
+def option_named(key: str, source: str) -> str:
+    """Return the option that a key or a flag's name stands for, in any letter case.
+
+    ``source`` says in an error where the key was typed.
+    """
     by_flag = {flag: name for name, flag in SPELT.items()}
     if (name := by_flag.get(key.lower(), key.lower()).replace("-", "_")) not in OPTIONS:
-        raise InputError(f'{where}: "{key}" is not an option. {suggestion(name, OPTIONS)}')
+        text = f'{source}: "{key}" is not an option. {suggestion(name, OPTIONS)}'
+        raise refusal("unknown-option", text, name=key)
     return name
 
 
 def _option_names(name: str, value: Any) -> list[str]:
-    return [option_named(item.strip(), name) for item in names(name, value)]
+    return [option_named(item.strip(), mention(name)) for item in names(name, value)]
 
 
 def _choice(help: str, choices: str, **more: Any) -> Option:
+    """Return an option that takes one of some words, which are given with spaces between them."""
     return Option(help, choices=choices.split(), is_choice=always, **more)
 
 
 def _of(commands: str, **options: Option) -> dict[str, Option]:
+    """Return options as those of some commands, which are given with spaces between them."""
     return {name: replace(option, commands=commands.split()) for name, option in options.items()}
 
 
@@ -200,3 +207,4 @@ RUN |= _of(
 )
 OPTIONS = COMPARISON | RUN
 SPELT = {name: option.flag.get("name", name) for name, option in OPTIONS.items()}
+"""The name of each option's flag, still with underscores."""

@@ -9,8 +9,8 @@ from typing import Any
 
 import tomli_w
 
-from kcbayes.errors import InputError
-from kcbayes.evaluation.options import COMPARISON, OPTIONS, SPELT, option_named
+from kcbayes.errors import refusal
+from kcbayes.evaluation.options import COMPARISON, OPTIONS, option_named
 from kcbayes.files import PathLike, as_text, display_name, read_bytes
 from kcbayes.finding import Finding, note
 from kcbayes.io.formats.decoding import decode
@@ -46,6 +46,7 @@ def gathered(
 
 
 def to_reset(typed: Mapping[str, Any]) -> list[str]:
+    """Return the options that the option ``reset`` sends back to their defaults."""
     return list(parsed(typed, ["reset"]).get("reset", []))
 
 
@@ -56,7 +57,7 @@ def in_force(typed: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_meant(option: Option, value: Any) -> Any:
-    """A choice may be typed in any letter case, and text in a locale that cannot decode it."""
+    """Return a typed value with choices in lower case, and text decoded if the locale could not."""
     if isinstance(value, list):
         return [_as_meant(option, item) for item in value]
     if isinstance(value, dict) and option.is_choice(""):
@@ -67,37 +68,43 @@ def _as_meant(option: Option, value: Any) -> Any:
 
 
 def _read_protocol(path: PathLike, code_page: str | None) -> tuple[dict[str, Any], list[Finding]]:
-    """Paths in the file are relative to it, so that a protocol can be moved with its data."""
-    data = read_bytes(path)
-    text, encoding, guessed = decode(data, display_name(path), None)
+    """Return the options in a protocol file, and a note if its encoding had to be guessed.
+
+    Paths in the file are relative to it, so that a protocol can be moved with its data.
+    """
+    data, file = read_bytes(path), display_name(path)
+    text, encoding, guessed = decode(data, file, None)
     stated = re.search(r"""(?im)^\s*encoding\s*=\s*["']([\w-]+)""", text)
     if guessed and (code_page := code_page or (stated[1] if stated else None)):
-        text, encoding, _ = decode(data, display_name(path), code_page)
+        text, encoding, _ = decode(data, file, code_page)
     try:
         typed = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        words = f"{path} is not valid TOML: {error}."
+        raise refusal("invalid-toml", words, file=file) from None
     options = {}
     for key, value in typed.items():
-        name = option_named(key, path)
+        name = option_named(key, str(path))
         if name in options:
-            raise InputError(f"{path}: {name} is given twice. Keep one.")
+            words = f"{path}: {name} is given twice. Keep one."
+            raise refusal("option-given-twice", words, file=file, option=name)
         if OPTIONS[name].type is bool and not isinstance(value, bool):
-            raise InputError(f"{path}: {key} must be true or false, without quotation marks.")
+            words = f"{path}: {key} must be true or false, without quotation marks."
+            raise refusal("not-true-or-false", words, file=file, option=name)
         options[name] = str(Path(path).parent / value) if OPTIONS[name].is_file(value) else value
     if not guessed:
         return options, []
-    file = display_name(path)
     words = f"{file} was read as {encoding}. If names look wrong, save it as UTF-8."
     return options, [note("protocol-encoding-guessed", words, file=file, encoding=encoding)]
 
 
 def parsed(typed: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:
     """Return some of the typed options as Python takes them."""
-    return {k: OPTIONS[k].parse(SPELT[k], value) for k, value in typed.items() if k in wanted}
+    return {k: OPTIONS[k].parse(k, value) for k, value in typed.items() if k in wanted}
 
 
 def named_files(typed: Mapping[str, Any]) -> list[str]:
+    """Return the paths among the values of the typed options."""
     return [value for name, value in typed.items() if OPTIONS[name].is_file(value)]
 
 

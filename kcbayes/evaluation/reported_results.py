@@ -39,6 +39,7 @@ def rows_of(c: Comparison, fit: xr.Dataset) -> pd.DataFrame:
 
 
 def _coefficients(fit: xr.Dataset) -> Vector:
+    """Return the fitted coefficients of the covariates, and then those of any drift."""
     return np.asarray(fit["coefficient"].values if "coefficient" in fit else [], dtype=float)
 
 
@@ -55,8 +56,8 @@ def trend(c: Comparison, fit: xr.Dataset, artefact: int, days: Vector) -> tuple[
     """
     u = u_of_reference(c, fit)[artefact] * np.ones(len(days))
     if not c.settings.drift:
-        return 0 * days, u
-    k = len(c.settings.covariates) + artefact * (c.settings.drift != "common")
+        return np.zeros(len(days)), u
+    k = len(c.settings.covariates) + (0 if c.settings.drift == "common" else artefact)
     years = (days - days_since_1970([c.design.reference_date])) / DAYS_A_YEAR
     drifted = _coefficients(fit)[k] * years
     if "covariance" not in fit:

@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, STUDIES, SUBSET
 from kcbayes.evaluation.protocol_file import in_force, parsed, to_reset
 from kcbayes.files import PathLike
@@ -27,16 +27,19 @@ from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import WEIGHT_MODES, Settings
-from kcbayes.montecarlo.running import resolve_seed
+from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.protocol.subset import largest_consistent_subset
+from kcbayes.results.measurands import Measurand, each_measurand
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import listing, mention
 
 
 @dataclass(frozen=True)
 class Request:
-    """An option that is not given comes from the saved result, if the table was one.
+    """A command, its table as it was read, and its options.
+
+    An option that is not given comes from the saved result, if the table was one.
 
     Attributes:
         options: as they were typed.
@@ -55,7 +58,10 @@ class Request:
     def of(
         cls, command: str, file: PathLike, options: Mapping[str, Any], sheet: Sheet | None = None
     ) -> Self:
-        """``sheet`` is filled as far as the table is understood, also if there is an error."""
+        """Read a table or a saved result, and return the request to run a command on it.
+
+        ``sheet`` is filled as far as the table is understood, also if there is an error.
+        """
         options = in_force(options)
         _refuse_median(command, options)
         # In Python, a study's option "weights" is the mode. When typed, it may be either.
@@ -71,25 +77,32 @@ class Request:
         if command == "bayes" and options.get("exact", kind == "exact posterior"):
             command = "exact"
         if command == "sweep-correlation" and "pair" not in options and kind != "correlation sweep":
-            raise InputError("Name the two participants with --pair A,B.")
+            text = f"Name the two participants with {mention('pair', ['A', 'B'])}."
+            raise refusal("pair-missing", text)
         return cls(command, reading, options)
 
     @classmethod
     def _of_a_saved_link(
         cls, command: str, file: PathLike, reading: Reading, options: Mapping[str, Any]
     ) -> Self:
+        """Return the request to repeat a saved link, with any options that have changed."""
         if command not in ("link", "fit", "validate", "report") or options.get("median"):
-            raise InputError(
+            raise refusal(
+                "command-takes-no-link",
                 f"{file} is a link, which only fit, validate, report and link take. For this, "
-                "give the regional comparison's own table."
+                "give the regional comparison's own table.",
+                file=str(file),
+                command=command,
             )
         if "u_reference" in options:
-            raise InputError("u_reference is part of a saved link. Link again from the table.")
+            text = f"{mention('u_reference')} is part of a saved link. Link again from the table."
+            raise refusal("part-of-saved-link", text)
         chains, is_changed = {}, options.keys() & COMPARISON.keys() - {"measurand"}
         for name, chain in stored_chains(reading.stored).items():
             if is_changed and len(chain.regionals) - chain.earlier > 1:
-                raise InputError(
-                    "This link has several regional comparisons. To change options, link again."
+                raise refusal(
+                    "saved-link-has-several-regionals",
+                    "This link has several regional comparisons. To change options, link again.",
                 )
             if name in reading.comparisons:
                 chain = replace(chain, regionals=(*chain.regionals[:-1], reading.comparisons[name]))
@@ -108,12 +121,18 @@ class Request:
         options: Mapping[str, Any],
         own: Mapping[str, Any],
     ) -> Self:
-        """``own`` are the regional comparisons' options. Without any, repeat a saved link."""
+        """Read the comparisons, and return the request to link the regional ones to the primary.
+
+        ``own`` holds the regional comparisons' options. Without ``regionals``, the primary must be
+        a saved link, which is repeated.
+        """
         options = in_force(options)
         _refuse_median("link", options)
         first = _read(primary, options, read_primary)
         if not regionals and not is_link(first.stored):
-            raise InputError("Give two comparisons: kcbayes link PRIMARY REGIONAL.")
+            raise refusal(
+                "regional-missing", "Give two comparisons: kcbayes link PRIMARY REGIONAL."
+            )
         if not regionals:
             return cls._of_a_saved_link("link", primary, first, options)
         is_settled = first.published is not None or is_link(first.stored)
@@ -123,13 +142,14 @@ class Request:
             shared["columns"] = {role: text for role, text in columns.items() if role not in used}
         readings = [_read(path, shared | dict(own), read_regional) for path in regionals]
         if any(is_link(reading.stored) for reading in readings):
-            raise InputError("A saved link can only be the primary. Give the regional tables.")
+            text = "A saved link can only be the primary. Give the regional tables."
+            raise refusal("saved-link-as-regional", text)
         given = parsed(options, ["correlation", "u_reference", "coverage_factor"])
         tables = _by_measurand(readings, regionals[-1])
         by_name = len(tables) > 1 or any(map(measurand_of, first.comparisons.values()))
-        chains = {
-            name: chain_to(first, each, by_name=by_name, **given) for name, each in tables.items()
-        }
+        chains = each_measurand(
+            tables, lambda turn: chain_to(first, turn.given, by_name=by_name, **given)
+        )
         return cls(
             "validate-link" if options.get("validate") else "link", readings[-1], options, chains
         )
@@ -145,12 +165,23 @@ class Request:
         estimators = {c.settings.estimator for c in self.reading.comparisons.values()}
         return self.command == "fit" and estimators == {"gls"}
 
-    def arguments(self, function: Callable[..., Any], kind: str, measurand: str) -> dict[str, Any]:
-        """Return the keywords that anyone has set, of a function that gives this kind of result."""
+    def arguments(
+        self,
+        function: Callable[..., Any],
+        kind: str,
+        measurand: str,
+        progress: Progress | None = None,
+    ) -> dict[str, Any]:
+        """Return the keywords that anyone has set, of a function that gives this kind of result.
+
+        ``progress`` is for this measurand alone, and takes the place of the request's own.
+        """
         keywords = inspect.signature(function).parameters
         is_repeat = self.reading.stored.get("kind") == kind
         found = dict(self.saved[measurand]) if is_repeat else {}
         found |= {**parsed(self.options, RUN.keys() & keywords), **self.running}
+        if progress is not None:
+            found["progress"] = progress
         if "weight_mode" in self.options:
             found["weights"] = self.options["weight_mode"]
         if "seed" in keywords:
@@ -167,7 +198,7 @@ class Request:
 
     @cached_property
     def _seed(self) -> int:
-        """One seed serves every measurand, and that of a saved result serves any command."""
+        """The one seed for every measurand: that given, that of a saved result, or a new one."""
         saved = next((own["seed"] for own in self.saved.values() if "seed" in own), None)
         return resolve_seed(self.options.get("seed", saved))
 
@@ -191,6 +222,7 @@ class Request:
 
     @cached_property
     def _stored_fit(self) -> tuple[xr.Dataset, dict[str, Comparison]] | None:
+        """The saved fit and the comparisons in it, or None if the table was not a saved fit."""
         stored, path = self.reading.stored, self.reading.path
         if path is None or stored.get("kind") != "fit":
             return None
@@ -207,9 +239,12 @@ class Request:
             return frames
         named = set(next(iter(frames.values())).get("measurand", [None]))
         if not named <= set(comparisons):
-            raise InputError(
+            raise refusal(
+                "reported-needs-measurands",
                 f'{path} needs a column "measurand" with one of {listing(comparisons)} on '
-                "every row."
+                "every row.",
+                file=str(path),
+                measurands=list(comparisons),
             )
         return {name: frame if name in named else None for name, frame in frames.items()}
 
@@ -222,35 +257,51 @@ def _by_measurand(readings: list[Reading], last_name: PathLike) -> dict[str, lis
         if len({*map(measurand_of, tables)} - {""}) < 2:
             return dict.fromkeys(found[-1], tables)
     if lost := sorted({name for own in found for name in own} - {*found[-1]}):
-        raise InputError(
-            f"{last_name} has no measurand {listing(lost)}. Choose one with --measurand."
+        raise refusal(
+            "regional-lacks-measurand",
+            f"{last_name} has no measurand {listing(lost)}. "
+            f"Choose one with {mention('measurand')}.",
+            file=str(last_name),
+            measurand=lost,
         )
     return {name: [own[name] for own in found if name in own] for name in found[-1]}
 
 
 def _refuse_median(command: str, options: Mapping[str, Any]) -> None:
     if options.get("median") and command not in ("fit", "check"):
-        raise InputError(
+        raise refusal(
+            "median-only-in-fit",
             "The protocol asks for the median, which is no linear estimator, by an option that "
-            'only kcbayes fit can apply. Give --estimator median, or estimator = "median", instead.'
+            f"only kcbayes fit can apply. Give {mention('estimator', 'median')} instead, or "
+            'estimator = "median" in a protocol file.',
+            command=command,
         )
 
 
 def _read(
     file: PathLike, typed: Mapping[str, Any], reader: Callable[..., Reading], *sheet: Sheet | None
 ) -> Reading:
+    """Read a file under the typed options, and search for a consistent subset or undo that."""
     options = parsed(in_force(typed), COMPARISON)
     reset = options.pop("reset", ())
     options |= dict.fromkeys(Settings.declared().keys() & reset)
     subset = options.pop(SUBSET, False if SUBSET in reset else None)
     level = {"level": options.pop("level")} if "level" in options else {}
     if level and not subset:
-        raise InputError("--level is that of --largest-consistent-subset. Give both or neither.")
+        text = f"{mention('level')} is that of {mention(SUBSET)}. Give both or neither."
+        raise refusal("level-without-subset", text)
     reading = reader(file, *sheet, **options)
-    for name, c in reading.comparisons.items():
+
+    def selected(turn: Measurand[Comparison]) -> Comparison:
+        c = turn.given
         if subset and not c.origin.is_blank:
-            reading.comparisons[name] = largest_consistent_subset(c, **level)
-        elif subset is False and c.selection:
+            return largest_consistent_subset(c, **level)
+        if subset is False and c.selection:
             by_hand = {"exclude": c.settings.exclude} if "exclude" in options else {}
-            reading.comparisons[name] = c.unselected().replace(**by_hand)
+            return c.unselected().replace(**by_hand)
+        return c
+
+    # A published table has no comparisons.
+    if reading.comparisons:
+        reading.comparisons.update(each_measurand(reading.comparisons, selected))
     return reading

@@ -55,12 +55,14 @@ def saved_choices(request: Request) -> dict[str, Any]:
 
 
 def _of_comparison(c: Comparison) -> dict[str, Any]:
+    """Return a comparison's settings that are not the defaults, as before any subset was found."""
     usual, own = Settings().as_options(), (c.unselected() if c.selection else c).settings
     choices = {name: value for name, value in own.as_options().items() if value != usual[name]}
     choices |= {name: Held(choices[name]) for name in _TABLES if name in choices}
     if c.selection:
         choices[SUBSET] = True
-        choices |= {"level": level} if (level := c.selection.levels[-1]) != 0.05 else {}
+        if (level := c.selection.levels[-1]) != 0.05:
+            choices["level"] = level
     return choices
 
 

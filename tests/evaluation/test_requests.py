@@ -1,16 +1,20 @@
 import io
+import json
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
 import kcbayes as kc
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import OPTIONS, STUDIES
+from kcbayes.evaluation.protocol_file import gathered
 from kcbayes.evaluation.request import Request
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
-from tests.cases import FILES, ROOT
+from tests.cases import FILES, ROOT, finding, refused
 
 ONE = str(FILES / "one.csv")
 
@@ -47,8 +51,8 @@ def test_each_measurand_of_a_saved_result_repeats_its_own_options(write, run, tm
         "measurand,lab,value,u_random,u_systematic\na,A,1,1,1\na,B,2,1,1\nb,A,1,1,0\nb,B,2,1,0\n"
     )
     first = run("sensitivity", "sweep", write(table), "--output", tmp_path / "sweep.nc")
-    assert "Sweep of systematic" in first[1]
-    assert "Sweep of all" in first[1]
+    options = json.loads(kc.load(tmp_path / "sweep.nc").attrs["options"])
+    assert [options[name]["component"] for name in "ab"] == ["systematic", "all"]
     assert run("sensitivity", "sweep", tmp_path / "sweep.nc") == first
 
 
@@ -75,7 +79,7 @@ def test_reset_returns_an_option_to_its_default(run, write, tmp_path):
     assert mean(stored, "--reset", "dark,weights", "--weights", "equal") == pytest.approx(2.5)
     resetting = write('reset = ["weights"]', "reset.toml")
     assert mean(table, "--config", resetting, "--weights", "equal") == pytest.approx(2.5)
-    assert 'Did you mean "dark"?' in run("fit", stored, "--reset", "drak")[2]
+    assert '"dark"' in run("fit", stored, "--reset", "drak")[2]
 
 
 def test_a_saved_result_excludes_someone_who_missed_a_measurand(run, write, tmp_path):
@@ -84,3 +88,86 @@ def test_a_saved_result_excludes_someone_who_missed_a_measurand(run, write, tmp_
     fit = kc.fit(kc.read_all(stored, exclude="C"))
     assert fit["reference_value"].values.ravel() == pytest.approx([1.5, 3])
     assert "exclude" in run("fit", stored, "--exclude", "D")[2]
+
+
+TWO = "measurand,lab,value,u\nx,A,1,1\nx,B,2,1\nx,C,3,1\ny,A,1,1\ny,B,2,1\n"
+
+
+def test_an_error_of_an_analysis_names_its_measurand(write):
+    request = Request.of("sweep-correlation", write(TWO), {"pair": "A,C"})
+    with pytest.raises(kc.InputError) as caught:
+        evaluate(request)
+    assert [fault.where["measurand"] for fault in caught.value.faults] == ["y"]
+
+
+def test_an_error_of_the_search_for_a_subset_names_its_measurand(write):
+    table = write(TWO.replace("y,B,2", "y,B,200"))
+    with pytest.raises(kc.InputError) as caught:
+        Request.of("fit", table, {"largest_consistent_subset": True})
+    assert [fault.where["measurand"] for fault in caught.value.faults] == ["y"]
+
+
+def test_measurands_that_are_validated_side_by_side_give_the_same(write):
+    request = Request.of("validate", write(TWO), {"draws": 200, "seed": 1, "bayes": True})
+    shares = []
+    with ThreadPoolExecutor(1) as pool:
+        running = {"validator": pool, "progress": lambda done, total: shares.append(done / total)}
+        side_by_side = evaluate(replace(request, running=running))
+    assert shares == [0.5, 1]
+    for name, in_turn in evaluate(request).items():
+        assert side_by_side[name].result.identical(in_turn.result)
+
+
+def test_the_progress_of_several_measurands_is_that_of_the_whole(write):
+    request, shares = Request.of("validate", write(TWO), {"draws": 200, "seed": 1}), []
+    evaluate(replace(request, running={"progress": lambda done, all: shares.append(done / all)}))
+    assert shares == sorted(shares)
+    assert (0.5 in shares, shares[-1]) == (True, 1)
+
+
+def test_the_usual_studies_together_have_the_findings_of_each():
+    (found,) = evaluate(Request.of("sensitivity", ONE, {"draws": 50, "seed": 1})).values()
+    of_each = {each for study in found.studies.values() for each in kc.findings(study)}
+    assert any(each.level == "answer" for each in of_each)
+    assert of_each <= {*kc.findings(found.result)}
+
+
+def test_a_saved_fit_with_other_options_is_made_anew(tmp_path):
+    kc.save(kc.fit(kc.read(ONE)), path := tmp_path / "fit.nc")
+    options = {"weights": "equal", "draws": 50, "seed": 1}
+    (found,) = evaluate(Request.of("validate", path, options)).values()
+    assert finding(found.result, "new-fit-judged").level == "note"
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "code", "option"),
+    [
+        ("fit", {"level": 0.1}, "level-without-subset", ("level", "largest_consistent_subset")),
+        ("fit", {"reset": "drak"}, "unknown-option", "reset"),
+        ("validate", {"median": True}, "median-only-in-fit", "estimator"),
+        ("sweep-correlation", {}, "pair-missing", "pair"),
+        ("validate", {"bayes": True, "estimator": "median"}, "bayes-needs-gls", "bayes"),
+    ],
+)
+def test_a_refusal_names_the_options_that_would_mend_it(command, options, code, option):
+    with refused(code, option=option):
+        evaluate(Request.of(command, ONE, options))
+
+
+@pytest.mark.parametrize(
+    ("protocol", "code", "facts"),
+    [
+        ("=", "invalid-toml", {"file": "p.toml"}),
+        ("drak = 1", "unknown-option", {"name": "drak"}),
+        ("dark = 1\nDARK = 2", "option-given-twice", {"option": "dark"}),
+        ('relative = "true"', "not-true-or-false", {"option": "relative"}),
+    ],
+)
+def test_a_faulty_protocol_file(write, protocol, code, facts):
+    with refused(code, **facts):
+        gathered(write(protocol, "p.toml"), {})
+
+
+def test_a_guess_at_a_protocols_encoding_is_noted(write):
+    options, (guess,) = gathered(write('unit = "µm"'.encode("cp1252"), "p.toml"), {})
+    assert (options, guess.code) == ({"unit": "µm"}, "protocol-encoding-guessed")
