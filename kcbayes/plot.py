@@ -1,5 +1,6 @@
 """Plots. Each takes a result and an optional ``ax``, and returns the axes."""
 
+from kcbayes.report.plots.across_measurands import artefact_check, doe_series, en_map
 from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.fit import (
     bilateral,
@@ -11,7 +12,6 @@ from kcbayes.report.plots.fit import (
     uncertainty_split,
 )
 from kcbayes.report.plots.reported import against_time, results, youden
-from kcbayes.report.plots.series import artefact_check, doe_series, en_map
 from kcbayes.report.plots.studies import (
     budget,
     choices,

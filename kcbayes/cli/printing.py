@@ -17,9 +17,9 @@ from kcbayes.report.command_output import (
     summary,
 )
 from kcbayes.report.csv_json import as_json
+from kcbayes.report.measurand_summary import gathered
 from kcbayes.report.method_text import describe_size
 from kcbayes.report.parameter_rows import estimate_rows, rows_as_csv
-from kcbayes.report.series_text import gathered
 from kcbayes.report.terminal import say_notes, show
 from kcbayes.results.stacking import joined_notes
 from kcbayes.results.storage import save

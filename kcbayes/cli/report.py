@@ -31,7 +31,7 @@ def _report(
     from kcbayes.cli.running import running
     from kcbayes.evaluation.request import Request
     from kcbayes.report.anonymity import key_path
-    from kcbayes.report.series_text import gathered
+    from kcbayes.report.measurand_summary import gathered
     from kcbayes.report.terminal import say, say_notes
     from kcbayes.report.writing import write_requested
 

@@ -10,9 +10,9 @@ from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.advice_tables import advice_contents, advice_rows
 from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
+from kcbayes.report.measurand_summary import describe_series, gathered, series_findings
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
-from kcbayes.report.series_text import describe_series, gathered, series_findings
 from kcbayes.report.study_tables import study_table
 from kcbayes.report.table import Heading, Table
 from kcbayes.report.validation_tables import (

@@ -5,8 +5,8 @@ from kcbayes.evaluation.measurand_series import FEW, Axis
 from kcbayes.io.meaning.headers import COMPONENT, Column
 from kcbayes.io.meaning.quantities import Scaled
 from kcbayes.io.reading import Reading
+from kcbayes.report.measurand_summary import describe_axis, gathered
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
-from kcbayes.report.series_text import describe_axis, gathered
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.results.provenance import is_link
 

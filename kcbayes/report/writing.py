@@ -19,7 +19,7 @@ from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
-from kcbayes.report.contents.reports import ArtefactReport, Report
+from kcbayes.report.contents.assembly import ArtefactReport, Report
 from kcbayes.report.forms.figures import figure_files
 from kcbayes.report.forms.page import render_page
 from kcbayes.report.forms.word import render_word

@@ -12,7 +12,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.report.contents.screen import on_screen
 from kcbayes.report.document import Picture
 from kcbayes.report.forms.figures import drawn
-from kcbayes.report.series_text import gathered
+from kcbayes.report.measurand_summary import gathered
 from kcbayes.web.rendering import rendered
 from kcbayes.web.work import Share, Tell
 

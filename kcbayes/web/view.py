@@ -9,8 +9,8 @@ from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.request import Request
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.model.comparison import Comparison
+from kcbayes.report.measurand_summary import gathered
 from kcbayes.report.method_text import input_table
-from kcbayes.report.series_text import gathered
 from kcbayes.report.table import Table
 from kcbayes.results.provenance import is_link
 from kcbayes.web.choices import PRIMARY_K, Choices

@@ -15,7 +15,7 @@ from kcbayes.report.document import Item, Points, Section, sections
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import studies
 from kcbayes.report.plots import validation as checks
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.study_tables import choice_in_words, study_table
 from kcbayes.report.table import Table, parameter_in_words
 from kcbayes.report.validation_tables import validation_tables

@@ -6,9 +6,9 @@ import pandas as pd
 from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
 from kcbayes.report.contents import shared
 from kcbayes.report.document import Item, without
-from kcbayes.report.plots.series import artefact_check
-from kcbayes.report.ratios import Shown
-from kcbayes.report.series_text import NOT_INDEPENDENT
+from kcbayes.report.measurand_summary import NOT_INDEPENDENT
+from kcbayes.report.plots.across_measurands import artefact_check
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.wording.phrases import counted, listing
 

@@ -18,7 +18,7 @@ from kcbayes.report.method_text import describe_method, describe_size, input_tab
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import reported
 from kcbayes.report.plots.results_axes import MOST_PANELS
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.study_tables import choice_in_words
 from kcbayes.report.table import Table, paragraphs, parameter_in_words
 from kcbayes.results.precise import Precise

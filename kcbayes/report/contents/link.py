@@ -16,7 +16,7 @@ from kcbayes.report.document import Item, Section, sections
 from kcbayes.report.fit_tables import estimate_tables
 from kcbayes.report.method_text import describe_link, describe_method, describe_size, input_table
 from kcbayes.report.plots import fit as plots
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.report.validation_tables import link_tables
 from kcbayes.wording.phrases import listing

@@ -8,16 +8,16 @@ from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.command_output import for_people, is_a_series
 from kcbayes.report.contents import comparison, shared
 from kcbayes.report.contents.link import link_method, linked_doe
-from kcbayes.report.contents.series import series_doe, series_results
+from kcbayes.report.contents.measurands import series_doe, series_results
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Picture
 from kcbayes.report.finding_items import answer_items, answers_of
+from kcbayes.report.measurand_summary import describe_series, series_findings
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.fit import posterior
 from kcbayes.report.plots.sketches import MOST_ROWS, Sketch, doe_chart, results_charts
-from kcbayes.report.ratios import Shown
-from kcbayes.report.series_text import describe_series, series_findings
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Heading, Table
 from kcbayes.wording.phrases import Spelling
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from kcbayes.arrays import Mask, Matrix
 from kcbayes.report.document import Item, Picture, Points
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.wording.phrases import counted

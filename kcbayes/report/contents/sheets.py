@@ -13,11 +13,11 @@ from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix
 from kcbayes.report.contents.comparison import findings
 from kcbayes.report.contents.link import link_appendix, link_findings, link_inputs, link_method
-from kcbayes.report.contents.series import series_method, series_notes
+from kcbayes.report.contents.measurands import series_method, series_notes
 from kcbayes.report.document import Item, Section, sections
 from kcbayes.report.fit_tables import estimate_tables, pair_table
+from kcbayes.report.measurand_summary import describe_series, series_findings
 from kcbayes.report.method_text import describe_method, input_table
-from kcbayes.report.series_text import describe_series, series_findings
 from kcbayes.report.table import Column, Table, in_unit, labels, plain
 from kcbayes.report.validation_tables import measurands_table
 from kcbayes.results.stacking import joined_notes

@@ -18,7 +18,7 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.provenance import selected
 from kcbayes.results.quoted import as_quoted

@@ -15,7 +15,7 @@ from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off, name_points
 from kcbayes.report.plots.results_axes import APART, ResultsAxes, place_of, side_by_side
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.results.labelling import K_EXPANDED
 
 _MOST_NAMED, _MOST_AS_VECTORS = 30, 2000

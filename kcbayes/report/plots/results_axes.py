@@ -12,7 +12,7 @@ from kcbayes.errors import check_choice
 from kcbayes.evaluation.reported_results import rows_of, u_of_reference
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
 

@@ -20,7 +20,7 @@ from kcbayes.arrays import Vector
 from kcbayes.errors import InputError, check_choice
 from kcbayes.evaluation.measurand_results import evaluations_of
 from kcbayes.model.comparison import Comparison
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import in_unit, parameter_in_words
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import selected, stored_comparisons

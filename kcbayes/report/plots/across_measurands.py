@@ -17,7 +17,7 @@ from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
-from kcbayes.report.ratios import Shown
+from kcbayes.report.relative_units import Shown
 from kcbayes.results.provenance import is_link, selected, stored_comparisons
 
 _EN_STEPS = [-2, -1, -0.5, 0.5, 1, 2]

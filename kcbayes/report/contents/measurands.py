@@ -15,10 +15,10 @@ from kcbayes.report.contents.comparison import results_picture
 from kcbayes.report.contents.link import link_method
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Section, sections, without
+from kcbayes.report.measurand_summary import describe_series, gathered, series_findings
 from kcbayes.report.method_text import describe_method
-from kcbayes.report.plots.series import doe_series, en_map
-from kcbayes.report.ratios import Shown
-from kcbayes.report.series_text import describe_series, gathered, series_findings
+from kcbayes.report.plots.across_measurands import doe_series, en_map
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Table, in_unit, labels
 from kcbayes.report.validation_tables import measurands_table
 

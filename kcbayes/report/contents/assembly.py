@@ -12,7 +12,7 @@ from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix, posterior
 from kcbayes.report.contents.comparison import body
 from kcbayes.report.contents.link import link_appendix, link_body
-from kcbayes.report.contents.series import checked_artefacts, reference_values, series_body
+from kcbayes.report.contents.measurands import checked_artefacts, reference_values, series_body
 from kcbayes.report.contents.sheets import series_sheets, sheets
 from kcbayes.report.document import Document, Item, Section, sections
 
