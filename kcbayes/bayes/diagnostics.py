@@ -1,11 +1,13 @@
 """R-hat, effective sample size and divergences, and what to do about a poor run."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Array, Vector
+from kcbayes.finding import Finding, answer, note, warning
 from kcbayes.results.posteriors import arviz
 
 _R_HAT = 1.01
@@ -13,8 +15,58 @@ _EFFECTIVE_SIZE = 400
 """The customary limits, which PyMC's own warnings use for four chains."""
 
 
-def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
-    """Return the diagnostics of all variables that vary, ``converged`` and a ``verdict``."""
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst R-hat and effective sample size of a run's variables, and its divergences."""
+
+    r_hat: float
+    effective_sample_size: float
+    divergences: int
+    chains: int
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The three diagnostics, by the names that they have as attributes and as data."""
+        return {
+            "r_hat": self.r_hat,
+            "effective_sample_size": self.effective_sample_size,
+            "divergences": self.divergences,
+        }
+
+    @property
+    def problems(self) -> list[Finding]:
+        """A finding for each diagnostic that is beyond its limit. A sound run has none."""
+        problems, size = [], self.effective_sample_size
+        if self.chains == 1:
+            problems.append(note("one-chain", option="chains"))
+        elif not self.r_hat < _R_HAT:
+            problems.append(note("chains-disagree", option="draws", r_hat=self.r_hat, limit=_R_HAT))
+        if not size >= _EFFECTIVE_SIZE:
+            problems.append(
+                note(
+                    "small-effective-sample",
+                    option="draws",
+                    effective_sample_size=size,
+                    limit=_EFFECTIVE_SIZE,
+                )
+            )
+        if self.divergences:
+            problems.append(note("sampler-diverged", divergences=self.divergences))
+        return problems
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The answer to whether the sampler converged, and a warning if it did not."""
+        if not (problems := self.problems):
+            return [answer("convergence", answer="yes", **self.figures)]
+        return [
+            warning("poor-run", reasons=problems, **self.figures),
+            answer("convergence", answer="no", reasons=problems, **self.figures),
+        ]
+
+
+def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
+    """Return the diagnostics of those variables of a posterior that vary."""
     shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
     draws = np.concatenate([v.to_numpy().reshape(shape) for v in posterior.values()], axis=-1)
     draws = draws - draws[0, 0]
@@ -24,33 +76,7 @@ def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> dict[str, Any]:
         draws /= draws.std(axis=(0, 1))
         r_hat = float(_r_hat(draws).max()) if shape[0] > 1 else np.nan
         size = float(min(effective_size(draws, method).min() for method in ("bulk", "tail")))
-    divergences = int(sample_stats["diverging"].sum())
-
-    problems = []
-    if shape[0] == 1:
-        problems.append("R-hat cannot be checked on one chain: run four.")
-    elif not r_hat < _R_HAT:
-        problems.append(f"R-hat is {r_hat:.3f}, so the chains disagree: take more draws.")
-    if not size >= _EFFECTIVE_SIZE:
-        problems.append(f"The effective sample size is only {size:.0f}: take more draws.")
-    if divergences:
-        problems.append(
-            f"There were {divergences} divergences: raise target_accept to 0.99, or give τ a "
-            "narrower prior."
-        )
-    verdict = (
-        " ".join(["The run is poor, so do not rely on its results.", *problems])
-        if problems
-        else f"The sampler converged, as far as its diagnostics show: R-hat is at most "
-        f"{r_hat:.3f}, and the effective sample size is at least {size:,.0f}."
-    )
-    return {
-        "r_hat": r_hat,
-        "effective_sample_size": size,
-        "divergences": divergences,
-        "converged": not problems,
-        "verdict": verdict,
-    }
+    return Diagnostics(r_hat, size, int(sample_stats["diverging"].sum()), chains=shape[0])
 
 
 def _series(draws: Array) -> xr.Dataset:

@@ -55,9 +55,11 @@ class Symmetric:
         return {}
 
     def start(self, rng: np.random.Generator, shape: Shape) -> State:
+        """Return latent variables from which chains can start."""
         return self.latent(rng, {}, shape)
 
     def given(self, state: State) -> Given:
+        """Return the normal law of each effect, given the latent variables."""
         return Given(np.sqrt(state.get("mixing", 1.0)))
 
     def log_mixing(self, state: State) -> Matrix:
@@ -95,29 +97,34 @@ class SkewT:
     rounds: int = 1
 
     def latent(self, rng: np.random.Generator, state: State, shape: Shape) -> State:
+        """Return the latent variables of new participants."""
         dof = state["tail_dof"]
         mixing = dof / rng.chisquare(dof, shape)
         return {"mixing": mixing, "half_normal": np.abs(rng.standard_normal(shape))}
 
     def start(self, rng: np.random.Generator, shape: Shape) -> State:
+        """Return α, η and latent variables from which chains can start."""
         each = *shape[:-1], 1
         dof = LEAST_TAIL_DOF + rng.gamma(TAIL_SHAPE - 1, 1 / TAIL_RATE, each)
         state = {"slant": rng.normal(0, SLANT_SD / 2, each), "tail_dof": dof}
         return state | self.latent(rng, state, shape)
 
     def given(self, state: State) -> Given:
+        """Return the normal law of each effect, given the latent variables."""
         slant, dof, root = state["slant"], state["tail_dof"], np.sqrt(state["mixing"])
         b = _mean_size(dof)
         sd = _omega(slant, dof, b) / np.hypot(1, slant) * root
         return Given(sd, slant * (state["half_normal"] - b / root))
 
     def log_mixing(self, state: State) -> Matrix:
+        """Return the log prior density of the logarithms of ``mixing``, less a constant."""
         mixing = state["mixing"]
         return np.asarray(-state["tail_dof"] / 2 * (np.log(mixing) + 1 / mixing))
 
     def redrawn(
         self, rng: np.random.Generator, state: State, effects: Matrix, included: Mask
     ) -> State:
+        """Return τ, α, η and the latent variables, given the effects."""
         for _ in range(self.rounds):
             state, effects = self._round(rng, state, effects, included)
         return state
@@ -125,7 +132,10 @@ class SkewT:
     def _round(
         self, rng: np.random.Generator, state: State, effects: Matrix, included: Mask
     ) -> tuple[State, Matrix]:
-        """τ, α and the level move with Z₁ integrated out, and then η with G integrated out."""
+        """Return the state and the effects after one Metropolis step in each shared variable.
+
+        τ, α and the level move with Z₁ integrated out, and then η with G integrated out.
+        """
         dof, root, b = (
             state["tail_dof"],
             1 / np.sqrt(state["mixing"]),
@@ -179,6 +189,7 @@ Law: TypeAlias = Symmetric | SkewT
 
 
 def law_of(effects: str, student_dof: float, **skew: Any) -> Law:
+    """Return the law that the option ``effects`` names. ``skew`` are fields of ``SkewT``."""
     return SkewT(**skew) if effects == "skew-t" else Symmetric(effects, student_dof)
 
 

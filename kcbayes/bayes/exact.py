@@ -9,10 +9,10 @@ import xarray as xr
 from kcbayes.arrays import Matrix, Vector
 from kcbayes.bayes.normal_effects import NormalEffects
 from kcbayes.bayes.one_artefact import OneArtefact, obstacle
-from kcbayes.bayes.specification import Specification
+from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.bayes.summary import Summary, ends_of_density
-from kcbayes.errors import InputError
-from kcbayes.model.comparison import Comparison
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import note
 from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.results.labelling import (
     PARAMETER_PAIR,
@@ -23,6 +23,7 @@ from kcbayes.results.labelling import (
     intervals,
     labelled,
 )
+from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
 
 _DENSITY_POINTS = 2001
@@ -30,27 +31,49 @@ _DENSITY_POINTS = 2001
 
 @one_blas_thread()
 def exact_posterior(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     effects: str = "normal",
     variances: str = "known",
     priors: Mapping[str, float] | None = None,
     student_dof: float = 4,
 ) -> xr.Dataset:
-    """Return the posterior of ``sample_posterior`` with no sampling error.
+    """Return the posterior of a model with random effects, by quadrature and not by sampling.
 
-    Normal effects with known variances may have any design. The other models need one artefact,
-    and independent participants. ``priors`` maps ``"tau"`` and ``"sigma"`` to the scales of their
-    half-Cauchy priors.
+    It has the means, uncertainties and 95 % intervals of the reference values, the DoE and τ, and
+    the density of τ. Normal effects with known variances may have any design. The other models
+    need one artefact, and independent participants.
+
+    Args:
+        comparison: one comparison, or the mapping from ``read_all``, which gives a result along
+            ``measurand``. Each measurand has its own points of ``tau_grid``, and NaN at the rest.
+        effects: the law of the Δ, whose standard deviation is τ: ``"normal"``, ``"laplace"`` or
+            ``"student-t"``.
+        variances: ``"known"`` takes each u as exact. With ``"uncertain"``, each u with finite
+            degrees of freedom only estimates σ.
+        priors: from ``"tau"`` and ``"sigma"`` to the scales of their half-Cauchy priors. The
+            defaults are the robust spread of the DoE, and the median u.
+        student_dof: the degrees of freedom of ``"student-t"`` effects, above 2.
+
+    >>> import kcbayes as kc
+    >>> posterior = kc.exact_posterior(kc.read("examples/ccqm-k25.csv"), variances="uncertain")
+    >>> [round(posterior[name].item(), 2) for name in ("reference_value", "u_reference_value")]
+    [33.61, 0.79]
     """
-    spec = Specification(comparison, effects, variances, priors, student_dof)
-    c, gls, notes = spec.comparison, spec.gls, spec.notes
+    options = ModelOptions.checked(effects, variances, priors, student_dof)
+    if effects == "fixed":
+        raise refusal("exact-needs-random-effects", option="effects")
+    if options.distributions:
+        raise refusal("exact-needs-numeric-priors")
+    return analysed(comparison, lambda each: _labelled(Specification(each.given, *options)))
+
+
+def _labelled(spec: Specification) -> xr.Dataset:
+    """Return one comparison's exact posterior, with its labels and attributes."""
+    c, gls, findings = spec.comparison, spec.gls, list(spec.findings)
     found, f = integrated(spec), c.design.null_vector
-    if variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
-        notes.append(
-            "The variances are taken as known, whatever their dof. To allow for those, choose "
-            'variances="uncertain" (--variances uncertain).'
-        )
+    if spec.variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
+        findings.append(note("variances-taken-as-known"))
     n, count = c.design.size, int(c.included.sum())
     unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded]
     unbounded[c.design.delta] = spec.unbounded
@@ -75,29 +98,19 @@ def exact_posterior(
         **on_tau,
     }
     options = spec.options | {"priors": spec.priors | {"tau": spec.tau_scale}}
-    attrs = provenance(c, "exact posterior", options, notes) | {"tau_scale": spec.tau_scale}
+    attrs = provenance(c, "exact posterior", options, findings) | {"tau_scale": spec.tau_scale}
     return labelled(c, variables, attrs, tau_grid=grid)
 
 
 def integrated(spec: Specification) -> Summary:
-    if spec.tau_scale is None:
-        raise InputError(
-            'The exact posterior needs random effects: "normal", "laplace" or "student-t". With '
-            "fixed effects and known variances it is the GLS fit; with uncertain ones, sample it."
-        )
-    if spec.distributions:
-        raise InputError(
-            'priors: the exact posterior takes only numbers, the scales for "tau" and "sigma".'
-        )
+    """Return the posterior of a model with random effects, by the quadrature that applies."""
+    assert spec.tau_scale is not None
     if spec.comparison.settings.reference:
-        raise InputError("With given reference values, sample the posterior (leave out --exact).")
+        raise refusal("exact-with-given-reference")
     if spec.effects == "normal" and not spec.sigmas:
         return NormalEffects(spec.free, spec.tau_scale).summary()
-    if reason := obstacle(spec):
-        raise InputError(
-            f"This model has no exact posterior here, because {reason}. Sample it (leave out "
-            "--exact), or take normal effects with known variances."
-        )
+    if fault := obstacle(spec):
+        raise InputError(fault)
     return OneArtefact(spec, spec.tau_scale).summary()
 
 
@@ -114,6 +127,10 @@ def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dic
 
 
 def tau_variables(found: Summary, count: int, unit: str) -> tuple[Vector, dict[str, Variable]]:
+    """Return a grid of τ, and τ's mean, uncertainty, interval and density on that grid.
+
+    ``count`` is the number of included participants, on which it depends which moments exist.
+    """
     tau, weight = found.tau, found.weight
     inside = tau[weight > 1e-9]
     log_grid, step = np.linspace(

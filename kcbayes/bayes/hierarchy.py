@@ -3,51 +3,43 @@
 import numpy as np
 
 from kcbayes.arrays import MAD_TO_SD, Array, Mask, Matrix, Vector, dense, median_among
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import Finding, note
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.protocol.fitted import Fitted, FreeBias
 
-SHRUNK = (
-    "doe is shrunk towards the consensus by the random effects. doe_unshrunk is the participant's "
-    "own mean less the reference value, with a predictive uncertainty that includes τ."
-)
-NO_WEIGHTS = "Random effects take the place of the constraint, so the weights do not enter."
-ON_MARKS = "use_for_doe gives doe_unshrunk. The shrunk doe is from the rows in the fit."
-_GIVEN = "The given values are drawn as they were given, independently of the effects."
 
-
-def check_hierarchical(c: Comparison) -> list[str]:
-    """Refuse what random effects cannot be combined with, and return the model's notes."""
+def check_hierarchical(c: Comparison) -> list[Finding]:
+    """Refuse what random effects cannot be combined with, and return the model's findings."""
     if c.settings.dark is not None:
-        raise InputError(
-            "dark and random effects both stand for the spread between participants, which would "
-            'count it twice. Leave dark out, or keep it with effects="fixed".'
-        )
+        raise refusal("dark-with-random-effects")
     if c.settings.bias == "none":
-        raise InputError(
-            'Random effects are biases, and bias="none" says that there are none. Leave one of '
-            'the two out. For that model itself, choose effects="fixed".'
-        )
-    notes = [SHRUNK, NO_WEIGHTS if c.settings.has_bias else _GIVEN]
+        raise refusal("random-effects-without-bias")
+    findings = [
+        note("shrunk-doe"),
+        note("no-weights-in-hierarchy")
+        if c.settings.has_bias
+        else note("given-values-in-hierarchy"),
+    ]
     if c.has_marks:
-        notes.append(ON_MARKS)
+        findings.append(note("marks-in-hierarchy"))
     if c.excluded:
-        others = "" if c.design.is_plain_mean else " The differences between its own rows still do."
-        notes.append(
-            "An excluded participant keeps a fixed effect, so its level informs neither τ nor θ."
-            + others
+        findings.append(
+            note(
+                "excluded-in-hierarchy",
+                participant=c.excluded,
+                is_plain_mean=c.design.is_plain_mean,
+            )
         )
     if c.included.sum() < 3:
-        notes.append(
-            "With fewer than three included participants, the posterior variance of τ, the "
-            "reference values and the DoE is infinite. Quote the intervals, not an uncertainty."
-        )
-    return notes
+        findings.append(note("infinite-posterior-variance", included=c.included.sum()))
+    return findings
 
 
 def default_tau_scale(fitted: Fitted) -> float:
+    """Return the default scale of τ's half-Cauchy prior: the robust spread of a fit's DoE."""
     c = fitted.comparison
     if isinstance(fitted, FreeBias):
         effects = fitted.reduction.effects
@@ -58,7 +50,7 @@ def default_tau_scale(fitted: Fitted) -> float:
 
 
 def robust_spread(deviations: Array, u: Array, included: Mask) -> Array:
-    """Return that of the included DoE, or their median uncertainty where it is 0."""
+    """Return the scaled median size of the included deviations, or their median u if that is 0."""
     spread = MAD_TO_SD * median_among(np.abs(deviations), included)
     typical = median_among(u, included)
     # Tied values leave a spread of rounding error.

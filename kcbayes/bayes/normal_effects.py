@@ -16,7 +16,10 @@ _NEGLIGIBLE = 1e-13
 
 
 class NormalEffects:
-    """``tau`` and ``weight`` are the trapezoidal rule in ln τ, which converges exponentially."""
+    """The posterior of normal effects, given the scale of τ's half-Cauchy prior.
+
+    ``tau`` and ``weight`` are the trapezoidal rule in ln τ, which converges exponentially.
+    """
 
     def __init__(self, fitted: FreeBias, tau_scale: float) -> None:
         self._fitted, self._tau_scale = fitted, tau_scale
@@ -54,6 +57,7 @@ class NormalEffects:
         return start, rest, slope
 
     def summary(self) -> Summary:
+        """Return the posterior means, uncertainties and intervals, summed over the nodes of τ."""
         gls, contrasts, weight = self._fitted.constrained, self._contrasts, self.weight
         (errors, own), n, tau2 = own_results(self._fitted), len(gls.f), self.tau[:, None] ** 2
         start, rest, slope = self._regression()

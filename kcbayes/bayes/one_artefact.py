@@ -16,9 +16,9 @@ from kcbayes.arrays import Array, Matrix, Vector, chunks, diagonal
 from kcbayes.bayes.scale_mixtures import EffectLaw, ErrorLaw, step_for
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.summary import Summary, between, ends_of_density, log_half_cauchy, mixture_ends
+from kcbayes.finding import Finding, fault
 from kcbayes.limits import require_memory
 from kcbayes.model.source import NOBODY
-from kcbayes.wording.phrases import listing
 
 MOST_PARTICIPANTS = 500
 """An outlier can cost about as much log likelihood as there are participants. This many stay within
@@ -32,27 +32,27 @@ _DEPTH = 18
 """How far below its peak the log density of the posterior counts."""
 
 
-def obstacle(spec: Specification) -> str | None:
-    """Return why the grid does not apply to a model, if it does not."""
+def obstacle(spec: Specification) -> Finding | None:
+    """Return the fault that says why the grid does not apply to a model, or None if it does."""
     design, sources = spec.comparison.design, spec.gls.errors.sources
     if spec.effects == "skew-t":
-        return "skew-t effects have two more parameters"
+        return fault("no-exact-posterior", obstacle="skew-t")
     if not design.is_plain_mean:
-        return "there are several artefacts, a covariate or a drift"
+        return fault("no-exact-posterior", obstacle="design")
     if any(source.correlation is not None for source in sources):
-        return "there are correlations"
+        return fault("no-exact-posterior", obstacle="correlations")
     if any(NOBODY in source.owners(design.participant) for source in sources):
-        return "participants share an error"
+        return fault("no-exact-posterior", obstacle="shared-error")
     if spec.comparison.has_marks:
-        return "use_for_doe marks other rows than those in the fit"
+        return fault("no-exact-posterior", obstacle="marks")
     repeated = np.bincount(design.participant) > 1
     for sigma in spec.sigmas.values():
         if names := dict.fromkeys(design.participants[i] for i in sigma.owners if repeated[i]):
-            return f"there are several rows of {listing(names)} with uncertain variances"
+            return fault("no-exact-posterior", obstacle="repeats", participant=list(names))
     if len(design.participants) > MOST_PARTICIPANTS:
-        return f"there are more than {MOST_PARTICIPANTS} participants"
+        return fault("no-exact-posterior", obstacle="participants", limit=MOST_PARTICIPANTS)
     if spec.effects == "student-t" and spec.student_dof > _MOST_STUDENT_DOF:
-        return f"student_dof is above {_MOST_STUDENT_DOF}, where the effects are as good as normal"
+        return fault("no-exact-posterior", obstacle="student-dof", limit=_MOST_STUDENT_DOF)
     return None
 
 
@@ -63,7 +63,8 @@ def _error_laws(spec: Specification, span: float) -> list[dict[str, ErrorLaw]]:
     errors: list[dict[str, ErrorLaw]] = [{} for _ in stated]
     for sigma in spec.sigmas.values():
         for i, u, dof in zip(sigma.owners, sigma.u, sigma.dof, strict=True):
-            errors[i][sigma.name] = ErrorLaw.stated(u, dof, sigma.scale, span, gain * included[i])
+            own_gain = gain if included[i] else 0.0
+            errors[i][sigma.name] = ErrorLaw.stated(u, dof, sigma.scale, span, own_gain)
     rest = np.zeros(len(stated))
     for source in spec.gls.errors.sources:
         owners = source.owners(spec.comparison.design.participant)
@@ -95,7 +96,10 @@ class _Grid:
 
 
 class OneArtefact:
-    """``weight`` is the posterior probability of each node of μ and τ."""
+    """The posterior of one artefact's model, given the scale of τ's half-Cauchy prior.
+
+    ``weight`` is the posterior probability of each node of μ and τ.
+    """
 
     def __init__(self, spec: Specification, tau_scale: float) -> None:
         self._spec, self._tau_scale = spec, tau_scale
@@ -124,7 +128,10 @@ class OneArtefact:
         self.weight: Matrix = weight / weight.sum()
 
     def _grid(self, mu: tuple[float, float], tau: tuple[float, float], coarse: bool) -> _Grid:
-        """The nodes of μ crowd around precise results, and thin out geometrically far from all."""
+        """Return a grid over ranges of μ and τ.
+
+        The nodes of μ crowd around precise results, and thin out geometrically far from all.
+        """
         x, n = self._x[self._included], len(self._members)
         width2 = self._u**2 + (self._law.narrowest * tau[0]) ** 2
 
@@ -146,9 +153,7 @@ class OneArtefact:
     def _evaluate(self, grid: _Grid) -> tuple[dict[int, Matrix], Matrix]:
         """Return each included result's density by μ and s, and the log weights of the nodes."""
         numbers = 6 * max(len(law.weight) for law in self.errors) + 3 * len(self.errors)
-        require_memory(
-            numbers * len(grid.mu) * len(grid.s), "The quadrature", 'Sample with sampler="nutpie".'
-        )
+        require_memory(numbers * len(grid.mu) * len(grid.s), "quadrature-too-large")
         by_s = {
             i: grid.normal(self._x[i], self.errors[i].variance) @ self.errors[i].weight
             for i in self._members.tolist()
@@ -171,6 +176,7 @@ class OneArtefact:
         return around(matters.any(axis=1)), around(matters.any(axis=0))
 
     def summary(self) -> Summary:
+        """Return the posterior means, uncertainties and intervals, summed over the grid."""
         grid, gls, count = self.grid, self._spec.gls, len(self._x)
         of_mu, of_tau = self.weight.sum(axis=1), self.weight.sum(axis=0)
         # A lone result's posterior is symmetric, and too wide for a sum to find its centre.

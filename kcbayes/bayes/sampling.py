@@ -12,16 +12,24 @@ from kcbayes.arrays import Array
 from kcbayes.bayes.diagnostics import diagnose
 from kcbayes.bayes.effect_laws import SHAPES
 from kcbayes.bayes.gibbs import Bar, run_gibbs
-from kcbayes.bayes.predictive import observation_groups, unshrunk_doe
-from kcbayes.bayes.replicated import replicated
-from kcbayes.bayes.specification import Specification
+from kcbayes.bayes.predictive import observation_groups, replicated, unshrunk_doe
+from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.errors import check_choice, check_count, check_number
+from kcbayes.finding import note
+from kcbayes.finding_text import merged
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
+from kcbayes.results.findings import findings_by_measurand
 from kcbayes.results.labelling import Scale, Units, Variable, as_variables, text_array
-from kcbayes.results.measurands import stack_measurands
+from kcbayes.results.measurands import (
+    Comparisons,
+    Measurand,
+    for_each,
+    is_several,
+    stack_measurands,
+)
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.results.provenance import provenance
 from kcbayes.results.stacking import stack
@@ -42,7 +50,7 @@ _LONG_NAMES = {
 
 @one_blas_thread()
 def sample_posterior(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     effects: str = "fixed",
     variances: str = "known",
@@ -59,19 +67,37 @@ def sample_posterior(
 ) -> Any:
     """Return draws of the posterior, in the type that ``pm.sample`` returns.
 
-    A poor run gives a warning, and ``converged`` is false in the attributes.
+    Its finding ``"convergence"`` says whether the run was sound. A poor one gives a warning, and
+    ``converged`` is false in the attributes.
 
     Args:
+        comparison: one comparison, or the mapping from ``read_all``. That gives one posterior
+            along ``measurand``, with the groups ``posterior`` and ``sample_stats``. It has
+            converged only if every measurand has.
         effects: ``"fixed"`` is the paper's model. With ``"normal"``, ``"laplace"``,
             ``"student-t"`` or ``"skew-t"``, the Δ have that law, with standard deviation τ.
-        variances: with ``"uncertain"``, each u with finite degrees of freedom only estimates σ.
-        draws: in each chain, after ``tune`` draws of tuning.
+        variances: ``"known"`` takes each u as exact. With ``"uncertain"``, each u with finite
+            degrees of freedom only estimates σ.
+        draws: the number of draws that each chain keeps.
+        chains: the number of chains. R-hat needs at least two.
+        seed: makes the draws repeatable. By default a fresh one is taken, and recorded. Every
+            measurand has the same, so its draws are those of its own call.
+        tune: the number of draws that each chain discards first.
+        target_accept: the acceptance rate at which NUTS aims. Raise it if there are divergences.
         priors: from ``"tau"``, ``"sigma"``, ``"reference_value"`` or ``"coefficient"`` to a PyMC
             distribution in the comparison's unit. For the first two, a number is the scale of
             the half-Cauchy.
+        student_dof: the degrees of freedom of ``"student-t"`` effects, above 2.
         sampler: ``"auto"`` needs no compiler, unless a prior is a PyMC distribution. ``"nutpie"``
-            and ``"pymc"`` run NUTS on the PyMC model, to which ``target_accept`` belongs.
-        progress: called with the steps done and the steps expected, unless NUTS is run.
+            and ``"pymc"`` run NUTS on the PyMC model.
+        progressbar: whether to draw a bar in the terminal, one for each measurand.
+        progress: called in place of that bar with the steps done and the steps expected, over all
+            the measurands. NUTS does not call it.
+
+    >>> import kcbayes as kc
+    >>> result = kc.sample_posterior(kc.read("examples/ccqm-k25.csv"), effects="normal", seed=1)
+    >>> result.attrs["converged"], result.posterior["doe"].dims
+    (True, ('chain', 'draw', 'participant'))
     """
     seed = resolve_seed(seed)
     run: dict[str, Any] = {
@@ -81,19 +107,39 @@ def sample_posterior(
         "target_accept": check_number("target_accept", target_accept, above=0, at_most=0.9999),
     }
     check_choice("sampler", sampler, ["auto", "nutpie", "pymc"])
-    spec = Specification(comparison, effects, variances, priors, student_dof)
-    result = draw_posterior(spec, seed, sampler, progress or bool(progressbar), **run)
+    options = ModelOptions.checked(effects, variances, priors, student_dof)
+
+    def sample(each: Measurand[Comparison]) -> Any:
+        spec = Specification(each.given, *options)
+        return draw_posterior(spec, seed, sampler, each.progress or bool(progressbar), **run)
+
+    result: Any = for_each(comparison, sample, progress)
+    if is_several(comparison):
+        result = stack_posteriors(result)
     if not result.attrs["converged"]:
-        warnings.warn(result.attrs["verdict"], stacklevel=2)
+        warnings.warn(_on_poor_runs(result.attrs), stacklevel=2)
     return result
 
 
+def _on_poor_runs(attrs: Mapping[str, Any]) -> str:
+    """Return the text of Python's warning. Of several measurands, it names the poor ones."""
+    if "measurands" not in attrs:
+        return str(attrs["verdict"])
+    found = merged(findings_by_measurand(attrs))
+    return "\n".join(each.message for each in found if each.code == "poor-run")
+
+
 def draw_posterior(spec: Specification, seed: int, sampler: str, bar: Bar, **run: Any) -> Any:
+    """Return one comparison's posterior with its diagnostics, and give no Python warning.
+
+    ``run`` has the checked options ``draws``, ``chains``, ``tune`` and ``target_accept``.
+    """
     comparison = spec.comparison
     numbers = run["draws"] * run["chains"] * 8 * sum(spec.linear.fitted.shape)
-    require_memory(numbers, "The posterior's draws", "Take fewer draws, or use exact_posterior.")
+    require_memory(numbers, "too-many-posterior-draws", option="draws", draws=run["draws"])
+    findings = list(spec.findings)
     if not spec.linear.observed.all():
-        spec.notes.append("A row with no random error is a condition, with no log likelihood.")
+        findings.append(note("row-without-likelihood", count=(~spec.linear.observed).sum()))
 
     rng = generator(seed, 2)
     posterior, stats, algorithm = _run(spec, sampler, int(rng.integers(2**31)), bar, run)
@@ -115,17 +161,8 @@ def draw_posterior(spec: Specification, seed: int, sampler: str, bar: Bar, **run
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
-    attrs = (
-        provenance(
-            comparison,
-            "posterior",
-            options,
-            [*spec.notes, *([] if diagnostics["converged"] else [diagnostics["verdict"]])],
-            diagnostics["verdict"],
-        )
-        | diagnostics
-    )
-    attrs["algorithm"] = algorithm
+    attrs = provenance(comparison, "posterior", options, [*findings, *diagnostics.findings])
+    attrs |= diagnostics.figures | {"converged": not diagnostics.problems, "algorithm": algorithm}
     if spec.tau_scale is not None:
         attrs["tau_scale"] = spec.tau_scale
     posterior = _described(posterior, Units(comparison)).assign_attrs(attrs)
@@ -133,6 +170,7 @@ def draw_posterior(spec: Specification, seed: int, sampler: str, bar: Bar, **run
 
 
 def _with_replicates(spec: Specification, posterior: xr.Dataset, draws: Array) -> xr.Dataset:
+    """Return the posterior with the DoE, and any given reference values, of replicated data."""
     c, design = spec.comparison, spec.comparison.design
     doe = ("chain", "draw", "participant"), draws[..., design.delta]
     posterior = posterior.assign(doe=doe).assign_coords(participant=text_array(c.participants))
@@ -149,9 +187,10 @@ def _with_replicates(spec: Specification, posterior: xr.Dataset, draws: Array) -
 def _run(
     spec: Specification, sampler: str, seed: int, bar: Bar, run: dict[str, Any]
 ) -> tuple[xr.Dataset, xr.Dataset, str]:
+    """Return the posterior, the statistics and the algorithm's name, by Gibbs or by NUTS."""
     if sampler == "auto" and not spec.distributions:
         return run_gibbs(spec, seed, bar, **run)
-    from kcbayes.bayes.samplers import run_nuts
+    from kcbayes.bayes.nuts import run_nuts
 
     return run_nuts(spec, sampler, seed, bar is True, **run)
 
@@ -176,11 +215,21 @@ def _described(posterior: xr.Dataset, units: Units) -> xr.Dataset:
 
 
 def stack_posteriors(results: Mapping[str, Any]) -> Any:
-    """Return the posteriors of several measurands as one, without the sampler's coordinates."""
-    if len(results) == 1:
-        return next(iter(results.values()))
+    """Return the posteriors as one along ``measurand``, without the sampler's coordinates.
+
+    Its diagnostics are those of the worst run, with the divergences of all.
+    """
     parts = {name: posteriors.group(result, "posterior") for name, result in results.items()}
-    posterior = stack_measurands({name: p[_results_in(p)] for name, p in parts.items()})
+    posterior = stack_measurands(
+        _on_like_dimensions({n: p[_results_in(p)] for n, p in parts.items()})
+    )
+    runs = [result.attrs for result in results.values()]
+    posterior.attrs |= {
+        "r_hat": float(np.max([run["r_hat"] for run in runs])),
+        "effective_sample_size": float(np.min([run["effective_sample_size"] for run in runs])),
+        "divergences": sum(run["divergences"] for run in runs),
+        "converged": all(run["converged"] for run in runs),
+    }
     stats = stack(
         [posteriors.group(r, "sample_stats") for r in results.values()], "measurand", list(results)
     )
@@ -188,6 +237,29 @@ def stack_posteriors(results: Mapping[str, Any]) -> Any:
     return posteriors.assemble(
         {k: g.transpose("chain", "draw", ...) for k, g in groups.items()}, posterior.attrs
     )
+
+
+def _on_like_dimensions(parts: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return the measurands' posteriors with each σ along the same dimension in all.
+
+    A σ is along ``participant`` only where each participant has exactly one. If any measurand
+    needs the source's own dimension of groups, all take that.
+    """
+    of_groups = {
+        name: draws.dims[-1]
+        for part in parts.values()
+        for name, draws in part.items()
+        if str(name).startswith("sigma_") and "participant" not in draws.dims
+    }
+    alike = {}
+    for measurand, part in parts.items():
+        moved = {
+            name: part[name].rename(participant=dim)
+            for name, dim in of_groups.items()
+            if name in part and dim not in part[name].dims
+        }
+        alike[measurand] = part.assign(moved)
+    return alike
 
 
 def summarise(result: Any) -> xr.Dataset:

@@ -5,15 +5,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kcbayes.arrays import Codes, Mask, Matrix, Vector
 from kcbayes.bayes.effect_laws import law_of
 from kcbayes.bayes.hierarchy import check_hierarchical, default_tau_scale
-from kcbayes.bayes.linear import LinearModel, variable_name
-from kcbayes.errors import InputError, check_choice, check_number
+from kcbayes.bayes.linear_model import LinearModel, variable_name
+from kcbayes.errors import check_choice, check_number, refusal
+from kcbayes.finding import Finding, note
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison, require_comparison
@@ -21,13 +22,9 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.source import NOBODY, Source
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.wording.phrases import listing
 
 EFFECTS = ("fixed", "normal", "laplace", "student-t", "skew-t")
-REPLICATED = (
-    "These DoE are differences of results, and no parameters. Each draw of them is a replicate of "
-    "the errors, given that draw's parameters and variances."
-)
+_PRIORS = ("tau", "sigma", "reference_value", "coefficient")
 _SHOWN = {"systematic": "phi", "dark": "dark"}
 
 
@@ -67,8 +64,50 @@ class Output(NamedTuple):
     slope: Matrix
 
 
+class ModelOptions(NamedTuple):
+    """The options that choose a Bayesian model, in the order that ``Specification`` takes."""
+
+    effects: str
+    variances: str
+    priors: dict[str, Any]
+    student_dof: float
+
+    @classmethod
+    def checked(
+        cls, effects: str, variances: str, priors: Mapping[str, Any] | None, student_dof: float
+    ) -> Self:
+        """Return the options, after every check that needs no comparison."""
+        check_choice("effects", effects, EFFECTS)
+        check_choice("variances", variances, ["known", "uncertain"])
+        student_dof = check_number("student_dof", student_dof, above=2)
+        has_scale = {"tau": effects != "fixed", "sigma": variances == "uncertain"}
+        priors = dict(priors or {})
+        for name, prior in priors.items():
+            check_choice("priors", name, _PRIORS)
+            if name in has_scale and not has_scale[name]:
+                raise refusal("prior-without-parameter", parameter=name)
+            if name in has_scale and isinstance(prior, numbers.Real):
+                priors[name] = check_number("priors", prior, part=name, above=0)
+            elif getattr(prior, "owner", None) is None:
+                raise refusal("prior-not-a-distribution", parameter=name)
+        return cls(effects, variances, priors, student_dof)
+
+    @property
+    def distributions(self) -> dict[str, Any]:
+        """The priors that were given as PyMC distributions."""
+        return {name: prior for name, prior in self.priors.items() if not isinstance(prior, float)}
+
+
 class Specification:
-    """A comparison's Bayesian model, as arrays and options."""
+    """A comparison's Bayesian model, as arrays and options.
+
+    Attributes:
+        tau_scale: the scale of τ's half-Cauchy prior, or None for fixed effects.
+        distributions: the priors that were given as PyMC distributions.
+        rows: the listed rows that are in the likelihood, whose error model is ``errors``.
+        sigmas: the unknown standard deviations, by source.
+        findings: what a reader of the posterior should know of the model.
+    """
 
     def __init__(
         self,
@@ -79,18 +118,22 @@ class Specification:
         student_dof: float,
     ) -> None:
         self.comparison = c = require_comparison(comparison).estimator_aside()
-        self.effects = check_choice("effects", effects, EFFECTS)
-        self.variances = check_choice("variances", variances, ["known", "uncertain"])
-        self.student_dof = check_number("student_dof", student_dof, above=2)
+        options = ModelOptions.checked(effects, variances, priors, student_dof)
+        self.effects, self.variances, self.priors, self.student_dof = options
+        self.distributions = options.distributions
+        if "reference_value" in self.priors and c.settings.reference:
+            raise refusal("prior-without-parameter", parameter="reference_value")
+        if "coefficient" in self.priors and not c.design.covariates:
+            raise refusal("prior-without-parameter", parameter="coefficient")
         self.law = law_of(
             self.effects, self.student_dof, is_level_free=c.settings.has_bias, rounds=3
         )
-        self.priors = self._checked_priors(dict(priors or {}))
-        self.notes, self.tau_scale = [], None
+        self.findings: list[Finding] = []
+        self.tau_scale: float | None = None
         if effects == "fixed":
             self.fitted = Fitted.of(c)
         else:
-            self.notes = check_hierarchical(c)
+            self.findings = check_hierarchical(c)
             # Any weights give the same posterior. These keep the most digits.
             self.fitted = Fitted.of(c, replace(Protocol.of(c), weights="inverse-variance"))
             self.tau_scale = self._scale("tau", default_tau_scale(self.fitted))
@@ -100,28 +143,30 @@ class Specification:
         self.errors = self._of_the_rows()
         self.sigmas = {sigma.source: sigma for sigma in self._sigmas()}
         if variances == "uncertain" and not self.sigmas:
-            raise InputError(
-                'variances="uncertain" needs degrees of freedom, and no uncertainty has any. Add '
-                'a column "dof", or give the option dof (--dof 10).'
-            )
-        if effects != "fixed" and c.included.sum() > 2 and self.unbounded.any():
-            self.notes.append(
-                f"The DoE of {listing(c.design.names(self.unbounded))} has an infinite variance, "
-                "being excluded with at most one degree of freedom. Quote its interval."
-            )
+            raise refusal("uncertain-variances-need-dof")
+        self.findings += self._assumptions()
+
+    def _assumptions(self) -> Iterator[Finding]:
+        """Yield the notes on what the model holds fixed, and on what its DoE are."""
+        c, is_fixed = self.comparison, self.effects == "fixed"
+        if not is_fixed and c.included.sum() > 2 and self.unbounded.any():
+            yield note("infinite-doe-variance", participant=c.design.names(self.unbounded))
         if self.fitted.tau:
-            self.notes.append(f"The dark uncertainty is held fixed at τ = {self.fitted.tau:.4g}.")
+            yield note("dark-fixed-in-posterior", option="dark", tau=self.fitted.tau)
         if (instability := self.fitted.instability) is not None:
-            self.notes.append(
-                f"The instability is held fixed at its estimate, {instability.size:.4g}."
+            yield note(
+                "instability-fixed-in-posterior", option="instability", instability=instability.size
             )
-        if variances == "uncertain" and effects == "fixed" and c.settings.has_bias:
-            self.notes.append("The weights are held at those of the stated uncertainties.")
+        if self.variances == "uncertain" and is_fixed and c.settings.has_bias:
+            yield note("weights-fixed-in-posterior")
         if self.replicates_doe:
-            self.notes.append(REPLICATED)
+            yield note("replicated-doe")
 
     def _of_the_rows(self) -> ErrorModel:
-        """Every participant keeps its Δ, even where none of its rows is in the likelihood."""
+        """Return the error model of the likelihood's rows.
+
+        Every participant keeps its Δ, even where none of its rows is among them.
+        """
         if isinstance(self.gls, Constrained):
             return self.gls.errors
         errors, listed = self.gls.errors.take(self.rows), self.comparison.listed
@@ -140,30 +185,13 @@ class Specification:
         """Whether the DoE are differences of rows, and so no parameters of the model."""
         return self.effects == "fixed" and isinstance(self.fitted.gls, Differences)
 
-    def _checked_priors(self, priors: dict[str, Any]) -> dict[str, Any]:
-        present = {
-            "tau": self.effects != "fixed",
-            "sigma": self.variances == "uncertain",
-            "reference_value": not self.comparison.settings.reference,
-            "coefficient": bool(self.comparison.design.covariates),
-        }
-        for name, prior in priors.items():
-            if not present[check_choice("priors", name, present)]:
-                raise InputError(f'priors: this model has no "{name}".')
-            if isinstance(prior, numbers.Real) and name in ("tau", "sigma"):
-                priors[name] = check_number("priors", prior, part=name, above=0)
-            elif getattr(prior, "owner", None) is None:
-                raise InputError(
-                    f"priors, {name}: give a PyMC distribution, such as pm.Normal.dist(0, 1). "
-                    "For tau and sigma, a number is the scale of the half-Cauchy."
-                )
-        return priors
-
     def _scale(self, name: str, default: float) -> float:
+        """Return the scale of a half-Cauchy prior: the number in ``priors``, or the default."""
         given = self.priors.get(name)
         return given if isinstance(given, float) else default
 
     def _sigmas(self) -> Iterator[Sigma]:
+        """Yield the unknown σ of each source that has finite degrees of freedom."""
         participants = self.comparison.design.participants
         for source in self.errors.sources if self.variances == "uncertain" else ():
             u = source.group_u
@@ -189,20 +217,13 @@ class Specification:
             unbounded[owners[alone[owners]]] = True
         return unbounded
 
-    @property
-    def distributions(self) -> dict[str, Any]:
-        """The priors that were given as PyMC distributions."""
-        return {name: prior for name, prior in self.priors.items() if not isinstance(prior, float)}
-
     @cached_property
     def linear(self) -> LinearModel:
+        """The model's normal layer, which every sampler works on."""
         y = self.gls.y if isinstance(self.gls, Constrained) else self.gls.y[self.rows]
         linear = LinearModel(self.errors, y, self.gls, self.comparison.included, self.tau_scale)
         if any(k.is_singular and k.source in self.sigmas for k in linear.latents):
-            raise InputError(
-                "Perfectly correlated errors cannot have uncertain variances of their own. Lower "
-                'the correlation, or use variances="known".'
-            )
+            raise refusal("perfect-correlation-with-uncertain-variances")
         return linear
 
     def outputs(self) -> Iterator[Output]:
@@ -238,6 +259,7 @@ class Specification:
 
     @property
     def options(self) -> dict[str, Any]:
+        """The model's options, as a result records them."""
         return {
             "effects": self.effects,
             "variances": self.variances,
@@ -247,6 +269,7 @@ class Specification:
 
 
 def _numbered(owners: list[str]) -> list[str]:
+    """Return the names as unique labels: one that repeats becomes "A (1)", "A (2)" and so on."""
     total, seen, labels = Counter(owners), Counter[str](), []
     for owner in owners:
         seen[owner] += 1

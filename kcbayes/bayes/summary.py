@@ -33,7 +33,7 @@ class Summary:
 
 
 def log_half_cauchy(x: Array, scale: Array | float) -> Array:
-    """Return the log density of ln x, less a constant."""
+    """Return the log density of ln x, less a constant, where x has a half-Cauchy law."""
     return np.asarray(np.log(x / scale) - np.log1p((x / scale) ** 2))
 
 
@@ -55,7 +55,8 @@ def mixture_ends(
     ends = np.empty((2, len(mean)))
     for end, p in zip(ends, TAILS, strict=True):
         own = means + sds * special.ndtri(p)
-        low, high = (own - (blur is not None) * sds).min(0), (own + (blur is not None) * sds).max(0)
+        margin = 0.0 if blur is None else sds
+        low, high = (own - margin).min(0), (own + margin).max(0)
         end[:] = np.clip(mean + u * special.ndtri(p), low, high)
         searching = np.ones(len(end), dtype=bool)
         for _ in range(200):

@@ -10,7 +10,6 @@ import numpy as np
 
 from kcbayes.arrays import Mask, Vector, diagonal, is_diagonal, standard_deviation
 from kcbayes.bayes.effect_laws import law_of
-from kcbayes.bayes.hierarchy import NO_WEIGHTS, ON_MARKS, SHRUNK
 from kcbayes.bayes.one_artefact import obstacle
 from kcbayes.bayes.specification import Specification
 from kcbayes.estimators.estimator import Consensus, Dark, Estimator, Quoted
@@ -94,7 +93,8 @@ class Hierarchical(Estimator):
 
     @property
     def _on_the_model(self) -> list[str]:
-        notes = [note for note in self._spec.notes if note not in (SHRUNK, NO_WEIGHTS, ON_MARKS)]
+        unused = "shrunk-doe", "no-weights-in-hierarchy", "marks-in-hierarchy"
+        notes = [each for each in self._spec.findings if each.code not in unused]
         typical = np.sqrt(np.median(diagonal(self.base.of_doe.C)[self._everyone]))
         if (scale := self._spec.tau_scale or 0.0) < _NARROW_PRIOR * typical:
             notes.append(

@@ -115,5 +115,5 @@ def to_store(evaluations: Mapping[str, Evaluation], whole: xr.Dataset | None) ->
     """
     draws = {name: e.posterior for name, e in evaluations.items() if e.posterior is not None}
     if draws:
-        return stack_posteriors(draws)
+        return stack_posteriors(draws) if len(draws) > 1 else next(iter(draws.values()))
     return joined(evaluations) if whole is None else whole

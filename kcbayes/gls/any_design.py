@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector, correlation_of
-from kcbayes.errors import InputError, check_number
+from kcbayes.errors import check_number, refusal
 from kcbayes.gls import theorem
 
 
@@ -19,21 +19,42 @@ def solve(
 ) -> theorem.Solution:
     """Return the best linear unbiased estimate of β in y = Xβ + Xφ + ε, subject to w′β = d.
 
-    Args:
-        X: m × n, of rank n − 1; or of rank n with no constraint (eqs. 5 and 6).
-        y: the m observations.
-        V0: the positive definite covariance of ε, or a vector of variances.
-        w: the constraint's n weights.
-        d: the constraint's offset.
-        A: the n × n covariance of φ. It does not move the estimate.
+    This is Theorem 1 of Clare, Koo and Davies for any design. ε are the random errors, and φ are
+    systematic errors that the data cannot tell from β.
 
-    >>> s = solve([[1, 1, 0], [1, 0, 1]], [10.0, 12.0], [1.0, 1.0], w=[0, 0.5, 0.5])
-    >>> s.estimate.round(9).tolist()
+    Args:
+        X: the m × n design matrix. Its rank is n − 1, or n where there is no constraint (eqs. 5
+            and 6).
+        y: the m observations.
+        V0: the m × m positive definite covariance of ε, or a vector of m variances.
+        w: the constraint's n weights. Leave it out if X has rank n.
+        d: the constraint's offset, which needs ``w``.
+        A: the n × n covariance of φ, by default 0. It adds to the covariance, and does not move
+            the estimate.
+
+    Returns:
+        A ``Solution``, with the n values of ``estimate``, their ``variance`` and their
+        ``covariance``. That is the sum of ``covariance_random``, from V0, and
+        ``covariance_systematic``, from A.
+
+    Raises:
+        InputError: if an array has the wrong shape, V0 or A is no covariance, or the constraint
+            does not fix the solution.
+
+    Two laboratories measure one artefact. β is its value and their two biases, whose mean is 0:
+
+    >>> import kcbayes as kc
+    >>> X, y = [[1, 1, 0], [1, 0, 1]], [10.0, 12.0]
+    >>> A = [[0, 0, 0], [0, 4, 0], [0, 0, 4]]
+    >>> solution = kc.gls.solve(X, y, V0=[1.0, 1.0], w=[0, 0.5, 0.5], A=A)
+    >>> solution.estimate.round(9).tolist()
     [11.0, -1.0, 1.0]
+    >>> solution.variance.round(9).tolist()
+    [2.5, 2.5, 2.5]
     """
     design = _array("X", X)
     if design.ndim != 2 or not design.size:
-        raise InputError("X must be a matrix, with one row for each observation.")
+        raise refusal("design-not-a-matrix", option="X")
     m, n = design.shape
     observed, d = _array("y", y, (m,)), check_number("d", d)
     systematic = np.zeros((n, n)) if A is None else _semi_definite(_array("A", A, (n, n)))
@@ -47,15 +68,12 @@ def solve(
     f = _null_vector(design, constrained=w is not None)
     if f is None:
         if d:
-            raise InputError("d is the offset of the constraint, so it needs w.")
+            raise refusal("offset-without-constraint", option="d")
         gain, F, estimate = theorem.least_squares_gain(whiten(design)), np.eye(n), np.zeros(n)
     else:
         weights, scale = _array("w", w, (n,)), theorem.column_norms(design)
         if abs(weights @ f) <= 1e-10 * np.linalg.norm(weights / scale):
-            raise InputError(
-                "The constraint does not fix the solution: w is orthogonal to the null vector "
-                "of X, so (X; w′) does not have rank n (eq. 9)."
-            )
+            raise refusal("constraint-fixes-nothing", option="w")
         gain, F = theorem.augmented_gain(whiten(design), f, weights), theorem.projector(f, weights)
         estimate = d * f / (weights @ f)
     # The second pass works on the residuals of the first, which centres the values for any X.
@@ -65,21 +83,23 @@ def solve(
 
 
 def _array(name: str, value: ArrayLike | None, *shapes: tuple[int, ...]) -> Array:
+    """Return an argument as an array of finite numbers, in one of the shapes if any are given."""
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
+        raise refusal("array-not-numeric", option=name) from None
     if shapes and array.shape not in shapes:
-        raise InputError(f"{name} has the shape {array.shape}, but X asks for {shapes[0]}.")
+        raise refusal("array-of-wrong-shape", option=name, shape=array.shape, expected=shapes[0])
     if not np.isfinite(array).all():
-        raise InputError(f"{name} holds a NaN or an infinity.")
+        raise refusal("array-not-finite", option=name)
     return array
 
 
 def _symmetric_correlation(name: str, covariance: Matrix) -> Matrix:
+    """Return a covariance's correlation matrix, and refuse one that is not symmetric."""
     correlation = correlation_of(covariance)[1]
     if np.abs(correlation - correlation.T).max() > 1e-10:
-        raise InputError(f"{name} is not symmetric.")
+        raise refusal("array-not-symmetric", option=name)
     return correlation
 
 
@@ -87,11 +107,12 @@ def _semi_definite(A: Matrix) -> Matrix:
     variances = np.diag(A)
     lowest = np.linalg.eigvalsh(_symmetric_correlation("A", A))[0]
     if variances.min() < 0 or A[variances == 0].any() or lowest < -1e-10:
-        raise InputError("A is not positive semi-definite, so it is no covariance.")
+        raise refusal("array-not-semi-definite", option="A")
     return A
 
 
 def _cholesky(V0: Array) -> Array:
+    """Return V0's lower Cholesky factor, or the square roots of a vector of variances."""
     if V0.ndim == 1 and (V0 > 0).all():
         return np.asarray(np.sqrt(V0))
     if V0.ndim == 2:
@@ -99,7 +120,7 @@ def _cholesky(V0: Array) -> Array:
         factor, failed = linalg.lapack.dpotrf(V0, lower=True)
         if not failed:
             return np.asarray(factor)
-    raise InputError("V0 is not positive definite.")
+    raise refusal("array-not-positive-definite", option="V0")
 
 
 def _null_vector(X: Matrix, constrained: bool) -> Vector | None:
@@ -113,7 +134,7 @@ def _null_vector(X: Matrix, constrained: bool) -> Vector | None:
     if rank == n and not constrained:
         return None
     if rank == n:
-        raise InputError("X has full rank, so it takes no constraint. Leave w out.")
+        raise refusal("constraint-not-needed", option="w")
     if rank == n - 1:
-        raise InputError("X has rank n − 1, so a constraint must fix the solution. Give w.")
-    raise InputError(f"X has {n} columns but rank {rank}. One constraint needs rank {n - 1}.")
+        raise refusal("constraint-needed", option="w")
+    raise refusal("rank-too-low", option="X", parameters=n, rank=rank)

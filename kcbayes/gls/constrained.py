@@ -23,7 +23,10 @@ class Constrained(Solved):
     Attributes:
         errors: with τ, if there is one.
         origin: about the size of β, and on the constraint. Gains work on deviations from it.
-        R, free, mean_covariance, within_root: those of the ``Reduction``.
+        R: a root of X′V0⁻¹X.
+        free: the solution with one θ held fixed.
+        mean_covariance: the random covariance of the participants' GLS means.
+        within_root: a root of the covariance that the differences within participants add.
     """
 
     errors: ErrorModel

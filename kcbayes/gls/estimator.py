@@ -17,11 +17,12 @@ _STIFF = 1e3
 
 
 def estimator_of(gls: Constrained | Differences) -> "Estimator | Differences":
+    """Return a solved problem's linear map, which takes data sets to their estimates."""
     return Estimator(gls) if isinstance(gls, Constrained) else gls
 
 
 def gain_of(gls: Constrained | Differences) -> Matrix:
-    """Return G, with exact zeros for the parameters that have no uncertainty."""
+    """Return the matrix G from rows to estimates, exactly 0 for those without uncertainty."""
     return np.asarray(estimator_of(gls).matrix() * (gls.u > 0)[:, None])
 
 
@@ -62,9 +63,9 @@ class Estimator:
         return np.asarray(self._gain @ (self._gain.T @ right_side))
 
     def matrix(self) -> Matrix:
-        """Return G itself."""
+        """Return G as one dense matrix, with a column for each row of the data."""
         if self._G is not None:
             return self._G
         rows, size = self._X.shape
-        require_memory(4 * rows * size, "This study", "Run it on a part of the comparison.")
+        require_memory(4 * rows * size, "gain-too-large")
         return dense(self._whiten.transposed(self._whiten(self._X) @ self._gain @ self._gain.T).T)

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import linalg
 
 from kcbayes.arrays import Matrix, correlation_of, dense
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import check_choice, refusal
+from kcbayes.finding import Finding, note
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.theorem import Solution, least_squares_gain, sandwich
 from kcbayes.limits import require_memory
@@ -27,7 +28,7 @@ class _Problem:
         self.gls, self.design, self.A = gls, gls.errors.design, A
         self.X, self.y, self.w, self.F = dense(self.design.X), gls.y, gls.w, gls.F
         self.Xw, self.yw = gls.whiten(self.X), gls.whiten(self.y)
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
 
     def basis(self) -> Matrix:
         """Return the paper's S: orthonormal, orthogonal to w, and mixing only the Δ."""
@@ -49,7 +50,7 @@ class _Problem:
 
 
 def _null_space(p: _Problem) -> Solution:
-    """Equations 15 and 16."""
+    """Solve in a basis of the parameters that meet the constraint (eqs. 15 and 16)."""
     S = p.basis()
     gain = S @ least_squares_gain(p.Xw @ S)
     T = S.T @ p.F
@@ -67,7 +68,7 @@ def _reprojection(p: _Problem) -> Solution:
 
 def _sutton(p: _Problem) -> Solution:
     """V = V0 + XAX′ throughout. Only the total covariance comes of it, so FAF′ is subtracted."""
-    require_memory(4 * p.design.rows**2, 'The method "sutton"', "Use the default method.")
+    require_memory(4 * p.design.rows**2, "formulation-too-large", method="sutton")
     V = sandwich(p.X[:, p.design.delta], p.A)
     for source in p.gls.errors.V0_sources:
         V += dense(source.factor @ source.factor.T)
@@ -77,14 +78,11 @@ def _sutton(p: _Problem) -> Solution:
     if not failed:
         condition = 1 / linalg.lapack.dpocon(root, np.abs(correlation).sum(0).max(), uplo="L")[0]
     if condition > _ILL_CONDITIONED:
-        message = (
-            f'The method "sutton" factorises V0 + XAX′, which is ill-conditioned here (condition '
-            f"number {condition:.1e}), so it loses digits. Use the default method."
-        )
-        warnings.warn(message, linalg.LinAlgWarning, stacklevel=5)
-        p.notes.append(message)
+        found = note("sutton-ill-conditioned", option="method", condition=condition)
+        warnings.warn(found.message, linalg.LinAlgWarning, stacklevel=5)
+        p.findings.append(found)
     if failed:
-        raise InputError('V0 + XAX′ is singular, so "sutton" cannot solve it. Use the default.')
+        raise refusal("sutton-singular", option="method")
     whitened = linalg.solve_triangular(root, np.column_stack([p.X, p.y]) / u[:, None], lower=True)
     E = p.elimination()
     gain = E @ least_squares_gain(whitened[:, :-1] @ E)
@@ -123,8 +121,8 @@ _FORMULATIONS: dict[str, Callable[[_Problem], Solution]] = {
 METHODS = ("augmented", *_FORMULATIONS)
 
 
-def solve_by(method: str, gls: Constrained, A: Matrix) -> tuple[Solution, list[str]]:
-    """Return the solution by one of ``METHODS`` for a participants' block of A, and notes."""
+def solve_by(method: str, gls: Constrained, A: Matrix) -> tuple[Solution, list[Finding]]:
+    """Return the solution by one of ``METHODS`` for a participants' block of A, and findings."""
     if check_choice("method", method, METHODS) == "augmented":
         if A is gls.errors.A:
             return gls.solution, []
@@ -132,6 +130,6 @@ def solve_by(method: str, gls: Constrained, A: Matrix) -> tuple[Solution, list[s
             gls.solution, covariance_systematic=gls.systematic_part(gls.inflation(A))
         ), []
     design = gls.errors.design
-    require_memory(6 * design.rows * design.size, f'The method "{method}"', "Use the default.")
+    require_memory(6 * design.rows * design.size, "formulation-too-large", method=method)
     problem = _Problem(gls, A)
-    return gls.settled(_FORMULATIONS[method](problem)), problem.notes
+    return gls.settled(_FORMULATIONS[method](problem)), problem.findings

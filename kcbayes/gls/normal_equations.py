@@ -134,7 +134,7 @@ class NormalEquations:
         self._levels_independent = all((b.columns < count).sum() == 1 for b in self._blocks)
         largest = max((len(block.rows) for block in self._blocks), default=0)
         self.numbers_a_draw = 3 * design.size**2 + 6 * design.rows + 3 * largest**2
-        require_memory(4 * self.numbers_a_draw, "One refit", "Split the largest round.")
+        require_memory(4 * self.numbers_a_draw, "refit-too-large")
 
     def _correlated_blocks(self, X: Operator) -> list[_Block]:
         V0 = self.errors.V0_sources
@@ -144,7 +144,7 @@ class NormalEquations:
         order, blocks = np.argsort(label, kind="stable"), []
         for rows in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
             if len(rows) > 1:
-                require_memory(12 * len(rows) ** 2, "One refit", "Split the largest round.")
+                require_memory(12 * len(rows) ** 2, "refit-too-large")
                 columns = np.unique(X[rows].indices)
                 between = [source.between(rows) for source in V0]
                 blocks.append(_Block(rows, columns, dense(X[rows][:, columns]), between))
@@ -182,6 +182,7 @@ class NormalEquations:
         return FreeBatch(errors, self._rest, *by_set, S, within, with_effects)
 
     def _normal_equations(self, V0: Sequence[Source], data: Array) -> tuple[Array, Array]:
+        """Return each draw's X′V0⁻¹X, and its X′V0⁻¹y with a column for each set of values."""
         draws, size = data.shape[1], self.errors.design.size - 1
         variance = np.sum([source.u**2 for source in V0], axis=0) + self._stand_in
         precision = 1 / variance[:, self._single]

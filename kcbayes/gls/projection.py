@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from kcbayes.arrays import EPSILON, Array, Codes, Matrix, Operator, Vector, dense, diagonal
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.gls.reduction import root_and_inverse
 from kcbayes.gls.theorem import column_norms
 from kcbayes.gls.whitening import Whitener
@@ -37,7 +37,7 @@ class Projection:
         self._M = root_and_inverse(dense(self._Z.T @ self._Z))[1]
         self._root = None if free else _root(self._M + self._W.absorbed + errors.A)
         self.columns = independent_columns(design, free)
-        self.dof = design.rows - len(self.columns) - free * len(design.participants)
+        self.dof = design.rows - len(self.columns) - (len(design.participants) if free else 0)
 
     def _whitened(self, Y: Operator) -> Matrix:
         white = self._W(dense(Y))
@@ -58,7 +58,9 @@ class Projection:
         return np.asarray(white - Q @ (Q.T @ white))
 
     def chi2(self, Y: Array) -> Array:
-        return np.asarray((self.residuals(Y) ** 2).sum(axis=0) * bool(self.dof))
+        """Return the residuals' χ² for each data set. Without degrees of freedom it is 0."""
+        squares = (self.residuals(Y) ** 2).sum(axis=0)
+        return np.asarray(squares if self.dof else 0.0 * squares)
 
     @property
     def gain(self) -> Matrix:
@@ -74,7 +76,7 @@ class Projection:
 
         That is independent contrasts and their variances, to each of which it adds s².
         """
-        require_memory(6 * np.prod(loading.shape), "Estimating that spread", "Give a number.")
+        require_memory(6 * np.prod(loading.shape), "spread-too-large-to-estimate")
         U, singular, _ = np.linalg.svd(self.residuals(loading), full_matrices=False)
         real = singular > _ROUNDING * np.linalg.norm(dense(self._W(loading)), axis=0).max()
         real[self.dof :] = False
@@ -84,9 +86,7 @@ class Projection:
 def independent_columns(design: Design, free: bool) -> Codes:
     """Return the estimated θ and κ, less any that the others, or free Δ, can imitate."""
     columns = design.estimated
-    require_memory(
-        8 * design.rows * len(columns), "This model", "Evaluate fewer artefacts at once."
-    )
+    require_memory(8 * design.rows * len(columns), "design-too-large")
     if not len(columns):
         return columns
     X = dense(design.X[:, columns])
@@ -98,10 +98,8 @@ def independent_columns(design: Design, free: bool) -> Codes:
 
 
 def _root(covariance: Matrix) -> Matrix:
+    """Return the lower Cholesky factor of the covariance of the participants' means."""
     root, failed = linalg.lapack.dpotrf(covariance, lower=True)
     if failed or (diagonal(root) ** 2 <= 64 * EPSILON * diagonal(covariance)).any():
-        raise InputError(
-            "Some participants' errors are perfectly correlated. Without a free bias, each needs "
-            "an error of its own. Lower the correlation, or exclude one of them."
-        )
+        raise refusal("participants-perfectly-correlated")
     return np.asarray(root)

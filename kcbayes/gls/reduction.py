@@ -54,7 +54,7 @@ class Reduction:
 
     @classmethod
     def of(cls, errors: ErrorModel, whiten: Whitener | None = None) -> Self:
-        """By default the rows are whitened by V0."""
+        """Return the reduction of an error model's rows, whitened by V0 or by ``whiten``."""
         design = errors.design
         whiten = whiten or Whitener(errors.V0_sources, design, diagonal(errors.C))
         delta, count, n = design.delta, len(design.participants), design.size
@@ -92,6 +92,7 @@ class Reduction:
 
     @cached_property
     def effects_random(self) -> Matrix:
+        """The covariance that V0 gives the effects."""
         root = self.within_root[self.errors.design.delta]
         return np.asarray(self.mean_covariance + root @ root.T)
 
@@ -101,11 +102,12 @@ class Reduction:
 
     @cached_property
     def others_covariances(self) -> tuple[Matrix, Matrix]:
-        """That of the θ and κ that are not held, and that of the effects with them."""
+        """The covariance of the θ and κ that are not held, and that of the effects with them."""
         root = self.within_root[held_and_rest(self.errors)[1]]
         return root @ root.T, self.within_root[self.errors.design.delta] @ root.T
 
     def constrained(self, weights: Vector, tau: Array | float) -> Constrained:
+        """Return the problem with the constraint of these weights, and a dark uncertainty τ."""
         errors = self.errors.with_dark(float(tau))
         origin = self.centre + errors.design.offset * errors.design.null_vector
         solved = self.R, self.free, self.mean_covariance, self.within_root
@@ -142,7 +144,10 @@ def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
 
 
 def root_and_inverse(normal: Matrix) -> tuple[Matrix, Matrix]:
-    """The participants' block of X′V0⁻¹X is diagonal, unless they share an error in V0."""
+    """Return the Cholesky factor and the inverse of the participants' block of X′V0⁻¹X.
+
+    That block is diagonal, unless they share an error in V0.
+    """
     if is_diagonal(normal):
         return np.diag(np.sqrt(diagonal(normal))), np.diag(1 / diagonal(normal))
     root = linalg.cholesky(normal, check_finite=False)

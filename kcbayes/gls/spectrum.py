@@ -17,14 +17,14 @@ from kcbayes.model.source import Source
 
 
 def row_covariance(sources: Sequence[Source]) -> Array:
-    """Return V, or one for each data set."""
+    """Return the covariance V that the sources give the rows, or one for each data set."""
     terms = (s.u[..., :, None] * s.u[..., None, :] * s.between(slice(None)) for s in sources)
     return np.asarray(sum(terms))
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """For rows with the covariance V + s² L L′. The largest ``growth`` comes first."""
+    """The residuals' axes for rows with the covariance V + s² L L′, largest ``growth`` first."""
 
     V: Array
     L: Matrix
@@ -33,13 +33,14 @@ class Spectrum:
 
     @classmethod
     def of(cls, V: Array, L: Matrix, residuals: Matrix) -> Self:
-        """``residuals`` is from ``residual_basis``."""
+        """Return the spectrum of V and L, on the basis that ``residual_basis`` gives."""
         white = np.linalg.solve(np.linalg.cholesky(residuals.T @ V @ residuals), residuals.T)
         B = white @ L
         growth, rotation = np.linalg.eigh(B @ B.mT)
         return cls(V, L, white.mT @ rotation[..., ::-1], np.maximum(growth[..., ::-1], 0.0))
 
     def chi2(self, y: Array) -> Array:
+        """Return the residuals' χ² of each data set, at s = 0."""
         return np.asarray((times(y, self.axes) ** 2).sum(axis=-1))
 
     def contrasts(self, y: Array, count: int) -> tuple[Array, Array]:
@@ -61,7 +62,9 @@ class Spectrum:
 def residual_basis(errors: ErrorModel, in_fit: Mask, free: bool) -> Matrix:
     """Return a basis of the functions of the rows in a fit that no parameter moves."""
     design = errors.design.take(in_fit)
-    columns = [*independent_columns(design, free), *[*range(design.size)[design.delta]] * free]
+    columns = list(independent_columns(design, free))
+    if free:
+        columns += range(design.size)[design.delta]
     # Rows of like weight keep the digits that one far more precise than the rest would take.
     sd = errors.row_u[in_fit, None]
     Q = np.linalg.qr(dense(design.X[:, columns]) / sd, mode="complete")[0]

@@ -18,8 +18,7 @@ from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
 
 _FEW_ROWS = 100
-"""Up to these, making sparse matrices takes longer than the whole fit with dense ones."""
-_TOO_WIDE = "Sharing errors so widely", "Share fewer components across the participants."
+"""Up to this many rows, making sparse matrices takes longer than the whole fit with dense ones."""
 
 
 class Whitener:
@@ -97,12 +96,13 @@ class Whitener:
 
 
 def _shrunk(M: Operator, U: Operator, Ut: Operator, shrink: Vector) -> Operator:
+    """Return (I − U diag(shrink) U′) M, which whitens one shared source."""
     along = _scale_rows(Ut @ M, shrink)
     if sparse.issparse(along):
         # An error that crosses the participants leaves few zeros, and dense sums are far quicker.
         fill = np.bincount(U.indices, minlength=len(shrink)) @ np.diff(along.tocsr().indptr)
         if 4 * fill > (size := math.prod(M.shape)):
-            require_memory(4 * size, *_TOO_WIDE)
+            require_memory(4 * size, "errors-shared-too-widely")
             M, along = dense(M), dense(along)
     return M - U @ along
 
@@ -114,7 +114,7 @@ def _scale_rows(M: Operator, factors: Vector) -> Operator:
 
 
 def _dense_svd(Z: Matrix) -> tuple[Matrix, Vector]:
-    """Return U and s, one block of overlapping columns at a time, as each has its own scale."""
+    """Return U and s of Z's thin SVD. Each block of overlapping columns keeps its own scale."""
     Z = Z[:, Z.any(axis=0)]
     overlap = np.abs(Z.T) @ np.abs(Z)
     if is_diagonal(overlap):
@@ -129,7 +129,7 @@ def _dense_svd(Z: Matrix) -> tuple[Matrix, Vector]:
 
 
 def _sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
-    """The same, in time that grows in step with the rows."""
+    """Return U and s of a sparse Z's thin SVD, in time that grows in step with the rows."""
     Z = Z[:, np.diff(Z.indptr) > 0]
     pattern = abs(Z).sign()
     count, block = connected_components(pattern.T @ pattern, directed=False)
@@ -143,7 +143,7 @@ def _sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
         part = sparse.coo_array(Z[:, end - size : end])
         rows, local = np.unique(part.row, return_inverse=True)
         if size > _FEW_ROWS:
-            require_memory(6 * len(rows) * size, *_TOO_WIDE)
+            require_memory(6 * len(rows) * size, "errors-shared-too-widely")
         values = np.zeros((len(rows), size))
         values[local, part.col] = part.data
         U, s, _ = np.linalg.svd(values, full_matrices=False)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from kcbayes.arrays import Matrix, Operator, Vector
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import check_choice, refusal
+from kcbayes.finding import Finding, note
 from kcbayes.model.source import Source, source_named
-from kcbayes.wording.phrases import listing
 
 EXCESS_KURTOSIS = {
     "normal": 0.0,
@@ -40,33 +40,35 @@ def fill(rng: np.random.Generator, distribution: str, out: Matrix) -> None:
 
 def shaped(
     sources: Sequence[Source], distribution: str | Mapping[str, str]
-) -> tuple[list[Source], list[str]]:
-    """Return the sources with one distribution for all, or some by name, and notes."""
+) -> tuple[list[Source], list[Finding]]:
+    """Return the sources with one distribution for all, or some by name, and the findings."""
     present = list(dict.fromkeys(s.name for s in sources if s.u.any() or s.kind == "transit"))
     if isinstance(distribution, Mapping):
         shapes = {source_named(name, sources) or name: x for name, x in distribution.items()}
     else:
         shapes = dict.fromkeys(present, distribution)
     for name, shape in shapes.items():
-        check_choice("distribution", shape, EXCESS_KURTOSIS)
+        check_choice("distribution", shape, list(EXCESS_KURTOSIS))
         if name not in present:
-            raise InputError(
-                f'distribution: this comparison has no source "{name}", only {listing(present)}.'
-            )
+            raise refusal("distribution-of-unknown-source", source=str(name), sources=present)
     sources = [
         replace(source, distribution=shapes.get(source.name, "normal")) for source in sources
     ]
-    notes = [
-        f"Correlated {source.name} errors are mixtures of independent {source.distribution} "
-        "draws. That keeps the stated covariance, but changes the shape towards the normal."
+    findings = [
+        note(
+            "correlated-draws-are-mixtures",
+            option="distribution",
+            source=source.name,
+            distribution=source.distribution,
+        )
         for source in sources
         if source.distribution != "normal" and source.correlation is not None
     ]
-    return sources, notes
+    return sources, findings
 
 
 def as_recorded(distribution: str | Mapping[str, str]) -> str | dict[str, str]:
-    """Return the option in a form that JSON holds."""
+    """Return the option ``distribution`` in a form that JSON holds."""
     return distribution if isinstance(distribution, str) else dict(distribution)
 
 

@@ -19,7 +19,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from kcbayes.errors import InputError, check_count
+from kcbayes.errors import check_count, refusal
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
@@ -35,6 +35,8 @@ _MOST_WORKERS = 8
 
 
 class Job(Protocol[T_co]):
+    """Takes a generator and a number of draws, and returns a result that can be added."""
+
     def __call__(self, rng: np.random.Generator, draws: int, /) -> T_co: ...
 
 
@@ -48,11 +50,12 @@ def resolve_seed(seed: int | None) -> int:
     if seed is None:
         return secrets.randbits(32)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed: {seed!r} is not a whole number from 0 upwards.")
+        raise refusal("bad-seed", value=repr(seed))
     return int(seed)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
+    """Return a stream of random numbers. Those of one seed with other keys are independent."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
@@ -132,6 +135,7 @@ class Runner:
 
 
 def worker_count(workers: int | None) -> int:
+    """Return the number of threads: as given, or one for each core up to a limit."""
     if workers is None:
         return min(os.cpu_count() or 1, _MOST_WORKERS)
     return check_count("workers", workers, at_least=1)

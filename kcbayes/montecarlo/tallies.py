@@ -63,6 +63,7 @@ class Bins:
 
     @classmethod
     def around(cls, centre: Vector, sd: Vector) -> Self:
+        """Return bins that hold any 95 % interval of quantities with these means and sd."""
         return cls(centre - _REACH * sd, 2 * _REACH * sd / BINS)
 
     def count(self, values: Matrix) -> Array:

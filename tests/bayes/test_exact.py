@@ -6,7 +6,17 @@ import pytest
 from scipy import integrate, signal, stats
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, VERDICTS, case, comparison, frame, notes, random_case, single
+from tests.cases import (
+    EXAMPLES,
+    VERDICTS,
+    case,
+    comparison,
+    finding,
+    frame,
+    random_case,
+    refused,
+    single,
+)
 from tests.oracle import Oracle
 
 
@@ -61,7 +71,7 @@ def test_the_unit_and_an_offset_do_not_matter(unit):
 def test_fewer_than_three_have_intervals_but_no_variance(count):
     e = kc.exact_posterior(single([0, 0][:count], [1, 1][:count]))
     assert np.isinf(e["u_reference_value"]).all()
-    assert "infinite" in notes(e)
+    assert finding(e, "infinite-posterior-variance").data == {"included": count}
 
     # Tied values make the prior's scale 1. Given τ, the mean is normal around 0.
     def density(tau):
@@ -83,7 +93,7 @@ def test_it_does_not_import_pymc():
 
 
 def test_dark_and_random_effects_are_not_counted_twice():
-    with pytest.raises(kc.InputError, match="twice"):
+    with refused("dark-with-random-effects", option=("dark", "effects")):
         kc.exact_posterior(single([1, 2, 3], [1, 1, 1], dark="reml"))
 
 
@@ -157,15 +167,15 @@ def test_the_grid_meets_the_closed_form_where_the_variances_are_as_good_as_known
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "reason"),
+    ("name", "options", "code", "facts"),
     [
-        ("sir", {"effects": "laplace"}, "several artefacts"),
-        ("codata-g", {"effects": "student-t"}, "correlations"),
-        ("ccqm-k25", {"effects": "fixed"}, "needs random effects"),
+        ("sir", {"effects": "laplace"}, "no-exact-posterior", {"obstacle": "design"}),
+        ("codata-g", {"effects": "student-t"}, "no-exact-posterior", {"obstacle": "correlations"}),
+        ("ccqm-k25", {"effects": "fixed"}, "exact-needs-random-effects", {"option": "effects"}),
     ],
 )
-def test_a_model_without_a_quadrature_is_refused(name, options, reason):
-    with pytest.raises(kc.InputError, match=reason):
+def test_a_model_without_a_quadrature_is_refused(name, options, code, facts):
+    with refused(code, **facts):
         kc.exact_posterior(case(name), **options)
 
 
@@ -176,4 +186,4 @@ def test_an_excluded_result_with_one_degree_of_freedom_has_no_variance(names):
     c = comparison(table | {"dof": [np.inf] * 5 + [1]}, exclude="F")
     e = kc.exact_posterior(c, variances="uncertain")
     assert list(e["participant"][np.isinf(e["u_doe"])]) == ["F"]
-    assert "F has an infinite variance" in notes(e)
+    assert finding(e, "infinite-doe-variance").where == {"participant": "F"}

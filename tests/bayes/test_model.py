@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import kcbayes as kc
-from tests.cases import case, comparison, frame, random_case
+from tests.cases import case, comparison, frame, random_case, refused
 from tests.oracle import Oracle, assert_same_fit
 
 pytestmark = pytest.mark.sampler
@@ -131,14 +131,38 @@ def test_priors_can_be_distributions():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "facts"),
     [
-        ({"variances": "uncertain"}, "--dof"),
-        ({"effects": "cauchy"}, "laplace"),
-        ({"priors": {"tau": 1}}, 'no "tau"'),
-        ({"student_dof": 2}, "above 2"),
+        (
+            {"variances": "uncertain"},
+            "uncertain-variances-need-dof",
+            {"option": ("variances", "dof")},
+        ),
+        (
+            {"effects": "cauchy"},
+            "unknown-choice",
+            {"choices": ["fixed", "normal", "laplace", "student-t", "skew-t"]},
+        ),
+        ({"priors": {"tau": 1}}, "prior-without-parameter", {"parameter": "tau"}),
+        (
+            {"priors": {"coefficient": pm.Normal.dist()}},
+            "prior-without-parameter",
+            {"parameter": "coefficient"},
+        ),
+        ({"priors": {"reference_value": 1}}, "prior-not-a-distribution", {"option": "priors"}),
+        ({"student_dof": 2}, "number-too-small", {"option": "student_dof", "limit": 2}),
     ],
 )
-def test_bad_options(options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_bad_options(options, code, facts):
+    with refused(code, **facts):
         kc.sample_posterior(case("sir"), **options)
+
+
+def test_a_mapping_gives_each_measurands_own_model():
+    each = {"first": case("ccqm-k25"), "second": case("ccqm-k30")}
+    models = kc.bayes.build_model(each, effects="normal")
+    assert list(models) == list(each)
+    for name, c in each.items():
+        own = kc.bayes.build_model(c, effects="normal")
+        point = {key: value + 0.3 for key, value in own.initial_point().items()}
+        np.testing.assert_equal(evaluator(models[name])(**point), evaluator(own)(**point))

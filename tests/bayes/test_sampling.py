@@ -14,7 +14,7 @@ from kcbayes.bayes import gibbs
 from kcbayes.bayes.diagnostics import effective_size
 from kcbayes.gls.constrained import Constrained
 from kcbayes.results import posteriors
-from tests.cases import EXAMPLES, case, comparison, frame, notes, single
+from tests.cases import EXAMPLES, case, comparison, finding, found, frame, single
 from tests.oracle import Oracle
 
 pytestmark = pytest.mark.sampler
@@ -156,7 +156,7 @@ def test_sampler_and_quadrature_agree_for_several_artefacts():
     c = case("sir", exclude="KRISS")
     post = sound(c, effects="normal")
     assert_same_posterior(post, kc.exact_posterior(c))
-    assert "shrunk towards" in notes(post)
+    assert finding(post, "shrunk-doe").level == "note"
 
 
 LINKED = {
@@ -262,10 +262,32 @@ def test_tau_near_zero_is_no_funnel(values, chains, monkeypatch):
     assert_mean(1.0 * (tau < exact["tau_upper"].item()), 0.975)
 
 
-def test_a_poor_run_of_pymcs_sampler_says_so_and_ends_with_status_1(run):
+def test_a_poor_run_of_pymcs_sampler_says_so_and_ends_with_status_1(run, tmp_path):
     few = ["--draws", "20", "--tune", "20", "--chains", "2", "--seed", "1"]
+    few += ["-o", tmp_path / "posterior.nc"]
     with pytensor.config.change_flags(cxx=""):
         status, out, _ = run("bayes", EXAMPLES / "ccqm-k25.csv", "--sampler", "pymc", *few)
     assert status == 1
-    assert "take more draws" in out
+    saved = kc.load(tmp_path / "posterior.nc")
+    assert finding(saved, "convergence").data["answer"] == "no"
+    assert found(saved, "small-effective-sample")[0].message in " ".join(out.split())
     assert "GLS" in out
+
+
+def test_a_sound_run_answers_yes_with_its_figures():
+    post = sound(case("ccqm-k25"))
+    figures = {key: post.attrs[key] for key in ("r_hat", "effective_sample_size", "divergences")}
+    convergence = finding(post, "convergence")
+    assert (convergence.level, convergence.data) == ("answer", {"answer": "yes", **figures})
+    assert not found(post, "poor-run")
+
+
+def test_a_poor_run_is_an_answer_a_finding_and_a_python_warning():
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030  (its words are the finding's)
+        post = kc.sample_posterior(case("ccqm-k25"), draws=20, chains=1, seed=1)
+    poor = finding(post, "poor-run")
+    assert poor.level == "warning"
+    assert [reason.code for reason in poor.reasons] == ["one-chain", "small-effective-sample"]
+    assert poor.message in [str(each.message) for each in caught]
+    assert finding(post, "convergence").data["answer"] == "no"
+    assert post.attrs["converged"] is False

@@ -7,7 +7,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.gls.formulations import METHODS
-from tests.cases import case, comparison, frame, notes
+from tests.cases import case, comparison, finding, frame
 from tests.oracle import Oracle, assert_same_fit
 
 STABLE = [method for method in METHODS if method != "sutton"]
@@ -43,9 +43,11 @@ def test_systematic_a_million_times_the_random(method):
 
 
 def test_sutton_warns_there():
-    with pytest.warns(RuntimeWarning, match="ill-conditioned"):
+    with pytest.warns(RuntimeWarning) as caught:
         fit = kc.fit(case("sir").scaled(systematic=1e6), method="sutton")
-    assert "ill-conditioned" in notes(fit)
+    found = finding(fit, "sutton-ill-conditioned")
+    assert found.data["condition"] > 1e9
+    assert found.message in [str(each.message) for each in caught]
 
 
 def exact_inverse(matrix):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-import kcbayes as kc
 from kcbayes.gls import solve
+from tests.cases import refused
 
 
 def problem(seed, deficient):
@@ -55,18 +55,18 @@ X = [[1, 1, 0], [1, 0, 1]]
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "code", "facts"),
     [
-        ((X, [1, 2], [1, 1]), "Give w"),
-        ((X, [1, 2], [1, 1], [0, 1, -1]), "orthogonal"),
-        ((np.eye(2), [1, 2], [1, 1], [1, 1]), "full rank"),
-        (([[1, 1, 1]], [1], [1], [0, 1, 1]), "rank 1"),
-        ((X, [1, 2], [[1, 2], [2, 1]], [0, 1, 1]), "positive definite"),
-        ((X, [1, np.nan], [1, 1], [0, 1, 1]), "NaN"),
-        ((X, [1, 2, 3], [1, 1], [0, 1, 1]), "shape"),
-        ((X, [1, 2], [1, 1], [0, 1, 1], 0, -np.eye(3)), "semi-definite"),
+        ((X, [1, 2], [1, 1]), "constraint-needed", {"option": "w"}),
+        ((X, [1, 2], [1, 1], [0, 1, -1]), "constraint-fixes-nothing", {"option": "w"}),
+        ((np.eye(2), [1, 2], [1, 1], [1, 1]), "constraint-not-needed", {"option": "w"}),
+        (([[1, 1, 1]], [1], [1], [0, 1, 1]), "rank-too-low", {"option": "X", "rank": 1}),
+        ((X, [1, 2], [[1, 2], [2, 1]], [0, 1, 1]), "array-not-positive-definite", {"option": "V0"}),
+        ((X, [1, np.nan], [1, 1], [0, 1, 1]), "array-not-finite", {"option": "y"}),
+        ((X, [1, 2, 3], [1, 1], [0, 1, 1]), "array-of-wrong-shape", {"option": "y"}),
+        ((X, [1, 2], [1, 1], [0, 1, 1], 0, -np.eye(3)), "array-not-semi-definite", {"option": "A"}),
     ],
 )
-def test_what_the_theorem_does_not_cover_is_refused(arguments, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_what_the_theorem_does_not_cover_is_refused(arguments, code, facts):
+    with refused(code, **facts):
         solve(*arguments)

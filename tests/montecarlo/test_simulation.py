@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import kcbayes as kc
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, fill
 from kcbayes.montecarlo.tallies import Bins
-from tests.cases import case, comparison, random_case, single
+from tests.cases import case, comparison, finding, random_case, refused, single
 from tests.oracle import Oracle
 
 
@@ -63,7 +63,7 @@ def test_memory_does_not_grow_with_the_draws(function):
 
 
 def test_draws_that_would_not_fit_are_refused_at_once():
-    with pytest.raises(kc.InputError, match="GB of memory"):
+    with refused("too-little-memory"):
         kc.simulate(case("sir"), draws=10**11, keep_draws=True)
 
 
@@ -108,19 +108,33 @@ def test_histogram_intervals_are_those_of_the_sorted_draws():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "facts"),
     [
-        ({"draws": 1}, "draws"),
-        ({"seed": -1}, "seed"),
-        ({"workers": 0}, "workers"),
-        ({"distribution": "cauchy"}, "rectangular"),
-        ({"distribution": {"systematic": "laplace"}}, 'no source "systematic"'),
-        ({"truth": single([1, 2], [1, 1])}, "same rows"),
+        ({"draws": 1}, "number-too-small", {"option": "draws"}),
+        ({"seed": -1}, "bad-seed", {"option": "seed"}),
+        ({"workers": 0}, "number-too-small", {"option": "workers"}),
+        ({"distribution": "cauchy"}, "unknown-choice", {"choices": list(EXCESS_KURTOSIS)}),
+        (
+            {"distribution": {"systematic": "laplace"}},
+            "distribution-of-unknown-source",
+            {"source": "systematic", "sources": ["random"]},
+        ),
     ],
 )
-def test_bad_options(options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_bad_options(options, code, facts):
+    with refused(code, **facts):
         kc.simulate(case("ccqm-k25"), **options)
+
+
+def test_a_truth_needs_the_same_rows():
+    with pytest.raises(kc.InputError, match="same rows"):
+        kc.simulate(case("ccqm-k25"), truth=single([1, 2], [1, 1]))
+
+
+def test_correlated_errors_of_another_shape_are_noted():
+    c = single([1, 2, 3], [1, 1, 1], correlations=[("A", "B", 0.5)])
+    simulation = kc.simulate(c, draws=100, seed=1, distribution="laplace")
+    assert finding(simulation, "correlated-draws-are-mixtures").data["distribution"] == "laplace"
 
 
 def test_the_median_of_three_alike_has_the_order_statistics_variance():

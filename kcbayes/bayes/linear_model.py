@@ -7,14 +7,26 @@ normal. That is a preconditioner only: were it wrong, the sampler would be slowe
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from kcbayes.arrays import Codes, Mask, Matrix, Vector, dense, symmetric_root
-from kcbayes.errors import InputError
+from kcbayes.arrays import (
+    Array,
+    Codes,
+    Mask,
+    Matrix,
+    Vector,
+    dense,
+    diagonal,
+    dot,
+    symmetric_root,
+    times,
+)
+from kcbayes.errors import refusal
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.gls.theorem import column_norms
@@ -37,10 +49,11 @@ class Block:
     decorrelate: Matrix | None = None
 
     def terms(self, x: Matrix) -> Matrix:
-        """Return them at each row of x."""
+        """Return the block's terms at each row of x."""
         return np.asarray(x @ self.matrix.T - self.target)
 
     def whitened(self) -> Matrix:
+        """Return the matrix with the target as its last column, without correlations."""
         both = np.column_stack([self.matrix, self.target])
         return both if self.decorrelate is None else np.asarray(self.decorrelate @ both)
 
@@ -60,7 +73,10 @@ class Latent:
 
 
 def variable_name(source: Source) -> str:
-    """A systematic error in V0 needs a name apart from φ's, and a user's column a harmless one."""
+    """Return the name of a source's variable in the model.
+
+    A systematic error in V0 needs a name apart from φ's, and a user's column a harmless one.
+    """
     if source.name == "systematic" and not source.in_A:
         return "fully_correlated"
     name = re.sub(r"\W", lambda found: f"_{ord(found[0]):x}_", source.name)
@@ -92,11 +108,8 @@ class LinearModel:
         self.latents = _latents([s for s in others if s not in self.noise], design.size)
         size = self.latents[-1].columns.stop if self.latents else design.size
         if size > MAX_PARAMETERS:
-            raise InputError(
-                f"The Bayesian model would have {size:,} variables, with the errors of rounds "
-                f"and transfers. The limit is {MAX_PARAMETERS:,}. Use exact_posterior or the fit."
-            )
-        require_memory(10 * design.rows * size, "The Bayesian model", "Use exact_posterior.")
+            raise refusal("too-many-bayesian-variables", count=size, limit=MAX_PARAMETERS)
+        require_memory(10 * design.rows * size, "bayesian-model-too-large")
         self.fitted = np.hstack(
             [dense(design.X), *(k.source.loading[:, k.groups] @ k.basis for k in self.latents)]
         )
@@ -135,13 +148,13 @@ class LinearModel:
             self.blocks["effects"] = Block(terms, np.zeros(len(terms)))
 
         self._precondition(conditions, values, np.r_[natural, np.ones(size - design.size)])
-        exact = pinned & (tau is None)
+        exact = pinned.copy() if tau is None else np.zeros_like(pinned)
         if design.given is not None:
             exact[design.theta] = gls.u[design.theta] == 0
         self.centre[np.flatnonzero(exact)], self.T[np.flatnonzero(exact)] = 0.0, 0.0
 
     def products(self, without: Collection[str]) -> Matrix:
-        """Return the sum of squares of the other blocks, as a matrix over (t, −1)."""
+        """Return the sum of squares of all blocks but those named, as a matrix over (t, −1)."""
         known = (block.whitened() for name, block in self.blocks.items() if name not in without)
         return sum((B.T @ B for B in known), np.zeros((self.T.shape[1] + 1,) * 2))
 
@@ -169,10 +182,11 @@ class LinearModel:
 
 
 def _latents(sources: list[Source], start: int) -> list[Latent]:
+    """Return the sources that have any error, with their places in x from ``start`` on."""
     latents = []
     for source in sources:
         groups = np.flatnonzero(source.group_u > 0)
-        require_memory(3 * len(groups) ** 2, "The Bayesian model", "Use exact_posterior.")
+        require_memory(3 * len(groups) ** 2, "bayesian-model-too-large")
         basis = np.eye(len(groups))
         if source.correlation is not None and len(groups):
             values, vectors = np.linalg.eigh(source.correlation[np.ix_(groups, groups)])
@@ -184,11 +198,112 @@ def _latents(sources: list[Source], start: int) -> list[Latent]:
 
 
 def _decorrelate_rows(random: Source) -> Matrix | None:
+    """Return the matrix that makes the rows' random errors independent, or None if they are."""
     if random.correlation is None:
         return None
     if np.linalg.eigvalsh(random.correlation)[0] < 1e-12 or not random.u.all():
-        raise InputError(
-            "Perfectly correlated results have no likelihood to sample. Lower the correlation, or "
-            "state the shared error as u_systematic."
-        )
+        raise refusal("perfect-correlation-without-likelihood")
     return np.asarray(np.linalg.inv(symmetric_root(random.correlation)))
+
+
+class Normal(NamedTuple):
+    """A batch of laws with the precision ``root @ root′`` and the mean ``root′⁻¹ half_way``.
+
+    A diagonal root is held as its diagonal.
+    """
+
+    root: Array
+    half_way: Matrix
+
+    def at(self, z: Matrix) -> Matrix:
+        """Return t for standard normal z, by the change of variables of the PyMC model."""
+        if self.root.ndim == 2:
+            return np.asarray((self.half_way + z) / self.root)
+        return np.asarray(np.linalg.solve(self.root.mT, (self.half_way + z)[..., None])[..., 0])
+
+
+class Conditional:
+    """The normal posterior of t, given the real standard deviation of every term.
+
+    It holds the sum of squares of the blocks that do not vary, as a matrix over (t, −1).
+    """
+
+    def __init__(self, linear: LinearModel, varying: Collection[str]) -> None:
+        self._blocks, self._constant = linear.blocks, linear.products(without=varying)
+        self._terms = {n: np.column_stack([b.matrix, b.target]) for n, b in linear.blocks.items()}
+
+    def products(
+        self, ratios: Mapping[str, Matrix], pull: Matrix | float = 0.0, start: Array | None = None
+    ) -> Array:
+        """Add the blocks whose real over stated sd are ``ratios``, with one row for each law.
+
+        ``pull`` is the mean of the effects, in units of their real sd.
+        """
+        total = self._constant if start is None else start
+        for name, ratio in ratios.items():
+            B, decorrelate = self._terms[name] / ratio[..., None], self._blocks[name].decorrelate
+            if name == "effects":
+                B[..., -1] += pull
+            B = B if decorrelate is None else decorrelate @ B
+            total = total + B.mT @ B
+        return total
+
+    def fixed(self, z: Matrix) -> Matrix:
+        """Return t for standard normal z, where no block varies."""
+        root = linalg.cholesky(self._constant[:-1, :-1])
+        half_way = linalg.solve_triangular(root, self._constant[:-1, -1], trans="T")
+        return np.asarray(linalg.solve_triangular(root, (half_way + z).T).T)
+
+    def by_tau(self, ratio: Vector) -> Normal:
+        """Return the laws where only τ varies. The axes of t then keep the precision diagonal."""
+        B, weight = self._terms["effects"], ratio[:, None] ** -2
+        root = np.sqrt(diagonal(self._constant) + weight * dot(B.T, B.T))
+        half_way = (self._constant[-1] + weight * (B[:, -1] @ B))[:, :-1] / root[:, :-1]
+        return Normal(root[:, :-1], half_way)
+
+    def log_evidence(self, ratios: Mapping[str, Matrix], pull: Matrix | float) -> Vector:
+        """Return the log likelihood of each row of the ratios, with t integrated out."""
+        normal = factorised(self.products(ratios, pull))
+        t, total = normal.at(0 * normal.half_way), -np.log(diagonal(normal.root)).sum(axis=1)
+        for name, block in self._blocks.items():
+            terms = block.terms(t)
+            ratio = np.broadcast_to(ratios.get(name, 1.0), terms.shape)
+            terms = terms / ratio - (pull if name == "effects" else 0.0)
+            terms = terms if block.decorrelate is None else terms @ block.decorrelate.T
+            total -= dot(terms, terms) / 2 + np.log(ratio).sum(axis=1)
+        return np.asarray(total)
+
+    def log_likelihood(
+        self, normal: Normal, ratio: Matrix, pull: Matrix | float, factors: Matrix
+    ) -> Matrix:
+        """Return the change in the log likelihood when τ is multiplied by each of the factors.
+
+        t is integrated out, and ``normal`` is its law at the effects' present ``ratio``. Along the
+        axes of the standardised effects' posterior, a change of τ reweighs independent normal laws.
+        """
+        B = self._terms["effects"] / ratio[..., None]
+        W = np.array([_forward(root, b[:, :-1].T) for root, b in zip(normal.root, B, strict=True)])
+        variance, axes = np.linalg.eigh(W.mT @ W)
+        mean = times(times(normal.half_way, W) - B[..., -1], axes)
+        variance, weight = np.clip(variance, 0, 1)[:, None], factors[..., None] ** -2
+        change = (1 - variance) + weight * variance
+        squares = (weight - 1) * mean[:, None] ** 2
+        if isinstance(pull, np.ndarray):
+            tilt = (1 / factors[..., None] - 1) * times(pull, axes)[:, None]
+            squares -= tilt * (2 * mean[:, None] + tilt * variance)
+        terms = np.log(change / weight) + squares / change
+        return np.asarray(-terms.sum(axis=-1) / 2)
+
+
+def _forward(root: Matrix, right_side: Matrix) -> Matrix:
+    """Solve a lower triangular system. SciPy's checks would take longer than the solution."""
+    return np.asarray(linalg.lapack.dtrtrs(root, right_side, lower=True)[0])
+
+
+def factorised(products: Array) -> Normal:
+    """Return the normal laws of t whose sums of squares over (t, −1) are ``products``."""
+    # Cholesky's last row is half_way. The corner is raised since a perfect fit would leave it 0.
+    raised = products.copy()
+    raised[:, -1, -1] += products[:, -1, -1] + 1
+    both = np.linalg.cholesky(raised)
+    return Normal(both[:, :-1, :-1], both[:, -1, :-1])

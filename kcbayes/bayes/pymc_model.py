@@ -12,10 +12,10 @@ import numpy as np
 
 from kcbayes.arrays import Array, Vector
 from kcbayes.bayes.effect_laws import LEAST_TAIL_DOF, SLANT_SD, TAIL_RATE, TAIL_SHAPE
-from kcbayes.bayes.linear import Block, variable_name
-from kcbayes.bayes.specification import Specification
-from kcbayes.model.comparison import Comparison
+from kcbayes.bayes.linear_model import Block, variable_name
+from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.model.source import Source
+from kcbayes.results.measurands import Comparisons, for_each
 from kcbayes.results.posteriors import arviz
 
 arviz()
@@ -28,22 +28,41 @@ Tensor = Any
 
 
 def build_model(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     effects: str = "fixed",
     variances: str = "known",
     priors: Mapping[str, Any] | None = None,
     student_dof: float = 4,
 ) -> Any:
-    """Return the ``pm.Model`` that ``sample_posterior`` samples, with the same options.
+    """Return the ``pm.Model`` that ``sample_posterior`` samples, to extend or to sample yourself.
 
     Its variables, such as ``model["reference_value"]``, are in the comparison's unit. Where the
     DoE are differences of rows, as without a free bias, it has no ``doe``.
+
+    Args:
+        comparison: one comparison, or the mapping from ``read_all``, which gives a mapping from
+            measurand to model.
+        effects: ``"fixed"`` is the paper's model. With ``"normal"``, ``"laplace"``,
+            ``"student-t"`` or ``"skew-t"``, the Δ have that law, with standard deviation τ.
+        variances: ``"known"`` takes each u as exact. With ``"uncertain"``, each u with finite
+            degrees of freedom only estimates σ.
+        priors: from ``"tau"``, ``"sigma"``, ``"reference_value"`` or ``"coefficient"`` to a PyMC
+            distribution in the comparison's unit. For the first two, a number is the scale of
+            the half-Cauchy.
+        student_dof: the degrees of freedom of ``"student-t"`` effects, above 2.
+
+    >>> import kcbayes as kc
+    >>> model = kc.bayes.build_model(kc.read("examples/ccqm-k25.csv"), effects="normal")
+    >>> [variable.name for variable in model.free_RVs]
+    ['tau_ratio', 'z']
     """
-    return model_of(Specification(comparison, effects, variances, priors, student_dof))
+    options = ModelOptions.checked(effects, variances, priors, student_dof)
+    return for_each(comparison, lambda each: model_of(Specification(each.given, *options)))
 
 
 def model_of(spec: Specification) -> Any:
+    """Return the ``pm.Model`` of a specification."""
     with pm.Model(coords=spec.coords) as model:
         ratios, pulls = _scale_ratios(spec), {}
         if spec.tau_scale is not None:
@@ -182,6 +201,7 @@ def _output(spec: Specification, name: str, dim: str, value: Tensor) -> None:
 def _normal_log_density(
     name: str, block: Block, t: Tensor, ratio: Tensor | None, pull: Tensor | None
 ) -> Tensor:
+    """Return a block's log density, less a constant, given its real over stated sd and its mean."""
     terms = pt.dot(_data(f"{name}_matrix", block.matrix), t) - _data(f"{name}_target", block.target)
     normalisation = 0.0
     if ratio is not None:
@@ -194,6 +214,7 @@ def _normal_log_density(
 
 
 def _likelihood(spec: Specification, mean: Tensor, ratio: Tensor | None) -> None:
+    """Add the observed rows ``y``, whose real over stated sd is ``ratio``."""
     design, linear = spec.errors.design, spec.linear
     sd, y = linear.sd if ratio is None else linear.sd * ratio, design.y[linear.observed]
     correlation = linear.noise[0].correlation

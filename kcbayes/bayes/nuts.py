@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from kcbayes.bayes.model import model_of
+from kcbayes.bayes.pymc_model import model_of
 from kcbayes.bayes.specification import Specification
 from kcbayes.results import posteriors
 
@@ -28,6 +28,7 @@ def run_nuts(
 
 
 def _pymc(model: Any, seed: int, bar: bool, run: dict[str, Any]) -> Any:
+    """Return the trace of PyMC's own sampler."""
     import pymc
 
     return pymc.sample(
@@ -42,6 +43,7 @@ def _pymc(model: Any, seed: int, bar: bool, run: dict[str, Any]) -> Any:
 
 
 def _nutpie(model: Any, seed: int, bar: bool, run: dict[str, Any]) -> Any:
+    """Compile the model with Numba, and return nutpie's trace."""
     import nutpie
 
     with warnings.catch_warnings():

@@ -1,0 +1,27 @@
+"""Sentences on Monte Carlo draws: their seed, and the distributions of the errors."""
+
+from collections.abc import Sequence
+
+from kcbayes.wording.catalogue import sentence
+from kcbayes.wording.phrases import listing, mention
+
+
+@sentence
+def bad_seed(value: str) -> str:
+    return f"{mention('seed')}: {value} is not a whole number from 0 upwards."
+
+
+@sentence
+def distribution_of_unknown_source(source: str, sources: Sequence[str]) -> str:
+    return (
+        f'{mention("distribution")}: this comparison has no source "{source}", only '
+        f"{listing(sources)}."
+    )
+
+
+@sentence
+def correlated_draws_are_mixtures(source: str, distribution: str) -> str:
+    return (
+        f"Correlated {source} errors are mixtures of independent {distribution} draws. That keeps "
+        "the stated covariance, but changes the shape towards the normal."
+    )
