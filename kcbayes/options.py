@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
 
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import bad_option, check_choice, refusal
 from kcbayes.wording.phrases import suggestion
 
 Conversion: TypeAlias = Callable[[str, Any], Any]
@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def as_it_is(name: str, value: Any) -> Any:
+    """Return the value unchanged, for an option that needs no parsing or no check."""
     return value
 
 
@@ -63,6 +64,7 @@ class Options:
     @classmethod
     @cache
     def declared(cls) -> dict[str, Option]:
+        """Return the declaration of each option, by its name."""
         return {f.name: f.metadata["option"] for f in fields(cls)}
 
     @classmethod
@@ -72,18 +74,24 @@ class Options:
         function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
         return function
 
+    def is_default(self, name: str) -> bool:
+        """Return whether an option that holds a word or a number has its default value."""
+        return bool(getattr(self, name) == getattr(type(self), name))
+
     def updated(self, **options: Any) -> Self:
         """Return these options with some changed. None restores an option's default."""
         known = self.declared()
         for name, value in options.items():
             if name not in known:
-                raise InputError(f'"{name}" is not an option. {suggestion(name, known)}')
+                text = f'"{name}" is not an option. {suggestion(name, known)}'
+                raise refusal("unknown-option", text, option=name)
             default = getattr(type(self), name)
             options[name] = default if value is None else known[name].check(name, value)
         return replace(self, **options)
 
 
 def always(word: str) -> bool:
+    """Return True, for an option whose every typed word is a choice."""
     return True
 
 
@@ -94,14 +102,16 @@ def one_of(*choices: str) -> dict[str, Any]:
 
 
 def switch(name: str, value: Any) -> bool:
+    """Return the value if it is True or False."""
     import numpy as np
 
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}: {value!r} is neither True nor False.")
+        raise bad_option(name, f"{value!r} is neither True nor False.", "not-true-or-false")
     return bool(value)
 
 
 def is_path(value: Any) -> bool:
+    """Return whether a value can name a file."""
     return isinstance(value, str) or hasattr(value, "__fspath__")
 
 
@@ -112,7 +122,7 @@ def items(name: str, value: Any) -> list[Any]:
 
 
 def names(name: str, value: Any) -> list[str]:
-    """The same for names, in which a backslash keeps a comma."""
+    """Return repeated flags, or names joined by commas, as one list. A backslash keeps a comma."""
     guarded = [str(x).replace("\\,", "\0") for x in (value if isinstance(value, list) else [value])]
     return [x.replace("\0", ",") for x in items(name, guarded) if x.strip()]
 
@@ -123,7 +133,7 @@ def as_items(labels: Iterable[str]) -> list[str]:
 
 
 def number(name: str, value: Any) -> Any:
-    """Text that is no number is left for the check, which may know it or else explains."""
+    """Return text as a float if it is one. Other values are left for the option's check."""
     try:
         return float(value) if isinstance(value, str) else value
     except ValueError:
@@ -131,20 +141,24 @@ def number(name: str, value: Any) -> Any:
 
 
 def numbers(name: str, value: Any) -> list[Any]:
+    """Return repeated flags, or numbers joined by commas, as one list."""
     return [number(name, x) for x in items(name, value)]
 
 
 def pairs(name: str, typed: list[Any], split: Any = str.rpartition) -> dict[str, str]:
+    """Return items of the form NAME=VALUE as a mapping. ``split`` chooses among several "="."""
     found = {}
     for item in map(str, typed):
         key, _, value = (part.strip() for part in split(item, "="))
         if not key or not value or key in found:
-            raise InputError(f'--{name}: write "{item}" as NAME=VALUE, with each name once.')
+            complaint = f'write "{item}" as NAME=VALUE, with each name once.'
+            raise bad_option(name, complaint, "bad-pair", value=item)
         found[key] = value
     return found
 
 
 def number_pairs(name: str, value: Any) -> Any:
+    """Return "A=2,B=1", or a list of such, as a mapping to numbers. Other values stay as given."""
     if not isinstance(value, list | str):
         return value
     return {key: number(name, x) for key, x in pairs(name, items(name, value)).items()}

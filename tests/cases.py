@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
+from kcbayes.errors import FindingWarning
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
@@ -68,6 +69,16 @@ def refused(code, **facts):
         yield caught
     known = [{**f.where, **f.data} for f in found(caught.value, code)]
     assert any(facts.items() <= each.items() for each in known), (known, caught.value.faults)
+
+
+@contextmanager
+def warned(code, **facts):
+    """Expect a Python warning whose finding has this code, and these places and data."""
+    with pytest.warns(FindingWarning) as caught:
+        yield caught
+    given = [w.message.finding for w in caught if w.category is FindingWarning]
+    known = [{**f.where, **f.data} for f in given if f.code == code]
+    assert any(facts.items() <= each.items() for each in known), given
 
 
 def random_case(seed, varying=True):

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
-from kcbayes.errors import FindingWarning, InputError
-from kcbayes.finding import Finding
+from kcbayes.errors import FindingWarning, refusal
+from kcbayes.finding import Finding, note
 from kcbayes.finding_text import as_note
+from kcbayes.model import earlier_formats
 from kcbayes.model.design import (
     Design,
     build_design,
@@ -28,7 +29,7 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.record import contents_of, record_of
-from kcbayes.model.selection import Selection, less_selection, selection_note
+from kcbayes.model.selection import Selection, less_selection
 from kcbayes.model.settings import Settings
 from kcbayes.model.source import Source
 from kcbayes.model.table import (
@@ -49,14 +50,20 @@ AnyComparison = TypeVar("AnyComparison", bound="Comparison")
 class Comparison:
     """The results of one comparison, and the protocol for evaluating them.
 
-    Build one with ``kc.read`` or ``Comparison.from_frame``. It never changes: ``replace`` and
-    ``scaled`` return new ones.
-
-    >>> frame = pd.DataFrame({"participant": ["A", "B"], "value": [1.0, 1.2], "u": [0.1, 0.2]})
-    >>> Comparison.from_frame(frame, weights="equal").replace(exclude="B").excluded
-    ('B',)
-
+    Build one with ``kc.read`` or ``Comparison.from_frame``, which describe its options. It never
+    changes: ``replace`` and ``scaled`` return new ones. ``kc.findings`` gives what was assumed.
     The members that the manual does not name are for the analyses, and no public interface.
+
+    Args:
+        frame: the table, with one row for each measurement.
+        settings: the checked options.
+        origin: the table's name and headers, and what its reader found.
+        selection: how the exclusions were chosen from the data, if they were.
+
+    >>> import kcbayes as kc
+    >>> c = kc.read("examples/ccqm-k25.csv", exclude="NRC")
+    >>> len(c.participants), c.excluded
+    (6, ('NRC',))
     """
 
     settings: Settings
@@ -72,8 +79,11 @@ class Comparison:
     sources: tuple[Source, ...]
     """The stated errors of the listed rows; the first is ``random``."""
     findings: tuple[Finding, ...]
+    """The notes and warnings on the table and the settings, the reader's first."""
     included: Mask
+    """Which participants may have weight."""
     given_weights: Vector | None
+    """The weights that the settings name outright, or None where a rule derives them."""
     selection: Selection | None
     """How the subset was selected. It is forgotten once someone outside it is let in again."""
 
@@ -88,7 +98,7 @@ class Comparison:
         given = frame if isinstance(frame, Columns) else Columns.of(frame, origin.name)
         faults = Faults(given, origin)
         self._table, self._table_notes = typed_table(given, settings, origin, faults)
-        table, notes = self._table, list[str]()
+        table, notes = self._table, list[Finding]()
         if settings.replicates:
             table, notes = reduced(table, settings, faults)
             faults = Faults(table, Origin(origin.name, origin.headers))
@@ -110,11 +120,11 @@ class Comparison:
         self.used, self.included = inclusion(table, excluded)
         self.selection = selection if selection and {*selection.excluded} <= {*excluded} else None
         if selection and not self.selection:
-            self.origin = origin = replace(origin, findings=less_selection(origin.notes))
+            self.origin = origin = replace(origin, findings=less_selection(origin.findings))
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
         check_rank(self.design, self.included, origin.name)
-        self.doe_rows, on_marks = rows_for_doe(table, self.listed, self.used)
+        self.doe_rows, on_marks = rows_for_doe(table, self.listed, self.used, origin)
 
         self.sources, on_sources = error_sources(
             table, stated, self.listed, self.used | self.doe_rows, V0, settings
@@ -127,11 +137,10 @@ class Comparison:
         weighted = self.included if self.given_weights is None else self.given_weights != 0
         notes += on_uncertainties + on_sources + on_weights + on_marks
         notes += notes_on_distance(table, self.listed.y, settings)
-        notes += notes_on_rows(table, self.listed, self.used, dropped)
-        notes += notes_on_settings(settings, self.design, weighted)
-        self.findings = tuple(
-            dict.fromkeys(TEMPORARY([*origin.findings, *self._table_notes, *notes]))
-        )
+        notes += _notes_on_rows(table, self.listed, self.used, dropped)
+        notes += _notes_on_settings(settings, self.design, weighted)
+        placed = map(origin.with_typed_column, notes)
+        self.findings = tuple(dict.fromkeys([*origin.findings, *self._table_notes, *placed]))
         self._frozen = True
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -144,7 +153,16 @@ class Comparison:
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Self:
         """Return the comparison in a table with one row for each measurement.
 
-        Options:
+        >>> import kcbayes as kc
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"participant": ["A", "B"], "value": [1.0, 1.2], "u": [0.1, 0.2]})
+        >>> kc.Comparison.from_frame(frame, weights="equal").participants
+        ('A', 'B')
+
+        Args:
+            frame: a DataFrame with the columns ``participant``, ``value`` and an uncertainty, such
+                as ``u``, and any of the other columns that the manual lists. Its headers are taken
+                as they are. An index of whole numbers gives the row numbers in messages.
         """
         settings, origin = Settings().updated(**options), Origin()
         c = cls(given := Columns.of(frame, origin.name), settings, origin)
@@ -153,8 +171,17 @@ class Comparison:
             c = c._rebuilt(c.table.assign(**columns), settings, None, *notes)
         return warn_if_risky(c)
 
+    @Settings.document
     def replace(self, **options: Any) -> Self:
-        """Return the same table with some options changed. None restores a default."""
+        """Return the same table with some options changed. None restores an option's default.
+
+        >>> import kcbayes as kc
+        >>> c = kc.read("examples/ccqm-k25.csv").replace(exclude=["NARL", "NRC"], weights="equal")
+        >>> c.excluded, c.replace(exclude=None).excluded
+        (('NARL', 'NRC'), ())
+
+        Args:
+        """
         changed = self._rebuilt(self._table, self.settings.updated(**options), self.selection)
         return warn_if_risky(changed) if "varying_systematic" in options else changed
 
@@ -163,8 +190,19 @@ class Comparison:
     ) -> Self:
         """Return the comparison with its stated standard uncertainties multiplied.
 
-        ``random`` also scales a lone combined uncertainty, ``random_covariance``, and the
-        components that are shared by row. For the other components, see ``sensitivity.sweep``.
+        For the other components of a budget, see ``kc.sensitivity.sweep``.
+
+        Args:
+            systematic: the factor for ``u_systematic``. No factor may be negative.
+            random: the factor for ``u_random``. It also scales a lone combined uncertainty,
+                ``random_covariance``, and the components that are shared by row.
+            round: the factor for ``u_round``.
+            transfer: the factor for ``u_transfer``.
+
+        >>> import kcbayes as kc
+        >>> c = kc.read("examples/ccqm-k25.csv")
+        >>> (c.scaled(random=2).table["u"] / c.table["u"]).unique().tolist()
+        [2.0]
         """
         factors = {"systematic": systematic, "random": random, "round": round, "transfer": transfer}
         table, notes = scaled_table(self._results, self._stated, self.settings, factors)
@@ -176,16 +214,17 @@ class Comparison:
         )
         return self._rebuilt(table, settings, self.selection, *notes)
 
-    def with_finding(self, note: Finding) -> Self:
-        """Return the comparison with one more note, which every result then carries."""
-        return self._rebuilt(self._table, self.settings, self.selection, note)
+    def with_finding(self, finding: Finding) -> Self:
+        """Return the comparison with one more finding, which every result then carries."""
+        return self._rebuilt(self._table, self.settings, self.selection, *TEMPORARY([finding]))
 
     def estimator_aside(self) -> Self:
-        """Return the comparison for a function that has a method of its own."""
-        if (name := self.settings.estimator) == "gls":
+        """Return the comparison without its estimator, for an analysis with a method of its own."""
+        if self.settings.is_default("estimator"):
             return self
-        note = f'The estimator "{name}" was set aside: only the options of this analysis hold.'
-        return self.replace(estimator=None).with_finding(note)
+        aside = note("estimator-set-aside", option="estimator", estimator=self.settings.estimator)
+        settings = self.settings.updated(estimator=None)
+        return self._rebuilt(self._table, settings, self.selection, aside)
 
     def selected(self, level: float, max_steps: int, outside: Sequence[str]) -> Self:
         """Return the comparison after a search for a subset, which left some participants out."""
@@ -196,7 +235,9 @@ class Comparison:
             [*before.excluded, *outside],
         )
         settings = self.settings.updated(exclude=[*self.settings.exclude, *outside])
-        notes = [selection_note(level, outside)] if outside else []
+        notes = (
+            [note("subset-selected", participant=outside, significance=level)] if outside else []
+        )
         return self._rebuilt(self._table, settings, selection, *notes)
 
     def unselected(self) -> Self:
@@ -204,7 +245,7 @@ class Comparison:
         outside = set(map(participant_key, self.selection.excluded if self.selection else ()))
         by_hand = [name for name in self.settings.exclude if participant_key(name) not in outside]
         origin = self._origin_with()
-        origin = replace(origin, findings=less_selection(origin.notes))
+        origin = replace(origin, findings=less_selection(origin.findings))
         return type(self)(self._table, self.settings.updated(exclude=by_hand), origin)
 
     def _rebuilt(
@@ -212,14 +253,14 @@ class Comparison:
         table: pd.DataFrame | Columns,
         settings: Settings,
         selection: Selection | None,
-        *notes: str,
+        *notes: Finding,
     ) -> Self:
+        """Return the comparison of a table and settings, with the findings that last, and more."""
         return type(self)(table, settings, self._origin_with(*notes), selection)
 
-    def _origin_with(self, *notes: str) -> Origin:
-        carried = tuple(
-            dict.fromkeys(TEMPORARY([*self.origin.findings, *self._table_notes, *notes]))
-        )
+    def _origin_with(self, *notes: Finding) -> Origin:
+        """Return the origin with the findings that a checked table no longer gives, and more."""
+        carried = tuple(dict.fromkeys([*self.origin.findings, *self._table_notes, *notes]))
         return replace(self.origin, findings=carried, faults=())
 
     def errors(self, sources: Sequence[Source] | None = None) -> ErrorModel:
@@ -238,6 +279,7 @@ class Comparison:
 
     @property
     def has_marks(self) -> bool:
+        """Whether anyone's DoE comes from other rows than those in the fit."""
         return self.doe_rows is not self.used and bool(self.marked.any())
 
     @property
@@ -252,10 +294,12 @@ class Comparison:
 
     @property
     def participants(self) -> tuple[str, ...]:
+        """The names of those who are not dropped, in the order of their first rows."""
         return self.design.participants
 
     @property
     def artefacts(self) -> tuple[str, ...]:
+        """The names of the artefacts that have a row in the fit."""
         return self.design.artefacts
 
     @property
@@ -265,11 +309,12 @@ class Comparison:
 
     @property
     def unit(self) -> str:
+        """The unit of the values, which is empty if none was stated."""
         return self.settings.unit
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The assumptions that were made about the table."""
+        """The assumptions that were made about the table: its findings, in words."""
         return tuple(dict.fromkeys(map(as_note, self.findings)))
 
     @cached_property
@@ -280,7 +325,12 @@ class Comparison:
     @classmethod
     def from_record(cls, record: Mapping[str, str]) -> Self:
         """Return the comparison that a result's attributes describe."""
-        return cls(*contents_of(record))
+        frame, settings, origin, selection = contents_of(record)
+        c = cls(frame, settings, origin, selection)
+        kept = earlier_formats.less_repeated(origin.findings, c.findings)
+        if len(kept) == len(origin.findings):
+            return c
+        return cls(frame, settings, replace(origin, findings=kept), selection)
 
     def __repr__(self) -> str:
         return _as_text(self._summary())
@@ -289,19 +339,23 @@ class Comparison:
         return _as_html(self._summary())
 
     def _summary(self) -> dict[str, str]:
-        weights, dark = self.settings.weights, self.settings.dark
-        weights = weights if isinstance(weights, str) else "as given"
-        is_gls = self.settings.estimator == "gls"
+        """Return the lines of the comparison's repr, by their headings."""
+        s = self.settings
+        if not s.is_default("estimator"):
+            method = {"estimator": s.estimator}
+        elif not s.has_bias:
+            method = {"weights": "none: no free bias"}
+        else:
+            method = {"weights": s.weights if isinstance(s.weights, str) else "as given"}
         summary = {
             "table": f"{self.origin.name}, {self.listed.rows} measurements",
             "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
             "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
             "covariates": listing(self.design.covariates),
             "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
-            "reference": "given" * bool(self.settings.reference),
-            "estimator": "" if is_gls else self.settings.estimator,
-            "dark": "" if dark is None else str(dark),
-            "weights": (weights if self.settings.has_bias else "none: no free bias") * is_gls,
+            "reference": "given" if s.reference else "",
+            **method,
+            "dark": "" if s.dark is None else str(s.dark),
             "excluded": listing(self.excluded),
             "unit": self.unit,
             "notes": " ".join(self.notes),
@@ -310,11 +364,9 @@ class Comparison:
 
 
 def require_comparison(comparison: object) -> Comparison:
+    """Return the argument if it is a comparison, and refuse anything else."""
     if not isinstance(comparison, Comparison):
-        raise InputError(
-            f"Expected a Comparison, not a {type(comparison).__name__}. Make one with kc.read or "
-            "kc.Comparison.from_frame, or take one measurand from kc.read_all."
-        )
+        raise refusal("not-a-comparison", kind=type(comparison).__name__)
     return comparison
 
 
@@ -326,48 +378,32 @@ def warn_if_risky(comparison: AnyComparison) -> AnyComparison:
     return comparison
 
 
-def notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]) -> list[str]:
-    notes = [f"The rows of {listing(dropped)} were dropped."] if dropped else []
+def _notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str]) -> list[Finding]:
+    """Return notes on the rows that are not in the fit."""
+    notes = [note("rows-dropped", participant=dropped, option="drop")] if dropped else []
     if not used.all():
-        rows = listing(table.rows[~used])
-        notes.append(f'Row {rows}: "include" is false, so listed but left out of the fit.')
+        notes.append(note("rows-not-included", row=table.rows[~used], column="include"))
     if (listed.artefact < 0).any():
-        names = listing(distinct(table["artefact"][listed.artefact < 0]))
-        notes.append(f"No row of {names} is in the fit, so it has no reference value.")
+        names = distinct(table["artefact"][listed.artefact < 0])
+        notes.append(note("artefact-not-in-fit", artefact=names))
     return notes
 
 
-def notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[str]:
+def _notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[Finding]:
+    """Return notes on what the settings imply. ``weighted`` marks who may have weight."""
     notes = []
     if settings.reference:
-        notes.append(
-            "The reference values are given, and independent of every participant. The DoE are "
-            "differences from them, so no weights enter, and Theorem 1 does not apply."
-        )
+        notes.append(note("reference-given", option="reference"))
     elif not settings.has_bias:
-        notes.append(
-            "No participant has a free bias, so the systematic uncertainties (A) move the "
-            "estimates, and Theorem 1 does not apply. The weights follow from the covariance."
-        )
+        notes.append(note("no-free-bias", option="bias"))
     elif not weighted.all() and not design.is_plain_mean:
-        names = listing(design.names(~weighted))
-        notes.append(
-            f"Weight 0 keeps the bias of {names} out of the reference values, but the rows "
-            "still inform the differences between artefacts, and any coefficient. To remove "
-            "the rows, use drop."
-        )
+        notes.append(note("unweighted-rows-inform", participant=design.names(~weighted)))
     if settings.cut_off is not None and settings.weights != "cut-off":
-        notes.append('cut_off has no effect, because the weights are not "cut-off".')
+        notes.append(note("unused-cut-off"))
     if settings.drift:
-        notes.append(
-            f"The reference values hold on {design.reference_date}. Drift is per year "
-            "of 365.25 days."
-        )
+        notes.append(note("reference-date", date=design.reference_date, option="drift"))
     if settings.relative:
-        notes.append(
-            "The analysis is of logarithms. A DoE is the logarithm of a ratio, so 0.01 is "
-            "about 1 %, and uncertainties are converted to first order."
-        )
+        notes.append(note("relative-analysis", option="relative"))
     return notes
 
 

@@ -12,14 +12,15 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector, dense
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, bad_option, refusal
+from kcbayes.finding import Finding, note
 from kcbayes.limits import MAX_PARAMETERS
 from kcbayes.model.digits import less_base
 from kcbayes.model.given_reference import given_values
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.model.settings import RULES, Settings
-from kcbayes.model.table import Columns, among, days_since_1970, numbered
-from kcbayes.wording.phrases import listing, row_list, suggestion
+from kcbayes.model.table import Columns, Origin, among, days_since_1970, numbered
+from kcbayes.wording.phrases import suggestion
 
 SOLE_ARTEFACT = "artefact"
 DAYS_A_YEAR = 365.25
@@ -197,14 +198,25 @@ def build_design(table: Columns, used: Mask, settings: Settings) -> Design:
             drifts = indicator(artefact * placed, len(artefacts), years * placed)
             regressors = sparse.hstack([sparse.csr_array(regressors), drifts], "csr")
     if len(set(names)) < len(names):
-        raise InputError("covariates: a column has the name of the drift's coefficient. Rename it.")
+        complaint = "a column has the name of the drift's coefficient. Rename it."
+        taken = [name for name, _ in settings.covariates if names.count(name) > 1]
+        raise bad_option("covariates", complaint, "reserved-column", column=taken)
 
     size = len(artefacts) + len(participants) + len(names)
     if size > MAX_PARAMETERS:
-        raise InputError(
+        text = (
             f"The comparison has {size:,} parameters ({len(artefacts):,} artefacts, "
             f"{len(participants):,} participants, {len(names):,} coefficients). The limit is "
             f"{MAX_PARAMETERS:,}. Check that these columns hold names, not row numbers."
+        )
+        raise refusal(
+            "too-many-parameters",
+            text,
+            count=size,
+            limit=MAX_PARAMETERS,
+            artefacts=len(artefacts),
+            participants=len(participants),
+            coefficients=len(names),
         )
     y, base = less_base(table, listed, settings.relative)
     base = None if base is None else base[in_fit]
@@ -236,41 +248,42 @@ def inclusion(table: Columns, exclude: list[str]) -> tuple[Mask, Mask]:
     partly = np.bincount(who, wanted, minlength=len(names)) > 0
     included = partly & ~among(names, exclude)
     if not included.any():
-        raise InputError("Every participant is excluded or dropped. Include at least one.")
+        raise refusal("nobody-included")
     return wanted | ~partly[who], included
 
 
-def rows_for_doe(table: Columns, listed: Design, used: Mask) -> tuple[Mask, list[str]]:
-    """Return a participant's marked rows, or without any its rows in the fit. Also notes."""
+def rows_for_doe(
+    table: Columns, listed: Design, used: Mask, origin: Origin
+) -> tuple[Mask, list[Finding]]:
+    """Return the rows that give the DoE, and notes: those marked, or else those in the fit."""
     if "use_for_doe" not in table:
         return used, []
     who, yes, no = listed.participant, table["use_for_doe"] == "yes", table["use_for_doe"] == "no"
+    header = origin.header("use_for_doe")
     if (lost := yes & (listed.artefact < 0)).any():
-        raise InputError(
-            f"use_for_doe marks {row_list(table.rows[lost])}, whose artefact has no row in the "
-            "fit, and so no reference value. Include a row of it, or take the mark away."
-        )
+        raise refusal("marked-row-without-reference", row=table.rows[lost], column=header)
     marked = np.bincount(who, yes) > 0
     rows, notes = np.where(marked[who], yes, used), []
-    if names := listing(listed.names(np.bincount(who, rows != used) > 0)):
-        notes.append(f'The DoE of {names} comes from the rows that "use_for_doe" marks.')
-    if names := listing(listed.names(np.bincount(who, no & rows) > 0)):
-        notes.append(f'"use_for_doe" marks no row of {names}, so the rows in the fit give the DoE.')
+    if names := listed.names(np.bincount(who, rows != used) > 0):
+        notes.append(note("doe-from-marked-rows", participant=names, column="use_for_doe"))
+    if names := listed.names(np.bincount(who, no & rows) > 0):
+        notes.append(note("no-row-marked", participant=names, column="use_for_doe"))
     return rows, notes
 
 
 def check_rank(design: Design, included: Mask, name: str) -> None:
-    """Refuse a design whose rows leave a parameter open."""
+    """Refuse a design whose rows leave a parameter open: the rank condition (eq. 9).
+
+    ``included`` marks the participants that may have weight, and ``name`` is that of the table.
+    """
     if design.has_bias:
         _check_linked(design, name)
         return _check_separable(design)
     fitted = design.take(included[design.participant])
     unmeasured = np.bincount(fitted.artefact, minlength=len(design.artefacts)) == 0
     if design.given is None and unmeasured.any():
-        raise InputError(
-            f"Only excluded participants measured {listing(np.array(design.artefacts)[unmeasured])}"
-            ', and with bias="none" their rows give no reference value. Include one, or drop them.'
-        )
+        artefacts = itertools.compress(design.artefacts, unmeasured)
+        raise refusal("only-excluded-measured", artefact=artefacts)
     return _check_separable(fitted)
 
 
@@ -289,17 +302,14 @@ def _check_linked(design: Design, name: str) -> None:
     if count == 1:
         return
     labels = np.array(design.artefacts + design.participants, dtype=object)
-    described = [
-        f"{listing(labels[:artefacts][group[:artefacts] == k])} "
-        f"(measured by {listing(labels[artefacts:][group[artefacts:] == k])})"
+    groups = [
+        {
+            "artefacts": labels[:artefacts][group[:artefacts] == k],
+            "participants": labels[artefacts:][group[artefacts:] == k],
+        }
         for k in range(min(count, _GROUPS_NAMED))
     ]
-    raise InputError(
-        f"{name} falls into {count} groups that no participant links: {'; '.join(described)}"
-        f"{'; ...' if count > _GROUPS_NAMED else ''}. Add results of a participant that measured "
-        'artefacts of more than one group, or evaluate them apart with a column "measurand". '
-        'With bias="none", loops need no link.'
-    )
+    raise refusal("unlinked-groups", file=name, count=count, groups=groups)
 
 
 def _check_separable(design: Design) -> None:
@@ -324,33 +334,22 @@ def _check_separable(design: Design) -> None:
     own = gram - cross.T @ linalg.solve(dense(indicators.T @ indicators), cross, assume_a="pos")
     for k, name in enumerate(design.covariates):
         if own[k, k] <= _CONFOUNDED * gram[k, k]:
-            raise InputError(_confounded(name, design))
+            raise _confounded(name, design)
         own -= np.outer(own[k], own[k] / own[k, k])
 
 
-def _confounded(name: str, design: Design) -> str:
+def _confounded(name: str, design: Design) -> InputError:
+    """Return the error for a coefficient that the design cannot determine."""
     if not design.has_bias:
-        return (
-            f'The included rows cannot separate "{name}" from the reference values and the other '
-            "coefficients. It must vary between the rows of an artefact, independently of those."
-        )
+        return refusal("confounded-with-reference", covariate=name)
     if design.reference_date is not None and name.split()[0] == "drift":
-        return (
-            f'The design cannot separate "{name}" from the participant effects: a change with '
-            "the date looks the same as a difference between participants. Some participant, "
-            "usually the pilot, must measure the artefact on two dates. Or allow for instability "
-            "with u_transfer."
-        )
-    return (
-        f'The design cannot separate the covariate "{name}" from the participant effects, the '
-        "artefacts and the other covariates. It must vary between the rows of a participant, "
-        "independently of those. Or correct the values for it beforehand."
-    )
+        return refusal("confounded-drift", covariate=name, option="drift")
+    return refusal("confounded-covariate", covariate=name, option="covariates")
 
 
 def given_weights(
     settings: Settings, in_table: Sequence[str], participants: Sequence[str], included: Mask
-) -> tuple[Vector | None, list[str]]:
+) -> tuple[Vector | None, list[Finding]]:
     """Return the weights that the settings name outright, or None for a rule, and notes."""
     weights = settings.weights
     if not settings.has_bias:
@@ -359,29 +358,27 @@ def given_weights(
         if weights in RULES:
             return None, []
         if participant_key(weights) not in map(participant_key, in_table):
-            raise InputError(
-                f'weights: "{weights}" is neither a rule nor a participant. '
-                f"{suggestion(weights, [*RULES, *in_table])}"
-            )
+            hint = suggestion(weights, [*RULES, *in_table])
+            complaint = f'"{weights}" is neither a rule nor a participant. {hint}'
+            raise bad_option("weights", complaint, "unknown-weights", value=weights)
         weights = ((weights, 1.0),)
     names = find_participants((name for name, _ in weights), in_table, "weights")
     if len(set(names)) < len(names):
-        raise InputError("weights: a participant is named twice. Give each one weight.")
+        twice = sorted({name for name in names if names.count(name) > 1})
+        complaint = "a participant is named twice. Give each one weight."
+        raise bad_option("weights", complaint, "weight-given-twice", participant=twice)
     by_name = {name: weight for name, (_, weight) in zip(names, weights, strict=True) if weight}
     w = np.array([by_name.get(name, 0.0) for name in participants]) * included
-    lost = listing(sorted(set(by_name) - set(np.array(participants, dtype=object)[included])))
+    lost = sorted(set(by_name) - set(np.array(participants, dtype=object)[included]))
     if not w.any():
-        raise InputError(f"weights: all the weight is on {lost}, which is excluded or dropped.")
-    return w / w.sum(), [f"The weight given to {lost} is 0: excluded or dropped."] if lost else []
+        raise refusal("all-weight-excluded", participant=lost)
+    notes = [note("weight-excluded", participant=lost, option="weights")] if lost else []
+    return w / w.sum(), notes
 
 
 def _refuse_a_constraint(settings: Settings) -> None:
+    """Refuse weights or an offset in a model without a free bias, which has no constraint."""
     rules = ["minimum-variance", RULES[0]]
     unwanted = {"weights": settings.weights not in rules, "offset": settings.offset}
-    if names := listing(name for name, is_set in unwanted.items() if is_set):
-        cause = (
-            "the reference values are given"
-            if settings.reference
-            else ('with bias="none" the covariance alone decides the reference values')
-        )
-        raise InputError(f"{names}: there is no constraint to set, because {cause}. Leave it out.")
+    if names := [name for name, is_set in unwanted.items() if is_set]:
+        raise refusal("no-constraint", option=names, is_given=bool(settings.reference))

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import EPSILON, Array, Codes, Mask, Vector
+from kcbayes.finding import Finding, warning
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER, Columns, has_scatter, uncertainty_columns
 from kcbayes.model.uncertainties import scatter, series_of
-from kcbayes.wording.phrases import row_list
 
 _HARMLESS = 1e-7
 """The share of u up to which the spacing of doubles changes no result."""
@@ -32,10 +32,12 @@ def kept_digits(
     powers: Array | int = 0,
     *,
     in_workbook: bool = False,
-) -> tuple[dict[str, Vector], list[str]]:
+    header: str = "value",
+) -> tuple[dict[str, Vector], list[Finding]]:
     """Return the columns that hold the values whole, where one does not, and warnings.
 
     ``cells`` are the values as given, and ``powers`` of ten take them to the table's unit.
+    ``header`` is that of their column, as the user typed it.
     """
     size, u = np.abs(table["value"]), _least_u(table, settings)
     narrow = getattr(cells, "dtype", None) in (np.float16, np.float32)
@@ -47,17 +49,19 @@ def kept_digits(
     if in_workbook:
         last_digit = 10 ** (np.floor(np.log10(size + (size == 0))) + 1 - _SPREADSHEET_DIGITS)
         lost |= binary & (last_digit > u / 10)
-    notes = [_warning(table, lost, bool(binary[lost].any()), in_workbook)] if lost.any() else []
+    notes = []
+    if lost.any():
+        holder = "kcbayes"
+        if binary[lost].any():
+            holder = "workbook" if in_workbook else "float"
+        notes.append(warning("digits-lost", row=table.rows[lost], column=header, holder=holder))
     if narrow:
         return {}, notes
     shifts = np.broadcast_to(powers, size.shape).tolist()
     exact = [x.scaleb(n, _WIDE) for x, n in zip(_as_typed(cells, binary), shifts, strict=True)]
     is_text = np.array([isinstance(cell, str) for cell in cells])
     if (short := is_text & ([10.0 ** int(x.as_tuple().exponent) for x in exact] > u)).any():
-        notes.append(
-            f"Warning: in {row_list(table.rows[short])}, the value's last digit is larger than "
-            "its uncertainty. Check that a spreadsheet has not rounded it."
-        )
+        notes.append(warning("value-rounded", row=table.rows[short], column=header))
     nearest = [float(x) for x in exact]
     rest = [float(_WIDE.subtract(x, Decimal(y))) for x, y in zip(exact, nearest, strict=True)]
     return {"value": np.array(nearest), REMAINDER: np.array(rest)}, notes
@@ -77,7 +81,10 @@ def _least_u(table: Columns, settings: Settings) -> Vector:
 
 
 def _as_typed(cells: Sequence[Any] | Array, binary: Mask) -> list[Decimal]:
-    """Doubles of up to 15 digits were typed with those. Longer ones were computed, and stand."""
+    """Return the cells as exact decimals. ``binary`` marks those that are floating-point numbers.
+
+    Doubles of up to 15 digits were typed with those. Longer ones were computed, and stand.
+    """
     doubles = [float(cell) for cell, is_binary in zip(cells, binary, strict=True) if is_binary]
     computed = any(float(f"{x:.{_SPREADSHEET_DIGITS}g}") != x for x in doubles)
 
@@ -88,20 +95,6 @@ def _as_typed(cells: Sequence[Any] | Array, binary: Mask) -> list[Decimal]:
         return _WIDE.divide(Decimal(above), Decimal(below or 1))
 
     return list(map(exact, cells, binary))
-
-
-def _warning(table: Columns, lost: Mask, binary: bool, in_workbook: bool) -> str:
-    holder, remedy = "kcbayes holds 31 digits", "Give the differences from a nominal value."
-    if binary and in_workbook:
-        holder = f"a workbook holds {_SPREADSHEET_DIGITS} digits of a number"
-        remedy = "Type the values again as text, or into a CSV file."
-    elif binary:
-        holder = "a floating-point number holds too few digits"
-        remedy = "Give the values as text, as pandas.read_csv(..., dtype=str) does, or use kc.read."
-    return (
-        f"Warning: in {row_list(table.rows[lost])}, the value may have lost digits that matter "
-        f"beside its uncertainty: {holder}. {remedy}"
-    )
 
 
 def less_base(table: Columns, artefact: Codes, relative: bool) -> tuple[Vector, Vector | None]:
@@ -118,15 +111,11 @@ def less_base(table: Columns, artefact: Codes, relative: bool) -> tuple[Vector, 
     return np.where(near, np.log1p(near * difference / base), np.log(values / base)), bases
 
 
-def notes_on_distance(table: Columns, y: Vector, settings: Settings) -> list[str]:
-    """A base helps only the values near it. ``y`` is from ``less_base``."""
+def notes_on_distance(table: Columns, y: Vector, settings: Settings) -> list[Finding]:
+    """Return a warning if some ``y``, a value less its base, is too large for its uncertainty."""
     if REMAINDER not in table:
         return []
     u = _least_u(table, settings) / (table["value"] if settings.relative else 1)
     if not (far := np.abs(y) > _FARTHEST * u).any():
         return []
-    return [
-        f"Warning: in {row_list(table.rows[far])}, the value is over 10¹² uncertainties from "
-        "the median of its artefact. Rounding can then spoil every result. Mend the stray values, "
-        "or drop them: excluding them is not enough."
-    ]
+    return [warning("value-far-from-median", row=table.rows[far], column="value")]

@@ -64,6 +64,7 @@ class ErrorModel:
 
     @property
     def V0_sources(self) -> list[Source]:
+        """The sources that make up V0, the covariance by which GLS weighs the rows."""
         return [source for source in self.sources if not source.in_A]
 
     @cached_property
@@ -73,6 +74,7 @@ class ErrorModel:
 
     @cached_property
     def precision(self) -> Array:
+        """Each row's weight in its participant's own mean, before the weights are normalised."""
         first = self.sources[0].u if self.u_random is None else self.u_random
         variance = sum((s.u**2 for s in self.sources[1:] if s.kind == "row"), first**2)
         if not np.all(variance):
@@ -149,6 +151,7 @@ class ErrorModel:
 
 
 def _any_row(codes: Codes, count: int) -> Codes:
+    """Return the position of one row for each of ``count`` codes."""
     rows, placed = np.zeros(count, dtype=np.intp), np.flatnonzero(codes >= 0)
     rows[codes[placed]] = placed
     return rows

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from kcbayes.arrays import Codes, Mask, Matrix, Vector, correlation_of, ratio, standard_deviation
-from kcbayes.errors import InputError
+from kcbayes.errors import bad_option, refusal
+from kcbayes.finding import Finding, note, warning
 from kcbayes.model.design import Design
 from kcbayes.model.error_model import INSTABILITY
 from kcbayes.model.labels import BY_ROW, participant_key
@@ -16,15 +17,12 @@ from kcbayes.model.settings import Settings
 from kcbayes.model.source import NOBODY, Source, source_named
 from kcbayes.model.table import Columns, grouped
 from kcbayes.model.uncertainties import SAME, Stated, groups, is_alike, sharing, visits
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import mention
 
-FULLY_CORRELATED_WARNING = (
-    "Warning: a fully correlated systematic error that varies between rows is part of V0. GLS "
-    "then estimates it from that variation, and can report less uncertainty than was stated."
-)
 _ALIKE = 0.1
 """Values within about this share of each other are of one size."""
 _SLIGHT = 0.05
+"""A systematic uncertainty that varies by less than this share may be meant as one number."""
 
 
 def error_sources(
@@ -34,7 +32,7 @@ def error_sources(
     used: Mask,
     V0: Matrix | None,
     settings: Settings,
-) -> tuple[tuple[Source, ...], list[str]]:
+) -> tuple[tuple[Source, ...], list[Finding]]:
     """Return the sources on all rows of the table, those of V0 first, and notes on them.
 
     ``used`` are the rows that enter the fit or a DoE.
@@ -53,9 +51,9 @@ def error_sources(
     if not has_phi and R is not None:
         random = _correlated(random, R, who, used, V0)
         if settings.shared:
-            notes.append("Correlations apply to the part of u that no shared component takes.")
+            notes.append(note("correlations-apply-to-rest", option="correlations"))
     components = [
-        component(column, keys, table, stated, scale, design, settings, notes)
+        _component(column, keys, table, stated, scale, design, settings, notes)
         for column, keys in sharing(table, settings).items()
         if V0 is None or column in dict(settings.shared)
     ]
@@ -64,32 +62,22 @@ def error_sources(
         u, between_rows = correlation_of(V0 * np.outer(scale, scale))
         random = replace(random, u=u, correlation=between_rows)
         systematic = [source for source in systematic if source.name == "systematic"]
-        notes.append(
-            "random_covariance stands for every error but the participants' φ"
-            f"{' and the components that shared names' * bool(components)}."
-        )
+        notes.append(note("covariance-replaces-errors", has_components=bool(components)))
     else:
         repeated = np.bincount(who[stated.only_combined & used], minlength=count) > 1
         if repeated.any():
-            notes.append(
-                f"Several rows of {listing(design.names(repeated))} have only a combined "
-                "uncertainty, so they count as independent and average down. Give u_systematic if "
-                "they share an error."
-            )
+            notes.append(note("rows-taken-as-independent", participant=design.names(repeated)))
     if R is not None and has_phi:
         idle = (np.count_nonzero(R, axis=0) > 1) & (np.bincount(who, stated.systematic) == 0)
         if idle.any():
-            notes.append(
-                f"Correlations apply to u_systematic, so those of {listing(design.names(idle))}, "
-                "where it is 0, have no effect."
-            )
+            names = design.names(idle)
+            notes.append(note("idle-correlations", participant=names, option="correlations"))
     stated_sources = [source for source in (*components, *systematic) if source.u.any()]
-    of_artefacts = of_the_artefacts(table, design, settings)
+    of_artefacts = _of_the_artefacts(table, design, settings)
     for source in of_artefacts:
         if source_named(source.name, stated_sources):
-            raise InputError(
-                f"shared: the option {source.name} takes that name. Rename the column."
-            )
+            complaint = f"{mention(source.name)} takes that name. Rename the column."
+            raise bad_option("shared", complaint, "component-name-taken", name=source.name)
     return (random, *sorted([*stated_sources, *of_artefacts], key=lambda s: s.in_A)), notes
 
 
@@ -116,22 +104,21 @@ def _levels(values: Vector, u: Vector, design: Design, used: Mask) -> Vector:
 
 
 def _means(values: Vector, group: Codes) -> Vector:
+    """Return, for each value, the mean of its group."""
     return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
 
 
 def _least(values: Vector, group: Codes, count: int) -> Vector:
+    """Return the smallest value of each of ``count`` groups, or infinity for an empty one."""
     least = np.full(count, np.inf)
     np.minimum.at(least, group, values)
     return least
 
 
 def _correlated(random: Source, R: Matrix, who: Codes, used: Mask, V0: Matrix | None) -> Source:
-    """Without φ, correlations can only be between the participants' single results."""
+    """Return the random source with the participants' correlations R, for a table without φ."""
     if used.sum() > len(R) or V0 is not None:
-        raise InputError(
-            "Correlations apply to u_systematic, which the table does not have. They can apply "
-            "to u only where every participant has one row. Split u into u_random and u_systematic."
-        )
+        raise refusal("correlations-need-systematic", option="correlations")
     between_rows = np.eye(len(used))
     between_rows[np.ix_(used, used)] = R[np.ix_(who[used], who[used])]
     return replace(random, correlation=between_rows)
@@ -139,7 +126,7 @@ def _correlated(random: Source, R: Matrix, who: Codes, used: Mask, V0: Matrix | 
 
 def _systematic(
     u: Vector, dof: Vector, design: Design, used: Mask, R: Matrix | None, settings: Settings
-) -> tuple[list[Source], list[str]]:
+) -> tuple[list[Source], list[Finding]]:
     """Split the stated systematic uncertainty into φ and whatever is not of the form Xφ."""
     who, count = design.participant, len(design.participants)
     smallest = _least(u[used], who[used], count)
@@ -149,8 +136,7 @@ def _systematic(
     phi = Source("systematic", smallest[who], who, phi_dof, R, kind="participant")
     if not above.any():
         return [phi], []
-    varying = listing(design.names(varies))
-    quantity = "The relative u_systematic" if settings.relative else "u_systematic"
+    varying, is_relative = design.names(varies), settings.relative
 
     if settings.varying_systematic == "fully-correlated" and varies.any():
         moved = varies
@@ -159,25 +145,26 @@ def _systematic(
             cluster = connected_components(R != 0, directed=False)[1]
             moved = np.isin(cluster, cluster[varies])
         in_V0 = Source("systematic", u * moved[who], who, phi_dof, R)
-        note = f"{quantity} varies between the rows of {varying}, and is fully correlated."
-        return [in_V0, phi.scaled(~moved[who])], [note, FULLY_CORRELATED_WARNING]
+        return [in_V0, phi.scaled(~moved[who])], [
+            note("systematic-fully-correlated", participant=varying, is_relative=is_relative),
+            warning("fully-correlated-risk", option="varying_systematic"),
+        ]
 
     rest = standard_deviation((u - smallest[who]) * (u + smallest[who])) * above
     specific = Source.by_groups(
         "specific", rest, grouped(who, design.artefact, _statements(u)), dof
     )
-    note = (
-        f"{quantity} varies between the rows of {varying}. For each, the smallest is taken as "
-        'common to all its rows (φ), and the rest, in quadrature, as the source "specific".'
-    )
+    if not varies.any():
+        return [specific, phi], []
     slight = varies & (-_least(-u[used], who[used], count) < smallest * (1 + _SLIGHT))
-    if slight.any():
-        note += (
-            f" That of {listing(design.names(slight))} varies by under {100 * _SLIGHT:g} %, but "
-            "even 1 % leaves a rest of 14 %, which can hide a misfit. If it is meant as one "
-            "uncertainty, give the same number in each row."
-        )
-    return [specific, phi], [note] if varies.any() else []
+    split = note(
+        "systematic-varies",
+        participant=varying,
+        is_relative=is_relative,
+        slight=design.names(slight),
+        slight_share=_SLIGHT,
+    )
+    return [specific, phi], [split]
 
 
 def correlation_matrix(pairs: Pairs, participants: Sequence[str]) -> Matrix | None:
@@ -199,15 +186,16 @@ def correlation_matrix(pairs: Pairs, participants: Sequence[str]) -> Matrix | No
     values, vectors = np.linalg.eigh(matrix[np.ix_(linked, linked)])
     if values[0] < -R_ROUNDING * len(linked):
         involved = [participants[i] for i in linked[np.abs(vectors[:, 0]) > 1e-6]]
-        raise InputError(
-            f"The correlations between {listing(involved)} cannot all hold at once: their matrix "
-            f"is not positive semi-definite (it has the eigenvalue {values[0]:.3g}). Check their "
-            "signs and sizes, and whether a pair is missing."
+        raise refusal(
+            "impossible-correlations",
+            participant=involved,
+            eigenvalue=values[0],
+            option="correlations",
         )
     return matrix
 
 
-def component(
+def _component(
     column: str,
     keys: tuple[str, ...],
     table: Columns,
@@ -215,7 +203,7 @@ def component(
     scale: Vector,
     design: Design,
     settings: Settings,
-    notes: list[str],
+    notes: list[Finding],
 ) -> Source:
     """Return a column's source. One that ``shared`` names belongs to A if it has the form Xφ."""
     name, absolute = column.removeprefix("u_"), stated.components[column]
@@ -228,11 +216,10 @@ def component(
     if keys == BY_ROW:
         return replace(source, kind="row")
     if np.bincount(group, u > 0).max() < 2 and keys != ("participant",):
-        notes.append(f"No two rows share {column}: it is 0, or their labels differ.")
+        notes.append(note("component-not-shared", column=column, component=column))
     elif (source.owners(design.participant)[group[u > 0]] == NOBODY).any():
         notes.append(
-            f"{column} is one error for all rows with the same {listing(keys)}, whichever "
-            'participant has them. If each has its own, add "participant".'
+            note("component-crosses-participants", column=column, component=column, by=keys)
         )
     if is_alike(u, group, design.participant).all():
         return replace(source, kind="participant")
@@ -241,19 +228,13 @@ def component(
     if is_alike(absolute, group, group).all():
         return source
     if not is_alike(ratio(absolute, np.abs(table["value"])), group, group).all():
-        notes.append(
-            f"{column} varies between rows that share it. GLS learns of that error from the "
-            "variation, which is sound only if the error really is in proportion to it."
-        )
+        notes.append(note("component-varies", column=column, component=column))
     elif not settings.relative:
-        notes.append(
-            f"Warning: {column} is in proportion to the values that share it, so GLS can take "
-            "their scatter for that error, and pull the results towards 0. Set relative."
-        )
+        notes.append(warning("component-proportional", column=column, component=column))
     return source
 
 
-def of_the_artefacts(table: Columns, design: Design, settings: Settings) -> list[Source]:
+def _of_the_artefacts(table: Columns, design: Design, settings: Settings) -> list[Source]:
     """Return the instability, which is 0 until it is estimated, and a given reference's error."""
     sources, exact = [], np.full(design.rows, np.inf)
     if (size := settings.instability) is not None:

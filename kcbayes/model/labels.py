@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError
-from kcbayes.wording.phrases import listing, suggestion
+from kcbayes.errors import bad_option
+from kcbayes.finding import Finding, note
+from kcbayes.wording.phrases import suggestion
 
 BY_ROW = ("row",)
 """In place of the columns whose labels share an error: each row has its own."""
@@ -39,20 +40,23 @@ def participant_key(name: str) -> str:
 
 @_remembered
 def artefact_key(name: str) -> str:
-    """Like ``participant_key``, but case and superscripts count: Co is not CO."""
+    """Return a name with plain spacing and Unicode form. Its case counts: Co is not CO."""
     return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
 
 
 @_remembered
 def bare(name: str) -> str:
-    """Like ``participant_key``, but also without a footnote mark."""
+    """Return a name without its case, spacing, footnote mark and punctuation at either end."""
     return participant_key(_FOOTNOTE_MARK.sub("", name)).strip(".,;:*†'\"")
 
 
 def merge_spellings(
-    labels: Sequence[str], key: Callable[[str], str], what: str
-) -> tuple[list[str], list[str]]:
-    """Return the first spelling of each of some different labels, and a note for each merger."""
+    labels: Sequence[str], key: Callable[[str], str], kind: str
+) -> tuple[list[str], list[Finding]]:
+    """Return the first spelling of each of some different labels, and notes on those alike.
+
+    Labels with the same ``key`` are one. ``kind`` says what they name, such as "participant".
+    """
     if len(set(map(bare, labels))) == len(set(map(key, labels))) == len(labels):
         return list(labels), []
     spellings: dict[str, list[str]] = {}
@@ -60,8 +64,7 @@ def merge_spellings(
         spellings.setdefault(key(label), []).append(label)
     first = {label: same[0] for same in spellings.values() for label in same}
     notes = [
-        f"{listing(map(repr, same))} differ only in case, spacing or Unicode form, so they "
-        f'were merged into the one {what} "{same[0]}".'
+        note("spellings-merged", kind=kind, spellings=same, **_place(kind, same[:1]))
         for same in spellings.values()
         if len(same) > 1
     ]
@@ -69,11 +72,16 @@ def merge_spellings(
     for same in spellings.values():
         alike.setdefault(bare(same[0]), []).append(same[0])
     notes += [
-        f"{listing(map(repr, names))} were kept apart. If they are one {what}, type them alike."
+        note("spellings-kept-apart", kind=kind, spellings=names, **_place(kind, names))
         for names in alike.values()
         if len(names) > 1
     ]
     return [first[label] for label in labels], notes
+
+
+def _place(kind: str, labels: Sequence[str]) -> dict[str, Any]:
+    """Return labels as the place of a finding, if they are of a kind that is one."""
+    return {kind: labels} if kind in ("measurand", "participant", "artefact") else {}
 
 
 def find_participants(names: Iterable[Any], known: Sequence[str], option: str) -> list[str]:
@@ -82,7 +90,8 @@ def find_participants(names: Iterable[Any], known: Sequence[str], option: str) -
     for name in map(as_label, names):
         spelling = spelling or {participant_key(name): name for name in known}
         if participant_key(name) not in spelling:
-            raise InputError(f'{option}: "{name}" is not a participant. {suggestion(name, known)}')
+            complaint = f'"{name}" is not a participant. {suggestion(name, known)}'
+            raise bad_option(option, complaint, "unknown-participant", participant=name)
         found.append(spelling[participant_key(name)])
     return found
 

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.errors import InputError, raise_faults
+from kcbayes.finding import Finding
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.given_reference import of_measurand
 from kcbayes.model.labels import artefact_key, as_names, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Columns, Faults, Origin, distinct, numbered, typed_table
+from kcbayes.model.uncertainties import check_covariance_size
 
 
 def split_measurands(
@@ -34,8 +36,8 @@ def split_measurands(
     faults.raise_any()
     everyone = distinct(table["participant"])
     V0 = settings.random_covariance
-    if V0 is not None and len(V0) != len(table):
-        raise InputError(f"random_covariance has {len(V0)} rows, but the table has {len(table)}.")
+    if V0 is not None:
+        check_covariance_size(V0, table)
 
     codes, names = numbered(table["measurand"].tolist())
     in_order = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
@@ -68,10 +70,15 @@ def split_measurands(
             )
             comparisons[name] = Comparison(part, own, where)
         except InputError as error:
-            named = str(error).startswith(where.name)
-            failures += str(error).splitlines() if named else [f"{where.name}: {error}"]
+            failures += [_of_measurand(each, name, where) for each in error.faults]
     raise_faults(failures)
     return comparisons
+
+
+def _of_measurand(fault: Finding, name: str, origin: Origin) -> Finding:
+    """Return a fault with its measurand as a place, and in its words unless it names the table."""
+    placed = fault.at(measurand=name)
+    return placed if "file" in fault.data else placed.under(origin.name)
 
 
 def _here(everyone: list[str], here: set[str], names: Iterable[str], option: str) -> list[str]:
@@ -82,7 +89,10 @@ def _here(everyone: list[str], here: set[str], names: Iterable[str], option: str
 def replaced(
     comparisons: Mapping[str, Comparison], options: Mapping[str, Any]
 ) -> dict[str, Comparison]:
-    """Return each with some options changed. Whoever is excluded or dropped need not be in all."""
+    """Return the comparison of each measurand with some options changed.
+
+    Whoever is excluded or dropped need not have taken part in all of them.
+    """
     takers = {name: distinct(c.table["participant"].to_numpy()) for name, c in comparisons.items()}
     everyone = list(dict.fromkeys(name for own in takers.values() for name in own))
     named = {

@@ -1,13 +1,11 @@
 """How a comparison's exclusions were chosen from its data."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kcbayes.wording.phrases import listing
+from kcbayes.finding import Finding
 
 MAX_STEPS = 500_000
-_NOTED = re.compile(r"The largest consistent subset at the level ([-.\de]+) ")
 
 
 class Selection(NamedTuple):
@@ -18,28 +16,6 @@ class Selection(NamedTuple):
     excluded: Sequence[str]
 
 
-def selection_note(level: float, excluded: Sequence[str]) -> str:
-    return (
-        f"The largest consistent subset at the level {level:g} excludes {listing(excluded, 100)}."
-    )
-
-
-def less_selection(notes: Sequence[str]) -> tuple[str, ...]:
-    """Return the notes that still hold once a selection is given up."""
-    return tuple(note for note in notes if not _NOTED.match(note))
-
-
-def noted_selection(notes: Sequence[str], exclude: Sequence[str]) -> Selection | None:
-    """Recover a selection from a stored result that has only its notes.
-
-    Each search added its names to the end of ``exclude``.
-    """
-    levels: list[float] = []
-    start = len(exclude)
-    for note in reversed(notes):
-        if found := _NOTED.match(note):
-            for k in range(start):
-                if selection_note(float(found[1]), exclude[k:start]) == note:
-                    levels, start = [float(found[1]), *levels], k
-                    break
-    return Selection(levels, MAX_STEPS, exclude[start:]) if levels else None
+def less_selection(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Return the findings that still hold once a selection is given up."""
+    return tuple(finding for finding in findings if finding.code != "subset-selected")

@@ -4,6 +4,7 @@ Each public function has its option's name, and returns the value in the form th
 """
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix, correlation_of
-from kcbayes.errors import InputError, check_number
+from kcbayes.errors import bad_option, check_number
 from kcbayes.model.given_reference import as_given
 from kcbayes.model.labels import BY_ROW, as_label, as_names, participant_key
 from kcbayes.wording.phrases import listing
@@ -28,12 +29,14 @@ R_ROUNDING = 1e-12
 
 
 def covariates(value: Any) -> tuple[tuple[str, float], ...]:
+    """Return each column with its origin."""
     return _numbers_by_name("covariates", value, 'column to origin, such as {"temperature": 23}')
 
 
 def _numbers_by_name(option: str, value: Any, expected: str) -> tuple[tuple[str, float], ...]:
+    """Return a mapping as pairs of a name and a number. ``expected`` describes it in an error."""
     if not isinstance(value, Mapping | pd.Series):
-        raise InputError(f"{option}: give a mapping from {expected}.")
+        raise bad_option(option, f"give a mapping from {expected}.", "not-a-mapping")
     return tuple(
         (as_label(name), check_number(option, number, part=str(name)))
         for name, number in value.items()
@@ -41,62 +44,74 @@ def _numbers_by_name(option: str, value: Any, expected: str) -> tuple[tuple[str,
 
 
 def weights(value: Any) -> str | tuple[tuple[str, float], ...]:
+    """Return the name of a rule or a participant, or each participant with its weight."""
     if isinstance(value, str):
         return value
     pairs = _numbers_by_name("weights", value, "participant to weight, a rule or a participant")
     for name, weight in pairs:
         check_number("weights", weight, part=name, at_least=0)
     if not any(weight for _, weight in pairs):
-        raise InputError("weights: they are all 0. Give at least one participant a weight above 0.")
+        complaint = "they are all 0. Give at least one participant a weight above 0."
+        raise bad_option("weights", complaint, "all-weights-zero")
     return pairs
 
 
 def shared(value: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """Return each component's column with the columns whose labels share it."""
     if not isinstance(value, Mapping):
-        raise InputError(
-            "shared: give a mapping from a column of uncertainties to the columns that share it, "
+        complaint = (
+            "give a mapping from a column of uncertainties to the columns that share it, "
             'such as {"u_lamp": ["participant", "artefact"], "u_noise": "row"}.'
         )
+        raise bad_option("shared", complaint, "not-a-mapping")
     components: dict[str, tuple[str, tuple[str, ...]]] = {}
     for column, by in zip(map(as_label, value), value.values(), strict=True):
         keys = as_names(by.split("+") if isinstance(by, str) else by)
         if column in _NO_COMPONENTS:
-            raise InputError(
-                f'shared: the column "{column}" has its own meaning. To share it in another way, '
+            complaint = (
+                f'the column "{column}" has its own meaning. To share it in another way, '
                 "give it another name, such as u_scale."
             )
+            raise bad_option("shared", complaint, "reserved-column", column=column)
         if (name := column.removeprefix("u_").casefold()) in ("", *_OUR_SOURCES, *components):
-            raise InputError(f'shared: the name "{name}" is taken. Rename the column "{column}".')
+            complaint = f'the name "{name}" is taken. Rename the column "{column}".'
+            raise bad_option("shared", complaint, "component-name-taken", column=column, name=name)
         if not keys or "" in keys:
-            raise InputError(f'shared, {column}: name the columns that share it, or "row".')
+            complaint = f'{column}: name the columns that share it, or "row".'
+            raise bad_option("shared", complaint, "shared-by-nothing", column=column)
         components[name] = column, BY_ROW if "row" in keys else keys
     return tuple(components.values())
 
 
 def reference_date(value: Any) -> str:
+    """Return a date as ISO text, without a time zone."""
     try:
         return str(pd.to_datetime(str(value), format="ISO8601").tz_localize(None).isoformat())
     except ValueError:
-        raise InputError(f'reference_date: write "{value}" as YYYY-MM-DD.') from None
+        complaint = f'write "{value}" as YYYY-MM-DD.'
+        raise bad_option("reference_date", complaint, "not-a-date", value=str(value)) from None
 
 
 def random_covariance(value: Any) -> Matrix:
+    """Return a read-only copy of a symmetric, positive definite matrix."""
+    refused = partial(bad_option, "random_covariance")
     try:
         V0 = np.array(value, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("random_covariance: give a square matrix of numbers.") from None
+        raise refused("give a square matrix of numbers.", "not-a-square-matrix") from None
     if V0.ndim != 2 or V0.shape[0] != V0.shape[1] or not V0.size or not np.isfinite(V0).all():
-        raise InputError("random_covariance: give a square matrix of finite numbers.")
+        raise refused("give a square matrix of finite numbers.", "not-a-square-matrix")
     u, correlation = correlation_of(V0)
     if np.abs(correlation - correlation.T).max() > 1e-10:
-        raise InputError("random_covariance: the matrix is not symmetric. Fill both triangles.")
+        raise refused("the matrix is not symmetric. Fill both triangles.", "not-symmetric")
     try:
         np.linalg.cholesky(correlation * (u > 0))
     except np.linalg.LinAlgError:
-        raise InputError(
-            "random_covariance: the matrix is not positive definite. Every row needs some error "
-            "of its own; an error that all of a participant's rows share goes in u_systematic."
-        ) from None
+        complaint = (
+            "the matrix is not positive definite. Every row needs some error of its own; an "
+            "error that all of a participant's rows share goes in u_systematic."
+        )
+        raise refused(complaint, "not-positive-definite") from None
     V0.flags.writeable = False
     return V0
 
@@ -106,30 +121,36 @@ def correlations(value: Any) -> Pairs:
     if value is None:
         return ()
     if isinstance(value, str | PathLike):
-        raise InputError("correlations: only kc.read takes a path. Give a DataFrame here.")
+        complaint = "only kc.read takes a path. Give a DataFrame here."
+        raise bad_option("correlations", complaint, "bad-correlations")
     if isinstance(value, pd.DataFrame):
         value = _entries(value)
     try:
         entries = [(as_label(a), as_label(b), r) for a, b, r in value]
     except (TypeError, ValueError):
-        raise InputError(
-            f"correlations: give a DataFrame with the columns {listing(PAIR_COLUMNS)}, or a "
-            "square one with the participants as its index and its columns."
-        ) from None
+        complaint = (
+            f"give a DataFrame with the columns {listing(PAIR_COLUMNS)}, or a square one with the "
+            "participants as its index and its columns."
+        )
+        raise bad_option("correlations", complaint, "bad-correlations") from None
     pairs: dict[frozenset[str], tuple[str, str, float]] = {}
     for a, b, typed in entries:
-        where = f"correlations, {a} with {b}"
-        r = check_number(where, typed, at_least=-1 - R_ROUNDING, at_most=1 + R_ROUNDING)
+        part, limit = f"{a} with {b}", 1 + R_ROUNDING
+        r = check_number("correlations", typed, at_least=-limit, at_most=limit, part=part)
         key = frozenset(map(participant_key, (a, b)))
         if len(key) == 1 and abs(r - 1) > R_ROUNDING:
-            raise InputError(f"{where}: a participant's correlation with itself is 1, not {r:g}.")
+            complaint = f"{part}: a participant's correlation with itself is 1, not {r:g}."
+            raise bad_option("correlations", complaint, "self-correlation", participant=a, r=r)
         earlier = pairs.setdefault(key, (a, b, r))[2]
         if abs(earlier - r) > R_ROUNDING:
-            raise InputError(f"{where}: given as both {earlier:g} and {r:g}. Keep one value.")
+            complaint = f"{part}: given as both {earlier:g} and {r:g}. Keep one value."
+            facts = {"participant": [a, b], "r": [earlier, r]}
+            raise bad_option("correlations", complaint, "correlation-given-twice", **facts)
     return tuple(pair for key, pair in pairs.items() if len(key) == 2)
 
 
 def _entries(frame: pd.DataFrame) -> Any:
+    """Return the triples in a table of pairs or a labelled matrix, or None for another table."""
     if set(PAIR_COLUMNS) <= set(frame.columns):
         return frame[PAIR_COLUMNS].itertuples(index=False)
     rows, columns = ([participant_key(as_label(name)) for name in axis] for axis in frame.axes)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from kcbayes.errors import InputError, check_choice, check_number
+from kcbayes.errors import bad_option, check_choice, check_number
 from kcbayes.options import (
     Options,
     always,
@@ -37,7 +37,10 @@ _A_RESULT = re.compile(r"\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*
 
 
 def _with_pandas(name: str, value: Any) -> Any:
-    """The checks that need pandas are loaded on first use. Each has its option's name."""
+    """Return a value as checked by the function in ``setting_checks`` that has its option's name.
+
+    That module needs pandas, so it is loaded on first use.
+    """
     from kcbayes.model import setting_checks
 
     return getattr(setting_checks, name)(value)
@@ -48,35 +51,43 @@ def _is_weights_file(value: Any) -> bool:
 
 
 def _typed_weights(name: str, value: Any) -> Any:
+    """Return "A=2,B=1" as a mapping, and anything else as it is."""
     # A participant's name may hold "=" too, but does not begin with it.
     is_pairs = isinstance(value, str) and "=" in value[1:] and not _is_weights_file(value)
     return number_pairs(name, value) if is_pairs else value
 
 
 def _dof(name: str, value: Any) -> float | None:
+    """Return degrees of freedom above 0, or None for infinitely many."""
     is_infinite = isinstance(value, float) and value == math.inf
     return None if is_infinite else check_number(name, value, above=0)
 
 
 def _spread(estimators: tuple[str, ...], name: str, value: Any) -> float | str:
+    """Return a standard deviation, or the name of one of its estimators."""
     if isinstance(value, str) and re.fullmatch(r"\d*,\d+", value):
-        raise InputError(f'{name}: write "{value}" with a decimal point.')
+        complaint = f'write "{value}" with a decimal point.'
+        raise bad_option(name, complaint, "decimal-comma-in-option", value=value)
     if isinstance(value, str):
         return check_choice(name, value, estimators)
     return check_number(name, value, at_least=0, at_most=1e60)
 
 
 def _typed_sharing(name: str, value: Any) -> Any:
+    """Return "u_lamp=participant" and the like as a mapping, and anything else as it is."""
     return pairs(name, items(name, value)) if isinstance(value, list | str) else value
 
 
 def _is_reference_file(value: Any) -> bool:
+    """Return whether a value names a file, and is no result such as "4.70(4)"."""
     return is_path(value) and not (isinstance(value, str) and _A_RESULT.fullmatch(value))
 
 
 # fmt: off
 @dataclass(frozen=True, eq=False)
 class Settings(Options):
+    """The protocol of a comparison, and how its table states the uncertainties."""
+
     weights: str | tuple[tuple[str, float], ...] = option(
         RULES[0], f"How much each participant counts: {RULES[0]} (default), "
         f"{', '.join(RULES[1:])}, one participant, or a weight for each. As a flag: A=2,B=1, or a "

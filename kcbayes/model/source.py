@@ -43,17 +43,19 @@ class Source:
     def by_groups(
         cls, name: str, u: Vector, group: Codes, dof: Vector, kind: Kind = "group"
     ) -> Self:
-        """``dof`` is by row. A group has the fewest of its rows'."""
+        """Return a source from each row's u, group and dof. A group has its rows' fewest dof."""
         fewest = np.full(group.max() + 1, np.inf)
         np.minimum.at(fewest, group, dof)
         return cls(name, u, group, fewest, kind=kind)
 
     @property
     def groups(self) -> int:
+        """The number of draws that the rows share."""
         return len(self.dof)
 
     @property
     def in_A(self) -> bool:
+        """Whether it is part of the paper's A, and not of V0."""
         return self.kind in ("participant", "artefact")
 
     @property

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
-from kcbayes.errors import FAULTS_SHOWN, InputError, raise_faults
-from kcbayes.finding import Finding, fault
+from kcbayes.errors import FAULTS_SHOWN, raise_faults, refusal
+from kcbayes.finding import Finding, fault, note
 from kcbayes.finding_text import as_note
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
-from kcbayes.wording.phrases import listing, row_list, suggestion
+from kcbayes.wording.phrases import listing, mention, suggestion
 
 T = TypeVar("T", bound=Hashable)
 LABEL_COLUMNS = ("measurand", "participant", "artefact", "round")
@@ -54,13 +54,16 @@ class Columns:
     def of(cls, frame: Any, name: str) -> Self:
         """Return a DataFrame's numbers as they are, and its other cells as objects."""
         if not isinstance(frame, pd.DataFrame):
-            raise InputError("Give the table as a pandas DataFrame, or read a file with kc.read.")
+            text = "Give the table as a pandas DataFrame, or read a file with kc.read."
+            raise refusal("not-a-frame", text, kind=type(frame).__name__)
         if len(frame) > MAX_ROWS:
-            raise InputError(f"{name} has {len(frame):,} rows. The limit is {MAX_ROWS:,}.")
+            text = f"{name} has {len(frame):,} rows. The limit is {MAX_ROWS:,}."
+            raise refusal("too-many-rows", text, file=name, count=len(frame), limit=MAX_ROWS)
         cells, faults = {}, []
         for label, column in frame.items():
             if (header := as_label(label)) in cells:
-                faults.append(f'{name} has two columns named "{header}". Remove or rename one.')
+                text = f'{name} has two columns named "{header}". Remove or rename one.'
+                faults.append(fault("repeated-column", text, file=name, column=header))
             cells[header] = column.to_numpy(None if column.dtype.kind in "fiu" else object)
         raise_faults(faults)
         is_numbered = frame.index.dtype.kind in "iu"
@@ -76,10 +79,12 @@ class Columns:
         return self.cells[header]
 
     def take(self, rows: Array) -> Self:
+        """Return the table with only some rows, given as a mask or as positions."""
         cells = {header: column[rows] for header, column in self.cells.items()}
         return replace(self, cells=cells, rows=self.rows[rows])
 
     def frame(self) -> pd.DataFrame:
+        """Return a copy as a DataFrame, whose index is the row numbers."""
         return pd.DataFrame(self.cells, index=self.rows, copy=True)
 
 
@@ -133,6 +138,12 @@ class Origin:
     def header(self, column: str) -> str:
         """Return the header of one of our columns, as the user typed it."""
         return self.headers.get(column, column)
+
+    def with_typed_column(self, finding: Finding) -> Finding:
+        """Return a finding that names our columns, with the user's headers as its place."""
+        if "column" not in finding.where:
+            return finding
+        return finding.at(column=[self.header(name) for name in finding.places("column")])
 
     @property
     def axis(self) -> str:
@@ -194,7 +205,10 @@ def has_scatter(table: Columns, settings: Settings) -> bool:
 
 
 def uncertainty_columns(table: Columns, settings: Settings) -> list[str]:
-    names = [*U_COLUMNS, *dict(settings.shared), *["sd"] * has_scatter(table, settings)]
+    """Return the names of the table's columns that hold an uncertainty of any kind."""
+    names = [*U_COLUMNS, *dict(settings.shared)]
+    if has_scatter(table, settings):
+        names.append("sd")
     return [name for name in dict.fromkeys(names) if name in table]
 
 
@@ -204,47 +218,78 @@ def states_random(table: Columns, settings: Settings) -> bool:
 
 
 def _check_headers(table: Columns, settings: Settings, origin: Origin) -> None:
-    found = f"Its columns are {listing(table.cells, 20) or 'none'}."
-    needed = ["participant", "value", *(["date"] if settings.drift else [])]
-    needed += ["round"] if "u_round" in table and "u_round" not in dict(settings.shared) else []
-    faults = [f'{origin.name} has no column "{n}". {found}' for n in needed if n not in table]
+    """Refuse a table that lacks a column which the settings need, or that has no rows."""
+    raise_faults(
+        [*_missing_columns(table, settings, origin), *_misnamed_columns(table, settings, origin)]
+    )
+    if not len(table):
+        text = f"{origin.name} has no measurements. Give one row for each."
+        raise refusal("no-measurements", text, file=origin.name)
+
+
+def _missing_columns(table: Columns, settings: Settings, origin: Origin) -> Iterator[Finding]:
+    """Yield a fault for each of our own columns that is needed and absent."""
+    file, headers = origin.name, list(table.cells)
+    present = f"Its columns are {listing(headers, 20) or 'none'}."
+    needed = ["participant", "value"]
+    if settings.drift:
+        needed.append("date")
+    if "u_round" in table and "u_round" not in dict(settings.shared):
+        needed.append("round")
+    for name in needed:
+        if name not in table:
+            text = f'{file} has no column "{name}". {present}'
+            yield fault("missing-column", text, file=file, column=name, headers=headers)
     if settings.random_covariance is None and not (
         states_random(table, settings) or settings.shared or settings.replicates
     ):
-        faults.append(
-            f'{origin.name} has no column of uncertainties. Add "u", or "U" and "k", or both '
-            f'"u_random" and "u_systematic", or "sd" and "n". For single readings, use the option '
-            f"replicates. {found}"
-            + " The option columns names one (--column u=NAME, or U=NAME)."
-            * bool(origin.headers)
+        text = (
+            f'{file} has no column of uncertainties. Add "u", or "U" and "k", or both "u_random" '
+            f'and "u_systematic", or "sd" and "n". For single readings, use '
+            f"{mention('replicates', True)}. {present}"
         )
+        if origin.headers:
+            standard, expanded = (mention("columns", {role: "NAME"}) for role in ("u", "U"))
+            text += f" Name one with {standard}, or {expanded}."
+        yield fault("no-uncertainty-column", text, file=file, headers=headers)
+
+
+def _misnamed_columns(table: Columns, settings: Settings, origin: Origin) -> Iterator[Finding]:
+    """Yield a fault for each column that ``covariates`` or ``shared`` names and cannot use."""
+
+    def absent(option: str, name: str) -> Finding:
+        hint = suggestion(name, table.cells)
+        text = f'{mention(option)}: {origin.name} has no column "{name}". {hint}'
+        return fault("unknown-column", text, column=name, headers=list(table.cells))
+
+    def reserved(option: str, name: str) -> Finding:
+        text = f'{mention(option)}: the column "{name}" has its own meaning.'
+        if option == "covariates" and name == "date":
+            text += f" For a change with the date, use {mention('drift')}."
+        return fault("reserved-column", text, option=option, column=origin.header(name))
+
     for name, _ in settings.covariates:
         if name not in table:
-            hint = suggestion(name, table.cells)
-            faults.append(f'covariates: {origin.name} has no column "{name}". {hint}')
+            yield absent("covariates", name)
         elif name in COLUMNS:
-            hint = " For a change with the date, use drift." if name == "date" else ""
-            faults.append(f'covariates: the column "{name}" has its own meaning.{hint}')
+            yield reserved("covariates", name)
     for column, keys in settings.shared:
         for name in (column, *(key for key in keys if key not in ("row", "artefact"))):
             if name not in table:
-                hint = suggestion(name, table.cells)
-                faults.append(f'shared: {origin.name} has no column "{name}". {hint}')
+                yield absent("shared", name)
         if column in origin.unconverted:
-            faults.append(
-                f'shared: the column "{column}" has a unit or a factor, which only the reader can '
-                "apply. Give the option shared when the file is read."
+            text = (
+                f'{mention("shared")}: the column "{column}" has a unit or a factor, which only '
+                f"the reader can apply. Give {mention('shared')} when the file is read."
             )
+            yield fault("unconverted-component", text, column=origin.header(column))
         if column in (*COLUMNS, *dict(settings.covariates)) and column not in U_COLUMNS:
-            faults.append(f'shared: the column "{column}" has its own meaning.')
-    raise_faults(faults)
-    if not len(table):
-        raise InputError(f"{origin.name} has no measurements. Give one row for each.")
+            yield reserved("shared", column)
 
 
 def typed_table(
     table: Columns, settings: Settings, origin: Origin, faults: Faults
-) -> tuple[Columns, list[str]]:
+) -> tuple[Columns, list[Finding]]:
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
     covariates = dict(settings.covariates)
     has_V0, drift = settings.random_covariance is not None, settings.drift
@@ -253,9 +298,11 @@ def typed_table(
         return table, []
     _check_headers(table, settings, origin)
     columns: dict[str, Array] = {}
-    notes: list[str] = []
+    notes: list[Finding] = []
     spreads = uncertainty_columns(table, settings)
-    numbers = {*NUMBER_COLUMNS, REMAINDER, *covariates, *spreads, *["n"] * ("sd" in spreads)}
+    numbers = {*NUMBER_COLUMNS, REMAINDER, *covariates, *spreads}
+    if "sd" in spreads:
+        numbers.add("n")
     labels = {*LABEL_COLUMNS, *settings.shared_by} - {"date"}
     for name, cells in table.cells.items():
         if name in numbers:
@@ -263,7 +310,7 @@ def typed_table(
         elif name == "use_for_doe":
             columns[name] = _marks(cells, faults)
         elif name == "include":
-            columns[name] = _include(cells, faults, notes)
+            columns[name] = _include(cells, origin, faults, notes)
         elif name == "date" and settings.drift:
             columns[name] = _dates(cells, faults)
         elif name in labels:
@@ -282,18 +329,17 @@ def typed_table(
     rows = list(zip(*(column.tolist() for column in whole), strict=True))
     if len(set(rows)) < len(rows) and not settings.replicates:
         repeated = np.delete(table.rows, np.unique(numbered(rows)[0], return_index=True)[1])
-        notes.append(
-            f"Rows that are identical to an earlier one ({row_list(repeated)}) were kept as "
-            "separate measurements. Remove them if they are duplicates."
-        )
+        notes.append(note("identical-rows", row=repeated))
     return Columns(columns, table.rows, purpose), notes
 
 
 def _each(cells: Array, convert: Callable[[Any], Any]) -> Array:
+    """Return the converted cells as an array of objects."""
     return np.array([convert(cell) for cell in cells.tolist()], dtype=object)
 
 
-def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
+def _labels(name: str, cells: Array, faults: Faults, notes: list[Finding]) -> Array:
+    """Return a column as text, with one spelling of each label."""
     codes, typed = numbered(map(as_label, cells.tolist()))
     if name in ("measurand", "participant", "artefact") and "" in typed:
         complaint = f"the cell is empty. Name the {name} on every row."
@@ -313,6 +359,7 @@ def _labels(name: str, cells: Array, faults: Faults, notes: list[str]) -> Array:
 
 
 def _as_float(cell: Any) -> float:
+    """Return a cell as a float, or NaN if it is no plain number."""
     try:
         return np.nan if isinstance(cell, bool) or "_" in str(cell) else float(cell)
     except (TypeError, ValueError, OverflowError):
@@ -320,6 +367,7 @@ def _as_float(cell: Any) -> float:
 
 
 def _numbers(name: str, cells: Array, faults: Faults, is_u: bool) -> Vector:
+    """Return a column as floats, and record each cell that its kind of column cannot have."""
     if cells.dtype.kind in "fiu":
         numbers: Vector = cells.astype(float)
     else:
@@ -357,6 +405,7 @@ def _numbers(name: str, cells: Array, faults: Faults, is_u: bool) -> Vector:
 
 
 def _yes_or_no(name: str, cells: Array, faults: Faults) -> list[str]:
+    """Return the cells in lower case, and record each that is neither empty, true nor false."""
     words = [as_label(cell).casefold() for cell in cells.tolist()]
     unknown = np.array([bool(word) and word not in TRUTH for word in words])
     faults.add("not-yes-or-no", unknown, name, '"{}" is neither true nor false. Write yes or no.')
@@ -364,11 +413,13 @@ def _yes_or_no(name: str, cells: Array, faults: Faults) -> list[str]:
 
 
 def _marks(cells: Array, faults: Faults) -> Array:
+    """Return the column ``use_for_doe`` as "yes", "no" or empty."""
     words = _yes_or_no("use_for_doe", cells, faults)
     return np.array([word and ("yes" if TRUTH.get(word) else "no") for word in words], object)
 
 
-def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
+def _include(cells: Array, origin: Origin, faults: Faults, notes: list[Finding]) -> Mask:
+    """Return the column ``include`` as a mask, in which an empty cell is true."""
     words = _yes_or_no("include", cells, faults)
     if "" in words and any(words) and all(TRUTH.get(word, True) for word in words):
         # Where only "yes" is ever written, an empty cell may well mean "no".
@@ -376,18 +427,19 @@ def _include(cells: Array, faults: Faults, notes: list[str]) -> Mask:
             "empty-cell", np.array(words) == "", "include", "the cell is empty. Write yes or no."
         )
     elif "" in words:
-        notes.append('Rows with an empty "include" cell were included.')
+        notes.append(note("empty-include-cells", column=origin.header("include")))
     return np.array([TRUTH.get(word, True) for word in words])
 
 
 def _iso(cell: Any) -> str:
+    """Return a date as ISO text, and any other cell as it was typed."""
     if isinstance(cell, datetime.date) and not pd.isna(cell):
         return cell.isoformat().removesuffix("T00:00:00")
     return as_label(cell)
 
 
 def _dates(cells: Array, faults: Faults) -> Array:
-    """Dates are held as ISO text, which is the same in every pandas and in a stored result."""
+    """Return dates as ISO text, which is the same in every pandas and in a stored result."""
     text = _each(cells, _iso)
     complaint = '"{}" is not a date. Drift needs one on every row, such as 2024-03-31.'
     faults.add("not-a-date", np.isnan(days_since_1970(text)), "date", complaint)
@@ -405,8 +457,10 @@ def days_since_1970(iso_dates: Any) -> Vector:
 
 
 def check_one_measurand(table: Columns, origin: Origin) -> None:
+    """Refuse a table that holds more than one measurand."""
     if "measurand" in table and len(names := distinct(table["measurand"])) > 1:
-        raise InputError(
+        text = (
             f"{origin.name} holds several measurands ({listing(names)}), "
             "and each is a comparison of its own. Use kc.read_all, or choose one measurand."
         )
+        raise refusal("several-measurands", text, file=origin.name, measurand=names)

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from kcbayes.arrays import Array, Codes, Mask, Vector, ratio, standard_deviation
-from kcbayes.errors import InputError, check_number
+from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, ratio, standard_deviation
+from kcbayes.errors import bad_option, check_number, refusal
+from kcbayes.finding import Finding, note, warning
 from kcbayes.model.labels import BY_ROW, NO_LABEL, as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import (
@@ -28,14 +29,14 @@ from kcbayes.model.table import (
     states_random,
     uncertainty_columns,
 )
-from kcbayes.wording.phrases import listing, mention, row_list
+from kcbayes.wording.phrases import mention
 
 _ROUNDING = 1e-9
 _TYPED_ROUNDING = 0.1
-_USUAL = {"u_round": ("participant", "round"), "u_transfer": ("participant", "artefact")}
+_USUAL_SHARING = {"u_round": ("participant", "round"), "u_transfer": ("participant", "artefact")}
 SAME = 1e-9
 """Uncertainties within this share of each other are one, which a conversion of unit has blurred."""
-_KEYS = (*LABEL_COLUMNS, "include", "use_for_doe")
+_SERIES_KEYS = (*LABEL_COLUMNS, "include", "use_for_doe")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +55,16 @@ class Stated:
     components: dict[str, Vector]
 
     def take(self, rows: Mask) -> Self:
+        """Return the uncertainties of some rows."""
         columns = {name: x[rows] for name, x in vars(self).items() if name != "components"}
         return type(self)(**columns, components={k: u[rows] for k, u in self.components.items()})
 
 
 def stated_uncertainties(
     table: Columns, settings: Settings, origin: Origin, faults: Faults
-) -> tuple[Stated, list[str]]:
-    """Resolve the columns of uncertainties into their parts. Also return notes."""
-    notes: list[str] = []
+) -> tuple[Stated, list[Finding]]:
+    """Return the parts of each row's uncertainty, and notes. Bad cells are added to ``faults``."""
+    notes: list[Finding] = []
     combined = _combined(table, settings, origin, faults, notes)
     components = {name: _optional(table, name, notes) for name in sharing(table, settings)}
     budget = np.sqrt(sum(components[name] ** 2 for name, _ in settings.shared))
@@ -95,11 +97,8 @@ def stated_uncertainties(
     if settings.random_covariance is None:
         _check_positive(table, settings, stated, sound, faults)
     if (bare := ~np.isnan(dof_scatter) & (systematic + budget == 0)).any():
-        notes.append(
-            f"Warning: the uncertainty of {listing(distinct(table['participant'][bare]))} is the "
-            "scatter of the readings alone, which holds no systematic error. Add u_systematic, or "
-            "allow for it with dark."
-        )
+        names = distinct(table["participant"][bare])
+        notes.append(warning("scatter-without-systematic", participant=names))
     return stated, notes
 
 
@@ -110,16 +109,12 @@ def _parts(
     systematic: Vector,
     budget: Vector | float,
     faults: Faults,
-    notes: list[str],
+    notes: list[Finding],
 ) -> tuple[Vector, Vector]:
     """Return the random and the systematic part. A missing one is the rest of the combined u."""
     sound, any_budget = ~faults.rows(), bool(np.any(budget))
     if len(rows := table.rows[_disagree(combined, np.hypot(np.hypot(random, systematic), budget))]):
-        notes.append(
-            f"In {row_list(rows)}, the combined uncertainty is not that of u_random and "
-            f"u_systematic{', with the shared components,' * any_budget} in quadrature. The "
-            f"{'two ' * (not any_budget)}parts were used."
-        )
+        notes.append(note("combined-differs-from-parts", row=rows, has_components=any_budget))
     for name, part, other in (
         ("u_systematic", systematic, random),
         ("u_random", random, systematic),
@@ -134,10 +129,7 @@ def _parts(
     known = np.hypot(np.hypot(_or_zero(random), _or_zero(systematic)), budget)
     over = np.isnan(random + systematic) & (known > combined * (1 + _ROUNDING)) & ~faults.rows()
     if over.any():
-        notes.append(
-            f"In {row_list(table.rows[over])}, the components add up to a little more than the "
-            "combined uncertainty, as rounding can make them. The components were used."
-        )
+        notes.append(note("components-above-combined", row=table.rows[over]))
         faults.add(
             "components-exceed-combined",
             over & (known > combined * (1 + _TYPED_ROUNDING / 2)),
@@ -153,7 +145,7 @@ def _parts(
 
 
 def _from_scatter(
-    table: Columns, random: Vector, room: Vector, faults: Faults, notes: list[str]
+    table: Columns, random: Vector, room: Vector, faults: Faults, notes: list[Finding]
 ) -> tuple[Vector, Vector]:
     """Return u_random, with sd / √n where it is not stated, and there the degrees of freedom.
 
@@ -168,12 +160,9 @@ def _from_scatter(
     faults.add("bad-number-of-readings", wanted & ~((n >= 2) & (n == np.round(n))), "n", complaint)
     u = sd / np.sqrt(np.fmax(n, 2))
     if (both := ~np.isnan(random + sd)).any():
-        notes.append(f"In {row_list(table.rows[both])}, u_random was used, and not sd and n.")
+        notes.append(note("unused-scatter", row=table.rows[both], column=["sd", "n"]))
     if (excess := wanted & (u > room * (1 + _ROUNDING))).any():
-        notes.append(
-            f"Warning: in {row_list(table.rows[excess])}, sd / √n is more than the combined "
-            "uncertainty allows. The combined uncertainty was used, and the scatter was not."
-        )
+        notes.append(warning("scatter-exceeds-combined", row=table.rows[excess], column="sd"))
     wanted &= ~excess
     return np.where(wanted, u, random), np.where(wanted, n - 1, np.nan)
 
@@ -181,6 +170,7 @@ def _from_scatter(
 def _check_positive(
     table: Columns, settings: Settings, stated: Stated, sound: Mask, faults: Faults
 ) -> None:
+    """Record each row that lacks an uncertainty. A 0 counts only in a row that is ``sound``."""
     names = uncertainty_columns(table, settings)
     first = next(name for name in ("u_random", "u", "U", "sd", *names) if name in names)
     random = stated.random
@@ -211,6 +201,7 @@ def _check_positive(
 
 
 def _column(table: Columns, name: str) -> Vector:
+    """Return a column of numbers, which is all NaN if the table lacks it."""
     return table[name] if name in table else np.full(len(table), np.nan)
 
 
@@ -219,38 +210,40 @@ def _or_zero(u: Vector) -> Vector:
 
 
 def _rest(combined: Vector, part: Vector) -> Vector:
+    """Return what a combined uncertainty leaves beside a part of it, in quadrature."""
     same = np.abs(combined - part) <= _ROUNDING * combined
     return np.where(same, 0.0, standard_deviation((combined - part) * (combined + part)))
 
 
 def _disagree(typed: Vector, derived: Vector) -> Mask:
+    """Return where two uncertainties differ by more than their rounding can explain."""
     return np.asarray(np.abs(typed - derived) > _TYPED_ROUNDING * np.maximum(typed, derived))
 
 
 def _combined(
-    table: Columns, settings: Settings, origin: Origin, faults: Faults, notes: list[str]
+    table: Columns, settings: Settings, origin: Origin, faults: Faults, notes: list[Finding]
 ) -> Vector:
+    """Return each row's combined standard uncertainty: u, else U / k, else NaN."""
     u, U, k = (_column(table, name) for name in ("u", "U", "k"))
     if settings.coverage_factor is not None:
         if not (np.isnan(k) & ~np.isnan(U)).any():
-            notes.append("coverage_factor was not used: no expanded uncertainty lacks its k.")
+            notes.append(note("unused-coverage-factor"))
         k = np.where(np.isnan(k), settings.coverage_factor, k)
     elif "U" not in table and (k > 1).any():
-        notes.append(
-            'Warning: the column "k" was not used: "u" is a standard uncertainty. Name the column '
-            '"U" if it is expanded.'
-        )
+        notes.append(warning("k-beside-standard-uncertainty", column="k"))
     if "U" not in table:
         return u
     has_parts = ~np.isnan(_column(table, "u_random") + _column(table, "u_systematic"))
     lacks_k = ~np.isnan(U) & np.isnan(u) & np.isnan(k) & ~has_parts
     remedy = f"with {mention('coverage_factor', 2)}"
     if lacks_k.any() and "k" not in table:
-        raise InputError(
-            f'{origin.name}, column "{origin.headers.get("U", "U")}": an expanded uncertainty '
-            f'needs its coverage factor. Give it in a column "k", or {remedy}. If it is a '
-            'standard uncertainty, name the column "u", in lower case.'
+        header = origin.header("U")
+        text = (
+            f'{origin.name}, column "{header}": an expanded uncertainty needs its coverage '
+            f'factor. Give it in a column "k", or {remedy}. If it is a standard uncertainty, name '
+            'the column "u", in lower case.'
         )
+        raise refusal("missing-coverage-factor", text, file=origin.name, column=header)
     faults.add(
         "missing-coverage-factor",
         lacks_k,
@@ -260,35 +253,41 @@ def _combined(
     expanded = U / np.where(k > 0, k, 1.0)
     conflict = _disagree(u, expanded) & ~np.isnan(k)
     if conflict.any():
-        notes.append(f"In {row_list(table.rows[conflict])}, U / k is not u. u was used.")
+        notes.append(note("expanded-differs-from-u", row=table.rows[conflict], column="U"))
     return np.where(np.isnan(u), expanded, u)
 
 
-def _optional(table: Columns, name: str, notes: list[str]) -> Vector:
+def _optional(table: Columns, name: str, notes: list[Finding]) -> Vector:
+    """Return a component's column, with 0 for its empty cells."""
     if np.isnan(u := table[name]).any():
-        notes.append(f"Empty cells of {name} were taken as 0.")
+        notes.append(note("empty-component-cells", column=name, component=name))
     return _or_zero(u)
 
 
 def _own_sd(table: Columns, settings: Settings) -> Vector:
+    """Return each row's standard deviation in the option ``random_covariance``."""
     V0 = np.asarray(settings.random_covariance)
-    if len(V0) != len(table):
-        raise InputError(
-            f"random_covariance has {len(V0)} rows, but the table has {len(table)}. Give one "
-            "for each row of the table, in its order."
-        )
+    check_covariance_size(V0, table)
     return np.asarray(np.sqrt(np.diag(V0)))
 
 
+def check_covariance_size(V0: Matrix, table: Columns) -> None:
+    """Refuse a ``random_covariance`` that does not have one row for each row of the table."""
+    if len(V0) != len(table):
+        text = (
+            f"{mention('random_covariance')} has {len(V0)} rows, but the table has {len(table)}. "
+            "Give one for each row of the table, in its order."
+        )
+        raise refusal("covariance-size", text, size=len(V0), expected=len(table))
+
+
 def _degrees_of_freedom(
-    table: Columns, settings: Settings, systematic: Vector, of_scatter: Vector, notes: list[str]
+    table: Columns, settings: Settings, systematic: Vector, of_scatter: Vector, notes: list[Finding]
 ) -> tuple[Vector, Vector, Vector]:
+    """Return the degrees of freedom of the random part, the systematic part and the components."""
     both = _column(table, "dof")
     if (np.isfinite(both) & (systematic > 0)).any():
-        notes.append(
-            'The column "dof" applies to the random and to the systematic uncertainty alike. '
-            "Use dof_random and dof_systematic to tell them apart."
-        )
+        notes.append(note("dof-for-both-parts", column="dof"))
     both = np.where(np.isnan(both), settings.dof or np.inf, both)
     random, common = _column(table, "dof_random"), _column(table, "dof_systematic")
     random = np.where(np.isnan(random), of_scatter, random)
@@ -297,7 +296,9 @@ def _degrees_of_freedom(
 
 def sharing(table: Columns, settings: Settings) -> dict[str, tuple[str, ...]]:
     """Return the columns of components, each with the columns whose labels share it."""
-    return {name: keys for name, keys in _USUAL.items() if name in table} | dict(settings.shared)
+    return {name: keys for name, keys in _USUAL_SHARING.items() if name in table} | dict(
+        settings.shared
+    )
 
 
 def groups(table: Columns, keys: Sequence[str], empty: Sequence[str] = NO_LABEL) -> Codes:
@@ -318,10 +319,11 @@ def visits(table: Columns) -> Codes:
     for key in (key for key in ("date", "round") if key in table):
         labels = _labels(table, key)
         when = np.where(among(labels, NO_LABEL), when, key + labels)
-    return grouped(groups(table, _USUAL["u_transfer"]), when)
+    return grouped(groups(table, _USUAL_SHARING["u_transfer"]), when)
 
 
 def _labels(table: Columns, key: str) -> Array:
+    """Return a column as text, even if it holds numbers."""
     cells = table[key]
     return cells if cells.dtype == object else np.array([*map(as_label, cells.tolist())], object)
 
@@ -335,7 +337,7 @@ def is_alike(u: Vector, group: Codes, within: Codes) -> Mask:
 
 def series_of(table: Columns) -> Codes:
     """Return one code for the readings that make one result."""
-    return grouped(*(table[name] for name in _KEYS if name in table))
+    return grouped(*(table[name] for name in _SERIES_KEYS if name in table))
 
 
 def scatter(values: Vector, series: Codes) -> tuple[Vector, Vector, Vector]:
@@ -345,19 +347,21 @@ def scatter(values: Vector, series: Codes) -> tuple[Vector, Vector, Vector]:
     return mean, np.sqrt(ratio(np.bincount(series, (values - mean[series]) ** 2), n - 1)), n
 
 
-def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns, list[str]]:
+def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns, list[Finding]]:
     """Return a row for each series, under the number of its first reading, and notes."""
     if (
         "u_random" in table
         or has_scatter(table, settings)
         or settings.random_covariance is not None
     ):
-        raise InputError(
-            "replicates: the scatter of the readings gives the random uncertainty, so it cannot "
-            'also be stated by "u_random", by "sd" and "n", or by random_covariance.'
+        complaint = (
+            "the scatter of the readings gives the random uncertainty, so it cannot also be "
+            f'stated by "u_random", by "sd" and "n", or by {mention("random_covariance")}.'
         )
-    if {"sd", "n"} & {*dict(settings.covariates), *dict(settings.shared)}:
-        raise InputError('replicates: the names "sd" and "n" are needed. Rename that column.')
+        raise bad_option("replicates", complaint, "random-stated-twice")
+    if taken := sorted({"sd", "n"} & {*dict(settings.covariates), *dict(settings.shared)}):
+        complaint = 'the names "sd" and "n" are needed. Rename that column.'
+        raise bad_option("replicates", complaint, "reserved-column", column=taken)
     series = series_of(table)
     first = np.unique(series, return_index=True)[1]
     for name in settings.shared_by & set(table.cells):
@@ -377,17 +381,17 @@ def reduced(table: Columns, settings: Settings, faults: Faults) -> tuple[Columns
         days = scatter(days_since_1970(table["date"]), series)[0]
         moments = pd.to_datetime(np.round(days * 86400), unit="s")
         cells["date"] = np.array([t.isoformat().removesuffix("T00:00:00") for t in moments], object)
-    note = (
-        f"The {len(table)} readings were reduced to {len(first)} means, one for each participant, "
-        "artefact and round."
+    reduction = note(
+        "readings-reduced",
+        readings=len(table),
+        means=len(first),
+        has_stated_u=bool(uncertainty_columns(table, settings)),
     )
-    if uncertainty_columns(table, settings):
-        note += " A stated uncertainty is taken to be that of the mean."
-    return Columns(cells, table.rows[first]), [note]
+    return Columns(cells, table.rows[first]), [reduction]
 
 
 def _typical(column: Array, series: Codes, first: Codes) -> Array:
-    """Numbers are averaged over the cells that are filled, and text is the first reading's."""
+    """Return a cell for each series: the mean of its filled numbers, or its first text."""
     if column.dtype != float:
         return np.asarray(column[first])
     return np.asarray(pd.Series(column).groupby(series).mean())
@@ -395,9 +399,12 @@ def _typical(column: Array, series: Codes, first: Codes) -> Array:
 
 def scaled_table(
     results: Columns, stated: Stated, settings: Settings, factors: Mapping[str, float]
-) -> tuple[Columns, list[str]]:
-    """Return the table with a column for each part, in place of what they came from. Also notes."""
-    scatter = ["sd", "n"] * has_scatter(results, settings)
+) -> tuple[Columns, list[Finding]]:
+    """Return the table with its uncertainties multiplied by the factor for each part, and notes.
+
+    It has a column for each part, in place of the columns that the parts came from.
+    """
+    scatter = ["sd", "n"] if has_scatter(results, settings) else []
     table = {k: x for k, x in results.cells.items() if k not in ("u", "U", "k", *scatter)}
     table |= {"dof_random": stated.dof_random} if scatter else {}
     parts = {"u_random": stated.random, "u_systematic": stated.systematic} | stated.components
@@ -408,8 +415,9 @@ def scaled_table(
         if u.any() or f"u_{name}" in table or name == "random":
             table[f"u_{name}"] = u * factor
         if factor != 1:
-            effect = "" if u.any() else ", but the table has none"
-            notes.append(f"The stated {name} uncertainties were scaled by {factor:g}{effect}.")
+            notes.append(
+                note("uncertainties-scaled", part=name, factor=float(factor), is_stated=u.any())
+            )
     table |= {k: parts[k] * factors["random"] for k, keys in settings.shared if keys == BY_ROW}
     if stated.only_combined.all():
         table = {"u" if name == "u_random" else name: cells for name, cells in table.items()}

@@ -5,27 +5,34 @@ import random
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import FindingWarning, InputError
-from kcbayes.finding import warning
-from kcbayes.finding_text import as_note
+from kcbayes.arrays import Array
+from kcbayes.errors import FindingWarning, refusal
+from kcbayes.finding import Finding, note, warning
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import NO_LABEL, as_label, participant_key
+from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.report.csv_json import as_csv
 
 _KEY_HEADER = ["code", "participant"]
 _TELLING_LENGTH = 3
 """Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
+_IDENTIFYING = {"row", "participant", "file"}
+"""A finding with one of these facts could tell who is who, whatever its value."""
+_WITHOUT_FACTS = {"stored-note", "input"}
+"""The codes of findings that are mere text, which may quote anything."""
 
 
 def key_path(report: Path) -> Path:
+    """Return the path of the file that says which code is whose."""
     return report.with_name(f"{report.stem}.key.csv")
 
 
@@ -56,16 +63,20 @@ class Codes:
         telling = sorted(
             (key for key in names if len(key) >= _TELLING_LENGTH), key=len, reverse=True
         )
-        spaced = "|".join(r"\s*".join(map(re.escape, key)) for key in telling) or "(?!)"
+        spaced = "|".join(map(_spaced, telling)) or "(?!)"
         self._mention = re.compile(rf"(?<![^\W\d_])(?:{spaced})(?![^\W\d_])", re.IGNORECASE)
-        # A note is dropped for a name of any length.
-        exact = "|".join(map(re.escape, names.values()))
-        self._any_name = re.compile(rf"(?<![^\W_])(?:{exact})(?![^\W_])")
+        # A finding is withheld for a name of any length. The case of a lone letter counts, so
+        # that a participant G is not taken for the gram.
+        patterns = [re.escape(_plain(name)) for name in names.values()]
+        patterns += [f"(?i:{_spaced(key)})" for key in names if len(key) > 1]
+        self._any_name = re.compile(rf"(?<![^\W_])(?:{'|'.join(patterns)})(?![^\W_])")
 
     def key_file(self) -> bytes:
+        """Return the key, from code to participant, as a CSV file."""
         return as_csv(_KEY_HEADER, sorted(self._entries.values())).encode("utf-8-sig")
 
     def coded(self, tables: Mapping[str, Comparison | Chain]) -> dict[str, Comparison | Chain]:
+        """Return the comparison or the link of each measurand, with codes for names."""
         return {
             self.within(name): c.coded(self.applied_to, self.of)
             if isinstance(c, Chain)
@@ -74,11 +85,12 @@ class Codes:
         }
 
     def of(self, name: str) -> str:
+        """Return a participant's code. Other text is returned as it is."""
         return self._entries.get(participant_key(name), (name,))[0]
 
     def within(self, text: str) -> str:
         """Return another label, such as the artefact NIST-1, with any name in it replaced."""
-        plain = unicodedata.normalize("NFKC", text)
+        plain = _plain(text)
         return (
             self._mention.sub(lambda m: self.of(m[0]), plain)
             if self._mention.search(plain)
@@ -86,7 +98,7 @@ class Codes:
         )
 
     def _label(self, text: str) -> str:
-        """A label by which rows share an error, such as a standard's owner, becomes a code."""
+        """Return a random code for a label by which rows share an error, such as a standard's."""
         if text in NO_LABEL:
             return ""
         return self._labels.setdefault(
@@ -94,7 +106,7 @@ class Codes:
         )
 
     def _round(self, text: str) -> str:
-        """A round has the same number in every measurand."""
+        """Return a round's number, which is the same in every measurand."""
         return (
             text if text in NO_LABEL else self._rounds.setdefault(text, f"{len(self._rounds) + 1}")
         )
@@ -105,9 +117,7 @@ class Codes:
         plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
         plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
         plain -= set() if s.drift else {"date"}
-        keys = [key for _, keys in s.shared for key in keys] + ["date"] * (
-            s.instability is not None
-        )
+        keys = s.shared_by if s.instability is None else {*s.shared_by, "date"}
         labels = [name for name in table if name in keys and name not in plain]
         table = table[[name for name in table if name in (*plain, *labels)]].copy()
         table["participant"] = table["participant"].map(self.of)
@@ -130,12 +140,24 @@ class Codes:
             table["round"] = table["round"].map(self._round)
         if s.drift:
             warnings.warn(FindingWarning(warning("dates-tell-who")), stacklevel=1)
-        V0 = s.random_covariance
-        named = c.given_weights is not None
-        settings = s.updated(
-            weights=(self.of(s.weights) if named else s.weights)
-            if isinstance(s.weights, str)
-            else {self.of(name): weight for name, weight in s.weights},
+        settings = self._settings(c, headers, order)
+        selection = c.selection and c.selection._replace(
+            excluded=[*map(self.of, c.selection.excluded)]
+        )
+        axis = {"measurand": self.within(c.origin.axis)} if c.origin.axis else {}
+        origin = Origin(headers=axis, findings=self._without_names(c.origin.findings))
+        return Comparison(table, settings, origin, selection)
+
+    def _settings(self, c: Comparison, headers: Mapping[str, str], order: Array) -> Settings:
+        """Return the settings with codes, for the table with these new headers and row order."""
+        s, V0 = c.settings, c.settings.random_covariance
+        weights: str | dict[str, float]
+        if isinstance(s.weights, str):
+            weights = s.weights if c.given_weights is None else self.of(s.weights)
+        else:
+            weights = {self.of(name): weight for name, weight in s.weights}
+        return s.updated(
+            weights=weights,
             exclude=[*map(self.of, s.exclude)],
             drop=[*map(self.of, s.drop)],
             correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
@@ -144,38 +166,67 @@ class Codes:
             reference=[(self.within(g[0]), self.within(g[1]), *g[2:]) for g in s.reference],
             random_covariance=None if V0 is None else V0[np.ix_(order, order)],
         )
-        notes = [
-            note
-            for note in c.origin.notes
-            if self.within(note) == note
-            and not self._any_name.search(note)
-            and not re.search(r"\b[Rr]ows? \d|subset", note)
-            and c.origin.name.split(",")[0] not in note
-        ]
-        if any(note.startswith("Warning: ") and note not in notes for note in c.origin.notes):
-            notes.append(as_note(warning("warning-withheld")))
-        notes += [
-            f"{note.partition(' excludes ')[0]} was taken."
-            for note in c.origin.notes
-            if note.startswith("The largest consistent subset")
-        ]
-        notes.append(
-            "The participants are coded and the rows reordered. Unused columns, and notes on the "
-            "file that could tell who is who, are left out."
+
+    def _without_names(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+        """Return the findings on a file that tell nobody's name, and word of what is left out."""
+        kept = []
+        for finding in findings:
+            if finding.code == "subset-selected":
+                kept.append(note("subset-selected", significance=finding.data["significance"]))
+            elif self._is_harmless(finding):
+                kept.append(finding)
+            elif finding.level == "warning":
+                kept.append(warning("warning-withheld"))
+        return tuple(dict.fromkeys([*kept, note("participants-coded")]))
+
+    def _is_harmless(self, finding: Finding) -> bool:
+        """Return whether a finding's facts, and its reasons', show that it identifies nobody."""
+        if finding.code in _WITHOUT_FACTS:
+            return False
+        facts = {
+            name: x for name, x in {**finding.where, **finding.data}.items() if name != "option"
+        }
+        return (
+            not facts.keys() & _IDENTIFYING
+            and not any(map(self._holds_a_name, _labels_in(list(facts.values()))))
+            and all(map(self._is_harmless, finding.reasons))
         )
-        selection = c.selection and c.selection._replace(
-            excluded=[*map(self.of, c.selection.excluded)]
-        )
-        origin = Origin(headers={"measurand": self.within(c.origin.axis)}, findings=tuple(notes))
-        return Comparison(table, settings, origin, selection)
+
+    def _holds_a_name(self, label: str) -> bool:
+        """Return whether a label, such as the header u(NPL), has a participant's name in it."""
+        plain = _plain(label)
+        return bool(self._mention.search(plain) or self._any_name.search(plain))
+
+
+def _plain(text: str) -> str:
+    """Return text with the plain form of each character, such as 2 for ²."""
+    return unicodedata.normalize("NFKC", text)
+
+
+def _spaced(key: str) -> str:
+    """Return a pattern for a name, however it is spaced."""
+    return r"\s*".join(map(re.escape, key))
+
+
+def _labels_in(fact: Any) -> Iterator[str]:
+    """Yield every piece of text in a fact, however deep it lies in lists and mappings."""
+    if isinstance(fact, str):
+        yield fact
+    elif isinstance(fact, Mapping):
+        yield from _labels_in(list(fact.items()))
+    elif isinstance(fact, list | tuple):
+        for item in fact:
+            yield from _labels_in(item)
 
 
 def _read_key(path: Path) -> dict[str, tuple[str, str]]:
+    """Return the code and the name of each participant in an earlier key, by its folded name."""
     try:
         header, *rows = csv.reader(path.read_text("utf-8-sig").splitlines(keepends=True))
         names = {code: re.sub(r"^'(?=[=+@-])", "", name) for code, name in rows}
     except (OSError, ValueError, csv.Error):
         header = []
     if header != _KEY_HEADER:
-        raise InputError(f"{path} is in the way of the key, and is not one. Move it.")
+        text = f"{path} is in the way of the key, and is not one. Move it."
+        raise refusal("not-a-key", text, file=str(path))
     return {participant_key(name): (code, name) for code, name in names.items()}

@@ -17,3 +17,11 @@ def dates_tell_who() -> str:
         "The drift needs the dates, so the report shows them. Whoever knows the circulation can "
         "tell from them who is who."
     )
+
+
+@sentence
+def participants_coded() -> str:
+    return (
+        "The participants are coded and the rows reordered. Unused columns, and notes on the file "
+        "that could tell who is who, are left out."
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, comparison, notes
+from tests.cases import EXAMPLES, comparison, finding, refused, warned
 
 TABLE = {
     "participant": list("ABC"),
@@ -31,7 +31,7 @@ def test_components_are_parts_of_a_combined_u_and_cross_participants():
 def test_a_rounded_combined_u_may_fall_short_of_its_components():
     c = comparison(TABLE | {"u_noise": [0.41, 0.3, 0.4]}, shared=SHARED | {"u_noise": "row"})
     assert kc.fit(c)["u_own"].values == pytest.approx([np.hypot(0.3, 0.41), 0.5, 0.5])
-    assert "a little more" in notes(c)
+    assert finding(c, "components-above-combined").where == {"row": 0}
 
 
 def test_a_component_has_its_own_line_sweep_and_distribution():
@@ -51,36 +51,41 @@ def test_the_budget_plot_shows_every_source():
 
 
 @pytest.mark.parametrize(
-    ("change", "shared", "message"),
+    ("change", "shared", "code", "facts"),
     [
-        ({"u_standard": [0.3, 0.6, 0.3]}, SHARED, "row 1.*less than its components"),
-        ({"u_standard": [0.3, -1, 0.3]}, SHARED, "negative"),
-        ({}, {"u_standard": "tracer"}, 'Did you mean "traced"'),
-        ({}, {"u": "traced"}, "own meaning"),
-        ({}, {"value": "traced"}, "own meaning"),
-        ({"u_dark": 0.1}, {"u_dark": "row"}, "is taken"),
-        ({}, ["u_standard"], "mapping"),
+        ({"u_standard": [0.3, 0.6, 0.3]}, SHARED, "components-exceed-combined", {"row": 1}),
+        ({"u_standard": [0.3, -1, 0.3]}, SHARED, "negative-uncertainty", {"row": 1}),
+        ({}, {"u_standard": "tracer"}, "unknown-column", {"column": "tracer", "headers": [*TABLE]}),
+        ({}, {"u": "traced"}, "reserved-column", {"column": "u"}),
+        ({}, {"value": "traced"}, "reserved-column", {"column": "value"}),
+        ({"u_dark": 0.1}, {"u_dark": "row"}, "component-name-taken", {"name": "dark"}),
+        ({}, ["u_standard"], "not-a-mapping", {"option": "shared"}),
     ],
 )
-def test_bad_budgets(change, shared, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_bad_budgets(change, shared, code, facts):
+    with refused(code, **facts):
         comparison(TABLE | change, shared=shared)
 
 
-@pytest.mark.filterwarnings("ignore:the column")
+def test_a_misspelt_column_gets_a_suggestion():
+    with refused("unknown-column") as caught:
+        comparison(TABLE, shared={"u_standard": "tracer"})
+    assert '"traced"' in str(caught.value)
+
+
+@pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
 def test_the_reader_converts_a_component_and_nobody_else_can(write):
     path = write(
         "Lab,value / g,u / g,u_scale / %,u_cal / mg,from\nA,200,1,0.2,300,N\nB,100,1,0.5,0,N\n"
     )
     c = kc.read(path, shared={"u_scale": "Lab", "u_cal": "from"})
     assert c.table[["u_scale", "u_cal"]].values == pytest.approx(np.array([[0.4, 0.3], [0.5, 0]]))
-    with pytest.raises(kc.InputError, match="when the file is read"):
+    with refused("unconverted-component", option="shared"):
         kc.read(path).replace(shared={"u_scale": "participant"})
 
 
-@pytest.mark.filterwarnings("ignore:the column")
 def test_a_relative_component_warns_of_an_absolute_analysis():
-    with pytest.warns(UserWarning, match="in proportion to the values"):
+    with warned("component-proportional", component="u_scale", option="relative"):
         kc.read(EXAMPLES / "star.csv", shared={"u_noise": "row", "u_scale": "participant"})
 
 
@@ -106,7 +111,7 @@ READINGS = {"participant": list("AAABBBB"), "value": [1.0, 2.0, 3.0, 4.0, 4.0, 6
 def test_readings_and_their_summary_are_the_same():
     summary = {"participant": list("AB"), "value": [2, 5], "sd": [1, (4 / 3) ** 0.5], "n": [3, 4]}
     for table, options in ((READINGS, {"replicates": True}), (summary, {})):
-        with pytest.warns(UserWarning, match="no systematic error"):
+        with warned("scatter-without-systematic", participant=("A", "B")):
             c = comparison(table, **options)
         fit = kc.fit(c)
         assert fit["reference_value"].item() == pytest.approx(3.5)
@@ -133,17 +138,27 @@ def test_mean_sd_and_n_in_a_file(write):
 
 
 @pytest.mark.parametrize(
-    ("table", "options", "message"),
+    ("table", "options", "code", "facts"),
     [
-        (READINGS | {"participant": list("AAABBBC")}, {"replicates": True}, "row 6.*only reading"),
-        (READINGS | {"value": [1, 1, 1, 4, 4, 6, 6]}, {"replicates": True}, "all alike"),
-        (READINGS | {"u_random": 1}, {"replicates": True}, "cannot also"),
-        (READINGS | {"sd": 1, "n": 2.5}, {}, "whole number"),
-        (READINGS, {}, "option replicates"),
+        (
+            READINGS | {"participant": list("AAABBBC")},
+            {"replicates": True},
+            "single-reading",
+            {"row": 6},
+        ),
+        (
+            READINGS | {"value": [1, 1, 1, 4, 4, 6, 6]},
+            {"replicates": True},
+            "zero-uncertainty",
+            {"row": 0, "column": "value"},
+        ),
+        (READINGS | {"u_random": 1}, {"replicates": True}, "random-stated-twice", {}),
+        (READINGS | {"sd": 1, "n": 2.5}, {}, "bad-number-of-readings", {"cell": "2.5"}),
+        (READINGS, {}, "no-uncertainty-column", {"option": "replicates"}),
     ],
 )
-def test_bad_replicates(table, options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_bad_replicates(table, options, code, facts):
+    with refused(code, **facts):
         comparison(table, **options)
 
 
@@ -154,7 +169,7 @@ def test_a_marked_row_outside_the_fit_gives_the_doe():
     for result in (kc.fit(c), kc.median_reference(c, draws=20_000, seed=1)):
         assert result["doe"].values == pytest.approx([2.5, 0.5], abs=0.01)
         assert result["u_doe"].values ** 2 == pytest.approx([0.09 + 0.005, 0.005], rel=0.05)
-    assert "The DoE of A comes from" in notes(c)
+    assert finding(c, "doe-from-marked-rows").where["participant"] == "A"
     with pytest.raises(kc.InputError, match="use_for_doe"):
         kc.fit(c, method="sutton")
 

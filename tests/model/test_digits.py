@@ -13,7 +13,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.evaluation.measurand_results import summary_of
-from tests.cases import FILES, notes, single
+from tests.cases import FILES, single, warned
 from tests.results.test_storage import every_kind
 
 MANY = FILES / "misread" / "many-digits.csv"
@@ -144,7 +144,7 @@ def test_integers_beyond_doubles():
 
 @pytest.mark.parametrize(("origin", "dtype"), [(ORIGIN, float), (100_000, np.float32)])
 def test_a_frame_that_has_lost_digits_warns(origin, dtype):
-    with pytest.warns(UserWarning, match="rows 0, 1 and 2.*lost digits"):
+    with warned("digits-lost", row=(0, 1, 2), holder="float"):
         kc.Comparison.from_frame(table(origin).astype({"value": dtype}))
 
 
@@ -152,20 +152,19 @@ def test_a_workbook_warns_unless_it_holds_text(tmp_path):
     table(ORIGIN).to_excel(tmp_path / "text.xlsx", index=False)
     assert kc.read(tmp_path / "text.xlsx").notes == ()
     table(ORIGIN).assign(value=float(ORIGIN), u=1.0).to_excel(tmp_path / "cut.xlsx", index=False)
-    with pytest.warns(UserWarning, match="15 digits"):
+    with warned("digits-lost", holder="workbook"):
         kc.read(tmp_path / "cut.xlsx")
 
 
-@pytest.mark.filterwarnings("ignore:.*from the median")
 def test_beyond_31_digits_there_is_a_warning(write):
-    with pytest.warns(UserWarning, match="31 digits"):
+    with warned("digits-lost", holder="kcbayes"):
         kc.read(write(f"lab,value,u\nA,1.{'3' * 40},1e-39\n"))
 
 
 def test_ordinary_values_get_no_remainder():
     c = single([1000.00012, 1000.00015], [1e-5, 2e-5])
     assert list(c.table) == ["participant", "value", "u"]
-    assert notes(c) == ""
+    assert c.notes == ()
     assert not [name for name in kc.fit(c) if "remainder" in name]
 
 
@@ -183,7 +182,7 @@ def test_the_posterior():
 @pytest.mark.parametrize(("stray", "relative"), [(f"{ORIGIN}650.00", True), ("0.00", False)])
 def test_a_stray_value_warns_until_it_is_dropped(write, stray, relative):
     path = write(f"{MANY.read_text().strip()}\nElm,{stray},0.04\n")
-    with pytest.warns(UserWarning, match="row 5.*excluding them is not enough"):
+    with warned("value-far-from-median", row=5):
         kc.read(path, exclude="Elm", relative=relative)
     fit = kc.fit(kc.read(path, drop="Elm", relative=relative))
     assert fit["chi2_consistency"] == pytest.approx(4.882, abs=5e-4)
@@ -196,5 +195,5 @@ def test_a_table_goes_through_a_csv_file(write):
 
 
 def test_text_that_a_spreadsheet_has_rounded_warns(write):
-    with pytest.warns(UserWarning, match="row 2.*last digit is larger"):
+    with warned("value-rounded", row=2):
         kc.read(write("lab,value,u\nA,5.00123456789013E+14,0.03\n"))

@@ -1,7 +1,7 @@
 import kcbayes as kc
 from kcbayes.model.selection import Selection
 from kcbayes.report.anonymity import Codes
-from tests.cases import DATA, case, single
+from tests.cases import DATA, case, finding, found, single
 
 K25 = Selection([0.05], 500_000, ["NARL", "NRC"])
 
@@ -16,6 +16,15 @@ def test_a_selection_lasts_until_someone_outside_it_is_let_in():
     assert case("ccqm-k25", exclude=K25.excluded).selection is None
 
 
+def test_its_note_names_the_excluded_and_goes_with_it():
+    c = kc.largest_consistent_subset(case("ccqm-k25"))
+    selected = finding(c, "subset-selected")
+    assert selected.where == {"participant": ("NARL", "NRC")}
+    assert selected.data == {"significance": 0.05}
+    for given_up in (c.unselected(), c.replace(exclude="NRC")):
+        assert not found(given_up, "subset-selected")
+
+
 def test_it_is_stored_for_each_measurand_even_if_nobody_was_excluded(tmp_path):
     plain = single([0, 1], 1.0)
     comparisons = {
@@ -24,8 +33,8 @@ def test_it_is_stored_for_each_measurand_even_if_nobody_was_excluded(tmp_path):
         "two": kc.largest_consistent_subset(case("ccqm-k25")),
     }
     kc.save(kc.fit(comparisons), tmp_path / "fit.nc")
-    found = [c.selection for c in kc.read_all(tmp_path / "fit.nc").values()]
-    assert found == [None, Selection([0.123456789], 99, []), K25]
+    stored = [c.selection for c in kc.read_all(tmp_path / "fit.nc").values()]
+    assert stored == [None, Selection([0.123456789], 99, []), K25]
 
 
 def test_a_file_with_only_the_notes_has_it_too():
