@@ -19,11 +19,12 @@ from kcbayes.advice.candidates import (
     true_taus,
     with_fixed_tau,
 )
-from kcbayes.advice.decision_tree import Tests, on_their_power
-from kcbayes.advice.recommendation import NONE, Recommendation, reason
-from kcbayes.errors import InputError, check_count, check_points
+from kcbayes.advice.decision_tree import Tests, tree_answer
+from kcbayes.advice.recommendation import NONE, Recommendation, recommendation_answer
+from kcbayes.errors import check_count, check_points, refusal
+from kcbayes.finding import answer, note
 from kcbayes.io.reader import read_planned
-from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Origin
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
@@ -31,31 +32,19 @@ from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.rehearsal.coverage import Coverage
 from kcbayes.rehearsal.spread import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
-from kcbayes.results.provenance import as_verdict, provenance
+from kcbayes.results.measurands import (
+    Comparisons,
+    Measurand,
+    analysed,
+    for_each,
+)
+from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.methods import without_method
-from kcbayes.wording.phrases import listing
-
-_ON_BLANKS = {
-    False: "The table has no values. They were taken as 1, which changes none of these figures.",
-    True: "The table has no values, so every uncertainty, error and width here is relative.",
-}
-_TOO_LITTLE = "The supposed τ = {:g} is below the observed spread, so that was rehearsed instead."
-_AFTERWARDS = (
-    "Choosing a protocol once the results are known has a cost. These figures are for a protocol "
-    "that was fixed in advance, so the interval of one that is chosen by the results can cover "
-    "less, and the choice can be suspected of favouring someone. Fix the protocol before the "
-    "results are opened, and report any change."
-)
-_LAST_RESORT = (
-    "As no usual candidate covered enough, fixed-tau was added: the weighted mean with a dark "
-    "uncertainty of {:g}, held fixed. It is made for spreads up to that one."
-)
-_BEFOREHAND = "No result has entered this advice. Fix the protocol now, before any is known."
 
 
 @one_blas_thread()
 def advise(
-    comparison: Comparison | pd.DataFrame | str | os.PathLike[str],
+    comparison: Comparisons | pd.DataFrame | str | os.PathLike[str],
     *,
     true_tau: float | None = None,
     draws: int | None = None,
@@ -67,28 +56,59 @@ def advise(
 ) -> xr.Dataset:
     """Rehearse each candidate protocol on this design in four scenarios, and recommend one.
 
-    The attribute ``protocol`` holds its options as JSON, and ``tree`` is the leaf of the NIST
-    Decision Tree. The options that are not described here are those of ``simulate``.
+    The attribute ``recommended`` names it, ``protocol`` holds its options as JSON, and ``tree`` is
+    the leaf of the NIST Decision Tree. Several measurands have those attributes only where all
+    agree. The answers ``"recommendation"`` and ``"decision-tree"`` have them for each measurand.
 
     Args:
-        comparison: or a frame or a file, with the ``options`` of ``from_frame`` or ``read``. Those
-            two need no values.
+        comparison: one comparison; or a mapping of them, which adds the dimension ``measurand``;
+            or a frame or a file of one measurand. A frame or a file needs no values.
         true_tau: a supposed spread, in place of a smaller observed one. Without values it is
             needed.
         draws: for each candidate. By default up to 10,000, and fewer for the slow ones.
+        seed: one seed gives one result, on any workers, and serves every measurand. Without it, a
+            new one is recorded.
+        workers: the number of threads; by default one for each core, up to 8.
+        executor: runs the blocks of draws in place of those threads.
+        progress: called with the work done and the work expected.
+        **options: the options of the comparison, as ``kc.read`` takes them. They replace those of
+            a comparison that is given.
+
+    >>> import kcbayes as kc
+    >>> advice = kc.advise("examples/ccqm-k25.csv", draws=20, seed=1)
+    >>> advice.attrs["tree"], advice["coverage"].dims
+    ('hierarchical-normal', ('candidate', 'scenario', 'artefact'))
     """
-    given, seed = _comparison(comparison, options), resolve_seed(seed)
-    runner = Runner(seed, workers, executor, progress)
+    given = _comparisons(comparison, options)
+    runner = Runner(resolve_seed(seed), workers, executor)
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    c, supposed = given, _supposed(given, true_tau)
+    supposed = _checked_spread(true_tau)
+
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        own = replace(runner, progress=measurand.progress)
+        return _advice(measurand.given, supposed, wanted, own)
+
+    return analysed(given, of, progress)
+
+
+def _advice(
+    given: Comparison, supposed: float | None, wanted: int | None, runner: Runner
+) -> xr.Dataset:
+    """Return the labelled advice for one comparison, with any supposed τ and given draws."""
+    c, seed, notes = given, runner.seed, []
     if is_blank := given.origin.is_blank:
         c = Comparison(given.table, given.settings, replace(given.origin, is_blank=False))
+        notes.append(note("advice-without-values", relative=c.settings.relative))
+        if supposed is None:
+            supposed = _given_tau(given)
     plain, rng = _plain(c), generator(seed, 3)
-    tests, power = Tests() if is_blank else Tests.of(plain, rng), on_their_power(plain, rng)
+    tests = Tests() if is_blank else Tests.of(plain, rng)
+    on_the_tree = tree_answer(None if is_blank else tests, plain, rng)
 
-    spread, notes = Spread.of(plain), [_ON_BLANKS[c.settings.relative]] * is_blank
+    spread = Spread.of(plain)
     if supposed is not None and supposed < spread.observed:
-        notes, supposed = [_TOO_LITTLE.format(supposed)], None
+        too_small = note("supposed-spread-too-small", supposed=supposed, observed=spread.observed)
+        notes, supposed = [too_small], None
     tau = true_taus(plain, spread.observed if supposed is None else supposed)
     largest = tau[1] if is_blank else np.fmax(tau[1], spread.interval[1])
     protocols, quiet = candidates(c, plain), replace(runner, progress=None)
@@ -97,22 +117,23 @@ def advise(
         protocols |= (last := with_fixed_tau(plain, max(largest, tau[2])))
         found |= rehearsed(last, tau, wanted, quiet)[0]
         chosen = Recommendation.among(found)
-        notes.append(_LAST_RESORT.format(last[FIXED_TAU].options["dark"]))
+        notes.append(note("fixed-tau-added", dark=last[FIXED_TAU].options["dark"]))
 
-    why = [reason(chosen, found, "observed spread" if supposed is None else "supposed spread")]
+    protocol, unseen = None, []
     if chosen.name != NONE:
-        why += cautions(protocols[chosen.name].comparison, tau[1], largest, wanted, quiet)
-    answers = {
-        "What does the NIST Decision Tree choose?": f"{_on_the_leaf(c, tests, is_blank)} {power}",
-        "Which protocol is recommended?": " ".join(why),
-        "When should it be chosen?": _BEFOREHAND if is_blank else _AFTERWARDS,
-    }
+        protocol = protocols[chosen.name].options
+        unseen = cautions(protocols[chosen.name].comparison, tau[1], largest, wanted, quiet)
+    answers = [
+        on_the_tree,
+        recommendation_answer(chosen, found, protocol, supposed is not None, unseen),
+        answer("timing", case="before-results" if is_blank else "after-results"),
+    ]
     recorded = {"true_tau": supposed, "draws": wanted, "seed": seed}
-    attrs = provenance(given, "advice", recorded, notes + on_candidates, as_verdict(answers)) | {
+    attrs = provenance(given, "advice", recorded, notes + on_candidates + answers) | {
         "draws": max(each.draws for each in found.values()),
         "tree": NONE if is_blank else tests.leaf,
         "recommended": chosen.name,
-        "protocol": json.dumps(None if chosen.name == NONE else protocols[chosen.name].options),
+        "protocol": json.dumps(protocol),
     }
     variables = {
         **{
@@ -127,11 +148,12 @@ def advise(
 
 
 def _plain(c: Comparison) -> FreeBias:
+    """Return the fit by the plain weighted mean, from which every candidate is made."""
     if c.settings.reference:
-        raise InputError("The reference values are given, so there is no estimator to choose.")
+        raise refusal("no-estimator-to-choose", option="reference")
     plain = Fitted.of(without_method(c.unselected()))
     if plain.comparison.included.sum() < 2:
-        raise InputError("Advice needs at least two included participants.")
+        raise refusal("too-few-for-advice")
     assert isinstance(plain, FreeBias)
     return plain
 
@@ -139,6 +161,7 @@ def _plain(c: Comparison) -> FreeBias:
 def _by_candidate(
     plain: Fitted, found: list[Coverage], chosen: Recommendation
 ) -> dict[str, Variable]:
+    """Return the variables along ``candidate``, in the unit of the results."""
     c, dims = plain.comparison, ("candidate", "scenario", "artefact")
     slope = Scale(c, plain.gls.estimate).slope[c.design.theta]
     sizes = {
@@ -158,7 +181,8 @@ def _by_candidate(
     }
 
 
-def _comparison(given: Any, options: dict[str, Any]) -> Comparison:
+def _comparisons(given: Any, options: dict[str, Any]) -> Comparisons:
+    """Return what was given as comparisons. A table without values gets placeholders."""
     if isinstance(given, pd.DataFrame):
         if "value" in given and given["value"].notna().any():
             return Comparison.from_frame(given, **options)
@@ -168,34 +192,23 @@ def _comparison(given: Any, options: dict[str, Any]) -> Comparison:
     if isinstance(given, str | os.PathLike):
         found = read_planned(given, **options).comparisons
         if len(found) > 1:
-            raise InputError(f"Choose one of {listing(found)} with the option measurand.")
+            raise refusal("advice-for-which-measurand", measurands=list(found))
         return next(iter(found.values()))
-    return require_comparison(given).replace(**options) if options else require_comparison(given)
+    return for_each(given, lambda each: each.given.replace(**options) if options else each.given)
 
 
-def _supposed(c: Comparison, true_tau: Any) -> float | None:
-    if true_tau is None and c.origin.is_blank:
-        if not isinstance(c.settings.dark, float):
-            raise InputError(
-                f"{c.origin.name} has no values, so give a supposed spread between the "
-                "participants as true_tau (--true-tau 0.5). If it has values, name their column "
-                "(--column value=NAME)."
-            )
-        return c.settings.dark
+def _checked_spread(true_tau: Any) -> float | None:
+    """Return the option ``true_tau`` as one number, or None if it was not given."""
     if true_tau is None:
         return None
     first, *more = check_points("true_tau", true_tau, at_least=0, at_most=1e60)
     if more:
-        raise InputError("true_tau: advice is for one supposed spread. Give one number.")
+        raise refusal("several-supposed-spreads")
     return first
 
 
-def _on_the_leaf(c: Comparison, tests: Tests, is_blank: bool) -> str:
-    if is_blank:
-        return "Nothing yet, as its tests need the values."
-    if c.design.is_plain_mean:
-        return f"Its leaf is {tests.leaf}."
-    return (
-        "It is made for one artefact, without covariates. With the participants' fitted effects "
-        f"as their results, its leaf is {tests.leaf}."
-    )
+def _given_tau(c: Comparison) -> float:
+    """Return the dark uncertainty of a table without values, to stand for its spread."""
+    if not isinstance(c.settings.dark, float):
+        raise refusal("supposed-spread-needed", table=c.origin.name)
+    return c.settings.dark

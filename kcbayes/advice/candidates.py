@@ -1,4 +1,4 @@
-"""Four ways in which a comparison can go, for every candidate protocol to be rehearsed in."""
+"""The protocols that advice chooses between, and the four scenarios that each is rehearsed in."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,9 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Vector, diagonal, is_diagonal
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, refusal
 from kcbayes.estimators.catalogue import KINDS, estimator_of
+from kcbayes.finding import Finding, note
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.selection import MAX_STEPS
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
@@ -20,7 +22,6 @@ from kcbayes.protocol.repeats import Batch, Repeats
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from kcbayes.rehearsal.rehearse import TRUSTED
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
-from kcbayes.wording.phrases import listing
 
 SCENARIOS = ("stated model", "observed spread", "heavy tails", "gross outlier")
 TAIL_DOF, OUTLIER = 3, 10
@@ -31,18 +32,22 @@ _MOST_DRAWS, _DRAWS_FOR_CAUTIONS, _LARGEST_BLOCK = 10_000, 2000, 2000
 
 
 def true_taus(fitted: Fitted, observed: float) -> Vector:
-    """Without an observed spread, heavy tails still need a size: that of the median u."""
+    """Return the true τ of each scenario.
+
+    Heavy tails need a size even where no spread was observed, so theirs is at least the median u.
+    """
     typical = np.sqrt(np.median(diagonal(fitted.of_doe.C)[fitted.comparison.included]))
     return np.array([0.0, observed, max(observed, typical), observed])
 
 
 @dataclass(frozen=True, eq=False)
 class InScenarios(Rehearsing):
-    """The job of one block, with a true τ for each scenario."""
+    """The job that rehearses one block of comparisons in each scenario, with its true τ."""
 
     with_doe: ClassVar[bool] = False
 
     def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
+        """Return data sets whose participants have each scenario's unstated errors added."""
         included, tau = self.protocol.included, self.true_tau
         shape = draws, len(included)
         normal = rng.standard_normal(shape)
@@ -55,7 +60,10 @@ class InScenarios(Rehearsing):
 
 
 class Candidate(NamedTuple):
-    """``options`` are those of its protocol file. The protocol as it was given has none."""
+    """The comparison under one protocol, with the ``options`` of that protocol's file.
+
+    The protocol as it was given has no options.
+    """
 
     comparison: Comparison
     options: dict[str, Any]
@@ -82,6 +90,7 @@ def with_fixed_tau(plain: Fitted, tau: float) -> dict[str, Candidate]:
 
 
 def _applies(name: str, plain: Fitted) -> bool:
+    """Return whether a method suits the design, and is not the same there as another."""
     c = plain.comparison
     if name in KINDS:
         return c.design.is_plain_mean if KINDS[name].needs_one_artefact else c.included.sum() > 2
@@ -89,12 +98,18 @@ def _applies(name: str, plain: Fitted) -> bool:
 
 
 def _method(c: Comparison) -> tuple[object, ...]:
+    """Return the settings by which two protocols can be told apart."""
     s = c.settings
     return s.weights, s.dark, s.bias, s.estimator, c.selection and tuple(c.selection.levels)
 
 
 class _Run:
-    """``draws`` are those that were asked for, or else what the wait allows."""
+    """The rehearsal of one candidate, ready to run.
+
+    Attributes:
+        draws: those that were asked for, or else what the wait allows.
+        cost: of one draw, in the units in which progress is told.
+    """
 
     def __init__(
         self,
@@ -111,7 +126,7 @@ class _Run:
         effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
         self.draws = draws or min(effort.or_fewest(_PATIENCE, _LONGEST), _MOST_DRAWS)
         if not self.draws:
-            raise InputError("It would take too long. Giving draws rehearses it all the same.")
+            raise refusal("candidate-too-slow")
         self.cost, self._block = 1 + int(effort.cost), min(effort.block, _LARGEST_BLOCK)
 
     def __call__(self, runner: Runner, tell: Callable[[int], None]) -> Coverage:
@@ -123,17 +138,19 @@ class _Run:
 
 def rehearsed(
     chosen: Mapping[str, Candidate], tau: Vector, draws: int | None, runner: Runner
-) -> tuple[dict[str, Coverage], list[str]]:
-    """Return the candidates' results, and notes. One that cannot be rehearsed is left out.
+) -> tuple[dict[str, Coverage], list[Finding]]:
+    """Return each candidate's coverage in the scenarios, and notes.
 
-    Progress is told in units of cost, so that a bar moves evenly.
+    One that cannot be rehearsed is left out. Progress is told in units of cost, so that a bar moves
+    evenly.
     """
-    runs, found, notes, left_out = {}, {}, list[str](), dict[str, list[str]]()
+    runs, found, notes = {}, {}, list[Finding]()
+    left_out: dict[tuple[Finding, ...], list[str]] = {}
     for name, (c, _) in chosen.items():
         try:
             runs[name] = _Run(c, tau, draws)
         except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
+            left_out.setdefault(error.faults, []).append(name)
     done, total = 0, sum(run.draws * run.cost for run in runs.values())
 
     def tell(more: int) -> None:
@@ -143,39 +160,38 @@ def rehearsed(
     for name, run in runs.items():
         try:
             found[name] = run(runner, tell)
-            notes += run.estimator.on_batches if run.estimator else []
+            if run.estimator is not None:
+                notes += TEMPORARY(run.estimator.on_batches)
         except InputError as error:
-            left_out.setdefault(str(error), []).append(name)
+            left_out.setdefault(error.faults, []).append(name)
         done += run.draws * run.cost
     if not found:
-        raise InputError(f"No candidate could be rehearsed. {next(iter(left_out))}")
-    return found, notes + [f"Left out: {listing(n, 30)}. {why}" for why, n in left_out.items()]
+        raise refusal("no-candidate-rehearsed", reasons=next(iter(left_out)))
+    for faults, names in left_out.items():
+        notes.append(note("candidates-left-out", candidates=names, reasons=faults))
+    return found, notes
 
 
 def cautions(
     c: Comparison, tau: float, largest: float, draws: int | None, runner: Runner
-) -> list[str]:
-    """Return what the rule leaves out: the DoE, the ``largest`` spread, and any correlations."""
+) -> list[Finding]:
+    """Return what the rule of the recommendation does not see in the protocol that it chose.
+
+    That is the coverage of the DoE at ``tau``, the coverage at the ``largest`` τ that the data
+    allow, and any correlations that the estimator ignores.
+    """
     try:
         run = _Run(c, np.unique([tau, largest]), draws, Rehearsing)
         run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
         found = run(runner, lambda _: None)
     except InputError:
-        return ["The rule judges the reference values alone. kcbayes rehearse tests the DoE too."]
-    share, margin, design, sentences = found.share, found.margin, c.design, []
+        return [note("recommended-doe-not-rehearsed")]
+    share, margin, design, notes = found.share, found.margin, c.design, []
     if (least := share[0, design.delta].min()) + margin < TRUSTED:
-        sentences.append(
-            "The rule judges the reference values alone: at that spread, the interval of a DoE "
-            f"holds 0 in as few as {100 * least:.0f} % of the repeats."
-        )
+        notes.append(note("recommended-doe-undercovered", true_tau=tau, coverage=least))
     if (least := share[-1, design.theta].min()) + margin < TRUSTED and largest > tau:
-        sentences.append(
-            f"The data also allow τ = {largest:.3g}, where the coverage is {100 * least:.0f} %."
-        )
-    if (
-        run.estimator is not None
-        and run.estimator.ignores_correlations
-        and run.estimator.is_correlated
-    ):
-        sentences.append("It ignores the correlations, which all these rehearsals have.")
-    return sentences
+        notes.append(note("recommended-at-largest-spread", true_tau=largest, coverage=least))
+    estimator = run.estimator
+    if estimator is not None and estimator.ignores_correlations and estimator.is_correlated:
+        notes.append(note("recommended-ignores-correlations"))
+    return notes

@@ -7,6 +7,7 @@ import scipy  # loads stats on first use, so that other commands do not wait for
 from scipy import special
 
 from kcbayes.arrays import Matrix, Vector, chunks, diagonal, dot
+from kcbayes.finding import Finding, answer, note
 from kcbayes.protocol.fitted import FreeBias
 
 LEVELS = {"homogeneity": 0.10, "symmetry": 0.01, "normality": 0.05}
@@ -15,7 +16,7 @@ _TIED = 1e-9
 
 
 class Tests(NamedTuple):
-    """The p-values. One that cannot be had is NaN, and rejects nothing."""
+    """The p-values of the tree's tests. One that cannot be had is NaN, and rejects nothing."""
 
     homogeneity: float = np.nan
     symmetry: float = np.nan
@@ -23,7 +24,7 @@ class Tests(NamedTuple):
 
     @classmethod
     def of(cls, fitted: FreeBias, rng: np.random.Generator) -> Self:
-        """With several artefacts, the participants' effects stand for their results."""
+        """Test a fit's results, or with several artefacts the participants' effects."""
         c, free, u = fitted.comparison, fitted.reduction, _own_u(fitted)
         x = (free.errors.own_means @ free.y if c.design.is_plain_mean else free.effects)[c.included]
         x = x - np.median(x)
@@ -33,6 +34,7 @@ class Tests(NamedTuple):
 
     @property
     def leaf(self) -> str:
+        """The name of the estimator at which the tree arrives."""
         spread, skewed, not_normal = (getattr(self, name) < x for name, x in LEVELS.items())
         if not spread:
             return "weighted-median" if not_normal else "bootstrap"
@@ -40,10 +42,12 @@ class Tests(NamedTuple):
 
 
 def _own_u(fitted: FreeBias) -> Vector:
+    """Return the standard uncertainty of each included participant's own result."""
     return np.asarray(np.sqrt(diagonal(fitted.reduction.errors.C)[fitted.comparison.included]))
 
 
 def _normality(x: Vector, u: Vector) -> float:
+    """Return Shapiro and Wilk's p-value for the standardised results, or NaN for two."""
     return float(scipy.stats.shapiro((x - np.median(x)) / u).pvalue) if len(x) > 2 else np.nan
 
 
@@ -70,27 +74,29 @@ def _symmetry(x: Vector, rng: np.random.Generator) -> float:
     return reached / count if is_enumerated else (reached + 1) / (count + 1)
 
 
-def on_their_power(fitted: FreeBias, rng: np.random.Generator) -> str:
-    """Simulate the tests on this design, with departures that a committee would mind."""
+def tree_answer(tests: Tests | None, fitted: FreeBias, rng: np.random.Generator) -> Finding:
+    """Return the answer "decision-tree". ``tests`` is None for a table without values."""
+    reasons = _power_of_the_tests(fitted, rng)
+    if tests is None:
+        return answer("decision-tree", case="no-values", leaf=None, reasons=reasons)
+    case = "of-results" if fitted.comparison.design.is_plain_mean else "of-effects"
+    return answer("decision-tree", case=case, leaf=tests.leaf, p=tests._asdict(), reasons=reasons)
+
+
+def _power_of_the_tests(fitted: FreeBias, rng: np.random.Generator) -> list[Finding]:
+    """Return how often the tests would find, on this design, what a committee would mind."""
     u, contrasts = _own_u(fitted), fitted.contrasts()
     n, typical = len(u), np.median(u)
     z = rng.standard_normal((_TRIALS, len(contrasts.z)))
     Q = dot(z**2, 1 + typical**2 / contrasts.variance)
-    found = np.mean(special.chdtrc(contrasts.dof, Q) < LEVELS["homogeneity"])
-    sentences = [
-        f"With {n} participants, the test of homogeneity finds a spread as large as their median "
-        f"u in about {_roughly(found)} of comparisons."
-    ]
+    power = np.mean(special.chdtrc(contrasts.dof, Q) < LEVELS["homogeneity"])
+    found = [note("power-of-homogeneity-test", count=n, power=power)]
     if n > 2:
         samples = rng.laplace(size=(_TRIALS, n))
-        found = np.mean([_normality(x, np.ones(n)) < LEVELS["normality"] for x in samples])
-        sentences.append(f"That of normality finds Laplace's tails in about {_roughly(found)}.")
+        power = np.mean([_normality(x, np.ones(n)) < LEVELS["normality"] for x in samples])
+        found.append(note("power-of-normality-test", power=power))
     else:
-        sentences.append("Normality cannot be tested.")
+        found.append(note("normality-untestable"))
     if 2.0 ** (1 - n) >= LEVELS["symmetry"]:
-        sentences.append("That of symmetry can never reject, with fewer than 8.")
-    return " ".join([*sentences, "So a test that passes is no proof."])
-
-
-def _roughly(share: float | np.floating) -> str:
-    return f"{5 * round(20 * share)} %"
+        found.append(note("symmetry-never-rejected"))
+    return [*found, note("passed-test-is-no-proof")]

@@ -23,13 +23,19 @@ _BINS, _WIDTH = 1024, 0.003
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """True τ × parameters, on the scale of the analysis. A parameter with u = 0 has NaN.
+    """What the quoted intervals cover, as arrays of true τ × parameters.
+
+    They are on the scale of the analysis. A parameter with u = 0 has NaN.
 
     Attributes:
+        share: of the repeats, in which the quoted 95 % interval holds the true value.
+        factor: the k for which ±k u would hold it in 95 %.
+        bias, rms_error: the mean and the root mean square of the estimate's error.
         error: the Monte Carlo standard error of ``share``.
         without_result: by true τ, the share of draws that the protocol cannot evaluate. The other
             figures are for the rest.
         mean_u, half_width: the means of the quoted u, and of half the quoted interval.
+        draws: the number of repeats, or 0 for the closed form.
     """
 
     share: Matrix
@@ -73,9 +79,10 @@ class Coverage:
     def simulated(
         cls, job: "Rehearsing", runner: Runner, draws: int, block: int, varies: Mask
     ) -> Self:
+        """Return the coverage in draws of a job. ``varies`` marks the parameters with u > 0."""
         shape = len(job.true_tau), len(varies)
         rows = shape[0] * shape[1]
-        require_memory(2 * rows * _BINS, "This rehearsal", "Give fewer values of true_tau.")
+        require_memory(2 * rows * _BINS, "rehearsal-too-large")
         histogram, sums = np.zeros((rows, _BINS + 1), dtype=np.int64), _Sums(*np.zeros((6, 1, 1)))
         with closing(runner.blocks(job, draws, block)) as blocks:
             for found, bins in blocks:
@@ -102,6 +109,8 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class _Sums(Tally):
+    """The sums over draws from which a ``Coverage`` is made, by true τ and parameter."""
+
     count: Array
     covered: Array
     errors: Array
@@ -112,9 +121,10 @@ class _Sums(Tally):
 
 @dataclass(frozen=True, eq=False)
 class Rehearsing:
-    """The job of one block. It returns sums, and the bin of each |error| / u.
+    """The job that simulates one block of comparisons, and evaluates each by the protocol.
 
-    An estimator takes the subset from the protocol, and does the rest itself.
+    It returns sums, and the bin of each |error| / u. An estimator other than GLS takes the subset
+    from the protocol, and does the rest itself.
     """
 
     repeats: Repeats
@@ -124,6 +134,7 @@ class Rehearsing:
     with_doe: ClassVar[bool] = True
 
     def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
+        """Return simulated data sets: ``draws`` of them at each true τ."""
         return self.repeats(rng, draws, self.true_tau)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
@@ -151,7 +162,7 @@ class Rehearsing:
         return sums, np.where(has_result, bins, np.int16(_BINS))
 
     def _estimated(self, estimator: Estimator, batch: Batch, rng: np.random.Generator) -> Quoted:
-        """A data set without a subset is evaluated whole, and then has its estimates struck out."""
+        """Return an estimator's results, with NaN for a data set that has no subset."""
         assert isinstance(batch, FreeBatch)
         included = self.protocol.subset(batch.effects, batch.effects_covariance)
         has_subset = included.any(axis=-1, keepdims=True)
@@ -161,6 +172,9 @@ class Rehearsing:
 
 
 def _are_logarithms(fitted: Fitted) -> Mask:
-    """A relative analysis quotes exp(θ)(1 ± k u), so that is the interval to judge."""
+    """Return which parameters are logarithms: the reference values of a relative analysis.
+
+    That analysis quotes exp(θ)(1 ± k u), so that is the interval to judge.
+    """
     c = fitted.comparison
     return (np.arange(c.design.size) < len(c.artefacts)) & c.settings.relative

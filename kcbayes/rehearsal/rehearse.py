@@ -1,10 +1,10 @@
-"""A rehearsal in plain arrays: the coverage at each true τ, and the calibrated interval."""
+"""``kc.rehearse``: the plan of a rehearsal, and its answer on the quoted interval."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,9 @@ from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError, check_count, check_points
 from kcbayes.estimators.catalogue import estimator_of
 from kcbayes.estimators.estimator import Consensus, Estimator
+from kcbayes.finding import Finding, answer, note
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.protocol.chi_squared import LEVEL
@@ -26,23 +28,31 @@ from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from kcbayes.rehearsal.spread import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled
+from kcbayes.results.measurands import (
+    Comparisons,
+    Measurand,
+    analysed,
+)
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import provenance
-from kcbayes.wording.rounding import to_match, with_unit
 
 _PATIENCE, _LONGEST = 2, 12
 """Multiples of the usual wait that an estimator may take: as a rule, and for the fewest draws."""
-QUESTION = "Can the quoted interval be trusted?"
 TRUSTED = 0.93
+"""The least coverage of a 95 % interval that counts as right."""
 _A_LOSS = 0.01
 """The least loss of coverage that is worth a word."""
 
 
 class Plan:
-    """What a rehearsal will do.
+    """What a rehearsal will do: which protocol it repeats, with which errors, at which true τ.
 
     Attributes:
-        fitted: by GLS: the base of any other ``estimator``, whose own result is ``found``.
+        fitted: the fit by GLS. With another ``estimator`` it is that one's base.
+        found: the result of that other estimator, if there is one.
+        protocol: what each repeat applies, with any search for a subset.
+        spread: the τ that the data show, and those that they allow.
+        repeats: draws the simulated comparisons.
         true_tau: holds 0, the observed spread, its grid and any that were ``asked`` for, in order.
     """
 
@@ -69,6 +79,7 @@ class Plan:
         runner: Runner,
         asked: Sequence[float] = (),
     ) -> Self:
+        """Fit a comparison by its own estimator, and return the plan for rehearsing that."""
         if (estimator := estimator_of(c)) is None:
             return cls(Fitted.of(c), distribution, asked)
         found = estimator.fitted(estimator.usual_draws, replace(runner, progress=None))
@@ -76,6 +87,7 @@ class Plan:
 
     @cached_property
     def effort(self) -> Effort:
+        """The cost of one draw, and the number of draws that the wait allows."""
         own = (0, 0) if self.estimator is None else self.estimator.cost(with_doe=True)
         return Effort.of(self.repeats, self.protocol, self.true_tau[-1], len(self.true_tau), 1, own)
 
@@ -87,25 +99,23 @@ class Plan:
         return self.effort.or_fewest(_PATIENCE, _LONGEST)
 
     @property
-    def on_the_draws(self) -> list[str]:
+    def on_the_draws(self) -> list[Finding]:
         """A note, if the size of the table limits the draws."""
         draws = self.draws or FEWEST_DRAWS
         if self.is_exact or draws >= ENOUGH_DRAWS:
             return []
-        return [
-            f"To keep the wait short, the rehearsal took only {draws:,} draws. kcbayes rehearse "
-            "takes more with --draws."
-        ]
+        return [note("few-rehearsed-draws", draws=draws)]
 
     @property
-    def notes(self) -> list[str]:
-        """Those of the fit that is rehearsed."""
+    def notes(self) -> list[Finding]:
+        """The notes on the fit that is rehearsed."""
         if self.found is None:
-            return notes_on(self.fitted)
-        return [*self.found.notes, *on_instability(self.fitted)]
+            return [*TEMPORARY(notes_on(self.fitted))]
+        return [*TEMPORARY([*self.found.notes, *on_instability(self.fitted)])]
 
     @property
     def is_exact(self) -> bool:
+        """Whether the coverage has a closed form, and so needs no draws."""
         return self._has_closed_form(self.repeats)
 
     def _has_closed_form(self, repeats: Repeats) -> bool:
@@ -115,6 +125,7 @@ class Plan:
     def coverage(
         self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
     ) -> Coverage:
+        """Return what a protocol covers in these repeats, in closed form if there is one."""
         if self._has_closed_form(repeats):
             return Coverage.exact(self.fitted, true_tau)
         job = Rehearsing(repeats, protocol, true_tau, self.estimator)
@@ -123,11 +134,12 @@ class Plan:
 
 
 class Rehearsal:
-    """A plan that was carried out. ``draws`` is 0 for the closed form.
+    """A plan that was carried out.
 
     Attributes:
+        draws: the number of repeats, or 0 for the closed form.
         estimate, u: as they are quoted, on the scale of the results.
-        calibrated: the largest coverage factor over the interval of τ.
+        calibrated: by parameter, the largest coverage factor over the interval of τ.
     """
 
     def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
@@ -145,7 +157,7 @@ class Rehearsal:
         self.estimate, self.u = self.scale.values(estimate), u * self.scale.slope
 
     def at(self, true_tau: Array | Sequence[float] | float) -> Array:
-        """Return the places of some true τ."""
+        """Return the rows of ``coverage`` that belong to some true τ."""
         return np.asarray(np.searchsorted(self.plan.true_tau, true_tau))
 
     def if_ideal(self, protocol: Protocol, true_tau: Vector) -> Coverage:
@@ -154,27 +166,20 @@ class Rehearsal:
         return self.plan.coverage(protocol, repeats, true_tau, self._runner, draws)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
+        """The notes on how the repeats were drawn, and on the limits of the calibrated interval."""
         plan, lost = self.plan, self.coverage.without_result
-        notes = [*plan.repeats.notes, *(plan.estimator.on_batches if plan.estimator else ())]
+        notes = [*TEMPORARY(plan.repeats.notes)]
+        if plan.estimator is not None:
+            notes += TEMPORARY(plan.estimator.on_batches)
         if lost.any():
-            notes.append(
-                f"In up to {100 * lost.max():.2g} % of the rehearsed comparisons, no subset was "
-                "consistent or had any weight. The coverage is that of the others."
-            )
+            notes.append(note("repeats-without-subset", share=lost.max()))
         if plan.repeats.fewest_dof < 1:
-            notes.append(
-                f"No u was drawn below {LEAST_SHARE:g} of the stated one. With under 1 degree of "
-                "freedom that can make the coverage factors too small."
-            )
+            notes.append(note("drawn-u-bounded", share=LEAST_SHARE))
         if not plan.spread.grid.size:
-            notes.append("The data give no interval of τ, so there is no calibrated interval.")
+            notes.append(note("no-calibrated-interval"))
         elif not plan.spread.grid.any():
-            notes.append(
-                "The participants agree more closely than their uncertainties suggest, so the "
-                "interval of τ holds 0 alone. The calibrated interval then allows for no spread, "
-                "and can be narrower than the quoted one."
-            )
+            notes.append(note("calibrated-without-spread"))
         return notes
 
 
@@ -194,7 +199,7 @@ def calibrated_variables(rehearsal: Rehearsal | None, fitted: Fitted) -> dict[st
 
 @one_blas_thread()
 def rehearse(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     true_tau: float | Iterable[float] | None = None,
     draws: int | None = None,
@@ -207,19 +212,49 @@ def rehearse(
     """Return what the quoted 95 % intervals really cover, and calibrated ones that cover 95 %.
 
     Each draw simulates a whole comparison, with the uncertainties that might have been reported,
-    and applies the whole protocol to it again. A linear protocol needs no draws. The options
-    that are not described here are those of ``simulate``.
+    and applies the whole protocol to it again. A linear protocol needs no draws. Among the
+    result's findings is the answer ``"interval"``.
 
     Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+            Each measurand has NaN at the true τ that only the others have.
         true_tau: the standard deviation of an error of each participant that nobody stated. By
             default 0, the observed spread, and a grid over the 95 % interval of τ. The calibrated
             interval is for that grid in any case.
         draws: by default up to 50,000, and fewer where they would take more than a few seconds.
+        seed: one seed gives one result, on any workers, and serves every measurand. Without it, a
+            new one is recorded.
+        distribution: of the errors: ``"normal"``, ``"rectangular"``, ``"triangular"``,
+            ``"arcsine"`` or ``"laplace"``, or a mapping from source to one of these.
+        workers: the number of threads; by default one for each core, up to 8.
+        executor: runs the blocks of draws in place of those threads.
+        progress: called with the draws done and the draws expected.
+
+    >>> import kcbayes as kc
+    >>> rehearsal = kc.rehearse(kc.read("examples/cct-k7.csv"), true_tau=[0, 30])
+    >>> rehearsal["coverage"].isel(parameter=0).round(2).values.tolist()
+    [0.95, 0.78]
     """
     bounds = {"at_least": 0, "at_most": 1e100}
     asked = None if true_tau is None else check_points("true_tau", true_tau, **bounds)
     wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    runner = Runner(seed := resolve_seed(seed), workers, executor, progress)
+    runner = Runner(resolve_seed(seed), workers, executor)
+
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        own = replace(runner, progress=measurand.progress)
+        return _rehearsed(measurand.given, asked, wanted, distribution, own)
+
+    return analysed(comparison, of, progress)
+
+
+def _rehearsed(
+    comparison: Comparison,
+    asked: list[float] | None,
+    wanted: int | None,
+    distribution: str | Mapping[str, str],
+    runner: Runner,
+) -> xr.Dataset:
+    """Return the labelled rehearsal of one comparison, at any true τ and draws that were given."""
     plan = Plan.of(comparison, distribution, runner, asked or ())
     rehearsal = Rehearsal(plan, runner, wanted or plan.draws or FEWEST_DRAWS)
 
@@ -243,12 +278,11 @@ def rehearse(
     options = {
         "true_tau": asked,
         "draws": wanted,
-        "seed": seed,
+        "seed": runner.seed,
         "distribution": as_recorded(distribution),
     }
     notes = rehearsal.notes + plan.notes + ([] if wanted else plan.on_the_draws)
-    verdict = f"{QUESTION}\n{on_the_interval(rehearsal)}"
-    attrs = provenance(comparison, "rehearsal", options, notes, verdict)
+    attrs = provenance(comparison, "rehearsal", options, [*notes, interval_answer(rehearsal)])
     result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)
     result["true_tau"].attrs |= {"long_name": "true unstated spread", "units": units.doe}
     return result
@@ -256,153 +290,150 @@ def rehearse(
 
 def at_the_observed_spread(
     plan: Plan, runner: Runner, most_draws: int
-) -> tuple[dict[str, Variable], str, list[str]]:
-    """Return a validation's part of the rehearsal, in numbers and in words, and notes."""
+) -> tuple[dict[str, Variable], Finding, list[Finding]]:
+    """Rehearse for a validation, and return its variables, the answer "interval", and notes.
+
+    A rehearsal that would take too long, or that fails, is left out. The answer then says why.
+    """
     c, observed = plan.fitted.comparison, plan.spread.observed
-    rehearsal, why = None, "The table is too large to do it quickly, but kcbayes rehearse will."
+    rehearsal, why_not = None, [note("too-large-to-rehearse-quickly")]
     try:
         if plan.is_exact or plan.draws:
             rehearsal = Rehearsal(plan, runner, min(most_draws, plan.draws))
     except InputError as error:
-        why = str(error)
-    share, factor = np.full((2, c.design.size), np.nan)
-    words, notes = f"That was not tested: the rehearsal was left out. {why}", list[str]()
-    if rehearsal is not None:
+        why_not = [replace(each, level="note") for each in error.faults]
+    if rehearsal is None:
+        share, factor = np.full((2, c.design.size), np.nan)
+        on_interval, notes = _without_coverage("not-rehearsed", observed, 0, why_not), []
+    else:
         found, row = rehearsal.coverage, rehearsal.at(observed)
-        share, factor, words = found.share[row], found.factor[row], on_the_interval(rehearsal)
-        notes = rehearsal.notes + (plan.on_the_draws if rehearsal.draws < most_draws else [])
+        share, factor = found.share[row], found.factor[row]
+        on_interval, notes = interval_answer(rehearsal), rehearsal.notes
+        if rehearsal.draws < most_draws:
+            notes += plan.on_the_draws
     variables = {
         "true_tau": Variable((), observed, "spread that the data show", Units(c).doe),
         "coverage_protocol": Variable("parameter", share, "coverage of the whole protocol"),
         "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
         **calibrated_variables(rehearsal, plan.fitted),
     }
-    return variables, words, notes
+    return variables, on_interval, notes
 
 
-def on_the_interval(r: Rehearsal) -> str:
-    """Judge the reference value that is covered least, at the observed spread."""
-    c, spread = r.plan.fitted.comparison, r.plan.spread
-    shares = r.coverage.share[r.at(spread.observed)]
-    of_theta = shares[c.design.theta]
+def interval_answer(r: Rehearsal) -> Finding:
+    """Return the answer "interval", for the least covered reference value at the observed τ."""
+    plan, c, spread = r.plan, r.plan.fitted.comparison, r.plan.spread
+    of_theta = r.coverage.share[r.at(spread.observed), c.design.theta]
     if np.isnan(of_theta).all():
-        return "That cannot be told: the reference value has no uncertainty, or no draw had one."
+        return _without_coverage("no-uncertainty", spread.observed, r.draws)
     j = int(np.nanargmin(of_theta.round(9)))
-    share, margin = shares[j], _margin(shares[j], r.draws)
-    is_sure = margin <= max(_A_LOSS, abs(share - TRUSTED))
+    share, margin = of_theta[j], _margin(of_theta[j], r.draws)
+    is_sure, is_trusted = margin <= max(_A_LOSS, abs(share - TRUSTED)), bool(share >= TRUSTED)
+    figures = {"coverage": share, "margin": margin, "true_tau": spread.observed}
 
-    scatter, subject = "no other errors", "the true value"
-    if spread.observed:
-        scatter = f"a further spread of {_tau(r, spread.observed)} between the participants"
-    if len(of_theta) > 1:
-        alike = np.ptp(of_theta) < _A_LOSS / 10
-        subject += " of each artefact" if alike else f" of {c.artefacts[j]}, the least covered,"
-    whose_u = ", with the power-moderated mean's own u" * r.plan.fitted.has_own_u
-    whose = f"of {r.plan.estimator.name}" if r.plan.estimator else f"(±1.96 u{whose_u})"
-    sentences = [
-        _answer(r, share) if is_sure else f"{r.draws:,} draws are too few to tell.",
-        "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
-        f"and {scatter}, the 95 % interval {whose} would hold {subject} in "
-        f"{_percent(share, margin)} of the repeats.",
+    reasons = [
+        note(
+            "rehearsed-coverage",
+            **figures,
+            **_of_reference_value(c, j),
+            **_scale_of(c),
+            trusted=TRUSTED,
+            artefacts_alike=np.ptp(of_theta) < _A_LOSS / 10,
+            estimator=plan.estimator.name if plan.estimator else None,
+            has_own_u=plan.fitted.has_own_u,
+        )
     ]
     if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
-        sentences.append(f"That leaves out the {_percent(lost)} that would have no result.")
-    if is_sure and share < TRUSTED and r.plan.estimator is None:
-        sentences += _causes(r, j, max(_A_LOSS, 1.5 * margin))
+        reasons.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
+    if is_sure and not is_trusted and plan.estimator is None:
+        reasons += _causes(r, j, max(_A_LOSS, 1.5 * margin))
     if not spread.grid.size:
-        sentences += ["The data cannot test whether there is more spread."] * bool(share >= TRUSTED)
-    elif share >= TRUSTED or _given_too_small(r):
-        sentences += _other_spreads(r, margin, with_remedy=share >= TRUSTED)
-    if share < TRUSTED:
-        sentences += _remedy(r, j)
-    setting = _tau(r, spread.observed) if spread.observed else "no further spread"
-    for part, finding in (
-        (c.design.delta, "the interval of a participant's DoE would hold"),
-        (c.design.kappa, "a coefficient's interval would hold"),
-    ):
-        least = np.fmin.reduce(shares[part], initial=np.nan)
-        if least + _margin(least, r.draws) < TRUSTED:
-            sentences.append(
-                f"With {setting}, {finding} in as few as {_percent(least)} of the repeats."
-            )
-    return " ".join(sentences + _assumptions(r))
+        if is_trusted:
+            reasons.append(note("further-spread-untestable"))
+    elif is_trusted or _given_too_small(plan):
+        reasons += _other_spreads(r, margin, with_remedy=is_trusted)
+    if not is_trusted:
+        reasons += _remedy(r, j)
+    reasons += _other_parameters(r) + _assumptions(plan)
+
+    outcome, case = _outcome(plan, is_trusted) if is_sure else ("doubt", "too-few-draws")
+    return answer(
+        "interval",
+        answer=outcome,
+        case=case,
+        **figures,
+        **_of_reference_value(c, j),
+        draws=r.draws,
+        reasons=reasons,
+    )
 
 
-def _assumptions(r: Rehearsal) -> list[str]:
-    sentences = []
-    if r.plan.fitted.instability is not None:
-        sentences.append(
-            "The repeats have the instability as it was estimated, and estimate it anew."
-        )
-    if not r.plan.protocol.included.all():
-        sentences.append("This takes the exclusions by hand as made before the values were seen.")
-    if r.plan.fitted.residual_test().p < LEVEL:
-        sentences.append("All this trusts the random uncertainties, which the residuals exceed.")
-    return sentences
+def _without_coverage(
+    case: str, true_tau: float, draws: int, reasons: Sequence[Finding] = ()
+) -> Finding:
+    """Return the answer "interval" where no coverage was found."""
+    return answer(
+        "interval",
+        answer="doubt",
+        case=case,
+        coverage=np.nan,
+        margin=np.nan,
+        true_tau=true_tau,
+        draws=draws,
+        reasons=reasons,
+    )
 
 
-def _answer(r: Rehearsal, share: float) -> str:
-    if share < TRUSTED:
-        return "No."
-    if r.plan.fitted.comparison.settings.reference:
-        return "Only if the given value's u is right, which no repeat can test."
-    if _given_too_small(r):
-        return "Only if the given τ is right, which the data contradict."
-    if r.plan.fitted.residual_test().p < LEVEL:
-        return "Only if the random uncertainties are right, which the data contradict."
-    if not r.plan.spread.grid.size:
-        return "Only if the uncertainties are complete."
-    if not isinstance(dark := r.plan.protocol.dark, float):
-        return "Yes, at the spread that the data show."
-    if dark > r.plan.spread.interval[1]:
-        return "Yes, at the given τ, which is more than the data allow."
-    return "Yes, at the given τ."
+def _outcome(plan: Plan, is_trusted: bool) -> tuple[str, str]:
+    """Return "yes", "no" or "doubt", and the case, for a coverage that is known well enough."""
+    if not is_trusted:
+        return "no", "undercovers"
+    if plan.fitted.comparison.settings.reference:
+        return "doubt", "rests-on-given-reference"
+    if _given_too_small(plan):
+        return "doubt", "given-tau-too-small"
+    if plan.fitted.residual_test().p < LEVEL:
+        return "doubt", "residuals-too-large"
+    if not plan.spread.grid.size:
+        return "doubt", "spread-untestable"
+    if not isinstance(dark := plan.protocol.dark, float):
+        return "yes", "covers"
+    if dark > plan.spread.interval[1]:
+        return "yes", "covers-at-generous-tau"
+    return "yes", "covers-at-given-tau"
 
 
-def _given_too_small(r: Rehearsal) -> bool:
-    dark = r.plan.protocol.dark
-    return isinstance(dark, float) and dark < r.plan.spread.interval[0]
+def _given_too_small(plan: Plan) -> bool:
+    """Return whether τ was given as a number below all those that the data allow."""
+    dark = plan.protocol.dark
+    return isinstance(dark, float) and dark < plan.spread.interval[0]
 
 
 def _margin(share: float, draws: int) -> float:
-    """Two standard errors. Agresti and Coull's four more draws keep a few from looking certain."""
+    """Return two standard errors of a simulated share, or 0 without draws.
+
+    Agresti and Coull's four more draws keep a few from looking certain.
+    """
     centre = (share * draws + 2) / (draws + 4)
     return float(2 * np.sqrt(centre * (1 - centre) / (draws + 4))) if draws else 0.0
 
 
-def _percent(share: float, margin: float = 0.0) -> str:
-    """Rounding must not take a share across the line of trust, nor up to all."""
-    digits = int(TRUSTED - 0.005 <= share < TRUSTED or not 0.01 < share < 0.99)
-    shown = np.floor(1000 * share) / 10 if digits else 100 * share
-    return f"{shown:.{digits}f}" + (f" ± {100 * margin:.0f} %" if margin > _A_LOSS else " %")
+def _of_reference_value(c: Comparison, j: int) -> dict[str, Any]:
+    """Return the facts that name reference value ``j``. A lone artefact needs no name."""
+    artefact = c.artefacts[j] if len(c.artefacts) > 1 else None
+    return {"parameter": c.design.parameters[j], "artefact": artefact}
 
 
-def _tau(r: Rehearsal, tau: float) -> str:
-    return "τ = " + _as_a_spread(r, f"{tau:.3g}")
+def _scale_of(c: Comparison) -> dict[str, Any]:
+    """Return the facts that give the unit of a finding's figures."""
+    return {"unit": c.unit, "relative": c.settings.relative}
 
 
-def _as_a_spread(r: Rehearsal, numbers: str) -> str:
-    c = r.plan.fitted.comparison
-    return f"{numbers} relative" if c.settings.relative else with_unit(numbers, c.unit)
+def _causes(r: Rehearsal, j: int, loss: float) -> list[Finding]:
+    """Return why parameter ``j`` is covered too seldom.
 
-
-def _other_spreads(r: Rehearsal, margin: float, with_remedy: bool) -> list[str]:
-    """Another artefact may be the least covered at another spread."""
-    c, grid = r.plan.fitted.comparison, r.plan.spread.grid
-    shares = r.coverage.share[r.at(grid), c.design.theta]
-    if not np.fmin.reduce(shares, axis=None) + margin < TRUSTED:
-        return []
-    worst, j = divmod(int(np.nanargmin(shares.round(9))), len(c.artefacts))
-    opening = "But the data allow"
-    if _given_too_small(r):
-        opening = f"The data need at least {_tau(r, grid[0])}, and allow"
-    share = _percent(shares[worst, j]) + f" for {c.artefacts[j]}" * (len(c.artefacts) > 1)
-    doubt = f"{opening} {_tau(r, grid[worst])}, where it would be {share}."
-    return [doubt, *_remedy(r, j)] if with_remedy else [doubt]
-
-
-def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
-    """Name a cause only if the coverage is better without it."""
+    A cause is named only if the coverage is better without it, by more than ``loss``.
+    """
     plan, protocol, repeats = r.plan, r.plan.protocol, r.plan.repeats
     true_tau, short = np.array([0.0, plan.spread.observed]), 0.95 - loss
     real = r.coverage.share[r.at(true_tau), j]
@@ -411,59 +442,103 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[str]:
     if protocol.selection:
         whole = r.if_ideal(replace(protocol, selection=None), true_tau).share[:, j]
         if ((ideal < short) & (whole - ideal > loss)).any():
-            causes.append("The subset is chosen to agree, and u does not allow for that choice.")
+            causes.append(note("cause-subset"))
     if max(ideal[1], whole[1]) < short and whole[0] - whole[1] > loss:
         if protocol.estimates_tau or plan.fitted.has_own_u:
-            causes.append(
-                f"The spread is estimated from {'at most' if protocol.selection else 'only'} "
-                f"{protocol.included.sum()} participants, and ±1.96 u takes that estimate as exact."
-            )
+            count, has_subset = protocol.included.sum(), bool(protocol.selection)
+            causes.append(note("cause-estimated-spread", count=count, has_subset=has_subset))
         elif protocol.dark is None:
-            causes.append(
-                "With that τ the participants scatter more than they state, and u leaves that out."
-            )
+            causes.append(note("cause-unstated-spread"))
     if (instability := plan.fitted.instability) is not None and whole[0] < short:
-        dof = int(instability.contrasts.dof)
-        causes.append(
-            f"The instability is estimated with {dof} degree{'s' * (dof != 1)} of freedom, and "
-            "±1.96 u takes that estimate as exact."
-        )
+        causes.append(note("cause-estimated-instability", dof=int(instability.contrasts.dof)))
     losses = np.where(real < short, ideal - real, 0.0)
     if losses.max() > loss:
         if not repeats.is_normal:
-            causes.append("Some errors are not normal.")
+            causes.append(note("cause-not-normal"))
         if repeats.restates:
-            causes.append(
-                f"Some uncertainties have few degrees of freedom (down to {repeats.fewest_dof:g}), "
-                "so they can come out too small by chance."
-            )
-        causes.append(
-            f"So even with no spread, the coverage would be {_percent(real[0])}."
-            if losses[0] > losses[1]
-            else f"Without that, the coverage would be {_percent(ideal[1])}."
-        )
+            causes.append(note("cause-few-dof", dof=repeats.fewest_dof))
+        if losses[0] > losses[1]:
+            causes.append(note("coverage-without-spread", coverage=real[0], trusted=TRUSTED))
+        else:
+            causes.append(note("coverage-with-ideal-errors", coverage=ideal[1], trusted=TRUSTED))
     return causes
 
 
-def _remedy(r: Rehearsal, j: int) -> list[str]:
+def _other_spreads(r: Rehearsal, margin: float, with_remedy: bool) -> list[Finding]:
+    """Return the least coverage of any reference value at any allowed τ, if that is too low."""
+    c, grid = r.plan.fitted.comparison, r.plan.spread.grid
+    shares = r.coverage.share[r.at(grid), c.design.theta]
+    if not np.fmin.reduce(shares, axis=None) + margin < TRUSTED:
+        return []
+    worst, j = divmod(int(np.nanargmin(shares.round(9))), len(c.artefacts))
+    doubt = note(
+        "coverage-at-another-spread",
+        coverage=shares[worst, j],
+        trusted=TRUSTED,
+        true_tau=grid[worst],
+        least_tau=grid[0],
+        given_too_small=_given_too_small(r.plan),
+        **_of_reference_value(c, j),
+        **_scale_of(c),
+    )
+    return [doubt, *_remedy(r, j)] if with_remedy else [doubt]
+
+
+def _remedy(r: Rehearsal, j: int) -> list[Finding]:
+    """Return an interval for reference value ``j`` that does cover, and what else to try."""
     plan, c, k = r.plan, r.plan.fitted.comparison, r.calibrated[j]
     if np.isnan(k):
         needed = r.coverage.factor[r.at(plan.spread.observed), j]
-        return [f"At that spread, 95 % needs ±{needed:.3g} u."] * bool(np.isfinite(needed))
-    half, (lower, upper) = k * r.u[j], plan.spread.interval
-    ends = (to_match((r.estimate[j] + sign * half).item(), half / 2) for sign in (-1, 1))
-    allowed = _as_a_spread(r, f"{lower:.3g} to {upper:.3g}" if upper else "0")
-    data = "the data allow" + " before the subset is selected" * bool(plan.protocol.selection)
-    whose = f" of {c.artefacts[j]}" if len(c.artefacts) > 1 else ""
-    sentences = [
-        f"The calibrated interval{whose}, {with_unit(' to '.join(ends), c.unit)} (±{k:.3g} u), "
-        f"is sized to cover 95 % across the spreads that {data} ({allowed})."
+        if not np.isfinite(needed):
+            return []
+        return [note("coverage-factor-needed", factor=needed, **_of_reference_value(c, j))]
+    half, has_subset = k * r.u[j], plan.protocol.selection is not None
+    remedies = [
+        note(
+            "calibrated-interval",
+            lower=(r.estimate[j] + -half).item(),
+            upper=(r.estimate[j] + half).item(),
+            half_width=half,
+            factor=k,
+            tau_lower=plan.spread.interval[0],
+            tau_upper=plan.spread.interval[1],
+            has_subset=has_subset,
+            **_of_reference_value(c, j),
+            **_scale_of(c),
+        )
     ]
     if plan.estimator is not None:
-        return [*sentences, "The other estimators can be rehearsed too (kcbayes advise)."]
-    lacks_tau = (plan.protocol.dark is None or _given_too_small(r)) and not plan.fitted.has_own_u
-    changes = ["a dark uncertainty (--dark mandel-paule)"] * lacks_tau
-    changes += ["without the subset"] * (plan.protocol.selection is not None)
-    if plan.spread.observed and changes:
-        sentences.append(f"For a u that needs less widening, try {' '.join(changes)}.")
-    return sentences
+        return [*remedies, note("try-other-estimators")]
+    lacks_tau = (plan.protocol.dark is None or _given_too_small(plan)) and not plan.fitted.has_own_u
+    if plan.spread.observed and (lacks_tau or has_subset):
+        remedies.append(note("try-another-protocol", lacks_tau=lacks_tau, has_subset=has_subset))
+    return remedies
+
+
+def _other_parameters(r: Rehearsal) -> list[Finding]:
+    """Return the least coverage of a DoE and of a coefficient, where that is surely too low."""
+    c, observed, found = r.plan.fitted.comparison, r.plan.spread.observed, []
+    shares = r.coverage.share[r.at(observed)]
+    for code, part in (
+        ("doe-undercovered", c.design.delta),
+        ("coefficient-undercovered", c.design.kappa),
+    ):
+        least = np.fmin.reduce(shares[part], initial=np.nan)
+        if least + _margin(least, r.draws) < TRUSTED:
+            worst = c.design.parameters[part][int(np.nanargmin(shares[part]))]
+            facts = {"parameter": worst, **_scale_of(c)}
+            found.append(note(code, coverage=least, trusted=TRUSTED, true_tau=observed, **facts))
+    return found
+
+
+def _assumptions(plan: Plan) -> list[Finding]:
+    """Return what the repeats take for granted, where this comparison gives cause to say so."""
+    assumptions = []
+    if plan.fitted.instability is not None:
+        assumptions.append(note("assumes-instability"))
+    if not plan.protocol.included.all():
+        by_hand = plan.fitted.comparison.design.names(~plan.protocol.included)
+        assumptions.append(note("assumes-blind-exclusions", participant=by_hand))
+    if (residuals := plan.fitted.residual_test()).p < LEVEL:
+        assumptions.append(note("assumes-random-uncertainties", test=residuals.figures))
+    return assumptions

@@ -15,9 +15,11 @@ _POINTS = 9
 
 
 class Spread(NamedTuple):
-    """Both are taken before any subset is selected.
+    """The spread τ between the participants, before any subset is selected.
 
     Attributes:
+        observed: the estimator's or the protocol's own τ. Without one, it is Mandel and Paule's if
+            the participants are not consistent, and otherwise 0.
         grid: covers the 95 % Q-profile interval of τ, ends included. It is empty if the data have
             no such interval, as with one participant.
     """
@@ -27,7 +29,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, fitted: Fitted, own: float | None = None) -> Self:
-        """``own`` is the τ of an estimator that has one."""
+        """Return the spread in a fit's data. ``own`` is the τ of an estimator that has one."""
         protocol = Protocol.whole(fitted.comparison)
         p = fitted.consistency_test(among=protocol.included).p
         try:
@@ -46,6 +48,7 @@ class Spread(NamedTuple):
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The ends of the 95 % interval of τ, or NaN if there is none."""
         return (float(self.grid[0]), float(self.grid[-1])) if self.grid.size else (np.nan, np.nan)
 
 

@@ -29,6 +29,9 @@ def stack(
         places_of(like)
     places = [places_of(result) for result in results]
     sizes = {name: len(axis) for name, axis in union.items()}
+    for result in results:
+        # A dimension without labels, such as that of kept draws, is as long as its longest.
+        sizes |= {d: max(n, sizes.get(d, 0)) for d, n in result.sizes.items()}
     parts: dict[Hashable, dict[int, xr.Variable]] = {}
     for k, result in enumerate(results):
         for name, variable in result.variables.items():

@@ -1,1 +1,1 @@
-"""The checks: of our formulas, of the participants' claims, and of reported tables."""
+"""The checks: of our formulas, of the participants' agreement, and of reported tables."""

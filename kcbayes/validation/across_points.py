@@ -49,5 +49,5 @@ def tail(scores: Vector, dof: Vector | float = np.inf) -> Vector:
 
 
 def adjusted(p: Matrix) -> Matrix:
-    """Allow for the number of tests, which is that of the p-values that are not NaN."""
+    """Return p-values times the number of tests, which is that of those that are not NaN."""
     return np.asarray(np.minimum(p * np.isfinite(p).sum(), 1.0))

@@ -1,16 +1,24 @@
-"""Do the participants agree? That is: do their results bear out their uncertainties?"""
+"""Do the participants agree? That is: do their results bear out their uncertainties?
+
+A participant is discrepant if it lies further out than chance takes any, under the whole protocol.
+An outlier inflates an estimated τ, and so its own u: with n participants, DoE / u then stays below
+about √n however far out it lies. So with such a τ, each is set against the others alone. How far
+chance takes that score depends on the true τ, so its p-value is the largest over several.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from kcbayes.arrays import Array, Vector, ratio
-from kcbayes.errors import InputError
+from kcbayes.arrays import Array, Mask, Vector, ratio
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import Finding, answer, note
 from kcbayes.gls.normal_equations import FreeBatch, Marks
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.dark_uncertainty import Contrasts
@@ -18,7 +26,7 @@ from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
 from kcbayes.protocol.findings import before_selection, chi2_findings
 from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.protocol.fitting import chi2_tests
-from kcbayes.protocol.others import NO_REPEATED_SELECTION, against_others, without_each
+from kcbayes.protocol.others import against_others, without_each
 from kcbayes.protocol.protocol import Protocol, Solver
 from kcbayes.protocol.repeats import Batch, Repeats, evaluated
 from kcbayes.protocol.residuals import residuals
@@ -26,18 +34,15 @@ from kcbayes.rehearsal.rehearse import Plan
 from kcbayes.rehearsal.spread import allowed_spreads
 from kcbayes.results.labelling import K_EXPANDED, Variable
 from kcbayes.validation.draw_blocks import Sums
-from kcbayes.wording.phrases import listing
 
-QUESTION = "Do the participants agree?"
-_WHATEVER_THE_ESTIMATOR = " That test takes the others' weighted mean, whatever the estimator."
 Statistic: TypeAlias = Callable[[Protocol, Batch], Array]
 _FEWEST_INCLUDED = 3
 """One is left out, and it takes two to estimate τ."""
 _SPREADS = 4
 
 
-def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable], str]:
-    """Return the p-values under "every Δ is equal", and what they say."""
+def agreement_by_gls(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable], Finding]:
+    """Return the p-values of a GLS fit if every Δ is equal, and the answer "agreement"."""
     fitted, draws = plan.fitted, sums.with_phi.count
     score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
     of_fit, test = fitted.residual_test(), fitted.consistency_test()
@@ -48,7 +53,7 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
 
     quoted = ratio(fitted.gls.deviation, fitted.quoted_u)[fitted.comparison.design.delta]
     held = p(sums.beyond_largest, ~np.isnan(score))
-    variables, words = agreement(plan, runner, draws, quoted, held)
+    variables, found = agreement(plan, runner, draws, quoted, held)
     return {
         "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
         **variables,
@@ -60,34 +65,35 @@ def claims(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable],
             p(sums.beyond_chi2[1], not np.isnan(test.p)),
             "simulated p-value of chi2_consistency",
         ),
-    }, words
+    }, found
 
 
 def agreement(
     plan: Plan, runner: Runner, draws: int, quoted: Vector, held: Vector | None
-) -> tuple[dict[str, Variable], str]:
-    """``quoted`` are the DoE over their u, as people see them.
+) -> tuple[dict[str, Variable], Finding]:
+    """Test the participants together and one by one. Return the variables, and the answer.
 
-    ``held`` are the adjusted p-values with the protocol held. They are None where the plan is only
-    for this test, and the DoE are by another estimator.
+    Args:
+        quoted: the DoE over their u, as people see them.
+        held: the adjusted p-values with the protocol held. They are None where the plan is only
+            for this test, and the DoE are by another estimator.
     """
     fitted = plan.fitted
     score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
-    test, used, method = fitted.consistency_test(), draws, ""
+    test, used, method = fitted.consistency_test(), draws, list[Finding]()
     adjusted = np.nan * score if held is None else held
     if plan.repeats.restates or not plan.protocol.is_linear:
         try:
             adjusted, used = adjusted_p(plan, runner, draws)
         except InputError as error:
-            method = (
-                "That test holds the uncertainties, the weights, any τ and the subset as they are, "
-                f"so its level is only approximate. It could not repeat the protocol: {error}"
-            )
+            method = [note("discrepancy-level-approximate", reasons=error.faults)]
         else:
-            method = _on_the_method(plan) + _WHATEVER_THE_ESTIMATOR * (held is None)
+            method = _on_the_method(plan)
+            if held is None:
+                method.append(note("judged-by-weighted-mean"))
     whole, with_dof = before_selection(fitted), np.nan
     if whole.p < LEVEL and plan.repeats.restates and draws >= FEWEST_DRAWS:
-        with suppress(InputError):  # The verdict then says that the test takes each u as exact.
+        with suppress(InputError):  # The answer then says that the test takes each u as exact.
             with_dof = consistency_p(plan, runner, draws, whole.chi2)
     variables = {
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest score"),
@@ -100,92 +106,103 @@ def agreement(
             "consistency_rescaled", "for equal Δ, with V0 rescaled by the Birge ratio"
         ),
     }
-    sentences = [
-        _answer(plan, adjusted, whole.p, with_dof),
+    reasons = [
         *_on_participants(fitted, score, quoted, adjusted, used, method),
-        _on_the_pull(fitted, score, adjusted),
-        *chi2_findings(fitted, test, residuals(fitted)[1], with_dof),
+        *_on_the_pull(fitted, score, adjusted),
+        *TEMPORARY(chi2_findings(fitted, test, residuals(fitted)[1], with_dof)),
     ]
     if test.p >= LEVEL and (adjusted[fitted.comparison.included] < LEVEL).any():
-        sentences.append(
-            "The test of consistency pools them all, so a single participant can stand out while "
-            "it passes."
-        )
-    return variables, " ".join(filter(None, sentences))
-
-
-def _on_the_method(plan: Plan) -> str:
-    if not plan.protocol.estimates_tau:
-        return ""
-    if not plan.fitted.comparison.settings.has_bias:
-        return "τ was estimated with it, so one that lies far out can hide behind that spread."
-    when = ", before any subset was selected" if plan.protocol.selection else ""
-    return (
-        f"Each was set against the others{when}, with τ estimated without it, so that it cannot "
-        "hide behind the spread that it causes. Two that both lie far out can still hide each "
-        "other."
+        reasons.append(note("consistency-pools-all"))
+    outcome, case = _outcome(plan, adjusted, whole.p, with_dof)
+    return variables, answer(
+        "agreement",
+        answer=outcome,
+        case=case,
+        participant=fitted.comparison.design.names(adjusted < LEVEL),
+        **whole.figures,
+        p_with_dof=with_dof,
+        reasons=reasons,
     )
 
 
-def _answer(plan: Plan, adjusted: Vector, p: float, p_with_dof: float) -> str:
+def _outcome(plan: Plan, adjusted: Vector, p: float, p_with_dof: float) -> tuple[str, str]:
+    """Return "yes", "no" or "doubt", and the case.
+
+    ``p`` is that of the test of consistency, and ``p_with_dof`` that of the same test once the
+    degrees of freedom are allowed for, or NaN.
+    """
     discrepant = adjusted < LEVEL
     if p < LEVEL and not p_with_dof >= LEVEL:
-        return "No." if discrepant.any() else "Not as a group."
+        return "no", "inconsistent" if discrepant.any() else "inconsistent-as-a-group"
     if discrepant[plan.protocol.included].any():
-        return "Not all of them."
+        return "no", "some-discrepant"
     if p < LEVEL:
-        return "That is in doubt."
+        return "doubt", "consistent-with-dof"
     if np.isnan(p):
-        return "That cannot be told."
+        return "doubt", "untestable"
     if plan.fitted.residual_test().p < LEVEL:
-        return "On average they do, but single results scatter more than stated."
-    return f"{'Yes' if plan.protocol.included.all() else 'The included do'}, as far as tests show."
+        return "doubt", "residuals-too-large"
+    return "yes", "consistent" if plan.protocol.included.all() else "included-consistent"
 
 
-def _on_the_pull(fitted: Fitted, score: Vector, adjusted: Vector) -> str:
-    """One outlier can drag the reference value away from all the others."""
+def _on_the_method(plan: Plan) -> list[Finding]:
+    """Return how the test of each participant dealt with an estimated τ, if there is one."""
+    if not plan.protocol.estimates_tau:
+        return []
+    if not plan.fitted.comparison.settings.has_bias:
+        return [note("judged-with-own-spread")]
+    return [note("set-against-the-others", has_subset=bool(plan.protocol.selection))]
+
+
+def _on_the_pull(fitted: Fitted, score: Vector, adjusted: Vector) -> list[Finding]:
+    """Return a note if one outlier may have dragged the reference value away from the others."""
     c, discrepant = fitted.comparison, fitted.comparison.included & (adjusted < LEVEL)
     if discrepant.sum() < 2:
-        return ""
+        return []
     furthest = np.arange(len(score)) == np.where(discrepant, np.abs(score), 0).argmax()
     rest = fitted.consistency_test(among=c.included & ~furthest)
     if not (rest.p >= LEVEL and fitted.gls.weights[furthest].any()):
-        return ""
-    return (
-        f"Without {listing(c.design.names(furthest))}, the rest give {rest}, so its pull on the "
-        "reference value may be all that puts others out."
-    )
+        return []
+    (name,) = c.design.names(furthest)
+    return [note("outlier-pulls-reference", participant=name, rest=rest.figures)]
 
 
 def _on_participants(
-    fitted: Fitted, score: Vector, quoted: Vector, adjusted: Vector, draws: int, method: str
-) -> list[str]:
+    fitted: Fitted,
+    score: Vector,
+    quoted: Vector,
+    adjusted: Vector,
+    draws: int,
+    method: list[Finding],
+) -> list[Finding]:
+    """Return who is discrepant, the ``method`` of that test, and who else lies beyond k = 2."""
     c, tested, discrepant = fitted.comparison, int((~np.isnan(adjusted)).sum()), adjusted < LEVEL
 
-    def named(chosen: Array) -> str:
+    def furthest_first(chosen: Mask) -> dict[str, Any]:
         order = sorted(np.flatnonzero(chosen), key=lambda i: -abs(score[i]))
-        names = [c.participants[i] + ("" if c.included[i] else " (excluded)") for i in order]
-        return listing(names, 30)
+        return {
+            "participant": [c.participants[i] for i in order],
+            "excluded": [c.participants[i] for i in order if not c.included[i]],
+            "p": adjusted[order],
+        }
 
     if not tested:
-        return ["No participant can be tested on its own."]
+        return [note("nobody-testable-alone")]
     if (draws + 1) * LEVEL <= 1:
-        return [f"{draws} draws are too few to tell whether any participant is discrepant."]
-    allowance = f"allowing for the {tested} participants tested" if tested > 1 else "tested alone"
-    if isinstance(c.settings.dark, str):
-        allowance += " and for their spread"
-    elif fitted.tau:
-        allowance += f" and for τ = {fitted.tau:.3g}"
-    subject = named(discrepant) or "No single participant"
-    verb = "are" if discrepant.sum() > 1 else "is"
-    sentences = [f"{subject} {verb} discrepant at the 5 % level, {allowance}.", method]
-    marginal = (np.abs(quoted) > K_EXPANDED) & (adjusted >= LEVEL)
-    if marginal.any():
-        verb = "lies" if marginal.sum() == 1 else "lie"
-        sentences.append(
-            f"{named(marginal)} {verb} beyond k = 2, but that test cannot rule out chance."
-        )
-    return sentences
+        return [note("too-few-draws-for-discrepancy", draws=draws)]
+    allowed_for: dict[str, Any] = {
+        "tested": tested,
+        "tau": fitted.tau,
+        "tau_is_estimated": isinstance(c.settings.dark, str),
+    }
+    if discrepant.any():
+        found = [note("discrepant-participants", **furthest_first(discrepant), **allowed_for)]
+    else:
+        found = [note("nobody-discrepant", **allowed_for)]
+    found += method
+    if (marginal := (np.abs(quoted) > K_EXPANDED) & (adjusted >= LEVEL)).any():
+        found.append(note("beyond-k-by-chance", **furthest_first(marginal)))
+    return found
 
 
 def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
@@ -216,15 +233,19 @@ def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
 
 
 def consistency_p(plan: Plan, runner: Runner, draws: int, chi2: float) -> float:
-    """Return the p-value of the χ² of consistency, when each u is itself an estimate."""
+    """Return the p-value of the χ² of consistency, when each u is itself an estimate.
+
+    It is NaN for a subset without a free bias, whose search is too slow to be repeated.
+    """
     if plan.protocol.selection and not isinstance(plan.fitted, FreeBias):
-        raise InputError(NO_REPEATED_SELECTION)
+        return np.nan
     bare = replace(plan.protocol, selection=None, dark=None)
     p, _ = _p_values(plan, runner, draws, _of_the_group, bare, np.zeros(1), np.array([chi2]))
     return float(p[0])
 
 
 def _of_the_group(protocol: Protocol, batch: Batch) -> Array:
+    """Return the χ² of consistency of each data set."""
     if not isinstance(batch, FreeBatch):
         return batch.chi2()[..., None]
     contrasts = Contrasts.among(protocol.included, batch.effects, batch.effects_covariance)
@@ -232,15 +253,18 @@ def _of_the_group(protocol: Protocol, batch: Batch) -> Array:
 
 
 def _of_the_fit(protocol: Protocol, batch: Batch) -> Array:
+    """Return each participant's |DoE / u| in each data set, under the whole protocol."""
     return np.abs(ratio(*evaluated(protocol, batch)))[..., batch.errors.design.delta]
 
 
 def _of_the_others(protocol: Protocol, batch: Batch) -> Array:
+    """Return each participant's score against the others, in each data set."""
     assert isinstance(batch, FreeBatch)
     return _scores(protocol, batch, batch.marks)
 
 
 def _scores(protocol: Protocol, solver: Solver[object], marks: Marks | None) -> Array:
+    """Return each participant's |DoE / u| where the protocol is applied to the others alone."""
     choices = without_each(protocol, solver)
     return np.abs(ratio(*against_others(choices, solver.effects, solver.effects_covariance, marks)))
 
@@ -254,10 +278,14 @@ def _p_values(
     tau: Vector,
     scores: Vector,
 ) -> tuple[Vector, int]:
+    """Return how often a draw's largest statistic reaches each observed score, and the draws.
+
+    Each p-value is the largest over the true spreads ``tau``.
+    """
     subsets = len(scores) if statistic is _of_the_others else 1
     effort = Effort.of(plan.repeats, protocol, tau[-1], len(tau), subsets)
     if not effort.draws:
-        raise InputError("The table is too large.")
+        raise refusal("too-large-to-test-discrepancy")
     job = partial(_beyond, plan.repeats, partial(statistic, protocol), tau, scores)
     draws = min(draws, effort.draws, ENOUGH_DRAWS)
     counts = runner.total(job, draws, effort.block)

@@ -1,11 +1,16 @@
-"""The checks of a labelled fit against the simulation."""
+"""Is the calculation right? The checks of a labelled fit, and the answer that they give.
 
-from collections.abc import Mapping
+Some checks set the fit against simulated data, and have a threshold of chance. The others are
+identities, which must hold to rounding error. A check has named parts, and fails if any part does.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector, diagonal, standard_deviation
+from kcbayes.finding import Finding, answer, note
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.gls.estimator import Estimator
@@ -19,31 +24,21 @@ from kcbayes.validation.given_fit import Judged
 from kcbayes.validation.significance import (
     AGREEMENT,
     ROUNDING,
+    USEFUL_RESOLUTION,
     Check,
     covariance_scores,
     largest_score,
     normal_threshold,
     product_variance,
+    resolution,
     scores,
     yardstick,
 )
 from kcbayes.validation.simulation import Experiment
-from kcbayes.wording.phrases import listing
 
 DATA_SETS = 1000
-QUESTION = "Is the calculation right?"
-SCOPE = (
-    "This tests the arithmetic, given the model and the weights. It cannot test how the table was "
-    "turned into a model: for that, read the notes and the input as understood (kcbayes check)."
-)
-_OF_THE_FIT = {
-    "unchanged": "Another way of solving gives other numbers for {}.",
-    "solution": "The solution is not that of least squares, in {}.",
-    "unbiased": "The sampled means differ from the estimates.",
-    "covariance": "The simulation does not bear out {}.",
-    "inflation": "The systematic errors add something other than the fit says (FAF′).",
-    "coverage": "",
-}
+"""The simulated data sets on which two estimators are compared, and the errors' scale is found."""
+_CHECKS_OF_THE_FIT = {"unchanged", "solution", "unbiased", "covariance", "inflation", "coverage"}
 
 
 def against_the_draws(
@@ -60,13 +55,13 @@ def against_the_draws(
     z = covariance_scores(judged.covariance(), moments.covariance, cumulant, draws)
     inflation = _inflation_scores(judged, sums, experiment.fourth_cumulant(of_A_alone=True))
     return {
-        "unbiased": {"the estimates": _unbiased(gls, judged, moments, heavy, level)},
+        "unbiased": {"estimates": _unbiased(gls, judged, moments, heavy, level)},
         "covariance": {
-            "the covariance": largest_score(z, draws, 0.9 * level, heavy),
+            "sampled-covariance": largest_score(z, draws, 0.9 * level, heavy),
             "u_doe_by_artefact": _by_artefact(gls, judged, experiment, rng, draws, 0.1 * level),
         },
-        "inflation": {"FAF′": largest_score(inflation, draws, level, heavy)},
-        "coverage": {"the intervals": _coverage(sums.covered, draws, gls.u, level)},
+        "inflation": {"inflation": largest_score(inflation, draws, level, heavy)},
+        "coverage": {"intervals": _coverage(sums.covered, draws, gls.u, level)},
     }, z
 
 
@@ -77,11 +72,14 @@ def _unbiased(
     heavy_tailed: bool,
     level: float,
 ) -> Check:
-    """The larger uncertainty is used, so that a wrong covariance alone does not fail this too."""
+    """Check the sampled means against the fit's estimates.
+
+    The larger uncertainty is used, so that a wrong covariance alone does not fail this too.
+    """
     u = yardstick(gls.solution.covariance, moments.covariance)
     rounding = ROUNDING * u + 4 * EPSILON * (np.abs(gls.origin) + judged.is_logarithm)
     error = np.hypot(np.maximum(u, moments.sd) / np.sqrt(moments.count), rounding)
-    bias = (gls.origin - judged.estimates["the estimates"]) + gls.deviation + moments.mean
+    bias = (gls.origin - judged.estimates["estimates"]) + gls.deviation + moments.mean
     return largest_score(bias / error, moments.count, level, heavy_tailed)
 
 
@@ -105,7 +103,7 @@ def _by_artefact(
     draws: int,
     level: float,
 ) -> Check:
-    """Judge ``u_doe_by_artefact``. There can be one for each row, so it takes fewer draws."""
+    """Check ``u_doe_by_artefact``, on fewer draws since there can be one for each row."""
     design, cells = gls.errors.design, Cells.of_doe(gls)
     draws, squares = min(max(draws // 10, 1000), 10_000), np.zeros(len(cells.who))
     for _, _, Y in experiment.maker.batches(rng, draws):
@@ -123,7 +121,7 @@ def _by_artefact(
 
 
 def _coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
-    """Exact binomial tails, given as the normal score with the same tail."""
+    """Check the counts of covering draws by exact binomial tails, given as normal scores."""
     hits = covered[u > 0]
     too_few = special.betaincc(hits + 1, np.maximum(draws - hits, 1), PROBABILITY)
     too_many = special.betainc(np.maximum(hits, 1), draws - hits + 1, PROBABILITY)
@@ -135,7 +133,7 @@ def _coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
 def same_estimators(
     gls: Constrained, experiment: Experiment, with_A: Estimator, rng: np.random.Generator
 ) -> tuple[Check, Moments]:
-    """Theorem 1: the estimator that whitens V0 + XAX′ gives what the one with V0 alone gives.
+    """Check Theorem 1: the estimator that whitens V0 + XAX′ gives what that with V0 alone gives.
 
     Also return the moments of the simulated errors, which show their scale.
     """
@@ -149,7 +147,7 @@ def same_estimators(
 
 
 def _stiffness(gls: Constrained, Y: Matrix, estimates: Matrix) -> Vector:
-    """Rounding error grows with the residuals, so allow for a Birge ratio above 1."""
+    """Return each data set's Birge ratio, or 1 if that is more: rounding error grows with it."""
     dof = len(gls.y) - len(gls.R)
     chi2 = (gls.whiten(Y - gls.errors.design.X @ estimates) ** 2).sum(axis=0)
     return np.asarray(np.sqrt(np.maximum(chi2 / dof, 1)) if dof else np.ones_like(chi2))
@@ -158,7 +156,10 @@ def _stiffness(gls: Constrained, Y: Matrix, estimates: Matrix) -> Vector:
 def of_the_estimates(
     gls: Constrained, judged: Judged, with_A: Estimator, rng: np.random.Generator
 ) -> dict[str, Check]:
-    """The table's own values, less the fit's, must leave the estimator with A nothing to add."""
+    """Check the estimates of a fit with a free bias.
+
+    The table's own values, less the fit's, must leave the estimator with A nothing to add.
+    """
     design, u = gls.errors.design, yardstick(gls.solution.covariance)
     # Absolute values carry their last digit into every difference. A logarithm's is that of 1.
     size = np.abs(design.y) + abs(design.X) @ np.abs(gls.estimate) + judged.is_logarithm
@@ -184,8 +185,9 @@ def of_the_estimates(
 
 
 def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -> dict[str, Check]:
-    """Gauss and Markov: an estimator is best if it is unbiased and uncorrelated with the residuals.
+    """Check the estimates of a fit that is solved from differences.
 
+    By Gauss and Markov, an estimator is best if it is unbiased and uncorrelated with the residuals.
     That is tested against every source, A included, and with no whitening. The fit's numbers must
     then be what that estimator makes of the table's own values.
     """
@@ -204,13 +206,13 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
 
     sd = np.hypot(sd, abs(X) @ (u * H.any(axis=1)))
     checks = {
-        "the least variance": check((with_rows - X @ (H @ with_rows))[rows], np.outer(sd[rows], u)),
-        "the freedom from bias": check((X @ (fitted - H @ (X @ fitted)))[rows], sd[rows]),
+        "least-variance": check((with_rows - X @ (H @ with_rows))[rows], np.outer(sd[rows], u)),
+        "no-bias": check((X @ (fitted - H @ (X @ fitted)))[rows], sd[rows]),
     }
     for name, estimate in judged.estimates.items():
         of_reference = estimate.copy()
         of_reference[delta] = 0.0
-        differences = (design.y - X @ of_reference) * (design.artefact >= 0)
+        differences = np.where(design.artefact >= 0, design.y - X @ of_reference, 0.0)
         gap = estimate - gls.origin
         gap[places] = H[places] @ (differences - design.offset)
         own = H[delta] @ (differences - design.offset) + design.offset
@@ -225,14 +227,14 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
 
 
 def of_the_uncertainties(gls: Constrained | Differences, judged: Judged) -> dict[str, Check]:
-    """Each must follow from the fit's covariance, which the draws then judge."""
+    """Check that each uncertainty follows from the fit's covariance, which the draws judge."""
     covariance, delta = judged.covariance(), gls.errors.design.delta
     u, scale = standard_deviation(diagonal(covariance)), yardstick(gls.solution.covariance)
     both = u[delta, None] ** 2 + u[delta] ** 2
     bilateral = standard_deviation(both - 2 * covariance[delta, delta])
     parts = judged.covariance("_random") + judged.covariance("_systematic")
     gaps = {
-        "the standard uncertainties": (judged.u - u) / scale,
+        "standard-uncertainties": (judged.u - u) / scale,
         "expanded_u_doe": (judged["expanded_u_doe"] / K_EXPANDED - u[delta]) / scale[delta],
         # A difference of variances has lost half the digits of its root.
         "u_bilateral": (judged["u_bilateral"] - bilateral) / (scale[delta, None] + scale[delta]),
@@ -241,91 +243,104 @@ def of_the_uncertainties(gls: Constrained | Differences, judged: Judged) -> dict
     return {name: Check(float(np.abs(gap).max()), AGREEMENT) for name, gap in gaps.items()}
 
 
-def on_the_calculation(
+def calculation_answer(
     fitted: Fitted,
     judged: Judged,
     checks: Mapping[str, Check],
     draws: int,
-    u_ratio: Vector,
-    coverage: Vector,
-    normal: bool,
-) -> str:
+    on_failures: Sequence[Finding],
+    further: Sequence[Finding],
+) -> Finding:
+    """Return the answer "calculation" for a fit by GLS.
+
+    Args:
+        on_failures: what is wrong with the fit, as ``failures`` returns it.
+        further: what the checks of the intervals, a reported table and a posterior found.
+    """
     failed = [name for name, check in checks.items() if not check.passed]
-    resolution = checks["covariance"].threshold / np.sqrt(2 * (draws - 1))
+    resolved, reasons = resolution(checks["covariance"], draws), []
     if failed:
-        sentences = [
-            f"The validation failed on {draws:,} simulated comparisons, in the "
-            f"check{'s' * (len(failed) > 1)} {listing(failed)}."
-        ]
+        outcome, case = "no", "failed"
+    elif resolved < USEFUL_RESOLUTION:
+        outcome, case = "yes", "passed"
+        reasons.append(note("checks-passed", draws=draws))
     else:
-        passed = f"The validation passed on {draws:,} simulated comparisons."
-        sentences = [f"Yes. {passed}" if resolution < 0.5 else passed]
+        outcome, case = "doubt", "too-few-draws"
     if differing := [name for names in judged.differences.values() for name in names]:
         # A wrong variable also upsets the checks of the right ones that are tied to it.
-        return f"{sentences[0]} The given fit differs from a new one in {listing(differing, 30)}."
-    sentences.append(judged.scope)
-    if not set(failed) & set(_OF_THE_FIT):
-        sentences.append(
-            "With the weights held and the errors as stated, the simulated results scatter around "
-            f"the estimates as the uncertainties say, to the {100 * resolution:.2g} % that these "
-            "draws resolve."
-            if resolution < 0.5
-            else "So few draws resolve almost nothing, so that says little."
-        )
+        reasons.append(note("given-fit-differs", variables=differing))
+    else:
+        reasons += [*judged.scope, *_what_was_shown(fitted, checks, resolved), *on_failures]
+    return answer(
+        "calculation",
+        answer=outcome,
+        case=case,
+        draws=draws,
+        failed=failed,
+        resolution=resolved,
+        reasons=[*reasons, *further, note("only-arithmetic-checked")],
+    )
+
+
+def _what_was_shown(fitted: Fitted, checks: Mapping[str, Check], resolved: float) -> list[Finding]:
+    """Return what the checks that passed show, of the scatter and of Theorem 1."""
+    found, is_useful = [], resolved < USEFUL_RESOLUTION
+    if all(check.passed for name, check in checks.items() if name in _CHECKS_OF_THE_FIT):
+        if is_useful:
+            found.append(note("scatter-as-stated", resolution=resolved))
+        else:
+            found.append(note("draws-resolve-nothing"))
     if not fitted.comparison.settings.has_bias:
-        sentences.append(
-            "No participant has a free bias, so Theorem 1 does not apply, and was not tested."
-        )
+        found.append(note("theorem-needs-free-bias"))
     elif not any(source.in_A for source in fitted.gls.sources):
-        sentences.append("No systematic error is stated apart, so there was no inflation to test.")
-    elif checks["unchanged"].passed and checks["inflation"].passed and resolution < 0.5:
-        sentences.append(
-            f"The systematic errors{', τ included,' * bool(fitted.tau)} leave the estimates "
-            "unchanged while the weights are held, and add to their covariance what the fit says "
-            "(FAF′)."
-        )
-    for name, text in _OF_THE_FIT.items():
-        sentences += [text.format(listing(checks[name].faults))] if name in failed else []
-    parameters = fitted.comparison.design.parameters
-    if "the covariance" in checks["covariance"].faults and not np.isnan(u_ratio).all():
-        worst = int(np.nanargmax(np.abs(u_ratio - 1)))
-        sentences.append(
-            f"The uncertainties differ most for {parameters[worst]}, where the sampled one is "
-            f"{u_ratio[worst]:.3f} times the fit's."
-        )
-    if "coverage" in failed:
-        worst = int(np.nanargmax(np.abs(coverage - 0.95)))
-        sentences.append(
-            f"With the weights held, ±1.96 u covers {100 * coverage[worst]:.1f} % for "
-            f"{parameters[worst]}, not 95 %."
-        )
-        if not normal:
-            sentences.append("Errors that are not normal can do that: see the sampled intervals.")
-    return " ".join(filter(None, sentences))
+        found.append(note("no-inflation-to-test"))
+    elif checks["unchanged"].passed and checks["inflation"].passed and is_useful:
+        found.append(note("theorem-holds", has_tau=bool(fitted.tau)))
+    return found
 
 
-def on_the_intervals(check: Check, digits: int, draws: int) -> str:
-    shown = f"{digits} digit{'s' * (digits > 1)} of u"
+def failures(
+    checks: Mapping[str, Check],
+    parameters: Sequence[str],
+    u_ratio: Vector,
+    coverage: Vector,
+    is_normal: bool,
+) -> list[Finding]:
+    """Return what each failed check of the fit found, and the parameter that is furthest off."""
+    codes = {
+        "unchanged": "unchanged-check-failed",
+        "solution": "solution-check-failed",
+        "unbiased": "unbiased-check-failed",
+        "covariance": "covariance-check-failed",
+        "inflation": "inflation-check-failed",
+    }
+    found = [
+        note(code, parts=checks[name].faults)
+        for name, code in codes.items()
+        if name in checks and not checks[name].passed
+    ]
+    if "sampled-covariance" in checks["covariance"].faults and not np.isnan(u_ratio).all():
+        j = int(np.nanargmax(np.abs(u_ratio - 1)))
+        found.append(note("sampled-u-differs", parameter=parameters[j], u_ratio=u_ratio[j]))
+    if not checks["coverage"].passed:
+        j = int(np.nanargmax(np.abs(coverage - PROBABILITY)))
+        found.append(note("coverage-check-failed", parameter=parameters[j], coverage=coverage[j]))
+        if not is_normal:
+            found.append(note("coverage-of-other-distributions"))
+    return found
+
+
+def on_the_intervals(check: Check, digits: int, draws: int) -> Finding:
+    """Return what the check of the intervals by JCGM 101 found."""
     if np.isnan(check.statistic):
-        return (
-            f"The JCGM 101 procedure did not converge to {shown} within the cap of {draws:,} "
-            "draws. Raise max_draws, or ask for fewer digits."
-        )
+        return note("digits-unsettled", digits=digits, draws=draws)
     if check.passed:
-        return (
-            f"By JCGM 101, the analytic 95 % intervals agree with the sampled ones to {shown}, "
-            "with the weights held."
-        )
-    return (
-        f"By JCGM 101, the analytic 95 % intervals do not hold to {shown}: an endpoint is off by "
-        f"{check.statistic:.2g} times the tolerance. See the sampled intervals."
-    )
+        return note("sampled-intervals-agree", digits=digits)
+    return note("sampled-intervals-differ", digits=digits, tolerances=check.statistic)
 
 
-def on_the_posterior(check: Check, converged: bool) -> str:
+def on_the_posterior(check: Check, converged: bool) -> Finding:
+    """Return what the check against a sampled posterior found."""
     if not converged:
-        return "The sampler's run was poor, so its posterior confirms nothing. Take more draws."
-    return (
-        f"The Bayesian posterior {'has' if check.passed else 'does not have'} the mean and the "
-        "covariance of the GLS solution, within its sampling error."
-    )
+        return note("posterior-confirms-nothing")
+    return note("posterior-compared", agrees=check.passed)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from kcbayes.arrays import Array, Matrix, Vector, diagonal, ratio, standard_deviation
 from kcbayes.bayes.diagnostics import effective_size
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.finding import answer
 from kcbayes.results import posteriors
 from kcbayes.results.findings import as_attributes, findings, notes_among
@@ -26,13 +26,14 @@ from kcbayes.validation.significance import (
     scores,
     yardstick,
 )
-from kcbayes.wording.phrases import listing
 
 _LEVEL = FALSE_ALARMS / STATISTICAL_CHECKS
 
 
 @dataclass(frozen=True, eq=False)
 class _Scores:
+    """A sampled covariance, the score of each of its elements, and the check of those."""
+
     sampled: Matrix
     z: Matrix
     check: Check
@@ -42,19 +43,30 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
     """Compare a fit's covariance with that of a simulation or of a posterior.
 
     Return ``u_ratio`` (sampled over analytic), a score ``z`` for each element, and ``agrees``.
-    A posterior's standard errors allow for its autocorrelation. The threshold is such that
-    samples of the fit's own model disagree at most once in 5,000 times.
+    The threshold is such that samples of the fit's own model disagree at most once in 5,000 times.
+
+    Args:
+        fit: the result of ``kc.fit`` for one comparison, by GLS.
+        sampled: the result of ``kc.simulate`` or ``kc.sample_posterior`` for the same table. A
+            posterior's standard errors allow for its autocorrelation.
+
+    >>> import kcbayes as kc
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> bool(kc.compare_covariance(kc.fit(c), kc.simulate(c, draws=2000, seed=1))["agrees"])
+    True
     """
     if (
         not isinstance(fit, xr.Dataset)
         or "covariance_random" not in fit
         or fit["covariance"].ndim != 2
     ):
-        raise InputError("compare_covariance: give the GLS fit of one comparison first.")
+        raise refusal("covariances-need-a-fit")
     analytic = fit["covariance"].to_numpy()
     if posteriors.is_posterior(sampled):
         found = _posterior_scores(analytic, _parameter_draws(fit, sampled), _LEVEL)
     elif isinstance(sampled, xr.Dataset) and "fourth_cumulant" in sampled:
+        if "measurand" in sampled.dims:
+            raise refusal("draws-of-several-measurands")
         _check_parameters(fit, sampled["parameter"].values)
         order = dict.fromkeys(PARAMETER_PAIR, fit["parameter"].values)
         covariance, cumulant = (
@@ -64,7 +76,7 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         z = covariance_scores(analytic, covariance, cumulant, draws)
         found = _Scores(covariance, z, largest_score(z, draws, _LEVEL, bool((cumulant > 0).any())))
     else:
-        raise InputError("compare_covariance: give a simulation or a sampled posterior second.")
+        raise refusal("covariances-need-draws")
 
     u, check = standard_deviation(diagonal(analytic)), found.check
     u_ratio = ratio(standard_deviation(diagonal(found.sampled)), u)
@@ -75,23 +87,24 @@ def compare_covariance(fit: xr.Dataset, sampled: Any) -> xr.Dataset:
         "threshold": Variable((), check.threshold, "largest |z| that chance explains"),
         "agrees": Variable((), check.passed, "every |z| is within the threshold"),
     }
-    verdict = (
-        f"The sampled covariance {'agrees' if check.passed else 'does not agree'} with the "
-        f"analytic one: the largest |z| is {check.statistic:.3g}, and chance explains "
-        f"{check.threshold:.3g}."
+    agrees = answer(
+        "covariances",
+        answer="yes" if check.passed else "no",
+        statistic=check.statistic,
+        threshold=check.threshold,
     )
     attrs = fit.attrs | {
         key: sampled.attrs[key] for key in ("seed", "draws") if key in sampled.attrs
     }
     attrs |= {"kind": "covariance comparison"} | as_attributes(
-        [*notes_among(findings(fit)), answer("covariances", verdict)]
+        [*notes_among(findings(fit)), agrees]
     )
     labels = text_array(fit["parameter"].values)
     return xr.Dataset(as_variables(variables), dict.fromkeys(PARAMETER_PAIR, labels), attrs)
 
 
 def z_variable(z: Matrix, u: Vector, check: Check) -> Variable:
-    """A parameter of zero variance has no score, unless its draws do vary."""
+    """Return the variable ``z``. A parameter with u = 0 has no score, unless its draws vary."""
     defined = np.outer(u > 0, u > 0) | (np.abs(z) > check.threshold)
     text = "sampled less analytic covariance, over its standard error"
     return Variable(PARAMETER_PAIR, np.where(defined, z, np.nan), text)
@@ -106,17 +119,17 @@ def posterior_check(fit: xr.Dataset, posterior: Any, level: float) -> Check:
 
 
 def _check_parameters(fit: xr.Dataset, others: Any) -> None:
+    """Refuse labels of parameters that are not exactly the fit's."""
     different = sorted(set(fit["parameter"].values) ^ set(others))
     if different:
-        raise InputError(
-            f"compare_covariance: the results are of different comparisons. Only one of them has "
-            f"{listing(different)}."
-        )
+        raise refusal("covariances-of-different-tables", parameter=different)
 
 
 def _parameter_draws(fit: xr.Dataset, posterior: Any) -> Array:
     """Return chain × draw × parameter, less the fit's estimates and in the fit's order."""
     draws = posteriors.group(posterior, "posterior")
+    if "measurand" in draws.dims:
+        raise refusal("draws-of-several-measurands")
     present = [draws[kind] for kind in LONG_NAMES if kind in draws]
     labels = [f"{part.name}[{name}]" for part in present for name in part[part.dims[-1]].values]
     _check_parameters(fit, labels)
@@ -149,6 +162,7 @@ def _effective_draws(series: Array, scale: Vector) -> Vector:
 
 
 def _posterior_scores(analytic: Matrix, errors: Array, level: float) -> _Scores:
+    """Score the covariance of a posterior's draws, allowing for their autocorrelation."""
     centred = errors - errors.mean((0, 1))
     sampled = np.atleast_2d(np.cov(centred.reshape(-1, centred.shape[-1]), rowvar=False))
     u = yardstick(analytic, sampled)

@@ -1,4 +1,8 @@
-"""One block of the validation's draws, reduced to the sums that the checks need."""
+"""The validation's draws: each block reduced to sums, for a fixed number or until digits settle.
+
+The settling is that of JCGM 101, which draws until the digits hold (clause 7.9), and then compares
+the intervals (clause 8).
+"""
 
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -29,7 +33,7 @@ class Sums(Tally):
     Attributes:
         covered: by parameter, the draws whose 95 % interval holds the true value.
         beyond: by participant, the draws whose |DoE / u| reaches the observed one.
-        beyond_largest: the same for the largest |DoE / u| of each draw.
+        beyond_largest: by participant, the draws whose largest |DoE / u| reaches its observed one.
         beyond_chi2: the draws that reach the observed χ² of the fit, and of consistency.
     """
 
@@ -43,7 +47,7 @@ class Sums(Tally):
 
 
 class BlockSummer:
-    """The job of one block.
+    """The job that simulates one block of comparisons. It returns ``Sums`` and any kept errors.
 
     The estimator is linear, so an error of the DoE is also a DoE under "every Δ is equal", and
     the same draws serve the checks and the p-values.
@@ -105,12 +109,17 @@ class BlockSummer:
 
 
 def _count(flags: Array) -> Array:
+    """Return the number of true flags in each row."""
     # Counting a whole row is several times as fast as a sum along an axis.
     return np.array([np.count_nonzero(row) for row in flags])
 
 
 class FromEstimates:
-    """In the paper's model the estimates hold nearly all that it takes."""
+    """The χ² of the fit and of consistency in each draw, for the paper's model.
+
+    Each is the sum of a part from the standard draws and a part from the estimates. In this model
+    the estimates hold nearly all that it takes.
+    """
 
     def __init__(self, fitted: FreeBias, maker: DataMaker, groups_of_V0: int) -> None:
         free, self._epsilon = fitted.reduction, slice(groups_of_V0)
@@ -125,6 +134,7 @@ class FromEstimates:
         )
 
     def of_draws(self, z: Matrix) -> Matrix:
+        """Return the part of both χ² that comes from the standard draws z, one draw a column."""
         squares = np.zeros((2, z.shape[1]))
         if self._has_residuals:
             own = z[self._epsilon]
@@ -133,12 +143,16 @@ class FromEstimates:
         return squares
 
     def of_estimates(self, without_phi: Matrix, doe_without_tau: Matrix) -> Matrix:
+        """Return the part of both χ² that comes from the estimates' errors, one draw a column."""
         explained = _sum_of_squares(self._R @ without_phi)
         return np.array([-explained, _sum_of_squares(self._contrasts @ doe_without_tau)])
 
 
 class FromRows:
-    """In the other models the rows are needed. ``loading`` takes z, without τ's, to them."""
+    """The χ² of the fit and of consistency in each draw, for a fit from differences.
+
+    They need the simulated rows. ``loading`` takes the standard draws, without τ's, to those.
+    """
 
     def __init__(self, fitted: Fitted, gls: Differences, loading: Operator) -> None:
         errors = fitted.listed.take(gls.in_fit)
@@ -151,15 +165,18 @@ class FromRows:
             self._whole = Projection(errors, free=False)
 
     def of_draws(self, z: Matrix) -> Matrix:
+        """Return both χ² from the standard draws z, one draw a column."""
         Y, whole = self._loading @ z[: self._loading.shape[1]], self._whole
         white = whole.residuals(Y) if isinstance(whole, Projection) else whole @ Y
         return np.array([self._within.chi2(Y), _sum_of_squares(white)])
 
     def of_estimates(self, without_phi: Matrix, doe_without_tau: Matrix) -> float:
+        """Return 0, since the rows have given the whole of each χ²."""
         return 0.0
 
 
 def _contrasts(fitted: FreeBias) -> Matrix:
+    """Return the matrix K for which |K DoE|² is the χ² of consistency."""
     included = fitted.comparison.included
     return white_contrasts(fitted.reduction.effects_covariance, included, np.eye(len(included)))
 
@@ -179,7 +196,7 @@ def numerical_tolerance(u: float, digits: int) -> float:
 
 
 class Settling:
-    """Follows the mean, uncertainty and symmetric endpoints of successive batches."""
+    """Follows the mean, u and symmetric endpoints of successive batches, until they settle."""
 
     def __init__(self, u: Vector, slope: Vector, digits: int, bins: Bins) -> None:
         """``slope`` takes the parameters to the unit whose digits count."""
@@ -192,6 +209,7 @@ class Settling:
         self._mean, self._squares = np.zeros((2, len(u), 4))
 
     def add(self, moments: Moments, histogram: Array) -> None:
+        """Take in one block's moments and histogram. Blocks are joined until they fill a batch."""
         if self._open is not None:
             moments, histogram = moments + self._open[0], histogram + self._open[1]
         self._open = (moments, histogram) if moments.count < BATCH else None
@@ -239,7 +257,10 @@ def draw_blocks(
     settling: Settling | None,
     max_draws: int,
 ) -> Totals:
-    """With ``settling``, ``draws`` is the least number and ``max_draws`` the most."""
+    """Run the job's blocks and return their totals. Any errors that it returns go in ``kept``.
+
+    With ``settling``, ``draws`` is the least number and ``max_draws`` the most.
+    """
     most = draws if settling is None else max_draws
     totals: Totals | None = None
     with closing(replace(runner, progress=None).blocks(job, most, block)) as blocks:
@@ -268,7 +289,7 @@ def draw_blocks(
 
 
 def _draws_needed(moments: Moments, settling: Settling, least: int, most: int) -> int:
-    """Standard errors fall with the root of the draws, which tells how many more it will take."""
+    """Return the draws at which the digits should settle, as errors fall with their root."""
     if settling.unsettled < 1:
         return min(max(least, moments.count), most)
     guess = moments.count * settling.unsettled**2

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import Finding, note
 from kcbayes.protocol.estimates import ESTIMANDS
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.fitting import labelled_fit
 from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
-from kcbayes.wording.phrases import listing
 
 _MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
 _MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}
@@ -34,18 +34,20 @@ class Judged:
         differences: where a given fit differs from a new one, by check and by variable.
         is_logarithm: whether θ is that of a double, and so has the rounding error of 1.
         exact_check: the name of the check that needs no draws.
-        scope: what is judged, in words, if that is not a new fit.
+        scope: a note on what is judged, if that is not a new fit.
     """
 
     def __init__(self, fitted: Fitted, given: Any = None) -> None:
         self._comparison = c = fitted.comparison
-        self.scope, self.exact_check = "", "unchanged" if c.settings.has_bias else "solution"
+        self.scope: list[Finding] = []
+        self.exact_check = "unchanged" if c.settings.has_bias else "solution"
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
         self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
         self.is_logarithm = c.settings.relative and c.design.base is None
         self._scale = Scale(c, fitted.gls.estimate)
 
     def _given(self, fitted: Fitted, given: Any) -> xr.Dataset:
+        """Note where a given fit differs from a new one, and return the fit to judge."""
         estimand = str(options_of(given).get("estimand", ESTIMANDS[0]))
         new = labelled_fit(fitted, estimand=estimand, with_others=True)
         ordered = aligned(given, new)
@@ -53,12 +55,9 @@ class Judged:
             if not (difference := _difference(name, ordered, new)).passed:
                 self.differences[_check_of(name) or self.exact_check][name] = difference
         if estimand == ESTIMANDS[0]:
-            self.scope = "The checks judge the numbers of the given fit."
+            self.scope = [note("given-fit-judged")]
             return ordered
-        self.scope = (
-            "The given fit is of the total systematic errors, and was only compared with a new fit "
-            "of those. The simulation and the tables are of the participants' effects."
-        )
+        self.scope = [note("given-fit-only-compared", estimand=estimand)]
         return labelled_fit(fitted, with_others=True)
 
     def __getitem__(self, name: str) -> Array:
@@ -70,7 +69,7 @@ class Judged:
 
     @property
     def estimate(self) -> Precise:
-        """That vector, with every digit."""
+        """The reference values, DoE and coefficients in one vector, with every digit."""
         nearest, rest = self.by_parameter(), Precise.of(self.fit, "reference_value").remainder
         return Precise(
             nearest, None if rest is None else np.pad(rest, (0, len(nearest) - len(rest)))
@@ -78,21 +77,23 @@ class Judged:
 
     @property
     def estimates(self) -> dict[str, Vector]:
-        """The two forms in which a fit has them, on the scale of the analysis."""
-        forms = {"estimate": Precise.of(self.fit, "estimate"), "the estimates": self.estimate}
+        """The variable ``estimate`` and the estimates by kind, on the scale of the analysis."""
+        forms = {"estimate": Precise.of(self.fit, "estimate"), "estimates": self.estimate}
         return {name: self._scale.analysed(values) for name, values in forms.items()}
 
     @property
     def u(self) -> Vector:
-        """On the scale of the analysis, like the next."""
+        """The standard uncertainty of each parameter, on the scale of the analysis."""
         return np.asarray(self.by_parameter("u_") / self._scale.slope)
 
     def covariance(self, part: str = "") -> Matrix:
+        """Return the covariance, or a part such as "_random", on the scale of the analysis."""
         slope = self._scale.slope
         return np.asarray(self[f"covariance{part}"] / np.outer(slope, slope))
 
 
 def _check_of(variable: str) -> str:
+    """Return the check that a wrong variable fails, or "" for the one that needs no draws."""
     if variable == "covariance_systematic":
         return "inflation"
     return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else ""
@@ -101,9 +102,9 @@ def _check_of(variable: str) -> str:
 def options_of(given: Any) -> dict[str, Any]:
     """Return the options with which a given fit was made."""
     if not isinstance(given, xr.Dataset) or given.attrs.get("kind", "fit") != "fit":
-        raise InputError("fit: give a result of kc.fit, or of kc.load for a saved one.")
+        raise refusal("given-fit-is-no-fit")
     if "measurand" in given.dims:
-        raise InputError("fit: give one measurand's, as result.sel(measurand=...).")
+        raise refusal("given-fit-of-several")
     options = json.loads(given.attrs.get("options", "{}"))
     if "measurand" in given.coords:
         options = options.get(given["measurand"].item(), options)
@@ -124,17 +125,14 @@ def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     ]
     missing += [dim for dim in new.indexes if dim not in given.indexes]
     if missing:
-        raise InputError(f"fit: it is not whole. It has no {listing(missing)}.")
+        raise refusal("given-fit-incomplete", missing=missing)
     # One measurand of several has the others' labels too, with NaN.
     strangers = set(given["parameter"].values[given["estimate"].notnull().values])
     strangers -= set(new["parameter"].values)
     for dim, labels in new.indexes.items():
         strangers |= set(labels) - set(given.indexes[dim])
     if strangers:
-        raise InputError(
-            "fit: it is of another table. Only one of the two has "
-            f"{listing(sorted(map(str, strangers)))}."
-        )
+        raise refusal("given-fit-of-another-table", labels=sorted(map(str, strangers)))
     ordered = given.sel({dim: labels.to_numpy() for dim, labels in new.indexes.items()})
     data = {
         name: ordered[name].broadcast_like(v).transpose(*v.dims) if name in given else v
@@ -144,7 +142,7 @@ def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
 
 
 def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
-    """Compare in units of a variable's own uncertainty, where it has one."""
+    """Check one variable of a given fit against a new one, in units of any u that it has."""
     theirs, ours = (fit[name].to_numpy().astype(float) for fit in (given, new))
     if name.endswith(SUFFIX):
         name = name.removesuffix(SUFFIX)

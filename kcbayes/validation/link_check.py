@@ -1,14 +1,14 @@
 """The Monte Carlo check of a link."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix, Vector, ratio
-from kcbayes.errors import InputError
-from kcbayes.finding import answer
+from kcbayes.finding import Finding, answer, note
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked, inverse_root
@@ -17,29 +17,22 @@ from kcbayes.montecarlo.running import Runner, block_size, generator
 from kcbayes.montecarlo.tallies import Moments
 from kcbayes.results.findings import as_attributes, findings
 from kcbayes.results.labelling import Variable, as_variables, text_array
-from kcbayes.results.provenance import is_link, selected
+from kcbayes.results.provenance import selected
 from kcbayes.validation.significance import (
     AGREEMENT,
     ROUNDING,
+    USEFUL_RESOLUTION,
     Check,
     covariance_scores,
     largest_score,
     outcomes,
+    resolution,
     yardstick,
-)
-from kcbayes.wording.phrases import listing
-
-_SCOPE = (
-    "This tests the link's arithmetic, given each comparison's covariance and the correlations. It "
-    "cannot test those, nor that a linking participant kept its bias."
 )
 
 
 def _chain_of(result: xr.Dataset) -> Chain:
-    if not is_link(result.attrs) or "measurand" in result.dims:
-        raise InputError(
-            "Give a Comparison, or one measurand's link. A fit goes in the option fit."
-        )
+    """Return the comparisons that one measurand's link carries."""
     return next(iter(selected(stored_chains(result.attrs), result).values()))
 
 
@@ -66,12 +59,14 @@ def _truth(
     """Return a bias for each participant, and x for those with an offset for each regional."""
     bias, x = {key: size * rng.standard_normal() for key in linked.maps}, []
     for k, side in enumerate(linked.sides):
-        offset = size * rng.standard_normal() * (k > 0)
+        drawn = size * rng.standard_normal()
+        offset = drawn if k > 0 else 0.0
         x += [bias[participant_key(name)] + offset for name in side.participants]
     return bias, np.array(x)
 
 
 def _as_stored(result: xr.Dataset, given: xr.Dataset, u: Vector) -> Check:
+    """Check that a given link has the DoE and uncertainties of a new one, in units of ``u``."""
     given = given.reindex({dim: x for dim, x in result.indexes.items() if dim in given.indexes})
     names = "doe", "u_doe", "expanded_u_doe", "bilateral", "u_bilateral"
     gaps = [(abs(given[name] - result[name]).to_numpy().T / u).max() for name in names]
@@ -106,31 +101,46 @@ def validate_link(given: xr.Dataset | Chain, draws: int, runner: Runner, rate: f
         "unbiased": largest_score(missed / scale * np.sqrt(draws), draws, level),
         "covariance": largest_score(z, draws, level),
         "bilateral": largest_score(((across - stated) / error).ravel(), draws, level),
-        **(
-            {"least variance": largest_score(left * np.sqrt(draws), draws, level)}
-            if left.size
-            else {}
-        ),
-        **({} if isinstance(given, Chain) else {"stored": _as_stored(result, given, scale)}),
     }
+    if left.size:
+        checks["least variance"] = largest_score(left * np.sqrt(draws), draws, level)
+    if not isinstance(given, Chain):
+        checks["stored"] = _as_stored(result, given, scale)
     unit = result["doe"].attrs["units"]
     variables = outcomes(checks) | {
         "u_sampled": Variable("participant", moments.sd[:n], "sampled u of the DoE", unit),
         "u_ratio": Variable("participant", ratio(moments.sd[:n], u), "sampled over analytic u"),
     }
-    outcome = f"The validation passed on {draws:,} simulated links."
-    if failed := [name for name, check in checks.items() if not check.passed]:
-        outcome = f"The validation failed on {draws:,} simulated links, in {listing(failed)}."
     run = {"draws": draws, "seed": runner.seed}
     return (
         result.assign(as_variables(variables))
         .assign_coords(check=text_array(checks))
         .assign_attrs(
             kind="link validation",
-            **as_attributes([*findings(result), answer("link-check", f"{outcome} {_SCOPE}")]),
+            **as_attributes([*findings(result), _calculation_answer(checks, draws)]),
             options=json.dumps(
                 json.loads(result.attrs["options"]) | run | {"false_alarm_rate": rate}
             ),
             **run,
         )
+    )
+
+
+def _calculation_answer(checks: Mapping[str, Check], draws: int) -> Finding:
+    """Return the answer "calculation" for the checks of a link."""
+    resolved = resolution(checks["covariance"], draws)
+    if failed := [name for name, check in checks.items() if not check.passed]:
+        outcome, case = "no", "link-failed"
+    elif resolved < USEFUL_RESOLUTION:
+        outcome, case = "yes", "link-passed"
+    else:
+        outcome, case = "doubt", "link-too-few-draws"
+    return answer(
+        "calculation",
+        answer=outcome,
+        case=case,
+        draws=draws,
+        failed=failed,
+        resolution=resolved,
+        reasons=[note("only-link-arithmetic-checked")],
     )

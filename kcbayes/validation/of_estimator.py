@@ -1,4 +1,4 @@
-"""The validation of an estimator other than GLS: the two findings, without the theorem's checks."""
+"""The validation of an estimator other than GLS, to which the theorem's checks do not apply."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,18 +8,17 @@ import xarray as xr
 
 from kcbayes.arrays import ratio
 from kcbayes.estimators.fitting import plain_fit
+from kcbayes.finding import Finding, answer, note
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.fitted import Fitted
-from kcbayes.rehearsal.rehearse import QUESTION, Plan, at_the_observed_spread
+from kcbayes.rehearsal.rehearse import Plan, at_the_observed_spread
 from kcbayes.results.labelling import labelled, text_array
-from kcbayes.results.provenance import as_verdict, provenance
-from kcbayes.validation import agreement as claims
-from kcbayes.validation import calculation_checks as verdict
+from kcbayes.results.provenance import provenance
+from kcbayes.validation.agreement import agreement
 from kcbayes.validation.given_fit import aligned, options_of
 from kcbayes.validation.significance import AGREEMENT, Check, outcomes
-from kcbayes.wording.phrases import listing
 
 _WITH_OTHER_DRAWS = 0.1
 """The share of u by which a fit may differ, since another NumPy may draw other numbers."""
@@ -32,40 +31,31 @@ def validate_estimator(
     distribution: str | Mapping[str, str],
     given: xr.Dataset | None,
 ) -> xr.Dataset:
-    checks, on_given = ({}, "") if given is None else _repeated(c, given)
+    """Test the agreement, rehearse the estimator, and compare any ``given`` fit with a new one."""
+    checks = {} if given is None else {"repeated": _repeated(c, given)}
     plan, design = Plan.of(c, distribution, runner), c.design
     assert plan.found is not None
     quoted, base = plan.found.quoted, plan.fitted.comparison
     dark = "mandel-paule" if base.settings.dark is None else base.settings.dark
     of_test = Plan(Fitted.of(base.replace(dark=dark)), distribution)
     scores, quiet = ratio(quoted.estimate, quoted.u)[design.delta], replace(runner, progress=None)
-    on_claims, agreement = claims.agreement(of_test, quiet, draws, scores, None)
-    on_coverage, trustworthiness, notes = at_the_observed_spread(plan, runner, draws)
-    discrepant = design.names(on_claims["discrepant"].values & c.included)
+    of_agreement, on_agreement = agreement(of_test, quiet, draws, scores, None)
+    of_coverage, on_interval, notes = at_the_observed_spread(plan, runner, draws)
+    discrepant = design.names(of_agreement["discrepant"].values & c.included)
     if discrepant and plan.spread.observed:
-        trustworthiness += (
-            f" The spread that was rehearsed may come from {listing(discrepant)} alone, but "
-            "the repeats give it to everyone, which is no fair test of a robust estimator."
-        )
-    calculation = (
-        "That was not tested by simulation. The five checks of Theorem 1 are for a linear "
-        f'estimator with its weights held, so they do not apply to "{c.settings.estimator}".'
-    )
-    answers = {
-        claims.QUESTION: agreement,
-        QUESTION: trustworthiness,
-        verdict.QUESTION: calculation + on_given,
-    }
+        unfair = note("spread-may-be-outliers", participant=discrepant)
+        on_interval = replace(on_interval, reasons=(*on_interval.reasons, unfair))
+    answers = [on_agreement, on_interval, _calculation_answer(c, checks.get("repeated"))]
     options = {"draws": draws, "seed": runner.seed, "distribution": as_recorded(distribution)}
-    attrs = provenance(c, "validation", options, notes + plan.notes, as_verdict(answers))
+    attrs = provenance(c, "validation", options, notes + plan.notes + answers)
     used = (
-        min(draws, plan.draws) if np.isfinite(on_coverage["coverage_protocol"].values).any() else 0
+        min(draws, plan.draws) if np.isfinite(of_coverage["coverage_protocol"].values).any() else 0
     )
-    variables = outcomes(checks) | on_claims | on_coverage
+    variables = outcomes(checks) | of_agreement | of_coverage
     return labelled(c, variables, attrs | {"draws": used}, check=text_array(checks))
 
 
-def _repeated(c: Comparison, given: xr.Dataset) -> tuple[dict[str, Check], str]:
+def _repeated(c: Comparison, given: xr.Dataset) -> Check:
     """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
     options = options_of(given)
     new = plain_fit(c, options.get("seed", 0), options.get("draws"))
@@ -79,8 +69,22 @@ def _repeated(c: Comparison, given: xr.Dataset) -> tuple[dict[str, Check], str]:
             with np.errstate(divide="ignore", invalid="ignore"):
                 gaps = np.where(theirs == ours, 0.0, np.abs(theirs - ours) / u)
             parts[name] = Check(float(gaps.max(initial=0.0)), limit)
-    check = Check.of(parts)
-    outcome = f"differs from a new one in {', '.join(check.faults)}"
-    if check.passed:
-        outcome = "has the estimates, uncertainties and intervals of a new one"
-    return {"repeated": check}, f" The given fit {outcome}."
+    return Check.of(parts)
+
+
+def _calculation_answer(c: Comparison, repeated: Check | None) -> Finding:
+    """Return the answer "calculation", which is in doubt unless a given fit is found wrong."""
+    reasons, failed = [note("theorem-needs-linear-estimator", estimator=c.settings.estimator)], []
+    if repeated is not None and repeated.passed:
+        reasons.append(note("given-fit-repeated"))
+    elif repeated is not None:
+        reasons.append(note("given-fit-differs", variables=repeated.faults))
+        failed = ["repeated"]
+    return answer(
+        "calculation",
+        answer="no" if failed else "doubt",
+        case="not-simulated",
+        draws=0,
+        failed=failed,
+        reasons=reasons,
+    )

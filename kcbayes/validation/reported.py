@@ -1,5 +1,10 @@
-"""Is a table that was computed elsewhere right, to the digits that it shows?"""
+"""Is a table that was computed elsewhere right, to the digits that it shows?
 
+Where an uncertainty is wrong, it is compared with those that classic mistakes would give.
+"""
+
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -8,7 +13,10 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector, diagonal, standard_deviation
-from kcbayes.errors import InputError, raise_faults
+from kcbayes.errors import raise_faults, refusal
+from kcbayes.finding import Finding, fault, note
+from kcbayes.io.meaning.side_tables import read_reported
+from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.montecarlo.tallies import K_95
@@ -17,18 +25,13 @@ from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, text_array
 from kcbayes.results.precise import Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
-from kcbayes.wording.phrases import listing, suggestion
+from kcbayes.wording.calculation import MISTAKES
 
 _KINDS = {
     **dict.fromkeys(["artefact", "artifact", "referencevalue", "kcrv"], "reference_value"),
     **dict.fromkeys(["participant", "doe"], "doe"),
     **dict.fromkeys(["covariate", "coefficient"], "coefficient"),
 }
-NO_INFLATION = "FAF′ was left out, so the systematic uncertainties are missing"
-NO_CORRELATION = "the correlation between a participant and the reference value was ignored"
-AVERAGED = "the systematic part was averaged down over repeated measurements"
-EXPANDED = "an expanded uncertainty was given as a standard one"
-STANDARD = "a standard uncertainty was given as an expanded one"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +46,29 @@ class Reported:
     cells: dict[str, list[Any]]
 
 
+def reported_tables(reported: Any, comparisons: Mapping[str, Comparison]) -> dict[str, Any]:
+    """Return a reported table, or the one in a file, for each measurand that has rows in it."""
+    if isinstance(reported, str | os.PathLike):
+        in_unit = read_reported(reported, [c.unit for c in comparisons.values()], FileOptions())
+        frames = {name: in_unit[c.unit] for name, c in comparisons.items()}
+    else:
+        frames = dict.fromkeys(comparisons, reported)
+    if len(frames) < 2 or not isinstance(first := next(iter(frames.values())), pd.DataFrame):
+        return frames
+    labels = first["measurand"].map(as_label).to_numpy() if "measurand" in first else np.empty(0)
+    if not len(labels) or not set(labels) <= set(comparisons):
+        raise refusal("reported-needs-measurands", option="reported", measurands=list(comparisons))
+    return {
+        name: frame[labels == name].drop(columns="measurand")
+        for name, frame in frames.items()
+        if name in labels
+    }
+
+
 def parse_reported(frame: Any, comparison: Comparison) -> Reported:
     """Check a frame ``kind, name, estimate, u`` (or ``U`` and ``k``) against the comparison."""
     if not isinstance(frame, pd.DataFrame):
-        raise InputError("reported: give a file or a DataFrame with kind, name, estimate and u.")
+        raise refusal("reported-is-no-table")
     table = comparison.listed_table
     if "measurand" in frame and "measurand" in table:
         frame = frame[frame["measurand"].map(as_label) == table["measurand"].iloc[0]]
@@ -54,22 +76,21 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
     needed = ["kind", "name", "estimate", spread, *(["k"] if spread == "U" else [])]
     missing = [name for name in needed if name not in frame]
     if missing or not len(frame):
-        raise InputError(
-            f"The reported table has no {'column ' + listing(missing) if missing else 'rows'}. "
-            "It needs kind, name, estimate, and either u or both U and k."
-        )
-    faults: list[str] = []
+        raise refusal("reported-table-incomplete", option="reported", column=missing)
+    # A finding holds a row's label as a number or as text.
+    frame = frame.set_axis([row if isinstance(row, int) else str(row) for row in frame.index])
+    faults: list[Finding] = []
     parameter = _parameters(frame, comparison, faults)
     typed = {name: _decimals(frame[name], name, faults) for name in needed[2:]}
     k = np.array([float(x) for x in typed["k"]]) if "k" in typed else np.ones(len(frame))
     estimate, U = (np.array([float(x) for x in typed[name]]) for name in needed[2:4])
-    for rows, fault in (
-        (np.isnan(estimate) & np.isnan(U), "it has neither an estimate nor an uncertainty"),
-        (U < 0, "the uncertainty is negative"),
-        (~(k > 0) & ~np.isnan(U), "U needs a coverage factor k above zero"),
+    for code, rows, column in (
+        ("reported-row-empty", np.isnan(estimate) & np.isnan(U), None),
+        ("reported-u-negative", U < 0, spread),
+        ("reported-k-needed", ~(k > 0) & ~np.isnan(U), "k"),
     ):
-        faults += [f"The reported table, row {row}: {fault}." for row in frame.index[rows]]
-    raise_faults(faults)
+        faults += [fault(code, row=row, column=column) for row in frame.index[rows]]
+    raise_faults([each.at(option="reported") for each in faults])
 
     digits = min(2, max(len(x.normalize().as_tuple().digits) for x in typed[spread]))
     # A zero before the point is a digit like any other, up to the second: 10 is good to ±1.
@@ -88,7 +109,8 @@ def parse_reported(frame: Any, comparison: Comparison) -> Reported:
     return Reported(parameter, precise, estimate_unit, U / k, U_unit / k, cells)
 
 
-def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) -> Codes:
+def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[Finding]) -> Codes:
+    """Return the parameter that each row names. A row that names none adds to ``faults``."""
     design, found = comparison.design, dict[int, Any]()
     kinds = {
         name: (labels, part, participant_key if name == "doe" else artefact_key)
@@ -101,10 +123,9 @@ def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) 
     for row, typed, name in zip(
         frame.index, frame["kind"], frame["name"].map(as_label), strict=True
     ):
-        where = f"The reported table, row {row}"
         kind = _KINDS.get(participant_key(as_label(typed)).replace("_", ""))
         if kind is None:
-            faults.append(f'{where}: the kind "{typed}" is not artefact, participant or covariate.')
+            faults.append(fault("reported-kind-unknown", row=row, column="kind", kind=str(typed)))
             continue
         labels, part, key = kinds[kind]
         # CSV output guards a label that looks like a formula with an apostrophe.
@@ -113,16 +134,24 @@ def _parameters(frame: pd.DataFrame, comparison: Comparison, faults: list[str]) 
             index = None if name and "artefact" in comparison.listed_table else part.start
         if index is None:
             faults.append(
-                f'{where}: the comparison has no {typed} "{name}". {suggestion(name, labels)}'
+                fault(
+                    "reported-name-unknown",
+                    row=row,
+                    column="name",
+                    kind=str(typed),
+                    name=name,
+                    known=labels,
+                )
             )
         elif index in found:
-            faults.append(f'{where}: "{name}" stands in row {found[index]} too. Keep one.')
+            faults.append(fault("reported-twice", row=row, name=name, first_row=found[index]))
         else:
             found[index] = row
     return np.array(list(found), dtype=np.intp)
 
 
-def _decimals(cells: pd.Series, column: str, faults: list[str]) -> list[Decimal]:
+def _decimals(cells: pd.Series, column: str, faults: list[Finding]) -> list[Decimal]:
+    """Return a column's numbers with their digits as typed. A bad cell adds to ``faults``."""
     numbers = []
     for row, cell in cells.items():
         # Fifteen digits are what a spreadsheet holds; the rest is the noise of binary fractions.
@@ -132,9 +161,7 @@ def _decimals(cells: pd.Series, column: str, faults: list[str]) -> list[Decimal]
         except InvalidOperation:
             number = Decimal("NaN")
         if text and not (number.is_finite() and abs(number.adjusted()) < 300):
-            faults.append(
-                f'The reported table, row {row}, column "{column}": "{text}" is no number.'
-            )
+            faults.append(fault("reported-not-a-number", row=row, column=column, cell=text))
             number = Decimal(1)
         numbers.append(number)
     return numbers
@@ -159,15 +186,19 @@ def _last_digits(cells: pd.Series, numbers: list[Decimal], usual: Vector) -> Vec
     return np.where(plain, shown, np.minimum(coarsest, np.maximum(usual, floor)))
 
 
-def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str, Variable], str]:
-    """Return the check, the variables along ``parameter``, and what was found, in words."""
+def check_reported(
+    reported: Reported, fitted: Fitted
+) -> tuple[Check, dict[str, Variable], list[Finding]]:
+    """Compare a table with the fit. Return the check, the variables, and what was found."""
     c, gls, rows = fitted.comparison, fitted.gls, reported.parameter
     scale = Scale(c, gls.estimate)
     estimate = scale.values(gls.estimate)[rows]
     floor = AGREEMENT * (yardstick(gls.solution.covariance) * scale.slope)[rows]
 
     def off(typed: Precise, unit: Vector, right: Precise) -> Vector:
-        allowed = unit + floor + 1e-15 * np.abs(right.nearest) * (right.remainder is None)
+        allowed = unit + floor
+        if right.remainder is None:
+            allowed += 1e-15 * np.abs(right.nearest)
         return np.asarray(np.nan_to_num(np.abs(typed.less(right)) / allowed))
 
     def u_off(u: Vector) -> Vector:
@@ -199,6 +230,7 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
     typed = Precise(
         by_parameter(nearest, np.nan), None if rest is None else by_parameter(rest, np.nan)
     )
+    in_words = [MISTAKES.get(code, "") for code in by_parameter(mistake, "")]
     variables = {
         "estimate_reported": Variable("parameter", typed, "reported estimate", unit),
         "u_reported": Variable(
@@ -208,12 +240,12 @@ def check_reported(reported: Reported, fitted: Fitted) -> tuple[Check, dict[str,
             "parameter", by_parameter(wrong, False), "reported row differs from the fit"
         ),
         "reported_mistake": Variable(
-            "parameter", text_array(by_parameter(mistake, "")), "mistake that gives the reported u"
+            "parameter", text_array(in_words), "mistake that gives the reported u"
         ),
     }
     names = text_array(c.design.parameters)[rows]
     check = Check(float(np.maximum(estimate_off, u_is_off).max()), 1.0)
-    return check, variables, _in_words(names, wrong_estimate, wrong_u, mistake)
+    return check, variables, _on_the_table(names, wrong_estimate, wrong_u, mistake)
 
 
 def _attribute(mistake: Array, wrong: Mask, candidates: list[tuple[str, Mask]]) -> None:
@@ -231,38 +263,39 @@ def _attribute(mistake: Array, wrong: Mask, candidates: list[tuple[str, Mask]]) 
         left &= ~matches
 
 
-def _in_words(names: Array, wrong_estimate: Mask, wrong_u: Mask, mistake: Array) -> str:
-    wrong = int((wrong_estimate | wrong_u).sum())
-    if not wrong:
-        return "The reported table agrees with the fit to one unit of each last digit."
-    sentences = [f"The reported table differs from the fit in {wrong} of its {len(names)} rows."]
+def _on_the_table(
+    names: Array, wrong_estimate: Mask, wrong_u: Mask, mistake: Array
+) -> list[Finding]:
+    """Return whether the table agrees, and otherwise the wrong rows with any mistake for each."""
+    if not (wrong := wrong_estimate | wrong_u).any():
+        return [note("reported-table-agrees", count=len(names))]
+    found = [note("reported-table-differs", parameter=names[wrong], count=len(names))]
     if wrong_estimate.any():
-        sentences.append(
-            f"The estimate differs for {listing(names[wrong_estimate])}: check the weights and "
-            "the exclusions."
-        )
-    for name in dict.fromkeys(mistake[wrong_u]):
-        rows = listing(names[wrong_u & (mistake == name)])
-        cause = f"the numbers suggest that {name}" if name else "no classic mistake explains it"
-        sentences.append(f"The uncertainty differs for {rows}: {cause}.")
-    return " ".join(sentences)
+        found.append(note("reported-estimate-differs", parameter=names[wrong_estimate]))
+    for code in dict.fromkeys(mistake[wrong_u]):
+        explained = names[wrong_u & (mistake == code)]
+        found.append(note("reported-u-differs", parameter=explained, mistake=code or None))
+    return found
 
 
 def mistaken_uncertainties(fitted: Fitted) -> list[tuple[str, Vector]]:
-    """Return each mistake with the u of all parameters, once for each usual way to make it."""
+    """Return each mistake's code with the u of all parameters, once for each way to make it."""
     gls, u = fitted.gls, fitted.quoted_u
     averaged = _averaged_down(fitted) if isinstance(fitted, FreeBias) else []
     return [
-        (NO_INFLATION, standard_deviation(diagonal(gls.solution.covariance_random))),
-        *((NO_CORRELATION, wrong) for wrong in _without_correlation(fitted)),
-        *((AVERAGED, wrong) for wrong in averaged),
-        *((EXPANDED, u * k) for k in (K_EXPANDED, K_95)),
-        *((STANDARD, u / k) for k in (K_EXPANDED, K_95)),
+        ("no-inflation", standard_deviation(diagonal(gls.solution.covariance_random))),
+        *(("no-correlation", wrong) for wrong in _without_correlation(fitted)),
+        *(("averaged-down", wrong) for wrong in averaged),
+        *(("expanded-as-standard", u * k) for k in (K_EXPANDED, K_95)),
+        *(("standard-as-expanded", u / k) for k in (K_EXPANDED, K_95)),
     ]
 
 
 def _without_correlation(fitted: Fitted) -> list[Vector]:
-    """u² = u²(own) + u²(reference). With several artefacts each term can be read in two ways."""
+    """Return the u of all parameters if a DoE's u² is taken as u²(own) + u²(reference).
+
+    There are several versions, since with several artefacts each term can be read in two ways.
+    """
     errors = fitted.of_doe.with_dark(fitted.tau)
     design, own, u, w = errors.design, errors.C, fitted.gls.u, fitted.gls.weights
     effects = fitted.reduction.effects_random + errors.A if isinstance(fitted, FreeBias) else own
@@ -277,7 +310,10 @@ def _without_correlation(fitted: Fitted) -> list[Vector]:
 
 
 def _averaged_down(fitted: FreeBias) -> list[Vector]:
-    """Either A is divided by the number of rows, or each row has a systematic error of its own."""
+    """Return the u of all parameters if the systematic part is averaged over repeated rows.
+
+    Either A is divided by the number of rows, or each row has a systematic error of its own.
+    """
     c, gls = fitted.comparison, fitted.constrained
     if not fitted.reduction.errors.A.any() or c.design.rows == len(c.participants):
         return []

@@ -21,6 +21,9 @@ AGREEMENT = 1e-6
 ROUNDING = 1e-8
 """Differences below this share of an uncertainty are rounding error, however many the draws."""
 
+USEFUL_RESOLUTION = 0.5
+"""Draws that cannot find an error of this share of u are too few to confirm anything."""
+
 
 @dataclass(frozen=True)
 class Check:
@@ -49,11 +52,12 @@ def normal_threshold(tests: int, level: float) -> float:
 
 
 def moment_threshold(tests: int, draws: float, level: float, heavy_tailed: bool = False) -> float:
-    """Return the same for sampled moments, whose tails are longer while the draws are few.
+    """Return the |z| that none of the scores of some sampled moments exceeds, but by chance.
 
-    For normal errors an element of a covariance is a weighted sum of χ² variables, and the worst
-    case is a single one, which z + z² / √(2ν) bounds for every ν. With Laplace errors one large
-    draw can carry a whole sum of squares, so there is room for the largest to be expected.
+    Their tails are longer than normal ones while the draws are few. For normal errors an element of
+    a covariance is a weighted sum of χ² variables, and the worst case is a single one, which
+    z + z² / √(2ν) bounds for every ν. With Laplace errors one large draw can carry a whole sum of
+    squares, so there is room for the largest to be expected.
     """
     z = normal_threshold(tests, level)
     threshold = z + z**2 / math.sqrt(2 * max(draws - 1, 1))
@@ -83,6 +87,7 @@ def scores(difference: Matrix, variance: Matrix, u: Vector) -> Matrix:
 
 
 def covariance_scores(analytic: Matrix, sampled: Matrix, cumulant: Matrix, draws: int) -> Matrix:
+    """Return a sampled covariance less the analytic one, over its Monte Carlo standard error."""
     variance = product_variance(analytic) / (draws - 1) + cumulant / draws
     return scores(sampled - analytic, variance, yardstick(analytic, sampled))
 
@@ -93,7 +98,13 @@ def largest_score(z: Array, draws: float, level: float, heavy_tailed: bool = Fal
     return Check(float(np.abs(z).max()), moment_threshold(tests, draws, level, heavy_tailed))
 
 
+def resolution(covariance: Check, draws: int) -> float:
+    """Return the share by which a u must be wrong for the check of the covariance to find it."""
+    return covariance.threshold / math.sqrt(2 * (draws - 1))
+
+
 def outcomes(results: Mapping[str, Check]) -> dict[str, Variable]:
+    """Return the variables ``passed``, ``statistic`` and ``threshold``, along ``check``."""
     return {
         name: Variable("check", np.array([getattr(c, name) for c in results.values()], kind), text)
         for name, kind, text in (

@@ -1,8 +1,9 @@
-"""The comparison repeated many times: draw the errors, build Y, apply the estimator."""
+"""``kc.simulate``: the comparison repeated many times, with its weights and τ held."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,23 +11,32 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix
-from kcbayes.errors import InputError, check_count
+from kcbayes.errors import check_count, refusal
+from kcbayes.finding import note
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, as_recorded, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import Moments
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled
+from kcbayes.results.measurands import (
+    Comparisons,
+    Measurand,
+    analysed,
+    is_several,
+)
 from kcbayes.results.provenance import provenance
 
 
 class Experiment:
-    """The fitted values are the truth. The weights and τ are held at those of the fit.
+    """The comparison repeated: it draws the errors, builds the data and applies the estimator.
 
-    It holds arrays only, so it is cheap to send to another process.
+    The fitted values are the truth, and the weights and τ are held at those of the fit. It is cheap
+    to send to another process, since it holds no comparison.
     """
 
     def __init__(
@@ -34,23 +44,18 @@ class Experiment:
     ) -> None:
         c, gls = fitted.comparison, fitted.gls
         stated = gls.sources if truth is None else _true_errors(fitted, truth)
-        sources, self.notes = shaped(stated, distribution)
+        sources, on_shapes = shaped(stated, distribution)
+        self.notes = [*TEMPORARY(on_shapes)]
         self.true_values = gls.deviation
         self.maker = DataMaker(sources, gls.expected)
         self.estimator = estimator_of(gls)
         self.block = block_size(self.maker.loading.shape[1] + 4 * c.design.size)
         if truth is not None:
-            self.notes.append("The errors were drawn from another error model than the stated one.")
+            self.notes.append(note("drawn-from-other-errors", option="truth"))
         if isinstance(c.settings.dark, str):
-            self.notes.append(
-                f"The simulation of the covariance holds τ fixed at {fitted.tau:.4g}. A rehearsal "
-                "estimates it again in each draw."
-            )
+            self.notes.append(note("simulation-holds-tau", tau=fitted.tau))
         if fitted.instability is not None:
-            self.notes.append(
-                "The simulation of the covariance holds the instability fixed. A rehearsal "
-                "estimates it again in each draw."
-            )
+            self.notes.append(note("simulation-holds-instability"))
         self.options: dict[str, Any] = {
             "distribution": as_recorded(distribution),
             "truth": None if truth is None else truth.record,
@@ -89,6 +94,7 @@ class Experiment:
 
 
 def _true_errors(fitted: Fitted, truth: Comparison) -> tuple[Source, ...]:
+    """Return the error sources of ``truth``, once it is known to have the fit's own rows."""
     stated, gls = fitted.comparison, Fitted.of(truth).gls
     ours, theirs = fitted.gls.errors.design, gls.errors.design
     same = (
@@ -99,20 +105,17 @@ def _true_errors(fitted: Fitted, truth: Comparison) -> tuple[Source, ...]:
         and (theirs.given is None) == (ours.given is None)
     )
     if not same:
-        raise InputError(
-            "truth: it must have the same rows in the same order, and differ only in its "
-            "uncertainties. Make it with scaled() or replace()."
-        )
+        raise refusal("truth-of-another-table")
     return gls.sources
 
 
 @one_blas_thread()
 def simulate(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     draws: int = 100_000,
     seed: int | None = None,
-    truth: Comparison | None = None,
+    truth: Comparisons | None = None,
     distribution: str | Mapping[str, str] = "normal",
     keep_draws: bool = False,
     workers: int | None = None,
@@ -121,23 +124,61 @@ def simulate(
 ) -> xr.Dataset:
     """Repeat the comparison around its fitted values, with new errors from every source.
 
+    Return the sampled ``mean`` and ``covariance`` of the estimates. The weights and τ are held.
+
     Args:
-        seed: one seed gives one result, on any workers. Without it, a new one is recorded.
-        truth: a comparison whose error model makes the errors; the stated one analyses them.
-        distribution: ``"normal"``, ``"rectangular"``, ``"triangular"``, ``"arcsine"`` or
-            ``"laplace"``, or a mapping from source to one of these.
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        draws: the number of simulated comparisons.
+        seed: one seed gives one result, on any workers, and serves every measurand. Without it, a
+            new one is recorded.
+        truth: a comparison whose error model makes the errors; the stated one analyses them. For
+            a mapping of comparisons, give a mapping for any of its measurands.
+        distribution: of the errors: ``"normal"``, ``"rectangular"``, ``"triangular"``,
+            ``"arcsine"`` or ``"laplace"``, or a mapping from source to one of these.
         keep_draws: also return each draw's ``estimate``.
         workers: the number of threads; by default one for each core, up to 8.
         executor: runs the blocks of draws in place of those threads.
         progress: called with the draws done and the draws expected.
+
+    >>> import kcbayes as kc
+    >>> simulation = kc.simulate(kc.read("examples/ccqm-k25.csv"), draws=2000, seed=1)
+    >>> round(float(simulation["mean"][0]), 1)
+    33.3
     """
-    draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
+    draws = check_count("draws", draws, at_least=2)
+    runner = Runner(resolve_seed(seed), workers, executor)
+    truths = true_comparisons(truth, comparison) if is_several(comparison) else {"": truth}
+
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        own, true = replace(runner, progress=measurand.progress), truths.get(measurand.name)
+        return _simulated(measurand.given, true, distribution, draws, keep_draws, own)
+
+    return analysed(comparison, of, progress)
+
+
+def true_comparisons(truth: Any, measurands: Collection[str]) -> dict[str, Any]:
+    """Return the option ``truth`` for each of several measurands that has one."""
+    if truth is None:
+        return {}
+    if not is_several(truth) or not set(truth) <= set(measurands):
+        raise refusal("truth-needs-measurands", measurands=list(measurands))
+    return {str(name): own for name, own in truth.items()}
+
+
+def _simulated(
+    comparison: Comparison,
+    truth: Any,
+    distribution: str | Mapping[str, str],
+    draws: int,
+    keep_draws: bool,
+    runner: Runner,
+) -> xr.Dataset:
+    """Return the labelled simulation of one comparison."""
     fitted = Fitted.of(comparison)
     kept = room_for_draws(draws if keep_draws else 0, comparison.design.size)
     experiment = Experiment(fitted, truth, distribution)
     job = partial(_block, experiment, keep_draws)
     moments = Moments.of(np.zeros((comparison.design.size, 0)))
-    runner = Runner(seed, workers, executor, progress)
     with closing(runner.blocks(job, draws, experiment.block)) as blocks:
         for block, errors in blocks:
             if errors is not None:
@@ -165,7 +206,8 @@ def simulate(
     }
     if keep_draws:
         variables |= kept_draws(kept, fitted)
-    options = {"draws": draws, "seed": seed, "keep_draws": bool(keep_draws), **experiment.options}
+    options = {"draws": draws, "seed": runner.seed, "keep_draws": bool(keep_draws)}
+    options |= experiment.options
     return labelled(
         comparison, variables, provenance(comparison, "simulation", options, experiment.notes)
     )
@@ -174,13 +216,14 @@ def simulate(
 def _block(
     experiment: Experiment, keep: bool, rng: np.random.Generator, draws: int
 ) -> tuple[Moments, Matrix | None]:
+    """Return the moments of one block's errors, and the errors too if they are kept."""
     errors = experiment.errors(rng, draws)
     return Moments.of(errors), errors if keep else None
 
 
 def room_for_draws(draws: int, size: int) -> Matrix:
     """Return an empty draws × parameters array, if it and one copy fit in memory."""
-    require_memory(2 * draws * size, f"Keeping {draws:,} draws", "Keep fewer draws, or none.")
+    require_memory(2 * draws * size, "too-many-draws-to-keep", draws=draws, option="keep_draws")
     return np.empty((draws, size))
 
 
