@@ -3,18 +3,29 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 from kcbayes.errors import check_number
-from kcbayes.linking.published import Published
-from kcbayes.linking.rebuilt import rebuilt
+from kcbayes.linking.published import Published, rebuilt
 from kcbayes.linking.side import Side, standards_of
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.labels import as_label
 from kcbayes.results.provenance import by_measurand, stored_comparisons
+from kcbayes.wording.links import name_by_place
 
 Correlation: TypeAlias = float | dict[str, float] | None
+
+
+def checked_correlation(correlation: Any) -> Correlation:
+    """Return the option ``correlation`` as None, one number, or a number for each name."""
+
+    def checked(r: Any) -> float:
+        return check_number("correlation", r, at_least=-1, at_most=1)
+
+    if isinstance(correlation, Mapping):
+        return {as_label(name): checked(r) for name, r in correlation.items()}
+    return None if correlation is None else checked(correlation)
 
 
 @dataclass(frozen=True)
@@ -32,20 +43,13 @@ class Chain:
     earlier: int = 0
 
     def extended(self, regionals: Sequence[Comparison], correlation: Any) -> Self:
+        """Return the chain with further regional comparisons, which alone are then shown."""
         added = (*self.regionals, *map(require_comparison, regionals))
         return replace(self, regionals=added, earlier=len(self.regionals)).correlated(correlation)
 
     def correlated(self, correlation: Any) -> Self:
         """Return the chain with a correlation for the regional comparisons that are shown."""
-
-        def checked(r: Any) -> float:
-            return check_number("correlation", r, at_least=-1, at_most=1)
-
-        if isinstance(correlation, Mapping):
-            correlation = {as_label(name): checked(r) for name, r in correlation.items()}
-        elif correlation is not None:
-            correlation = checked(correlation)
-        shown = [correlation] * (len(self.regionals) - self.earlier)
+        shown = [checked_correlation(correlation)] * (len(self.regionals) - self.earlier)
         return replace(self, correlations=(*self.correlations[: self.earlier], *shown))
 
     @property
@@ -56,18 +60,15 @@ class Chain:
     def names(self) -> list[str]:
         """A name for each member. Those that have none of their own go by their place."""
         given = [m.name if isinstance(m, Published) else m.origin.name for m in self.members]
-        count = len(self.regionals)
-        places = ["the primary comparison"]
-        places += [
-            f"regional comparison {k + 1}" if count > 1 else "the regional comparison"
-            for k in range(count)
-        ]
         return [
-            place if name == "the table" or given.count(name) > 1 else name
-            for name, place in zip(given, places, strict=True)
+            name_by_place(place, len(self.regionals))
+            if name == "the table" or given.count(name) > 1
+            else name
+            for place, name in enumerate(given)
         ]
 
     def sides(self) -> list[Side]:
+        """Return each member's DoE and errors, as the algebra of the link takes them."""
         raw = [member for member in self.members if isinstance(member, Comparison)]
         counts = Counter(standard for c in raw for standard in standards_of(c))
         shared = {standard for standard, count in counts.items() if count > 1}
@@ -95,7 +96,7 @@ class Chain:
         """A link's attributes, beside those of its last regional comparison."""
         first = self.primary
         links = {
-            "published": asdict(first) if isinstance(first, Published) else None,
+            "published": first.record if isinstance(first, Published) else None,
             "between": [c.record for c in self.regionals[:-1]],
             "correlations": self.correlations,
             "earlier": self.earlier,
@@ -114,7 +115,7 @@ def stored_chains(attrs: Mapping[str, Any]) -> dict[str, Chain]:
         links: dict[str, Any] = {"correlations": [given], "earlier": 0}
         links |= json.loads(own.get("links", "{}"))
         primary = (
-            Published(**links["published"])
+            Published.from_record(links["published"])
             if links.get("published")
             else Comparison.from_record(
                 {k: own[f"primary_{k}"] for k in ("settings", "input_table")}

@@ -7,7 +7,8 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from kcbayes.arrays import Mask, Matrix, Vector, dense, standard_deviation
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import Finding, note
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import gain_of
 from kcbayes.model.comparison import Comparison
@@ -27,8 +28,10 @@ class Side:
         errors: those of the DoE.
         lasting: each participant's φ, which it may have in another comparison too.
         own: the whole stated error of its own mean, for which a table without φ must stand.
-        standards: the z of errors that other comparisons share. The last two leave them out.
-        has_phi, varies: who states a systematic error apart; and whose is no single φ.
+        has_phi: the participants that state a systematic error apart.
+        varies: those whose systematic error is no single φ.
+        standards: the z of errors that other comparisons share. ``lasting`` and ``own`` leave
+            those out.
     """
 
     participants: tuple[str, ...]
@@ -39,40 +42,52 @@ class Side:
     has_phi: Mask
     varies: Mask
     standards: dict[Standard, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     @classmethod
     def of(cls, c: Comparison, shared: Collection[Standard]) -> Self:
-        """``shared`` are the standards that more than one comparison of the link has."""
+        """Return a comparison's side. ``shared`` are the standards that others have too."""
         if c.settings.estimator != "gls":
-            raise InputError(
-                f'{c.origin.name} has the estimator "{c.settings.estimator}", and a link needs '
-                "linear ones. To link to its DoE, give them as a published table, such as that of "
-                "fit --csv."
+            raise refusal(
+                "link-needs-linear-estimator",
+                option="estimator",
+                table=c.origin.name,
+                estimator=c.settings.estimator,
             )
         fitted, delta, count = Fitted.of(c), c.design.delta, len(c.participants)
         gls, G = fitted.gls, np.zeros((count, c.listed.rows))
-        rows = c.used | (not isinstance(gls, Constrained))
+        rows = c.used if isinstance(gls, Constrained) else np.ones_like(c.used)
         G[:, rows] = gain_of(gls)[delta, : rows.sum()]
         in_rows = {key: row for key, row in standards_of(c).items() if key in shared}
         blocks, standards, varies = list[Matrix](), {}, np.zeros(count, dtype=bool)
         for source in fitted.listed.with_dark(fitted.tau).sources:
             own = dense(fitted.of_doe.own_means @ source.factor[c.doe_rows])
-            own *= source in fitted.listed.sources and source.is_own and source.kind != "artefact"
+            if (
+                source not in fitted.listed.sources
+                or not source.is_own
+                or source.kind == "artefact"
+            ):
+                own = np.zeros_like(own)
             for key in (key for key in in_rows if key[0] == source.name.casefold()):
                 own[:, source.group[in_rows[key]]] = 0.0
                 standards[key] = sum(b.shape[2] for b in blocks) + int(source.group[in_rows[key]])
             if source.name == "systematic" and not source.in_A:
                 varies |= own.any(axis=1)
-            blocks.append(np.array([G @ source.factor, own * (source.kind == "participant"), own]))
+            phi = own if source.kind == "participant" else np.zeros_like(own)
+            blocks.append(np.array([G @ source.factor, phi, own]))
         errors, lasting, whole = np.concatenate(blocks, axis=2)
-        has_phi, notes = fitted.of_doe.A.diagonal() > 0, _notes(fitted)
+        has_phi, findings = fitted.of_doe.A.diagonal() > 0, _on_independence(fitted)
         doe = gls.estimate[delta]
-        side = cls(c.participants, doe, errors, lasting, whole, has_phi, varies, standards, notes)
+        side = cls(
+            c.participants, doe, errors, lasting, whole, has_phi, varies, standards, findings
+        )
         return side.widened(float(standard_deviation(fitted.quoted_u[0] ** 2 - gls.u[0] ** 2)))
 
     def widened(self, u: float) -> Self:
-        """Return it with one more error of its reference value, as the power-moderated mean has."""
+        """Return the side with one more error of its reference value, of the size u.
+
+        The power-moderated mean states such an error.
+        """
         if not u:
             return self
         errors, lasting, own = (
@@ -95,14 +110,12 @@ def standards_of(c: Comparison) -> dict[Standard, int]:
     return found
 
 
-def _notes(fitted: Fitted) -> list[str]:
-    notes, c = [], fitted.comparison
+def _on_independence(fitted: Fitted) -> list[Finding]:
+    """Return the notes on a comparison's errors that do not carry over to another."""
+    findings, c = [], fitted.comparison
     if fitted.tau:
-        notes.append("Dark errors are taken to be independent between the comparisons.")
+        findings.append(note("dark-independent-across-link", option="dark"))
     named = {column.removeprefix("u_") for column, _ in c.settings.shared}
     if passing := [s.name for s in c.sources if s.name in named and s.kind == "group"]:
-        notes.append(
-            f"Not being alike on all of a participant's rows, {', '.join(passing)} is taken to be "
-            "independent between the comparisons, unless a standard's label joins them."
-        )
-    return notes
+        findings.append(note("sources-independent-across-link", option="shared", sources=passing))
+    return findings

@@ -10,7 +10,7 @@ import xarray as xr
 
 import kcbayes as kc
 from kcbayes.linking import solution
-from tests.cases import DATA, EXAMPLES, comparison, notes
+from tests.cases import DATA, EXAMPLES, comparison, finding, found, refused
 from tests.linking.test_linking import PRIMARY, REGIONAL
 from tests.oracle import General, Oracle
 
@@ -89,7 +89,7 @@ def test_the_csv_of_a_fit_links_as_its_raw_table_does(table, flags, run, write):
         assert status == 0, err
         results.append(xr.Dataset.from_dict(json.loads(out)))
     assert_same(*results)
-    assert "Warning" not in notes(results[1])
+    assert "warning" not in {each.level for each in kc.findings(results[1])}
     as_frame = kc.link(
         pd.read_csv(published), kc.read(regional, relative="--relative" in flags), correlation=0.7
     )
@@ -107,37 +107,45 @@ def test_a_whole_inverse_variance_table_needs_nothing_more(weighted, with_u):
     table = table.assign(weight=fit["weight"]) if weighted else table
     linked = kc.link(table, regional, correlation=0.5, u_reference=u_reference)
     assert_same(linked, kc.link(primary, regional, correlation=0.5))
-    assert ("Without weights" in notes(linked)) != weighted
-    assert ("u_reference" in notes(linked)) != with_u
+    guesses = {
+        "u-reference-from-weights": weighted and not with_u,
+        "weights-from-u-reference": with_u and not weighted,
+        "weights-from-published-doe": not (weighted or with_u),
+        "published-taken-as-independent": False,
+    }
+    assert {code: bool(found(linked, code)) for code in guesses} == guesses
 
 
-def test_a_published_table_is_not_centred_again(run, write):
+def test_a_published_table_is_not_centred_again(run, write, tmp_path):
     regional = write("participant,value / mK,u / mK\nA,5,0.3\nZ,7,0.4\n", "regional.csv")
     for text in (
         "participant,doe,u\nA,1,0.5\nB,3,0.5\n",
         "Lab;D / µK;U(D) / µK (k = 2)\nA;1000;1000\nB;3000;1000\n",
         "participant,D,u(D)\nA,1,0.5\nB,3,0.5\n",
     ):
-        _, out, err = run("link", write(text), regional, "--correlation", 0, "--csv")
+        _, out, err = run(
+            "link", write(text), regional, "--correlation", 0, "--csv", "-o", tmp_path / "link.nc"
+        )
         z = pd.read_csv(io.StringIO(out)).iloc[-1]
         assert [z.estimate, z.u**2] == pytest.approx([3, 0.5])
         assert "independent of each other" in err
 
 
 @pytest.mark.parametrize(
-    ("columns", "message"),
+    ("columns", "code", "facts"),
     [
-        ({"U": 1.0}, "coverage factor"),
-        ({"u": [1, -1]}, "row 1.*number for u"),
-        ({"u": 1, "participant": ["A", "a"]}, "and once"),
-        ({"u": 1, "weight": [1, 2]}, "more than 1"),
-        ({"u": 1, "unit": "kg"}, "same unit"),
-        ({}, "needs the columns"),
+        ({"U": 1.0}, "published-needs-coverage-factor", {"option": "coverage_factor"}),
+        ({"u": [1, -1]}, "published-bad-number", {"row": 1, "participant": "B", "role": "u"}),
+        ({"u": 1, "include": ["yes", "?"]}, "published-bad-flag", {"row": 1, "role": "include"}),
+        ({"u": 1, "participant": ["A", "a"]}, "published-bad-name", {"row": 1}),
+        ({"u": 1, "weight": [1, 2]}, "published-weights-above-one", {"total": 3}),
+        ({"u": 1, "unit": "kg"}, "published-unit-differs", {"unit": "kg", "regional_unit": "K"}),
+        ({}, "published-lacks-columns", {}),
     ],
 )
-def test_bad_published_tables(columns, message):
+def test_bad_published_tables(columns, code, facts):
     table = pd.DataFrame({"participant": ["A", "B"], "doe": [1.0, 2.0]} | columns)
-    with pytest.raises(kc.InputError, match=message):
+    with refused(code, **facts):
         kc.link(table, comparison(REGIONAL, unit="K"), correlation=0)
 
 
@@ -147,21 +155,24 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     linked = run("link", *tables, "--correlation", 0.8, "--csv", "-o", saved)[1]
     assert run("fit", saved, "--csv")[1] == linked
     assert "stored" in run("validate", saved, "--draws", 500, "--seed", 1)[1]
-    assert "is a link" in run("rehearse", saved)[2]
+    status, _, err = run("rehearse", saved)
+    assert status == 2
+    assert saved.name in err
     assert run("report", saved, "--draws", 500, "--seed", 1, "--anonymise", "-o", page)[0] == 0
     text = page.read_text("utf-8")
     assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<" in text
     assert "Reg3" not in text
     assert "Lab7" not in text
-    assert "depend on the primary weights" in text
-    with pytest.warns(UserWarning, match="not linked"):
-        kc.read(saved)
+    assert finding(kc.load(saved), "bilateral-across-link").message in text
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030  (its words are a finding's)
+        regional = kc.read(saved)
+    assert kc.findings(regional)[-1].message in [str(each.message) for each in caught]
 
 
 def test_the_bilateral_doe_across_a_link_can_depend_on_the_primary_weights():
     regional = comparison(REGIONAL)
-    found = [kc.link(comparison(PRIMARY, weights=w), regional, correlation=0.3) for w in "AB"]
-    assert abs(found[0]["bilateral"] - found[1]["bilateral"]).max() > 0.01
+    links = [kc.link(comparison(PRIMARY, weights=w), regional, correlation=0.3) for w in "AB"]
+    assert abs(links[0]["bilateral"] - links[1]["bilateral"]).max() > 0.01
 
 
 def test_the_monte_carlo_check_passes_a_chain_and_fails_a_wrong_one(monkeypatch):
@@ -190,6 +201,25 @@ def test_a_link_of_format_1_is_a_link():
     assert kc.validate(stored, draws=200, seed=1)["passed"].all()
 
 
+def test_a_published_tables_findings_are_stored_and_come_back_in_a_longer_link(tmp_path):
+    table = pd.DataFrame({"participant": ["A", "B"], "doe": [1.0, 2.0], "u": 300, "unit": "µK"})
+    first = kc.link(table, comparison(REGIONAL, unit="mK"), correlation=0)
+    kc.save(first, tmp_path / "link.nc")
+    second = kc.link(tmp_path / "link.nc", comparison(THIRD, unit="mK"))
+    assert finding(second, "published-converted").data == {"unit": "µK", "regional_unit": "mK"}
+
+
+def test_the_notes_of_a_published_table_of_format_2_keep_their_level():
+    table = pd.DataFrame({"participant": ["A", "B"], "doe": [1.0, 2.0], "u": 0.3})
+    first = kc.link(table, comparison(REGIONAL), correlation=0)
+    links = json.loads(first.attrs["links"])
+    del links["published"]["findings"]
+    links["published"]["notes"] = ["A note.", "Warning: a doubt."]
+    second = kc.link(first.assign_attrs(links=json.dumps(links)), comparison(THIRD))
+    stored = [(each.level, each.message) for each in found(second, "stored-note")]
+    assert stored == [("note", "A note."), ("warning", "a doubt.")]
+
+
 PLAIN = "participant,value / mK,u / mK\nA,5,0.3\nZ,7,0.4\n"
 
 
@@ -204,14 +234,15 @@ PLAIN = "participant,value / mK,u / mK\nA,5,0.3\nZ,7,0.4\n"
         ("measurand,Lab,DoE,u\nGa,A,1,0.5\nSn,A,9,0.5\n", ["--measurand", "Ga"]),
     ],
 )
-def test_published_tables_as_they_are_typed(text, flags, run, write):
+def test_published_tables_as_they_are_typed(text, flags, run, write, tmp_path):
+    flags = [*flags, "-o", tmp_path / "link.nc"]
     status, out, err = run(
         "link", write(text), write(PLAIN, "r.csv"), "--correlation", 0, "--csv", *flags
     )
     assert status == 0, err
     z = pd.read_csv(io.StringIO(out)).iloc[-1]
     assert [z.estimate, z.u**2] == pytest.approx([3, 0.5])
-    assert "was not used" not in err
+    assert not found(kc.load(tmp_path / "link.nc"), "unused-coverage-factor")
 
 
 @pytest.mark.parametrize(
@@ -248,12 +279,12 @@ def test_the_command_links_to_a_saved_link_and_to_several_regionals(run, write, 
     assert run("link", primary, second, "-o", saved)[0] == 0
     for files in ([saved, third], [primary, second, third]):
         out = run("link", *files, "--csv")[1]
-        found = pd.read_csv(io.StringIO(out), index_col="name").loc[["G", "H"]]
-        np.testing.assert_allclose(found["estimate"], joint.estimate[-2:])
-        np.testing.assert_allclose(found["u"], joint.u[-2:])
+        rows = pd.read_csv(io.StringIO(out), index_col="name").loc[["G", "H"]]
+        np.testing.assert_allclose(rows["estimate"], joint.estimate[-2:])
+        np.testing.assert_allclose(rows["u"], joint.u[-2:])
 
 
 def test_a_linking_name_with_a_line_break_is_reported(tmp_path):
     tables = (comparison(t.replace({"A": "A\nof x"})) for t in (PRIMARY, REGIONAL))
     kc.write_report(kc.link(*tables), tmp_path / "link.html", draws=300, seed=1)
-    assert "of x and B link" in (tmp_path / "link.html").read_text("utf-8")
+    assert "of x and B" in (tmp_path / "link.html").read_text("utf-8")

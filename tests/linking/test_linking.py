@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from tests.cases import comparison, single
+from tests.cases import comparison, finding, found, refused, single
 from tests.oracle import Oracle
 
 PRIMARY = pd.DataFrame(
@@ -66,7 +66,7 @@ def test_the_uncertainties_are_those_of_a_simulation():
 def test_tables_with_only_u_need_the_correlation():
     primary = single([1.0, 2.0], [0.3, 0.4], weights="B")
     regional = comparison({"participant": ["a", "Z"], "value": [5.0, 7.0], "u": [0.2, 0.5]})
-    with pytest.raises(kc.InputError, match="correlation"):
+    with refused("link-needs-correlation", participant="a", option="correlation"):
         kc.link(primary, regional)
     z = kc.link(primary, regional, correlation=0.8).sel(participant="Z")
     assert z["doe"].item() == pytest.approx(7 - 5 + 1 - 2)
@@ -76,7 +76,33 @@ def test_tables_with_only_u_need_the_correlation():
 
 
 def test_what_cannot_be_linked():
-    with pytest.raises(kc.InputError, match="No participant took part in both"):
+    with refused("no-linking-participant"):
         kc.link(comparison(PRIMARY), comparison(REGIONAL[2:]))
-    with pytest.raises(kc.InputError, match="same unit"):
+    with refused("link-units-differ", units=["mm", "µm"]):
         kc.link(comparison(PRIMARY, unit="mm"), comparison(REGIONAL, unit="µm"))
+
+
+@pytest.mark.parametrize(("gap", "expected"), [(1.0, "yes"), (10.0, "no")])
+def test_the_verdict_says_whether_the_linking_participants_agree(gap, expected):
+    primary, regional = single([0, 0], [1, 1]), single([0, gap, 5], [1, 1, 1])
+    verdict = finding(kc.link(primary, regional, correlation=0), "link")
+    assert (verdict.level, verdict.where) == ("answer", {"participant": ("A", "B")})
+    assert (verdict.data["answer"], verdict.data["dof"]) == (expected, 1)
+    # The two offsets differ by the gap, which has the variance of four results.
+    assert verdict.data["chi2"] == pytest.approx(gap**2 / 4)
+
+
+@pytest.mark.parametrize(("gap", "answers"), [(1.0, ["doubt", "yes"]), (10.0, ["no", "no"])])
+def test_the_verdict_of_several_regional_comparisons_is_the_worst_of_theirs(gap, answers):
+    lone = comparison({"participant": ["A", "Z"], "value": [0.0, 1.0], "u": 1.0})
+    regionals = [single([0, gap, 5], [1, 1, 1]), lone]
+    verdict = finding(kc.link(single([0, 0], [1, 1]), regionals, correlation=0), "link")
+    assert [each.data["answer"] for each in (verdict, *verdict.reasons)] == [*answers, "doubt"]
+
+
+def test_the_primary_comparisons_findings_keep_their_code_and_level():
+    with pytest.warns(UserWarning, match="k"):
+        primary = comparison({"participant": ["A", "B"], "value": [1.0, 2], "u": 1.0, "k": 2})
+    (risk,) = (each for each in kc.findings(primary) if each.level == "warning")
+    linked = kc.link(primary, comparison(REGIONAL), correlation=0)
+    assert found(linked, risk.code) == [risk.under("Primary comparison")]

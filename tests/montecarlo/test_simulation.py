@@ -119,16 +119,12 @@ def test_histogram_intervals_are_those_of_the_sorted_draws():
             "distribution-of-unknown-source",
             {"source": "systematic", "sources": ["random"]},
         ),
+        ({"truth": single([1, 2], [1, 1])}, "truth-of-another-table", {"option": "truth"}),
     ],
 )
 def test_bad_options(options, code, facts):
     with refused(code, **facts):
         kc.simulate(case("ccqm-k25"), **options)
-
-
-def test_a_truth_needs_the_same_rows():
-    with pytest.raises(kc.InputError, match="same rows"):
-        kc.simulate(case("ccqm-k25"), truth=single([1, 2], [1, 1]))
 
 
 def test_correlated_errors_of_another_shape_are_noted():

@@ -1,0 +1,344 @@
+"""Sentences on links between comparisons, and on the published tables that they start from."""
+
+from collections.abc import Sequence
+
+from kcbayes.wording.catalogue import sentence
+from kcbayes.wording.phrases import chi_squared, listing, mention
+
+PRIMARY_HEADING = "Primary comparison"
+UNNAMED_PUBLISHED = "the published table"
+_ALL_OR_NONE_RELATIVE = f"{mention('relative')} on both or neither."
+_CHOOSE_ONE = f"Choose one with {mention('measurand')}."
+
+
+def name_by_place(place: int, regionals: int) -> str:
+    """Return a name for a link's table that has none. The primary comparison has the place 0."""
+    if place == 0:
+        return "the primary comparison"
+    return f"regional comparison {place}" if regionals > 1 else "the regional comparison"
+
+
+@sentence
+def link() -> str:
+    """The answer has no words of its own. Its reasons have, one for each regional comparison."""
+    return ""
+
+
+@sentence
+def link_not_testable(participant: str, table: str | None) -> str:
+    return f"{participant} alone links {table or 'the comparisons'}, so the link cannot be tested."
+
+
+@sentence
+def link_tested(
+    participant: Sequence[str], table: str | None, answer: str, chi2: float, dof: int, p: float
+) -> str:
+    who = f"{listing(participant)} link {table or 'the comparisons'}."
+    offset = "the offset" if table else "the offset between the two"
+    test = chi_squared({"chi2": chi2, "dof": dof, "p": p})
+    if answer == "yes":
+        return f"{who} They agree on {offset} ({test})."
+    return (
+        f"{who} They do not agree on {offset} ({test}). The uncertainties of the link "
+        "do not allow for that."
+    )
+
+
+@sentence
+def bilateral_across_link() -> str:
+    return (
+        "Unlike those within one comparison, the bilateral DoE across a link can depend on the "
+        "primary weights. With several linking participants, those weights affect how much each "
+        "link counts."
+    )
+
+
+@sentence
+def link_unit_assumed(unit: str) -> str:
+    return f"Only one table states a unit. Both were taken in {unit}."
+
+
+@sentence
+def dark_independent_across_link() -> str:
+    return "Dark errors are taken to be independent between the comparisons."
+
+
+@sentence
+def sources_independent_across_link(sources: Sequence[str]) -> str:
+    return (
+        f"Not being alike on all of a participant's rows, {', '.join(sources)} is taken to be "
+        "independent between the comparisons, unless a standard's label joins them."
+    )
+
+
+@sentence
+def standard_shared_across_link(source: str) -> str:
+    return f"Equal labels share one {source} error across the comparisons."
+
+
+@sentence
+def link_correlates_whole_u() -> str:
+    return "Without u_systematic, the correlation applies to the u of the own mean."
+
+
+@sentence
+def similar_names_not_linked(participant: Sequence[str]) -> str:
+    return (
+        f'"{participant[0]}" and "{participant[1]}" were kept apart, so they do not link. If they '
+        "are one participant, type them alike."
+    )
+
+
+@sentence
+def negative_link_weight() -> str:
+    return (
+        "a linking participant has a large negative weight, as a high correlation can give it. The "
+        "link then leans on the exact sizes of the uncertainties. Try a lower correlation."
+    )
+
+
+@sentence
+def no_regional_comparison() -> str:
+    return "regional: give a comparison, or a list of them."
+
+
+@sentence
+def primary_has_own_u_reference() -> str:
+    return f"{mention('u_reference')} is for a published table. This primary has its own."
+
+
+@sentence
+def primary_not_linear(kind: str) -> str:
+    return (
+        f"The primary is a {kind}, whose DoE are not linear in the results. To link to those, give "
+        "them as a published table."
+    )
+
+
+@sentence
+def link_needs_linear_estimator(table: str, estimator: str) -> str:
+    return (
+        f'{table} has the estimator "{estimator}", and a link needs linear ones. To link to its '
+        "DoE, give them as a published table, such as the CSV output of its fit."
+    )
+
+
+@sentence
+def primary_lacks_measurand(measurand: str | None) -> str:
+    return f"The primary comparison has no measurand {measurand or 'without a name'}. {_CHOOSE_ONE}"
+
+
+@sentence
+def regional_lacks_measurand(measurand: Sequence[str], file: str) -> str:
+    return f"{file} has no measurand {listing(measurand)}. {_CHOOSE_ONE}"
+
+
+@sentence
+def primary_measurand_not_linked(measurand: Sequence[str]) -> str:
+    return (
+        f"No regional comparison has the measurand {listing(measurand)}. Give the primary "
+        "comparisons of only those measurands that are to be linked."
+    )
+
+
+@sentence
+def link_partly_relative() -> str:
+    return f"Only one of the comparisons is relative. Set {_ALL_OR_NONE_RELATIVE}"
+
+
+@sentence
+def link_units_differ(units: Sequence[str]) -> str:
+    return f"The comparisons are in {listing(units)}. Give them in the same unit."
+
+
+@sentence
+def no_linking_participant(table: str) -> str:
+    return (
+        f"No participant took part in both {table} and a comparison before it, so nothing links "
+        "them. Check that a linking participant has the same name in both tables."
+    )
+
+
+@sentence
+def link_needs_single_systematic() -> str:
+    return (
+        "A linking participant has no single φ with "
+        f'{mention("varying_systematic", "fully-correlated")}. Use "common-part".'
+    )
+
+
+@sentence
+def link_needs_correlation(participant: Sequence[str]) -> str:
+    return (
+        f"A table gives no systematic uncertainty for {listing(participant)}, so it does not say "
+        "how much of its error is the same in both comparisons. Give that as "
+        f"{mention('correlation')}: 0 if none, near 1 if nearly all."
+    )
+
+
+@sentence
+def link_correlation_missing(linking: Sequence[str]) -> str:
+    return f"{mention('correlation')}: give one for each of {listing(linking)}."
+
+
+@sentence
+def link_correlation_too_high() -> str:
+    return (
+        "With this correlation the linking participants' offsets have next to no uncertainty, so "
+        "they cannot be combined. Lower the correlation."
+    )
+
+
+@sentence
+def published_lacks_columns() -> str:
+    return (
+        "A published table needs the columns participant, doe, and u (or U and k). For a table of "
+        "results, give a Comparison."
+    )
+
+
+@sentence
+def published_lacks_measurand_column() -> str:
+    return f'The published table has no column "measurand". {_CHOOSE_ONE}'
+
+
+@sentence
+def published_lacks_measurand(table: str, measurands: Sequence[str]) -> str:
+    return (
+        f'{table} is of {listing(measurands)}. Name one of those in a column "measurand" of the '
+        f"regional table, or choose it with {mention('measurand')}."
+    )
+
+
+@sentence
+def published_fit_not_relative(table: str) -> str:
+    return f"{table} is of a fit that is not relative. Set {_ALL_OR_NONE_RELATIVE}"
+
+
+@sentence
+def published_needs_coverage_factor(table: str) -> str:
+    return (
+        f'{table}: U needs its coverage factor. Give it in a column "k", or with '
+        f"{mention('coverage_factor', 2)}."
+    )
+
+
+@sentence
+def published_u_differs(table: str) -> str:
+    return f"In {table}, u is not U / k. U was taken for that of the DoE."
+
+
+@sentence
+def published_bad_number(table: str, row: int, participant: str, role: str) -> str:
+    return f'{table}, row {row} ("{participant}"): give a number for {role}.'
+
+
+@sentence
+def published_bad_flag(table: str, row: int, participant: str, role: str) -> str:
+    return f'{table}, row {row} ("{participant}"): write yes or no for {role}.'
+
+
+@sentence
+def published_bad_name(table: str, row: int, participant: str) -> str:
+    return f'{table}, row {row} ("{participant}"): name each participant, and once.'
+
+
+@sentence
+def published_weights_above_one(table: str) -> str:
+    return f"{table}: the weights add up to more than 1. Give each as a share of all."
+
+
+@sentence
+def published_is_empty(table: str) -> str:
+    return f"{table} has no participants."
+
+
+@sentence
+def published_has_several_units(table: str) -> str:
+    return f"{table} has several units. Give its DoE in one."
+
+
+@sentence
+def published_unit_differs(table: str, unit: str, regional_unit: str, relative: bool) -> str:
+    published = "relative" if unit == "1" else f"in {unit}"
+    regional = "relative" if relative else f"in {regional_unit or 'no stated unit'}"
+    return (
+        f"The DoE of {table} are {published}, and the regional ones {regional}. Give both in the "
+        f"same unit, or set {_ALL_OR_NONE_RELATIVE}"
+    )
+
+
+@sentence
+def published_taken_as_relative() -> str:
+    return "The published DoE were taken as relative ones, where 0.01 is 1 %."
+
+
+@sentence
+def published_may_be_relative(unit: str) -> str:
+    return f"if the DoE in {unit} are relative, set {mention('relative')}."
+
+
+@sentence
+def published_converted(unit: str, regional_unit: str) -> str:
+    return f"The published DoE were converted from {unit} to {regional_unit}."
+
+
+@sentence
+def published_u_too_small(participant: Sequence[str]) -> str:
+    return (
+        f"the published u of {listing(participant)} is less than the weights and the reference "
+        "value's u allow, so the covariances are in doubt. Check those."
+    )
+
+
+@sentence
+def published_lacks_covariances() -> str:
+    return (
+        "this fit has several artefacts, correlations or marked rows, whose covariances its table "
+        "lacks. They were rebuilt as for independent results. For the exact link, use the fit's "
+        "saved result (-o primary.nc)."
+    )
+
+
+@sentence
+def u_reference_from_weights(u_reference: float, basis: str) -> str:
+    how = {
+        "weighted-mean": "as for a weighted mean of these results, if they are independent",
+        "inverse-variance": "as for inverse-variance weights",
+        "none": "since the table does not tell it",
+    }
+    return (
+        f"Without {mention('u_reference')}, the reference value's u was taken as "
+        f"{u_reference:.3g}, {how[basis]}."
+    )
+
+
+@sentence
+def weights_from_u_reference() -> str:
+    return "Without weights, the reference value was taken as an inverse-variance mean."
+
+
+@sentence
+def u_reference_too_large() -> str:
+    return (
+        f"{mention('u_reference')} is too large for an inverse-variance mean of these results, so "
+        'the reference value was taken as independent of them. If it is not, add "weight".'
+    )
+
+
+@sentence
+def weights_from_published_doe(u_reference: float) -> str:
+    return (
+        f"Without weights or {mention('u_reference')}, the reference value was taken as the "
+        "inverse-variance mean of these results, which their DoE bear out. Its u is then "
+        f"{u_reference:.3g}."
+    )
+
+
+@sentence
+def published_taken_as_independent() -> str:
+    return (
+        f"Without weights or {mention('u_reference')}, the published DoE were taken as independent "
+        "of each other, as if the reference value had no uncertainty. Give "
+        f'{mention("u_reference")} and a column "weight" to allow for it.'
+    )
