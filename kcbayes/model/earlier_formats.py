@@ -196,6 +196,13 @@ def _without_question(text: str, kind: str) -> Finding:
     """Return a line of a verdict that stands below no question."""
     if kind == "link validation" and text.startswith(_CALCULATION):
         return answer("calculation", text, answer="no" if text.startswith(_NO) else "yes")
+    if kind in ("link", "link validation"):
+        if "They do not agree on the offset" in text:
+            return answer("link", text, answer="no")
+        return answer("link", text, answer="doubt" if "link cannot be tested" in text else "yes")
+    if kind == "covariance comparison":
+        agrees = text.startswith("The sampled covariance agrees")
+        return answer("covariances", text, answer="yes" if agrees else "no")
     if kind == "posterior":
         return answer("convergence", text, answer="no" if text.startswith(_POOR_RUN) else "yes")
     return answer("stored-answer", text)
