@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import Finding, fault
 from kcbayes.limits import MAX_FILE_BYTES
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -40,7 +41,8 @@ class Named:
 def display_name(path: PathLike) -> str:
     """Return the file's own name: results are circulated, and folders are private."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+        kind = type(path).__name__
+        raise refusal("not-a-path", f"Expected the path of a file, not a {kind}.", kind=kind)
     if isinstance(path, Named):
         return path.name
     name = "standard input" if path == STANDARD_INPUT else Path(path).name or str(path)
@@ -68,14 +70,17 @@ def read_bytes(path: PathLike) -> bytes:
             data = file.read(MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", "no file can have that name here")
-        remedy = "Close any program that has it open." if isinstance(error, PermissionError) else ""
-        raise InputError(
-            f"Cannot read {path}: {reason}. Check the path. {remedy}".strip()
+        text = f"Cannot read {path}: {reason}. Check the path."
+        if is_denied := isinstance(error, PermissionError):
+            text += " Close any program that has it open."
+        raise refusal(
+            "cannot-read", text, file=name, path=str(path), cause=reason, denied=is_denied
         ) from None
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+        text = f"{name} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB."
+        raise refusal("file-too-large", text, file=name, limit=MAX_FILE_BYTES)
     if not data.strip():
-        raise InputError(f"{name} is empty. Save it again.")
+        raise refusal("empty-file", f"{name} is empty. Save it again.", file=name)
     return data
 
 
@@ -85,13 +90,15 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     _check_writable(path)
     if target.exists():
         if any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            raise InputError(f"The output {path} would overwrite an input. Choose another name.")
+            text = f"The output {path} would overwrite an input. Choose another name."
+            raise refusal("output-is-input", text, path=str(path))
         try:
             # On Windows a program locks what it has open, which the permissions do not show.
             with open(target, "r+b"):
                 pass
         except OSError:
-            raise InputError(f"{_in_use(path)} Close it there, or choose another name.") from None
+            text = f"{_in_use(path)} Close it there, or choose another name."
+            raise refusal("output-in-use", text, path=str(path)) from None
     with _reported(path):
         _create_beside(target.resolve()).unlink()
 
@@ -105,7 +112,8 @@ def check_folder(path: PathLike) -> None:
 
 def _check_writable(path: PathLike) -> None:
     if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
-        raise InputError(f"Cannot write {path}: it is not a writable file. Choose another name.")
+        text = f"Cannot write {path}: it is not a writable file. Choose another name."
+        raise refusal("output-not-writable", text, path=str(path))
 
 
 def _in_use(path: PathLike) -> str:
@@ -134,31 +142,33 @@ def replacing(path: PathLike) -> Iterator[Path]:
                 names = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
                 spare = next(name for name in names if not name.exists())
                 shutil.move(temporary, spare)
-                raise KeptAside(
-                    f"{_in_use(path)} The new result was kept as {spare.name}, beside it."
-                ) from None
+                text = f"{_in_use(path)} The new result was kept as {spare.name}, beside it."
+                kept = fault("output-kept-aside", text, path=str(path), kept_as=spare.name)
+                raise KeptAside(kept) from None
         finally:
             temporary.unlink(missing_ok=True)
 
 
 def write_bytes(path: PathLike, data: bytes | memoryview) -> None:
+    """Write a file whole or not at all. If it is locked, ``KeptAside`` is raised."""
     with replacing(path) as temporary:
         temporary.write_bytes(data)
 
 
 def write_all(outputs: Mapping[Path, bytes]) -> None:
     """Write files in order. One that is locked is kept aside, and does not cost the others."""
-    locked = []
+    locked: list[Finding] = []
     for path, data in outputs.items():
         try:
             write_bytes(path, data)
         except KeptAside as error:
-            locked.append(str(error))
+            locked += error.faults
     if locked:
-        raise KeptAside("\n".join(locked))
+        raise KeptAside(*locked)
 
 
 def _create_beside(target: Path) -> Path:
+    """Create an empty temporary file in the target's folder, and return its path."""
     temporary = target.with_name(f".kcbayes-{secrets.token_hex(6)}.tmp")
     temporary.touch(exist_ok=False)
     return temporary
@@ -166,8 +176,10 @@ def _create_beside(target: Path) -> Path:
 
 @contextmanager
 def _reported(path: PathLike) -> Iterator[None]:
+    """Turn an ``OSError`` into an ``InputError`` that names the output."""
     try:
         yield
     except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"Cannot write {path}: {reason}. An earlier file is unchanged.") from None
+        reason = error.strerror or str(error)
+        text = f"Cannot write {path}: {reason}. An earlier file is unchanged."
+        raise refusal("cannot-write", text, path=str(path), cause=reason) from None

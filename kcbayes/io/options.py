@@ -6,58 +6,64 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import bad_option, check_choice
 from kcbayes.options import Options, always, items, one_of, option, pairs, switch
 
 
 def _typed_columns(name: str, value: Any) -> Any:
+    """Return items typed as ROLE=HEADER as a mapping, and any other value as it is."""
     return pairs(name, value, str.partition) if isinstance(value, list) else value
 
 
 def _columns(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    """Check the option columns, and return its pairs of a role and a header."""
     if not isinstance(value, Mapping):
-        raise InputError('columns: give a mapping such as {"value": "Messwert"}.')
+        raise bad_option("columns", 'give a mapping such as {"value": "Messwert"}.')
     return tuple(value.items())
 
 
 def _typed_cells(name: str, value: Any) -> Any:
+    """Return items typed as ADDRESS=TEXT as a mapping, and any other value as it is."""
     if not isinstance(value, list):
         return value
     if not all("=" in str(item) for item in value):
-        raise InputError("--cell: write each as ADDRESS=TEXT, such as C7=1.25.")
+        raise bad_option("cells", "write each as ADDRESS=TEXT, such as C7=1.25.")
     return dict(str(item).split("=", 1) for item in value)
 
 
 def _cells(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    """Check the option cells, and return its pairs of an address and a text."""
     if not isinstance(value, Mapping) or not all(isinstance(x, str | Real) for x in value.values()):
-        raise InputError('cells: give a mapping from address to text, such as {"C7": "1.25"}.')
+        raise bad_option("cells", 'give a mapping from address to text, such as {"C7": "1.25"}.')
     cells = {}
     for typed, text in value.items():
         address = str(typed).replace("$", "").strip().upper()
         if not re.fullmatch("[A-Z]{1,3}[1-9][0-9]{0,8}", address) or address in cells:
-            raise InputError(
-                f'cells: write "{typed}" as an address such as C7, and each only once.'
-            )
+            complaint = f'write "{typed}" as an address such as C7, and each only once.'
+            raise bad_option("cells", complaint, "bad-address", address=str(typed))
         cells[address] = str(text).strip()
     return tuple(cells.items())
 
 
 def _letters(name: str, value: Any) -> tuple[str, ...]:
+    """Check the option skip_columns, and return its letters as capitals, each once."""
     given = [
         str(x).strip().upper() for x in items(name, [*value] if type(value) is tuple else value)
     ]
     if not all(re.fullmatch("[A-Z]{1,3}", letters) for letters in given):
-        raise InputError("skip_columns: name each column by its letter, such as D.")
+        raise bad_option("skip_columns", "name each column by its letter, such as D.")
     return tuple(dict.fromkeys(given))
 
 
 def _decimal(name: str, value: Any) -> str:
+    """Check the option decimal, which may be a mark or its name, and return the mark."""
     return check_choice(name, {"comma": ",", "point": "."}.get(str(value), value), [".", ","])
 
 
 # fmt: off
 @dataclass(frozen=True, eq=False)
 class FileOptions(Options):
+    """The checked options that tell how to read a file."""
     measurand: str | None = option(None, "Take only this measurand.", describes_table=True)
     sheet: str | int | None = option(None, "The workbook's sheet, by name or by number from 1.")
     columns: tuple[tuple[str, str], ...] = option(

@@ -1,4 +1,4 @@
-"""``kc.read`` and ``kc.read_all``: from a file to comparisons."""
+"""``kc.read`` and ``kc.read_all``: the steps from a file to its comparisons."""
 
 import json
 import os
@@ -10,8 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError, with_findings_so_far
+from kcbayes.errors import refusal, with_findings_so_far
 from kcbayes.files import PathLike, display_name
+from kcbayes.finding import Finding, warning
 from kcbayes.io.formats.cell_edits import mend
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.blank_tables import add_value_column, check_scale, fill_if_blank
@@ -48,48 +49,79 @@ from kcbayes.model.measurands import replaced, split_measurands
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS
 from kcbayes.results.provenance import is_link, stored_comparisons
-from kcbayes.wording.phrases import listing, row_list, suggestion
+from kcbayes.wording.phrases import listing, mention, row_list, suggestion
 
-_SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[str]], Any]] = {
+_SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[Finding]], Any]] = {
     "correlations": read_correlations,
     "random_covariance": read_matrix,
     "weights": read_weights,
 }
 
 
+@Settings.document
 @FileOptions.document
 def read(path: PathLike, *, measurand: str | None = None, **options: Any) -> Comparison:
     """Return the comparison in a CSV or text file, a workbook, an .ncb file or a saved result.
 
-    The path ``"-"`` is standard input. The options are those of ``Comparison.from_frame``, where
-    ``correlations``, ``weights``, ``random_covariance`` and ``reference`` may also be paths, and
-    these:
+    What the reader had to assume is in ``kc.findings(comparison)``, and each warning is also
+    raised as a Python warning. What it cannot settle raises an ``InputError``, which names the
+    option that does. A file with several measurands needs ``measurand``, or ``read_all``.
+
+    >>> import kcbayes as kc
+    >>> comparison = kc.read("examples/ccqm-k25.csv", exclude="NRC")
+    >>> len(comparison.participants), comparison.excluded
+    (6, ('NRC',))
+
+    Args:
+        path: the file, or ``"-"`` for standard input. The options ``correlations``, ``weights``,
+            ``random_covariance`` and ``reference`` may be the paths of tables too.
     """
     comparisons = _unlinked(read_file(path, measurand=measurand, **options))
     if len(comparisons) > 1:
-        raise InputError(
-            f"{display_name(path)} holds several measurands ({listing(comparisons)}), and each is "
-            "a comparison of its own. Use kc.read_all, or choose one with the option measurand."
+        name = display_name(path)
+        raise refusal(
+            "several-measurands",
+            f"{name} holds several measurands ({listing(comparisons)}), and each is a comparison "
+            f"of its own. Use kc.read_all, or choose one with {mention('measurand')}.",
+            file=name,
+            measurand=list(comparisons),
         )
     return warn_if_risky(next(iter(comparisons.values())))
 
 
+@Settings.document
+@FileOptions.document
 def read_all(path: PathLike, **options: Any) -> dict[str, Comparison]:
-    """Return a comparison for each value of the column ``measurand``, with the options of ``read``.
+    """Return a mapping from each measurand of a file to its comparison.
 
-    A file without that column gives one comparison, under the file's name.
+    The file is read as by ``read``, and the options hold for every measurand. A file that names no
+    measurands gives one comparison, under the file's name. Every function that takes a comparison
+    takes this mapping too.
+
+    >>> import kcbayes as kc
+    >>> list(kc.read_all("examples/ccqm-k25.csv"))
+    ['ccqm-k25']
+    >>> spectrum = kc.read_all("examples/spectrum.csv")
+    >>> kc.fit(spectrum).sizes["measurand"] == len(spectrum)
+    True
+
+    Args:
+        path: the file, or ``"-"`` for standard input. The options ``correlations``, ``weights``,
+            ``random_covariance`` and ``reference`` may be the paths of tables too.
     """
     return {name: warn_if_risky(c) for name, c in _unlinked(read_file(path, **options)).items()}
 
 
 def _unlinked(reading: Reading) -> dict[str, Comparison]:
+    """Return a reading's comparisons, with a warning if they are part of a saved link."""
     if not is_link(reading.stored):
         return reading.comparisons
-    warning = (
-        "Warning: this is only the regional comparison of a saved link, so its fit is not linked. "
-        "kc.load returns the link."
+    unlinked = warning(
+        "link-not-read",
+        "this is only the regional comparison of a saved link, so its fit is not linked. kc.load "
+        "returns the link.",
     )
-    return {name: c.with_finding(warning) for name, c in reading.comparisons.items()}
+    return {name: c.with_finding(unlinked) for name, c in reading.comparisons.items()}
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, Any]]:
@@ -100,21 +132,35 @@ def split_options(options: Mapping[str, Any]) -> tuple[FileOptions, dict[str, An
 
 
 def read_file(path: PathLike, seen: Sheet | None = None, /, **options: Any) -> Reading:
+    """Return a file's comparisons, and how it was understood. No Python warning is raised.
+
+    The options are those of ``read``. ``seen`` is filled as far as reading gets.
+    """
     return _read(path, options, seen)
 
 
 def read_planned(path: PathLike, seen: Sheet | None = None, /, **options: Any) -> Reading:
-    """Return the same, also for a table that has no values yet."""
+    """Return the comparisons in a file whose table may have uncertainties but no values yet.
+
+    The options are those of ``read``. ``seen`` is filled as far as reading gets.
+    """
     return _read(path, options, seen, may_be_blank=True)
 
 
 def read_regional(path: PathLike, **options: Any) -> Reading:
-    """Return the same. In a link, a table that names no measurand is of the chosen one."""
+    """Return the comparisons in the regional file of a link, with the options of ``read``.
+
+    A table that names no measurand is taken to be of the one that the options choose.
+    """
     return _read(path, options, in_link=True)
 
 
 def read_primary(path: PathLike, **options: Any) -> Reading:
-    """Return the same, or a published table of degrees of equivalence."""
+    """Return the comparisons, or the published table of DoE, in the primary file of a link.
+
+    The options are those of ``read``. A table that names no measurand is taken to be of the one
+    that they choose.
+    """
     return _read(
         path, {k: v for k, v in options.items() if v is not None}, in_link=True, is_primary=True
     )
@@ -128,27 +174,30 @@ def _read(
     is_primary: bool = False,
     may_be_blank: bool = False,
 ) -> Reading:
+    """Read any side tables, then the file, and keep only the measurand that is asked for."""
     name, (file_options, options) = display_name(path), split_options(given)
-    with with_findings_so_far() as notes:
+    with with_findings_so_far() as findings:
         for key, read_side_table in _SIDE_TABLES.items():
             if Settings.declared()[key].is_file(options.get(key)):
-                options[key] = read_side_table(options[key], file_options, notes)
+                options[key] = read_side_table(options[key], file_options, findings)
         reference: Reference | None = None
         if Settings.declared()["reference"].is_file(options.get("reference")):
             k = options.get("coverage_factor")
-            reference = partial(read_reference, options.pop("reference"), file_options, k, notes)
+            reference = partial(read_reference, options.pop("reference"), file_options, k, findings)
         if is_saved_result(path):
             if file_options.cells or file_options.skip_columns:
-                raise InputError(f"{name} is a saved result. Mend the table that it came from.")
-            reading = _from_saved_result(path, options, reference, notes)
+                text = f"{name} is a saved result. Mend the table that it came from."
+                given_edits = "cells" if file_options.cells else "skip_columns"
+                raise refusal("saved-result-not-mended", text, file=name, option=given_edits)
+            reading = _from_saved_result(path, options, reference, findings)
         else:
             settings = Settings().updated(**options)
-            reading = from_table(
+            reading = _from_table(
                 path,
                 file_options,
                 settings,
                 reference,
-                notes,
+                findings,
                 seen or Sheet(),
                 is_primary,
                 may_be_blank,
@@ -169,12 +218,20 @@ def _read(
         }
         if not chosen:
             hint = suggestion(wanted, list(reading.comparisons))
-            raise InputError(f'{name} has no measurand "{measurand}". {hint}')
+            raise refusal(
+                "unknown-measurand",
+                f'{name} has no measurand "{measurand}". {hint}',
+                file=name,
+                option="measurand",
+                name=str(measurand),
+                known=list(reading.comparisons),
+            )
         reading.comparisons = chosen
     return reading
 
 
 def is_saved_result(path: PathLike) -> bool:
+    """Return whether a file is netCDF, by its first bytes or by its name."""
     if not os.path.isfile(path):
         return False
     try:
@@ -188,53 +245,59 @@ def is_saved_result(path: PathLike) -> bool:
 
 
 def _from_saved_result(
-    path: PathLike, options: dict[str, Any], reference: Reference | None, notes: list[str]
+    path: PathLike, options: dict[str, Any], reference: Reference | None, findings: list[Finding]
 ) -> Reading:
+    """Return the comparisons that a saved result holds, with some options changed."""
     from kcbayes.results.netcdf import read_attributes
 
     attrs = read_attributes(path)
     try:
         stored = stored_comparisons(attrs)
     except (KeyError, TypeError, AttributeError, json.JSONDecodeError):
-        raise InputError(
-            f"{display_name(path)} does not hold its input table in one piece."
-        ) from None
+        file = display_name(path)
+        text = f"{file} does not hold its input table in one piece."
+        raise refusal("no-stored-table", text, file=file) from None
     if reference is not None:
         options["reference"] = reference({artefact_key(name): c.unit for name, c in stored.items()})
     comparisons = replaced(stored, options) if options else stored
-    for note in notes:
-        comparisons = {name: c.with_finding(note) for name, c in comparisons.items()}
+    for found in findings:
+        comparisons = {name: c.with_finding(found) for name, c in comparisons.items()}
     return Reading(
         comparisons, f"saved result of the kind: {attrs.get('kind')}", stored=attrs, path=path
     )
 
 
-def from_table(
+def _from_table(
     path: PathLike,
     options: FileOptions,
     settings: Settings,
     reference: Reference | None,
-    notes: list[str],
+    findings: list[Finding],
     seen: Sheet,
     is_primary: bool,
     may_be_blank: bool,
 ) -> Reading:
+    """Return the comparisons in a text file or a workbook, and fill ``seen`` on the way.
+
+    ``findings`` has those of the side tables, and the table's own are added to it. The primary of a
+    link may be a published table of DoE. If it ``may_be_blank``, a table needs no values.
+    """
     mapped = {role: text for role, text in options.columns if role != "doe" or not is_primary}
     recogniser = Recogniser(mapped, settings)
-    whole = grid = load_grid(path, options, recogniser.score, notes, seen.titles)
+    whole = grid = load_grid(path, options, recogniser.score, findings, seen.titles)
     seen.form, seen.rows, seen.left_out = grid.form, [*grid.rows], grid.left_out
     if options.cells or options.skip_columns:
         mend(grid, options.cells, options.skip_columns)
     if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
         return Reading({}, grid.form, published=found)
     if len(mapped) < len(options.columns):
-        raise InputError(
-            f"{grid.name} has no header with a participant and the column given as doe."
-        )
+        text = f"{grid.name} has no header with a participant and the column given as doe."
+        raise grid.refusal("no-doe-header", text, option="columns")
     if is_of_a_fit(grid) and not options.columns:
-        raise InputError(
+        raise grid.refusal(
+            "table-of-a-fit",
             f"{grid.name} holds the results of a fit, and no measurements. It can be the primary "
-            "of a link, or be checked with validate --reported."
+            f"of a link, or be checked by validate with {mention('reported')}.",
         )
     if best_score(grid, recogniser.score) < 2:
         grid = from_headerless(grid) or grid
@@ -252,7 +315,8 @@ def from_table(
         options = replace(options, summary_rows="keep")  # every row is the mean of the others
     grid.leave_out(grid.rows[:position], "above the header")
     if titles := [row.number for row in grid.rows[:position] if not is_comment(row)]:
-        notes.append(f"Skipped as text above the header: {row_list(titles)}.")
+        text = f"Skipped as text above the header: {row_list(titles)}."
+        grid.note("titles-skipped", text, row=titles)
     numeric = [column.index for column in columns if column.role in NUMERIC]
     rows = data_rows(grid, start, max(column.index for column in columns) + 1, numeric)
     if is_primary:
@@ -264,8 +328,9 @@ def from_table(
         table.frame["measurand"].unique().tolist() if "measurand" in table.frame else []
     )
     if is_blank:
-        check_scale(table, grid.name, settings.relative)
-        table.units = {name: unit * (not settings.relative) for name, unit in table.units.items()}
+        check_scale(table, grid, settings.relative)
+        if settings.relative:
+            table.units = dict.fromkeys(table.units, "")
     origin = replace(table.origin, is_blank=is_blank)
     settings = settings.updated(shared=_by_role(settings, table.columns))
     if reference is not None:
@@ -283,7 +348,7 @@ def from_table(
 
 
 def _by_role(settings: Settings, columns: list[Column]) -> dict[str, list[str]]:
-    """The option shared may call a column by its header, such as Lab, or by its role."""
+    """Return the option shared with our names for the columns that it calls by their headers."""
 
     def name(typed: str) -> str:
         found = (c.name for c in columns if c.role and names(typed, c.header, -1))
@@ -293,5 +358,6 @@ def _by_role(settings: Settings, columns: list[Column]) -> dict[str, list[str]]:
 
 
 def _left_out(grid: Grid) -> list[tuple[int, str, str]]:
+    """Return the number, the text and the reason of each row that is no measurement."""
     rows = (row for row in grid.rows if row.number in grid.left_out)
     return [(r.number, ", ".join(map(as_label, r.filled)), grid.left_out[r.number]) for r in rows]

@@ -1,4 +1,4 @@
-"""What reading a file gives."""
+"""What reading a file gives: its comparisons, and how its cells were understood."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Reading:
 
 @dataclass
 class Sheet:
-    """Each step of reading adds to it.
+    """What the reader has made of a table so far, to be shown even if reading then fails.
 
     Attributes:
         titles: of a workbook's sheets.

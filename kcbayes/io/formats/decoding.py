@@ -3,7 +3,9 @@
 import codecs
 import re
 
-from kcbayes.errors import InputError
+from kcbayes.errors import bad_option, refusal
+from kcbayes.finding import Finding, note
+from kcbayes.wording.phrases import mention
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,22 +27,30 @@ _UNIT_SIGN = re.compile(
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list[str]]:
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, list[Finding]]:
     """Return the text, the encoding, and a note where that was a guess."""
     encoding = encoding or _evident(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
         if encoding:
-            raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
+            complaint = f"{name} is not valid {encoding}. Save it again as UTF-8."
+            raise refusal(
+                "wrong-encoding", complaint, file=name, encoding=encoding, option="encoding"
+            ) from None
         text, encoding = _legacy(data.removeprefix(codecs.BOM_UTF8))
-        note = (
+        guess = note(
+            "encoding-guessed",
             f"{name} is not UTF-8, and was read as {encoding}. If names or units look wrong, give "
-            "the option encoding (such as --encoding cp1250, or gbk)."
+            f"the right one, such as {mention('encoding', 'cp1250')} or "
+            f"{mention('encoding', 'gbk')}.",
+            file=name,
+            encoding=encoding,
         )
-        return text, encoding, [note]
+        return text, encoding, [guess]
     except (LookupError, TypeError, ValueError):
-        raise InputError(f'encoding: "{encoding}" is not known. Try cp1252 or utf-16.') from None
+        complaint = f'"{encoding}" is not known. Try cp1252 or utf-16.'
+        raise bad_option("encoding", complaint, "unknown-encoding", value=str(encoding)) from None
     return text.lstrip("\ufeff"), encoding or "utf-8", []
 
 
@@ -57,6 +67,7 @@ def _evident(data: bytes) -> str | None:
 
 
 def _strictly(data: bytes, encoding: str) -> str:
+    """Return the decoded text, or an empty one if the bytes are not valid in the encoding."""
     try:
         return data.decode(encoding)
     except UnicodeError:
@@ -64,6 +75,7 @@ def _strictly(data: bytes, encoding: str) -> str:
 
 
 def _legacy(data: bytes) -> tuple[str, str]:
+    """Guess the code page of bytes that are not UTF-8, and return the text and its name."""
     mixed = data.decode("utf-8", "surrogateescape")
     stray = len(_STRAY.findall(mixed))
     if len(mixed) - len(mixed.encode("ascii", "ignore")) >= 2 * stray:

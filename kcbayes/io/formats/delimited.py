@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from kcbayes.errors import InputError
-from kcbayes.io.formats.grid import Grid, Row
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import fault
+from kcbayes.io.formats.grid import Grid, Row, located
 from kcbayes.limits import MAX_ROWS
 
 SEPARATORS = {
@@ -45,12 +46,14 @@ class _Merit(NamedTuple):
 
 
 def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid:
-    """``header_score`` counts the column names that a row holds."""
+    """Return the grid of a text. ``header_score`` counts the column names that a row holds."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if sum(map(text[:4000].count, "\0\1\2\3\4\5\6\7")) > max(2, len(text[:4000]) // 50):
-        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV, xlsx or ods.")
+        complaint = f"{name} is neither text nor a workbook. Save it as CSV, xlsx or ods."
+        raise refusal("unknown-format", complaint, file=name)
     if text.count("\n") > MAX_ROWS + _SPARE_ROWS:
-        raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}.")
+        complaint = f"{name} has more rows than the limit of {MAX_ROWS:,}."
+        raise refusal("too-many-rows", complaint, file=name, limit=MAX_ROWS)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if declared and declared[1] in SEPARATORS:
         separator, text = declared[1], text[declared.end() - 1 :]
@@ -65,6 +68,7 @@ def split_text(text: str, name: str, header_score: Callable[[Row], int]) -> Grid
 
 
 def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], int]) -> _Merit:
+    """Return how much of a table the text's first rows make, if split at a separator."""
     try:
         rows = list(itertools.islice(_rows(text[:_LONGEST_LINE], separator, name, True), _SAMPLE))
     except InputError:
@@ -89,10 +93,13 @@ def _merit(text: str, separator: str, name: str, header_score: Callable[[Row], i
 
 
 def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator[Row]:
+    """Yield the rows that hold something. A ``trial`` overlooks an unclosed quotation mark."""
+
     def lines() -> Iterator[str]:
         for line in io.StringIO(text):
             if len(line) > _LONGEST_LINE:
-                raise InputError(f"{name} has a line of over {_LONGEST_LINE:,} characters.")
+                complaint = f"{name} has a line of over {_LONGEST_LINE:,} characters."
+                raise refusal("line-too-long", complaint, file=name, limit=_LONGEST_LINE)
             if separator.strip(" "):
                 # A quotation mark in a comment opens nothing.
                 yield line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line
@@ -109,11 +116,14 @@ def _rows(text: str, separator: str, name: str, trial: bool = False) -> Iterator
         ):
             cells = [cell.strip(_PADDING) for cell in record]
             if may_swallow and any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
-                raise InputError(
-                    f"{name}, row {number}: a quotation mark is not closed, so one cell swallows "
-                    "the rows below. Close or remove it."
+                unclosed = fault(
+                    "unclosed-quotation",
+                    "a quotation mark is not closed, so one cell swallows the rows below. Close "
+                    "or remove it.",
                 )
+                raise InputError(located(unclosed, name, number))
             if any(cell and not _RULE.fullmatch(cell) for cell in cells):
                 yield Row(number, [*cells])
     except csv.Error as error:
-        raise InputError(f"{name}, row {number + 1}: {error}. Check the quotation marks.") from None
+        unsplit = fault("unreadable-row", f"{error}. Check the quotation marks.", cause=str(error))
+        raise InputError(located(unsplit, name, number + 1)) from None

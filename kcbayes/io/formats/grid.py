@@ -2,8 +2,11 @@
 
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Self, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
+
+from kcbayes.errors import InputError
+from kcbayes.finding import Finding, fault, note, warning
 
 Cell: TypeAlias = str | float | bool | datetime.date
 
@@ -13,7 +16,10 @@ _RAISED = str.maketrans("0123456789-−–+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻
 
 @dataclass(frozen=True)
 class Row:
-    """``number`` is the one that the user sees. Text is trimmed, and an empty cell is ``""``."""
+    """A row's cells, and the ``number`` by which the user knows it.
+
+    Text is trimmed. An empty cell, and any beyond the last, is ``""``.
+    """
 
     number: int
     cells: list[Cell]
@@ -23,6 +29,7 @@ class Row:
 
     @property
     def filled(self) -> list[Cell]:
+        """The cells that are not empty."""
         return [cell for cell in self.cells if cell != ""]
 
     @property
@@ -36,6 +43,8 @@ class Grid:
     """The rows that are not empty, and what has been said of them so far.
 
     Attributes:
+        name: the file's name as messages give it, with the sheet if it has several.
+        findings: the notes and warnings. Each has that name as its fact ``file``.
         separator: None for a sheet of a workbook.
         quoted: whether every cell of a text's first row is in quotation marks, as R writes it.
         epoch: day 0 of a workbook's dates.
@@ -48,7 +57,7 @@ class Grid:
     rows: list[Row]
     separator: str | None = None
     form: str = ""
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     quoted: bool = False
     epoch: datetime.datetime = EPOCH_1900
     hidden_rows: set[int] = field(default_factory=set)
@@ -58,13 +67,72 @@ class Grid:
     left_out: dict[int, str] = field(default_factory=dict)
 
     def leave_out(self, rows: Iterable[Row], reason: str) -> None:
+        """Record why some rows are no measurements."""
         self.left_out |= {row.number: reason for row in rows}
+
+    def note(self, code: str, text: str, /, **facts: Any) -> None:
+        """Record a note on this file.
+
+        Whatever the text quotes from the file, such as a header, a cell or a unit, must be among
+        the facts too. An anonymous report goes by them to withhold what could tell a name.
+        """
+        self.findings.append(note(code, text, file=self.name, **facts))
+
+    def warn(self, code: str, text: str, /, **facts: Any) -> None:
+        """Record a warning on this file. As in a note, what the text quotes must be a fact."""
+        self.findings.append(warning(code, text, file=self.name, **facts))
+
+    def fault(self, code: str, text: str, /, **facts: Any) -> Finding:
+        """Return one fault of this file, whose text names the file itself."""
+        return fault(code, text, file=self.name, **facts)
+
+    def refusal(self, code: str, text: str, /, **facts: Any) -> InputError:
+        """Return the error for one fault of this file, whose text names the file itself."""
+        return InputError(self.fault(code, text, **facts))
+
+    def refusal_at(
+        self,
+        code: str,
+        complaint: str,
+        /,
+        row: int | None = None,
+        column: str | None = None,
+        **facts: Any,
+    ) -> InputError:
+        """Return the error for a complaint, headed by this file and any row and column."""
+        return InputError(located(fault(code, complaint, **facts), self.name, row, column))
+
+
+def located(
+    complaint: Finding, file: str, row: int | None = None, column: str | None = None
+) -> Finding:
+    """Return a complaint with its file, row and column: before its words, and among its facts.
+
+    >>> found = located(fault("empty-cell", "the cell is empty."), "results.csv", 7, "u")
+    >>> found.message, found.where
+    ('results.csv, row 7, column "u": the cell is empty.', {'row': 7, 'column': 'u'})
+    """
+    heading, where = file, dict(complaint.where)
+    if row is not None:
+        heading += f", row {row}"
+        where["row"] = int(row)
+    if column is not None:
+        heading += f', column "{column}"'
+        where["column"] = column
+    return replace(complaint.under(heading), where=where, data={"file": file, **complaint.data})
 
 
 class Unreadable(str):
-    """A workbook's cell that shows an error or lacks its value. The text says what is wrong."""
+    """A workbook's cell that shows an error or lacks its value. ``complaint`` says which."""
 
-    __slots__ = ()
+    complaint: Finding
+
+    @classmethod
+    def of(cls, complaint: Finding) -> Self:
+        """Return the cell. Its text, for those who show the sheet, is the complaint's."""
+        cell = cls(complaint.message)
+        cell.complaint = complaint
+        return cell
 
 
 class Percent(str):
@@ -92,7 +160,10 @@ class Raised(str):
 
     @classmethod
     def of(cls, runs: list[tuple[str, bool]]) -> Self | None:
-        """Return None unless some runs of the text are raised, and others are not."""
+        """Return the cell for runs of text, each with whether it is raised.
+
+        Return None unless some runs are raised, and others are not.
+        """
         if {raised for text, raised in runs if text.strip()} != {True, False}:
             return None
 

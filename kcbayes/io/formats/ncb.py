@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import replace
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.model.labels import as_label
 from kcbayes.wording.phrases import listing
@@ -26,7 +26,8 @@ def from_settings_file(text: str, name: str) -> Grid | None:
     if {"mean", "se"} <= set(settings):
         keys = [found[1].lower() for found in matches if found]
         if twice := [key for key in _LISTS if keys.count(key) > 1]:
-            raise InputError(f"{name} has several lines for {listing(twice)}. Keep one of each.")
+            complaint = f"{name} has several lines for {listing(twice)}. Keep one of each."
+            raise refusal("repeated-setting", complaint, file=name, settings=twice)
         rows, labelled = _from_lists(settings, name), bool(_items(settings.get("lablabels", "")))
     elif _KEYS & set(settings):
         others = [
@@ -42,12 +43,15 @@ def from_settings_file(text: str, name: str) -> Grid | None:
     else:
         return None
     grid = Grid(name, rows, ",", "NIST Consensus Builder settings")
-    grid.notes.append("Only the data of the .ncb file were read, not its choice of method.")
+    grid.note(
+        "method-not-read", "Only the data of the .ncb file were read, not its choice of method."
+    )
     unit = settings.get("units", "").strip("\"' ")
     return with_header(grid, rows, labelled, re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", unit))
 
 
 def _items(line: str) -> list[str]:
+    """Return the items of a list that commas separate, without their quotation marks."""
     try:
         items = next(csv.reader([line.rstrip(", ")], skipinitialspace=True), [])
     except csv.Error:
@@ -56,11 +60,14 @@ def _items(line: str) -> list[str]:
 
 
 def _from_lists(settings: dict[str, str], name: str) -> list[Row]:
+    """Return one row for each result, from the settings' lists of labels and numbers."""
     lists = {key: _items(settings.get(key, "")) for key in _LISTS}
     lists = {key: items for key, items in lists.items() if items or key in ("mean", "se")}
     if len({len(items) for items in lists.values()}) > 1 or not lists["mean"]:
-        lengths = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
-        raise InputError(f"{name}: mean, se and the other lists need one entry each: {lengths}.")
+        lengths = {key: len(items) for key, items in lists.items()}
+        counts = ", ".join(f"{key} has {length}" for key, length in lengths.items())
+        complaint = f"{name}: mean, se and the other lists need one entry each: {counts}."
+        raise refusal("unequal-lists", complaint, file=name, lengths=lengths)
     return [Row(i, [*cells]) for i, cells in enumerate(zip(*lists.values(), strict=True), start=1)]
 
 
@@ -71,14 +78,19 @@ def check_first_column(rows: list[Row], name: str) -> None:
     counts = first == [str(i + 1) for i in range(len(rows))]
     is_whole = all(re.fullmatch("-?[0-9]+", cell) for cell in first)
     if len(rows[0].cells) == 3 and is_whole and (counts or not has_dof):
-        raise InputError(
+        raise refusal(
+            "names-or-values",
             f"{name} has no header, and its first column may be names or values. Give the rows "
-            "alone, below a first row such as participant,value,u."
+            "alone, below a first row such as participant,value,u.",
+            file=name,
         )
 
 
 def with_header(grid: Grid, rows: list[Row], labelled: bool, unit: str) -> Grid:
-    """Name the columns [label,] value, u[, dof]. A minus sign before a label excludes it."""
+    """Return a grid of rows of [label,] value, u[, dof], below a header that says so.
+
+    A minus sign before a label excludes it.
+    """
     table = []
     for i, row in enumerate(rows, start=1):
         label = as_label(row[0]) if labelled else str(i)

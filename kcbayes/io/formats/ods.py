@@ -13,6 +13,7 @@ _NUMBER = re.compile(r"[.,]?[0-9](?:[0-9.,'\s]*[0-9])?[.,]?(?:[eE][+-]?[0-9]+|/[
 
 
 def ods_details(archive: ZipFile) -> dict[str, Details]:
+    """Return the details of each sheet of an ods workbook, by its title."""
     sheets = _Sheets()
     for member in ("styles.xml", "content.xml"):
         sheets.walk(archive, member)
@@ -28,7 +29,7 @@ def _is_hidden(attributes: Attributes) -> bool:
 
 
 class _Sheets(Walker):
-    """A cell holds the text that it shows, so its format need not be read."""
+    """Collects the sheets' details. A cell holds the text that it shows, so no format is read."""
 
     def __init__(self) -> None:
         self.details: dict[str, Details] = {}
@@ -56,7 +57,8 @@ class _Sheets(Walker):
             self._columns, self._hidden = range(0), _is_hidden(a)
         elif tag == "table-column":
             self._next_columns(a)
-            self._sheet.hidden_columns += [self._columns] * _is_hidden(a)
+            if _is_hidden(a):
+                self._sheet.hidden_columns.append(self._columns)
         elif tag == "table":
             name = a.get("table:name", "")
             self._sheet = self.details.setdefault(name, Details(epoch=self._epoch))
@@ -94,6 +96,7 @@ class _Sheets(Walker):
             self._filled_cell(self._cell, self._rows, self._columns)
 
     def _filled_cell(self, a: Attributes, rows: range, columns: range) -> None:
+        """Record the details of a cell that is repeated over some rows and columns."""
         sheet, kind = self._sheet, a.get("office:value-type")
         sheet.reach(rows[-1], columns[-1])
         places = ((row, column) for row in rows for column in columns)

@@ -8,12 +8,17 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import fault
 from kcbayes.io.formats.grid import EPOCH_1900, Cell, Formatted, Percent, Raised, Unreadable
 from kcbayes.limits import MAX_ROWS
 
-NO_STORED_VALUE = Unreadable(
-    "the formula has no stored value. Open the workbook in a spreadsheet program and save it again."
+NO_STORED_VALUE = Unreadable.of(
+    fault(
+        "no-stored-value",
+        "the formula has no stored value. Open the workbook in a spreadsheet program and save it "
+        "again.",
+    )
 )
 ERROR_TEXT = re.compile(r"#(?:N/A|NV|DIV/0!|[^\W\d]{3,8}[!?])|Err:[0-9]{3}")
 _MOST_CELLS = 50_000_000
@@ -33,7 +38,7 @@ Place = tuple[int, int]
 
 @dataclass
 class Details:
-    """Places are (row, column), counted from 0.
+    """What one sheet shows beyond its values. Places are (row, column), counted from 0.
 
     Attributes:
         texts: what stands in the place of a cell's value.
@@ -54,18 +59,27 @@ class Details:
         """Refuse an extent that is too large, before its memory is taken."""
         self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
         if self.rows > MAX_ROWS + 1000 or self.rows * self.columns > _MOST_CELLS:
-            raise InputError(
+            raise refusal(
+                "sheet-too-large",
                 f"a sheet reaches row {self.rows:,} and column {self.columns:,}. The limits are "
-                f"{MAX_ROWS:,} rows and {_MOST_CELLS:,} cells. Clear any stray cell far out."
+                f"{MAX_ROWS:,} rows and {_MOST_CELLS:,} cells. Clear any stray cell far out.",
+                rows=self.rows,
+                columns=self.columns,
+                most_rows=MAX_ROWS,
+                most_cells=_MOST_CELLS,
             )
 
     def set_format(self, place: Place, code: str) -> None:
+        """Record a cell's number format, if it shows more than the number."""
         if any(part.is_percent or part.text or part.misleads for part in _sections(code)):
             self.formats[place] = code
 
 
+@lru_cache(maxsize=100)
 def error_cell(shown: str) -> Unreadable:
-    return Unreadable(f"the cell shows the error {shown or 'of its formula'}. Mend its formula.")
+    """Return the cell for a formula that shows an error, such as #DIV/0!."""
+    text = f"the cell shows the error {shown or 'of its formula'}. Mend its formula."
+    return Unreadable.of(fault("error-cell", text, cell=shown))
 
 
 class _Section(NamedTuple):
@@ -80,6 +94,7 @@ class _Section(NamedTuple):
 
 @lru_cache(maxsize=1000)
 def _sections(code: str) -> list[_Section]:
+    """Return the parts of a number format that apply to numbers."""
     parts: list[list[str]] = [[]]
     for token in _TOKEN.findall(code or "general"):
         if token == ";":
@@ -118,10 +133,11 @@ def as_shown(number: float, code: str) -> Cell:
     if number == 1 and section.text and not re.search("[0#?]", code):
         return section.text  # a flag that is shown as yes or no
     if section.misleads and number:
-        return Unreadable(
+        text = (
             f"the cell holds {number:.15g}, but its format {code} shows something else. Set the "
             "format to General, and check the number."
         )
+        return Unreadable.of(fault("misleading-format", text, value=number, format=code))
     if section.is_percent:
         # With an exponent, the point cannot be taken for a mark between thousands.
         return Percent(f"{Decimal(f'{number:.15g}').scaleb(2):e} %")

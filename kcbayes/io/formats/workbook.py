@@ -8,22 +8,24 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
-from kcbayes.errors import InputError
-from kcbayes.io.formats.grid import Cell, Grid, Row
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import warning
+from kcbayes.io.formats.grid import Cell, Grid, Row, located
 from kcbayes.io.formats.ods import ods_details
 from kcbayes.io.formats.sheet_details import Details, as_shown
 from kcbayes.io.formats.xlsx import xlsx_details
 from kcbayes.limits import MAX_UNPACKED_BYTES
-from kcbayes.wording.phrases import listing, suggestion
+from kcbayes.wording.phrases import listing, mention, suggestion
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSEEN = (
-    "Warning: the sheet's formats could not be read. An error cell then looks empty, 0.5 % reads "
-    "as 0.005, and hidden rows count. Save the workbook again as xlsx."
+    "the sheet's formats could not be read. An error cell then looks empty, 0.5 % reads as "
+    "0.005, and hidden rows count. Save the workbook again as xlsx."
 )
 
 
 def is_workbook(data: bytes) -> bool:
+    """Return whether a file begins as xlsx, ods or xls files do."""
     return data.startswith((_ZIP, _OLE))
 
 
@@ -46,28 +48,36 @@ def read_sheet(
             titles = _candidates(sheets, sheet)
             grids = {t: _grid(book, t, name, details.get(t)) for t in titles}
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(*(located(each, name) for each in error.faults)) from None
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic of the Rust parser is no Exception
-        raise InputError(
+        raise refusal(
+            "damaged-workbook",
             f"{name} cannot be read as a workbook ({error}). It may be damaged or have a "
-            "password. Open it in a spreadsheet program and save it again."
+            "password. Open it in a spreadsheet program and save it again.",
+            file=name,
+            cause=str(error),
         ) from None
     filled = [title for title, grid in grids.items() if grid.rows]
     found = [title for title in filled if has_table(grids[title])] if len(filled) > 1 else filled
     if len(found) == 1:
         return grids[found[0]]
     if not filled:
-        raise InputError(f"{name} has no table: the sheet is empty.")
+        raise refusal("empty-file", f"{name} has no table: the sheet is empty.", file=name)
     problem = "a table on each" if found else "no table with known column names on any"
-    raise InputError(
-        f"{name} has {problem} of the sheets {listing(found or filled)}. Choose one with the "
-        "option sheet (--sheet NAME)."
+    raise refusal(
+        "which-sheet",
+        f"{name} has {problem} of the sheets {listing(found or filled)}. Choose one with "
+        f"{mention('sheet', 'NAME')}.",
+        file=name,
+        sheets=found or filled,
+        have_tables=bool(found),
     )
 
 
 def _details(data: bytes) -> dict[str, Details]:
+    """Return each sheet's details by its title, or none for an xls file that hides them."""
     if not data.startswith(_ZIP):
         from kcbayes.io.formats.xls import xls_details
 
@@ -77,17 +87,18 @@ def _details(data: bytes) -> dict[str, Details]:
             return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
-            )
+            complaint = f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
+            raise refusal("workbook-too-large", complaint, limit=MAX_UNPACKED_BYTES)
         if "content.xml" in archive.namelist():
             return ods_details(archive)
         if "xl/workbook.xml" in archive.namelist():
             return xlsx_details(archive)
-    raise InputError("this archive is no xlsx or ods workbook. Save the table as one of these.")
+    complaint = "this archive is no xlsx or ods workbook. Save the table as one of these."
+    raise refusal("unknown-format", complaint)
 
 
 def _candidates(sheets: list[SheetMetadata], sheet: str | int | None) -> list[str]:
+    """Return the title of the sheet that is asked for, or else those of the visible sheets."""
     titles = [meta.name for meta in sheets]
     if sheet is None:
         return [meta.name for meta in sheets if meta.visible == SheetVisibleEnum.Visible]
@@ -95,11 +106,13 @@ def _candidates(sheets: list[SheetMetadata], sheet: str | int | None) -> list[st
     named = [title for title in titles if title.strip().casefold() == wanted]
     numbered = [title for number, title in enumerate(titles, start=1) if str(number) == wanted]
     if not named + numbered:
-        raise InputError(f'there is no sheet "{sheet}". {suggestion(str(sheet), titles)}')
+        complaint = f'there is no sheet "{sheet}". {suggestion(str(sheet), titles)}'
+        raise refusal("unknown-sheet", complaint, option="sheet", sheet=str(sheet), sheets=titles)
     return (named + numbered)[:1]
 
 
 def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -> Grid:
+    """Return a sheet's cells as it shows them. ``seen`` is None if its details are unknown."""
     sheet, details = book.get_sheet_by_name(title), seen or Details()
     cells = [[_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     for (row, column), text in details.texts.items():
@@ -121,7 +134,7 @@ def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -
         where,
         [row for row in rows if row.filled],
         form=f'workbook, sheet "{title}"',
-        notes=[] if seen else [_UNSEEN],
+        findings=[] if seen else [warning("formats-not-read", _UNSEEN, file=where)],
         epoch=details.epoch,
         hidden_rows={row + 1 for row in details.hidden_rows},
         hidden_columns=details.hidden_columns,

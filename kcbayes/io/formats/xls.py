@@ -13,6 +13,7 @@ _SUPERSCRIPT = 1
 
 
 def xls_details(data: bytes) -> dict[str, Details]:
+    """Return the details of each sheet of an xls workbook, by its title."""
     book = xlrd.open_workbook(
         file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )

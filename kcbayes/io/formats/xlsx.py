@@ -19,6 +19,7 @@ class _Style(NamedTuple):
 
 
 def xlsx_details(archive: ZipFile) -> dict[str, Details]:
+    """Return the details of each sheet of an xlsx workbook, by its title."""
     book = Elements(archive, "xl/workbook.xml").found
     relations = Elements(archive, "xl/_rels/workbook.xml.rels").found
     targets = {a["Id"]: a["Target"] for tag, a in relations if tag == "Relationship"}
@@ -37,6 +38,7 @@ def xlsx_details(archive: ZipFile) -> dict[str, Details]:
 
 
 def _styles(elements: list[tuple[str, Attributes]]) -> dict[str, _Style]:
+    """Return each cell style's number format and whether it strikes through, by its index."""
     codes, struck, styles, section = {"9": "0%", "10": "0.00%"}, list[bool](), [], ""
     for tag, a in elements:
         if tag in ("numFmts", "fonts", "cellXfs", "cellStyleXfs", "dxfs"):
@@ -87,6 +89,8 @@ class _RichText(Walker):
 
 
 class _Sheet(_RichText):
+    """Collects one sheet's details, from its cells and the workbook's styles and strings."""
+
     def __init__(
         self,
         details: Details,

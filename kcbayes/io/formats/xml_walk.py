@@ -3,28 +3,29 @@
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 
 Attributes = dict[str, str]
 
 
 class Walker:
-    """A subclass gets the tags without their namespace prefixes."""
+    """Reads XML as a stream. A subclass gets the tags without their namespace prefixes."""
 
     def start(self, tag: str, attributes: Attributes) -> None:
-        """An element opens."""
+        """Take an element's opening tag and its attributes."""
 
     def text(self, data: str) -> None:
-        """Some of its text follows."""
+        """Take a piece of the text within the open element."""
 
     def end(self, tag: str) -> None:
-        """It closes."""
+        """Take an element's closing tag."""
 
     def walk(self, archive: ZipFile, member: str) -> None:
-        """A member that is absent has no elements."""
+        """Pass through one XML file of an archive. A file that is absent has no elements."""
 
         def refuse(*_: object) -> None:
-            raise InputError("it declares XML entities, as no spreadsheet does. Save it again.")
+            complaint = "it declares XML entities, as no spreadsheet does. Save it again."
+            raise refusal("xml-entities", complaint)
 
         parser = expat.ParserCreate()
         parser.EntityDeclHandler = refuse

@@ -1,6 +1,5 @@
 """A table that has its uncertainties but no values yet, as when a protocol is drawn up."""
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.headers import SPREADS, Column, less_usual
 from kcbayes.io.meaning.layout import is_comment
@@ -8,10 +7,11 @@ from kcbayes.io.meaning.measurements import Measurements
 from kcbayes.io.meaning.numbers import is_missing, looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.meaning.units import parse_unit
+from kcbayes.wording.phrases import mention
 
 
 def add_value_column(grid: Grid, position: int, recogniser: Recogniser) -> None:
-    """Give an empty one to a header that names uncertainties, in their unit.
+    """Add an empty column of values to a table that names only uncertainties, in their unit.
 
     A column that has no role and no text may be the values, so then none is added.
     """
@@ -45,14 +45,21 @@ def fill_if_blank(rows: list[Row], columns: list[Column]) -> bool:
     return True
 
 
-def check_scale(table: Measurements, name: str, is_relative: bool) -> None:
-    """Without values, nothing turns a relative uncertainty into an absolute one, or back."""
+def check_scale(table: Measurements, grid: Grid, is_relative: bool) -> None:
+    """Refuse a relative uncertainty in an absolute analysis, and the reverse.
+
+    Without values, nothing turns the one into the other.
+    """
     for column in (column for column in table.columns if column.role in SPREADS):
-        scaled, where = table.scaled[column.index], f'{name}, column "{column.header.text}"'
+        scaled, header = table.scaled[column.index], column.header.text
+        where = f'{grid.name}, column "{header}"'
         if scaled.is_relative and not is_relative:
-            raise InputError(
-                f"{where} is relative, and there are no values. Give the option relative "
-                "(--relative), and the supposed spread as a ratio, such as 0.005 for 0.5 %."
+            raise grid.refusal(
+                "relative-without-values",
+                f"{where} is relative, and there are no values. Give {mention('relative', True)}, "
+                "and the supposed spread as a ratio, such as 0.005 for 0.5 %.",
+                column=header,
             )
         if is_relative and scaled.unit and not scaled.is_relative:
-            raise InputError(f"{where} is absolute. Without values it cannot be made relative.")
+            text = f"{where} is absolute. Without values it cannot be made relative."
+            raise grid.refusal("absolute-without-values", text, column=header, option="relative")

@@ -1,10 +1,14 @@
-"""Give each column of a table of measurements its role, and its artefact if the table is wide."""
+"""Give each column of a table of measurements its role, and its artefact if the table is wide.
+
+Columns that leave a role open, or give it twice, are refused.
+"""
 
 import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import InputError, raise_faults
+from kcbayes.errors import raise_faults
+from kcbayes.finding import Finding
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import Glimpse, is_flags
 from kcbayes.io.meaning.derived_columns import is_doe, without_derived
@@ -19,12 +23,18 @@ from kcbayes.io.meaning.headers import (
     Header,
     key,
     less_usual,
+    quoted,
     vocabulary,
 )
 from kcbayes.io.meaning.layout import is_comment, units_row
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser, names
-from kcbayes.io.meaning.unit_cells import with_unit, with_unit_above, with_unit_columns
+from kcbayes.io.meaning.unit_cells import (
+    note_units_row,
+    with_unit,
+    with_unit_above,
+    with_unit_columns,
+)
 from kcbayes.io.meaning.wide_tables import (
     in_one_cell,
     note_strangers,
@@ -34,7 +44,7 @@ from kcbayes.io.meaning.wide_tables import (
 )
 from kcbayes.io.options import FileOptions
 from kcbayes.model.table import LABEL_COLUMNS
-from kcbayes.wording.phrases import listing, suggestion
+from kcbayes.wording.phrases import mention, suggestion
 
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _SCATTER = vocabulary(
@@ -76,12 +86,12 @@ def find_columns(
         columns = _with_less_usual(across, glimpse, grid, options)
     elif is_wide:
         if options.derived_columns == "skip":
-            columns = without_derived(columns, glimpse, grid.notes)
-            note_strangers(columns, grid.notes)
+            columns = without_derived(columns, glimpse, grid)
+            note_strangers(columns, grid)
         columns = _with_less_usual(_as_long_if_one(columns), glimpse, grid, options)
     else:
         columns = _with_less_usual(columns, glimpse, grid, options)
-        columns = without_derived(columns, glimpse, grid.notes)
+        columns = without_derived(columns, glimpse, grid)
 
     columns = _with_scatter(columns)
     numeric = [column.index for column in columns if column.role in NUMERIC]
@@ -90,7 +100,7 @@ def find_columns(
         units := units_row(grid.rows[start], numeric, labels)
     ):
         columns = [with_unit(c, "".join(units[c.index : c.index + 1]), grid) for c in columns]
-        grid.notes.append(f"Row {grid.rows[start].number} was read as the units of the columns.")
+        note_units_row(grid, grid.rows[start])
         start += 1
     if above is not None:
         columns = [with_unit_above(column, above, grid) for column in columns]
@@ -101,6 +111,7 @@ def find_columns(
 def _named(
     grid: Grid, row: Row, above: Row | None, glimpse: Glimpse, recogniser: Recogniser
 ) -> list[Column]:
+    """Return the columns that have a header, in the header's row or else in the one above."""
     width = max(len(r.cells) for r in [row, *glimpse.rows])
     if above is None or grid.separator in (" ", "  "):  # the words of a title head no columns
         above = row
@@ -109,13 +120,23 @@ def _named(
     columns = [column for column in columns if column.header.text]
     for name in recogniser.mapped:
         if not any(names(name, column.header, column.index) for column in columns):
-            hint = suggestion(name, [column.header.text for column in columns])
-            raise InputError(f'{grid.name} has no column "{name}" in row {row.number}. {hint}')
+            headers = [column.header.text for column in columns]
+            raise grid.refusal(
+                "unknown-column",
+                f'{grid.name} has no column "{name}" in row {row.number}. {suggestion(name, headers)}',
+                row=row.number,
+                option="columns",
+                name=name,
+                known=headers,
+            )
     return columns
 
 
 def _under_group_names(columns: list[Column], above: Row, recogniser: Recogniser) -> list[Column]:
-    """A row above the header may name each pair's artefact, or give a group its unit and k."""
+    """Return the columns with what the row above their header says of each group of them.
+
+    It may name each pair's artefact, or give a group its unit and k.
+    """
     if not any(column.role == "value" for column in columns):
         # Under each name stands the quantity, such as s / (A/W).
         own = Counter(c.header.name for c in columns if not c.role and above[c.index] != "")
@@ -146,7 +167,10 @@ def _under_group_names(columns: list[Column], above: Row, recogniser: Recogniser
 
 
 def _as_long_if_one(columns: list[Column]) -> list[Column]:
-    """One pair such as x, u(x) beside a column of artefacts is the value and its uncertainty."""
+    """Return the columns as a long table's, if they have just one pair and an artefact.
+
+    A pair such as x, u(x) beside a column of artefacts is the value and its uncertainty.
+    """
     roles = Counter(column.role for column in columns)
     if roles["value"] == 1 and roles["artefact"]:
         return [replace(column, artefact="") for column in columns]
@@ -173,9 +197,8 @@ def _with_less_usual(
         role, rank = offers.get(column.index, ("", 0))
         if role and role not in found and (role, rank - 1) not in offers.values():
             what = {"include": "flags of who is in the reference value", "U": "uncertainty"}
-            grid.notes.append(
-                f'The column "{column.header.text}" was taken as the {what.get(role, role)}.'
-            )
+            text = f'The column "{column.header.text}" was taken as the {what.get(role, role)}.'
+            grid.note("role-assumed", text, column=column.header.text, role=role)
             column = column.as_role(role)
         result.append(column)
     if "value" in {c.role for c in result} and not {c.role for c in result} & set(SPREADS):
@@ -185,7 +208,8 @@ def _with_less_usual(
     first = [row[0] for row in glimpse.rows[:3]]
     is_unnamed = result and result[0].index > 0 and not options.number_rows
     if is_unnamed and all(cell != "" and not looks_numeric(cell) for cell in first):
-        grid.notes.append("The first column has no header, and was taken as the participant.")
+        text = "The first column has no header, and was taken as the participant."
+        grid.note("first-column-as-participant", text)
         result.insert(0, Column(0, Header("participant", "participant", "participant")))
     return result
 
@@ -203,7 +227,10 @@ def _is_spectral(column: Column, columns: list[Column], glimpse: Glimpse) -> boo
 
 
 def _with_scatter(columns: list[Column]) -> list[Column]:
-    """A standard deviation and a count mean something only together."""
+    """Return the columns with the roles sd and n filled, if there is just one for each.
+
+    A standard deviation and a count mean something only together.
+    """
     roles = {
         c.index: c.role or _SCATTER.get(key(c.header.name), "") for c in columns if not c.derived
     }
@@ -213,7 +240,7 @@ def _with_scatter(columns: list[Column]) -> list[Column]:
 
 
 def _of_a_symbol(column: Column, columns: list[Column]) -> Column:
-    """The u(m) of a value m, unless m is some other column."""
+    """Return a column such as u(m) as the values' uncertainty, unless m is another column."""
     if column.role or column.derived or "(" not in column.header.name:
         return column
     others = {key(c.header.name) for c in columns if c.role != "value"}
@@ -225,7 +252,7 @@ def _of_a_symbol(column: Column, columns: list[Column]) -> Column:
 
 
 def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
-    """Read an uncertainty's qualifiers, and say what a name leaves open."""
+    """Return a column with its qualifiers read, and note what its name leaves open."""
     text = column.header.text
     if column.role in SPREADS:
         column = replace(column, header=column.header.with_kind_read())
@@ -236,10 +263,13 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
         return column.as_role("U") if is_alone and not column.header.chosen else column
     if column.role in ("u_random", "u_systematic"):
         if re.search("type[ab]|^u[ab]$", key(column.header.name)):
-            grid.notes.append(
+            grid.note(
+                "type-a-and-b",
                 f'The column "{text}" was taken as {column.role}. Type A and B say how an '
                 "uncertainty was evaluated, so check that Type B, and only Type B, is common to "
-                "all of a participant's rows."
+                "all of a participant's rows.",
+                column=text,
+                role=column.role,
             )
     elif column.role == "value":
         if column.header.unit in ("u", "U") and not any(c.role in SPREADS for c in columns):
@@ -248,68 +278,124 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
         alone = sum(c.role == "value" for c in columns) == 1
         is_d = alone and re.fullmatch("[dD]_?[ij]?", column.header.name)
         if is_d or is_doe(column.header) or key(column.header.unit) == "doe":
-            grid.notes.append(
-                f'Warning: the column "{text}" seems to hold degrees of equivalence (DoE), not '
-                "measured values. Their uncertainties include that of a reference value, so "
-                "fitting them again gives other results than the comparison's own. "
-                f"{TO_LINK}"
+            grid.warn(
+                "values-look-like-doe",
+                f'the column "{text}" seems to hold degrees of equivalence (DoE), not measured '
+                "values. Their uncertainties include that of a reference value, so fitting them "
+                f"again gives other results than the comparison's own. {TO_LINK}",
+                column=text,
             )
     if column.role == COMPONENT and re.match(r"U(?![a-z]{2})", text) and not column.header.expanded:
-        grid.notes.append(f'Warning: "{text}" was taken as standard. If it is not, add (k = 2).')
+        grid.warn(
+            "component-taken-as-standard",
+            f'"{text}" was taken as standard. If it is not, add (k = 2).',
+            column=text,
+        )
     role = less_usual(column.header)[0] if column.role == LABEL else ""
     if role in ("artefact", "measurand") and not any(c.role == role or c.artefact for c in columns):
-        grid.notes.append(
-            f'Warning: the column "{text}" was taken only as a label for shared. If it names the '
-            f"{role}, give {column.header.flag(role)}."
+        grid.warn(
+            "label-only-for-shared",
+            f'the column "{text}" was taken only as a label for {mention("shared")}. If it names '
+            f"the {role}, give {column.header.mention_as(role)}.",
+            column=text,
+            role=role,
         )
     return column
 
 
 def check_columns(columns: list[Column], grid: Grid, header_row: int, options: FileOptions) -> None:
-    faults, by_role = [], dict[tuple[str, str], list[Column]]()
+    """Refuse columns that leave a role open, or give it twice, with a fault for each."""
+    by_role: dict[tuple[str, str], list[Column]] = {}
     for column in columns:
         role = "include" if column.role == "exclude" else column.name
         by_role.setdefault((role, column.artefact), []).append(column)
-    for (role, _), same in by_role.items():
-        if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1:
-            texts = [f'"{column.header.text}"' for column in same]
-            name = "NAME" if len(set(texts)) > 1 else f"#{same[0].index + 1}, by its number"
-            faults.append(
-                f"{grid.name}: the columns {listing(texts)} could each be the {role}. Rename "
-                f"all but one, or choose with the option columns (--column {role}={name})."
-            )
+    faults = [
+        _role_given_twice(role, same, grid)
+        for (role, _), same in by_role.items()
+        if role not in ("", UNIT_OF_ANOTHER) and len(same) > 1
+    ]
     across = {column.across for column in columns if column.artefact}
-    roles = {column.role for column in columns} | across
-    present = listing((f'"{column.header.text}"' for column in columns), 20) or "none"
-    present = f"Row {header_row} names {present}. Rename one, or give the option columns"
-    if "participant" in roles and options.number_rows:
-        faults.append(f"{grid.name} has a column of participants, so leave out number_rows.")
-    elif "participant" not in roles and not options.number_rows:
-        faults.append(
-            f'{grid.name} has no column "participant". {present} (--column participant=NAME). If '
-            "each row is another participant, the option number_rows (--number-rows) numbers them."
-            + " If the participants are across, name the measurands' column (--column "
-            "measurand=NAME)." * bool(across)
-        )
-    if "value" not in roles:
-        faults.append(f'{grid.name} has no column "value". {present} (--column value=NAME).')
-        if any(is_doe(column.header) for column in columns):
-            faults.append(f"It seems to hold degrees of equivalence, not results. {TO_LINK}")
-        if not roles & set(SPREADS):
-            faults.append(
-                f'{grid.name} has no column of uncertainties. Every value needs one: add "u", or '
-                '"U" and "k", or name it (--column u=NAME).'
-            )
-    by_key = {key(column.header.name): column for column in columns}
-    if {"ur", "us"} <= set(by_key) and by_key["ur"].header.relative:
-        faults.append(
+    faults += _open_roles(columns, across, grid, header_row, options.number_rows)
+    by_key = {key(column.header.name): column.header for column in columns}
+    if {"ur", "us"} <= set(by_key) and by_key["ur"].relative:
+        text = (
             f"{grid.name}: u_r is a relative uncertainty by convention, but beside u_s it may be "
             "the random one. Name the columns u_random and u_systematic, or u_rel."
         )
-    faults += [
-        f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s or "
-        "values. Keep one form."
-        for kind in across
-        if (kind, "") in by_role or ("value", "") in by_role
-    ]
+        faults.append(grid.fault("relative-or-random", text, column=by_key["ur"].text))
+    for kind in across:
+        if (kind, "") in by_role or ("value", "") in by_role:
+            text = (
+                f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s "
+                "or values. Keep one form."
+            )
+            faults.append(grid.fault("wide-and-long", text, across=kind))
     raise_faults(faults)
+
+
+def _role_given_twice(role: str, same: list[Column], grid: Grid) -> Finding:
+    """Return the fault for several columns with one role. Equal headers go by their numbers."""
+    headers = [column.header.text for column in same]
+    if len(set(headers)) > 1:
+        choice = mention("columns", {role: "NAME"})
+    else:
+        choice = mention("columns", {role: f"#{same[0].index + 1}"}) + ", by its number"
+    return grid.fault(
+        "role-given-twice",
+        f"{grid.name}: the columns {quoted(headers)} could each be the {role}. Rename all but "
+        f"one, or choose with {choice}.",
+        column=headers,
+        role=role,
+        column_numbers=[column.index + 1 for column in same],
+    )
+
+
+def _open_roles(
+    columns: list[Column], across: set[str], grid: Grid, header_row: int, number_rows: bool
+) -> list[Finding]:
+    """Return the faults of a table whose participants or values are not settled.
+
+    ``across`` has the role that the pairs of columns fill, if the table is wide.
+    """
+    roles = {column.role for column in columns} | across
+    headers = [column.header.text for column in columns]
+
+    def missing(role: str, advice: str = "") -> Finding:
+        return grid.fault(
+            "missing-column",
+            f'{grid.name} has no column "{role}". Row {header_row} names '
+            f"{quoted(headers, 20) or 'none'}. Rename one, or give "
+            f"{mention('columns', {role: 'NAME'})}.{advice}",
+            row=header_row,
+            role=role,
+            known=headers,
+            is_wide=bool(across),
+        )
+
+    faults = []
+    if "participant" in roles and number_rows:
+        text = f"{grid.name} has a column of participants, so leave out {mention('number_rows')}."
+        faults.append(grid.fault("rows-have-names", text))
+    elif "participant" not in roles and not number_rows:
+        advice = (
+            f" If each row is another participant, {mention('number_rows', True)} numbers them."
+        )
+        if across:
+            advice += (
+                " If the participants are across, name the measurands' column with "
+                f"{mention('columns', {'measurand': 'NAME'})}."
+            )
+        faults.append(missing("participant", advice))
+    if "value" in roles:
+        return faults
+    faults.append(missing("value"))
+    if doe := [column.header.text for column in columns if is_doe(column.header)]:
+        text = f"It seems to hold degrees of equivalence, not results. {TO_LINK}"
+        faults.append(grid.fault("doe-in-place-of-values", text, column=doe))
+    if not roles & set(SPREADS):
+        text = (
+            f'{grid.name} has no column of uncertainties. Every value needs one: add "u", or "U" '
+            f'and "k", or name it with {mention("columns", {"u": "NAME"})}.'
+        )
+        faults.append(grid.fault("no-uncertainties", text))
+    return faults

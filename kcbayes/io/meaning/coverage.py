@@ -3,17 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
-from kcbayes.io.meaning.headers import SPREADS, Column
+from kcbayes.io.meaning.headers import SPREADS, Column, Header
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.unit_cells import with_unit
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import as_label
+from kcbayes.wording.phrases import mention
 
 _OF_A_LEVEL = re.compile("[ck]onfid|confiance|probabilit", re.IGNORECASE)
-_MENTION = re.compile(
+_OF_EXPANSION = re.compile(
     r"(?:\bk\s*[=≈:]|^k |(?:coverage|erweiterungs) ?fa[ck]tor\D{1,12})\s*(?:[2-9]|1[.,][1-9])|"
     r"\b(?:expanded|erweitert|élargie)|\b(?:[23]|two|three)\s*-?(?:σ|sigma|standard dev\w*)|"
     rf"\b95(?:[.,][0-9]+)?\s*%|(?:{_OF_A_LEVEL.pattern})\D{{1,24}}(?:0[.,])?9[059]",
@@ -29,11 +30,38 @@ _OF_A_UNIT = re.compile(
 )
 
 
+class Hint(NamedTuple):
+    """A place where a table speaks of an expanded uncertainty, outside that one's own header.
+
+    It is a title's or a footnote's ``row``, or the cells of a ``column``, with the words ``said``
+    there. Without such words, it is the header of the ``column``.
+    """
+
+    said: str = ""
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        if self.row is not None:
+            return f'Row {self.row} says "{self.said}"'
+        if self.said:
+            return f'The column "{self.column}" says "{self.said}"'
+        return f'The header "{self.column}" states a coverage'
+
+    def facts(self, header: Header) -> dict[str, Any]:
+        """Return the facts of a finding that quotes this hint about the column with a header."""
+        columns = dict.fromkeys(filter(None, [header.text, self.column]))
+        return {"column": list(columns), "row": self.row, "said": self.said}
+
+
 def with_coverage(
     columns: list[Column], grid: Grid, rows: list[Row], given_k: float | None
 ) -> list[Column]:
-    """``given_k`` is the option coverage_factor. ``rows`` are the table's own."""
-    hint = _mention(grid, rows, columns)
+    """Return the columns with each uncertainty settled as standard or expanded.
+
+    ``rows`` are the table's own, and ``given_k`` is the option coverage_factor.
+    """
+    hint = _hint(grid, rows, columns)
     is_concise = not any(column.role in SPREADS for column in columns)
     has_U = any(column.role in ("U", "plus-minus") for column in columns)
     values = " ".join(column.header.text for column in columns if column.role == "value")
@@ -49,9 +77,11 @@ def with_coverage(
         if column.role == "unspecified":
             column = _unspecified(column, grid, hint, given_k)
         elif column.role == "u" and hint and not (has_U or header.chosen or header.k):
-            grid.notes.append(f'Warning: "{header.text}" was taken as standard. {hint}.')
+            text = f'"{header.text}" was taken as standard. {hint}.'
+            grid.warn("may-be-expanded", text, **hint.facts(header))
         elif column.role == "value" and is_concise and hint and not header.expanded:
-            grid.notes.append(f'{hint}, so the uncertainties in "{header.text}" count as expanded.')
+            text = f'{hint}, so the uncertainties in "{header.text}" count as expanded.'
+            grid.note("taken-as-expanded", text, **hint.facts(header))
             column = replace(column, header=replace(header, expanded=True))
         elif column.role.startswith("u_") and header.expanded and not header.k:
             column = _expanded_part(column, grid, given_k)
@@ -60,34 +90,35 @@ def with_coverage(
     return _with_stated_fraction(grid, rows, settled)
 
 
-def _mention(grid: Grid, data: list[Row], columns: list[Column]) -> str:
-    """Say where the table speaks of an expanded uncertainty, outside that one's own header."""
+def _hint(grid: Grid, data: list[Row], columns: list[Column]) -> Hint | None:
+    """Return the first place where the table speaks of an expanded uncertainty, if any."""
     for column in columns:
         if column.role == "value" and column.header.expanded and column.header.k != 1:
-            return f'The header "{column.header.text}" states a coverage'
-    if remark := mention_in(grid, data):
+            return Hint(column=column.header.text)
+    if remark := hint_in_remarks(grid, data):
         return remark
     for column in (c for c in columns if not (c.role or c.derived)):
         if said := coverage_of_cells(column, {row[column.index] for row in data[:1000]}):
-            return f'The column "{column.header.text}" says "{said}"'
-    return ""
+            return Hint(said, column=column.header.text)
+    return None
 
 
-def mention_in(grid: Grid, data: list[Row]) -> str:
-    """Return the first title or footnote that speaks of one."""
-    return next((f'Row {n} says "{found[0]}"' for n, found in remarks(grid, data, _MENTION)), "")
+def hint_in_remarks(grid: Grid, data: list[Row]) -> Hint | None:
+    """Return the first title or footnote that speaks of an expanded uncertainty, if any."""
+    return next((Hint(found[0], n) for n, found in remarks(grid, data, _OF_EXPANSION)), None)
 
 
 def coverage_of_cells(column: Column, cells: set[Cell]) -> str:
     """Return a cell that speaks of an expanded uncertainty. "95 %" alone may be a purity."""
     heading = column.header.text if _OF_A_LEVEL.search(column.header.text) else ""
     texts = sorted(as_label(cell) for cell in cells if heading or not looks_numeric(cell))
-    return next((text for text in texts if _MENTION.search(f"{heading} {text}")), "")
+    return next((text for text in texts if _OF_EXPANSION.search(f"{heading} {text}")), "")
 
 
 def remarks(
     grid: Grid, data: list[Row], form: re.Pattern[str]
 ) -> Iterator[tuple[int, re.Match[str]]]:
+    """Yield the row's number and the match for each title or footnote that has a pattern."""
     for row in grid.rows if data else []:
         is_remark = row.number in grid.left_out and len(row.filled) < len(data[0].filled)
         if is_remark and (found := form.search(" ".join(map(as_label, row.filled)))):
@@ -95,7 +126,7 @@ def remarks(
 
 
 def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> None:
-    """A title or a footnote may give the uncertainties a unit that no header has."""
+    """Warn if a title or a footnote gives the uncertainties a unit that no header has."""
     spreads = [column.header for column in columns if column.role in SPREADS]
     if any(header.unit or header.relative or header.chosen for header in spreads):
         return
@@ -103,44 +134,60 @@ def _note_stated_units(grid: Grid, data: list[Row], columns: list[Column]) -> No
     for number, found in remarks(grid, data, _OF_A_UNIT):
         unit = found[1]
         if not unit or (parse_unit(unit).known and conversion(unit, own) != 0):
-            grid.notes.append(
-                f'Warning: row {number} says "{found[0]}", but they were taken in the unit of the '
-                "values. If they are in another, or relative, say so in their header."
+            grid.warn(
+                "remark-states-unit",
+                f'row {number} says "{found[0]}", but they were taken in the unit of the values. '
+                "If they are in another, or relative, say so in their header.",
+                row=number,
+                said=found[0],
             )
 
 
 def _with_stated_fraction(grid: Grid, data: list[Row], columns: list[Column]) -> list[Column]:
-    """Under "Results in ppm", u (ppm) is in the unit of the values, and not relative to them."""
+    """Return the columns with the values in the fraction that a title states, if any.
+
+    Under "Results in ppm", u (ppm) is in the unit of the values, and not relative to them.
+    """
     for number, found in remarks(grid, data, _OF_THE_VALUES):
         values = [c for c in columns if c.role == "value" and not c.header.unit]
         if values and any(c.role in SPREADS and c.header.unit == found[1] for c in columns):
-            grid.notes.append(f"The values were taken in {found[1]}, as row {number} says.")
+            text = f"The values were taken in {found[1]}, as row {number} says."
+            grid.note("unit-from-remark", text, row=number, unit=found[1])
             return [with_unit(c, found[1], grid) if c in values else c for c in columns]
     return columns
 
 
-def _unspecified(column: Column, grid: Grid, hint: str, given_k: float | None) -> Column:
-    """A bare "uncertainty" is expanded if the user gives a coverage factor."""
+def _unspecified(column: Column, grid: Grid, hint: Hint | None, given_k: float | None) -> Column:
+    """Return a column named only "uncertainty" as U if the user gives a k, and otherwise as u."""
     if given_k:
         return column.as_role("U")
+    header = column.header
     if hint:
-        raise InputError(
-            f'{grid.name}: {hint}, so the column "{column.header.text}" may be expanded. '
-            "Give the option coverage_factor (--coverage-factor 2, or 1 if it is standard)."
+        raise grid.refusal(
+            "standard-or-expanded",
+            f'{grid.name}: {hint}, so the column "{header.text}" may be expanded. Give '
+            f"{mention('coverage_factor', 2)} (or 1 if it is standard).",
+            **hint.facts(header),
         )
-    grid.notes.append(
-        f'The column "{column.header.text}" was taken as a standard uncertainty. If it is an '
-        "expanded one, give the option coverage_factor (--coverage-factor 2)."
+    grid.note(
+        "taken-as-standard",
+        f'The column "{header.text}" was taken as a standard uncertainty. If it is an expanded '
+        f"one, give {mention('coverage_factor', 2)}.",
+        column=header.text,
     )
     return column.as_role("u")
 
 
 def _expanded_part(column: Column, grid: Grid, given_k: float | None) -> Column:
+    """Return an expanded component whose header has no k, with the one that the user gives."""
+    header = column.header
     if not given_k:
-        raise InputError(
-            f'{grid.name}, column "{column.header.text}": an expanded uncertainty needs its '
-            "coverage factor. Put it in the header, or give the option coverage_factor "
-            "(--coverage-factor 2)."
+        raise grid.refusal_at(
+            "component-without-k",
+            "an expanded uncertainty needs its coverage factor. Put it in the header, or give "
+            f"{mention('coverage_factor', 2)}.",
+            column=header.text,
         )
-    grid.notes.append(f'The column "{column.header.text}" was divided by k = {given_k:g}.')
-    return replace(column, header=replace(column.header, k=given_k))
+    text = f'The column "{header.text}" was divided by k = {given_k:g}.'
+    grid.note("divided-by-k", text, column=header.text, k=given_k)
+    return replace(column, header=replace(header, k=given_k))

@@ -4,7 +4,9 @@ import datetime
 import re
 from collections.abc import Sequence
 
-from kcbayes.io.formats.grid import Cell, Unreadable
+from kcbayes.finding import Finding, fault
+from kcbayes.io.formats.grid import Cell, Grid, Unreadable
+from kcbayes.wording.phrases import mention
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _TIME = r"(?:[ T,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[ap]m)?)?"
@@ -21,45 +23,54 @@ _FORMS = [
 
 
 def read_dates(
-    cells: Sequence[Cell], order: str | None, epoch: datetime.datetime
-) -> tuple[list[str], dict[int, str], list[str]]:
-    """Return ISO dates, the complaints by position, and notes. Faulty cells stay as typed.
+    cells: Sequence[Cell], order: str | None, grid: Grid, headers: Sequence[str]
+) -> tuple[list[str], dict[int, Finding]]:
+    """Return a column's dates in ISO form, and the complaints by position.
 
-    ``epoch`` is day 0 of the spreadsheet's days.
+    Faulty cells stay as typed. ``order`` is the option date_order. What is assumed is noted on
+    the grid, for the columns of dates with these ``headers``.
     """
     parts = {cell: _parts(cell) for cell in cells}
     numeric = [p for p in parts.values() if "first" in p]
-    notes = []
     if order is None:
         evidence = {"day-first" for p in numeric if int(p["first"]) > 12}
         evidence |= {"month-first" for p in numeric if int(p["next"]) > 12}
         if not evidence and numeric and all(p["mark"] == "." for p in numeric):
             evidence = {"day-first"}
-            notes.append(
-                "Dates with points were read day first. The option date_order changes that."
-            )
+            text = f"Dates with points were read day first. {mention('date_order')} changes that."
+            grid.note("dates-day-first", text, column=headers)
         order = evidence.pop() if len(evidence) == 1 else None
-    if any(_as_number(cell, epoch) for cell in parts):
-        notes.append("Numbers in the date column were read as spreadsheet days, or as years.")
+    if any(_as_number(cell, grid.epoch) for cell in parts):
+        text = "Numbers in the date column were read as spreadsheet days, or as years."
+        grid.note("dates-from-numbers", text, column=headers)
 
-    dates, complaints = [], {}
+    dates, complaints, known = [], {}, dict[str, Finding]()
     for i, cell in enumerate(cells):
-        p = parts[cell]
-        date = _date(cell, p, order, epoch)
+        date = _date(cell, parts[cell], order, grid.epoch)
         dates.append(str(cell) if date is None else date.isoformat().removesuffix("T00:00:00"))
         if isinstance(cell, Unreadable):
-            complaints[i] = str(cell)
-        elif date is None and order is None and "first" in p:
-            complaints[i] = (
-                f'"{cell}" may be day first or month first, and the column does not settle it. '
-                "Give the option date_order (--date-order day-first, or month-first)."
-            )
+            complaints[i] = cell.complaint
         elif date is None and cell != "":
-            complaints[i] = f'"{cell}" is not a date. Write it as 2024-03-31.'
-    return dates, complaints, notes
+            if (typed := str(cell)) not in known:
+                known[typed] = _complaint(typed, order is None and "first" in parts[cell])
+            complaints[i] = known[typed]
+    return dates, complaints
+
+
+def _complaint(cell: str, is_ambiguous: bool) -> Finding:
+    """Return the fault of a cell that gave no date, or could give two."""
+    if not is_ambiguous:
+        return fault("not-a-date", f'"{cell}" is not a date. Write it as 2024-03-31.', cell=cell)
+    return fault(
+        "ambiguous-date",
+        f'"{cell}" may be day first or month first, and the column does not settle it. Give '
+        f"{mention('date_order', 'day-first')} or {mention('date_order', 'month-first')}.",
+        cell=cell,
+    )
 
 
 def _parts(cell: Cell) -> dict[str, str]:
+    """Return the named parts of a date that is typed in a known form, or else none."""
     for form in _FORMS if isinstance(cell, str) else []:
         if found := form.fullmatch(str(cell)):
             return found.groupdict("")
@@ -67,7 +78,10 @@ def _parts(cell: Cell) -> dict[str, str]:
 
 
 def _as_number(cell: Cell, epoch: datetime.datetime) -> datetime.datetime | None:
-    """Days of a spreadsheet begin in 1927 here, so that they cannot be taken for years."""
+    """Return the date for a year or for a spreadsheet's day, or None for any other cell.
+
+    The days count from ``epoch``, and begin in 1927 here, so that they cannot be taken for years.
+    """
     if isinstance(cell, bool) or not re.fullmatch(r"[0-9]{4,5}([.,][0-9]+)?", str(cell)):
         return None
     number = float(str(cell).replace(",", "."))
@@ -80,6 +94,7 @@ def _as_number(cell: Cell, epoch: datetime.datetime) -> datetime.datetime | None
 def _date(
     cell: Cell, p: dict[str, str], order: str | None, epoch: datetime.datetime
 ) -> datetime.date | None:
+    """Return a cell's date from its parts ``p``, or None if it has no single one."""
     if isinstance(cell, datetime.date):
         return cell
     try:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kcbayes.arrays import Vector
-from kcbayes.io.formats.grid import Row
+from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import Glimpse, Seen
-from kcbayes.io.meaning.headers import COMBINED, SPREADS, Column, Header, key, less_usual
+from kcbayes.io.meaning.headers import COMBINED, SPREADS, Column, Header, key, less_usual, quoted
 from kcbayes.io.meaning.summary_rows import names_a_summary
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import mention
 
 _DOE = re.compile(r"(?:unilateral)?(?:doei?|degrees?ofequivalence\w*)|\w+(?:kcrv|xref|xr|crv)")
 _DEVIATION = re.compile(r"[dδ][ix]?|en|ratio|bias|\w*(?:delta|dev|diff|abw|[ée]cart|resid)\w*")
@@ -35,12 +35,15 @@ class _Relation(NamedTuple):
 
 
 def is_doe(header: Header) -> bool:
+    """Return whether a header names degrees of equivalence, as DoE and x - KCRV do."""
     name = key(header.name)
     is_difference = re.search("[-−–]", header.name) or name.startswith(("d", "unilateral"))
     return bool(_DOE.fullmatch(name) and is_difference)
 
 
 class _Verdict(IntEnum):
+    """How firmly a column is shown to be derived from another, from not at all to by name."""
+
     OWN = 0
     FOLLOWS = 1
     """It agrees with another column to the last digit, but is of the size of a measurement."""
@@ -48,11 +51,11 @@ class _Verdict(IntEnum):
     BY_NAME = 3
 
 
-def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -> list[Column]:
+def without_derived(columns: list[Column], glimpse: Glimpse, grid: Grid) -> list[Column]:
     """Return the columns with the derived ones, and their uncertainties, out of use."""
     groups, found = _groups(columns, glimpse.rows), dict[int, Column]()
     values = [c for c in columns if (c.role or less_usual(c.header)[0]) == "value"]
-    following, guessed = [], []
+    following, guessed = [], list[str]()
     for column in reversed(columns):
         is_candidate = column.artefact if column in values else not column.role
         if not is_candidate or column.header.chosen:
@@ -67,30 +70,35 @@ def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -
             following.append((column, sources[verdicts.index(verdict)]))
         elif column.role and sources and _is_no_result(column, sources, columns, glimpse, groups):
             found[column.index], verdict = sources[0], _Verdict.BY_NUMBERS
-        guessed += [f'"{column.header.text}"'] * bool(
-            column.role and verdict == _Verdict.BY_NUMBERS
-        )
-    notes += [
-        f'Warning: the column "{column.header.text}" follows from "{source.header.text}" to the '
-        "last digit, but was taken as an artefact of its own. Remove it if it is derived."
-        for column, source in following
-        if source.index < column.index and source.index not in found
-    ]
+        if column.role and verdict == _Verdict.BY_NUMBERS:
+            guessed.insert(0, column.header.text)
+    for column, source in following:
+        if source.index < column.index and source.index not in found:
+            grid.warn(
+                "may-be-derived",
+                f'the column "{column.header.text}" follows from "{source.header.text}" to the '
+                "last digit, but was taken as an artefact of its own. Remove it if it is derived.",
+                column=[column.header.text, source.header.text],
+            )
     gone = {c.artefact for c in columns if c.index in found} - {""}
     gone -= {c.artefact for c in values if c.index not in found}
     derived = {c.index for c in columns if c.index in found or c.artefact in gone}
     for column in columns:
         if column.index - 1 in found and column.role in COMBINED and column.index not in derived:
-            derived |= _if_spare(column, columns, found[column.index - 1], notes)
-    if used := [f'"{c.header.text}"' for c in columns if c.index in derived and c.role]:
-        notes.append(
+            derived |= _if_spare(column, columns, found[column.index - 1], grid)
+    if used := [c.header.text for c in columns if c.index in derived and c.role]:
+        grid.note(
+            "derived-columns-skipped",
             "Left out as derived from the values, like a reference value or the deviations from "
-            f"one: the columns {listing(used)}."
+            f"one: the columns {quoted(used)}.",
+            column=used,
         )
     if guessed:
-        notes.append(
-            f"Warning: only its numbers show that {listing(guessed[::-1])} is derived. If it was "
-            "measured, the option derived_columns (--derived-columns keep) makes it an artefact."
+        grid.warn(
+            "derived-by-its-numbers",
+            f"only its numbers show that {quoted(guessed)} is derived. If it was measured, "
+            f"{mention('derived_columns', 'keep')} makes it an artefact.",
+            column=guessed,
         )
     return [
         replace(c.as_role(""), artefact="", derived=True) if c.index in derived else c
@@ -98,15 +106,20 @@ def without_derived(columns: list[Column], glimpse: Glimpse, notes: list[str]) -
     ]
 
 
-def _if_spare(column: Column, columns: list[Column], value: Column, notes: list[str]) -> set[int]:
-    """An uncertainty that follows a deviation is that deviation's, if the value has another."""
+def _if_spare(column: Column, columns: list[Column], value: Column, grid: Grid) -> set[int]:
+    """Return the index of an uncertainty that follows a deviation, if the value has another.
+
+    It is then that deviation's. If the value has no other, it stays in use, with a warning.
+    """
     if column.header.chosen or column.artefact or value.index > column.index:
         return set()
     if any(c.role in (*COMBINED, "u_random") and c.index < column.index for c in columns):
         return {column.index}
-    notes.append(
-        f'Warning: the column "{column.header.text}" follows one of deviations, but was taken as '
-        "the uncertainty of the values. That of a degree of equivalence would be wrong here."
+    grid.warn(
+        "uncertainty-after-deviations",
+        f'the column "{column.header.text}" follows one of deviations, but was taken as the '
+        "uncertainty of the values. That of a degree of equivalence would be wrong here.",
+        column=column.header.text,
     )
     return set()
 
@@ -122,6 +135,7 @@ def _groups(columns: list[Column], rows: list[Row]) -> list[list[int]]:
 
 
 def _verdict(column: Column, source: Column, glimpse: Glimpse, groups: list[list[int]]) -> _Verdict:
+    """Return how firmly the headers and the numbers show a column as derived from a source."""
     if is_doe(column.header) or is_doe(source.header):
         return _Verdict.OWN if is_doe(source.header) else _Verdict.BY_NAME
     named, source_named = (_DEVIATION.fullmatch(key(c.header.name)) for c in (column, source))
@@ -180,7 +194,10 @@ def _has_among_it(values: Vector, constant: Vector, groups: list[list[int]]) -> 
 
 
 def _are_siblings(name: str, other: str) -> bool:
-    """G1 and G2, or C and D, are two artefacts whatever their numbers."""
+    """Return whether two names are of one series, such as G1 and G2, or C and D.
+
+    Those are two artefacts, whatever their numbers.
+    """
     if len(name) == len(other) == 1:
         return abs(ord(name) - ord(other)) == 1 or {name, other} <= set("ABCDEFGH")
     return name != other and re.sub(r"\d+|\b[A-Z]$", "#", name) == re.sub(
@@ -189,7 +206,10 @@ def _are_siblings(name: str, other: str) -> bool:
 
 
 def _relation(source: Seen, column: Seen) -> _Relation | None:
-    """The factor is a power of ten, or for a relative deviation that over the values' size."""
+    """Return how a column follows from a source by a constant and a factor, or else None.
+
+    The factor is a power of ten, or for a relative deviation that over the values' size.
+    """
     a, b, size = source.centred, column.centred, abs(source.value.mean())
     width = np.ptp(a)
     if min(width, np.ptp(b)) < 1e-100:

@@ -1,11 +1,12 @@
-"""What a header says of an uncertainty besides its name and unit: k = 2, 2σ, 95 %, rel.
+"""What a column's header says: its role, its unit, its coverage factor and its kind.
 
-These lists only spare the user a question. A word that is on none of them is asked about.
+The lists of qualifiers, such as k = 2, 2σ, 95 % and rel., only spare the user a question. A word
+that is on none of them is asked about.
 """
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from kcbayes.io.formats.grid import Cell
 from kcbayes.io.meaning.units import POWER_OF_TEN, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import NUMBER_COLUMNS, REMAINDER, U_COLUMNS
+from kcbayes.wording.phrases import listing, mention
 
 _NUMBER = r"[0-9]+(?:[.,][0-9]+)?"
 _SPELT = {"one": "1", "two": "2", "three": "3"}
@@ -65,7 +67,7 @@ _OF_THE_VALUE = re.compile(
 
 
 class Coverage(NamedTuple):
-    """``rest`` is the text without what states a coverage factor or a level of confidence."""
+    """What a text says of an uncertainty's coverage. ``rest`` is the text without that."""
 
     rest: str
     k: float | None
@@ -73,7 +75,8 @@ class Coverage(NamedTuple):
 
 
 def coverage_in(text: str) -> Coverage:
-    """
+    """Return the coverage factor or the level of confidence that a text states, if any.
+
     >>> coverage_in("u (2σ, µm)"), coverage_in("U (95 % CI)").rest
     (Coverage(rest='u (µm)', k=2.0, expanded=True), 'U')
     """
@@ -98,7 +101,7 @@ def coverage_in(text: str) -> Coverage:
 
 
 class Kind(NamedTuple):
-    """``rest`` is the text without the words that say what kind of uncertainty it is."""
+    """What a text says of the kind of an uncertainty. ``rest`` is the text without that."""
 
     rest: str
     relative: bool
@@ -108,7 +111,8 @@ class Kind(NamedTuple):
 
 
 def kind_in(text: str) -> Kind:
-    """
+    """Return what the words of a text say of an uncertainty, such as that it is relative.
+
     >>> kind_in("% rel., expanded")
     Kind(rest='%', relative=True, absolute=False, expanded=True, standard=False)
     """
@@ -132,6 +136,7 @@ def vocabulary(**roles: str) -> dict[str, str]:
 
 
 def _kinds_of_u(*kinds: str) -> str:
+    """Return the names for some kinds of uncertainty, such as urandom and randomuncertainty."""
     words = ("u", "unc", "uncertainty", "standarduncertainty")
     return " ".join(f"{word}{kind} {kind}{word}" for word in words for kind in kinds)
 
@@ -222,9 +227,12 @@ _LONGEST = 200
 
 @dataclass(frozen=True)
 class Header:
-    """``name`` is the text without its unit and k. ``role`` is empty for an unknown name.
+    """A column's header, taken apart.
 
     Attributes:
+        text: as it was typed.
+        name: the text without its unit and coverage factor.
+        role: what the column holds, such as ``value``. It is empty for an unknown name.
         expanded: it states a coverage factor or a level, or says that it is expanded.
         relative: None where it says neither relative nor absolute.
         over_itself: it has the form u(V)/V, whose last V may be the quantity or a unit.
@@ -247,14 +255,13 @@ class Header:
     overruled: bool = False
 
     def as_role(self, role: str) -> "Header":
-        """An uncertainty that states its coverage is an expanded one, unless the user says not."""
+        """Return the header with a role. A u that states a coverage is U, unless the user chose."""
         is_expanded = role in ("u", "unspecified") and self.expanded and not self.chosen
         return replace(self, role="U" if is_expanded else role)
 
-    def flag(self, role: str) -> str:
-        """Return what to type on the command line to give this column a role."""
-        quote = "'" if '"' in self.text else '"'
-        return f"--column {quote}{role}={self.text}{quote}"
+    def mention_as(self, role: str) -> str:
+        """Return, for a message, the setting of the option columns that gives this one a role."""
+        return mention("columns", {role: self.text})
 
     def with_kind_read(self) -> "Header":
         """Return an uncertainty's header with words such as rel. taken out of its unit."""
@@ -273,7 +280,13 @@ class Header:
         ).as_role("u" if standard and self.role == "unspecified" else self.role)
 
 
+def quoted(texts: Iterable[str], most: int = 12) -> str:
+    """Join headers for a sentence, each in quotation marks, cut short after ``most``."""
+    return listing((f'"{text}"' for text in texts), most)
+
+
 def key(name: str) -> str:
+    """Return a name as the vocabularies have it: in lower case, with only letters and digits."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -290,6 +303,7 @@ def less_usual(header: Header) -> tuple[str, int]:
 
 
 def parse_header(cell: Cell, known: Vocabulary) -> Header:
+    """Return a cell taken apart as a header. ``known`` gives the role for each name."""
     text = " ".join(as_label(cell).split())
     if len(text) > _LONGEST:
         return Header(text, text)
@@ -322,6 +336,7 @@ def _without_factors(header: Header) -> Header:
 
 
 def _with_unit(header: Header, known: Vocabulary) -> Header:
+    """Return a header with any unit moved out of its name."""
     if found := next(filter(None, (form.fullmatch(header.name) for form in _UNIT_FORMS)), None):
         name, unit = found[1].strip(), " ".join(found.groups()[1:]).strip()
         if unit.startswith("(") and unit.endswith(")") and unit.count("(") == 1:
@@ -340,6 +355,7 @@ def _with_unit(header: Header, known: Vocabulary) -> Header:
 
 
 def _with_role(header: Header, known: Vocabulary) -> Header:
+    """Return a header with the role that its name has in a vocabulary, if any."""
     name = header.name
     if "±" in name or "+/-" in name:
         value, spread = re.split(r"±|\+/-", name, maxsplit=1)
@@ -380,10 +396,13 @@ UNIT_OF_ANOTHER = "unit of another"
 
 @dataclass(frozen=True)
 class Column:
-    """``artefact`` is empty unless the column belongs to one artefact of a wide table.
+    """A column of a table of measurements, as it was understood.
 
-    ``across`` is what that names: in a sheet of measurands down, it is the participant.
-    ``derived`` marks one that was computed from the values, and so has no role.
+    Attributes:
+        index: its place in the grid, from 0.
+        artefact: empty unless the column belongs to one artefact of a wide table.
+        derived: it was computed from the values, and so has no role.
+        across: what ``artefact`` names. In a sheet of measurands down, it is the participant.
     """
 
     index: int
@@ -398,15 +417,17 @@ class Column:
 
     @property
     def known_role(self) -> str:
+        """The role under the name by which the user knows it."""
         return KNOWN_AS.get(self.role, self.role)
 
     @property
     def name(self) -> str:
-        """That of its column in the model's table."""
+        """The column's name in the model's table."""
         return self.header.name if self.role in NAMED else self.known_role
 
     @classmethod
     def unnamed(cls, index: int) -> "Column":
+        """Return a column without a header, which messages call by its number, as in #4."""
         return cls(index, Header(f"#{index + 1}", ""))
 
     def as_role(self, role: str) -> "Column":
@@ -414,5 +435,5 @@ class Column:
 
 
 def of_artefacts(columns: list[Column]) -> list[int]:
-    """Return where the labels stand that a reference value's rows have in common."""
+    """Return the indices of the columns that name the artefact and the measurand."""
     return [column.index for column in columns if column.role in ("artefact", "measurand")]

@@ -1,12 +1,16 @@
-"""Where in a grid the table is: its header, its data rows, and what stands around them."""
+"""Where in a grid the table is: its header, its data rows, and what stands around them.
+
+A table may also have no header, or one that leaves out the column of the rows' names.
+"""
 
 import itertools
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from kcbayes.errors import InputError, raise_faults
+from kcbayes.errors import FAULTS_SHOWN, raise_faults, refusal
 from kcbayes.files import PathLike, display_name, read_bytes
+from kcbayes.finding import Finding
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
 from kcbayes.io.formats.grid import Cell, Grid, Row
@@ -37,13 +41,13 @@ def load_grid(
     path: PathLike,
     options: FileOptions,
     score: HeaderScore,
-    notes: list[str],
+    findings: list[Finding],
     titles: list[str] | None = None,
 ) -> Grid:
     """Return the cells of a text file, or of the workbook's sheet that has the table.
 
-    The grid goes on adding to ``notes``, so that the caller has them even if reading fails.
-    So do a workbook's sheets to ``titles``.
+    The grid goes on adding to ``findings``, so that the caller has them even if reading fails.
+    The titles of a workbook's sheets are added to ``titles``.
     """
     data, name = read_bytes(path), display_name(path)
     if is_workbook(data):
@@ -51,22 +55,24 @@ def load_grid(
         grid = read_sheet(data, name, options.sheet, lambda g: best_score(g, score) >= 3, titles)
     else:
         text, encoding, guessed = decode(data, name, options.encoding)
-        notes += guessed
+        findings += guessed
         settings = from_settings_file(text, name) if len(data) < _LARGEST_NCB else None
         grid = settings or split_text(text, name, score)
         grid.form = f"{grid.form}, in {encoding}"
     if not grid.rows:
-        raise InputError(f"{name} is empty. Save the table again.")
-    notes += grid.notes
-    grid.notes = notes
+        raise refusal("empty-file", f"{name} is empty. Save the table again.", file=name)
+    findings += grid.findings
+    grid.findings = findings
     return grid
 
 
 def best_score(grid: Grid, score: HeaderScore) -> int:
+    """Return the most column names that any of a grid's first rows holds."""
     return max(map(score, grid.rows[:_SEARCHED]), default=0)
 
 
 def is_comment(row: Row) -> bool:
+    """Return whether a row begins with # or //, and not with an error such as #N/A."""
     first = next(cell for cell in row.cells if cell != "")
     return (
         isinstance(first, str) and bool(_COMMENT.match(first)) and not ERROR_TEXT.fullmatch(first)
@@ -74,7 +80,10 @@ def is_comment(row: Row) -> bool:
 
 
 def header_position(grid: Grid, score: HeaderScore) -> int:
-    """Return the first row that names most columns; failing that, the one above the numbers."""
+    """Return the header's position among the grid's rows.
+
+    It is the first row that names most columns; failing that, the one above the numbers.
+    """
     rows = grid.rows[:_SEARCHED]
     if best_score(grid, score) >= 2:
         merits = [(score(row), not is_comment(row), len(row.filled)) for row in rows]
@@ -131,17 +140,18 @@ def data_rows(grid: Grid, start: int, width: int, number_columns: Collection[int
     rows, footnotes = rows[:end], rows[end:]
     grid.leave_out(comments, "a comment")
     grid.leave_out(footnotes, "text below the table")
-    for skipped, what in (
-        ([row for row in comments if numbers_in(row)], "comments, although they hold numbers"),
-        (footnotes, "text below the table"),
-    ):
-        if skipped:
-            grid.notes.append(f"Skipped as {what}: {row_list(row.number for row in skipped)}.")
+    if numbered := [row.number for row in comments if numbers_in(row)]:
+        text = f"Skipped as comments, although they hold numbers: {row_list(numbered)}."
+        grid.note("comments-skipped", text, row=numbered)
+    if below := [row.number for row in footnotes]:
+        text = f"Skipped as text below the table: {row_list(below)}."
+        grid.note("footnotes-skipped", text, row=below)
     _check_widths(grid, rows, width)
     return rows
 
 
 def _opens_footnotes(row: Row, previous: Row | None) -> bool:
+    """Return whether a row without numbers is prose, and not a result with faulty cells."""
     first = as_label(row.filled[0])
     after_a_gap = previous is not None and row.number > previous.number + 1
     has_digits = any(re.match(r"\W*[0-9]", as_label(cell)) for cell in row.filled[1:])
@@ -150,27 +160,41 @@ def _opens_footnotes(row: Row, previous: Row | None) -> bool:
 
 
 def _check_widths(grid: Grid, rows: list[Row], width: int) -> None:
-    """In a text file, a stray separator or a missing cell shifts numbers to other columns."""
+    """Refuse the rows of a text file that have another number of cells than the header.
+
+    A stray separator or a missing cell shifts numbers to other columns.
+    """
     if grid.separator is None:
         return
     by_spaces = not grid.separator.strip(" ")
-    faults = []
-    for row in rows:
-        if by_spaces and len(row.cells) != width and len(row.cells) > 1:
-            remedy = "Write - for an empty cell, and put quotation marks around text with spaces."
-        elif len(row.cells) > width and any(map(looks_numeric, row.cells[width:])):
-            remedy = "Name every column, and put quotation marks around a number with a comma."
-        else:
-            continue
-        faults.append(
+    if by_spaces:
+        uneven = [row for row in rows if len(row.cells) not in (1, width)]
+        remedy = "Write - for an empty cell, and put quotation marks around text with spaces."
+    else:
+        longer = (row for row in rows if len(row.cells) > width)
+        uneven = [row for row in longer if any(map(looks_numeric, row.cells[width:]))]
+        remedy = "Name every column, and put quotation marks around a number with a comma."
+    faults = [
+        grid.fault(
+            "wrong-number-of-cells",
             f"{grid.name}, row {row.number} has {len(row.cells)} cells, but the header has "
-            f"{width}. {remedy}"
+            f"{width}. {remedy}",
+            row=row.number,
+            count=len(row.cells),
+            expected=width,
+            separator=grid.separator,
         )
-    raise_faults(faults)
+        for row in uneven[:FAULTS_SHOWN]
+    ]
+    raise_faults(faults, len(uneven))
 
 
-def fill_merged_labels(columns: dict[str, Any], numbers: list[int]) -> list[str]:
-    """Fill the empty cells that merged ones leave in an export, and return notes.
+def fill_merged_labels(
+    columns: dict[str, Any], numbers: list[int], grid: Grid, headers: Mapping[str, str]
+) -> None:
+    """Fill the empty cells that merged ones leave in an export, in place, and note them.
+
+    ``columns`` and their ``headers`` go by our names, and ``numbers`` are those of the rows.
 
     A name that was merely forgotten must stay a fault. So every name of the column must be typed
     just once, and filling must make no row's labels the same as another's.
@@ -185,18 +209,25 @@ def fill_merged_labels(columns: dict[str, Any], numbers: list[int]) -> list[str]
             )
     changed = [name for name in names if filled[name] != columns[name]]
     if not changed or len(set(zip(*filled.values(), strict=True))) < len(numbers):
-        return []
-    notes = [
-        f"An empty {name} was taken as the one above it, as in a merged cell: "
-        f"{row_list(n for n, label in zip(numbers, columns[name], strict=True) if not label)}."
-        for name in changed
-    ]
+        return
+    for name in changed:
+        empty = [n for n, label in zip(numbers, columns[name], strict=True) if not label]
+        grid.note(
+            "merged-cells-filled",
+            f"An empty {name} was taken as the one above it, as in a merged cell: "
+            f"{row_list(empty)}.",
+            row=empty,
+            column=headers.get(name),
+            role=name,
+        )
     columns |= filled
-    return notes
 
 
 def from_headerless(grid: Grid) -> Grid | None:
-    """Return a table of [label,] value, u[, dof] with a header, or None if it is not one."""
+    """Return a table of [label,] value, u[, dof] with a header, or None if it is not one.
+
+    The NIST Consensus Builder reads a table without a header in this way.
+    """
     rows = [row for row in grid.rows if not is_comment(row)]
     if not rows:
         return None
@@ -215,15 +246,17 @@ def from_headerless(grid: Grid) -> Grid | None:
     check_first_column(rows, grid.name)
     names = ["participant", "value", "u", "dof"][not labelled :][:width]
     grid.leave_out(filter(is_comment, grid.rows), "a comment")
-    grid.notes.append(
+    grid.note(
+        "no-header",
         f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
-        f"{', '.join(names)}, where u is a standard uncertainty."
+        f"{', '.join(names)}, where u is a standard uncertainty.",
+        roles=names,
     )
     return with_header(grid, rows, labelled, "")
 
 
 def with_row_names(grid: Grid, position: int, recogniser: Recogniser) -> None:
-    """Move the header one cell to the right, if the rows below it have names.
+    """Move the header one cell to the right, if the rows below it have names, as R writes them.
 
     A last column that merely lacks its header, and a decimal comma between commas, make rows
     one cell longer too. The kinds of their cells tell these apart.
@@ -247,14 +280,17 @@ def with_row_names(grid: Grid, position: int, recogniser: Recogniser) -> None:
         return
     has_a_point = grid.separator != "," or any("." in str(row.cells) for row in rows)
     if as_it_is and not (grid.quoted or (full and has_a_point and "".join(names).isdigit())):
-        raise InputError(
+        raise grid.refusal(
+            "rows-longer-than-header",
             f"{grid.name}: every row has one cell more than the header in row {header.number}. "
             "The first may be a row name, as R writes it, the last may lack its header, or a "
             "number may have a decimal comma. Name every column, and put such numbers in quotation "
-            "marks."
+            "marks.",
+            row=header.number,
         )
     grid.rows[position] = Row(header.number, ["", *header.cells])
-    grid.notes.append("Every row has one cell more than the header, so the first is its name.")
+    text = "Every row has one cell more than the header, so the first is its name."
+    grid.note("row-names", text)
 
 
 def _fits(roles: list[str], rows: list[Row], shift: int) -> bool:

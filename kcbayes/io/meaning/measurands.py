@@ -1,4 +1,4 @@
-"""Labels that are numbers, such as 532 nm, and which of them are the same number."""
+"""Which labels are one measurand, such as 400 and 400.0, and which artefacts are several."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import Column
 from kcbayes.io.meaning.units import conversion
 from kcbayes.model.labels import artefact_key
@@ -53,11 +54,12 @@ def positions(labels: Sequence[str], unit: str = "") -> tuple[list[float], str] 
 
 
 def same_number(a: str, b: str, unit: str) -> bool:
+    """Return whether two labels are one number. ``unit`` is for a label that states none."""
     found = positions([a, b], unit)
     return found is not None and found[0][0] == found[0][1]
 
 
-def merge_positions(frame: pd.DataFrame, unit: str, notes: list[str]) -> None:
+def merge_positions(frame: pd.DataFrame, unit: str, grid: Grid) -> None:
     """Give measurands such as 400 and 400.0 one spelling, in place.
 
     If one participant has both, they are two, as the items 1.1 and 1.10 are.
@@ -74,13 +76,18 @@ def merge_positions(frame: pd.DataFrame, unit: str, notes: list[str]) -> None:
         first = {label: own[0] for own in merged for label in own}
         frame["measurand"] = [first.get(label, label) for label in frame["measurand"]]
         same = listing((" = ".join(own) for own in merged), 3)
-        notes.append(f"Measurands that are the same number were taken as one: {same}.")
+        text = f"Measurands that are the same number were taken as one: {same}."
+        grid.note("measurands-merged", text, spellings=merged)
 
 
 def with_parts_apart(
-    frame: pd.DataFrame, units: dict[str, str], columns: list[Column], notes: list[str]
+    frame: pd.DataFrame, units: dict[str, str], columns: list[Column], grid: Grid
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the table with each such part as a measurand, and the measurands' units."""
+    """Return the table with the parts of a complex quantity as measurands, and their units.
+
+    The real and imaginary parts, or the magnitude and the phase, are not two artefacts: they share
+    no bias. Any other table is returned as it is.
+    """
     if "artefact" not in frame or any(c.role == "artefact" and c.header.chosen for c in columns):
         return frame, units
     names = list(frame["artefact"].unique())
@@ -90,9 +97,11 @@ def with_parts_apart(
             break
     else:
         return frame, units
-    notes.append(
-        f"Warning: {listing(names)} are parts of a complex quantity, not artefacts. Each was "
-        "evaluated as a measurand of its own, without any correlation between them."
+    grid.warn(
+        "complex-parts",
+        f"{listing(names)} are parts of a complex quantity, not artefacts. Each was evaluated as "
+        "a measurand of its own, without any correlation between them.",
+        parts=names,
     )
     whole = list(frame.get("measurand", [""] * len(frame)))
     parts = [f"{m} {part}".strip() for m, part in zip(whole, frame["artefact"], strict=True)]

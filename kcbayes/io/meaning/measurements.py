@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import TICKS, TRUTH_WORDS, CellReader, Glimpse
 from kcbayes.io.meaning.coverage import with_coverage
@@ -39,7 +38,15 @@ from kcbayes.wording.phrases import listing, row_list
 
 
 class Measurements:
-    """The long table, what the user's headers were, and the unit of each measurand."""
+    """A grid's rows as the model's table, with one row for each measurement.
+
+    Attributes:
+        frame: the table, whose index has the rows' numbers in the file.
+        units: the unit of each measurand, by its key.
+        columns: the grid's, with each uncertainty settled as standard or expanded.
+        scaled: the unit and the factor of each column of numbers, by its index.
+        origin: the user's headers, and the reader's findings and faults.
+    """
 
     def __init__(
         self,
@@ -64,18 +71,18 @@ class Measurements:
         order = np.argsort(frame.index, kind="stable")
         frame, position = frame.iloc[order].copy(), np.argsort(order)
         for column in (column for column in columns if column.role == "measurand"):
-            merge_positions(frame, column.header.unit, grid.notes)
+            merge_positions(frame, column.header.unit, grid)
         units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
         spreads = [*U_COLUMNS, *(c.name for c in columns if c.role in ("sd", COMPONENT))]
         self.units, powers = unify_units(frame, spreads, units, settings, grid)
-        of_series = LABEL_COLUMNS * settings.replicates
+        of_series = LABEL_COLUMNS if settings.replicates else ()
         numbers = Columns.of(
             frame.filter(["value", REMAINDER, "n", *of_series, *spreads]), grid.name
         )
-        whole, notes = kept_digits(numbers, typed, settings, powers, in_workbook=True)
+        whole, on_digits = kept_digits(numbers, typed, settings, powers, in_workbook=True)
         frame = frame.assign(**whole)
-        grid.notes += notes
-        faults = tuple((int(position[f.position]), f.role, f.message) for f in self._cells.faults)
+        grid.findings += [replace(x, data={**x.data, "file": grid.name}) for x in on_digits]
+        faults = tuple((int(position[f.position]), f.role, f.finding) for f in self._cells.faults)
         if not faults and options.summary_rows != "keep":
             digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)
             called = self._called_mean(rows)
@@ -85,7 +92,7 @@ class Measurements:
         note_headings(grid, rows, frame)
         rows = [row for row in rows if row.number not in grid.left_out]
         note_unused(grid, columns, rows, Glimpse(grid, rows[:1000], options), settings.replicates)
-        self.frame, self.units = with_parts_apart(frame, self.units, columns, grid.notes)
+        self.frame, self.units = with_parts_apart(frame, self.units, columns, grid)
         headers = {
             c.name if c.role in (COMPONENT, LABEL) else c.role: c.header.text
             for c in columns
@@ -94,43 +101,50 @@ class Measurements:
         self.origin = Origin(
             grid.name,
             headers,
-            tuple(dict.fromkeys(grid.notes)),
+            tuple(dict.fromkeys(grid.findings)),
             faults,
             tuple(dict.fromkeys(self._unconverted)),
         )
 
     def _parts(self, rows: list[Row]) -> list[pd.DataFrame]:
         """Return the measurements in each column of values, with a note on its empty cells."""
-        grid, parts, unmeasured, suspect, total = self._grid, [], [], [], 0
+        grid, parts, total = self._grid, [], 0
+        unmeasured: dict[Column, list[int]] = {}
+        suspect: dict[Column, list[int]] = {}
         for value in (column for column in self.columns if column.role == "value"):
             own = [c for c in self.columns if c.artefact in ("", value.artefact)]
             roles = {c.role for c in own if c.artefact}
             own = [c for c in own if c.artefact or c.role not in roles]
             measured = [row for row in rows if not is_missing(row[value.index])]
             if missing := [row for row in rows if is_missing(row[value.index])]:
-                of = value.artefact and f" for {value.artefact}"
-                unmeasured.append(f"{row_list(row.number for row in missing)}{of}")
+                unmeasured[value] = [row.number for row in missing]
                 spreads = [
                     c.index for c in own if c.role in SPREADS and c.artefact == value.artefact
                 ]
-                suspect += [r.number for r in missing if any(looks_numeric(r[i]) for i in spreads)]
+                if lost := [r.number for r in missing if any(looks_numeric(r[i]) for i in spreads)]:
+                    suspect[value] = lost
             self._cells.offset, total = total, total + len(measured)
             if total > MAX_ROWS:
-                raise InputError(
-                    f"{grid.name} has more measurements than the limit of {MAX_ROWS:,}."
-                )
+                text = f"{grid.name} has more measurements than the limit of {MAX_ROWS:,}."
+                raise grid.refusal("too-many-rows", text, limit=MAX_ROWS)
             if measured:
                 parts.append(self._part(own, value, measured))
         if not parts:
-            raise InputError(f"{grid.name} has no measurements below its header.")
+            raise grid.refusal(
+                "no-measurements", f"{grid.name} has no measurements below its header."
+            )
         if unmeasured:
-            grid.notes.append(f"No value, so taken as not measured: {listing(unmeasured)}.")
+            _note_unmeasured(grid, unmeasured)
             used = {number for part in parts for number in part.index}
             grid.leave_out((row for row in rows if row.number not in used), "no value")
         if suspect:
-            grid.notes.append(
-                "Warning: there is an uncertainty but no value in "
-                f"{row_list(sorted(set(suspect)))}. Check that the value was not lost."
+            numbers = sorted(set().union(*suspect.values()))
+            grid.warn(
+                "uncertainty-without-value",
+                f"there is an uncertainty but no value in {row_list(numbers)}. Check that the "
+                "value was not lost.",
+                row=numbers,
+                column=[value.header.text for value in suspect],
             )
         return parts
 
@@ -166,12 +180,14 @@ class Measurements:
             elif not role:
                 self._keep_other(data, column, rows, amounts)
         amounts.add_uncertainties_in_values(data)
-        self._grid.notes += fill_merged_labels(data, [row.number for row in rows])
+        headers = {column.name: column.header.text for column in columns}
+        fill_merged_labels(data, [row.number for row in rows], self._grid, headers)
         if who := next((column for column in columns if column.role == "participant"), None):
-            read_marks(data, rows, who, self._grid.notes)
+            read_marks(data, rows, who, self._grid)
         elif value.across != "participant":
             data = {"participant": [self._numbered[row.number] for row in rows], **data}
-            self._grid.notes.append("The participants are the rows, numbered from 1.")
+            text = "The participants are the rows, numbered from 1."
+            self._grid.note("rows-numbered", text, option="number_rows")
         self.scaled |= amounts.scaled
         data[" typed"] = [
             row[value.index] if isinstance(row[value.index], float) else number.value
@@ -180,14 +196,14 @@ class Measurements:
         return pd.DataFrame(data | {" unit": amounts.units}, index=[row.number for row in rows])
 
     def _include(self, column: Column, rows: list[Row]) -> list[Any]:
+        """Return whether each row is included. An unknown word stays, for the model to refuse."""
         labels = self._cells.labels(rows, column.index, "include", column.header.text)
         words = {label.casefold() for label in labels} - {"", "-", "−", "–"}
         truth = dict(TRUTH_WORDS)
         if words and words <= TICKS:
             truth |= {label.casefold(): label.casefold() in TICKS for label in labels}
-            self._grid.notes.append(
-                f'In the column "{column.header.text}", no mark was taken as no.'
-            )
+            text = f'In the column "{column.header.text}", no mark was taken as no.'
+            self._grid.note("no-mark-as-no", text, column=column.header.text)
         if column.role == "exclude":
             truth = {
                 word: flag if word in ("included", "excluded", "in", "out") else not flag
@@ -197,21 +213,28 @@ class Measurements:
         return [truth.get(label.casefold(), label) for label in labels]
 
     def _marks(self, column: Column, rows: list[Row]) -> list[Any]:
+        """Return whether each row is marked for the DoE. An empty or unknown cell stays text."""
         labels = self._cells.labels(rows, column.index, "use_for_doe", column.header.text)
         truth = TRUTH_WORDS | dict.fromkeys(TICKS, True) | dict.fromkeys(["", "-", "−", "–"], "")
         return [truth.get(label.casefold(), label) for label in labels]
 
     def _dates(self, column: Column, rows: list[Row]) -> list[str]:
-        dates, complaints, notes = read_dates(
-            [row[column.index] for row in rows], self._options.date_order, self._grid.epoch
-        )
-        self._grid.notes += notes
+        """Return a column's dates in ISO form. An unreadable one is a fault only with drift."""
+        headers = list(dict.fromkeys(c.header.text for c in self.columns if c.role == "date"))
+        cells = [row[column.index] for row in rows]
+        dates, complaints = read_dates(cells, self._options.date_order, self._grid, headers)
         if self._settings.drift:
             for i, complaint in complaints.items():
                 self._cells.fault(rows, i, "date", column.header.text, complaint)
         elif complaints:
-            self._grid.notes.append(
-                f"Without drift the dates are not used. {next(iter(complaints.values()))}"
+            first = next(iter(complaints.values()))
+            self._grid.note(
+                "dates-not-used",
+                "Without drift the dates are not used.",
+                reasons=[first],
+                column=headers,
+                option=first.places("option"),
+                **first.data,
             )
         return dates
 
@@ -223,19 +246,38 @@ class Measurements:
         name = header.name if header.name and parse_unit(header.unit).known else header.text
         while name in (*COLUMNS, REMAINDER, *data) or any(name == c.name for c in self.columns):
             name += " (unused)"
-        trial = CellReader(replace(self._grid, notes=[]), [], None)
+        trial = CellReader(replace(self._grid, findings=[]), [], None)
         trial.format = self._cells.format
         cells = [row[column.index] for row in rows]
         padded = any(isinstance(c, str) and c[:1] == "0" and c[1:2].isdigit() for c in cells)
         numeric = not padded and all(looks_numeric(cell) or cell == "" for cell in set(cells))
         numbers = trial.numbers(rows, column.index, name, header.text) if numeric else []
         units = {header.unit, *(number.unit for number in numbers)} - {""} | {*amounts.units}
-        if header.relative or header.expanded or header.multiplier or len(units) > 1:
-            self._unconverted += [name] * numeric
-        if numeric and not trial.faults and not trial.grid.notes:
+        if numeric and (header.relative or header.expanded or header.multiplier or len(units) > 1):
+            self._unconverted.append(name)
+        if numeric and not trial.faults and not trial.grid.findings:
             data[name] = floats([number.value for number in numbers])
         else:
             # The model would read text such as 1.234 its own way, so doubtful numbers are quoted.
             data[name] = [
                 f'"{cell}"' if numeric and cell != "" else as_label(cell) for cell in cells
             ]
+
+
+def _note_unmeasured(grid: Grid, empty: dict[Column, list[int]]) -> None:
+    """Note the empty cells, given as the numbers of their rows for each column of values."""
+    places, labels = [], dict[str, list[str]]()
+    for value, numbers in empty.items():
+        if value.artefact:
+            places.append(f"{row_list(numbers)} for {value.artefact}")
+            labels.setdefault(value.across, []).append(value.artefact)
+        else:
+            places.append(row_list(numbers))
+    grid.note(
+        "not-measured",
+        f"No value, so taken as not measured: {listing(places)}.",
+        row=sorted(set().union(*empty.values())),
+        column=[value.header.text for value in empty],
+        rows_by_column=empty.values(),
+        **labels,
+    )

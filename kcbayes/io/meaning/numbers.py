@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from kcbayes.io.formats.grid import Cell, Formatted, Unreadable
+from kcbayes.finding import Finding, fault
+from kcbayes.io.formats.grid import Cell, Formatted
+from kcbayes.wording.phrases import mention
 
 _TYPOGRAPHY = str.maketrans(
     {
@@ -53,11 +55,23 @@ _LONGEST = 100
 
 
 class BadNumberError(ValueError):
-    """The message is what to say of the cell."""
+    """A cell cannot be read as a number. The arguments are those of its fault."""
+
+    def __init__(self, code: str, text: str, /, **facts: Any) -> None:
+        super().__init__(text)
+        self._code, self._text, self._facts = code, text, facts
+
+    def complaint(self) -> Finding:
+        """Return the fault, as yet without a place. Most callers only try a cell, and need none."""
+        return fault(self._code, self._text, **self._facts)
 
 
 class Number(NamedTuple):
-    """Numbers as Python would write them, but with every typed digit. Absent ones are empty."""
+    """A cell's numbers as Python would write them, but with every typed digit.
+
+    Absent ones are empty. ``concise`` is the uncertainty in 1.25(30), and ``plus_minus`` that in
+    1.2 ± 0.4. A ``signless`` number was typed after ±.
+    """
 
     value: str = ""
     concise: str = ""
@@ -67,6 +81,7 @@ class Number(NamedTuple):
 
 
 def is_missing(cell: Cell) -> bool:
+    """Return whether a cell is empty, or says that there is no number, as n/a does."""
     if not isinstance(cell, str) or cell[-1:].isdigit():
         return False
     return cell.translate(_TYPOGRAPHY).casefold() in _MISSING
@@ -77,6 +92,7 @@ def is_infinite(cell: Cell) -> bool:
 
 
 def _match(text: str) -> dict[str, str] | None:
+    """Return the parts of a text that has one of the forms of a number, or else None."""
     plain = text.translate(_TYPOGRAPHY).strip()
     for form in _FORMS if len(plain) <= _LONGEST else []:
         if found := form.fullmatch(plain):
@@ -85,10 +101,12 @@ def _match(text: str) -> dict[str, str] | None:
 
 
 def looks_numeric(cell: Cell) -> bool:
+    """Return whether a cell has the form of a number, with either decimal mark."""
     return isinstance(cell, float) or (isinstance(cell, str) and _match(cell) is not None)
 
 
 def has_uncertainty(cell: Cell) -> bool:
+    """Return whether a cell holds a value with its uncertainty, as 1.25(30) does."""
     parts = _match(cell) if isinstance(cell, str) else None
     return bool(parts and (parts.get("concise") or parts.get("U")))
 
@@ -102,6 +120,7 @@ def last_digit(number: str | float) -> float:
 
 
 def _is_ambiguous(parts: dict[str, str], name: str) -> bool:
+    """Return whether the mark in one part of a number could also stand between thousands."""
     scientific = parts.get("U_power" if name == "U" else "power") or parts.get("both_power")
     return bool(_TWO_READINGS.fullmatch(parts[name])) and not (scientific or parts.get("concise"))
 
@@ -164,10 +183,8 @@ class NumberFormat:
 
     def parse(self, cell: Cell) -> Number:
         """Return the cell's numbers, or raise ``BadNumberError``."""
-        if isinstance(cell, Unreadable):
-            raise BadNumberError(cell)
         if isinstance(cell, Formatted) and cell.text[0] in "<>≤≥":
-            raise BadNumberError(_not_a_number(f"{cell.text}{cell}"))
+            raise _not_a_number(f"{cell.text}{cell}")
         if isinstance(cell, float):
             return Number(repr(cell))
         if isinstance(cell, str) and self.mark == "." and _SIMPLE.fullmatch(cell):
@@ -176,7 +193,7 @@ class NumberFormat:
             return Number()
         parts = _match(cell) if isinstance(cell, str) else None
         if parts is None:
-            raise BadNumberError(_not_a_number(cell))
+            raise _not_a_number(cell)
         x = self._digits(parts, "x", str(cell))
         both = _exponent(parts.get("both_power", ""))
         power = _exponent(parts.get("power", "")) + both
@@ -188,8 +205,10 @@ class NumberFormat:
         if parts.get("U"):
             if parts.get("U_power") and not parts.get("power"):
                 raise BadNumberError(
+                    "ambiguous-power",
                     f'in "{cell}" the power of ten may belong to both numbers or to the last. '
-                    "Write (x ± U)e-3, or give each its own."
+                    "Write (x ± U)e-3, or give each its own.",
+                    cell=cell,
                 )
             U_power = _exponent(parts.get("U_power", "")) + both
             plus_minus = _scaled(self._digits(parts, "U", str(cell)), U_power)
@@ -197,11 +216,12 @@ class NumberFormat:
         return Number(value, concise, plus_minus, parts.get("unit", ""), parts["sign"] == "±")
 
     def _digits(self, parts: dict[str, str], name: str, cell: str) -> str:
+        """Return one part of a number with a decimal point, and no marks between its groups."""
         digits, mark = parts[name], _evident_mark(parts[name])
         if self.declared or _is_ambiguous(parts, name):
             mark = self.mark
             if not mark:
-                raise BadNumberError(two_readings(cell))
+                raise two_readings(cell)
         whole, _, fraction = (
             digits.rpartition(mark) if mark and mark in digits else (digits, "", "")
         )
@@ -210,20 +230,27 @@ class NumberFormat:
             re.fullmatch(rf"[0-9]*|[1-9][0-9]{{0,2}}([{groups}])[0-9]{{3}}(?:\1[0-9]{{3}})*", whole)
             and re.fullmatch(r"[0-9]*|(?:[0-9]{3} )+[0-9]{1,4}", fraction)
         ):
-            reason = f' with the decimal mark "{mark}"' if self.declared else ""
-            raise BadNumberError(f'"{cell}" is not a number{reason}. Check its marks and spaces.')
+            declared = mark if self.declared else ""
+            reason = f' with the decimal mark "{declared}"' if declared else ""
+            text = f'"{cell}" is not a number{reason}. Check its marks and spaces.'
+            raise BadNumberError("misplaced-marks", text, cell=cell, decimal=declared)
         whole, fraction = (re.sub("[^0-9]", "", part) for part in (whole, fraction))
         return f"{whole or 0}.{fraction}".removesuffix(".")
 
 
-def two_readings(cell: Cell) -> str:
-    return (
+def two_readings(cell: Cell) -> BadNumberError:
+    """Return the error for a cell such as 1,234, in a file that does not settle its mark."""
+    return BadNumberError(
+        "ambiguous-decimal-mark",
         f'"{cell}" has two readings: its mark may be a decimal one, or stand between thousands. '
-        "Name the decimal mark with the option decimal (--decimal , or --decimal .)."
+        f"Name the decimal mark with {mention('decimal', 'comma')} or "
+        f"{mention('decimal', 'point')}.",
+        cell=str(cell),
     )
 
 
 def _exponent(power: str) -> int:
+    """Return the exponent in a text such as e-3 or × 10⁻³, and 0 for an empty one."""
     if not power:
         return 0
     digits = power[1:] if power[0] in "eEdD" else power.partition("10")[2]
@@ -231,13 +258,18 @@ def _exponent(power: str) -> int:
 
 
 def _scaled(digits: str, power: int) -> str:
+    """Return a number times a power of ten, as text with all its digits."""
     return f"{Decimal(f'{digits}e{power}'):e}" if power else digits
 
 
-def _not_a_number(cell: Cell) -> str:
+def _not_a_number(cell: Cell) -> BadNumberError:
+    """Return the error for a cell that has none of the forms of a number."""
     shown = str(cell) if len(str(cell)) <= 40 else f"{str(cell)[:40]}..."
     if re.search(r"[0-9)]\s*(?:[⁰¹²³⁴⁵⁶⁷⁸⁹*†‡]+|\^\D+)\)?$", shown):
-        return f'"{shown}" is not a number: it ends in a superscript or footnote mark. Remove that.'
+        text = f'"{shown}" is not a number: it ends in a superscript or footnote mark. Remove that.'
+        return BadNumberError("footnote-on-number", text, cell=shown)
     if shown[:1] in "<>≤≥":
-        return f'"{shown}" is a limit, not a number. Give the measured one, or remove the row.'
-    return f'"{shown}" is not a number. Give the number alone, with any unit in the header.'
+        text = f'"{shown}" is a limit, not a number. Give the measured one, or remove the row.'
+        return BadNumberError("limit-not-number", text, cell=shown)
+    text = f'"{shown}" is not a number. Give the number alone, with any unit in the header.'
+    return BadNumberError("not-a-number", text, cell=shown)

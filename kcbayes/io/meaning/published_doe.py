@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS
 from kcbayes.io.meaning.coverage import remarks
@@ -24,13 +23,12 @@ from kcbayes.io.meaning.recogniser import names
 from kcbayes.io.meaning.small_table import (
     RESULT,
     SmallTable,
-    raise_cell_faults,
     results_of,
     usual_names,
 )
 from kcbayes.io.meaning.summary_rows import names_a_summary
 from kcbayes.io.options import FileOptions
-from kcbayes.wording.phrases import row_list
+from kcbayes.wording.phrases import mention, row_list
 
 _DOE = "doe doei d di degreeofequivalence degreesofequivalence unilateraldoe relativedoe"
 _PUBLISHED = usual_names("measurand", "participant", "unit", "include") | vocabulary(
@@ -48,7 +46,7 @@ _MAY_BE_DOE = re.compile(r"δ\w{0,2}|delta\w*|deviation\w*|difference\w*|bias")
 
 
 def is_of_a_fit(grid: Grid) -> bool:
-    """Whether this is the output of ``--csv``."""
+    """Return whether a grid has the header with which the results of a fit are written as CSV."""
     return any(
         {"kind", "name", "estimate", "u", "weight"} <= {*row.filled} for row in grid.rows[:1]
     )
@@ -70,7 +68,8 @@ def _vocabulary(cells: list[Cell], chosen: Mapping[str, str]) -> tuple[dict[str,
 def as_published(grid: Grid, options: FileOptions, given_k: float | None) -> pd.DataFrame | None:
     """Return a table of DoE, or None for one that has the results themselves.
 
-    Its ``attrs`` hold its name, notes, and the roles of the option ``columns`` that it has used.
+    Its ``attrs`` hold its ``name``, its ``findings``, and the ``roles`` of the option ``columns``
+    that it has used.
     """
     for row in grid.rows[:50]:
         cells = list(row.cells[:200])
@@ -87,48 +86,53 @@ def as_published(grid: Grid, options: FileOptions, given_k: float | None) -> pd.
     if "value" in taken or (has_values and "doe" not in taken):
         return None
     table = SmallTable.of(grid, known, ["participant"], [*RESULT, "weight"], options)
-    grid.notes.append(f"{grid.name} was read as a table of degrees of equivalence.")
+    grid.note("read-as-doe", f"{grid.name} was read as a table of degrees of equivalence.")
     if "kind" not in table.columns:
         table.rows = _of_participants(table, grid)
     frame = results_of(table, grid, given_k).rename(columns={"estimate": "doe"})
-    for role in table.columns.keys() & {*_OF_A_FIT.values(), "u_reference"} - {
-        *frame,
-        "estimate",
-        "u",
-    }:
+    further = {*_OF_A_FIT.values(), "u_reference"} - {*frame, "estimate", "u"}
+    for role in table.columns.keys() & further:
         numbers, unit = table.numbers(role), table.columns[role][1].unit
         if role == "u_reference" and unit not in ("", *frame["unit"]):
-            raise InputError(f"{grid.name}: give the reference value's u in the unit of the DoE.")
+            text = f"{grid.name}: give the reference value's u in the unit of the DoE."
+            header = table.columns[role][1].text
+            raise grid.refusal("reference-u-in-another-unit", text, column=header, unit=unit)
         percent = [100 if role == "weight" and "%" in (unit, n.unit) else 1 for n in numbers]
         frame[role] = floats([number.value for number in numbers]) / percent
     if "include" in frame:
         frame["include"] = [TRUTH_WORDS.get(word.casefold(), word) for word in frame["include"]]
-    raise_cell_faults(table.cells)
-    frame.attrs = {"name": grid.name, "notes": list(dict.fromkeys(grid.notes)), "roles": taken}
+    table.cells.raise_any()
+    findings = list(dict.fromkeys(grid.findings))
+    frame.attrs = {"name": grid.name, "findings": findings, "roles": taken}
     return frame
 
 
 def _of_participants(table: SmallTable, grid: Grid) -> list[Row]:
+    """Return the rows of a table of DoE without the empty ones and the summaries."""
     who = table.columns["participant"][0]
     numbers = [table.columns[r][0] for r in RESULT if r in table.columns]
     empty = [row for row in table.rows if all(is_missing(row[i]) for i in numbers)]
     summaries = [row for row in table.rows if names_a_summary(row[who]) and row not in empty]
-    if empty:
-        grid.notes.append(f"Skipped as having no DoE: {row_list(row.number for row in empty)}.")
-    if summaries:
-        grid.notes.append(
-            f"Skipped as a summary, not a participant: {row_list(r.number for r in summaries)}. "
-            "The u of a reference value goes in the option u_reference."
+    if skipped := [row.number for row in empty]:
+        grid.note("no-doe", f"Skipped as having no DoE: {row_list(skipped)}.", row=skipped)
+    if skipped := [row.number for row in summaries]:
+        grid.note(
+            "doe-summary-skipped",
+            f"Skipped as a summary, not a participant: {row_list(skipped)}. The u of a reference "
+            f"value goes in {mention('u_reference')}.",
+            row=skipped,
         )
     return [row for row in table.rows if row not in (*empty, *summaries)]
 
 
 def note_possible_doe(grid: Grid, columns: list[Column], rows: list[Row]) -> None:
-    """A primary's deviations may be from a nominal value, or from its reference value."""
+    """Warn if a primary's values may be deviations from its reference value, and so DoE."""
     is_titled = any(remarks(grid, rows, re.compile(r"degrees? of equivalence|\bDoE\b", re.I)))
     for header in (c.header for c in columns if c.role == "value" and not c.header.chosen):
         if is_titled or _MAY_BE_DOE.fullmatch(key(header.name)):
-            grid.notes.append(
-                f'Warning: "{header.text}" was taken for measured results, whose mean is the '
-                f"reference value. If they are degrees of equivalence, give {header.flag('doe')}."
+            grid.warn(
+                "values-may-be-doe",
+                f'"{header.text}" was taken for measured results, whose mean is the reference '
+                f"value. If they are degrees of equivalence, give {header.mention_as('doe')}.",
+                column=header.text,
             )

@@ -1,4 +1,4 @@
-"""One column of values with its uncertainties, each row in the unit of its own value."""
+"""Values and their uncertainties as numbers: each in its row's unit, then all in one unit."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Mask, Vector
-from kcbayes.errors import InputError
+from kcbayes.finding import fault
 from kcbayes.io.formats.grid import Cell, Grid, Percent, Row
 from kcbayes.io.meaning.cells import CellFault, CellReader
 from kcbayes.io.meaning.headers import SPREADS, Column, Header, of_artefacts
@@ -16,12 +16,7 @@ from kcbayes.io.meaning.uncertainty_scale import Spread
 from kcbayes.io.meaning.units import conversion, parse_unit, without_words
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import Settings
-from kcbayes.wording.phrases import listing
-
-_PLUS_MINUS = (
-    "the number after ± may be a standard or an expanded uncertainty. Give its coverage factor "
-    'in a column "k", or with the option coverage_factor (--coverage-factor 2, or 1 if standard).'
-)
+from kcbayes.wording.phrases import listing, mention
 
 
 class Scaled(NamedTuple):
@@ -33,7 +28,10 @@ class Scaled(NamedTuple):
 
 
 class Amounts:
-    """``columns`` are those that apply to ``value``, and ``rows`` those that have one."""
+    """One column of values with its uncertainties, each row in the unit of its own value.
+
+    ``columns`` are those that apply to the column ``value``, and ``rows`` those that have a value.
+    """
 
     def __init__(
         self,
@@ -54,10 +52,12 @@ class Amounts:
         )
 
     def _artefacts(self, chosen: Mask) -> set[tuple[Cell, ...]]:
+        """Return the artefacts, with their measurands, of the first thousand chosen rows."""
         kinds, first = of_artefacts(self._columns), np.flatnonzero(chosen)[:1000].tolist()
         return {tuple(self._rows[i][k] for k in kinds) for i in first}
 
     def _units(self) -> Array:
+        """Return each row's unit, from its own cell or else from the headers or the option."""
         columns, value, typed, rows = self._columns, self._value, self.typed, self._rows
         given = self._settings.unit
         stated = column_unit(value.header, typed, self._grid, given) or given
@@ -66,17 +66,19 @@ class Amounts:
         unit = parse_unit(without_words(spreads[0])[0] if spreads else "")
         if not (stated or by_row) and unit.known and unit.bases and not unit.power:
             stated = without_words(spreads[0])[0]
-            self._grid.notes.append(
-                f"The values state no unit, and were taken in the uncertainty's {stated}."
-            )
+            text = f"The values state no unit, and were taken in the uncertainty's {stated}."
+            self._grid.note("unit-from-uncertainty", text, unit=stated)
         units = [""] * len(rows)
         if by_row:
             units = self._cells.labels(rows, by_row[0].index, "value", by_row[0].header.text)
             for other in set(units) - {""}:
                 if value.header.unit and conversion(other, value.header.unit) != 0:
-                    raise InputError(
+                    raise self._grid.refusal(
+                        "conflicting-units",
                         f"{self._grid.name}: the header gives the values in {value.header.unit}, "
-                        f"but the column of units says {other}. Keep the right one."
+                        f"but the column of units says {other}. Keep the right one.",
+                        column=[value.header.text, by_row[0].header.text],
+                        units=[value.header.unit, other],
                     )
         return np.array([unit or stated for unit in units], dtype=object)
 
@@ -88,21 +90,16 @@ class Amounts:
         u, unit = floats([n.value for n in numbers]), column_unit(header, numbers, grid, units[0])
         is_bare = not (unit or header.relative)
         if is_bare and any(isinstance(row[value.index], Percent) for row in rows):
-            raise InputError(
+            raise grid.refusal(
+                "percent-format-differs",
                 f'{grid.name}: the values have a percent format and the column "{header.text}" has '
-                "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format."
+                "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format.",
+                column=header.text,
             )
         factors = []
         for value_unit in dict.fromkeys(units):
             spread = Spread(
-                grid.name,
-                header,
-                unit,
-                value.header,
-                value_unit,
-                given_k,
-                self._around_zero,
-                grid.notes,
+                grid, header, unit, value.header, value_unit, given_k, self._around_zero
             )
             factors.append(factor := spread.factor())
             here = units == value_unit
@@ -113,10 +110,12 @@ class Amounts:
         k = header.k
         if role == "U" and k is None:
             k = None if any(c.role == "k" for c in self._columns) else given_k
-        over = f" / {k:g}" if k else " / k" * (role == "U")
+        over = " / k" if role == "U" else ""
+        if k:
+            over = f" / {k:g}"
         is_unit = parse_unit(without_words(unit)[0]).known or unit in units
         self.scaled[column.index] = Scaled(
-            unit * is_unit,
+            unit if is_unit else "",
             " or ".join(map(str, dict.fromkeys(factors))) + over,
             any(factor.relative for factor in factors),
         )
@@ -132,7 +131,8 @@ class Amounts:
             if not np.isnan(found).all():
                 given = data.get(role, nothing)
                 for i in np.flatnonzero(np.abs(given - found) > 1e-9 * found).tolist():
-                    complaint = f"its uncertainty differs from the row's {role}. Keep one."
+                    text = f"its uncertainty differs from the row's {role}. Keep one."
+                    complaint = fault("conflicting-uncertainties", text, role=role)
                     self._cells.fault(rows, i, "value", value.header.text, complaint)
                 data[role] = np.where(np.isnan(found), given, found)
 
@@ -140,25 +140,43 @@ class Amounts:
         k = next((c.header.k for c in [*expanded, value] if c.header.k is not None), None)
         if k is not None and "U" in data:
             for i in np.flatnonzero(np.abs(data.get("k", nothing) - k) > 0).tolist():
-                self._cells.fault(rows, i, "k", "k", f"it differs from the header's k = {k:g}.")
+                header = next(c.header.text for c in columns if c.name == "k")
+                text = f"it differs from the header's k = {k:g}."
+                self._cells.fault(
+                    rows, i, "k", header, fault("conflicting-coverage-factors", text, k=k)
+                )
             data["k"] = np.full(len(rows), k)
         unexplained = ~np.isnan(plus_minus) | any(c.role == "plus-minus" for c in columns)
         if "k" not in data and not self._settings.coverage_factor and unexplained.any():
             first = rows[int(unexplained.argmax())].number
-            raise InputError(f"{self._grid.name}, row {first}: {_PLUS_MINUS}")
+            holder = next((c for c in columns if c.role == "plus-minus"), value)
+            raise self._grid.refusal(
+                "plus-minus-without-k",
+                f"{self._grid.name}, row {first}: the number after ± may be a standard or an "
+                'expanded uncertainty. Give its coverage factor in a column "k", or with '
+                f"{mention('coverage_factor', 2)} (or 1 if standard).",
+                row=first,
+                column=holder.header.text,
+            )
         if not any(column.role in SPREADS for column in columns):
             # A value that could not be read is one fault, not a missing uncertainty as well.
             for i in (i for i, number in enumerate(typed) if number.value == "nan"):
                 data.setdefault("u", nothing)
-                self._cells.faults += [CellFault(self._cells.offset + i, n, "") for n in ("u", "U")]
+                self._cells.faults += [
+                    CellFault(self._cells.offset + i, n, None) for n in ("u", "U")
+                ]
 
 
 def floats(texts: Sequence[str]) -> Vector:
+    """Return numbers that are written as text, with NaN for an empty text."""
     return np.array([float(text or "nan") for text in texts])
 
 
 def times_ten_to(numbers: Vector, power: Array | int) -> Vector:
-    """Dividing by 1000 gives the nearest double, where multiplying by 0.001 need not."""
+    """Return numbers times ten to a power.
+
+    Dividing by 1000 gives the nearest double, where multiplying by 0.001 need not.
+    """
     factor = 10.0 ** np.abs(power)
     with np.errstate(over="ignore"):
         return np.where(np.asarray(power) < 0, numbers / factor, numbers * factor)
@@ -177,8 +195,12 @@ def column_unit(header: Header, numbers: Sequence[Number], grid: Grid, implied: 
     is_implied = implied and conversion(units[0], implied) == 0
     is_mixed = "" in typed and not (header.unit or is_implied)
     if len(meant) > 1 or is_mixed:
-        shown = " and ".join(sorted({*units, header.unit or "no unit" * ("" in typed)} - {""}))
-        raise InputError(f'{grid.name}, column "{header.text}" mixes {shown}. Use one throughout.')
+        found = {*units, header.unit} - {""}
+        if "" in typed and not header.unit:
+            found.add("")
+        shown = " and ".join(sorted(unit or "no unit" for unit in found))
+        text = f'{grid.name}, column "{header.text}" mixes {shown}. Use one throughout.'
+        raise grid.refusal("mixed-units", text, column=header.text, units=sorted(found))
     return header.unit or units[0]
 
 
@@ -204,9 +226,12 @@ def unify_units(
         wanted = settings.unit
         spellings = unit, without_words(unit)[0]
         if wanted and all(conversion(x, wanted, of_differences=False) != 0 for x in spellings):
-            raise InputError(
-                f"{grid.name} gives the values in {unit}, but the option unit says {wanted}. "
-                "The option converts nothing: leave it out."
+            raise grid.refusal(
+                "unit-differs-from-option",
+                f"{grid.name} gives the values in {unit}, but {mention('unit')} says {wanted}. "
+                "The option converts nothing: leave it out.",
+                unit=unit,
+                given=wanted,
             )
         same = found.get(measurand, unit) == unit
         found[measurand] = wanted or (unit if same else "each artefact's own unit")
@@ -223,12 +248,15 @@ def _common_units(units: Array, groups: Array, grid: Grid) -> tuple[Array, Array
             conversion(unit, target, of_differences=False) if bool(unit) == bool(target) else None
         )
         if power is None:
-            raise InputError(
+            raise grid.refusal(
+                "values-in-different-units",
                 f"{grid.name} has values in {target or 'no stated unit'} and in "
-                f"{unit or 'no stated unit'}. Give them in one unit, or as different measurands."
+                f"{unit or 'no stated unit'}. Give them in one unit, or as different measurands.",
+                units=[target, unit],
             )
         if power:
-            grid.notes.append(f"Results in {unit} were converted to {target}.")
+            text = f"Results in {unit} were converted to {target}."
+            grid.note("results-converted", text, unit=unit, target=target)
         powers[group, unit] = power
     by_row = np.array([powers[pair] for pair in zip(groups, units, strict=True)])
     return by_row, np.array([first[group] for group in groups], dtype=object)

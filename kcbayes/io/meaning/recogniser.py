@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import bad_option, check_choice
 from kcbayes.io.formats.grid import Cell, Row
 from kcbayes.io.meaning.headers import (
     COMBINED,
@@ -27,7 +27,11 @@ ROLES = (*COLUMNS, "exclude", "sd", "n", *(f"{role}_rel" for role in U_COLUMNS))
 
 
 class Recogniser:
-    """``mapped`` leads from a role, such as ``u``, ``u_rel`` or ``u / µm``, to a header or #3."""
+    """Gives headers their roles: first as the user says, then by their usual names.
+
+    It takes the option columns, which leads from a role, such as ``u``, ``u_rel`` or ``u / µm``, to
+    a header or to a number such as #3. The settings name covariates and shared components.
+    """
 
     def __init__(self, mapped: Mapping[str, str], settings: Settings) -> None:
         self._named = dict.fromkeys(dict(settings.covariates), "covariate")
@@ -35,12 +39,14 @@ class Recogniser:
         self._labels = settings.shared_by - {*COLUMNS, "row"}
         self.mapped = {str(text): as_given(role) for role, text in mapped.items()}
         if len(self.mapped) < len(mapped):
-            raise InputError("columns: one column is given two roles. Name another for one.")
+            complaint = "one column is given two roles. Name another for one."
+            raise bad_option("columns", complaint, "column-given-twice")
         self._overruled = {given.role for given in self.mapped.values()}
         self._overruled |= {"unspecified"} if {"u", "U"} & self._overruled else set()
         self._seen: dict[Cell, tuple[str, list[str]]] = {}
 
     def header(self, cell: Cell, index: int = -1) -> Header:
+        """Return a cell as a header with its role. ``index`` is its column's, if known."""
         header = parse_header(cell, MEASUREMENTS)
         for name, role in self._named.items():
             is_same = role == COMPONENT and key(name) == key(header.name)  # U Cal for u_cal
@@ -94,6 +100,7 @@ def names(name: str, header: Header, index: int) -> bool:
 
 
 def as_given(typed: object) -> Header:
+    """Return a role of the option columns, such as ``u_rel`` or ``u / µm``, as a header."""
     found = re.fullmatch(r"\s*(\w+)\s*(?:/\s*\(?(.+?)\)?|[(\[](.+)[)\]])?\s*", str(typed))
     role = found[1] if found else typed
     role = check_choice("columns", role if role in ROLES else str(role).lower(), ROLES)
@@ -102,6 +109,7 @@ def as_given(typed: object) -> Header:
 
 
 def _with_given(header: Header, given: Header) -> Header:
+    """Return a file's header with the role, and any unit, that the user has given it."""
     header = replace(header, role=given.role, chosen=True)
     if given.unit:
         stated = True if given.relative else None if given.unit == "%" else False

@@ -1,4 +1,7 @@
-"""Correlations, weights and reported results, read by the same rules as the measurements."""
+"""Tables beside the measurements: correlations, weights, reference values, reported results.
+
+They are read by the same rules, and their notes are added to a list of findings.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -8,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix
-from kcbayes.errors import InputError, with_findings_so_far
+from kcbayes.errors import bad_option, with_findings_so_far
 from kcbayes.files import PathLike
+from kcbayes.finding import Finding, fault
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import CellReader
 from kcbayes.io.meaning.headers import (
@@ -26,7 +30,6 @@ from kcbayes.io.meaning.small_table import (
     SmallTable,
     in_unit,
     load_small,
-    raise_cell_faults,
     results_of,
     score_of,
     shifted,
@@ -52,14 +55,18 @@ _REFERENCE = usual_names("measurand", "artefact", "unit") | vocabulary(
 )
 
 
-def read_correlations(path: PathLike, options: FileOptions, notes: list[str]) -> pd.DataFrame:
-    """Return a list of pairs or a labelled square matrix."""
+def read_correlations(
+    path: PathLike, options: FileOptions, findings: list[Finding]
+) -> pd.DataFrame:
+    """Return a file's correlations, as a list of pairs or as a labelled square matrix."""
 
     def score(row: Row) -> int:
         corner = row[0] == "" and len(row.filled) > 1 and not any(map(looks_numeric, row.filled))
-        return max(score_of(row, _CORRELATIONS), 3 * (corner and score_of(row, _WEIGHTS) == 0))
+        if corner and score_of(row, _WEIGHTS) == 0:
+            return 3
+        return score_of(row, _CORRELATIONS)
 
-    grid = load_small(path, options, score, notes)
+    grid = load_small(path, options, score, findings)
     if (
         best_score(grid, lambda row: score_of(row, _CORRELATIONS)) < 3
         and (found := _matrix(grid, options)) is not None
@@ -68,16 +75,18 @@ def read_correlations(path: PathLike, options: FileOptions, notes: list[str]) ->
     table = SmallTable.of(grid, _CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
     r = floats([number.value for number in table.numbers("r", required=True)])
     for i in np.flatnonzero(np.abs(r) > 1).tolist():
-        table.cells.fault(
-            table.rows, i, "r", table.columns["r"][1].text, f"{r[i]:g} is not between -1 and 1."
-        )
+        complaint = fault("correlation-out-of-range", f"{r[i]:g} is not between -1 and 1.", r=r[i])
+        table.cells.fault(table.rows, i, "r", table.columns["r"][1].text, complaint)
     frame = pd.DataFrame({role: table.labels(role) for role in PAIR_COLUMNS[:2]} | {"r": r})
-    raise_cell_faults(table.cells)
+    table.cells.raise_any()
     return frame
 
 
 def _matrix(grid: Grid, options: FileOptions) -> pd.DataFrame | None:
-    """Find a row of names that the first cells of the rows below it repeat."""
+    """Return a labelled square matrix, or None if the grid has none.
+
+    Its header is a row of names that the first cells of the rows below it repeat.
+    """
     rows = [row for row in grid.rows if not is_comment(row)]
     for position, header in enumerate(rows[: min(50, len(rows) - 1)]):
         left = rows[position + 1].cells.index(rows[position + 1].filled[0])
@@ -88,12 +97,12 @@ def _matrix(grid: Grid, options: FileOptions) -> pd.DataFrame | None:
             map(participant_key, down)
         ):
             if data_rows(grid, grid.rows.index(header) + 1, len(header.cells), columns) != body:
-                raise InputError(f"{grid.name}: the matrix has more rows than columns.")
+                raise grid.refusal_at("matrix-not-square", "the matrix has more rows than columns.")
             cells = CellReader(grid, (row[i] for i in columns for row in body), options.decimal)
             typed = [
                 cells.numbers(body, i, "r", name) for i, name in zip(columns, across, strict=True)
             ]
-            raise_cell_faults(cells)
+            cells.raise_any()
             return pd.DataFrame(_as_matrix(typed), index=down, columns=across)
     return None
 
@@ -102,29 +111,30 @@ def _as_matrix(columns: list[list[Number]]) -> Matrix:
     return np.column_stack([floats([number.value for number in column]) for column in columns])
 
 
-def read_matrix(path: PathLike, options: FileOptions, notes: list[str]) -> Matrix:
-    """Return a square of bare numbers."""
-    grid = load_small(path, options, lambda row: 0, notes)
+def read_matrix(path: PathLike, options: FileOptions, findings: list[Finding]) -> Matrix:
+    """Return the matrix in a file that holds a square of bare numbers."""
+    grid = load_small(path, options, lambda row: 0, findings)
     rows = [row for row in grid.rows if not is_comment(row)]
     if not rows or any(
         len(row.filled) != len(rows) or "" in row.cells[: len(rows)] for row in rows
     ):
-        raise InputError(
-            f"{grid.name} is not a full square of numbers. Remove any header or labels."
-        )
+        text = f"{grid.name} is not a full square of numbers. Remove any header or labels."
+        raise grid.refusal("matrix-not-square", text)
     cells = CellReader(grid, (cell for row in rows for cell in row.cells), options.decimal)
     columns = [cells.numbers(rows, i, "covariance", str(i + 1)) for i in range(len(rows))]
-    raise_cell_faults(cells)
+    cells.raise_any()
     return _as_matrix(columns)
 
 
-def read_weights(path: PathLike, options: FileOptions, notes: list[str]) -> dict[str, float]:
-    grid = load_small(path, options, lambda row: 3 * (score_of(row, _WEIGHTS) == 2), notes)
+def read_weights(path: PathLike, options: FileOptions, findings: list[Finding]) -> dict[str, float]:
+    """Return each participant's weight from a file."""
+    grid = load_small(path, options, lambda row: 3 if score_of(row, _WEIGHTS) == 2 else 0, findings)
     table = SmallTable.of(grid, _WEIGHTS, ["participant"], ["weight"], options)
     names, numbers = table.labels("participant"), table.numbers("weight", required=True)
-    raise_cell_faults(table.cells)
+    table.cells.raise_any()
     if len(set(names)) < len(names) or len({number.unit for number in numbers}) > 1:
-        raise InputError(f"{grid.name}: give each participant one weight, all in % or none.")
+        text = "give each participant one weight, all in % or none."
+        raise grid.refusal_at("inconsistent-weights", text)
     return {name: float(n.value) for name, n in zip(names, numbers, strict=True)}
 
 
@@ -133,15 +143,15 @@ def read_reported(
 ) -> dict[str, pd.DataFrame]:
     """Return ``kind, name, estimate, u`` (or ``U, k``) in each unit, with every digit as typed.
 
-    Notes are in a frame's ``attrs``.
+    Each frame has the notes and warnings on the file in ``attrs["findings"]``.
     """
-    with with_findings_so_far() as notes:
-        grid = load_small(path, options, lambda row: score_of(row, _REPORTED) - 1, notes)
+    with with_findings_so_far() as findings:
+        grid = load_small(path, options, lambda row: score_of(row, _REPORTED) - 1, findings)
         table = SmallTable.of(grid, _REPORTED, ["kind", "name"], RESULT, options)
         return {unit: in_unit(unit, table, grid) for unit in dict.fromkeys(units)}
 
 
-def _relative_power(table: SmallTable, units: Collection[str]) -> int | None:
+def _relative_power(table: SmallTable, units: Collection[str], file: str) -> int | None:
     """Return the power of ten of a relative u, whose header then loses its unit."""
     own = table.columns["estimate"][1].unit
     for role in ("u", "U"):
@@ -149,13 +159,17 @@ def _relative_power(table: SmallTable, units: Collection[str]) -> int | None:
         unit, is_same = parse_unit(header.unit), header.unit in ([own] if own else units)
         if header.relative or (header.unit and unit.known and not unit.bases and not is_same):
             if header.unit not in ("", "%", "‰") and not header.relative:
-                raise InputError(
-                    f'reference: "{header.text}" may be relative. If so, name it u_rel.'
+                text = f'"{header.text}" may be relative. If so, name it u_rel.'
+                raise bad_option(
+                    "reference", text, "reference-u-may-be-relative", file=file, column=header.text
                 )
             table.columns[role] = index, replace(header, unit="", relative=None)
             return unit.power
         if header.unit and not own and not is_same:
-            raise InputError(f'reference: beside "{header.text}", give the values their unit too.')
+            text = f'beside "{header.text}", give the values their unit too.'
+            raise bad_option(
+                "reference", text, "reference-without-unit", file=file, column=header.text
+            )
     return None
 
 
@@ -163,24 +177,31 @@ def read_reference(
     path: PathLike,
     options: FileOptions,
     given_k: float | None,
-    notes: list[str],
+    findings: list[Finding],
     units: Mapping[str, str],
 ) -> list[tuple[Any, ...]]:
     """Return the entries of the option ``reference``, in the ``units`` of their measurands."""
-    grid = load_small(path, options, lambda row: score_of(row, _REFERENCE), notes)
+    grid = load_small(path, options, lambda row: score_of(row, _REFERENCE), findings)
     table, entries = SmallTable.of(grid, _REFERENCE, [], RESULT, options), []
-    relative = _relative_power(table, units.values())
-    notes += ["The u of the given reference values was taken as relative."] * (relative is not None)
+    relative = _relative_power(table, units.values(), grid.name)
+    if relative is not None:
+        text = "The u of the given reference values was taken as relative."
+        grid.note("reference-u-relative", text, option="reference")
+    only_unit = next(iter(units.values())) if len(units) == 1 else ""
     for number, row in results_of(table, grid, given_k).iterrows():
-        measurand, where = row.get("measurand", ""), f"{grid.name}, row {number}"
-        unit = units.get(artefact_key(measurand), max(units.values()) * (len(units) == 1))
+        measurand = row.get("measurand", "")
+        unit = units.get(artefact_key(measurand), only_unit)
         power = conversion(row["unit"], unit, of_differences=False) if unit and row["unit"] else 0
         if power is None:
-            raise InputError(f"{where} is in {row['unit']}, but the results are in {unit}.")
+            text = f"{grid.name}, row {number} is in {row['unit']}, but the results are in {unit}."
+            raise grid.refusal(
+                "reference-in-another-unit", text, row=number, unit=row["unit"], value_unit=unit
+            )
         value, u, U, k = floats([str(row.get(role, "")) for role in RESULT])
         u = U / (k if k > 0 else given_k or np.nan) if np.isnan(u) else u
         if np.isnan(value + u):
-            raise InputError(f"{where}: give a value with u, or with U and k.")
+            text = "give a value with u, or with U and k."
+            raise grid.refusal_at("incomplete-reference", text, row=number)
         u *= 10.0**power * (1 if relative is None else abs(value) * 10.0**relative)
         digits = shifted(str(row["estimate"]), power, as_float=False)
         entries.append((measurand, row.get("artefact", ""), digits, u))

@@ -1,4 +1,7 @@
-"""A small table whose columns are found by their roles, and its results in one unit."""
+"""A small table whose columns are found by their roles, and its results in one unit.
+
+Such tables hold weights, correlations, reference values, or results from elsewhere.
+"""
 
 import re
 from collections.abc import Collection
@@ -8,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from kcbayes.errors import InputError, raise_faults
 from kcbayes.files import PathLike
+from kcbayes.finding import Finding, fault
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import CellReader
-from kcbayes.io.meaning.coverage import mention_in, remarks
+from kcbayes.io.meaning.coverage import hint_in_remarks, remarks
 from kcbayes.io.meaning.headers import (
     COMBINED,
     MEASUREMENTS,
@@ -21,11 +24,12 @@ from kcbayes.io.meaning.headers import (
     Header,
     Vocabulary,
     parse_header,
+    quoted,
 )
-from kcbayes.io.meaning.layout import data_rows, header_position, load_grid, units_row
+from kcbayes.io.meaning.layout import HeaderScore, data_rows, header_position, load_grid, units_row
 from kcbayes.io.meaning.numbers import Number, looks_numeric
 from kcbayes.io.meaning.row_marks import without_hidden
-from kcbayes.io.meaning.unit_cells import with_unit
+from kcbayes.io.meaning.unit_cells import note_units_row, with_unit
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.wording.phrases import listing
@@ -36,11 +40,14 @@ _IN_A_UNIT = re.compile(r"\bin (\S*[^\s.,;:)])")
 
 
 def score_of(row: Row, known: Vocabulary) -> int:
+    """Return how many roles of a vocabulary a row names."""
     return len({parse_header(cell, known).role for cell in row.filled[:200]} - {""})
 
 
 @dataclass
 class SmallTable:
+    """A table's data rows, the index and header of each role's column, and their reader."""
+
     cells: CellReader
     columns: dict[str, tuple[int, Header]]
     rows: list[Row]
@@ -54,7 +61,11 @@ class SmallTable:
         numbers: Collection[str],
         options: FileOptions,
     ) -> "SmallTable":
-        """Without a header, the labels and then one number are expected, in that order."""
+        """Return the table in a grid. ``known`` gives the role for each name of a column.
+
+        It needs all the roles in ``labels``, and the first of ``numbers``. Without a header, the
+        labels and then one number are expected, in that order.
+        """
         position = header_position(grid, lambda row: score_of(row, known))
         headers = [parse_header(cell, known) for cell in grid.rows[position].cells]
         headers = [h.with_kind_read() if h.role in COMBINED else h for h in headers]
@@ -65,26 +76,35 @@ class SmallTable:
         for i, header in enumerate(headers):
             role = "u" if header.role == "unspecified" else header.role
             if role in columns:
-                raise InputError(
-                    f'{grid.name}: the columns "{columns[role][1].text}" and "{header.text}" could '
-                    f"each be the {role}. Rename one."
+                both = [columns[role][1].text, header.text]
+                text = (
+                    f"{grid.name}: the columns {quoted(both)} could each be the {role}. Rename one."
+                )
+                raise grid.refusal(
+                    "role-given-twice",
+                    text,
+                    column=both,
+                    role=role,
+                    column_numbers=[columns[role][0] + 1, i + 1],
                 )
             columns |= {role: (i, header)} if role else {}
-        missing = [role for role in (*labels, next(iter(numbers))) if role not in columns]
-        if missing:
-            raise InputError(
-                f"{grid.name} has no column {listing(missing)}. It needs "
-                f"{listing([*labels, next(iter(numbers))])}, but has "
-                f"{listing(h.text for h in headers)}."
+        needed = [*labels, next(iter(numbers))]
+        if missing := [role for role in needed if role not in columns]:
+            present = [header.text for header in headers]
+            raise grid.refusal(
+                "missing-columns",
+                f"{grid.name} has no column {listing(missing)}. It needs {listing(needed)}, but "
+                f"has {listing(present)}.",
+                missing=missing,
+                needed=needed,
+                known=present,
             )
         grid.leave_out(grid.rows[:position], "above the header")
         numeric = [columns[role][0] for role in numbers if role in columns]
         named = [columns[role][0] for role in labels]
         units = start < len(grid.rows) and units_row(grid.rows[start], numeric, named)
         if units and "estimate" in columns:
-            grid.notes.append(
-                f"Row {grid.rows[start].number} was read as the units of the columns."
-            )
+            note_units_row(grid, grid.rows[start])
             for role, (i, header) in columns.items():
                 columns[role] = (
                     i,
@@ -94,7 +114,7 @@ class SmallTable:
         rows = data_rows(grid, start, len(headers), numeric)
         rows = without_hidden(grid, rows, options.hidden_rows)
         if not rows:
-            raise InputError(f"{grid.name} has no rows below its header.")
+            raise grid.refusal("no-rows", f"{grid.name} has no rows below its header.")
         return cls(
             CellReader(grid, (row[i] for i in numeric for row in rows), options.decimal),
             columns,
@@ -102,29 +122,29 @@ class SmallTable:
         )
 
     def labels(self, role: str) -> list[str]:
+        """Return the cells of a role's column as text."""
         index, header = self.columns[role]
         return self.cells.labels(self.rows, index, role, header.text)
 
     def numbers(self, role: str, required: bool = False) -> list[Number]:
+        """Return the numbers in a role's column. If ``required``, an empty cell is a fault."""
         index, header = self.columns[role]
         numbers = self.cells.numbers(self.rows, index, role, header.text)
         for i, number in enumerate(numbers):
             if required and not number.value:
-                self.cells.fault(
-                    self.rows, i, role, header.text, "the cell is empty. Give a number."
-                )
+                empty = fault("empty-cell", "the cell is empty. Give a number.")
+                self.cells.fault(self.rows, i, role, header.text, empty)
         return numbers
 
 
-def raise_cell_faults(cells: CellReader) -> None:
-    raise_faults(
-        [fault.message for fault in sorted(cells.faults, key=lambda fault: fault.position)]
-    )
+def load_small(
+    path: PathLike, options: FileOptions, score: HeaderScore, findings: list[Finding]
+) -> Grid:
+    """Return the grid of a side table, and let it add to ``findings``.
 
-
-def load_small(path: PathLike, options: FileOptions, score: Any, notes: list[str]) -> Grid:
-    """The measurements' sheet is not this table's, which is found by its header."""
-    return load_grid(path, replace(options, sheet=None), score, notes)
+    The option sheet is for the measurements. In a workbook, this table is found by its header.
+    """
+    return load_grid(path, replace(options, sheet=None), score, findings)
 
 
 def in_unit(unit: str, table: SmallTable, grid: Grid) -> pd.DataFrame:
@@ -139,15 +159,17 @@ def in_unit(unit: str, table: SmallTable, grid: Grid) -> pd.DataFrame:
         power = conversion(own, unit or first.unit or own) if own and role != "k" else 0
         strange = header.aside or (not parse_unit(own).known and own not in (unit, first.unit))
         if role != "k" and (strange or header.multiplier != first.multiplier):
-            raise InputError(
-                f'{grid.name}, column "{header.text}": its header is not understood. Name it '
-                f'"{role}", with at most a unit and a coverage factor.'
+            raise grid.refusal_at(
+                "header-not-understood",
+                f'its header is not understood. Name it "{role}", with at most a unit and a '
+                "coverage factor.",
+                column=header.text,
+                role=role,
             )
         if power is None or header.relative or any(number.unit for number in numbers):
-            raise InputError(
-                f'{grid.name}, column "{header.text}": give it in the comparison\'s unit'
-                f"{unit and f', {unit}'}, and not relative to the estimate."
-            )
+            named = f", {unit}" if unit else ""
+            text = f"give it in the comparison's unit{named}, and not relative to the estimate."
+            raise grid.refusal_at("not-in-comparison-unit", text, column=header.text, unit=unit)
         data[role] = [
             shifted(number.value, power, isinstance(row[index], float))
             for row, number in zip(table.rows, numbers, strict=True)
@@ -159,54 +181,62 @@ def in_unit(unit: str, table: SmallTable, grid: Grid) -> pd.DataFrame:
             data |= {name: [shifted(text, power, False) for text in texts]} if any(texts) else {}
         if header.k and "U" in data:
             data["k"] = [header.k] * len(numbers)
-    raise_cell_faults(table.cells)
+    table.cells.raise_any()
     frame = pd.DataFrame(data, index=[row.number for row in table.rows], dtype=object)
-    frame.attrs["notes"] = grid.notes
+    frame.attrs["findings"] = grid.findings
     return frame
 
 
 def shifted(text: str, power: int, as_float: bool) -> str | float:
-    """A workbook's number has lost its trailing zeros, and stays a float to show that."""
+    """Return a number's text times ten to a power, with all its digits, or as a float.
+
+    A workbook's number has lost its trailing zeros, and stays a float to show that.
+    """
     text = f"{Decimal(text).scaleb(power, Context(prec=120)):e}" if text and power else text
     return float(text) if as_float and text else text
 
 
 def usual_names(*roles: str) -> dict[str, str]:
+    """Return the vocabulary of the uncertainties, and of some roles of the measurements."""
     return UNCERTAINTIES | {name: role for name, role in MEASUREMENTS.items() if role in roles}
 
 
 def results_of(table: SmallTable, grid: Grid, given_k: float | None) -> pd.DataFrame:
-    """Return them with a unit for each row. It is a capital, as in U_doe, that expands a u."""
+    """Return a table's labels and results, with a unit for each row and its u settled.
+
+    A capital, as in U_doe, makes an uncertainty an expanded one. ``given_k`` is the option
+    coverage_factor.
+    """
     if "u" in table.columns and "U" not in table.columns:
-        header, hint = table.columns["u"][1], mention_in(grid, table.rows)
+        header, hint = table.columns["u"][1], hint_in_remarks(grid, table.rows)
         is_open, has_k = header.role == "unspecified", given_k or header.k or "k" in table.columns
         is_capital = re.match(r"U(?![a-z]{2})", header.name) and not header.chosen
         if is_capital or header.expanded or (is_open and has_k):
             table.columns["U"] = table.columns.pop("u")
         elif is_open and hint:
-            raise InputError(f'{grid.name}: {hint}. Name the column "u" or "U", whichever it is.')
+            text = f'{grid.name}: {hint}. Name the column "u" or "U", whichever it is.'
+            raise grid.refusal("standard-or-expanded", text, **hint.facts(header))
         elif is_open or hint:
-            warning = f'Warning: in {grid.name}, "{header.text}" was taken as standard. {hint}'
-            grid.notes.append(warning.strip() + "." * bool(hint))
+            text = f'in {grid.name}, "{header.text}" was taken as standard.'
+            if hint:
+                grid.warn("may-be-expanded", f"{text} {hint}.", **hint.facts(header))
+            else:
+                grid.warn("may-be-expanded", text, column=header.text)
     index, first = table.columns["estimate"]
     if first.multiplier:
-        raise InputError(
-            f'{grid.name}, column "{first.text}": its numbers may be multiplied already. Write '
-            'the factor as a unit, as in "/ 10⁻⁶".'
-        )
+        text = 'its numbers may be multiplied already. Write the factor as a unit, as in "/ 10⁻⁶".'
+        raise grid.refusal_at("multiplied-or-not", text, column=first.text)
     stated = [
         table.columns[role][1].unit for role in ("estimate", "u", "U") if role in table.columns
     ]
     table.columns["estimate"] = index, replace(first, unit=(unit := next(filter(None, stated), "")))
     if unit != first.unit:
-        grid.notes.append(
-            f'"{first.text}" states no unit, and was taken in the uncertainty\'s {unit}.'
-        )
+        text = f'"{first.text}" states no unit, and was taken in the uncertainty\'s {unit}.'
+        grid.note("unit-from-uncertainty", text, column=first.text, unit=unit)
     for number, found in remarks(grid, table.rows, _IN_A_UNIT):
         if parse_unit(found[1]).known and "unit" not in table.columns and not unit:
-            raise InputError(
-                f'{grid.name}: row {number} says "{found[0]}". Put the unit in the header.'
-            )
+            text = f'{grid.name}: row {number} says "{found[0]}". Put the unit in the header.'
+            raise grid.refusal("unit-only-in-remark", text, row=number, said=found[0])
     frame = in_unit("", table, grid)
     frame["unit"] = [own or unit for own in frame.get("unit", [""] * len(frame))]
     return frame

@@ -14,14 +14,13 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Array, Codes, Mask, Vector
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.headers import SPREADS, Column, key, vocabulary
 from kcbayes.io.meaning.numbers import is_missing
 from kcbayes.model.labels import as_label, participant_key
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import REMAINDER, grouped
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import listing, mention
 
 _SUMMARIES = vocabulary(
     centre="mean average median weightedmean arithmeticmean meanvalue mittelwert moyenne kcrv "
@@ -59,21 +58,27 @@ def _name(cell: Cell) -> str:
 
 
 def names_a_summary(cell: Cell) -> bool:
+    """Return whether a cell is a known name of a summary, such as Mean or Max."""
     return _name(cell) in _SUMMARIES or _name(cell) in _ALSO_NAMES
 
 
 def speaks_of_a_summary(cell: Cell) -> bool:
+    """Return whether a whole cell is a summary's name, or a word for one in some language."""
     return names_a_summary(cell) or bool(_WITHIN_A_NAME.fullmatch(as_label(cell)))
 
 
 def mentions_a_summary(name: str) -> bool:
+    """Return whether a name is a summary's, or has a word for one within it."""
     return names_a_summary(name) or bool(_WITHIN_A_NAME.search(name))
 
 
 def without_named_summaries(
     grid: Grid, rows: list[Row], columns: list[Column], settings: Settings, answer: str | None
 ) -> list[Row]:
-    """Return the rows of the participants, and of those that the user drops or excludes."""
+    """Return the rows without those that have a summary's name.
+
+    ``answer`` is the option summary_rows. A row that the user drops or excludes by name stays.
+    """
     value = next(column.index for column in columns if column.role == "value")
     values = Counter(row[value] for row in rows)
     who = next((column.index for column in columns if column.role == "participant"), None)
@@ -95,21 +100,32 @@ def without_named_summaries(
     if answer != "keep":
         _skip(grid, found)
     elif found:
-        grid.notes.append(f"Warning: despite its name, {_named(found)} counts as a participant.")
+        text = f"despite its name, {_named(found)} counts as a participant."
+        grid.warn(
+            "summary-kept",
+            text,
+            row=found.keys(),
+            participant=found.values(),
+            option="summary_rows",
+        )
     return [row for row in rows if row.number not in grid.left_out]
 
 
 def _set_aside(settings: Settings) -> set[str]:
+    """Return the keys of the participants that the user drops or excludes."""
     return set(map(participant_key, (*settings.drop, *settings.exclude)))
 
 
 def _named(rows: dict[int, str]) -> str:
+    """Name rows for a sentence, each by its number and its label."""
     return listing(f'row {number} ("{label}")' for number, label in rows.items())
 
 
 def _skip(grid: Grid, rows: dict[int, str]) -> None:
+    """Record that some rows, given as their labels by number, are left out as summaries."""
     if rows:
-        grid.notes.append(f"Skipped as a summary, not a participant: {_named(rows)}.")
+        text = f"Skipped as a summary, not a participant: {_named(rows)}."
+        grid.note("summary-skipped", text, row=rows.keys(), labels=rows.values())
         grid.left_out |= dict.fromkeys(rows, "a summary")
 
 
@@ -164,17 +180,25 @@ def without_averages(
         return dict(zip(frame.index[chosen], frame["participant"][chosen], strict=True))
 
     if (asked := rows(likely & ~certain & wanted)) and answer is None:
-        raise InputError(
-            f"{grid.name}: {_named(asked)} look{'s' * (len(asked) == 1)} like a summary, such as a "
-            "mean of other rows with that mean's uncertainty, and not like a measurement. Say "
-            "which with the option summary_rows: --summary-rows skip leaves such rows out, and "
-            "--summary-rows keep counts them."
+        verb = "looks" if len(asked) == 1 else "look"
+        raise grid.refusal(
+            "summary-or-participant",
+            f"{grid.name}: {_named(asked)} {verb} like a summary, such as a mean of other rows "
+            "with that mean's uncertainty, and not like a measurement. Say which: "
+            f"{mention('summary_rows', 'skip')} leaves such rows out, and "
+            f"{mention('summary_rows', 'keep')} counts them.",
+            row=asked.keys(),
+            participant=asked.values(),
         )
     skipped = certain & ~set_aside | likely & wanted
     if doubtful := rows((evidence == CLOSE) & ~skipped & wanted):
-        grid.notes.append(
-            f"Warning: {_named(doubtful)} is close to the mean of the others, with about that "
-            "mean's uncertainty. It was taken as a participant. If it is a summary, drop it."
+        grid.warn(
+            "close-to-the-mean",
+            f"{_named(doubtful)} is close to the mean of the others, with about that mean's "
+            "uncertainty. It was taken as a participant. If it is a summary, drop it.",
+            row=doubtful.keys(),
+            participant=doubtful.values(),
+            option="drop",
         )
     _skip(grid, rows(skipped))
     return frame[~skipped]
@@ -214,6 +238,8 @@ class Results:
         present: Mask,
         wanted: Mask,
     ) -> Self:
+        """Return the rows of a model's table, with their uncertainties combined."""
+
         def column(name: str, absent: float = np.nan) -> Vector:
             found = np.asarray(frame.get(name, np.full(len(frame), absent)), dtype=float)
             return np.where(np.isnan(found), absent, found)
@@ -229,11 +255,17 @@ class Results:
         return cls(y, u, last_digit, group, present, wanted & present)
 
     def against_all(self, named: Mask) -> Array:
-        """Match the rows with the means of the rest. ``named`` ones need no particular u."""
+        """Return for each row how well it matches a mean of the rest: 0, CLOSE or EXACT.
+
+        Rows that are ``named`` like a summary need no particular u.
+        """
         first, last = _ranks(self.group, self.present)
         found = np.zeros(len(self.y), dtype=int)
         # An excluded row has no weight in a reference value, but may be in a plain mean.
-        for pool in [self.present] + [self.wanted] * bool((self.present != self.wanted).any()):
+        pools = [self.present]
+        if (self.present != self.wanted).any():
+            pools.append(self.wanted)
+        for pool in pools:
             pool = pool & ~named
             matches = self._match(self.group, pool, named, last == 0)
             found = np.maximum(found, matches * ((last == 0) | named))
@@ -259,7 +291,7 @@ class Results:
         return np.asarray(np.maximum(found, self._against_blocks()) * self.present)
 
     def _against_blocks(self) -> Array:
-        """Match each row with the rows above it, back to the last one that matched."""
+        """Return how well each row matches the mean of those above it, since the last match."""
         block, ends = self.group, np.zeros(len(self.y), dtype=bool)
         for _ in range(_BLOCKS):
             matches = self._match(block, self.present & ~ends, ends, False, kinds=1, above=True)
@@ -272,7 +304,7 @@ class Results:
         return np.asarray(ends * np.minimum(np.bincount(self.group, ends)[self.group], EXACT))
 
     def against_own(self, who: Codes, named: Mask) -> Array:
-        """Match the last row of each run of one participant's rows with their mean."""
+        """Return how well the last row of each run of one participant's matches their mean."""
         follows = self.follows_run(who)
         run = self._runs(who) - follows
         is_last = _ranks(run, self.present)[1] == 0
@@ -283,6 +315,7 @@ class Results:
         return np.asarray(found * (named | (2 * (found > 0).sum() >= runs)) * self.present)
 
     def _runs(self, who: Codes) -> Codes:
+        """Return one code for each run of consecutive rows of a participant on an artefact."""
         order = np.argsort(self.group, kind="stable")
         starts = (np.diff(who[order]) != 0) | (np.diff(self.group[order]) != 0)
         return np.asarray(np.r_[0, starts.cumsum()][np.argsort(order)])

@@ -5,10 +5,11 @@ Every part of its header must be accounted for. What is not becomes a question, 
 """
 
 import re
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from kcbayes.errors import InputError
+from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import KNOWN_AS, Header, key
 from kcbayes.io.meaning.units import (
     FRACTIONS,
@@ -17,26 +18,39 @@ from kcbayes.io.meaning.units import (
     parse_unit,
     without_words,
 )
+from kcbayes.wording.phrases import mention
 
 _OWN = "the values' unit"
+_DOUBTS = {
+    "both-signs": "it may not be relative: the values lie on both sides of zero",
+    "quantity-or-unit": "its last symbol may be the quantity or a unit",
+    "multiplied-or-not": "its numbers may have been multiplied, or need to be",
+    "values-without-unit": "the values state no unit",
+    "pure-number": "it may be relative to the value or not",
+    "content": "it may be relative, or stand for a content",
+    "fraction": "it may be relative to the value, or a fraction as the value is",
+}
+"""Why a column may be absolute or relative: the fact ``doubt`` of a finding, and its words."""
 _BASIS = re.compile(
     r"dry|wet|fresh|mass|weight|wt|matter|basis|on|a|as|received|d\.?[mw]\.?|rms", re.I
 )
 
 
 class Factor(NamedTuple):
-    """10 ** ``power``, and also the size of the value if it is ``relative``."""
+    """A factor of 10 ** ``power``, times the size of the value if it is ``relative``."""
 
     power: int
     relative: bool = False
 
     def __str__(self) -> str:
-        parts = [f"{10.0**self.power:g}"] * bool(self.power) + ["|value|"] * self.relative
+        parts = [f"{10.0**self.power:g}"] if self.power else []
+        if self.relative:
+            parts.append("|value|")
         return " × ".join(parts) or "1"
 
 
 def _is_small_u(header: Header) -> bool:
-    """A coverage factor for a column that is named u can only be the answer to a question."""
+    """Return whether a column is named u, for which a k can only be the answer to a question."""
     return header.name == "u"
 
 
@@ -48,16 +62,16 @@ class Spread:
     both signs.
     """
 
-    file: str
+    grid: Grid
     header: Header
     unit: str
     value: Header
     value_unit: str
     given_k: float | None
     around_zero: bool
-    notes: list[str] = field(default_factory=list)
 
     def factor(self) -> Factor:
+        """Return what takes the column to the values' unit, and note it, or raise a question."""
         unit, value_unit = self.unit, self.value_unit
         if conversion(unit, value_unit) is not None:
             words = ""
@@ -65,28 +79,40 @@ class Spread:
             (unit, words), value_unit = without_words(unit), without_words(value_unit)[0]
             if not parse_unit(unit).known and conversion(unit, value_unit) is None:
                 if self.header.chosen and self.header.relative is False and value_unit:
-                    raise self._error(self._mismatch())  # the user's own word for its unit
+                    raise self._mismatch()  # the user's own word for its unit
                 unit, words = "", self.unit
         self._account_for(f"{self.header.aside} {words}", unit)
         found = self._relative(unit) if self.header.relative else self._unnamed(unit, value_unit)
-        if found.relative and not self.header.relative and (doubt := self._against_relative()):
-            if not value_unit:
-                return self._either(0, f"it may not be relative: {doubt}")
-            self._note(f"was taken as relative to the value, although {doubt}.", warning=True)
-        elif found.relative:
-            self._note("was taken as relative to the value.")
+        if found.relative and not self.header.relative:
+            if re.match("dB|°[CF]|℃|degC", self.value_unit):
+                self._warn(
+                    "relative-to-conventional-zero",
+                    f"was taken as relative to the value, although the zero of {self.value_unit} "
+                    "is a convention.",
+                    value_unit=self.value_unit,
+                )
+                return found
+            if self.around_zero and not value_unit:
+                return self._either(0, "both-signs")
+            if self.around_zero:
+                self._warn(
+                    "relative-around-zero",
+                    "was taken as relative to the value, although the values lie on both sides of "
+                    "zero.",
+                )
+                return found
+        if found.relative:
+            self._note("taken-as-relative", "was taken as relative to the value.")
         elif found.power:
-            target = self.value_unit or _OWN
-            self._note(f"was converted from {self.unit} to {target}.")
+            text = f"was converted from {self.unit} to {self.value_unit or _OWN}."
+            self._note("uncertainty-converted", text, unit=self.unit, target=self.value_unit)
         return found
 
-    def _against_relative(self) -> str:
-        if re.match("dB|°[CF]|℃|degC", self.value_unit):
-            return f"the zero of {self.value_unit} is a convention"
-        return "the values lie on both sides of zero" * self.around_zero
-
     def _account_for(self, text: str, unit: str) -> None:
-        """Words may repeat the value's own, or name the basis of a content."""
+        """Ask about the words in the header that are not understood, or warn of them.
+
+        Words may repeat those of the values' header, or name the basis of a content.
+        """
         of_value = {*map(key, re.split(r"[\s,;()]+", f"{self.value.name} {self.value_unit}"))}
         own_basis = bool(without_words(self.value_unit)[1])
         strange = " ".join(
@@ -100,91 +126,96 @@ class Spread:
         # Beside values in mm, the word in "U (lines)" may well be a unit, which no k explains.
         may_be_unit = self.value_unit and not (unit or header.expanded or _is_small_u(header))
         if not header.chosen and (not self.given_k or may_be_unit or header.k):
+            doubt = f'"{strange}" in its header is not understood'
             raise self._question(
-                f'"{strange}" in its header is not understood', unit or _OWN, anything=True
+                "header-not-understood", doubt, unit or _OWN, anything=True, words=strange
             )
-        self._note(f'has "{strange}" in its header, which was passed over.', warning=True)
+        text = f'has "{strange}" in its header, which was passed over.'
+        self._warn("words-passed-over", text, words=strange)
 
     def _relative(self, unit: str) -> Factor:
+        """Return the factor for a column that its header calls relative."""
         if parse_unit(unit).bases:
             if not self.header.chosen:
-                raise self._question(f"it is relative, so it cannot be in {unit}", unit)
-            self._note(f"has {unit} in its header, which was passed over.", warning=True)
+                doubt = f"it is relative, so it cannot be in {unit}"
+                raise self._question("relative-with-unit", doubt, unit, unit=unit)
+            text = f"has {unit} in its header, which was passed over."
+            self._warn("unit-passed-over", text, unit=unit)
             unit = ""
         # No relative uncertainty comes in millions: u_r × 10⁶ and u_r / 10⁻⁶ say the same.
         powers = (parse_unit(text).power for text in (unit, self.header.multiplier))
         return Factor(-sum(map(abs, powers)), relative=True)
 
     def _unnamed(self, unit: str, value_unit: str) -> Factor:
-        """The header does not call it relative, but its unit may."""
+        """Return the factor for a column that is not called relative, though its unit may be."""
         self._check_multipliers()
         u, value, power = parse_unit(unit), parse_unit(value_unit), conversion(unit, value_unit)
         if self.header.over_itself:
             if value_unit and power is None:
                 return Factor(0, relative=True)
-            return self._either(power or 0, "its last symbol may be the quantity or a unit")
+            return self._either(power or 0, "quantity-or-unit")
         if not unit:
             if value.power and re.search("10|1[eE]", value_unit):
-                self._note(f"states no unit, and was taken in the values' {self.value_unit}.")
+                text = f"states no unit, and was taken in the values' {self.value_unit}."
+                self._note("unit-from-values", text, unit=self.value_unit)
             return Factor(0)
         if (
             re.search(r"×|\bx ?1", unit)
             and (power or 0) > 0
             and (u.bases or is_bare_power(value_unit))
         ):
-            return self._either(power or 0, "its numbers may have been multiplied, or need to be")
+            return self._either(power or 0, "multiplied-or-not")
         if u.bases:
             if power is None and not value_unit and self.header.chosen:
-                return self._either(0, "the values state no unit")
+                return self._either(0, "values-without-unit")
             if power is None:
-                raise self._error(self._mismatch())
+                raise self._mismatch()
             return Factor(power)
         if unit == value_unit:
             if "/" not in unit and self.header.relative is None:
                 self._note(
+                    "taken-as-absolute",
                     f"is in the values' own {unit}, so it was taken as absolute. Name it u_rel if "
-                    "it is relative."
+                    "it is relative.",
+                    unit=unit,
                 )
             return Factor(0)
         return self._pure_number(unit, value_unit)
 
     def _pure_number(self, unit: str, value_unit: str) -> Factor:
-        """A unit such as %, 10⁻³ or µV/V, which is not the value's own."""
+        """Return the factor for a unit such as %, 10⁻³ or µV/V, which is not the values' own."""
         u, value = parse_unit(unit), parse_unit(value_unit)
-        is_fraction, doubt = (
-            unit.casefold().replace(" ", "") in FRACTIONS,
-            "it may be relative to the value or not",
-        )
+        is_fraction = unit.casefold().replace(" ", "") in FRACTIONS
         if is_bare_power(unit):
             if is_bare_power(value_unit):
                 return Factor(u.power - value.power)
-            return self._either(0 if u == value else u.power, doubt)
+            return self._either(0 if u == value else u.power, "pure-number")
         if any(word in value_unit for word in FRACTIONS) and value.bases:  # such as wt%
-            return self._either(0, doubt)
+            return self._either(0, "pure-number")
         if (
             is_fraction
             and u.power < -3
             and (per_litre := conversion("g/L", value_unit)) is not None
         ):
-            return self._either(
-                u.power + 3 + per_litre, "it may be relative, or stand for a content"
-            )
+            return self._either(u.power + 3 + per_litre, "content")
         if not value_unit or value.bases:
             is_ratio = value_unit and parse_unit(re.split(r"[/\s·]", unit)[0]).bases == value.bases
             if self.header.relative is None and (is_fraction or is_ratio or "part" in unit):
                 return Factor(u.power, relative=True)
             if not value_unit:
-                return self._either(0, doubt)
-            raise self._error(self._mismatch())
+                return self._either(0, "pure-number")
+            raise self._mismatch()
         if not is_fraction or self.header.relative is False:
             return Factor(u.power - value.power)
         if u.power == -2 and value.power != -2:
             return Factor(u.power, relative=True)
-        doubt = "it may be relative to the value, or a fraction as the value is"
-        return self._either(u.power - value.power, doubt)
+        return self._either(u.power - value.power, "fraction")
 
     def _check_multipliers(self) -> None:
-        """In u × 10³ the numbers may have been multiplied, or be meant to be."""
+        """Ask about a power of ten that only this header, or only that of the values, has.
+
+        In u × 10³ the numbers may have been multiplied, or be meant to be.
+        """
         ours, theirs = self.header.multiplier, self.value.multiplier
         if parse_unit(ours) == parse_unit(theirs):
             return
@@ -193,52 +224,83 @@ class Spread:
             f"{theirs or 'none'}, which can be read in two ways"
         )
         if not self.header.chosen:
-            raise self._question(doubt, _OWN, anything=True)
-        self._note(f"was taken on the scale of the values, although {doubt}.", warning=True)
+            raise self._question(
+                "different-multipliers", doubt, _OWN, anything=True, multipliers=[ours, theirs]
+            )
+        text = f"was taken on the scale of the values, although {doubt}."
+        self._warn("multiplier-passed-over", text, multipliers=[ours, theirs])
 
     def _either(self, power: int, doubt: str) -> Factor:
-        """Return the absolute reading, if the header or the user has chosen it."""
+        """Return the absolute reading if the header or the user has chosen it, and else ask.
+
+        ``power`` is that reading's, and ``doubt`` is a key of ``_DOUBTS``.
+        """
         if self.header.relative is None and not self.header.chosen:
             stated = f"it is in {self.unit} and the values are in {self.value_unit or 'no unit'}"
             scaled = f" once multiplied by {Factor(power)}" if power else ""
-            raise self._question(f"{stated}, so {doubt}", _OWN + scaled)
+            raise self._question(
+                "relative-or-absolute",
+                f"{stated}, so {_DOUBTS[doubt]}",
+                _OWN + scaled,
+                doubt=doubt,
+                unit=self.unit,
+                value_unit=self.value_unit,
+                power=power,
+            )
         if self.header.relative is None:
-            self._note(f"was taken as absolute, although {doubt}.", warning=True)
+            text = f"was taken as absolute, although {_DOUBTS[doubt]}."
+            self._warn("may-be-relative", text, doubt=doubt)
         return Factor(power)
-
-    def _mismatch(self) -> str:
-        if self.value_unit:
-            return f"is in {self.unit}, but the values are in {self.value_unit}"
-        return f"is in {self.unit}, but the values state no unit (--unit {self.unit} gives one)"
 
     @property
     def _role(self) -> str:
         return KNOWN_AS.get(self.header.role, self.header.role)
 
-    def _question(self, doubt: str, unit: str, *, anything: bool = False) -> InputError:
-        """``unit`` is what the plain answer gives. With ``anything``, it may be expanded too."""
-        role, flag = self._role, self.header.flag
+    def _question(
+        self, code: str, doubt: str, unit: str, /, *, anything: bool = False, **facts: Any
+    ) -> InputError:
+        """Return the error that asks what the column is, with the option for each answer.
+
+        ``unit`` is what the plain answer gives. With ``anything``, it may be expanded too.
+        """
+        role, given_as = self._role, self.header.mention_as
         is_relative = self.header.relative or (unit in FRACTIONS and unit != self.value_unit)
-        answers = [f"{flag(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
+        answers = [f"{given_as(role)} if it is {'relative' if is_relative else f'in {unit}'}"]
         if not is_relative:
-            answers.append(f"{flag(f'{role}_rel')} if it is relative to the value")
-        answers.append(f"{flag(f'{role} / UNIT')} if it is in another unit")
+            answers.append(f"{given_as(f'{role}_rel')} if it is relative to the value")
+        answers.append(f"{given_as(f'{role} / UNIT')} if it is in another unit")
         if anything and role == "u":
-            answers.append(f"{flag('U')} --coverage-factor 2 if it is expanded")
-        return InputError(
-            f'{self.file}, column "{self.header.text}": {doubt}. Mend the header, or say what the '
-            "column is with the option columns:" + "".join(f"\n  {answer}" for answer in answers)
+            answers.append(f"{given_as('U')} and {mention('coverage_factor', 2)} if it is expanded")
+        lines = [f"{doubt}. Mend the header, or say what the column is:", *answers]
+        return self.grid.refusal_at(
+            code, "\n  ".join(lines), column=self.header.text, role=role, **facts
         )
 
-    def _error(self, fault: str) -> InputError:
+    def _mismatch(self) -> InputError:
+        """Return the error for a unit that no power of ten takes to that of the values."""
+        if self.value_unit:
+            values = f"are in {self.value_unit}"
+        else:
+            values = f"state no unit ({mention('unit', self.unit)} gives one)"
         is_known = parse_unit(without_words(self.value_unit)[0]).known
         role, header = (self._role, self.header) if is_known else ("value", self.value)
-        return InputError(
-            f'{self.file}, column "{self.header.text}" {fault}. Only SI prefixes are converted. '
-            "Give both in one unit, or name the right one with the option columns "
-            f"({header.flag(f'{role} / UNIT')})."
+        return self.grid.refusal(
+            "unit-not-convertible",
+            f'{self.grid.name}, column "{self.header.text}" is in {self.unit}, but the values '
+            f"{values}. Only SI prefixes are converted. Give both in one unit, or name the right "
+            f"one with {header.mention_as(f'{role} / UNIT')}.",
+            column=self.header.text,
+            unit=self.unit,
+            value_unit=self.value_unit,
+            value_column=self.value.text,
         )
 
-    def _note(self, text: str, warning: bool = False) -> None:
-        opening = "Warning: the" if warning else "The"
-        self.notes.append(f'{opening} column "{self.header.text}" {text}')
+    def _note(self, code: str, text: str, /, **facts: Any) -> None:
+        """Record a note, whose text goes on from the column's name."""
+        header = self.header.text
+        self.grid.note(code, f'The column "{header}" {text}', column=header, **facts)
+
+    def _warn(self, code: str, text: str, /, **facts: Any) -> None:
+        """Record a warning, whose text goes on from the column's name."""
+        header = self.header.text
+        self.grid.warn(code, f'the column "{header}" {text}', column=header, **facts)

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.headers import (
     MEASUREMENTS,
@@ -23,18 +22,26 @@ _OF_THE_UNCERTAINTY = re.compile(r"(?<![^\W_])[uU](?![^\W_])|(?i:unc|incert|unsi
 
 
 def with_unit(column: Column, text: str, grid: Grid) -> Column:
-    """Add what a cell beside the header says: a unit, a qualifier, or both."""
+    """Return a column with what a cell beside its header says: a unit, a qualifier, or both."""
     other, header = parse_header(f"q [{text}]", {}), column.header
     if header.chosen and header.unit and header.unit not in header.text:
         return column
     own, new = (kind_in(h.unit).rest for h in (header, other))
     if own and new and parse_unit(own) != parse_unit(new):
-        raise InputError(
-            f'{grid.name}, column "{header.text}": the header says {header.unit}, but a cell '
-            f"next to it {other.unit}. Keep the right one."
+        raise grid.refusal_at(
+            "conflicting-units",
+            f"the header says {header.unit}, but a cell next to it {other.unit}. Keep the right "
+            "one.",
+            column=header.text,
+            units=[header.unit, other.unit],
         )
     if other.k and header.k and other.k != header.k:
-        raise InputError(f'{grid.name}, column "{header.text}" states two coverage factors.')
+        raise grid.refusal(
+            "two-coverage-factors",
+            f'{grid.name}, column "{header.text}" states two coverage factors.',
+            column=header.text,
+            k=[header.k, other.k],
+        )
     unit = header.unit if own and other.unit == new else f"{header.unit} {other.unit}".strip()
     header = replace(
         header,
@@ -45,8 +52,17 @@ def with_unit(column: Column, text: str, grid: Grid) -> Column:
     return replace(column, header=header.as_role(header.role))
 
 
+def note_units_row(grid: Grid, row: Row) -> None:
+    """Record that a row below the header was read as the columns' units."""
+    text = f"Row {row.number} was read as the units of the columns."
+    grid.note("row-of-units", text, row=row.number)
+
+
 def with_unit_above(column: Column, above: Row, grid: Grid) -> Column:
-    """A cell over a header is a title or a group's name, unless it is all unit and qualifier."""
+    """Return a column with any unit that stands in the row above its header.
+
+    A cell there is a title or a group's name, unless it is all unit and qualifier.
+    """
     if column.role not in ("value", *SPREADS) or not isinstance(above[column.index], str):
         return column
     text = str(above[column.index]).strip("[]/ ")
@@ -55,7 +71,13 @@ def with_unit_above(column: Column, above: Row, grid: Grid) -> Column:
     is_name = group.role or group.name in {column.artefact, column.header.name} - {""}
     if not text or is_name or looks_numeric(unit) or not parse_unit(unit).known:
         return column
-    grid.notes.append(f'"{text}" in row {above.number} was read with the header below it.')
+    grid.note(
+        "unit-above-header",
+        f'"{text}" in row {above.number} was read with the header below it.',
+        row=above.number,
+        column=column.header.text,
+        cell=text,
+    )
     return with_unit(column, text.removeprefix("(").removesuffix(")"), grid)
 
 
@@ -93,27 +115,33 @@ def _read(
         return []
     of_rows = next((c for c in columns if c.role == "unit" and c.index != own.index), None)
     if owner.role == "value" and not owner.artefact and (own.role or not of_rows):
-        grid.notes.append(f'The column "{own.header.text}" was taken as the unit.')
+        said = f'The column "{own.header.text}" was taken as the unit.'
+        grid.note("role-assumed", said, column=own.header.text, role="unit")
         return [own.as_role("unit")]
     spent = own.as_role(UNIT_OF_ANOTHER)
     if of_rows and all(row[own.index] == row[of_rows.index] for row in rows):
         return [spent]
     if len(texts) == 1:
-        grid.notes.append(
-            f'The column "{own.header.text}" was taken as the unit of "{owner.header.text}".'
-        )
+        said = f'The column "{own.header.text}" was taken as the unit of "{owner.header.text}".'
+        grid.note("column-of-units", said, column=[own.header.text, owner.header.text])
         return [spent, with_unit(owner, texts.pop(), grid)]
     if owner.header.chosen:
         return [own.as_role("")]
-    raise InputError(
+    raise grid.refusal(
+        "units-vary",
         f'{grid.name}: the column "{own.header.text}" gives "{owner.header.text}" in '
         f"{listing(sorted(text or 'no unit' for text in texts))}. Use one throughout, or say which "
-        f"holds with the option columns ({owner.header.flag(f'{owner.known_role} / UNIT')})."
+        f"holds with {owner.header.mention_as(f'{owner.known_role} / UNIT')}.",
+        column=[own.header.text, owner.header.text],
+        units=sorted(texts),
     )
 
 
 def _is_unit(text: str, of_values: str) -> bool:
-    """Beside values in mg, the letter A is a label. "Relative" counts as a unit."""
+    """Return whether a cell is a unit that suits values in the unit ``of_values``.
+
+    Beside values in mg, the letter A is a label. "Relative" counts as a unit.
+    """
     kind = kind_in(text)
     if not kind.rest:
         return kind.relative or kind.absolute

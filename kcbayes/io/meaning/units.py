@@ -51,7 +51,8 @@ class Unit(NamedTuple):
 
 @lru_cache(maxsize=1000)
 def parse_unit(text: str) -> Unit:
-    """
+    """Return a unit's power of ten and its bases.
+
     >>> parse_unit("mg/kg") == parse_unit("µg g⁻¹") == parse_unit("ppm")
     True
     """
@@ -78,6 +79,7 @@ def _as_symbol(found: re.Match[str]) -> str:
 
 
 def _split(symbol: str) -> tuple[int, str]:
+    """Return the power of ten of a symbol's prefix, and its base: -3 and g for mg."""
     if symbol.casefold() in FRACTIONS:
         return FRACTIONS[symbol.casefold()], ""
     if len(symbol) > 4:
@@ -119,4 +121,5 @@ def without_words(text: str) -> tuple[str, str]:
 
 
 def is_bare_power(text: str) -> bool:
+    """Return whether a unit is only a power of ten, such as 10⁻⁶."""
     return bool(re.fullmatch(rf"[x×·*]?\s*(?:{POWER_OF_TEN})", text.strip("() ")))

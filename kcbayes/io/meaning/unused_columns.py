@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kcbayes.arrays import Vector
+from kcbayes.finding import Finding, warning
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import TRUTH_WORDS, Glimpse, is_flags
 from kcbayes.io.meaning.coverage import coverage_of_cells
@@ -16,7 +17,7 @@ from kcbayes.io.meaning.row_marks import SET_ASIDE
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.model.labels import as_label
 from kcbayes.model.table import LABEL_COLUMNS
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import listing, mention
 
 _REFERENCE = re.compile(
     r"(?<![a-z])(?:(?:x_?)?ref|x_?(?:r|pt)\b)|[ks]?crv|assigned|certified|gravimetric|consensus|"
@@ -34,59 +35,81 @@ _REPEAT = re.compile(r"(?:replic|repeat|repetit|wiederhol)\w*|rep(?:no)?")
 def note_unused(
     grid: Grid, columns: list[Column], rows: list[Row], glimpse: Glimpse, replicates: bool
 ) -> None:
+    """Note the columns that have no role, and warn of each that could bear on the result.
+
+    ``replicates`` is the option, under which repeated rows need no column of rounds.
+    """
     named = {column.index for column in columns}
     others = sorted(set(range(max(len(row.cells) for row in rows))) - named) if rows else []
-    unnamed = [i for i in others if any(row[i] != "" for row in rows)]
+    unnamed = [Column.unnamed(i) for i in others if any(row[i] != "" for row in rows)]
     unused = [column for column in columns if not column.role]
     listed = [f'"{column.header.text}"' for column in unused]
-    listed += [f"number {i + 1}, which has no header" for i in unnamed]
+    listed += [f"number {column.index + 1}, which has no header" for column in unnamed]
     if listed:
-        grid.notes.append(f"Columns that were not used: {listing(listed)}.")
-    doubts = _Doubts(columns, rows, glimpse)
-    for column in [*unused, *map(Column.unnamed, unnamed)]:
+        headers = [column.header.text for column in [*unused, *unnamed]]
+        text = f"Columns that were not used: {listing(listed)}."
+        grid.note("unused-columns", text, column=headers)
+    doubts = _Doubts(grid.name, columns, rows, glimpse, replicates)
+    for column in [*unused, *unnamed]:
         if not (column.derived or column.header.overruled) and (doubt := doubts.about(column)):
-            doubt = doubt.partition(" If they are, give")[0] if replicates else doubt
-            grid.notes.append(
-                f'Warning: the column "{column.header.text}" was not used, but {doubt}'
-            )
+            grid.findings.append(doubt)
 
 
 class _Doubts:
-    def __init__(self, columns: list[Column], rows: list[Row], glimpse: Glimpse) -> None:
+    """The checks of an unused column. Each takes it and its distinct cells, and may warn."""
+
+    def __init__(
+        self, file: str, columns: list[Column], rows: list[Row], glimpse: Glimpse, replicates: bool
+    ) -> None:
+        self._file, self._replicates = file, replicates
         self._columns, self._rows, self._glimpse = columns, rows, glimpse
         self._roles = {column.role for column in columns}
         self._values = [column for column in columns if column.role == "value"]
 
-    def about(self, column: Column) -> str:
+    def about(self, column: Column) -> Finding | None:
+        """Return the first warning that any check has about a column, or None."""
         cells = {row[column.index] for row in self._rows}
         counts_rows = column.header.text == "#1" and all(
             as_label(row[0]) == str(i) for i, row in enumerate(self._rows)
         )
         if counts_rows or all(map(is_missing, cells)):
-            return ""
+            return None
         checks = self._flags, self._as_numbers, self._units, self._tells_apart, self._remarks
-        return next(filter(None, (check(column, cells) for check in checks)), "")
+        return next(filter(None, (check(column, cells) for check in checks)), None)
 
-    def _flags(self, column: Column, cells: set[Cell]) -> str:
+    def _warning(self, code: str, column: Column, doubt: str, /, **facts: Any) -> Finding:
+        """Return the warning that a column was not used, with the reason for doubt."""
+        header = column.header.text
+        text = f'the column "{header}" was not used, but {doubt}'
+        return warning(code, text, file=self._file, column=header, **facts)
+
+    def _flags(self, column: Column, cells: set[Cell]) -> Finding | None:
+        """Return a warning if a column says yes of some rows, and no of others."""
         meanings = {
             TRUTH_WORDS.get(as_label(cell).casefold(), not is_missing(cell)) for cell in cells
         }
         if not is_flags(cells) or (len(meanings) < 2 and not ("" in cells and len(cells) > 1)):
-            return ""
-        return (
+            return None
+        given_as = column.header.mention_as
+        return self._warning(
+            "unused-flags",
+            column,
             "it holds flags. If they say who is in the reference value, give "
-            f"{column.header.flag('include')}, or {column.header.flag('exclude')} for the opposite."
+            f"{given_as('include')}, or {given_as('exclude')} for the opposite.",
         )
 
-    def _as_numbers(self, column: Column, cells: set[Cell]) -> str:
+    def _as_numbers(self, column: Column, cells: set[Cell]) -> Finding | None:
+        """Return a warning if a column's header or numbers suggest a role for it."""
         numbers, text = self._glimpse.numbers(column.index).value, column.header.text
         given = numbers[~np.isnan(numbers)]
         if not given.size:
-            return ""
+            return None
         if _CORRELATION.match(text) and (np.abs(given) <= 1).all():
-            return (
+            return self._warning(
+                "unused-correlations",
+                column,
                 "it may hold correlations, which were then taken as 0. Those between participants "
-                "go in the option correlations."
+                f"go in {mention('correlations')}.",
             )
         if _UNCERTAINTY.search(column.header.name):
             is_long = not any(c.artefact for c in self._columns)
@@ -95,29 +118,41 @@ class _Doubts:
             }
             of_another = key(re.sub(r"^[uU]", "", text.partition("/")[0])) in others
             is_restated = column.header.relative and self._roles & {"u", "U"}
-            return "" if of_another or is_restated else (
+            if of_another or is_restated:
+                return None
+            return self._warning(
+                "unused-uncertainties",
+                column,
                 "it may hold uncertainties. If they are not part of those that were used, give it "
-                f"a role, as in {column.header.flag('u_systematic')}, or name it in --shared."
-            )  # fmt: skip
+                f"a role, as in {column.header.mention_as('u_systematic')}, or name it in "
+                f"{mention('shared')}.",
+            )
         if _REFERENCE.search(text) or self._is_reference(numbers):
-            return (
+            return self._warning(
+                "unused-reference-value",
+                column,
                 "it may hold a reference value. The degrees of equivalence here are from the "
-                "participants' own mean, not from that, unless the option reference gives it."
+                f"participants' own mean, not from that, unless {mention('reference')} gives it.",
             )
         if _WEIGHT.fullmatch(text) and ((given >= 0) & (given <= 1)).all():
-            return "it may hold the participants' weights. The option weights takes such a table."
-        if any(column.across == "participant" for column in self._values) and self._is_like(
-            numbers
-        ):
-            return "it may hold a participant's results. Give it a column of uncertainties."
+            doubt = (
+                f"it may hold the participants' weights. {mention('weights')} takes such a table."
+            )
+            return self._warning("unused-weights", column, doubt)
+        is_across = any(value.across == "participant" for value in self._values)
+        if is_across and self._is_like(numbers):
+            doubt = "it may hold a participant's results. Give it a column of uncertainties."
+            return self._warning("unused-results", column, doubt)
         if _CORRECTION.search(text) and set(given) not in ({0}, {1}):
-            return "it may hold corrections or factors. The values were taken as they stand."
+            doubt = "it may hold corrections or factors. The values were taken as they stand."
+            return self._warning("unused-corrections", column, doubt)
         is_k = ((given >= 1.96) & (given <= 4.31)).all() and np.abs(np.median(given) - 2) < 0.1
         has_k = "k" in self._roles or any(c.header.k for c in self._columns if c.role in SPREADS)
         is_count = re.fullmatch(r"n|no|nr|.*(?:number|count|rep\w*)", key(column.header.name))
         if is_k and not (has_k or is_count):
-            return f"it may hold coverage factors. If so, give {column.header.flag('k')}."
-        return ""
+            doubt = f"it may hold coverage factors. If so, give {column.header.mention_as('k')}."
+            return self._warning("unused-coverage-factors", column, doubt)
+        return None
 
     def _is_like(self, numbers: Vector) -> bool:
         """Whether a column lies about as near to the first participant's values as the others'."""
@@ -147,37 +182,48 @@ class _Doubts:
             for value in self._values
         )
 
-    def _units(self, column: Column, cells: set[Cell]) -> str:
+    def _units(self, column: Column, cells: set[Cell]) -> Finding | None:
+        """Return a warning if a column's cells speak of other units or coverage factors."""
         texts = [as_label(cell) for cell in cells if cell != ""]
         if len(texts) > 50:
-            return ""
+            return None
         said = coverage_of_cells(column, cells)
         if said and len(cells) > 1 and "k" not in self._roles:
-            return f'its rows differ, and one says "{said}". A column "k" gives each row its own.'
+            doubt = f'its rows differ, and one says "{said}". A column "k" gives each row its own.'
+            return self._warning("unused-levels", column, doubt, cell=said)
         if any(map(looks_numeric, texts)):
-            return ""
+            return None
         units = list(map(parse_unit, texts))
         if len({unit.power for unit in units}) > 1 and len({unit.bases for unit in units}) == 1:
-            flag = column.header.flag("unit")
-            return f"it holds different units. If they are the values', give {flag}."
+            as_unit = column.header.mention_as("unit")
+            doubt = f"it holds different units. If they are the values', give {as_unit}."
+            return self._warning("unused-units", column, doubt)
         used = {c.header.unit for c in self._columns if c.role in ("value", *SPREADS)} - {""}
         for text in sorted(texts):
             found = _IN_A_UNIT.search(text)
             if found and used and all(conversion(found[1], unit) for unit in used):
-                return f'it says "{text}", and the numbers were taken in {listing(sorted(used))}.'
+                doubt = f'it says "{text}", and the numbers were taken in {listing(sorted(used))}.'
+                return self._warning(
+                    "unused-other-unit", column, doubt, cell=text, units=sorted(used)
+                )
         factors = {coverage_in(text).k for text in texts} - {None, 1.0}
         if factors and "k" not in self._roles:
-            return f"it speaks of k = {max(filter(None, factors)):g}. Check the coverage factors."
-        return ""
+            k = max(filter(None, factors))
+            doubt = f"it speaks of k = {k:g}. Check the coverage factors."
+            return self._warning("unused-stated-k", column, doubt, k=k)
+        return None
 
-    def _tells_apart(self, column: Column, cells: set[Cell]) -> str:
-        """Whether participants share its labels, and these differ between a participant's rows."""
+    def _tells_apart(self, column: Column, cells: set[Cell]) -> Finding | None:
+        """Return a warning if a column's labels differ within a participant's repeated rows.
+
+        The participants must share these labels, as they would those of artefacts.
+        """
         labels = [c.index for c in self._columns if c.role in LABEL_COLUMNS]
         who = next((c.index for c in self._columns if c.role == "participant"), None)
         across = [c.artefact for c in self._values if c.across == "participant"]
         is_repeat = _REPEAT.fullmatch(key(column.header.name))
         if (who is None and not across) or len(cells) < 2 or is_repeat:
-            return ""
+            return None
         repeats, users, names = defaultdict(list), defaultdict(set), list[Cell](across or [""])
         for row, label in zip(self._rows, self._as_labels(column), strict=False):
             names = [row[who]] if who is not None and row[who] != "" else names
@@ -187,17 +233,20 @@ class _Doubts:
         shared = sum(len(names) > 1 for label, names in users.items() if label != "")
         # A temperature takes many more values than anyone has rows.
         if not repeated or len(users) > 2 * min(shared, max(map(len, repeated))):
-            return ""
+            return None
         if 2 * sum(len(set(own)) > 1 for own in repeated) < len(repeated):
-            return ""
-        return (
+            return None
+        given_as = column.header.mention_as
+        doubt = (
             "it tells a participant's rows apart, which were taken as repeats of one measurement. "
-            f"If they are not, give {column.header.flag('artefact')} or "
-            f"{column.header.flag('measurand')}. If they are, give {column.header.flag('round')}."
+            f"If they are not, give {given_as('artefact')} or {given_as('measurand')}."
         )
+        if not self._replicates:
+            doubt += f" If they are, give {given_as('round')}."
+        return self._warning("unused-labels", column, doubt, replicates=self._replicates)
 
     def _as_labels(self, column: Column) -> list[Any]:
-        """Measured set points, such as 532.08 and 532.11, count as one if they cluster tightly."""
+        """Return a label for each row. Set points such as 532.08 and 532.11 share one if close."""
         x = self._glimpse.numbers(column.index).value
         ordered = np.unique(x)
         gaps = np.diff(ordered)
@@ -206,13 +255,16 @@ class _Doubts:
             return list(ordered[1:][is_wide].searchsorted(x, side="right"))
         return [row[column.index] for row in self._rows[:20_000]]
 
-    def _remarks(self, column: Column, cells: set[Cell]) -> str:
+    def _remarks(self, column: Column, cells: set[Cell]) -> Finding | None:
+        """Return a warning if a cell sets its row aside, as "withdrawn" or "<" does."""
         telling = {
             cell
             for cell in cells
             if isinstance(cell, str) and (SET_ASIDE.search(cell) or cell in ("<", ">", "≤", "≥"))
         }
         if not telling or self._roles & {"include", "exclude"}:
-            return ""
+            return None
         row = next(row for row in self._rows if row[column.index] in telling)
-        return f'in row {row.number} it says "{row[column.index]}". To act on that, use exclude.'
+        cell = row[column.index]
+        doubt = f'in row {row.number} it says "{cell}". To act on that, use {mention("exclude")}.'
+        return self._warning("unused-remark", column, doubt, row=row.number, cell=cell)

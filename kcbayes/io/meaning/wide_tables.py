@@ -1,10 +1,12 @@
-"""A wide table has the columns of each artefact side by side."""
+"""Wide tables, which have the columns of each artefact side by side.
+
+In a sheet with the measurands down, such as wavelengths, those are the participants' columns.
+"""
 
 import re
 from collections import Counter
 from dataclasses import replace
 
-from kcbayes.errors import InputError
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.derived_columns import is_doe
 from kcbayes.io.meaning.headers import (
@@ -26,7 +28,7 @@ from kcbayes.io.meaning.numbers import has_uncertainty, is_missing, looks_numeri
 from kcbayes.io.meaning.summary_rows import mentions_a_summary
 from kcbayes.io.meaning.units import parse_unit
 from kcbayes.model.labels import as_label
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import listing, mention
 
 _NO_ARTEFACT = re.compile(r"temperat|pressure|humidity|[ks]crv|ref\w* value|mean|average", re.I)
 _PER_ARTEFACT = (*NUMERIC, "date", "include", "round")
@@ -53,7 +55,10 @@ def splits(header: Header) -> list[tuple[Header, str]]:
 
 
 def paired(columns: list[Column]) -> list[Column]:
-    """Find a wide table's pairs: by the artefact's name in both headers, or else by position."""
+    """Return the columns, with those of a wide table's pairs given to their artefacts.
+
+    A pair is found by the artefact's name in both headers, or else by position.
+    """
     split = {c.index: [] if c.role in NAMED else splits(c.header) for c in columns}
     valued = {name for found in split.values() for h, name in found if h.role == "value"}
     names = {name for found in split.values() for h, name in found if h.role in SPREADS}
@@ -101,14 +106,14 @@ def _has_lone_x(columns: list[Column]) -> bool:
 
 
 def _named_in_full(column: Column) -> Column:
-    """Beside u(Re(S11)), the bracket of Re(S11) holds no unit."""
+    """Return a column with its whole header as its name: the bracket of Re(S11) is no unit."""
     if column.role or parse_unit(column.header.unit).known:
         return column
     return replace(column, header=replace(column.header, name=column.header.text, unit=""))
 
 
 def in_one_cell(columns: list[Column], rows: list[Row]) -> list[Column]:
-    """Without a column of values, each with cells such as 1.25(30) is an artefact's."""
+    """Return the columns, taking each with cells such as 1.25(30) as an artefact's values."""
 
     def holds_results(column: Column) -> bool:
         numbers = [row[column.index] for row in rows if looks_numeric(row[column.index])]
@@ -117,21 +122,24 @@ def in_one_cell(columns: list[Column], rows: list[Row]) -> list[Column]:
     return [_as_values(c) if not c.role and holds_results(c) else c for c in columns]
 
 
-def note_strangers(columns: list[Column], notes: list[str]) -> None:
-    """A pair of columns may hold another quantity, and not another artefact."""
+def note_strangers(columns: list[Column], grid: Grid) -> None:
+    """Warn of a pair of columns that may hold another quantity, and not another artefact."""
     names = [column.artefact for column in columns if column.role == "value"]
     if "x" in map(str.lower, names) and not {"y", "Y"} & set(names):
         strangers = [name for name in names if name.lower() != "x"]
     else:
         strangers = list(filter(_NO_ARTEFACT.search, names))
     if 0 < len(strangers) < len(names):
-        notes.append(
-            f"Warning: {listing(strangers)} was taken as an artefact, on which each participant "
-            "has the same bias as on the others. If it is another quantity, remove its columns."
+        grid.warn(
+            "artefact-may-be-another-quantity",
+            f"{listing(strangers)} was taken as an artefact, on which each participant has the "
+            "same bias as on the others. If it is another quantity, remove its columns.",
+            artefact=strangers,
         )
 
 
 def _as_values(column: Column) -> Column:
+    """Return a column as the values of the artefact that its header names."""
     return replace(column.as_role("value"), artefact=column.header.name)
 
 
@@ -152,14 +160,20 @@ def with_participants_across(
         if not keep_derived and (mentions_a_summary(c.artefact) or is_doe(c.header))
     ]
     names = [c.artefact for c in values if c.artefact not in derived]
-    grid.notes.append(
+    grid.note(
+        "participants-across",
         f'Each row was taken as a measurand, named in "{down.header.text}", and the columns as '
-        f"the results of the participants {listing(names)}."
+        f"the results of the participants {listing(names)}.",
+        column=down.header.text,
+        participant=names,
     )
     if derived:
-        grid.notes.append(
-            f"Left out as a summary, and no participant: {listing(derived)}. The option "
-            "derived_columns (--derived-columns keep) counts such columns."
+        grid.note(
+            "summary-columns-skipped",
+            f"Left out as a summary, and no participant: {listing(derived)}. "
+            f"{mention('derived_columns', 'keep')} counts such columns.",
+            column=[c.header.text for c in values if c.artefact in derived],
+            labels=derived,
         )
     others = [
         replace(c.as_role(""), artefact="", derived=True)
@@ -171,7 +185,10 @@ def with_participants_across(
 
 
 def _measurands(columns: list[Column], rows: list[Row]) -> Column | None:
-    """A first column of bare numbers may count participants, so it needs a name or a unit."""
+    """Return the column that names a measurand on each row, or None if there is none.
+
+    A first column of bare numbers may count participants, so it needs a name or a unit.
+    """
     first = columns[0] if columns[0].index == 0 else Column(0, Header("#1", ""))
     labels = [as_label(row[0]) for row in rows[:2]]
     typed = positions(labels)
@@ -181,13 +198,16 @@ def _measurands(columns: list[Column], rows: list[Row]) -> Column | None:
         if "measurand" in roles:
             return columns[roles.index("measurand")]
     name = first.header.name
-    units = first.header.unit, name * (len(name) > 1), typed[1] if typed else ""
+    units = first.header.unit, name if len(name) > 1 else "", typed[1] if typed else ""
     has_unit = any(unit and parse_unit(unit).known for unit in units)
     return first if not first.role and (has_unit or key(name) in _SYMBOLS) else None
 
 
 def _with_whole_names(columns: list[Column]) -> list[Column]:
-    """In NMIJ/AIST and NIM (China), the end is no unit. One that all have in common is."""
+    """Return the columns with the whole of a name such as NMIJ/AIST or NIM (China).
+
+    The end of a name is a unit only if it is a known one, or if all the names have it.
+    """
     is_common = len({c.header.unit for c in columns if c.role == "value"}) == 1
     result, names = [], dict[str, str]()
     for column in columns:
@@ -201,7 +221,10 @@ def _with_whole_names(columns: list[Column]) -> list[Column]:
 
 
 def _check_rows(down: Column, columns: list[Column], grid: Grid, rows: list[Row]) -> None:
-    """Blocks that were pasted side by side have an axis each, and may be out of step."""
+    """Refuse a row that is not one measurand. ``down`` is the column that names these.
+
+    Blocks that were pasted side by side have an axis each, and may be out of step.
+    """
     ours = {row[down.index] for row in rows} - {""}
     for column in (column for column in columns if not column.role):
         theirs, word = {row[column.index] for row in rows} - {""}, column.header.name.split(" ")[0]
@@ -211,16 +234,24 @@ def _check_rows(down: Column, columns: list[Column], grid: Grid, rows: list[Row]
         for row in rows:
             a, b = as_label(row[down.index]), as_label(row[column.index])
             if a != b and not (is_missing(b) or same_number(a, b, down.header.unit)):
-                raise InputError(
+                raise grid.refusal(
+                    "blocks-out-of-step",
                     f'{grid.name}, row {row.number}: "{down.header.text}" has {a or "nothing"}, '
                     f'but "{column.header.text}" in column {column.index + 1} has {b}. Each row '
-                    "must be one measurand: align the blocks, or remove that column."
+                    "must be one measurand: align the blocks, or remove that column.",
+                    row=row.number,
+                    cells=[a, b],
+                    column_number=column.index + 1,
+                    column=[down.header.text, column.header.text],
                 )
     for row in rows:
         if UNCERTAINTIES.get(key(as_label(row[down.index]))) == "k" and all(
             is_missing(row[c.index]) for c in columns if c.role == "value"
         ):
-            raise InputError(
+            raise grid.refusal(
+                "row-of-coverage-factors",
                 f"{grid.name}, row {row.number} seems to hold coverage factors. Remove it, and put "
-                "each in its column's header, as in U (k = 2)."
+                "each in its column's header, as in U (k = 2).",
+                row=row.number,
+                column=down.header.text,
             )
