@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 import kcbayes as kc
+from tests.cases import found
 
 NAMES, VALUES, U = ["Ash", "Birch", "Cedar"], [10.1, 10.5, 9.8], [0.2, 0.4, 0.3]
 PLAIN = "Lab,Value,u\nAsh,10.1,0.2\nBirch,10.5,0.4\nCedar,9.8,0.3\n"
@@ -30,7 +31,20 @@ def read(path, **options):
 
 
 def warned(c):
-    return " ".join(note for note in c.notes if note.startswith("Warning: "))
+    """Return the codes of the warnings."""
+    return [finding.code for finding in kc.findings(c) if finding.level == "warning"]
+
+
+def has(source, code, **facts):
+    """Return whether there is a finding with a code, and these places and data."""
+    return any(facts.items() <= {**f.where, **f.data}.items() for f in found(source, code))
+
+
+def mentioned_settings(finding):
+    """Return the options that a finding mentions, each with its value, in their order."""
+    settings = []
+    finding.worded(lambda option, value: settings.append((option, value)) or "")
+    return settings
 
 
 def assert_the_mean(c):

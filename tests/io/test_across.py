@@ -3,7 +3,8 @@
 import pytest
 
 import kcbayes as kc
-from tests.cases import notes
+from tests.cases import refused
+from tests.io.tables import has, mentioned_settings
 
 ROWS = "400,1.01,0.02,1.03,0.03\n500,2.02,0.04,2.05,0.05\n"
 READ = [["NPL", 1.01, 0.02], ["PTB", 1.03, 0.03], ["NPL", 2.02, 0.04], ["PTB", 2.05, 0.05]]
@@ -37,8 +38,9 @@ def test_each_pair_of_columns_is_a_participant(write, text):
 
 def test_bare_numbers_under_an_unknown_header_are_asked_about(write):
     path = write(f"No,NPL,u,PTB,u\n{ROWS}")
-    with pytest.raises(kc.InputError, match="--column measurand=NAME"):
+    with refused("missing-column", role="participant") as caught:
         kc.read_all(path)
+    assert ("columns", {"measurand": "NAME"}) in mentioned_settings(caught.value.faults[0])
     assert results(path, columns={"measurand": "No"}) == READ
 
 
@@ -48,32 +50,36 @@ def test_participants_without_a_header_stay_participants(write):
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "code", "column"),
     [
         (
             "wavelength,NPL,u,PTB,u,LNE\n400,1.01,0.02,1.03,0.03,1.04\n500,2.02,0.04,2.05,0.05,2.0",
-            "a participant's results",
+            "unused-results",
+            "LNE",
         ),
         (
-            "wavelength,lamp,NPL,u,PTB,u\n"
-            + "".join(ROWS.replace("00,", f"00,{k},") for k in "ab"),
-            "rows apart",
+            (
+                "wavelength,lamp,NPL,u,PTB,u\n"
+                + "".join(ROWS.replace("00,", f"00,{k},") for k in "ab")
+            ),
+            "unused-labels",
+            "lamp",
         ),
     ],
 )
-def test_a_column_that_may_matter_gets_a_warning(write, text, warning):
-    with pytest.warns(UserWarning, match=warning):
-        kc.read_all(write(text))
+def test_a_column_that_may_matter_gets_a_warning(write, text, code, column):
+    with pytest.warns(UserWarning, match=column):
+        assert has(kc.read_all(write(text)), code, column=column)
 
 
 def test_a_wavelength_beside_artefacts_is_the_measurand(write):
     rows = [f"{w},{lab},{lamp},{w / 100},0.1" for lab in "AB" for lamp in "xy" for w in (400, 500)]
     found = kc.read_all(write("\n".join(["wavelength,lab,artefact,value,u", *rows])))
     assert list(found) == ["400", "500"]
-    assert "taken as the measurand" in notes(found["400"])
+    assert has(found["400"], "role-assumed", column="wavelength", role="measurand")
 
 
-@pytest.mark.filterwarnings("ignore:the column")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("recorded", [[633] * 2 + [543] * 2, [632.91, 632.99, 633.02, 632.95]])
 def test_a_wavelength_that_was_only_recorded_is_none(write, recorded):
     rows = [
@@ -94,15 +100,23 @@ def test_one_pair_may_have_an_expanded_uncertainty_and_a_name_may_look_like_a_un
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "facts"),
     [
-        ("nm,NPL,u,nm,PTB,u\n400,1.01,0.02,500,1.03,0.03", "align the blocks"),
-        ("nm,NPL,u,grid,PTB,u\n" + "".join(f"{w},1,.1,{w + 1},2,.1\n" for w in range(9)), "align"),
-        (f"λ,NPL,unc,PTB,unc\nk,,2,,2\n{ROWS}", "coverage factors"),
+        (
+            "nm,NPL,u,nm,PTB,u\n400,1.01,0.02,500,1.03,0.03",
+            "blocks-out-of-step",
+            {"row": 2, "cells": ["400", "500"]},
+        ),
+        (
+            "nm,NPL,u,grid,PTB,u\n" + "".join(f"{w},1,.1,{w + 1},2,.1\n" for w in range(9)),
+            "blocks-out-of-step",
+            {"row": 2, "column": ("nm", "grid")},
+        ),
+        (f"λ,NPL,unc,PTB,unc\nk,,2,,2\n{ROWS}", "row-of-coverage-factors", {"row": 2}),
     ],
 )
-def test_rows_that_are_not_one_measurand_are_refused(write, text, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_rows_that_are_not_one_measurand_are_refused(write, text, code, facts):
+    with refused(code, **facts):
         kc.read_all(write(text))
 
 

@@ -6,13 +6,16 @@ import shlex
 import pytest
 
 import kcbayes as kc
-from tests.cases import notes
+from kcbayes.evaluation.spelling import as_flag
+from tests.cases import finding, found, refused
 from tests.io.tables import (
     NAMES,
     PLAIN,
     VALUES,
     U,
     assert_the_mean,
+    has,
+    mentioned_settings,
     read,
     warned,
     with_column,
@@ -51,7 +54,7 @@ def test_a_stated_coverage_factor(write, value, spread):
 @pytest.mark.parametrize("spread", EXPANDED)
 def test_a_level_needs_its_coverage_factor(write, value, spread):
     path = write(with_header(value, spread, 2))
-    with pytest.raises(kc.InputError, match="--coverage-factor"):
+    with refused("missing-coverage-factor", option="coverage_factor"):
         kc.read(path)
     assert_the_mean(kc.read(path, coverage_factor=2))
 
@@ -156,9 +159,15 @@ UNCLEAR = [
 @pytest.mark.parametrize(("value", "spread"), UNCLEAR)
 def test_what_is_not_understood_is_asked_and_the_message_settles_it(write, run, value, spread):
     path = write(with_header(value, spread))
+    with pytest.raises(kc.InputError) as caught:
+        kc.read(path)
+    (question,) = caught.value.faults
+    assert (question.where["column"], question.data["file"]) == (spread, path.name)
+    assert mentioned_settings(question)[0] == ("columns", {"u": spread})
+    answer = as_flag("columns", {"u": spread})
     status, _, err = run("fit", path)
     assert status == 2
-    answer = re.search(r'--column ".*"(?= if it is in )', err)[0]
+    assert answer in err
     status, out, err = run("fit", path, *shlex.split(answer))
     assert status == 0
     assert re.search("10.08 +0.15", out)
@@ -169,7 +178,7 @@ def test_what_is_not_understood_is_asked_and_the_message_settles_it(write, run, 
 @pytest.mark.parametrize("spread", ["u / 10⁻³", "u (×10^-3)", "u [1e-3]"])
 def test_a_bare_power_of_ten_may_be_relative_or_not(write, value, spread):
     path = write(with_header(value, spread, 1e3))
-    with pytest.raises(kc.InputError, match=r"may be relative.*\n.*--column"):
+    with refused("relative-or-absolute", column=spread, option="columns", doubt="pure-number"):
         kc.read(path)
     assert_the_mean(read(path, columns={"u": spread}))
     relative = write(with_header(value, spread, 1e3, relative=True))
@@ -193,12 +202,12 @@ def test_options_settle(write, spread, factor, options):
 
 
 def test_a_share_of_something_else_is_not_taken_for_one_of_the_value(write):
-    with pytest.raises(kc.InputError, match='"of full scale" in its header is not understood'):
+    with refused("header-not-understood", words="of full scale"):
         kc.read(write(with_header("Value (mm)", "u (% of full scale)")))
 
 
 def test_a_coverage_factor_does_not_explain_a_word_that_may_be_a_unit(write):
-    with pytest.raises(kc.InputError, match='"lines" in its header is not understood'):
+    with refused("header-not-understood", words="lines"):
         kc.read(write(with_header("Value / mm", "U (lines)")), coverage_factor=2)
 
 
@@ -236,11 +245,13 @@ def test_a_qualifier_in_a_second_row(write, header):
     ],
 )
 def test_a_level_elsewhere_is_not_passed_over(write, content):
-    with pytest.raises(kc.InputError, match="--coverage-factor"):
+    with pytest.raises(kc.InputError) as caught:
         kc.read(write(content))
+    assert "coverage_factor" in caught.value.faults[0].places("option")
     doubled, plain = (kc.read(write(content), coverage_factor=k) for k in (2, 1))
     assert 2 * kc.fit(doubled)["u_reference_value"] == kc.fit(plain)["u_reference_value"]
-    assert "not used" not in notes(doubled)
+    assert not found(doubled, "unused-coverage-factor")
+    assert not found(doubled, "unused-columns")
 
 
 @pytest.mark.parametrize(
@@ -290,7 +301,7 @@ def test_a_reported_table_follows_the_same_rules(write, run):
 )
 def test_a_level_in_a_column_of_its_own(write, header, cell):
     path = write(with_column(header, [cell] * 3, PLAIN.replace(",u", ",Uncertainty")))
-    with pytest.raises(kc.InputError, match=f'"{header}" says.*--coverage-factor'):
+    with refused("standard-or-expanded", column=("Uncertainty", header), option="coverage_factor"):
         kc.read(path)
     assert_the_mean(kc.read(path, coverage_factor=1))
 
@@ -316,13 +327,13 @@ def test_a_unit_in_a_column_of_its_own(write, header, row):
     ]
     c = kc.read(write("\n".join([f"Lab,{header}", *rows, "Total,30.4,0.9"])))
     assert_the_mean(c)
-    assert "not used" not in notes(c)
+    assert not found(c, "unused-columns")
 
 
 def test_a_column_of_units_that_vary(write):
     rows = "Ash,10.1,mg,0.2,mg\nBirch,0.0105,g,0.0004,g\nCedar,9.8,mg,0.3,{}\n"
     assert_the_mean(kc.read(write("Lab,Value,Unit,u,Unit\n" + rows.format("mg"))))
-    with pytest.raises(kc.InputError, match=r'gives "u" in g, mg and µg.*--column'):
+    with refused("units-vary", column=("Unit", "u"), units=["g", "mg", "µg"], option="columns"):
         kc.read(write("Lab,Value,Unit,u,Unit\n" + rows.format("µg")))
 
 
@@ -330,11 +341,14 @@ def test_the_answer_to_units_that_vary(write, run):
     path = write(
         "Lab,Value / mg,Uncertainty,\nAsh,10.1,0.2,mg\nBirch,10.5,0.4,g\nCedar,9.8,0.3,mg\n"
     )
-    answer = re.search(r'--column ".*"', run("fit", path)[2])[0].replace("UNIT", "mg")
+    asked = as_flag("columns", {"u / UNIT": "Uncertainty"})
+    assert asked in run("fit", path)[2]
+    answer = asked.replace("UNIT", "mg")
     status, out, err = run("fit", path, *shlex.split(answer))
     assert status == 0
     assert re.search("10.08 +0.15", out)
-    assert "different units" in err
+    warning = finding(read(path, columns={"u / mg": "Uncertainty"}), "unused-units")
+    assert warning.worded(as_flag) in err
 
 
 @pytest.mark.parametrize(
@@ -347,7 +361,7 @@ def test_a_title_on_the_uncertainties_gives_the_values_no_unit(write, title):
 def test_a_fraction_that_is_not_relative(write):
     assert_the_mean(kc.read(write("Results in ppm\n" + with_header("Value", "u (ppm)"))))
     path = write("Lab,Value,u (ppm)\nAsh,0.2,0.1\nBirch,-0.1,0.1\n")
-    with pytest.raises(kc.InputError, match="both sides of zero"):
+    with refused("relative-or-absolute", doubt="both-signs"):
         kc.read(path)
     assert list(read(path, columns={"u": "#3"}).table["u"]) == [0.1, 0.1]
     assert list(kc.read(path, columns={"u_rel": "#3"}).table["u"]) == pytest.approx(
@@ -357,15 +371,23 @@ def test_a_fraction_that_is_not_relative(write):
 
 
 @pytest.mark.parametrize(
-    ("value", "spread", "options", "words"),
+    ("value", "spread", "options", "code", "facts"),
     [
-        ("Value / dB", "u / %", {}, "zero of dB"),
-        ("Value", "u²", {"columns": {"u": "#3"}}, '"²" in its header'),
-        ("Value / mg", "u (mg) rel", {"columns": {"u_rel": "#3"}}, "mg in its header"),
+        ("Value / dB", "u / %", {}, "relative-to-conventional-zero", {"value_unit": "dB"}),
+        ("Value", "u²", {"columns": {"u": "#3"}}, "words-passed-over", {"words": "²"}),
+        (
+            "Value / mg",
+            "u (mg) rel",
+            {"columns": {"u_rel": "#3"}},
+            "unit-passed-over",
+            {"unit": "mg"},
+        ),
     ],
 )
-def test_a_doubtful_reading_gets_a_warning(write, value, spread, options, words):
-    assert words in warned(read(write(with_header(value, spread)), **options))
+def test_a_doubtful_reading_gets_a_warning(write, value, spread, options, code, facts):
+    c = read(write(with_header(value, spread)), **options)
+    assert code in warned(c)
+    assert has(c, code, column=spread, **facts)
 
 
 def test_a_power_of_ten_that_is_the_values_own_unit(write):
@@ -373,7 +395,7 @@ def test_a_power_of_ten_that_is_the_values_own_unit(write):
 
 
 def test_a_unit_that_the_user_gives_is_never_passed_over(write):
-    with pytest.raises(kc.InputError, match="is in lines, but the values are in mm"):
+    with refused("unit-not-convertible", unit="lines", value_unit="mm"):
         kc.read(write(with_header("Value / mm", "u")), columns={"u / lines": "u"})
 
 

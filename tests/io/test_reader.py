@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from odf import opendocument, table, text
 
 import kcbayes as kc
-from tests.cases import FILES, notes
+from tests.cases import FILES, found, refused
+from tests.io.tables import has
 
 
 def parts(c):
@@ -34,31 +35,31 @@ def test_every_form_gives_the_fit_of_the_plain_file(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"),
+    ("name", "codes"),
     [
-        ("two-units-in-header.csv", "Type A and B"),
-        ("two-retyped-names.csv", "merged"),
-        ("two-wide.csv", "summary.*not measured"),
+        ("two-units-in-header.csv", ["type-a-and-b"]),
+        ("two-retyped-names.csv", ["spellings-merged"]),
+        ("two-wide.csv", ["summary-skipped", "not-measured"]),
     ],
 )
-def test_what_was_assumed_is_noted(name, words):
-    assert all(word in notes(kc.read(FILES / name)) for word in words.split(".*"))
+def test_what_was_assumed_is_noted(name, codes):
+    assert all(found(kc.read(FILES / name), code) for code in codes)
 
 
 @pytest.mark.parametrize(
-    ("name", "message"),
+    ("name", "code", "facts"),
     [
-        ("expanded-without-k", "coverage factor.*--coverage-factor"),
-        ("plus-minus", "standard or an expanded.*--coverage-factor"),
-        ("disconnected", "G1.*G2"),
-        ("negative-u", 'row 3, column "u": -0.3'),
-        ("missing-u", 'row 3, column "u": the cell is empty'),
-        ("below-limit", 'row 3, column "value": "<0.5"'),
-        ("mixed-units", "mK.*mm"),
+        ("expanded-without-k", "missing-coverage-factor", {"option": "coverage_factor"}),
+        ("plus-minus", "plus-minus-without-k", {"row": 2, "option": "coverage_factor"}),
+        ("disconnected", "unlinked-groups", {}),
+        ("negative-u", "negative-uncertainty", {"row": 3, "column": "u", "cell": "-0.3"}),
+        ("missing-u", "empty-cell", {"row": 3, "column": "u"}),
+        ("below-limit", "limit-not-number", {"row": 3, "column": "value", "cell": "<0.5"}),
+        ("mixed-units", "unit-not-convertible", {"unit": "mK", "value_unit": "mm"}),
     ],
 )
-def test_refused_files(name, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_refused_files(name, code, facts):
+    with refused(code, **facts):
         kc.read(FILES / "refused" / f"{name}.csv")
 
 
@@ -181,46 +182,74 @@ def test_wide_artefacts_that_look_like_units_or_types(write):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "facts"),
     [
-        ("lab;value;u\nA;1,234;5\n", "two readings.*--decimal"),
-        ("lab;value;u\nA;1.234;5\n", "two readings"),
-        ("lab;value;u\nA;10,012;0.5\nB;20.031;0.5\n", "row 2.*two readings"),
-        ("lab,value,u\nA,1,25,0,3\n", "5 cells"),
-        ("lab value u dof\nA 1 0.1 3\nB 2 5\nC 1 1 1\n", "row 3 has 3 cells"),
-        ('lab,value,u\n"A,1,0.1\nB,2,0.1\nC,3,0.1\n', "quotation mark"),
-        ("lab,value,u\nA,1.2²,0.1\n", "not a number"),
-        ("lab,value,u\nA,1 2,0.1\n", "not a number"),
-        ("lab,value,u\nA,1,0.1\nB,lost,gone\n", "row 3"),
-        ("lab,value,result,u\nA,1,1,1\n", '"value" and "result"'),
-        ("lab,Messwert,u\nA,1,1\n", "--column value="),
-        ("lab,value,u (µm)\nA,1,1\n", "state no unit"),
-        ("lab,value (mg/kg),u (ppm)\nA,1,1\n", "may be relative"),
-        ("lab,value,u,unit\nA,1,1,°C\nB,274,1,K\n", "°C and in K"),
-        ("lab,value,u\nA,1.25(30),0.4\n", "differs"),
-        ("lab,value\nA,1.2 ± 4e-3\n", "power of ten"),
-        ("lab,value,uncertainty\nA,1,1\n\nAll at k = 2\n", "Row 4 says.*--coverage-factor"),
-        ("lab,value,u_r,u_s\nA,1,1,1\n", "may be the random one"),
-        ("lab,value (mm),u(thou)\nA,1,1\n", "thou"),
-        ("lab,value,U_c\nA,1,1\n", "coverage factor"),
-        ("LAB,VALUE,U\nA,1,1\n", "lower case"),
-        ("1,5.2,0.1\n2,5.3,0.2\n", "names or values"),
-        ("lab,value,u\n", "no measurements"),
-        ("", "empty"),
-        (bytes(range(256)) * 4, "neither text nor a workbook"),
-        (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
+        (
+            "lab;value;u\nA;1,234;5\n",
+            "ambiguous-decimal-mark",
+            {"row": 2, "column": "value", "option": "decimal"},
+        ),
+        ("lab;value;u\nA;1.234;5\n", "ambiguous-decimal-mark", {}),
+        (
+            "lab;value;u\nA;10,012;0.5\nB;20.031;0.5\n",
+            "ambiguous-decimal-mark",
+            {"row": 2, "cell": "10,012"},
+        ),
+        ("lab,value,u\nA,1,25,0,3\n", "wrong-number-of-cells", {"count": 5}),
+        (
+            "lab value u dof\nA 1 0.1 3\nB 2 5\nC 1 1 1\n",
+            "wrong-number-of-cells",
+            {"row": 3, "count": 3},
+        ),
+        ('lab,value,u\n"A,1,0.1\nB,2,0.1\nC,3,0.1\n', "unclosed-quotation", {"row": 2}),
+        ("lab,value,u\nA,1.2²,0.1\n", "footnote-on-number", {"cell": "1.2²"}),
+        ("lab,value,u\nA,1 2,0.1\n", "misplaced-marks", {"cell": "1 2"}),
+        ("lab,value,u\nA,1,0.1\nB,lost,gone\n", "not-a-number", {"row": 3}),
+        ("lab,value,result,u\nA,1,1,1\n", "role-given-twice", {"column": ("value", "result")}),
+        ("lab,Messwert,u\nA,1,1\n", "missing-column", {"role": "value", "option": "columns"}),
+        (
+            "lab,value,u (µm)\nA,1,1\n",
+            "unit-not-convertible",
+            {"value_unit": "", "option": ("unit", "columns")},
+        ),
+        ("lab,value (mg/kg),u (ppm)\nA,1,1\n", "relative-or-absolute", {"doubt": "fraction"}),
+        (
+            "lab,value,u,unit\nA,1,1,°C\nB,274,1,K\n",
+            "values-in-different-units",
+            {"units": ["°C", "K"]},
+        ),
+        (
+            "lab,value,u\nA,1.25(30),0.4\n",
+            "conflicting-uncertainties",
+            {"row": 2, "column": "value"},
+        ),
+        ("lab,value\nA,1.2 ± 4e-3\n", "ambiguous-power", {"row": 2}),
+        (
+            "lab,value,uncertainty\nA,1,1\n\nAll at k = 2\n",
+            "standard-or-expanded",
+            {"row": 4, "option": "coverage_factor"},
+        ),
+        ("lab,value,u_r,u_s\nA,1,1,1\n", "relative-or-random", {"column": "u_r"}),
+        ("lab,value (mm),u(thou)\nA,1,1\n", "unit-not-convertible", {"unit": "thou"}),
+        ("lab,value,U_c\nA,1,1\n", "missing-coverage-factor", {}),
+        ("LAB,VALUE,U\nA,1,1\n", "missing-coverage-factor", {}),
+        ("1,5.2,0.1\n2,5.3,0.2\n", "names-or-values", {}),
+        ("lab,value,u\n", "no-measurements", {}),
+        ("", "empty-file", {}),
+        (bytes(range(256)) * 4, "unknown-format", {}),
+        (b"PK\x03\x04 and no more", "damaged-workbook", {}),
     ],
 )
-def test_what_could_be_misread_is_refused(write, content, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_what_could_be_misread_is_refused(write, content, code, facts):
+    with refused(code, **facts):
         kc.read(write(content))
 
 
 def test_merged_cells_in_an_export_are_filled_but_a_forgotten_name_is_not(write):
     c = kc.read(write("lab,artefact,value,u\nA,X,1,0.1\n,Y,2,0.2\nB,Y,3,0.3\n"))
     assert parts(c) == [("A", "X", 1, 0.1), ("A", "Y", 2, 0.2), ("B", "Y", 3, 0.3)]
-    assert "merged cell: row 3" in notes(c)
-    with pytest.raises(kc.InputError, match=r"row 3.*Name the participant"):
+    assert has(c, "merged-cells-filled", row=3, column="lab")
+    with refused("empty-cell", row=3, column="lab"):
         kc.read(write("lab,artefact,value,u\nA,X,1,0.1\n,X,2,0.2\nB,X,3,0.3\n"))
 
 
@@ -233,9 +262,10 @@ def test_options_settle_what_a_file_does_not(write):
 def test_all_faults_come_at_once_in_row_order(write):
     with pytest.raises(kc.InputError) as error:
         kc.read(write("Title\n\nlab,value,u\nA,1,\n,2,1\nC,x,-1\n" + "D,1,y\n" * 30))
-    lines = str(error.value).splitlines()
-    assert [line.split(",")[1] for line in lines[:4]] == [" row 4", " row 5", " row 6", " row 6"]
-    assert lines[-1] == "... and 14 more faults."
+    *cells, rest = error.value.faults
+    places = [(fault.where["row"], fault.where["column"]) for fault in cells[:4]]
+    assert places == [(4, "u"), (5, "lab"), (6, "value"), (6, "u")]
+    assert (rest.code, rest.data["count"]) == ("more-faults", 14)
 
 
 @pytest.mark.parametrize(
@@ -246,7 +276,7 @@ def test_code_pages(write, name, encoding):
     path = write(f"lab,value,u\n{name},1,1\n".encode(encoding))
     assert kc.read(path, encoding=encoding).participants == (name,)
     guessed = kc.read(path)
-    assert "--encoding" in notes(guessed)
+    assert has(guessed, "encoding-guessed", option="encoding")
     assert guessed.participants == (name,) or encoding in ("cp1250", "gbk")
 
 
@@ -276,9 +306,9 @@ def test_dates(write, first, second, options):
 
 def test_dates_with_two_readings(write):
     path = write("lab,value,u,date\nA,0,1,01/02/2024\nA,1,1,03/04/2024\n")
-    with pytest.raises(kc.InputError, match="--date-order"):
+    with refused("ambiguous-date", row=2, column="date", option="date_order"):
         kc.read(path, drift="common")
-    with pytest.raises(kc.InputError, match="not a date"):
+    with refused("not-a-date"):
         kc.read(path).replace(drift="common")
 
 
@@ -329,7 +359,7 @@ def test_xls_and_ods(tmp_path):
 def test_choosing_among_sheets(tmp_path):
     pairs = [["lab 1", "lab 2", "r"], ["A", "B", 0.5]]
     path = xlsx(tmp_path / "a.xlsx", first=ROWS[:2], second=ROWS, pairs=pairs)
-    with pytest.raises(kc.InputError, match=r"first and second.*--sheet"):
+    with refused("which-sheet", sheets=["first", "second"], option="sheet"):
         kc.read(path)
     assert parts(kc.read(path, sheet=2)) == PLAIN
     assert kc.read(path, sheet="Second", correlations=path).settings.correlations == (
@@ -352,11 +382,9 @@ def test_formulas(tmp_path):
         ods(tmp_path / "a.ods", [*ROWS[:2], ["B", {"formula": "of:=1"}, 0.2]]),
     )
     for path in (*unstored, with_formula([])):
-        with pytest.raises(
-            kc.InputError, match='row 3, column "value": the formula has no stored value'
-        ):
+        with refused("no-stored-value", row=3, column="value"):
             kc.read(path)
-    with pytest.raises(kc.InputError, match="#DIV/0!"):
+    with refused("error-cell", cell="#DIV/0!"):
         kc.read(with_formula(["#DIV/0!"]))
 
 
@@ -413,13 +441,13 @@ def test_limits(tmp_path, write):
     far = openpyxl.Workbook()
     far.active["A1"] = far.active["XFD900000"] = 1
     far.save(tmp_path / "far.xlsx")
-    for path, message in (
-        (tmp_path / "large.csv", "100 MB"),
-        (write(packed.getvalue(), "a.xlsx"), "500 MB"),
-        (write("lab,value,u\n" + "A,1,1\n" * 1_100_000), "1,000,000"),
-        (tmp_path / "far.xlsx", "stray cell"),
+    for path, code, facts in (
+        (tmp_path / "large.csv", "file-too-large", {"limit": 100_000_000}),
+        (write(packed.getvalue(), "a.xlsx"), "workbook-too-large", {"limit": 500_000_000}),
+        (write("lab,value,u\n" + "A,1,1\n" * 1_100_000), "too-many-rows", {"limit": 1_000_000}),
+        (tmp_path / "far.xlsx", "sheet-too-large", {"rows": 900_000, "columns": 16_384}),
     ):
-        with pytest.raises(kc.InputError, match=message):
+        with refused(code, file=path.name, **facts):
             kc.read(path)
 
 

@@ -6,8 +6,17 @@ import numpy as np
 import pytest
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, FILES, notes
-from tests.io.tables import PLAIN, assert_the_mean, read, warned, with_column
+from kcbayes.evaluation.spelling import as_flag
+from tests.cases import EXAMPLES, FILES, finding, found, refused
+from tests.io.tables import (
+    PLAIN,
+    assert_the_mean,
+    has,
+    mentioned_settings,
+    read,
+    warned,
+    with_column,
+)
 
 MISREAD = FILES / "misread"
 
@@ -43,17 +52,23 @@ def test_files_with_other_weighted_means(name, options, values, u):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"),
+    ("name", "code", "facts"),
     [
-        ("power-of-ten.csv", "may be relative"),
-        ("wrong-header-row.csv", '(?s)Row 1 names .*"QC" and "RM".*no column of uncertainties'),
-        ("footnote-mark.xlsx", "100.1².*superscript"),
-        ("error-cell.ods", "row 5.*#DIV/0!"),
+        ("power-of-ten.csv", "relative-or-absolute", {}),
+        ("wrong-header-row.csv", "no-uncertainties", {}),
+        ("footnote-mark.xlsx", "footnote-on-number", {"cell": "100.1²"}),
+        ("error-cell.ods", "error-cell", {"row": 5, "cell": "#DIV/0!"}),
     ],
 )
-def test_files_that_ask(name, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_files_that_ask(name, code, facts):
+    with refused(code, **facts):
         kc.read(MISREAD / name)
+
+
+def test_the_row_that_was_taken_for_the_header_is_named():
+    with refused("missing-column", row=1, role="value") as caught:
+        kc.read(MISREAD / "wrong-header-row.csv")
+    assert caught.value.faults[0].data["known"][-2:] == ["QC", "RM"]
 
 
 def test_the_units_of_the_consensus_builder():
@@ -82,7 +97,7 @@ def test_the_units_of_the_consensus_builder():
     ],
 )
 def test_a_summary_in_any_language_is_asked_about(write, content):
-    with pytest.raises(kc.InputError, match=r"like a summary.*--summary-rows skip"):
+    with refused("summary-or-participant", option="summary_rows"):
         kc.read(write(content))
     assert_the_mean(kc.read(write(content), summary_rows="skip"))
     assert len(kc.read(write(content), summary_rows="keep").participants) > 3
@@ -102,31 +117,32 @@ def test_other_statistics_below_the_table(write, row):
 @pytest.mark.parametrize(
     ("rows", "asked"),
     [
-        ("Elm,10.9,0.5\nVA,10.080,0.154\n", "row 6"),  # without the farthest result
+        ("Elm,10.9,0.5\nVA,10.080,0.154\n", 6),  # without the farthest result
         (
             "I,10.080,0.154\nElm,10.2,0.3\nFir,10.5,0.3\nOak,9.9,0.3\nII,10.200,0.173\n",
-            "row 5.*row 9",
+            (5, 9),
         ),
     ],
 )
 def test_the_mean_of_some_rows(write, rows, asked):
-    with pytest.raises(kc.InputError, match=f"{asked}.*like a summary"):
+    with refused("summary-or-participant", row=asked):
         kc.read(write(PLAIN + rows))
     assert kc.read(write(PLAIN + rows), summary_rows="skip").participants[-1] in ("Elm", "Oak")
 
 
 def test_the_mean_of_one_block_gets_a_warning(write):
     c = read(write(PLAIN + "I,10.080,0.154\nElm,10.9,0.5\n"))
-    assert 'row 5 ("I") is close' in warned(c)
+    assert warned(c) == ["close-to-the-mean"]
+    assert has(c, "close-to-the-mean", row=5, participant="I")
 
 
 def test_a_mean_whose_u_another_row_has_too(write):
     table = "Lab,Value,u\nA,1.0,0.11\nB,1.3,0.12\nC,0.7,0.12\nD,1.0,0.095\nE,1.00,0.11\n"
-    assert 'row 6 ("E") is close' in warned(read(write(table)))
+    assert has(read(write(table)), "close-to-the-mean", row=6, participant="E")
 
 
 def test_a_mean_that_leaves_out_an_outlier(write):
-    with pytest.raises(kc.InputError, match=r"row 6.*looks like a summary"):
+    with refused("summary-or-participant", row=6):
         kc.read(write(PLAIN + "Elm,14,0.1\nVA,10.08,0.15\n"))
 
 
@@ -137,7 +153,7 @@ def test_extremes_that_copy_a_row(write):
 def test_a_known_name_that_is_kept_gets_a_warning(write):
     c = read(write(PLAIN + "Total,10.3,0.2\n"), summary_rows="keep")
     assert "Total" in c.participants
-    assert "despite its name" in warned(c)
+    assert "summary-kept" in warned(c)
 
 
 def test_a_summary_of_the_included_rows(write):
@@ -159,7 +175,7 @@ def test_a_summary_of_the_included_rows(write):
 )
 def test_subtotals_in_any_language(write, rows):
     path = write(f"Lab,Run,Value,u\n{rows}")
-    with pytest.raises(kc.InputError, match=r"row 4.*row 7.*summary"):
+    with refused("summary-or-participant", row=(4, 7)):
         kc.read(path)
     assert kc.fit(read(path, summary_rows="skip"))["u_reference_value"] == pytest.approx(0.016**0.5)
 
@@ -200,8 +216,10 @@ def test_an_honest_laboratory_near_the_mean(write, content):
 
 
 def test_a_near_miss_is_kept_with_a_warning(write):
-    with pytest.warns(UserWarning, match='row 5 \\("Elm"\\) is close to the mean'):
-        assert len(kc.read(write(PLAIN + "Elm,10.1,0.15\n")).participants) == 4
+    with pytest.warns(UserWarning, match="Elm"):
+        c = kc.read(write(PLAIN + "Elm,10.1,0.15\n"))
+    assert len(c.participants) == 4
+    assert has(c, "close-to-the-mean", row=5, participant="Elm")
 
 
 @pytest.mark.parametrize(
@@ -222,7 +240,7 @@ def test_derived_columns(write, header, cells):
     rows = with_column("", cells).partition("\n")[2]
     c = read(write(f"Lab,{header}\n{rows}"))
     assert_the_mean(c)
-    assert "derived" in notes(c)
+    assert found(c, "derived-columns-skipped")
 
 
 @pytest.mark.parametrize(
@@ -230,8 +248,9 @@ def test_derived_columns(write, header, cells):
 )
 def test_a_column_that_only_its_numbers_give_away_can_be_kept(write, name, values):
     path = write(with_column(f"{name},u", [f"{x},0.1" for x in values]).replace("Value", "Cu"))
-    with pytest.warns(UserWarning, match="--derived-columns keep"):
-        assert_the_mean(kc.read(path))
+    with pytest.warns(UserWarning, match=name):
+        assert_the_mean(c := kc.read(path))
+    assert has(c, "derived-by-its-numbers", column=name, option="derived_columns")
     assert kc.read(path, derived_columns="keep").artefacts == ("Cu", name)
 
 
@@ -304,17 +323,21 @@ def test_row_names_and_separators(write, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "facts"),
     [
-        ("lab,value,u\nAsh,10,1,2\nBirch,11,5,4\n", "decimal comma"),
-        ("lab,value,u\n1,10,1,200\n2,11,5,400\n", "decimal comma"),
-        ("lab,value,u,note\n1,101,10.1,0.2,\n2,102,10.5,0.4,\n", "row name"),
-        ("units=mK\n1,10.1,0.2\n2,10.5,0.4\n", "names or values"),
-        ("mean=1,2\nse=1,1\nmean=3,4\n", "several lines for mean"),
+        ("lab,value,u\nAsh,10,1,2\nBirch,11,5,4\n", "rows-longer-than-header", {"row": 1}),
+        ("lab,value,u\n1,10,1,200\n2,11,5,400\n", "rows-longer-than-header", {"row": 1}),
+        (
+            "lab,value,u,note\n1,101,10.1,0.2,\n2,102,10.5,0.4,\n",
+            "rows-longer-than-header",
+            {"row": 1},
+        ),
+        ("units=mK\n1,10.1,0.2\n2,10.5,0.4\n", "names-or-values", {}),
+        ("mean=1,2\nse=1,1\nmean=3,4\n", "repeated-setting", {"settings": ["mean"]}),
     ],
 )
-def test_a_shape_with_two_readings_is_asked_about(write, content, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_a_shape_with_two_readings_is_asked_about(write, content, code, facts):
+    with refused(code, **facts):
         kc.read(write(content))
 
 
@@ -325,7 +348,7 @@ def test_rows_can_be_numbered(write, run):
     c = kc.read(path, number_rows=True)
     assert c.participants == ("1", "2", "3")
     assert_the_mean(c)
-    with pytest.raises(kc.InputError, match="leave out number_rows"):
+    with refused("rows-have-names", option="number_rows"):
         kc.read(write(PLAIN), number_rows=True)
 
 
@@ -340,47 +363,118 @@ TWICE = PLAIN + "Ash,20.1,0.2\nBirch,20.3,0.4\nCedar,19.9,0.3\n"
 
 
 @pytest.mark.parametrize(
-    ("content", "words"),
+    ("content", "code", "facts"),
     [
-        (with_column("Used", ["yes", "no", "yes"]), '--column "include=Used"'),
-        (with_column("Mukana", [1, 0, 1]), '--column "exclude=Mukana"'),
-        (with_column("Mukana", ["kyllä", "ei", "kyllä"]), "flags"),
-        (with_column("Mukana", "+-+"), "flags"),
-        ("Mukana,Lab,Value,u\n0,Ash,10.1,0.2\n1,Birch,10.5,0.4\n", "flags"),
-        (with_column("Weight", [0.5, 0.5, 0]), "weights"),
-        (with_column("Sign", ["", "<", ""]), 'says "<"'),
-        (with_column("xR", [10.0, 10.4, 9.9]), "reference value"),
-        (with_column("λ", [532.1, 532.3, 531.9, 632.8, 632.7, 633], TWICE), "rows apart"),
-        (TWICE.replace("Ash,20", "Cd,,\nAsh,20"), 'row 5 ("Cd") may head a section'),
-        (PLAIN + "*Elm,14,0.1\n", "footnote mark"),
-        (PLAIN + "Elm (excluded),14,0.1\n", "a remark"),
-        (with_column("Outlier", ["", "x", ""]), "flags"),
-        (with_column("", [1, 0, 1]).replace(",\n", ",,z\n", 1), '"include=#4"'),
-        (with_column("KCRV", [10.08] * 3), "reference value"),
-        (with_column("Vertailuarvo", [10.08] * 3), "reference value"),
-        (with_column("x_ref", [10.0, 10.4, 9.9]), "reference value"),
-        (with_column("u_hom", [0.1] * 3), "uncertainties"),
-        (with_column("k", [2, 2, 2]), 'Name the column "U"'),
-        (with_column("Faktor", [2, 2, 2.1]), "coverage factors"),
-        (with_column("Yksikkö", ["mg", "g", "mg"]), "different units"),
-        (with_column("Yksikkö", ["µg"] * 3, PLAIN.replace("Value", "Value/mg")), 'says "µg"'),
-        (with_column("Note", ["", "in g", ""], PLAIN.replace("Value", "Value/mg")), 'says "in g"'),
-        (with_column("Confidence", ["68%", "95%", "68%"]), 'its rows differ, and one says "95%"'),
-        (with_column("Correction", [0, 0.1, 0]), "corrections"),
-        (with_column("Multiplier", [1, 1000, 1]), "factors"),
-        (with_column("Remark", ["", "withdrawn", ""]), 'row 3 it says "withdrawn"'),
-        (with_column("Prüfling", "aaabbb", TWICE), '--column "artefact=Prüfling"'),
-        (with_column("λ", [532.1] * 3 + [632.8] * 3, TWICE), "tells a participant's rows apart"),
-        ("Lab,G1,u,G2,u,r\nA,1,1,2,1,0.5\nB,2,1,4,1,0.1\n", "correlations"),
-        ("Lab,DoE,U(DoE) (k=2)\nA,1,1\nB,-1,1\n", "degrees of equivalence"),
-        ("Lab,D_i,u(D_i)\nA,1,1\nB,-1,1\n", "degrees of equivalence"),
-        (PLAIN + "Elm*,14,0.1\n", "footnote mark"),
-        (PLAIN + "Elm,,0.1\n", "an uncertainty but no value"),
+        (
+            with_column("Used", ["yes", "no", "yes"]),
+            "unused-flags",
+            {"column": "Used", "option": "columns"},
+        ),
+        (
+            with_column("Mukana", [1, 0, 1]),
+            "unused-flags",
+            {"column": "Mukana", "option": "columns"},
+        ),
+        (
+            with_column("Mukana", ["kyllä", "ei", "kyllä"]),
+            "unused-flags",
+            {"column": "Mukana", "option": "columns"},
+        ),
+        (with_column("Mukana", "+-+"), "unused-flags", {"column": "Mukana", "option": "columns"}),
+        (
+            "Mukana,Lab,Value,u\n0,Ash,10.1,0.2\n1,Birch,10.5,0.4\n",
+            "unused-flags",
+            {"column": "Mukana", "option": "columns"},
+        ),
+        (with_column("Weight", [0.5, 0.5, 0]), "unused-weights", {"option": "weights"}),
+        (with_column("Sign", ["", "<", ""]), "unused-remark", {"row": 3, "cell": "<"}),
+        (with_column("xR", [10.0, 10.4, 9.9]), "unused-reference-value", {"column": "xR"}),
+        (
+            with_column("λ", [532.1, 532.3, 531.9, 632.8, 632.7, 633], TWICE),
+            "unused-labels",
+            {"column": "λ", "option": "columns"},
+        ),
+        (
+            TWICE.replace("Ash,20", "Cd,,\nAsh,20"),
+            "may-head-a-section",
+            {"row": 5, "labels": ["Cd"]},
+        ),
+        (PLAIN + "*Elm,14,0.1\n", "marked-name", {"participant": "*Elm"}),
+        (PLAIN + "Elm (excluded),14,0.1\n", "marked-name", {"participant": "Elm (excluded)"}),
+        (
+            with_column("Outlier", ["", "x", ""]),
+            "unused-flags",
+            {"column": "Outlier", "option": "columns"},
+        ),
+        (
+            with_column("", [1, 0, 1]).replace(",\n", ",,z\n", 1),
+            "unused-flags",
+            {"column": "#4", "option": "columns"},
+        ),
+        (with_column("KCRV", [10.08] * 3), "unused-reference-value", {"column": "KCRV"}),
+        (
+            with_column("Vertailuarvo", [10.08] * 3),
+            "unused-reference-value",
+            {"column": "Vertailuarvo"},
+        ),
+        (with_column("x_ref", [10.0, 10.4, 9.9]), "unused-reference-value", {"column": "x_ref"}),
+        (with_column("u_hom", [0.1] * 3), "unused-uncertainties", {"column": "u_hom"}),
+        (with_column("k", [2, 2, 2]), "k-beside-standard-uncertainty", {}),
+        (with_column("Faktor", [2, 2, 2.1]), "unused-coverage-factors", {"column": "Faktor"}),
+        (with_column("Yksikkö", ["mg", "g", "mg"]), "unused-units", {"column": "Yksikkö"}),
+        (
+            with_column("Yksikkö", ["µg"] * 3, PLAIN.replace("Value", "Value/mg")),
+            "unused-other-unit",
+            {"cell": "µg"},
+        ),
+        (
+            with_column("Note", ["", "in g", ""], PLAIN.replace("Value", "Value/mg")),
+            "unused-other-unit",
+            {"cell": "in g"},
+        ),
+        (with_column("Confidence", ["68%", "95%", "68%"]), "unused-levels", {"cell": "95%"}),
+        (with_column("Correction", [0, 0.1, 0]), "unused-corrections", {"column": "Correction"}),
+        (with_column("Multiplier", [1, 1000, 1]), "unused-corrections", {"column": "Multiplier"}),
+        (
+            with_column("Remark", ["", "withdrawn", ""]),
+            "unused-remark",
+            {"row": 3, "cell": "withdrawn"},
+        ),
+        (
+            with_column("Prüfling", "aaabbb", TWICE),
+            "unused-labels",
+            {"column": "Prüfling", "option": "columns"},
+        ),
+        (
+            with_column("λ", [532.1] * 3 + [632.8] * 3, TWICE),
+            "unused-labels",
+            {"column": "λ", "option": "columns"},
+        ),
+        ("Lab,G1,u,G2,u,r\nA,1,1,2,1,0.5\nB,2,1,4,1,0.1\n", "unused-correlations", {"column": "r"}),
+        ("Lab,DoE,U(DoE) (k=2)\nA,1,1\nB,-1,1\n", "values-look-like-doe", {"column": "DoE"}),
+        ("Lab,D_i,u(D_i)\nA,1,1\nB,-1,1\n", "values-look-like-doe", {"column": "D_i"}),
+        (PLAIN + "Elm*,14,0.1\n", "marked-name", {"participant": "Elm*"}),
+        (PLAIN + "Elm,,0.1\n", "uncertainty-without-value", {"row": 5, "column": "Value"}),
     ],
 )
-def test_what_could_change_the_result_gets_a_warning(write, content, words):
+def test_what_could_change_the_result_gets_a_warning(write, content, code, facts):
     with pytest.warns(UserWarning):  # noqa: PT030
-        assert words in warned(kc.read(write(content)))
+        c = kc.read(write(content))
+    assert code in warned(c)
+    assert has(c, code, **facts)
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "header", "roles"),
+    [
+        (with_column("Used", ["yes", "no", "yes"]), "unused-flags", "Used", "include exclude"),
+        (with_column("", [1, 0, 1]), "unused-flags", "#4", "include exclude"),
+        (with_column("P", "aaabbb", TWICE), "unused-labels", "P", "artefact measurand round"),
+    ],
+)
+def test_a_warning_offers_the_roles_that_its_column_may_have(write, content, code, header, roles):
+    offered = mentioned_settings(finding(read(write(content)), code))
+    assert offered == [("columns", {role: header}) for role in roles.split()]
 
 
 @pytest.mark.parametrize(
@@ -419,10 +513,11 @@ def test_real_tables_get_none(path):
         "Lab,artefact,value,u\nA,Re,1,1\nA,Im,5,1\nB,Re,2,1\nB,Im,3,1\n",
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*may hold correlations")
 def test_real_and_imaginary_parts_are_not_artefacts(write, content):
-    with pytest.warns(UserWarning, match="Re and Im are parts of a complex quantity"):
-        fit = kc.fit(kc.read_all(write(content)))
+    with pytest.warns(UserWarning):  # noqa: PT030
+        parts = kc.read_all(write(content))
+    assert has(parts, "complex-parts", parts=["Re", "Im"])
+    fit = kc.fit(parts)
     np.testing.assert_allclose(fit["doe"], [[-0.5, 0.5], [1, -1]])
 
 
@@ -437,9 +532,17 @@ def test_the_notes_so_far_are_shown_when_reading_fails(write, run):
     path = write("Title\nlab,value,u\nSüd,1,x\n".encode("cp1252"))
     status, _, err = run("fit", path)
     assert status == 2
-    assert err.index("read as cp1252") < err.index("header: row 1") < err.index("Error:")
-    with pytest.raises(kc.InputError, match="--encoding"):
+    with refused("not-a-number", row=3, column="u") as caught:
         kc.read(path)
+    guess, title, fault = kc.findings(caught.value)
+    assert (guess.data["encoding"], title.code, title.where) == (
+        "cp1252",
+        "titles-skipped",
+        {"row": 1},
+    )
+    assert guess.message in caught.value.__notes__[0]
+    places = [err.index(each.worded(as_flag)) for each in (guess, title, fault)]
+    assert places == sorted(places)
 
 
 def test_check_shows_the_whole_reading(write, run):

@@ -7,8 +7,9 @@ import xlsxwriter
 import xlwt
 
 import kcbayes as kc
-from tests.cases import FILES
-from tests.io.tables import NAMES, VALUES, U, assert_the_mean, read, warned
+from kcbayes.evaluation.spelling import as_flag
+from tests.cases import FILES, finding, refused
+from tests.io.tables import NAMES, VALUES, U, assert_the_mean, has, read, warned
 
 MISREAD = FILES / "misread"
 ROWS = [["lab", "value", "u"], *map(list, zip(NAMES, VALUES, U, strict=True))]
@@ -125,33 +126,37 @@ def with_u(make):
 
 def test_hidden_rows(sheet):
     path = sheet([*ROWS[:2], ["Elm", 14.0, 0.1], *ROWS[2:]], hidden=[2])
-    with pytest.warns(UserWarning, match=r'row 3 \("Elm"\).*--hidden-rows skip'):
-        assert "Elm" in kc.read(path).participants
+    with pytest.warns(UserWarning, match="Elm"):
+        c = kc.read(path)
+    assert "Elm" in c.participants
+    assert has(c, "hidden-rows-used", row=3, labels=["Elm"], option="hidden_rows")
     assert_the_mean(kc.read(path, hidden_rows="skip"))
 
 
 def test_a_row_that_is_struck_through(sheet):
-    assert 'strikes through a cell of row 3 ("Birch")' in warned(read(sheet(ROWS, struck=[2])))
+    c = read(sheet(ROWS, struck=[2]))
+    assert "struck-rows-used" in warned(c)
+    assert has(c, "struck-rows-used", row=3, labels=["Birch"])
 
 
 def test_a_cell_that_is_partly_struck_through(sheet):
     c = read(sheet([*ROWS[:2], ["Elm", PartlyStruck(["1", "5", "0.2"]), 0.3], *ROWS[2:]]))
-    assert 'strikes through a cell of row 3 ("Elm").' in warned(c)
+    assert has(c, "struck-rows-used", row=3, labels=["Elm"])
 
 
 @pytest.mark.parametrize(
-    ("value", "u", "message"),
+    ("value", "u", "code", "facts"),
     [
-        (10.0, Shown(200, '0" µm"', "200 µm"), "mixes no unit and µm"),
-        (10.0, Shown(0.4, '0.0" k=2"', "0.4 k=2"), 'format shows "k=2"'),
-        (Shown(10.2, '"~"0.0', "~10.2"), 0.2, 'format shows "~"'),
-        (Shown(10.2, '0.0" a)"', "10.2 a)"), 0.2, 'format shows "a"'),
-        (Shown(10.2, '0.0"²"', "10.2²"), 0.2, 'format shows "²"'),
+        (10.0, Shown(200, '0" µm"', "200 µm"), "mixed-units", {"units": ["", "µm"]}),
+        (10.0, Shown(0.4, '0.0" k=2"', "0.4 k=2"), "format-not-a-unit", {"row": 5, "shown": "k=2"}),
+        (Shown(10.2, '"~"0.0', "~10.2"), 0.2, "format-not-a-unit", {"row": 5, "shown": "~"}),
+        (Shown(10.2, '0.0" a)"', "10.2 a)"), 0.2, "format-not-a-unit", {"row": 5, "shown": "a"}),
+        (Shown(10.2, '0.0"²"', "10.2²"), 0.2, "format-not-a-unit", {"row": 5, "shown": "²"}),
     ],
 )
-def test_a_format_that_one_cell_has(sheet, value, u, message):
+def test_a_format_that_one_cell_has(sheet, value, u, code, facts):
     rows = [["lab", "value / mm", "u"], *ROWS[1:]]
-    with pytest.raises(kc.InputError, match=message):
+    with refused(code, **facts):
         kc.read(sheet([*rows, ["Elm", value, u]]))
     rows[1] = ["Ash", 10.1, Shown(0.2, '0.0" mm"', "0.2 mm")]
     assert_the_mean(kc.read(sheet(rows)))
@@ -159,7 +164,7 @@ def test_a_format_that_one_cell_has(sheet, value, u, message):
 
 def test_a_percent_format_on_the_values_alone(sheet):
     rows = [[name, Shown(y / 100, "0.0%", f"{y}%"), u / 100] for name, y, u in ROWS[1:]]
-    with pytest.raises(kc.InputError, match="the same format"):
+    with refused("percent-format-differs", column="u"):
         kc.read(sheet([ROWS[0], *rows]))
     assert_the_mean(kc.read(sheet([ROWS[0], *([a, y, Shown(u, "0.0%")] for a, y, u in rows)])))
 
@@ -172,13 +177,13 @@ def test_flags_that_are_shown_as_words(tmp_path, save):
 
 
 def test_an_error_cell(sheet):
-    with pytest.raises(kc.InputError, match=r'row 5, column "value".*#DIV/0!'):
+    with refused("error-cell", row=5, column="value", cell="#DIV/0!"):
         kc.read(sheet([*ROWS, ["Elm", "#DIV/0!", 0.1]]))
 
 
 @pytest.mark.parametrize("mark", ["2", "a", "1)", "*"])
 def test_a_superscript_after_a_number(sheet, mark):
-    with pytest.raises(kc.InputError, match=r"row 5.*superscript"):
+    with refused("footnote-on-number", row=5, column="value"):
         kc.read(sheet([*ROWS, ["Elm", ("10.1", mark), 0.1]]))
 
 
@@ -190,7 +195,7 @@ def test_superscripts_that_are_powers(sheet):
 
 def test_a_footnote_mark_does_not_pass_for_another_name(sheet):
     c = read(sheet([*ROWS, [("Ash", "1"), 10.0, 0.5]]))
-    assert "'Ash' and 'Ash¹' were kept apart" in " ".join(c.notes)
+    assert has(c, "spellings-kept-apart", participant=("Ash", "Ash¹"))
 
 
 @pytest.mark.parametrize(
@@ -214,13 +219,18 @@ def test_number_formats(sheet, make):
 
 
 @pytest.mark.parametrize(
-    ("code", "message"),
-    [("0.0,", "shows something else"), (";;;", "else"), ("\\-0.0", "else"), ('"<"0.0', "limit")],
+    ("code", "fault"),
+    [
+        ("0.0,", "misleading-format"),
+        (";;;", "misleading-format"),
+        ("\\-0.0", "misleading-format"),
+        ('"<"0.0', "limit-not-number"),
+    ],
 )
 @pytest.mark.parametrize("save", [as_xlsx, as_xls])
-def test_a_format_that_shows_another_number(tmp_path, save, code, message):
+def test_a_format_that_shows_another_number(tmp_path, save, code, fault):
     save(tmp_path / "book", [*ROWS, ["Elm", Shown(10100, code), 0.1]], (), (), False)
-    with pytest.raises(kc.InputError, match=f"row 5.*{message}"):
+    with refused(fault, row=5, column="value"):
         kc.read(tmp_path / "book")
 
 
@@ -242,14 +252,17 @@ def test_a_hidden_column(tmp_path):
         for i, row in enumerate(ROWS):
             sheet.write_row(i, 0, row)
         sheet.set_column(2, 2, options={"hidden": True})
-    assert 'hides the column "u"' in warned(read(tmp_path / "a.xlsx"))
+    c = read(tmp_path / "a.xlsx")
+    assert warned(c) == ["hidden-columns-used"]
+    assert has(c, "hidden-columns-used", column="u")
 
 
 def test_an_xls_whose_formats_cannot_be_read_warns(tmp_path, monkeypatch):
     as_xls(tmp_path / "book", ROWS, (), (), False)
     monkeypatch.setattr("xlrd.open_workbook", None)
-    with pytest.warns(UserWarning, match="An error cell then looks empty"):
-        assert_the_mean(kc.read(tmp_path / "book"))
+    with pytest.warns(UserWarning):  # noqa: PT030
+        assert_the_mean(c := kc.read(tmp_path / "book"))
+    assert warned(c) == ["formats-not-read"]
 
 
 def test_the_supplied_workbooks(run):
@@ -258,5 +271,7 @@ def test_the_supplied_workbooks(run):
         "2020-06-01",
     ]
     assert list(kc.read(MISREAD / "padded-format.xlsx").table["u"]) == [0.2, 0.3, 0.25, 0.2]
-    assert 'row 5 ("D")' in run("fit", MISREAD / "filtered-row.xlsx")[2]
+    hidden = finding(read(MISREAD / "filtered-row.xlsx"), "hidden-rows-used")
+    assert (hidden.where["row"], hidden.data["labels"]) == (5, ["D"])
+    assert hidden.worded(as_flag) in run("fit", MISREAD / "filtered-row.xlsx")[2]
     assert "3 participants" in run("fit", MISREAD / "filtered-row.xlsx", "--hidden-rows", "skip")[1]

@@ -121,9 +121,10 @@ def _named(
     for name in recogniser.mapped:
         if not any(names(name, column.header, column.index) for column in columns):
             headers = [column.header.text for column in columns]
+            hint = suggestion(name, headers)
             raise grid.refusal(
                 "unknown-column",
-                f'{grid.name} has no column "{name}" in row {row.number}. {suggestion(name, headers)}',
+                f'{grid.name} has no column "{name}" in row {row.number}. {hint}',
                 row=row.number,
                 option="columns",
                 name=name,

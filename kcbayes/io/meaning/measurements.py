@@ -31,6 +31,7 @@ from kcbayes.io.meaning.unused_columns import note_unused
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.digits import kept_digits
+from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Columns, Origin
@@ -81,7 +82,9 @@ class Measurements:
         )
         whole, on_digits = kept_digits(numbers, typed, settings, powers, in_workbook=True)
         frame = frame.assign(**whole)
-        grid.findings += [replace(x, data={**x.data, "file": grid.name}) for x in on_digits]
+        grid.findings += [
+            replace(x, data={**x.data, "file": grid.name}) for x in TEMPORARY(on_digits)
+        ]
         faults = tuple((int(position[f.position]), f.role, f.finding) for f in self._cells.faults)
         if not faults and options.summary_rows != "keep":
             digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)
