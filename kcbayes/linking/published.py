@@ -15,7 +15,7 @@ from kcbayes.errors import check_number, raise_faults, refusal
 from kcbayes.finding import Finding, fault, note, warning
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.linking.side import Side
-from kcbayes.model.earlier_formats import TEMPORARY, from_note
+from kcbayes.model.earlier_formats import from_note
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.model.table import TRUTH
 from kcbayes.wording.links import UNNAMED_PUBLISHED
@@ -59,7 +59,7 @@ class Published:
         own unit.
         """
         name = frame.attrs.get("name", UNNAMED_PUBLISHED)
-        findings = list(TEMPORARY(frame.attrs.get("findings", frame.attrs.get("notes", ()))))
+        findings = list(frame.attrs.get("findings", ()))
         if "kind" in frame:
             frame = frame.rename(columns={"name": "participant", "estimate": "doe"})
         if not {"participant", "doe"} <= {*frame} or not {"u", "U"} & {*frame}:

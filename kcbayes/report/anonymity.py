@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -170,7 +171,7 @@ class Codes:
     def _without_names(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
         """Return the findings on a file that tell nobody's name, and word of what is left out."""
         kept = []
-        for finding in findings:
+        for finding in map(_without_file, findings):
             if finding.code == "subset-selected":
                 kept.append(note("subset-selected", significance=finding.data["significance"]))
             elif self._is_harmless(finding):
@@ -196,6 +197,13 @@ class Codes:
         """Return whether a label, such as the header u(NPL), has a participant's name in it."""
         plain = _plain(label)
         return bool(self._mention.search(plain) or self._any_name.search(plain))
+
+
+def _without_file(finding: Finding) -> Finding:
+    """Return a finding of the reader without its file's name, unless its words quote that."""
+    if finding.data.get("quotes_file", True):
+        return finding
+    return replace(finding, data={name: x for name, x in finding.data.items() if name != "file"})
 
 
 def _plain(text: str) -> str:

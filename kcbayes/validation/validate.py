@@ -17,7 +17,6 @@ from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import Estimator
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
 from kcbayes.protocol.fitted import Fitted
@@ -249,7 +248,7 @@ def _validated_gls(
     gls, judged = fitted.gls, Judged(fitted, given.fit)
     (reported,) = reported_tables(given.reported, {"": comparison}).values()
     with with_findings_so_far() as notes:
-        notes += TEMPORARY(getattr(reported, "attrs", {}).get("notes", []))
+        notes += getattr(reported, "attrs", {}).get("findings", [])
         table = None if reported is None else parse_reported(reported, comparison)
     most = options.max_draws if digits else draws
     kept = room_for_draws(most if options.keep_draws else 0, len(gls.u))

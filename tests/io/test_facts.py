@@ -40,6 +40,25 @@ def test_quoted_text_is_a_fact(write, content, options, code):
     assert NAME in quoting.message
     assert NAME in json.dumps([quoting.where, quoting.data])
     assert quoting.data["file"] == path.name
+    assert quoting.data["quotes_file"] == (path.name in quoting.message)
+
+
+@pytest.mark.parametrize(
+    "content", [PLAIN.partition("\n")[2], PLAIN.replace("Ash", "Süd").encode("cp1252")]
+)
+def test_an_anonymous_report_keeps_a_harmless_note_but_never_the_files_name(
+    write, tmp_path, content
+):
+    def report(c):
+        kc.write_report(c, path := tmp_path / "draft.html", anonymise=True, draws=1000, seed=1)
+        return path.read_text("utf-8")
+
+    quoting = read(write(content, f"{NAME}.csv"))
+    assert NAME in kc.findings(quoting)[0].message
+    assert NAME not in report(quoting)
+    text = report(read(write(with_column("Humidity", "abc"), f"{NAME}.csv")))
+    assert "Humidity" in text
+    assert NAME not in text
 
 
 def test_a_fault_of_a_side_table_names_that_file(write):

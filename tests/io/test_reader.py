@@ -51,7 +51,16 @@ def test_what_was_assumed_is_noted(name, codes):
     [
         ("expanded-without-k", "missing-coverage-factor", {"option": "coverage_factor"}),
         ("plus-minus", "plus-minus-without-k", {"row": 2, "option": "coverage_factor"}),
-        ("disconnected", "unlinked-groups", {}),
+        (
+            "disconnected",
+            "unlinked-groups",
+            {
+                "groups": [
+                    {"artefacts": ["G1"], "participants": ["A", "B"]},
+                    {"artefacts": ["G2"], "participants": ["C", "D"]},
+                ]
+            },
+        ),
         ("negative-u", "negative-uncertainty", {"row": 3, "column": "u", "cell": "-0.3"}),
         ("missing-u", "empty-cell", {"row": 3, "column": "u"}),
         ("below-limit", "limit-not-number", {"row": 3, "column": "value", "cell": "<0.5"}),
@@ -232,7 +241,7 @@ def test_wide_artefacts_that_look_like_units_or_types(write):
         ("lab,value,u_r,u_s\nA,1,1,1\n", "relative-or-random", {"column": "u_r"}),
         ("lab,value (mm),u(thou)\nA,1,1\n", "unit-not-convertible", {"unit": "thou"}),
         ("lab,value,U_c\nA,1,1\n", "missing-coverage-factor", {}),
-        ("LAB,VALUE,U\nA,1,1\n", "missing-coverage-factor", {}),
+        ("LAB,VALUE,U\nA,1,1\n", "missing-coverage-factor", {"column": "U"}),
         ("1,5.2,0.1\n2,5.3,0.2\n", "names-or-values", {}),
         ("lab,value,u\n", "no-measurements", {}),
         ("", "empty-file", {}),

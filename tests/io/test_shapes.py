@@ -468,7 +468,7 @@ def test_what_could_change_the_result_gets_a_warning(write, content, code, facts
     ("content", "code", "header", "roles"),
     [
         (with_column("Used", ["yes", "no", "yes"]), "unused-flags", "Used", "include exclude"),
-        (with_column("", [1, 0, 1]), "unused-flags", "#4", "include exclude"),
+        (with_column(",z", [1, 0, 1]), "unused-flags", "#4", "include exclude"),
         (with_column("P", "aaabbb", TWICE), "unused-labels", "P", "artefact measurand round"),
     ],
 )

@@ -70,17 +70,20 @@ class Grid:
         """Record why some rows are no measurements."""
         self.left_out |= {row.number: reason for row in rows}
 
-    def note(self, code: str, text: str, /, **facts: Any) -> None:
-        """Record a note on this file.
+    def note(self, code: str, text: str, /, quotes_file: bool = False, **facts: Any) -> None:
+        """Record a note on this file. ``quotes_file`` says that the text has the file's name.
 
         Whatever the text quotes from the file, such as a header, a cell or a unit, must be among
         the facts too. An anonymous report goes by them to withhold what could tell a name.
         """
-        self.findings.append(note(code, text, file=self.name, **facts))
+        self.findings.append(note(code, text, file=self.name, quotes_file=quotes_file, **facts))
 
-    def warn(self, code: str, text: str, /, **facts: Any) -> None:
-        """Record a warning on this file. As in a note, what the text quotes must be a fact."""
-        self.findings.append(warning(code, text, file=self.name, **facts))
+    def warn(self, code: str, text: str, /, quotes_file: bool = False, **facts: Any) -> None:
+        """Record a warning on this file. ``quotes_file`` says that the text has the file's name.
+
+        Whatever the text quotes from the file must be among the facts, for anonymous reports.
+        """
+        self.findings.append(warning(code, text, file=self.name, quotes_file=quotes_file, **facts))
 
     def fault(self, code: str, text: str, /, **facts: Any) -> Finding:
         """Return one fault of this file, whose text names the file itself."""

@@ -134,7 +134,9 @@ def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -
         where,
         [row for row in rows if row.filled],
         form=f'workbook, sheet "{title}"',
-        findings=[] if seen else [warning("formats-not-read", _UNSEEN, file=where)],
+        findings=[]
+        if seen
+        else [warning("formats-not-read", _UNSEEN, file=where, quotes_file=False)],
         epoch=details.epoch,
         hidden_rows={row + 1 for row in details.hidden_rows},
         hidden_columns=details.hidden_columns,

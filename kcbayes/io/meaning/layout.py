@@ -250,6 +250,7 @@ def from_headerless(grid: Grid) -> Grid | None:
         "no-header",
         f"{grid.name} has no header. As in the NIST Consensus Builder, its columns were taken as "
         f"{', '.join(names)}, where u is a standard uncertainty.",
+        quotes_file=True,
         roles=names,
     )
     return with_header(grid, rows, labelled, "")

@@ -31,7 +31,6 @@ from kcbayes.io.meaning.unused_columns import note_unused
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.digits import kept_digits
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Columns, Origin
@@ -80,11 +79,15 @@ class Measurements:
         numbers = Columns.of(
             frame.filter(["value", REMAINDER, "n", *of_series, *spreads]), grid.name
         )
-        whole, on_digits = kept_digits(numbers, typed, settings, powers, in_workbook=True)
+        header = next(
+            (c.header.text for c in columns if c.role == "value" and not c.artefact), "value"
+        )
+        whole, on_digits = kept_digits(
+            numbers, typed, settings, powers, in_workbook=True, header=header
+        )
         frame = frame.assign(**whole)
-        grid.findings += [
-            replace(x, data={**x.data, "file": grid.name}) for x in TEMPORARY(on_digits)
-        ]
+        of_file = {"file": grid.name, "quotes_file": False}
+        grid.findings += [replace(found, data={**found.data, **of_file}) for found in on_digits]
         faults = tuple((int(position[f.position]), f.role, f.finding) for f in self._cells.faults)
         if not faults and options.summary_rows != "keep":
             digits = times_ten_to(np.array(list(map(last_digit, typed))), powers)

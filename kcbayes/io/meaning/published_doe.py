@@ -86,7 +86,11 @@ def as_published(grid: Grid, options: FileOptions, given_k: float | None) -> pd.
     if "value" in taken or (has_values and "doe" not in taken):
         return None
     table = SmallTable.of(grid, known, ["participant"], [*RESULT, "weight"], options)
-    grid.note("read-as-doe", f"{grid.name} was read as a table of degrees of equivalence.")
+    grid.note(
+        "read-as-doe",
+        f"{grid.name} was read as a table of degrees of equivalence.",
+        quotes_file=True,
+    )
     if "kind" not in table.columns:
         table.rows = _of_participants(table, grid)
     frame = results_of(table, grid, given_k).rename(columns={"estimate": "doe"})

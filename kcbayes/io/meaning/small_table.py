@@ -219,9 +219,11 @@ def results_of(table: SmallTable, grid: Grid, given_k: float | None) -> pd.DataF
         elif is_open or hint:
             text = f'in {grid.name}, "{header.text}" was taken as standard.'
             if hint:
-                grid.warn("may-be-expanded", f"{text} {hint}.", **hint.facts(header))
+                grid.warn(
+                    "may-be-expanded", f"{text} {hint}.", quotes_file=True, **hint.facts(header)
+                )
             else:
-                grid.warn("may-be-expanded", text, column=header.text)
+                grid.warn("may-be-expanded", text, quotes_file=True, column=header.text)
     index, first = table.columns["estimate"]
     if first.multiplier:
         text = 'its numbers may be multiplied already. Write the factor as a unit, as in "/ 10⁻⁶".'

@@ -81,7 +81,7 @@ class _Doubts:
         """Return the warning that a column was not used, with the reason for doubt."""
         header = column.header.text
         text = f'the column "{header}" was not used, but {doubt}'
-        return warning(code, text, file=self._file, column=header, **facts)
+        return warning(code, text, file=self._file, quotes_file=False, column=header, **facts)
 
     def _flags(self, column: Column, cells: set[Cell]) -> Finding | None:
         """Return a warning if a column says yes of some rows, and no of others."""
