@@ -71,10 +71,6 @@ def with_findings_so_far() -> Iterator[list[Finding]]:
         raise
 
 
-def as_shown(note: str) -> str:
-    return note if note.startswith("Warning: ") else f"Note: {note}"
-
-
 def raise_faults(faults: Sequence[Finding], count: int | None = None) -> None:
     """Raise one error for all the faults found, if any. ``count`` may exceed those written out."""
     if not faults:

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from kcbayes.cli.flags import Config, File, given, with_flags
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.protocol_file import named_files, with_method
 from kcbayes.files import check_output, write_bytes
+from kcbayes.finding import note
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def _output(text: str, **more: Any) -> Parameter:
+    """Return the flag of an option in the group Output, with this help text."""
     return Parameter(group="Output", negative=(), help=text, **more)
 
 
@@ -36,35 +38,36 @@ def _advise(
     plot: Annotated[str | None, _output("Draw the candidates in this .png, .svg or .pdf.")] = None,
     **flags: Any,
 ) -> int:
+    """Print the advice, and write the protocol file or the plot. Return the exit status."""
     from kcbayes.cli.printing import answered
     from kcbayes.evaluation.request import Request
-    from kcbayes.report.terminal import say
+    from kcbayes.report.terminal import tell
 
     options = given(config, flags)
     request = Request.of(command, file, options)
     for flag, path, suffixes in ("output", output, ".toml .nc"), ("plot", plot, ".png .svg .pdf"):
         if path is not None and _suffix(path) not in suffixes.split():
-            raise InputError(f"--{flag}: {path} must end in {' or '.join(suffixes.split())}.")
+            raise refusal("wrong-output-suffix", option=flag, file=path, suffixes=suffixes.split())
         if path is not None:
             check_output(path, filter(None, [file, config, *named_files(options)]))
     protocol = output if output is not None and _suffix(output) == ".toml" else None
     if (protocol or plot) and len(request.reading.comparisons) > 1:
-        raise InputError("A protocol file or a plot is for one measurand. Give --measurand.")
+        raise refusal("advice-file-of-several")
     if protocol and request.reading.stored:
-        raise InputError("A protocol file goes with a table. Give that, and not a saved result.")
+        raise refusal("protocol-of-saved-result")
 
     advice = next(iter(answered(request, json, csv, None if protocol else output).values())).result
     if plot is not None:
         write_bytes(plot, _picture(advice, _suffix(plot)))
     elif not (json or csv):
-        say("To draw these tables, give --plot advice.png.", sys.stderr)
+        tell(note("advice-can-be-drawn"), sys.stderr)
     if protocol is None:
         return 0
     if (method := json_text.loads(advice.attrs["protocol"])) is None:
-        say(f"No protocol is recommended, so {protocol} was not written.", sys.stderr)
+        tell(note("protocol-not-written", file=protocol), sys.stderr)
         return 1
     write_bytes(protocol, with_method(options, method, protocol))
-    say(f"Wrote {protocol}. Give it to fit, validate or report with --config.", sys.stderr)
+    tell(note("wrote-protocol", file=protocol), sys.stderr)
     return 0
 
 
@@ -73,6 +76,7 @@ def _suffix(path: str) -> str:
 
 
 def _picture(advice: "xr.Dataset", suffix: str) -> bytes:
+    """Return the plot of the advice as the content of a file with this suffix."""
     from kcbayes.report.plots.advice import advice_figure
 
     advice_figure(advice).savefig(buffer := io.BytesIO(), format=suffix[1:], dpi=150)

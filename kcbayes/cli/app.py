@@ -44,11 +44,12 @@ _COMMANDS = {
 }
 for name, text in _COMMANDS.items():
     # Cyclopts imports a command that is given by name only when it is used.
-    module = name if name in ("serve", "template", "check", "advise", "report") else "commands"
+    module = name if name in ("serve", "template", "advise", "report") else "commands"
     app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(
@@ -81,8 +82,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Modules and cells are many objects and no garbage. Searching them for some, as they are made
-    and again at exit, takes a fifth of a short command."""
+    """Make the garbage collector run seldom.
+
+    Modules and cells are many objects and no garbage. Searching them for some, as they are made
+    and again at exit, takes a fifth of a short command.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -93,7 +97,10 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _is_closed_pipe(error: Exception) -> bool:
-    """Windows reports one as EINVAL. Of a bad path, that error has the file's name."""
+    """Return whether an error means that the reader of the output has gone.
+
+    Windows reports that as EINVAL. Of a bad path, that error has the file's name.
+    """
     unnamed = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
     return unnamed or isinstance(error, BrokenPipeError)
 

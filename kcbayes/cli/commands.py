@@ -1,4 +1,4 @@
-"""The commands that evaluate a table. Each takes its options from its flags, else from --config."""
+"""The commands that check or evaluate a table. Each takes options from flags and --config."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from cyclopts import App, Parameter
 
 from kcbayes.cli.flags import Config, File, given, with_flags
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.options import STUDIES
 from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
@@ -23,13 +23,11 @@ class Output:
     """Also save the result to this .nc file."""
 
     def check(self, *inputs: str | None) -> None:
+        """Refuse a file to save to that is not netCDF, cannot be written, or is an input."""
         if self.output is None:
             return
         if not self.output.lower().endswith(".nc"):
-            raise InputError(
-                f"--output: results are saved as .nc, so {self.output} cannot hold them. Use "
-                "kcbayes report for .html, .docx or .xlsx, or redirect --csv or --json."
-            )
+            raise refusal("result-not-netcdf", option="output", file=self.output)
         check_output(self.output, filter(None, inputs))
 
 
@@ -41,9 +39,20 @@ _REGIONAL_CONFIG = (
 )
 
 
+def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) -> None:
+    """Print how a file was understood."""
+    from kcbayes.evaluation.request import Request
+    from kcbayes.report.reading_tables import describe_reading
+    from kcbayes.report.terminal import show
+
+    request = Request.of(command, file, given(config, flags))
+    show(describe_reading(request.reading, bool(request.options.get("details"))))
+
+
 def _evaluate(
     command: str, file: File, /, *, config: Config = None, output: Output = _TABLES, **flags: Any
 ) -> int:
+    """Run a command on one file, print its results, and return the exit status."""
     from kcbayes.cli.printing import answer
     from kcbayes.evaluation.request import Request
 
@@ -63,6 +72,7 @@ def _link(
     output: Output = _TABLES,
     **flags: Any,
 ) -> int:
+    """Link regional comparisons to a primary one, print the DoE, and return the exit status."""
     from kcbayes.cli.printing import answer
     from kcbayes.evaluation.request import Request
 
@@ -76,7 +86,7 @@ def _link(
 
 fit, validate = with_flags("fit", _evaluate), with_flags("validate", _evaluate)
 rehearse, bayes = with_flags("rehearse", _evaluate), with_flags("bayes", _evaluate)
-link = with_flags("link", _link)
+check, link = with_flags("check", _check), with_flags("link", _link)
 sensitivity = App(name="sensitivity", default_command=with_flags("sensitivity", _evaluate))
 for study, question in STUDIES.items():
     sensitivity.command(with_flags(study, _evaluate), name=study, help=question)

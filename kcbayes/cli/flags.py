@@ -11,7 +11,6 @@ from cyclopts import Parameter, Token
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SAMPLING
 from kcbayes.evaluation.protocol_file import gathered
-from kcbayes.finding_text import as_note
 
 _FILES = "A table (CSV, text, xlsx, xls, ods, ncb), a saved result (.nc), or - for standard input."
 _CONFIG = "A TOML file whose keys are these flags. Flags override it."
@@ -38,12 +37,13 @@ def given(config: str | None, flags: dict[str, Any]) -> dict[str, Any]:
     from kcbayes.report.terminal import say_notes
 
     options, notes = gathered(config, flags)
-    say_notes(map(as_note, notes))
+    say_notes(notes)
     return options
 
 
 @cache
 def _flag(name: str) -> inspect.Parameter:
+    """Return the keyword parameter from which Cyclopts makes an option's flag."""
     option = OPTIONS[name]
     own = {"converter": _whole_number} if option.type is int else option.flag
     flag = Parameter(help=option.help, group=_GROUPS.get(name, "Parameters"), **own)
@@ -52,7 +52,7 @@ def _flag(name: str) -> inspect.Parameter:
 
 
 def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
-    """Cyclopts would round 1.5, and its older versions refuse 1e6."""
+    """Return a typed whole number. Cyclopts would round 1.5, and its older versions refuse 1e6."""
     (token,) = tokens
     with suppress(ValueError):
         return int(token.value, 0)

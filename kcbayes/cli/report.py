@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from kcbayes.cli.flags import Config, File, given, with_flags
 from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding, note
 
 if TYPE_CHECKING:
     from kcbayes.evaluation.measurand_results import Evaluation
@@ -28,11 +28,12 @@ def _report(
     config: Config = None,
     **flags: Any,
 ) -> int:
+    """Write a report, print its warnings and its outcome, and return the exit status."""
     from kcbayes.cli.running import running
     from kcbayes.evaluation.request import Request
     from kcbayes.report.anonymity import key_path
-    from kcbayes.report.measurand_summary import gathered
-    from kcbayes.report.terminal import say, say_notes
+    from kcbayes.report.finding_items import abridged
+    from kcbayes.report.terminal import say_notes, tell
     from kcbayes.report.writing import write_requested
 
     options = given(config, flags)
@@ -42,29 +43,31 @@ def _report(
         check_output(target, filter(None, [file, config, *named_files(options)]))
     with running(request) as request:
         evaluations, warned = write_requested(request, path, figures)
-    notes = {name: [*c.notes] for name, c in request.reading.comparisons.items()}
+    notes = {name: [*c.findings] for name, c in request.reading.comparisons.items()}
     for own, e in zip(notes.values(), evaluations.values(), strict=False):
-        own += [as_note(f) for f in e.findings if f.level == "warning" and as_note(f) not in own]
-    say_notes([*gathered(notes), *warned])
-    pictures = f", and its pictures in {figures}" * (figures is not None)
-    say(f"Wrote {path}{pictures}. {_outcome(evaluations.values(), bool(request.chains))}")
+        own += [finding for finding in e.findings if finding.level == "warning"]
+    say_notes([*abridged(notes, in_report=True), *warned])
+    outcome = _outcome(evaluations.values(), bool(request.chains))
+    tell(note("wrote-report", file=str(path), figures=figures, reasons=[outcome]))
     if coded:
-        say(f"The key is in {key_path(path)}. Do not circulate it.")
+        tell(note("wrote-key", file=str(key_path(path))))
     return int(not all(e.passed for e in evaluations.values()))
 
 
-def _outcome(evaluations: Collection["Evaluation"], is_link: bool) -> str:
+def _outcome(evaluations: Collection["Evaluation"], is_link: bool) -> Finding:
+    """Return what the validation in a report came to. A check of the artefacts has none."""
     if not evaluations:
-        return "It has no reported value, no table of DoE, and none of the notes on the file."
+        return note("report-without-results")
     checked = [e for e in evaluations if e.is_validated]
-    opening = "The checks of the calculation do not apply to this estimator. The"
-    if any(e.result.sizes["check"] for e in checked):
-        outcome = "passed" if all(e.passed for e in checked) else "FAILED"
-        if len(checked) < len(evaluations):
-            outcome += f" on a sample of {len(checked)} of the {len(evaluations):,} measurands"
-        opening = f"The Monte Carlo validation {outcome}. That is about the calculation: the"
-    trust = ", and whether the quoted interval can be trusted" * (not is_link)
-    return f"{opening} report's findings say whether the participants agree{trust}."
+    if not any(e.result.sizes["check"] for e in checked):
+        return note("report-without-checks", is_link=is_link)
+    return note(
+        "report-validated",
+        passed=all(e.passed for e in checked),
+        validated=len(checked),
+        count=len(evaluations),
+        is_link=is_link,
+    )
 
 
 report = with_flags("report", _report)

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.request import Request
 from kcbayes.montecarlo.running import Progress, worker_count
 
@@ -36,8 +36,11 @@ def running(request: Request) -> Iterator[Request]:
 
 @contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
-    """Threads would wait for Python's lock. Unlike Python's own pool, loky's can be stopped at
-    once, and does not run the calling script again."""
+    """Yield a pool of processes, since threads would wait for Python's lock.
+
+    Unlike Python's own pool, loky's can be stopped at once, and does not run the calling script
+    again.
+    """
     import loky
 
     pool = loky.ProcessPoolExecutor(
@@ -46,15 +49,14 @@ def _processes(workers: int) -> Iterator[Executor]:
     try:
         yield pool
     except loky.BrokenProcessPool:
-        raise InputError(
-            "A worker was killed, perhaps for its memory. Use fewer workers."
-        ) from None
+        raise refusal("worker-process-killed") from None
     finally:
         pool.shutdown(kill_workers=True)
 
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress | None]:
+    """Yield a function that moves a bar on standard error, or None if nobody sees that."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -70,32 +72,30 @@ def _progress_bar() -> Iterator[Progress | None]:
 
 @contextmanager
 def _dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
-    """Yield it with its number of threads. A lost worker's tasks run again, from the same seeds."""
+    """Yield the executor of a Dask cluster, and its number of threads.
+
+    A lost worker's tasks run again, from the same seeds.
+    """
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            '--scheduler needs Dask, which comes with the extra "cluster". In a clone of kcbayes, '
-            'run: pip install ".[cluster]"'
-        ) from None
+        raise refusal("dask-not-installed") from None
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, such as "
-            "tcp://HOST:8786, and that the scheduler runs."
+        raise refusal(
+            "scheduler-unreachable", option="scheduler", address=address, cause=str(error)
         ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {address} has no workers. Start some."
+            raise refusal(
+                "scheduler-without-workers", option="scheduler", address=address
             ) from None
         try:
             yield client.get_executor(pure=False), sum(client.nthreads().values())
         except (CancelledError, distributed.KilledWorker, OSError, ImportError) as error:
-            raise InputError(
-                f"The cluster at {address} failed during the run ({error!r}). Check that it is "
-                "up, and that its workers have the same kcbayes."
+            raise refusal(
+                "cluster-failed", option="scheduler", address=address, cause=repr(error)
             ) from None

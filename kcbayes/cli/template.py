@@ -5,7 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
+from kcbayes.finding import note
 
 _HEADER = ("participant", "artefact", "value / mm", "u_random / mm", "u_systematic / mm", "include")
 _ROWS = (
@@ -22,11 +23,11 @@ def template(file: Annotated[str, Parameter(help="A new .csv or .xlsx file.")], 
     from kcbayes.files import write_bytes
     from kcbayes.report.csv_json import as_csv
     from kcbayes.report.table import Column, Table
-    from kcbayes.report.terminal import say
+    from kcbayes.report.terminal import tell
 
     path = Path(file)
     if path.exists():
-        raise InputError(f"{file} exists, and may hold results. Choose another name.")
+        raise refusal("template-exists", file=file)
     if path.suffix.lower() == ".csv":
         write_bytes(path, as_csv(_HEADER, _ROWS).encode())
     elif path.suffix.lower() == ".xlsx":
@@ -38,5 +39,5 @@ def template(file: Annotated[str, Parameter(help="A new .csv or .xlsx file.")], 
         ]
         write_bytes(path, render_table(Table("Results", columns)))
     else:
-        raise InputError(f"A template is written as .csv or .xlsx, so {file} cannot hold one.")
-    say(f"Wrote {file}, with invented results. Replace them, and run: kcbayes validate {file}")
+        raise refusal("template-suffix", file=file)
+    tell(note("wrote-template", file=file))

@@ -12,7 +12,8 @@ import tomli_w
 from kcbayes.errors import InputError
 from kcbayes.evaluation.options import OPTIONS, SPELT
 from kcbayes.files import Named
-from kcbayes.wording.phrases import as_keyword
+from kcbayes.options import as_items, names
+from kcbayes.wording.phrases import as_keyword, as_list
 
 _ONE_EACH = ("columns", "cells")
 """Their items may hold commas, so each has a flag of its own."""
@@ -74,6 +75,8 @@ def as_flag(option: str, value: Any) -> str:
     """
     if option not in OPTIONS and option not in _OF_THE_COMMAND_LINE:
         return as_keyword(option, value)
+    if option in OPTIONS and OPTIONS[option].parse is names and value is not None:
+        value = as_items(map(str, as_list(value)))
     words = [] if value is None else _as_flags(option, value)
     return " ".join(map(_quoted, words)) or f"--{_flag_name(option)}"
 

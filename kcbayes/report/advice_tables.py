@@ -20,6 +20,7 @@ _TESTS = {
 
 
 def scenario_names(advice: xr.Dataset) -> list[str]:
+    """Return the scenarios' names. A spread that the user gave is supposed, and not observed."""
     is_supposed = json.loads(advice.attrs["options"]).get("true_tau") is not None
     names = advice["scenario"].values
     return [name.replace("observed", "supposed") if is_supposed else name for name in names]
@@ -48,6 +49,7 @@ def advice_contents(advice: xr.Dataset, spelling: Spelling) -> list[Table | Head
 
 
 def _tests_table(advice: xr.Dataset) -> list[Table]:
+    """Return the table of the decision tree's tests, or no table if none could be made."""
     p, levels = np.array([advice[f"p_{name}"] for name in _TESTS]), [x for _, x in _TESTS.values()]
     outcomes = np.where(np.isnan(p), "not tested", np.where(p < levels, "rejected", "not rejected"))
     columns = [
@@ -61,6 +63,7 @@ def _tests_table(advice: xr.Dataset) -> list[Table]:
 
 
 def _candidate_tables(advice: xr.Dataset) -> list[Table]:
+    """Return the candidates' coverages, errors and half-widths in each scenario."""
     shown, scenarios = least_covered(advice), scenario_names(advice)
     names, unit = labels("candidate", shown["candidate"]), shown["rms_error"].attrs["units"]
     at_most = (shown["coverage"] + 2 * shown["coverage_error"]).to_numpy()
@@ -88,7 +91,7 @@ def _candidate_tables(advice: xr.Dataset) -> list[Table]:
         for tau in advice["true_tau"].values
     )
     is_none = scenarios[1].startswith("observed") and not advice["true_tau"][1]
-    consistent = ", as the results are consistent at the 5 % level" * bool(is_none)
+    consistent = ", as the results are consistent at the 5 % level" if is_none else ""
     on_coverage = (
         f"The {scenarios[1]} is τ = {spread}{consistent}. The heavy tails are Student's with 3 "
         f"degrees of freedom and τ = {tails}, which is at least the median u. The outlier is one "

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import note
 from kcbayes.report.advice_tables import advice_contents, advice_rows
-from kcbayes.report.finding_items import answer_items, answers_of
+from kcbayes.report.finding_items import abridged, answer_items, answers_of, as_paragraph
 from kcbayes.report.fit_tables import estimate_tables, posterior_tables
-from kcbayes.report.measurand_summary import describe_series, gathered, series_findings
+from kcbayes.report.measurand_summary import describe_series, summary_items
 from kcbayes.report.method_text import describe_link, describe_weights
 from kcbayes.report.parameter_rows import Row, parameter_rows
 from kcbayes.report.study_tables import study_table
@@ -73,26 +74,36 @@ def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
 
 
 def is_a_series(evaluations: Mapping[str, Evaluation]) -> bool:
-    """Whether these have DoE with their whole uncertainties, as a summary needs."""
-    attrs = next(iter(evaluations.values())).result.attrs
-    return attrs["kind"] in ("fit", "validation", "link", "link validation") and "verdict" in attrs
+    """Return whether the results have DoE with their whole uncertainties, as a summary needs."""
+    result = next(iter(evaluations.values())).result
+    has_doe = result.attrs["kind"] in ("fit", "validation", "link", "link validation")
+    return has_doe and bool(answers_of(result))
 
 
 def has_a_summary(evaluations: Mapping[str, Evaluation]) -> bool:
+    """Return whether the terminal sums these measurands up, since they are too many to print."""
     return len(evaluations) > FEW and is_a_series(evaluations)
 
 
 def summary(evaluations: Mapping[str, Evaluation], details: bool) -> list[Table | Heading | str]:
+    """Return the summary of many measurands. ``details`` says that each is printed too."""
     s = Series(evaluations)
-    weights = gathered({name: [describe_weights(e.comparison)] for name, e in evaluations.items()})
-    return [
-        " ".join([describe_series(s), *weights * (not s.is_link)]),
-        *series_findings(s),
-        f"--details prints every {s.axis.noun}, and --csv has their numbers." * (not details),
-    ]
+    opening = describe_series(s)
+    if not s.is_link:
+        weights = {
+            name: [note("weights-applied", describe_weights(e.comparison))]
+            for name, e in evaluations.items()
+        }
+        opening += f" {as_paragraph(abridged(weights))}"
+    items = [opening, *summary_items(s)]
+    if not details:
+        items.append(f"--details prints every {s.axis.noun}, and --csv has their numbers.")
+    return items
 
 
 def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:
+    """Return the rows of ``--csv`` for all the measurands."""
+
     def of(e: Evaluation) -> list[Row]:
         if e.result.attrs["kind"] == "advice":
             return advice_rows(e.result)
@@ -103,6 +114,7 @@ def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:
 
 
 def by_measurand(parts: Mapping[str, list[Row]]) -> list[Row]:
+    """Return the measurands' rows as one table, which names them if they are several."""
     return _tagged("measurand", parts) if len(parts) > 1 else next(iter(parts.values()))
 
 

@@ -12,7 +12,7 @@ from kcbayes.report.table import Heading, Table
 
 @dataclass(frozen=True)
 class Picture:
-    """``name`` is for its file, so it never holds a user's label."""
+    """A plot, to be drawn on some axes. ``name`` is for its file, so it holds no user's label."""
 
     name: str
     draw: Callable[[Axes], Axes]
@@ -37,7 +37,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """The first of the ``parts`` has no name. Each later one starts a page."""
+    """A title, and sections in named parts. The first part has no name, and others start a page."""
 
     title: str
     parts: Mapping[str, list[Section]]
@@ -59,7 +59,7 @@ class Document:
 
 
 def sections(contents: Mapping[str, Iterable[Item]]) -> list[Section]:
-    """Return those that have something to say."""
+    """Return a section for each title, less empty items, and less sections that have no others."""
     found = (Section(title, [item for item in items if item]) for title, items in contents.items())
     return [section for section in found if section.items]
 

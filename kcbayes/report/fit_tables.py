@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.report.validation_tables import calibrated_columns, covers
 from kcbayes.results.labelling import K_EXPANDED
@@ -25,10 +26,6 @@ _SPREADS = {
         "The interval is the Q-profile one, for the included participants.",
     ),
     "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
-}
-_OWN_TAU = {
-    "hierarchical": "The posterior mean, with its credible interval.",
-    "weighted": "A robust estimate, with which the bootstrap draws.",
 }
 _HIERARCHICAL_DOE = [
     (
@@ -66,6 +63,7 @@ def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -
 
 
 def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
+    """Return the column that marks participants as excluded, linking, untested or discrepant."""
     flags = {
         "excluded": ~result["included"] if "included" in result else None,
         "links": result.get("linking"),
@@ -78,7 +76,7 @@ def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
 
 
 def _hides_behind_tau(result: xr.Dataset) -> bool:
-    """Whether the result estimates τ, and has the DoE that an outlier cannot hide from."""
+    """Return whether a result estimates τ, and has the DoE that an outlier cannot hide from."""
     is_given = isinstance(settings_of(result).get("dark"), float)
     return "doe_others" in result and "tau" in result and not is_given
 
@@ -115,7 +113,8 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
                     plain("En", result["en"]),
                 ]
                 caption = "U is the expanded uncertainty (k = 2), and En is the DoE over U."
-                caption += " Both are from the u of the PMM." * is_quoted_apart(propagated)
+                if is_quoted_apart(propagated):
+                    caption += " Both are from the u of the PMM."
             if "weight" in result and result["weight"].fillna(0).any():
                 columns.append(plain("weight", result["weight"], ".3f"))
             if _hides_behind_tau(result):
@@ -132,13 +131,14 @@ def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) ->
 
 
 def _spread_table(result: xr.Dataset, name: str) -> Table:
+    """Return the table of τ or of the instability, with its interval."""
     title, symbol, caption = _SPREADS[name]
     size, lower, upper = (float(result[name + end]) for end in ("", "_lower", "_upper"))
     figures = {in_unit(symbol, _unit(result, name)): size, "95 % from": lower, "to": upper}
     if name == "instability" and np.isnan(lower):
         figures, caption = dict([*figures.items()][:1]), "As it was given."
-    family = settings_of(result).get("estimator", "").partition("-")[0]
-    if name == "tau" and (own := _OWN_TAU.get(family)):
+    own = method_words(settings_of(result).get("estimator", "")).on_tau
+    if name == "tau" and own:
         figures, caption = {h: x for h, x in figures.items() if not np.isnan(x)}, own
     width = (upper - lower) / 4 if upper > lower else size
     return Table(
@@ -167,11 +167,12 @@ def pair_table(result: xr.Dataset, name: str, title: str) -> Table:
 
 
 def systematic_name(fit: xr.Dataset) -> str:
-    """Only in the paper's model is the part of the covariance that A gives FAF′."""
+    """Return the symbol of the covariance's systematic part: FAF′ only in the paper's model."""
     return "FAF′" if has_bias(fit) else "A"
 
 
 def split_table(fit: xr.Dataset) -> Table:
+    """Return each uncertainty of a fit with its random and its systematic part."""
     u = {
         header: np.sqrt(np.diag(fit[name]).clip(0))
         for name, header in (
@@ -181,9 +182,8 @@ def split_table(fit: xr.Dataset) -> Table:
         )
     }
     columns = [measured(header, values, u["u"]) for header, values in u.items()]
-    caption = (
-        "The two parts add in quadrature" + ", to the propagated u" * is_quoted_apart(fit) + "."
-    )
+    total = ", to the propagated u" if is_quoted_apart(fit) else ""
+    caption = f"The two parts add in quadrature{total}."
     return Table(
         "Parts of each uncertainty", [labels("parameter", fit["parameter"]), *columns], caption
     )

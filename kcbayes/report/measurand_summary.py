@@ -1,59 +1,30 @@
-"""What to say of many measurands at once, in a report and in the terminal."""
+"""The three answers for many measurands at once, in a report and in the terminal."""
 
-import re
-from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from kcbayes.arrays import Mask
 from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.report.table import Heading, Table, answers, labels, plain
+from kcbayes.finding import Finding, answer, note
+from kcbayes.report.finding_items import answer_items, answers_of
+from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.wording.phrases import Spelling, counted, listing
 
-NOT_INDEPENDENT = (
-    "Neighbouring points are not independent as a rule: where they share their errors, a run of "
-    "them counts for little more than one."
-)
-_NAMED_NOT_INDEPENDENT = "A participant's measurands may share errors, so they are not independent."
-_FIGURE = re.compile(r"(?<!\w)(?:\d+\.\d+|(?<== )\d+|\d+(?=e[+-]))(?:e[+-]\d+)?")
-_ROWS = re.compile(r"\b[Rr]ows? \d+(?:(?:, | and )\d+)*")
-
-
-def gathered(texts: Mapping[str, Iterable[str]]) -> list[str]:
-    """Return the measurands' sentences or notes, with those that differ only in figures as one.
-
-    >>> gathered({"a": ["Same.", "τ = 0.1."], "b": ["Same.", "τ = 0.2.", "Warning: odd."]})
-    ['Same.', 'For a: τ = 0.1. The like holds for b, with other figures.', 'Warning: For b: odd.']
-    """
-    groups: dict[str, dict[str, str]] = {}
-    for name, own in texts.items():
-        for text in own:
-            pattern = _FIGURE.sub("", text if text.startswith("Warning: ") else _ROWS.sub("", text))
-            # Two of one measurand's own are never one.
-            groups.setdefault(text if name in groups.get(pattern, ()) else pattern, {})[name] = text
-    found = []
-    for group in groups.values():
-        first = next(iter(group.values()))
-        same = [name for name, text in group.items() if text == first]
-        others = [name for name, text in group.items() if text != first]
-        warning = "Warning: " * first.startswith("Warning: ")
-        whose = f"For {listing(same, 5)}: " * (len(same) < len(texts))
-        more = f" The like holds for {listing(others, 5)}, with other figures." * bool(others)
-        found.append(warning + whose + first.removeprefix(warning) + more)
-    return found
+_MOST_STRETCHES = 6
 
 
 def describe_axis(axis: Axis) -> str:
-    extent = (
-        f", from {axis.shown[0]} to {axis.shown[-1]}"
-        if axis.is_numeric
-        else f": {listing(axis.shown)}"
-    )
-    return counted(len(axis.names), axis.noun) + extent
+    """Return the number of measurands, with their range or their names, as part of a sentence."""
+    count = counted(len(axis.names), axis.noun)
+    if axis.is_numeric:
+        return f"{count}, from {axis.shown[0]} to {axis.shown[-1]}"
+    return f"{count}: {listing(axis.shown)}"
 
 
 def describe_series(s: Series) -> str:
+    """Return the opening of a summary: how many measurements, participants and measurands."""
     rows = counted(sum(e.comparison.listed.rows for e in s.evaluations), "measurement")
     return (
         f"There are {rows} by {counted(len(s.participants), 'participant')}, for "
@@ -61,141 +32,190 @@ def describe_series(s: Series) -> str:
     )
 
 
-def series_findings(s: Series, spelling: Spelling = as_flag) -> list[Heading | str | Table]:
-    """Return the three answers, or the first alone if nothing was validated."""
-    found: list[Heading | str | Table] = [Heading("Do the participants agree?"), _agreement(s)]
-    found.append(_who_and_where(s))
+def summary_items(s: Series, spelling: Spelling = as_flag) -> list[Heading | str | Table]:
+    """Return the answers below their questions. The first has a table of who is discrepant."""
+    agreement, *others = summary_answers(s)
+    return [
+        *answer_items([agreement], spelling),
+        _who_and_where(s),
+        *answer_items(others, spelling),
+    ]
+
+
+def summary_answers(s: Series) -> list[Finding]:
+    """Return the answer on agreement, and the others if anything was validated."""
+    answers = [_agreement(s)]
     checked = np.array([e.is_validated for e in s.evaluations])
     if checked.any() and not s.is_link:
-        found += [Heading("Can the quoted intervals be trusted?"), _trust(s, checked)]
+        answers.append(_interval(s, checked))
     if checked.any():
-        found += [Heading("Is the calculation right?"), _calculation(s, checked)]
+        answers.append(_calculation(s, checked))
+    return answers
+
+
+def _at(s: Series, chosen: Mask) -> dict[str, Any]:
+    """Return the facts that say which measurands are meant: by name, and as stretches to show."""
+    return {
+        "measurand": [s.axis.names[k] for k in np.flatnonzero(chosen)],
+        "stretches": s.axis.stretches(list(chosen)),
+        "total": len(chosen),
+        "is_numeric": s.axis.is_numeric,
+    }
+
+
+def _agreement(s: Series) -> Finding:
+    """Return the answer on whether the participants agree, allowing for all the tests."""
+    tests, is_numeric = int(np.isfinite(s.p).sum()), s.axis.is_numeric
+    outcome, case = _agreement_case(s) if tests else ("doubt", "untestable")
+    reasons = []
+    if tests:
+        reasons = [*_on_participants(s, tests), *_on_the_group(s)]
+        reasons.append(note("measurands-not-independent", is_numeric=is_numeric))
+    return answer(
+        "measurands-agreement", answer=outcome, case=case, is_numeric=is_numeric, reasons=reasons
+    )
+
+
+def _agreement_case(s: Series) -> tuple[str, str]:
+    """Return yes, no or doubt, and the gravest thing that the tests show."""
+    is_excluded = s.grid("included") == 0
+    if (s.discrepant & ~is_excluded).any():
+        return "no", "discrepant"
+    if s.failing("p_consistency")[1].any():
+        return ("doubt", "few-dof") if s.has_finite_dof else ("no", "inconsistent")
+    if s.is_selected.any():
+        return "no", "selected"
+    if s.failing("p_fit")[1].any():
+        return "doubt", "scatter"
+    return "yes", "included-agree" if is_excluded.any() else "agree"
+
+
+def _on_participants(s: Series, tests: int) -> list[Finding]:
+    """Return who is discrepant and how often, who may have pulled others, and who has no test."""
+    counts, is_numeric = s.discrepant.sum(axis=0), s.axis.is_numeric
+    order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
+    found = [
+        note(
+            "discrepant-across-measurands",
+            participant=[s.participants[i] for i in order],
+            counts=counts[order],
+            tests=tests,
+            is_numeric=is_numeric,
+        )
+    ]
+    if (crowded := s.discrepant.sum(axis=1) > 1).any():
+        furthest = np.where(s.discrepant, np.abs(s.en), 0)[crowded].argmax(axis=1)
+        names = list(dict.fromkeys(s.participants[i] for i in furthest))
+        found.append(note("several-discrepant-at", participant=names, **_at(s, crowded)))
+    if untested := [n for n, p in zip(s.participants, s.p.T, strict=True) if np.isnan(p).all()]:
+        found.append(note("tested-at-no-measurand", participant=untested, is_numeric=is_numeric))
     return found
 
 
-def _where(s: Series, chosen: Mask, most: int = 6) -> str:
-    return listing(s.axis.stretches(list(chosen)), most)
-
-
-def _agreement(s: Series) -> str:
-    noun, tests, out = s.axis.noun, int(np.isfinite(s.p).sum()), s.discrepant
+def _on_the_group(s: Series) -> list[Finding]:
+    """Return where the χ² tests fail, and where a selection makes them void."""
     (alone, allowing), scatters = s.failing("p_consistency"), s.failing("p_fit")[1]
-    if not tests:
-        return "That cannot be told: no participant can be tested."
-    counts = out.sum(axis=0)
-    order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
-    names = listing((f"{s.participants[i]} (at {counted(counts[i], noun)})" for i in order), 30)
-    candidates = {
-        "No.": out & (s.grid("included") != 0),
-        "That is in doubt." if s.has_finite_dof else "Not as a group.": allowing,
-        f"Not at every {noun} without a selection.": s.is_selected,
-        "On average they do, but single results scatter more than stated.": scatters,
-        "The included do, as far as tests show.": s.grid("included") == 0,
-    }
-    sentences = [
-        next(
-            (text for text, holds in candidates.items() if holds.any()),
-            "Yes, as far as tests show.",
-        ),
-        f"{names or 'No single participant'} {'are' if len(order) > 1 else 'is'} discrepant at the "
-        f"5 % level, allowing for all {tests:,} tests of a participant at a {noun}.",
-    ]
-    if (crowded := out.sum(axis=1) > 1).any():
-        furthest = np.where(out, np.abs(s.en), 0)[crowded].argmax(axis=1)
-        sentences.append(
-            f"Several are so at {_where(s, crowded)}. There the furthest out "
-            f"({listing(dict.fromkeys(s.participants[i] for i in furthest), 6)}) may have pulled "
-            "the reference value away from the rest."
-        )
-    if untested := [n for n, p in zip(s.participants, s.p.T, strict=True) if np.isnan(p).all()]:
-        sentences.append(f"{listing(untested)} could not be tested at any {noun}.")
+    found = []
     if tested := int(np.isfinite(s.p_of("p_consistency")).sum()):
-        group = "linking participants" if s.is_link else "included participants"
-        sentences.append(
-            f"Taken together, the {group} fail the χ² test of consistency at "
-            f"{alone.sum() or 'none'} of the {counted(tested, noun)}, where chance gives 1 in 20 "
-            "on average."
-            + f" Allowing for that number, they fail at {_where(s, allowing) or 'none'}."
-            * bool(alone.any())
-        )
+        figures = {"tested": tested, "failed": int(alone.sum()), "is_link": s.is_link}
+        found.append(note("consistency-across-measurands", **figures, **_at(s, allowing)))
     if alone.any() and s.has_finite_dof:
-        sentences.append(
-            "That test takes each u as exact, so with few degrees of freedom it fails too often."
-        )
+        found.append(note("consistency-fails-too-often"))
     if s.is_selected.any():
-        sentences.append(
-            f"At {_where(s, s.is_selected)} a subset was selected to agree, so its agreement is no "
-            "finding, and is not counted."
-        )
+        found.append(note("subset-selected-at", **_at(s, s.is_selected)))
     if scatters.any():
-        sentences.append(
-            f"Allowing for the number of {noun}s, the results scatter more than their random "
-            f"uncertainties at {_where(s, scatters)}. An artefact may have changed."
-        )
-    return " ".join([*sentences, NOT_INDEPENDENT if s.axis.is_numeric else _NAMED_NOT_INDEPENDENT])
+        found.append(note("results-scatter-at", **_at(s, scatters)))
+    return found
 
 
 def _who_and_where(s: Series) -> Table:
+    """Return one row for each participant: its largest En, and where it is discrepant."""
     size, everyone = np.nan_to_num(np.abs(s.en), nan=-1), np.arange(len(s.participants))
     at, excluded = size.argmax(axis=0), (s.grid("included") == 0).sum(axis=0)
     columns = [
         labels("participant", s.participants),
         plain(f"{s.axis.noun}s", np.isfinite(s.doe).sum(axis=0), ".0f"),
-        *[plain("excluded at", excluded, ".0f")] * bool(excluded.any()),
+    ]
+    if excluded.any():
+        columns.append(plain("excluded at", excluded, ".0f"))
+    largest_at = [s.axis.shown[k] if size[k, i] >= 0 else "" for i, k in enumerate(at)]
+    discrepant_at = (s.axis.stretches(list(own)) for own in s.discrepant.T)
+    columns += [
         plain("|En| > 1 at", (size > 1).sum(axis=0), ".0f"),
         plain("largest En", s.en[at, everyone]),
-        labels("which is at", [s.axis.shown[k] * bool(size[k, i] >= 0) for i, k in enumerate(at)]),
-        labels("discrepant at", [_where(s, own) or "none" for own in s.discrepant.T]),
+        labels("which is at", largest_at),
+        labels("discrepant at", [listing(own, _MOST_STRETCHES) or "none" for own in discrepant_at]),
     ]
     caption = "En is the DoE over its U (k = 2). By chance, |En| > 1 about 1 time in 20."
     return Table("Who is discrepant where", columns, caption)
 
 
-def _extent(s: Series, checked: Mask) -> str:
-    count, noun = len(checked), s.axis.noun
-    if checked.all():
-        return f"all {counted(count, noun)}"
-    return f"{checked.sum()} of the {counted(count, noun)} ({_where(s, checked)})"
+def _own_answers(s: Series, checked: Mask, code: str) -> dict[int, Finding]:
+    """Return each validated measurand's answer of one code, by its place along the axis."""
+    return {
+        int(k): own
+        for k in np.flatnonzero(checked)
+        for own in answers_of(s.evaluations[k].result)
+        if own.code == code
+    }
 
 
-def _trust(s: Series, checked: Mask) -> str:
-    texts, shares = {}, np.full(len(checked), np.nan)
-    for k in np.flatnonzero(checked):
+def _interval(s: Series, checked: Mask) -> Finding:
+    """Return the answer on the quoted intervals, with the worst measurand's own in detail."""
+    each, shares = _own_answers(s, checked, "interval"), np.full(len(checked), np.nan)
+    for k in each:
         e = s.evaluations[k]
-        texts[k] = answers(e.result.attrs["verdict"])[1]
         shares[k] = np.fmin.reduce(e.result["coverage_protocol"].values[e.comparison.design.theta])
-    openings = {k: text.partition(". ")[0] for k, text in texts.items()}
-    failing = np.isin(range(len(checked)), [k for k, first in openings.items() if first == "No"])
-    worst = min(texts, key=lambda k: (not failing[k], texts[k].startswith("Yes"), shares[k]))
-    answer, detail = f"That varies with the {s.axis.noun}.", texts[worst]
-    if len({*openings.values()}) == 1:
-        answer, detail = f"{openings[worst]}.", detail.removeprefix(f"{openings[worst]}. ")
-    sentences = [answer]
-    if (found := np.isfinite(shares)).any():
-        ends = dict.fromkeys(f"{100 * f(shares[found]):.1f} %" for f in (np.min, np.max))
-        sentences.append(
-            f"The whole evaluation was rehearsed at {_extent(s, found)}. With the spread that the "
-            "data show there, the 95 % interval of a reference value would hold the true value in "
-            f"{' to '.join(ends)} of the repeats."
-        )
+    gravity = {k: ("no", "doubt", "yes").index(own.data["answer"]) for k, own in each.items()}
+    worst = min(each, key=lambda k: (gravity[k], shares[k]))
+    failing = np.array([gravity.get(k) == 0 for k in range(len(checked))])
+
+    reasons = []
+    if (rehearsed := np.isfinite(shares)).any():
+        ends = {"least": shares[rehearsed].min(), "most": shares[rehearsed].max()}
+        reasons.append(note("coverage-across-measurands", **ends, **_at(s, rehearsed)))
     if 0 < failing.sum() < checked.sum():
-        sentences.append(f"The answer is no at {_where(s, failing)}.")
+        reasons.append(note("interval-fails-at", **_at(s, failing)))
+    place = {"measurand": s.axis.names[worst], "shown": s.axis.shown[worst]}
     alone, allowing = s.failing("p_consistency")
     if alone[worst] and not allowing[worst]:
-        sentences.append(f"Among so many, the spread at {s.axis.shown[worst]} may be chance.")
-    return " ".join([*sentences, f"In detail, at {s.axis.shown[worst]}: {detail}"])
+        reasons.append(note("spread-may-be-chance-at", **place))
+
+    # An opening that all the measurands have is the summary's too, and is not said again.
+    varies = len({own.data.get("case") for own in each.values()}) > 1
+    if details := [each[worst]] if varies else each[worst].reasons:
+        reasons.append(note("interval-in-detail-at", **place, reasons=details))
+    return answer(
+        "measurands-interval",
+        "" if varies else each[worst].text,
+        answer=each[worst].data["answer"],
+        varies=varies,
+        is_numeric=s.axis.is_numeric,
+        reasons=reasons,
+    )
 
 
-def _calculation(s: Series, checked: Mask) -> str:
-    done = {s.axis.shown[k]: s.evaluations[k] for k in np.flatnonzero(checked)}
-    texts = {name: e.result.attrs["verdict"].rsplit("\n", 1)[-1] for name, e in done.items()}
-    if failed := [name for name, e in done.items() if not e.passed]:
-        opening = f"No. The validation of the calculation failed for {listing(failed, 30)}."
-        return f"{opening} At {failed[0]}: {texts[failed[0]]}"
-    (name, text), *_ = texts.items()
-    if not any(e.result.sizes["check"] for e in done.values()):
-        return str(text)
-    answer = "Yes. " * all(own.startswith("Yes") for own in texts.values())
-    rest = " The others were solved in the same way, but not simulated." * (not checked.all())
-    passed = f"The calculation was validated at {_extent(s, checked)}, and passed at each.{rest}"
-    return f"{answer}{passed} At {name}: {text.removeprefix('Yes. ')}"
+def _calculation(s: Series, checked: Mask) -> Finding:
+    """Return the answer on the calculation, with that of the first failure, or else the first."""
+    each = _own_answers(s, checked, "calculation")
+    failed = [k for k in each if not s.evaluations[k].passed]
+    k = (failed or list(each))[0]
+    own, place = each[k], {"measurand": s.axis.names[k], "shown": s.axis.shown[k]}
+    if failed:
+        outcome = "no"
+        names = [s.axis.names[k] for k in failed]
+        reasons = [
+            note("calculation-failed-at", measurand=names, shown=[s.axis.shown[k] for k in failed]),
+            note("calculation-in-detail-at", **place, reasons=[own]),
+        ]
+    elif any(s.evaluations[k].result.sizes["check"] for k in each):
+        outcome = "yes" if all(x.data["answer"] == "yes" for x in each.values()) else "doubt"
+        # The opening of a validation that has passed is a bare yes.
+        details = own.reasons if own.data.get("case") == "passed" else [own]
+        reasons = [
+            note("calculation-passed-at", count=len(each), **_at(s, checked)),
+            note("calculation-in-detail-at", **place, reasons=details),
+        ]
+    else:
+        outcome, reasons = "doubt", [own]
+    return answer("measurands-calculation", answer=outcome, reasons=reasons)

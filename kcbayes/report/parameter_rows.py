@@ -38,14 +38,14 @@ def parameter_rows(result: xr.Dataset, fit: xr.Dataset) -> list[Row]:
 
 
 def _with_units(rows: list[Row], units: dict[str, str]) -> list[Row]:
-    """A table that can be linked to says what its numbers are in."""
+    """Return the rows with their unit, which a table needs if it is to be linked to."""
     if not units["participant"]:
         return rows
     return [row | {"unit": units[row["kind"]]} for row in rows]
 
 
 def estimate_rows(variables: Mapping[str, Variable], c: Comparison) -> list[Row]:
-    """Return the same for a fit's variables that have not been labelled."""
+    """Return one row for each parameter, from a fit's variables before they are labelled."""
     parts = {kind.dim: _Part((kind.dim,), text_array(kind.labels)) for kind in c.design.kinds}
     for name, (dim, values, *_) in variables.items():
         if isinstance(dim, str):
@@ -54,6 +54,7 @@ def estimate_rows(variables: Mapping[str, Variable], c: Comparison) -> list[Row]
 
 
 def _rows(own: dict[str, "_Part"], base: dict[str, "_Part"]) -> list[Row]:
+    """Return the rows of the variables ``own``, after the estimates, u and weights of ``base``."""
     rows: list[Row] = []
     for dim, estimate in _KINDS.items():
         if estimate not in base or not base[estimate].values.size:
@@ -83,12 +84,13 @@ def _rows(own: dict[str, "_Part"], base: dict[str, "_Part"]) -> list[Row]:
 
 
 class _Part(NamedTuple):
-    """A variable. With xarray's own operations, its rows would take far longer than its fit."""
+    """A variable's dimensions and values. With xarray, its rows would take longer than its fit."""
 
     dims: tuple[str, ...]
     values: Array
 
     def at(self, dim: str, labels: list[str], wanted: list[str], new_dim: str) -> "_Part":
+        """Return the values at the ``wanted`` labels of a dimension, which is renamed."""
         values = self.values
         if wanted != labels:
             place = {label: i for i, label in enumerate(labels)}
@@ -111,10 +113,12 @@ def _parts(result: xr.Dataset) -> dict[str, _Part]:
 
 
 def _whole(values: Precise) -> Array:
+    """Return precise numbers as an array of objects that keep every digit."""
     return np.array(values.tolist(), object).reshape(values.nearest.shape)
 
 
 def _flattened(name: str, part: _Part, labels: dict[str, _Part]) -> dict[str, _Part]:
+    """Return a variable as one column, or as one for each quantile or source."""
     for dim in _AS_COLUMNS:
         if dim in part.dims:
             rest, axis = tuple(d for d in part.dims if d != dim), part.dims.index(dim)
@@ -126,5 +130,7 @@ def _flattened(name: str, part: _Part, labels: dict[str, _Part]) -> dict[str, _P
 
 
 def rows_as_csv(rows: Sequence[Row]) -> str:
-    header = list(dict.fromkeys(itertools.chain(_FIRST_COLUMNS * ("kind" in rows[0]), *rows)))
+    """Return rows as CSV, with every column that any of them has."""
+    first = _FIRST_COLUMNS if "kind" in rows[0] else []
+    header = list(dict.fromkeys(itertools.chain(first, *rows)))
     return as_csv(header, (map(row.get, header) for row in rows))

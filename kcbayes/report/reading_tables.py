@@ -1,17 +1,24 @@
 """How a file was understood, at a glance."""
 
-from kcbayes.errors import as_shown
+from collections.abc import Iterable
+
 from kcbayes.evaluation.measurand_series import FEW, Axis
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import Finding, note
+from kcbayes.finding_text import as_line
 from kcbayes.io.meaning.headers import COMPONENT, Column
 from kcbayes.io.meaning.quantities import Scaled
 from kcbayes.io.reading import Reading
-from kcbayes.report.measurand_summary import describe_axis, gathered
+from kcbayes.model.comparison import Comparison
+from kcbayes.report.finding_items import abridged, as_paragraph
+from kcbayes.report.measurand_summary import describe_axis
 from kcbayes.report.method_text import describe_size, describe_weights, links_table
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.results.provenance import is_link
 
 
 def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | str]:
+    """Return what ``kcbayes check`` prints. Without ``details``, many measurands are summed up."""
     items: list[Table | Heading | str] = [f"Form: {reading.form}."]
     if is_link(reading.stored):
         items.append(
@@ -23,25 +30,34 @@ def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | 
     if len(comparisons) > FEW and not details:
         axis = Axis.of(list(comparisons), next(iter(comparisons.values())).origin.axis)
         comparisons = dict(zip(axis.shown, map(comparisons.__getitem__, axis.names), strict=True))
-        sizes = {
-            name: [f"{describe_size(c)}, in {c.unit or 'no stated unit'}.", describe_weights(c)]
-            for name, c in comparisons.items()
-        }
-        notes = gathered({name: c.notes for name, c in comparisons.items()})
+        sizes = {name: _size_and_weights(c) for name, c in comparisons.items()}
         return [
             *items,
             f"There are {describe_axis(axis)}. --details prints each.",
-            "\n".join(gathered(sizes)),
-            "\n".join(map(as_shown, notes)) or "Nothing had to be assumed.",
+            "\n".join(each.worded(as_flag) for each in abridged(sizes)),
+            _as_lines(abridged({name: c.findings for name, c in comparisons.items()})),
         ]
     for c in comparisons.values():
-        unit = c.unit or "no stated unit"
-        items.append(f"{c.origin.name}: {describe_size(c)}, in {unit}. {describe_weights(c)}")
-        items += [links_table(c), "\n".join(map(as_shown, c.notes)) or "Nothing had to be assumed."]
+        items.append(f"{c.origin.name}: {as_paragraph(_size_and_weights(c))}")
+        items += [links_table(c), _as_lines(c.findings)]
     return items
 
 
+def _size_and_weights(c: Comparison) -> list[Finding]:
+    """Return the sentences on a comparison's size and unit, and on its weights."""
+    size = f"{describe_size(c)}, in {c.unit or 'no stated unit'}."
+    return [
+        note("size-read", size, measurements=c.listed.rows),
+        note("weights-applied", describe_weights(c)),
+    ]
+
+
+def _as_lines(notes: Iterable[Finding]) -> str:
+    return "\n".join(as_line(each, as_flag) for each in notes) or "Nothing had to be assumed."
+
+
 def role_in_words(column: Column) -> str:
+    """Return what a column of the file was read as."""
     if not column.role:
         return "derived, not used" if column.derived else "not used"
     role = "shared uncertainty" if column.role == COMPONENT else column.known_role

@@ -23,7 +23,7 @@ class Shown(NamedTuple):
 
     @classmethod
     def of(cls, unit: str | None, u: Any) -> Self:
-        """A unit of None is that of ratios, for which a typical uncertainty chooses one.
+        """Return the unit to show. For ratios, whose ``unit`` is None, a typical ``u`` chooses one.
 
         >>> Shown.of(None, [0.002]).unit, Shown.of(None, [3e-5]).unit, Shown.of(None, [2e-8]).unit
         ('%', '10⁻⁶', '10⁻⁹')
@@ -39,6 +39,7 @@ class Shown(NamedTuple):
 
     @classmethod
     def for_doe(cls, result: xr.Dataset) -> Self:
+        """Return the unit in which a result's DoE are shown."""
         unit = None if settings_of(result).get("relative") else result["doe"].attrs["units"]
         return cls.of(unit, result["u_doe"])
 

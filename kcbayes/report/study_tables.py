@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias
@@ -12,31 +13,14 @@ from kcbayes.results.quoted import as_quoted
 from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import printable
 
-_METHODS = {
-    "inverse-variance": "inverse-variance weights",
-    "equal": "equal weights",
-    "minimum-variance": "minimum-variance weights",
-    "cut-off": "weights with a cut-off",
-    "power-moderated": "power-moderated mean",
-    "dersimonian-laird": "τ by DerSimonian–Laird",
-    "mandel-paule": "τ by Mandel–Paule",
-    "reml": "τ by REML",
-    "algorithm-a": "Algorithm A",
-    "knapp-hartung": "Knapp–Hartung",
-    "bootstrap": "DerSimonian–Laird bootstrap",
-    "hierarchical-normal": "hierarchical, normal",
-    "hierarchical-laplace": "hierarchical, Laplace",
-    "hierarchical-student-t": "hierarchical, Student",
-    "hierarchical-skew-t": "hierarchical, skew-t",
-}
-
 
 def choice_in_words(dim: str, label: str) -> str:
     """Name a point of a study of methods, or of leave-one-out."""
-    return f"without {label}" if dim == "left_out" else _METHODS.get(label, label.replace("-", " "))
+    return f"without {label}" if dim == "left_out" else method_words(label).label
 
 
 def study_table(result: xr.Dataset) -> Table:
+    """Return the table of a sensitivity study of any kind."""
     options, result = json.loads(result.attrs["options"]), as_quoted(result)
     mode = f"weights {options.get('weights')}" if has_bias(result) else "no free bias"
     match result.attrs["kind"]:
@@ -81,6 +65,7 @@ def shown_artefact(result: xr.Dataset) -> int:
 
 
 def _series(result: xr.Dataset, points: Column, title: str) -> Table:
+    """Return one reference value and the largest shift at each of a study's ``points``."""
     one = result.isel(artefact=shown_artefact(result))
     unit, u = one["reference_value"].attrs["units"], one["u_reference_value"]
     outside = (abs(result["doe"]) > 2 * result["u_doe"]).sum("participant").where(result["valid"])

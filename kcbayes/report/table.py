@@ -1,6 +1,5 @@
 """A table that the terminal and each form of a report show in their own way."""
 
-import re
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.results.precise import Precise
 from kcbayes.wording.rounding import formatted, printable, to_match
 
 
 @dataclass(frozen=True)
 class Column:
-    """``values`` have full precision, and ``text`` is what people read."""
+    """One column of a table. ``values`` have full precision, and ``text`` is what people read."""
 
     header: str
     values: list[Any]
@@ -41,26 +39,6 @@ class Heading:
     text: str
 
 
-def paragraphs(verdict: str) -> list[Heading | str]:
-    """A verdict has one paragraph a line, and a line that asks a question is a heading."""
-    return [Heading(line) if line.endswith("?") else line for line in verdict.split("\n")]
-
-
-def answers(verdict: str) -> list[str]:
-    """Return a verdict's answers without their questions."""
-    return [answer.strip() for answer in re.split(r"(?m)^.*\?$", verdict)[1:]]
-
-
-def parameter_in_words(name: str) -> str:
-    """
-    >>> parameter_in_words("doe[NPL]"), parameter_in_words("reference_value[artefact]")
-    ('DoE of NPL', 'reference value')
-    """
-    kind, _, label = name.removesuffix("]").partition("[")
-    words = {"doe": "DoE"}.get(kind, kind.replace("_", " "))
-    return words if name == f"reference_value[{SOLE_ARTEFACT}]" else f"{words} of {label}"
-
-
 def _as_list(values: Any) -> list[Any]:
     if isinstance(values, list) and any(isinstance(x, Decimal) for x in values):
         return values
@@ -68,6 +46,7 @@ def _as_list(values: Any) -> list[Any]:
 
 
 def labels(header: str, names: Iterable[Any]) -> Column:
+    """Return a column of text."""
     values = [str(name) for name in getattr(names, "values", names)]
     return Column(header, values, [printable(name) for name in values], numeric=False)
 
@@ -81,11 +60,13 @@ def measured(header: str, values: Any, u: Any = None, digits: int = 2) -> Column
 
 
 def plain(header: str, values: Any, spec: str = ".2f") -> Column:
+    """Return a column of pure numbers, written with a format specification."""
     numbers = _as_list(values)
     return Column(header, numbers, [formatted(x, spec) for x in numbers])
 
 
 def as_given(header: str, values: Precise) -> Column:
+    """Return a column of numbers with all the digits that they were given."""
     numbers = values.tolist()
     return Column(header, numbers, [to_match(x, 0) for x in numbers])
 

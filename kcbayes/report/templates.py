@@ -6,6 +6,7 @@ from kcbayes.wording.rounding import printable
 
 
 def templates(package: str, folder: str) -> jinja2.Environment:
+    """Return the Jinja environment for the templates in a folder of a package."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(package, folder),
         autoescape=True,

@@ -11,7 +11,6 @@ from rich.cells import cell_len
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import Finding
 from kcbayes.finding_text import as_line
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.report.table import Heading, Table
 from kcbayes.wording.rounding import printable
 
@@ -26,13 +25,19 @@ def say(text: str, stream: TextIO | None = None) -> None:
         print(textwrap.fill(paragraph, width) if stream.isatty() else paragraph, file=stream)
 
 
+def tell(finding: Finding, stream: TextIO | None = None) -> None:
+    """Print a finding without its level, as what a command has done."""
+    say(finding.worded(as_flag), stream)
+
+
 def say_notes(notes: Iterable[Finding]) -> None:
     """Print notes and warnings on standard error, each on a line that begins with its level."""
-    for note in TEMPORARY(notes):
+    for note in notes:
         say(as_line(note, as_flag), sys.stderr)
 
 
 def show(items: Iterable[Table | Heading | str]) -> None:
+    """Print tables, headings and paragraphs on standard output."""
     for item in items:
         if isinstance(item, Table):
             _show_table(item)
@@ -43,10 +48,10 @@ def show(items: Iterable[Table | Heading | str]) -> None:
 
 
 def _show_table(table: Table) -> None:
-    """Print it at its natural width: a number that is cut short would be a wrong one."""
+    """Print a table at its natural width: a number that is cut short would be a wrong one."""
     widths = [max(map(cell_len, [column.header, *column.text])) for column in table.columns]
     headers = tuple(column.header for column in table.columns)
-    rule = tuple("-" * width * bool(h) for h, width in zip(headers, widths, strict=True))
+    rule = tuple("-" * width if h else "" for h, width in zip(headers, widths, strict=True))
     print(printable(table.title))
     for row in (headers, rule, *table.rows):
         cells = (

@@ -26,20 +26,24 @@ _WITHOUT_BIAS = _TESTS | {
 
 
 def quoted_interval(result: xr.Dataset) -> str:
+    """Return the name of the 95 % interval that a result's method quotes."""
     return "±1.96 u" if is_by_gls(result) else "the interval"
 
 
 def covers(result: xr.Dataset) -> str:
+    """Return the heading for the coverage of the quoted interval."""
     return f"{quoted_interval(result)} covers"
 
 
 def outcome(e: Evaluation) -> str:
+    """Return in a word or two what the checks of a measurand's calculation came to."""
     if not e.is_validated:
         return "not run"
     return "no checks" if not e.result.sizes["check"] else "passed" if e.passed else "FAILED"
 
 
 def _tests_table(result: xr.Dataset) -> list[Table]:
+    """Return the table of a validation's χ² tests, or no table if none could be made."""
     tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
     if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
         tests.remove("consistency_rescaled")
@@ -56,15 +60,17 @@ def _tests_table(result: xr.Dataset) -> list[Table]:
         plain("dof", of("dof_{}"), ".0f"),
         plain("p", of("p_{}"), ".2g"),
     ]
-    columns += [plain("simulated p", of("p_{}_sampled"), ".2g")] * is_by_gls(result)
+    if "p_fit_sampled" in result:
+        columns.append(plain("simulated p", of("p_{}_sampled"), ".2g"))
     return [Table("Tests", columns)] if tests else []
 
 
 def validation_tables(
     validation: xr.Dataset, details: bool = True, spelling: Spelling = as_flag
 ) -> list[Table]:
+    """Return a validation's tests and checks. ``details`` adds each parameter's sampled u."""
     v: Any = validation
-    if not is_by_gls(v):
+    if "u_sampled" not in v:
         return [*_tests_table(v), *([_checks_table(v)] if v.sizes["check"] else [])]
     names, u = labels("parameter", v["parameter"]), v["u_analytic"]
     sampled = [
@@ -104,6 +110,7 @@ def validation_tables(
 
 
 def _checks_table(v: xr.Dataset, more: str = "") -> Table:
+    """Return the checks of a validation, with ``more`` words in the caption."""
     checks = [
         labels("check", v["check"]),
         plain("statistic", v["statistic"], ".3g"),
@@ -116,6 +123,7 @@ def _checks_table(v: xr.Dataset, more: str = "") -> Table:
 
 
 def link_tables(v: xr.Dataset) -> list[Table]:
+    """Return the sampled uncertainties and the checks of a link's validation."""
     columns = [
         labels("participant", v["participant"]),
         measured("analytic u", v["u_doe"], digits=3),
@@ -126,6 +134,7 @@ def link_tables(v: xr.Dataset) -> list[Table]:
 
 
 def _sampled_in_a_line(v: xr.Dataset, spelling: Spelling) -> str:
+    """Return the range of the sampled over the analytic uncertainties, as a sentence."""
     ratios = v["u_ratio"].dropna("parameter")
     if not ratios.size:
         return ""
@@ -157,23 +166,21 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
         *([plain("covers", r["coverage"][is_observed][0], ".3f")] if is_observed.any() else []),
         *calibrated_columns(r),
     ]
+    on_intervals = "k is the largest that 95 % needs over the spreads that the data allow."
+    if is_observed.any():
+        on_intervals += f" The coverage is that of {quoted_interval(r)} at the observed spread."
     return [
         Table(
             f"Coverage of {one['parameter'].item()}",
             along_tau,
             method if draws else "The protocol is linear, so these figures are exact.",
         ),
-        Table(
-            "Calibrated intervals",
-            intervals,
-            "k is the largest that 95 % needs over the spreads that the data allow."
-            + f" The coverage is that of {quoted_interval(r)} at the observed spread."
-            * bool(is_observed.any()),
-        ),
+        Table("Calibrated intervals", intervals, on_intervals),
     ]
 
 
 def calibrated_columns(r: xr.Dataset) -> list[Column]:
+    """Return the columns of a rehearsal's calibrated factor and interval."""
     lower, upper = Precise.of(r, "calibrated_lower"), Precise.of(r, "calibrated_upper")
     width = upper.less(lower) / 4
     return [
@@ -212,5 +219,5 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
     return Table(
         "Measurands",
         columns,
-        "The p-value of a subset that was selected is left out." * any(selected),
+        "The p-value of a subset that was selected is left out." if any(selected) else "",
     )

@@ -8,13 +8,14 @@ from typing import Any
 
 import xarray as xr
 
-from kcbayes.errors import InputError
+from kcbayes.errors import FindingWarning, refusal
 from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.for_report import in_full
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW
 from kcbayes.evaluation.request import Request
 from kcbayes.files import PathLike, as_text, check_folder, check_output, write_all
+from kcbayes.finding import Finding, warning
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.running import Progress, resolve_seed
@@ -45,15 +46,31 @@ def write_report(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the report of a comparison, a mapping of measurands or a link: .html, .docx or .xlsx.
+    """Write the report of a comparison, of several measurands or of a link.
+
+    The report fits and validates by itself. If anything fails, no file is changed.
 
     Args:
+        comparison: a ``Comparison``, the mapping from ``kc.read_all``, or a link.
+        path: the file to write. Its suffix chooses the form: .html, .docx or .xlsx.
+        draws: the number of Monte Carlo draws for the validation and the studies.
+        seed: one seed gives one report. Without it, a new one is drawn and stated in the report.
         bayes: add the posterior of the paper's model.
         anonymise: replace the participants' names by codes. The key goes to ``NAME.key.csv``
             beside the report, and an earlier key there is kept and extended.
+        title: the report's heading. By default it names the file that was read.
         full: add the appendix, and validate every one of many measurands.
         artefact_check: write only the check of the artefacts, which reveals no DoE.
         figures: a folder for each picture as SVG and PNG.
+        workers: the number of threads for the draws. By default one for each core, up to 8.
+        executor: a ``concurrent.futures.Executor`` that runs the draws in place of those threads.
+        progress: a function that is called with the work done and the total, as the draws go on.
+
+    >>> import kcbayes as kc
+    >>> from pathlib import Path
+    >>> kc.write_report(kc.read("examples/ccqm-k25.csv"), "report.xlsx", draws=500, seed=1)
+    >>> Path("report.xlsx").exists()
+    True
     """
     comparisons: Mapping[str, Any] = {"": comparison}
     if isinstance(comparison, xr.Dataset) and is_link(comparison.attrs):
@@ -68,14 +85,21 @@ def write_report(
 
 def write_requested(
     request: Request, path: Path, figures: PathLike | None = None
-) -> tuple[dict[str, Evaluation], list[str]]:
+) -> tuple[dict[str, Evaluation], list[Finding]]:
     """Write a command's report. Return its results, and the warnings about the document."""
     comparisons = request.chains or request.reading.comparisons
     arguments = request.arguments(write_report, "validation", next(iter(comparisons)))
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", module=r"kcbayes\.report")
         evaluations = _evaluate_and_write(comparisons, path, figures=figures, **arguments)
-    return evaluations, [*dict.fromkeys(f"Warning: {w.message}" for w in caught)]
+    return evaluations, [*dict.fromkeys(_as_finding(each.message) for each in caught)]
+
+
+def _as_finding(caught: Warning | str) -> Finding:
+    """Return the finding that a Python warning carries, or one that quotes a library's own."""
+    if isinstance(caught, FindingWarning):
+        return caught.finding
+    return warning("warning-of-a-library", cause=str(caught))
 
 
 def _evaluate_and_write(
@@ -91,11 +115,9 @@ def _evaluate_and_write(
     """Write the report, and return the results that are in it."""
     suffix = path.suffix.lower()
     if suffix not in (*_TO_READ, ".xlsx"):
-        raise InputError(
-            f"A report is written as .html, .docx or .xlsx, so {path} cannot hold one."
-        )
+        raise refusal("report-suffix", file=str(path))
     if not comparisons:
-        raise InputError("The mapping of measurands is empty.")
+        raise refusal("no-measurands")
     comparisons = {
         str(name): c if isinstance(c, Chain) else require_comparison(c)
         for name, c in comparisons.items()
@@ -117,9 +139,7 @@ def _evaluate_and_write(
     if artefact_check:
         tables = {name: c for name, c in comparisons.items() if isinstance(c, Comparison)}
         if full or options.get("bayes") or not tables:
-            raise InputError(
-                "The check of the artefacts is not for a link, and takes neither full nor bayes."
-            )
+            raise refusal("artefact-check-takes-no-more")
         report = ArtefactReport(title, ArtefactCheck(tables))
     else:
         is_few = len(comparisons) <= FEW
@@ -138,6 +158,7 @@ def _evaluate_and_write(
 
 
 def _title(first: Comparison | Chain, artefact_check: bool) -> str:
+    """Return the default title: the kind of report, and the file that was read."""
     kind = "Link report" if isinstance(first, Chain) else "Comparison report"
     origin = (first.regionals[-1] if isinstance(first, Chain) else first).origin
     source = origin.name.partition(", measurand ")[0]

@@ -74,9 +74,3 @@ def _fill(name: str, variable: xr.Variable) -> Array:
     if variable.dtype == bool:
         return np.array(name == "passed")
     return np.array("", dtype=object) if variable.dtype.kind in "OU" else np.array(np.nan)
-
-
-def joined_notes(notes: Mapping[str, list[str]]) -> list[str]:
-    """Return the notes that all measurands share, and then each one's own under its name."""
-    common = [n for n in next(iter(notes.values())) if all(n in own for own in notes.values())]
-    return common + [f"{name}: {n}" for name, own in notes.items() for n in own if n not in common]

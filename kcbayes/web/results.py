@@ -9,10 +9,12 @@ from typing import Any, TypeAlias
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.request import Request
+from kcbayes.finding_text import as_note
 from kcbayes.report.contents.screen import on_screen
 from kcbayes.report.document import Picture
+from kcbayes.report.finding_items import abridged
 from kcbayes.report.forms.figures import drawn
-from kcbayes.report.measurand_summary import gathered
+from kcbayes.results.findings import findings, notes_among
 from kcbayes.web.rendering import rendered
 from kcbayes.web.work import Share, Tell
 
@@ -38,16 +40,15 @@ def show(
 ) -> list[Drawing]:
     """The reader's own notes stand beside the table, so here only its warnings are repeated."""
     items = on_screen(evaluations)
-    notes = gathered(
-        {
-            name: [
-                x
-                for x in e.result.attrs["notes"]
-                if x.startswith("Warning: ") or x not in e.comparison.notes
-            ]
-            for name, e in evaluations.items()
-        }
-    )
+    own = {
+        name: [
+            x
+            for x in notes_among(findings(e.result))
+            if x.level == "warning" or x not in e.comparison.findings
+        ]
+        for name, e in evaluations.items()
+    }
+    notes = [as_note(x) for x in abridged(own, in_report=True)]
     has_failed = not all(e.passed for e in evaluations.values())
     values = {"items": items, "notes": notes, "command": command, "has_failed": has_failed}
     tell({"html": rendered("results", panel=panel, more=more, **values)})

@@ -12,6 +12,7 @@ from kcbayes.evaluation.measurand_results import Evaluation, joined, to_store
 from kcbayes.evaluation.protocol_file import in_force, parsed, replaced_by
 from kcbayes.evaluation.request import Request
 from kcbayes.files import Named
+from kcbayes.finding_text import as_note
 from kcbayes.report.anonymity import key_path
 from kcbayes.report.csv_json import as_json
 from kcbayes.report.writing import write_requested
@@ -94,9 +95,10 @@ def _report(suffix: str, work: Work, tell: Tell) -> None:
     if "key" in work.files:
         shutil.copyfile(work.files["key"], key_path(path))
     try:
-        evaluations, remarks = write_requested(with_progress(request, tell), path)
+        evaluations, warned = write_requested(with_progress(request, tell), path)
     except InputError as error:
         raise InputError(str(error).replace(str(key_path(path)), "The file")) from None
+    remarks = [*map(as_note, warned)]
     if not all(e.passed for e in evaluations.values()):
         remarks.append("Warning: the Monte Carlo validation of the calculation FAILED.")
     tell(Download(name, path.read_bytes()))

@@ -7,9 +7,10 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.request import Request
+from kcbayes.finding_text import as_note
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.model.comparison import Comparison
-from kcbayes.report.measurand_summary import gathered
+from kcbayes.report.finding_items import abridged
 from kcbayes.report.method_text import input_table
 from kcbayes.report.table import Table
 from kcbayes.results.provenance import is_link
@@ -63,7 +64,8 @@ class _Input:
             stored.comparisons if stored else {},
         )
         guesses = [note.removeprefix("Note: ") for note in getattr(error, "__notes__", ())]
-        notes = guesses or gathered({name: c.notes for name, c in read.items()})
+        own = abridged({name: c.findings for name, c in read.items()}, in_report=True)
+        notes = guesses or [*map(as_note, own)]
         asked = options_in(message)
         if read and choices.is_link("fit"):
             # The question is about the primary, and the table's own controls cannot answer it.

@@ -1,7 +1,7 @@
 """Sentences on whether a calculation is right: a fit, a link, a posterior or a reported table."""
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import counted, listing, mention, suggestion
+from kcbayes.wording.phrases import counted, listing, mention, parameter_in_words, suggestion
 
 MISTAKES = {
     "no-inflation": "FAF′ was left out, so the systematic uncertainties are missing",
@@ -143,15 +143,16 @@ def inflation_check_failed() -> str:
 @sentence
 def sampled_u_differs(parameter: str, u_ratio: float) -> str:
     return (
-        f"The uncertainties differ most for {parameter}, where the sampled one is {u_ratio:.3f} "
-        "times the fit's."
+        f"The uncertainties differ most for the {parameter_in_words(parameter)}, where the "
+        f"sampled one is {u_ratio:.3f} times the fit's."
     )
 
 
 @sentence
 def coverage_check_failed(parameter: str, coverage: float) -> str:
     return (
-        f"With the weights held, ±1.96 u covers {100 * coverage:.1f} % for {parameter}, not 95 %."
+        f"With the weights held, ±1.96 u covers {100 * coverage:.1f} % for the "
+        f"{parameter_in_words(parameter)}, not 95 %."
     )
 
 

@@ -57,6 +57,17 @@ def chi_squared(test: Mapping[str, Any]) -> str:
     return f"χ² = {test['chi2']:.4g} with {counted(test['dof'], 'degree')} of freedom, {p}"
 
 
+def parameter_in_words(name: str) -> str:
+    """Return people's words for a parameter. A table's sole artefact is labelled "artefact".
+
+    >>> parameter_in_words("doe[NPL]"), parameter_in_words("reference_value[artefact]")
+    ('DoE of NPL', 'reference value')
+    """
+    kind, _, label = name.removesuffix("]").partition("[")
+    words = {"doe": "DoE"}.get(kind, kind.replace("_", " "))
+    return words if name == "reference_value[artefact]" else f"{words} of {label}"
+
+
 def suggestion(name: str, known: Collection[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists them."""
     close = difflib.get_close_matches(name, list(known), n=1)

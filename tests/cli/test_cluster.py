@@ -11,7 +11,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, case, frame
+from tests.cases import EXAMPLES, case, frame, refused
+from tests.cli.calling import call
 
 
 def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run, write):
@@ -49,21 +50,19 @@ def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run, 
         assert there[:2] == run(*line, "--csv", "--workers", 1)[:2]
 
 
-def test_an_unreachable_scheduler(run):
+def test_an_unreachable_scheduler():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        status, _, err = run(
-            "validate",
-            EXAMPLES / "sir.csv",
-            "--scheduler",
-            f"tcp://127.0.0.1:{unused.getsockname()[1]}",
-        )
-    assert status == 2
-    assert "Cannot reach" in err
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with refused("scheduler-unreachable", address=address, option="scheduler"):
+            call("validate", EXAMPLES / "sir.csv", "--scheduler", address)
 
 
 def test_a_missing_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    status, _, err = run("validate", EXAMPLES / "sir.csv", "--scheduler", "tcp://127.0.0.1:1")
+    line = "validate", EXAMPLES / "sir.csv", "--scheduler", "tcp://127.0.0.1:1"
+    with refused("dask-not-installed"):
+        call(*line)
+    status, _, err = run(*line)
     assert status == 2
     assert '".[cluster]"' in err

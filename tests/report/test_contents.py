@@ -5,6 +5,7 @@ import math
 import pytest
 
 import kcbayes as kc
+from kcbayes.finding import warning
 from tests.cases import EXAMPLES, case, comparison, single
 from tests.report.reading import page_of, texts
 
@@ -47,7 +48,8 @@ def test_relative_doe_are_in_percent_or_in_parts_in_a_million(tmp_path, size, un
 
 
 def test_every_warning_is_listed_and_the_findings_point_to_it(tmp_path):
-    c = single([1, 2, 4], [1, 1, 1]).with_note("Warning: one <i>.").with_note("Warning: two.")
+    c = single([1, 2, 4], [1, 1, 1])
+    c = c.with_finding(warning("one", "one <i>.")).with_finding(warning("two", "two."))
     page = page_of(c, tmp_path)
     assert texts(page, "li")[:2] == ["one <i>.", "two."]
     assert "Mind the 2 warnings" in texts(page, "p")[0]

@@ -7,11 +7,26 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import kcbayes as kc
+from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.measurand_series import Axis, Series
-from tests.cases import EXAMPLES, comparison, single
+from kcbayes.evaluation.request import Request
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import note
+from kcbayes.report.measurand_summary import summary_answers
+from tests.cases import EXAMPLES, comparison, refused, single
+from tests.cli.calling import call
 from tests.report.reading import QUICK, all_within, page_of, texts
 
 SPECTRUM = EXAMPLES / "spectrum.csv"
+
+
+def summary_of(command, path, **options):
+    """The answers of a command's summary."""
+    return summary_answers(Series(evaluate(Request.of(command, path, options))))
+
+
+def reasons_of(answer):
+    return {reason.code: reason for reason in answer.reasons}
 
 
 @pytest.mark.parametrize(
@@ -110,16 +125,16 @@ def test_estimated_uncertainties_give_students_tail(options, dof):
 
 
 def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path):
-    page = page_of(kc.read_all(SPECTRUM, relative=True), tmp_path)
+    comparisons = kc.read_all(SPECTRUM, relative=True)
+    page = page_of(comparisons, tmp_path)
     assert "300 nm to 375 nm" in texts(page, "td")
     assert len(texts(page, "figcaption")) == 3
     assert len(texts(page, "caption")) == 1
-    assert "Neighbouring points are not independent" in page
-    assert "validated at 4 of the 29 points" in page
-    assert (
-        texts(page, "li").count("No value, so taken as not measured: rows 3, 4, 5 and 6 for Lab6.")
-        == 1
-    )
+    assert note("measurands-not-independent", is_numeric=True).message in page
+    assert "4 of the 29 points" in texts(page, "p")[3]
+    common = set.intersection(*({*c.findings} for c in comparisons.values()))
+    assert any("Lab6" in finding.message for finding in common)
+    assert {texts(page, "li").count(finding.worded(as_flag)) for finding in common} == {1}
 
 
 def test_a_few_named_measurands_keep_their_numbers_and_their_sheets(tmp_path):
@@ -138,7 +153,7 @@ def test_the_terminal_summarises_unless_details_are_asked_for(run, command):
     assert len(short.splitlines()) < 50
     assert "29 points, from 300 nm to 1000 nm" in short
     assert long.count("spectrum.csv, measurand") == 29
-    assert ("validated at all 29 points, and passed" in short) == (command[0] == "validate")
+    assert ("all 29 points" in short) == (command[0] == "validate")
 
 
 def star(scale=1.0, change=0.0, **options):
@@ -177,10 +192,9 @@ def test_the_check_alone_is_the_same_whatever_the_doe(tmp_path):
     assert "Some results on A1" in all_within(tmp_path / "report.html")
 
 
-def test_there_must_be_something_to_check(run, tmp_path):
-    status, _, err = run("report", SPECTRUM, "--artefact-check", "-o", tmp_path / "a.html")
-    assert status == 2
-    assert "nothing to check" in err
+def test_there_must_be_something_to_check(tmp_path):
+    with refused("no-artefact-to-check"):
+        call("report", SPECTRUM, "--artefact-check", "-o", tmp_path / "a.html")
 
 
 def lamps(scale, sizes):
@@ -197,8 +211,11 @@ def test_u_has_two_digits_as_later_ones_would_tell_a_participants_scale(tmp_path
 
 
 def test_an_error_of_scale_that_could_show_gets_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="--relative"):
+    with pytest.warns(UserWarning, match="relative") as caught:
         page = page_of(lamps(1.05, [1, 2, 4]), tmp_path, artefact_check=True)
+    found = caught[0].message.finding
+    assert (found.code, found.where) == ("scale-error-may-show", {"option": "relative"})
+    assert any(found.worded(as_flag) in text for text in texts(page, "p"))
     assert "do not show any degree" not in page
 
 
@@ -214,21 +231,41 @@ def test_the_summary_names_who_pulls_and_who_was_never_tested(run, write):
     rows = [
         f"{w},{lab},{x},1" for w in range(13) for lab, x in zip("ABC", (0, 0.5, 90), strict=True)
     ]
-    out = run("fit", write("\n".join(["measurand,lab,value,u", *rows, "20,D,1,1"])))[1]
-    assert "the furthest out (C) may have pulled" in out
-    assert "D could not be tested at any point" in out
+    path = write("\n".join(["measurand,lab,value,u", *rows, "20,D,1,1"]))
+    (agreement,) = summary_of("fit", path)
+    reasons = reasons_of(agreement)
+    assert (agreement.data["answer"], agreement.data["case"]) == ("no", "discrepant")
+    assert reasons["several-discrepant-at"].where["participant"] == "C"
+    assert reasons["tested-at-no-measurand"].where["participant"] == "D"
+    assert agreement.worded(as_flag) in run("fit", path)[1]
 
 
 @pytest.mark.parametrize(
-    ("flags", "words"),
+    ("options", "answer", "case", "reason"),
     [
-        ([], ["Not as a group."]),
-        (["--dof", 3], ["That is in doubt.", "takes each u as exact"]),
-        (["--largest-consistent-subset"], ["Not at every point without", "is no finding"]),
+        ({}, "no", "inconsistent", "consistency-across-measurands"),
+        ({"dof": 3}, "doubt", "few-dof", "consistency-fails-too-often"),
+        ({"largest_consistent_subset": True}, "no", "selected", "subset-selected-at"),
     ],
 )
-def test_the_summary_claims_no_more_of_the_group_than_its_test_shows(run, write, flags, words):
+def test_the_summary_claims_no_more_than_the_test_shows(write, options, answer, case, reason):
     """χ² is 8 × 2.2² = 39 with 7 degrees of freedom, but no score reaches the 3.5 of 104 tests."""
     rows = [f"{w},L{i},{(-1) ** i * 2.2 + 0.01 * i**2},1" for w in range(13) for i in range(8)]
-    out = run("fit", write("\n".join(["measurand,lab,value,u", *rows])), *flags)[1]
-    assert all(text in out for text in words)
+    (found,) = summary_of("fit", write("\n".join(["measurand,lab,value,u", *rows])), **options)
+    assert (found.data["answer"], found.data["case"]) == (answer, case)
+    assert reason in reasons_of(found)
+
+
+def test_the_summary_of_a_validation_looks_into_the_worst_measurand(write):
+    """At b the results are ten times as far apart as their u allows, and at a and c they agree."""
+    sizes = {"a": 0.1, "b": 10, "c": 0.1}
+    rows = [f"{name},L{i},{size * (i - 2)},1" for name, size in sizes.items() for i in range(5)]
+    path = write("\n".join(["measurand,lab,value,u", *rows]))
+    agreement, interval, calculation = summary_of("validate", path, draws=20_000, seed=1)
+    assert [x.data["answer"] for x in (agreement, interval, calculation)] == ["no", "no", "yes"]
+    reasons = reasons_of(interval)
+    assert interval.data["varies"]
+    assert reasons["interval-fails-at"].where["measurand"] == "b"
+    assert reasons["interval-in-detail-at"].where["measurand"] == "b"
+    assert reasons["coverage-across-measurands"].data["most"] == pytest.approx(0.95, abs=0.001)
+    assert reasons_of(calculation)["calculation-passed-at"].places("measurand") == [*"abc"]

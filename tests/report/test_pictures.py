@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import kcbayes as kc
-from tests.cases import EXAMPLES, FILES, comparison, single
+from tests.cases import EXAMPLES, FILES, comparison, refused, single
 
 X, U = np.array([10.0, 10.6, 9.7, 12.0]), np.array([0.1, 0.2, 0.2, 0.3])
 
@@ -116,12 +116,18 @@ def test_a_relative_axis_is_in_percent_and_keeps_the_results_coordinates():
 
 
 @pytest.mark.parametrize(
-    ("name", "message"),
-    [("against_time", "date"), ("youden", "two artefacts"), ("link", "a link"),
-     ("en_map", "several"), ("choices", "a study"), ("artefact_check", "No result can differ")],
-)  # fmt: skip
-def test_a_plot_says_what_it_lacks(name, message):
-    with pytest.raises(kc.InputError, match=message):
+    ("name", "code", "facts"),
+    [
+        ("against_time", "plot-needs-dates", {}),
+        ("youden", "youden-needs-two-artefacts", {"count": 1}),
+        ("link", "plot-needs-other-result", {"needed": "link"}),
+        ("en_map", "plot-needs-other-result", {"needed": "measurands"}),
+        ("choices", "plot-needs-other-result", {"needed": "choices"}),
+        ("artefact_check", "plot-needs-repeats", {}),
+    ],
+)
+def test_a_plot_says_what_it_lacks(name, code, facts):
+    with refused(code, **facts):
         drawn(getattr(kc.plot, name), kc.fit(single(X, U)))
 
 
@@ -131,3 +137,16 @@ def test_a_close_up_points_to_an_excluded_result_far_out(name, figure):
     ax = drawn(getattr(kc.plot, name), fit, close_up=True)
     assert np.ptp(ax.get_ylim()) < 3
     assert [text.get_text() for text in ax.texts] == [figure]
+
+
+def test_the_network_of_several_measurands_counts_them_together():
+    both = {"a": single(X[:2], U[:2], exclude="B"), "b": single(X, U, exclude="D")}
+    ax = drawn(kc.plot.network, both)
+    assert [text.get_text() for text in ax.get_yticklabels()] == [*"ABCD"]
+    assert [text.get_text() for text in ax.texts] == [*"2211"]
+    assert [tuple(face) == (1, 1, 1, 1) for face in ax.collections[1].get_facecolors()] == [
+        False,
+        False,
+        False,
+        True,
+    ]

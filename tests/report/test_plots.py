@@ -1,3 +1,4 @@
+import inspect
 import itertools
 
 import numpy as np
@@ -86,3 +87,14 @@ def test_a_hundred_long_names_neither_overlap_nor_leave_the_figure(name):
     assert all(box.x0 >= 0 for box in boxes)
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
     pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize(
+    "function", [kc.write_report, *(getattr(kc.plot, name) for name in kc.plot.__all__)]
+)
+def test_a_docstring_has_every_parameter_and_an_example(function):
+    text = inspect.getdoc(function)
+    assert [
+        name for name in inspect.signature(function).parameters if f"\n    {name}: " not in text
+    ] == []
+    assert f"{function.__name__}(" in text.partition(">>> ")[2]

@@ -8,17 +8,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.evaluation.measurand_results import Evaluation, summary_of
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding_text import as_note
 from kcbayes.report import fit_tables
 from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
 from kcbayes.report.document import Item, Points, Section, sections
+from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import studies
 from kcbayes.report.plots import validation as checks
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.study_tables import choice_in_words, study_table
-from kcbayes.report.table import Table, parameter_in_words
+from kcbayes.report.table import Table
 from kcbayes.report.validation_tables import validation_tables
+from kcbayes.wording.phrases import parameter_in_words
 from kcbayes.wording.rounding import printable
 
 _CAPTIONS: dict[Callable[..., Axes], str] = {
@@ -57,20 +60,26 @@ _FLAT = 1e-6
 
 
 def _drawn(e: Evaluation, result: Any, *functions: Callable[..., Axes]) -> list[Item]:
-    pictures: list[Item] = [picture(plot, result, _CAPTIONS[plot]) for plot in functions]
-    return pictures * (e.comparison.design.size <= MOST_DRAWN)
+    """Return a picture of a result by each plot, unless the parameters are too many to draw."""
+    if e.comparison.design.size > MOST_DRAWN:
+        return []
+    return [picture(plot, result, _CAPTIONS[plot]) for plot in functions]
 
 
 def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
-    """``everything`` keeps what says nothing about this comparison, as the workbook does."""
+    """Return the sections of the appendix.
+
+    ``everything`` keeps those that say nothing about this comparison, as the workbook does.
+    """
     f, v, c = e.fit, e.result, e.comparison
-    is_gls, has_several = c.settings.estimator == "gls", len(c.artefacts) > 1
-    parts: dict[str, list[Item]] = {"Who measured what": _drawn(e, c, plots.network) * has_several}
+    parts: dict[str, list[Item]] = {}
+    if has_several := len(c.artefacts) > 1:
+        parts["Who measured what"] = _drawn(e, c, plots.network)
     if 3 < len(c.participants) <= LARGEST_MATRIX:
         parts["Bilateral degrees of equivalence"] = _drawn(e, f, plots.bilateral)
     if f["normalised_residual"].notnull().any() and c.listed.rows > len(c.participants):
         parts["Residuals"] = _drawn(e, f, plots.residuals)
-    if is_gls and (
+    if "covariance_systematic" in f and (
         everything or (f["covariance_systematic"].any() and f["covariance_random"].any())
     ):
         parts["Random and systematic parts"] = [
@@ -78,7 +87,7 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
             *_drawn(e, f, plots.uncertainty_split),
             fit_tables.split_table(f),
         ]
-    if is_gls:
+    if "u_sampled" in v:
         sampled = _drawn(e, v, checks.analytic_vs_sampled, checks.covariance_z, checks.convergence)
         parts["Monte Carlo validation"] = [_ON_THE_VALIDATION, *sampled, *validation_tables(v)]
     else:
@@ -88,9 +97,10 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
         if everything or _says_something(name, study):
             graph = _drawn(e, study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
             is_in_the_body = name in ("methods", "leave_one_out") and not everything
-            verdict = "" if is_in_the_body else study.attrs["verdict"]
-            parts["Sensitivity"] += [study_table(study), verdict, *graph]
-    parts["Sensitivity"] += [Points([*map(as_note, e.study_findings)])] * bool(e.study_findings)
+            answers = [] if is_in_the_body else answer_items(answers_of(study))
+            parts["Sensitivity"] += [study_table(study), *answers, *graph]
+    if e.study_findings:
+        parts["Sensitivity"].append(Points([as_note(each, as_flag) for each in e.study_findings]))
     parts |= {section.title: section.items for section in posterior(e)}
     if has_several and "doe_by_artefact" in f:
         readable = f if everything else Shown.for_doe(f).applied_to(f)
@@ -103,21 +113,27 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
 
 
 def posterior(e: Evaluation) -> list[Section]:
+    """Return the section on the Bayesian posterior, if one was sampled."""
     if e.posterior is None:
         return []
     tables = fit_tables.posterior_tables(summary_of(e.posterior), e.fit)
     graph = _drawn(e, e.posterior, plots.posterior)
-    return [Section("Bayesian posterior", [e.posterior.attrs["verdict"], *graph, *tables])]
+    answers = answer_items(answers_of(e.posterior))
+    return [Section("Bayesian posterior", [*answers, *graph, *tables])]
 
 
 def _says_something(name: str, study: xr.Dataset) -> bool:
+    """Return whether a study shows anything: more than one source of variance, or a shift."""
     if name == "budget":
         return int((study["share"] > 0).any("parameter").sum()) > 1
     return "shift" not in study or not bool((study["shift"].fillna(0) < _FLAT).all())
 
 
 def _in_words(item: Item) -> Item:
-    """A workbook has a column's values, so it keeps the names that programs use."""
+    """Return an item with people's words for the parameters or methods in a table's first column.
+
+    A workbook has a column's values, so it keeps the names that programs use.
+    """
     if not isinstance(item, Table) or item.columns[0].header not in ("parameter", "method"):
         return item
     first, *others = item.columns

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import note, warning
 from kcbayes.report.contents import shared
 from kcbayes.report.document import Item, without
-from kcbayes.report.measurand_summary import NOT_INDEPENDENT
 from kcbayes.report.plots.across_measurands import artefact_check
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
@@ -19,15 +20,11 @@ _METHOD = (
     "in every round. "
 )
 _HIDDEN = "That offset cancels, so these figures do not show any degree of equivalence (DoE)."
-MAY_SCALE = (
-    "The artefacts differ in size, and the analysis is not relative. So a participant's error of "
-    "scale does not cancel: it shows in the check of the artefacts, and can pass for a change. A "
-    "relative analysis (--relative) takes it out."
-)
 _MOST_LISTED = 12
 
 
 def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
+    """Return the method, the outcome and the pictures of a check, if it has any rows."""
     if check.rows.empty:
         return []
     shown, is_series = Shown.of(check.unit, check.rows["u"]), len(check.axis.names) > 1
@@ -42,14 +39,16 @@ def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
     pictures = shared.by_participants(
         artefact_check, check, check.participants, caption, most=12 if is_series else 8
     )
+    on_offsets = warning("scale-error-may-show").worded(as_flag) if check.may_scale else _HIDDEN
     return [
-        _METHOD + (MAY_SCALE if check.may_scale else _HIDDEN) + shared.on_ratios(shown),
-        *_finding(check, shown),
+        _METHOD + on_offsets + shared.on_ratios(shown),
+        *_what_stands_out(check, shown),
         *pictures,
     ]
 
 
-def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
+def _what_stands_out(check: ArtefactCheck, shown: Shown) -> list[Item]:
+    """Return the sentence on which results stand out, and a table of the largest."""
     rows, axis = check.rows, check.axis
     out = rows[rows["stands_out"]].sort_values("score", key=np.abs, ascending=False)
     level = f"at the 5 % level, allowing for the {counted(len(rows), 'result')} tested"
@@ -57,13 +56,14 @@ def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
         return [f"No result stands out from the random uncertainties {level}."]
     largest = out.drop_duplicates(LINE[:-1])
     names = listing(filter(None, largest["artefact"].unique()), 8)
+    which = f" on {names}" if names else ""
     text = (
-        f"Some results{f' on {names}' * bool(names)} stand out from the random uncertainties "
+        f"Some results{which} stand out from the random uncertainties "
         f"{level}. Either an artefact changed, or those uncertainties are too small. One change "
         "also shifts the results around it, so look first at the largest."
-        + f" {NOT_INDEPENDENT}"
-        * (axis.is_numeric and len(axis.names) > 1)
     )
+    if axis.is_numeric and len(axis.names) > 1:
+        text += " " + note("measurands-not-independent", is_numeric=True).message
     listed = largest[:_MOST_LISTED]
     columns = _columns(listed, shown)
     if len(axis.names) > 1:
@@ -73,7 +73,9 @@ def _finding(check: ArtefactCheck, shown: Shown) -> list[Item]:
             labels("largest at", [axis.shown[k] for k in listed["point"]]),
             plain(f"{axis.noun}s that stand out", counts, ".0f"),
         ]
-    more = f"{len(largest) - len(listed)} more stand out less." * (len(largest) > len(listed))
+    more = (
+        f"{len(largest) - len(listed)} more stand out less." if len(largest) > len(listed) else ""
+    )
     return [text, without(Table("Results that stand out", columns, more))]
 
 
@@ -88,12 +90,13 @@ def _columns(rows: pd.DataFrame, shown: Shown) -> list[Column]:
 
 
 def artefacts_table(check: ArtefactCheck, is_printed: bool = False) -> Table:
-    """Return every row. In a workbook, relative figures are plain ratios."""
+    """Return the table of every checked row. In a workbook, relative figures are plain ratios."""
     rows = check.rows
     shown = Shown.of(check.unit, rows["u"]) if is_printed else Shown(check.unit or "")
-    where = [labels("measurand", [check.axis.names[k] for k in rows["point"]])]
     flags = labels("", np.where(rows["stands_out"], "stands out", ""))
-    columns = [*where * (len(check.axis.names) > 1), *_columns(rows, shown), flags]
+    columns = [*_columns(rows, shown), flags]
+    if len(check.axis.names) > 1:
+        columns.insert(0, labels("measurand", [check.axis.names[k] for k in rows["point"]]))
     caption = (
         "Results that must lie at their participant's offset, such as a lone one, are left out."
     )

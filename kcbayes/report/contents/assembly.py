@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Mapping
 from functools import cached_property
 
-from kcbayes.errors import InputError
+from kcbayes.errors import FindingWarning, refusal
 from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
+from kcbayes.finding import warning
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix, posterior
 from kcbayes.report.contents.comparison import body
@@ -29,6 +30,7 @@ class Report:
         return series, checked_artefacts(series)
 
     def to_read(self) -> Document:
+        """Return the document for a page or for Word."""
         if len(self._evaluations) == 1:
             (e,) = self._evaluations.values()
             parts = {"": _body(e), "Appendix": _appendix(e) if self._full else posterior(e)}
@@ -44,6 +46,7 @@ class Report:
         return Document(self._title, {name: own for name, own in parts.items() if own})
 
     def in_tables(self) -> Document:
+        """Return the document for a workbook."""
         if len(self._evaluations) == 1:
             return Document(self._title, {"": sheets(*self._evaluations.values())})
         parts = {"": series_sheets(self._evaluations, *self._series)}
@@ -65,12 +68,9 @@ class ArtefactReport:
 
     def __init__(self, title: str, check: ArtefactCheck) -> None:
         if check.rows.empty:
-            raise InputError(
-                "There is nothing to check: no result can differ from its participant's mean "
-                "offset. That takes repeats, or several artefacts that participants share."
-            )
+            raise refusal("no-artefact-to-check")
         if check.may_scale:
-            warnings.warn(artefacts.MAY_SCALE, stacklevel=1)
+            warnings.warn(FindingWarning(warning("scale-error-may-show")), stacklevel=1)
         self._title, self._check = title, check
 
     def to_read(self) -> Document:

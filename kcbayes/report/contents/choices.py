@@ -6,6 +6,7 @@ import xarray as xr
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.report.contents.shared import picture
 from kcbayes.report.document import Item
+from kcbayes.report.finding_items import answers_of, as_paragraph
 from kcbayes.report.plots.studies import choices
 from kcbayes.report.study_tables import choice_in_words
 from kcbayes.results.quoted import as_quoted
@@ -19,8 +20,9 @@ _LEFT_OUT = "; and without each of the participants that move it most (squares)"
 
 
 def on_the_choices(e: Evaluation) -> list[Item]:
+    """Return a paragraph and a picture on what other methods and exclusions would change."""
     c = e.comparison
-    names = ["methods", *["leave_one_out"] * (not c.settings.reference)]
+    names = ["methods"] if c.settings.reference else ["methods", "leave_one_out"]
     studies = {name: e.studies[name] for name in names if name in e.studies}
     if len(c.participants) < 2:
         return []
@@ -29,18 +31,20 @@ def on_the_choices(e: Evaluation) -> list[Item]:
     sentences = [sentence for study in studies.values() for sentence in _sentences(study, e.fit)]
     sentences.append("A protocol should fix its method before the results are known.")
     caption = _CAPTION.format(
-        " that is best determined," * (len(c.artefacts) > 1), _LEFT_OUT * (len(studies) > 1)
+        " that is best determined," if len(c.artefacts) > 1 else "",
+        _LEFT_OUT if len(studies) > 1 else "",
     )
     return [" ".join(sentences), picture(choices, [*studies.values()], caption, fit=e.fit)]
 
 
 def _sentences(study: xr.Dataset, fit: xr.Dataset) -> list[str]:
+    """Return the sentences on a study of methods or of leave-one-out, set against the fit."""
     dim, study, fit = str(study["valid"].dims[0]), as_quoted(study), as_quoted(fit)
     change = "Another method" if dim == "method" else "Leaving out one participant"
     shift, points = study["shift"].to_numpy(), study[dim].to_numpy()
     which = "a" if fit.sizes["artefact"] > 1 else "the"
     if np.isnan(shift).all():
-        return [study.attrs["verdict"]] * (dim == "method")
+        return [as_paragraph(answers_of(study))] if dim == "method" else []
     most = int(np.nanargmax(shift))
     size = f"{shift[most]:.2f}" if shift[most] < 1 else f"{shift[most]:.1f}"
     sentences = [

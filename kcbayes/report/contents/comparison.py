@@ -7,20 +7,19 @@ import xarray as xr
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.reported_results import own_means, repeater, rows_of
-from kcbayes.finding_text import as_note
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
 from kcbayes.report.contents.choices import on_the_choices
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Picture, Section, sections, without
+from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.fit_tables import estimate_tables
-from kcbayes.report.method_text import describe_method, describe_size, input_table
+from kcbayes.report.method_text import describe_method, describe_size, estimator_words, input_table
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import reported
 from kcbayes.report.plots.results_axes import MOST_PANELS
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.study_tables import choice_in_words
-from kcbayes.report.table import Table, paragraphs, parameter_in_words
+from kcbayes.report.table import Table
 from kcbayes.results.precise import Precise
 from kcbayes.results.quoted import as_quoted
 from kcbayes.wording.phrases import listing
@@ -30,39 +29,43 @@ _VALUES_IN_A_SENTENCE = 4
 
 
 def body(e: Evaluation) -> list[Section]:
+    """Return the sections of one comparison's report, without the appendix."""
     c, f, shown = e.comparison, e.fit, Shown.for_doe(e.fit)
     readable, (reference, doe, *others) = shown.applied_to(f), tables(e)
-    is_drawn = len(c.participants) <= MOST_DRAWN
-    pairs = [picture(plots.bilateral, f, "Which pairs differ by more than their U.")]
-    weightless = c.settings.has_bias and c.settings.estimator == "gls" and not c.has_marks
+    results: list[Item] = [reference, *others]
+    equivalence = [shared.printed(doe)]
+    needs_no_weights = c.settings.has_bias and "covariance_systematic" in f and not c.has_marks
+    pairs = shared.bilateral(readable, " None depends on the weights." if needs_no_weights else "")
+    if len(c.participants) <= MOST_DRAWN:
+        results = [*_results(e), *results]
+        equivalence.insert(0, doe_picture(f))
+        if len(c.participants) > shared.LARGEST_MATRIX:
+            pairs.insert(0, picture(plots.bilateral, f, "Which pairs differ by more than their U."))
     return sections(
         {
             "Findings": findings(e),
-            "Results": [*(_results(e) if is_drawn else []), reference, *others],
-            shared.DOE: [*[doe_picture(f)] * is_drawn, shared.printed(doe)],
+            "Results": results,
+            shared.DOE: equivalence,
             shared.METHOD: [
-                " ".join(describe_method(c, readable)),
+                as_paragraph(describe_method(c, readable)),
                 shared.on_plain_ratios(shown),
                 shared.to_repeat(e.result),
-                *shared.notes_in_order(map(as_note, e.findings)),
+                *shared.notes_in_order(e.findings),
             ],
             shared.CHOICES: on_the_choices(e),
-            shared.BILATERAL: [
-                *pairs * (shared.LARGEST_MATRIX < len(c.participants) <= MOST_DRAWN),
-                *shared.bilateral(readable, " None depends on the weights." * weightless),
-            ],
+            shared.BILATERAL: pairs,
             "Input": [shared.printed(without(input_table(c), "measurand"))],
         }
     )
 
 
 def tables(e: Evaluation) -> list[Table]:
-    """Return the reference values, the DoE and any others."""
+    """Return the tables of the reference values, of the DoE, and any others."""
     shown = Shown.for_doe(e.fit)
     validation = shown.applied_to(e.result) if e.is_validated else None
     reference, doe, *others = estimate_tables(shown.applied_to(e.fit), validation)
     return [
-        without(reference, *["artefact"] * ("artefact" not in e.comparison.table)),
+        without(reference) if "artefact" in e.comparison.table else without(reference, "artefact"),
         replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown)),
         *others,
     ]
@@ -74,7 +77,7 @@ def doe_picture(f: xr.Dataset) -> Picture:
 
 
 def _in_words(fit: xr.Dataset, unit: str) -> str:
-    """Return one reference value. An infinite uncertainty gives way to the interval."""
+    """Return one reference value in words. An infinite uncertainty gives way to the interval."""
     value, u = Precise.of(fit, "reference_value").item(), float(fit["u_reference_value"])
     if np.isfinite(u):
         return with_uncertainty(value, u, unit)
@@ -85,6 +88,7 @@ def _in_words(fit: xr.Dataset, unit: str) -> str:
 
 
 def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
+    """Return the sentence that states the reference values, or counts them if they are many."""
     f, count = as_quoted(fit), len(c.artefacts)
     values = [
         _in_words(f.isel(artefact=j), c.unit) for j in range(min(count, _VALUES_IN_A_SENTENCE))
@@ -102,40 +106,46 @@ def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
 
 
 def opening(e: Evaluation) -> str:
-    c, reference = e.comparison, reference_in_words(e.comparison, e.fit)
-    reference += ' They are in the table "Reference values".' * (
-        len(c.artefacts) > _VALUES_IN_A_SENTENCE
-    )
-    excluded = f" Excluded: {listing(c.excluded, 30)}." if c.excluded else ""
-    by = f" The estimator: {choice_in_words('method', c.settings.estimator)}."
-    return (
-        f"The comparison has {describe_size(c)}.{by * (c.settings.estimator != 'gls')} "
-        f"{reference}{excluded}"
-    )
+    """Return a report's first paragraph: the size, the reference values, and who is excluded."""
+    c, words = e.comparison, estimator_words(e.comparison)
+    sentences = [f"The comparison has {describe_size(c)}."]
+    if words.description:
+        sentences.append(f"The estimator: {words.label}.")
+    sentences.append(reference_in_words(c, e.fit))
+    if len(c.artefacts) > _VALUES_IN_A_SENTENCE:
+        sentences.append('They are in the table "Reference values".')
+    if c.excluded:
+        sentences.append(f"Excluded: {listing(c.excluded, 30)}.")
+    return " ".join(sentences)
 
 
 def findings(e: Evaluation) -> list[Item]:
-    verdict = e.result.attrs["verdict"]
-    for name in e.comparison.design.parameters:
-        verdict = verdict.replace(name, f"the {parameter_in_words(name)}")
-    return [opening(e) + shared.on_warnings(map(as_note, e.findings)), *paragraphs(verdict)]
+    """Return the first section of a report: the opening, and the validation's answers."""
+    return [opening(e) + shared.on_warnings(e.findings), *answer_items(answers_of(e.result))]
 
 
 def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
+    """Return the picture of the reported results. ``whose`` names a measurand in its caption."""
     caption = (
         f"The reported results{whose} with their U (k = 2), on the band of the reference value"
     )
     if len(c.artefacts) > MOST_PANELS:
         caption += ", which is taken off each artefact's results"
-    caption += "." + " Open ones are excluded." * (not (c.used.all() and c.included.all()))
+    caption += "."
+    if not (c.used.all() and c.included.all()):
+        caption += " Open ones are excluded."
     if c.design.covariates:
-        terms = [name for name, _ in c.settings.covariates] + ["the drift"] * bool(c.settings.drift)
+        terms = [name for name, _ in c.settings.covariates]
+        if c.settings.drift:
+            terms.append("the drift")
         caption += f" The results are corrected for {listing(terms)}."
-    caption += " The thin lines add the dark uncertainty τ." * bool(float(f.get("tau", 0)))
+    if float(f.get("tau", 0)):
+        caption += " The thin lines add the dark uncertainty τ."
     return picture(reported.results, f, caption, close_up=True)
 
 
 def _results(e: Evaluation) -> list[Item]:
+    """Return the pictures of the results: by participant, and by date and in pairs if possible."""
     c, f = e.comparison, e.fit
     found: list[Item] = [results_picture(c, f)]
     if (rows := rows_of(c, f))["day"].nunique() > 1:

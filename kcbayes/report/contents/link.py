@@ -6,13 +6,14 @@ import numpy as np
 
 from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
 from kcbayes.evaluation.measurand_results import Evaluation
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding, note
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
 from kcbayes.report.contents.comparison import reference_in_words
 from kcbayes.report.contents.shared import picture
 from kcbayes.report.document import Item, Section, sections
+from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.fit_tables import estimate_tables
 from kcbayes.report.method_text import describe_link, describe_method, describe_size, input_table
 from kcbayes.report.plots import fit as plots
@@ -29,12 +30,14 @@ _METHOD = (
 
 
 def _in_words(r: Correlation) -> str:
+    """Return a link's correlation as part of a sentence: one number, or one for each name."""
     if isinstance(r, dict):
         return listing((f"{x:g} for {name}" for name, x in r.items()), 100)
     return f"{1 if r is None else r:g}"
 
 
 def link_body(e: Evaluation) -> list[Section]:
+    """Return the sections of a link's report, without the appendix."""
     assert e.chain is not None
     v, shown = e.result, Shown.for_doe(e.result)
     whole = everyone(e.chain, v["doe"].attrs["units"])
@@ -43,10 +46,10 @@ def link_body(e: Evaluation) -> list[Section]:
             "Findings": link_findings(e),
             shared.DOE: linked_doe(e),
             shared.METHOD: [
-                " ".join(link_method(e.chain)),
+                as_paragraph(link_method(e.chain)),
                 shared.on_plain_ratios(shown),
                 shared.to_repeat(v, with_hash=False),
-                *shared.notes_in_order(map(as_note, e.findings)),
+                *shared.notes_in_order(e.findings),
             ],
             shared.CHOICES: _on_the_correlation(e),
             shared.BILATERAL: shared.bilateral(
@@ -58,6 +61,7 @@ def link_body(e: Evaluation) -> list[Section]:
 
 
 def linked_doe(e: Evaluation) -> list[Item]:
+    """Return the graph of all the participants, and the table of the linked DoE."""
     shown = Shown.for_doe(e.result)
     (doe,) = estimate_tables(shown.applied_to(e.result))
     graph = "All the participants against the primary reference value, with their U (k = 2)."
@@ -72,41 +76,48 @@ def link_appendix(e: Evaluation) -> list[Section]:
 
 
 def link_findings(e: Evaluation) -> list[Item]:
-    v = e.result
-    finding, on_the_check = v.attrs["verdict"].rsplit("\n", 1)
+    """Return the first section of a link's report: its answers, and whose |En| exceeds 1."""
+    v, answers = e.result, answers_of(e.result)
     beyond = v["participant"].values[((abs(v["en"]) > 1) & ~v["linking"]).values]
+    on_en = f"|En| exceeds 1 for {listing(beyond, 30) or 'none of them'}."
+    if len(beyond):
+        on_en += " That does not allow for their number: chance gives it about 1 time in 20."
     return [
-        describe_link(e) + shared.on_warnings(map(as_note, e.findings)),
+        describe_link(e) + shared.on_warnings(e.findings),
         Heading("Do the linking participants agree?"),
-        finding,
+        as_paragraph(answer for answer in answers if answer.code != "calculation"),
         Heading("Do the linked participants agree with the reference value?"),
-        f"|En| exceeds 1 for {listing(beyond, 30) or 'none of them'}."
-        + " That does not allow for their number: chance gives it about 1 time in 20."
-        * bool(len(beyond)),
-        Heading("Is the calculation right?"),
-        on_the_check,
+        on_en,
+        *answer_items(answer for answer in answers if answer.code == "calculation"),
     ]
 
 
-def link_method(chain: Chain) -> list[str]:
-    method = [_METHOD]
-    for name, member in zip(chain.names, chain.members, strict=True):
+def link_method(chain: Chain, measurand: str = "") -> list[Finding]:
+    """Return the sentences on the method of a link, as notes with their figures.
+
+    The tables go by their names without ``measurand``, so that several measurands share sentences.
+    """
+    names = [name.removesuffix(f", measurand {measurand}") for name in chain.names]
+    method = [note("link-applied", _METHOD)]
+    for name, member in zip(names, chain.members, strict=True):
         if isinstance(member, Comparison):
-            method.append(f"There are {describe_size(member)} in {name}.")
+            text = f"There are {describe_size(member)} in {name}."
+            method.append(note("size-read", text, measurements=member.listed.rows))
     for r in dict.fromkeys(map(_in_words, chain.correlations)):
-        pairs = zip(chain.names[1:], chain.correlations, strict=True)
-        names = listing(name for name, own in pairs if _in_words(own) == r)
-        method.append(f"For {names}, a linking participant's two errors have the correlation {r}.")
+        pairs = zip(names[1:], chain.correlations, strict=True)
+        which = listing(name for name, own in pairs if _in_words(own) == r)
+        text = f"For {which}, a linking participant's two errors have the correlation {r}."
+        method.append(note("link-correlation-applied", text))
     if isinstance(c := chain.primary, Comparison):
         f = primary_fit(c)
-        method.append(
-            f"The primary comparison was evaluated as follows. {reference_in_words(c, f)}"
-        )
+        text = f"The primary comparison was evaluated as follows. {reference_in_words(c, f)}"
+        method.append(note("primary-evaluated", text, values=f["reference_value"].values))
         method += describe_method(c, Shown.for_doe(f).applied_to(f))
     return method
 
 
 def link_inputs(chain: Chain) -> list[Table]:
+    """Return the input table of each comparison in a chain."""
     inputs = []
     for name, member in zip(chain.names, chain.members, strict=True):
         if isinstance(member, Comparison):
@@ -121,6 +132,7 @@ def link_inputs(chain: Chain) -> list[Table]:
 
 
 def _on_the_correlation(e: Evaluation) -> list[Item]:
+    """Return a paragraph and a table on what other correlations would change, if anything."""
     assert e.chain is not None
     linked, rows = ~e.result["linking"].to_numpy(), []
     doe, u, en = (e.result[name].to_numpy()[linked] for name in ("doe", "u_doe", "en"))

@@ -8,14 +8,16 @@ from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
-from kcbayes.finding_text import as_note
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import Finding
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.choices import on_the_choices
 from kcbayes.report.contents.comparison import results_picture
 from kcbayes.report.contents.link import link_method
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
-from kcbayes.report.document import Item, Section, sections, without
-from kcbayes.report.measurand_summary import describe_series, gathered, series_findings
+from kcbayes.report.document import Item, Points, Section, sections, without
+from kcbayes.report.finding_items import abridged, as_paragraph
+from kcbayes.report.measurand_summary import describe_series, summary_items
 from kcbayes.report.method_text import describe_method
 from kcbayes.report.plots.across_measurands import doe_series, en_map
 from kcbayes.report.relative_units import Shown
@@ -31,6 +33,7 @@ _MOST_LISTED = 120
 
 
 def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
+    """Return the sections of a report on several measurands, with any check of the artefacts."""
     notes, axis = series_notes(s), s.axis
     worst = s.least_consistent
     choices = [] if s.is_link else on_the_choices(s.evaluations[worst])
@@ -43,13 +46,12 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
     )
     return sections(
         {
-            "Findings": [describe_series(s) + shared.on_warnings(notes), *series_findings(s)],
+            "Findings": [describe_series(s) + shared.on_warnings(notes), *summary_items(s)],
             "Results": series_results(s),
             shared.DOE: series_doe(s),
             artefacts.TITLE: [] if check is None else artefacts.on_the_artefacts(check),
             shared.METHOD: [
-                " ".join(series_method(s)),
-                _ON_THE_TEST.format(axis.noun) * (not s.is_link),
+                *_method_items(s),
                 shared.on_plain_ratios(Shown.for_doe(s.results[0])),
                 *shared.notes_in_order(notes),
             ],
@@ -59,26 +61,37 @@ def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
     )
 
 
-def series_notes(s: Series) -> list[str]:
-    return gathered(
-        {
-            name: map(as_note, e.findings)
-            for name, e in zip(s.axis.shown, s.evaluations, strict=True)
-        }
-    )
+def series_notes(s: Series) -> list[Finding]:
+    """Return the notes and warnings of all the measurands, abridged where they are many."""
+    each = {name: e.findings for name, e in zip(s.axis.shown, s.evaluations, strict=True)}
+    return abridged(each, in_report=True)
 
 
-def series_method(s: Series) -> list[str]:
-    def of(name: str, e: Evaluation) -> list[str]:
+def series_method(s: Series) -> dict[str, list[Finding]]:
+    """Return the sentences on the method of each measurand."""
+
+    def of(name: str, e: Evaluation) -> list[Finding]:
         if e.chain is None:
             return describe_method(e.comparison, Shown.for_doe(e.fit).applied_to(e.fit))
-        return [text.replace(f", measurand {name}", "") for text in link_method(e.chain)]
+        return link_method(e.chain, name)
 
     each = zip(s.axis.shown, s.axis.names, s.evaluations, strict=True)
-    return gathered({shown: of(name, e) for shown, name, e in each})
+    return {shown: of(name, e) for shown, name, e in each}
+
+
+def _method_items(s: Series) -> list[Item]:
+    """Return a paragraph on the method that all measurands share, and a list of what differs."""
+    method = abridged(series_method(s), in_report=True)
+    items: list[Item] = [as_paragraph(each for each in method if "measurand" not in each.where)]
+    if own := [each.worded(as_flag) for each in method if "measurand" in each.where]:
+        items.append(Points(own))
+    if not s.is_link:
+        items.append(_ON_THE_TEST.format(s.axis.noun))
+    return items
 
 
 def checked_artefacts(s: Series) -> ArtefactCheck | None:
+    """Return the check of the artefacts over all the measurands, or None if none can be made."""
     comparisons = {name: e.comparison for name, e in zip(s.axis.names, s.evaluations, strict=True)}
     if not s.is_link and any(map(could_check, comparisons.values())):
         with suppress(InputError):  # Without free biases, the artefacts need not be linked.
@@ -87,12 +100,15 @@ def checked_artefacts(s: Series) -> ArtefactCheck | None:
 
 
 def reference_values(s: Series) -> Table:
+    """Return the table of every measurand's reference values."""
     table = measurands_table(dict(zip(s.axis.shown, s.evaluations, strict=True)))
-    is_named = any("artefact" in e.comparison.table for e in s.evaluations)
-    return without(table, "discrepant", "validation", *["artefact"] * (not is_named))
+    if any("artefact" in e.comparison.table for e in s.evaluations):
+        return without(table, "discrepant", "validation")
+    return without(table, "discrepant", "validation", "artefact")
 
 
 def series_results(s: Series) -> list[Item]:
+    """Return the reference values and each measurand's picture, if the measurands are few."""
     if s.is_link or len(s.evaluations) > FEW:
         return []
     pictures = [
@@ -104,14 +120,17 @@ def series_results(s: Series) -> list[Item]:
 
 
 def series_doe(s: Series) -> list[Item]:
+    """Return the pictures of the DoE along the measurands, and their table if those are few."""
     _, U, unit = s.common_scale()
     shown, found = Shown.of(unit, U / 2), list[Item]()
     is_divided = unit is None and not all(e.comparison.settings.relative for e in s.evaluations)
-    scale = " The DoE are taken over the reference values." * is_divided + shared.on_ratios(shown)
-    scale += " The units differ, so each DoE is taken over its U." * (unit == "U")
+    scale = " The DoE are taken over the reference values." if is_divided else ""
+    scale += shared.on_ratios(shown)
+    if unit == "U":
+        scale += " The units differ, so each DoE is taken over its U."
     if len(s.participants) <= MOST_DRAWN:
-        gaps = " Grey marks no result." * bool(np.isnan(s.en).any())
-        dots = " A white dot marks a discrepant result." * bool(s.discrepant.any())
+        gaps = " Grey marks no result." if np.isnan(s.en).any() else ""
+        dots = " A white dot marks a discrepant result." if s.discrepant.any() else ""
         found.append(picture(en_map, s, f"En, the DoE over its U (k = 2).{dots}{gaps}"))
         caption = f"Each participant's DoE, with its U as a band about 0, on common scales.{scale}"
         found += shared.by_participants(doe_series, s, s.participants, caption)

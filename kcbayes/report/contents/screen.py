@@ -11,9 +11,9 @@ from kcbayes.report.contents.link import link_method, linked_doe
 from kcbayes.report.contents.measurands import series_doe, series_results
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Picture
-from kcbayes.report.finding_items import answer_items, answers_of
-from kcbayes.report.measurand_summary import describe_series, series_findings
-from kcbayes.report.method_text import describe_link, describe_weights
+from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
+from kcbayes.report.measurand_summary import describe_series, summary_items
+from kcbayes.report.method_text import describe_link, describe_weights, estimator_words
 from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.fit import posterior
 from kcbayes.report.plots.sketches import MOST_ROWS, Sketch, doe_chart, results_charts
@@ -32,7 +32,7 @@ def on_screen(
         items += _of_one(first, spelling)
     elif is_a_series(evaluations):
         s = Series(evaluations)
-        items += [describe_series(s), *series_findings(s, spelling)]
+        items += [describe_series(s), *summary_items(s, spelling)]
         if not first.is_validated:
             items += [*series_results(s), *series_doe(s)]
     else:
@@ -47,7 +47,7 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
     match e.result.attrs["kind"]:
         case "fit":
             reference, doe, *others = comparison.tables(e)
-            weights = describe_weights(c) if c.settings.estimator == "gls" else ""
+            weights = "" if estimator_words(c).description else describe_weights(c)
             return [
                 f"{comparison.opening(e)} {weights}",
                 *answers,
@@ -58,7 +58,12 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
                 shared.on_plain_ratios(Shown.for_doe(e.fit)),
             ]
         case "link" if e.chain:
-            return [describe_link(e), *answers, *linked_doe(e), " ".join(link_method(e.chain))]
+            return [
+                describe_link(e),
+                *answers,
+                *linked_doe(e),
+                as_paragraph(link_method(e.chain), spelling),
+            ]
         case "validation" | "link validation":
             return [*answers, *_tables(e, spelling)]
         case "advice":

@@ -10,6 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.arrays import Mask, Matrix
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import Finding
 from kcbayes.report.document import Item, Picture, Points
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels
@@ -25,6 +27,7 @@ LARGEST_MATRIX, _WHOLE_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 40, 12, 1000
 
 
 def picture(plot: Callable[..., Axes], result: Any, caption: str, **options: Any) -> Picture:
+    """Return a function of ``kc.plot`` with its result and options, as a picture to draw later."""
     return Picture(plot.__name__.replace("_", "-"), partial(plot, result, **options), caption)
 
 
@@ -45,44 +48,51 @@ def by_participants(
 
 
 def on_ratios(shown: Shown) -> str:
-    return f" Relative figures are in {shown.in_words}." * (shown.factor != 1)
+    """Return the end of a caption that names the unit of relative figures, if there are any."""
+    return "" if shown.factor == 1 else f" Relative figures are in {shown.in_words}."
 
 
 def on_plain_ratios(shown: Shown) -> str:
-    text = "In the findings and the notes, a relative figure without a unit is a plain ratio."
-    return text * (shown.factor != 1)
+    """Return the sentence that findings have no such unit as %, if the tables have one."""
+    if shown.factor == 1:
+        return ""
+    return "In the findings and the notes, a relative figure without a unit is a plain ratio."
 
 
-def on_warnings(notes: Iterable[str]) -> str:
-    count = sum(note.startswith("Warning: ") for note in notes)
-    return f" Mind the {counted(count, 'warning').removeprefix('1 ')} after the method." * bool(
-        count
-    )
+def on_warnings(notes: Iterable[Finding]) -> str:
+    """Return the end of a paragraph that points to the warnings among some notes, if any."""
+    count = sum(note.level == "warning" for note in notes)
+    if not count:
+        return ""
+    warnings = "warning" if count == 1 else counted(count, "warning")
+    return f" Mind the {warnings} after the method."
 
 
-def notes_in_order(notes: Iterable[str]) -> list[Item]:
-    """Return the warnings, and then the other notes."""
+def notes_in_order(notes: Iterable[Finding]) -> list[Item]:
+    """Return a list of the warnings and one of the other notes, each below its heading."""
     kinds: dict[str, list[str]] = {"Warnings": [], "Notes": []}
     for note in notes:
-        text = note.removeprefix("Warning: ")
-        kinds["Notes" if text == note else "Warnings"].append(text)
+        kinds["Warnings" if note.level == "warning" else "Notes"].append(note.worded(as_flag))
     return [item for kind, own in kinds.items() if own for item in (Heading(kind), Points(own))]
 
 
 def provenance_table(validation: xr.Dataset) -> Table:
+    """Return the table of what it takes to repeat a validation."""
     items = ["kcbayes version", "seed", "draws", "input hash (SHA-256)"]
     values = [validation.attrs[key] for key in ("kcbayes_version", "seed", "draws", "input_hash")]
     return Table("To repeat this evaluation", [labels("item", items), labels("value", values)])
 
 
 def to_repeat(validation: xr.Dataset, with_hash: bool = True) -> str:
+    """Return the sentences on what it takes to repeat a validation."""
     attrs = validation.attrs
     asked = "up to {draws:,} draws and the seed {seed}".format(**json.loads(attrs["options"]))
-    digest = f" The input's SHA-256 hash is {attrs['input_hash']}." * with_hash
+    digest = f" The input's SHA-256 hash is {attrs['input_hash']}." if with_hash else ""
     return f"Evaluated by kcbayes {attrs['kcbayes_version']}, with {asked}.{digest}"
 
 
 def printed(table: Table, most: int = _MOST_PRINTED_ROWS) -> Item:
+    """Return a table, or if it has too many rows, a sentence that points to the workbook."""
     if (rows := len(table.columns[0].text)) <= most:
         return table
     return (

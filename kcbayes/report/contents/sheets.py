@@ -8,7 +8,9 @@ import xarray as xr
 from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import Series
-from kcbayes.finding_text import as_note
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import Finding
+from kcbayes.finding_text import as_note, merged
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix
 from kcbayes.report.contents.comparison import findings
@@ -16,16 +18,16 @@ from kcbayes.report.contents.link import link_appendix, link_findings, link_inpu
 from kcbayes.report.contents.measurands import series_method, series_notes
 from kcbayes.report.document import Item, Section, sections
 from kcbayes.report.fit_tables import estimate_tables, pair_table
-from kcbayes.report.measurand_summary import describe_series, series_findings
+from kcbayes.report.measurand_summary import describe_series, summary_items
 from kcbayes.report.method_text import describe_method, input_table
 from kcbayes.report.table import Column, Table, in_unit, labels, plain
 from kcbayes.report.validation_tables import measurands_table
-from kcbayes.results.stacking import joined_notes
 
 _MOST_PAIRS = 200_000
 
 
 def sheets(e: Evaluation) -> list[Section]:
+    """Return the sections of the workbook for one measurand."""
     c, v = e.comparison, e.result
     if e.chain is not None:
         first: dict[str, list[Item]] = {
@@ -44,13 +46,17 @@ def sheets(e: Evaluation) -> list[Section]:
         further, method = appendix(e, everything=True), describe_method(c, e.fit)
         inputs = [input_table(c)]
     last: dict[str, Iterable[Item]] = {
-        shared.METHOD: [*method, *shared.notes_in_order(map(as_note, e.findings))],
+        shared.METHOD: [
+            *(each.worded(as_flag) for each in method),
+            *shared.notes_in_order(e.findings),
+        ],
         "Input": [*inputs, shared.provenance_table(v)],
     }
     return [*sections(first), *further, *sections(last)]
 
 
 def _matrices(fit: xr.Dataset) -> list[Table]:
+    """Return the bilateral DoE and their standard uncertainties, each as a square table."""
     names, unit = fit["participant"].values, fit["bilateral"].attrs["units"]
     first = labels(in_unit("row less column", unit), names)
     return [
@@ -86,15 +92,15 @@ def series_sheets(
             },
         )
     )
-    if notes := joined_notes({name: [*map(as_note, e.findings)] for name, e in each.items()}):
-        tables.append(Table("Notes", [labels("note", notes)]))
+    if notes := _one_by_one({name: e.findings for name, e in each.items()}):
+        tables.append(Table("Notes", [labels("note", [as_note(x, as_flag) for x in notes])]))
     validated = next(e for e in s.evaluations if e.is_validated)
     return sections(
         {
-            "Summary": [describe_series(s), *series_findings(s)],
+            "Summary": [describe_series(s), *summary_items(s)],
             "All the measurands": tables,
             shared.METHOD: [
-                *series_method(s),
+                *(each.worded(as_flag) for each in _one_by_one(series_method(s))),
                 *shared.notes_in_order(series_notes(s)),
                 shared.to_repeat(validated.result, with_hash=False),
             ],
@@ -102,14 +108,25 @@ def series_sheets(
     )
 
 
+def _one_by_one(each: Mapping[str, list[Finding]]) -> list[Finding]:
+    """Return the findings that all measurands share, and then each one's own under its name.
+
+    A heading that named thousands of measurands would not fit a cell.
+    """
+    common = [finding for finding in merged(each, most=1) if "measurand" not in finding.where]
+    own = (x.under(name) for name, found in each.items() for x in found if x not in common)
+    return [*common, *own]
+
+
 def _doe_table(s: Series) -> Table:
+    """Return a table with one row for each participant at each measurand."""
     at = point, who = np.nonzero(np.isfinite(s.doe))
     numbers = {"DoE": s.doe, "u": s.grid("u_doe"), "U": s.U, "En": s.en, "weight": s.grid("weight")}
     position = plain(in_unit("position", s.axis.unit), s.axis.positions[point], "g")
     units = np.array([result["doe"].attrs["units"] for result in s.results], object)
     columns = [
         labels("measurand", np.array(s.axis.names, object)[point]),
-        *[position] * s.axis.is_numeric,
+        *([position] if s.axis.is_numeric else []),
         labels("participant", np.array(s.participants, object)[who]),
         *(plain(header, x[at], "g") for header, x in numbers.items()),
         labels("unit", units[point]),
@@ -122,6 +139,7 @@ def _doe_table(s: Series) -> Table:
 
 
 def _pairs(result: xr.Dataset) -> list[Column]:
+    """Return the columns of a result's bilateral DoE, with one row for each ordered pair."""
     rows, columns = (result[dim].to_numpy() for dim in result["bilateral"].dims)
     at = i, j = np.nonzero(rows[:, None] != columns)
     return [

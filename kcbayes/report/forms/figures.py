@@ -7,15 +7,13 @@ from collections import Counter
 
 import matplotlib
 
+from kcbayes.errors import FindingWarning
+from kcbayes.finding import warning
 from kcbayes.report.document import Document, Picture
 from kcbayes.report.plots.style import Sized
 
 DOTS_PER_INCH = 300
 _NO_GLYPH = "Glyph .* missing from"
-_NO_FONT = (
-    "No font here has every letter of the labels, so the pictures in Word and PNG show boxes for "
-    "some. Install one that has, such as Noto Sans CJK, or use the SVG files."
-)
 _NO_METADATA = {"svg": ["Creator", "Date", "Format", "Type"], "png": ["Software"]}
 
 
@@ -32,11 +30,11 @@ def drawn(picture: Picture, *formats: str, salt: str = "") -> list[bytes]:
             metadata, buffer = dict.fromkeys(_NO_METADATA[form]), io.BytesIO()
             figure.savefig(buffer, format=form, dpi=DOTS_PER_INCH, metadata=metadata)
             found.append(buffer.getvalue())
-    for warning in caught:
-        if not re.match(_NO_GLYPH, str(warning.message)):
-            warnings.warn(warning.message, stacklevel=1)
+    for each in caught:
+        if not re.match(_NO_GLYPH, str(each.message)):
+            warnings.warn(each.message, stacklevel=1)
         elif "png" in formats:
-            warnings.warn(_NO_FONT, stacklevel=1)
+            warnings.warn(FindingWarning(warning("no-font-for-labels")), stacklevel=1)
     return found
 
 
@@ -45,6 +43,7 @@ def figure_files(document: Document) -> dict[str, bytes]:
     files, seen = {}, Counter[str]()
     for picture in (item for item in document.items if isinstance(item, Picture)):
         seen[picture.name] += 1
-        stem = picture.name + f"-{seen[picture.name]}" * (seen[picture.name] > 1)
+        count = seen[picture.name]
+        stem = f"{picture.name}-{count}" if count > 1 else picture.name
         files[f"{stem}.svg"], files[f"{stem}.png"] = drawn(picture, "svg", "png")
     return files

@@ -19,7 +19,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Some of a table's columns, beside its first."""
+    """Some of a table's columns, beside its first. One that ``is_tight`` gets smaller type."""
 
     columns: list[Column]
     is_tight: bool
@@ -44,7 +44,7 @@ class Block:
 
 
 def _width(column: Column) -> int:
-    """Headers and long labels can break at a space, and numbers cannot."""
+    """Return a column's least width in characters. Headers and long labels can break at a space."""
     longest = max(map(len, column.text), default=0)
     words = max(map(len, column.header.split()), default=0)
     if not column.numeric:

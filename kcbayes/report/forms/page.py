@@ -11,6 +11,7 @@ from kcbayes.report.templates import templates
 
 
 def render_page(document: Document) -> bytes:
+    """Return a document as the content of an HTML file."""
     environment = templates("kcbayes.report.forms", ".")
     environment.filters |= {"svg": _svg, "blocks": blocks}
     return environment.get_template("page.html").render(document=document).encode()

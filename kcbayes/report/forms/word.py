@@ -40,11 +40,12 @@ _LONGEST_PROPERTY = 255
 
 
 def render_word(document: Document) -> bytes:
+    """Return a document as the content of a .docx file."""
     word = _blank(printable(document.title))
     for name, sections in document.numbered():
         if name:
             word.add_heading(printable(name), 1).paragraph_format.page_break_before = True
-        level = 1 + bool(name)
+        level = 2 if name else 1
         for title, items in sections:
             word.add_heading(title, level)
             for number, item in items:
@@ -54,6 +55,7 @@ def render_word(document: Document) -> bytes:
 
 
 def _blank(title: str) -> Any:
+    """Return an A4 document with our styles, page numbers and a title."""
     word: Any = docx.Document()
     page = word.sections[0]
     page.page_width, page.page_height = _PAGE
@@ -85,27 +87,32 @@ def _blank(title: str) -> Any:
 
 
 def _element(tag: str, *children: Any, **attributes: object) -> Any:
+    """Return an element of Word's XML."""
     element = OxmlElement(f"w:{tag}", {qn(f"w:{k}"): str(v) for k, v in attributes.items()})
     element.extend(children)
     return element
 
 
 def _field(paragraph: Any, code: str, shown: int, bold: bool | None = None) -> None:
+    """Add a field to a paragraph, which shows a number until Word updates it."""
     run = paragraph.add_run(str(shown))
     run.bold = bold
     paragraph._p.append(_element("fldSimple", run._r, instr=code))
 
 
 def _caption(word: Any, kind: str, number: int, text: str, is_continued: bool = False) -> Any:
+    """Add the numbered caption of a figure or a table, and return its paragraph."""
     paragraph = word.add_paragraph(style="Caption")
     paragraph.add_run(f"{kind} ").bold = True
-    _field(paragraph, f"SEQ {kind} \\* ARABIC" + " \\c" * is_continued, number, bold=True)
+    same_number = " \\c" if is_continued else ""
+    _field(paragraph, f"SEQ {kind} \\* ARABIC{same_number}", number, bold=True)
     paragraph.add_run(", continued." if is_continued else ".").bold = True
     paragraph.add_run(f" {printable(text)}")
     return paragraph
 
 
 def _add(word: Any, item: Item, number: int, level: int) -> None:
+    """Add one item. ``number`` is that of a picture or a table, and ``level`` that of a heading."""
     match item:
         case str():
             word.add_paragraph(printable(item))
@@ -133,6 +140,7 @@ def _add(word: Any, item: Item, number: int, level: int) -> None:
 
 
 def _add_table(word: Any, block: Block, has_note: bool) -> None:
+    """Add one block of a table. With ``has_note``, it stays on the page of the note below it."""
     rows = block.rows
     rows = [([Cell(c.header, c.numeric, True) for c in block.columns], True), *rows]
     rows[-1] = rows[-1][0], has_note
@@ -152,7 +160,9 @@ def _add_table(word: Any, block: Block, has_note: bool) -> None:
     style = word.styles["Table Text Small" if block.is_tight else "Table Text"].style_id
     for i, (cells, is_kept) in enumerate(rows):
         row = table.add_row()
-        row._tr.get_or_add_trPr().extend(map(_element, ["cantSplit", "tblHeader"][: 1 + (not i)]))
+        row._tr.get_or_add_trPr().append(_element("cantSplit"))
+        if i == 0:
+            row._tr.get_or_add_trPr().append(_element("tblHeader"))
         for place, cell in zip(row.cells, cells, strict=True):
             paragraph = place.paragraphs[0]
             paragraph._p.style = style  # by its name, each cell would search all the styles

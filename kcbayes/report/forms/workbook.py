@@ -8,7 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.report.document import Document, Points
 from kcbayes.report.table import Heading, Table
 
@@ -16,7 +16,7 @@ _LONGEST_SHEET_NAME = 31
 
 
 def render_workbook(document: Document) -> bytes:
-    """The first sheet has all the sentences, and each table has a sheet of its own."""
+    """Return a document as a workbook: a sheet of all its sentences, then one for each table."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
@@ -44,6 +44,7 @@ def render_workbook(document: Document) -> bytes:
 
 
 def render_table(table: Table) -> bytes:
+    """Return a workbook that has only this table."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         _add_table(book, table, table.title)
@@ -51,11 +52,12 @@ def render_table(table: Table) -> bytes:
 
 
 def _is_too_long(value: float | Decimal, shown: str) -> bool:
-    """Whether a spreadsheet, which holds 15 digits, would lose some that the page shows."""
+    """Return whether a spreadsheet, which holds 15 digits, would lose some that are shown."""
     return isinstance(value, Decimal) and len(Decimal(shown).as_tuple().digits) > 15
 
 
 def _add_table(book: Any, table: Table, title: str) -> str:
+    """Add a table as a sheet named after the title, and return the name that the sheet got."""
     name = base = re.sub(r"[\[\]:*?/\\']", "", title)[:_LONGEST_SHEET_NAME].strip()
     taken = {sheet.get_name().casefold() for sheet in book.worksheets()}
     for number in range(2, len(taken) + 2):
@@ -64,7 +66,7 @@ def _add_table(book: Any, table: Table, title: str) -> str:
     sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
     sheet.freeze_panes(1, 1)
     for j, column in enumerate(table.columns):
-        longest = max([16 * column.numeric, *map(len, column.text)])
+        longest = max([16 if column.numeric else 0, *map(len, column.text)])
         sheet.set_column(j, j, min(max(longest, len(column.header)) + 2, 70))
         status = sheet.write_string(0, j, column.header, bold)
         for i, value in enumerate(column.values, start=1):
@@ -75,7 +77,5 @@ def _add_table(book: Any, table: Table, title: str) -> str:
             elif not math.isnan(value):
                 status |= sheet.write_number(i, j, float(value))
         if status:
-            raise InputError(
-                f'The table "{table.title}" does not fit a sheet. Write the report as .html.'
-            )
+            raise refusal("table-too-large-for-sheet", title=table.title)
     return name

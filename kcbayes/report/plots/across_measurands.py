@@ -11,7 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 
 from kcbayes.arrays import Array, Vector
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
 from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.model.comparison import Comparison
@@ -31,7 +31,7 @@ def _series(result: xr.Dataset | Series) -> Series:
         return result
     is_several = isinstance(result, xr.Dataset) and "measurand" in result.dims
     if not (is_several and (result.attrs.get("kind") == "fit" or is_link(result.attrs))):
-        raise InputError("This plot needs the fit or the link of several measurands.")
+        raise refusal("plot-needs-other-result", needed="measurands")
     return Series.of(result)
 
 
@@ -50,6 +50,7 @@ def _edges(axis: Axis) -> Vector:
 
 
 def _along(ax: Axes, axis: Axis, share: float, is_lowest: bool) -> None:
+    """Lay the measurands along x, in a panel that has this share of the figure's width."""
     if _is_logarithmic(axis):
         ax.set_xscale("log")
     ax.set_xlim(*_edges(axis)[[0, -1]])
@@ -61,6 +62,7 @@ def _along(ax: Axes, axis: Axis, share: float, is_lowest: bool) -> None:
 
 
 def _one_for_each(ax: Axes | None, names: list[str], height: float) -> tuple[list[Axes], int]:
+    """Return a titled panel for each name, and the number of panels side by side."""
     across = 1 if len(names) < 3 else 2
     axes = style.panels(ax, len(names), across, height)
     for panel, name in zip(axes, names, strict=True):
@@ -70,6 +72,7 @@ def _one_for_each(ax: Axes | None, names: list[str], height: float) -> tuple[lis
 
 
 def _share_scale(axes: list[Axes], across: int, reach: float, text: str, shown: Shown) -> None:
+    """Give all panels the scale ±``reach``, and label those on the left."""
     for k, panel in enumerate(axes):
         panel.set_ylim(-reach, reach)
         panel.locator_params("y", nbins=5)
@@ -80,7 +83,7 @@ def _share_scale(axes: list[Axes], across: int, reach: float, text: str, shown: 
 
 
 def _reach(sizes: Array) -> float:
-    """One gross outlier must not flatten everyone's curves."""
+    """Return the end of a scale for these sizes, which one gross outlier does not stretch."""
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     return 1.08 * float(min(sizes.max(), 5 * np.quantile(sizes, 0.85))) if sizes.size else 1.0
 
@@ -93,8 +96,22 @@ def doe_series(
 ) -> Axes:
     """Draw each participant's DoE along the measurands, in a panel with its U as a band about 0.
 
-    The scale is common to all, whichever ``participants`` are drawn. It is relative where the
-    units differ, or where that evens out U. A triangle marks a point beyond it.
+    The scale is common to all, whichever participants are drawn. It is relative where the units
+    differ, or where that evens out U. A triangle marks a point beyond it.
+
+    Args:
+        result: the fit or the link of several measurands.
+        ax: the axes to draw on. Without them, a new figure is made.
+        participants: those that get a panel. By default everyone does.
+
+    Returns:
+        The axes, which are the first panel.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read_all("examples/spectrum.csv", relative=True))
+    >>> ax = kc.plot.doe_series(result, participants=["Lab4"])
+    >>> pyplot.close(ax.figure)
     """
     s = _series(result)
     names, (doe, U, unit) = style.chosen(participants, s.participants), s.common_scale()
@@ -125,7 +142,21 @@ def doe_series(
 
 
 def en_map(result: xr.Dataset | Series, ax: Axes | None = None) -> Axes:
-    """Draw En for every participant and measurand. A dot marks a discrepant one."""
+    """Draw En for every participant and measurand. A dot marks a discrepant one.
+
+    Args:
+        result: the fit or the link of several measurands.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read_all("examples/spectrum.csv", relative=True))
+    >>> ax = kc.plot.en_map(result)
+    >>> pyplot.close(ax.figure)
+    """
     s = _series(result)
     ax, y = style.named_rows(ax, s.participants, min(0.2, 7.5 / len(s.participants)), margin=1.1)
     ax.grid(False)
@@ -154,11 +185,24 @@ def artefact_check(
 ) -> Axes:
     """Draw each participant's results relative to its own mean offset, by artefact and round.
 
-    That shows an unstable artefact, and nothing of any DoE. It takes comparisons, or their fit.
+    That shows an unstable artefact, and nothing of any DoE.
+
+    Args:
+        result: a comparison, the mapping from ``kc.read_all``, or the fit of either.
+        ax: the axes to draw on. Without them, a new figure is made.
+        participants: those that get a panel. By default everyone does.
+
+    Returns:
+        The axes, which are the first panel.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> ax = kc.plot.artefact_check(kc.read("examples/two-loops.csv"))
+    >>> pyplot.close(ax.figure)
     """
     check = result if isinstance(result, ArtefactCheck) else ArtefactCheck(_comparisons(result))
     if check.rows.empty:
-        raise InputError("No result can differ from its participant's mean offset.")
+        raise refusal("plot-needs-repeats")
     names, is_series = style.chosen(participants, check.participants), len(check.axis.names) > 1
     axes, across = _one_for_each(ax, names, 1.3 if is_series else 1.75)
     rows, colours = check.rows, _colours(check.rows)
@@ -170,7 +214,8 @@ def artefact_check(
         else:
             _points(panel, own, 1 / across)
     # What stands out is what this plot is for, so nothing is cut off.
-    reach = 1.2 * float((rows["relative"].abs() + 2 * rows["u"] * (not is_series)).max()) or 1.0
+    bars = 0.0 if is_series else 2 * rows["u"]
+    reach = 1.2 * float((rows["relative"].abs() + bars).max()) or 1.0
     _share_scale(axes, across, reach, "less own\noffset", Shown.of(check.unit, rows["u"]))
     return axes[0]
 
@@ -180,7 +225,7 @@ def _comparisons(result: Any) -> Mapping[str, Comparison]:
         return selected(stored_comparisons(result.attrs), result)
     found = dict(result) if isinstance(result, Mapping) else {"": result}
     if not found or not all(isinstance(c, Comparison) for c in found.values()):
-        raise InputError("This plot needs a comparison, a mapping of them, or their fit.")
+        raise refusal("plot-needs-other-result", needed="comparisons")
     return found
 
 
@@ -202,7 +247,7 @@ def _colours(rows: pd.DataFrame) -> dict[str, dict[str, str]]:
 
 
 def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis, colours: Mapping[str, str]) -> None:
-    """A colour for each artefact, and a dash for each round."""
+    """Draw a participant's rows along the axis: a colour for each artefact, a dash by round."""
     rounds = list(rows["round"].unique())
     key: dict[str, tuple[str, str]] = {}
     for (artefact, visit, _), own in rows.groupby(LINE[1:], sort=False):
@@ -210,7 +255,7 @@ def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis, colours: Mapping[str, str])
         dash = _DASHES[rounds.index(visit) % len(_DASHES)]
         ax.plot(
             axis.positions[own["point"]], own["relative"], color=colour, ls=dash, lw=0.7, ms=2.5,
-            marker="o" if len(own) < 20 else "", zorder=2 + (artefact in colours),
+            marker="o" if len(own) < 20 else "", zorder=3 if artefact in colours else 2,
         )  # fmt: skip
         key |= {f" {artefact}": (colour, "-")} if artefact and artefact in colours else {}
     if 1 < len(rounds) <= len(_DASHES):
@@ -219,26 +264,25 @@ def _lines(ax: Axes, rows: pd.DataFrame, axis: Axis, colours: Mapping[str, str])
 
 
 def _points(ax: Axes, rows: pd.DataFrame, share: float) -> None:
+    """Draw a participant's rows of one measurand by artefact, with a marker for each round."""
     slot, artefacts = pd.factorize(rows["artefact"])
     count, rank = np.bincount(slot)[slot], rows.groupby("artefact").cumcount().to_numpy()
     x, (visit, rounds) = slot + (rank - (count - 1) / 2) * 0.6 / count, pd.factorize(rows["round"])
     is_keyed, key = 1 < len(rounds) <= _MOST_KEYED, dict[str, dict[str, Any]]()
-    for k in np.unique(visit * is_keyed):
-        own, colour, marker = visit * is_keyed == k, style.COLOURS[k], style.MARKERS[k]
+    kinds = visit if is_keyed else np.zeros_like(visit)
+    for k in np.unique(kinds):
+        own, colour, marker = kinds == k, style.COLOURS[k], style.MARKERS[k]
         y, U = rows["relative"][own], 2 * rows["u"][own]
         style.bars(ax, x[own], y, (marker, colour, colour), yerr=U, ms=3, capsize=0, elinewidth=0.6)
-        key |= (
-            {f" {rounds[k]}": {"color": colour, "marker": marker, "ms": 3, "ls": ""}}
-            if is_keyed
-            else {}
-        )
+        if is_keyed:
+            key[f" {rounds[k]}"] = {"color": colour, "marker": marker, "ms": 3, "ls": ""}
     style.named_columns(ax, artefacts, share)
     ax.set_xlim(-0.6, len(artefacts) - 0.4)
     _key(ax, key)
 
 
 def _key(ax: Axes, looks: Mapping[str, Mapping[str, Any]]) -> None:
-    """Each panel has its own artefacts and rounds, so it has a small legend of its own."""
+    """Give a panel a small legend of its own, since each has its own artefacts and rounds."""
     if not looks:
         return
     handles = [Line2D([], [], lw=0.9, **look) for look in looks.values()]

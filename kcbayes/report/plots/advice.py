@@ -25,9 +25,24 @@ _MARKS = (
 
 
 def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "coverage") -> Axes:
-    """Draw each candidate's ``coverage``, ``rms_error`` or ``calibrated_half_width`` by scenario.
+    """Draw how each candidate protocol does in each scenario.
 
     The recommended one is shaded. A coverage has bars of two Monte Carlo standard errors.
+
+    Args:
+        result: the result of ``kc.advise``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        measure: ``"coverage"``, ``"rms_error"`` or ``"calibrated_half_width"``.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> result = kc.advise(c, draws=20, seed=1)
+    >>> ax = kc.plot.advice(result)
+    >>> pyplot.close(ax.figure)
     """
     result = style.needs(result, "calibrated_half_width", "advice")
     shown, text = least_covered(result), _MEASURES[check_choice("measure", measure, _MEASURES)]
@@ -59,7 +74,8 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
-    text += " (±2 standard errors)" * is_coverage
+    if is_coverage:
+        text += " (±2 standard errors)"
     if result.sizes["artefact"] > 1:
         artefact = style.shortened([shown["artefact"].item()])[0]
         text += ", at least" if is_coverage else f" for {artefact}"
@@ -69,7 +85,7 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
 
 
 def advice_figure(result: xr.Dataset) -> Figure:
-    """Return the three measures side by side."""
+    """Return a figure with the advice's three measures side by side."""
     figure = Figure((11, 1.4 + 0.26 * result.sizes["candidate"]), layout="constrained")
     for ax, measure in zip(figure.subplots(1, 3, sharey=True), _MEASURES, strict=True):
         advice(result, ax, measure=measure).legend().remove()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from kcbayes.arrays import Codes, Mask, Matrix, ratio
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.link_results import everyone
 from kcbayes.evaluation.measurand_results import Evaluation, summary_of
 from kcbayes.linking.chain import stored_chains
@@ -20,6 +21,7 @@ from kcbayes.report.plots.annotations import close_in, cut_off
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.relative_units import Shown
 from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.measurands import Comparisons, for_each, is_several
 from kcbayes.results.provenance import selected
 from kcbayes.results.quoted import as_quoted
 
@@ -29,10 +31,23 @@ _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
 def doe(result: xr.Dataset, ax: Axes | None = None, *, close_up: bool = False) -> Axes:
     """Draw the degrees of equivalence with expanded uncertainties, or with a result's intervals.
 
-    Many participants or long names turn the graph on its side. With ``close_up``, an excluded one
-    that would dwarf the rest is an arrow at the edge.
+    Many participants or long names turn the graph on its side.
+
+    Args:
+        result: a fit, a link or another result with DoE, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        close_up: draw an excluded result that would dwarf the rest as an arrow at the edge.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.doe(result)
+    >>> pyplot.close(ax.figure)
     """
-    result = as_quoted(style.needs(result, "u_doe", "a result with degrees of equivalence"))
+    result = as_quoted(style.needs(result, "u_doe", "doe"))
     usual, other = "included", "excluded from the reference value"
     apart = ~result.get("included", xr.ones_like(result["doe"], bool)).to_numpy()
     if "linking" in result:
@@ -44,8 +59,23 @@ def doe(result: xr.Dataset, ax: Axes | None = None, *, close_up: bool = False) -
 
 
 def link(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the primary and the regional participants' DoE on one graph."""
-    result = style.needs(result, "linking", "a link")
+    """Draw the primary and the regional participants' DoE on one graph.
+
+    Args:
+        result: the result of ``kc.link``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> regional = kc.read("examples/link-regional.csv")
+    >>> result = kc.link("examples/link-published.csv", regional, correlation=0.8)
+    >>> ax = kc.plot.link(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "linking", "link")
     chain = next(iter(selected(stored_chains(result.attrs), result).values()))
     found = everyone(chain, result["doe"].attrs["units"])
     member, linking, included = (found[n].to_numpy() for n in ("member", "linking", "included"))
@@ -75,6 +105,11 @@ def _doe_graph(
     lines_after: Iterable[int] = (),
     counts: Mask | None = None,
 ) -> Axes:
+    """Draw DoE with their bars, in groups that each have a legend's text, rows and a mark.
+
+    A dotted line follows each place in ``lines_after``. Given ``counts``, the scale is that of
+    those bars if the others would dwarf them.
+    """
     value, names = result["doe"].to_numpy(), style.shortened(result["participant"])
     ends, label = doe_bars(result)
     upright = len(names) <= _MOST_UPRIGHT and max(map(len, names)) <= _LONGEST_UPRIGHT
@@ -100,8 +135,22 @@ def _doe_graph(
 
 
 def bilateral(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw each pair's |En|, with a dot where it exceeds 1."""
-    result = style.needs(result, "bilateral", "a fit or a link")
+    """Draw each pair's |En|, with a dot where it exceeds 1.
+
+    Args:
+        result: a fit or a link, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.bilateral(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "bilateral", "fit-or-link")
     en = ratio(result["bilateral"].to_numpy(), K_EXPANDED * result["u_bilateral"].to_numpy())
     ax = style.heat_map(
         ax, result["bilateral"].copy(data=en), 2, "|bilateral DoE| / U; dots mark values above 1"
@@ -113,15 +162,33 @@ def bilateral(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
-    """Draw who measured what. A line's width, or its number, counts the measurements."""
-    c = result
-    if not isinstance(c, Comparison):
-        c = style.comparison_of(style.needs(c, "doe", "a fit"))
-    counts = np.zeros((len(c.participants), len(c.artefacts)), dtype=int)
-    np.add.at(counts, (c.design.participant, c.design.artefact), 1)
+def network(result: xr.Dataset | Comparisons, ax: Axes | None = None) -> Axes:
+    """Draw who measured what. A line's width, or its number, counts the measurements.
+
+    An open circle is a participant that is excluded wherever it took part.
+
+    Args:
+        result: a comparison, its fit, or the mapping from ``kc.read_all``, whose measurands are
+            counted together.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> ax = kc.plot.network(kc.read("examples/two-loops.csv"))
+    >>> pyplot.close(ax.figure)
+    """
+    if isinstance(result, Comparison) or is_several(result):
+        found = for_each(result, lambda measurand: measurand.given)
+    else:
+        found = style.comparison_of(style.needs(result, "doe", "fit"))
+    comparisons = [found] if isinstance(found, Comparison) else list(found.values())
+    included = {name for c in comparisons for name in compress(c.participants, c.included)}
+    participants, artefacts, counts = _measurement_counts(comparisons)
     left, right = _untangled(counts)
-    people, things = style.shortened(c.participants), style.shortened(c.artefacts)
+    people, things = style.shortened(participants), style.shortened(artefacts)
     ax = style.prepared(
         ax, 0.9 + 0.2 * max(*counts.shape, 5), [max(people, key=len) + max(things, key=len)]
     )
@@ -140,8 +207,8 @@ def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
             height = left[i] + along * (right[j] - left[i])
             ax.text(along, height, str(n), size=7, ha="center", va="center", bbox=box)
-    faces = np.where(c.included, BLUE, "white")
-    ax.scatter(0 * left, left, s=30, c=list(faces), edgecolors=BLUE, zorder=3, clip_on=False)
+    faces = [BLUE if name in included else "white" for name in participants]
+    ax.scatter(0 * left, left, s=30, c=faces, edgecolors=BLUE, zorder=3, clip_on=False)
     ax.scatter(0 * right + 1, right, s=36, marker="s", c=VERMILION, zorder=3, clip_on=False)
     ax.set(xlim=(-0.02, 1.02), ylim=(1, 0))
     ax.set_yticks(left, people, **style.as_text())
@@ -154,8 +221,26 @@ def network(result: xr.Dataset | Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _measurement_counts(comparisons: list[Comparison]) -> tuple[list[str], list[str], Any]:
+    """Return all the participants and artefacts, and how often each one measured each."""
+    row: dict[str, int] = {}
+    column: dict[str, int] = {}
+    cells = []
+    for c in comparisons:
+        rows = np.array([row.setdefault(name, len(row)) for name in c.participants])
+        columns = np.array([column.setdefault(name, len(column)) for name in c.artefacts])
+        cells.append((rows[c.design.participant], columns[c.design.artefact]))
+    counts = np.zeros((len(row), len(column)), dtype=int)
+    for own in cells:
+        np.add.at(counts, own, 1)
+    return list(row), list(column), counts
+
+
 def _untangled(counts: Matrix) -> tuple[Any, Any]:
-    """Place each node near its neighbours' mean height, in turns, so that few lines cross."""
+    """Return the heights of the participants and of the artefacts, so that few lines cross.
+
+    Each node is placed near its neighbours' mean height, in turns.
+    """
 
     def spaced(heights: Any) -> Any:
         rank: Codes = np.argsort(np.argsort(heights, kind="stable"))
@@ -169,8 +254,22 @@ def _untangled(counts: Matrix) -> tuple[Any, Any]:
 
 
 def residuals(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the normalised residuals of each participant."""
-    result = style.needs(result, "normalised_residual", "a fit")
+    """Draw the normalised residuals of each participant.
+
+    Args:
+        result: the result of ``kc.fit``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/two-loops.csv"))
+    >>> ax = kc.plot.residuals(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "normalised_residual", "fit")
     c = style.comparison_of(result)
     z = result["normalised_residual"].to_numpy()[: c.listed.rows]
     ax, _ = style.named_rows(ax, c.participants)
@@ -193,10 +292,23 @@ def residuals(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw each uncertainty as a bar, divided as its variance is between V0 and FAF′.
 
-    Coefficients have other units and no FAF′, and are left out; so are the reference values of
-    a relative analysis, whose unit is not the DoE's.
+    Coefficients have other units and no FAF′, and are left out; so are the reference values of a
+    relative analysis, whose unit is not the DoE's.
+
+    Args:
+        result: a fit that has a covariance, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/two-loops.csv"))
+    >>> ax = kc.plot.uncertainty_split(result)
+    >>> pyplot.close(ax.figure)
     """
-    result = style.needs(result, "covariance_random", "a fit")
+    result = style.needs(result, "covariance_random", "fit")
     unit = result["doe"].attrs["units"]
     same_unit = result["reference_value"].attrs["units"] == unit
     kinds = ("doe[", "reference_value[") if same_unit else ("doe[",)
@@ -215,10 +327,24 @@ def uncertainty_split(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def posterior(result: Any, ax: Axes | None = None) -> Axes:
-    """Draw the 95 % intervals of a sampled or exact posterior's DoE beside those of GLS."""
-    summary = style.needs(summary_of(result), "doe_lower", "a posterior")
+    """Draw the 95 % intervals of a posterior's DoE beside those of GLS.
+
+    Args:
+        result: the result of ``kc.sample_posterior`` or ``kc.exact_posterior``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.exact_posterior(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.posterior(result)
+    >>> pyplot.close(ax.figure)
+    """
+    summary = style.needs(summary_of(result), "doe_lower", "posterior")
     if summary.attrs.get("kind") == "fit":
-        raise InputError("This plot needs a posterior. kc.plot.doe draws a fit.")
+        raise refusal("plot-needs-posterior")
     fit = Evaluation(style.comparison_of(summary), summary).fit
     ax, y = style.named_rows(ax, summary["participant"])
     ax.axvline(0, color=GREY, linewidth=0.8)

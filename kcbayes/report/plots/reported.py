@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.reported_results import own_means, repeater, trend
 from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off, name_points
@@ -22,6 +22,8 @@ _MOST_NAMED, _MOST_AS_VECTORS = 30, 2000
 
 
 class _Panels(ResultsAxes):
+    """Draws the reported results of a fit in panels of matplotlib."""
+
     def __init__(self, result: xr.Dataset, artefact: str | None, close_up: bool) -> None:
         super().__init__(*style.one_fit(result), artefact)
         self._close_up = close_up
@@ -34,7 +36,7 @@ class _Panels(ResultsAxes):
         if with_tau and self.tau:
             ax.vlines(x, y - reach, y + reach, color=GREY, lw=0.6, label="with τ")
         is_keyed = j is None and len(self.c.artefacts) <= len(style.MARKERS)
-        kinds = rows["artefact"].to_numpy() * is_keyed
+        kinds = rows["artefact"].to_numpy() if is_keyed else np.zeros(len(rows), dtype=int)
         for k in np.unique(kinds):
             marker, colour = style.MARKERS[k], style.COLOURS[k]
             name = f" {style.shortened([self.c.artefacts[k]], 20)[0]}" if is_keyed else "result ± U"
@@ -46,6 +48,7 @@ class _Panels(ResultsAxes):
             cut_off(ax, limits, x, y, factor=Shown.for_doe(self.fit).factor if j is None else 1)
 
     def finish(self, axes: list[Axes], is_corrected: bool) -> Axes:
+        """Label the panels, add the legend, and return the first panel."""
         for ax, j in zip(axes, self.artefacts, strict=True):
             if j is None:
                 style.label_in(ax.yaxis, *self.label(j, is_corrected))
@@ -69,8 +72,22 @@ def results(
     """Draw the reported results with their U (k = 2), on the band of the reference value.
 
     Excluded ones are open, and thin lines add τ. They are corrected for any covariate and drift.
-    Up to three artefacts have a panel each. More share one, unless ``artefact`` chooses.
-    With ``close_up``, an excluded result that would dwarf the rest is an arrow at the edge.
+
+    Args:
+        result: the result of ``kc.fit``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the one artefact to draw. By default up to three have a panel each, and more share
+            one.
+        close_up: draw an excluded result that would dwarf the rest as an arrow at the edge.
+
+    Returns:
+        The axes, which are the first panel.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.results(result)
+    >>> pyplot.close(ax.figure)
     """
     p = _Panels(result, artefact, close_up)
     parts = [p.rows_in(j).sort_values(["participant", "artefact"]) for j in p.artefacts]
@@ -107,14 +124,30 @@ def against_time(
 ) -> Axes:
     """Draw the results by date, with the reference value as it drifts and the pilot's repeats.
 
-    The pilot is whoever came back to an artefact most often. The panels are those of ``results``.
+    The pilot is whoever came back to an artefact most often.
+
+    Args:
+        result: the fit of one measurand whose table has a column ``date``.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the one artefact to draw. By default up to three have a panel each, and more share
+            one.
+        close_up: draw an excluded result that would dwarf the rest as an arrow at the edge.
+
+    Returns:
+        The axes, which are the first panel.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/two-loops.csv"))
+    >>> ax = kc.plot.against_time(result)
+    >>> pyplot.close(ax.figure)
     """
     p = _Panels(result, artefact, close_up)
     p.rows = p.rows.dropna(subset="day").sort_values("day", kind="stable")
     p.rows["difference"] += p.rows["drift"]
     p.artefacts = [j for j in p.artefacts if len(p.rows_in(j))]
     if not p.artefacts:
-        raise InputError('This plot needs a column "date".')
+        raise refusal("plot-needs-dates")
     pilot, axes = repeater(p.rows), style.panels(ax, len(p.artefacts), len(p.artefacts), 2.3)
     epoch = dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
     for panel, j in zip(axes, p.artefacts, strict=True):
@@ -162,14 +195,29 @@ def youden(
 
     A bias moves a point along the diagonal, and only other errors move it away. A name that has no
     room is left out.
+
+    Args:
+        result: the result of ``kc.fit``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefacts: the two artefacts. They need not be named if there are no others.
+        close_up: mark an excluded participant that would dwarf the rest with a cross at the edge.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.fit(kc.read("examples/sir.csv"))
+    >>> ax = kc.plot.youden(result, artefacts=["Co-60", "Cs-134"])
+    >>> pyplot.close(ax.figure)
     """
     c, fit = style.one_fit(result)
     if len(pair := c.artefacts if artefacts is None else list(artefacts)) != 2:
-        raise InputError("A Youden plot is of two artefacts. Name them with the option artefacts.")
+        raise refusal("youden-needs-two-artefacts", count=len(pair))
     columns = [place_of(name, c.artefacts) for name in pair]
     doe, u = (x[:, columns] for x in own_means(c, fit))
     if not (both := ~np.isnan(doe).any(axis=1)).any():
-        raise InputError("No participant measured both artefacts.")
+        raise refusal("youden-without-points", artefact=pair)
     ax, U = style.prepared(ax, 3.4), np.nan_to_num(K_EXPANDED * u)
     for line in (ax.axhline, ax.axvline):
         line(0, color=PALE, linewidth=0.8)

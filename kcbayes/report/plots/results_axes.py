@@ -71,19 +71,23 @@ class ResultsAxes:
 
     def label(self, j: int | None, is_corrected: bool) -> tuple[str, Shown]:
         """Return the words of a panel's axis, and its unit."""
-        text = "corrected " * is_corrected + "result"
+        text = "corrected result" if is_corrected else "result"
         if j is None:
             return f"{text} less\nits reference value", Shown.for_doe(self.fit)
-        unit = self.c.unit * (self.c.unit != "each artefact's own unit")
+        unit = "" if self.c.unit == "each artefact's own unit" else self.c.unit
         return text + self.origin(j)[1].replace(" less", "\nless"), Shown(unit)
 
 
 def place_of(artefact: str, names: Sequence[str]) -> int:
+    """Return the index of an artefact that a user has named."""
     return names.index(check_choice("artefact", artefact, names))
 
 
 def side_by_side(rows: pd.DataFrame) -> tuple[Vector, Codes, Vector]:
-    """Return the places of rows that are in order of participant, those, and the edges between."""
+    """Return each row's place along x, the participants in order, and the edges between them.
+
+    The rows must be sorted by participant.
+    """
     slot, who = pd.factorize(rows["participant"])
     count, rank = np.bincount(slot), rows.groupby("participant").cumcount().to_numpy()
     edges = np.r_[0, np.cumsum(np.maximum(1, APART * (count + 1)))]

@@ -29,7 +29,7 @@ _LETTER, _LEAST_SLOT, _WIDEST_UPRIGHT, _LONGEST_NAME = 7.5, 13, 560, 24
 
 
 class Mark(NamedTuple):
-    """``beyond`` is the figure of one that is off the scale, and ``reach`` is its bar with τ."""
+    """One point with its bar. ``reach`` is the bar with τ, ``beyond`` a figure off the scale."""
 
     x: float
     y: float
@@ -49,7 +49,7 @@ class Box(NamedTuple):
 
 @dataclass
 class Chart:
-    """The ``edges`` between the participants are in the units of x, from 0."""
+    """One panel. The ``edges`` between the participants are in the units of x, from 0."""
 
     title: str
     text: str
@@ -70,18 +70,20 @@ class Chart:
         return round(HEIGHT * min(max(float(high - value) / (high - low), 0), 1), 2)
 
     def shade(self, left: float, right: float, low: float, high: float) -> None:
+        """Add a rectangle of the band, given in the data's coordinates."""
         x, y = self.x(left), self.y(high)
         self.band.append(Box(x, round(self.x(right) - x, 3), y, round(self.y(low) - y, 2)))
 
     def add(
         self, x: Vector, y: Vector, bars: Matrix, reach: Matrix, counts: Mask, names: Sequence[str]
     ) -> None:
+        """Add a mark for each name. ``bars`` and ``reach`` have the lower and the upper ends."""
         for i, name in enumerate(names):
             width = self.shown.factor * (bars[1, i] - bars[0, i]) / 2
             value, *ends = (to_match(self.shown.factor * v, width) for v in (y[i], *bars[:, i]))
             title = f"{name}: {value}, from {' to '.join(ends)}"
             bar, thin = ((self.y(low), self.y(high)) for low, high in (bars[:, i], reach[:, i]))
-            beyond = value * (not self.limits[0] <= y[i] <= self.limits[1])
+            beyond = "" if self.limits[0] <= y[i] <= self.limits[1] else value
             self.marks.append(Mark(self.x(x[i]), self.y(y[i]), bar, thin, counts[i], title, beyond))
 
     @property
@@ -111,12 +113,15 @@ class Chart:
 
 @dataclass(frozen=True)
 class Sketch:
+    """A picture as charts, which the page draws by itself."""
+
     name: str
     charts: list[Chart]
     caption: str
 
 
 def _limits(reach: Matrix, counts: Mask, others: Sequence[float]) -> tuple[float, float]:
+    """Return the ends of a scale for the bars and ``others``, or only for the bars that count."""
     if closer := close_in(reach[0], reach[1], counts):
         return closer
     everything = np.r_[reach.ravel(), others]
@@ -126,6 +131,7 @@ def _limits(reach: Matrix, counts: Mask, others: Sequence[float]) -> tuple[float
 
 
 def results_charts(c: Comparison, fit: xr.Dataset) -> list[Chart]:
+    """Return a chart of the reported results for each panel."""
     axes = ResultsAxes(c, fit)
     return [_results_chart(axes, j) for j in axes.artefacts]
 
@@ -145,7 +151,7 @@ def _results_chart(axes: ResultsAxes, j: int | None) -> Chart:
     for place, half in zip(x, own, strict=True) if band and j is None else ():
         chart.shade(place - APART / 2, place + APART / 2, -half, half)
     whose = [
-        c.participants[i] + f", {c.artefacts[k]}" * (j is None)
+        f"{c.participants[i]}, {c.artefacts[k]}" if j is None else c.participants[i]
         for i, k in zip(rows["participant"], rows["artefact"], strict=True)
     ]
     chart.add(x, y, bars, reach, counts, whose)
@@ -153,6 +159,7 @@ def _results_chart(axes: ResultsAxes, j: int | None) -> Chart:
 
 
 def doe_chart(c: Comparison, fit: xr.Dataset) -> Chart:
+    """Return the chart of a fit's degrees of equivalence."""
     bars, text = doe_bars(as_quoted(fit))
     doe, edges = fit["doe"].to_numpy(), np.arange(len(c.participants) + 1.0)
     limits = _limits(bars, c.included, [0.0, *doe])

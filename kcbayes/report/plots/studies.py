@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
@@ -21,9 +21,10 @@ _MOST_LEFT_OUT = 4
 
 
 def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: str | None) -> Axes:
-    result = style.needs(result, "shift", "a sweep, or a study of leave-one-out or of methods")
+    """Draw one artefact's reference value with its U, along a dimension of a study."""
+    result = style.needs(result, "shift", "shifts")
     if dim not in result.dims:
-        raise InputError(f'This plot needs a study along "{dim}".')
+        raise refusal("plot-needs-study-along", dimension=dim)
     if artefact is None:
         artefact = result["artefact"].values[shown_artefact(result)]
     one = as_quoted(result).sel(artefact=artefact)
@@ -42,13 +43,13 @@ def _reference_values(result: xr.Dataset, dim: str, ax: Axes | None, artefact: s
 
 
 def _label(ax: Axes, along: Any, result: xr.Dataset, artefact: str, less: str) -> None:
+    """Label the axis of a reference value. ``less`` has the words for what was taken off."""
     name = f" of {style.shortened([artefact])[0]}" if result.sizes["artefact"] > 1 else ""
     ax.ticklabel_format(axis=along, useOffset=False)
     ax.locator_params(along, nbins=5)
     unit = result["reference_value"].attrs["units"]
-    style.label(
-        getattr(ax, f"{along}axis"), f"reference value{name} ± U{',' * bool(less)}{less}", unit
-    )
+    origin = f",{less}" if less else ""
+    style.label(getattr(ax, f"{along}axis"), f"reference value{name} ± U{origin}", unit)
 
 
 def choices(
@@ -60,14 +61,26 @@ def choices(
 ) -> Axes:
     """Draw a reference value by the other methods, and without those who move it most.
 
-    ``result`` holds a study of ``methods``, one of ``leave_one_out``, or both. The band is that of
-    the ``fit``, which is made anew if none is given.
+    Args:
+        result: a study of ``methods``, one of ``leave_one_out``, or a list of both.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the artefact whose reference value is drawn. By default it is the best determined.
+        fit: the fit as it was applied, which gives the band. Without it, one is made anew.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> result = [kc.sensitivity.methods(c, draws=200, seed=1), kc.sensitivity.leave_one_out(c)]
+    >>> ax = kc.plot.choices(result)
+    >>> pyplot.close(ax.figure)
     """
     studies = [result] if isinstance(result, xr.Dataset) else list(result)
-    kind = "a study of methods or of leave-one-out"
     for study in studies or [xr.Dataset()]:
-        if not {"method", "left_out"} & {*style.needs(study, "shift", kind).dims}:
-            raise InputError(f"This plot needs {kind}.")
+        if not {"method", "left_out"} & {*style.needs(study, "shift", "choices").dims}:
+            raise refusal("plot-needs-other-result", needed="choices")
     fit = Evaluation(style.comparison_of(studies[0]), studies[0]).fit if fit is None else fit
     if artefact is None:
         artefact = fit["artefact"].values[shown_artefact(studies[0])]
@@ -104,7 +117,23 @@ def choices(
 
 
 def sweep(result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = None) -> Axes:
-    """Draw a reference value along a sweep; by default that of the best determined artefact."""
+    """Draw a reference value with its U along a sweep.
+
+    Args:
+        result: the result of ``kc.sensitivity.sweep`` or ``sweep_correlation``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the artefact whose reference value is drawn. By default it is the best determined.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> result = kc.sensitivity.sweep(c, component="all")
+    >>> ax = kc.plot.sweep(result)
+    >>> pyplot.close(ax.figure)
+    """
     return _reference_values(
         result, "r" if "r" in getattr(result, "dims", ()) else "factor", ax, artefact
     )
@@ -113,18 +142,63 @@ def sweep(result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = 
 def leave_one_out(
     result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = None
 ) -> Axes:
-    """Draw a reference value without each participant in turn."""
+    """Draw a reference value without each participant in turn.
+
+    Args:
+        result: the result of ``kc.sensitivity.leave_one_out``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the artefact whose reference value is drawn. By default it is the best determined.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.sensitivity.leave_one_out(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.leave_one_out(result)
+    >>> pyplot.close(ax.figure)
+    """
     return _reference_values(result, "left_out", ax, artefact)
 
 
 def methods(result: xr.Dataset, ax: Axes | None = None, *, artefact: str | None = None) -> Axes:
-    """Draw a reference value by each method."""
+    """Draw a reference value by each method.
+
+    Args:
+        result: the result of ``kc.sensitivity.methods``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        artefact: the artefact whose reference value is drawn. By default it is the best determined.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> result = kc.sensitivity.methods(c, draws=200, seed=1)
+    >>> ax = kc.plot.methods(result)
+    >>> pyplot.close(ax.figure)
+    """
     return _reference_values(result, "method", ax, artefact)
 
 
 def budget(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw each source's share of each variance."""
-    share = 100 * style.needs(result, "share", "a budget")["share"].fillna(0)
+    """Draw each source's share of each variance.
+
+    Args:
+        result: the result of ``kc.sensitivity.budget``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.sensitivity.budget(kc.read("examples/two-loops.csv"))
+    >>> ax = kc.plot.budget(result)
+    >>> pyplot.close(ax.figure)
+    """
+    share = 100 * style.needs(result, "share", "budget")["share"].fillna(0)
     ax, y = style.named_rows(ax, share["parameter"])
     style.stacked_bars(
         ax, y, dict(zip(style.shortened(share["source"]), share.values.T, strict=True))
@@ -135,6 +209,7 @@ def budget(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def _dots(values: xr.DataArray, ax: Axes | None, text: str, mark: float) -> Axes:
+    """Draw one dot for each row, with a line at ``mark``, and ``text`` on the axis."""
     ax, y = style.named_rows(ax, values[values.dims[0]])
     ax.axvline(mark, color=GREY, linewidth=0.8)
     ax.plot(values, y, "o", color=BLUE, ms=4)
@@ -143,24 +218,68 @@ def _dots(values: xr.DataArray, ax: Axes | None, text: str, mark: float) -> Axes
 
 
 def coverage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw what ±2u covers when the variances are uncertain, or the plot of a rehearsal."""
+    """Draw what ±2u covers when the variances are uncertain, or the plot of a rehearsal.
+
+    Args:
+        result: the result of ``kc.sensitivity.uncertain_variances`` or of ``kc.rehearse``, for one
+            measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> result = kc.sensitivity.uncertain_variances(c, draws=200, seed=1)
+    >>> ax = kc.plot.coverage(result)
+    >>> pyplot.close(ax.figure)
+    """
     if "true_tau" in getattr(result, "dims", ()):
         return rehearsal(result, ax)
-    values = style.needs(result, "coverage_factor", "a study of uncertain variances")["coverage"]
+    values = style.needs(result, "coverage_factor", "uncertain-variances")["coverage"]
     return _dots(values, ax, "coverage of ±2u; the line is that for known variances", 0.9545)
 
 
 def tipping_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the factor on each participant's uncertainties that gives |En| = 1."""
-    values = style.needs(result, "factor", "a study of tipping points")["factor"]
+    """Draw the factor on each participant's uncertainties that gives |En| = 1.
+
+    Args:
+        result: the result of ``kc.sensitivity.tipping_point``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.sensitivity.tipping_point(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.tipping_point(result)
+    >>> pyplot.close(ax.figure)
+    """
+    values = style.needs(result, "factor", "tipping-point")["factor"]
     ax = _dots(values, ax, "factor on own uncertainties for |En| = 1", 1)
     ax.set_xlim(left=0)
     return ax
 
 
 def power(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the bias that each participant's test would find four times in five."""
-    values = style.needs(result, "detectable_effect", "a study of power")["detectable_effect"]
+    """Draw the bias that each participant's test would find four times in five.
+
+    Args:
+        result: the result of ``kc.sensitivity.power``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.sensitivity.power(kc.read("examples/ccqm-k25.csv"))
+    >>> ax = kc.plot.power(result)
+    >>> pyplot.close(ax.figure)
+    """
+    values = style.needs(result, "detectable_effect", "power")["detectable_effect"]
     ax = _dots(values, ax, "detectable bias", 0)
     for row in np.flatnonzero(np.isinf(values)).tolist():
         ax.text(

@@ -17,13 +17,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from kcbayes.arrays import Vector
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import check_choice, refusal
 from kcbayes.evaluation.measurand_results import evaluations_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.table import in_unit, parameter_in_words
+from kcbayes.report.table import in_unit
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import selected, stored_comparisons
+from kcbayes.wording.phrases import parameter_in_words
 from kcbayes.wording.rounding import in_full, printable, to_match
 
 BLUE, VERMILION, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#DDDDDD"
@@ -104,13 +105,14 @@ def panels(
     if count == 1:
         return [ax]
     if (room := ax.get_subplotspec()) is None:
-        raise InputError("This plot has several panels, so give it the axes of a subplot.")
+        raise refusal("plot-needs-subplot")
     grid = room.subgridspec(down, across, width_ratios=widths)
     ax.set_subplotspec(grid[0])
     return [ax, *(_plain(ax.figure.add_subplot(grid[k])) for k in range(1, count))]
 
 
 def title(ax: Axes, name: str, longest: int = 36) -> None:
+    """Put a user's label above a panel."""
     ax.set_title(shortened([name], longest)[0], fontsize=9, loc="left", pad=3, **as_text())
 
 
@@ -121,10 +123,9 @@ def named_columns(ax: Axes, labels: Iterable[Any], share: float = 1.0, places: A
     """
     names = list(getattr(labels, "values", labels))
     lines = int(np.clip(44 * share / len(names), 1, 3))
+    slack = 6 if lines > 1 else 0
     names = [
-        name
-        if len(name) <= _LINE
-        else textwrap.fill(name, -(-len(name) // lines) + 6 * (lines > 1))
+        name if len(name) <= _LINE else textwrap.fill(name, -(-len(name) // lines) + slack)
         for name in shortened(names, _LINE * lines)
     ]
     longest = max(len(line) for name in names for line in name.split("\n"))
@@ -132,7 +133,9 @@ def named_columns(ax: Axes, labels: Iterable[Any], share: float = 1.0, places: A
     crowded = len(names) * (longest + 1) > 84 * share
     size = float(np.clip(400 * share / len(names), 5, 8 if longest < 16 else 7))
     step = -(-len(names) // max(int(80 * share), 1))
-    ax.set_xticks(places[::step], names[::step], rotation=90 * crowded, size=size, **as_text())
+    ax.set_xticks(
+        places[::step], names[::step], rotation=90 if crowded else 0, size=size, **as_text()
+    )
     if crowded and isinstance(ax.figure, Sized):
         ax.figure.make_room(0.007 * size * (longest - 8))
 
@@ -175,6 +178,7 @@ def stacked_bars(ax: Axes, y: Any, parts: Mapping[str, Any]) -> None:
 
 
 def label(axis: Any, text: str, unit: str = "") -> None:
+    """Label an axis with a quantity over its unit."""
     axis.set_label_text(in_unit(text, unit), fontsize=9, **as_text())
 
 
@@ -236,30 +240,35 @@ def heat_map(ax: Axes | None, z: xr.DataArray, limit: float, meaning: str) -> Ax
 
 
 def needs(result: Any, variable: str, kind: str) -> xr.Dataset:
-    """Return the result if it is of the right kind, and of one measurand."""
+    """Return the result if it has this variable and one measurand.
+
+    ``kind`` is the key in wording/reports.py for the result that the error asks for.
+    """
     if not isinstance(result, xr.Dataset) or variable not in result:
-        raise InputError(f"This plot needs {kind}.")
+        raise refusal("plot-needs-other-result", needed=kind)
     if "measurand" in result.dims:
-        raise InputError("Plot one measurand at a time: result.sel(measurand=...).")
+        raise refusal("plot-needs-one-measurand")
     return result
 
 
 def comparison_of(result: xr.Dataset) -> Comparison:
+    """Return the comparison that a result of one measurand carries."""
     return next(iter(selected(stored_comparisons(result.attrs), result).values()))
 
 
 def one_fit(result: Any) -> tuple[Comparison, xr.Dataset]:
     """Return a comparison and its fit, without the labels that it has from other measurands."""
-    if needs(result, "normalised_residual", "a fit").attrs["kind"] != "fit":
-        raise InputError("This plot needs a fit.")
+    if needs(result, "normalised_residual", "fit").attrs["kind"] != "fit":
+        raise refusal("plot-needs-other-result", needed="fit")
     e = next(iter(evaluations_of(result).values()))
     return e.comparison, e.result
 
 
 def chosen(participants: Sequence[str] | None, everyone: Sequence[str]) -> list[str]:
+    """Return the participants that the user asked for, checked, or else everyone."""
     names = [participants] if isinstance(participants, str) else participants
     if names is not None and not len(names):
-        raise InputError("participants: name at least one.")
+        raise refusal("plot-needs-participants")
     return [
         check_choice("participants", n, everyone) for n in (everyone if names is None else names)
     ]

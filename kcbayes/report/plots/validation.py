@@ -13,8 +13,22 @@ _BAND = "±2 Monte Carlo standard errors"
 
 
 def analytic_vs_sampled(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw sampled over analytic uncertainties, with their Monte Carlo error band."""
-    result = style.needs(result, "u_sampled", "a validation")
+    """Draw sampled over analytic uncertainties, with their Monte Carlo error band.
+
+    Args:
+        result: the result of ``kc.validate``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.validate(kc.read("examples/ccqm-k25.csv"), draws=500, seed=1)
+    >>> ax = kc.plot.analytic_vs_sampled(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "u_sampled", "validation")
     ax, y = style.named_rows(ax, result["parameter"])
     error = 2 * result["u_ratio_error"].to_numpy()
     ax.barh(y, 2 * error, 1, 1 - error, color=PALE, linewidth=0, label=_BAND)
@@ -27,8 +41,22 @@ def analytic_vs_sampled(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def covariance_z(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the z-scores of the covariance, on a scale that ends at the threshold."""
-    result = style.needs(result, "z", "a validation or a covariance comparison")
+    """Draw the z-scores of the covariance, on a scale that ends at the threshold.
+
+    Args:
+        result: the result of ``kc.validate`` or ``kc.compare_covariance``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.validate(kc.read("examples/ccqm-k25.csv"), draws=500, seed=1)
+    >>> ax = kc.plot.covariance_z(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "z", "covariance")
     threshold = result["threshold"]
     limit = float(threshold.sel(check="covariance") if threshold.ndim else threshold)
     return style.heat_map(
@@ -37,8 +65,22 @@ def covariance_z(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def convergence(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw each parameter's sampled over analytic uncertainty as the draws add up."""
-    result = style.needs(result, "u_so_far", "a validation")
+    """Draw each parameter's sampled over analytic uncertainty as the draws add up.
+
+    Args:
+        result: the result of ``kc.validate``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.validate(kc.read("examples/ccqm-k25.csv"), draws=500, seed=1)
+    >>> ax = kc.plot.convergence(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "u_so_far", "validation")
     ax, draws = style.prepared(ax, 3.2), result["draws_so_far"].to_numpy()
     u = result["u_analytic"]
     ax.plot(
@@ -56,8 +98,24 @@ def convergence(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
-    """Draw the coverage against the true τ; by default for each reference value."""
-    result = style.needs(result, "coverage_error", "a rehearsal").sortby("true_tau")
+    """Draw the coverage of the quoted interval against the true τ.
+
+    Args:
+        result: the result of ``kc.rehearse``, for one measurand.
+        ax: the axes to draw on. Without them, a new figure is made.
+        parameter: the one parameter to draw, such as ``"doe[NIST]"``. By default every reference
+            value is drawn.
+
+    Returns:
+        The axes.
+
+    >>> import kcbayes as kc
+    >>> from matplotlib import pyplot
+    >>> result = kc.rehearse(kc.read("examples/ccqm-k25.csv"), draws=200, seed=1)
+    >>> ax = kc.plot.rehearsal(result)
+    >>> pyplot.close(ax.figure)
+    """
+    result = style.needs(result, "coverage_error", "rehearsal").sortby("true_tau")
     names = list(result["parameter"].values)
     chosen = [name for name in names if name.startswith("reference_value[")]
     if parameter is not None:

@@ -1,0 +1,35 @@
+"""The sentences on many measurands that have some logic."""
+
+import pytest
+
+from kcbayes.finding import note
+
+
+@pytest.mark.parametrize(
+    ("names", "names_all", "text"),
+    [
+        (["a"], True, "1 more measurand has a finding of this kind, with figures of its own: a."),
+        (
+            ["a", "b"],
+            False,
+            "2 more measurands have a finding of this kind, with figures of their own.",
+        ),
+    ],
+)
+def test_the_measurands_that_were_abridged(names, names_all, text):
+    facts = {"measurand": names, "count": len(names), "names_all": names_all}
+    more = note("more-of-this-kind", **facts, in_report=True)
+    assert more.message == f"{text} The workbook form of this report has each."
+
+
+@pytest.mark.parametrize(
+    ("total", "text"),
+    [
+        (2, "all 2 points, and passed at each."),
+        (9, "2 of the 9 points (1 nm and 2 nm), and passed at each. The others were solved"),
+    ],
+)
+def test_how_many_were_validated(total, text):
+    names = ["1 nm", "2 nm"]
+    facts = {"measurand": names, "stretches": names, "total": total, "is_numeric": True}
+    assert f"validated at {text}" in note("calculation-passed-at", **facts).message
