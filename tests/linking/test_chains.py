@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
+from kcbayes.evaluation.request import Request
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.linking import solution
 from tests.cases import DATA, EXAMPLES, comparison, finding, found, refused
 from tests.linking.test_linking import PRIMARY, REGIONAL
@@ -128,7 +130,8 @@ def test_a_published_table_is_not_centred_again(run, write, tmp_path):
         )
         z = pd.read_csv(io.StringIO(out)).iloc[-1]
         assert [z.estimate, z.u**2] == pytest.approx([3, 0.5])
-        assert "independent of each other" in err
+        guess = finding(kc.load(tmp_path / "link.nc"), "published-taken-as-independent")
+        assert guess.worded(as_flag) in err
 
 
 @pytest.mark.parametrize(
@@ -155,9 +158,9 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     linked = run("link", *tables, "--correlation", 0.8, "--csv", "-o", saved)[1]
     assert run("fit", saved, "--csv")[1] == linked
     assert "stored" in run("validate", saved, "--draws", 500, "--seed", 1)[1]
-    status, _, err = run("rehearse", saved)
-    assert status == 2
-    assert saved.name in err
+    with refused("command-takes-no-link") as error:
+        Request.of("rehearse", saved, {})
+    assert error.value.faults[0].worded(as_flag) in run("rehearse", saved)[2]
     assert run("report", saved, "--draws", 500, "--seed", 1, "--anonymise", "-o", page)[0] == 0
     text = page.read_text("utf-8")
     assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<" in text
@@ -166,7 +169,7 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     assert finding(kc.load(saved), "bilateral-across-link").message in text
     with pytest.warns(UserWarning) as caught:  # noqa: PT030  (its words are a finding's)
         regional = kc.read(saved)
-    assert kc.findings(regional)[-1].message in [str(each.message) for each in caught]
+    assert finding(regional, "link-not-read").message in [str(each.message) for each in caught]
 
 
 def test_the_bilateral_doe_across_a_link_can_depend_on_the_primary_weights():
@@ -246,22 +249,59 @@ def test_published_tables_as_they_are_typed(text, flags, run, write, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "regional", "status", "message"),
+    ("text", "regional", "status", "code", "facts"),
     [
-        ("Lab,DoE × 10^-6,u × 10^-6\nA,1,1\n", PLAIN, 2, "multiplied already"),
-        ("All values in µK\nLab,DoE,u\nA,1,1\n", PLAIN, 2, "Put the unit in the header"),
-        ("Lab,Deviation,u(Deviation)\nA,1,1\nB,2,1\n", PLAIN, 0, "doe=Deviation"),
-        ("Lab,DoE,u\nA,1,1\nZ*,2,1\n", PLAIN, 0, '"Z" and "Z*" were kept apart'),
-        ("Lab,DoE,u\nA,1,1\n", "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n", 2, "measurand"),
-        ("Lab,value,u\nA,1,1\n", "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n", 2, "measurand"),
-        ("Lab,DoE,u\nA,1,0.301\nZ,2,0.399\n", PLAIN, 2, "Lower the correlation"),
-        ("Lab,value,u\nA,1,0.29\nZ,2,0.41\n", PLAIN + "Y,1,1\n", 0, "negative weight"),
+        (
+            "Lab,DoE × 10^-6,u × 10^-6\nA,1,1\n",
+            PLAIN,
+            2,
+            "multiplied-or-not",
+            {"column": "DoE × 10^-6"},
+        ),
+        ("All values in µK\nLab,DoE,u\nA,1,1\n", PLAIN, 2, "unit-only-in-remark", {"row": 1}),
+        (
+            "Lab,Deviation,u(Deviation)\nA,1,1\nB,2,1\n",
+            PLAIN,
+            0,
+            "values-may-be-doe",
+            {"column": "Deviation"},
+        ),
+        (
+            "Lab,DoE,u\nA,1,1\nZ*,2,1\n",
+            PLAIN,
+            0,
+            "similar-names-not-linked",
+            {"participant": ("Z", "Z*")},
+        ),
+        (
+            "Lab,DoE,u\nA,1,1\n",
+            "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n",
+            2,
+            "published-lacks-measurand-column",
+            {"option": "measurand"},
+        ),
+        (
+            "Lab,value,u\nA,1,1\n",
+            "measurand,lab,value,u\na,A,1,1\nb,A,1,1\n",
+            2,
+            "primary-lacks-measurand",
+            {"measurand": "a"},
+        ),
+        ("Lab,DoE,u\nA,1,0.301\nZ,2,0.399\n", PLAIN, 2, "link-correlation-too-high", {}),
+        ("Lab,value,u\nA,1,0.29\nZ,2,0.41\n", PLAIN + "Y,1,1\n", 0, "negative-link-weight", {}),
     ],
 )
-def test_a_doubtful_link_says_so(text, regional, status, message, run, write):
-    found = run("link", write(text), write(regional, "r.csv"), "--correlation", 1)
-    assert found[0] == status
-    assert message in found[2]
+def test_a_doubtful_link_says_so(text, regional, status, code, facts, run, write):
+    primary, regional = write(text), write(regional, "r.csv")
+    try:
+        outcome = kc.link(primary, kc.read_all(regional), correlation=1)
+    except kc.InputError as error:
+        outcome = error
+    doubt = finding(outcome, code)
+    assert facts.items() <= {**doubt.where, **doubt.data}.items()
+    ended, _, err = run("link", primary, regional, "--correlation", 1)
+    assert ended == status
+    assert doubt.worded(as_flag) in err
 
 
 def test_a_link_keeps_the_uncertainty_that_the_power_moderated_mean_states():

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
+from kcbayes.wording.links import PRIMARY_HEADING
 from tests.cases import comparison, finding, found, refused, single
 from tests.oracle import Oracle
 
@@ -105,4 +106,4 @@ def test_the_primary_comparisons_findings_keep_their_code_and_level():
         primary = comparison({"participant": ["A", "B"], "value": [1.0, 2], "u": 1.0, "k": 2})
     (risk,) = (each for each in kc.findings(primary) if each.level == "warning")
     linked = kc.link(primary, comparison(REGIONAL), correlation=0)
-    assert found(linked, risk.code) == [risk.under("Primary comparison")]
+    assert found(linked, risk.code) == [risk.under(PRIMARY_HEADING)]
