@@ -24,7 +24,6 @@ from kcbayes.model.design import (
     rows_for_doe,
 )
 from kcbayes.model.digits import kept_digits, notes_on_distance
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.labels import find_participants, participant_key
@@ -216,7 +215,7 @@ class Comparison:
 
     def with_finding(self, finding: Finding) -> Self:
         """Return the comparison with one more finding, which every result then carries."""
-        return self._rebuilt(self._table, self.settings, self.selection, *TEMPORARY([finding]))
+        return self._rebuilt(self._table, self.settings, self.selection, finding)
 
     def estimator_aside(self) -> Self:
         """Return the comparison without its estimator, for an analysis with a method of its own."""

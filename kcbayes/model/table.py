@@ -14,9 +14,7 @@ import pandas as pd
 from kcbayes.arrays import Array, Codes, Mask, Vector
 from kcbayes.errors import FAULTS_SHOWN, raise_faults, refusal
 from kcbayes.finding import Finding, fault, note
-from kcbayes.finding_text import as_note
 from kcbayes.limits import MAX_ROWS
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
 from kcbayes.wording.phrases import listing, mention, suggestion
@@ -127,14 +125,6 @@ class Origin:
     unconverted: tuple[str, ...] = ()
     is_blank: bool = False
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "findings", TEMPORARY(self.findings))
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """TEMPORARY"""
-        return tuple(map(as_note, self.findings))
-
     def header(self, column: str) -> str:
         """Return the header of one of our columns, as the user typed it."""
         return self.headers.get(column, column)
@@ -162,7 +152,7 @@ class Faults:
         for position, column, found in origin.faults:
             self._faulty_rows[column][position] = True
             if found:
-                self._found.append((position, TEMPORARY_fault(found)))
+                self._found.append((position, found))
         self._count = len(self._found)
 
     def add(self, code: str, rows: Mask, column: str, complaint: str) -> None:
@@ -191,10 +181,6 @@ class Faults:
         """Raise one ``InputError`` with the faults in row order, if there are any."""
         in_order = sorted(self._found, key=lambda entry: entry[0])
         raise_faults([found for _, found in in_order], self._count)
-
-
-def TEMPORARY_fault(found: Finding | str) -> Finding:
-    return fault("input", found) if isinstance(found, str) else found
 
 
 def has_scatter(table: Columns, settings: Settings) -> bool:

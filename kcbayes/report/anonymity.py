@@ -5,7 +5,7 @@ import random
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ class Codes:
     """
 
     def __init__(self, comparisons: Iterable[Comparison | Chain], earlier: Path) -> None:
-        members = (m for c in comparisons for m in (c.members if isinstance(c, Chain) else [c]))
+        members = [m for c in comparisons for m in (c.members if isinstance(c, Chain) else [c])]
         everyone = (
             m.table["participant"] if isinstance(m, Comparison) else m.participants for m in members
         )
@@ -61,16 +61,11 @@ class Codes:
         codes = (f"{prefix}{n:0{digits}}" for n in range(1, len(new) + len(taken) + 1))
         for key, code in zip(new, (code for code in codes if code not in taken), strict=False):
             self._entries[key] = code, names[key]
-        telling = sorted(
-            (key for key in names if len(key) >= _TELLING_LENGTH), key=len, reverse=True
-        )
-        spaced = "|".join(map(_spaced, telling)) or "(?!)"
-        self._mention = re.compile(rf"(?<![^\W\d_])(?:{spaced})(?![^\W\d_])", re.IGNORECASE)
-        # A finding is withheld for a name of any length. The case of a lone letter counts, so
-        # that a participant G is not taken for the gram.
-        patterns = [re.escape(_plain(name)) for name in names.values()]
-        patterns += [f"(?i:{_spaced(key)})" for key in names if len(key) > 1]
-        self._any_name = re.compile(rf"(?<![^\W_])(?:{'|'.join(patterns)})(?![^\W_])")
+        self._mention = re.compile(_telling(names), re.IGNORECASE)
+        # A file may name others, who took no part in these measurands.
+        read = {f for m in members if isinstance(m, Comparison) for f in m.origin.findings}
+        others = {str(name) for finding in read for name in finding.places("participant")}
+        self._any_name = re.compile(_any_of({*names.values(), *others}))
 
     def key_file(self) -> bytes:
         """Return the key, from code to participant, as a CSV file."""
@@ -195,8 +190,7 @@ class Codes:
 
     def _holds_a_name(self, label: str) -> bool:
         """Return whether a label, such as the header u(NPL), has a participant's name in it."""
-        plain = _plain(label)
-        return bool(self._mention.search(plain) or self._any_name.search(plain))
+        return bool(self._any_name.search(_plain(label)))
 
 
 def _without_file(finding: Finding) -> Finding:
@@ -214,6 +208,24 @@ def _plain(text: str) -> str:
 def _spaced(key: str) -> str:
     """Return a pattern for a name, however it is spaced."""
     return r"\s*".join(map(re.escape, key))
+
+
+def _telling(keys: Iterable[str]) -> str:
+    """Return a pattern for the longer ones of some folded names, where no letter adjoins them."""
+    telling = sorted((key for key in keys if len(key) >= _TELLING_LENGTH), key=len, reverse=True)
+    spaced = "|".join(map(_spaced, telling)) or "(?!)"
+    return rf"(?<![^\W\d_])(?:{spaced})(?![^\W\d_])"
+
+
+def _any_of(names: Collection[str]) -> str:
+    """Return a pattern for names of any length. A short one must be a word of its own.
+
+    The case of a lone letter counts, so that a participant G is not taken for the gram.
+    """
+    keys = {participant_key(name) for name in names}
+    words = [re.escape(_plain(name)) for name in names if name]
+    words += [f"(?i:{_spaced(key)})" for key in keys if len(key) > 1]
+    return rf"(?i:{_telling(keys)})|(?<![^\W_])(?:{'|'.join(words)})(?![^\W_])"
 
 
 def _labels_in(fact: Any) -> Iterator[str]:
