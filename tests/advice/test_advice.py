@@ -15,9 +15,21 @@ import kcbayes as kc
 from kcbayes.advice import candidates
 from kcbayes.advice.decision_tree import Tests as TreeTests
 from kcbayes.advice.recommendation import Recommendation
+from kcbayes.errors import refusal
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
-from tests.cases import EXAMPLES, FILES, ONE_ARTEFACT, case, comparison, notes, single
+from tests.cases import (
+    EXAMPLES,
+    FILES,
+    ONE_ARTEFACT,
+    case,
+    comparison,
+    finding,
+    found,
+    refused,
+    single,
+)
+from tests.validation.joint import assert_joins
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])
 
@@ -137,8 +149,10 @@ def test_the_recommendation_for_ccqm_k25_holds_in_a_rehearsal_of_its_own(only):
     assert advice["true_tau"][1] == pytest.approx(1.4051849)
     assert steps == sorted(steps)
     assert steps[-1][0] == steps[-1][1]
-    assert "has a cost" in advice.attrs["verdict"]
-    assert "can never reject" in advice.attrs["verdict"]
+    assert finding(advice, "timing").data["case"] == "after-results"
+    assert found(advice, "symmetry-never-rejected")
+    answers = [f.code for f in kc.findings(advice) if f.level == "answer"]
+    assert answers == ["decision-tree", "recommendation", "timing"]
     chosen = c.replace(**json.loads(advice.attrs["protocol"]))
     assert kc.rehearse(chosen, true_tau=1.4051849, draws=5000, seed=2)["coverage"][0, 0] > 0.93
 
@@ -158,7 +172,7 @@ def test_the_last_resort_is_the_largest_tau_that_the_data_allow(only):
     upper = kc.fit(single(X, U, dark="mandel-paule"))["tau_upper"]
     assert advice.attrs["recommended"] == "fixed-tau"
     assert upper <= json.loads(advice.attrs["protocol"])["dark"] < 1.1 * upper
-    assert "no usual candidate" in notes(advice)
+    assert upper <= finding(advice, "fixed-tau-added").data["dark"] < 1.1 * upper
 
 
 @pytest.mark.parametrize(
@@ -177,8 +191,8 @@ def test_a_table_without_values_gets_the_advice_of_its_design(text, only, write)
     )
     assert planned["p_homogeneity"].isnull()
     assert planned.attrs["tree"] == "none"
-    assert "has a cost" not in planned.attrs["verdict"]
-    with pytest.raises(kc.InputError, match="--true-tau"):
+    assert finding(planned, "timing").data["case"] == "before-results"
+    with refused("supposed-spread-needed", option=("true_tau", "columns")):
         kc.advise(write(text))
     with pytest.raises(kc.InputError):
         kc.read(write(text))
@@ -200,7 +214,7 @@ def test_missing_values_are_not_guessed(text, options, message, write):
 def test_a_wide_and_relative_table_without_values(only, write):
     path = write("lab,S1,u(S1) / %,S2,u(S2) / %\nA,,1,,1\nB,,1,,1\nC,,1,,1")
     advice = kc.advise(path, true_tau=0.005, relative=True, seed=1)
-    assert "every uncertainty, error and width here is relative" in notes(advice)
+    assert finding(advice, "advice-without-values").data == {"relative": True}
     rms = advice["rms_error"].sel(candidate="equal", scenario="observed spread")
     np.testing.assert_allclose(rms, [np.hypot(0.01, 0.005) / np.sqrt(3)] * 2, rtol=4 / 20_000**0.5)
 
@@ -208,26 +222,26 @@ def test_a_wide_and_relative_table_without_values(only, write):
 def test_a_supposed_spread_never_hides_the_observed_one(only):
     advice = kc.advise(case("ccqm-k25"), true_tau=0, draws=100, seed=1)
     assert advice["true_tau"][1] == pytest.approx(1.4051849)
-    assert "below the observed spread" in notes(advice)
+    assert finding(advice, "supposed-spread-too-small").data["supposed"] == 0
 
 
 def test_the_recommendation_names_what_the_rule_leaves_out(only):
     only("algorithm-a")
     c = case("ccqm-k25", correlations=[("NRC", "NIST", 0.1)])
-    verdict = kc.advise(c, seed=1).attrs["verdict"]
-    assert "algorithm-a, because" in verdict
-    assert "the interval of a DoE" in verdict
-    assert "ignores the correlations" in verdict
+    advice = kc.advise(c, seed=1)
+    assert finding(advice, "recommendation").data["recommended"] == "algorithm-a"
+    assert finding(advice, "recommended-doe-undercovered").data["coverage"] < 0.93
+    assert found(advice, "recommended-ignores-correlations")
 
 
 def test_a_failed_rehearsal_of_the_winner_does_not_cost_the_advice(only, monkeypatch):
     def too_long(*_):
-        raise kc.InputError("The search takes too long.")
+        raise refusal("candidate-too-slow")
 
     monkeypatch.setattr(Rehearsing, "simulated", too_long)
     advice = kc.advise(single(X, U), seed=1)
     assert advice.attrs["recommended"] in advice["candidate"]
-    assert "kcbayes rehearse tests the DoE too" in advice.attrs["verdict"]
+    assert found(advice, "recommended-doe-not-rehearsed")
 
 
 def test_placeholders_never_reach_a_fit(only, tmp_path):
@@ -246,7 +260,8 @@ def test_the_protocol_file_keeps_the_tables_options(only, run, tmp_path, monkeyp
         "advise", "codata-g.csv", *flags, "--dark", 1e-5, "-o", protocol, "--plot", plot
     )
     assert status == 0
-    assert "knapp-hartung, because" in out
+    assert "knapp-hartung" in out
+    assert tomllib.loads(protocol.read_text("utf-8"))["estimator"] == "knapp-hartung"
     assert tomllib.loads(protocol.read_text("utf-8")).keys() == {
         "estimator",
         "correlations",
@@ -268,9 +283,29 @@ def test_the_command_for_other_programs(only, run, write):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
-    [({"reference": "1.0(1)"}, "no estimator to choose"), ({"exclude": "B"}, "two included")],
+    ("options", "code"),
+    [({"reference": "1.0(1)"}, "no-estimator-to-choose"), ({"exclude": "B"}, "too-few-for-advice")],
 )
-def test_where_there_is_nothing_to_advise(options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_where_there_is_nothing_to_advise(options, code):
+    with refused(code):
         kc.advise(comparison({"participant": ["A", "B"], "value": [1, 2], "u": 1}, **options))
+
+
+def test_each_measurand_of_a_mapping_has_its_own_advice(only, tmp_path):
+    each, options = {"a": single(X, U), "b": single(X[:4] / 9, U[:4])}, {"draws": 50, "seed": 1}
+    alone = {name: kc.advise(c.replace(exclude="A"), **options) for name, c in each.items()}
+    assert_joins(kc.advise(each, exclude="A", **options), alone, tmp_path)
+
+
+def test_a_candidate_that_cannot_be_rehearsed_is_left_out_with_the_reason(only, monkeypatch):
+    honest = candidates.InScenarios.simulated
+
+    def slow_with_a_subset(job, rng, draws):
+        if job.protocol.selection:
+            raise refusal("candidate-too-slow")
+        return honest(job, rng, draws)
+
+    monkeypatch.setattr(candidates.InScenarios, "simulated", slow_with_a_subset)
+    left_out = finding(kc.advise(single(X, U), draws=50, seed=1), "candidates-left-out")
+    assert left_out.data == {"candidates": ["largest-consistent-subset"]}
+    assert [reason.code for reason in left_out.reasons] == ["candidate-too-slow"]

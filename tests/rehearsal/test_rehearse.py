@@ -7,8 +7,9 @@ from scipy import stats
 
 import kcbayes as kc
 from kcbayes.protocol import effort
-from tests.cases import case, comparison, frame, notes, random_case, single
+from tests.cases import case, comparison, finding, found, frame, random_case, single
 from tests.oracle import Oracle
+from tests.validation.joint import assert_joins
 
 K = stats.norm.ppf(0.975)
 # From an independent simulation with standard errors of 0.002 or less: the second true τ, and then
@@ -23,6 +24,11 @@ INDEPENDENT = [
     ("cct-k7", {"dark": "mandel-paule"}, 30.3, (0.962, 0.922), (1.84, 2.23)),
     ("sir-cs134", {"weights": "power-moderated"}, 31.63, (0.966, 0.930), (1.81, 2.14)),
 ]
+
+
+def outcome(result):
+    data = finding(result, "interval").data
+    return data["answer"], data["case"]
 
 
 @pytest.mark.parametrize(("name", "options", "tau", "coverage", "k"), INDEPENDENT)
@@ -71,7 +77,7 @@ def test_one_uncertainty_with_few_degrees_of_freedom_gives_students_t():
     assert abs(r["coverage"] - (2 * stats.t.cdf(K, 3) - 1)) < 4 * r["coverage_error"]
     assert r["coverage_factor"] == pytest.approx(stats.t.ppf(0.975, 3), rel=4 * 0.008)
     assert r["calibrated_factor"].isnull()
-    assert "no calibrated interval" in notes(r)
+    assert found(r, "no-calibrated-interval")
 
 
 def test_a_spread_that_dwarfs_the_uncertainties_gives_students_t():
@@ -143,8 +149,9 @@ def test_draws_without_a_subset_are_counted_and_left_out():
     r = kc.rehearse(kc.largest_consistent_subset(single([0, 1], 1.0)), true_tau=0, seed=1)
     # The mean of two equal results is independent of their difference, which selects the draws.
     assert abs(r["coverage"][0, 0] - 0.95) < 4 * r["coverage_error"][0, 0]
-    assert "no subset was consistent" in notes(r)
-    assert "That leaves out the 5 % that would have no result." in r.attrs["verdict"]
+    assert found(r, "repeats-without-subset")
+    error = np.sqrt(0.05 * 0.95 / r.attrs["draws"])
+    assert finding(r, "repeats-left-out").data["share"] == pytest.approx(0.05, abs=4 * error)
 
 
 def test_a_validation_has_the_coverage_at_the_observed_spread():
@@ -152,63 +159,71 @@ def test_a_validation_has_the_coverage_at_the_observed_spread():
     assert v["true_tau"] == pytest.approx(1.4051849)
     assert v["coverage_protocol"][0] == pytest.approx(0.281, abs=4 * np.hypot(0.002, 0.002))
     assert v["passed"].all()
+    data = finding(v, "interval").data
+    assert (data["answer"], data["parameter"]) == ("no", "reference_value[PCB 28]")
+    assert (data["coverage"], data["true_tau"]) == (v["coverage_protocol"][0], v["true_tau"])
 
 
 def test_a_table_that_is_too_large_takes_fewer_draws_or_none_and_says_so(monkeypatch):
     c = case("ccqm-k25", dark="mandel-paule")
     monkeypatch.setattr(effort, "_SECONDS", {500: 1})
-    assert "took only 500 draws" in notes(kc.validate(c, draws=2000, seed=1))
+    assert finding(kc.validate(c, draws=2000, seed=1), "few-rehearsed-draws").data["draws"] == 500
     monkeypatch.setattr(effort, "_SECONDS", {})
     v = kc.validate(c, draws=2000, seed=1)
     assert v["coverage_protocol"].isnull().all()
-    assert "the rehearsal was left out" in v.attrs["verdict"]
-    assert "its level is only approximate" in v.attrs["verdict"]
-    assert "took only 200 draws" in notes(kc.rehearse(c, seed=1))
+    assert outcome(v) == ("doubt", "not-rehearsed")
+    assert found(v, "discrepancy-level-approximate")
+    assert finding(kc.rehearse(c, seed=1), "few-rehearsed-draws").data["draws"] == 200
 
 
-SCATTER, FEW, ESTIMATE = "scatter more than", "degrees of freedom", "takes that estimate as exact"
+SCATTER, FEW, ESTIMATE = "cause-unstated-spread", "cause-few-dof", "cause-estimated-spread"
+NO = "no", "undercovers"
 
 
 @pytest.mark.parametrize(
     ("make", "answer", "causes"),
     [
-        (lambda: case("ccqm-k25"), "No.", {SCATTER, FEW}),
-        (lambda: case("cct-k7"), "No.", {SCATTER}),
-        (lambda: case("cct-k7", dof=1e4), "No.", {SCATTER}),
-        (lambda: single([0, 9, 3, 20], 1.0, dark="mandel-paule"), "No.", {ESTIMATE}),
-        (lambda: single([0, 1, 0, 1], 1.0, dof=2), "No.", {FEW}),
-        (lambda: case("ccm-m-k8"), "Yes, at the spread that the data show.", set()),
-        (lambda: case("cct-k7", dark=40.0), "Yes, at the given τ.", set()),
-        (lambda: case("cct-k7", dark=3.0), "Only if the given τ is right", set()),
-        (lambda: single([0], 1.0), "Only if the uncertainties are complete.", set()),
+        (lambda: case("ccqm-k25"), NO, {SCATTER, FEW}),
+        (lambda: case("cct-k7"), NO, {SCATTER}),
+        (lambda: case("cct-k7", dof=1e4), NO, {SCATTER}),
+        (lambda: single([0, 9, 3, 20], 1.0, dark="mandel-paule"), NO, {ESTIMATE}),
+        (lambda: single([0, 1, 0, 1], 1.0, dof=2), NO, {FEW}),
+        (lambda: case("ccm-m-k8"), ("yes", "covers"), set()),
+        (lambda: case("cct-k7", dark=40.0), ("yes", "covers-at-given-tau"), set()),
+        (lambda: case("cct-k7", dark=3.0), ("doubt", "given-tau-too-small"), set()),
+        (lambda: single([0], 1.0), ("doubt", "spread-untestable"), set()),
     ],
 )
 def test_the_verdict_names_the_causes_that_apply_and_no_other(make, answer, causes):
-    verdict = kc.rehearse(make(), draws=10_000, seed=1).attrs["verdict"].split("\n")[1]
-    assert verdict.startswith(answer)
-    assert {cause for cause in (SCATTER, FEW, ESTIMATE) if cause in verdict} == causes
-    assert "The calibrated interval" in verdict or answer != "No."
+    r = kc.rehearse(make(), draws=10_000, seed=1)
+    assert outcome(r) == answer
+    codes = [reason.code for reason in finding(r, "interval").reasons]
+    assert {code for code in codes if code.startswith("cause-")} == causes
+    assert "calibrated-interval" in codes or answer != NO
 
 
 def test_a_subset_that_hides_the_spread_from_tau_is_named_and_advised_against():
     c = kc.largest_consistent_subset(case("ccqm-k25", dark="mandel-paule"))
-    verdict = kc.rehearse(c, draws=2000, seed=1).attrs["verdict"]
-    assert "The subset is chosen to agree" in verdict
-    assert "try without the subset" in verdict
-    verdict = kc.rehearse(c.replace(dark=None), draws=2000, seed=1).attrs["verdict"]
-    assert SCATTER in verdict
-    assert "try a dark uncertainty (--dark mandel-paule) without the subset" in verdict
+    r = kc.rehearse(c, draws=2000, seed=1)
+    assert found(r, "cause-subset")
+    assert finding(r, "try-another-protocol").data == {"lacks_tau": False, "has_subset": True}
+    r = kc.rehearse(c.replace(dark=None), draws=2000, seed=1)
+    assert found(r, SCATTER)
+    instead = finding(r, "try-another-protocol")
+    assert instead.data == {"lacks_tau": True, "has_subset": True}
+    assert instead.where == {"option": "dark"}
 
 
 def test_a_handful_of_draws_gives_no_answer():
-    verdict = kc.rehearse(single([0, 1], 1.0, dof=50), draws=10, seed=1).attrs["verdict"]
-    assert "too few to tell" in verdict
+    r = kc.rehearse(single([0, 1], 1.0, dof=50), draws=10, seed=1)
+    assert outcome(r) == ("doubt", "too-few-draws")
 
 
 @pytest.mark.parametrize("true_tau", [-1, [], [1, 1], "much", np.nan, 1e200])
 def test_a_bad_true_tau_is_refused(true_tau):
-    with pytest.raises(kc.InputError, match="true_tau"):
+    with pytest.raises(kc.InputError) as caught:
         kc.rehearse(case("cct-k7"), true_tau=true_tau)
+    assert [fault.where for fault in kc.findings(caught.value)] == [{"option": "true_tau"}]
 
 
 def test_the_artefact_that_fares_worst_at_another_spread_is_named():
@@ -220,12 +235,21 @@ def test_the_artefact_that_fares_worst_at_another_spread_is_named():
         "u_systematic": 0.03,
     }
     c = comparison(table, exclude=["D", "E", "F"], dark="mandel-paule")
-    verdict = kc.rehearse(c, draws=20_000, seed=1).attrs["verdict"]
-    assert "% for X. The calibrated interval of X" in verdict
-    assert "exclusions by hand" in verdict
+    r = kc.rehearse(c, draws=20_000, seed=1)
+    for code in ("coverage-at-another-spread", "calibrated-interval"):
+        assert finding(r, code).where == {"artefact": "X"}
+    assert finding(r, "assumes-blind-exclusions").where == {"participant": ("D", "E", "F")}
 
 
 def test_results_that_agree_too_well_are_said_to():
     values = [10.0, 10.01, 9.99, 10.005, 10.0]
-    assert "agree more closely" in notes(kc.rehearse(single(values, 0.1)))
-    assert "more than the data allow" in kc.rehearse(single(values, 0.1, dark=1.0)).attrs["verdict"]
+    assert found(kc.rehearse(single(values, 0.1)), "calibrated-without-spread")
+    assert outcome(kc.rehearse(single(values, 0.1, dark=1.0))) == ("yes", "covers-at-generous-tau")
+
+
+def test_each_measurand_of_a_mapping_has_its_own_rehearsal(tmp_path):
+    each = {"a": case("ccqm-k25", dark="reml"), "b": case("cct-k7")}
+    steps = []
+    joint = kc.rehearse(each, draws=300, seed=1, progress=lambda *step: steps.append(step))
+    assert_joins(joint, {n: kc.rehearse(c, draws=300, seed=1) for n, c in each.items()}, tmp_path)
+    assert steps[0] == (300, 600)

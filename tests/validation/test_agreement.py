@@ -1,20 +1,30 @@
-import re
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import kcbayes as kc
-from tests.cases import VERDICTS, case, comparison, frame, random_case, single
+from tests.cases import (
+    VERDICTS,
+    case,
+    comparison,
+    finding,
+    found,
+    frame,
+    random_case,
+    single,
+)
 from tests.oracle import Oracle
 
 
 def test_lab07_stands_out_while_both_tests_pass():
     validation = kc.validate(case("loops"), seed=1)
     assert list(validation["participant"][validation["discrepant"]]) == ["Lab07"]
-    verdict = validation.attrs["verdict"]
-    assert verdict.startswith("Do the participants agree?\nNot all of them. Lab07 is discrepant")
-    assert "a single participant can stand out while it passes" in verdict
+    agreement = finding(validation, "agreement")
+    assert (agreement.data["answer"], agreement.data["case"]) == ("no", "some-discrepant")
+    assert agreement.where == {"participant": "Lab07"}
+    assert agreement.reasons[0].code == "discrepant-participants"
+    assert agreement.reasons[0].where == {"participant": "Lab07"}
+    assert found(validation, "consistency-pools-all")
     assert validation["passed"].all()
 
 
@@ -92,11 +102,13 @@ def test_with_a_large_spread_the_p_value_is_students():
 
 
 def test_an_outlier_that_drags_the_reference_value_is_said_to():
-    verdict = kc.validate(kc.read(VERDICTS / "outlier.csv"), draws=200, seed=1).attrs["verdict"]
+    v = kc.validate(kc.read(VERDICTS / "outlier.csv"), draws=200, seed=1)
+    pull = finding(v, "outlier-pulls-reference")
+    assert pull.where == {"participant": "E"}
     # The four others lie 0.05, 0.45, 0.55 and 0.15 u from their mean.
-    assert "Without E, the rest give χ² = 0.53 with 3" in verdict
-    verdict = kc.validate(single([0, 9, 20, 40], 1.0), draws=200, seed=1).attrs["verdict"]
-    assert "its pull" not in verdict
+    assert (pull.data["rest"]["chi2"], pull.data["rest"]["dof"]) == (pytest.approx(0.53), 3)
+    v = kc.validate(single([0, 9, 20, 40], 1.0), draws=200, seed=1)
+    assert not found(v, "outlier-pulls-reference")
 
 
 @pytest.mark.parametrize(
@@ -121,13 +133,13 @@ def test_a_failed_test_of_consistency_is_repeated_with_the_degrees_of_freedom():
 
     rng = np.random.default_rng(1)
     drawn = chi2(rng.normal(0, u, (10**5, 4)), u * np.sqrt(rng.chisquare(2, (10**5, 4)) / 2))
-    verdict = kc.validate(single(x, u, dof=2), draws=20_000, seed=1).attrs["verdict"]
-    assert "\nThat is in doubt." in verdict
-    p = float(re.search(r"it passes, with p = (0\.\d+)", verdict)[1])
-    assert p == pytest.approx((drawn >= chi2(x, u)).mean(), abs=0.005 + 4 * 0.0033)
-    verdict = kc.validate(single(x, u / 3, dof=50), draws=2000, seed=1).attrs["verdict"]
-    assert "\nNo. " in verdict
-    assert "that test still fails" in verdict
+    data = finding(kc.validate(single(x, u, dof=2), draws=20_000, seed=1), "agreement").data
+    assert (data["answer"], data["case"]) == ("doubt", "consistent-with-dof")
+    assert data["p"] == pytest.approx(stats.chi2.sf(chi2(x, u), 3))
+    assert data["p_with_dof"] == pytest.approx((drawn >= chi2(x, u)).mean(), abs=4 * 0.0033)
+    data = finding(kc.validate(single(x, u / 3, dof=50), draws=2000, seed=1), "agreement").data
+    assert (data["answer"], data["case"]) == ("no", "inconsistent")
+    assert data["p_with_dof"] < 0.05
 
 
 def test_residuals_that_are_too_large_keep_both_answers_from_yes():
@@ -138,7 +150,22 @@ def test_residuals_that_are_too_large_keep_both_answers_from_yes():
         "u_random": 0.01,
         "u_systematic": 0.05,
     }
-    lines = kc.validate(comparison(table), draws=1000, seed=1).attrs["verdict"].splitlines()
-    answers = [line for line in lines if line and not line.endswith("?")]
-    assert answers[0].startswith("On average they do, but single results scatter")
-    assert answers[1].startswith("Only if the random uncertainties are right")
+    v = kc.validate(comparison(table), draws=1000, seed=1)
+    for code in ("agreement", "interval"):
+        data = finding(v, code).data
+        assert (data["answer"], data["case"]) == ("doubt", "residuals-too-large")
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "answer", "name"),
+    [
+        ([0, 1, 0.5], {}, "yes", "consistent"),
+        ([0, 1, 0.5, 30], {"exclude": "D"}, "yes", "included-consistent"),
+        ([-1.6, 1.6] * 5, {}, "no", "inconsistent-as-a-group"),
+        ([0], {}, "doubt", "untestable"),
+    ],
+)
+def test_the_other_answers(values, options, answer, name):
+    v = kc.validate(single(values, 1.0, **options), draws=1000, seed=1)
+    data = finding(v, "agreement").data
+    assert (data["answer"], data["case"]) == (answer, name)

@@ -10,7 +10,7 @@ from kcbayes.model import design
 from kcbayes.protocol.fitted import Fitted
 from kcbayes.validation import calculation_checks, significance
 from kcbayes.validation.simulation import Experiment
-from tests.cases import case, comparison, notes, random_case, single
+from tests.cases import case, comparison, finding, found, random_case, refused, single
 
 
 def failed(validation):
@@ -57,6 +57,7 @@ def test_a_correct_model_passes(name, dense, monkeypatch):
         "coverage",
     ]
     assert not failed(validation)
+    assert finding(validation, "calculation").data["answer"] == "yes"
 
 
 @pytest.mark.parametrize("draws", [2, 3, 10, 100])
@@ -78,7 +79,11 @@ def test_five_per_cent_more_systematic_error_is_found():
     c = case("sir")
     validation = kc.validate(c, draws=100_000, seed=1, truth=c.scaled(systematic=1.05))
     assert failed(validation) == {"covariance", "inflation", "coverage"}
-    assert "failed" in validation.attrs["verdict"]
+    data = finding(validation, "calculation").data
+    assert (data["answer"], data["failed"]) == ("no", ["covariance", "inflation", "coverage"])
+    worst = finding(validation, "sampled-u-differs").data
+    assert worst["parameter"] in validation["parameter"]
+    assert 1 < worst["u_ratio"] < 1.05 * (1 + 4 / np.sqrt(200_000))
 
 
 def test_more_random_error_fails_the_covariance_but_not_the_inflation():
@@ -116,13 +121,17 @@ def test_unbiased_fails_for_a_biased_estimator(monkeypatch):
 
 
 def test_without_A_there_is_no_inflation_to_test():
-    assert (
-        "no inflation to test" in kc.validate(case("ccqm-k25"), draws=100, seed=1).attrs["verdict"]
-    )
+    assert found(kc.validate(case("ccqm-k25"), draws=100, seed=1), "no-inflation-to-test")
+
+
+def test_checks_that_pass_on_a_handful_of_draws_leave_a_doubt():
+    data = finding(kc.validate(case("loops"), draws=5, seed=1), "calculation").data
+    assert (data["answer"], data["case"], data["failed"]) == ("doubt", "too-few-draws", [])
 
 
 def test_validate_says_that_it_holds_tau_fixed():
-    assert "holds τ fixed" in notes(kc.validate(case("ccqm-k25", dark="reml"), draws=100, seed=1))
+    validation = kc.validate(case("ccqm-k25", dark="mandel-paule"), draws=100, seed=1)
+    assert finding(validation, "simulation-holds-tau").data["tau"] == pytest.approx(1.4051849)
 
 
 def test_compare_covariance():
@@ -131,9 +140,10 @@ def test_compare_covariance():
     same, other = (kc.compare_covariance(kc.fit(x), sim) for x in (c, c.scaled(systematic=1.1)))
     assert same["agrees"]
     assert not other["agrees"]
+    assert [finding(x, "covariances").data["answer"] for x in (same, other)] == ["yes", "no"]
     assert other["u_ratio"].sel(parameter="reference_value[A]") < 1
     assert np.isnan(same["u_ratio"].sel(parameter="doe[Pilot]"))
-    with pytest.raises(kc.InputError, match="different comparisons"):
+    with refused("covariances-of-different-tables"):
         kc.compare_covariance(kc.fit(case("sir")), sim)
 
 
@@ -142,7 +152,7 @@ def test_other_distributions_keep_the_covariance(shape):
     table, options = random_case(2)
     validation = kc.validate(comparison(table, **options), draws=50_000, seed=1, distribution=shape)
     assert failed(validation) <= {"coverage"}
-    assert "changes the shape" in notes(validation)
+    assert found(validation, "correlated-draws-are-mixtures")
 
 
 @pytest.mark.parametrize("shape", ["arcsine", "laplace"])
@@ -170,7 +180,7 @@ def test_one_rectangular_error():
         3.29, abs=0.02
     )
     assert failed(validation) == {"coverage", "interval"}
-    assert "100.0 %" in validation.attrs["verdict"]
+    assert finding(validation, "coverage-check-failed").data["coverage"] == 1
 
 
 def test_jcgm_101_draws_until_the_digits_settle():
@@ -188,4 +198,4 @@ def test_jcgm_101_stops_at_the_cap_and_says_so():
     validation = kc.validate(case("ccqm-k25"), seed=1, digits=2, max_draws=150_000)
     assert failed(validation) == {"interval"}
     assert validation.attrs["draws"] == 150_000
-    assert "did not converge" in validation.attrs["verdict"]
+    assert finding(validation, "digits-unsettled").data == {"digits": 2, "draws": 150_000}

@@ -7,10 +7,20 @@ import pytest
 from scipy import stats
 
 import kcbayes as kc
+from kcbayes.finding import note
 from kcbayes.gls.reduction import Reduction
 from kcbayes.protocol import fitting
 from kcbayes.validation import given_fit
-from tests.cases import DATA, EXAMPLES, case, comparison, random_case, single
+from tests.cases import (
+    DATA,
+    EXAMPLES,
+    case,
+    comparison,
+    finding,
+    random_case,
+    refused,
+    single,
+)
 
 MEASURANDS = "measurand,lab,value,u\na,A,1,1\na,B,2,1\na,C,4,1\nb,D,6,1\nb,C,7,2\nb,B,5,1\n"
 
@@ -43,11 +53,13 @@ VARIABLES = list(kc.fit(rich(dark=0.5, weights="cut-off")))
 def test_each_variable_of_a_given_fit_is_judged(name):
     c = rich(dark=0.5, weights="cut-off")
     fit = kc.fit(c)
-    fit["tau_lower"] += 0.1 * (name == "tau_lower")
+    if name == "tau_lower":
+        fit["tau_lower"] += 0.1
     v = kc.validate(c, fit=altered(fit, name), draws=100, seed=1)
     assert not v["passed"].all()
-    assert f"differs from a new one in {name}" in v.attrs["verdict"]
-    assert "simulation" not in v.attrs["verdict"]
+    differs, scope = finding(v, "calculation").reasons
+    assert (differs.code, differs.data["variables"]) == ("given-fit-differs", [name])
+    assert scope.code == "only-arithmetic-checked"
 
 
 @pytest.mark.parametrize(
@@ -127,14 +139,14 @@ def test_values_that_dwarf_their_uncertainties_pass():
 
 def test_what_is_no_fit_of_this_table_is_refused():
     c = case("ccqm-k25")
-    for given, message in (
-        (kc.fit(case("cct-k7")), "another table"),
-        (kc.fit(c).drop_vars("u_doe"), "no u_doe"),
-        (kc.simulate(c, draws=10), "result of kc.fit"),
-        (kc.fit({"a": c, "b": c}), "one measurand"),
-        ("fit.nc", "kc.load"),
+    for given, code, facts in (
+        (kc.fit(case("cct-k7")), "given-fit-of-another-table", {}),
+        (kc.fit(c).drop_vars("u_doe"), "given-fit-incomplete", {"missing": ["u_doe"]}),
+        (kc.simulate(c, draws=10), "given-fit-is-no-fit", {}),
+        (kc.fit({"a": c, "b": c}), "given-fit-of-several", {}),
+        ("fit.nc", "given-fit-is-no-fit", {}),
     ):
-        with pytest.raises(kc.InputError, match=message):
+        with refused(code, option="fit", **facts):
             kc.validate(c, fit=given)
 
 
@@ -144,16 +156,16 @@ def test_the_command_judges_and_shows_the_stored_numbers(run, tmp_path):
     status, out, _ = run("validate", path, "--draws", 200, "--seed", 1)
     assert status == 1
     assert "777.0" in out
-    status, _, err = run("validate", path, "--draws", 200, "--seed", 1, "--weights", "equal")
+    status, out, _ = run("validate", path, "--draws", 200, "--seed", 1, "--weights=equal", "--json")
     assert status == 0
-    assert "judge a new one" in err
+    assert "new-fit-judged" in json.loads(out)["attrs"]["findings"]
 
 
 @pytest.mark.parametrize("name", ["fit", "measurands", "selected/fit"])
 def test_the_fits_of_the_first_release_pass(run, name):
     status, out, _ = run("validate", DATA / "format-1" / f"{name}.nc", "--draws", 200, "--seed", 1)
     assert status == 0
-    assert "numbers of the given fit" in " ".join(out.split())
+    assert note("given-fit-judged").message in " ".join(out.split())
 
 
 def test_one_wrong_measurand_of_a_saved_fit_is_named(run, write, tmp_path):
@@ -162,7 +174,8 @@ def test_one_wrong_measurand_of_a_saved_fit_is_named(run, write, tmp_path):
     kc.save(fit, tmp_path / "fit.nc")
     status, out, _ = run("validate", tmp_path / "fit.nc", "--draws", 200, "--seed", 1)
     assert status == 1
-    assert out.strip().endswith("failed for b.")
+    assert out.split()[-1] == "b."
+    assert "a" not in out.split()[-3:]
 
 
 def test_the_false_alarm_rate_is_for_the_whole_file(run, write):

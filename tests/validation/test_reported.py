@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from tests.cases import DATA, case, frame, single
+from tests.cases import DATA, case, finding, found, frame, refused, single
 from tests.oracle import Oracle
 
 
@@ -25,7 +25,7 @@ def expected(name):
 
 def check(name, reported):
     validation = kc.validate(case(name), draws=100, seed=1, reported=reported)
-    return bool(validation["passed"].sel(check="reported")), validation.attrs["verdict"], validation
+    return bool(validation["passed"].sel(check="reported")), validation
 
 
 @pytest.mark.parametrize("name", ["sir", "loops", "ccqm-k25"])
@@ -38,7 +38,7 @@ def test_any_subset_from_a_file_with_U_and_k(write):
     text = (
         "Draft A\nKind;Name;Estimate;U (k=2)\nparticipant;nist;−0,88;0,45\nartefact;PCB 28;33,30;\n"
     )
-    passed, _, validation = check("ccqm-k25", write(text))
+    passed, validation = check("ccqm-k25", write(text))
     assert passed
     assert validation["u_reported"].sel(parameter="doe[NIST]") == 0.225
 
@@ -99,53 +99,53 @@ def mistaken(name):
         u_random=np.hypot(table.u_random, table.u_systematic), u_systematic=0.0
     )
     return {
-        "FAF′ was left out": np.sqrt(np.diag(o.G @ o.V0 @ o.G.T)),
-        "correlation between a participant": np.r_[
-            o.u[:17], np.sqrt(np.diag(o.C) + o.weights @ o.C @ o.weights)
-        ],
-        "averaged down": Oracle(independent, "inverse-variance").u,
-        "expanded uncertainty was given as a standard": 2 * o.u,
-        "standard uncertainty was given as an expanded": o.u / 2,
+        "no-inflation": np.sqrt(np.diag(o.G @ o.V0 @ o.G.T)),
+        "no-correlation": np.r_[o.u[:17], np.sqrt(np.diag(o.C) + o.weights @ o.C @ o.weights)],
+        "averaged-down": Oracle(independent, "inverse-variance").u,
+        "expanded-as-standard": 2 * o.u,
+        "standard-as-expanded": o.u / 2,
     }[name]
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "released_words"),
     [
-        "FAF′ was left out",
-        "correlation between a participant",
-        "averaged down",
-        "expanded uncertainty was given as a standard",
-        "standard uncertainty was given as an expanded",
+        ("no-inflation", "FAF′ was left out"),
+        ("no-correlation", "correlation between a participant"),
+        ("averaged-down", "averaged down"),
+        ("expanded-as-standard", "expanded uncertainty was given as a standard"),
+        ("standard-as-expanded", "standard uncertainty was given as an expanded"),
     ],
 )
-def test_each_classic_mistake_is_named_and_no_other(name):
+def test_each_classic_mistake_is_named_and_no_other(name, released_words):
     table = expected("sir")
-    passed, verdict, validation = check(
+    passed, validation = check(
         "sir", rounded(table.assign(u=mistaken(name))).assign(estimate=table.estimate)
     )
     assert not passed
-    assert name in verdict
-    assert len(set(validation["reported_mistake"].values) - {""}) == 1
+    assert {f.data["mistake"] for f in found(validation, "reported-u-differs")} - {None} == {name}
+    (mistake,) = set(validation["reported_mistake"].values) - {""}
+    assert released_words in mistake
 
 
 def test_a_wrong_row_is_listed():
     table = rounded(expected("loops"))
     table.loc[table["name"] == "Lab03", "estimate"] += 2
-    passed, verdict, _ = check("loops", table)
+    passed, validation = check("loops", table)
     assert not passed
-    assert "The estimate differs for doe[Lab03]:" in verdict
+    assert finding(validation, "reported-estimate-differs").data == {"parameter": ["doe[Lab03]"]}
 
 
 @pytest.mark.parametrize(
-    ("row", "message"),
+    ("rows", "code", "facts"),
     [
-        ("participant,NSIT,1,1", 'row 2.*Did you mean "NIST"'),
-        ("lab,NIST,1,1", "kind"),
-        ("participant,NIST,1,x", "not a number"),
-        ("participant,NIST,,", "neither"),
+        ("participant,NSIT,1,1", "reported-name-unknown", {"row": 2, "name": "NSIT"}),
+        ("lab,NIST,1,1", "reported-kind-unknown", {"row": 2, "kind": "lab"}),
+        ("participant,NIST,1,x", "not-a-number", {"row": 2}),
+        ("participant,NIST,,", "reported-row-empty", {"row": 2}),
+        ("participant,NIST,1,1\ndoe,NIST,1,1", "reported-twice", {"row": 3, "first_row": 2}),
     ],
 )
-def test_a_faulty_table_is_refused(write, row, message):
-    with pytest.raises(kc.InputError, match=message):
-        check("ccqm-k25", write(f"kind,name,estimate,u\n{row}\n"))
+def test_a_faulty_table_is_refused(write, rows, code, facts):
+    with refused(code, **facts):
+        check("ccqm-k25", write(f"kind,name,estimate,u\n{rows}\n"))
