@@ -169,7 +169,7 @@ class Rehearsal:
     def notes(self) -> list[Finding]:
         """The notes on how the repeats were drawn, and on the limits of the calibrated interval."""
         plan, lost = self.plan, self.coverage.without_result
-        notes = [*TEMPORARY(plan.repeats.notes)]
+        notes = list(plan.repeats.notes)
         if plan.estimator is not None:
             notes += TEMPORARY(plan.estimator.on_batches)
         if lost.any():

@@ -16,7 +16,6 @@ from kcbayes.finding import note
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, as_recorded, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
@@ -44,8 +43,7 @@ class Experiment:
     ) -> None:
         c, gls = fitted.comparison, fitted.gls
         stated = gls.sources if truth is None else _true_errors(fitted, truth)
-        sources, on_shapes = shaped(stated, distribution)
-        self.notes = [*TEMPORARY(on_shapes)]
+        sources, self.notes = shaped(stated, distribution)
         self.true_values = gls.deviation
         self.maker = DataMaker(sources, gls.expected)
         self.estimator = estimator_of(gls)

@@ -199,15 +199,25 @@ def test_a_table_without_values_gets_the_advice_of_its_design(text, only, write)
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "message"),
+    ("text", "options", "code", "facts"),
     [
-        ("lab,value / mg,u / %\nA,,0.3\nB,,1", {}, "--relative"),
-        ("lab,u / mg\nA,0.3\nB,1", {"relative": True}, "cannot be made relative"),
-        ("lab,Pb,u\nA,1.2,0.3\nB,1.4,1", {}, 'no column "value"'),
+        (
+            "lab,value / mg,u / %\nA,,0.3\nB,,1",
+            {},
+            "relative-without-values",
+            {"option": "relative"},
+        ),
+        (
+            "lab,u / mg\nA,0.3\nB,1",
+            {"relative": True},
+            "absolute-without-values",
+            {"column": "u / mg"},
+        ),
+        ("lab,Pb,u\nA,1.2,0.3\nB,1.4,1", {}, "missing-column", {"role": "value"}),
     ],
 )
-def test_missing_values_are_not_guessed(text, options, message, write):
-    with pytest.raises(kc.InputError, match=message):
+def test_missing_values_are_not_guessed(text, options, code, facts, write):
+    with refused(code, **facts):
         kc.advise(write(text), true_tau=0.1, **options)
 
 
