@@ -272,7 +272,7 @@ class Measurements:
 
 def _note_unmeasured(grid: Grid, empty: dict[Column, list[int]]) -> None:
     """Note the empty cells, given as the numbers of their rows for each column of values."""
-    places, labels = [], dict[str, list[str]]()
+    places, labels = [], dict[str, Any]()
     for value, numbers in empty.items():
         if value.artefact:
             places.append(f"{row_list(numbers)} for {value.artefact}")
