@@ -1,7 +1,7 @@
 """Findings as the headings, paragraphs and lines of a terminal, a page or a report."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -35,7 +35,7 @@ def as_paragraph(found: Iterable[Finding], spelling: Spelling = as_flag) -> str:
     return " ".join(finding.worded(spelling) for finding in found)
 
 
-def abridged(each: Mapping[str, Iterable[Finding]], in_report: bool = False) -> list[Finding]:
+def abridged(each: Mapping[str, Collection[Finding]], in_report: bool = False) -> list[Finding]:
     """Return the findings of many measurands in few lines. Equal ones are merged.
 
     Where one code has more than ``FEW`` variants, the first stands for those that differ from it
@@ -46,12 +46,8 @@ def abridged(each: Mapping[str, Iterable[Finding]], in_report: bool = False) -> 
         each: the findings of each measurand.
         in_report: whether to point to the workbook for the rest, and not to the option details.
     """
-    grave: dict[str, list[Finding]] = {name: [] for name in each}
-    slight: dict[str, list[Finding]] = {name: [] for name in each}
-    for name, own in each.items():
-        for finding in own:
-            (grave if _needs_every_measurand(finding) else slight)[name].append(finding)
-    whole = [*merged(slight, most=FEW), *merged(grave)]
+    headed = zip(merged(each), merged(each, most=FEW), strict=True)
+    whole = [by_all if _needs_every_measurand(by_all) else by_some for by_all, by_some in headed]
     variants = Counter(finding.code for finding in whole)
     groups: dict[Hashable, list[Finding]] = {}
     for finding in whole:

@@ -63,6 +63,11 @@ def _at(s: Series, chosen: Mask) -> dict[str, Any]:
     }
 
 
+def _at_one(s: Series, k: int) -> dict[str, Any]:
+    """Return the facts that name the measurand at one place along the axis."""
+    return {"measurand": s.axis.names[k], "shown": s.axis.shown[k]}
+
+
 def _agreement(s: Series) -> Finding:
     """Return the answer on whether the participants agree, allowing for all the tests."""
     tests, is_numeric = int(np.isfinite(s.p).sum()), s.axis.is_numeric
@@ -117,8 +122,15 @@ def _on_the_group(s: Series) -> list[Finding]:
     (alone, allowing), scatters = s.failing("p_consistency"), s.failing("p_fit")[1]
     found = []
     if tested := int(np.isfinite(s.p_of("p_consistency")).sum()):
-        figures = {"tested": tested, "failed": int(alone.sum()), "is_link": s.is_link}
-        found.append(note("consistency-across-measurands", **figures, **_at(s, allowing)))
+        found.append(
+            note(
+                "consistency-across-measurands",
+                tested=tested,
+                failed=alone.sum(),
+                is_link=s.is_link,
+                **_at(s, allowing),
+            )
+        )
     if alone.any() and s.has_finite_dof:
         found.append(note("consistency-fails-too-often"))
     if s.is_selected.any():
@@ -176,13 +188,13 @@ def _interval(s: Series, checked: Mask) -> Finding:
         reasons.append(note("coverage-across-measurands", **ends, **_at(s, rehearsed)))
     if 0 < failing.sum() < checked.sum():
         reasons.append(note("interval-fails-at", **_at(s, failing)))
-    place = {"measurand": s.axis.names[worst], "shown": s.axis.shown[worst]}
+    place = _at_one(s, worst)
     alone, allowing = s.failing("p_consistency")
     if alone[worst] and not allowing[worst]:
         reasons.append(note("spread-may-be-chance-at", **place))
 
     # An opening that all the measurands have is the summary's too, and is not said again.
-    varies = len({own.data.get("case") for own in each.values()}) > 1
+    varies = len({own.data["case"] for own in each.values()}) > 1
     if details := [each[worst]] if varies else each[worst].reasons:
         reasons.append(note("interval-in-detail-at", **place, reasons=details))
     return answer(
@@ -200,7 +212,7 @@ def _calculation(s: Series, checked: Mask) -> Finding:
     each = _own_answers(s, checked, "calculation")
     failed = [k for k in each if not s.evaluations[k].passed]
     k = (failed or list(each))[0]
-    own, place = each[k], {"measurand": s.axis.names[k], "shown": s.axis.shown[k]}
+    own, place = each[k], _at_one(s, k)
     if failed:
         outcome = "no"
         names = [s.axis.names[k] for k in failed]
@@ -211,7 +223,7 @@ def _calculation(s: Series, checked: Mask) -> Finding:
     elif any(s.evaluations[k].result.sizes["check"] for k in each):
         outcome = "yes" if all(x.data["answer"] == "yes" for x in each.values()) else "doubt"
         # The opening of a validation that has passed is a bare yes.
-        details = own.reasons if own.data.get("case") == "passed" else [own]
+        details = own.reasons if own.data["case"] == "passed" else [own]
         reasons = [
             note("calculation-passed-at", count=len(each), **_at(s, checked)),
             note("calculation-in-detail-at", **place, reasons=details),

@@ -9,7 +9,10 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from tests.cases import DATA, EXAMPLES, FILES
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.wording.catalogue import QUESTIONS
+from tests.cases import DATA, EXAMPLES, FILES, finding, refused
+from tests.cli.calling import call
 
 SIR, K25 = EXAMPLES / "sir.csv", EXAMPLES / "ccqm-k25.csv"
 MEASURANDS = "measurand,lab,value,u,dof\n" + "".join(
@@ -21,17 +24,14 @@ def table(out):
     return pd.read_csv(io.StringIO(out), keep_default_na=False, na_values=[""], dtype={"name": str})
 
 
-def test_the_main_job(run):
-    status, out, err = run("validate", SIR, "--seed", 1)
+def test_the_main_job(run, tmp_path):
+    status, out, err = run("validate", SIR, "--seed", 1, "--output", tmp_path / "a.nc")
     assert (status, err) == (0, "")
     lines = out.strip().splitlines()
     assert ["Co-60", "8862.65", "0.31"] in [line.split()[:3] for line in lines]
-    assert lines[-8::3] == [
-        "Do the participants agree?",
-        "Can the quoted interval be trusted?",
-        "Is the calculation right?",
-    ]
-    assert "The validation passed" in lines[-1]
+    assert lines[-8::3] == [QUESTIONS[code] for code in ("agreement", "interval", "calculation")]
+    calculation = finding(kc.load(tmp_path / "a.nc"), "calculation")
+    assert (calculation.data["answer"], calculation.worded(as_flag)) == ("yes", lines[-1])
     assert "doe[PTB]" not in out
     assert "doe[PTB]" in run("validate", SIR, "--draws", 100, "--details")[1]
 
@@ -57,7 +57,9 @@ def test_a_protocol_file_and_flags_that_override_it(run, write):
     assert list(
         table(run("fit", FILES / "one.csv", "--weights", "A=3,B=1", "--csv")[1]).weight[1:]
     ) == [0.75, 0.25, 0, 0]
-    assert "Did you mean" in run("fit", K25, "--config", write("wieghts = 1", "q.toml"))[2]
+    with refused("unknown-option", name="wieghts"):
+        call("fit", K25, "--config", misspelt := write("wieghts = 1", "q.toml"))
+    assert '"weights"' in run("fit", K25, "--config", misspelt)[2]
 
 
 COMMANDS = [
@@ -97,8 +99,10 @@ def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, lin
 
 def test_a_protocol_with_the_median_is_refused_where_it_cannot_apply(run, write):
     config = write("median = true\ndraws = 100", "p.toml")
-    assert "simulated medians" in run("fit", K25, "--config", config)[1]
-    assert "no linear estimator" in run("validate", K25, "--config", config)[2]
+    assert json.loads(run("fit", K25, "--config", config, "--json")[1])["attrs"]["kind"] == "median"
+    assert run("fit", K25, "--config", config)[0] == 0
+    with refused("median-only-in-fit", command="validate"):
+        call("validate", K25, "--config", config)
 
 
 def test_link(run, write, tmp_path):
@@ -115,7 +119,9 @@ def test_link(run, write, tmp_path):
     )[1]
     assert table(out).estimate[1] == pytest.approx(0.1)
     assert run("link", tmp_path / "link.nc", "--csv")[1] == out
-    assert "North alone links" in run("link", FILES / "two.csv", regional)[1]
+    alone = finding(kc.link(kc.read(FILES / "two.csv"), kc.read(regional)), "link-not-testable")
+    assert alone.where["participant"] == "North"
+    assert alone.worded(as_flag) in run("link", FILES / "two.csv", regional)[1]
     path = write(MEASURANDS, "m.csv")
     assert set(table(run("link", path, path, "--correlation", 0.5, "--csv")[1]).measurand) == {
         "a",
@@ -123,7 +129,7 @@ def test_link(run, write, tmp_path):
     }
 
 
-def test_a_wrong_reported_table_ends_with_status_1_and_our_own_passes(run, write):
+def test_a_wrong_reported_table_ends_with_status_1_and_our_own_passes(run, write, tmp_path):
     own = write(run("fit", FILES / "labels.csv", "--csv")[1])
     assert (
         run("validate", FILES / "labels.csv", "--draws", 100, "--seed", 1, "--reported", own)[0]
@@ -136,9 +142,13 @@ def test_a_wrong_reported_table_ends_with_status_1_and_our_own_passes(run, write
         100,
         "--reported",
         write("kind,name,estimate,u\nartefact,PCB 28,33.30,0.37\n"),
+        "--output",
+        tmp_path / "a.nc",
     )
     assert status == 1
-    assert "an expanded uncertainty was given as a standard one" in out
+    differs = finding(kc.load(tmp_path / "a.nc"), "reported-u-differs")
+    assert differs.data["mistake"] == "expanded-as-standard"
+    assert differs.worded(as_flag) in out
 
 
 @pytest.mark.parametrize(
@@ -171,10 +181,13 @@ def test_bad_input_gets_a_message_and_status_2(run, arguments):
 def test_an_output_never_overwrites_an_input(run, tmp_path):
     run("fit", K25, "--output", tmp_path / "a.nc")
     (tmp_path / "b.nc").symlink_to(tmp_path / "a.nc")
-    assert "overwrite an input" in run("fit", tmp_path / "a.nc", "--output", tmp_path / "b.nc")[2]
+    with refused("output-is-input"):
+        call("fit", tmp_path / "a.nc", "--output", tmp_path / "b.nc")
     book = shutil.copyfile(FILES / "two-workbook.xlsx", tmp_path / "a.xlsx")
-    assert "overwrite an input" in run("report", book, "--output", book)[2]
-    assert run("template", book)[0] == 2
+    with refused("output-is-input"):
+        call("report", book, "--output", book)
+    with refused("template-exists"):
+        call("template", book)
 
 
 def test_labels_stay_text(run, write):

@@ -13,7 +13,8 @@ import kcbayes as kc
 from kcbayes import limits
 from kcbayes.cli import running
 from kcbayes.estimators import fitting
-from tests.cases import EXAMPLES, FILES, case
+from tests.cases import EXAMPLES, FILES, case, finding, refused
+from tests.cli.calling import call
 
 
 @pytest.fixture
@@ -61,12 +62,13 @@ def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, mon
     fits, honest = [], fitting.labelled_fit
     monkeypatch.setattr(fitting, "labelled_fit", lambda *a, **k: fits.append(1) or honest(*a, **k))
     monkeypatch.setattr(limits, "physical_memory", lambda: 100_000_000)
-    with pytest.raises(kc.InputError, match="181 parameters for each of 60 measurands"):
+    with refused("joint-result-too-large", parameters=181, count=60) as caught:
         kc.fit(kc.read_all(own[1]))
+    assert finding(caught.value, "too-little-memory").data["memory"] == 100_000_000
     for flags in (["--json"], ["--output", tmp_path / "fit.nc"]):
         status, out, err = run("fit", own[1], *flags)
         assert (status, out) == (2, "")
-        assert "GB of memory" in err
+        assert finding(caught.value, "joint-result-too-large").text in err
     assert len(fits) == 3
     # Tables and CSV need no such result.
     assert run("fit", own[1])[0] == run("fit", own[1], "--median", "--draws", 50, "--csv")[0] == 0
@@ -81,10 +83,9 @@ def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
     # loky prints a traceback if it shuts down with a cancelled task.
     cancelled = []
     monkeypatch.setattr(Future, "cancel", lambda task: cancelled.append(task))
-    status, _, err = run("validate", own[1], "--workers", 2, "--digits", 3)
-    assert status == 2
+    with refused("too-many-digits-to-check", measurand="0", option="digits"):
+        call("validate", own[1], "--workers", 2, "--digits", 3)
     assert not cancelled
-    assert "Measurand 0: digits" in err
 
 
 def test_a_result_is_the_same_without_xarrays_private_constructor(monkeypatch):

@@ -12,8 +12,10 @@ import psutil
 import pytest
 
 import kcbayes as kc
+from kcbayes.evaluation.spelling import as_flag
 from kcbayes.limits import physical_memory
-from tests.cases import FILES
+from tests.cases import FILES, finding, refused
+from tests.cli.calling import call
 
 ONE = FILES / "one.csv"
 
@@ -35,7 +37,7 @@ def test_a_closed_pipe_is_no_fault_and_costs_no_result(run, monkeypatch, tmp_pat
     assert kc.load(tmp_path / "a.nc").attrs["kind"] == "fit"
 
 
-def test_a_locked_output_is_found_before_the_run(run, write, monkeypatch):
+def test_a_locked_output_is_found_before_the_run(write, monkeypatch):
     target, plain_open = write("old", "a.xlsx"), open
 
     def locked(path, *arguments, **keywords):
@@ -45,9 +47,8 @@ def test_a_locked_output_is_found_before_the_run(run, write, monkeypatch):
 
     monkeypatch.setattr(builtins, "open", locked)
     monkeypatch.setattr("kcbayes.report.writing.in_full", None)
-    status, _, err = run("report", ONE, "--output", target)
-    assert status == 2
-    assert "open in another program" in err
+    with refused("output-in-use", path=str(target)):
+        call("report", ONE, "--output", target)
 
 
 @pytest.fixture
@@ -65,12 +66,11 @@ def lock(monkeypatch):
     return lock
 
 
-def test_an_output_that_is_locked_later_is_kept_under_another_name(run, write, lock, tmp_path):
+def test_an_output_that_is_locked_later_is_kept_under_another_name(write, lock, tmp_path):
     target, taken = write("old", "a.nc"), write("older", "a-2.nc")
     lock("a.nc")
-    status, _, err = run("fit", ONE, "--output", target)
-    assert status == 2
-    assert "kept as a-3.nc" in err
+    with refused("output-kept-aside", kept_as="a-3.nc"):
+        call("fit", ONE, "--output", target)
     assert (target.read_text(), taken.read_text()) == ("old", "older")
     assert kc.load(tmp_path / "a-3.nc").attrs["kind"] == "fit"
     assert len(list(tmp_path.iterdir())) == 3
@@ -78,7 +78,7 @@ def test_an_output_that_is_locked_later_is_kept_under_another_name(run, write, l
 
 def test_a_locked_key_does_not_cost_the_report(lock, tmp_path):
     lock("a.key.csv")
-    with pytest.raises(kc.InputError, match=r"kept as a\.key-2\.csv"):
+    with refused("output-kept-aside", kept_as="a.key-2.csv"):
         kc.write_report(kc.read(ONE), tmp_path / "a.xlsx", anonymise=True, draws=200, seed=1)
     assert {path.name for path in tmp_path.iterdir()} == {"a.xlsx", "a.key-2.csv"}
 
@@ -124,7 +124,7 @@ def test_a_protocol_in_any_encoding_and_letter_case(run, write, encoding):
     status, out, err = run("fit", table, "--config", path, "--csv")
     assert status == 0
     assert float(out.splitlines()[1].split(",")[2]) == pytest.approx(3)
-    assert ("p.toml was read as cp1252" in err) == (encoding == "cp1252")
+    assert ("p.toml" in err and "cp1252" in err) == (encoding == "cp1252")
     assert run("rehearse", table, "--config", path, "--draws", 1000, "--seed", 1)[0] == 0
 
 
@@ -138,6 +138,11 @@ def test_a_code_page_that_is_given_holds_for_the_protocol_too(run, write, key, f
 
 def test_a_reported_table_that_fails_shows_its_guessed_code_page(run, write):
     reported = write("kind,name,estimate,u\nparticipant,Süd,0,1\n".encode("cp1252"), "r.csv")
-    status, _, err = run("validate", write("lab,value,u\nA,1,1\nB,2,1\n"), "--reported", reported)
+    line = "validate", write("lab,value,u\nA,1,1\nB,2,1\n"), "--reported", reported
+    with refused("reported-name-unknown", name="Süd") as caught:
+        call(*line)
+    guess = finding(caught.value, "encoding-guessed")
+    status, _, err = run(*line)
     assert status == 2
-    assert "r.csv is not UTF-8" in err
+    assert "r.csv" in guess.message
+    assert guess.worded(as_flag) in err

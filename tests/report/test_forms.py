@@ -11,11 +11,13 @@ import pytest
 from PIL import Image
 
 import kcbayes as kc
+from kcbayes.finding import warning
 from kcbayes.report.document import Document, Section
 from kcbayes.report.forms.layout import blocks
 from kcbayes.report.forms.page import render_page
 from kcbayes.report.table import Table, labels, plain
-from tests.cases import DATA, FILES, case, comparison, frame
+from tests.cases import DATA, FILES, case, comparison, frame, refused
+from tests.cli.calling import call
 from tests.report.reading import QUICK, all_within, page_of, texts
 
 
@@ -129,12 +131,10 @@ def test_a_wide_table_is_cut_into_blocks_that_lose_no_cell():
     assert [column for part in parts for column in part.columns[1:]] == columns
 
 
-def test_figures_need_a_folder_and_that_is_known_before_the_run(tmp_path, run, write):
-    status, _, err = run(
-        "report", FILES / "one.csv", "-o", tmp_path / "a.html", "--figures", write("x")
-    )
-    assert (status, (tmp_path / "a.html").exists()) == (2, False)
-    assert "Cannot write" in err
+def test_figures_need_a_folder_and_that_is_known_before_the_run(tmp_path, write):
+    with refused("cannot-write"):
+        call("report", FILES / "one.csv", "-o", tmp_path / "a.html", "--figures", write("x"))
+    assert not (tmp_path / "a.html").exists()
 
 
 def test_the_workbook_keeps_its_sheets_and_the_names_in_them(tmp_path):
@@ -222,7 +222,7 @@ def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
         c = kc.read(write("lab,value,u\nPTB,1,1\n-NPL,2,1\nLNE,4,1"))
     page = page_of(c, tmp_path, anonymise=True)
     assert "NPL" not in page
-    assert "gave a warning that could tell who is who" in page
+    assert warning("warning-withheld").message in texts(page, "li")
 
 
 def test_short_names_in_a_sheets_headers_do_not_reach_the_notes(tmp_path, write):
