@@ -8,7 +8,8 @@ import kcbayes as kc
 from kcbayes.gls.formulations import METHODS
 from tests.cases import DATA, case
 
-pytestmark = pytest.mark.filterwarnings("ignore:a fully correlated")
+# One case has a fully correlated systematic error that varies between rows, which is warned of.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 STATISTICS = pd.read_csv(DATA / "expected" / "statistics.csv")
 
 
