@@ -43,7 +43,7 @@ def option_named(key: str, source: str) -> str:
     by_flag = {flag: name for name, flag in SPELT.items()}
     if (name := by_flag.get(key.lower(), key.lower()).replace("-", "_")) not in OPTIONS:
         text = f'{source}: "{key}" is not an option. {suggestion(name, OPTIONS)}'
-        raise refusal("unknown-option", text, name=key)
+        raise refusal("unknown-option", text, option=key)
     return name
 
 
@@ -111,7 +111,7 @@ RUN |= _of(
     "validate",
     reported=Option("A table kind,name,estimate,u from elsewhere, to check.", is_file=is_path),
     digits=Option("Validate the intervals to 1 or 2 digits of u, by JCGM 101.", int),
-    max_draws=Option("The cap on draws with --digits (default 1e8).", float),
+    max_draws=Option("The cap on draws, if digits is given (default 1e8).", float),
     false_alarm_rate=Option("How often a correct file may fail (default 0.001).", float),
 )
 RUN |= _of(

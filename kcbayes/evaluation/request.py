@@ -24,7 +24,7 @@ from kcbayes.io.reader import (
 )
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.linking.chain import Chain, stored_chains
-from kcbayes.linking.linking import chain_to, measurand_of
+from kcbayes.linking.linking import chain_to, measurand_of, regionals_by_measurand
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import WEIGHT_MODES, Settings
 from kcbayes.montecarlo.running import Progress, resolve_seed
@@ -145,7 +145,7 @@ class Request:
             text = "A saved link can only be the primary. Give the regional tables."
             raise refusal("saved-link-as-regional", text)
         given = parsed(options, ["correlation", "u_reference", "coverage_factor"])
-        tables = _by_measurand(readings, regionals[-1])
+        tables = regionals_by_measurand([each.comparisons for each in readings], str(regionals[-1]))
         by_name = len(tables) > 1 or any(map(measurand_of, first.comparisons.values()))
         chains = each_measurand(
             tables, lambda turn: chain_to(first, turn.given, by_name=by_name, **given)
@@ -247,24 +247,6 @@ class Request:
                 measurands=list(comparisons),
             )
         return {name: frame if name in named else None for name, frame in frames.items()}
-
-
-def _by_measurand(readings: list[Reading], last_name: PathLike) -> dict[str, list[Comparison]]:
-    """Return the regional comparisons of each measurand of the last one."""
-    found = [reading.comparisons for reading in readings]
-    if all(len(own) == 1 for own in found):
-        tables = [c for own in found for c in own.values()]
-        if len({*map(measurand_of, tables)} - {""}) < 2:
-            return dict.fromkeys(found[-1], tables)
-    if lost := sorted({name for own in found for name in own} - {*found[-1]}):
-        raise refusal(
-            "regional-lacks-measurand",
-            f"{last_name} has no measurand {listing(lost)}. "
-            f"Choose one with {mention('measurand')}.",
-            file=str(last_name),
-            measurand=lost,
-        )
-    return {name: [own[name] for own in found if name in own] for name in found[-1]}
 
 
 def _refuse_median(command: str, options: Mapping[str, Any]) -> None:

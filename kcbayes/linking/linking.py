@@ -132,7 +132,7 @@ def chains_to(
     correlation = checked_correlation(correlation)
     if u_reference is not None:
         check_number("u_reference", u_reference, at_least=0)
-    tables = _by_measurand(regionals, last_name)
+    tables = regionals_by_measurand(regionals, last_name)
     by_name = len(tables) > 1 or any(map(measurand_of, primary.comparisons.values()))
 
     def chain(each: Measurand[list[Comparison]]) -> Chain:
@@ -146,7 +146,7 @@ def chains_to(
     return each_measurand(tables, chain)
 
 
-def _by_measurand(
+def regionals_by_measurand(
     regionals: Sequence[Mapping[str, Comparison]], last_name: str
 ) -> dict[str, list[Comparison]]:
     """Return the regional comparisons of each measurand of the last one."""

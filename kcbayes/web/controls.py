@@ -1,16 +1,18 @@
-"""The page's controls, from the options' declarations. A new option needs no line here."""
+"""The page's controls, from the options' declarations, and the tick boxes of the participants."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from kcbayes.evaluation.options import COMPARISON, OPTIONS, SUBSET
 from kcbayes.evaluation.saved_choices import Held
-from kcbayes.evaluation.spelling import in_items
 from kcbayes.files import Named
+from kcbayes.finding import Finding
 from kcbayes.io.options import FileOptions
-from kcbayes.options import Option, is_path
-from kcbayes.web.choices import PRIMARY_K
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import participant_key
+from kcbayes.options import Option, as_items, is_path, names
+from kcbayes.web.labels import NOT_OFFERED, PRIMARY_K, has_control, label_of, text_of
 
 _OWN = {
     "primary": Option(
@@ -21,6 +23,7 @@ _OWN = {
     PRIMARY_K: Option("k for the primary's expanded uncertainties that state none."),
     "key": Option("The key of an earlier anonymous report, to keep its codes.", is_file=is_path),
 }
+"""The page's own options, which the command line takes in another way."""
 _PLACED = {
     "common": ("estimator", "weights", "dark", SUBSET),
     "files": ("correlations", "reference", "weights", "primary"),
@@ -28,35 +31,21 @@ _PLACED = {
     "sampling": ("seed", "draws"),
     "report": ("key",),
 }
+"""The options that are put into a group by name. Any other goes by its declaration."""
 _IN_THE_TABLE = ("exclude", "columns", "cells", "skip_columns", "sheet", "measurand")
-NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
-"""They are for a terminal, or a button of the page stands for them."""
 _HELP = {
     "estimator": "What gives the reference value. gls is the weighted mean, for any design.",
     "weights": "How much each participant counts. Type one name, or A=2,B=1.",
     "dark": "A spread that nobody stated: an estimator of it, or a number.",
     "seed": "One seed gives one result. One is drawn when a table is opened.",
 }
-"""Shorter than the declared ones, which list what a control shows."""
-_LABELS = {
-    "dark": "Dark uncertainty τ",
-    "dof": "Degrees of freedom",
-    "coverage_factor": "Coverage factor k",
-    "decimal": "Decimal mark",
-    "reference": "Given reference values",
-    "primary": "Primary comparison",
-    PRIMARY_K: "Coverage factor of the primary",
-    "u_reference": "u of its reference value",
-    "correlation": "Correlation in the link",
-    "true_tau": "Supposed τ",
-    "tau_scale": "Scale of τ",
-    "sigma_scale": "Scale of σ",
-    "student_dof": "Degrees of freedom of t",
-}
+"""Help in place of an option's own, which lists the choices that a control shows anyway."""
 
 
 @dataclass(frozen=True)
 class Control:
+    """One option on the page. It ``is_asked`` if setting it could answer the error shown."""
+
     name: str
     option: Option
     value: Any
@@ -64,7 +53,7 @@ class Control:
 
     @property
     def label(self) -> str:
-        return _LABELS.get(self.name, self.name.replace("_", " ").capitalize())
+        return label_of(self.name)
 
     @property
     def help(self) -> str:
@@ -91,15 +80,15 @@ class Control:
         is_data = self.takes_file and self.name != "weights" and isinstance(self.value, list | dict)
         if isinstance(self.value, Named | Held):
             return str(self.value)
-        return "as in the protocol file" * is_data
+        return "as in the protocol file" if is_data else ""
 
     @property
     def text(self) -> str:
-        text = "" if self.value is None or self.file else ",".join(in_items(self.value))
-        return {".": "point", ",": "comma"}.get(text, text) if self.name == "decimal" else text
+        return "" if self.value is None or self.file else text_of(self.name, self.value)
 
     @property
     def unset(self) -> str:
+        """What a list of choices shows where none is made and there is no named default."""
         return "automatic" if self.name in FileOptions.declared() else "none"
 
     @property
@@ -116,7 +105,13 @@ class Control:
 
 @dataclass(frozen=True)
 class Controls:
-    """``saved`` holds the choices of a stored result, and is None for a table."""
+    """Every control of one tab, by its option's name or by its group.
+
+    Attributes:
+        shown: the choices that are not the defaults.
+        saved: the choices of a stored result, or None for a table.
+        in_question: the options that the error, if there is one, is about.
+    """
 
     shown: Mapping[str, Any]
     saved: Mapping[str, Any] | None
@@ -127,7 +122,7 @@ class Controls:
         return Control(name, (OPTIONS | _OWN)[name], self.shown.get(name), name in self.in_question)
 
     def group(self, name: str) -> list[Control]:
-        """Return those of a fold, or of a command's panel."""
+        """Return the controls of a fold, or of a command's panel."""
         names = [*(option for option in OPTIONS if name in _homes(option)), *_PLACED.get(name, ())]
         if self.is_link and name in ("method", "validate"):
             names = [option for option in names if option in COMPARISON]
@@ -139,9 +134,14 @@ class Controls:
 
     @property
     def asked(self) -> list[Control]:
-        return [
-            self[name] for name in self.in_question if name not in (*_IN_THE_TABLE, *NOT_OFFERED)
-        ]
+        """The controls to show beside the error. Those in the table are marked where they are."""
+        return [self[name] for name in self.in_question if name not in _IN_THE_TABLE]
+
+
+def options_of(finding: Finding) -> list[str]:
+    """Return the options with a control that a finding or one of its reasons is about."""
+    own = filter(has_control, finding.places("option"))
+    return [*own, *(option for reason in finding.reasons for option in options_of(reason))]
 
 
 def _homes(name: str) -> Collection[str]:
@@ -152,3 +152,58 @@ def _homes(name: str) -> Collection[str]:
         return ["reading"]
     commands = OPTIONS[name].commands
     return ["method"] if name in COMPARISON or "fit" in commands else commands
+
+
+class Box(NamedTuple):
+    """One participant's tick box.
+
+    Attributes:
+        item: the name as the option exclude takes it.
+        is_fixed: the participant is out for the reason in ``remark``, and cannot be ticked in.
+    """
+
+    name: str
+    item: str
+    is_ticked: bool
+    is_fixed: bool
+    remark: str
+
+
+def boxes(
+    in_table: Collection[str], comparisons: Collection[Comparison], shown: Mapping[str, Any]
+) -> list[Box]:
+    """Return a box for each name in the table, given the comparisons read and the choices.
+
+    Whoever is excluded has one even if the table has no such name, so that it can be undone.
+    """
+
+    def keys(labels: Iterable[str]) -> set[str]:
+        return {*map(participant_key, labels)}
+
+    excluded = names("exclude", shown.get("exclude", []))
+    by_hand, dropped = keys(excluded), keys(names("drop", shown.get("drop", [])))
+    counting = keys(name for c in comparisons for name in {*c.participants} - {*c.excluded})
+    listed = keys(name for c in comparisons for name in c.participants)
+    outside = keys(name for c in comparisons if c.selection for name in c.selection.excluded)
+    known, spelt = keys(in_table), dict[str, str]()
+    for name in filter(None, (*in_table, *excluded)):
+        spelt.setdefault(participant_key(name), name)
+    found, at_hand = [], listed | dropped | by_hand
+    for key, name in spelt.items():
+        if comparisons and key not in at_hand:
+            continue  # It is in another measurand.
+        if known and key not in known:
+            remark = "not in the table: tick it"
+        elif key in by_hand:
+            remark = ""
+        elif key in dropped:
+            remark = "dropped"
+        elif key in outside:
+            remark = "outside the subset in part" if key in counting else "outside the subset"
+        else:
+            remark = "excluded by the table" if key in listed - counting else ""
+        is_fixed = bool(remark) and key not in outside and key not in by_hand
+        found.append(
+            Box(name, as_items([name])[0], not is_fixed and key not in by_hand, is_fixed, remark)
+        )
+    return found

@@ -11,7 +11,7 @@ FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE
 
 @dataclass(frozen=True)
 class Example:
-    """``files`` are those beside its table, by their role."""
+    """One example table, with any further ``files`` by their role, and its ``options``."""
 
     title: str
     source: str = "Synthetic."

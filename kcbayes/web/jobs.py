@@ -10,23 +10,27 @@ from pathlib import Path
 from typing import Any
 
 from kcbayes.files import Named
+from kcbayes.finding import fault
 from kcbayes.web.bounds import MAX_HELD_BYTES, MAX_JOBS, MAX_RESULT_BYTES, MAX_RESULTS, Refused
+from kcbayes.web.labels import as_control
 from kcbayes.web.pool import Pool
 from kcbayes.web.work import Download, Failure, Message, Share, Work
 
 _URGENT = ("view", "protocol", "read-protocol", "api-fit")
 """Someone waits for these, so they have workers of their own."""
 _SECONDS_TO_WAIT = 0.4
-CANCELLED = Failure(409, "The job was cancelled.")
-_TOO_LARGE = Failure(
-    422,
-    f"The result is larger than the {MAX_RESULT_BYTES // 10**6} MB that the server holds for one "
-    "job. Use the command line.",
-)
+CANCELLED = Failure(409, [fault("job-cancelled")])
+_TOO_LARGE = Failure(422, [fault("result-too-large-to-hold", limit=MAX_RESULT_BYTES)])
 
 
 class Job:
-    """``events`` only grows, so a page can ask for those that it has not seen."""
+    """What the workers have told of one task so far.
+
+    Attributes:
+        events: for the page. The list only grows, so it can ask for those that it has not seen.
+        size: of all that the job holds, in bytes.
+        calls: how many calls to workers have yet to end, such as those that draw its pictures.
+    """
 
     def __init__(self) -> None:
         self.key, self._began = secrets.token_hex(16), time.monotonic()
@@ -76,13 +80,15 @@ class Job:
             return {
                 "events": self.events[seen:],
                 "over": self.is_over(),
-                "error": self.failure and self.failure.message,
+                "error": None if self.failure is None else self.failure.worded(as_control),
                 "share": self._share,
                 "seconds": time.monotonic() - self._began,
             }
 
 
 class Jobs:
+    """Every job by its key, and the two pools of workers: for urgent tasks, and for the rest."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.Lock()
         self._held: dict[str, Job] = {}
@@ -98,13 +104,11 @@ class Jobs:
         job, is_urgent = Job(), task in _URGENT
         with self._lock:
             if self._is_stopped:
-                raise Refused(503, "The server is stopping.")
+                raise Refused(503, fault("server-stopping"))
             # The last few places are for the urgent ones.
-            most = MAX_JOBS - self._pools[True].most * (not is_urgent)
+            most = MAX_JOBS if is_urgent else MAX_JOBS - self._pools[True].most
             if sum(not each.is_over() for each in self._held.values()) >= most:
-                raise Refused(
-                    429, f"{most} jobs are running or waiting. Cancel one, or wait for it to end."
-                )
+                raise Refused(429, fault("too-many-jobs", count=most))
             self._held[job.key] = job
             work = Work(task, files, options, self._folder / job.key)
             self._threads[is_urgent].submit(self._make, job, work, is_urgent)
@@ -112,7 +116,7 @@ class Jobs:
 
     def __getitem__(self, key: str) -> Job:
         if (job := self._held.get(key)) is None:
-            raise Refused(404, "The server no longer holds this result. Run it again.")
+            raise Refused(404, fault("result-gone"))
         return job
 
     def remove(self, key: str) -> None:
@@ -124,17 +128,18 @@ class Jobs:
         with self._lock:
             self._is_stopped = True
             for job in self._held.values():
-                job.tell(Failure(503, "The server has stopped."))
+                job.tell(Failure(503, [fault("server-stopped")]))
         for key, pool in self._pools.items():
             pool.stop()
             self._threads[key].shutdown()
 
     def _make(self, job: Job, call: Work | bytes, is_urgent: bool) -> None:
+        """Have a worker make one call of a job, and queue the further calls that it returns."""
         further: list[bytes] = []
         try:
             further = self._pools[is_urgent].make(call, job.tell, job.is_over)
         except OSError as error:
-            job.tell(Failure(503, f"No worker could be started: {error.strerror}."))
+            job.tell(Failure(503, [fault("no-worker", cause=error.strerror)]))
         if isinstance(call, Work):
             shutil.rmtree(call.folder, ignore_errors=True)
         with self._lock:
@@ -145,7 +150,7 @@ class Jobs:
             self._make_room(job)
 
     def _make_room(self, latest: Job) -> None:
-        """Forget the oldest results."""
+        """Forget the oldest results, other than the latest, while too much is held."""
         for job in [job for job in self._held.values() if job.is_over() and job is not latest]:
             size = sum(each.size for each in self._held.values())
             if size > MAX_HELD_BYTES or len(self._held) > MAX_RESULTS:

@@ -16,12 +16,13 @@ from pathlib import Path
 
 import psutil
 
+from kcbayes.finding import fault
 from kcbayes.web import worker
 from kcbayes.web.bounds import MAX_IDLE_WORKER_BYTES
 from kcbayes.web.work import Failure, Finished, Tell, Work
 
 _SECONDS_TO_GIVE_UP, _SECONDS_BEFORE_ANOTHER, _TICK = 1.0, 0.5, 0.05
-_KILLED = Failure(500, "The job's process was killed, perhaps for its memory. Try it again.")
+_KILLED = Failure(500, [fault("job-killed")])
 
 
 @contextmanager
@@ -41,6 +42,8 @@ def _deaf_to_the_terminal() -> Iterator[None]:
 
 
 class _Worker:
+    """The server's end of one worker process."""
+
     def __init__(self, folder: Path, is_urgent: bool) -> None:
         context = multiprocessing.get_context("spawn")
         self._connection, theirs = context.Pipe()
@@ -81,6 +84,7 @@ class _Worker:
 
     @property
     def is_sound(self) -> bool:
+        """Whether it is alive, and holds little enough memory to be kept."""
         with suppress(psutil.Error):
             memory = psutil.Process(self._process.pid).memory_info().rss
             return self._process.is_alive() and memory <= MAX_IDLE_WORKER_BYTES
@@ -93,7 +97,7 @@ class _Worker:
 
 
 class Pool:
-    """``least`` workers are kept, and up to ``most`` are started while calls have to wait."""
+    """Some workers: ``least`` are kept, and up to ``most`` are started while calls have to wait."""
 
     def __init__(self, folder: Path, least: int, most: int, is_urgent: bool) -> None:
         self._least, self.most, self._arguments = least, most, (folder, is_urgent)
@@ -106,6 +110,7 @@ class Pool:
             self._add(self._least)
 
     def make(self, call: Work | bytes, tell: Tell, is_over: Callable[[], bool]) -> list[bytes]:
+        """Have the next idle worker make a call, and return the further calls that it asks for."""
         while not is_over():
             try:
                 taken = self._idle.get(timeout=_SECONDS_BEFORE_ANOTHER)

@@ -1,25 +1,29 @@
 """The page and its parts, as HTML in which every label is escaped."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
 
 from kcbayes.evaluation.options import OPTIONS
+from kcbayes.finding_text import as_note
 from kcbayes.limits import MAX_FILE_BYTES
 from kcbayes.report.templates import templates
 from kcbayes.version import __version__
 from kcbayes.web.examples import EXAMPLES
+from kcbayes.web.labels import as_control
 
 
 @cache
 def _environment() -> jinja2.Environment:
     environment = templates("kcbayes.web", "templates")
-    environment.tests["warning"] = lambda note: note.startswith("Warning: ")
+    environment.tests["warning"] = lambda finding: finding.level == "warning"
+    environment.filters["worded"] = partial(as_note, spelling=as_control)
     return environment
 
 
 def rendered(template: str, **values: Any) -> str:
+    """Return the HTML of one of the templates, which is named without its suffix."""
     return _environment().get_template(f"{template}.html").render(values)
 
 

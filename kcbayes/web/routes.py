@@ -14,13 +14,14 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, HTMLResponse, Response
 from starlette.routing import Route
 
+from kcbayes.finding import fault
 from kcbayes.web.bounds import Refused
 from kcbayes.web.examples import EXAMPLES, FOLDER
-from kcbayes.web.forms import Forms
 from kcbayes.web.guard import OF_A_REPORT, answer_to
 from kcbayes.web.jobs import CANCELLED, Jobs
 from kcbayes.web.rendering import first_page
-from kcbayes.web.uploads import Uploads
+from kcbayes.web.uploads import Forms, Uploads
+from kcbayes.web.work import Failure
 
 _STATIC = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
 # Python asks Windows for these, where other programs may have changed them.
@@ -29,6 +30,8 @@ _BYTES = "application/octet-stream"
 
 
 class Routes:
+    """The handler of each address. ``app`` is the application that has them all."""
+
     def __init__(self, uploads: Uploads, jobs: Jobs, token: str) -> None:
         self._uploads, self._jobs, self._page = uploads, jobs, first_page(token)
         self._forms = Forms()
@@ -51,6 +54,7 @@ class Routes:
         self.app = Starlette(routes=routes, exception_handlers=handlers)
 
     async def api(self, request: Request) -> Response:
+        """Run a command on the form's table and protocol, and answer when it has ended."""
         task = f"api-{request.scope['path'].removeprefix('/api/')}"
         with ExitStack() as stack:
             files = {}
@@ -65,7 +69,7 @@ class Routes:
                 if await request.is_disconnected():
                     job.tell(CANCELLED)
         if job.failure:
-            raise Refused(*job.failure)
+            return answer_to(job.failure)
         if task == "api-report":
             return HTMLResponse(
                 job.downloads[0].content, headers={"Content-Security-Policy": OF_A_REPORT}
@@ -107,7 +111,9 @@ class Routes:
             ):
                 files = {role: self._uploads[str(key)] for role, key in keys.items()}
                 return _json({"key": self._jobs.add(task, files, options).key})
-        raise Refused(422, "A job needs its task, its table and its options.")
+        raise Refused(
+            422, fault("incomplete-job", "A job needs its task, its table and its options.")
+        )
 
     async def cancel(self, request: Request) -> Response:
         self._jobs.remove(request.path_params["key"])
@@ -129,12 +135,14 @@ class Routes:
 
 
 def _json(content: Any) -> Response:
-    """In ASCII, any text can be sent, even with half of a surrogate pair."""
+    """Return JSON in ASCII, in which any text can be sent, even half of a surrogate pair."""
     return Response(json.dumps(content), media_type="application/json")
 
 
 def _refusal(request: Request, error: Exception) -> Response:
+    """Return the answer to a request that we or Starlette refused, or whose sender has gone."""
     if isinstance(error, HTTPException):
         # Starlette gives 400 to a form that it cannot read.
-        error = Refused(422 if error.status_code == 400 else error.status_code, error.detail)
-    return answer_to(request, error if isinstance(error, Refused) else Refused(*CANCELLED))
+        status = 422 if error.status_code == 400 else error.status_code
+        return answer_to(Failure(status, [fault("bad-request", error.detail or str(status))]))
+    return answer_to(error.failure if isinstance(error, Refused) else CANCELLED)

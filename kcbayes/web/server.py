@@ -14,7 +14,7 @@ from pathlib import Path
 
 import uvicorn
 
-from kcbayes.errors import InputError
+from kcbayes.errors import bad_option, refusal
 from kcbayes.web.guard import HOST, Guard
 from kcbayes.web.jobs import Jobs
 from kcbayes.web.routes import Routes
@@ -25,6 +25,7 @@ _SECONDS_TO_ANSWER = 1.0
 
 
 def run(port: int, opens_browser: bool) -> None:
+    """Serve the page until a signal comes. Port 0 takes a free one."""
     token = secrets.token_urlsafe(32)
     with _listening(port) as listener, tempfile.TemporaryDirectory(prefix="kcbayes-") as folder:
         port, jobs = listener.getsockname()[1], Jobs(Path(folder))
@@ -47,15 +48,13 @@ def run(port: int, opens_browser: bool) -> None:
 
 def _listening(port: int) -> socket.socket:
     if not 0 <= port < 2**16:
-        raise InputError(f"--port: {port} is not from 0 to 65535.")
+        raise bad_option("port", f"{port} is not from 0 to 65535.", "no-such-port", value=port)
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
         is_busy = error.errno in (errno.EADDRINUSE, getattr(errno, "WSAEADDRINUSE", None))
-        fault = "is in use" if is_busy else f"cannot be used ({os.strerror(error.errno or 0)})"
-        raise InputError(
-            f"Port {port} {fault}. Give another with --port, or leave that out to take a free one."
-        ) from None
+        cause = None if is_busy else os.strerror(error.errno or 0)
+        raise refusal("unusable-port", port=port, cause=cause) from None
     # asyncio does this only for its own sockets. Without it, each answer waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -6,22 +6,22 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from kcbayes.errors import InputError, check_choice
+from kcbayes.errors import InputError, check_choice, refusal
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, evaluate
 from kcbayes.evaluation.measurand_results import Evaluation, joined, to_store
 from kcbayes.evaluation.protocol_file import in_force, parsed, replaced_by
 from kcbayes.evaluation.request import Request
 from kcbayes.files import Named
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding, note, warning
 from kcbayes.report.anonymity import key_path
 from kcbayes.report.csv_json import as_json
 from kcbayes.report.writing import write_requested
 from kcbayes.results.storage import save
 from kcbayes.web.choices import Choices, bounded, sent_protocol
-from kcbayes.web.controls import NOT_OFFERED
 from kcbayes.web.examples import FOLDER
+from kcbayes.web.labels import NOT_OFFERED
 from kcbayes.web.rendering import rendered
-from kcbayes.web.results import Drawing, show, with_progress
+from kcbayes.web.result_panels import Drawing, show, with_progress
 from kcbayes.web.view import view
 from kcbayes.web.work import Download, Tell, Work
 
@@ -29,22 +29,25 @@ _STORED_AS = {"fit": "fit", "validate": "validation", "advise": "advice", "bayes
 
 
 def perform(work: Work, tell: Tell) -> list[Drawing] | None:
+    """Do a piece of work, and return any pictures that are still to be drawn for it."""
     work.folder.mkdir()
     return _TASKS[check_choice("task", work.task, _TASKS)](work, tell)
 
 
 def warm_up(folder: Path) -> None:
-    """Load what the first view would have to."""
+    """View an example, so that the libraries are loaded before the first user waits for them."""
     table = Named(str(FOLDER / "ccqm-k25.csv"), "ccqm-k25.csv")
     view(Work("view", {"table": table}, {}, folder), lambda _: None)
 
 
 def _opened(work: Work) -> Choices:
+    """Return a tab's choices, together with those in its table if that is a saved result."""
     (choices := Choices(work)).open_saved()
     return choices
 
 
 def _analysis(command: str, work: Work, tell: Tell) -> list[Drawing]:
+    """Run a panel's command, and send its results and their file."""
     choices = _opened(work)
     evaluations = evaluate(with_progress(choices.request(command), tell), COPIES_TO_SAVE)
     more = {"is_unlinked": "primary" in work.files and not choices.is_link(command)}
@@ -59,6 +62,7 @@ def _analysis(command: str, work: Work, tell: Tell) -> list[Drawing]:
 def _stored(
     command: str, evaluations: Mapping[str, Evaluation], choices: Choices, work: Work
 ) -> Download:
+    """Return a command's results as a netCDF file."""
     save(to_store(evaluations, None), path := work.folder / "result.nc")
     kind = "link" if choices.is_link(command) and command == "fit" else _STORED_AS[command]
     return Download(f"{choices.stem}-{kind}.nc", path.read_bytes())
@@ -79,43 +83,46 @@ def _protocol(work: Work, tell: Tell) -> None:
 
 
 def _read_protocol(work: Work, tell: Tell) -> None:
-    """Numbers go as text, since JavaScript would round a long seed."""
+    """Send a protocol file's options. Numbers go as text: JavaScript would round a long seed."""
     typed = in_force(sent_protocol(work.files.get("protocol")))
     typed |= parsed(typed, ["cells", "columns"])
     if typed.get("median"):
-        raise InputError('median: for the page, write estimator = "median" instead.')
+        text = 'median: for the page, write estimator = "median" instead.'
+        raise refusal("median-on-the-page", text, option="median")
     kept = {name: value for name, value in typed.items() if name not in NOT_OFFERED}
     plain = {k: v if isinstance(v, bool | list | dict) else str(v) for k, v in kept.items()}
     tell({"options": json.loads(json.dumps(plain, default=str), parse_constant=str)})
 
 
 def _report(suffix: str, work: Work, tell: Tell) -> None:
+    """Write a report in the form of this suffix, and send it with any key."""
     choices, path = _opened(work), work.folder / f"report{suffix}"
     request, name = choices.request("report"), f"{choices.stem}-report{suffix}"
     if "key" in work.files:
         shutil.copyfile(work.files["key"], key_path(path))
     try:
-        evaluations, warned = write_requested(with_progress(request, tell), path)
+        evaluations, remarks = write_requested(with_progress(request, tell), path)
     except InputError as error:
-        raise InputError(str(error).replace(str(key_path(path)), "The file")) from None
-    remarks = [*map(as_note, warned)]
+        # That fault names the copy in the job's folder, and the user knows only the upload.
+        if any(fault.code == "not-a-key" for fault in error.faults):
+            raise refusal("upload-is-no-key", file=work.files["key"].name, option="key") from None
+        raise
     if not all(e.passed for e in evaluations.values()):
-        remarks.append("Warning: the Monte Carlo validation of the calculation FAILED.")
+        remarks.append(warning("download-failed-validation"))
     tell(Download(name, path.read_bytes()))
     if request.options.get("anonymise"):
         tell(Download(key_path(Path(name)).name, key_path(path).read_bytes()))
-        remarks.append(
-            "Download the key too, and do not circulate it. The command needs it in the same "
-            "folder: new codes put the rows in another order, which changes the simulated figures."
-        )
+        remarks.append(note("download-the-key"))
     _describe(tell, choices.command("report", name), remarks)
 
 
-def _describe(tell: Tell, command: str, remarks: list[str]) -> None:
+def _describe(tell: Tell, command: str, remarks: list[Finding]) -> None:
+    """Send what stands below a download: the command that makes the same, and any remarks."""
     tell({"html": rendered("written", command=command, notes=remarks)})
 
 
 def _sent(command: str, work: Work) -> Request:
+    """Return the request for a table and a protocol that were sent to /api."""
     options = sent_protocol(work.files.get("protocol"))
     return bounded(Request.of(command, work.files["table"], options))
 

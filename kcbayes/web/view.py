@@ -1,31 +1,30 @@
 """The task that follows every change: the table as it was understood, the controls and the fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.request import Request
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.finding_items import abridged
 from kcbayes.report.method_text import input_table
 from kcbayes.report.table import Table
 from kcbayes.results.provenance import is_link
-from kcbayes.web.choices import PRIMARY_K, Choices
-from kcbayes.web.controls import Controls
-from kcbayes.web.messages import options_in
-from kcbayes.web.participants import boxes
+from kcbayes.web.choices import Choices
+from kcbayes.web.controls import Controls, boxes, options_of
+from kcbayes.web.labels import PRIMARY_K, as_control, as_control_of_the_primary
 from kcbayes.web.rendering import rendered
-from kcbayes.web.results import Drawing, show, with_progress
-from kcbayes.web.table import MOST_CELLS, ROLES_IN_WORDS, ShownTable
+from kcbayes.web.result_panels import Drawing, show, with_progress
+from kcbayes.web.shown_table import MOST_CELLS, ROLES_IN_WORDS, ShownTable
 from kcbayes.web.work import Tell, Work
 
 
 def view(work: Work, tell: Tell) -> list[Drawing]:
-    """The table and the controls are sent before the fit, which some estimators make slow."""
+    """Send the table and the controls, and then the fit, which some estimators make slow."""
     so_far = _Input(choices := Choices(work))
     try:
         request = so_far.read()
@@ -34,8 +33,7 @@ def view(work: Work, tell: Tell) -> list[Drawing]:
             request = replace(request, command="quick fit")
         evaluations = evaluate(with_progress(request, tell))
     except InputError as error:
-        unanswered = rendered("unanswered", error=str(error).splitlines())
-        tell({"html": so_far.rendered(error) + unanswered})
+        tell({"html": so_far.rendered(error) + rendered("unanswered", error=so_far.lines(error))})
         return []
     return show("view", evaluations, choices.command("fit"), tell)
 
@@ -49,6 +47,7 @@ class _Input:
         self._comparisons: dict[str, Comparison] = {}
 
     def read(self) -> Request:
+        """Return the request for the fit, and keep what is understood on the way."""
         choices = self._choices
         self._stored = choices.open_saved()
         # The table is read alone first, so that a link's error does not hide it.
@@ -56,33 +55,43 @@ class _Input:
         self._comparisons = request.reading.comparisons
         return choices.request("fit") if choices.is_link("fit") else request
 
+    @property
+    def _is_at_the_primary(self) -> bool:
+        """Whether the table has been read, so that a further question is about its primary."""
+        return bool(self._comparisons) and self._choices.is_link("fit")
+
+    def lines(self, error: InputError) -> list[str]:
+        """Return an error in the page's words."""
+        spelling = as_control_of_the_primary if self._is_at_the_primary else as_control
+        return [line for fault in error.faults for line in fault.worded(spelling).splitlines()]
+
+    def _asked(self, faults: Sequence[Finding]) -> list[str]:
+        """Return the options whose controls could answer some faults."""
+        asked = list(dict.fromkeys(option for fault in faults for option in options_of(fault)))
+        if not self._is_at_the_primary:
+            return asked
+        # The table's own controls cannot answer a question about the primary.
+        of_the_link = [option for option in asked if option not in COMPARISON]
+        return [PRIMARY_K, *of_the_link] if "coverage_factor" in asked else of_the_link
+
     def rendered(self, error: InputError | None = None) -> str:
+        """Return the HTML of the table, the controls and any error."""
         choices, sheet, stored, read = self._choices, self._sheet, self._stored, self._comparisons
-        shown, message, saved = (
-            choices.shown,
-            str(error or ""),
-            stored.comparisons if stored else {},
-        )
-        guesses = [note.removeprefix("Note: ") for note in getattr(error, "__notes__", ())]
-        own = abridged({name: c.findings for name, c in read.items()}, in_report=True)
-        notes = guesses or [*map(as_note, own)]
-        asked = options_in(message)
-        if read and choices.is_link("fit"):
-            # The question is about the primary, and the table's own controls cannot answer it.
-            asked = [PRIMARY_K] * ("coverage_factor" in asked) + [
-                x for x in asked if x not in COMPARISON
-            ]
+        shown, saved = choices.shown, stored.comparisons if stored else {}
+        faults, guesses = (error.faults, error.earlier) if error else ((), ())
+        notes = guesses or abridged({name: c.findings for name, c in read.items()}, in_report=True)
+        asked = self._asked(faults)
         is_linked = choices.is_link("fit") or bool(stored and is_link(stored.stored))
         names = sheet.participants or [n for c in saved.values() for n in c.table["participant"]]
         return rendered(
             "input",
             files=choices.files,
             form=stored.form if stored else sheet.form,
-            error=message.splitlines(),
+            error=self.lines(error) if error else [],
             notes=notes,
             controls=Controls(shown, choices.saved if stored else None, asked, is_linked),
             asked=asked,
-            table=ShownTable(choices.table.name, sheet, shown, message * (not read), notes),
+            table=ShownTable(choices.table.name, sheet, shown, () if read else faults, notes),
             roles=ROLES_IN_WORDS,
             stored=_stored_table(read or saved) if stored else None,
             sheets=sheet.titles,
@@ -97,6 +106,8 @@ def _stored_table(comparisons: Mapping[str, Comparison]) -> Table:
     table = input_table(c)
     most, count = MOST_CELLS // len(table.columns), len(table.columns[0].text)
     caption = f"{table.caption} A stored table cannot be mended."
-    caption += f" This is the measurand {name}; choose another above." * bool(others)
-    caption += f" Of {count:,} rows, {most:,} are shown." * (count > most)
+    if others:
+        caption += f" This is the measurand {name}; choose another above."
+    if count > most:
+        caption += f" Of {count:,} rows, {most:,} are shown."
     return Table(table.title, [replace(x, text=x.text[:most]) for x in table.columns], caption)

@@ -17,6 +17,7 @@ from pathlib import Path
 import psutil
 
 from kcbayes.errors import InputError
+from kcbayes.finding import fault
 from kcbayes.web.work import Failure, Finished, Message, Work
 
 STOP = None
@@ -54,6 +55,7 @@ def main(connection: Connection, folder: Path, is_urgent: bool) -> None:
 
 
 def _made(call: Work | bytes, connection: Connection) -> list[bytes]:
+    """Make one call, and return the further ones, pickled. A failure is sent to the server."""
     from kcbayes.web.tasks import perform
 
     def tell(message: Message) -> None:
@@ -67,22 +69,18 @@ def _made(call: Work | bytes, connection: Connection) -> list[bytes]:
     except _Stopped:
         return []
     except InputError as error:
-        failure = Failure(422, str(error))
+        failure = Failure(422, error.faults)
     except MemoryError:
-        failure = Failure(422, "The machine ran out of memory. Use fewer rows or draws.")
+        failure = Failure(422, [fault("job-out-of-memory")])
     except Exception as error:
         traceback.print_exc()
-        failure = Failure(
-            500,
-            f"This is a fault of kcbayes ({type(error).__name__}). Please report it, with the "
-            "lines that kcbayes serve has printed.",
-        )
+        failure = Failure(500, [fault("job-crashed", exception=type(error).__name__)])
     connection.send(failure)
     return []
 
 
 def _end_with_the_server(folder: Path) -> None:
-    """A server that is killed can neither end its workers nor remove the uploads."""
+    """Wait for the server to end, then remove the uploads and end too: a killed one cannot."""
     if (server := multiprocessing.parent_process()) is not None:
         server.join()
         shutil.rmtree(folder, ignore_errors=True)

@@ -143,7 +143,7 @@ def test_a_saved_fit_with_other_options_is_made_anew(tmp_path):
     ("command", "options", "code", "option"),
     [
         ("fit", {"level": 0.1}, "level-without-subset", ("level", "largest_consistent_subset")),
-        ("fit", {"reset": "drak"}, "unknown-option", "reset"),
+        ("fit", {"reset": "drak"}, "unknown-option", "drak"),
         ("validate", {"median": True}, "median-only-in-fit", "estimator"),
         ("sweep-correlation", {}, "pair-missing", "pair"),
         ("validate", {"bayes": True, "estimator": "median"}, "bayes-needs-gls", "bayes"),
@@ -158,7 +158,7 @@ def test_a_refusal_names_the_options_that_would_mend_it(command, options, code, 
     ("protocol", "code", "facts"),
     [
         ("=", "invalid-toml", {"file": "p.toml"}),
-        ("drak = 1", "unknown-option", {"name": "drak"}),
+        ("drak = 1", "unknown-option", {"option": "drak"}),
         ("dark = 1\nDARK = 2", "option-given-twice", {"option": "dark"}),
         ('relative = "true"', "not-true-or-false", {"option": "relative"}),
     ],

@@ -1,11 +1,13 @@
 """From the page's controls to a request and a command, without a browser."""
 
+import html as markup
 import json
 import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import kcbayes as kc
@@ -16,23 +18,38 @@ from kcbayes.files import Named
 from kcbayes.gls.formulations import METHODS
 from kcbayes.protocol.estimates import ESTIMANDS
 from kcbayes.web.choices import Choices
-from kcbayes.web.controls import NOT_OFFERED
+from kcbayes.web.labels import NOT_OFFERED, as_control, has_control, label_of
 from kcbayes.web.tasks import perform
 from kcbayes.web.view import view
 from kcbayes.web.work import Share, Work
-from tests.cases import DATA, EXAMPLES, FILES
+from tests.cases import DATA, EXAMPLES, FILES, refused
 
 K25 = EXAMPLES / "ccqm-k25.csv"
 
 
 def work(path, **options):
-    return Work("view", {"table": Named(str(path), path.name)}, options, Path())
+    """An option that is a path is an upload."""
+    paths = {"table": path} | {k: v for k, v in options.items() if isinstance(v, Path)}
+    files = {role: Named(str(file), file.name) for role, file in paths.items()}
+    return Work("view", files, {k: v for k, v in options.items() if k not in files}, Path())
 
 
 def viewed(path, **options):
     told = []
     view(work(path, **options), told.append)
     return "".join(message["html"] for message in told if isinstance(message, dict))
+
+
+def faulty_cells(html):
+    return re.findall(r'id="cell-(\w+)"[^>]*aria-invalid', html)
+
+
+def asked_columns(html):
+    return re.findall(r'<th scope="col" class="asked" data-name="([^"]*)"', html)
+
+
+def asked_controls(html):
+    return re.findall(r'id="asked-(\w+)"', html)
 
 
 def opened(path, **options):
@@ -122,18 +139,18 @@ def test_every_stored_kind_opens(path):
 def test_a_refused_file_shows_its_message_and_marks_its_rows(path):
     with pytest.raises(kc.InputError) as refusal:
         kc.read_all(path)
-    html, rows = (
-        viewed(path),
-        re.findall(rf"(?m)^{path.name}, row (\d+), column", str(refusal.value)),
-    )
+    html, faults = viewed(path), refusal.value.faults
     assert "no results until" in html
-    assert re.findall(r'id="cell-[A-Z](\d+)"[^>]*aria-invalid', html) == rows
+    for fault in faults:
+        assert fault.worded(as_control).splitlines()[0] in markup.unescape(html)
+    rows = [row for fault in faults if "column" in fault.where for row in fault.places("row")]
+    assert [int(address[1:]) for address in faulty_cells(html)] == rows
 
 
 def test_a_fault_far_down_a_long_table_is_shown(write):
     rows = "".join(f"L{i % 9},{'x' if i == 2900 else i % 7},1\n" for i in range(2, 3000))
     html = viewed(write(f"lab,value,u\n{rows}"))
-    assert re.findall(r'id="cell-(\w+)"[^>]*aria-invalid', html) == ["B2900"]
+    assert faulty_cells(html) == ["B2900"]
     assert "Of 2999 rows and 3 columns, 2001 and 3 are shown" in html
 
 
@@ -167,7 +184,7 @@ def test_the_protocol_of_a_stored_result_repeats_it_from_the_table(protocol, run
     out = run("fit", K25, "--config", write(protocol, "first.toml"), "--json", "-o", stored)[1]
     again, (remark,) = opened(stored).protocol()
     assert run("fit", K25, "--config", write(again, "again.toml"), "--json")[1] == out
-    assert "lacks how its table was read" in remark
+    assert (remark.code, remark.level) == ("protocol-of-a-stored-result", "warning")
 
 
 def test_a_stored_result_has_no_control_that_would_do_nothing(run, tmp_path):
@@ -204,3 +221,88 @@ def test_an_analysis_tells_its_progress(task, tmp_path):
     (first,) = told.value.args
     assert isinstance(first, Share)
     assert 0 < first.done <= 1
+
+
+def test_a_fault_is_marked_in_its_sheet_and_its_measurand(write, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["notes"])
+    sheet = book.create_sheet("Data, row 9")
+    for row in ["lab", "value", "u"], ["A", 1, 1], ["B", 2, -1]:
+        sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    assert faulty_cells(viewed(path)) == ["C3"]
+    table = write("measurand,lab,value,u\na,A,1,1\na,B,2,1\nb,A,1,0\nb,B,2,1\n")
+    assert faulty_cells(viewed(table)) == ["D4"]
+
+
+def test_a_fault_of_a_whole_row_marks_no_cell(write):
+    html = viewed(write("lab,value,u\nA,1,1\nB,2,1,7,8\n"))
+    assert re.findall(r'class="faulty"><th scope="row">(\d+)', html) == ["3"]
+    assert faulty_cells(html) == []
+
+
+def test_a_fault_in_a_further_file_marks_nothing_in_the_table(write):
+    table = write("lab,value,u\nA,1,1\nB,3,1\n")
+    html = viewed(table, reference=write("artefact,value,u\nartefact,x,1\n", "given.csv"))
+    assert "no results until" in html
+    assert (faulty_cells(html), asked_columns(html), 'class="faulty"' in html) == ([], [], False)
+
+
+def test_a_question_marks_its_column_and_offers_its_control(write):
+    html = viewed(write("lab,value,U\nA,1,1\nB,3,1\n"))
+    assert (asked_columns(html), asked_controls(html)) == (["U"], ["coverage_factor"])
+    assert "“Coverage factor k” = 2" in html
+
+
+def test_any_column_could_be_the_missing_one(write):
+    assert asked_columns(viewed(write("lab,x1,u\nA,1,1\nB,3,1\n"))) == ["lab", "x1", "u"]
+
+
+def test_a_question_about_the_primary_names_its_own_control(write):
+    primary = write("participant,doe,U\nA,0.5,0.6\nC,-0.5,0.6\n", "primary.csv")
+    html = viewed(write("lab,value,u\nA,1,1\nB,3,1\n"), primary=primary)
+    assert (asked_columns(html), asked_controls(html)) == ([], ["primary_k"])
+    assert "“Coverage factor of the primary” = 2" in html
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_warning_is_marked_and_a_note_is_not():
+    path = FILES / "misread" / "filtered-row.xlsx"
+    found = kc.findings(kc.read(path, dof=5, cells={"A2": "Z"}))
+    html = markup.unescape(viewed(path, dof="5", cells={"A2": "Z"}))
+    assert {each.level for each in found} == {"note", "warning"}
+    for each in found:
+        opening = '<li class="warning">Warning: ' if each.level == "warning" else "<li>"
+        assert opening + each.worded(as_control) in html
+
+
+def test_a_message_names_a_control_that_the_page_has(write):
+    primary = write("participant,doe,u\nNRC,0.5,0.6\nC,-0.5,0.6\n", "primary.csv")
+    html = viewed(K25, measurand="a") + viewed(K25, primary=primary) + viewed(K25, sheet="1")
+    labels = {x.strip() for x in re.findall(r">([^<>]+)(?:</label>|</legend>|<select)", html)}
+    named = {name for name in OPTIONS if has_control(name)} - {"columns", "cells", "skip_columns"}
+    assert {label_of(name) for name in named} - labels == set()
+    assert [name for name in OPTIONS if "--" in as_control(name, None)] == []
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "words"),
+    [
+        ("dark", None, "“Dark uncertainty τ”"),
+        ("decimal", ",", "“Decimal mark” = comma"),
+        ("true_tau", [0, 0.5], "“Supposed τ” = 0,0.5"),
+        ("relative", False, "“Relative” unticked"),
+        ("columns", {"U": "unc"}, 'the role “U, expanded” for the column "unc"'),
+        ("weight_mode", None, "weight_mode"),
+        ("executor", None, "executor"),
+    ],
+)
+def test_the_pages_spelling_of_an_option(option, value, words):
+    assert as_control(option, value) == words
+
+
+def test_a_file_that_is_no_key_is_named_as_it_was_uploaded(write, tmp_path):
+    asked = work(K25, anonymise=True, key=write("a,b\n1,2\n", "mine.csv"))
+    with refused("upload-is-no-key", file="mine.csv") as caught:
+        perform(replace(asked, task="html", folder=tmp_path / "job"), print)
+    assert str(tmp_path) not in str(caught.value)

@@ -10,7 +10,10 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.web.examples import EXAMPLES as OFFERED
-from tests.cases import EXAMPLES, FILES
+from kcbayes.web.labels import as_control
+from kcbayes.wording.catalogue import QUESTIONS
+from kcbayes.wording.phrases import chi_squared
+from tests.cases import EXAMPLES, FILES, finding
 from tests.web.serving import until
 from tests.web.tab import Tab
 
@@ -49,7 +52,7 @@ def test_the_whole_way(tab, run):
     page = tab.page
     tab.photograph("1-start")
     assert "no results until" in tab.paste(PASTED)
-    assert "needs its coverage factor" in page.inner_text("#question")
+    assert "“Coverage factor k” = 2" in page.inner_text("#question")
     assert page.locator("#grid th.asked").get_attribute("data-name") == "U / µm"
     tab.photograph("2-question")
 
@@ -61,7 +64,7 @@ def test_the_whole_way(tab, run):
     tab.photograph("3-answered")
     results = tab.tick("Cedar", False)
     assert "10.0160 mm with standard uncertainty 0.0089 mm. Excluded: Cedar." in results
-    assert "pass the test of consistency (χ² = 1.8 with 1 degree" in results
+    assert chi_squared({"chi2": 1.8, "dof": 1, "p": 0.18}) in results
     assert [row[:3] for row in tab.table(DOE)] == [
         ["Ash", "-0.0060", "0.0045"],
         ["Birch, Inc", "0.024", "0.018"],
@@ -73,10 +76,13 @@ def test_the_whole_way(tab, run):
 
     tab.set("sampling-draws", "5000")
     tab.set("sampling-seed", "1")
-    assert "The validation passed on 5,000 simulated comparisons" in tab.run("validate")
+    validated = tab.run("validate")
     tab.photograph("5-validated")
     status, out, _ = run(*tab.commands("validate")[0], "--output", "typed.nc")
     assert_printed(tab.table(DOE, "validate"), out)
+    calculation = finding(kc.load("typed.nc"), "calculation")
+    assert (calculation.data["answer"], "5,000" in validated) == ("yes", True)
+    assert calculation.worded(as_control) in validated
     assert (
         status,
         kc.load(tab.download("#validate .files button")).identical(kc.load("typed.nc")),
@@ -114,9 +120,8 @@ def test_faulty_cells_are_marked_and_mended_by_keyboard(tab, run, write):
         page.keyboard.press(key)
     assert "The reference value is 2.000 with standard uncertainty 0.058" in tab.settled()
     assert page.evaluate("document.activeElement.id") == "cell-C4"
-    assert 'the cell B4 was read as "1.0", as asked. The file has "1.o"' in page.inner_text(
-        "#sheet"
-    )
+    (on_b4,) = page.locator("#sheet .notes li", has_text="B4").all_inner_texts()
+    assert ('"1.0"' in on_b4, '"1.o"' in on_b4) == (True, True)
     assert_printed(tab.table(DOE), run(*tab.commands()[0])[1])
 
     page.focus("#participant-3")
@@ -125,7 +130,7 @@ def test_faulty_cells_are_marked_and_mended_by_keyboard(tab, run, write):
     assert page.evaluate("document.activeElement.id") == "participant-3"
     tab.set("cell-B4", "1.o")
     assert page.locator("[aria-invalid]").count() == 1
-    assert "was read as" not in page.inner_text("#sheet").replace("C5 was read as", "")
+    assert "B4" not in page.inner_text("#sheet .notes")
 
 
 def test_the_questions_of_role_unit_decimal_mark_and_sheet(tab, run, tmp_path):
@@ -349,7 +354,7 @@ def test_a_job_shows_progress_survives_a_reload_and_is_cancelled(tab, server):
 
     tab.settled()
     tab.set("sampling-draws", "2e7")
-    assert "the limit here is 10,000,000" in page.inner_text("#question")
+    assert "10,000,000" in page.inner_text("#question")
 
 
 def test_advice_is_taken_up_and_a_posterior_is_shown(tab, run):
@@ -362,7 +367,7 @@ def test_advice_is_taken_up_and_a_posterior_is_shown(tab, run):
     title = "Posterior spread between participants"
     assert_printed(tab.table(title, "bayes"), run(*tab.commands("bayes")[0])[1])
 
-    assert "Which protocol is recommended?" in tab.run("advise")
+    assert QUESTIONS["recommendation"] in tab.run("advise")
     tab.photograph("advice")
     advised = json.loads(kc.load(tab.download("#advise .files button")).attrs["protocol"])
     tab.page.click("[data-adopt]")
@@ -405,4 +410,6 @@ def test_the_controls_show_what_is_applied(tab):
     assert "τ" not in tab.set("common-dark", "")
     assert page.input_value("#common-dark-other") == ""
     tab.set("common-dark-other", "0,5")
-    assert "with a decimal point" in page.inner_text("#question")
+    with pytest.raises(kc.InputError) as caught:
+        kc.read(EXAMPLES / "ccqm-k25.csv", dark="0,5")
+    assert caught.value.faults[0].worded(as_control) in page.inner_text("#question")

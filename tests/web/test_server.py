@@ -8,21 +8,38 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import psutil
 import pytest
 
 import kcbayes as kc
+from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import fault
 from kcbayes.web import jobs, uploads
 from kcbayes.web.bounds import Refused
+from kcbayes.web.choices import from_afar
+from kcbayes.web.labels import as_control
 from kcbayes.web.work import Download
-from tests.cases import EXAMPLES, FILES
+from tests.cases import EXAMPLES, FILES, refused
 from tests.web.serving import MULTIPART, Server, form, part, until
 
 K25, SIR = EXAMPLES / "ccqm-k25.csv", EXAMPLES / "sir.csv"
 TABLE = part("file", K25.read_bytes(), K25.name)
 PROTOCOL = 'exclude = ["NRC"]\ndark = "reml"\nseed = 3\ndraws = 2000\n'
+
+
+def words_for(code, spelling=as_flag, **options):
+    """Return the message for options that the server must refuse with this code."""
+    with refused(code) as caught:
+        from_afar(options)
+    return caught.value.faults[0].worded(spelling)
+
+
+def code_of(failure):
+    (only,) = failure.faults
+    return only.code
 
 
 @pytest.mark.parametrize(
@@ -51,28 +68,33 @@ def test_the_report_is_the_command_lines(server, run, write, tmp_path):
     assert policy.startswith("default-src 'none'")
 
 
-def test_bad_input_has_the_command_lines_message(server, run, write):
-    table = write("lab,value,u\nA,1,0.1\nB,x,0.1\n")
+@pytest.mark.parametrize("rows", ["lab,value,u\nA,1,0.1\nB,x,0.1\n", "lab,value,U\nA,1,1\nB,2,1\n"])
+def test_bad_input_has_the_command_lines_message(server, run, write, rows):
+    table = write(rows)
     answer = server.api("fit", table)
     assert (answer.status, f"Error: {answer.json['error']}\n") == (422, run("fit", table)[2])
+
+
+def wrong_parts(*sent):
+    return fault("wrong-form-parts", sent=sent, taken=["file", "protocol"]).message
 
 
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        (form(part("protocol", "")), "one part named file"),
-        (form(part("file", "a", "a.csv"), part("file", "b", "b.csv")), "one part named file"),
+        (form(part("protocol", "")), wrong_parts("protocol")),
+        (form(part("file", "a", "a.csv"), part("file", "b", "b.csv")), wrong_parts("file", "file")),
         (form(part("file", "a", "a.csv"), part("weights", "equal")), "'weights'"),
-        (form(part("file", "", "a.csv")), "a.csv is empty"),
+        (form(part("file", "", "a.csv")), "a.csv"),
         (form(part("file", b"\x89HDF and no more", "a.nc")), "a.nc"),
-        (form(TABLE, part("protocol", "=")), "not valid TOML"),
-        (form(TABLE, part("protocol", "drak=1")), '"dark"?'),
+        (form(TABLE, part("protocol", "=")), "TOML"),
+        (form(TABLE, part("protocol", "drak=1")), '"dark"'),
         (b"no form at all", "multipart"),
-        (form(TABLE, part("protocol", "weights = 'equal'"))[:-4], "cut short"),
-        (form(TABLE, part("protocol", "dark = 1" + "0" * 400)), "too large"),
+        (form(TABLE, part("protocol", "weights = 'equal'"))[:-4], fault("form-cut-short").message),
+        (form(TABLE, part("protocol", "dark = 1" + "0" * 400)), "--dark"),
         (form(TABLE, part("protocol", "offset = 1e308")), "too large"),
         (form(TABLE, part("protocol", r'encoding = "a\u0000"')), "encoding"),
-        (form(TABLE, part("protocol", "#" * 1_000_001)), "up to 1 MB"),
+        (form(TABLE, part("protocol", "#" * 1_000_001)), "1 MB"),
     ],
     ids=range(13),
 )
@@ -81,6 +103,26 @@ def test_a_bad_request(server, body, message):
     assert answer.status == 422
     assert message in answer.json["error"]
     assert str(server.folder) not in answer.json["error"]
+
+
+def test_the_server_words_a_finding_without_a_numerical_library():
+    script = """
+import sys
+import kcbayes.web.server
+from kcbayes.finding import fault
+from kcbayes.web.guard import answer_to
+from kcbayes.web.labels import as_control
+from kcbayes.web.work import Failure
+from kcbayes.wording.phrases import mention
+text = mention("dark", "reml") + mention("columns", {"u": "x"}) + mention("relative", True)
+failure = Failure(422, [fault("job-killed"), fault("any", text)])
+answer_to(failure), failure.worded(as_control)
+print(*{"numpy", "scipy", "pandas", "xarray", "matplotlib"} & sys.modules.keys())
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == []
 
 
 def test_it_listens_on_loopback_alone(server):
@@ -140,12 +182,13 @@ def test_the_policy_is_strict(server):
 )
 def test_a_protocol_names_no_path(server, write, key):
     path = write("participant,weight\nNRC,1\n", "private.csv")
+    name = key.lower().replace("-", "_")
+    sent = {name: str(path)}
     for named in path, "private.csv":
         answer = server.api("validate", K25, f"{key} = '{named}'")
-        assert (answer.status, "cannot name a path" in answer.json["error"]) == (422, True)
-    name = key.lower().replace("-", "_")
-    job = server.begin("validate", server.upload(K25), **{name: str(path)}).json["key"]
-    assert "cannot name a path" in until(lambda: server.news(job)["error"])
+        assert (answer.status, answer.json["error"]) == (422, words_for("path-sent", **sent))
+    job = server.begin("validate", server.upload(K25), **sent).json["key"]
+    assert until(lambda: server.news(job)["error"]) == words_for("path-sent", as_control, **sent)
 
 
 def test_a_protocol_names_no_scheduler(server):
@@ -154,7 +197,10 @@ def test_a_protocol_names_no_scheduler(server):
         answer = server.api(
             "validate", K25, f'scheduler = "tcp://127.0.0.1:{own.getsockname()[1]}"'
         )
-        assert (answer.status, answer.json["error"][:10]) == (422, "scheduler:")
+        assert (answer.status, answer.json["error"]) == (
+            422,
+            words_for("scheduler-sent", scheduler=""),
+        )
         with pytest.raises(BlockingIOError):
             own.accept()
 
@@ -188,14 +234,16 @@ def test_a_large_upload_is_refused_before_it_ends(server):
 )
 def test_the_effort_is_bounded(server, line):
     answer = server.api("validate", K25, line)
-    assert (answer.status, "the limit here is" in answer.json["error"]) == (422, True)
+    expected = words_for("too-much-for-the-server", **tomllib.loads(line))
+    assert (answer.status, answer.json["error"]) == (422, expected)
 
 
 def test_the_effort_in_a_saved_result_is_bounded_too(server, tmp_path):
     result = kc.validate(kc.read(K25), draws=1000, seed=1)
     result.attrs["options"] = result.attrs["options"].replace('"draws": 1000', '"draws": 1e12')
     kc.save(result, path := tmp_path / "long.nc")
-    assert "the limit here is" in server.api("validate", path).json["error"]
+    expected = words_for("too-much-for-the-server", draws=1e12)
+    assert server.api("validate", path).json["error"] == expected
     assert server.api("validate", path, "draws = 1000").status == 200
 
 
@@ -206,11 +254,11 @@ def test_jobs_are_bounded_and_one_that_is_killed_costs_no_other(tmp_path):
         until(lambda: server.news(first)["share"])
         for worker in server.workers:
             worker.kill()
-        assert "was killed" in until(lambda: server.news(first)["error"])
+        assert fault("job-killed").message == until(lambda: server.news(first)["error"])
 
         answers = [server.begin("validate", table, draws="1e7") for _ in range(14)]
         assert [answer.status for answer in answers] == [200] * 13 + [429]
-        assert "13 jobs" in answers.pop().json["error"]
+        assert answers.pop().json["error"] == fault("too-many-jobs", count=13).message
         assert server.api("fit", K25).status == 200
         for answer in answers:
             server.ask("DELETE", f"/jobs/{answer.json['key']}")
@@ -222,7 +270,8 @@ def test_a_fault_of_our_own_leaves_the_server_running(server, tmp_path):
     result.attrs["options"] = json.dumps({"figures": str(tmp_path / "figures")})
     kc.save(result, path := tmp_path / "odd.nc")
     answer = server.api("report", path)
-    assert (answer.status, "a fault of kcbayes" in answer.json["error"]) == (500, True)
+    crash = fault("job-crashed", exception="TypeError")
+    assert (answer.status, answer.json["error"]) == (500, crash.message)
     assert not (tmp_path / "figures").exists()
     assert server.api("fit", K25).status == 200
 
@@ -260,16 +309,17 @@ def test_a_busy_port(run):
     with socket.create_server(("127.0.0.1", 0)) as own:
         status, out, err = run("serve", "--port", port := own.getsockname()[1], "--no-browser")
     assert (status, out) == (2, "")
-    assert err.startswith(f"Error: Port {port} is in use.")
-    assert "not from 0 to 65535" in run("serve", "--port", 70000)[2]
+    assert err == f"Error: {fault('unusable-port', port=port, cause=None).worded(as_flag)}\n"
+    assert "65535" in run("serve", "--port", 70000)[2]
 
 
 def test_the_uploads_are_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(uploads, "MAX_UPLOADED_BYTES", 10)
     held = uploads.Uploads(tmp_path)
     first = held.add("a", io.BytesIO(b"123456"), 6)
-    with pytest.raises(Refused, match="start kcbayes serve again"):
+    with pytest.raises(Refused) as caught:
         held.add("b", io.BytesIO(b"123456"), 6)
+    assert code_of(caught.value.failure) == "uploads-full"
     assert Path(held[first]).read_bytes() == b"123456"
     held.remove(first)
     assert [Path(held[held.add("b", io.BytesIO(b"123456"), 6)])] == [*tmp_path.iterdir()]
@@ -291,10 +341,11 @@ def test_the_memory_for_results_is_bounded(tmp_path, monkeypatch):
     held = jobs.Jobs(tmp_path)
     oldest, *others, large = [ended(size) for size in (40, 40, 40, 51)]
     held.stop()
-    assert (large.downloads, "larger than" in large.failure.message) == ([], True)
+    assert (large.downloads, code_of(large.failure)) == ([], "result-too-large-to-hold")
     assert [held[job.key] for job in others] == others
-    with pytest.raises(Refused, match="no longer holds"):
+    with pytest.raises(Refused) as caught:
         held[oldest.key]
+    assert code_of(caught.value.failure) == "result-gone"
 
 
 def test_the_uploads_at_once_are_bounded(server):
@@ -304,7 +355,8 @@ def test_the_uploads_at_once_are_bounded(server):
         for connection in halfway:
             connection.request("POST", "/uploads", TABLE, headers)
         assert server.ask("GET", "/").status == 200  # By now it has seen the others.
-        assert "16 uploads are under way" in server.ask("POST", "/uploads", b"").json["error"]
+        busy = fault("too-many-uploads", count=16)
+        assert server.ask("POST", "/uploads", b"").json["error"] == busy.message
     finally:
         for connection in halfway:
             connection.close()

@@ -1,14 +1,16 @@
 """The table as it was understood, with its faults, in the terms of the page's template."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 from kcbayes.errors import InputError
 from kcbayes.evaluation.protocol_file import parsed
+from kcbayes.finding import Finding
 from kcbayes.io.formats.cell_edits import letters_of, place_of
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.headers import COMBINED, NUMERIC, SPREADS, Column
@@ -17,21 +19,26 @@ from kcbayes.io.options import FileOptions
 from kcbayes.io.reading import Sheet
 from kcbayes.model.labels import as_label
 from kcbayes.report.reading_tables import role_in_words
-from kcbayes.web.messages import faults_in, options_in
+from kcbayes.web.controls import options_of
+from kcbayes.web.labels import as_control, label_of_role
 
 MOST_CELLS, _MOST_COLUMNS = 6000, 300
-_IN_WORDS = {
-    "u": "u, standard",
-    "U": "U, expanded",
-    "u_rel": "u, relative",
-    "U_rel": "U, relative",
-    "k": "k, coverage factor",
-}
-ROLES_IN_WORDS = {role: _IN_WORDS.get(role, role) for role in ROLES}
+ROLES_IN_WORDS = {role: label_of_role(role) for role in ROLES}
 
 
 class Head(NamedTuple):
-    """A column's controls. ``name`` is how the option columns calls it."""
+    """The controls above one column.
+
+    Attributes:
+        name: how the option columns calls it: by its header, or by its number.
+        k: the coverage factor that its header states.
+        read_as: in words, what the reader took it for. ``read_role`` is that as a role.
+        role: the role that the user has given it, if any.
+        unit: the unit that the user has given it. ``read_unit`` is the one that was read.
+        factor: by which its numbers were converted, unless that is 1.
+        options: those of the whole table whose controls stand here too.
+        is_asked: whether the error is about this column as a whole.
+    """
 
     letters: str
     name: str
@@ -49,6 +56,8 @@ class Head(NamedTuple):
 
 
 class Cell(NamedTuple):
+    """One cell. ``text`` is as mended, ``original`` as in the file, and ``fault`` in words."""
+
     address: str
     text: str
     original: str
@@ -56,6 +65,8 @@ class Cell(NamedTuple):
 
 
 class Line(NamedTuple):
+    """One row. ``remark`` says why it was left out, and ``fault`` is one of no single cell."""
+
     number: int
     cells: list[Cell]
     remark: str
@@ -65,16 +76,24 @@ class Line(NamedTuple):
 
 @dataclass
 class ShownTable:
-    """``shown`` holds the choices, and ``error`` is empty if the table was read."""
+    """The grid of one table.
+
+    Attributes:
+        name: of the table's file.
+        shown: the choices, among them the mended cells and the columns' roles.
+        faults: why reading failed, in this file or another. There are none if it was read.
+        notes: the reader's notes and warnings.
+    """
 
     name: str
     sheet: Sheet
     shown: Mapping[str, Any]
-    error: str
-    notes: list[str]
+    faults: Sequence[Finding]
+    notes: Sequence[Finding]
 
     @cached_property
     def _options(self) -> FileOptions:
+        """The choices that are made in the grid, or none if one of them is faulty."""
         try:
             own = parsed(self.shown, ["columns", "cells", "skip_columns"])
             return FileOptions().updated(**own)
@@ -83,16 +102,36 @@ class ShownTable:
 
     @cached_property
     def _mends(self) -> dict[tuple[int, int], str]:
+        """The text of each mended cell, by its row's number and its column's index."""
         return {place_of(address): text for address, text in self._options.cells}
 
     @cached_property
     def _columns(self) -> dict[int, Column]:
-        """By their place in the file."""
+        """The columns that the reader has found, by their place in the file."""
         return {column.index - self.sheet.shift: column for column in self.sheet.columns}
+
+    def _is_here(self, finding: Finding) -> bool:
+        """Return whether a finding is about this table, and not about a further file."""
+        # The table of one sheet or one measurand has that after the file's name.
+        file = finding.data.get("file", self.name)
+        return bool(file == self.name or file.startswith(f"{self.name}, "))
+
+    def _about(self, header: str, findings: Sequence[Finding]) -> list[Finding]:
+        """Return those of some findings that are about the column with this header."""
+        return [x for x in findings if header in _columns_of(x) and self._is_here(x)]
 
     @cached_property
     def _faults(self) -> dict[tuple[int, str | None], str]:
-        return faults_in(self.error, self.name, [c.header.text for c in self.sheet.columns])
+        """The faults in words, by their row and their column's header, or None for a whole row."""
+        headers = {column.header.text for column in self.sheet.columns}
+        found: dict[tuple[int, str | None], str] = {}
+        for fault in filter(self._is_here, self.faults):
+            if fault.code == "missing-column":
+                continue  # It names the header's row, but is answered by a column's role.
+            columns = [header for header in fault.places("column") if header in headers]
+            for place in product(fault.places("row"), columns or [None]):
+                found[place] = fault.worded(as_control)
+        return found
 
     @cached_property
     def full_width(self) -> int:
@@ -139,13 +178,14 @@ class ShownTable:
         column = self._columns.get(i, Column.unnamed(index))
         header, scaled = column.header, self.sheet.scaled.get(index)
         is_unique = Counter(c.header.text for c in self.sheet.columns)[header.text] == 1
-        role, unit = "skip" * (letters_of(i) in self._options.skip_columns), ""
+        role, unit = "skip" if letters_of(i) in self._options.skip_columns else "", ""
         for given, name in self._options.columns:
             if names(str(name), header, index) and not role:
                 with suppress(InputError):
                     role, unit = as_given(given).text, as_given(given).unit
-        read_role = column.known_role + "_rel" * bool(header.relative and column.role in SPREADS)
-        is_asked = bool(header.text) and f'"{header.text}"' in self.error and not self._faults
+        is_relative = header.relative and column.role in SPREADS
+        read_role = f"{column.known_role}_rel" if is_relative else column.known_role
+        is_asked = bool(header.text and self._about(header.text, self.faults)) and not self._faults
         return Head(
             letters_of(i),
             header.text if is_unique and header.text else f"#{index + 1}",
@@ -167,8 +207,8 @@ class ShownTable:
     def _beside(self, column: Column) -> list[str]:
         """Return the options of the whole table that bear on this column."""
         header, roles = column.header, {c.role for c in self.sheet.columns}
-        about_it = [text for text in (self.error, *self.notes) if f'"{header.text}"' in text]
-        asked = {name for text in about_it for name in options_in(text)}
+        about_it = self._about(header.text, [*self.faults, *self.notes])
+        asked = {name for finding in about_it for name in options_of(finding)}
         holds_u = column.role == "value" and not roles & {*SPREADS}
         may_be_expanded = column.role in {*COMBINED} - {"u"} or header.expanded or holds_u
         is_first_value = column is next((c for c in self.sheet.columns if c.role == "value"), None)
@@ -179,3 +219,10 @@ class ShownTable:
             "date_order": column.role == "date",
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
+def _columns_of(finding: Finding) -> list[str]:
+    """Return the headers that a finding is about. Where a column is missing, any could be it."""
+    if finding.code == "missing-column":
+        return list(finding.data.get("known", ()))
+    return finding.places("column")

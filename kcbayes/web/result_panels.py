@@ -9,21 +9,22 @@ from typing import Any, TypeAlias
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.request import Request
-from kcbayes.finding_text import as_note
 from kcbayes.report.contents.screen import on_screen
 from kcbayes.report.document import Picture
 from kcbayes.report.finding_items import abridged
 from kcbayes.report.forms.figures import drawn
 from kcbayes.results.findings import findings, notes_among
+from kcbayes.web.labels import as_control
 from kcbayes.web.rendering import rendered
 from kcbayes.web.work import Share, Tell
 
 Drawing: TypeAlias = Callable[[Tell], None]
-"""Any worker can make one, so that several are drawn at a time."""
+"""Draws one picture and sends it. Any worker can, so that several are drawn at a time."""
 _SECONDS_BETWEEN_SHARES = 0.1
 
 
 def with_progress(request: Request, tell: Tell) -> Request:
+    """Return a request that tells the server of its progress, at most ten times a second."""
     last = 0.0
 
     def progress(done: int, total: int) -> None:
@@ -38,8 +39,11 @@ def with_progress(request: Request, tell: Tell) -> Request:
 def show(
     panel: str, evaluations: Mapping[str, Evaluation], command: str, tell: Tell, **more: Any
 ) -> list[Drawing]:
-    """The reader's own notes stand beside the table, so here only its warnings are repeated."""
-    items = on_screen(evaluations)
+    """Send a panel its results and the command that repeats them. Return the pictures to draw.
+
+    The reader's own notes stand beside the table, so here only its warnings are repeated.
+    """
+    items = on_screen(evaluations, as_control)
     own = {
         name: [
             x
@@ -48,7 +52,7 @@ def show(
         ]
         for name, e in evaluations.items()
     }
-    notes = [as_note(x) for x in abridged(own, in_report=True)]
+    notes = abridged(own, in_report=True)
     has_failed = not all(e.passed for e in evaluations.values())
     values = {"items": items, "notes": notes, "command": command, "has_failed": has_failed}
     tell({"html": rendered("results", panel=panel, more=more, **values)})
