@@ -50,6 +50,7 @@ NOT_DRAWN = {
 """The variables that are deterministic even in a result that draws."""
 NOT_PROMISED = {"kcbayes_version", "format_version", "findings"}
 WORDS = {"notes", "verdict"}
+DESIGNS_LISTED = 8
 ROUNDING_NOISE = 1e-10
 """Below this, a variable is taken for zero. Every design's uncertainties are far above it."""
 
@@ -379,13 +380,23 @@ def where_they_part(a, b):
     return f"{a[excerpt]!r} → {b[excerpt]!r}"
 
 
+def without_findings(value):
+    """Return an attribute with any JSON in it parsed, less the notes that a stored table has."""
+    if isinstance(value, str) and value.startswith("{"):
+        value = json.loads(value)
+    if isinstance(value, dict):
+        kept = sorted(value.keys() - {"notes", "findings"})
+        return {key: without_findings(value[key]) for key in kept}
+    return [without_findings(item) for item in value] if isinstance(value, list) else value
+
+
 def attribute_changes(theirs, ours, ignored):
     """Return the changes in the attributes, each with an example."""
     changes = dict.fromkeys(lost_and_new("attribute", theirs.attrs, ours.attrs), "")
     for name in sorted(theirs.attrs.keys() & ours.attrs.keys() - ignored):
-        a, b = theirs.attrs[name], ours.attrs[name]
+        a, b = (str(without_findings(result.attrs[name])) for result in (theirs, ours))
         if a != b:
-            changes[f"changed: attribute {name}"] = where_they_part(str(a), str(b))
+            changes[f"changed: attribute {name}"] = where_they_part(a, b)
     before, after = count_notes(theirs), count_notes(ours)
     for level in before:
         if before[level] != after[level]:
@@ -484,7 +495,10 @@ def report(tally, tolerance, every_variable):
             rows.append([change, f"{len(cases)} analyses", "", ""])
             continue
         for analysis, own in cases.items():
-            rows.append([change, analysis, " ".join(str(n) for n, _ in own), own[0][1][:250]])
+            numbers = ", ".join(str(number) for number, _ in own[:DESIGNS_LISTED])
+            if len(own) > DESIGNS_LISTED:
+                numbers += f" and {len(own) - DESIGNS_LISTED} more"
+            rows.append([change, analysis, numbers, own[0][1][:250]])
     if rows:
         print_table(["change", "analysis", "designs", "in the first"], rows)
 
