@@ -12,9 +12,9 @@ import numpy as np
 from peers import EXAMPLES
 
 import kcbayes as kc
-from kcbayes.estimators.catalogue import estimator_of
-from kcbayes.estimators.hierarchical import Hierarchical
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.methods.catalogue import estimator_of
+from kcbayes.methods.hierarchical import Hierarchical
+from kcbayes.problems.repeats import Repeats
 
 BLOCK, TAU = 1000, 1.4
 

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from kcbayes.advice.advise import advise as advise
     from kcbayes.bayes.exact import exact_posterior as exact_posterior
     from kcbayes.bayes.sampling import sample_posterior as sample_posterior
-    from kcbayes.estimators.fitting import fit as fit
-    from kcbayes.estimators.median_reference import median_reference as median_reference
     from kcbayes.io.reader import read as read
     from kcbayes.io.reader import read_all as read_all
     from kcbayes.linking.linking import link as link
+    from kcbayes.methods.fit import fit as fit
+    from kcbayes.methods.medians import median_reference as median_reference
+    from kcbayes.methods.subset import largest_consistent_subset as largest_consistent_subset
     from kcbayes.model.comparison import Comparison as Comparison
-    from kcbayes.protocol.subset import largest_consistent_subset as largest_consistent_subset
     from kcbayes.rehearsal.rehearse import rehearse as rehearse
     from kcbayes.report.writing import write_report as write_report
     from kcbayes.results.findings import findings as findings
@@ -40,11 +40,11 @@ _HOMES = {
     "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
     "findings": "results.findings",
-    "fit": "estimators.fitting",
-    "largest_consistent_subset": "protocol.subset",
+    "fit": "methods.fit",
+    "largest_consistent_subset": "methods.subset",
     "link": "linking.linking",
     "load": "results.storage",
-    "median_reference": "estimators.median_reference",
+    "median_reference": "methods.medians",
     "read": "io.reader",
     "read_all": "io.reader",
     "rehearse": "rehearsal.rehearse",

@@ -1,4 +1,4 @@
-"""The sizes beyond which kcbayes refuses, before it takes the memory."""
+"""The sizes beyond which kcbayes refuses, before it takes the memory or the time."""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,14 @@ MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 1_000_000
 MAX_PARAMETERS = 5_000
+MAX_VISITS = 3000
+"""From which an instability is estimated. The work grows with their cube."""
+MAX_DENSE_ROWS = 2000
+"""Of a model whose simulated data sets are solved with a matrix of rows × rows."""
+MAX_LEFT_OUT_IN_TURN = 150
+"""Participants, for a protocol that factorises a matrix without each: their number to the 4th."""
+MAX_REFITTED_NUMBERS = 20_000_000
+"""Participants × rows × parameters, where leaving each out takes a whole fit."""
 
 
 def physical_memory() -> int:

@@ -28,7 +28,9 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Origin
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
-from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.models import solve
 from kcbayes.rehearsal.coverage import Coverage
 from kcbayes.rehearsal.spread import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
@@ -151,7 +153,7 @@ def _plain(c: Comparison) -> FreeBias:
     """Return the fit by the plain weighted mean, from which every candidate is made."""
     if c.settings.reference:
         raise refusal("no-estimator-to-choose", option="reference")
-    plain = Fitted.of(without_method(c.unselected()))
+    plain = solve(without_method(c.unselected()))
     if plain.comparison.included.sum() < 2:
         raise refusal("too-few-for-advice")
     assert isinstance(plain, FreeBias)

@@ -8,17 +8,18 @@ import numpy as np
 
 from kcbayes.arrays import Vector, diagonal, is_diagonal
 from kcbayes.errors import InputError, refusal
-from kcbayes.estimators.catalogue import KINDS, estimator_of
 from kcbayes.finding import Finding, note
+from kcbayes.methods.catalogue import METHODS as ESTIMATORS
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.costs import FOR_A_CANDIDATE, Effort
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.model.selection import MAX_STEPS
 from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.batches import Batch
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.effort import Effort
-from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Batch, Repeats
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from kcbayes.rehearsal.rehearse import TRUSTED
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
@@ -26,8 +27,6 @@ from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
 SCENARIOS = ("stated model", "observed spread", "heavy tails", "gross outlier")
 TAIL_DOF, OUTLIER = 3, 10
 AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
-_PATIENCE, _LONGEST = 0.2, 1.5
-"""Multiples of a rehearsal's wait for one candidate: as a rule, and for the fewest draws."""
 _MOST_DRAWS, _DRAWS_FOR_CAUTIONS, _LARGEST_BLOCK = 10_000, 2000, 2000
 
 
@@ -92,8 +91,9 @@ def with_fixed_tau(plain: Fitted, tau: float) -> dict[str, Candidate]:
 def _applies(name: str, plain: Fitted) -> bool:
     """Return whether a method suits the design, and is not the same there as another."""
     c = plain.comparison
-    if name in KINDS:
-        return c.design.is_plain_mean if KINDS[name].needs_one_artefact else c.included.sum() > 2
+    if (kind := ESTIMATORS.get(name)) is not None:
+        suits = c.design.is_plain_mean or not kind.needs_one_artefact
+        return bool(suits and c.included.sum() >= kind.fewest_included)
     return name != "minimum-variance" or not is_diagonal(plain.gls.errors.C)
 
 
@@ -118,20 +118,18 @@ class _Run:
         draws: int | None,
         job: type[Rehearsing] = InScenarios,
     ) -> None:
-        self.estimator = estimator = estimator_of(c)
-        fitted = Fitted.of(c) if estimator is None else estimator.base
-        repeats, protocol = Repeats(fitted), Protocol.whole(fitted.comparison)
-        self._job = job(repeats, protocol, true_tau, estimator)
-        own = (0, 0) if estimator is None else estimator.cost(job.with_doe)
-        effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), 1, own)
-        self.draws = draws or min(effort.or_fewest(_PATIENCE, _LONGEST), _MOST_DRAWS)
+        self.method = method = method_of(c)
+        repeats, protocol = Repeats(method.base), Protocol.whole(method.base.comparison)
+        self._job, cost = job(method, repeats, protocol, true_tau), method.cost(job.with_doe)
+        effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), method=cost)
+        self.draws = draws or min(effort.draws(FOR_A_CANDIDATE), _MOST_DRAWS)
         if not self.draws:
             raise refusal("candidate-too-slow")
-        self.cost, self._block = 1 + int(effort.cost), min(effort.block, _LARGEST_BLOCK)
+        self.cost, self._block = 1 + int(effort.microseconds), min(effort.block, _LARGEST_BLOCK)
 
     def __call__(self, runner: Runner, tell: Callable[[int], None]) -> Coverage:
         runner = replace(runner, progress=lambda draws, _: tell(draws * self.cost))
-        design = self._job.repeats.fitted.comparison.design
+        design = self.method.design
         varies = np.ones(design.size if self._job.with_doe else design.theta.stop, dtype=bool)
         return Coverage.simulated(self._job, runner, self.draws, self._block, varies)
 
@@ -160,8 +158,7 @@ def rehearsed(
     for name, run in runs.items():
         try:
             found[name] = run(runner, tell)
-            if run.estimator is not None:
-                notes += TEMPORARY(run.estimator.on_batches)
+            notes += run.method.on_batches
         except InputError as error:
             left_out.setdefault(error.faults, []).append(name)
         done += run.draws * run.cost
@@ -191,7 +188,6 @@ def cautions(
         notes.append(note("recommended-doe-undercovered", true_tau=tau, coverage=least))
     if (least := share[-1, design.theta].min()) + margin < TRUSTED and largest > tau:
         notes.append(note("recommended-at-largest-spread", true_tau=largest, coverage=least))
-    estimator = run.estimator
-    if estimator is not None and estimator.ignores_correlations and estimator.is_correlated:
+    if run.method.ignores_correlations:
         notes.append(note("recommended-ignores-correlations"))
     return notes

@@ -8,7 +8,7 @@ from scipy import special
 
 from kcbayes.arrays import Matrix, Vector, chunks, diagonal, dot
 from kcbayes.finding import Finding, answer, note
-from kcbayes.protocol.fitted import FreeBias
+from kcbayes.problems.free_bias import FreeBias
 
 LEVELS = {"homogeneity": 0.10, "symmetry": 0.01, "normality": 0.05}
 _MOST_ENUMERATED, _PATTERNS, _TRIALS = 22, 200_000, 1000

@@ -5,10 +5,10 @@ import numpy as np
 from kcbayes.arrays import MAD_TO_SD, Array, Mask, Matrix, Vector, dense, median_among
 from kcbayes.errors import refusal
 from kcbayes.finding import Finding, note
-from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
 
 
 def check_hierarchical(c: Comparison) -> list[Finding]:
@@ -66,10 +66,4 @@ def own_reference(errors: ErrorModel) -> Matrix:
 
 def own_results(fitted: Fitted) -> tuple[ErrorModel, Vector]:
     """Return the errors of the rows that give the DoE, and their own means less the origin's θ."""
-    errors = fitted.of_doe
-    rows = (
-        fitted.gls.y[fitted.comparison.doe_rows]
-        if isinstance(fitted.gls, Differences)
-        else fitted.gls.y
-    )
-    return errors, errors.own_means @ rows + errors.design.offset
+    return fitted.of_doe, fitted.doe_means @ fitted.gls.y + fitted.comparison.design.offset

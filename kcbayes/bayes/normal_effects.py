@@ -10,7 +10,7 @@ import numpy as np
 from kcbayes.arrays import Matrix, Vector, diagonal, dot, standard_deviation
 from kcbayes.bayes.hierarchy import own_reference, own_results
 from kcbayes.bayes.summary import Summary, log_half_cauchy, mixture_ends
-from kcbayes.protocol.fitted import FreeBias
+from kcbayes.problems.free_bias import FreeBias
 
 _NEGLIGIBLE = 1e-13
 

@@ -20,7 +20,9 @@ from kcbayes.gls.differences import Differences
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.source import NOBODY, Source
-from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.models import solve
 from kcbayes.protocol.protocol import Protocol
 
 EFFECTS = ("fixed", "normal", "laplace", "student-t", "skew-t")
@@ -116,7 +118,9 @@ class Specification:
         variances: str,
         priors: Mapping[str, Any] | None,
         student_dof: float,
+        fitted: Fitted | None = None,
     ) -> None:
+        """``fitted`` is the least-squares solution to start from, if it is at hand."""
         self.comparison = c = require_comparison(comparison).estimator_aside()
         options = ModelOptions.checked(effects, variances, priors, student_dof)
         self.effects, self.variances, self.priors, self.student_dof = options
@@ -131,11 +135,11 @@ class Specification:
         self.findings: list[Finding] = []
         self.tau_scale: float | None = None
         if effects == "fixed":
-            self.fitted = Fitted.of(c)
+            self.fitted = fitted or solve(c)
         else:
             self.findings = check_hierarchical(c)
             # Any weights give the same posterior. These keep the most digits.
-            self.fitted = Fitted.of(c, replace(Protocol.of(c), weights="inverse-variance"))
+            self.fitted = fitted or solve(c, replace(Protocol.of(c), weights="inverse-variance"))
             self.tau_scale = self._scale("tau", default_tau_scale(self.fitted))
         self.gls = self.fitted.constrained if isinstance(self.fitted, FreeBias) else self.fitted.gls
         self.centre = self.gls.origin - c.design.offset * c.design.null_vector

@@ -27,7 +27,7 @@ from kcbayes.results.storage import save
 
 def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     """Evaluate a request, print and save its results, and return the exit status."""
-    if csv and not json and request.is_fit_by_gls and output is None:
+    if csv and not json and request.is_quick_fit and output is None:
         return _print_estimates(request)
     return int(not all(e.passed for e in answered(request, json, csv, output).values()))
 

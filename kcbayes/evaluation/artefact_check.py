@@ -13,9 +13,8 @@ from kcbayes.arrays import ratio
 from kcbayes.evaluation.measurand_series import Axis, reads_better_relative
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
+from kcbayes.problems.models import solve
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.residuals import with_uncertainties
 from kcbayes.results.measurands import each_measurand
 from kcbayes.sensitivity.methods import without_method
 from kcbayes.validation import across_points
@@ -75,10 +74,10 @@ def _rows(c: Comparison) -> pd.DataFrame:
     No drift or instability is fitted, since it would take up the very change that is looked for.
     """
     s, table = c.settings, c.listed_table
-    if not s.has_bias or s.estimator != "gls" or s.drift or s.instability is not None:
+    if not s.has_bias or s.drift or s.instability is not None:
         c = without_method(c).replace(drift=None, reference_date=None, instability=None)
-    fitted = Fitted.of(c)
-    relative, u = with_uncertainties(fitted)
+    fitted = solve(c)
+    relative, u = fitted.residuals()
     score, V0 = ratio(relative, u), fitted.listed.V0_sources
     dof = min(source.dof[source.group[source.u > 0]].min(initial=np.inf) for source in V0)
     size = table["value"].groupby(c.listed.artefact).transform("median").abs()

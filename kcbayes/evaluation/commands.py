@@ -13,25 +13,24 @@ from kcbayes.advice.advise import advise
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
 from kcbayes.errors import check_number, refusal
-from kcbayes.estimators.fitting import checked_draws, fit, plain_fit
-from kcbayes.estimators.median_reference import median_reference
-from kcbayes.evaluation.measurand_results import Evaluation, require_gls_for_bayes
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
 from kcbayes.finding import Finding, note
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
+from kcbayes.methods.catalogue import is_quick, method_of
+from kcbayes.methods.fit import Fit, checked_draws, fit, method_for
+from kcbayes.methods.medians import median_reference
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY
-from kcbayes.protocol.estimates import Estimates
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.montecarlo.running import Runner
 from kcbayes.rehearsal.rehearse import rehearse
 from kcbayes.results.findings import stored_findings, with_findings
 from kcbayes.results.labelling import Variable
 from kcbayes.results.measurands import Measurand, each_measurand, require_room
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
-from kcbayes.validation.given_fit import Judged
+from kcbayes.validation.given_fit import as_judged
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validate import validate
 
@@ -40,7 +39,6 @@ Turn: TypeAlias = Measurand[Comparison]
 
 COPIES_AS_JSON, COPIES_TO_SAVE = 12, 3
 """The peak memory, in units of the joined result."""
-_OF_GLS = ("method", "estimand")
 
 
 def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
@@ -65,12 +63,11 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
 
 
 def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[Finding]]]:
-    """Return each measurand's GLS estimates and its findings, at half the cost of a whole fit."""
+    """Return each measurand's estimates and its findings, at half the cost of a whole fit."""
 
     def estimates(turn: Turn) -> tuple[dict[str, Variable], list[Finding]]:
-        c, options = turn.given, request.arguments(fit, "fit", turn.name)
-        found = Estimates.of(Fitted.of(c), **{k: options[k] for k in options.keys() & _OF_GLS})
-        return found.variables, list(dict.fromkeys([*c.findings, *TEMPORARY(found.notes)]))
+        found = _fit(request, turn, with_others=True)
+        return found.variables, list(dict.fromkeys([*turn.given.findings, *found.findings]))
 
     return each_measurand(request.reading.comparisons, estimates)
 
@@ -86,10 +83,15 @@ def _plain(
 def _quick_fit(request: Request, turn: Turn) -> Evaluation:
     """Return the fit, without ``doe_others`` where that costs a whole fit for each participant."""
     c = turn.given
-    if c.selection is None and c.settings.estimator == "gls":
-        return _plain(fit, "fit", request, turn)
-    options = request.arguments(plain_fit, "fit", turn.name, turn.progress)
-    return Evaluation(c, plain_fit(c, draws=checked_draws(options.pop("draws", None)), **options))
+    return Evaluation(c, _fit(request, turn, is_quick(c) and c.selection is None).labelled())
+
+
+def _fit(request: Request, turn: Turn, with_others: bool) -> Fit:
+    """Return a measurand's fit before it is labelled, with the options that ``kc.fit`` takes."""
+    options = request.arguments(fit, "fit", turn.name, turn.progress)
+    draws = checked_draws(options.pop("draws", None))
+    form = {name: options.pop(name) for name in ("method", "estimand") if name in options}
+    return Fit(method_for(turn.given, **form), Runner(**options), draws, with_others)
 
 
 def _link(request: Request, turn: Turn) -> Evaluation:
@@ -139,7 +141,7 @@ class _Validation:
             options["truth"] = Comparison.from_record(options["truth"])
         earlier, sampling = options.pop("posterior", {}), None
         if request.options.get("bayes", bool(earlier)):
-            require_gls_for_bayes(turn.given)
+            method_of(turn.given).require_linear("posterior")
             sampling = earlier | {"seed": options["seed"]}
         _share_false_alarms(request, options)
         is_from_a_fit = request.reading.stored.get("kind") == "fit"
@@ -149,12 +151,8 @@ class _Validation:
         c, stored = self.comparison, self.stored
         posterior = None if self.sampling is None else sample_posterior(c, **self.sampling)
         result = validate(c, fit=stored, posterior=posterior, **self.options)
-        if stored is not None and c.settings.estimator != "gls":
-            # One measurand of several has the others' labels too.
-            labels = {kind.dim: list(kind.labels) for kind in c.design.kinds}
-            return Evaluation(c, result, judged=stored.sel(labels))
         if stored is not None:
-            return Evaluation(c, result, judged=Judged(Fitted.of(c), stored).fit)
+            return Evaluation(c, result, judged=as_judged(c, stored))
         if self.is_from_a_fit:
             result.attrs = with_findings(result.attrs, [note("new-fit-judged")])
         return Evaluation(c, result)
@@ -208,7 +206,7 @@ def _usual_studies(request: Request, turn: Turn) -> Evaluation:
     options.setdefault("draws", 100_000)
     studies, skipped = usual_studies(c, **options)
     findings = [each for study in studies.values() for each in stored_findings(study.attrs)]
-    findings += TEMPORARY(skipped)
+    findings += skipped
     attrs = provenance(c, "sensitivity", {k: options[k] for k in ("draws", "seed")}, findings)
     variables = {f"{key}_{v}": study[v] for key, study in studies.items() for v in study}
     return Evaluation(c, xr.Dataset(variables, attrs=attrs), studies)

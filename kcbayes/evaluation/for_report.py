@@ -8,15 +8,16 @@ import numpy as np
 
 from kcbayes.bayes.sampling import sample_posterior
 from kcbayes.errors import refusal
-from kcbayes.estimators.fitting import fit, plain_fit
-from kcbayes.evaluation.measurand_results import Evaluation, require_gls_for_bayes
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
+from kcbayes.methods.catalogue import is_quick, method_of
+from kcbayes.methods.fit import Fit
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY
+from kcbayes.montecarlo.running import Runner
 from kcbayes.results.findings import notes_among, stored_findings
 from kcbayes.results.measurands import Measurand, each_measurand
 from kcbayes.sensitivity.usual_studies import usual_studies
@@ -73,13 +74,10 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
         linked = labelled_link(Linked(c))
         return Evaluation(c.regionals[-1], linked, findings=_notes_of(linked), chain=c)
     if bayes:
-        require_gls_for_bayes(c)
-    # Another estimator's doe_others is a fit for each participant.
-    result = (
-        plain_fit(c, seed)
-        if is_one_of_many and c.settings.estimator != "gls"
-        else fit(c, seed=seed)
-    )
+        method_of(c).require_linear("posterior")
+    result = Fit(
+        method_of(c), Runner(seed), with_others=is_quick(c) or not is_one_of_many
+    ).labelled()
     return Evaluation(c, result, findings=_notes_of(result))
 
 
@@ -104,7 +102,7 @@ def _studied(
 ) -> Evaluation:
     """Return an evaluation with the usual studies, or with ``only`` some of them."""
     studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
-    of_studies = dict.fromkeys([*_notes_of(*studies.values()), *TEMPORARY(skipped)])
+    of_studies = dict.fromkeys([*_notes_of(*studies.values()), *skipped])
     further = [finding for finding in of_studies if finding not in e.findings]
     return replace(e, studies=studies, study_findings=further)
 

@@ -10,10 +10,10 @@ from kcbayes.errors import InputError
 from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import bilateral, plain_fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import participant_key
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import bilateral, labelled_fit
 from kcbayes.results.labelling import Variable, as_variables, text_array
 
 
@@ -43,7 +43,7 @@ def everyone(chain: Chain, unit: str) -> xr.Dataset:
 
 def primary_fit(primary: Comparison) -> xr.Dataset:
     """Return the primary comparison's own fit by GLS."""
-    return labelled_fit(Fitted.of(primary))
+    return plain_fit(method_of(primary))
 
 
 def with_other_correlations(chain: Chain) -> dict[float, xr.Dataset]:

@@ -9,9 +9,9 @@ import xarray as xr
 
 from kcbayes.bayes.sampling import stack_posteriors, summarise
 from kcbayes.errors import refusal
-from kcbayes.estimators.fitting import fit
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain, stored_chains
+from kcbayes.methods.fit import fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import Units
 from kcbayes.results.measurands import stack_measurands
@@ -77,12 +77,6 @@ class Evaluation:
 def summary_of(posterior: Any) -> Any:
     """Return a posterior's means and intervals, whether it is sampled or exact."""
     return summarise(posterior) if is_posterior(posterior) else posterior
-
-
-def require_gls_for_bayes(c: Comparison) -> None:
-    """Refuse to check another estimator against the posterior, which confirms only GLS."""
-    if c.settings.estimator != "gls":
-        raise refusal("bayes-needs-gls", estimator=c.settings.estimator)
 
 
 def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:

@@ -85,7 +85,7 @@ COMPARISON = {
 }
 SAMPLING = _of(
     "fit validate rehearse advise report sensitivity uncertain-variances bayes methods power link "
-    "leave-one-out",
+    "leave-one-out sweep sweep-correlation tipping-point",
     draws=Option(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),

@@ -25,10 +25,11 @@ from kcbayes.io.reader import (
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.linking.linking import chain_to, measurand_of, regionals_by_measurand
+from kcbayes.methods.catalogue import is_quick
+from kcbayes.methods.subset import largest_consistent_subset
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import WEIGHT_MODES, Settings
 from kcbayes.montecarlo.running import Progress, resolve_seed
-from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.measurands import Measurand, each_measurand
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
@@ -156,14 +157,14 @@ class Request:
 
     @property
     def runs_blocks(self) -> bool:
-        """Whether the command has draws for workers. A fit by GLS has none."""
+        """Whether the command has draws for workers."""
         commands = "median", "validate-link", *RUN["workers"].commands
-        return not self.is_fit_by_gls and self.command in commands
+        return not self.is_quick_fit and self.command in commands
 
     @property
-    def is_fit_by_gls(self) -> bool:
-        estimators = {c.settings.estimator for c in self.reading.comparisons.values()}
-        return self.command == "fit" and estimators == {"gls"}
+    def is_quick_fit(self) -> bool:
+        """Whether the command is a fit that takes no draws and no time worth showing."""
+        return self.command == "fit" and all(map(is_quick, self.reading.comparisons.values()))
 
     def arguments(
         self,

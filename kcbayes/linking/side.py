@@ -7,13 +7,12 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from kcbayes.arrays import Mask, Matrix, Vector, dense, standard_deviation
-from kcbayes.errors import refusal
 from kcbayes.finding import Finding, note
-from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.estimator import gain_of
+from kcbayes.methods.catalogue import method_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import NO_LABEL, as_label, participant_key
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 
 Standard: TypeAlias = tuple[str, ...]
 """A source's name, and the labels of the rows that share one draw of it."""
@@ -47,16 +46,10 @@ class Side:
     @classmethod
     def of(cls, c: Comparison, shared: Collection[Standard]) -> Self:
         """Return a comparison's side. ``shared`` are the standards that others have too."""
-        if c.settings.estimator != "gls":
-            raise refusal(
-                "link-needs-linear-estimator",
-                option="estimator",
-                table=c.origin.name,
-                estimator=c.settings.estimator,
-            )
-        fitted, delta, count = Fitted.of(c), c.design.delta, len(c.participants)
+        fitted = method_of(c).require_linear("link")
+        delta, count = c.design.delta, len(c.participants)
         gls, G = fitted.gls, np.zeros((count, c.listed.rows))
-        rows = c.used if isinstance(gls, Constrained) else np.ones_like(c.used)
+        rows = fitted.rows
         G[:, rows] = gain_of(gls)[delta, : rows.sum()]
         in_rows = {key: row for key, row in standards_of(c).items() if key in shared}
         blocks, standards, varies = list[Matrix](), {}, np.zeros(count, dtype=bool)

@@ -1,1 +1,1 @@
-"""Everything that is chosen from the data, and the fits and links that follow from it."""
+"""The rules that choose from the data: the instability, the subset, τ and the weights."""

@@ -13,6 +13,8 @@ LEVEL = 0.05
 
 
 class ChiSquared(NamedTuple):
+    """A χ² statistic and its degrees of freedom."""
+
     chi2: float
     dof: int
 
@@ -32,11 +34,8 @@ class ChiSquared(NamedTuple):
         """The test as the data of a finding."""
         return {"chi2": self.chi2, "dof": self.dof, "p": self.p}
 
-    def __str__(self) -> str:
-        p = "p < 0.0001" if self.p < 1e-4 else f"p = {self.p:.2g}"
-        return f"χ² = {self.chi2:.4g} with {self.dof} degree{'s' * (self.dof != 1)} of freedom, {p}"
-
     def variables(self, name: str, purpose: str) -> dict[str, Variable]:
+        """Return the result variables ``chi2_NAME``, ``dof_NAME`` and ``p_NAME``."""
         return {
             f"chi2_{name}": Variable((), self.chi2, f"chi-squared {purpose}"),
             f"dof_{name}": Variable((), self.dof, f"degrees of freedom of chi2_{name}"),

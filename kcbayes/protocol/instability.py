@@ -5,31 +5,27 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kcbayes.arrays import Mask
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 from kcbayes.gls.projection import Projection
 from kcbayes.gls.reduction import centre_of
+from kcbayes.limits import MAX_VISITS
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau, q_profile
+from kcbayes.protocol.tau import Contrasts, estimate_tau, q_profile
 
-MOST_VISITS = 3000
-"""The time grows with their cube."""
 TOO_LARGE = 2.0
 """From this many times a participant's own u, the instability hides whether that u is right."""
 
 
 def contrasts_of_visits(errors: ErrorModel, free: bool) -> Contrasts:
     """Return what the residuals say of the instability, with ``free`` Δ or without."""
-    if errors.visits.shape[1] > MOST_VISITS:
-        raise InputError(
-            f"instability: it is estimated from at most {MOST_VISITS:,} visits. Give a number, or "
-            'a column "round" that joins the rows of one visit.'
-        )
+    if errors.visits.shape[1] > MAX_VISITS:
+        raise refusal("too-many-visits", most=MAX_VISITS)
     y = errors.design.y - centre_of(errors)[errors.design.artefact]
     return Contrasts.of(*Projection(errors.with_instability(0.0), free).contrasts(y, errors.visits))
 
 
 class Instability(NamedTuple):
-    """The estimate, and the contrasts from which it came."""
+    """The estimated standard deviation of an artefact at a visit, and the contrasts behind it."""
 
     size: float
     contrasts: Contrasts
@@ -37,11 +33,7 @@ class Instability(NamedTuple):
     @classmethod
     def of(cls, errors: ErrorModel, free: bool) -> Self:
         if not (contrasts := contrasts_of_visits(errors, free)).dof:
-            raise InputError(
-                "instability: these rows cannot tell it from the participants' own errors. Some "
-                "participant, usually the pilot, must measure an artefact in two rounds or on two "
-                "dates, and once more for a drift. Or give the instability as a number."
-            )
+            raise refusal("instability-not-estimable")
         return cls(float(estimate_tau(contrasts, "reml")), contrasts)
 
     @property

@@ -1,34 +1,32 @@
-"""The protocol as one object, which can be applied again to any data sets of the same design."""
+"""The protocol: the rules that choose from the data, which apply to any data sets of one design."""
 
-import typing
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, Vector, diagonal, ratio, standard_deviation
-from kcbayes.errors import InputError
-from kcbayes.gls.normal_equations import Marks
+from kcbayes.arrays import Array, Mask, Vector, ratio
+from kcbayes.errors import refusal
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.selection import Selection
-from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau
-from kcbayes.protocol.subset_search import consistent_subset
-from kcbayes.protocol.weights import power_moderated, rule_weights
-
-T_co = TypeVar("T_co", covariant=True)
+from kcbayes.protocol.tau import Contrasts, estimate_tau
+from kcbayes.protocol.weights import rule_weights
 
 
-class Solver(typing.Protocol[T_co]):
-    """Data sets that are solved as far as they can be without weights."""
+class Problem(ABC):
+    """One data set, or a batch along leading dimensions, before anything is chosen from it.
 
-    @property
-    def errors(self) -> ErrorModel: ...
-    @property
-    def effects(self) -> Array: ...
-    @property
-    def effects_covariance(self) -> Array: ...
-    def constrained(self, weights: Array, tau: Array) -> T_co: ...
+    It hides the solver and the model of bias from the protocol.
+    """
+
+    @abstractmethod
+    def contrasts(self, included: Mask) -> Contrasts:
+        """Return the contrasts between some participants, from which τ is estimated."""
+
+    @abstractmethod
+    def consistent_subset(self, included: Mask, level: float, max_steps: int) -> Mask:
+        """Return each data set's largest consistent subset of some participants, or nobody."""
 
 
 class Choices(NamedTuple):
@@ -76,6 +74,11 @@ class Protocol:
         return isinstance(self.dark, str)
 
     @property
+    def given_tau(self) -> float:
+        """The τ that the protocol fixes. It is 0 where there is none, or where it is estimated."""
+        return self.dark if isinstance(self.dark, float | int) else 0.0
+
+    @property
     def is_power_moderated(self) -> bool:
         return isinstance(self.weights, str) and self.weights == "power-moderated"
 
@@ -94,43 +97,37 @@ class Protocol:
         estimates = self.estimates_tau or self.estimates_instability
         return not (estimates or self.is_power_moderated or self.selection)
 
-    def apply(self, solver: Solver[T_co]) -> tuple[Choices, T_co]:
-        """Return the choices for one data set or for a batch, and the solution under them."""
-        choices = self.choose(solver.effects, solver.effects_covariance, solver.errors.C)
-        return choices, solver.constrained(choices.weights, choices.tau)
+    def without(self, left_out: Mask) -> Self:
+        """Return the protocol with some participants excluded, or with one set of them a row.
 
-    def choose(self, effects: Array, covariance: Array, C: Array) -> Choices:
-        """The weights are NaN for a data set that has no result, such as one without a subset."""
-        included = self.subset(effects, covariance)
-        tau = self.tau(included, effects, covariance)
-        if isinstance(self.weights, str):
-            g = rule_weights(self.weights, C, tau, effects, included, self.cut_off)
-        else:
-            g = self.weights * included
-        return Choices(included, tau, ratio(g, g.sum(-1, keepdims=True)))
+        Each participant is left out in turn, so each search for a subset gets a share of the steps.
+        """
+        selection = self.selection
+        if selection is not None:
+            selection = selection._replace(max_steps=selection.max_steps // left_out.shape[-1])
+        return replace(self, included=self.included & ~left_out, selection=selection)
 
-    def subset(self, effects: Array, covariance: Array) -> Mask:
+    def subset(self, problem: Problem) -> Mask:
+        """Return who is included in each data set. Where no subset is consistent, nobody is."""
         included = self.included
         if (selection := self.selection) is not None:
             for level in selection.levels:
-                included = consistent_subset(
-                    effects, covariance, included, level, selection.max_steps
-                )
+                included = problem.consistent_subset(included, level, selection.max_steps)
         return included
 
-    def tau(self, included: Mask, effects: Array, covariance: Array) -> Array:
+    def tau(self, problem: Problem, included: Mask) -> Array:
+        """Return τ for each data set, as given or as estimated among the included."""
         if not isinstance(self.dark, str):
-            return np.asarray(self.dark or 0.0)
-        if included.ndim == 1 and included.sum() < 2:
-            raise InputError("dark: estimating τ needs two included participants. Give a number.")
-        return estimate_tau(Contrasts.among(included, effects, covariance), self.dark)
+            return np.asarray(self.given_tau)
+        contrasts = problem.contrasts(included)
+        if included.ndim == 1 and not contrasts.dof:
+            raise refusal("tau-needs-two")
+        return estimate_tau(contrasts, self.dark)
 
-
-def u_power_moderated(solver: Solver[object], choices: Choices, marks: Marks | None) -> Array:
-    """Return the uncertainties that the power-moderated mean states for itself, and for the DoE."""
-    g = power_moderated(solver.effects, diagonal(solver.errors.C), choices.tau, choices.included)
-    of_mean = ratio(np.ones(1), g.sum(-1, keepdims=True))
-    own, share = (marks.own_variance, marks.share) if marks else (diagonal(solver.errors.C), 1.0)
-    of_doe = (1 - 2 * share * choices.weights) * (own + choices.tau[..., None] ** 2) + of_mean
-    of_mean = np.broadcast_to(of_mean, (*of_doe.shape[:-1], 1))
-    return standard_deviation(np.concatenate([of_mean, of_doe], axis=-1))
+    def weigh(self, included: Mask, tau: Array, effects: Array, own_covariance: Array) -> Array:
+        """Return the weights of the constraint, which are NaN where nobody is included."""
+        if isinstance(self.weights, str):
+            g = rule_weights(self.weights, own_covariance, tau, effects, included, self.cut_off)
+        else:
+            g = self.weights * included
+        return ratio(g, g.sum(-1, keepdims=True))

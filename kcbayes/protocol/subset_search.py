@@ -1,15 +1,17 @@
 """The exact search for the largest consistent subset of some results (Cox 2007)."""
 
+import itertools
+import math
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, chunks, diagonal
-from kcbayes.errors import InputError
+from kcbayes.errors import refusal
 
-TOO_LONG = (
-    "The exact search for the largest consistent subset could not finish within max_steps. Raise "
-    "it, exclude the plain outliers first, or use a dark uncertainty."
-)
+STEPS_A_TRIAL = 100
+"""What a subset that needs a fit of its own counts towards ``max_steps``."""
 
 
 def consistent_subset(
@@ -34,13 +36,39 @@ def consistent_subset(
             pairs = zip(*among, strict=True)
             subsets[sets, members] = [_Search(*pair, max_steps).largest(bounds) for pair in pairs]
         elif size**2 // 2 > max_steps:
-            raise InputError(TOO_LONG)
+            raise refusal("search-too-long")
         else:
             subsets[sets, members] = _by_ranking(among[0], np.sqrt(diagonal(among[1])), bounds)
     return subsets.reshape(shape)
 
 
+def subset_by_trial(
+    p_of: Callable[[Mask, Mask], Array], included: Mask, level: float, max_steps: int
+) -> Mask:
+    """Return the subsets of data sets × participants, by testing every one from the largest down.
+
+    ``p_of`` takes a subset and a mask of data sets, and returns the p-value of each of those.
+    Ties in size go to the largest p. Where no two are consistent, the subset is empty.
+    """
+    members, everyone = np.flatnonzero(included.any(axis=0)), np.arange(included.shape[1])
+    found, searching, steps = np.zeros_like(included), included.sum(axis=1) > 0, 0
+    for size in range(len(members), 1, -1):
+        if (steps := steps + STEPS_A_TRIAL * math.comb(len(members), size)) > max_steps:
+            raise refusal("search-too-long")
+        best = np.zeros(len(included))
+        for chosen in itertools.combinations(members, size):
+            subset, p = np.isin(everyone, chosen), np.zeros(len(included))
+            if (wanted := searching & included[:, subset].all(axis=1)).any():
+                p[wanted] = p_of(subset, wanted)
+            is_better = (p > best) & (p >= level)
+            found[is_better], best[is_better] = subset, p[is_better]
+        if not (searching := searching & (best == 0)).any():
+            break
+    return found
+
+
 def are_independent(covariance: Array) -> bool:
+    """Return whether every matrix of a stack is diagonal, with no variance of 0."""
     variance = diagonal(covariance)
     return bool(np.count_nonzero(covariance) == variance.size and variance.all())
 
@@ -115,7 +143,7 @@ class _Search:
             chosen, rest, r, C, chi2 = pending.pop()
             self._steps_left -= 1
             if self._steps_left < 0:
-                raise InputError(TOO_LONG)
+                raise refusal("search-too-long")
             if len(chosen) == size:
                 if chi2 <= self._bound:
                     self._bound, self._found = chi2, chosen

@@ -7,8 +7,8 @@ sets at once.
 import numpy as np
 
 from kcbayes.arrays import Array, Mask, correlation_of, diagonal, dot, ratio
-from kcbayes.errors import InputError
-from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau
+from kcbayes.errors import refusal
+from kcbayes.protocol.tau import Contrasts, estimate_tau
 
 
 def rule_weights(
@@ -35,10 +35,7 @@ def _minimum_variance(C: Array, included: Mask) -> Array:
     both = included[..., :, None] & included[..., None, :]
     correlation = np.where(both, correlation, np.eye(C.shape[-1]))
     if np.linalg.eigvalsh(correlation).min() < 1e-12:
-        raise InputError(
-            "Minimum-variance weights are not defined, because some participants are perfectly "
-            "correlated. Lower the correlation, exclude one of them, or choose other weights."
-        )
+        raise refusal("minimum-variance-undefined")
     return np.asarray(np.linalg.solve(correlation, (included / u)[..., None])[..., 0] / u)
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import special
 
 from kcbayes.arrays import Array, Mask, Matrix, Vector, dot, roots, standard_deviation
-from kcbayes.estimators.estimator import Estimator, Quoted
-from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.limits import require_memory
+from kcbayes.methods.method import Method
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95, PROBABILITY, Bins, Tally
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.batches import Batch
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Batch, Repeats, evaluated
 
 _BINS, _WIDTH = 1024, 0.003
 """Of ln(1 + ln(1 + |error| / u)). One is 0.02 wide at a ratio of 2, and the last ends at 1e9."""
@@ -121,16 +121,15 @@ class _Sums(Tally):
 
 @dataclass(frozen=True, eq=False)
 class Rehearsing:
-    """The job that simulates one block of comparisons, and evaluates each by the protocol.
+    """The job that simulates one block of comparisons, and evaluates each by the method.
 
-    It returns sums, and the bin of each |error| / u. An estimator other than GLS takes the subset
-    from the protocol, and does the rest itself.
+    It returns sums, and the bin of each |error| / u.
     """
 
+    method: Method
     repeats: Repeats
     protocol: Protocol
     true_tau: Vector
-    estimator: Estimator | None = None
     with_doe: ClassVar[bool] = True
 
     def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
@@ -138,12 +137,10 @@ class Rehearsing:
         return self.repeats(rng, draws, self.true_tau)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
-        batch, fitted, ends = self.simulated(rng, draws), self.repeats.fitted, None
-        part = slice(None) if self.with_doe else batch.errors.design.theta
-        if self.estimator is None:
-            errors, u = (x[..., part] for x in evaluated(self.protocol, batch, fitted.has_own_u))
-        else:
-            errors, u, *ends = (x[..., part] for x in self._estimated(self.estimator, batch, rng))
+        found = self.method.of_batch(self.simulated(rng, draws), self.protocol, rng, self.with_doe)
+        part = slice(None) if self.with_doe else self.method.design.theta
+        errors, u, fitted = found.value[..., part], found.u[..., part], self.repeats.fitted
+        ends = None if found.ends is None else [end[..., part] for end in found.ends]
         has_result, logs = ~np.isnan(errors[..., :1]), _are_logarithms(fitted)[part]
         errors, size = np.nan_to_num(errors, copy=False), np.abs(errors)
         size[..., logs] = np.abs(np.expm1(np.minimum(-errors[..., logs], 100)))
@@ -160,15 +157,6 @@ class Rehearsing:
             K_95 * total_u if ends is None else ((ends[1] - ends[0]) * has_result).sum(axis=1) / 2,
         )
         return sums, np.where(has_result, bins, np.int16(_BINS))
-
-    def _estimated(self, estimator: Estimator, batch: Batch, rng: np.random.Generator) -> Quoted:
-        """Return an estimator's results, with NaN for a data set that has no subset."""
-        assert isinstance(batch, FreeBatch)
-        included = self.protocol.subset(batch.effects, batch.effects_covariance)
-        has_subset = included.any(axis=-1, keepdims=True)
-        included = np.where(has_subset, included, self.protocol.included)
-        quoted = estimator.batch(batch, included, rng, self.with_doe)
-        return quoted._replace(estimate=np.where(has_subset, quoted.estimate, np.nan))
 
 
 def _are_logarithms(fitted: Fitted) -> Mask:

@@ -4,27 +4,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError, check_count, check_points
-from kcbayes.estimators.catalogue import estimator_of
-from kcbayes.estimators.estimator import Consensus, Estimator
 from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.costs import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
+from kcbayes.methods.fit import findings_of
+from kcbayes.methods.method import Estimate, Method
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.repeats import LEAST_SHARE, Repeats
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
-from kcbayes.protocol.estimates import notes_on
-from kcbayes.protocol.findings import on_instability
-from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import LEAST_SHARE, Repeats
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from kcbayes.rehearsal.spread import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled
@@ -36,8 +34,6 @@ from kcbayes.results.measurands import (
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import provenance
 
-_PATIENCE, _LONGEST = 2, 12
-"""Multiples of the usual wait that an estimator may take: as a rule, and for the fewest draws."""
 TRUSTED = 0.93
 """The least coverage of a 95 % interval that counts as right."""
 _A_LOSS = 0.01
@@ -45,58 +41,53 @@ _A_LOSS = 0.01
 
 
 class Plan:
-    """What a rehearsal will do: which protocol it repeats, with which errors, at which true τ.
+    """What a rehearsal will do: which method and protocol it repeats, and with which errors.
 
     Attributes:
-        fitted: the fit by GLS. With another ``estimator`` it is that one's base.
-        found: the result of that other estimator, if there is one.
+        fitted: the least-squares solution from which the method starts.
         protocol: what each repeat applies, with any search for a subset.
-        spread: the τ that the data show, and those that they allow.
         repeats: draws the simulated comparisons.
-        true_tau: holds 0, the observed spread, its grid and any that were ``asked`` for, in order.
     """
 
     def __init__(
         self,
-        fitted: Fitted,
-        distribution: str | Mapping[str, str],
-        asked: Sequence[float] = (),
-        estimator: Estimator | None = None,
-        found: Consensus | None = None,
-    ) -> None:
-        self.fitted, self.estimator, self.found = fitted, estimator, found
-        self.protocol = Protocol.whole(fitted.comparison)
-        dark = None if found is None or self.protocol.selection else found.dark
-        self.spread = Spread.of(fitted, None if dark is None else dark.tau)
-        self.repeats = Repeats(fitted, distribution)
-        self.true_tau = np.unique([0.0, self.spread.observed, *self.spread.grid, *asked])
-
-    @classmethod
-    def of(
-        cls,
-        c: Comparison,
+        method: Method,
         distribution: str | Mapping[str, str],
         runner: Runner,
         asked: Sequence[float] = (),
-    ) -> Self:
-        """Fit a comparison by its own estimator, and return the plan for rehearsing that."""
-        if (estimator := estimator_of(c)) is None:
-            return cls(Fitted.of(c), distribution, asked)
-        found = estimator.fitted(estimator.usual_draws, replace(runner, progress=None))
-        return cls(estimator.base, distribution, asked, estimator, found)
+    ) -> None:
+        """The runner is for any draws of the method's own fit. ``asked`` are further true τ."""
+        self.method, self.fitted = method, method.base
+        self.protocol = Protocol.whole(self.fitted.comparison)
+        self.repeats = Repeats(self.fitted, distribution)
+        self._runner, self._asked = replace(runner, progress=None), asked
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The method's estimate for the comparison itself."""
+        return self.method.estimate(self.method.cost().usual_draws, self._runner)
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The τ that the data show, and those that they allow."""
+        dark = None if self.protocol.selection else self.estimate.dark
+        return Spread.of(self.fitted, None if dark is None else dark.tau)
+
+    @cached_property
+    def true_tau(self) -> Vector:
+        """The spreads to rehearse, in order: 0, the observed one, its grid and any asked for."""
+        return np.unique([0.0, self.spread.observed, *self.spread.grid, *self._asked])
 
     @cached_property
     def effort(self) -> Effort:
-        """The cost of one draw, and the number of draws that the wait allows."""
-        own = (0, 0) if self.estimator is None else self.estimator.cost(with_doe=True)
-        return Effort.of(self.repeats, self.protocol, self.true_tau[-1], len(self.true_tau), 1, own)
+        """The time that one draw takes, and the draws of a block."""
+        largest, count = self.true_tau[-1], len(self.true_tau)
+        return Effort.of(self.repeats, self.protocol, largest, count, method=self.method.cost())
 
     @property
     def draws(self) -> int:
         """The usual draws, or 0 if even the fewest would take too long."""
-        if self.estimator is None:
-            return self.effort.draws
-        return self.effort.or_fewest(_PATIENCE, _LONGEST)
+        return self.effort.draws(self.method.cost().patience)
 
     @property
     def on_the_draws(self) -> list[Finding]:
@@ -109,9 +100,7 @@ class Plan:
     @property
     def notes(self) -> list[Finding]:
         """The notes on the fit that is rehearsed."""
-        if self.found is None:
-            return [*TEMPORARY(notes_on(self.fitted))]
-        return [*TEMPORARY([*self.found.notes, *on_instability(self.fitted)])]
+        return findings_of(self.method, self.estimate)
 
     @property
     def is_exact(self) -> bool:
@@ -120,7 +109,7 @@ class Plan:
 
     def _has_closed_form(self, repeats: Repeats) -> bool:
         # It is for the fit's own weights, which a selection has changed.
-        return self.estimator is None and self.protocol.is_linear and repeats.is_ideal
+        return self.method.linear is not None and self.protocol.is_linear and repeats.is_ideal
 
     def coverage(
         self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
@@ -128,9 +117,9 @@ class Plan:
         """Return what a protocol covers in these repeats, in closed form if there is one."""
         if self._has_closed_form(repeats):
             return Coverage.exact(self.fitted, true_tau)
-        job = Rehearsing(repeats, protocol, true_tau, self.estimator)
-        u = self.fitted.gls.u if self.found is None else self.found.quoted.u
-        return Coverage.simulated(job, runner, draws, self.effort.block, u > 0)
+        job = Rehearsing(self.method, repeats, protocol, true_tau)
+        varies = self.estimate.propagated_u > 0
+        return Coverage.simulated(job, runner, draws, self.effort.block, varies)
 
 
 class Rehearsal:
@@ -150,9 +139,7 @@ class Rehearsal:
         factors = self.coverage.factor[self.at(plan.spread.grid)]
         self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
 
-        estimate, u = fitted.gls.estimate, fitted.quoted_u
-        if plan.found is not None:
-            estimate, u = fitted.gls.origin + plan.found.quoted.estimate, plan.found.quoted.u
+        estimate, u = fitted.gls.origin + plan.estimate.value, plan.estimate.u
         self.scale = Scale(c, estimate)
         self.estimate, self.u = self.scale.values(estimate), u * self.scale.slope
 
@@ -169,9 +156,7 @@ class Rehearsal:
     def notes(self) -> list[Finding]:
         """The notes on how the repeats were drawn, and on the limits of the calibrated interval."""
         plan, lost = self.plan, self.coverage.without_result
-        notes = list(plan.repeats.notes)
-        if plan.estimator is not None:
-            notes += TEMPORARY(plan.estimator.on_batches)
+        notes = [*plan.repeats.findings, *plan.method.on_batches]
         if lost.any():
             notes.append(note("repeats-without-subset", share=lost.max()))
         if plan.repeats.fewest_dof < 1:
@@ -255,7 +240,7 @@ def _rehearsed(
     runner: Runner,
 ) -> xr.Dataset:
     """Return the labelled rehearsal of one comparison, at any true τ and draws that were given."""
-    plan = Plan.of(comparison, distribution, runner, asked or ())
+    plan = Plan(method_of(comparison), distribution, runner, asked or ())
     rehearsal = Rehearsal(plan, runner, wanted or plan.draws or FEWEST_DRAWS)
 
     shown = plan.true_tau if asked is None else asked
@@ -288,10 +273,17 @@ def _rehearsed(
     return result
 
 
-def at_the_observed_spread(
-    plan: Plan, runner: Runner, most_draws: int
-) -> tuple[dict[str, Variable], Finding, list[Finding]]:
-    """Rehearse for a validation, and return its variables, the answer "interval", and notes.
+class Rehearsed(NamedTuple):
+    """A validation's part of a rehearsal. ``draws`` is 0 where it took none."""
+
+    variables: dict[str, Variable]
+    answer: Finding
+    notes: list[Finding]
+    draws: int
+
+
+def at_the_observed_spread(plan: Plan, runner: Runner, most_draws: int) -> Rehearsed:
+    """Rehearse for a validation, which shows the coverage at the observed spread alone.
 
     A rehearsal that would take too long, or that fails, is left out. The answer then says why.
     """
@@ -317,7 +309,7 @@ def at_the_observed_spread(
         "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
         **calibrated_variables(rehearsal, plan.fitted),
     }
-    return variables, on_interval, notes
+    return Rehearsed(variables, on_interval, notes, 0 if rehearsal is None else rehearsal.draws)
 
 
 def interval_answer(r: Rehearsal) -> Finding:
@@ -339,13 +331,13 @@ def interval_answer(r: Rehearsal) -> Finding:
             **_scale_of(c),
             trusted=TRUSTED,
             artefacts_alike=np.ptp(of_theta) < _A_LOSS / 10,
-            estimator=plan.estimator.name if plan.estimator else None,
+            estimator=None if plan.estimate.ends is None else plan.method.name,
             has_own_u=plan.fitted.has_own_u,
         )
     ]
     if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
         reasons.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
-    if is_sure and not is_trusted and plan.estimator is None:
+    if is_sure and not is_trusted and plan.method.linear is not None:
         reasons += _causes(r, j, max(_A_LOSS, 1.5 * margin))
     if not spread.grid.size:
         if is_trusted:
@@ -432,7 +424,8 @@ def _scale_of(c: Comparison) -> dict[str, Any]:
 def _causes(r: Rehearsal, j: int, loss: float) -> list[Finding]:
     """Return why parameter ``j`` is covered too seldom.
 
-    A cause is named only if the coverage is better without it, by more than ``loss``.
+    The causes are those of a linear method. One is named only if the coverage is better without it,
+    by more than ``loss``.
     """
     plan, protocol, repeats = r.plan, r.plan.protocol, r.plan.repeats
     true_tau, short = np.array([0.0, plan.spread.observed]), 0.95 - loss
@@ -507,7 +500,7 @@ def _remedy(r: Rehearsal, j: int) -> list[Finding]:
             **_scale_of(c),
         )
     ]
-    if plan.estimator is not None:
+    if plan.method.linear is None:
         return [*remedies, note("try-other-estimators")]
     lacks_tau = (plan.protocol.dark is None or _given_too_small(plan)) and not plan.fitted.has_own_u
     if plan.spread.observed and (lacks_tau or has_subset):

@@ -1,15 +1,16 @@
 """The spread between participants that the data show, and the range that they allow."""
 
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from kcbayes.arrays import Vector
 from kcbayes.errors import InputError
+from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.dark_uncertainty import Contrasts, estimate_tau, q_profile
-from kcbayes.protocol.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.tau import Contrasts, q_profile
 
 _POINTS = 9
 
@@ -29,7 +30,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, fitted: Fitted, own: float | None = None) -> Self:
-        """Return the spread in a fit's data. ``own`` is the τ of an estimator that has one."""
+        """Return the spread in a fit's data. ``own`` is the τ of a method that has one."""
         protocol = Protocol.whole(fitted.comparison)
         p = fitted.consistency_test(among=protocol.included).p
         try:
@@ -38,13 +39,11 @@ class Spread(NamedTuple):
             p = np.nan
         if np.isnan(p) or not contrasts.dof:
             return cls(fitted.tau if own is None else own, np.empty(0))
-        if own is not None:
-            observed = np.asarray(own)
-        elif isinstance(protocol.dark, str) or (protocol.dark is None and p < LEVEL):
-            observed = estimate_tau(contrasts, protocol.dark or "mandel-paule")
-        else:
-            observed = np.asarray(protocol.dark or 0.0)
-        return cls(float(observed), allowed_spreads(contrasts, _POINTS))
+        if own is None:
+            if protocol.dark is None and p < LEVEL:
+                protocol = replace(protocol, dark="mandel-paule")
+            own = float(protocol.tau(fitted.problem, protocol.included))
+        return cls(own, allowed_spreads(contrasts, _POINTS))
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -4,88 +4,89 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from kcbayes.errors import InputError, check_count
-from kcbayes.estimators.catalogue import estimator_of
-from kcbayes.estimators.fitting import plain_fit
-from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.errors import check_count, refusal
+from kcbayes.finding import Finding, answer, note
+from kcbayes.methods import costs
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import plain_fit
+from kcbayes.methods.subset import largest_consistent_subset
+from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import ESTIMATORS, RULES, TAU_ESTIMATORS
 from kcbayes.montecarlo.running import resolve_seed
-from kcbayes.protocol.subset import largest_consistent_subset
 from kcbayes.results.labelling import Units, Variable, as_variables
+from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.precise import names_of
 from kcbayes.results.provenance import provenance
 from kcbayes.results.quoted import as_quoted
-from kcbayes.sensitivity.series import NO_YARDSTICK, lacks_a_yardstick, largest_shift, series
+from kcbayes.sensitivity.refits import largest_shift, refits_along, without_yardstick
 
-_SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included"]
-_SECONDS, _MOST_SECONDS = 2, 20
-"""For one estimator: to aim at, and beyond which it is left out."""
+_SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included", "weight"]
 SUBSET = "largest-consistent-subset"
 METHODS = (*RULES, *TAU_ESTIMATORS, SUBSET, *ESTIMATORS[1:])
+ALWAYS = "median"
+"""Every study has this estimator, with the draws that were asked for."""
 
 
 def options_of(method: str) -> dict[str, str]:
-    """Return the options that give a method. The subset has none, but a function."""
+    """Return the options that give one of ``METHODS``. The subset has none, but a function."""
     option = "weights" if method in RULES else "dark" if method in TAU_ESTIMATORS else "estimator"
     return {} if method == SUBSET else {option: method}
 
 
 def without_method(c: Comparison) -> Comparison:
+    """Return the comparison with the plain weighted mean in place of its own method."""
     return c.replace(weights=None, dark=None, bias=None, reference=None, estimator=None)
 
 
-def methods(comparison: Comparison, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
+def methods(comparison: Comparisons, *, draws: int = 100_000, seed: int = 0) -> xr.Dataset:
     """Return the results along ``method``: each weight rule, estimate of τ and estimator.
 
     The comparison's own weights, dark uncertainty, selected subset, estimator, bias and given
     reference are set aside; its other options hold. τ and the subset go with inverse-variance
-    weights. ``draws`` and ``seed`` are for the estimators that draw; a slow one takes fewer, with a
-    note.
+    weights.
+
+    Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        draws: for the estimators that draw. A slow one takes fewer, with a note.
+        seed: for those draws.
+
+    >>> import kcbayes as kc
+    >>> study = kc.sensitivity.methods(kc.read("examples/ccm-m-k8.csv"), draws=2000)
+    >>> print(f"{study['weight'].sel({'method': 'equal'}).max().item():.1f}")
+    0.1
     """
-    draws = check_count("draws", draws, at_least=2)
-    return some_methods(require_comparison(comparison), METHODS, draws, resolve_seed(seed))
+    draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
+    return analysed(comparison, lambda each: some_methods(each.given, METHODS, draws, seed))
 
 
 def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> xr.Dataset:
-    plain, unit, remarks = without_method(c.unselected()), Units(c).doe, list[str]()
+    """Return the study ``methods`` of one comparison, for some of ``METHODS``."""
+    plain, unit, remarks = without_method(c.unselected()), Units(c).doe, list[Finding]()
 
-    def fitted(changed: Comparison, method: str) -> xr.Dataset:
-        if (estimator := estimator_of(changed)) is None:
-            return shown(plain_fit(changed, seed))
-        # The median is in every study, and takes the draws that were asked for.
-        taken = draws if method == "median" else min(draws, estimator.affordable(1, _SECONDS))
-        if estimator.seconds(taken) > _MOST_SECONDS and method not in (
-            "median",
-            c.settings.estimator,
-        ):
-            raise InputError("It would take too long here. Fit it with --estimator.")
+    def fitted(changed: Comparison, name: str) -> xr.Dataset:
+        method = method_of(changed)
+        cost, budget = method.cost(), costs.ONE_OF_THE_METHODS
+        taken = draws if name == ALWAYS else min(draws, cost.affordable(1, budget))
+        if cost.exceeds(1, taken, budget) and name not in (ALWAYS, c.settings.estimator):
+            raise refusal("method-too-slow", estimator=name)
         if 0 < taken < draws:
-            remarks.append(f"{method} took {taken:,} draws.")
-        if estimator.ignores_correlations and estimator.is_correlated:
-            remarks.append(f"{method} ignores the correlations.")
-        return shown(plain_fit(changed, seed, taken))
+            remarks.append(note("method-took-fewer-draws", estimator=name, draws=taken))
+        if method.ignores_correlations:
+            remarks.append(note("method-ignores-correlations", estimator=name))
+        result = plain_fit(method, seed, taken)
+        tau = Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit)
+        return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables({"tau": tau}))
 
-    def shown(result: xr.Dataset) -> xr.Dataset:
-        extra = {
-            "weight": Variable("participant", result["weight"].values, "weight in the constraint"),
-            "tau": Variable((), float(result.get("tau", 0.0)), "dark uncertainty", unit),
-        }
-        return as_quoted(result)[names_of(result, *_SHOWN)].assign(as_variables(extra))
-
-    def refit(method: str) -> xr.Dataset:
-        if method == c.settings.estimator and c.settings.dark is None and not c.selection:
+    def refit(name: str) -> xr.Dataset:
+        if name == c.settings.estimator and c.settings.dark is None and not c.selection:
             return stated
-        changed = plain.replace(**options_of(method))
-        return fitted(largest_consistent_subset(changed) if method == SUBSET else changed, method)
+        changed = plain.replace(**options_of(name))
+        return fitted(largest_consistent_subset(changed) if name == SUBSET else changed, name)
 
     stated = fitted(c, c.settings.estimator)
-    result, notes = series(stated, "method", names, refit)
-    notes += remarks
-    method, shift = largest_shift(result)
-    verdict = (
-        f'Against the stated method, "{method}" moves a reference value most: by {shift:.2g} times '
-        "its standard uncertainty. A protocol should fix its method before the results are known."
-    )
-    verdict = NO_YARDSTICK if lacks_a_yardstick(stated) else verdict
-    result.attrs = provenance(c, "methods", {"draws": draws, "seed": seed}, notes, verdict)
+    result, findings = refits_along(stated, "method", names, refit)
+    name, shift = largest_shift(result)
+    verdict = without_yardstick(stated) or answer("method-moves-most", method=name, shift=shift)
+    options = {"draws": draws, "seed": seed}
+    result.attrs = provenance(c, "methods", options, [*findings, *remarks, verdict])
     return result

@@ -7,71 +7,109 @@ import xarray as xr
 from scipy import special
 
 from kcbayes.arrays import Array, Matrix, Vector, ratio
-from kcbayes.errors import check_count
+from kcbayes.errors import refusal
+from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.costs import Effort, Patience
+from kcbayes.methods.fit import checked_draws, weight_variable
+from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
-from kcbayes.protocol.effort import Effort
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import Repeats, evaluated
+from kcbayes.problems.repeats import Repeats
 from kcbayes.results.labelling import Units, Variable, labelled
+from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
-from kcbayes.wording.phrases import listing
-from kcbayes.wording.rounding import with_unit
+from kcbayes.sensitivity.refits import require_finite_u
 
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""
-_DRAWS = 10_000
+_MOST_DRAWS = 10_000
 _MULTIPLES = np.array([0.5, 1, 1.25, 1.6, 2.2, 3.2, 5, 10, 25, 100])
 """The biases to simulate, over the closed form's."""
 
 
-@one_blas_thread()
-def power(comparison: Comparison, *, draws: int | None = None, seed: int = 0) -> xr.Dataset:
+def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -> xr.Dataset:
     """Return the bias that takes a participant's DoE beyond ±1.96 u four times in five.
 
-    That is 2.80 u_doe / (1 − w), because a bias also pulls the reference value along. Where it
-    would change an estimated τ or power-moderated weights too, the comparison is simulated with
-    each bias, by default for a few seconds. The result is infinite if no bias is found so often.
+    With fixed weights that is 2.80 u_doe / (1 − w), because a bias also pulls the reference value
+    along. Where it would change τ or the weights too, and for any estimator other than GLS, the
+    comparison is simulated with each bias. The result is infinite if no bias is found so often.
+
+    Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        draws: the simulated comparisons for each bias; by default as many as take some seconds.
+        seed: for those draws.
+
+    >>> import kcbayes as kc
+    >>> study = kc.sensitivity.power(kc.read("examples/ccqm-k25.csv"))
+    >>> study["detectable_effect"].dims
+    ('participant',)
     """
-    wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    seed, fitted, protocol = resolve_seed(seed), Fitted.of(comparison), Protocol.of(comparison)
-    gls, design, unit = fitted.gls, comparison.design, Units(comparison).doe
-    u, shown = fitted.quoted_u[design.delta], np.abs(gls.response[design.delta].diagonal())
-    effect = ratio((_LEVEL + _POWER) * u, shown * (u > 0) * (shown > 1e-12))
-    blind = design.names(np.isnan(effect))
-    notes = [f"The DoE of {listing(blind)} is fixed, so it can show no bias."] if blind else []
-    method, options = "", None
-    if not protocol.is_linear:
-        moved = "τ" if protocol.estimates_tau else "the weights"
-        if not (protocol.estimates_tau or protocol.is_power_moderated):
-            moved = "the estimated instability"
-        repeats, biases = Repeats(fitted), np.outer(_MULTIPLES, np.nan_to_num(effect))
-        effort = Effort.of(repeats, protocol, fitted.tau, biases.size)
-        if draws := wanted or min(effort.draws, _DRAWS):
-            job = partial(_found, repeats, protocol, fitted.tau, biases)
+    draws, seed = checked_draws(draws), resolve_seed(seed)
+    return analysed(comparison, lambda each: power_of(method_of(each.given), draws, seed))
+
+
+@one_blas_thread()
+def power_of(
+    method: Method, wanted: int | None, seed: int, patience: Patience | None = None
+) -> xr.Dataset:
+    """Return the study for one comparison. ``patience`` replaces that of the method."""
+    c, design, protocol, cost = (
+        method.comparison,
+        method.design,
+        method.base.protocol,
+        method.cost(),
+    )
+    estimate = method.estimate(cost.usual_draws, Runner(seed))
+    require_finite_u(estimate)
+    # Without a linear map, the closed form only places the biases that are simulated.
+    u, shown = estimate.u[design.delta], np.ones(len(design.participants))
+    if method.linear is not None:
+        shown = np.abs(method.linear.gls.response[design.delta].diagonal())
+    effect = ratio((_LEVEL + _POWER) * u, np.where((u > 0) & (shown > 1e-12), shown, 0.0))
+    findings, reasons, options, draws = [], [], None, 0
+    if blind := design.names(np.isnan(effect)):
+        findings.append(note("doe-is-fixed", participant=blind))
+
+    if method.linear is None or not protocol.is_linear:
+        tau, moved = estimate.dark.tau if estimate.dark else 0.0, _what_a_bias_moves(method)
+        repeats, biases = Repeats(method.base), np.outer(_MULTIPLES, np.nan_to_num(effect))
+        effort = Effort.of(repeats, protocol, tau, biases.size, method=cost)
+        if draws := wanted or min(effort.draws(patience or cost.patience), _MOST_DRAWS):
+            job = partial(_found, method, repeats, tau, biases)
             effect = _four_in_five(biases, Runner(seed).total(job, draws, effort.block), draws)
-            method = f" That allows for what the bias does to {moved}, by {draws:,} draws."
+            reasons.append(note("power-simulated", moved=moved, draws=draws, tau=tau))
+            findings += method.on_batches
             options = {"draws": wanted, "seed": seed}
+        elif method.linear is None:
+            raise refusal("power-too-slow", estimator=method.name)
         else:
-            method = (
-                f" That holds {moved} fixed, as the table is too large to simulate quickly, so "
-                "the true figures may be larger. Give draws to simulate them."
-            )
-    if comparison.selection:
-        method += " The subset is held as it is."
+            reasons.append(note("power-with-choices-held", moved=moved))
+    if c.selection:
+        reasons.append(note("subset-held"))
+    findings.append(_answer(c, effect, reasons))
+    unit = Units(c).doe
     variables = {
         "detectable_effect": Variable("participant", effect, "bias found with 80 % power", unit),
         "u_doe": Variable("participant", u, "standard uncertainty of the DoE", unit),
-        "weight": Variable("participant", gls.weights, "weight in the constraint"),
+        "weight": weight_variable(estimate.weights, len(u)),
     }
-    attrs = provenance(comparison, "power", options, notes, _verdict(comparison, effect) + method)
-    return labelled(comparison, variables, attrs | ({"draws": draws} if options else {}))
+    attrs = provenance(c, "power", options, findings)
+    return labelled(c, variables, attrs | ({"draws": draws} if draws else {}))
+
+
+def _what_a_bias_moves(method: Method) -> str:
+    protocol = method.base.protocol
+    if method.linear is None:
+        return "estimator"
+    if protocol.estimates_tau:
+        return "tau"
+    return "weights" if protocol.is_power_moderated else "instability"
 
 
 def _found(
+    method: Method,
     repeats: Repeats,
-    protocol: Protocol,
     tau: float,
     biases: Matrix,
     rng: np.random.Generator,
@@ -79,15 +117,17 @@ def _found(
 ) -> Array:
     """Count the draws that find each of multiples × participants biases."""
     batch, own = repeats(rng, draws, np.array([tau])), np.eye(biases.shape[1])[:, None]
-    doe, u = evaluated(
-        protocol, batch.shifted(biases[..., None, None] * own), repeats.fitted.has_own_u
-    )
-    beyond = (np.abs(doe) > _LEVEL * u)[..., batch.errors.design.delta]
+    biased = batch.shifted(biases[..., None, None] * own)
+    found = method.of_batch(biased, method.base.protocol, rng)
+    beyond = (np.abs(found.value) > _LEVEL * found.u)[..., method.design.delta]
     return np.asarray(beyond.diagonal(0, 1, 3).sum(axis=1))
 
 
 def _four_in_five(biases: Matrix, counts: Array, draws: int) -> Vector:
-    """Interpolate in normal scores, which for a linear protocol are linear in the bias."""
+    """Return each participant's bias that is found in 80 % of the draws.
+
+    It is interpolated in normal scores, which with fixed weights are linear in the bias.
+    """
     scores = np.maximum.accumulate(special.ndtri((counts + 0.5) / (draws + 1)))
     found = [
         np.interp(_POWER, [-_LEVEL, *z], [0, *bias], right=np.inf)
@@ -96,20 +136,17 @@ def _four_in_five(biases: Matrix, counts: Array, draws: int) -> Vector:
     return np.where(biases[0] > 0, found, np.nan)
 
 
-def _verdict(c: Comparison, effect: Vector) -> str:
-    sentences, finite = [], np.where(np.isinf(effect), np.nan, effect)
+def _answer(c: Comparison, effect: Vector, reasons: list[Finding]) -> Finding:
+    """Return the smallest and the largest detectable bias, and whose cannot be detected."""
+    finite, sizes = np.where(np.isinf(effect), np.nan, effect), {}
     if not np.isnan(finite).all():
-        ends = dict.fromkeys(int(pick(finite)) for pick in (np.nanargmin, np.nanargmax))
-        sizes = (
-            f"{with_unit(f'{finite[i]:.3g}', Units(c).doe)} for {c.participants[i]}" for i in ends
-        )
-        sentences.append(
-            f"A bias is found four times in five once it reaches {', and '.join(sizes)}. "
-            "A smaller one is missed more often."
-        )
-    if np.isinf(effect).any():
-        sentences.append(
-            f"For {listing(c.design.names(np.isinf(effect)), 30)}, no bias is found four times in "
-            f"five, up to the largest that was tried: {_MULTIPLES[-1]:g} times 2.8 u / (1 − w)."
-        )
-    return " ".join(sentences) or "No bias can be detected."
+        ends = (int(pick(finite)) for pick in (np.nanargmin, np.nanargmax))
+        sizes = {c.participants[i]: finite[i] for i in ends}
+    return answer(
+        "detectable-bias",
+        reasons=reasons,
+        sizes=sizes,
+        unit=Units(c).doe,
+        never=c.design.names(np.isinf(effect)),
+        largest_multiple=_MULTIPLES[-1],
+    )

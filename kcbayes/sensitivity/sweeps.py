@@ -1,110 +1,215 @@
 """Sweeps of the size of one error source, and of one correlation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Vector, ratio
-from kcbayes.errors import InputError, check_choice, check_points
+from kcbayes.arrays import Mask, Vector, ratio
+from kcbayes.errors import check_choice, check_points, refusal
+from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import checked_draws
+from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.error_model import INSTABILITY
+from kcbayes.model.error_model import DARK, INSTABILITY
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.model.source import Source, source_named
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import labelled_fit
+from kcbayes.montecarlo.running import resolve_seed
+from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.series import largest_shift, on_flips, series
-from kcbayes.wording.phrases import listing
+from kcbayes.results.quoted import as_quoted
+from kcbayes.sensitivity.refits import Sampling, largest_shift, refits_along
 
-_USUAL = ("random", "round", "transfer", "specific", "systematic", "dark", "all")
+FACTORS = (0.5, 1, 1.5, 2)
+_USUAL = ("random", "round", "transfer", "specific", "systematic", DARK, "all")
+_UNMOVED = 1e-6
+"""The share of its u below which a move of an estimate is rounding error."""
 
 
 def sweep(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     component: str = "systematic",
-    factors: Iterable[float] = (0.5, 1, 1.5, 2),
+    factors: Iterable[float] = FACTORS,
     participants: Iterable[str] | str | None = None,
     weights: str = "held",
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """Return the fit along ``factor``, with one source's uncertainties multiplied by it.
 
     Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
         component: a source's name, or ``"all"`` for all the participants' own.
+        factors: those by which its standard uncertainties are multiplied.
         participants: whose uncertainties change; by default everyone's.
-        weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule.
+        weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule. An
+            estimator that takes no weights from a rule is applied again at each point.
+        draws: of each refit, for an estimator that draws. By default as many as a fit takes, or
+            fewer where they would take more than some seconds in all.
+        seed: for those draws. Without it, a new one is recorded.
+
+    >>> import kcbayes as kc
+    >>> study = kc.sensitivity.sweep(kc.read("examples/ccqm-k25.csv"), component="all")
+    >>> study["u_reference_value"].squeeze().round(2).values.tolist()
+    [0.09, 0.18, 0.28, 0.37]
     """
-    stated = Fitted.of(comparison)
-    protocol = in_weight_mode(stated, weights)
+    check_choice("weights", weights, WEIGHT_MODES)
     points = check_points("factors", factors, at_least=0)
-    names = None
-    if participants is not None:
-        names = find_participants(as_names(participants), comparison.participants, "participants")
-    chosen = np.array([names is None or name in names for name in comparison.participants])
-    known = dict.fromkeys([*(source.name for source in stated.gls.sources), *_USUAL])
-    component = source_named(component, stated.gls.sources) or component
-    check_choice("component", component, known)
-    _check_present(stated, component, chosen)
-    if component == INSTABILITY or (component == "dark" and protocol.estimates_tau):
-        protocol = replace(protocol, estimates_instability=False)
+    whose = None if participants is None else as_names(participants)
+    draws, seed = checked_draws(draws), resolve_seed(seed)
 
-    def refit(factor: float) -> xr.Dataset:
-        sources = scaled_sources(stated, component, np.where(chosen, factor, 1.0))
-        dark = factor * stated.tau if component == "dark" else protocol.dark
-        return labelled_fit(Fitted.of(comparison, replace(protocol, dark=dark), sources))
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        c = measurand.given
+        study = _Sweep(c, weights, points, draws, seed)
+        stated, protocol = study.method.base, study.protocol
+        names = None if whose is None else find_participants(whose, c.participants, "participants")
+        chosen = np.array([names is None or name in names for name in c.participants])
+        known = dict.fromkeys([*(source.name for source in stated.gls.sources), *_USUAL])
+        source = source_named(component, stated.gls.sources) or component
+        check_choice("component", source, known)
+        if source == DARK and protocol.dark is None and "tau" in study.stated:
+            raise refusal("own-tau-is-no-source", estimator=study.method.name, option="component")
+        _check_present(stated, source, chosen)
+        if source == INSTABILITY or (source == DARK and protocol.estimates_tau):
+            protocol = replace(protocol, estimates_instability=False)
 
-    notes = []
-    if component == "systematic" and any(s.name == "specific" for s in comparison.sources):
-        notes.append('Only φ was swept. The rest of u_systematic is the source "specific".')
-    options = {"component": component, "factors": points, "participants": names, "weights": weights}
-    return _result(stated, "sweep", "factor", points, refit, options, notes)
+        def changed(factor: float) -> Method:
+            sources = scaled_sources(stated, source, np.where(chosen, factor, 1.0))
+            dark = factor * stated.tau if source == DARK else protocol.dark
+            return method_of(c, replace(protocol, dark=dark), sources)
+
+        findings = []
+        if source == "systematic" and any(s.name == "specific" for s in c.sources):
+            findings.append(note("only-phi-swept"))
+        options = {"component": source, "factors": points, "participants": names}
+        return study.result("sweep", "factor", changed, options, findings)
+
+    return analysed(comparison, of)
 
 
 def sweep_correlation(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     pair: Sequence[str],
     values: Iterable[float] = (0, 0.25, 0.5, 0.75, 0.9),
     weights: str = "held",
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> xr.Dataset:
-    """Return the fit along ``r``, the correlation between two participants' systematic errors."""
-    stated = Fitted.of(comparison)
-    protocol = in_weight_mode(stated, weights)
-    points = check_points("values", values, at_least=-1, at_most=1)
-    names = find_participants(as_names(pair), comparison.participants, "pair")
-    if len(set(names)) != 2:
-        raise InputError("pair: name two different participants.")
-    has_phi = any(source.name == "systematic" for source in comparison.sources)
-    if "u_systematic" in comparison.listed_table or has_phi:
-        for name in names:
-            _check_present(stated, "systematic", np.array(comparison.participants) == name)
-    others = [
-        entry
-        for entry in comparison.settings.correlations
-        if set(map(participant_key, entry[:2])) != set(map(participant_key, names))
-    ]
+    """Return the fit along ``r``, the correlation between two participants' systematic errors.
 
-    def refit(r: float) -> xr.Dataset:
-        changed = comparison.replace(correlations=[*others, (*names, r)])
-        return labelled_fit(Fitted.of(changed, protocol))
+    Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        pair: the two participants.
+        values: the correlations, from −1 to 1.
+        weights: ``"held"`` at those of the stated comparison, or ``"rederived"`` by its rule. An
+            estimator that takes no weights from a rule is applied again at each point.
+        draws: of each refit, for an estimator that draws. By default as many as a fit takes, or
+            fewer where they would take more than some seconds in all.
+        seed: for those draws. Without it, a new one is recorded.
 
-    if not has_phi and comparison.design.rows > len(comparison.participants):
-        comparison.replace(correlations=[(*names, 0.5)])  # raises: there is nothing to correlate
-    options = {"pair": names, "values": points, "weights": weights}
-    return _result(stated, "correlation sweep", "r", points, refit, options, [])
+    >>> import kcbayes as kc
+    >>> c = kc.read("examples/ccqm-k25.csv")
+    >>> kc.sensitivity.sweep_correlation(c, pair=["NIST", "NRC"], values=[0, 0.5]).sizes["r"]
+    2
+    """
+    check_choice("weights", weights, WEIGHT_MODES)
+    points, typed = check_points("values", values, at_least=-1, at_most=1), as_names(pair)
+    draws, seed = checked_draws(draws), resolve_seed(seed)
+
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        c = measurand.given
+        study = _Sweep(c, weights, points, draws, seed)
+        names = find_participants(typed, c.participants, "pair")
+        if len(set(names)) != 2:
+            raise refusal("pair-needs-two")
+        has_phi = any(source.name == "systematic" for source in c.sources)
+        if "u_systematic" in c.listed_table or has_phi:
+            for name in names:
+                _check_present(study.method.base, "systematic", np.array(c.participants) == name)
+        if not has_phi and c.design.rows > len(c.participants):
+            c.replace(correlations=[(*names, 0.5)])  # raises: there is nothing to correlate
+        keys = set(map(participant_key, names))
+        others = [x for x in c.settings.correlations if set(map(participant_key, x[:2])) != keys]
+
+        def changed(r: float) -> Method:
+            return method_of(c.replace(correlations=[*others, (*names, r)]), study.protocol)
+
+        return study.result(
+            "correlation sweep", "r", changed, {"pair": names, "values": points}, []
+        )
+
+    return analysed(comparison, of)
 
 
-def in_weight_mode(stated: Fitted, mode: str) -> Protocol:
-    """Return the comparison's protocol, with its weights ``"held"`` or ``"rederived"``."""
-    protocol = Protocol.of(stated.comparison)
-    held = check_choice("weights", mode, WEIGHT_MODES) == "held"
-    return replace(protocol, weights=stated.gls.weights) if held else protocol
+class _Sweep:
+    """The refits of one comparison at some points.
+
+    Attributes:
+        protocol: that of every refit, with the weights as the mode has them.
+        stated: the fit of the comparison as it is.
+    """
+
+    def __init__(
+        self, c: Comparison, mode: str, points: list[float], draws: int | None, seed: int
+    ) -> None:
+        self.method, self._mode, self._points = method_of(c), mode, points
+        self.protocol = in_weight_mode(self.method, mode)
+        self._sampling = Sampling.of(self.method, len(points) + 1, draws, seed)
+        self.stated = self._sampling.fit(self.method)
+
+    def result(
+        self,
+        kind: str,
+        dim: str,
+        changed: Callable[[float], Method],
+        options: dict[str, Any],
+        findings: list[Finding],
+    ) -> xr.Dataset:
+        """Return the fits along ``dim``. ``changed`` gives the method at each point."""
+        result, failures = refits_along(
+            self.stated, dim, self._points, lambda point: self._sampling.fit(changed(point))
+        )
+        options = {**options, "weights": self._mode, **self._sampling.options}
+        findings = [*findings, *failures, self._answer(result, dim)]
+        result.attrs = provenance(self.method.comparison, kind, options, findings)
+        return result
+
+    def _answer(self, result: xr.Dataset, dim: str) -> Finding:
+        """Return what was held, how far the reference values move, and who crosses |En| = 1."""
+        method, stated = self.method, self.stated
+        u = np.concatenate([stated[f"u_{kind.name}"] for kind in method.design.kinds])
+        shifts = ratio(abs(difference(result, stated, "estimate")).to_numpy(), u)
+        if method.weights is None:
+            case = "estimator-reapplied" if method.linear is None else "no-weights"
+        elif self._mode == "rederived":
+            case = "rederived"
+        else:
+            case = "held-and-moved" if (shifts > _UNMOVED).any() else "held"
+        en, stated_en = as_quoted(result)["en"], as_quoted(stated)["en"]
+        crosses = ((abs(en) > 1) != (abs(stated_en) > 1)) & en.notnull()
+        shift = largest_shift(result)[1]
+        return answer(
+            "swept",
+            case=case,
+            shift=shift if shift >= _UNMOVED else 0.0,
+            participant=result["participant"].values[crosses.any(dim).values],
+        )
+
+
+def in_weight_mode(method: Method, mode: str) -> Protocol:
+    """Return a method's protocol, with any weights that it has ``"held"`` or ``"rederived"``."""
+    if mode == "held" and method.weights is not None:
+        return replace(method.base.protocol, weights=method.weights)
+    return method.base.protocol
 
 
 def scaled_sources(stated: Fitted, component: str, factors: Vector) -> list[Source]:
@@ -123,59 +228,22 @@ def scaled_sources(stated: Fitted, component: str, factors: Vector) -> list[Sour
     nothing = sum(source.u for source in errors.sources if source.kind != "given") == 0
     singular = first.correlation is not None and len(who) > len(factors) and not first.u.all()
     if np.any(nothing) or singular or (no_random & (np.bincount(who)[who] > 1)).any():
-        raise InputError("That leaves rows without the uncertainty that a fit needs.")
+        raise refusal("rows-left-without-u")
     return sources
 
 
-def _check_present(stated: Fitted, component: str, chosen: Any) -> None:
+def _check_present(stated: Fitted, component: str, chosen: Mask) -> None:
+    """Refuse to sweep a source that the chosen participants do not have, or cannot change."""
     errors = stated.listed.take(stated.comparison.used | stated.comparison.doe_rows)
     errors = errors.with_dark(stated.tau)
     mine = chosen[errors.design.participant]
     present = list(dict.fromkeys(source.name for source in errors.sources if source.u[mine].any()))
     if not present:
-        raise InputError("participants: name at least one.")
-    if component == "dark" and not chosen.all():
-        raise InputError("τ is one spread for everyone, so it cannot be swept for some alone.")
+        raise refusal("nobody-to-sweep")
+    if component == DARK and not chosen.all():
+        raise refusal("tau-is-for-everyone", option="participants")
     if any(s.name == component and s.kind == "given" for s in errors.sources) and not chosen.all():
-        raise InputError("A given value is the same for everyone, so it cannot be swept for some.")
+        raise refusal("given-value-is-for-everyone", option="participants")
     if component != "all" and component not in present:
-        where = (
-            "in this comparison" if chosen.all() else f"for {listing(errors.design.names(chosen))}"
-        )
-        raise InputError(
-            f"There is no {component} uncertainty {where}, so "
-            f"a sweep would be flat and only look robust. The sources are {listing(present)}."
-        )
-
-
-def _result(
-    stated: Fitted,
-    kind: str,
-    dim: str,
-    points: list[float],
-    refit: Any,
-    options: dict[str, Any],
-    notes: list[str],
-) -> xr.Dataset:
-    fit = labelled_fit(stated)
-    result, failures = series(fit, dim, points, refit)
-    _, largest = largest_shift(result)
-    u = np.sqrt(np.diag(fit["covariance"]))
-    shifts = ratio(abs(difference(result, fit, "estimate")).to_numpy(), u)
-    if not stated.comparison.settings.has_bias:
-        explanation = "Without a free bias there are no weights to hold: the covariance sets them."
-    elif options["weights"] == "rederived":
-        explanation = (
-            "The weight rule was applied again at each point, which can move the estimates."
-        )
-    elif not (shifts > 1e-6).any():
-        explanation = (
-            "With the weights held, the estimates stay as they are and only the uncertainties "
-            "change. Rederived weights could move them."
-        )
-    else:
-        explanation = "The weights were held, but this changes V0, which weighs the rows."
-    moves = f" The reference values move by up to {largest:.2g} of their uncertainty."
-    verdict = f"{explanation}{moves if largest >= 1e-6 else ''} {on_flips(result, fit, dim)}"
-    result.attrs = provenance(stated.comparison, kind, options, notes + failures, verdict)
-    return result
+        whose = [] if chosen.all() else errors.design.names(chosen)
+        raise refusal("no-such-source", participant=whose, source=component, sources=present)

@@ -8,69 +8,94 @@ import numpy as np
 import scipy  # loads optimize on first use, so that other commands do not wait for it
 import xarray as xr
 
+from kcbayes.errors import refusal
 from kcbayes.arrays import Vector, ratio
+from kcbayes.finding import answer, note
+from kcbayes.methods import costs
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import checked_draws
+from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import one_blas_thread
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.montecarlo.running import one_blas_thread, resolve_seed
 from kcbayes.results.labelling import K_EXPANDED, Variable, labelled
+from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
+from kcbayes.sensitivity.refits import Sampling, require_finite_u
 from kcbayes.sensitivity.sweeps import in_weight_mode, scaled_sources
-from kcbayes.wording.phrases import listing
 
 _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
+_NEAR = 0.25
+"""A change of u by less than this share is worth a word."""
 
 
 @one_blas_thread()
-def tipping_point(comparison: Comparison) -> xr.Dataset:
+def tipping_point(
+    comparison: Comparisons, *, draws: int | None = None, seed: int | None = None
+) -> xr.Dataset:
     """Return the ``factor`` on all of a participant's own uncertainties that gives it |En| = 1.
 
-    Any weights are held. Of several such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
+    The weights of a weighted mean are held, and any other estimator is applied again. Of several
+    such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
+
+    Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        draws: of each refit, for an estimator that draws; by default at least some thousands.
+            A study that would take minutes is refused unless this is given.
+        seed: for those draws. Without it, a new one is recorded.
+
+    >>> import kcbayes as kc
+    >>> study = kc.sensitivity.tipping_point(kc.read("examples/ccqm-k25.csv"))
+    >>> bool(study["factor"].sel(participant="NRC") > 1)
+    True
     """
-    stated = Fitted.of(comparison)
-    design, count = comparison.design, len(comparison.participants)
-    en, held = _en(stated), in_weight_mode(stated, "held")
+    draws, seed = checked_draws(draws), resolve_seed(seed)
+    return analysed(comparison, lambda each: _tipping_points(each.given, draws, seed))
+
+
+def _tipping_points(c: Comparison, draws: int | None, seed: int) -> xr.Dataset:
+    method, design, count = method_of(c), c.design, len(c.participants)
+    fits = count * costs.FITS_A_TIPPING_POINT
+    sampling = Sampling.of(method, fits, draws, seed)
+    if draws is None and method.cost().exceeds(fits, sampling.draws, costs.STUDY):
+        raise refusal("tipping-points-too-slow", estimator=method.name, fits=fits)
+    held = in_weight_mode(method, "held")
+
+    def en_of(refitted: Method) -> Vector:
+        found = sampling.estimate(refitted)
+        require_finite_u(found)
+        return ratio(refitted.base.gls.origin + found.value, K_EXPANDED * found.u)[design.delta]
 
     def excess(who: int, log_factor: float) -> float:
         factors = np.ones(count)
         factors[who] = math.exp(log_factor)
-        sources = scaled_sources(stated, "all", factors)
-        return float(abs(_en(Fitted.of(comparison, held, sources))[who]) - 1)
+        sources = scaled_sources(method.base, "all", factors)
+        return float(abs(en_of(method_of(c, held, sources))[who]) - 1)
 
-    factor = np.exp([_nearest_root(partial(excess, i), abs(en[i]) - 1) for i in range(count)])
-    notes = []
+    en = en_of(method)
+    tolerance = 1e-4 if sampling.draws else 1e-12  # Draws leave no more digits.
+    roots = (_nearest_root(partial(excess, i), abs(en[i]) - 1, tolerance) for i in range(count))
+    factor = np.exp(list(roots))
+    findings = []
     if np.isnan(factor).any():
-        notes.append(
-            f"No factor brings {listing(design.names(np.isnan(factor)), 30)} to |En| = 1: the "
-            "others' uncertainties alone cover the DoE, or the constraint fixes it."
-        )
-    near = design.names(np.abs(factor - 1) < 0.25)
-    verdict = (
-        "A factor above 1 is what a participant lacks, and one below 1 what it has to spare, with "
-        f"{'the weights and ' * design.has_bias}the others' uncertainties held. "
-    )
-    verdict += (
-        f"For {listing(near, 30)}, a change of under 25 % would turn the verdict."
-        if near
-        else "No verdict would turn on a change of under 25 %."
+        findings.append(note("no-tipping-point", participant=design.names(np.isnan(factor))))
+    near = design.names(np.abs(factor - 1) < _NEAR)
+    holds_weights = method.weights is not None
+    findings.append(
+        answer("tipping-points", participant=near, change=_NEAR, holds_weights=holds_weights)
     )
     variables = {
         "factor": Variable("participant", factor, "factor on own uncertainties for |En| = 1"),
         "en": Variable("participant", en, "DoE over its expanded uncertainty, as stated"),
     }
-    attrs = provenance(comparison, "tipping point", None, notes, verdict)
-    return labelled(comparison, variables, attrs)
+    return labelled(c, variables, provenance(c, "tipping point", sampling.options, findings))
 
 
-def _en(fitted: Fitted) -> Vector:
-    return ratio(fitted.gls.estimate, K_EXPANDED * fitted.quoted_u)[fitted.comparison.design.delta]
-
-
-def _nearest_root(function: Callable[[float], float], at_zero: float) -> float:
-    """Step outwards on both sides of 0 until the sign changes."""
+def _nearest_root(function: Callable[[float], float], at_zero: float, tolerance: float) -> float:
+    """Return the root nearest to 0, stepping outwards on both sides until the sign changes."""
     inner = 0.0
     for outer in [] if math.isnan(at_zero) else _STEPS:
         roots = [
-            scipy.optimize.brentq(function, side * inner, side * outer, xtol=1e-12)
+            scipy.optimize.brentq(function, side * inner, side * outer, xtol=tolerance)
             for side in (1, -1)
             if function(side * outer) * at_zero <= 0
         ]

@@ -2,31 +2,34 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import CHUNK_ELEMENTS, Array, Vector, ratio
-from kcbayes.errors import InputError, check_count
-from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.differences import Differences
+from kcbayes.errors import check_choice, check_count, refusal
+from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.method import Estimate, Method
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.design import Design
+from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import DataMaker
 from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import BINS, PROBABILITY, Bins
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.repeats import fewest_dof, reported
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import evaluated, fewest_dof, refits, reported
-from kcbayes.results.labelling import K_EXPANDED, LONG_NAMES, Scale, Units, Variable, labelled
+from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labelled
+from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
+from kcbayes.sensitivity.refits import require_finite_u
 from kcbayes.sensitivity.sweeps import in_weight_mode
-from kcbayes.wording.phrases import listing
 
+_FRAGILE = 0.1
+"""The share of draws in which a participant's verdict must turn, to be named."""
 _QUANTILES = [0.025, 0.5, 0.975]
 _FEWEST_DOF = 1.0
 """Below this, a χ² draw is so often near 0 that normal equations lose all their digits."""
@@ -57,14 +60,15 @@ class _Counts:
 class _Reports:
     """The job of one block: simulate what the participants might have reported, and refit it."""
 
-    def __init__(self, stated: Fitted, protocol: Protocol) -> None:
-        gls, design = stated.gls, stated.comparison.design
-        self.solve, self._protocol = refits(stated), protocol
+    def __init__(self, method: Method, stated: Estimate, protocol: Protocol) -> None:
+        gls, design = method.base.gls, method.design
+        self._method, self._protocol = method, protocol
+        self._solver = method.base.batch_solver(restates=True)
+        self.numbers_a_draw = int(self._solver.numbers_a_draw + 2 * method.cost().numbers)
         self._observed = np.pad(gls.y, (0, len(gls.expected) - len(gls.y)))
         self._maker = DataMaker(gls.sources, 0 * self._observed)
-        self._u, self._has_own_u = stated.quoted_u, stated.has_own_u
-        self._delta, self._offset = design.delta, design.offset
-        self._outside = (np.abs(gls.estimate) > K_EXPANDED * self._u)[design.delta]
+        self._u, self._delta, self._offset = stated.u, design.delta, design.offset
+        self._outside = (np.abs(gls.origin + stated.value) > K_EXPANDED * self._u)[design.delta]
         ones = np.ones(design.size)
         self.score_bins = Bins(-ones, 8 * ones / BINS)
         self.size_bins = Bins(-8 * ones, 12 * ones / BINS)
@@ -72,14 +76,14 @@ class _Reports:
     def __call__(self, rng: np.random.Generator, draws: int) -> _Counts:
         errors, u = np.empty((2, draws, len(self._u)))
         flipped = np.zeros(len(self._outside), dtype=np.int64)
-        step = max(1, CHUNK_ELEMENTS // self.solve.numbers_a_draw)
+        step = max(1, CHUNK_ELEMENTS // self.numbers_a_draw)
         for start in range(0, draws, step):
             count = min(step, draws - start)
             Y = np.hstack([Y for _, _, Y in self._maker.batches(rng, count)]).T
-            stated = [reported(source, rng, count) for source in self.solve.errors.sources]
+            stated = [reported(source, rng, count) for source in self._solver.errors.sources]
             data = np.stack([Y, np.broadcast_to(self._observed, Y.shape)])
-            found = evaluated(self._protocol, self.solve(stated, data), self._has_own_u)
-            (error, estimate), (simulated_u, observed_u) = found
+            found = self._method.of_batch(self._solver(stated, data), self._protocol, rng)
+            (error, estimate), (simulated_u, observed_u) = found.value, found.u
             errors[start : start + count], u[start : start + count] = error, simulated_u
             doe, U = estimate + self._offset, K_EXPANDED * observed_u
             flipped += ((np.abs(doe) > U)[:, self._delta] != self._outside).sum(axis=0)
@@ -100,7 +104,7 @@ class _Reports:
 
 @one_blas_thread()
 def uncertain_variances(
-    comparison: Comparison,
+    comparison: Comparisons,
     *,
     draws: int = 100_000,
     seed: int | None = None,
@@ -116,30 +120,54 @@ def uncertain_variances(
     ``flip_probability`` refits the observed data with the same variances.
 
     Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        draws: the number of simulated comparisons. With an estimator that itself draws, some
+            thousands take as long as the default does with GLS.
+        seed: one seed gives one result, on any workers. Without it, a new one is recorded.
         weights: ``"rederived"`` from each draw's variances, as a pilot must do, or ``"held"``,
-            which hides most of the loss of coverage. The other options are those of ``simulate``.
+            which hides most of the loss of coverage. An estimator that takes no weights from a
+            rule is applied again to each draw.
+        workers: the number of threads; by default one for each core, up to 8.
+        executor: runs the blocks of draws in place of those threads.
+        progress: called with the draws done and the draws expected.
+
+    >>> import kcbayes as kc
+    >>> c = kc.read("examples/ccm-m-k8.csv", dof=4)
+    >>> study = kc.sensitivity.uncertain_variances(c, draws=2000, seed=1)
+    >>> bool(study["coverage"][0] < 0.9)
+    True
     """
     draws, seed = check_count("draws", draws, at_least=2), resolve_seed(seed)
-    stated = Fitted.of(comparison)
-    _check_degrees_of_freedom(stated.gls.sources)
-    job = _Reports(stated, in_weight_mode(stated, weights))
-    size = block_size(job.solve.numbers_a_draw)
-    counts = Runner(seed, workers, executor, progress).total(job, draws, size)
+    check_choice("weights", weights, WEIGHT_MODES)
 
-    u, delta = stated.quoted_u, comparison.design.delta
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        runner = Runner(seed, workers, executor, measurand.progress)
+        return _study(method_of(measurand.given), weights, draws, runner)
+
+    return analysed(comparison, of, progress)
+
+
+def _study(method: Method, weights: str, draws: int, runner: Runner) -> xr.Dataset:
+    comparison, base = method.comparison, method.base
+    _check_degrees_of_freedom(base.gls.sources)
+    stated = method.bare_estimate(method.cost().usual_draws, replace(runner, progress=None))
+    require_finite_u(stated)
+    job = _Reports(method, stated, in_weight_mode(method, weights))
+    counts = runner.total(job, draws, block_size(job.numbers_a_draw))
+
+    u, delta = stated.u, comparison.design.delta
     varies = np.where(u > 0, 1.0, np.nan)
     coverage, flips = varies * counts.covered / draws, varies[delta] * counts.flipped / draws
     k = varies * np.exp(job.score_bins.quantiles(counts.scores, [PROBABILITY])[:, 0])
     sizes = job.size_bins.quantiles(counts.sizes, _QUANTILES).T.clip(
         counts.smallest, counts.largest
     )
-    stated_u, unit = u * Scale(comparison, stated.gls.estimate).slope, Units(comparison).parameter
+    stated_u = u * Scale(comparison, base.gls.origin + stated.value).slope
+    unit = Units(comparison).parameter
     variables = {
         "coverage": Variable("parameter", coverage, "share of draws that ±2u covers"),
         "coverage_factor": Variable("parameter", k, "k for which ±k u covers 95 %"),
-        "effective_dof": Variable(
-            "parameter", _effective_dof(stated.gls), "Welch–Satterthwaite dof"
-        ),
+        "effective_dof": Variable("parameter", _effective_dof(method), "Welch–Satterthwaite dof"),
         "u": Variable("parameter", stated_u, "standard uncertainty as stated", unit),
         "u_quantile": Variable(
             ("parameter", "quantile"),
@@ -149,31 +177,29 @@ def uncertain_variances(
         ),
         "flip_probability": Variable("participant", flips, "share of draws that turn |En| > 1"),
     }
-    notes = (
-        ["τ was estimated again in each draw."] if isinstance(comparison.settings.dark, str) else []
-    )
-    if stated.instability is not None:
-        notes.append("The instability was estimated again in each draw.")
-    options = {"draws": draws, "seed": seed, "weights": weights}
-    mode = weights if comparison.settings.has_bias else "rederived"
-    verdict = _verdict(comparison.design, coverage, k, flips, mode)
-    attrs = provenance(comparison, "uncertain variances", options, notes, verdict)
+    findings = [*method.on_batches, _answer(method, coverage, k, flips, weights)]
+    if base.protocol.estimates_tau:
+        findings.append(note("tau-estimated-in-each-draw"))
+    if base.instability is not None:
+        findings.append(note("instability-estimated-in-each-draw"))
+    options = {"draws": draws, "seed": runner.seed, "weights": weights}
+    attrs = provenance(comparison, "uncertain variances", options, findings)
     return labelled(comparison, variables, attrs, quantile=_QUANTILES)
 
 
 def _check_degrees_of_freedom(sources: Sequence[Source]) -> None:
     fewest = fewest_dof(sources)
     if np.isinf(fewest):
-        raise InputError(
-            "No uncertainty has finite degrees of freedom, so the variances count as known. Add a "
-            'column "dof", or give the option dof (--dof 10).'
-        )
+        raise refusal("study-needs-dof")
     if fewest < _FEWEST_DOF:
-        raise InputError(f"This study needs at least 1 degree of freedom, but one is {fewest:g}.")
+        raise refusal("too-few-dof-to-study", dof=fewest, least=_FEWEST_DOF)
 
 
-def _effective_dof(gls: Constrained | Differences) -> Vector:
-    """Welch–Satterthwaite over the terms of the budget, which holds the weights."""
+def _effective_dof(method: Method) -> Vector:
+    """Return Welch and Satterthwaite's degrees of freedom, or NaN for a method with no budget."""
+    if method.linear is None:
+        return np.full(method.design.size, np.nan)
+    gls = method.linear.gls
     scale = gls.u[:, None] ** 2
     terms = ((source, with_z * (G @ source.loading)) for source, with_z, G in contributions(gls))
     total = sum((ratio(term, scale) ** 2 / source.dof).sum(axis=1) for source, term in terms)
@@ -181,25 +207,25 @@ def _effective_dof(gls: Constrained | Differences) -> Vector:
         return np.asarray(1 / np.where(np.asarray(total) < 1e-20, 0.0, total))
 
 
-def _verdict(design: Design, coverage: Vector, k: Vector, flips: Vector, weights: str) -> str:
-    judged = design.kinds[design.given is not None]  # a given value holds by assumption
+def _answer(method: Method, coverage: Vector, k: Vector, flips: Vector, mode: str) -> Finding:
+    """Return the coverage of the reference value that is covered least, and whose verdict turns.
+
+    A given reference value holds by assumption, so then the DoE are judged.
+    """
+    design = method.design
+    judged = design.kinds[0 if design.given is None else 1]
     place = int(np.nan_to_num(coverage[judged.part], nan=2.0).argmin())
-    where = f" of {judged.labels[place]}, the worst," if len(judged.labels) > 1 else ""
-    worst, subject = judged.part.start + place, LONG_NAMES[judged.name]
-    fragile = design.names(flips >= 0.1)
-    mode = (
-        "The weights were derived from each draw's reported variances, as a pilot has to."
-        if weights == "rederived"
-        else "The weights were held, which no pilot can do, and which can hide much of the loss."
-    )
-    mode *= design.given is None
-    turns = (
-        f"The verdict on {listing(fragile, 30)} turns in at least one draw in ten."
-        if fragile
-        else "No participant's verdict turns in as many as one draw in ten."
-    )
-    return (
-        f"±2u covers the {subject}{where} with probability {coverage[worst]:.3f}, and 95 % "
-        f"needs k = {k[worst]:.2f}. That is with the same participants included, and no spread "
-        f"between them that the fit leaves out. {' '.join(filter(None, [mode, turns]))}"
+    worst = judged.part.start + place
+    if design.given is not None:
+        mode = "none"
+    elif method.weights is None:
+        mode = "estimator-reapplied" if method.linear is None else "rederived"
+    return answer(
+        "coverage-with-uncertain-variances",
+        participant=design.names(flips >= _FRAGILE),
+        kind=judged.name,
+        worst=judged.labels[place] if len(judged.labels) > 1 else None,
+        coverage=coverage[worst],
+        coverage_factor=k[worst],
+        weights=mode,
     )

@@ -6,32 +6,41 @@ from concurrent.futures import Executor
 import numpy as np
 import xarray as xr
 
-from kcbayes.errors import InputError
-from kcbayes.estimators.catalogue import KINDS, estimator_of
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import Finding, note
+from kcbayes.methods import costs
+from kcbayes.methods.catalogue import METHODS as ESTIMATORS
+from kcbayes.methods.catalogue import method_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress
 from kcbayes.sensitivity.budget import budget
 from kcbayes.sensitivity.leave_one_out import leave_one_out
-from kcbayes.sensitivity.methods import METHODS, some_methods
-from kcbayes.sensitivity.power import power
-from kcbayes.sensitivity.sweeps import sweep
+from kcbayes.sensitivity.methods import ALWAYS, METHODS, some_methods
+from kcbayes.sensitivity.power import power_of
+from kcbayes.sensitivity.sweeps import FACTORS, sweep
 from kcbayes.sensitivity.tipping_point import tipping_point
 from kcbayes.sensitivity.uncertain_variances import uncertain_variances
 
-_MOST_PARTICIPANTS, _MOST_ROWS, _MOST_SECONDS = 100, 5000, 40
+_OF_A_LARGE_TABLE = ("sweep", "power")
 
 
 def main_component(comparison: Comparison) -> str:
+    """Return the source to sweep by default: the systematic errors, if they are stated apart."""
     return "systematic" if any(s.name == "systematic" for s in comparison.sources) else "all"
 
 
+def _has_dof(c: Comparison) -> bool:
+    return any(np.isfinite(source.dof).any() for source in c.sources)
+
+
 def _quick_methods(c: Comparison) -> list[str]:
-    """Leave out the estimators that do not apply, and the hierarchical ones that need a grid."""
-    own = {c.settings.estimator, "median"}
-    if not any(np.isfinite(source.dof).any() for source in c.sources):
-        own.add("hierarchical-normal")
-    quick = {n for n, kind in KINDS.items() if kind.needs_one_artefact and c.design.is_plain_mean}
-    return [name for name in METHODS if name not in KINDS or name in own | quick]
+    """Return the methods less the estimators that do not apply, or need a grid or a sampler."""
+    quick = {c.settings.estimator, ALWAYS}
+    if not _has_dof(c):
+        quick.add("hierarchical-normal")
+    if c.design.is_plain_mean:
+        quick |= {name for name, kind in ESTIMATORS.items() if kind.needs_one_artefact}
+    return [name for name in METHODS if name not in ESTIMATORS or name in quick]
 
 
 def usual_studies(
@@ -43,47 +52,52 @@ def usual_studies(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> tuple[dict[str, xr.Dataset], list[str]]:
-    """Return the studies that apply, by name, and a note on each that does not.
+) -> tuple[dict[str, xr.Dataset], list[Finding]]:
+    """Return the studies that apply and are quick, by name, and a note on each that is not made.
 
-    The options are for ``uncertain_variances``, and the seed for the other studies too.
+    ``only`` names the studies that are wanted. The seed is for all of them, and the other options
+    are those of ``uncertain_variances``.
     """
-    component = main_component(c)
+    method, component, count = method_of(c), main_component(c), len(c.participants)
+    cost = method.cost()
     studies: dict[str, Callable[[], xr.Dataset]] = {
-        "sweep": lambda: sweep(c, component=component),
-        "sweep_rederived": lambda: sweep(c, component=component, weights="rederived"),
+        "sweep": lambda: sweep(c, component=component, seed=seed),
+        "sweep_rederived": lambda: sweep(c, component=component, weights="rederived", seed=seed),
         "uncertain_variances": lambda: uncertain_variances(
-            c, draws=draws, seed=seed, workers=workers, executor=executor, progress=progress
+            c,
+            draws=min(draws, cost.data_sets(costs.UNASKED) // 2),
+            seed=seed,
+            workers=workers,
+            executor=executor,
+            progress=progress,
         ),
         "leave_one_out": lambda: leave_one_out(c, seed=seed),
-        "tipping_point": lambda: tipping_point(c),
-        "power": lambda: power(c, seed=seed),
+        "tipping_point": lambda: tipping_point(c, seed=seed),
+        "power": lambda: power_of(method, None, seed, costs.USUAL),
         "budget": lambda: budget(c),
         "methods": lambda: some_methods(c, _quick_methods(c), 20_000, seed),
     }
-    notes = []
-    if not c.settings.has_bias:
+    fits = {
+        "sweep": (len(FACTORS) + 1, costs.UNASKED),
+        "leave_one_out": (count, costs.STUDY),
+        "tipping_point": (count * costs.FITS_A_TIPPING_POINT, costs.UNASKED),
+    }
+    findings, results = [], {}
+    if method.weights is None:
         del studies["sweep_rederived"]
-    if (estimator := estimator_of(c)) is not None:
-        studies = {name: studies[name] for name in ("leave_one_out", "methods")}
-        notes.append("The sweeps, the budget, the tipping points and the power are only for GLS.")
-        if len(c.participants) * estimator.seconds(estimator.fewest_draws) > _MOST_SECONDS:
-            del studies["leave_one_out"]
-            notes.append("With this estimator, leave-one-out is slow, and run only when asked for.")
-    elif not any(np.isfinite(source.dof).any() for source in c.sources):
+    if not _has_dof(c):
         del studies["uncertain_variances"]
-        notes.append(
-            "The table states no degrees of freedom, so uncertain variances were not studied."
-        )
-    if len(c.participants) > _MOST_PARTICIPANTS or c.design.rows > _MOST_ROWS:
-        studies = {name: studies[name] for name in ("sweep", "power") if name in studies}
-        notes.append("For a comparison this large, the slower studies are run only when asked for.")
-    results = {}
+        findings.append(note("variances-not-studied"))
+    if costs.is_large(c):
+        studies = {name: studies[name] for name in _OF_A_LARGE_TABLE}
+        findings.append(note("slow-studies-left-out"))
     for name, study in studies.items():
         if only is not None and name not in only:
             continue
         try:
+            if name in fits and cost.exceeds(fits[name][0], cost.fewest_draws, fits[name][1]):
+                raise refusal("study-too-slow", estimator=method.name)
             results[name] = study()
         except InputError as error:
-            notes.append(f"The study {name} was not made. {error}")
-    return results, notes
+            findings.append(note("study-not-made", reasons=error.faults, study=name))
+    return results, findings

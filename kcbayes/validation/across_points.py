@@ -10,10 +10,11 @@ import xarray as xr
 from scipy import special
 
 from kcbayes.arrays import Matrix, Vector, ratio
-from kcbayes.estimators.means import effective_dof
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import Fit
+from kcbayes.methods.of_means import effective_dof
 from kcbayes.model.comparison import Comparison
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import labelled_fit
+from kcbayes.montecarlo.running import Runner
 
 
 def p_of_each(c: Comparison, fit: xr.Dataset) -> Vector:
@@ -21,10 +22,9 @@ def p_of_each(c: Comparison, fit: xr.Dataset) -> Vector:
 
     As in a validation, that is against their weighted mean with τ, whatever the estimator.
     """
-    if c.settings.estimator != "gls":
-        dark = "mandel-paule" if c.settings.dark is None else c.settings.dark
-        c = c.replace(estimator=None, dark=dark)
-        fit = labelled_fit(Fitted.of(c), with_others=True)
+    if "covariance" not in fit:
+        method = method_of(c).weighted_mean
+        c, fit = method.comparison, Fit(method, Runner(seed=0)).labelled()
     # Without one participant another subset may be selected, which says nothing of that one.
     is_apart = "doe_others" in fit and not (c.selection and c.selection.excluded)
     against_others, as_fitted = (

@@ -17,19 +17,17 @@ import numpy as np
 from kcbayes.arrays import Array, Mask, Vector, ratio
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import Finding, answer, note
-from kcbayes.gls.normal_equations import FreeBatch, Marks
-from kcbayes.model.earlier_formats import TEMPORARY
+from kcbayes.gls.normal_equations import Marks
+from kcbayes.methods.consistency import chi2_findings, chi2_variables
+from kcbayes.methods.costs import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
 from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.batches import Batch
+from kcbayes.problems.effects import Effects, EffectsBatch
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.dark_uncertainty import Contrasts
-from kcbayes.protocol.effort import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
-from kcbayes.protocol.findings import before_selection, chi2_findings
-from kcbayes.protocol.fitted import Fitted, FreeBias
-from kcbayes.protocol.fitting import chi2_tests
-from kcbayes.protocol.others import against_others, without_each
-from kcbayes.protocol.protocol import Protocol, Solver
-from kcbayes.protocol.repeats import Batch, Repeats, evaluated
-from kcbayes.protocol.residuals import residuals
+from kcbayes.protocol.protocol import Protocol
 from kcbayes.rehearsal.rehearse import Plan
 from kcbayes.rehearsal.spread import allowed_spreads
 from kcbayes.results.labelling import K_EXPANDED, Variable
@@ -41,47 +39,23 @@ _FEWEST_INCLUDED = 3
 _SPREADS = 4
 
 
-def agreement_by_gls(plan: Plan, sums: Sums, runner: Runner) -> tuple[dict[str, Variable], Finding]:
-    """Return the p-values of a GLS fit if every Δ is equal, and the answer "agreement"."""
-    fitted, draws = plan.fitted, sums.with_phi.count
-    score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
-    of_fit, test = fitted.residual_test(), fitted.consistency_test()
-
-    def p(count: Array, defined: Array | bool) -> Array:
-        # The observed data are one more draw under the null, so no p-value is 0.
-        return np.where(defined, (count + 1) / (draws + 1), np.nan)
-
-    quoted = ratio(fitted.gls.deviation, fitted.quoted_u)[fitted.comparison.design.delta]
-    held = p(sums.beyond_largest, ~np.isnan(score))
-    variables, found = agreement(plan, runner, draws, quoted, held)
-    return {
-        "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
-        **variables,
-        "p_fit_sampled": Variable(
-            (), p(sums.beyond_chi2[0], of_fit.dof > 0), "simulated p-value of chi2_fit"
-        ),
-        "p_consistency_sampled": Variable(
-            (),
-            p(sums.beyond_chi2[1], not np.isnan(test.p)),
-            "simulated p-value of chi2_consistency",
-        ),
-    }, found
-
-
 def agreement(
-    plan: Plan, runner: Runner, draws: int, quoted: Vector, held: Vector | None
+    own: Plan, tested: Plan, runner: Runner, draws: int, sums: Sums | None
 ) -> tuple[dict[str, Variable], Finding]:
     """Test the participants together and one by one. Return the variables, and the answer.
 
     Args:
-        quoted: the DoE over their u, as people see them.
-        held: the adjusted p-values with the protocol held. They are None where the plan is only
-            for this test, and the DoE are by another estimator.
+        own: the plan of the comparison's own method, whose DoE people see.
+        tested: that of the weighted mean against which the participants are tested.
+        sums: of the draws that checked the calculation with the protocol held, if there were any.
     """
-    fitted = plan.fitted
-    score = ratio(fitted.gls.deviation, fitted.gls.u)[fitted.comparison.design.delta]
+    plan, fitted, delta = tested, tested.fitted, tested.method.design.delta
+    score = ratio(fitted.gls.deviation, fitted.gls.u)[delta]
+    quoted = ratio(own.estimate.value, own.estimate.u)[delta]
     test, used, method = fitted.consistency_test(), draws, list[Finding]()
-    adjusted = np.nan * score if held is None else held
+    held, adjusted = dict[str, Variable](), np.nan * score
+    if sums is not None:
+        held, adjusted = _with_the_protocol_held(fitted, score, sums)
     if plan.repeats.restates or not plan.protocol.is_linear:
         try:
             adjusted, used = adjusted_p(plan, runner, draws)
@@ -89,16 +63,17 @@ def agreement(
             method = [note("discrepancy-level-approximate", reasons=error.faults)]
         else:
             method = _on_the_method(plan)
-            if held is None:
+            if tested is not own:
                 method.append(note("judged-by-weighted-mean"))
-    whole, with_dof = before_selection(fitted), np.nan
+    whole, with_dof = fitted.test_before_selection(), np.nan
     if whole.p < LEVEL and plan.repeats.restates and draws >= FEWEST_DRAWS:
         with suppress(InputError):  # The answer then says that the test takes each u as exact.
             with_dof = consistency_p(plan, runner, draws, whole.chi2)
     variables = {
+        **held,
         "p_doe_adjusted": Variable("participant", adjusted, "p-value against the largest score"),
         "discrepant": Variable("participant", adjusted < LEVEL, "p_doe_adjusted is below 0.05"),
-        **chi2_tests(fitted, test),
+        **chi2_variables(fitted, test),
         "birge_ratio": Variable(
             (), fitted.residual_test().birge_ratio, "Birge ratio of the residuals"
         ),
@@ -109,7 +84,7 @@ def agreement(
     reasons = [
         *_on_participants(fitted, score, quoted, adjusted, used, method),
         *_on_the_pull(fitted, score, adjusted),
-        *TEMPORARY(chi2_findings(fitted, test, residuals(fitted)[1], with_dof)),
+        *chi2_findings(fitted, test, ratio(*fitted.residuals()), with_dof),
     ]
     if test.p >= LEVEL and (adjusted[fitted.comparison.included] < LEVEL).any():
         reasons.append(note("consistency-pools-all"))
@@ -123,6 +98,27 @@ def agreement(
         p_with_dof=with_dof,
         reasons=reasons,
     )
+
+
+def _with_the_protocol_held(
+    fitted: Fitted, score: Vector, sums: Sums
+) -> tuple[dict[str, Variable], Vector]:
+    """Return the simulated p-values if every Δ is equal, and those against the largest score."""
+
+    def p(count: Array, defined: Array | bool) -> Array:
+        # The observed data are one more draw under the null, so no p-value is 0.
+        return np.where(defined, (count + 1) / (sums.with_phi.count + 1), np.nan)
+
+    of_fit = p(sums.beyond_chi2[0], fitted.residual_test().dof > 0)
+    of_consistency = p(sums.beyond_chi2[1], not np.isnan(fitted.consistency_test().p))
+    variables = {
+        "p_doe": Variable("participant", p(sums.beyond, ~np.isnan(score)), "p-value of the DoE"),
+        "p_fit_sampled": Variable((), of_fit, "simulated p-value of chi2_fit"),
+        "p_consistency_sampled": Variable(
+            (), of_consistency, "simulated p-value of chi2_consistency"
+        ),
+    }
+    return variables, p(sums.beyond_largest, ~np.isnan(score))
 
 
 def _outcome(plan: Plan, adjusted: Vector, p: float, p_with_dof: float) -> tuple[str, str]:
@@ -213,16 +209,17 @@ def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
         tau = np.array([fitted.tau])
         if protocol.estimates_tau:
             tau = np.union1d(tau, allowed_spreads(fitted.contrasts(), _SPREADS))
-        return _p_values(plan, runner, draws, _of_the_fit, protocol, tau, scores)
+        statistic = partial(_of_the_fit, fitted.comparison.design.delta)
+        return _p_values(plan, runner, draws, statistic, protocol, tau, scores)
 
     # A second outlier could hide behind the first, so those found are set aside, and the rest
     # tested again. Honest data get no further than the first round in 95 % of comparisons.
     protocol, p = replace(protocol, selection=None), np.full(len(protocol.included), np.nan)
-    free, left, floor = fitted.reduction, np.ones(len(p), dtype=bool), 0.0
+    effects, left, floor = fitted.problem, np.ones(len(p), dtype=bool), 0.0
     while True:
-        among = protocol.included, free.effects, free.effects_covariance
-        tau = np.unique([protocol.tau(*among), *allowed_spreads(Contrasts.among(*among), _SPREADS)])
-        scores = np.where(left, _scores(protocol, free, fitted.marks), np.nan)
+        allowed = allowed_spreads(effects.contrasts(protocol.included), _SPREADS)
+        tau = np.unique([protocol.tau(effects, protocol.included), *allowed])
+        scores = np.where(left, _scores(protocol, effects, fitted.marks), np.nan)
         found, draws = _p_values(plan, runner, draws, _of_the_others, protocol, tau, scores)
         p = np.where(np.isnan(found), p, np.maximum(found, floor))
         out = left & (p < LEVEL)
@@ -233,12 +230,7 @@ def adjusted_p(plan: Plan, runner: Runner, draws: int) -> tuple[Vector, int]:
 
 
 def consistency_p(plan: Plan, runner: Runner, draws: int, chi2: float) -> float:
-    """Return the p-value of the χ² of consistency, when each u is itself an estimate.
-
-    It is NaN for a subset without a free bias, whose search is too slow to be repeated.
-    """
-    if plan.protocol.selection and not isinstance(plan.fitted, FreeBias):
-        return np.nan
+    """Return the p-value of the χ² of consistency, when each u is itself an estimate."""
     bare = replace(plan.protocol, selection=None, dark=None)
     p, _ = _p_values(plan, runner, draws, _of_the_group, bare, np.zeros(1), np.array([chi2]))
     return float(p[0])
@@ -246,27 +238,23 @@ def consistency_p(plan: Plan, runner: Runner, draws: int, chi2: float) -> float:
 
 def _of_the_group(protocol: Protocol, batch: Batch) -> Array:
     """Return the χ² of consistency of each data set."""
-    if not isinstance(batch, FreeBatch):
-        return batch.chi2()[..., None]
-    contrasts = Contrasts.among(protocol.included, batch.effects, batch.effects_covariance)
-    return contrasts.chi2(0.0)[..., None]
+    return batch.chi2(protocol.included)[..., None]
 
 
-def _of_the_fit(protocol: Protocol, batch: Batch) -> Array:
+def _of_the_fit(delta: slice, protocol: Protocol, batch: Batch) -> Array:
     """Return each participant's |DoE / u| in each data set, under the whole protocol."""
-    return np.abs(ratio(*evaluated(protocol, batch)))[..., batch.errors.design.delta]
+    return np.abs(ratio(*batch.solved(protocol)))[..., delta]
 
 
 def _of_the_others(protocol: Protocol, batch: Batch) -> Array:
     """Return each participant's score against the others, in each data set."""
-    assert isinstance(batch, FreeBatch)
-    return _scores(protocol, batch, batch.marks)
+    assert isinstance(batch, EffectsBatch)
+    return _scores(protocol, batch, batch.free.marks)
 
 
-def _scores(protocol: Protocol, solver: Solver[object], marks: Marks | None) -> Array:
+def _scores(protocol: Protocol, effects: Effects, marks: Marks | None) -> Array:
     """Return each participant's |DoE / u| where the protocol is applied to the others alone."""
-    choices = without_each(protocol, solver)
-    return np.abs(ratio(*against_others(choices, solver.effects, solver.effects_covariance, marks)))
+    return np.abs(ratio(*effects.against_others(effects.choices_without_each(protocol), marks)))
 
 
 def _p_values(
@@ -284,10 +272,10 @@ def _p_values(
     """
     subsets = len(scores) if statistic is _of_the_others else 1
     effort = Effort.of(plan.repeats, protocol, tau[-1], len(tau), subsets)
-    if not effort.draws:
+    if not effort.draws():
         raise refusal("too-large-to-test-discrepancy")
     job = partial(_beyond, plan.repeats, partial(statistic, protocol), tau, scores)
-    draws = min(draws, effort.draws, ENOUGH_DRAWS)
+    draws = min(draws, effort.draws(), ENOUGH_DRAWS)
     counts = runner.total(job, draws, effort.block)
     p = (counts[:, 1:] + 1) / (counts[:, :1] + 1)
     return np.where(np.isnan(scores), np.nan, p.max(axis=0)), draws

@@ -1,10 +1,11 @@
-"""Is the calculation right? The checks of a labelled fit, and the answer that they give.
+"""The checks of a linear method's labelled fit, and the answer that they give.
 
 Some checks set the fit against simulated data, and have a threshold of chance. The others are
 identities, which must hold to rounding error. A check has named parts, and fails if any part does.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -16,8 +17,7 @@ from kcbayes.gls.differences import Differences
 from kcbayes.gls.estimator import Estimator
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS
 from kcbayes.montecarlo.tallies import PROBABILITY, Moments
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.residuals import Cells
+from kcbayes.problems.fitted import Cells, Fitted
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.validation.draw_blocks import Sums
 from kcbayes.validation.given_fit import Judged
@@ -42,7 +42,7 @@ _CHECKS_OF_THE_FIT = {"unchanged", "solution", "unbiased", "covariance", "inflat
 
 
 def against_the_draws(
-    gls: Constrained | Differences,
+    fitted: Fitted,
     judged: Judged,
     experiment: Experiment,
     sums: Sums,
@@ -51,6 +51,7 @@ def against_the_draws(
     level: float,
 ) -> tuple[dict[str, dict[str, Check]], Matrix]:
     """Return the parts of the four statistical checks, and the scores of the covariance."""
+    gls, cells = fitted.gls, fitted.cells
     moments, draws, heavy = sums.with_phi, sums.with_phi.count, experiment.is_heavy_tailed
     z = covariance_scores(judged.covariance(), moments.covariance, cumulant, draws)
     inflation = _inflation_scores(judged, sums, experiment.fourth_cumulant(of_A_alone=True))
@@ -58,7 +59,9 @@ def against_the_draws(
         "unbiased": {"estimates": _unbiased(gls, judged, moments, heavy, level)},
         "covariance": {
             "sampled-covariance": largest_score(z, draws, 0.9 * level, heavy),
-            "u_doe_by_artefact": _by_artefact(gls, judged, experiment, rng, draws, 0.1 * level),
+            "u_doe_by_artefact": _by_artefact(
+                gls, cells, judged, experiment, rng, draws, 0.1 * level
+            ),
         },
         "inflation": {"inflation": largest_score(inflation, draws, level, heavy)},
         "coverage": {"intervals": _coverage(sums.covered, draws, gls.u, level)},
@@ -97,6 +100,7 @@ def _inflation_scores(judged: Judged, sums: Sums, cumulant: Matrix) -> Matrix:
 
 def _by_artefact(
     gls: Constrained | Differences,
+    cells: Cells,
     judged: Judged,
     experiment: Experiment,
     rng: np.random.Generator,
@@ -104,7 +108,7 @@ def _by_artefact(
     level: float,
 ) -> Check:
     """Check ``u_doe_by_artefact``, on fewer draws since there can be one for each row."""
-    design, cells = gls.errors.design, Cells.of_doe(gls)
+    design = gls.errors.design
     draws, squares = min(max(draws // 10, 1000), 10_000), np.zeros(len(cells.who))
     for _, _, Y in experiment.maker.batches(rng, draws):
         errors = experiment.estimator(Y) - experiment.true_values[:, None]
@@ -128,6 +132,25 @@ def _coverage(covered: Array, draws: int, u: Vector, level: float) -> Check:
     tails = np.concatenate([too_few[hits < draws], too_many[hits > 0]])
     z = -special.ndtri(max(tails.min(initial=0.5), 1e-300))
     return Check(abs(float(z)), normal_threshold(len(hits), level))
+
+
+def identities(
+    fitted: Fitted, experiment: Experiment, rng: np.random.Generator
+) -> tuple[Moments, Callable[[Judged, np.random.Generator], dict[str, Check]]]:
+    """Return the moments of some simulated errors, and the function that checks the estimates.
+
+    A solution on the constraint is checked by Theorem 1, and any other by Gauss and Markov's.
+    """
+    gls, cells = fitted.gls, fitted.cells
+    if not isinstance(gls, Constrained):
+        return Moments.of(experiment.errors(rng, DATA_SETS)), partial(of_differences, gls, cells)
+    with_A = Estimator(gls, gls.sources)
+    theorem, pilot = same_estimators(gls, experiment, with_A, rng)
+
+    def checks(judged: Judged, rng: np.random.Generator) -> dict[str, Check]:
+        return {"simulated-data": theorem} | of_the_estimates(gls, cells, judged, with_A, rng)
+
+    return pilot, checks
 
 
 def same_estimators(
@@ -154,7 +177,7 @@ def _stiffness(gls: Constrained, Y: Matrix, estimates: Matrix) -> Vector:
 
 
 def of_the_estimates(
-    gls: Constrained, judged: Judged, with_A: Estimator, rng: np.random.Generator
+    gls: Constrained, cells: Cells, judged: Judged, with_A: Estimator, rng: np.random.Generator
 ) -> dict[str, Check]:
     """Check the estimates of a fit with a free bias.
 
@@ -174,7 +197,7 @@ def of_the_estimates(
         residual = design.y - design.X @ estimate
         missed = design.offset - judged["weight"] @ estimate[design.delta]
         checks[name] = check(with_A(residual[:, None])[:, 0] + gls.f * missed, u)
-    doe, u_doe, cells = judged["doe"], u[design.delta], Cells.of(gls.errors)
+    doe, u_doe = judged["doe"], u[design.delta]
     by_artefact = judged["doe_by_artefact"].flat[cells.places] - doe[cells.who]
     return checks | {
         "bilateral": check(judged["bilateral"] - (doe[:, None] - doe), u_doe[:, None] + u_doe),
@@ -184,7 +207,9 @@ def of_the_estimates(
     }
 
 
-def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -> dict[str, Check]:
+def of_differences(
+    gls: Differences, cells: Cells, judged: Judged, rng: np.random.Generator
+) -> dict[str, Check]:
     """Check the estimates of a fit that is solved from differences.
 
     By Gauss and Markov, an estimator is best if it is unbiased and uncorrelated with the residuals.
@@ -218,7 +243,7 @@ def of_differences(gls: Differences, judged: Judged, rng: np.random.Generator) -
         own = H[delta] @ (differences - design.offset) + design.offset
         gap[delta] = estimate[delta] - np.where(gls.unmarked, own, gls.own_means @ differences)
         checks[name] = check(gap, u + noise)
-    doe, u_doe, cells = judged["doe"], (u + noise)[delta], Cells.of_doe(gls)
+    doe, u_doe = judged["doe"], (u + noise)[delta]
     by_artefact = judged["doe_by_artefact"].flat[cells.places] - cells.means @ differences
     return checks | {
         "bilateral": check(judged["bilateral"] - (doe[:, None] - doe), u_doe[:, None] + u_doe),
@@ -251,7 +276,7 @@ def calculation_answer(
     on_failures: Sequence[Finding],
     further: Sequence[Finding],
 ) -> Finding:
-    """Return the answer "calculation" for a fit by GLS.
+    """Return the answer "calculation" for a linear method.
 
     Args:
         on_failures: what is wrong with the fit, as ``failures`` returns it.

@@ -17,8 +17,9 @@ from kcbayes.model.error_model import DARK
 from kcbayes.montecarlo.draws import DataMaker
 from kcbayes.montecarlo.running import BATCH, Runner
 from kcbayes.montecarlo.tallies import K_95, TAILS, Bins, Moments, Tally
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
 from kcbayes.protocol.chi_squared import white_contrasts
-from kcbayes.protocol.fitted import Fitted, FreeBias
 from kcbayes.validation.significance import Check
 from kcbayes.validation.simulation import Experiment
 

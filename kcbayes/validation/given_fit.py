@@ -10,9 +10,12 @@ import xarray as xr
 from kcbayes.arrays import EPSILON, Array, Matrix, Vector
 from kcbayes.errors import refusal
 from kcbayes.finding import Finding, note
-from kcbayes.protocol.estimates import ESTIMANDS
-from kcbayes.protocol.fitted import Fitted
-from kcbayes.protocol.fitting import labelled_fit
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import Fit, method_for, plain_fit
+from kcbayes.methods.least_squares import ESTIMANDS
+from kcbayes.methods.method import Method
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Runner
 from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
@@ -24,10 +27,12 @@ _MAY_BE_ABSENT |= {"u_own", "u_own_systematic", "independent"}
 _MAY_BE_ABSENT |= {"instability", "instability_lower", "instability_upper"}
 _MAY_BE_ABSENT |= {"reference_value_lower", "reference_value_upper"}
 """What a fit lacks that is older, or was made with other options."""
+_WITH_OTHER_DRAWS = 0.1
+"""The share of u by which a fit may differ, since another NumPy may draw other numbers."""
 
 
 class Judged:
-    """A fit's numbers as its users see them.
+    """A linear method's labelled fit: its numbers as its users see them.
 
     Attributes:
         fit: in the comparison's own order.
@@ -37,19 +42,19 @@ class Judged:
         scope: a note on what is judged, if that is not a new fit.
     """
 
-    def __init__(self, fitted: Fitted, given: Any = None) -> None:
-        self._comparison = c = fitted.comparison
+    def __init__(self, method: Method, given: Any = None) -> None:
+        self._comparison = c = method.comparison
         self.scope: list[Finding] = []
         self.exact_check = "unchanged" if c.settings.has_bias else "solution"
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
-        self.fit = labelled_fit(fitted) if given is None else self._given(fitted, given)
+        self.fit = plain_fit(method) if given is None else self._given(method, given)
         self.is_logarithm = c.settings.relative and c.design.base is None
-        self._scale = Scale(c, fitted.gls.estimate)
+        self._scale = Scale(c, method.base.gls.estimate)
 
-    def _given(self, fitted: Fitted, given: Any) -> xr.Dataset:
+    def _given(self, method: Method, given: Any) -> xr.Dataset:
         """Note where a given fit differs from a new one, and return the fit to judge."""
         estimand = str(options_of(given).get("estimand", ESTIMANDS[0]))
-        new = labelled_fit(fitted, estimand=estimand, with_others=True)
+        new = Fit(method_for(method.comparison, estimand=estimand), Runner(seed=0)).labelled()
         ordered = aligned(given, new)
         for name in map(str, new):
             if not (difference := _difference(name, ordered, new)).passed:
@@ -58,7 +63,7 @@ class Judged:
             self.scope = [note("given-fit-judged")]
             return ordered
         self.scope = [note("given-fit-only-compared", estimand=estimand)]
-        return labelled_fit(fitted, with_others=True)
+        return Fit(method, Runner(seed=0)).labelled()
 
     def __getitem__(self, name: str) -> Array:
         return self.fit[name].to_numpy()
@@ -90,6 +95,30 @@ class Judged:
         """Return the covariance, or a part such as "_random", on the scale of the analysis."""
         slope = self._scale.slope
         return np.asarray(self[f"covariance{part}"] / np.outer(slope, slope))
+
+
+def repeated(method: Method, given: xr.Dataset) -> Check:
+    """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
+    options = options_of(given)
+    new = plain_fit(method, options.get("seed", 0), options.get("draws"))
+    old, limit = aligned(given, new), _WITH_OTHER_DRAWS if "seed" in new.attrs else AGREEMENT
+    parts = {}
+    for kind in ("reference_value", "doe", "coefficient", "bilateral"):
+        lower, upper = f"{kind}_lower", f"{kind}_upper"
+        u = new[f"u_{kind}"].values if lower not in new else (new[upper] - new[lower]).values / 4
+        for name in (name for name in (kind, f"u_{kind}", lower, upper) if name in new):
+            theirs, ours = old[name].values, new[name].values
+            with np.errstate(divide="ignore", invalid="ignore"):
+                gaps = np.where(theirs == ours, 0.0, np.abs(theirs - ours) / u)
+            parts[name] = Check(float(gaps.max(initial=0.0)), limit)
+    return Check.of(parts)
+
+
+def as_judged(c: Comparison, given: xr.Dataset) -> xr.Dataset:
+    """Return the fit to show beside the validation of a given one, with its own labels alone."""
+    if (method := method_of(c)).linear is not None:
+        return Judged(method, given).fit
+    return given.sel({kind.dim: list(kind.labels) for kind in c.design.kinds})
 
 
 def _check_of(variable: str) -> str:

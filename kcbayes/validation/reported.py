@@ -20,7 +20,9 @@ from kcbayes.io.options import FileOptions
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.montecarlo.tallies import K_95
-from kcbayes.protocol.fitted import Fitted, FreeBias
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.models import solve
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, text_array
 from kcbayes.results.precise import Precise
@@ -326,5 +328,5 @@ def _averaged_down(fitted: FreeBias) -> list[Vector]:
         random = replace(c.sources[0], u=np.sqrt(np.sum([s.u**2 for s in merged], axis=0)))
         rederived = replace(Protocol.of(c), dark=fitted.tau)
         for protocol in (replace(rederived, weights=gls.weights), rederived):
-            found.append(Fitted.of(c, protocol, [random, *rest]).gls.u)
+            found.append(solve(c, protocol, [random, *rest]).gls.u)
     return found

@@ -15,12 +15,13 @@ from kcbayes.errors import check_count, refusal
 from kcbayes.finding import note
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.limits import require_memory
+from kcbayes.methods.catalogue import method_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import EXCESS_KURTOSIS, DataMaker, as_recorded, shaped
 from kcbayes.montecarlo.running import Progress, Runner, block_size, one_blas_thread, resolve_seed
 from kcbayes.montecarlo.tallies import Moments
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 from kcbayes.results.labelling import PARAMETER_PAIR, Scale, Units, Variable, labelled
 from kcbayes.results.measurands import (
     Comparisons,
@@ -93,7 +94,7 @@ class Experiment:
 
 def _true_errors(fitted: Fitted, truth: Comparison) -> tuple[Source, ...]:
     """Return the error sources of ``truth``, once it is known to have the fit's own rows."""
-    stated, gls = fitted.comparison, Fitted.of(truth).gls
+    stated, gls = fitted.comparison, method_of(truth).require_linear("simulation").gls
     ours, theirs = fitted.gls.errors.design, gls.errors.design
     same = (
         (truth.participants, truth.artefacts) == (ours.participants, ours.artefacts)
@@ -172,7 +173,7 @@ def _simulated(
     runner: Runner,
 ) -> xr.Dataset:
     """Return the labelled simulation of one comparison."""
-    fitted = Fitted.of(comparison)
+    fitted = method_of(comparison).require_linear("simulation")
     kept = room_for_draws(draws if keep_draws else 0, comparison.design.size)
     experiment = Experiment(fitted, truth, distribution)
     job = partial(_block, experiment, keep_draws)

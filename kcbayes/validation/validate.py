@@ -1,34 +1,26 @@
 """``kc.validate``: every check in one labelled result."""
 
-import json
 import os
 from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.arrays import Matrix, ratio, standard_deviation
-from kcbayes.errors import check_count, check_number, refusal, with_findings_so_far
-from kcbayes.gls.constrained import Constrained
-from kcbayes.gls.estimator import Estimator
+from kcbayes.errors import check_count, check_number, refusal
+from kcbayes.finding import note
 from kcbayes.linking.chain import Chain
+from kcbayes.methods.catalogue import method_of
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread, resolve_seed
-from kcbayes.montecarlo.tallies import TAILS, Bins, Moments
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.montecarlo.draws import as_recorded
+from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.rehearsal.rehearse import Plan, at_the_observed_spread
 from kcbayes.results import posteriors
 from kcbayes.results.findings import findings_by_measurand
 from kcbayes.results.labelling import (
     LONG_NAMES,
-    PARAMETER_PAIR,
-    Scale,
-    Units,
-    Variable,
     labelled,
     text_array,
 )
@@ -43,43 +35,15 @@ from kcbayes.results.measurands import (
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.precise import SUFFIX
 from kcbayes.results.provenance import by_measurand, is_link, provenance
-from kcbayes.validation import calculation_checks as checks
-from kcbayes.validation.agreement import agreement_by_gls
-from kcbayes.validation.compare_covariance import posterior_check, z_variable
-from kcbayes.validation.draw_blocks import BlockSummer, Settling, Totals, draw_blocks
-from kcbayes.validation.given_fit import Judged
+from kcbayes.validation.agreement import agreement
+from kcbayes.validation.calculation import Given, Options, check_calculation
 from kcbayes.validation.link_check import validate_link
-from kcbayes.validation.of_estimator import validate_estimator
-from kcbayes.validation.reported import check_reported, parse_reported, reported_tables
+from kcbayes.validation.reported import reported_tables
 from kcbayes.validation.significance import (
     FALSE_ALARMS,
-    STATISTICAL_CHECKS,
-    Check,
     outcomes,
 )
-from kcbayes.validation.simulation import Experiment, kept_draws, room_for_draws, true_comparisons
-
-
-@dataclass(frozen=True)
-class _Options:
-    """The checked options of ``validate``. ``rate`` is one measurand's share of false alarms."""
-
-    draws: int
-    distribution: str | Mapping[str, str]
-    digits: int | None
-    max_draws: int
-    rate: float
-    keep_draws: bool
-
-
-@dataclass(frozen=True)
-class _Given:
-    """What one measurand is checked against, as ``validate`` takes it. Each may be None."""
-
-    fit: Any
-    truth: Any
-    reported: Any
-    posterior: Any
+from kcbayes.validation.simulation import true_comparisons
 
 
 @one_blas_thread()
@@ -106,7 +70,7 @@ def validate(
     ``kc.findings`` gives the answers, with the codes ``"agreement"``, ``"interval"`` and
     ``"calculation"``. The last is judged by the checks ``unchanged``, ``unbiased``,
     ``covariance``, ``inflation`` and ``coverage``, which hold the weights. Without a free bias,
-    ``solution`` takes the place of ``unchanged``. They do not apply to an estimator other than GLS.
+    ``solution`` takes the place of ``unchanged``. They need an estimator that is linear.
 
     Args:
         comparison: one comparison; or a mapping of them, which adds the dimension ``measurand``;
@@ -155,10 +119,10 @@ def validate(
             raise refusal("link-check-takes-no-options")
         return _of_links(comparison, draws, runner, rate)
 
-    given = {"": _Given(fit, truth, reported, posterior)}
+    given = {"": Given(fit, truth, reported, posterior)}
     if is_several(comparison):
         given = _for_each_measurand(given[""], comparison)
-    options = _Options(draws, distribution, digits, max_draws, rate / len(given), keep_draws)
+    options = Options(draws, distribution, digits, max_draws, rate / len(given), keep_draws)
 
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
         own = replace(runner, progress=measurand.progress)
@@ -182,7 +146,7 @@ def _of_links(link: xr.Dataset | Chain, draws: int, runner: Runner, rate: float)
     return stack_measurands(each_measurand(links, of, runner.progress))
 
 
-def _for_each_measurand(whole: _Given, comparisons: Mapping[str, Any]) -> dict[str, _Given]:
+def _for_each_measurand(whole: Given, comparisons: Mapping[str, Any]) -> dict[str, Given]:
     """Return each measurand's part of what was given for all."""
     if not comparisons:
         raise refusal("no-measurands")
@@ -197,7 +161,7 @@ def _for_each_measurand(whole: _Given, comparisons: Mapping[str, Any]) -> dict[s
         if _is_joint("posterior", group, named):
             draws = {name: _own_posterior(whole.posterior, name) for name in named}
     return {
-        name: _Given(fits[name], truths.get(name), tables.get(name), draws[name]) for name in named
+        name: Given(fits[name], truths.get(name), tables.get(name), draws[name]) for name in named
     }
 
 
@@ -229,153 +193,37 @@ def _own_posterior(joint: Any, measurand: str) -> Any:
     return posteriors.assemble({"posterior": draws}, attrs)
 
 
-def _validated(c: Comparison, given: _Given, options: _Options, runner: Runner) -> xr.Dataset:
-    """Return the validation of one comparison, by the checks that its estimator has."""
-    if (estimator := c.settings.estimator) == "gls":
-        return _validated_gls(c, given, options, runner)
-    unwanted = given.truth, options.digits, given.reported, given.posterior
-    if options.keep_draws or any(option is not None for option in unwanted):
-        raise refusal("checks-need-gls", estimator=estimator)
-    return validate_estimator(c, options.draws, runner, options.distribution, given.fit)
-
-
-def _validated_gls(
-    comparison: Comparison, given: _Given, options: _Options, runner: Runner
-) -> xr.Dataset:
-    """Return the three answers for a fit by GLS, with every check and the figures behind them."""
-    draws, digits, level = options.draws, options.digits, options.rate / STATISTICAL_CHECKS
-    fitted = Fitted.of(comparison)
-    gls, judged = fitted.gls, Judged(fitted, given.fit)
-    (reported,) = reported_tables(given.reported, {"": comparison}).values()
-    with with_findings_so_far() as notes:
-        notes += getattr(reported, "attrs", {}).get("findings", [])
-        table = None if reported is None else parse_reported(reported, comparison)
-    most = options.max_draws if digits else draws
-    kept = room_for_draws(most if options.keep_draws else 0, len(gls.u))
-
-    experiment = Experiment(fitted, given.truth, options.distribution)
-    rng = generator(runner.seed, 1)
-    if isinstance(gls, Constrained):
-        with_A = Estimator(gls, gls.sources)
-        theorem, pilot = checks.same_estimators(gls, experiment, with_A, rng)
-    else:
-        pilot = Moments.of(experiment.errors(rng, checks.DATA_SETS))
-    bins = Bins.around(np.zeros_like(pilot.sd), pilot.sd)
-    scale = Scale(comparison, gls.estimate)
-    settling = None if digits is None else Settling(gls.u, scale.slope, digits, bins)
-    totals = draw_blocks(
-        BlockSummer(fitted, judged.u, experiment, bins, options.keep_draws),
-        runner,
-        experiment.block,
-        draws,
-        kept=kept,
-        settling=settling,
-        max_draws=options.max_draws,
+def _validated(c: Comparison, given: Given, options: Options, runner: Runner) -> xr.Dataset:
+    """Return the three answers for one comparison, with the figures behind them."""
+    method, quiet = method_of(c), replace(runner, progress=None)
+    calculation = check_calculation(method, given, options, runner)
+    plan = tested = Plan(method, options.distribution, runner)
+    if method.weighted_mean is not method:
+        tested = Plan(method.weighted_mean, options.distribution, runner)
+    of_agreement, on_agreement = agreement(
+        plan, tested, quiet, calculation.draws or options.draws, calculation.sums
     )
-    sums, used = totals.sums, totals.sums.with_phi.count
+    # The progress that is reported is that of the checks' draws, if they took any.
+    rehearsed = at_the_observed_spread(plan, quiet if calculation.draws else runner, options.draws)
+    on_interval = rehearsed.answer
+    discrepant = c.design.names(of_agreement["discrepant"].values & c.included)
+    if discrepant and plan.spread.observed and tested is not plan:
+        unfair = note("spread-may-be-outliers", participant=discrepant)
+        on_interval = replace(on_interval, reasons=(*on_interval.reasons, unfair))
 
-    cumulant = experiment.fourth_cumulant()
-    sampled, z = checks.against_the_draws(gls, judged, experiment, sums, cumulant, rng, level)
-    if isinstance(gls, Constrained):
-        exact = {"simulated-data": theorem} | checks.of_the_estimates(gls, judged, with_A, rng)
-    else:
-        exact = checks.of_differences(gls, judged, rng)
-    parts = {judged.exact_check: exact, **sampled}
-    parts["covariance"] |= checks.of_the_uncertainties(gls, judged)
-    results = {name: Check.of(part | judged.differences[name]) for name, part in parts.items()}
-
-    # The progress that is reported is that of the draws that were asked for.
-    plan, quiet = Plan(fitted, options.distribution), replace(runner, progress=None)
-    of_agreement, on_agreement = agreement_by_gls(plan, sums, quiet)
-    of_coverage, on_interval, on_rehearsal = at_the_observed_spread(plan, quiet, draws)
-    variables = _side_by_side(fitted, judged, totals, bins, cumulant) | of_agreement | of_coverage
-    variables["z"] = z_variable(z, gls.u, results["covariance"])
-    further = []
-    if settling is not None and digits is not None:
-        results["interval"] = settling.check(bins.quantiles(sums.histogram, TAILS))
-        variables["tolerance"] = Variable(
-            "parameter", settling.tolerance, "numerical tolerance δ", Units(comparison).parameter
-        )
-        further.append(checks.on_the_intervals(results["interval"], digits, used))
-    if table is not None:
-        results["reported"], of_table, on_table = check_reported(table, fitted)
-        variables |= of_table
-        further += on_table
-    if (posterior := given.posterior) is not None:
-        check = posterior_check(judged.fit, posterior, level)
-        converged = posterior.attrs["converged"]
-        results["posterior"] = check if converged else Check(np.nan, check.threshold)
-        further.append(checks.on_the_posterior(check, converged))
-    if options.keep_draws:
-        variables |= kept_draws(kept[:used], fitted)
-
-    normal = all(source.distribution == "normal" for source in experiment.maker.sources)
-    u_ratio, coverage = variables["u_ratio"].values, variables["coverage"].values
-    on_failures = checks.failures(results, comparison.design.parameters, u_ratio, coverage, normal)
-    on_calculation = checks.calculation_answer(fitted, judged, results, used, on_failures, further)
+    findings = [*calculation.notes, *rehearsed.notes, *plan.notes]
+    findings += [on_agreement, on_interval, calculation.answer]
     recorded = {
-        "draws": draws,
+        "draws": options.draws,
         "seed": runner.seed,
-        "digits": digits,
-        "max_draws": options.max_draws,
-        "reported": None if table is None else table.cells,
-        "posterior": None if posterior is None else json.loads(posterior.attrs["options"]),
-        "false_alarm_rate": options.rate,
-        **experiment.options,
+        "distribution": as_recorded(options.distribution),
+        **calculation.options,
     }
-    notes += [*experiment.notes, *on_rehearsal, *plan.notes]
-    answers = [on_agreement, on_interval, on_calculation]
-    attrs = provenance(comparison, "validation", recorded, notes + answers)
+    attrs = provenance(c, "validation", recorded, findings)
     return labelled(
-        comparison,
-        outcomes(results) | variables,
-        attrs | {"draws": used},
-        check=text_array(results),
-        draws_so_far=list(totals.history),
+        c,
+        outcomes(calculation.checks) | calculation.variables | of_agreement | rehearsed.variables,
+        attrs | {"draws": calculation.draws or rehearsed.draws},
+        check=text_array(calculation.checks),
+        draws_so_far=calculation.draws_so_far,
     )
-
-
-def _side_by_side(
-    fitted: Fitted, judged: Judged, totals: Totals, bins: Bins, cumulant: Matrix
-) -> dict[str, Variable]:
-    """Return the variables that show the analytic and the sampled results side by side."""
-    c, gls, sums = fitted.comparison, fitted.gls, totals.sums
-    scale, units, moments = Scale(c, gls.estimate), Units(c), sums.with_phi
-    symmetric = bins.quantiles(sums.histogram, TAILS).T
-    shortest = bins.shortest(sums.histogram).T
-    errors = {
-        "mean": (moments.mean, "sampled mean"),
-        "interval_lower": (symmetric[0], "lower end of the sampled symmetric 95 % interval"),
-        "interval_upper": (symmetric[1], "upper end of the sampled symmetric 95 % interval"),
-        "shortest_lower": (shortest[0], "lower end of the sampled shortest 95 % interval"),
-        "shortest_upper": (shortest[1], "upper end of the sampled shortest 95 % interval"),
-    }
-    history = np.array(list(totals.history.values())) * scale.slope
-    values = {
-        "u_analytic": (judged.by_parameter("u_"), "analytic u"),
-        "u_sampled": (history[-1], "sampled u"),
-        "estimate_analytic": (judged.estimate, "estimate that was judged"),
-        **{name: (scale.values(gls.estimate + e), text) for name, (e, text) in errors.items()},
-    }
-    matrices = {
-        "covariance_analytic": (judged["covariance"], "analytic covariance"),
-        "covariance_sampled": (scale.covariance(moments.covariance), "sampled covariance"),
-        "inflation_analytic": (judged["covariance_systematic"], "FAF′"),
-        "inflation_sampled": (
-            scale.covariance(moments.covariance - sums.without_phi.covariance),
-            "sampled covariance with φ, less that without",
-        ),
-    }
-    draws = moments.count
-    error = standard_deviation(2 / (draws - 1) + ratio(np.diag(cumulant), gls.u**4) / draws) / 2
-    coverage = np.where(gls.u > 0, sums.covered / draws, np.nan)
-    return {
-        **{name: Variable("parameter", *x, units.parameter) for name, x in values.items()},
-        "u_ratio": Variable("parameter", ratio(moments.sd, judged.u), "sampled over analytic u"),
-        "u_ratio_error": Variable("parameter", error, "Monte Carlo standard error of u_ratio"),
-        "coverage": Variable("parameter", coverage, "share of draws that ±1.96 u covers"),
-        **{name: Variable(PARAMETER_PAIR, *x, units.covariance) for name, x in matrices.items()},
-        "u_so_far": Variable(
-            ("draws_so_far", "parameter"), history, "sampled u of the first draws", units.parameter
-        ),
-    }

@@ -381,15 +381,6 @@ def link_check_takes_no_options() -> str:
 
 
 @sentence
-def checks_need_gls(estimator: str) -> str:
-    options = map(mention, ("truth", "digits", "reported", "posterior", "keep_draws"))
-    return (
-        f"{listing(options)} belong to the checks of GLS, which do not apply to the estimator "
-        f'"{estimator}". Leave them out.'
-    )
-
-
-@sentence
 def nothing_to_validate() -> str:
     return f"Give a Comparison, or a link. A fit goes in the option {mention('fit')}."
 

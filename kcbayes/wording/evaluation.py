@@ -15,13 +15,6 @@ def priors_only_in_python() -> str:
 
 
 @sentence
-def bayes_needs_gls() -> str:
-    return (
-        f"{mention('bayes')} adds the posterior that confirms GLS. Leave it or the estimator out."
-    )
-
-
-@sentence
 def bayes_of_a_link() -> str:
     return f"A link has no Bayesian model. Leave {mention('bayes')} out."
 

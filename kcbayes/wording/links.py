@@ -116,14 +116,6 @@ def primary_not_linear(kind: str) -> str:
 
 
 @sentence
-def link_needs_linear_estimator(table: str, estimator: str) -> str:
-    return (
-        f'{table} has the estimator "{estimator}", and a link needs linear ones. To link to its '
-        "DoE, give them as a published table, such as the CSV output of its fit."
-    )
-
-
-@sentence
 def primary_lacks_measurand(measurand: str | None) -> str:
     return f"The primary comparison has no measurand {measurand or 'without a name'}. {_CHOOSE_ONE}"
 

@@ -16,7 +16,7 @@ from kcbayes.advice import candidates
 from kcbayes.advice.decision_tree import Tests as TreeTests
 from kcbayes.advice.recommendation import Recommendation
 from kcbayes.errors import refusal
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from tests.cases import (
     EXAMPLES,

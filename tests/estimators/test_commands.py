@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
-from kcbayes.estimators.catalogue import estimator_of
-from kcbayes.estimators.fitting import plain_fit
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.methods.catalogue import estimator_of
+from kcbayes.methods.fit import plain_fit
+from kcbayes.problems.repeats import Repeats
 from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, notes, single
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])

@@ -6,11 +6,11 @@ import pytest
 from scipy import special
 
 import kcbayes as kc
-from kcbayes.estimators.catalogue import estimator_of
-from kcbayes.estimators.fitting import plain_fit
-from kcbayes.estimators.hierarchical import Hierarchical
+from kcbayes.methods.catalogue import estimator_of
+from kcbayes.methods.fit import plain_fit
+from kcbayes.methods.hierarchical import Hierarchical
 from kcbayes.gls.normal_equations import FreeBatch
-from kcbayes.protocol.repeats import Repeats
+from kcbayes.problems.repeats import Repeats
 from tests.cases import case, frame, mixed_case, notes
 from tests.oracle import Oracle
 

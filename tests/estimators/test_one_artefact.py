@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.estimators.fitting import plain_fit
+from kcbayes.methods.fit import plain_fit
 from tests.cases import ESTIMATORS, ONE_ARTEFACT, case, comparison, notes, single
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8, 7.0]), np.array([0.2, 0.4, 0.3, 0.25, 0.5, 0.6])

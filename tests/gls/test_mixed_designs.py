@@ -6,9 +6,9 @@ import pytest
 import kcbayes as kc
 from kcbayes.gls import whitening
 from kcbayes.model import design
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.repeats import evaluated, refits
+from kcbayes.problems.repeats import evaluated, refits
 from tests.cases import comparison, mixed_case
 from tests.oracle import General, assert_same_fit
 

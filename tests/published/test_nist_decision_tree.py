@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import kcbayes as kc
-from kcbayes.estimators.fitting import plain_fit
+from kcbayes.methods.fit import plain_fit
 from tests.cases import case
 
 CASES = ("ccqm-k25", "cct-k7", "ccqm-k30")

@@ -7,7 +7,7 @@ from scipy import stats
 
 import kcbayes as kc
 from kcbayes.gls.normal_equations import NormalEquations
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.sensitivity import uncertain_variances
 from tests.cases import case, comparison, frame, random_case, single

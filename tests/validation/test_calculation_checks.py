@@ -7,7 +7,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.gls.estimator import Estimator
 from kcbayes.model import design
-from kcbayes.protocol.fitted import Fitted
+from kcbayes.problems.fitted import Fitted
 from kcbayes.validation import calculation_checks, significance
 from kcbayes.validation.simulation import Experiment
 from tests.cases import case, comparison, finding, found, random_case, refused, single

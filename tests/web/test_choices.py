@@ -16,7 +16,7 @@ from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import OPTIONS
 from kcbayes.files import Named
 from kcbayes.gls.formulations import METHODS
-from kcbayes.protocol.estimates import ESTIMANDS
+from kcbayes.methods.least_squares import ESTIMANDS
 from kcbayes.web.choices import Choices
 from kcbayes.web.labels import NOT_OFFERED, as_control, has_control, label_of
 from kcbayes.web.tasks import perform

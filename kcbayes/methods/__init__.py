@@ -1,0 +1,1 @@
+"""The methods that take results to estimates, GLS among them, and ``kc.fit``."""

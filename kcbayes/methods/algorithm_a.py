@@ -1,0 +1,90 @@
+"""Algorithm A of ISO 13528, annex C: a robust mean and standard deviation of the values alone."""
+
+import numpy as np
+
+from kcbayes.arrays import MAD_TO_SD, Array, Mask, Matrix, Vector, dot, median_among
+from kcbayes.finding import Finding, note, warning
+from kcbayes.methods import costs
+from kcbayes.methods.method import Estimate
+from kcbayes.methods.of_means import Means, OfMeans
+from kcbayes.montecarlo.running import Runner
+from kcbayes.results.labelling import Units, Variable
+
+_CLIP, _UNCLIP, _INEFFICIENCY = 1.5, 1.1334, 1.25
+_MOST_STEPS = 100_000
+_TIED = 1e-9
+"""The share of the smallest stated u below which a spread is that of tied values."""
+_FAR_BELOW = 0.5
+_FEW = 12
+"""Below this many results, a note says how little their scatter shows."""
+
+
+class AlgorithmA(OfMeans):
+    """The mean of the values, each clipped to 1.5 robust standard deviations from that mean."""
+
+    def estimate(self, draws: int, runner: Runner) -> Estimate:
+        found, s = _robust_mean(self.means, 1e-13)
+        spread = Variable((), float(s), "robust standard deviation", Units(self.comparison).doe)
+        findings = self._on_its_u(float(found.u[0]), float(s))
+        return self.completed(found, *findings, variables={"robust_sd": spread})
+
+    def of_means(self, means: Means, rng: np.random.Generator, with_doe: bool) -> Estimate:
+        return _robust_mean(means, 1e-6)[0]
+
+    def cost(self, with_doe: bool = True) -> costs.Cost:
+        return costs.algorithm_a(self.design.size)
+
+    def _on_its_u(self, u: float, spread: float) -> list[Finding]:
+        means = self.means
+        least_stated = float(np.sum(means.included / means.variance) ** -0.5)
+        if not spread:
+            return [warning("tied-values")]
+        if u < _FAR_BELOW * least_stated:
+            return [warning("u-below-stated", share=u / least_stated)]
+        if means.count < _FEW:
+            return [note("u-from-few-values", count=means.count)]
+        return []
+
+
+def _robust_mean(means: Means, tolerance: float) -> tuple[Estimate, Array]:
+    """Return the estimates, and the robust standard deviation, which is 0 for tied values.
+
+    The mean moves with the values that are not clipped, and with each alike.
+    """
+    shape, n = means.x.shape[:-1], means.x.shape[-1]
+    least = _TIED * np.sqrt(np.where(means.included, means.variance, np.inf).min(-1))
+    flat = means.x.reshape(-1, n), means.included.reshape(-1, n), least.ravel()
+    m, s = (found.reshape(shape) for found in _settled(*flat, tolerance))
+    reach = _CLIP * np.maximum(s, least)[..., None]
+    inside = means.included & (np.abs(means.x - m[..., None]) <= reach)
+    slopes, s = inside / inside.sum(-1, keepdims=True), np.where(s > least, s, 0.0)
+    u = np.where(
+        s > 0, _INEFFICIENCY * s / np.sqrt(means.count), np.sqrt(dot(slopes**2, means.variance))
+    )
+    return means.against(m, u, slopes), s
+
+
+def _settled(x: Matrix, included: Mask, least: Vector, tolerance: float) -> tuple[Vector, Vector]:
+    """Iterate the mean and the standard deviation of each row of values until they settle.
+
+    Where over half the values are tied, their plain standard deviation is the start.
+    """
+    weight, count, middle = included.astype(float), included.sum(-1), median_among(x, included)
+    x = x - middle[:, None]
+
+    def moments(values: Matrix, rows: Array) -> tuple[Vector, Vector]:
+        mean = dot(weight[rows], values) / count[rows]
+        squares = dot(weight[rows], (values - mean[:, None]) ** 2)
+        return mean, np.sqrt(squares / (count[rows] - 1))
+
+    m, s, rows = 0 * middle, MAD_TO_SD * median_among(np.abs(x), included), np.arange(len(x))
+    s = np.where(s > least, s, moments(x, rows)[1])
+    for _ in range(_MOST_STEPS):
+        before, reach = m[rows, None], _CLIP * s[rows, None]
+        mean, sd = moments(x[rows].clip(before - reach, before + reach), rows)
+        change = np.abs(mean - m[rows]) + np.abs(_UNCLIP * sd - s[rows])
+        m[rows], s[rows] = mean, _UNCLIP * sd
+        rows = rows[(change > tolerance * sd) & (s[rows] > least[rows])]
+        if not len(rows):
+            break
+    return middle + np.where(s > least, m, 0.0), s

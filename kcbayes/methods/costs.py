@@ -1,0 +1,267 @@
+"""Every estimate of time, and how long a user can be asked to wait for each kind of work.
+
+Costs are reckoned from sizes and never timed, so that one seed gives one result on any machine. The
+constants are for one core. They were fitted to tables of 6 to 100 participants, and are good to a
+factor of about two.
+"""
+
+import sys
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kcbayes.errors import InputError
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import block_size, generator
+from kcbayes.problems.no_bias import has_one_result_each
+from kcbayes.problems.repeats import Repeats
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.subset_search import STEPS_A_TRIAL, are_independent
+
+
+class Budget(NamedTuple):
+    """The seconds at which a series of fits aims, and those beyond which it is not made."""
+
+    aim: float
+    most: float
+
+
+AGAINST_OTHERS = Budget(3, 40)
+STUDY = Budget(6, 40)
+UNASKED = Budget(4, 10)
+"""For a study that comes with the usual ones, and that a report can do without."""
+ONE_OF_THE_METHODS = Budget(2, 20)
+FITS_A_TIPPING_POINT = 25
+"""About how many fits the search for one participant's tipping point takes."""
+
+
+class Patience(NamedTuple):
+    """Multiples of the usual wait for a simulation: as a rule, and for the fewest draws."""
+
+    usual: float
+    longest: float
+
+
+USUAL = Patience(1, 1)
+WITH_A_SLOW_METHOD = Patience(2, 12)
+FOR_A_CANDIDATE = Patience(0.2, 1.5)
+
+_SECONDS = {50_000: 0.8, 20_000: 2, 10_000: 3, 5000: 4, 2000: 6, 1000: 8, 500: 8, 200: 10}
+"""The usual wait for each number of simulated comparisons."""
+FEWEST_DRAWS = 200
+ENOUGH_DRAWS = 20_000
+"""So many give a coverage near 95 % to ±0.003."""
+
+
+class Cost(NamedTuple):
+    """What a method takes, beyond the least-squares solution from which it starts.
+
+    Attributes:
+        microseconds, numbers: the time and the memory for each data set of a batch.
+        fit_seconds, draw_seconds: the time for one fit, and for each draw that it takes.
+        usual_draws, fewest_draws: of one fit. The first is 0 for a method that takes none.
+        patience: how long a simulation of the method may take.
+    """
+
+    microseconds: float
+    numbers: float
+    fit_seconds: float
+    draw_seconds: float = 0.0
+    usual_draws: int = 0
+    fewest_draws: int = 10_000
+    patience: Patience = WITH_A_SLOW_METHOD
+
+    def seconds(self, draws: int) -> float:
+        """Return the time for one fit with so many draws."""
+        return self.fit_seconds + draws * self.draw_seconds
+
+    def affordable(self, fits: int, budget: Budget) -> int:
+        """Return the draws with which some fits take about the budget's aim, or else the fewest."""
+        if not self.usual_draws:
+            return 0
+        draws = self.usual_draws * budget.aim / (fits * self.seconds(self.usual_draws))
+        return min(self.usual_draws, max(1000 * int(draws / 1000), self.fewest_draws))
+
+    def data_sets(self, budget: Budget) -> int:
+        """Return how many simulated data sets take about the budget's aim, or else the fewest."""
+        if not self.microseconds:
+            return sys.maxsize
+        return max(200 * int(1e6 * budget.aim / self.microseconds / 200), 2 * FEWEST_DRAWS)
+
+    def exceeds(self, fits: int, draws: int, budget: Budget) -> bool:
+        """Return whether some fits, each with so many draws, take longer than the budget allows."""
+        return fits * self.seconds(draws) > budget.most
+
+
+LEAST_SQUARES = Cost(0, 0, 0, patience=USUAL)
+
+
+def direct(size: int, microseconds: float = 10, numbers: float = 10) -> Cost:
+    """Return the cost of a method that takes no draws, from that for each parameter."""
+    return Cost(microseconds * size, numbers * size, 0.005 + 1e-9 * size**3)
+
+
+def knapp_hartung(size: int) -> Cost:
+    return direct(size, 0.3, 4)
+
+
+def algorithm_a(size: int) -> Cost:
+    return direct(size)._replace(microseconds=3 + 0.6 * size)
+
+
+_NANOSECONDS = {"median": 22, "weighted-median": 55, "bootstrap": 60}
+"""For one result of one draw. Another method that draws is taken to be as slow as the slowest."""
+
+
+def drawn(name: str, size: int, inner_draws: int, with_doe: bool) -> Cost:
+    """Return the cost of a method that takes ``inner_draws`` for each data set of a batch."""
+    nanoseconds, numbers = _NANOSECONDS.get(name, 60), inner_draws * size
+    return Cost(
+        1e-3 * numbers * (nanoseconds + (15 if with_doe else 0)),
+        4 * numbers,
+        direct(size).fit_seconds,
+        2e-9 * size * (nanoseconds + 20 + 0.03 * size),
+        usual_draws=100_000,
+    )
+
+
+class Hierarchy(NamedTuple):
+    """What the time of a hierarchical posterior depends on.
+
+    Attributes:
+        is_normal: the effects are normal and the variances known, so a batch needs no chains.
+        is_diagonal: the participants' effects are independent.
+        has_dof: the chains allow for degrees of freedom.
+        sweeps: of the chain for each data set of a batch.
+    """
+
+    participants: int
+    size: int
+    is_normal: bool
+    is_diagonal: bool
+    is_skew: bool
+    has_dof: bool
+    sweeps: int
+
+    @property
+    def _sweep_microseconds(self) -> float:
+        n, each = self.participants, 0.11
+        if self.has_dof:
+            each += 0.07
+        if self.is_skew:
+            each += 0.6
+        return n * each if self.is_diagonal else n * each + (2 + 0.04 * n**2 + 2e-4 * n**3)
+
+    def in_a_batch(self, targets: int, with_doe: bool) -> tuple[float, float]:
+        """Return the microseconds and the numbers for each data set, with so many parameters."""
+        n, components = self.participants, 40 if self.is_normal else self.sweeps
+        microseconds = 0.25 * components * targets
+        numbers = components * (4 * targets + n * (3 if with_doe else 1))
+        if self.is_normal or not self.is_diagonal:
+            microseconds, numbers = microseconds + 5 + 0.2 * n**2, numbers + 6 * n**2
+        if not self.is_normal:
+            microseconds += 1.2 * components * self._sweep_microseconds
+        return microseconds, numbers
+
+    def by_quadrature(self, in_a_batch: tuple[float, float]) -> Cost:
+        grid = 0.0 if self.is_normal else 0.2 + 0.0002 * self.participants**2
+        return Cost(*in_a_batch, direct(self.size).fit_seconds + grid)
+
+    def by_effects(self, in_a_batch: tuple[float, float]) -> Cost:
+        sweep = self._sweep_microseconds
+        usual = 100_000 if sweep < 15 else 20_000 if sweep < 150 else 4000
+        a_draw = 1e-6 * (1.5 * sweep + self.size)
+        return Cost(*in_a_batch, 0.25 if self.is_skew else 0.1, a_draw, usual, 3200)
+
+    def by_whole_model(self, in_a_batch: tuple[float, float], rows: int, unknowns: int) -> Cost:
+        microseconds = (300 if self.is_skew else 150) + 1e-4 * unknowns**2 * (rows + 4 * unknowns)
+        return Cost(*in_a_batch, 2000e-6 * microseconds, 1.3e-6 * microseconds, 8000, 1600)
+
+
+def is_large(c: Comparison) -> bool:
+    """Return whether a study that refits for each participant is too slow to be made unasked."""
+    return len(c.participants) > 100 or c.design.rows > 5000
+
+
+_TAU_MICROSECONDS = {"dersimonian-laird": 0.03, "mandel-paule": 0.08, "reml": 0.7}
+"""For each participant."""
+
+
+class Effort(NamedTuple):
+    """The microseconds for one simulated comparison, and how many make a block of draws."""
+
+    microseconds: float
+    block: int
+
+    def draws(self, patience: Patience = USUAL) -> int:
+        """Return the draws that a user will wait for, or 0 if even the fewest take too long."""
+        return self._within(patience.usual) or min(self._within(patience.longest), FEWEST_DRAWS)
+
+    def _within(self, waits: float) -> int:
+        affordable = (d for d, s in _SECONDS.items() if d * self.microseconds <= 1e6 * s * waits)
+        return next(affordable, 0)
+
+    @classmethod
+    def of(
+        cls,
+        repeats: Repeats,
+        protocol: Protocol,
+        true_tau: float,
+        variants: int,
+        subsets: int = 1,
+        method: Cost = LEAST_SQUARES,
+    ) -> Self:
+        """Return the effort of applying a protocol, and then a method, to simulated comparisons.
+
+        Each draw serves several ``variants`` of its values, and ``subsets`` of its participants.
+        ``true_tau`` is the largest spread that is simulated.
+        """
+        n, size = len(protocol.included), repeats.fitted.comparison.design.size
+        factorisation = 3 + 0.1 * n**2 + 0.0005 * n**3 if protocol.factorises else 0.0
+        each = 0.5 + 0.02 * size + n * _TAU_MICROSECONDS.get(str(protocol.dark), 0)
+        if protocol.is_power_moderated:
+            each += 0.1 * n
+        own_matrix = protocol.selection or (protocol.is_minimum_variance and protocol.estimates_tau)
+        if own_matrix:
+            each += factorisation + _search(repeats, protocol, true_tau)
+        numbers = repeats.numbers_a_draw + subsets * variants * (n**2 if own_matrix else size)
+        cost = 0.01 * repeats.numbers_a_draw + subsets * variants * each
+        of_variants = variants * repeats.solver.numbers_a_variant
+        numbers, cost = numbers + of_variants, cost + 0.005 * of_variants
+        if (instability := repeats.fitted.instability) is not None:
+            cost += 0.7 * int(instability.contrasts.dof) * (variants if of_variants else 1)
+        if repeats.restates or instability is not None:
+            numbers, cost = numbers + subsets * n**2, cost + subsets * factorisation
+        memory = 12 * numbers + 3 * variants * method.numbers
+        block = block_size(max(memory, 100 * cost + 50 * variants * method.microseconds))
+        cost += variants * method.microseconds
+        cost += 3 * subsets * factorisation / block
+        return cls(cost, block)
+
+
+def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:
+    """Return the microseconds that the search for a subset adds to each data set."""
+    if (selection := protocol.selection) is None:
+        return 0.0
+    fitted, n = repeats.fitted, int(protocol.included.sum())
+    c, refit = fitted.comparison, 0.0
+    if repeats.solver.numbers_a_variant:
+        # Without a free bias, each subset that is chosen is solved apart from the others.
+        has_own_matrix = repeats.restates or fitted.instability is not None
+        a_matrix = 3 + 0.03 * c.listed.rows**2 if has_own_matrix else 0.0
+        refit = min(2**n, 1000) / 2 + 3 * a_matrix
+        if not has_one_result_each(c):
+            trials = min(2**n, selection.max_steps // STEPS_A_TRIAL)
+            return refit + trials * (0.3 + a_matrix / 4)
+    if are_independent(fitted.covariance_of_results):
+        return refit + 5 + 0.06 * n**3
+    # The steps for correlated results depend on their spread, so a few draws try them out.
+    batch = repeats(generator(0), 4, np.array([true_tau]))
+    for steps in (50, 150, 500, 1500, 5000):
+        try:
+            batch.solved(replace(protocol, selection=selection._replace(max_steps=steps)))
+        except InputError:
+            continue
+        return refit + 8.0 * steps
+    return 1e6

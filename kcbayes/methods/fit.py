@@ -1,0 +1,282 @@
+"""``kc.fit``: the estimate of any method as a labelled dataset."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.arrays import Matrix, Vector, diagonal, ratio, standard_deviation
+from kcbayes.errors import InputError, check_choice, check_count
+from kcbayes.finding import Finding, note, warning
+from kcbayes.gls.theorem import Solution
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.consistency import chi2_variables, consistency_answer, on_instability
+from kcbayes.methods.least_squares import ESTIMANDS, FORMULATIONS, LeastSquares
+from kcbayes.methods.method import Dark, Estimate, Method, Others
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, Runner, resolve_seed
+from kcbayes.montecarlo.tallies import K_95
+from kcbayes.problems.fitted import Fitted
+from kcbayes.protocol.instability import testable
+from kcbayes.results.labelling import (
+    K_EXPANDED,
+    PARAMETER_PAIR,
+    Scale,
+    Units,
+    Variable,
+    estimates,
+    intervals,
+    labelled,
+)
+from kcbayes.results.measurands import Comparisons, Measurand, analysed
+from kcbayes.results.provenance import provenance
+
+_FEW_DRAWS = 1000
+
+
+def fit(
+    comparison: Comparisons,
+    *,
+    method: str = "augmented",
+    estimand: str = "participant-effect",
+    draws: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the reference values and degrees of equivalence, by the comparison's estimator.
+
+    Args:
+        comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
+        method: the formulation of GLS: ``"augmented"``, ``"null-space"``, ``"reprojection"``,
+            ``"sutton"``, ``"white"`` or ``"woolliams"``. All give the same results.
+        estimand: with ``"total-systematic-error"``, the DoE of GLS stand for Δ + φ, so A is left
+            out of the covariance. The weights are the same either way.
+        draws: for an estimator that draws; by default up to 100,000.
+        seed: one seed gives one result, on any workers. Without it, a new one is recorded.
+        workers: the number of threads for the draws; by default one for each core, up to 8.
+        executor: runs the blocks of draws in place of those threads.
+        progress: called with the draws done and the draws expected.
+
+    >>> import kcbayes as kc
+    >>> result = kc.fit(kc.read("examples/ccqm-k25.csv"))
+    >>> print(f"{result['reference_value'].item():.2f} {result['u_reference_value'].item():.2f}")
+    33.30 0.18
+    """
+    draws, seed = checked_draws(draws), resolve_seed(seed)
+
+    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
+        runner = Runner(seed, workers, executor, measurand.progress)
+        return Fit(method_for(measurand.given, method, estimand), runner, draws).labelled()
+
+    return analysed(comparison, of, progress)
+
+
+def checked_draws(draws: Any) -> int | None:
+    """Return a number of draws that a user gave, or None for the usual number."""
+    return None if draws is None else check_count("draws", draws, at_least=2)
+
+
+def method_for(
+    c: Comparison, method: str = FORMULATIONS[0], estimand: str = ESTIMANDS[0]
+) -> Method:
+    """Return a comparison's method, with the keywords ``method`` and ``estimand`` of ``fit``."""
+    check_choice("estimand", estimand, ESTIMANDS)
+    check_choice("method", method, FORMULATIONS)
+    usual = method_of(c)
+    if (method, estimand) == (FORMULATIONS[0], ESTIMANDS[0]):
+        return usual
+    return LeastSquares(c, usual.require_linear("formulation"), method, estimand)
+
+
+class Fit:
+    """A method's estimate for its comparison, and the labels for it.
+
+    Attributes:
+        variables: those that have at most one number for each parameter, which are all that a
+            table of results needs.
+        findings: the notes and warnings that the comparison itself does not have.
+    """
+
+    def __init__(
+        self, method: Method, runner: Runner, draws: int | None = None, with_others: bool = True
+    ) -> None:
+        """Without the others, the fit has no ``doe_others``, which can take a fit for each."""
+        c, base = method.comparison, method.base
+        self.method, self._seed, self._units = method, runner.seed, Units(c)
+        self.estimate = estimate = method.estimate(draws or method.cost().usual_draws, runner)
+        self._scale = Scale(c, base.gls.origin + estimate.value)
+        self._values = self._scale.values(base.gls.origin + estimate.value)
+        self.findings = findings_of(method, estimate)
+        u = estimate.propagated_u * self._scale.slope
+        self.variables = {
+            **estimates(c, self._values, u),
+            **self._scores(self._values.nearest[c.design.delta], u[c.design.delta]),
+            **self._intervals(),
+            **_dark_variables(estimate.dark, self._units.doe),
+            **_instability_variables(base, self._units.doe),
+            **estimate.variables,
+        }
+        if with_others:
+            others = _against_others(method, estimate, replace(runner, progress=None))
+            self.variables |= _others_variables(others, c.design.offset, self._units.doe)
+            self.findings += others.findings
+
+    def labelled(self) -> xr.Dataset:
+        """Return the whole result, with its matrices, its residuals and its verdict."""
+        method, estimate, units = self.method, self.estimate, self._units
+        c, base = method.comparison, method.base
+        assert estimate.differences is not None
+        residual, u_residual = base.residuals()
+        normalised = ratio(residual, u_residual)
+        # A test that leaves out stated uncertainties gives no verdict on the participants.
+        findings, test = list(self.findings), method.consistency_test()
+        if test is None:
+            test = base.consistency_test()
+            findings.append(consistency_answer(base, test, normalised))
+        variables = {
+            **self.variables,
+            **bilateral(*estimate.differences, units.doe),
+            "estimate": Variable("parameter", self._values + 0.0, "estimate", units.parameter),
+            **({} if estimate.linear is None else self._of_the_linear_map(estimate.linear)),
+            "residual": Variable("measurement", residual, "value less the fitted value", units.doe),
+            "normalised_residual": Variable(
+                "measurement", normalised, "residual over its standard deviation"
+            ),
+            "in_fit": Variable("measurement", c.in_fit.copy(), "row enters the fit"),
+            **chi2_variables(base, test),
+        }
+        options: dict[str, Any] = method.options
+        if estimate.draws:
+            options |= {"draws": estimate.draws, "seed": self._seed}
+        return labelled(c, variables, provenance(c, "fit", options, findings))
+
+    def _scores(self, doe: Vector, u_doe: Vector) -> dict[str, Variable]:
+        """Return U, En, the weights and who is included. An infinite uncertainty gives no En."""
+        U, weights = K_EXPANDED * u_doe, self.estimate.weights
+        en = ratio(doe, np.where(np.isinf(U), 0.0, U))
+        along, included = "participant", self.method.comparison.included
+        return {
+            "expanded_u_doe": Variable(
+                along, U, "expanded uncertainty of the DoE (k = 2)", self._units.doe
+            ),
+            "en": Variable(along, en, "DoE over its expanded uncertainty"),
+            "weight": weight_variable(weights, len(doe)),
+            "included": Variable(along, included.copy(), "participant is not excluded"),
+        }
+
+    def _intervals(self) -> dict[str, Variable]:
+        """Return the ends of the method's own intervals, or ±1.96 u for the reference values."""
+        c, origin = self.method.comparison, self.method.base.gls.origin
+        if self.estimate.ends is not None:
+            lower, upper = (self._scale.values(origin + end) for end in self.estimate.ends)
+            return intervals(c, lower, upper, "95 % interval")
+        half_width = K_95 * (self.estimate.u * self._scale.slope)
+        ends = intervals(c, self._values + -half_width, self._values + half_width, "95 % interval")
+        return {name: ends[name] for name in ("reference_value_lower", "reference_value_upper")}
+
+    def _of_the_linear_map(self, solution: Solution) -> dict[str, Variable]:
+        """Return the covariances, and the DoE on each artefact."""
+        base, design, units = self.method.base, self.method.design, self._units
+        random = self._scale.covariance(solution.covariance_random)
+        systematic = self._scale.covariance(solution.covariance_systematic)
+        doe, u_doe = self._values.nearest[design.delta], self.variables["u_doe"].values
+        of_cells, variance = base.doe_of_cells(doe, u_doe)
+        value, u = np.full((2, len(design.participants), len(design.artefacts)), np.nan)
+        value.flat[base.cells.places], u.flat[base.cells.places] = of_cells, np.sqrt(variance)
+        cell = ("participant", "artefact")
+        covariances = {
+            "covariance": (random + systematic, "covariance of the estimates"),
+            "covariance_random": (random, "part of the covariance due to V0"),
+            "covariance_systematic": (systematic, "part of the covariance due to A: FAF′"),
+        }
+        return {
+            **{k: Variable(PARAMETER_PAIR, *x, units.covariance) for k, x in covariances.items()},
+            "doe_by_artefact": Variable(
+                cell, value, "own mean less the reference value", units.doe
+            ),
+            "u_doe_by_artefact": Variable(
+                cell, u, "standard uncertainty of doe_by_artefact", units.doe
+            ),
+        }
+
+
+def plain_fit(method: Method, seed: int = 0, draws: int | None = None) -> xr.Dataset:
+    """Return a method's labelled fit without ``doe_others``. The seed is for one that draws."""
+    return Fit(method, Runner(seed), draws, with_others=False).labelled()
+
+
+def findings_of(method: Method, estimate: Estimate) -> list[Finding]:
+    """Return the notes and warnings on a method's estimate for its comparison."""
+    findings = [*on_instability(method.base), *estimate.findings]
+    if 0 < estimate.draws < _FEW_DRAWS:
+        findings.append(warning("too-few-draws", draws=estimate.draws, enough=_FEW_DRAWS))
+    return findings
+
+
+def weight_variable(weights: Vector | None, count: int) -> Variable:
+    """Return the variable ``weight``, which is NaN for a value that is no weighted mean."""
+    values = np.full(count, np.nan) if weights is None else weights
+    return Variable("participant", values, "weight in the reference values")
+
+
+def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Variable]:
+    """Return the difference of each pair of participants, and its standard uncertainty."""
+    variance, apart = diagonal(covariance), covariance.copy()
+    np.fill_diagonal(apart, 0.0)
+    u = standard_deviation(variance[:, None] + variance - apart - apart.T)
+    np.fill_diagonal(u, 0.0)
+    pair = ("participant", "participant_other")
+    return {
+        "bilateral": Variable(pair, effects[:, None] - effects, "DoE, row less column", unit),
+        "u_bilateral": Variable(pair, u, "standard uncertainty of the bilateral DoE", unit),
+    }
+
+
+def _against_others(method: Method, estimate: Estimate, runner: Runner) -> Others:
+    """Return the DoE against the others, or NaN and the reason why they cannot be had."""
+    try:
+        return method.against_others(estimate, runner)
+    except InputError as error:
+        doe, u = np.full((2, len(method.design.participants)), np.nan)
+        return Others(doe, u, [note("others-not-computed", reasons=error.faults)])
+
+
+def _others_variables(others: Others, offset: float, unit: str) -> dict[str, Variable]:
+    doe, along = np.where(np.isnan(others.u), np.nan, others.doe + offset), "participant"
+    return {
+        "doe_others": Variable(along, doe, "DoE by the protocol without it", unit),
+        "u_doe_others": Variable(along, others.u, "standard uncertainty of doe_others", unit),
+    }
+
+
+def _dark_variables(dark: Dark | None, unit: str) -> dict[str, Variable]:
+    if dark is None:
+        return {}
+    text = f"end of the 95 % {dark.interval} interval of tau"
+    return {
+        "tau": Variable((), dark.tau, "dark uncertainty", unit),
+        "tau_lower": Variable((), dark.ends[0], f"lower {text}", unit),
+        "tau_upper": Variable((), dark.ends[1], f"upper {text}", unit),
+        "u_doe_without_tau": Variable(
+            "participant", dark.u_without, "standard uncertainty of the DoE without tau", unit
+        ),
+    }
+
+
+def _instability_variables(fitted: Fitted, unit: str) -> dict[str, Variable]:
+    if fitted.comparison.settings.instability is None:
+        return {}
+    size = next(source.u[0] for source in fitted.listed.sources if source.kind == "transit")
+    lower, upper = fitted.instability.interval if fitted.instability else (np.nan, np.nan)
+    text = "end of the instability's 95 % interval"
+    can_test = testable(fitted.of_doe)
+    return {
+        "instability": Variable((), size, "standard deviation of an artefact at a visit", unit),
+        "instability_lower": Variable((), lower, f"lower {text}", unit),
+        "instability_upper": Variable((), upper, f"upper {text}", unit),
+        "testable": Variable("participant", can_test, "own u is over half of its instability"),
+    }

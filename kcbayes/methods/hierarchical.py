@@ -1,0 +1,278 @@
+"""The hierarchical models as estimators: the posterior mean, and the unshrunk DoE.
+
+One data set takes the quadrature where there is one, then the chains over the participants' effects
+where those are exact, and otherwise the sampler of the whole model.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kcbayes.arrays import Array, Mask, Matrix, Vector, diagonal, is_diagonal, standard_deviation
+from kcbayes.bayes.effect_laws import law_of
+from kcbayes.bayes.exact import integrated, tau_variables
+from kcbayes.bayes.hierarchy import own_reference
+from kcbayes.bayes.one_artefact import obstacle
+from kcbayes.bayes.predictive import ratios_of_all_groups
+from kcbayes.bayes.sampling import draw_posterior
+from kcbayes.bayes.specification import Specification
+from kcbayes.finding import Finding, note, warning
+from kcbayes.gls.normal_equations import FreeBatch
+from kcbayes.limits import require_memory
+from kcbayes.methods import costs
+from kcbayes.methods.method import Dark, Estimate
+from kcbayes.methods.mixtures import Chains, Mixture, Problems, Targets, over_tau
+from kcbayes.methods.of_effects import OfEffects
+from kcbayes.methods.of_means import effective_dof
+from kcbayes.montecarlo.running import Runner, generator, one_blas_thread
+from kcbayes.montecarlo.tallies import TAILS
+from kcbayes.problems.repeats import fewest_dof
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.results import posteriors
+from kcbayes.results.findings import stored_findings
+from kcbayes.results.labelling import Scale
+from kcbayes.results.precise import Precise
+
+STUDENT_DOF = 4
+_NARROW_PRIOR = 0.1
+"""The scale of τ's prior, over the median u, that is worth a warning."""
+_ONLY_OF_A_POSTERIOR = ("shrunk-doe", "no-weights-in-hierarchy", "marks-in-hierarchy")
+"""The model's notes on variables that a fit does not have."""
+_TUNE, _MOST_SWEEPS, _FEWEST_CHAINS = 100, 200, 16
+_STUCK = 0.3
+"""The share of a variance that lies between the chains' means, from which they have not mixed."""
+_LOOSE = 0.05
+"""The Monte Carlo error of u, as a share of it, that is worth a warning."""
+
+
+class Hierarchical(OfEffects):
+    """The effects are drawn from one law, which the estimator's name gives, with a prior on τ."""
+
+    needs_one_artefact, fewest_included = False, 3
+
+    @cached_property
+    def _spec(self) -> Specification:
+        base, effects = self.base, self.name.removeprefix("hierarchical-")
+        has_dof = np.isfinite(fewest_dof(base.reduction.errors.sources))
+        variances = "uncertain" if has_dof else "known"
+        return Specification(base.comparison, effects, variances, None, STUDENT_DOF, base)
+
+    @cached_property
+    def _is_diagonal(self) -> bool:
+        return self.design.is_plain_mean and is_diagonal(self.base.reduction.effects_covariance)
+
+    @cached_property
+    def _dof(self) -> Vector | None:
+        """The participants' degrees of freedom, if the chains over the effects allow for any."""
+        has_dof = self._is_diagonal and self._spec.sigmas
+        return effective_dof(self.base.reduction.errors) if has_dof else None
+
+    @property
+    def _effects_suffice(self) -> bool:
+        """Whether the effects hold all that the rows say.
+
+        With uncertain variances that is so only if each effect is one row with one error.
+        """
+        stated = sum(source.u.any() for source in self.base.listed.sources)
+        has_one_row_each = self.comparison.listed.rows == len(self.design.participants)
+        return not self._spec.sigmas or (self._is_diagonal and has_one_row_each and stated == 1)
+
+    @property
+    def _is_normal(self) -> bool:
+        """Whether a batch has normal effects and known variances, and so needs no chains."""
+        return self._spec.effects == "normal" and self._dof is None
+
+    @property
+    def _has_quadrature(self) -> bool:
+        spec = self._spec
+        return (spec.effects == "normal" and not spec.sigmas) or not obstacle(spec)
+
+    @property
+    def _sweeps(self) -> int:
+        """The sweeps for each data set of a batch. With more participants, fewer suffice."""
+        return 150 if len(self.design.participants) < 15 else 80
+
+    @one_blas_thread()
+    def estimate(self, draws: int, runner: Runner) -> Estimate:
+        included, delta, C = self.comparison.included, self.design.delta, self.base.of_doe.C
+        if self._has_quadrature:
+            found = _by_quadrature(self._spec)
+        elif self._effects_suffice:
+            targets = self._targets(self.base.observed, included, with_doe=True)
+            found = _by_effects(self._spec, targets, self._chains, draws, runner.seed)
+        else:
+            found = _by_whole_model(self._spec, draws, runner.seed)
+        unbounded = (self.design.null_vector < 0) & (included.sum() < self.fewest_included)
+        unbounded[delta] = self._spec.unbounded
+        u = np.where(unbounded, np.inf, found.estimate.u)
+        own = np.where(unbounded[delta], np.inf, found.own_variance + found.tau2)
+        between = found.references + np.where(np.eye(len(C), dtype=bool), own, C)
+        without_tau = standard_deviation(u[delta] ** 2 - found.tau2)
+        return replace(
+            found.estimate,
+            u=u,
+            differences=(found.estimate.value[delta], between),
+            dark=Dark(found.tau, found.tau_ends, without_tau, "credible"),
+            draws=found.draws,
+            findings=[note("predictive-doe"), *self._on_the_model(), *found.findings],
+        )
+
+    def _on_the_model(self) -> list[Finding]:
+        findings = [each for each in self._spec.findings if each.code not in _ONLY_OF_A_POSTERIOR]
+        typical = np.sqrt(np.median(diagonal(self.base.of_doe.C)[self.comparison.included]))
+        if (scale := self._spec.tau_scale or 0.0) < _NARROW_PRIOR * typical:
+            findings.append(warning("narrow-prior", scale=scale, median_u=typical))
+        return findings
+
+    def of_effects(
+        self, batch: FreeBatch, protocol: Protocol, rng: np.random.Generator, with_doe: bool
+    ) -> Estimate:
+        targets = self._targets(batch, protocol.included, with_doe)
+        if self._is_normal:
+            return targets.estimates(over_tau(targets.problems))
+        sampler = self._chains(targets.problems)
+        return targets.estimates(sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe))
+
+    def _targets(self, batch: FreeBatch, included: Mask, with_doe: bool) -> Targets:
+        return Targets(self.base, batch, included, self._is_diagonal, with_doe)
+
+    def _chains(self, problems: Problems) -> Chains:
+        return Chains(problems, law_of(self._spec.effects, STUDENT_DOF), self._dof)
+
+    def cost(self, with_doe: bool = True) -> costs.Cost:
+        design = self.design
+        model = costs.Hierarchy(
+            participants=len(design.participants),
+            size=design.size,
+            is_normal=self._is_normal,
+            is_diagonal=self._is_diagonal,
+            is_skew=self._spec.effects == "skew-t",
+            has_dof=self._dof is not None,
+            sweeps=self._sweeps,
+        )
+        in_a_batch = model.in_a_batch(design.size if with_doe else design.theta.stop, with_doe)
+        if self._has_quadrature:
+            return model.by_quadrature(in_a_batch)
+        if self._effects_suffice:
+            return model.by_effects(in_a_batch)
+        return model.by_whole_model(in_a_batch, design.rows, int(self._spec.linear.T.shape[1]))
+
+    @property
+    def on_batches(self) -> list[Finding]:
+        if self._effects_suffice:
+            return []
+        return [note("simpler-hierarchy-in-batches", has_dof=self._is_diagonal)]
+
+
+class _Posterior(NamedTuple):
+    """What each of the three routes gives for one data set. The DoE are the unshrunk ones.
+
+    Attributes:
+        references: a covariance of what the own means would be with Δ = 0, for their differences.
+        own_variance, tau, tau2: posterior means.
+    """
+
+    estimate: Estimate
+    references: Matrix
+    own_variance: Vector
+    tau: float
+    tau2: float
+    tau_ends: tuple[float, float]
+    draws: int = 0
+    findings: Sequence[Finding] = ()
+
+
+def _by_quadrature(spec: Specification) -> _Posterior:
+    """Integrate the posterior, without any draws."""
+    found, design = integrated(spec), spec.comparison.design
+    places = np.arange(design.size)
+    places[design.delta] = np.arange(design.size, len(found.mean))
+    mean, u, lower, upper = (x[places] for x in (found.mean, found.u, *found.ends))
+    offset = np.where(design.null_vector > 0, design.offset, 0.0)
+    R, tau2 = own_reference(spec.fitted.of_doe), float(found.weight @ found.tau**2)
+    references, of_tau = R @ found.covariance @ R.T, tau_variables(found, 2, "")[1]
+    own = u[design.delta] ** 2 - tau2 - diagonal(references)
+    ends = of_tau["tau_lower"].values, of_tau["tau_upper"].values
+    estimate = Estimate(mean - offset, u, (lower - offset, upper - offset))
+    return _Posterior(estimate, references, own, of_tau["tau"].values, tau2, ends)
+
+
+def _by_effects(
+    spec: Specification,
+    targets: Targets,
+    chains: Callable[[Problems], Chains],
+    draws: int,
+    seed: int,
+) -> _Posterior:
+    """Run many short chains over the participants' effects, side by side."""
+    c, size = spec.comparison, spec.comparison.design.size
+    sweeps = min(_MOST_SWEEPS, -(-draws // _FEWEST_CHAINS))
+    count = max(-(-draws // sweeps), 2)
+    numbers = 14 * count * size * (sweeps if targets.problems.is_diagonal else sweeps + size)
+    require_memory(numbers, "too-many-chain-draws")
+    each = chains(targets.copies(count)).run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
+    found = each.pooled()
+    return _Posterior(
+        targets.estimates(found),
+        targets.references(found),
+        diagonal(spec.fitted.of_doe.C) * np.mean(found.error, axis=(0, 1)),
+        *_of_tau(targets.scale.item() * found.tau),
+        count * sweeps,
+        _on_the_chains(each, c.design.theta) if c.included.sum() > 2 else (),
+    )
+
+
+def _by_whole_model(spec: Specification, draws: int, seed: int) -> _Posterior:
+    """Sample the whole model.
+
+    The draws give the DoE's intervals. Their moments are sums of parts, which have less noise.
+    """
+    c, design, errors = spec.comparison, spec.comparison.design, spec.fitted.of_doe
+    each = max(-(-draws // _FEWEST_CHAINS), 4)
+    run = {"draws": each, "chains": _FEWEST_CHAINS, "tune": min(_TUNE, each)}
+    posterior = posteriors.group(draw_posterior(spec, seed, "auto", False, **run), "posterior")
+    beta = np.zeros((_FEWEST_CHAINS, each, design.size))
+    theta = Precise.of(posterior, "reference_value")
+    beta[..., design.theta] = Scale(c, spec.gls.estimate).analysed(theta)
+    beta[..., design.delta] = posterior["doe_unshrunk"]
+    beta[..., design.kappa] = posterior.get("coefficient", 0.0)
+    beta = beta.reshape(-1, design.size) - spec.gls.origin
+    R, tau = own_reference(errors), _of_tau(posterior["tau"].to_numpy())
+    references, mean, u = np.cov(R @ beta.T), beta.mean(axis=0), beta.std(axis=0, ddof=1)
+
+    ratios = ratios_of_all_groups(spec, posterior, generator(seed, 3))
+    sources = [
+        source.scaled(np.sqrt(np.mean(ratio**2, axis=(0, 1)))[source.group]).take(c.doe_rows)
+        for source, ratio in zip(spec.fitted.listed.sources, ratios, strict=True)
+    ]
+    own = diagonal(errors.of_own_means(sources))
+    mean[design.delta] = spec.fitted.doe_means @ spec.fitted.gls.y - R @ mean
+    u[design.delta] = np.sqrt(diagonal(references) + own + tau[1])
+    of_run = {each.code: each for each in stored_findings(posterior.attrs)}
+    on_run = of_run.get("poor-run") or replace(of_run["convergence"], level="note")
+    lower, upper = np.quantile(beta, TAILS, axis=0)
+    return _Posterior(Estimate(mean, u, (lower, upper)), references, own, *tau, len(beta), [on_run])
+
+
+def _of_tau(draws: Array) -> tuple[float, float, tuple[float, float]]:
+    """Return the mean of τ's draws, that of τ², and the 95 % interval."""
+    lower, upper = np.quantile(draws, TAILS)
+    return float(draws.mean()), float(np.mean(draws**2)), (lower, upper)
+
+
+def _on_the_chains(each: Mixture, theta: slice) -> list[Finding]:
+    """Return the Monte Carlo error, which the differences between independent chains give."""
+    mean, chains = each.mean[..., theta], each.mean.shape[1]
+    variance = np.mean(each.variance[..., theta] + (mean - mean.mean(axis=(0, 1))) ** 2, axis=0)
+    apart = mean.mean(axis=0).var(axis=0, ddof=1) / variance.mean(axis=0)
+    spread_of_u = variance.std(axis=0, ddof=1) / variance.mean(axis=0) / 2
+    of_value, of_u = (x.max() / np.sqrt(chains) for x in (np.sqrt(apart), spread_of_u))
+    findings = [note("monte-carlo-error", of_value=of_value, of_u=of_u)]
+    if apart.max() > _STUCK:
+        findings.append(warning("chains-not-mixed"))
+    elif of_u > _LOOSE:
+        findings.append(warning("long-tail"))
+    return findings

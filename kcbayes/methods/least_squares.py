@@ -1,0 +1,163 @@
+"""Generalised least squares as a method: the solution itself, with its covariance."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from kcbayes.arrays import Vector, diagonal, is_diagonal, ratio, standard_deviation
+from kcbayes.errors import InputError
+from kcbayes.finding import Finding, note, warning
+from kcbayes.gls.formulations import METHODS
+from kcbayes.gls.theorem import Solution
+from kcbayes.methods import costs
+from kcbayes.methods.costly_weights import costly_weights
+from kcbayes.methods.method import Dark, Estimate, Method, Others
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.batches import Batch
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.protocol.chi_squared import ChiSquared
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.tau import q_profile
+from kcbayes.protocol.weights import default_cut_off
+from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable
+
+FORMULATIONS = METHODS
+ESTIMANDS = ("participant-effect", "total-systematic-error")
+
+
+class LeastSquares(Method):
+    """The paper's estimator, by one of its ``FORMULATIONS`` and for one of the ``ESTIMANDS``."""
+
+    is_quick = True
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        base: Fitted,
+        formulation: str = FORMULATIONS[0],
+        estimand: str = ESTIMANDS[0],
+    ) -> None:
+        super().__init__(comparison, base)
+        self._formulation, self._estimand = formulation, estimand
+        self._with_phi = estimand == ESTIMANDS[0]
+
+    @property
+    def options(self) -> dict[str, str]:
+        return {"method": self._formulation, "estimand": self._estimand}
+
+    @property
+    def linear(self) -> Fitted:
+        return self.base
+
+    @property
+    def weights(self) -> Vector | None:
+        return self.base.gls.weights if self.comparison.settings.has_bias else None
+
+    @property
+    def weighted_mean(self) -> Method:
+        return self
+
+    def cost(self, with_doe: bool = True) -> costs.Cost:
+        return costs.LEAST_SQUARES
+
+    def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
+        return Estimate(self.base.gls.deviation, self.base.quoted_u)
+
+    def estimate(self, draws: int, runner: Runner) -> Estimate:
+        base = self.base
+        solution, findings = base.formulated(self._formulation, self._with_phi)
+        return Estimate(
+            solution.estimate - base.gls.origin,
+            base.quoted_u if base.has_own_u else standard_deviation(solution.variance),
+            differences=base.for_differences(self._with_phi),
+            weights=base.gls.weights.copy(),
+            dark=self._dark(solution),
+            linear=solution,
+            findings=[*findings, *self._findings()],
+            variables={**self._of_the_weight_rule(solution), **self._own_results()},
+        )
+
+    def of_batch(
+        self, batch: Batch, protocol: Protocol, rng: np.random.Generator, with_doe: bool = True
+    ) -> Estimate:
+        return Estimate(*batch.solved(protocol, self.base.has_own_u))
+
+    def against_others(self, estimate: Estimate, runner: Runner) -> Others:
+        return Others(*self.base.against_others(self._with_phi))
+
+    def consistency_test(self) -> ChiSquared | None:
+        """Return the test without φ, if that is part of what the DoE estimate."""
+        if self._with_phi:
+            return None
+        assert isinstance(self.base, FreeBias)
+        return self.base.consistency_test(systematic=0.0)
+
+    def _dark(self, solution: Solution) -> Dark | None:
+        base = self.base
+        if self.comparison.settings.dark is None:
+            return None
+        ends = np.nan, np.nan
+        with suppress(InputError):  # A τ that is given needs no contrasts, which may not exist.
+            if (contrasts := base.contrasts()).dof:
+                ends = q_profile(contrasts)
+        stated = base.gls.stated_variance if self._with_phi else solution.variance
+        return Dark(base.tau, ends, standard_deviation(stated[self.design.delta]))
+
+    def _own_results(self) -> Mapping[str, Variable]:
+        """Return what a table of these results needs, to be linked as the comparison is."""
+        c, design, errors = self.comparison, self.design, self.base.of_doe
+        C, unit = errors.C, Units(c).doe
+        if design.given is not None:
+            C = errors.of_own_means([source for source in errors.sources if source.kind != "given"])
+        is_mean = c.settings.has_bias or design.given is not None or design.rows == len(C)
+        alone = (np.count_nonzero(C, axis=1) == 1) & (design.is_plain_mean and is_mean)
+        if c.has_marks:
+            alone &= ~(c.marked & c.included)
+        u, systematic = np.sqrt(errors.own_variance), np.sqrt(diagonal(errors.A))
+        along = "participant"
+        return {
+            "u_own": Variable(along, u, "standard uncertainty stated for the own mean", unit),
+            "u_own_systematic": Variable(along, systematic, "part of u_own due to φ", unit),
+            "independent": Variable(along, alone, "one independent result on one artefact"),
+        }
+
+    def _of_the_weight_rule(self, solution: Solution) -> Mapping[str, Variable]:
+        """Return the floor of the cut-off rule, or the power-moderated mean's own uncertainties."""
+        c, base, design, units = self.comparison, self.base, self.design, Units(self.comparison)
+        if c.settings.weights == "cut-off":
+            floor, own_u = c.settings.cut_off, np.sqrt(diagonal(base.gls.errors.C))
+            floor = float(default_cut_off(own_u, c.included)) if floor is None else floor
+            return {"cut_off": Variable((), floor, "least uncertainty in the weights", units.doe)}
+        if c.settings.weights != "power-moderated":
+            return {}
+        u = base.quoted_u * Scale(c, solution.estimate).slope * (1.0 if base.has_own_u else np.nan)
+        u_doe, states = u[design.delta], "that the power-moderated mean states"
+        U, text = K_EXPANDED * u_doe, f"standard uncertainty {states}"
+        en = ratio(solution.estimate[design.delta], U)
+        return {
+            "u_reference_value_pmm": Variable("artefact", u[design.theta], text, units.value),
+            "u_doe_pmm": Variable("participant", u_doe, f"{text} for the DoE", units.doe),
+            "expanded_u_doe_pmm": Variable("participant", U, f"U (k = 2) {states}", units.doe),
+            "en_pmm": Variable("participant", en, "DoE over expanded_u_doe_pmm"),
+        }
+
+    def _findings(self) -> list[Finding]:
+        """Return the notes on the weights and on τ that only the solution can give."""
+        c, base, findings = self.comparison, self.base, []
+        if self._with_phi and isinstance(base, FreeBias):
+            findings += costly_weights(base)
+        negative = self.design.names(base.gls.weights < 0)
+        if negative and (c.settings.has_bias or self.design.is_plain_mean):
+            findings.append(note("negative-weight", participant=negative))
+        if c.settings.weights == "power-moderated" and not self.design.is_plain_mean:
+            findings.append(note("power-moderated-without-own-u"))
+        if base.has_own_u and not is_diagonal(base.of_doe.C):
+            findings.append(warning("power-moderated-ignores-correlations"))
+        if not self._with_phi:
+            findings.append(note("total-systematic-error", tau=base.tau))
+        elif c.settings.dark is not None:
+            findings.append(note("tau-included", tau=base.tau))
+        return findings

@@ -1,0 +1,133 @@
+"""The methods that start from the participants' effects, in place of τ and the weights."""
+
+from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from kcbayes.arrays import Mask, is_diagonal
+from kcbayes.errors import InputError, refusal
+from kcbayes.finding import Finding, note
+from kcbayes.gls.normal_equations import FreeBatch
+from kcbayes.methods import costs
+from kcbayes.methods.least_squares import LeastSquares
+from kcbayes.methods.method import Estimate, Method, Others
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.settings import RULES
+from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.batches import Batch
+from kcbayes.problems.effects import EffectsBatch
+from kcbayes.problems.free_bias import FreeBias
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.labelling import K_EXPANDED
+
+_FAR_OUT = 3
+"""The multiple of u from which a DoE against the others is worth a note."""
+
+
+class OfEffects(Method):
+    """A method that takes the subset from the protocol, and finds the reference value its own way.
+
+    Attributes:
+        dark_rules: the values of the option ``dark`` that it takes; None for any.
+    """
+
+    base: FreeBias
+    dark_rules: ClassVar[tuple[str, ...] | None] = ()
+    needs_one_artefact: ClassVar[bool] = True
+    fewest_included: ClassVar[int] = 2
+
+    @classmethod
+    def comparison_of_base(cls, c: Comparison) -> Comparison:
+        s, name = c.settings, c.settings.estimator
+        cls.check_design(c, name)
+        if s.weights != RULES[0]:
+            raise refusal("estimator-has-own-weights", estimator=name, usual=RULES[0])
+        if s.dark and cls.dark_rules is not None and s.dark not in cls.dark_rules:
+            raise refusal("estimator-has-own-tau", estimator=name)
+        if c.included.sum() < 2:
+            raise refusal("estimator-needs-two", estimator=name, option="estimator")
+        return c.replace(estimator=None, dark=cls.dark_of_base(s.dark))
+
+    @classmethod
+    def check_design(cls, c: Comparison, name: str) -> None:
+        """Refuse a comparison for which the method of that name is not defined."""
+        if not c.settings.has_bias:
+            clash = "reference" if c.settings.reference else "bias"
+            raise refusal("estimator-needs-free-bias", estimator=name, option=clash)
+        if cls.needs_one_artefact and not c.design.is_plain_mean:
+            raise refusal("estimator-needs-one-artefact", estimator=name, option="estimator")
+
+    @staticmethod
+    def dark_of_base(given: float | str | None) -> float | str | None:
+        """Return the option ``dark`` for its least-squares base, from that of the comparison."""
+        return None
+
+    @abstractmethod
+    def of_effects(
+        self, batch: FreeBatch, protocol: Protocol, rng: np.random.Generator, with_doe: bool
+    ) -> Estimate:
+        """Return the estimates for a batch. The protocol says who is included in each data set."""
+
+    def of_batch(
+        self, batch: Batch, protocol: Protocol, rng: np.random.Generator, with_doe: bool = True
+    ) -> Estimate:
+        assert isinstance(batch, EffectsBatch)
+        # A data set without a subset is evaluated whole, and then has its estimates struck out.
+        included = protocol.subset(batch)
+        has_subset = included.any(axis=-1, keepdims=True)
+        included = np.where(has_subset, included, protocol.included)
+        settled = replace(protocol, included=included, selection=None)
+        found = self.of_effects(batch.with_own_means(), settled, rng, with_doe)
+        return replace(found, value=np.where(has_subset, found.value, np.nan))
+
+    def against_others(self, estimate: Estimate, runner: Runner) -> Others:
+        c, delta, cost = self.comparison, self.design.delta, self.cost()
+        protocol = Protocol.whole(c)
+        members = np.flatnonzero(protocol.included)
+        draws = min(estimate.draws, cost.affordable(len(members), costs.AGAINST_OTHERS))
+        if cost.exceeds(len(members), draws, costs.AGAINST_OTHERS):
+            raise refusal("too-slow-to-fit-for-each")
+        doe, u = estimate.value[delta].copy(), estimate.u[delta].copy()
+        for i, subset in zip(members, self._subsets_without_each(protocol)[members], strict=True):
+            doe[i] = u[i] = np.nan
+            with suppress(InputError):  # The others give no result.
+                other = self.of(c.replace(exclude=self.design.names(~subset)))
+                found = other.estimate(draws or other.cost().usual_draws, runner)
+                doe[i], u[i] = found.value[delta][i], found.u[delta][i]
+        findings = []
+        if draws < estimate.draws:
+            findings.append(note("fewer-draws-against-others", draws=draws))
+        return Others(doe, u, findings + self._on_hiding(estimate, Others(doe, u)))
+
+    def _subsets_without_each(self, protocol: Protocol) -> Mask:
+        """Return who is included, in rows, when each participant in turn is left out."""
+        if protocol.selection is None:
+            return protocol.without(np.eye(len(protocol.included), dtype=bool)).included
+        return self.base.problem.choices_without_each(replace(protocol, dark=None)).included
+
+    def _on_hiding(self, estimate: Estimate, others: Others) -> list[Finding]:
+        """Return a note on outliers that widen their own U enough to keep |En| below 1."""
+        delta, offset = self.design.delta, self.design.offset
+        U = K_EXPANDED * estimate.u[delta]
+        passes = np.isfinite(U) & (U > 0) & (np.abs(estimate.value[delta] + offset) <= U)
+        hidden = passes & (np.abs(others.doe + offset) > _FAR_OUT * others.u)
+        if not hidden.any():
+            return []
+        return [note("hidden-outlier", participant=self.design.names(hidden), multiple=_FAR_OUT)]
+
+    @cached_property
+    def weighted_mean(self) -> Method:
+        """The weighted mean with the method's own rule for τ, or else Mandel and Paule's."""
+        c = self.base.comparison
+        if c.settings.dark is None:
+            return LeastSquares.of(c.replace(dark="mandel-paule"))
+        return LeastSquares(c, self.base)
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether the participants' own means are correlated."""
+        return not is_diagonal(self.base.reduction.errors.C)

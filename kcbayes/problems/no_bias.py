@@ -1,0 +1,368 @@
+"""The model without a free bias: every error is stated, or is τ.
+
+The reference values are estimated, or given. An excluded participant's rows leave the fit, so each
+subset has a least-squares problem of its own, and there are no weights to choose.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse, special
+
+from kcbayes.arrays import (
+    Array,
+    Mask,
+    Matrix,
+    Vector,
+    dense,
+    diagonal,
+    dot,
+    standard_deviation,
+    times,
+)
+from kcbayes.errors import InputError, refusal
+from kcbayes.gls.differences import Differences
+from kcbayes.gls.projection import Projection
+from kcbayes.gls.reduction import centre_of
+from kcbayes.gls.spectrum import Spectrum, residual_basis, row_covariance
+from kcbayes.limits import MAX_REFITTED_NUMBERS
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.error_model import ErrorModel, sums
+from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver
+from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
+from kcbayes.protocol.chi_squared import ChiSquared
+from kcbayes.protocol.instability import Instability
+from kcbayes.protocol.protocol import Problem, Protocol
+from kcbayes.protocol.subset_search import consistent_subset, subset_by_trial
+from kcbayes.protocol.tau import Contrasts
+
+
+def has_one_result_each(c: Comparison) -> bool:
+    """Return whether each participant has one row, of one value that is not given.
+
+    A free bias would then change no χ² of consistency, so its quick search finds the subset.
+    """
+    design = c.design
+    return design.is_plain_mean and design.rows == len(design.participants) and design.given is None
+
+
+def _subset_of_results(
+    errors: ErrorModel, y: Array, included: Mask, level: float, max_steps: int
+) -> Mask:
+    """Return the largest consistent subset, where the rows are one for each participant."""
+    results = sums(y, errors.design.participant, len(errors.design.participants))
+    return consistent_subset(results, errors.own_random + errors.A, included, level, max_steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Problem):
+    """The listed rows ``y`` of one comparison, less the origin, and their errors without τ."""
+
+    comparison: Comparison
+    errors: ErrorModel
+    y: Vector
+
+    def of(self, included: Mask) -> Mask:
+        """Return the rows that some participants bring into the fit."""
+        return self.comparison.used & included[self.comparison.listed.participant]
+
+    def test(self, included: Mask, free: bool = False) -> ChiSquared:
+        """Return the χ² of some participants' residuals, each with a ``free`` bias or without."""
+        if not (rows := self.of(included)).any():
+            return ChiSquared(0.0, 0)
+        projection = Projection(self.errors.take(rows), free)
+        return ChiSquared(float(projection.chi2(self.y[rows])), projection.dof)
+
+    def contrasts(self, included: Mask) -> Contrasts:
+        errors = self.errors.take(rows := self.of(included))
+        of_participants = errors.design.X[:, errors.design.delta]
+        return Contrasts.of(*Projection(errors, False).contrasts(self.y[rows], of_participants))
+
+    def consistent_subset(self, included: Mask, level: float, max_steps: int) -> Mask:
+        if has_one_result_each(c := self.comparison):
+            errors, y = self.errors.take(c.used), self.y[c.used]
+            return _subset_of_results(errors, y, included, level, max_steps)
+
+        def p_of(subset: Mask, _: Mask) -> Array:
+            return np.array([self.test(subset).p])
+
+        return np.asarray(subset_by_trial(p_of, included[None], level, max_steps)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class NoBias(Fitted):
+    """One comparison without a free bias."""
+
+    problem: Rows
+    gls: Differences
+
+    @classmethod
+    def under(cls, c: Comparison, protocol: Protocol, listed: ErrorModel) -> Self:
+        """Return the solution under a protocol, for the errors of the listed rows.
+
+        Where τ is estimated too, the instability comes first, from within the participants.
+        """
+        rows, design = c.used & protocol.included[c.listed.participant], c.design
+        origin = np.zeros(design.size)
+        origin[design.theta] = centre_of(listed.take(rows))[design.theta]
+        y, instability = rows_less(c, origin), None
+        if protocol.estimates_instability:
+            with_tau = listed.with_dark(protocol.given_tau).take(rows)
+            instability = Instability.of(with_tau, free=protocol.estimates_tau)
+            listed = listed.with_instability(instability.size)
+        problem = Rows(c, listed, y)
+        tau = float(protocol.tau(problem, protocol.included))
+
+        errors, H = listed.with_dark(tau), empty_gain(c)
+        projection = Projection(errors.take(rows), free=False)
+        if len(projection.columns) < len(design.estimated):
+            raise refusal("parameter-left-open")
+        H[np.ix_(design.estimated, rows)] = projection.gain
+        shares = dense(H[design.theta] @ c.listed.X[:, design.delta]).mean(axis=0)
+        nobody = np.zeros(len(design.participants), dtype=bool)
+        gls = Differences(errors, origin, y, H, rows, c.doe_rows, nobody, shares)
+        return cls(c, protocol, problem, listed, instability, tau, gls)
+
+    def among(self, included: Mask) -> Self | None:
+        """Return the solution for other participants, or None if their rows give none."""
+        if included.any():
+            with suppress(InputError):
+                protocol = replace(self.protocol, included=included)
+                return self.under(self.comparison, protocol, self.listed)
+        return None
+
+    @cached_property
+    def _test_within(self) -> ChiSquared:
+        return self.problem.test(self.protocol.included, free=True)
+
+    def residual_test(self) -> ChiSquared:
+        return self._test_within
+
+    def consistency_test(self, random: float = 1.0, among: Mask | None = None) -> ChiSquared:
+        """Return the χ² of the residuals against all the stated errors, V0's times ``random``."""
+        u = [s.u if s.in_A or s.kind == "given" else s.u * random for s in self.listed.sources]
+        problem = replace(self.problem, errors=self.listed.restated(u))
+        return problem.test(self.protocol.included if among is None else among)
+
+    def residuals(self) -> tuple[Vector, Vector]:
+        rows = sparse.eye_array(len(self.gls.y), format="csr")
+        residual, variance = self.gls.against_reference(rows)
+        residual[self.comparison.listed.artefact < 0] = np.nan
+        return residual, np.sqrt(variance)
+
+    def doe_of_cells(self, doe: Vector, u_doe: Vector) -> tuple[Vector, Vector]:
+        return self.gls.against_reference(self.cells.means)
+
+    def against_others(self, with_phi: bool = True) -> tuple[Vector, Vector]:
+        c, delta = self.comparison, self.comparison.design.delta
+        protocol = Protocol.whole(c)
+        if protocol.included.sum() * c.listed.rows * c.design.size > MAX_REFITTED_NUMBERS:
+            raise refusal("too-large-to-refit-for-each")
+        doe, u = self.gls.deviation[delta].copy(), self.gls.u[delta].copy()
+        if protocol.is_linear and not len(c.design.estimated):
+            return doe, u  # Nobody has a part in a given reference value.
+        for i in np.flatnonzero(protocol.included):
+            rest = protocol.without(np.arange(len(doe)) == i)
+            other = self.among(rest.included)
+            if other is not None and rest.selection:
+                other = self.among(rest.subset(other.problem))
+            if other is None:
+                doe[i] = u[i] = np.nan
+            else:
+                doe[i], u[i] = other.gls.deviation[delta][i], other.gls.u[delta][i]
+        return doe, u
+
+    def batch_solver(self, restates: bool) -> BatchSolver:
+        return _Solver(self)
+
+
+class _Solver(DenseSolver):
+    """Solves batches with the participants of one fit, and makes the solvers for other subsets.
+
+    Attributes:
+        unbiased: a linear map from the rows to the estimated θ and κ.
+        whole: a basis of the residuals.
+        of_participants: the degrees of freedom of τ.
+    """
+
+    def __init__(self, fitted: NoBias) -> None:
+        gls, design = fitted.gls, fitted.comparison.design
+        super().__init__(fitted.listed, gls.in_fit, gls.doe_rows, fitted.instability)
+        self.fitted, self.unbiased = fitted, gls.H[design.estimated]
+        self.whole = residual_basis(self.errors, self.in_fit, free=False)
+        self.of_participants = int(fitted.contrasts().dof)
+        self.numbers_a_variant = 3 * design.size * len(gls.y)
+        self._solvers: dict[bytes, _Solver | None] = {}
+        self._bases: dict[bytes, Matrix] = {}
+
+    def __call__(self, u: Sequence[Matrix] | None, data: Array) -> "_RowsBatch":
+        errors, rows = self.errors if u is None else self.errors.restated(u), len(self.X)
+        y, of_given = data[..., :rows], data[..., rows:]
+        y = y - of_given @ self.X[:, : of_given.shape[-1]].T
+        return _RowsBatch(self, errors, y, y, of_given)
+
+    def among(self, included: Mask) -> "_Solver | None":
+        """Return the solver for some participants, or None if their rows give no solution."""
+        if np.array_equal(included, self.fitted.protocol.included):
+            return self
+        if (key := included.tobytes()) not in self._solvers:
+            fitted = self.fitted.among(included)
+            self._solvers[key] = None if fitted is None else _Solver(fitted)
+        return self._solvers[key]
+
+    def basis(self, included: Mask) -> Matrix:
+        """Return a basis of the residuals of some participants' rows."""
+        if (key := included.tobytes()) not in self._bases:
+            rows = self.fitted.problem.of(included)
+            self._bases[key] = residual_basis(self.errors, rows, free=False)
+        return self._bases[key]
+
+
+@dataclass(frozen=True, eq=False)
+class _RowsBatch(Batch):
+    """Simulated data sets ``y``, less any given reference values, whose errors are ``of_given``.
+
+    Within the participants, ``unshifted`` says the same as ``y``, and can be far smaller.
+    """
+
+    solver: _Solver
+    errors: ErrorModel
+    y: Array
+    unshifted: Array
+    of_given: Array
+
+    def shifted(self, by: Array) -> Self:
+        return replace(self, y=self.y + by[..., self.errors.design.participant])
+
+    def chi2(self, included: Mask) -> Array:
+        return _chi2(row_covariance(self.errors.sources), self.solver.basis(included), self.y)
+
+    def contrasts(self, included: Mask) -> Contrasts:
+        part = self._among(included)
+        count = part.solver.of_participants
+        return Contrasts.of(*part._along_tau.contrasts(part.y, count))
+
+    def consistent_subset(self, included: Mask, level: float, max_steps: int) -> Mask:
+        """Return each data set's subset, with its instability as estimated before the search."""
+        c, shape = self.solver.fitted.comparison, self.y.shape[:-1]
+        errors, everyone = self.errors, included.reshape(-1, included.shape[-1]).sum(axis=0) > 0
+        if self.solver.of_visits:
+            errors = errors.with_instability(self._among(everyone)._instability)
+        if has_one_result_each(c):
+            y = self.y[..., c.used]
+            return _subset_of_results(errors.take(c.used), y, included, level, max_steps)
+        V = row_covariance([source for source in errors.sources if source.kind != "artefact"])
+        candidates = np.broadcast_to(included, (*shape, len(everyone))).reshape(-1, len(everyone))
+        found = subset_by_trial(self._p_of_subsets(V), candidates, level, max_steps)
+        return found.reshape(*shape, -1)
+
+    def _p_of_subsets(self, V: Array) -> Callable[[Mask, Mask], Array]:
+        """Return a function from a subset, and some of the flattened data sets, to their p."""
+        shape, rows = self.y.shape[:-1], self.y.shape[-1]
+        y, matrices = self.y.reshape(-1, rows), V.reshape(-1, rows, rows)
+        matrix_of = np.broadcast_to(np.arange(len(matrices)).reshape(V.shape[:-2]), shape).ravel()
+
+        def p_of(subset: Mask, wanted: Mask) -> Array:
+            basis = self.solver.basis(subset)
+            if not (dof := basis.shape[1]):
+                return np.zeros(wanted.sum())
+            own = V if V.ndim == 2 else matrices[matrix_of[wanted]]
+            return np.asarray(special.chdtrc(dof, _chi2(own, basis, y[wanted])))
+
+        return p_of
+
+    def solved(self, protocol: Protocol, own_u: bool = False) -> tuple[Array, Array]:
+        if protocol.selection is None:
+            return self._among(protocol.included)._solved(protocol)
+        shape, size = self.y.shape[:-1], self.errors.design.size
+        estimates, u = np.full((2, *shape, size), np.nan)
+        chosen = protocol.subset(self).reshape(-1, len(protocol.included))
+        subsets, which = np.unique(chosen, axis=0, return_inverse=True)
+        for k, included in enumerate(subsets):
+            if (solver := self.solver.among(included)) is not None:
+                has_it = which.reshape(shape) == k
+                part = self._part(has_it, solver)
+                estimates[has_it], u[has_it] = part._solved(replace(protocol, included=included))
+        return estimates, u
+
+    def _among(self, included: Mask) -> Self:
+        """Return the same data sets, to be solved with some participants."""
+        if (solver := self.solver.among(included)) is None:
+            raise refusal("parameter-left-open")
+        return self if solver is self.solver else replace(self, solver=solver)
+
+    def _part(self, chosen: Mask, solver: _Solver) -> Self:
+        """Return some of the data sets along one dimension, with another solver."""
+
+        def taken(values: Array) -> Array:
+            return np.asarray(np.broadcast_to(values, (*chosen.shape, values.shape[-1]))[chosen])
+
+        errors = self.errors.restated(
+            [source.u if source.u.ndim == 1 else taken(source.u) for source in self.errors.sources]
+        )
+        return type(self)(solver, errors, *map(taken, (self.y, self.unshifted, self.of_given)))
+
+    @cached_property
+    def _stated(self) -> Array:
+        """The covariance of the rows, without τ and without an instability that is estimated."""
+        left_out = ("artefact", "transit") if self.solver.of_visits else ("artefact",)
+        return row_covariance([s for s in self.errors.sources if s.kind not in left_out])
+
+    @cached_property
+    def _along_instability(self) -> Spectrum:
+        """The spectrum for any instability, with a τ that is given."""
+        solver, tau = self.solver, self.solver.fitted.protocol.given_tau
+        Z, L = solver.X[:, self.errors.design.delta], dense(self.errors.visits)
+        return Spectrum.of(self._stated + tau**2 * Z @ Z.T, L, solver.whole)
+
+    @cached_property
+    def _instability(self) -> Array:
+        """Each data set's instability, estimated as in ``NoBias.under``."""
+        if self.solver.fitted.protocol.estimates_tau:
+            return self.solver.within_participants(self.errors, self.unshifted)[1]
+        return self.solver.instability(self._along_instability, self.y)
+
+    @cached_property
+    def _along_tau(self) -> Spectrum:
+        """The spectrum for any τ, with the instability as stated or as estimated."""
+        V, Z = self._stated, self.solver.X[:, self.errors.design.delta]
+        if self.solver.of_visits:
+            L = dense(self.errors.visits)
+            V = V + self._instability[..., None, None] ** 2 * (L @ L.T)
+        return Spectrum.of(V, Z, self.solver.whole)
+
+    def _solved(self, protocol: Protocol) -> tuple[Array, Array]:
+        """Return the estimates and their u, for a protocol with the solver's own participants."""
+        solver, design = self.solver, self.errors.design
+        if solver.of_visits and not protocol.estimates_tau:
+            spectrum, s = self._along_instability, self._instability
+        else:
+            spectrum, s = self._along_tau, protocol.tau(self, protocol.included)
+        H, means = spectrum.gain(solver.unbiased, s), solver.own_means(self.errors)
+        doe = means - means @ solver.X[:, design.estimated] @ H
+        G = np.zeros((*doe.shape[:-2], *solver.X.T.shape))
+        G[..., design.estimated, :], G[..., design.delta, :] = H, doe
+        estimates, variance = times(self.y, G.mT), dot(spectrum.spread(G, s), G)
+        variance = variance + np.zeros_like(estimates)
+        if self.errors.A_theta is not None:
+            variance[..., design.theta] += diagonal(self.errors.A_theta)
+        if design.given is not None:
+            given = next(source for source in solver.errors.sources if source.kind == "given")
+            estimates[..., design.theta] = self.of_given
+            variance[..., design.theta] = given.group_u**2
+        varies = solver.fitted.gls.u > 0
+        return estimates * varies, standard_deviation(variance * varies)
+
+
+def _chi2(V: Array, basis: Matrix, y: Array) -> Array:
+    """Return the χ² of rows with the covariance V, within a basis of their residuals."""
+    root, residuals = np.linalg.cholesky(basis.T @ V @ basis), y @ basis
+    if root.ndim == 2:
+        white = residuals @ np.linalg.inv(root).T
+    else:
+        white = np.linalg.solve(root, residuals[..., None])[..., 0]
+    return dot(white, white)

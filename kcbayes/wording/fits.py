@@ -1,0 +1,600 @@
+"""Sentences on a fit: its protocol, its method, and its two χ² tests."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kcbayes.wording.catalogue import sentence
+from kcbayes.wording.phrases import chi_squared, counted, listing, mention
+from kcbayes.wording.rounding import to_match, with_uncertainty
+
+# What cannot be solved or chosen
+
+
+@sentence
+def no_values_to_fit(file: str) -> str:
+    return f"{file} has no values, so it serves only for advice."
+
+
+@sentence
+def parameter_left_open() -> str:
+    return "The included rows leave a reference value or a coefficient open."
+
+
+@sentence
+def too_many_rows_for_gain() -> str:
+    return "This model is too large. Evaluate a part of the comparison."
+
+
+@sentence
+def too_many_rows_to_repeat(most: int) -> str:
+    return (
+        "Each simulated comparison of this model needs a matrix of rows × rows, which takes too "
+        f"long for over {most:,} rows."
+    )
+
+
+@sentence
+def doe_are_not_effects(option: str, has_marks: bool) -> str:
+    here = "use_for_doe gives others" if has_marks else "no participant has one"
+    return (
+        f"{mention(option)}: that choice is for DoE that are the paper's Δ, and here {here}. "
+        "Leave it out."
+    )
+
+
+@sentence
+def tau_needs_two() -> str:
+    return f"{mention('dark')}: estimating τ needs two included participants. Give a number."
+
+
+@sentence
+def difference_without_uncertainty() -> str:
+    return (
+        "Correlations of 1 leave a difference between participants without any uncertainty, so "
+        "their spread τ cannot be estimated. Lower the correlation."
+    )
+
+
+@sentence
+def minimum_variance_undefined() -> str:
+    return (
+        "Minimum-variance weights are not defined, because some participants are perfectly "
+        "correlated. Lower the correlation, exclude one of them, or choose other weights."
+    )
+
+
+@sentence
+def too_many_visits(most: int) -> str:
+    return (
+        f"{mention('instability')}: estimating it from over {most:,} visits would take too long. "
+        'Give a number, or a column "round" that joins the rows of one visit.'
+    )
+
+
+@sentence
+def instability_not_estimable() -> str:
+    return (
+        f"{mention('instability')}: these rows cannot tell it from the participants' own errors. "
+        "Some participant, usually the pilot, must measure an artefact in two rounds or on two "
+        "dates, and once more for a drift. Or give the instability as a number."
+    )
+
+
+@sentence
+def search_too_long() -> str:
+    return (
+        "The exact search for the largest consistent subset could not finish within max_steps. "
+        "Raise it, exclude the plain outliers first, or use a dark uncertainty."
+    )
+
+
+@sentence
+def subset_untestable() -> str:
+    return "Consistency cannot be tested: some participants are perfectly correlated."
+
+
+@sentence
+def no_consistent_subset(significance: float) -> str:
+    return f"No two participants are consistent at the level {significance:g}."
+
+
+# What an estimator needs, and what an analysis needs of it
+
+
+@sentence
+def estimator_needs_free_bias(estimator: str, option: str) -> str:
+    other = "a given reference value" if option == "reference" else mention("bias", "none")
+    return (
+        f'The estimator "{estimator}" is another way to the reference value, so it does not go '
+        f"with {other}. Leave one of the two out."
+    )
+
+
+@sentence
+def estimator_needs_one_artefact(estimator: str) -> str:
+    return (
+        f'The estimator "{estimator}" is defined for one artefact, without covariates or drift. '
+        'Take a hierarchical one, or evaluate each artefact apart by naming its column "measurand".'
+    )
+
+
+@sentence
+def estimator_has_own_weights(estimator: str, usual: str) -> str:
+    return (
+        f'The estimator "{estimator}" weighs the results in its own way. Leave '
+        f"{mention('weights')} out, or undo those of a saved result with "
+        f"{mention('weights', usual)}."
+    )
+
+
+@sentence
+def estimator_has_own_tau(estimator: str) -> str:
+    return (
+        f'The estimator "{estimator}" treats the spread between participants in its own way. '
+        f"Leave {mention('dark')} out, or undo that of a saved result with {mention('dark', 0)}."
+    )
+
+
+@sentence
+def estimator_needs_two(estimator: str) -> str:
+    return f'The estimator "{estimator}" needs at least two included participants.'
+
+
+_OF_THE_CHECKS = listing(map(mention, ("truth", "digits", "reported", "posterior", "keep_draws")))
+_NEEDS = {
+    "budget": "A budget divides each variance into one term for each source of error",
+    "checks": f"{_OF_THE_CHECKS} belong to the checks of Theorem 1, which hold the weights",
+    "formulation": f"{mention('method')} and {mention('estimand')} choose a form of least squares",
+    "link": "A link needs the covariance of each DoE with each participant's systematic error",
+    "posterior": f"{mention('bayes')} compares a posterior with the covariance of Theorem 1",
+    "simulation": "This simulation holds the weights, to give the covariance of Theorem 1",
+}
+_INSTEAD = {
+    "link": " To link to its DoE, give them as a published table, such as its fit in CSV.",
+    "simulation": " A rehearsal simulates any estimator.",
+}
+
+
+@sentence
+def needs_linear_map(need: str, estimator: str, file: str) -> str:
+    whose = f" of {file}" if need == "link" else ""
+    return (
+        f"{_NEEDS[need]}. That takes estimates and uncertainties that follow from one linear map "
+        f'of the results. The estimator "{estimator}"{whose} has no such map, and '
+        f"{mention('estimator', 'gls')} has.{_INSTEAD.get(need, '')}"
+    )
+
+
+# Each participant against the others
+
+
+@sentence
+def others_not_computed() -> str:
+    return "doe_others was not computed."
+
+
+@sentence
+def too_many_to_leave_out(most: int) -> str:
+    return f"Repeating this protocol without each of over {most} participants would take too long."
+
+
+@sentence
+def too_large_to_refit_for_each() -> str:
+    return "Without a free bias it takes a fit for each, and the table is too large."
+
+
+@sentence
+def too_slow_to_fit_for_each() -> str:
+    return (
+        "A fit for each participant would take too long. The study leave-one-out gives it, with "
+        f"{mention('how', 'exclude')}."
+    )
+
+
+@sentence
+def fewer_draws_against_others(draws: int) -> str:
+    return f"Each doe_others took only {draws:,} draws."
+
+
+@sentence
+def hidden_outlier(participant: Sequence[str], multiple: float) -> str:
+    return (
+        "A result's pull on the reference value and on U can keep its |En| below 1. Against the "
+        f"others alone (doe_others), {listing(participant)} would be out by over {multiple} u."
+    )
+
+
+# Least squares
+
+
+@sentence
+def costly_weights(
+    participant: Sequence[str],
+    artefact: str | None,
+    weight: float,
+    stated: Mapping[str, Any],
+    without: Mapping[str, Any],
+    price: Mapping[str, Any] | None,
+    unit: str,
+) -> str:
+    def shown(result: Mapping[str, Any]) -> str:
+        return with_uncertainty(result["value"], result["u"], unit)
+
+    names, whose = listing(participant, 30), "its" if len(participant) == 1 else "their"
+    text = (
+        f"the weight rule gives {names} {100 * weight:.0f} % of the weight, though {whose} "
+        f"results say little about {artefact or 'the reference value'}, which is therefore "
+        f"{shown(stated)}. Without that weight it is {shown(without)}. To get that, exclude "
+        f"{names} ({mention('exclude')}), or give the weights outright."
+    )
+    if price is None:
+        return text
+    return f"{text} The price is that {price['artefact']} becomes {shown(price)}."
+
+
+@sentence
+def negative_weight(participant: Sequence[str]) -> str:
+    return (
+        f"The minimum-variance weight of {listing(participant)} is negative, as strong "
+        "correlations can make it. The reference value may then lie outside the results."
+    )
+
+
+@sentence
+def power_moderated_without_own_u() -> str:
+    return (
+        "The power-moderated weights were derived from the fitted DoE. That method states an "
+        "uncertainty only for the plain mean of one artefact, so u_reference_value_pmm is NaN."
+    )
+
+
+@sentence
+def power_moderated_ignores_correlations() -> str:
+    return (
+        "the power-moderated mean takes the results as independent, and these are correlated. Its "
+        "own uncertainties can then be far too small for the reference value, and too large for "
+        "the DoE. The propagated ones allow for the correlations."
+    )
+
+
+@sentence
+def total_systematic_error(tau: float) -> str:
+    text = "The DoE estimate each total systematic error, so they carry no FAF′."
+    return f"{text} τ = {tau:.4g} is left out too." if tau else text
+
+
+@sentence
+def tau_included(tau: float) -> str:
+    return (
+        f"Uncertainties include the dark uncertainty τ = {tau:.4g}. The test of consistency is on "
+        "the stated uncertainties alone."
+    )
+
+
+@sentence
+def instability_included(size: float, lower: float, upper: float, dof: int) -> str:
+    return (
+        f"Uncertainties include the instability, estimated as {size:.3g} at each visit (95 %: "
+        f"{lower:.3g} to {upper:.3g}, from {counted(dof, 'degree')} of freedom). They take that "
+        "estimate as exact, and so do the χ² tests."
+    )
+
+
+# The other estimators
+
+
+@sentence
+def too_few_draws(draws: int, enough: int) -> str:
+    return f"{draws} draws are too few to rely on. Take {enough:,} or more."
+
+
+@sentence
+def correlations_ignored(estimator: str) -> str:
+    return (
+        f'the estimator "{estimator}" ignores correlations, and these results are correlated. The '
+        "uncertainties of the reference value and the DoE can then be too small or too large. The "
+        "bilateral DoE and the rehearsal allow for the correlations."
+    )
+
+
+@sentence
+def correlations_only_in_draws(estimator: str) -> str:
+    return (
+        f'The estimator "{estimator}" ignores the correlations between the results in choosing '
+        "its value, but its draws have them."
+    )
+
+
+@sentence
+def dominant_weight(participant: str) -> str:
+    return (
+        f"{participant} has over half of the weight, so the weighted median is its result, "
+        "whatever the others report."
+    )
+
+
+@sentence
+def no_weights_in_median() -> str:
+    return "No weights enter a median."
+
+
+@sentence
+def median_value(
+    value: float | str, u: float, plain_median: float | str, draws: int, seed: int
+) -> str:
+    return (
+        f"The reference value, {to_match(value, u)}, is the mean of {draws:,} simulated medians "
+        f"(seed {seed}). The plain median of the results is {to_match(plain_median, u)}."
+    )
+
+
+@sentence
+def tied_values() -> str:
+    return (
+        "so many values are tied that Algorithm A finds no spread. In place of u = 0, the "
+        "reference value has the stated uncertainty of their mean."
+    )
+
+
+@sentence
+def u_below_stated(share: float) -> str:
+    return (
+        f"Algorithm A's u is only {share:.2g} of the least that the stated uncertainties allow, "
+        "because most values agree so closely."
+    )
+
+
+@sentence
+def u_from_few_values(count: int) -> str:
+    return (
+        f"Algorithm A takes u from the scatter of only {count} values, and ±1.96 u takes that as "
+        "exact. The stated uncertainties enter only the DoE's."
+    )
+
+
+@sentence
+def pool_does_not_shrink() -> str:
+    return (
+        "The linear pool's u is the spread of all the results, and does not shrink as they become "
+        "more."
+    )
+
+
+@sentence
+def pool_without_variance(participant: Sequence[str]) -> str:
+    return (
+        f"With at most 2 degrees of freedom, as for {listing(participant, 30)}, Student's law has "
+        "no variance. There the interval takes the stated u as that law's scale. The pool's u "
+        "takes it as the standard deviation all the same."
+    )
+
+
+@sentence
+def knapp_hartung_adjustment(factor: float, coverage_factor: float) -> str:
+    widens = f"multiplies the uncertainties by {factor:.3g}, and " if factor**2 > 1.001 else ""
+    return (
+        f"Knapp and Hartung's adjustment {widens}makes the 95 % intervals "
+        f"±{coverage_factor:.3g} u. U and En keep k = 2."
+    )
+
+
+@sentence
+def predictive_doe() -> str:
+    return (
+        "A DoE is the participant's own mean less the reference value. Its uncertainty is "
+        "predictive: that of the reference value, the participant's σ and τ, with nothing taken "
+        "off for its own part in that value. Without τ it is the first two."
+    )
+
+
+@sentence
+def narrow_prior(scale: float, median_u: float) -> str:
+    return (
+        f"most results agree so closely that the prior of τ has the scale {scale:.2g}, far below "
+        f"their median u of {median_u:.2g}. That can hold τ and u too low. The Bayesian analysis "
+        "(kcbayes bayes) takes another scale."
+    )
+
+
+@sentence
+def simpler_hierarchy_in_batches(has_dof: bool) -> str:
+    if has_dof:
+        how = "gave each participant one σ, with the Welch–Satterthwaite degrees of freedom"
+    else:
+        how = "took the reported uncertainties as exact"
+    return f"Unlike a fit, the simulated hierarchical posteriors {how}."
+
+
+@sentence
+def too_many_chain_draws() -> str:
+    return f"This estimator's chains are too large. Take fewer ({mention('draws')})."
+
+
+@sentence
+def monte_carlo_error(of_value: float, of_u: float) -> str:
+    return (
+        f"A reference value's Monte Carlo error is {100 * of_value:.1f} % of its u, and that of u "
+        f"is {100 * of_u:.1f} %."
+    )
+
+
+@sentence
+def chains_not_mixed() -> str:
+    return "the sampler's chains disagree, so do not rely on its results."
+
+
+@sentence
+def long_tail() -> str:
+    return "a long tail leaves the sampled u uncertain. Quote the interval."
+
+
+# The tests of consistency and of the residuals
+
+
+@sentence
+def consistency() -> str:
+    """A fit's verdict is its reasons alone."""
+    return ""
+
+
+@sentence
+def nothing_to_test(included: int) -> str:
+    if included > 1:
+        return "No two included rows measure the same thing, so there is no consistency to test."
+    return "With one included participant there is no consistency to test."
+
+
+@sentence
+def consistency_untestable() -> str:
+    return (
+        "Consistency cannot be tested, because some difference between participants has no "
+        "uncertainty."
+    )
+
+
+@sentence
+def inconsistent(test: Mapping[str, Any], is_given: bool) -> str:
+    differ = "differ from the given values" if is_given else "differ"
+    return (
+        f"Taken together, the included participants are not consistent: they {differ} by more "
+        f"than their stated uncertainties allow ({chi_squared(test)})."
+    )
+
+
+@sentence
+def consistent(test: Mapping[str, Any]) -> str:
+    return (
+        "Taken together, the included participants pass the test of consistency "
+        f"({chi_squared(test)})."
+    )
+
+
+@sentence
+def consistent_by_selection(
+    participant: Sequence[str], test: Mapping[str, Any], fails: bool
+) -> str:
+    outcome = f"are not consistent ({chi_squared(test)})" if fails else f"give {chi_squared(test)}"
+    return (
+        "The subset was selected for its small χ², so that χ² is no finding. With "
+        f"{listing(participant, 30)}, the participants {outcome}."
+    )
+
+
+@sentence
+def consistent_with_dof(p: float) -> str:
+    return (
+        "But that test takes each u as exact. Allowing for their degrees of freedom it passes, "
+        f"with p = {p:.2g}."
+    )
+
+
+@sentence
+def inconsistent_with_dof() -> str:
+    return "Allowing for the degrees of freedom of each u, that test still fails."
+
+
+@sentence
+def test_ignores_dof() -> str:
+    return "That test takes each u as exact, so with few degrees of freedom its p is too small."
+
+
+def _residuals(has_bias: bool) -> str:
+    return "The residuals" if has_bias else "The residuals within the participants"
+
+
+def _allowed(has_instability: bool) -> str:
+    stated = "the random uncertainties"
+    return f"{stated} and the instability" if has_instability else stated
+
+
+@sentence
+def no_residuals(has_bias: bool) -> str:
+    return (
+        f"{_residuals(has_bias)} have no degrees of freedom, so the random and the systematic "
+        "uncertainties cannot be told apart."
+    )
+
+
+@sentence
+def residuals_too_large(
+    test: Mapping[str, Any], birge_ratio: float, has_bias: bool, has_instability: bool
+) -> str:
+    return (
+        f"{_residuals(has_bias)} are {birge_ratio:.3g} times as large as "
+        f"{_allowed(has_instability)} allow ({chi_squared(test)})."
+    )
+
+
+@sentence
+def residuals_as_stated(test: Mapping[str, Any], has_bias: bool, has_instability: bool) -> str:
+    return (
+        f"{_residuals(has_bias)} are no larger than {_allowed(has_instability)} allow "
+        f"({chi_squared(test)})."
+    )
+
+
+@sentence
+def residuals_test_only(participant: Sequence[str]) -> str:
+    return f"They test only those of {listing(participant)}."
+
+
+@sentence
+def residuals_test_all_but(participant: Sequence[str]) -> str:
+    return f"They test all but those of {listing(participant)}."
+
+
+@sentence
+def random_uncertainties_explain(test: Mapping[str, Any]) -> str:
+    return (
+        "With the random uncertainties rescaled by that Birge ratio, the participants are "
+        f"consistent ({chi_squared(test)}), so understated random uncertainties are enough to "
+        "explain it."
+    )
+
+
+@sentence
+def systematic_uncertainties_too_small(
+    test: Mapping[str, Any], factor: float, all_tested: bool, other_sources: Sequence[str]
+) -> str:
+    text = "The participants" if all_tested else "Those tested"
+    text += " differ by more than their uncertainties"
+    if factor > 1:
+        text += (
+            f", even with the random ones times {factor:.3g}, the largest common factor that the "
+            "residuals allow"
+        )
+    text += (
+        f" ({chi_squared(test)}), so the systematic uncertainties are too small, or some "
+        "participants are biased."
+    )
+    if other_sources:
+        text += f" The fault may also lie in {' or '.join(f'u_{name}' for name in other_sources)}."
+    return text
+
+
+@sentence
+def cause_unknown() -> str:
+    return "The data do not show which kind of uncertainty is at fault."
+
+
+@sentence
+def artefact_may_have_changed() -> str:
+    return (
+        "If an artefact changed between its visits, the uncertainties are too small, and honest "
+        "participants can seem discrepant. Given visits in several rounds or on several dates, "
+        f"that change can be estimated ({mention('instability', 'reml')})."
+    )
+
+
+@sentence
+def instability_not_tested() -> str:
+    return "The instability was estimated from these results, so their χ² is no test of it."
+
+
+@sentence
+def untestable(participant: Sequence[str], everyone: bool, ratio: float) -> str:
+    who = "any participant" if everyone else listing(participant, 30)
+    return (
+        f"The comparison cannot test {who}: the instability of their mean is at least {ratio:g} "
+        "times their own u, so |En| ≤ 1 does not bear that u out."
+    )
