@@ -12,10 +12,6 @@ from kcbayes.finding_text import as_line
 from kcbayes.wording.phrases import mention
 
 FAULTS_SHOWN = 20
-WITHHELD = (
-    "Warning: reading the file gave a warning that could tell who is who. It is in the report that "
-    "has the names."
-)
 
 
 class InputError(ValueError):
@@ -65,9 +61,7 @@ def with_findings_so_far() -> Iterator[list[Finding]]:
     try:
         yield findings
     except InputError as error:
-        from kcbayes.model.earlier_formats import TEMPORARY
-
-        error.with_earlier(TEMPORARY(findings))
+        error.with_earlier(findings)
         raise
 
 

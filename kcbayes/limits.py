@@ -31,7 +31,7 @@ def physical_memory() -> int:
         return memory
 
 
-def require_memory(numbers: float, code: str, TEMPORARY: str = "", /, **facts: Any) -> None:
+def require_memory(numbers: float, code: str, /, **facts: Any) -> None:
     """Refuse work whose double-precision numbers would take over half of the memory.
 
     The sentence for ``code`` says what is too large, and what to do. The sizes follow it.
@@ -39,4 +39,4 @@ def require_memory(numbers: float, code: str, TEMPORARY: str = "", /, **facts: A
     needed, memory = 8 * numbers, physical_memory()
     if needed > memory / 2:
         sizes = fault("too-little-memory", needed=needed, memory=memory)
-        raise refusal(code, TEMPORARY and f"{code}. {TEMPORARY}", reasons=[sizes], **facts)
+        raise refusal(code, reasons=[sizes], **facts)

@@ -233,7 +233,3 @@ def _agreement_of_format_1(text: str) -> str:
             return "no"
     is_scattered = "times as large as the random uncertainties allow" in text
     return "yes" if "pass the test of consistency" in text and not is_scattered else "doubt"
-
-
-def TEMPORARY(items: Iterable[Any]) -> tuple[Finding, ...]:
-    return tuple(from_note(x) if isinstance(x, str) else x for x in items)

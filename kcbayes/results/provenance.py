@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 from kcbayes.finding import Finding
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.earlier_formats import TEMPORARY, from_verdict
 from kcbayes.results.findings import as_attributes
 from kcbayes.version import FORMAT_VERSION, __version__
 
@@ -24,10 +23,8 @@ def provenance(
     kind: str,
     options: Mapping[str, Any] | None = None,
     findings: Iterable[Finding] = (),
-    TEMPORARY_verdict: str | None = None,
 ) -> dict[str, Any]:
     """Return the attributes of a result. ``findings`` are added to the comparison's own."""
-    findings = [*TEMPORARY(findings), *from_verdict(TEMPORARY_verdict or "")]
     attrs: dict[str, Any] = {
         "kind": kind,
         "kcbayes_version": __version__,
@@ -42,11 +39,6 @@ def provenance(
     if comparison.design.reference_date:
         attrs["reference_date"] = comparison.design.reference_date
     return attrs
-
-
-def as_verdict(answers: Mapping[str, str]) -> str:
-    """TEMPORARY"""
-    return "\n".join(f"{question}\n{answer}" for question, answer in answers.items())
 
 
 def stored_comparisons(attrs: Mapping[str, Any]) -> dict[str, Comparison]:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy  # loads optimize on first use, so that other commands do not wait for it
 import xarray as xr
 
-from kcbayes.errors import refusal
 from kcbayes.arrays import Vector, ratio
+from kcbayes.errors import refusal
 from kcbayes.finding import answer, note
 from kcbayes.methods import costs
 from kcbayes.methods.catalogue import method_of

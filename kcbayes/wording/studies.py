@@ -206,7 +206,7 @@ def budget_of_propagated_u() -> str:
 @sentence
 def tipping_points_too_slow(estimator: str, fits: int) -> str:
     return (
-        f'The tipping points take about {fits:,} fits, which is slow with the estimator '
+        f"The tipping points take about {fits:,} fits, which is slow with the estimator "
         f'"{estimator}". Give {mention("draws")} to find them all the same.'
     )
 

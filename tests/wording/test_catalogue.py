@@ -4,8 +4,6 @@ import ast
 import inspect
 import re
 
-import pytest
-
 from kcbayes.wording.catalogue import sentences
 from tests.cases import ROOT
 
@@ -46,7 +44,6 @@ def test_every_sentence_is_used():
     assert [code for code in sentences() if f'"{code}"' not in source] == []
 
 
-@pytest.mark.xfail(reason="TEMPORARY")
 def test_the_numerical_folders_write_no_sentences():
     assert [(p, code) for p, code, text, _ in CALLS if text and p.parts[0] in NUMERICAL] == []
 
