@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import kcbayes as kc
 from kcbayes import sensitivity
-from tests.cases import ONE_ARTEFACT, case, comparison, frame, notes, random_case, single
+from tests.cases import ONE_ARTEFACT, case, comparison, finding, frame, random_case, refused, single
 from tests.oracle import Oracle, assert_same_fit
 
 
@@ -47,7 +46,7 @@ def test_with_weights_held_A_moves_nothing(name):
     )
     assert (held["estimate"] == held["estimate"][1]).all()
     assert rederived["shift"].max() > 0.1
-    assert "weights held" in held.attrs["verdict"]
+    assert finding(held, "swept").data == {"case": "held", "shift": 0}
 
 
 def test_an_impossible_point_is_marked_and_the_rest_is_kept():
@@ -56,7 +55,9 @@ def test_an_impossible_point_is_marked_and_the_rest_is_kept():
     assert list(result["valid"]) == [True, False]
     assert result["u_reference_value"][0].item() ** 2 == pytest.approx((3 + 2 * 0.9 + 2 * 0.3) / 9)
     assert result["doe"][1].isnull().all()
-    assert "cannot all hold" in notes(result)
+    impossible = finding(result, "refit-impossible")
+    assert impossible.data == {"along": "r", "point": 0.9}
+    assert [reason.code for reason in impossible.reasons] == ["impossible-correlations"]
     assert list(sensitivity.sweep(case("sir"), component="random", factors=[0, 1])["valid"]) == [
         False,
         True,
@@ -64,21 +65,26 @@ def test_an_impossible_point_is_marked_and_the_rest_is_kept():
 
 
 @pytest.mark.parametrize(
-    ("study", "options", "message"),
+    ("study", "options", "code", "facts"),
     [
-        ("sweep", {"component": "round"}, "only look robust"),
-        ("sweep", {"component": "sistematic"}, "not known"),
-        ("sweep", {"factors": [1, -1]}, "negative"),
-        ("sweep", {"participants": ["PBT"]}, "not a participant"),
-        ("sweep", {"weights": "equal"}, "rederived"),
-        ("sweep_correlation", {"pair": ["PTB", "NPL"], "values": [1.5]}, "at most 1"),
-        ("sweep_correlation", {"pair": ["PTB", "ptb"]}, "two different"),
-        ("uncertain_variances", {}, "degrees of freedom"),
-        ("leave_one_out", {"how": "omit"}, "not known"),
+        ("sweep", {"component": "round"}, "no-such-source", {"source": "round"}),
+        ("sweep", {"component": "sistematic"}, "unknown-choice", {"option": "component"}),
+        ("sweep", {"factors": [1, -1]}, "number-too-small", {"option": "factors", "limit": 0}),
+        ("sweep", {"participants": ["PBT"]}, "unknown-participant", {"participant": "PBT"}),
+        ("sweep", {"weights": "equal"}, "unknown-choice", {"choices": ["held", "rederived"]}),
+        (
+            "sweep_correlation",
+            {"pair": ["PTB", "NPL"], "values": [1.5]},
+            "number-too-large",
+            {"option": "values", "limit": 1},
+        ),
+        ("sweep_correlation", {"pair": ["PTB", "ptb"]}, "pair-needs-two", {"option": "pair"}),
+        ("uncertain_variances", {}, "study-needs-dof", {"option": "dof"}),
+        ("leave_one_out", {"how": "omit"}, "unknown-choice", {"option": "how"}),
     ],
 )
-def test_bad_options(study, options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_bad_options(study, options, code, facts):
+    with refused(code, **facts):
         getattr(sensitivity, study)(case("sir"), **options)
 
 
@@ -114,7 +120,8 @@ def test_leave_one_out_doe():
 def test_dropping_the_only_link_is_marked():
     result = sensitivity.leave_one_out(case("loops"))
     assert not result["valid"].sel(left_out="Pilot")
-    assert "no participant links" in notes(result)
+    assert finding(result, "refit-impossible").data["point"] == "Pilot"
+    assert finding(result, "unlinked-groups").data["count"] == 4
 
 
 def test_the_budget_sums_to_the_variance_and_each_term_is_its_own():
@@ -153,7 +160,7 @@ def test_a_refit_at_each_tipping_point_has_en_one():
 def test_tipping_points_in_closed_form():
     result = sensitivity.tipping_point(single([0, 5, 1], [1, 1, 1], weights="A"))
     np.testing.assert_allclose(result["factor"], [np.nan, np.sqrt(2.5**2 - 1), np.nan])
-    assert "A and C" in notes(result)
+    assert finding(result, "no-tipping-point").where["participant"] == ("A", "C")
 
 
 def test_the_detectable_bias_is_found_four_times_in_five():
@@ -205,4 +212,4 @@ def test_among_four_no_bias_is_found_when_tau_is_estimated():
     """With equal u, DoE / u then tends to √3."""
     result = sensitivity.power(single([0, 3, 6, 9], 1.0, dark="mandel-paule"), draws=500)
     assert np.isinf(result["detectable_effect"]).all()
-    assert "no bias is found four times in five" in result.attrs["verdict"]
+    assert finding(result, "detectable-bias").data["never"] == list("ABCD")

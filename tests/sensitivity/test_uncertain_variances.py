@@ -6,8 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.gls.normal_equations import NormalEquations
-from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.models import solve
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.sensitivity import uncertain_variances
 from tests.cases import case, comparison, frame, random_case, single
@@ -87,15 +86,15 @@ def of_random_case(**options):
 )
 def test_each_batched_refit_is_a_plain_one(make):
     c, rng = make(), np.random.default_rng(1)
-    stated = Fitted.of(c)
+    stated = solve(c)
     u = [s.u * rng.uniform(0.3, 2, (3, s.groups))[:, s.group] for s in c.sources]
-    batch = NormalEquations(stated.reduction)(u, np.tile(stated.gls.y, (1, 3, 1)))
-    _, ((estimates,), (variances,)) = Protocol.of(c).apply(batch)
+    batch = stated.batch_solver(restates=True)(u, np.tile(stated.gls.y, (1, 3, 1)))
+    (estimates,), (batch_u,) = batch.solved(Protocol.of(c))
     for k in range(3):
         sources = [replace(s, u=x[k]) for s, x in zip(c.sources, u, strict=True)]
-        plain = Fitted.of(c, sources=sources).gls
+        plain = solve(c, sources=sources).gls
         assert np.abs((stated.gls.origin + estimates[k] - plain.estimate) / plain.u).max() < 1e-8
-        np.testing.assert_allclose(variances[k], plain.u**2, rtol=1e-8)
+        np.testing.assert_allclose(batch_u[k] ** 2, plain.u**2, rtol=1e-8)
 
 
 def test_workers_do_not_change_the_result():
