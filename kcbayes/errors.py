@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from kcbayes.finding import Finding, fault
-from kcbayes.finding_text import as_line
+from kcbayes.finding import Finding, as_line, fault
 from kcbayes.wording.phrases import mention
 
 FAULTS_SHOWN = 20

@@ -32,7 +32,7 @@ from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.free_bias import FreeBias
 from kcbayes.problems.models import solve
 from kcbayes.rehearsal.coverage import Coverage
-from kcbayes.rehearsal.spread import Spread
+from kcbayes.rehearsal.plan import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.measurands import (
     Comparisons,

@@ -21,7 +21,7 @@ from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
-from kcbayes.rehearsal.rehearse import TRUSTED
+from kcbayes.rehearsal.interval import TRUSTED
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
 
 SCENARIOS = ("stated model", "observed spread", "heavy tails", "gross outlier")

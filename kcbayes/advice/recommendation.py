@@ -8,7 +8,7 @@ import numpy as np
 from kcbayes.arrays import Mask, Vector
 from kcbayes.finding import Finding, answer, note
 from kcbayes.rehearsal.coverage import Coverage
-from kcbayes.rehearsal.rehearse import TRUSTED
+from kcbayes.rehearsal.interval import TRUSTED
 
 NONE = "none"
 WITH_HEAVY_TAILS = 0.90

@@ -15,13 +15,12 @@ from kcbayes.bayes.gibbs import Bar, run_gibbs
 from kcbayes.bayes.predictive import observation_groups, replicated, unshrunk_doe
 from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.errors import check_choice, check_count, check_number
-from kcbayes.finding import note
-from kcbayes.finding_text import merged
+from kcbayes.finding import merged, note
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Progress, generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
-from kcbayes.results.findings import findings_by_measurand
+from kcbayes.results.findings import findings_by_measurand, stored_findings
 from kcbayes.results.labelling import Scale, Units, Variable, as_variables, text_array
 from kcbayes.results.measurands import (
     Comparisons,
@@ -123,9 +122,10 @@ def sample_posterior(
 
 def _on_poor_runs(attrs: Mapping[str, Any]) -> str:
     """Return the text of Python's warning. Of several measurands, it names the poor ones."""
-    if "measurands" not in attrs:
-        return str(attrs["verdict"])
-    found = merged(findings_by_measurand(attrs))
+    if "measurands" in attrs:
+        found = merged(findings_by_measurand(attrs))
+    else:
+        found = stored_findings(attrs)
     return "\n".join(each.message for each in found if each.code == "poor-run")
 
 

@@ -14,8 +14,7 @@ from contextlib import contextmanager, suppress
 from cyclopts import App, CycloptsError, Parameter
 
 from kcbayes.errors import InputError
-from kcbayes.finding import Finding, fault
-from kcbayes.finding_text import as_line
+from kcbayes.finding import Finding, as_line, fault
 from kcbayes.version import __version__
 
 BAD_INPUT, OWN_FAULT, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141

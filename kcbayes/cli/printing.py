@@ -7,7 +7,7 @@ from kcbayes.errors import refusal
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, estimate, evaluate
 from kcbayes.evaluation.measurand_results import Evaluation, joined, to_store
 from kcbayes.evaluation.request import Request
-from kcbayes.finding_text import merged
+from kcbayes.finding import merged
 from kcbayes.report.command_output import (
     as_rows,
     by_measurand,

@@ -13,7 +13,7 @@ from kcbayes.io.meaning.headers import MEASUREMENTS, parse_header
 from kcbayes.io.meaning.measurands import positions
 from kcbayes.model.labels import participant_key
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.results.quoted import as_quoted
+from kcbayes.results.labelling import as_quoted
 from kcbayes.validation import across_points
 
 FEW = 12

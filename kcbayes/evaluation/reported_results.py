@@ -8,9 +8,8 @@ from kcbayes.arrays import Vector, dense
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import DAYS_A_YEAR
 from kcbayes.model.table import days_since_1970
-from kcbayes.results.labelling import Scale
+from kcbayes.results.labelling import Scale, as_quoted
 from kcbayes.results.precise import Precise
-from kcbayes.results.quoted import as_quoted
 
 
 def rows_of(c: Comparison, fit: xr.Dataset) -> pd.DataFrame:

@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from kcbayes.arrays import Vector, diagonal, is_diagonal, ratio, standard_deviation
+from kcbayes.arrays import Mask, Vector, diagonal, dot, is_diagonal, ratio, standard_deviation
 from kcbayes.errors import InputError
 from kcbayes.finding import Finding, note, warning
+from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.formulations import METHODS
 from kcbayes.gls.theorem import Solution
 from kcbayes.methods import costs
-from kcbayes.methods.costly_weights import costly_weights
 from kcbayes.methods.method import Dark, Estimate, Method, Others
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.batches import Batch
-from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.fitted import Cells, Fitted
 from kcbayes.problems.free_bias import FreeBias
-from kcbayes.protocol.chi_squared import ChiSquared
+from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.tau import q_profile
 from kcbayes.protocol.weights import default_cut_off
@@ -26,6 +27,8 @@ from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable
 
 FORMULATIONS = METHODS
 ESTIMANDS = ("participant-effect", "total-systematic-error")
+_FAR = 3.0
+"""The factor on u from which weights are called costly."""
 
 
 class LeastSquares(Method):
@@ -148,7 +151,7 @@ class LeastSquares(Method):
         """Return the notes on the weights and on τ that only the solution can give."""
         c, base, findings = self.comparison, self.base, []
         if self._with_phi and isinstance(base, FreeBias):
-            findings += costly_weights(base)
+            findings += _costly_weights(base)
         negative = self.design.names(base.gls.weights < 0)
         if negative and (c.settings.has_bias or self.design.is_plain_mean):
             findings.append(note("negative-weight", participant=negative))
@@ -161,3 +164,78 @@ class LeastSquares(Method):
         elif c.settings.dark is not None:
             findings.append(note("tau-included", tau=base.tau))
         return findings
+
+
+def _costly_weights(fitted: FreeBias) -> list[Finding]:
+    """Return a warning, if an exclusion would make a reference value far more certain.
+
+    A rule weighs a participant by its own mean, which says nothing of how well that mean is tied to
+    each artefact.
+    """
+    c, gls, design = fitted.comparison, fitted.constrained, fitted.comparison.design
+    weighted = gls.weights > 0
+    if c.given_weights is not None or weighted.sum() < 2:
+        return []
+    covariance, u = gls.solution.covariance, gls.u[design.theta]
+    S, cross = covariance[design.delta, design.delta], covariance[design.theta, design.delta]
+    # The best weights for an artefact take out all that the differences of the DoE predict of it.
+    predicted = white_contrasts(S, c.included, cross.T).T
+    suspect = ~(_FAR**2 * (u**2 - dot(predicted, predicted)) >= u**2) & (u > 0)
+    if not suspect.any():
+        return []
+    # θ + Δ is a participant's own view of an artefact, and θ the weighted mean of those.
+    views = standard_deviation(u[:, None] ** 2 + 2 * cross + diagonal(S))
+    # The weights can favour only one side of a weak link, so speak for the one with most results.
+    measured = np.bincount(Cells.of(gls.errors).places % len(u))
+    # More than a minority may go only for such an artefact, and only if all are weakly tied to it.
+    weak = (views > _FAR * standard_deviation(diagonal(gls.errors.C))) & weighted
+    most = np.maximum(
+        (c.included.sum() - 1) // 2, np.where(measured == measured.max(), weak.sum(axis=1), 0)
+    )
+    for j in sorted(np.flatnonzero(suspect & (most > 0)).tolist(), key=lambda j: -measured[j]):
+        out = _costliest(fitted, j, views[j], min(most[j], weighted.sum() - 1))
+        if out.any() and (found := _confirmed(fitted, j, out)):
+            return found
+    return []
+
+
+def _costliest(fitted: FreeBias, j: int, views: Vector, most: int) -> Mask:
+    """Return the fewest whose exclusion gives about the least u, or nobody if that gains little."""
+    gls, delta = fitted.constrained, fitted.comparison.design.delta
+    rank = np.argsort(np.argsort(-gls.weights * views, kind="stable"))
+    out = rank <= np.arange(most)[:, None]
+    weights = gls.weights * ~out
+    shift = ratio(weights, weights.sum(axis=1, keepdims=True)) - gls.weights
+    covariance = gls.solution.covariance
+    change = 2 * covariance[j, delta] + shift @ covariance[delta, delta]
+    u = np.nan_to_num(standard_deviation(covariance[j, j] + dot(shift, change)), nan=np.inf)
+    fewest = int(np.argmax(u <= 1.25 * u.min()))
+    return np.asarray(out[fewest] & (_FAR * u[fewest] <= gls.u[j]))
+
+
+def _confirmed(fitted: FreeBias, j: int, out: Mask) -> list[Finding]:
+    """Return the warning for artefact j, if the protocol without some participants bears it out."""
+    c, design, gls = fitted.comparison, fitted.comparison.design, fitted.constrained
+    choices = fitted.problem.choices(replace(Protocol.of(c), included=c.included & ~out))
+    other = fitted.reduction.constrained(choices.weights, choices.tau)
+    if not _FAR * other.u[j] <= gls.u[j]:
+        return []
+
+    def result(k: int, solution: Constrained) -> dict[str, object]:
+        scale = Scale(c, solution.estimate)
+        value, u = scale.values(solution.estimate)[k].item(), (scale.slope * solution.u)[k]
+        return {"artefact": design.artefacts[k], "value": value, "u": u}
+
+    losses = np.nan_to_num(ratio(other.u, gls.u)[design.theta])
+    return [
+        warning(
+            "costly-weights",
+            participant=design.names(out),
+            artefact=design.artefacts[j] if len(design.artefacts) > 1 else None,
+            weight=gls.weights[out].sum(),
+            stated=result(j, gls),
+            without=result(j, other),
+            price=result(int(losses.argmax()), other) if losses.max() > 1.5 else None,
+            unit=c.unit,
+        )
+    ]

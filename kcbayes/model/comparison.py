@@ -12,8 +12,7 @@ import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import FindingWarning, refusal
-from kcbayes.finding import Finding, note
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding, as_note, note
 from kcbayes.model import earlier_formats
 from kcbayes.model.design import (
     Design,

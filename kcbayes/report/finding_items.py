@@ -7,8 +7,7 @@ from typing import Any
 
 from kcbayes.evaluation.measurand_series import FEW
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding, note
-from kcbayes.finding_text import merged
+from kcbayes.finding import Finding, merged, note
 from kcbayes.report.table import Heading
 from kcbayes.results.findings import answers_among, findings
 from kcbayes.wording.catalogue import QUESTIONS

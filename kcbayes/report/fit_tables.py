@@ -8,10 +8,9 @@ import xarray as xr
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.report.validation_tables import calibrated_columns, covers
-from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.labelling import K_EXPANDED, as_quoted, is_quoted_apart
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, settings_of
-from kcbayes.results.quoted import as_quoted, is_quoted_apart
 from kcbayes.wording.rounding import with_unit
 
 _KINDS = {

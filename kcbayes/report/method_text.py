@@ -10,8 +10,8 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import BY_ROW, as_label
 from kcbayes.model.table import REMAINDER
 from kcbayes.report.table import Column, Table, as_given, labels, plain
+from kcbayes.results.labelling import is_quoted_apart
 from kcbayes.results.precise import Precise
-from kcbayes.results.quoted import is_quoted_apart
 from kcbayes.wording.phrases import counted, listing
 from kcbayes.wording.rounding import printable, with_unit
 
@@ -48,12 +48,14 @@ class MethodWords(NamedTuple):
             weight or solve the model, which the sentences on the model describe.
         adds_tau: whether its τ is a dark uncertainty that is added to the stated ones.
         on_tau: the caption of its τ, if that is not the usual one with its Q-profile interval.
+        interval: the name of the 95 % interval that it quotes.
     """
 
     label: str
     description: str = ""
     adds_tau: bool = False
     on_tau: str = ""
+    interval: str = "the interval"
 
 
 def _hierarchical(label: str, effects: str) -> MethodWords:
@@ -62,7 +64,7 @@ def _hierarchical(label: str, effects: str) -> MethodWords:
 
 
 _METHODS = {
-    "gls": MethodWords("gls", adds_tau=True),
+    "gls": MethodWords("gls", adds_tau=True, interval="±1.96 u"),
     "inverse-variance": MethodWords("inverse-variance weights"),
     "equal": MethodWords("equal weights"),
     "minimum-variance": MethodWords("minimum-variance weights"),

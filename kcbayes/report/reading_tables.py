@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from kcbayes.evaluation.measurand_series import FEW, Axis
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding, note
-from kcbayes.finding_text import as_line
+from kcbayes.finding import Finding, as_line, note
 from kcbayes.io.meaning.headers import COMPONENT, Column
 from kcbayes.io.meaning.quantities import Scaled
 from kcbayes.io.reading import Reading

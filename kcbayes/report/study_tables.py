@@ -7,9 +7,9 @@ import xarray as xr
 
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.results.labelling import as_quoted
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias
-from kcbayes.results.quoted import as_quoted
 from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import printable
 

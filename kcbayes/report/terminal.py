@@ -9,8 +9,7 @@ from typing import TextIO
 from rich.cells import cell_len
 
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding
-from kcbayes.finding_text import as_line
+from kcbayes.finding import Finding, as_line
 from kcbayes.report.table import Heading, Table
 from kcbayes.wording.rounding import printable
 

@@ -8,10 +8,12 @@ import xarray as xr
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.spelling import as_flag
+from kcbayes.model.settings import ESTIMATORS
+from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
+from kcbayes.results.labelling import as_quoted
 from kcbayes.results.precise import Precise
-from kcbayes.results.provenance import has_bias, is_by_gls
-from kcbayes.results.quoted import as_quoted
+from kcbayes.results.provenance import has_bias, settings_of
 from kcbayes.wording.phrases import Spelling, listing
 
 _TESTS = {
@@ -27,7 +29,7 @@ _WITHOUT_BIAS = _TESTS | {
 
 def quoted_interval(result: xr.Dataset) -> str:
     """Return the name of the 95 % interval that a result's method quotes."""
-    return "±1.96 u" if is_by_gls(result) else "the interval"
+    return method_words(settings_of(result).get("estimator", ESTIMATORS[0])).interval
 
 
 def covers(result: xr.Dataset) -> str:

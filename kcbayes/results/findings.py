@@ -7,8 +7,7 @@ from typing import Any
 import xarray as xr
 
 from kcbayes.errors import InputError, refusal
-from kcbayes.finding import Finding
-from kcbayes.finding_text import as_note, as_verdict, merged
+from kcbayes.finding import Finding, as_note, as_verdict, merged
 from kcbayes.model import earlier_formats
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.posteriors import is_posterior

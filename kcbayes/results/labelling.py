@@ -21,6 +21,7 @@ LONG_NAMES = {
     "doe": "degree of equivalence",
     "coefficient": "coefficient",
 }
+_OWN = {name: f"{name}_pmm" for name in ("u_reference_value", "u_doe", "expanded_u_doe", "en")}
 
 
 class Variable(NamedTuple):
@@ -194,3 +195,16 @@ def labelled(
         )
     except (AttributeError, TypeError):
         return xr.Dataset(data, xr.Coordinates(labels, indexes), attrs)
+
+
+def is_quoted_apart(result: xr.Dataset) -> bool:
+    """Return whether a result has the power-moderated mean's own uncertainties."""
+    return "u_doe_pmm" in result and bool(result["u_doe_pmm"].notnull().any())
+
+
+def as_quoted(result: xr.Dataset) -> xr.Dataset:
+    """Return a result for showing, with any power-moderated uncertainties in place of its u."""
+    if not is_quoted_apart(result):
+        return result
+    own = {name: result[pmm].fillna(result[name]) for name, pmm in _OWN.items() if name in result}
+    return result.assign({name: x.assign_attrs(result[name].attrs) for name, x in own.items()})

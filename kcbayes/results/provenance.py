@@ -85,7 +85,3 @@ def has_bias(result: Any) -> bool:
     """Return whether it is of the paper's model, with a free Δ."""
     settings = settings_of(result)
     return settings.get("bias") != "none" and not settings.get("reference")
-
-
-def is_by_gls(result: Any) -> bool:
-    return bool(settings_of(result).get("estimator", "gls") == "gls")

@@ -45,7 +45,7 @@ def stack(
     for name, first in firsts.items():
         shape = len(results), *(sizes.get(d, n) for d, n in first.sizes.items())
         has_gaps = sum(part.size for part in parts[name].values()) < math.prod(shape)
-        fill = [_fill(str(name), first)] * has_gaps
+        fill = [_fill(str(name), first)] if has_gaps else []
         values = np.empty(shape, np.result_type(*{p.dtype for p in parts[name].values()}, *fill))
         if has_gaps:
             values[...] = fill[0]

@@ -13,11 +13,10 @@ from kcbayes.methods.subset import largest_consistent_subset
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import ESTIMATORS, RULES, TAU_ESTIMATORS
 from kcbayes.montecarlo.running import resolve_seed
-from kcbayes.results.labelling import Units, Variable, as_variables
+from kcbayes.results.labelling import Units, Variable, as_quoted, as_variables
 from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.precise import names_of
 from kcbayes.results.provenance import provenance
-from kcbayes.results.quoted import as_quoted
 from kcbayes.sensitivity.refits import largest_shift, refits_along, without_yardstick
 
 _SHOWN = ["reference_value", "u_reference_value", "doe", "u_doe", "included", "weight"]

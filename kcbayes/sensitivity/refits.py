@@ -13,9 +13,8 @@ from kcbayes.methods import costs
 from kcbayes.methods.fit import plain_fit
 from kcbayes.methods.method import Estimate, Method
 from kcbayes.montecarlo.running import Runner
-from kcbayes.results.labelling import Variable, as_variables
+from kcbayes.results.labelling import Variable, as_quoted, as_variables
 from kcbayes.results.precise import difference
-from kcbayes.results.quoted import as_quoted
 from kcbayes.results.stacking import stack
 
 

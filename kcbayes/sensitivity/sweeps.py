@@ -21,10 +21,10 @@ from kcbayes.model.source import Source, source_named
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
+from kcbayes.results.labelling import as_quoted
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
-from kcbayes.results.quoted import as_quoted
 from kcbayes.sensitivity.refits import Sampling, largest_shift, refits_along
 
 FACTORS = (0.5, 1, 1.5, 2)

@@ -28,8 +28,7 @@ from kcbayes.problems.free_bias import FreeBias
 from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.rehearsal.rehearse import Plan
-from kcbayes.rehearsal.spread import allowed_spreads
+from kcbayes.rehearsal.plan import Plan, allowed_spreads
 from kcbayes.results.labelling import K_EXPANDED, Variable
 from kcbayes.validation.draw_blocks import Sums
 

@@ -16,7 +16,8 @@ from kcbayes.methods.catalogue import method_of
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
-from kcbayes.rehearsal.rehearse import Plan, at_the_observed_spread
+from kcbayes.rehearsal.interval import at_the_observed_spread
+from kcbayes.rehearsal.plan import Plan
 from kcbayes.results import posteriors
 from kcbayes.results.findings import findings_by_measurand
 from kcbayes.results.labelling import (

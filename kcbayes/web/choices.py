@@ -14,8 +14,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.saved_choices import Held, changes, saved_choices
 from kcbayes.evaluation.spelling import as_command, as_protocol
 from kcbayes.files import Named
-from kcbayes.finding import Finding, note, warning
-from kcbayes.finding_text import as_note
+from kcbayes.finding import Finding, as_note, note, warning
 from kcbayes.io.reader import is_saved_result
 from kcbayes.io.reading import Reading, Sheet
 from kcbayes.web.bounds import MAX_TEXT_BYTES, check_effort

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from kcbayes.evaluation.options import OPTIONS
-from kcbayes.finding_text import as_note
+from kcbayes.finding import as_note
 from kcbayes.limits import MAX_FILE_BYTES
 from kcbayes.report.templates import templates
 from kcbayes.version import __version__

@@ -39,7 +39,10 @@ def in_full(value: float | Decimal) -> str:
 
 
 def with_unit(number: str, unit: str) -> str:
-    return number if unit in ("", "1") else f"{number} {'× ' * unit.startswith('10⁻')}{unit}"
+    """Return a number with its unit, if it has one. A power of ten is written as a factor."""
+    if unit in ("", "1"):
+        return number
+    return f"{number} × {unit}" if unit.startswith("10⁻") else f"{number} {unit}"
 
 
 def with_uncertainty(value: float | Decimal | str, u: float, unit: str = "") -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from kcbayes.evaluation.measurand_results import Evaluation, summary_of
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding_text import as_note
+from kcbayes.finding import as_note
 from kcbayes.report import fit_tables
 from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
 from kcbayes.report.document import Item, Points, Section, sections

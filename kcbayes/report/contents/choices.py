@@ -9,7 +9,7 @@ from kcbayes.report.document import Item
 from kcbayes.report.finding_items import answers_of, as_paragraph
 from kcbayes.report.plots.studies import choices
 from kcbayes.report.study_tables import choice_in_words
-from kcbayes.results.quoted import as_quoted
+from kcbayes.results.labelling import as_quoted
 from kcbayes.wording.phrases import listing
 
 _CAPTION = (

@@ -20,8 +20,8 @@ from kcbayes.report.plots import reported
 from kcbayes.report.plots.results_axes import MOST_PANELS
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Table
+from kcbayes.results.labelling import as_quoted
 from kcbayes.results.precise import Precise
-from kcbayes.results.quoted import as_quoted
 from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 

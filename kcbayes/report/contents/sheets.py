@@ -9,8 +9,7 @@ from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import Series
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding
-from kcbayes.finding_text import as_note, merged
+from kcbayes.finding import Finding, as_note, merged
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix
 from kcbayes.report.contents.comparison import findings

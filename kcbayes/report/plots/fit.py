@@ -20,10 +20,9 @@ from kcbayes.report.plots import style
 from kcbayes.report.plots.annotations import close_in, cut_off
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 from kcbayes.report.relative_units import Shown
-from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.labelling import K_EXPANDED, as_quoted
 from kcbayes.results.measurands import Comparisons, for_each, is_several
 from kcbayes.results.provenance import selected
-from kcbayes.results.quoted import as_quoted
 
 _MOST_UPRIGHT, _LONGEST_UPRIGHT = 40, 16
 

@@ -20,7 +20,7 @@ from kcbayes.report.plots.results_axes import APART, ResultsAxes, side_by_side
 from kcbayes.report.plots.style import shortened
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import in_unit
-from kcbayes.results.quoted import as_quoted
+from kcbayes.results.labelling import as_quoted
 from kcbayes.wording.rounding import to_match
 
 MOST_ROWS = 2000

@@ -13,9 +13,8 @@ from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE
 from kcbayes.report.plots.validation import rehearsal
 from kcbayes.report.study_tables import choice_in_words, shown_artefact
-from kcbayes.results.labelling import K_EXPANDED
+from kcbayes.results.labelling import K_EXPANDED, as_quoted
 from kcbayes.results.precise import Precise, difference, names_of
-from kcbayes.results.quoted import as_quoted
 
 _MOST_LEFT_OUT = 4
 

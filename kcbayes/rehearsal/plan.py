@@ -1,0 +1,213 @@
+"""A rehearsal in plain arrays: the spreads that the data allow, and the coverage at each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kcbayes.arrays import Array, Vector
+from kcbayes.errors import InputError
+from kcbayes.finding import Finding, note
+from kcbayes.methods.costs import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
+from kcbayes.methods.fit import findings_of
+from kcbayes.methods.method import Estimate, Method
+from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.repeats import LEAST_SHARE, Repeats
+from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.protocol.protocol import Protocol
+from kcbayes.protocol.tau import Contrasts, q_profile
+from kcbayes.rehearsal.coverage import Coverage, Rehearsing
+from kcbayes.results.labelling import Scale, Units, Variable
+from kcbayes.results.precise import Precise
+
+_POINTS = 9
+
+
+class Spread(NamedTuple):
+    """The spread τ between the participants, before any subset is selected.
+
+    Attributes:
+        observed: the estimator's or the protocol's own τ. Without one, it is Mandel and Paule's if
+            the participants are not consistent, and otherwise 0.
+        grid: covers the 95 % Q-profile interval of τ, ends included. It is empty if the data have
+            no such interval, as with one participant.
+    """
+
+    observed: float
+    grid: Vector
+
+    @classmethod
+    def of(cls, fitted: Fitted, own: float | None = None) -> Self:
+        """Return the spread in a fit's data. ``own`` is the τ of a method that has one."""
+        protocol = Protocol.whole(fitted.comparison)
+        p = fitted.consistency_test(among=protocol.included).p
+        try:
+            contrasts = fitted.contrasts(protocol.included)
+        except InputError:
+            p = np.nan
+        if np.isnan(p) or not contrasts.dof:
+            return cls(fitted.tau if own is None else own, np.empty(0))
+        if own is None:
+            if protocol.dark is None and p < LEVEL:
+                protocol = replace(protocol, dark="mandel-paule")
+            own = float(protocol.tau(fitted.problem, protocol.included))
+        return cls(own, allowed_spreads(contrasts, _POINTS))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The ends of the 95 % interval of τ, or NaN if there is none."""
+        return (float(self.grid[0]), float(self.grid[-1])) if self.grid.size else (np.nan, np.nan)
+
+
+def allowed_spreads(contrasts: Contrasts, points: int) -> Vector:
+    """Return a grid over the 95 % Q-profile interval of τ, ends included."""
+    # Coverage changes with τ over the scale of the uncertainties, and beyond that with ln τ.
+    ends, scale = q_profile(contrasts), np.sqrt(np.median(contrasts.variance)) / 2
+    first, last = np.arcsinh(np.array(ends) / scale)
+    grid = scale * np.sinh(np.linspace(first, last, points))
+    return np.unique([*ends, *grid[1:-1].clip(*ends)])
+
+
+class Plan:
+    """What a rehearsal will do: which method and protocol it repeats, and with which errors.
+
+    Attributes:
+        fitted: the least-squares solution from which the method starts.
+        protocol: what each repeat applies, with any search for a subset.
+        repeats: draws the simulated comparisons.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        distribution: str | Mapping[str, str],
+        runner: Runner,
+        asked: Sequence[float] = (),
+    ) -> None:
+        """The runner is for any draws of the method's own fit. ``asked`` are further true τ."""
+        self.method, self.fitted = method, method.base
+        self.protocol = Protocol.whole(self.fitted.comparison)
+        self.repeats = Repeats(self.fitted, distribution)
+        self._runner, self._asked = replace(runner, progress=None), asked
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The method's estimate for the comparison itself."""
+        return self.method.estimate(self.method.cost().usual_draws, self._runner)
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The τ that the data show, and those that they allow."""
+        dark = None if self.protocol.selection else self.estimate.dark
+        return Spread.of(self.fitted, None if dark is None else dark.tau)
+
+    @cached_property
+    def true_tau(self) -> Vector:
+        """The spreads to rehearse, in order: 0, the observed one, its grid and any asked for."""
+        return np.unique([0.0, self.spread.observed, *self.spread.grid, *self._asked])
+
+    @cached_property
+    def effort(self) -> Effort:
+        """The time that one draw takes, and the draws of a block."""
+        largest, count = self.true_tau[-1], len(self.true_tau)
+        return Effort.of(self.repeats, self.protocol, largest, count, method=self.method.cost())
+
+    @property
+    def draws(self) -> int:
+        """The usual draws, or 0 if even the fewest would take too long."""
+        return self.effort.draws(self.method.cost().patience)
+
+    @property
+    def on_the_draws(self) -> list[Finding]:
+        """A note, if the size of the table limits the draws."""
+        draws = self.draws or FEWEST_DRAWS
+        if self.is_exact or draws >= ENOUGH_DRAWS:
+            return []
+        return [note("few-rehearsed-draws", draws=draws)]
+
+    @property
+    def notes(self) -> list[Finding]:
+        """The notes on the fit that is rehearsed."""
+        return findings_of(self.method, self.estimate)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the coverage has a closed form, and so needs no draws."""
+        return self._has_closed_form(self.repeats)
+
+    def _has_closed_form(self, repeats: Repeats) -> bool:
+        # It is for the fit's own weights, which a selection has changed.
+        return self.method.linear is not None and self.protocol.is_linear and repeats.is_ideal
+
+    def coverage(
+        self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
+    ) -> Coverage:
+        """Return what a protocol covers in these repeats, in closed form if there is one."""
+        if self._has_closed_form(repeats):
+            return Coverage.exact(self.fitted, true_tau)
+        job = Rehearsing(self.method, repeats, protocol, true_tau)
+        varies = self.estimate.propagated_u > 0
+        return Coverage.simulated(job, runner, draws, self.effort.block, varies)
+
+
+class Rehearsal:
+    """A plan that was carried out.
+
+    Attributes:
+        draws: the number of repeats, or 0 for the closed form.
+        estimate, u: as they are quoted, on the scale of the results.
+        calibrated: by parameter, the largest coverage factor over the interval of τ.
+    """
+
+    def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
+        fitted, c = plan.fitted, plan.fitted.comparison
+        self.plan, self._runner = plan, replace(runner, progress=None)
+        self.draws = 0 if plan.is_exact else draws
+        self.coverage = plan.coverage(plan.protocol, plan.repeats, plan.true_tau, runner, draws)
+        factors = self.coverage.factor[self.at(plan.spread.grid)]
+        self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
+
+        estimate, u = fitted.gls.origin + plan.estimate.value, plan.estimate.u
+        self.scale = Scale(c, estimate)
+        self.estimate, self.u = self.scale.values(estimate), u * self.scale.slope
+
+    def at(self, true_tau: Array | Sequence[float] | float) -> Array:
+        """Return the rows of ``coverage`` that belong to some true τ."""
+        return np.asarray(np.searchsorted(self.plan.true_tau, true_tau))
+
+    def if_ideal(self, protocol: Protocol, true_tau: Vector) -> Coverage:
+        """Return what a protocol would cover with normal errors of known variance."""
+        repeats, draws = Repeats(self.plan.fitted, known=True), min(self.draws, ENOUGH_DRAWS)
+        return self.plan.coverage(protocol, repeats, true_tau, self._runner, draws)
+
+    @property
+    def notes(self) -> list[Finding]:
+        """The notes on how the repeats were drawn, and on the limits of the calibrated interval."""
+        plan, lost = self.plan, self.coverage.without_result
+        notes = [*plan.repeats.findings, *plan.method.on_batches]
+        if lost.any():
+            notes.append(note("repeats-without-subset", share=lost.max()))
+        if plan.repeats.fewest_dof < 1:
+            notes.append(note("drawn-u-bounded", share=LEAST_SHARE))
+        if not plan.spread.grid.size:
+            notes.append(note("no-calibrated-interval"))
+        elif not plan.spread.grid.any():
+            notes.append(note("calibrated-without-spread"))
+        return notes
+
+
+def calibrated_variables(rehearsal: Rehearsal | None, fitted: Fitted) -> dict[str, Variable]:
+    """Return the calibrated interval, or NaN without a rehearsal."""
+    k = u = np.full(fitted.comparison.design.size, np.nan)
+    estimate = Precise(k)
+    if rehearsal is not None:
+        k, estimate, u = rehearsal.calibrated, rehearsal.estimate, rehearsal.u
+    unit, text = Units(fitted.comparison).parameter, "end of the calibrated 95 % interval"
+    return {
+        "calibrated_factor": Variable("parameter", k, "largest k over the 95 % interval of tau"),
+        "calibrated_lower": Variable("parameter", estimate + -k * u, f"lower {text}", unit),
+        "calibrated_upper": Variable("parameter", estimate + k * u, f"upper {text}", unit),
+    }
