@@ -16,7 +16,7 @@ from kcbayes.advice import candidates
 from kcbayes.advice.decision_tree import Tests as TreeTests
 from kcbayes.advice.recommendation import Recommendation
 from kcbayes.errors import refusal
-from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.models import solve
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing
 from tests.cases import (
     EXAMPLES,
@@ -46,7 +46,7 @@ def only(monkeypatch):
 
 
 def tree(values, u):
-    return TreeTests.of(Fitted.of(single(values, u)), np.random.default_rng(1))
+    return TreeTests.of(solve(single(values, u)), np.random.default_rng(1))
 
 
 def lopsidedness(x):

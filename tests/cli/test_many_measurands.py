@@ -12,7 +12,7 @@ import xarray as xr
 import kcbayes as kc
 from kcbayes import limits
 from kcbayes.cli import running
-from kcbayes.estimators import fitting
+from kcbayes.methods.fit import Fit
 from tests.cases import EXAMPLES, FILES, case, finding, refused
 from tests.cli.calling import call
 
@@ -59,8 +59,8 @@ def test_a_joined_coordinate_keeps_its_description(own, run, write):
 
 
 def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, monkeypatch, tmp_path):
-    fits, honest = [], fitting.labelled_fit
-    monkeypatch.setattr(fitting, "labelled_fit", lambda *a, **k: fits.append(1) or honest(*a, **k))
+    fits, honest = [], Fit.labelled
+    monkeypatch.setattr(Fit, "labelled", lambda fit: fits.append(1) or honest(fit))
     monkeypatch.setattr(limits, "physical_memory", lambda: 100_000_000)
     with refused("joint-result-too-large", parameters=181, count=60) as caught:
         kc.fit(kc.read_all(own[1]))

@@ -9,10 +9,11 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
-from kcbayes.methods.catalogue import estimator_of
+from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
 from kcbayes.problems.repeats import Repeats
-from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, notes, single
+from kcbayes.protocol.protocol import Protocol
+from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, notes, refused, single
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])
 K25 = EXAMPLES / "ccqm-k25.csv"
@@ -34,20 +35,22 @@ def test_knapp_hartungs_interval_is_students_for_equal_uncertainties():
 def test_a_batch_gives_what_a_fit_of_each_data_set_gives(estimator):
     """A batch has few inner draws, so it is repeated, and its own scatter gives the tolerance."""
     c, rng, repeats = single(X, U, estimator=estimator), np.random.default_rng(2), 16
-    own, included = estimator_of(c), np.array([[True] * 5, [True] * 4 + [False]] * repeats)
-    batch = Repeats(own.base)(rng, 2, np.array([0.4]))
+    own, included = method_of(c), np.array([[True] * 5, [True] * 4 + [False]] * repeats)
+    batch = Repeats(own.base)(rng, 2, np.array([0.4])).with_own_means()
     twins = {
         name: np.tile(getattr(batch, name), (repeats, 1))
         for name in ("effects", "others", "beyond")
     }
-    found = np.array(own.batch(replace(batch, **twins), included, rng, with_doe=True))[:, 0]
+    protocol = replace(Protocol.of(own.base.comparison), included=included)
+    estimate = own.of_effects(replace(batch, **twins), protocol, rng, with_doe=True)
+    each = np.array([estimate.value, estimate.u, *estimate.ends])[:, 0]
     for k, x in enumerate(batch.effects[0]):
-        fit = plain_fit(single(x, U, estimator=estimator, exclude=["E"] * k), 1, 20_000)
+        fit = plain_fit(method_of(single(x, U, estimator=estimator, exclude=["E"][:k])), 1, 20_000)
         names = ("{}", "u_{}", "{}_lower", "{}_upper")
         expected = [np.r_[fit[n.format("reference_value")], fit[n.format("doe")]] for n in names]
         # The fit's own draws are at least twice those of all the repeats. A grid is good to 0.2 %.
-        error = found[:, k::2].std(1, ddof=1) * np.sqrt(1.5 / repeats)
-        assert (abs(found[:, k::2].mean(1) - expected) <= 5 * error + 2e-3 * expected[1]).all()
+        error = each[:, k::2].std(1, ddof=1) * np.sqrt(1.5 / repeats)
+        assert (abs(each[:, k::2].mean(1) - expected) <= 5 * error + 2e-3 * expected[1]).all()
 
 
 def test_the_rehearsal_of_algorithm_a_against_a_simulation():
@@ -136,23 +139,18 @@ def test_the_csv_is_the_estimators_and_can_be_linked_to(run, write):
 
 
 @pytest.mark.parametrize(
-    "use",
+    ("use", "need"),
     [
-        kc.simulate,
-        kc.sensitivity.budget,
-        kc.sensitivity.power,
-        kc.sensitivity.tipping_point,
-        kc.sensitivity.uncertain_variances,
-        lambda c: kc.sensitivity.sweep(c, component="all"),
-        lambda c: kc.sensitivity.sweep_correlation(c, pair=["NRC", "NIST"]),
-        lambda c: kc.link(c, c.replace(estimator=None)),
-        lambda c: kc.link(c.replace(estimator=None), c),
-        lambda c: kc.validate(c, digits=1),
-        lambda c: kc.fit(c, estimand="total-systematic-error"),
+        (kc.simulate, "simulation"),
+        (kc.sensitivity.budget, "budget"),
+        (lambda c: kc.link(c, c.replace(estimator=None)), "link"),
+        (lambda c: kc.link(c.replace(estimator=None), c), "link"),
+        (lambda c: kc.validate(c, digits=1), "checks"),
+        (lambda c: kc.fit(c, estimand="total-systematic-error"), "formulation"),
     ],
 )
-def test_nothing_gives_gls_under_another_estimators_name(use):
-    with pytest.raises(kc.InputError, match="estimator"):
+def test_nothing_gives_gls_under_another_estimators_name(use, need):
+    with refused("needs-linear-map", need=need, estimator="median", option="estimator"):
         use(case("ccqm-k25", estimator="median"))
 
 

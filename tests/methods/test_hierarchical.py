@@ -6,12 +6,13 @@ import pytest
 from scipy import special
 
 import kcbayes as kc
-from kcbayes.methods.catalogue import estimator_of
+from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
 from kcbayes.methods.hierarchical import Hierarchical
-from kcbayes.gls.normal_equations import FreeBatch
+from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.repeats import Repeats
-from tests.cases import case, frame, mixed_case, notes
+from kcbayes.protocol.protocol import Protocol
+from tests.cases import case, found, frame, mixed_case
 from tests.oracle import Oracle
 
 TABLE = pd.DataFrame(
@@ -88,9 +89,10 @@ def test_several_artefacts(law, whole, monkeypatch):
     """Either side's Monte Carlo error is up to 2 % of u, since τ² has a long tail."""
     monkeypatch.setattr(Hierarchical, "_effects_suffice", not whole)
     c = kc.Comparison.from_frame(TABLE, exclude="F", estimator=f"hierarchical-{law}", **OPTIONS)
-    fit = plain_fit(c, 1, 8000 if whole else 40_000)
+    fit = plain_fit(method_of(c), 1, 8000 if whole else 40_000)
     assert_near(fit, by_importance(law), 4 * 0.02)
-    assert ("R-hat" if whole else "Monte Carlo error") in notes(fit)
+    on_the_run = ("convergence", "poor-run") if whole else ("monte-carlo-error",)
+    assert any(found(fit, code) for code in on_the_run)
 
 
 def unshrunk(exact):
@@ -101,7 +103,7 @@ def unshrunk(exact):
 
 @pytest.mark.parametrize(("name", "variances"), [("ccqm-k25", "uncertain"), ("loops", "known")])
 def test_the_estimator_is_the_exact_posterior_with_unshrunk_doe(name, variances):
-    fit = plain_fit(case(name, estimator="hierarchical-normal", offset=2), 1)
+    fit = plain_fit(method_of(case(name, estimator="hierarchical-normal", offset=2)), 1)
     exact = kc.exact_posterior(case(name, offset=2), variances=variances)
     for variable, values in unshrunk(exact).items():
         np.testing.assert_allclose(fit[variable], values, rtol=1e-9, err_msg=variable)
@@ -114,9 +116,9 @@ def test_the_estimator_is_the_exact_posterior_with_unshrunk_doe(name, variances)
 def test_the_chains_over_the_effects_agree_with_the_quadrature(law, outlier, monkeypatch):
     table = frame("ccqm-k25").assign(value=lambda t: t.value + outlier * (t.index == 1))
     c = kc.Comparison.from_frame(table, exclude="IRMM", estimator=f"hierarchical-{law}")
-    exact = plain_fit(c, 1)
+    exact = plain_fit(method_of(c), 1)
     monkeypatch.setattr(Hierarchical, "_has_quadrature", False)
-    fit = plain_fit(c, 1, 60_000)
+    fit = plain_fit(method_of(c), 1, 60_000)
     for kind in ("reference_value", "doe"):
         for name in (kind, f"{kind}_lower", f"{kind}_upper"):
             # The ends lie in long tails, with a Monte Carlo error of up to 2 % of u.
@@ -130,11 +132,12 @@ def test_a_batch_of_normal_effects_is_the_exact_posterior(seed):
     table, options = mixed_case(seed)
     options |= {"weights": None, "dark": None, "exclude": None, "estimator": "hierarchical-normal"}
     c = kc.Comparison.from_frame(table, **options)
-    estimator = estimator_of(c)
-    expected = estimator.fitted(0, None).quoted
-    found = estimator.batch(estimator.observed, c.included, None, with_doe=True)
+    method = method_of(c)
+    exact = method.estimate(0, Runner(seed=0))
+    batch = method.of_effects(method.base.observed, Protocol.of(c), None, with_doe=True)
+    in_batch, expected = (np.array([x.value, x.u, *x.ends]) / exact.u for x in (batch, exact))
     # The batch's shorter grid leaves out a thousandth of τ²'s tail.
-    np.testing.assert_allclose(np.array(found) / expected.u, expected / expected.u, atol=2e-3)
+    np.testing.assert_allclose(in_batch, expected, atol=2e-3)
 
 
 def test_a_batch_has_the_posteriors_of_its_own_reported_uncertainties():
@@ -143,15 +146,14 @@ def test_a_batch_has_the_posteriors_of_its_own_reported_uncertainties():
         np.random.default_rng(1),
         frame("ccqm-k25"),
     )
-    estimator = estimator_of(c)
-    batch = Repeats(estimator.base)(rng, 12, np.array([1.0]))
-    assert isinstance(batch, FreeBatch)
-    found, scores = estimator.batch(batch, c.included, rng, with_doe=False), []
-    for k, (x, S) in enumerate(zip(batch.effects[0], batch.effects_covariance, strict=True)):
+    method = method_of(c)
+    batch = Repeats(method.base)(rng, 12, np.array([1.0]))
+    (lower, upper), scores = method.of_batch(batch, Protocol.of(c), rng, with_doe=False).ends, []
+    for k, (x, S) in enumerate(zip(batch.values[0], batch.covariance, strict=True)):
         drawn = kc.Comparison.from_frame(table.assign(value=x, u=np.sqrt(S.diagonal())))
         exact = kc.exact_posterior(drawn, variances="uncertain")
         ends = np.r_[exact["reference_value_lower"], exact["reference_value_upper"]]
-        scores.append((np.r_[found.lower[0, k], found.upper[0, k]] - ends) / np.ptp(ends))
+        scores.append((np.r_[lower[0, k], upper[0, k]] - ends) / np.ptp(ends))
     # So few sweeps leave an end some 3 % of the interval off, but without a bias.
     assert np.abs(np.mean(scores, 0)).max() < 4 * 0.03 / np.sqrt(12)
     assert np.abs(scores).max() < 4 * 0.03

@@ -6,8 +6,9 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
+from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
-from tests.cases import ESTIMATORS, ONE_ARTEFACT, case, comparison, notes, single
+from tests.cases import ESTIMATORS, ONE_ARTEFACT, case, comparison, finding, found, refused, single
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8, 7.0]), np.array([0.2, 0.4, 0.3, 0.25, 0.5, 0.6])
 INSIDE = np.arange(6) < 5
@@ -22,14 +23,14 @@ def fitted(estimator, **options):
 
 
 def quick(values, u, estimator, **options):
-    return plain_fit(single(values, u, estimator=estimator, **options), 1, 1000)
+    return plain_fit(method_of(single(values, u, estimator=estimator, **options)), 1, 1000)
 
 
 def assert_sampled(fit, draws):
     """Each of two standard deviations has an error of 1 / √(2 draws), or more with long tails."""
     error = np.sqrt((stats.kurtosis(draws) + 2) / (4 * len(draws)) * 2)
-    found = np.r_[fit["u_reference_value"], fit["u_doe"]]
-    assert (np.abs(found / draws.std(0) - 1) < 4 * error).all()
+    u = np.r_[fit["u_reference_value"], fit["u_doe"]]
+    assert (np.abs(u / draws.std(0) - 1) < 4 * error).all()
 
 
 def dersimonian_laird(x, variance):
@@ -80,7 +81,7 @@ def test_the_linear_pools_interval(dof, scale):
     fit = fitted("linear-pool", dof=dof)
     ends = np.r_[fit["reference_value_lower"], fit["reference_value_upper"]][:, None]
     np.testing.assert_allclose(stats.t.cdf(ends, dof, X[:5], scale * U[:5]).mean(1), [0.025, 0.975])
-    assert ("has no variance" in notes(fit)) == (dof <= 2)
+    assert bool(found(fit, "pool-without-variance")) == (dof <= 2)
 
 
 def test_algorithm_a_is_hubers_second_proposal():
@@ -105,17 +106,19 @@ def test_the_weighted_medians_bootstrap():
     value = weighted_median(X[:5], w)
     tau2 = np.median((1.4826 * (X[:5] - value)) ** 2 - U[:5] ** 2)
     assert (fit["reference_value"].item(), fit["tau"].item()) == pytest.approx((value, tau2**0.5))
-    for spread, found in ((tau2, fit), (0, fit.assign(u_doe=fit["u_doe_without_tau"]))):
+    for spread, own in ((tau2, fit), (0, fit.assign(u_doe=fit["u_doe_without_tau"]))):
         x = rng.normal(0, np.sqrt(U**2 + spread), (DRAWS // 2, 6))
         value = np.array([[weighted_median(row[:5], w)] for row in x])
-        found = found if spread else found.assign(u_reference_value=("artefact", value.std(0)))
-        assert_sampled(found, np.hstack([value, x - value]))
+        own = own if spread else own.assign(u_reference_value=("artefact", value.std(0)))
+        assert_sampled(own, np.hstack([value, x - value]))
 
 
 def test_at_exactly_half_the_weight_it_is_the_midpoint():
     assert quick([1, 2, 4, 8, 9, 30], 0.3, "weighted-median")["reference_value"] == 6
     assert quick([1, 2, 4], [1, 2**0.5, 2**0.5], "weighted-median")["reference_value"] == 1.5
-    assert "over half of the weight" in notes(quick([1, 2, 4], [1, 2, 2], "weighted-median"))
+    dominant = finding(quick([1, 2, 4], [1, 2, 2], "weighted-median"), "dominant-weight")
+    assert dominant.where == {"participant": "A"}
+    assert dominant.data["weight"] == pytest.approx(2 / 3)
 
 
 def test_the_median_propagates_correlated_errors():
@@ -168,8 +171,8 @@ def test_a_change_of_unit_and_of_origin(estimator):
         moved = quick(factor * X + origin, factor * U, estimator, exclude="F")
         u = plain["u_reference_value"].item()
         for name in SIZES + PLACES:
-            found = (moved[name] - origin * (name in PLACES)) / factor
-            np.testing.assert_allclose(found, plain[name], rtol=0, atol=1e-4 * u, err_msg=name)
+            back = (moved[name] - origin * (name in PLACES)) / factor
+            np.testing.assert_allclose(back, plain[name], rtol=0, atol=1e-4 * u, err_msg=name)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -188,7 +191,7 @@ def test_algorithm_a_says_when_ties_leave_it_no_spread():
     fit = quick([5, 5, 5, 5, 5, 7], 0.1, "algorithm-a")
     assert (fit["reference_value"], fit["robust_sd"]) == (5, 0)
     assert fit["u_reference_value"] == pytest.approx(0.1 / np.sqrt(5))
-    assert "Warning: so many values are tied" in notes(fit)
+    assert finding(fit, "tied-values").level == "warning"
     assert quick([5, 5, 5, 6, 7], 0.1, "algorithm-a")["robust_sd"] > 0.5
 
 
@@ -199,8 +202,8 @@ def test_two_participants(estimator):
     assert fit["doe_others"].isnull().all()
     is_unbounded = estimator.startswith("hierarchical")
     assert np.isinf(fit["u_reference_value"]) == fit["en"].isnull().all() == is_unbounded
-    assert ("Quote the intervals" in notes(fit)) == is_unbounded
-    with pytest.raises(kc.InputError, match="at least two"):
+    assert bool(found(fit, "infinite-posterior-variance")) == is_unbounded
+    with refused("estimator-needs-two", estimator=estimator):
         kc.fit(single([1, 2], 0.2, estimator=estimator, exclude="B"))
 
 
@@ -221,8 +224,8 @@ def test_doe_others_is_the_doe_when_excluded(estimator):
     np.testing.assert_allclose(fit["doe"], X - fit["reference_value"].item())
     for name in "AF":
         alone = kc.fit(c.replace(exclude=["F", name]), **drawn).sel(participant=name)
-        found = fit[["doe_others", "u_doe_others"]].sel(participant=name).to_array()
-        np.testing.assert_allclose(found, alone[["doe", "u_doe"]].to_array())
+        others = fit[["doe_others", "u_doe_others"]].sel(participant=name).to_array()
+        np.testing.assert_allclose(others, alone[["doe", "u_doe"]].to_array())
 
 
 @pytest.mark.parametrize("estimator", ["gls", *ONE_ARTEFACT, "hierarchical-normal"])
@@ -245,38 +248,48 @@ def test_gls_has_the_interval_that_is_rehearsed():
 
 @pytest.mark.parametrize("estimator", ONE_ARTEFACT)
 def test_several_artefacts_are_refused_and_ignored_correlations_are_named(estimator):
-    with pytest.raises(kc.InputError, match="defined for one artefact"):
+    with refused("estimator-needs-one-artefact", estimator=estimator):
         kc.fit(case("sir", estimator=estimator))
-    said = notes(quick(X, U, estimator, correlations=[("A", "B", 0.5)]))
-    assert ("ignores" in said) == (estimator != "knapp-hartung")
-    assert "ignores" not in notes(quick(X, U, estimator))
+
+    def on_correlations(**options):
+        fit = quick(X, U, estimator, **options)
+        return found(fit, "correlations-ignored") + found(fit, "correlations-only-in-draws")
+
+    assert bool(on_correlations(correlations=[("A", "B", 0.5)])) == (estimator != "knapp-hartung")
+    assert not on_correlations()
 
 
 @pytest.mark.parametrize(
-    ("estimator", "options", "message"),
+    ("estimator", "options", "code", "option"),
     [
-        ("median", {"weights": "equal"}, "Leave weights out"),
-        ("algorithm-a", {"dark": 0.3}, "Leave dark out"),
-        ("bootstrap", {"dark": "reml"}, "Leave dark out"),
-        ("hierarchical-normal", {"dark": "reml"}, "Leave dark out"),
-        ("linear-pool", {"bias": "none"}, "another way to the reference value"),
-        ("hierarchical-laplace", {"reference": "10.0(1)"}, "another way to the reference value"),
-        ("mean", {}, "estimator"),
+        ("median", {"weights": "equal"}, "estimator-has-own-weights", "weights"),
+        ("algorithm-a", {"dark": 0.3}, "estimator-has-own-tau", "dark"),
+        ("bootstrap", {"dark": "reml"}, "estimator-has-own-tau", "dark"),
+        ("hierarchical-normal", {"dark": "reml"}, "estimator-has-own-tau", "dark"),
+        ("linear-pool", {"bias": "none"}, "estimator-needs-free-bias", "bias"),
+        (
+            "hierarchical-laplace",
+            {"reference": "10.0(1)"},
+            "estimator-needs-free-bias",
+            "reference",
+        ),
+        ("mean", {}, "unknown-choice", "estimator"),
     ],
 )
-def test_options_that_would_do_nothing_are_refused(estimator, options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_options_that_would_do_nothing_are_refused(estimator, options, code, option):
+    with refused(code, option=option):
         kc.fit(single(X, U, estimator=estimator, **options))
 
 
 @pytest.mark.parametrize(
-    ("estimator", "values", "words"),
+    ("estimator", "values", "code", "level", "who"),
     [
-        ("algorithm-a", [5, 5.001, 4.999, 5, 5, 5, 5.3], "Warning: Algorithm A's u is only"),
-        ("hierarchical-normal", [5, 5, 5.001, 4.999, 4.8, 5.1, 5.3], "Warning: most results agree"),
-        ("knapp-hartung", [5, 5.1, 4.9, 5000], "(doe_others), D would be out"),
+        ("algorithm-a", [5, 5.001, 4.999, 5, 5, 5, 5.3], "u-below-stated", "warning", []),
+        ("hierarchical-normal", [5, 5, 5.001, 4.999, 4.8, 5.1, 5.3], "narrow-prior", "warning", []),
+        ("knapp-hartung", [5, 5.1, 4.9, 5000], "hidden-outlier", "note", ["D"]),
     ],
 )
-def test_a_misleading_figure_comes_with_a_note(estimator, values, words):
-    assert words in notes(kc.fit(single(values, 0.1, estimator=estimator)))
-    assert words not in notes(kc.fit(single([5, 5.1, 4.9, 5.2], 0.1, estimator=estimator)))
+def test_a_misleading_figure_comes_with_a_note(estimator, values, code, level, who):
+    said = finding(kc.fit(single(values, 0.1, estimator=estimator)), code)
+    assert (said.level, said.places("participant")) == (level, who)
+    assert not found(kc.fit(single([5, 5.1, 4.9, 5.2], 0.1, estimator=estimator)), code)

@@ -7,6 +7,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.gls.normal_equations import NormalEquations
 from kcbayes.gls.reduction import Reduction
+from kcbayes.problems.effects import Effects
 from kcbayes.protocol.protocol import Protocol
 from tests.cases import case, comparison, frame, random_case, single
 
@@ -15,7 +16,9 @@ def applied(c, values, u):
     """Return the choices, the estimates and their u for each row of values."""
     stated = Reduction.of(c.errors())
     batch = NormalEquations(stated)(u, (values - stated.centre[c.design.artefact])[None])
-    choices, ((deviation,), (variance,)) = Protocol.whole(c).apply(batch)
+    effects = Effects(batch.effects, batch.effects_covariance, batch.errors.C)
+    choices = effects.choices(Protocol.whole(c))
+    (deviation,), (variance,) = batch.constrained(choices.weights, choices.tau)
     return choices, stated.centre + deviation, np.sqrt(variance)
 
 
@@ -67,7 +70,10 @@ def test_either_solver_gives_what_a_new_evaluation_gives(weights):
     _, estimates, u = applied(c, values, [np.tile(s.u, (len(values), 1)) for s in c.sources])
     for k, again in enumerate(map(selected, values)):
         fit = kc.fit(again)
-        _, alone = Protocol.whole(c).apply(Reduction.of(again.errors()))
+        free = Reduction.of(again.errors())
+        effects = Effects(free.effects, free.effects_covariance, free.errors.C)
+        choices = effects.choices(Protocol.whole(c))
+        alone = free.constrained(choices.weights, choices.tau)
         for found in ((estimates[k], u[k]), (alone.estimate, alone.u)):
             expected = fit["estimate"], np.sqrt(np.diag(fit["covariance"]))
             np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)

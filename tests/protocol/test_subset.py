@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import kcbayes as kc
-from tests.cases import case, comparison, notes, single
+from tests.cases import case, comparison, finding, refused, single
 
 
 @pytest.mark.parametrize(
@@ -42,13 +42,13 @@ def test_several_artefacts():
     assert kc.fit(subset)["p_consistency"] >= 0.05
     for name in subset.excluded:
         assert kc.fit(subset.replace(exclude=set(subset.excluded) - {name}))["p_consistency"] < 0.05
-    assert "largest consistent subset" in notes(subset)
+    assert finding(subset, "subset-selected").places("participant") == list(subset.excluded)
 
 
 def test_it_says_when_it_cannot_finish_or_finds_nothing():
-    with pytest.raises(kc.InputError, match="could not finish"):
+    with refused("search-too-long"):
         kc.largest_consistent_subset(case("sir"), max_steps=10)
-    with pytest.raises(kc.InputError, match="No two"):
+    with refused("no-consistent-subset", significance=0.05):
         kc.largest_consistent_subset(
             comparison({"participant": ["A", "B"], "value": [0, 9], "u": 1})
         )

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import kcbayes as kc
+from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
 from tests.cases import case
 
@@ -45,7 +46,7 @@ def rounds_to(text):
 
 
 def figures(name, estimator, draws=None):
-    fit = plain_fit(case(name, estimator=estimator), 1, draws)
+    fit = plain_fit(method_of(case(name, estimator=estimator)), 1, draws)
     return [fit[figure].item() for figure in FIGURES]
 
 

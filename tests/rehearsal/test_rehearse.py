@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import kcbayes as kc
-from kcbayes.protocol import effort
+from kcbayes.methods import costs
 from tests.cases import case, comparison, finding, found, frame, random_case, single
 from tests.oracle import Oracle
 from tests.validation.joint import assert_joins
@@ -166,9 +166,9 @@ def test_a_validation_has_the_coverage_at_the_observed_spread():
 
 def test_a_table_that_is_too_large_takes_fewer_draws_or_none_and_says_so(monkeypatch):
     c = case("ccqm-k25", dark="mandel-paule")
-    monkeypatch.setattr(effort, "_SECONDS", {500: 1})
+    monkeypatch.setattr(costs, "_SECONDS", {500: 1})
     assert finding(kc.validate(c, draws=2000, seed=1), "few-rehearsed-draws").data["draws"] == 500
-    monkeypatch.setattr(effort, "_SECONDS", {})
+    monkeypatch.setattr(costs, "_SECONDS", {})
     v = kc.validate(c, draws=2000, seed=1)
     assert v["coverage_protocol"].isnull().all()
     assert outcome(v) == ("doubt", "not-rehearsed")

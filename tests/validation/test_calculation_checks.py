@@ -7,7 +7,7 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.gls.estimator import Estimator
 from kcbayes.model import design
-from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.models import solve
 from kcbayes.validation import calculation_checks, significance
 from kcbayes.validation.simulation import Experiment
 from tests.cases import case, comparison, finding, found, random_case, refused, single
@@ -95,7 +95,7 @@ def test_more_random_error_fails_the_covariance_but_not_the_inflation():
 
 
 def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
-    fitted = Fitted.of(case("loops"))
+    fitted = solve(case("loops"))
     faulty = Estimator(fitted.gls, [s for s in fitted.gls.errors.sources if s.name != "round"])
     check, _ = calculation_checks.same_estimators(
         fitted.gls, Experiment(fitted, None, "normal"), faulty, np.random.default_rng(1)
@@ -104,7 +104,7 @@ def test_unchanged_fails_when_one_estimator_leaves_out_the_rounds():
 
 
 def test_unchanged_fails_for_a_systematic_error_that_is_not_of_the_form_X_phi():
-    fitted = Fitted.of(case("sir"))
+    fitted = solve(case("sir"))
     random, phi = fitted.gls.errors.sources
     varying = replace(phi, u=phi.u * np.linspace(1, 1.01, len(phi.u)))
     faulty = Estimator(fitted.gls, [random, varying])

@@ -9,7 +9,8 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.finding import note
 from kcbayes.gls.reduction import Reduction
-from kcbayes.protocol import fitting
+from kcbayes.methods.fit import method_for, plain_fit
+from kcbayes.problems.free_bias import EffectsAsDoE
 from kcbayes.validation import given_fit
 from tests.cases import (
     DATA,
@@ -76,9 +77,7 @@ def test_each_variable_of_a_given_fit_is_judged(name):
 def test_a_fault_in_our_own_labelling_is_found(name, check, relative, monkeypatch):
     """No second fit can help here, since it would have the same fault."""
     c = rich(relative=relative, offset=0)
-    monkeypatch.setattr(
-        given_fit, "labelled_fit", lambda *a, **k: altered(fitting.labelled_fit(*a, **k), name)
-    )
+    monkeypatch.setattr(given_fit, "plain_fit", lambda method: altered(plain_fit(method), name))
     assert check in failed(c)
 
 
@@ -95,20 +94,20 @@ def test_our_own_estimates_are_judged_in_absolute_values(monkeypatch):
 
 
 def test_our_own_uncertainties_without_the_systematic_part_are_found(monkeypatch):
-    def without_A(fitted, **_):
-        return fitting.labelled_fit(fitted, estimand="total-systematic-error")
+    def without_A(method):
+        return plain_fit(method_for(method.comparison, estimand="total-systematic-error"))
 
-    monkeypatch.setattr(given_fit, "labelled_fit", without_A)
+    monkeypatch.setattr(given_fit, "plain_fit", without_A)
     assert failed(case("sir")) == {"covariance", "inflation", "coverage"}
 
 
 def test_our_own_uncertainty_by_artefact_is_sampled(monkeypatch):
-    def of_the_doe_alone(reduction, residual, doe, u_doe):
-        value, u = honest(reduction, residual, doe, u_doe)
-        return value, 0 * u + u_doe[:, None]
+    def of_the_doe_alone(fitted, doe, u_doe):
+        value, _ = honest(fitted, doe, u_doe)
+        return value, u_doe[fitted.cells.who] ** 2
 
-    honest = fitting.doe_by_artefact
-    monkeypatch.setattr(fitting, "doe_by_artefact", of_the_doe_alone)
+    honest = EffectsAsDoE.doe_of_cells
+    monkeypatch.setattr(EffectsAsDoE, "doe_of_cells", of_the_doe_alone)
     assert failed(case("sir")) == {"covariance"}
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.model.settings import RULES, TAU_ESTIMATORS
-from tests.cases import VERDICTS, case, comparison, notes, random_case, single
+from tests.cases import VERDICTS, case, comparison, finding, random_case, single
 
 
 def test_an_outlier_against_the_plain_mean_of_the_others():
@@ -48,4 +48,5 @@ def test_it_is_left_out_with_a_note_where_it_would_take_too_long():
     assert kc.fit(comparison(table))["doe_others"][0] == pytest.approx(-75.5)
     fit = kc.fit(comparison(table, dark="reml"))
     assert fit["doe_others"].isnull().all()
-    assert "doe_others was not computed" in notes(fit)
+    (reason,) = finding(fit, "others-not-computed").reasons
+    assert (reason.code, reason.data) == ("too-many-to-leave-out", {"most": 150})

@@ -5,7 +5,16 @@ from scipy import optimize, stats
 
 import kcbayes as kc
 from kcbayes.gls.formulations import METHODS
-from tests.cases import case, comparison, frame, notes, random_case, single
+from tests.cases import (
+    case,
+    comparison,
+    finding,
+    found,
+    frame,
+    random_case,
+    single,
+    warned,
+)
 from tests.oracle import Oracle, assert_same_fit
 
 
@@ -70,7 +79,7 @@ def test_fully_correlated_errors_take_their_correlated_partners_into_V0():
         oracle.Z @ oracle.A @ oracle.Z.T
     )
     G, shift = oracle.estimator(V)
-    with pytest.warns(UserWarning, match="less uncertainty than was stated"):
+    with warned("fully-correlated-risk"):
         c = comparison(table, varying_systematic="fully-correlated", **options)
     assert_same_fit(kc.fit(c), G @ oracle.y + shift, G @ V @ G.T)
 
@@ -103,7 +112,7 @@ def test_an_artefact_may_be_left_out_whole():
     fit = kc.fit(comparison(table | {"include": [True, False, True, False]}))
     np.testing.assert_allclose(fit["reference_value"], [2])
     assert list(fit["residual"].isnull()) == [False, True, False, True]
-    assert "y is in the fit, so it has no reference value" in notes(fit)
+    assert finding(fit, "artefact-not-in-fit").where == {"artefact": "y"}
 
 
 def test_cut_off_changes_only_the_weights():
@@ -117,7 +126,7 @@ def test_cut_off_changes_only_the_weights():
 
 def test_a_negative_minimum_variance_weight_is_noted():
     c = single([1, 2], [1, 3], weights="minimum-variance", correlations=[("A", "B", 0.9)])
-    assert "weight of B is negative" in notes(kc.fit(c))
+    assert finding(kc.fit(c), "negative-weight").where == {"participant": "B"}
 
 
 @pytest.mark.parametrize(
@@ -189,7 +198,7 @@ def test_a_relative_analysis_is_that_of_the_logarithms():
     np.testing.assert_allclose(fit["u_reference_value"] / fit["reference_value"], o.u[:17] / 1000)
     np.testing.assert_allclose(fit["doe"], o.estimate[o.delta] / 1000, atol=1e-12)
     assert (fit["reference_value"].units, fit["doe"].units) == ("kBq", "1")
-    assert "varies" not in notes(fit)
+    assert not found(fit, "systematic-varies")
 
 
 DRIFTING = pd.DataFrame(

@@ -6,9 +6,8 @@ import pytest
 import kcbayes as kc
 from kcbayes.gls import whitening
 from kcbayes.model import design
-from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.models import solve
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.problems.repeats import evaluated, refits
 from tests.cases import comparison, mixed_case
 from tests.oracle import General, assert_same_fit
 
@@ -48,11 +47,11 @@ def test_against_the_others_is_the_fit_without_each(seed):
 def test_a_batch_refits_each_draw_as_the_dense_solution_does(seed):
     table, options = mixed_case(seed)
     c = comparison(table, **options)
-    fitted = Fitted.of(c)
-    solve, factors = refits(fitted), np.array([[1.0], [0.4]])
-    u = [s.u * (factors if s.name == "random" else factors**0) for s in solve.errors.sources]
+    fitted = solve(c)
+    solver, factors = fitted.batch_solver(restates=True), np.array([[1.0], [0.4]])
+    u = [s.u * (factors if s.name == "random" else factors**0) for s in solver.errors.sources]
     y = np.pad(fitted.gls.y, (0, len(fitted.gls.expected) - len(fitted.gls.y)))
-    deviations, sd = evaluated(Protocol.of(c), solve(u, np.array([[y, y]])))
+    deviations, sd = solver(u, np.array([[y, y]])).solved(Protocol.of(c))
     for k, factor in enumerate(factors[:, 0]):
         oracle = General(table.assign(u_random=factor * table.u_random), **options)
         np.testing.assert_allclose(fitted.gls.origin + deviations[0, k], oracle.estimate, atol=1e-4)

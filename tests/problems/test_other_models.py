@@ -10,7 +10,7 @@ import kcbayes as kc
 from kcbayes.evaluation.measurand_results import summary_of
 from kcbayes.report.anonymity import Codes
 from kcbayes.validation import given_fit
-from tests.cases import EXAMPLES, case, comparison, mixed_case, notes, single
+from tests.cases import EXAMPLES, case, comparison, finding, mixed_case, notes, single
 
 
 def test_for_one_row_each_no_bias_is_the_minimum_variance_mean():
@@ -38,8 +38,8 @@ def test_a_wrong_fit_fails_in_these_models_too(options, variable, monkeypatch):
         fit = honest(*args, **keywords)
         return fit.assign({variable: fit[variable] + 0.001})
 
-    honest = given_fit.labelled_fit
-    monkeypatch.setattr(given_fit, "labelled_fit", wrong)
+    honest = given_fit.plain_fit
+    monkeypatch.setattr(given_fit, "plain_fit", wrong)
     c = single([4.6, 4.9, 4.75], [0.03, 0.1, 0.05], **options)
     assert not kc.validate(c, draws=200, seed=1)["passed"].all()
 
@@ -118,8 +118,9 @@ def test_the_instability_of_a_pilots_repeats_is_their_excess_variance():
     found = [fit[f"instability{end}"].item() ** 2 for end in ("", "_lower", "_upper")]
     assert found == pytest.approx(variances - 0.09)
     assert fit["testable"].values.tolist() == [False, False, True]
-    assert "cannot test P and A" in fit.attrs["verdict"]
-    assert "--instability reml" in kc.fit(comparison(UNSTABLE)).attrs["verdict"]
+    assert finding(fit, "untestable").places("participant") == ["P", "A"]
+    hint = finding(kc.fit(comparison(UNSTABLE)), "artefact-may-have-changed")
+    assert hint.where == {"option": "instability"}
 
 
 @pytest.mark.parametrize("none", ["", "-"])
