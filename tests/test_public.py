@@ -1,0 +1,82 @@
+"""What the manual promises of every public function, and of the codes that it lists."""
+
+import inspect
+import re
+
+import pytest
+
+import kcbayes as kc
+from tests.cases import DATA, FILES, ROOT, case, single
+
+
+def public_functions():
+    found = {name: getattr(kc, name) for name in kc.__all__}
+    for module in (kc.plot, kc.sensitivity, kc.gls, kc.bayes):
+        found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    found |= {name: getattr(kc.Comparison, name) for name in ("from_frame", "replace", "scaled")}
+    return {name: f for name, f in found.items() if inspect.isroutine(f)}
+
+
+@pytest.mark.parametrize("name", public_functions())
+def test_a_docstring_describes_every_parameter_and_has_an_example(name):
+    function = public_functions()[name]
+    text, parameters = inspect.getdoc(function), inspect.signature(function).parameters.values()
+    described = {x for line in re.findall(r"(?m)^ +([\w, ]+):", text) for x in line.split(", ")}
+    wanted = {p.name for p in parameters if p.kind != p.VAR_KEYWORD} - {"self"}
+    assert wanted <= described
+    assert ">>> " in text
+
+
+def test_every_function_of_a_comparison_is_declared_to_take_a_mapping():
+    for name, function in public_functions().items():
+        if parameter := inspect.signature(function).parameters.get("comparison"):
+            assert "Mapping" in str(parameter.annotation), name
+
+
+def error_of(function, *arguments, **keywords):
+    with pytest.raises(kc.InputError) as caught:
+        function(*arguments, **keywords)
+    return caught.value
+
+
+def k25_validated():
+    return kc.validate(case("ccqm-k25"), draws=500, seed=1)
+
+
+PROVOKED = {
+    "agreement": k25_validated,
+    "interval": k25_validated,
+    "calculation": k25_validated,
+    "consistency": lambda: kc.fit(case("ccqm-k25")),
+    "link": lambda: kc.link(single([1, 2, 3], 1.0), single([4, 5], 1.0), correlation=0.5),
+    "recommendation": lambda: kc.advise(single([1, 2], 1.0), draws=20, seed=1),
+    "subset-selected": lambda: kc.largest_consistent_subset(case("ccqm-k25")),
+    "tau-included": lambda: kc.fit(case("ccqm-k25", dark="reml")),
+    "dominant-weight": lambda: kc.fit(
+        single([1, 2, 3], [0.1, 1, 1], estimator="weighted-median"), draws=1000
+    ),
+    "empty-cell": lambda: error_of(kc.read, FILES / "refused" / "missing-u.csv"),
+    "negative-uncertainty": lambda: error_of(kc.read, FILES / "refused" / "negative-u.csv"),
+    "missing-coverage-factor": lambda: error_of(
+        kc.read, FILES / "refused" / "expanded-without-k.csv"
+    ),
+    "unknown-participant": lambda: error_of(case, "ccqm-k25", exclude="NSIT"),
+    "needs-linear-map": lambda: error_of(kc.simulate, case("ccqm-k25", estimator="median")),
+    "stored-note": lambda: kc.load(DATA / "format-2" / "estimator.nc"),
+}
+ROWS = re.findall(
+    r"(?m)^\| `([\w-]+)` \| (note|warning|error|answer) \|[^|]*\|([^|]*)\|([^|]*)\|$",
+    (ROOT / "docs" / "findings.md").read_text("utf-8"),
+)
+
+
+def test_the_manual_lists_the_codes_that_were_promised():
+    assert {code for code, *_ in ROWS} == PROVOKED.keys()
+
+
+@pytest.mark.parametrize(("code", "level", "where", "data"), ROWS, ids=[row[0] for row in ROWS])
+def test_a_promised_code_has_its_level_places_and_data(code, level, where, data):
+    found = next(each for each in kc.findings(PROVOKED[code]()) if each.code == code)
+    assert found.level == level
+    assert set(re.findall(r"`(\w+)`", where)) <= found.where.keys()
+    assert set(re.findall(r"`(\w+)`", data)) <= found.data.keys()
