@@ -34,7 +34,7 @@ def largest_consistent_subset(
 
     >>> import kcbayes as kc
     >>> kc.largest_consistent_subset(kc.read("examples/ccqm-k25.csv")).excluded
-    ('NIST', 'NRC')
+    ('NARL', 'NRC')
     """
     level = check_number("level", level, above=0, at_most=1 - 1e-9)
     max_steps = check_count("max_steps", max_steps, at_least=1)

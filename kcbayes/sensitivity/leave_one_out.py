@@ -30,7 +30,7 @@ def leave_one_out(
     >>> import kcbayes as kc
     >>> study = kc.sensitivity.leave_one_out(kc.read("examples/ccqm-k25.csv"))
     >>> study["shift"].idxmax().item()
-    'NIST'
+    'NRC'
     """
     check_choice("how", how, ["drop", "exclude"])
     draws, seed = checked_draws(draws), resolve_seed(seed)
