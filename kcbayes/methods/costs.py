@@ -5,19 +5,22 @@ constants are for one core. They were fitted to tables of 6 to 100 participants,
 factor of about two.
 """
 
+import math
 import sys
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, refusal
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.selection import MAX_STEPS
 from kcbayes.montecarlo.running import block_size, generator
-from kcbayes.problems.no_bias import has_one_result_each
+from kcbayes.problems.no_bias import searches_by_trial
 from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.protocol.subset_search import STEPS_A_TRIAL, are_independent
+from kcbayes.protocol.subset_search import STEPS_IN_A_BATCH, are_independent
 
 
 class Budget(NamedTuple):
@@ -186,6 +189,8 @@ def is_large(c: Comparison) -> bool:
 
 _TAU_MICROSECONDS = {"dersimonian-laird": 0.03, "mandel-paule": 0.08, "reml": 0.7}
 """For each participant."""
+_UNENDING = 1e6
+"""The microseconds of a search that did not end when it was tried out."""
 
 
 class Effort(NamedTuple):
@@ -223,7 +228,11 @@ class Effort(NamedTuple):
         if protocol.is_power_moderated:
             each += 0.1 * n
         own_matrix = protocol.selection or (protocol.is_minimum_variance and protocol.estimates_tau)
-        if own_matrix:
+        apart = None
+        if protocol.selection and not repeats.fitted.comparison.settings.has_bias:
+            apart = _Subsets.of(repeats, protocol, true_tau, variants)
+            each += apart.each
+        elif own_matrix:
             each += factorisation + _search(repeats, protocol, true_tau)
         numbers = repeats.numbers_a_draw + subsets * variants * (n**2 if own_matrix else size)
         cost = 0.01 * repeats.numbers_a_draw + subsets * variants * each
@@ -237,25 +246,18 @@ class Effort(NamedTuple):
         block = block_size(max(memory, 100 * cost + 50 * variants * method.microseconds))
         cost += variants * method.microseconds
         cost += 3 * subsets * factorisation / block
+        if apart is not None:
+            cost += apart.of_block(block) / block
         return cls(cost, block)
 
 
 def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:
-    """Return the microseconds that the search for a subset adds to each data set."""
+    """Return the microseconds that a search among one result of each participant takes."""
     if (selection := protocol.selection) is None:
         return 0.0
-    fitted, n = repeats.fitted, int(protocol.included.sum())
-    c, refit = fitted.comparison, 0.0
-    if repeats.solver.numbers_a_variant:
-        # Without a free bias, each subset that is chosen is solved apart from the others.
-        has_own_matrix = repeats.restates or fitted.instability is not None
-        a_matrix = 3 + 0.03 * c.listed.rows**2 if has_own_matrix else 0.0
-        refit = min(2**n, 1000) / 2 + 3 * a_matrix
-        if not has_one_result_each(c):
-            trials = min(2**n, selection.max_steps // STEPS_A_TRIAL)
-            return refit + trials * (0.3 + a_matrix / 4)
-    if are_independent(fitted.covariance_of_results):
-        return refit + 5 + 0.06 * n**3
+    fitted = repeats.fitted
+    if fitted.comparison.settings.reference or are_independent(fitted.covariance_of_results):
+        return float(5 + 0.06 * protocol.included.sum() ** 3)
     # The steps for correlated results depend on their spread, so a few draws try them out.
     batch = repeats(generator(0), 4, np.array([true_tau]))
     for steps in (50, 150, 500, 1500, 5000):
@@ -263,5 +265,68 @@ def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:
             batch.solved(replace(protocol, selection=selection._replace(max_steps=steps)))
         except InputError:
             continue
-        return refit + 8.0 * steps
-    return 1e6
+        return 8.0 * steps
+    return _UNENDING
+
+
+_PILOT_DRAWS = 8
+_PILOT_SECONDS, _LONGEST_SECONDS = 2, 30
+"""For trying out a search by trial, and for its fewest draws. Both grow with ``max_steps``."""
+
+
+class _Subsets(NamedTuple):
+    """The microseconds to find and solve subsets without a free bias, where each has its own fit.
+
+    Attributes:
+        each: for one data set.
+        trials: for the subsets that a block tries, whichever of its data sets need them.
+        a_solution: for each subset that is chosen in a block.
+        chosen, possible: how many subsets ``_PILOT_DRAWS`` draws chose, and how many there are.
+    """
+
+    each: float
+    trials: float = 0
+    a_solution: float = 0
+    chosen: int = 0
+    possible: int = 0
+
+    def of_block(self, draws: int) -> float:
+        """Return the microseconds that a block takes beyond those for its data sets."""
+        # Ever more of the data sets choose a subset that another has chosen.
+        chosen = min(self.chosen * (draws / _PILOT_DRAWS) ** 0.75, self.possible)
+        return float(self.trials + chosen * self.a_solution)
+
+    @classmethod
+    def of(cls, repeats: Repeats, protocol: Protocol, true_tau: float, variants: int) -> Self:
+        """Return the times, from how far the search goes in a few draws, or refuse a slow one."""
+        assert protocol.selection is not None
+        fitted, selection, n = repeats.fitted, protocol.selection, int(protocol.included.sum())
+        rows, patience = fitted.comparison.listed.rows, max(selection.max_steps / MAX_STEPS, 1)
+        a_matrix = 1 + 0.01 * rows**2 + 1.5e-4 * rows**3
+        a_trial, a_test, each = 100 + 1.5 * a_matrix, 0.1 + 0.01 * rows, 0.0
+        if repeats.restates or fitted.instability is not None:
+            a_test, each = a_matrix, 5 * a_matrix
+        # A few subsets are set up once, and serve every block.
+        a_solution = (700 if n < 10 else 2000) + 5 * a_matrix
+
+        if by_trial := searches_by_trial(fitted):
+            in_the_pilot = a_trial + 200 + _PILOT_DRAWS * variants * a_test / 4
+            steps = STEPS_IN_A_BATCH * patience * 1e6 * _PILOT_SECONDS / in_the_pilot
+            selection = selection._replace(max_steps=min(selection.max_steps, int(steps)))
+        elif (each := each + _search(repeats, protocol, true_tau)) >= _UNENDING:
+            return cls(each)
+        # The rehearsed spreads lie closer together near 0.
+        batch = repeats(generator(0), _PILOT_DRAWS, true_tau * np.linspace(1, 0, variants) ** 2)
+        found = replace(protocol, selection=selection).subset(batch)
+        found = found.reshape(-1, found.shape[-1])
+        chosen = len(np.unique(found, axis=0))
+        if not by_trial:
+            return cls(each, 0, a_solution, chosen, 2**n)
+
+        # The trials until a subset of each size is found. Of many draws, some go one size further.
+        trials = list(accumulate(math.comb(n, size) for size in range(n, -1, -1)))[::-1]
+        sizes = found.sum(axis=1)
+        each += a_test * float(np.mean([trials[size] for size in sizes]))
+        if 1e-6 * FEWEST_DRAWS * variants * each > patience * _LONGEST_SECONDS:
+            raise refusal("search-too-long-to-repeat")
+        return cls(each, a_trial * trials[max(sizes.min() - 1, 0)], a_solution, chosen, 2**n)

@@ -4,11 +4,11 @@ The reference values are estimated, or given. An excluded participant's rows lea
 subset has a least-squares problem of its own, and there are no weights to choose.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -37,25 +37,56 @@ from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.instability import Instability
 from kcbayes.protocol.protocol import Problem, Protocol
-from kcbayes.protocol.subset_search import consistent_subset, subset_by_trial
+from kcbayes.protocol.subset_search import (
+    STEPS_IN_A_BATCH,
+    are_independent,
+    consistent_subset,
+    subset_by_trial,
+)
 from kcbayes.protocol.tau import Contrasts
 
-
-def has_one_result_each(c: Comparison) -> bool:
-    """Return whether each participant has one row, of one value that is not given.
-
-    A free bias would then change no χ² of consistency, so its quick search finds the subset.
-    """
-    design = c.design
-    return design.is_plain_mean and design.rows == len(design.participants) and design.given is None
+_KEPT_NUMBERS = 10**7
+"""The most that a solver keeps of the matrices for other subsets, which it could make again."""
+_MOST_SOLVERS = 4096
 
 
-def _subset_of_results(
-    errors: ErrorModel, y: Array, included: Mask, level: float, max_steps: int
-) -> Mask:
-    """Return the largest consistent subset, where the rows are one for each participant."""
-    results = sums(y, errors.design.participant, len(errors.design.participants))
-    return consistent_subset(results, errors.own_random + errors.A, included, level, max_steps)
+class _Results(NamedTuple):
+    """The covariance of one result for each participant, and the u of any value to agree with."""
+
+    covariance: Array
+    u_given: float | None
+
+    @classmethod
+    def of(cls, c: Comparison, listed: ErrorModel) -> Self | None:
+        """Return them for the errors of the listed rows, or None if each subset needs a fit.
+
+        That is unless the rows measure one value, or are independent but for one given value.
+        """
+        design = c.design
+        if design.rows > len(design.participants) or design.covariates:
+            return None
+        errors = listed.take(c.used)
+        if design.given is None:
+            return cls(errors.own_random + errors.A, None) if design.is_plain_mean else None
+        own, u_given = list(errors.sources), 0.0
+        if len(design.artefacts) == 1:
+            given = next(source for source in own if source.kind == "given")
+            own, u_given = [source for source in own if source is not given], given.u.flat[0]
+        covariance = errors.of_own_means(own)
+        return cls(covariance, u_given) if are_independent(covariance) else None
+
+    def subset(self, c: Comparison, y: Array, included: Mask, level: float, steps: int) -> Mask:
+        """Return the largest consistent subset for the listed rows, less any given values."""
+        x = sums(y[..., c.used], c.design.participant, len(c.participants))
+        found = consistent_subset(x, self.covariance, included, level, steps, self.u_given)
+        if self.u_given is None:
+            return found
+        return np.asarray(found & (found.sum(axis=-1, keepdims=True) > 1))
+
+
+def searches_by_trial(fitted: Fitted) -> bool:
+    """Return whether the search for a subset, without a free bias, has to try one after another."""
+    return _Results.of(fitted.comparison, fitted.listed) is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +114,8 @@ class Rows(Problem):
         return Contrasts.of(*Projection(errors, False).contrasts(self.y[rows], of_participants))
 
     def consistent_subset(self, included: Mask, level: float, max_steps: int) -> Mask:
-        if has_one_result_each(c := self.comparison):
-            errors, y = self.errors.take(c.used), self.y[c.used]
-            return _subset_of_results(errors, y, included, level, max_steps)
+        if (results := _Results.of(self.comparison, self.errors)) is not None:
+            return results.subset(self.comparison, self.y, included, level, max_steps)
 
         def p_of(subset: Mask, _: Mask) -> Array:
             return np.array([self.test(subset).p])
@@ -163,18 +193,29 @@ class NoBias(Fitted):
         if protocol.included.sum() * c.listed.rows * c.design.size > MAX_REFITTED_NUMBERS:
             raise refusal("too-large-to-refit-for-each")
         doe, u = self.gls.deviation[delta].copy(), self.gls.u[delta].copy()
-        if protocol.is_linear and not len(c.design.estimated):
+        if self.protocol.is_linear and not len(c.design.estimated):
             return doe, u  # Nobody has a part in a given reference value.
         for i in np.flatnonzero(protocol.included):
-            rest = protocol.without(np.arange(len(doe)) == i)
-            other = self.among(rest.included)
-            if other is not None and rest.selection:
-                other = self.among(rest.subset(other.problem))
+            other = self._selected(protocol.without(np.arange(len(doe)) == i))
             if other is None:
                 doe[i] = u[i] = np.nan
             else:
                 doe[i], u[i] = other.gls.deviation[delta][i], other.gls.u[delta][i]
         return doe, u
+
+    def _selected(self, protocol: Protocol) -> Self | None:
+        """Return the solution for a protocol's participants and any subset of them, or None.
+
+        Each search starts from a fit of its own, which may estimate the instability again.
+        """
+        fitted = self.among(protocol.included)
+        if (selection := protocol.selection) is not None:
+            for level in selection.levels:
+                if fitted is None:
+                    break
+                search, included = fitted.problem.consistent_subset, fitted.protocol.included
+                fitted = self.among(search(included, level, selection.max_steps))
+        return fitted
 
     def batch_solver(self, restates: bool) -> BatchSolver:
         return _Solver(self)
@@ -198,6 +239,7 @@ class _Solver(DenseSolver):
         self.numbers_a_variant = 3 * design.size * len(gls.y)
         self._solvers: dict[bytes, _Solver | None] = {}
         self._bases: dict[bytes, Matrix] = {}
+        self._most_kept = _KEPT_NUMBERS // len(self.X) ** 2
 
     def __call__(self, u: Sequence[Matrix] | None, data: Array) -> "_RowsBatch":
         errors, rows = self.errors if u is None else self.errors.restated(u), len(self.X)
@@ -209,17 +251,22 @@ class _Solver(DenseSolver):
         """Return the solver for some participants, or None if their rows give no solution."""
         if np.array_equal(included, self.fitted.protocol.included):
             return self
-        if (key := included.tobytes()) not in self._solvers:
-            fitted = self.fitted.among(included)
-            self._solvers[key] = None if fitted is None else _Solver(fitted)
-        return self._solvers[key]
+        if (key := included.tobytes()) in self._solvers:
+            return self._solvers[key]
+        fitted = self.fitted.among(included)
+        solver = None if fitted is None else _Solver(fitted)
+        if len(self._solvers) < min(self._most_kept // 4, _MOST_SOLVERS):
+            self._solvers[key] = solver
+        return solver
 
     def basis(self, included: Mask) -> Matrix:
         """Return a basis of the residuals of some participants' rows."""
-        if (key := included.tobytes()) not in self._bases:
-            rows = self.fitted.problem.of(included)
-            self._bases[key] = residual_basis(self.errors, rows, free=False)
-        return self._bases[key]
+        if (key := included.tobytes()) in self._bases:
+            return self._bases[key]
+        basis = residual_basis(self.errors, self.fitted.problem.of(included), free=False)
+        if len(self._bases) < self._most_kept:
+            self._bases[key] = basis
+        return basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,17 +295,24 @@ class _RowsBatch(Batch):
 
     def consistent_subset(self, included: Mask, level: float, max_steps: int) -> Mask:
         """Return each data set's subset, with its instability as estimated before the search."""
-        c, shape = self.solver.fitted.comparison, self.y.shape[:-1]
-        errors, everyone = self.errors, included.reshape(-1, included.shape[-1]).sum(axis=0) > 0
+        c, shape, errors = self.solver.fitted.comparison, self.y.shape[:-1], self.errors
+        candidates = np.broadcast_to(included, (*shape, len(c.participants)))
+        if self.solver.of_visits and included.ndim > 1:
+            found = np.zeros_like(candidates)
+            for subset, has_it, part in self._by_subset(candidates):
+                found[has_it] = part.consistent_subset(subset, level, max_steps)
+            return found
         if self.solver.of_visits:
-            errors = errors.with_instability(self._among(everyone)._instability)
-        if has_one_result_each(c):
-            y = self.y[..., c.used]
-            return _subset_of_results(errors.take(c.used), y, included, level, max_steps)
+            errors = errors.with_instability(self._among(included)._instability)
+        if (results := _Results.of(c, errors)) is not None:
+            return results.subset(c, self.y, included, level, max_steps)
         V = row_covariance([source for source in errors.sources if source.kind != "artefact"])
-        candidates = np.broadcast_to(included, (*shape, len(everyone))).reshape(-1, len(everyone))
-        found = subset_by_trial(self._p_of_subsets(V), candidates, level, max_steps)
-        return found.reshape(*shape, -1)
+        flat = candidates.reshape(-1, len(c.participants))
+        try:
+            found = subset_by_trial(self._p_of_subsets(V), flat, level, max_steps, STEPS_IN_A_BATCH)
+        except InputError:
+            raise refusal("search-too-long-to-repeat") from None
+        return found.reshape(candidates.shape)
 
     def _p_of_subsets(self, V: Array) -> Callable[[Mask, Mask], Array]:
         """Return a function from a subset, and some of the flattened data sets, to their p."""
@@ -280,14 +334,19 @@ class _RowsBatch(Batch):
             return self._among(protocol.included)._solved(protocol)
         shape, size = self.y.shape[:-1], self.errors.design.size
         estimates, u = np.full((2, *shape, size), np.nan)
-        chosen = protocol.subset(self).reshape(-1, len(protocol.included))
-        subsets, which = np.unique(chosen, axis=0, return_inverse=True)
+        for included, has_it, part in self._by_subset(protocol.subset(self)):
+            estimates[has_it], u[has_it] = part._solved(replace(protocol, included=included))
+        return estimates, u
+
+    def _by_subset(self, chosen: Mask) -> Iterator[tuple[Mask, Mask, Self]]:
+        """Yield each chosen subset that has a solution, which data sets chose it, and those."""
+        subsets, which = np.unique(
+            chosen.reshape(-1, chosen.shape[-1]), axis=0, return_inverse=True
+        )
         for k, included in enumerate(subsets):
             if (solver := self.solver.among(included)) is not None:
-                has_it = which.reshape(shape) == k
-                part = self._part(has_it, solver)
-                estimates[has_it], u[has_it] = part._solved(replace(protocol, included=included))
-        return estimates, u
+                has_it = which.reshape(chosen.shape[:-1]) == k
+                yield included, has_it, self._part(has_it, solver)
 
     def _among(self, included: Mask) -> Self:
         """Return the same data sets, to be solved with some participants."""

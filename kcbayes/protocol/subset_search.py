@@ -10,16 +10,22 @@ from scipy import special
 from kcbayes.arrays import Array, Codes, Mask, Matrix, Vector, chunks, diagonal
 from kcbayes.errors import refusal
 
-STEPS_A_TRIAL = 100
-"""What a subset that needs a fit of its own counts towards ``max_steps``."""
+STEPS_A_TRIAL, STEPS_IN_A_BATCH = 100, 25
+"""What a subset that needs a fit of its own counts towards ``max_steps``. A batch's is quicker."""
 
 
 def consistent_subset(
-    effects: Array, covariance: Array, included: Mask, level: float, max_steps: int
+    effects: Array,
+    covariance: Array,
+    included: Mask,
+    level: float,
+    max_steps: int,
+    u_given: float | None = None,
 ) -> Mask:
     """Return those of the included that form the subset, for each data set of a batch.
 
-    Ties go to the smallest χ². Where no two are consistent, the subset is empty.
+    Ties go to the smallest χ². Where no two are consistent, the subset is empty. With ``u_given``,
+    the effects are independent, and must also agree with a value 0 that has this uncertainty.
     """
     shape = np.broadcast_shapes(effects.shape, covariance.shape[:-1], included.shape)
     n = shape[-1]
@@ -31,19 +37,25 @@ def consistent_subset(
         sets = np.flatnonzero(sizes == size)[:, None]
         members = np.nonzero(subsets[sets[:, 0]])[1].reshape(-1, size)
         among = x[sets, members], S[sets[..., None], members[..., None], members[:, None]]
-        bounds = np.r_[-np.inf, special.chdtri(np.arange(1, size), level)]
+        dof = np.arange(1, size) if u_given is None else np.arange(2, size + 1)
+        bounds = np.r_[-np.inf, special.chdtri(dof, level)]
         if not are_independent(among[1]):
             pairs = zip(*among, strict=True)
             subsets[sets, members] = [_Search(*pair, max_steps).largest(bounds) for pair in pairs]
         elif size**2 // 2 > max_steps:
             raise refusal("search-too-long")
         else:
-            subsets[sets, members] = _by_ranking(among[0], np.sqrt(diagonal(among[1])), bounds)
+            u = np.sqrt(diagonal(among[1]))
+            subsets[sets, members] = _by_ranking(among[0], u, bounds, u_given)
     return subsets.reshape(shape)
 
 
 def subset_by_trial(
-    p_of: Callable[[Mask, Mask], Array], included: Mask, level: float, max_steps: int
+    p_of: Callable[[Mask, Mask], Array],
+    included: Mask,
+    level: float,
+    max_steps: int,
+    steps_a_trial: int = STEPS_A_TRIAL,
 ) -> Mask:
     """Return the subsets of data sets × participants, by testing every one from the largest down.
 
@@ -53,7 +65,7 @@ def subset_by_trial(
     members, everyone = np.flatnonzero(included.any(axis=0)), np.arange(included.shape[1])
     found, searching, steps = np.zeros_like(included), included.sum(axis=1) > 0, 0
     for size in range(len(members), 1, -1):
-        if (steps := steps + STEPS_A_TRIAL * math.comb(len(members), size)) > max_steps:
+        if (steps := steps + steps_a_trial * math.comb(len(members), size)) > max_steps:
             raise refusal("search-too-long")
         best = np.zeros(len(included))
         for chosen in itertools.combinations(members, size):
@@ -73,20 +85,22 @@ def are_independent(covariance: Array) -> bool:
     return bool(np.count_nonzero(covariance) == variance.size and variance.all())
 
 
-def _by_ranking(x: Matrix, u: Matrix, bounds: Vector) -> Mask:
+def _by_ranking(x: Matrix, u: Matrix, bounds: Vector, u_given: float | None) -> Mask:
     """Search data sets × independent results. ``bounds`` is the largest χ² for each size.
 
     The best subset of a size is the results nearest to its own mean in units of u. Their ranking
     changes only where two are equally near, so one trial mean between each such pair of points
-    finds it.
+    finds it. A given value 0, with ``u_given``, is one more result that is in every subset.
     """
-    x, n = x - np.median(x, axis=1, keepdims=True), x.shape[1]
+    if u_given is None:
+        x = x - np.median(x, axis=1, keepdims=True)
+    n = x.shape[1]
     i, j = np.triu_indices(n, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         ties = [
             (x[:, i] * u[:, j] + s * x[:, j] * u[:, i]) / (u[:, j] + s * u[:, i]) for s in (1, -1)
         ]
-    ends = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+    ends = x.min(axis=1, keepdims=True, initial=0.0), x.max(axis=1, keepdims=True, initial=0.0)
     points = np.sort(np.nan_to_num(np.hstack([*ties, *ends])).clip(*ends))
     trials = (points[:, 1:] + points[:, :-1]) / 2
     least, best_trial = np.full(x.shape, np.inf), np.zeros(x.shape)
@@ -94,7 +108,11 @@ def _by_ranking(x: Matrix, u: Matrix, bounds: Vector) -> Mask:
         deviation = (x[:, None] - trials[:, part, None]) / u[:, None]
         order = np.argsort(np.abs(deviation), kind="stable")
         d, g = (np.take_along_axis(a, order, axis=-1) for a in (deviation, 1 / u[:, None]))
-        chi2 = (d**2).cumsum(-1) - (d * g).cumsum(-1) ** 2 / (g**2).cumsum(-1)
+        pull, precision = (d * g).cumsum(-1), (g**2).cumsum(-1)
+        chi2 = (d**2).cumsum(-1) - pull**2 / precision
+        if u_given is not None:
+            mean = trials[:, part, None] + pull / precision
+            chi2 += mean**2 / (u_given**2 + 1 / precision)
         found, trial = chi2.min(axis=1), np.take_along_axis(trials[:, part], chi2.argmin(axis=1), 1)
         least, best_trial = np.minimum(found, least), np.where(found < least, trial, best_trial)
     size = ((least <= bounds) * np.arange(1, n + 1)).max(axis=1, keepdims=True)

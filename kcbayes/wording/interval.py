@@ -265,8 +265,8 @@ def few_rehearsed_draws(draws: int) -> str:
 @sentence
 def repeats_without_subset(share: float) -> str:
     return (
-        f"In up to {100 * share:.2g} % of the rehearsed comparisons, no subset was consistent or "
-        "had any weight. The coverage is that of the others."
+        f"In up to {100 * share:.2g} % of the rehearsed comparisons, no subset was consistent, "
+        "or the subset gave no result. The coverage is that of the others."
     )
 
 

@@ -348,3 +348,15 @@ def tau_estimated_in_each_draw() -> str:
 @sentence
 def instability_estimated_in_each_draw() -> str:
     return "The instability was estimated again in each draw."
+
+
+# Any simulation of a subset without a free bias
+
+
+@sentence
+def search_too_long_to_repeat() -> str:
+    return (
+        "Without a free bias, the largest consistent subset of this table is found by fitting one "
+        "subset after another. The simulated comparisons need so many fits that it would take too "
+        "long. A dark uncertainty in place of the subset needs no search."
+    )
