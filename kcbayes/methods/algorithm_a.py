@@ -22,6 +22,8 @@ _FEW = 12
 class AlgorithmA(OfMeans):
     """The mean of the values, each clipped to 1.5 robust standard deviations from that mean."""
 
+    u_follows_scatter = True
+
     def estimate(self, draws: int, runner: Runner) -> Estimate:
         found, s = _robust_mean(self.means, 1e-13)
         spread = Variable((), float(s), "robust standard deviation", Units(self.comparison).doe)

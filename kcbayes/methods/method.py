@@ -92,11 +92,13 @@ class Method(ABC):
         needs_one_artefact: whether it is defined only for a plain mean of one artefact.
         fewest_included: the fewest participants with which its uncertainties are finite.
         is_quick: whether a fit takes no draws, and its DoE against the others hardly any time.
+        u_follows_scatter: whether its uncertainties grow with the results' scatter, without a τ.
     """
 
     needs_one_artefact: ClassVar[bool] = False
     fewest_included: ClassVar[int] = 1
     is_quick: ClassVar[bool] = False
+    u_follows_scatter: ClassVar[bool] = False
 
     def __init__(self, comparison: Comparison, base: Fitted) -> None:
         self.comparison, self.base, self.design = comparison, base, comparison.design

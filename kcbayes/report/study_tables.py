@@ -1,6 +1,8 @@
 """One short table for each sensitivity study."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,15 +24,15 @@ def choice_in_words(dim: str, label: str) -> str:
 def study_table(result: xr.Dataset) -> Table:
     """Return the table of a sensitivity study of any kind."""
     options, result = json.loads(result.attrs["options"]), as_quoted(result)
-    mode = f"weights {options.get('weights')}" if has_bias(result) else "no free bias"
+    mode, drawn = _mode(result, options), _drawn(options)
     match result.attrs["kind"]:
         case "sweep":
             whose = f" of {listing(options['participants'])}" if options["participants"] else ""
             title = f"Sweep of {options['component']} uncertainties{whose}, {mode}"
-            return _series(result, plain("factor", result["factor"], "g"), title)
+            return _series(result, plain("factor", result["factor"], "g"), title, drawn)
         case "correlation sweep":
             title = f"Sweep of the correlation of {listing(options['pair'])}, {mode}"
-            return _series(result, plain("r", result["r"], "g"), title)
+            return _series(result, plain("r", result["r"], "g"), title, drawn)
         case "leave one out":
             return _leave_one_out(result, options["how"])
         case "methods":
@@ -38,23 +40,41 @@ def study_table(result: xr.Dataset) -> Table:
             tau = measured(in_unit("τ", result["tau"].attrs["units"]), result["tau"])
             return Table(table.title, [*table.columns, tau], table.caption)
         case "uncertain variances":
-            return _uncertain_variances(result, options)
+            return _uncertain_variances(result, f"Uncertain variances, {mode}", drawn)
         case "budget":
             return _budget(result)
         case "tipping point":
             columns = [
+                labels("participant", result["participant"]),
                 plain("En", result["en"]),
                 plain("factor for |En| = 1", result["factor"], ".3g"),
             ]
-            return Table("Tipping points", [labels("participant", result["participant"]), *columns])
+            return Table("Tipping points", columns, drawn)
     unit = result["u_doe"].attrs["units"]
     columns = [
         labels("participant", result["participant"]),
         measured(in_unit("u of the DoE", unit), result["u_doe"]),
-        plain("weight", result["weight"], ".3f"),
+        *_if_any(plain("weight", result["weight"], ".3f")),
         measured(in_unit("detectable bias", unit), result["detectable_effect"]),
     ]
     return Table("Power", columns, "The bias that takes the DoE beyond ±1.96 u four times in five.")
+
+
+def _mode(result: xr.Dataset, options: Mapping[str, Any]) -> str:
+    """Return the words of a title for what a study did with the weights."""
+    if not has_bias(result):
+        return "no free bias"
+    return f"weights {options['weights']}" if options.get("weights") else "estimator applied again"
+
+
+def _drawn(options: Mapping[str, Any]) -> str:
+    """Return the sentence on a study's draws and seed, or nothing if it took none."""
+    return f"{options['draws']:,} draws, seed {options['seed']}." if options.get("draws") else ""
+
+
+def _if_any(column: Column) -> list[Column]:
+    """Return a list with the column, or without it if the estimator has no such figures."""
+    return [] if np.isnan(column.values).all() else [column]
 
 
 def shown_artefact(result: xr.Dataset) -> int:
@@ -64,8 +84,11 @@ def shown_artefact(result: xr.Dataset) -> int:
     return int(np.nan_to_num(u, nan=worst, posinf=worst).mean(axis=0).argmin())
 
 
-def _series(result: xr.Dataset, points: Column, title: str) -> Table:
-    """Return one reference value and the largest shift at each of a study's ``points``."""
+def _series(result: xr.Dataset, points: Column, title: str, drawn: str = "") -> Table:
+    """Return one reference value and the largest shift at each of a study's ``points``.
+
+    ``drawn`` ends the caption.
+    """
     one = result.isel(artefact=shown_artefact(result))
     unit, u = one["reference_value"].attrs["units"], one["u_reference_value"]
     outside = (abs(result["doe"]) > 2 * result["u_doe"]).sum("participant").where(result["valid"])
@@ -82,7 +105,7 @@ def _series(result: xr.Dataset, points: Column, title: str) -> Table:
             f"The reference value is that of {one['artefact'].item()}, and the largest shift "
             f"is over all artefacts. {caption}"
         )
-    return Table(title, columns, caption)
+    return Table(title, columns, f"{caption} {drawn}".rstrip())
 
 
 def _leave_one_out(result: xr.Dataset, how: str) -> Table:
@@ -95,7 +118,7 @@ def _leave_one_out(result: xr.Dataset, how: str) -> Table:
     return Table(title, columns, table.caption)
 
 
-def _uncertain_variances(result: xr.Dataset, options: dict[str, object]) -> Table:
+def _uncertain_variances(result: xr.Dataset, title: str, caption: str) -> Table:
     flips = result["flip_probability"].to_series().rename(lambda name: f"doe[{name}]")
     columns = [
         labels("parameter", result["parameter"]),
@@ -104,11 +127,10 @@ def _uncertain_variances(result: xr.Dataset, options: dict[str, object]) -> Tabl
         measured("to", result["u_quantile"][:, -1], result["u"]),
         plain("±2u covers", result["coverage"], ".3f"),
         plain("k for 95 %", result["coverage_factor"]),
-        plain("effective dof", result["effective_dof"], ".3g"),
+        *_if_any(plain("effective dof", result["effective_dof"], ".3g")),
         plain("verdict flips", flips.reindex(result["parameter"].values), ".3f"),
     ]
-    caption = f"{options['draws']:,} draws, seed {options['seed']}."
-    return Table(f"Uncertain variances, weights {options['weights']}", columns, caption)
+    return Table(title, columns, caption)
 
 
 def _budget(result: xr.Dataset) -> Table:

@@ -19,7 +19,7 @@ from kcbayes.problems.repeats import Repeats
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.refits import require_finite_u
+from kcbayes.sensitivity.refits import require_finite_u, spread_allowed_for
 
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""
@@ -33,7 +33,8 @@ def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -
 
     With fixed weights that is 2.80 u_doe / (1 − w), because a bias also pulls the reference value
     along. Where it would change τ or the weights too, and for any estimator other than GLS, the
-    comparison is simulated with each bias. The result is infinite if no bias is found so often.
+    comparison is simulated with each bias, and with any spread between the participants that the
+    estimator's u include. The result is infinite if no bias is found so often.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -54,12 +55,8 @@ def power_of(
     method: Method, wanted: int | None, seed: int, patience: Patience | None = None
 ) -> xr.Dataset:
     """Return the study for one comparison. ``patience`` replaces that of the method."""
-    c, design, protocol, cost = (
-        method.comparison,
-        method.design,
-        method.base.protocol,
-        method.cost(),
-    )
+    c, design = method.comparison, method.design
+    protocol, cost = method.base.protocol, method.cost()
     estimate = method.estimate(cost.usual_draws, Runner(seed))
     require_finite_u(estimate)
     # Without a linear map, the closed form only places the biases that are simulated.
@@ -67,18 +64,18 @@ def power_of(
     if method.linear is not None:
         shown = np.abs(method.linear.gls.response[design.delta].diagonal())
     effect = ratio((_LEVEL + _POWER) * u, np.where((u > 0) & (shown > 1e-12), shown, 0.0))
-    findings, reasons, options, draws = [], [], None, 0
+    findings, reasons, options, draws, unit = [], [], None, 0, Units(c).doe
     if blind := design.names(np.isnan(effect)):
         findings.append(note("doe-is-fixed", participant=blind))
 
     if method.linear is None or not protocol.is_linear:
-        tau, moved = estimate.dark.tau if estimate.dark else 0.0, _what_a_bias_moves(method)
+        tau, moved = spread_allowed_for(method, estimate), _what_a_bias_moves(method)
         repeats, biases = Repeats(method.base), np.outer(_MULTIPLES, np.nan_to_num(effect))
         effort = Effort.of(repeats, protocol, tau, biases.size, method=cost)
         if draws := wanted or min(effort.draws(patience or cost.patience), _MOST_DRAWS):
             job = partial(_found, method, repeats, tau, biases)
             effect = _four_in_five(biases, Runner(seed).total(job, draws, effort.block), draws)
-            reasons.append(note("power-simulated", moved=moved, draws=draws, tau=tau))
+            reasons.append(note("power-simulated", moved=moved, draws=draws, tau=tau, unit=unit))
             findings += method.on_batches
             options = {"draws": wanted, "seed": seed}
         elif method.linear is None:
@@ -88,7 +85,6 @@ def power_of(
     if c.selection:
         reasons.append(note("subset-held"))
     findings.append(_answer(c, effect, reasons))
-    unit = Units(c).doe
     variables = {
         "detectable_effect": Variable("participant", effect, "bias found with 80 % power", unit),
         "u_doe": Variable("participant", u, "standard uncertainty of the DoE", unit),

@@ -95,3 +95,13 @@ def require_finite_u(estimate: Estimate) -> None:
     """Refuse to study the intervals ±k u of an estimate that has an infinite u."""
     if np.isinf(estimate.u).any():
         raise refusal("infinite-u")
+
+
+def spread_allowed_for(method: Method, estimate: Estimate) -> float:
+    """Return the spread between participants that a method's u include, for a study to simulate.
+
+    That is its own τ, or Mandel and Paule's if it takes its u from the scatter, and otherwise 0.
+    """
+    if estimate.dark is not None:
+        return estimate.dark.tau
+    return method.weighted_mean.base.tau if method.u_follows_scatter else 0.0

@@ -1,6 +1,7 @@
 """Sweeps of the size of one error source, and of one correlation."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Mask, Vector, ratio
-from kcbayes.errors import check_choice, check_points, refusal
-from kcbayes.finding import Finding, answer, note
+from kcbayes.errors import InputError, check_choice, check_points, refusal
+from kcbayes.finding import Finding, answer, note, warning
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import checked_draws
 from kcbayes.methods.method import Method
@@ -25,7 +26,7 @@ from kcbayes.results.labelling import as_quoted
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.precise import difference
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.refits import Sampling, largest_shift, refits_along
+from kcbayes.sensitivity.refits import Sampling, largest_shift, refits_along, without_yardstick
 
 FACTORS = (0.5, 1, 1.5, 2)
 _USUAL = ("random", "round", "transfer", "specific", "systematic", DARK, "all")
@@ -68,15 +69,16 @@ def sweep(
 
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
         c = measurand.given
-        study = _Sweep(c, weights, points, draws, seed)
-        stated, protocol = study.method.base, study.protocol
+        method = method_of(c)
+        study = _Sweep(method, weights, points, Sampling.of(method, len(points) + 1, draws, seed))
+        stated, protocol = method.base, in_weight_mode(method, weights)
         names = None if whose is None else find_participants(whose, c.participants, "participants")
         chosen = np.array([names is None or name in names for name in c.participants])
         known = dict.fromkeys([*(source.name for source in stated.gls.sources), *_USUAL])
         source = source_named(component, stated.gls.sources) or component
         check_choice("component", source, known)
         if source == DARK and protocol.dark is None and "tau" in study.stated:
-            raise refusal("own-tau-is-no-source", estimator=study.method.name, option="component")
+            raise refusal("own-tau-is-no-source", estimator=method.name, option="component")
         _check_present(stated, source, chosen)
         if source == INSTABILITY or (source == DARK and protocol.estimates_tau):
             protocol = replace(protocol, estimates_instability=False)
@@ -127,44 +129,53 @@ def sweep_correlation(
 
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
         c = measurand.given
-        study = _Sweep(c, weights, points, draws, seed)
+        method = method_of(c)
         names = find_participants(typed, c.participants, "pair")
         if len(set(names)) != 2:
             raise refusal("pair-needs-two")
         has_phi = any(source.name == "systematic" for source in c.sources)
         if "u_systematic" in c.listed_table or has_phi:
             for name in names:
-                _check_present(study.method.base, "systematic", np.array(c.participants) == name)
+                _check_present(method.base, "systematic", np.array(c.participants) == name)
         if not has_phi and c.design.rows > len(c.participants):
             c.replace(correlations=[(*names, 0.5)])  # raises: there is nothing to correlate
         keys = set(map(participant_key, names))
         others = [x for x in c.settings.correlations if set(map(participant_key, x[:2])) != keys]
+        protocol = in_weight_mode(method, weights)
 
         def changed(r: float) -> Method:
-            return method_of(c.replace(correlations=[*others, (*names, r)]), study.protocol)
+            return method_of(c.replace(correlations=[*others, (*names, r)]), protocol)
 
-        return study.result(
-            "correlation sweep", "r", changed, {"pair": names, "values": points}, []
-        )
+        # A correlation can make a method draw that otherwise needs no draws.
+        correlated = _first_possible(changed, [r for r in points if r]) or method
+        sampling, findings = Sampling.of(correlated, len(points) + 1, draws, seed), []
+        if correlated.ignores_correlations:
+            findings.append(warning("swept-correlation-ignored", estimator=method.name))
+        options = {"pair": names, "values": points}
+        study = _Sweep(method, weights, points, sampling)
+        return study.result("correlation sweep", "r", changed, options, findings)
 
     return analysed(comparison, of)
+
+
+def _first_possible(changed: Callable[[float], Method], points: list[float]) -> Method | None:
+    """Return the method at the first of some points at which there is one."""
+    for point in points:
+        with suppress(InputError):
+            return changed(point)
+    return None
 
 
 class _Sweep:
     """The refits of one comparison at some points.
 
     Attributes:
-        protocol: that of every refit, with the weights as the mode has them.
         stated: the fit of the comparison as it is.
     """
 
-    def __init__(
-        self, c: Comparison, mode: str, points: list[float], draws: int | None, seed: int
-    ) -> None:
-        self.method, self._mode, self._points = method_of(c), mode, points
-        self.protocol = in_weight_mode(self.method, mode)
-        self._sampling = Sampling.of(self.method, len(points) + 1, draws, seed)
-        self.stated = self._sampling.fit(self.method)
+    def __init__(self, method: Method, mode: str, points: list[float], sampling: Sampling) -> None:
+        self.method, self._mode, self._points, self._sampling = method, mode, points, sampling
+        self.stated = sampling.fit(method)
 
     def result(
         self,
@@ -178,8 +189,13 @@ class _Sweep:
         result, failures = refits_along(
             self.stated, dim, self._points, lambda point: self._sampling.fit(changed(point))
         )
-        options = {**options, "weights": self._mode, **self._sampling.options}
-        findings = [*findings, *failures, self._answer(result, dim)]
+        mode = recorded_mode(self.method, self._mode)
+        options = {**options, "weights": mode, **self._sampling.options}
+        findings = [
+            *findings,
+            *failures,
+            without_yardstick(self.stated) or self._answer(result, dim),
+        ]
         result.attrs = provenance(self.method.comparison, kind, options, findings)
         return result
 
@@ -210,6 +226,11 @@ def in_weight_mode(method: Method, mode: str) -> Protocol:
     if mode == "held" and method.weights is not None:
         return replace(method.base.protocol, weights=method.weights)
     return method.base.protocol
+
+
+def recorded_mode(method: Method, mode: str) -> str | None:
+    """Return the mode of the weights that a result records, or None for an estimator without."""
+    return None if method.weights is None and method.linear is None else mode
 
 
 def scaled_sources(stated: Fitted, component: str, factors: Vector) -> list[Source]:

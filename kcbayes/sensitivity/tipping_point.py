@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import scipy  # loads optimize on first use, so that other commands do not wait for it
 import xarray as xr
 
-from kcbayes.arrays import Vector, ratio
+from kcbayes.arrays import Mask, Vector, ratio
 from kcbayes.errors import refusal
-from kcbayes.finding import answer, note
+from kcbayes.finding import Finding, answer, note
 from kcbayes.methods import costs
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import checked_draws
@@ -26,6 +26,8 @@ from kcbayes.sensitivity.sweeps import in_weight_mode, scaled_sources
 _STEPS = np.log([1.25, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6])
 _NEAR = 0.25
 """A change of u by less than this share is worth a word."""
+_JUMP = 0.03
+"""Where the search ends further than this from |En| = 1, it has found a jump and not a root."""
 
 
 @one_blas_thread()
@@ -35,7 +37,8 @@ def tipping_point(
     """Return the ``factor`` on all of a participant's own uncertainties that gives it |En| = 1.
 
     The weights of a weighted mean are held, and any other estimator is applied again. Of several
-    such factors from 1e-6 to 1e6, the one nearest to 1 is taken.
+    such factors from 1e-6 to 1e6, the one nearest to 1 is taken. Where |En| jumps past 1, as it
+    can with the weighted median, the factor is that of the jump, with a note.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -65,29 +68,45 @@ def _tipping_points(c: Comparison, draws: int | None, seed: int) -> xr.Dataset:
         require_finite_u(found)
         return ratio(refitted.base.gls.origin + found.value, K_EXPANDED * found.u)[design.delta]
 
+    @cache
     def excess(who: int, log_factor: float) -> float:
         factors = np.ones(count)
         factors[who] = math.exp(log_factor)
         sources = scaled_sources(method.base, "all", factors)
-        return float(abs(en_of(method_of(c, held, sources))[who]) - 1)
+        # A participant that comes to set the reference value alone has a DoE of 0, and no En.
+        return float(abs(np.nan_to_num(en_of(method_of(c, held, sources))[who])) - 1)
 
     en = en_of(method)
     tolerance = 1e-4 if sampling.draws else 1e-12  # Draws leave no more digits.
-    roots = (_nearest_root(partial(excess, i), abs(en[i]) - 1, tolerance) for i in range(count))
-    factor = np.exp(list(roots))
-    findings = []
-    if np.isnan(factor).any():
-        findings.append(note("no-tipping-point", participant=design.names(np.isnan(factor))))
-    near = design.names(np.abs(factor - 1) < _NEAR)
-    holds_weights = method.weights is not None
-    findings.append(
-        answer("tipping-points", participant=near, change=_NEAR, holds_weights=holds_weights)
-    )
+    roots = [_nearest_root(partial(excess, i), abs(en[i]) - 1, tolerance) for i in range(count)]
+    missed = np.array([0 if math.isnan(root) else excess(i, root) for i, root in enumerate(roots)])
+    factor = np.exp(roots)
+    findings = _findings(method, en, factor, np.abs(missed) > _JUMP)
     variables = {
         "factor": Variable("participant", factor, "factor on own uncertainties for |En| = 1"),
         "en": Variable("participant", en, "DoE over its expanded uncertainty, as stated"),
     }
     return labelled(c, variables, provenance(c, "tipping point", sampling.options, findings))
+
+
+def _findings(method: Method, en: Vector, factor: Vector, jumps: Mask) -> list[Finding]:
+    """Return whose verdict turns on a small change, and whose factor is missing or unusual."""
+    design, findings, reasons = method.design, [], []
+    if without := design.names(np.isnan(factor)):
+        is_linear = method.linear is not None
+        findings.append(note("no-tipping-point", participant=without, is_linear=is_linear))
+    if jumps.any():
+        findings.append(note("en-jumps", participant=design.names(jumps)))
+    if contrary := design.names((factor - 1) * (np.abs(en) - 1) < 0):
+        reasons.append(note("tipping-point-reversed", participant=contrary))
+    verdict = answer(
+        "tipping-points",
+        reasons=reasons,
+        participant=design.names(np.abs(factor - 1) < _NEAR),
+        change=_NEAR,
+        holds_weights=method.weights is not None,
+    )
+    return [*findings, verdict]
 
 
 def _nearest_root(function: Callable[[float], float], at_zero: float, tolerance: float) -> float:

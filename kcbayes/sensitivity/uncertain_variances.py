@@ -25,8 +25,8 @@ from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labell
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
-from kcbayes.sensitivity.refits import require_finite_u
-from kcbayes.sensitivity.sweeps import in_weight_mode
+from kcbayes.sensitivity.refits import require_finite_u, spread_allowed_for
+from kcbayes.sensitivity.sweeps import in_weight_mode, recorded_mode
 
 _FRAGILE = 0.1
 """The share of draws in which a participant's verdict must turn, to be named."""
@@ -60,13 +60,15 @@ class _Counts:
 class _Reports:
     """The job of one block: simulate what the participants might have reported, and refit it."""
 
-    def __init__(self, method: Method, stated: Estimate, protocol: Protocol) -> None:
+    def __init__(self, method: Method, stated: Estimate, protocol: Protocol, tau: float) -> None:
+        """``tau`` is a spread to simulate, where the method's base has none of its own."""
         gls, design = method.base.gls, method.design
         self._method, self._protocol = method, protocol
         self._solver = method.base.batch_solver(restates=True)
         self.numbers_a_draw = int(self._solver.numbers_a_draw + 2 * method.cost().numbers)
         self._observed = np.pad(gls.y, (0, len(gls.expected) - len(gls.y)))
-        self._maker = DataMaker(gls.sources, 0 * self._observed)
+        sources = gls.errors.with_dark(tau).sources if tau else gls.sources
+        self._maker = DataMaker(sources, 0 * self._observed)
         self._u, self._delta, self._offset = stated.u, design.delta, design.offset
         self._outside = (np.abs(gls.origin + stated.value) > K_EXPANDED * self._u)[design.delta]
         ones = np.ones(design.size)
@@ -116,8 +118,9 @@ def uncertain_variances(
     """Return the real coverage of ±2u when each stated u is only an estimate.
 
     The stated variances are taken as true, and every Δ as equal. Each draw simulates the data and
-    the variances that might have been reported, and refits with those, τ included.
-    ``flip_probability`` refits the observed data with the same variances.
+    the variances that might have been reported, and refits with those, τ included. The data have
+    any spread between the participants that the estimator's u include. ``flip_probability`` refits
+    the observed data with the same variances.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -152,7 +155,8 @@ def _study(method: Method, weights: str, draws: int, runner: Runner) -> xr.Datas
     _check_degrees_of_freedom(base.gls.sources)
     stated = method.bare_estimate(method.cost().usual_draws, replace(runner, progress=None))
     require_finite_u(stated)
-    job = _Reports(method, stated, in_weight_mode(method, weights))
+    tau = spread_allowed_for(method, stated)
+    job = _Reports(method, stated, in_weight_mode(method, weights), 0.0 if base.tau else tau)
     counts = runner.total(job, draws, block_size(job.numbers_a_draw))
 
     u, delta = stated.u, comparison.design.delta
@@ -177,12 +181,14 @@ def _study(method: Method, weights: str, draws: int, runner: Runner) -> xr.Datas
         ),
         "flip_probability": Variable("participant", flips, "share of draws that turn |En| > 1"),
     }
-    findings = [*method.on_batches, _answer(method, coverage, k, flips, weights)]
+    findings = [*method.on_batches, _answer(method, coverage, k, flips, weights, tau)]
+    if method.linear is None:
+        findings.append(note("no-effective-dof", estimator=method.name))
     if base.protocol.estimates_tau:
         findings.append(note("tau-estimated-in-each-draw"))
     if base.instability is not None:
         findings.append(note("instability-estimated-in-each-draw"))
-    options = {"draws": draws, "seed": runner.seed, "weights": weights}
+    options = {"draws": draws, "seed": runner.seed, "weights": recorded_mode(method, weights)}
     attrs = provenance(comparison, "uncertain variances", options, findings)
     return labelled(comparison, variables, attrs, quantile=_QUANTILES)
 
@@ -207,7 +213,9 @@ def _effective_dof(method: Method) -> Vector:
         return np.asarray(1 / np.where(np.asarray(total) < 1e-20, 0.0, total))
 
 
-def _answer(method: Method, coverage: Vector, k: Vector, flips: Vector, mode: str) -> Finding:
+def _answer(
+    method: Method, coverage: Vector, k: Vector, flips: Vector, mode: str, tau: float
+) -> Finding:
     """Return the coverage of the reference value that is covered least, and whose verdict turns.
 
     A given reference value holds by assumption, so then the DoE are judged.
@@ -220,8 +228,12 @@ def _answer(method: Method, coverage: Vector, k: Vector, flips: Vector, mode: st
         mode = "none"
     elif method.weights is None:
         mode = "estimator-reapplied" if method.linear is None else "rederived"
+    reasons = []
+    if method.linear is None:
+        reasons.append(note("spread-simulated", tau=tau, unit=Units(method.comparison).doe))
     return answer(
         "coverage-with-uncertain-variances",
+        reasons=reasons,
         participant=design.names(flips >= _FRAGILE),
         kind=judged.name,
         worst=judged.labels[place] if len(judged.labels) > 1 else None,

@@ -38,6 +38,16 @@ def infinite_u() -> str:
 
 
 @sentence
+def spread_simulated(tau: float, unit: str) -> str:
+    if not tau:
+        return "The simulated results have only their stated errors."
+    return (
+        "The simulated results have their stated errors, and a further spread of "
+        f"{with_unit(f'{tau:.3g}', unit)} between participants, which the estimator's u include."
+    )
+
+
+@sentence
 def study_not_made(study: str) -> str:
     return f"The study {study} was not made."
 
@@ -60,10 +70,7 @@ def variances_not_studied() -> str:
 # Sweeps
 
 _HELD = {
-    "estimator-reapplied": (
-        "This estimator takes no weights from a rule, so none were held. It was applied again at "
-        "each point."
-    ),
+    "estimator-reapplied": "The whole estimator was applied again at each point.",
     "no-weights": "Without a free bias there are no weights to hold: the covariance sets them.",
     "rederived": "The weight rule was applied again at each point, which can move the estimates.",
     "held": (
@@ -79,9 +86,19 @@ def swept(case: str, shift: float, participant: Sequence[str]) -> str:
     sentences = [_HELD[case]]
     if shift:
         sentences.append(f"The reference values move by up to {shift:.2g} of their uncertainty.")
+    elif case == "estimator-reapplied":
+        sentences.append("The reference values do not move.")
     who = listing(participant, 30) or "No participant"
     sentences.append(f"{who} {'cross' if len(participant) > 1 else 'crosses'} |En| = 1.")
     return " ".join(sentences)
+
+
+@sentence
+def swept_correlation_ignored(estimator: str) -> str:
+    return (
+        f'The estimator "{estimator}" takes the results as independent. So the sweep is flat, but '
+        "that does not show that the correlation is harmless."
+    )
 
 
 @sentence
@@ -212,10 +229,30 @@ def tipping_points_too_slow(estimator: str, fits: int) -> str:
 
 
 @sentence
-def no_tipping_point(participant: Sequence[str]) -> str:
+def no_tipping_point(participant: Sequence[str], is_linear: bool = True) -> str:
+    if not is_linear:
+        return (
+            f"No factor from 1e-6 to 1e6 was found to bring {listing(participant, 30)} to |En| = 1."
+        )
     return (
         f"No factor brings {listing(participant, 30)} to |En| = 1: the other uncertainties alone "
         "cover the DoE, or the constraint fixes it."
+    )
+
+
+@sentence
+def en_jumps(participant: Sequence[str]) -> str:
+    return (
+        f"For {listing(participant, 30)}, |En| jumps past 1 at the factor that is given, and does "
+        "not equal 1 there."
+    )
+
+
+@sentence
+def tipping_point_reversed(participant: Sequence[str]) -> str:
+    return (
+        f"For {listing(participant, 30)} it is the other way round: a larger uncertainty gives a "
+        "larger |En|, because it also changes τ or the reference value."
     )
 
 
@@ -268,8 +305,9 @@ def doe_is_fixed(participant: Sequence[str]) -> str:
 
 
 @sentence
-def power_simulated(moved: str, draws: int) -> str:
-    return f"That allows for what the bias does to {_MOVED[moved]}, by {draws:,} draws."
+def power_simulated(moved: str, draws: int, tau: float, unit: str) -> str:
+    allows = f"That allows for what the bias does to {_MOVED[moved]}, by {draws:,} draws."
+    return f"{allows} {spread_simulated(tau, unit)}" if moved == "estimator" else allows
 
 
 @sentence
@@ -325,6 +363,14 @@ def coverage_with_uncertain_variances(
         "between them that the fit leaves out."
     )
     return " ".join(filter(None, [covers, _WEIGHTS[weights], turns]))
+
+
+@sentence
+def no_effective_dof(estimator: str) -> str:
+    return (
+        f'The u of the estimator "{estimator}" are no sums of stated variances, so they have no '
+        "effective degrees of freedom by Welch and Satterthwaite."
+    )
 
 
 @sentence

@@ -237,7 +237,7 @@ def coverage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     if "true_tau" in getattr(result, "dims", ()):
         return rehearsal(result, ax)
     values = style.needs(result, "coverage_factor", "uncertain-variances")["coverage"]
-    return _dots(values, ax, "coverage of ±2u; the line is that for known variances", 0.9545)
+    return _dots(values, ax, "coverage of ±2u; the line is that of a normal law", 0.9545)
 
 
 def tipping_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
