@@ -8,7 +8,15 @@ from functools import cached_property, partial
 from typing import Any, Literal, Self, TypeAlias
 
 from kcbayes.wording.catalogue import QUESTIONS, sentence_for
-from kcbayes.wording.phrases import Spelling, as_keyword, as_list, listing, mentioned, spelt
+from kcbayes.wording.phrases import (
+    Spelling,
+    as_keyword,
+    as_list,
+    listing,
+    literal,
+    mentioned,
+    spelt,
+)
 
 Level: TypeAlias = Literal["note", "warning", "error", "answer"]
 PLACES = ("measurand", "participant", "artefact", "row", "column", "option")
@@ -55,7 +63,7 @@ class Finding:
 
     def under(self, heading: str) -> Self:
         """Return the finding with a heading, such as the name of its table, before its words."""
-        return replace(self, text=f"{heading}: {self.text}".rstrip())
+        return replace(self, text=f"{literal(heading)}: {self.text}".rstrip())
 
     def record(self) -> dict[str, Any]:
         """Return the finding as it is stored. With its text, it outlives a change of its code."""
@@ -108,7 +116,7 @@ def finding(
     ({'row': 3}, {'count': 1})
     """
     facts = _plain(facts)
-    text = text or sentence_for(code, facts)
+    text = text or sentence_for(code, literal(facts))
     where = _as_places({"option": mentioned(text), **facts})
     data = {name: value for name, value in facts.items() if name not in PLACES}
     return Finding(code, level, where, data, tuple(reasons), text)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 Spelling: TypeAlias = Callable[[str, Any], str]
 """Writes an option and its value for one kind of reader. A value of None names the option alone."""
 
-# Unicode keeps these two characters for a program's internal use, so no text of a user has them.
+# Unicode keeps these two characters for a program's internal use, so ordinary text lacks them.
 _MENTION = re.compile("\ufdd0([^\ufdd0\ufdd1]*)\ufdd1")
 
 
@@ -83,6 +83,17 @@ def mention(option: str, value: Any = None) -> str:
     'Try dark="reml", or exclude.'
     """
     return f"\ufdd0{json.dumps([option, value])}\ufdd1"
+
+
+def literal(fact: Any) -> Any:
+    """Return a label, or lists and mappings of them, with no text that reads as a placeholder."""
+    if isinstance(fact, str):
+        return fact.replace("\ufdd0", "\ufffd")
+    if isinstance(fact, list):
+        return [literal(item) for item in fact]
+    if isinstance(fact, dict):
+        return {literal(key): literal(item) for key, item in fact.items()}
+    return fact
 
 
 def mentioned(text: str) -> list[str]:
