@@ -42,10 +42,6 @@ def single(values, u, **options):
     return comparison({"participant": names, "value": values, "u": u}, **options)
 
 
-def notes(result):
-    return " ".join(result.notes if isinstance(result, kc.Comparison) else result.attrs["notes"])
-
-
 def found(source, code):
     """Return the findings with a code, also those that are reasons for others."""
 

@@ -198,7 +198,7 @@ def protocol_keys():
     with tempfile.TemporaryDirectory() as folder:
         for name in sorted(names):
             (config := Path(folder) / "protocol.toml").write_text(f"{name} = false\nqqq = false")
-            if "qqq" in run("check", "absent.csv", "--config", config)[2]:
+            if "qqq" in run("check", "absent.csv", "--config", config)[2].lower():
                 keys.append(name)
     return {"keys of a protocol file": keys}
 

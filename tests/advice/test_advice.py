@@ -257,7 +257,7 @@ def test_a_failed_rehearsal_of_the_winner_does_not_cost_the_advice(only, monkeyp
 def test_placeholders_never_reach_a_fit(only, tmp_path):
     frame = pd.DataFrame({"participant": list("ABC"), "u": [0.1, 0.2, 0.3]})
     kc.save(kc.advise(frame, true_tau=0.1, draws=10), tmp_path / "advice.nc")
-    with pytest.raises(kc.InputError, match="has no values"):
+    with refused("no-values-to-fit"):
         kc.fit(kc.read(tmp_path / "advice.nc"))
 
 

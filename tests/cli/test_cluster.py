@@ -11,6 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import kcbayes as kc
+from kcbayes.evaluation.spelling import as_flag
 from tests.cases import EXAMPLES, case, frame, refused
 from tests.cli.calling import call
 
@@ -61,8 +62,8 @@ def test_an_unreachable_scheduler():
 def test_a_missing_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     line = "validate", EXAMPLES / "sir.csv", "--scheduler", "tcp://127.0.0.1:1"
-    with refused("dask-not-installed"):
+    with refused("dask-not-installed") as caught:
         call(*line)
     status, _, err = run(*line)
     assert status == 2
-    assert '".[cluster]"' in err
+    assert caught.value.faults[0].worded(as_flag) in err

@@ -57,9 +57,9 @@ def test_a_protocol_file_and_flags_that_override_it(run, write):
     assert list(
         table(run("fit", FILES / "one.csv", "--weights", "A=3,B=1", "--csv")[1]).weight[1:]
     ) == [0.75, 0.25, 0, 0]
-    with refused("unknown-option", name="wieghts"):
+    with refused("unknown-option", option="wieghts") as caught:
         call("fit", K25, "--config", misspelt := write("wieghts = 1", "q.toml"))
-    assert '"weights"' in run("fit", K25, "--config", misspelt)[2]
+    assert caught.value.faults[0].worded(as_flag) in run("fit", K25, "--config", misspelt)[2]
 
 
 COMMANDS = [
@@ -209,9 +209,9 @@ def test_labels_stay_text(run, write):
 def test_the_template_runs_as_it_is(run, tmp_path, suffix):
     path = tmp_path / f"start.{suffix}"
     assert run("template", path)[0] == 0
-    status, out, _ = run("check", path)
-    assert status == 0
-    assert "6 measurements of 2 artefacts by 4 participants, in mm" in out
+    assert run("check", path)[0] == 0
+    c = kc.read(path)
+    assert (len(c.table), len(c.artefacts), len(c.participants), c.unit) == (6, 2, 4, "mm")
     assert np.isfinite(table(run("fit", path, "--csv")[1]).u).all()
 
 

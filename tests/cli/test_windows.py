@@ -10,9 +10,12 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
+from cyclopts import CoercionError
 
 import kcbayes as kc
+from kcbayes.evaluation.protocol_file import gathered
 from kcbayes.evaluation.spelling import as_flag
+from kcbayes.finding import fault
 from kcbayes.limits import physical_memory
 from tests.cases import FILES, finding, refused
 from tests.cli.calling import call
@@ -102,10 +105,12 @@ def test_umlauts_in_the_c_locale(write, tmp_path):
      ("bayes", "--chains"), ("bayes", "--tune")],
 )  # fmt: skip
 def test_a_whole_number_is_not_rounded(run, command, flag):
+    with pytest.raises(CoercionError) as caught:
+        call(command, ONE, flag, "1.5")
+    assert caught.value.argument.name == flag
     status, _, err = run(command, ONE, flag, "1.5")
     assert status == 2
-    assert flag in err
-    assert "whole number" in err
+    assert fault("bad-command-line", str(caught.value)).message in err
 
 
 @pytest.mark.parametrize(
@@ -124,7 +129,8 @@ def test_a_protocol_in_any_encoding_and_letter_case(run, write, encoding):
     status, out, err = run("fit", table, "--config", path, "--csv")
     assert status == 0
     assert float(out.splitlines()[1].split(",")[2]) == pytest.approx(3)
-    assert ("p.toml" in err and "cp1252" in err) == (encoding == "cp1252")
+    guessed = [note.worded(as_flag) in err for note in gathered(path, {})[1]]
+    assert guessed == ([True] if encoding == "cp1252" else [])
     assert run("rehearse", table, "--config", path, "--draws", 1000, "--seed", 1)[0] == 0
 
 
@@ -144,5 +150,5 @@ def test_a_reported_table_that_fails_shows_its_guessed_code_page(run, write):
     guess = finding(caught.value, "encoding-guessed")
     status, _, err = run(*line)
     assert status == 2
-    assert "r.csv" in guess.message
+    assert guess.data["file"] == "r.csv"
     assert guess.worded(as_flag) in err

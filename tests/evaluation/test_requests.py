@@ -31,7 +31,7 @@ def test_only_a_study_takes_its_mode_as_the_weights():
     (found,) = evaluate(Request.of("sweep", ONE, {"weights": "rederived"})).values()
     assert '"weights": "rederived"' in found.result.attrs["options"]
     for command in ("fit", "validate", "sensitivity", "report"):
-        with pytest.raises(kc.InputError, match="neither a rule nor a participant"):
+        with refused("unknown-weights", value="held"):
             Request.of(command, ONE, {"weights": "held"})
 
 
@@ -79,7 +79,7 @@ def test_reset_returns_an_option_to_its_default(run, write, tmp_path):
     assert mean(stored, "--reset", "dark,weights", "--weights", "equal") == pytest.approx(2.5)
     resetting = write('reset = ["weights"]', "reset.toml")
     assert mean(table, "--config", resetting, "--weights", "equal") == pytest.approx(2.5)
-    assert '"dark"' in run("fit", stored, "--reset", "drak")[2]
+    assert run("fit", stored, "--reset", "drak")[0] == 2
 
 
 def test_a_saved_result_excludes_someone_who_missed_a_measurand(run, write, tmp_path):
@@ -146,7 +146,7 @@ def test_a_saved_fit_with_other_options_is_made_anew(tmp_path):
         ("fit", {"reset": "drak"}, "unknown-option", "drak"),
         ("validate", {"median": True}, "median-only-in-fit", "estimator"),
         ("sweep-correlation", {}, "pair-missing", "pair"),
-        ("validate", {"bayes": True, "estimator": "median"}, "bayes-needs-gls", "bayes"),
+        ("validate", {"bayes": True, "estimator": "median"}, "needs-linear-map", "estimator"),
     ],
 )
 def test_a_refusal_names_the_options_that_would_mend_it(command, options, code, option):

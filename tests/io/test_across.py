@@ -3,7 +3,7 @@
 import pytest
 
 import kcbayes as kc
-from tests.cases import refused
+from tests.cases import refused, warned
 from tests.io.tables import has, mentioned_settings
 
 ROWS = "400,1.01,0.02,1.03,0.03\n500,2.02,0.04,2.05,0.05\n"
@@ -68,7 +68,7 @@ def test_participants_without_a_header_stay_participants(write):
     ],
 )
 def test_a_column_that_may_matter_gets_a_warning(write, text, code, column):
-    with pytest.warns(UserWarning, match=column):
+    with warned(code, column=column):
         assert has(kc.read_all(write(text)), code, column=column)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import kcbayes as kc
+from kcbayes.errors import FindingWarning
 from kcbayes.evaluation.spelling import as_flag
 from tests.cases import EXAMPLES, FILES, finding, found, refused
 from tests.io.tables import (
@@ -216,7 +217,7 @@ def test_an_honest_laboratory_near_the_mean(write, content):
 
 
 def test_a_near_miss_is_kept_with_a_warning(write):
-    with pytest.warns(UserWarning, match="Elm"):
+    with pytest.warns(FindingWarning):
         c = kc.read(write(PLAIN + "Elm,10.1,0.15\n"))
     assert len(c.participants) == 4
     assert has(c, "close-to-the-mean", row=5, participant="Elm")
@@ -248,7 +249,7 @@ def test_derived_columns(write, header, cells):
 )
 def test_a_column_that_only_its_numbers_give_away_can_be_kept(write, name, values):
     path = write(with_column(f"{name},u", [f"{x},0.1" for x in values]).replace("Value", "Cu"))
-    with pytest.warns(UserWarning, match=name):
+    with pytest.warns(FindingWarning):
         assert_the_mean(c := kc.read(path))
     assert has(c, "derived-by-its-numbers", column=name, option="derived_columns")
     assert kc.read(path, derived_columns="keep").artefacts == ("Cu", name)

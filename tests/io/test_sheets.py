@@ -7,6 +7,7 @@ import xlsxwriter
 import xlwt
 
 import kcbayes as kc
+from kcbayes.errors import FindingWarning
 from kcbayes.evaluation.spelling import as_flag
 from tests.cases import FILES, finding, refused
 from tests.io.tables import NAMES, VALUES, U, assert_the_mean, has, read, warned
@@ -126,7 +127,7 @@ def with_u(make):
 
 def test_hidden_rows(sheet):
     path = sheet([*ROWS[:2], ["Elm", 14.0, 0.1], *ROWS[2:]], hidden=[2])
-    with pytest.warns(UserWarning, match="Elm"):
+    with pytest.warns(FindingWarning):
         c = kc.read(path)
     assert "Elm" in c.participants
     assert has(c, "hidden-rows-used", row=3, labels=["Elm"], option="hidden_rows")

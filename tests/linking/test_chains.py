@@ -12,9 +12,11 @@ import kcbayes as kc
 from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.linking import solution
+from kcbayes.wording.rounding import printable
 from tests.cases import DATA, EXAMPLES, comparison, finding, found, refused
 from tests.linking.test_linking import PRIMARY, REGIONAL
 from tests.oracle import General, Oracle
+from tests.report.reading import texts
 
 THIRD = pd.DataFrame(
     {
@@ -326,5 +328,7 @@ def test_the_command_links_to_a_saved_link_and_to_several_regionals(run, write, 
 
 def test_a_linking_name_with_a_line_break_is_reported(tmp_path):
     tables = (comparison(t.replace({"A": "A\nof x"})) for t in (PRIMARY, REGIONAL))
-    kc.write_report(kc.link(*tables), tmp_path / "link.html", draws=300, seed=1)
-    assert "of x and B" in (tmp_path / "link.html").read_text("utf-8")
+    kc.write_report(linked := kc.link(*tables), tmp_path / "link.html", draws=300, seed=1)
+    (verdict,) = (each for each in kc.findings(linked) if each.level == "answer")
+    assert verdict.places("participant") == ["A\nof x", "B"]
+    assert printable(verdict.text) in texts((tmp_path / "link.html").read_text("utf-8"), "p")[1]

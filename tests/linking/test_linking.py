@@ -4,7 +4,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.wording.links import PRIMARY_HEADING
-from tests.cases import comparison, finding, found, refused, single
+from tests.cases import comparison, finding, found, refused, single, warned
 from tests.oracle import Oracle
 
 PRIMARY = pd.DataFrame(
@@ -102,7 +102,7 @@ def test_the_verdict_of_several_regional_comparisons_is_the_worst_of_theirs(gap,
 
 
 def test_the_primary_comparisons_findings_keep_their_code_and_level():
-    with pytest.warns(UserWarning, match="k"):
+    with warned("k-beside-standard-uncertainty"):
         primary = comparison({"participant": ["A", "B"], "value": [1.0, 2], "u": 1.0, "k": 2})
     (risk,) = (each for each in kc.findings(primary) if each.level == "warning")
     linked = kc.link(primary, comparison(REGIONAL), correlation=0)

@@ -1,6 +1,7 @@
 """Every estimator through the rehearsal, the studies, the validation, the report and storage."""
 
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +10,21 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
+from kcbayes.finding import answer, note
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
 from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.protocol import Protocol
-from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, notes, refused, single
+from kcbayes.report.method_text import describe_weights
+from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, finding, found, refused, single
+from tests.report.reading import texts
 
 X, U = np.array([10.1, 9.2, 10.9, 10.4, 11.8]), np.array([0.2, 0.4, 0.3, 0.25, 0.5])
 K25 = EXAMPLES / "ccqm-k25.csv"
+
+
+def unwrapped(out):
+    return " ".join(out.split())
 
 
 def error_of(share, draws):
@@ -71,7 +79,7 @@ def test_the_rehearsal_selects_the_subset_again():
     again = kc.rehearse(c, true_tau=3, draws=1000, seed=1)
     by_hand = kc.rehearse(single(X, U, estimator="linear-pool"), true_tau=3, draws=1000, seed=1)
     assert again["coverage"][0, 0] < 0.5 < 0.9 < by_hand["coverage"][0, 0]
-    assert "no subset was consistent" in notes(again)
+    assert 0 < finding(again, "repeats-without-subset").data["share"] < 1
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -86,8 +94,7 @@ def test_studies_validation_and_storage(estimator, tmp_path):
     np.testing.assert_allclose(without["doe"].values.diagonal(), fit["doe_others"])
 
     validation = kc.validate(c, draws=20, seed=1)
-    assert "five checks of Theorem 1" in validation.attrs["verdict"]
-    assert "do not apply" in validation.attrs["verdict"]
+    assert finding(validation, "theorem-needs-linear-estimator").data == {"estimator": estimator}
     assert validation.sizes["check"] == 0
     assert validation["coverage_protocol"][0] > 0.5
     assert validation["true_tau"] == pytest.approx(fit.get("tau", validation["true_tau"]), rel=0.5)
@@ -109,12 +116,14 @@ def test_the_report_follows_the_estimator(estimator, tmp_path, run):
     flags = "--estimator", estimator, "--seed", 1
     status, out, _ = run("report", path, *flags, "--draws", 20, "--output", page)
     assert status == 0
-    assert "do not apply" in out
+    assert note("report-without-checks", is_link=False).message in unwrapped(out)
     value, u = run("fit", path, *flags)[1].split("  Pb ")[1].split()[:2]
     text = page.read_text("utf-8")
-    assert f"The reference value is {value}" in text
-    assert u in text.split("The reference value is ")[1][:40]
-    assert "The estimator is" in text
+    opening = texts(text, "p")[0]
+    assert f" {value} " in opening
+    assert f" {u}" in opening
+    c = kc.read(path, estimator=estimator)
+    assert note("weights-applied", describe_weights(c)).message in " ".join(texts(text, "p"))
     assert "FAF′" not in text
 
 
@@ -127,7 +136,7 @@ def test_a_saved_fit_is_repeated_and_judged(run, tmp_path):
     kc.save(fit.assign(u_doe=1.2 * fit["u_doe"]), saved)
     status, out, _ = run("validate", saved, "--draws", 20)
     assert status == 1
-    assert "differs from a new one in u_doe" in out
+    assert note("given-fit-differs", variables=["u_doe"]).message in unwrapped(out)
 
 
 def test_the_csv_is_the_estimators_and_can_be_linked_to(run, write):
@@ -154,10 +163,32 @@ def test_nothing_gives_gls_under_another_estimators_name(use, need):
         use(case("ccqm-k25", estimator="median"))
 
 
+def test_the_studies_that_need_no_linear_map_follow_the_estimator():
+    """The linear pool's u² is the mean of the stated variances plus the variance of the values."""
+    c, study = single(X, U, estimator="linear-pool", dof=8), kc.sensitivity
+    swept = study.sweep(c, component="all", factors=[1, 3])["u_reference_value"]
+    np.testing.assert_allclose(swept[:, 0] ** 2, np.array([1, 9]) * np.mean(U**2) + X.var())
+
+    correlated = study.sweep_correlation(c, pair=["A", "B"], values=[0.5])
+    assert correlated["reference_value"].item() == pytest.approx(X.mean())
+    assert correlated["u_bilateral"][0, 0, 1] ** 2 == pytest.approx(0.04 + 0.16 - 0.08)
+
+    assert found(study.power(c, draws=200), "power-simulated")
+    # The weighted mean would cover 95 % or less. The pool's interval is that of a single result.
+    assert study.uncertain_variances(c, draws=500, seed=1)["coverage"][0] > 0.99
+
+
+def test_a_tipping_point_is_where_the_estimators_own_en_is_one():
+    c = single(X, U, estimator="algorithm-a")
+    factor = kc.sensitivity.tipping_point(c)["factor"].sel(participant="E").item()
+    tipped = kc.fit(single(X, U * [1, 1, 1, 1, factor], estimator="algorithm-a"))
+    assert tipped["en"].sel(participant="E") == pytest.approx(1, abs=1e-3)
+
+
 def test_a_function_with_a_method_of_its_own_says_so():
     c = case("cct-k7", estimator="bootstrap")
     for result in (kc.exact_posterior(c), kc.median_reference(c, draws=100)):
-        assert '"bootstrap" was set aside' in notes(result)
+        assert finding(result, "estimator-set-aside").data == {"estimator": "bootstrap"}
 
 
 def test_version_2_files_with_an_estimator_and_advice_open_whole():
@@ -174,8 +205,9 @@ def test_an_infinite_uncertainty_is_no_yardstick_and_no_headline(tmp_path):
     c = single([1, 2], [0.1, 0.2], estimator="hierarchical-normal")
     kc.write_report(c, tmp_path / "report.html", draws=20, seed=1)
     text = (tmp_path / "report.html").read_text("utf-8")
-    assert "no shift can be measured" in text
-    assert "with the 95 % interval" in text.split("The reference value is ")[1][:50]
+    assert answer("no-yardstick").message in text
+    assert "95 %" in texts(text, "p")[0]
+    assert not re.search(r"\binf\b|∞", texts(text, "p")[0])
 
 
 def test_several_measurands_are_saved_repeated_and_judged(run, write, tmp_path):
@@ -185,4 +217,4 @@ def test_several_measurands_are_saved_repeated_and_judged(run, write, tmp_path):
     assert run("fit", saved) == first
     status, out, _ = run("validate", saved, "--draws", 20)
     assert status == 0
-    assert out.count("has the estimates, uncertainties and intervals of a new one") == 2
+    assert unwrapped(out).count(note("given-fit-repeated").message) == 2

@@ -12,6 +12,7 @@ from tests.cases import (
     found,
     frame,
     random_case,
+    refused,
     single,
     warned,
 )
@@ -226,7 +227,7 @@ def test_drift_is_recovered_and_its_uncertainty_is_that_of_a_simulation(drift, r
 
 
 def test_a_drift_that_looks_like_participant_effects_is_refused():
-    with pytest.raises(kc.InputError, match='separate "drift" from the participant effects'):
+    with refused("confounded-drift", covariate="drift"):
         comparison(DRIFTING[:3], drift="common")
 
 
@@ -237,5 +238,5 @@ def test_measurands_have_nan_where_someone_did_not_take_part(write):
     fit = kc.fit(kc.read_all(path, exclude="D"))
     assert list(fit["measurand"].values) == ["Co", "CO"]
     np.testing.assert_allclose(fit["doe"], [[-1, 1, np.nan, np.nan], [np.nan, -1, 1, 93]])
-    with pytest.raises(kc.InputError, match="read_all"):
+    with refused("several-measurands", measurand=("Co", "CO")):
         kc.read(path)

@@ -67,10 +67,10 @@ def test_bad_budgets(change, shared, code, facts):
         comparison(TABLE | change, shared=shared)
 
 
-def test_a_misspelt_column_gets_a_suggestion():
-    with refused("unknown-column") as caught:
+def test_a_misspelt_column_is_refused_with_the_headers():
+    with refused("unknown-column", column="tracer") as caught:
         comparison(TABLE, shared={"u_standard": "tracer"})
-    assert '"traced"' in str(caught.value)
+    assert "traced" in finding(caught.value, "unknown-column").data["headers"]
 
 
 @pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
@@ -170,7 +170,7 @@ def test_a_marked_row_outside_the_fit_gives_the_doe():
         assert result["doe"].values == pytest.approx([2.5, 0.5], abs=0.01)
         assert result["u_doe"].values ** 2 == pytest.approx([0.09 + 0.005, 0.005], rel=0.05)
     assert finding(c, "doe-from-marked-rows").where["participant"] == "A"
-    with pytest.raises(kc.InputError, match="use_for_doe"):
+    with refused("doe-are-not-effects", option="method", has_marks=True):
         kc.fit(c, method="sutton")
 
 

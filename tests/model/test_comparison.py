@@ -90,10 +90,9 @@ def test_bad_input_is_named(columns, options, code, facts):
         comparison(changed(columns), **options)
 
 
-def test_a_misspelt_option_gets_a_suggestion():
-    with refused("unknown-option", option="wieghts") as caught:
+def test_a_misspelt_option_is_refused():
+    with refused("unknown-option", option="wieghts"):
         comparison(TABLE, wieghts="equal")
-    assert '"weights"' in str(caught.value)
 
 
 def test_faults_come_in_row_order_and_name_the_header_as_typed(write):

@@ -149,5 +149,5 @@ def test_the_median_of_three_alike_has_the_order_statistics_variance():
 
 
 def test_the_median_needs_one_artefact():
-    with pytest.raises(kc.InputError, match="one artefact"):
+    with refused("estimator-needs-one-artefact", estimator="median"):
         kc.median_reference(case("sir"))

@@ -8,9 +8,12 @@ from scipy import stats
 
 import kcbayes as kc
 from kcbayes.evaluation.measurand_results import summary_of
+from kcbayes.finding import note
 from kcbayes.report.anonymity import Codes
+from kcbayes.report.method_text import describe_method
 from kcbayes.validation import given_fit
-from tests.cases import EXAMPLES, case, comparison, finding, mixed_case, notes, single
+from tests.cases import EXAMPLES, case, comparison, finding, found, mixed_case, refused, single
+from tests.report.reading import texts
 
 
 def test_for_one_row_each_no_bias_is_the_minimum_variance_mean():
@@ -25,10 +28,10 @@ def test_without_a_bias_A_moves_the_estimates_and_the_output_says_so():
     c = case("two-loops", bias="none")
     swept = kc.sensitivity.sweep(c, factors=[3])
     assert swept["shift"].item() > 0.05
-    assert "Theorem 1 does not apply" in notes(swept)
+    assert found(swept, "no-free-bias")
     validation = kc.validate(c, draws=500, seed=1)
     assert "unchanged" not in validation["check"]
-    assert "leave the estimates unchanged" not in validation.attrs["verdict"]
+    assert not found(validation, "theorem-holds")
 
 
 @pytest.mark.parametrize("options", [{"bias": "none"}, {"reference": "4.70(4)"}])
@@ -69,36 +72,39 @@ def test_each_measurand_has_its_own_given_value(write):
     assert kc.fit(kc.read_all(path, reference=given))["doe"].values.ravel() == pytest.approx(
         [-1, 1]
     )
-    with pytest.raises(kc.InputError, match="several measurands"):
+    with refused("reference-without-measurand", option="reference"):
         kc.read_all(path, reference="2.0(1)")
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "where"),
     [
-        ({"bias": "none", "weights": "equal"}, "no constraint"),
-        ({"bias": "none", "offset": 1}, "no constraint"),
-        ({"reference": "1.0(1)"}, "no value for A and B"),
-        ({"reference": "1.0"}, "standard uncertainty"),
-        ({"bias": "none", "exclude": ["Pilot", "Lab1", "Lab5", "Lab6", "Lab7"]}, "measured B"),
-        ({"instability": -1}, "negative"),
+        ({"bias": "none", "weights": "equal"}, "no-constraint", {"option": "weights"}),
+        ({"bias": "none", "offset": 1}, "no-constraint", {"option": "offset"}),
+        ({"reference": "1.0(1)"}, "missing-reference", {"artefact": ("A", "B")}),
+        ({"reference": "1.0"}, "bad-reference", {"option": "reference"}),
+        (
+            {"bias": "none", "exclude": ["Pilot", "Lab1", "Lab5", "Lab6", "Lab7"]},
+            "only-excluded-measured",
+            {"artefact": "B"},
+        ),
+        ({"instability": -1}, "number-too-small", {"option": "instability"}),
     ],
 )
-def test_combinations_without_a_meaning(options, message):
-    with pytest.raises(kc.InputError, match=message):
+def test_combinations_without_a_meaning(options, code, where):
+    with refused(code, **where):
         case("two-loops", **options)
 
 
 def test_what_needs_a_free_bias_says_so():
     c = single([1, 2, 3], [1, 1, 1], bias="none")
-    for call in (
-        lambda: kc.median_reference(c),
-        lambda: kc.exact_posterior(c),
-        lambda: kc.fit(c, estimand="total-systematic-error"),
-    ):
-        with pytest.raises(kc.InputError, match=r"bias|Δ"):
-            call()
-    with pytest.raises(kc.InputError, match="two rounds"):
+    with refused("estimator-needs-free-bias", option="bias"):
+        kc.median_reference(c)
+    with refused("random-effects-without-bias"):
+        kc.exact_posterior(c)
+    with refused("doe-are-not-effects", option="estimand", has_marks=False):
+        kc.fit(c, estimand="total-systematic-error")
+    with refused("instability-not-estimable"):
         kc.fit(single([1, 2, 3], [1, 1, 1], instability="reml"))
 
 
@@ -115,8 +121,8 @@ UNSTABLE = {"participant": [*"PPPPP", "A", "B"], "value": [*PILOT, 4, -3], "u": 
 def test_the_instability_of_a_pilots_repeats_is_their_excess_variance():
     fit = kc.fit(comparison(UNSTABLE, instability="reml"))
     variances = 4 * PILOT.var(ddof=1) / np.r_[4, stats.chi2.ppf([0.975, 0.025], 4)]
-    found = [fit[f"instability{end}"].item() ** 2 for end in ("", "_lower", "_upper")]
-    assert found == pytest.approx(variances - 0.09)
+    squares = [fit[f"instability{end}"].item() ** 2 for end in ("", "_lower", "_upper")]
+    assert squares == pytest.approx(variances - 0.09)
     assert fit["testable"].values.tolist() == [False, False, True]
     assert finding(fit, "untestable").places("participant") == ["P", "A"]
     hint = finding(kc.fit(comparison(UNSTABLE)), "artefact-may-have-changed")
@@ -140,12 +146,12 @@ def test_a_rehearsal_estimates_the_instability_anew_as_students_t_says():
 
 def test_a_rehearsal_without_a_bias_is_that_of_the_same_mean_with_one():
     values, u = [1.0, 4.0, 2.0, -1.0], [0.5, 1.0, 0.7, 0.6]
-    found = [
+    none, free = [
         kc.rehearse(single(values, u, dark="mandel-paule", dof=8, **options), draws=400, seed=1)
         for options in ({"bias": "none"}, {})
     ]
-    np.testing.assert_allclose(found[0]["rms_error"], found[1]["rms_error"], rtol=1e-6)
-    np.testing.assert_allclose(found[0]["coverage"], found[1]["coverage"])
+    np.testing.assert_allclose(none["rms_error"], free["rms_error"], rtol=1e-6)
+    np.testing.assert_allclose(none["coverage"], free["coverage"])
 
 
 def test_uncertain_variances_give_a_doe_against_a_given_value_students_t():
@@ -169,9 +175,12 @@ def test_the_report_of_a_model_without_a_bias(run, tmp_path):
     flags = "--bias", "none", "--instability", "reml", "--draws", 200, "--seed", 1, "--bayes"
     assert run("report", EXAMPLES / "two-loops.csv", *flags, "-o", tmp_path / "r.html")[0] == 0
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert "estimated by REML" in page
+    c = case("two-loops", bias="none", instability="reml")
+    applied = {each.code: each for each in describe_method(c, kc.fit(c))}
+    assert applied["instability-applied"].message in " ".join(texts(page, "p"))
     assert "FAF′" not in page
-    assert "was not made" not in page
+    studies = "sweep", "leave_one_out", "tipping_point", "power", "budget", "methods"
+    assert not any(note("study-not-made", study=study).message in page for study in studies)
 
 
 @pytest.mark.parametrize("u", [1e-5, 1e-8])
@@ -203,9 +212,12 @@ def test_the_uncertainty_in_a_table_of_given_values_keeps_its_unit(write):
         assert [fit["reference_value"].item(), fit["u_reference_value"].item()] == pytest.approx(
             [10, 0.05]
         )
-    for text in ("value,u / µg\n10,50\n", "value,u (ppm)\n10,50\n"):
-        with pytest.raises(kc.InputError, match="reference: "):
-            kc.read(path, reference=write(text, "given.csv"))
+    for u, code in (
+        ("u / µg", "reference-without-unit"),
+        ("u (ppm)", "reference-u-may-be-relative"),
+    ):
+        with refused(code, column=u, option="reference"):
+            kc.read(path, reference=write(f"value,{u}\n10,50\n", "given.csv"))
 
 
 def test_the_power_moderated_means_own_u_has_tau_and_warns_of_correlations():
@@ -214,7 +226,7 @@ def test_the_power_moderated_means_own_u_has_tau_and_warns_of_correlations():
     wider = kc.fit(single(values, np.hypot(u, 1), weights="power-moderated"))
     np.testing.assert_allclose(fit["u_doe_pmm"], wider["u_doe_pmm"])
     c = single(values, u, weights="power-moderated", correlations=[("A", "B", 0.9)])
-    assert "Warning: the power-moderated mean takes the results as independent" in notes(kc.fit(c))
+    assert finding(kc.fit(c), "power-moderated-ignores-correlations").level == "warning"
 
 
 def test_only_a_free_bias_keeps_an_excluded_participants_rows_in_the_fit():

@@ -6,6 +6,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.finding import warning
+from kcbayes.report.method_text import describe_method
 from tests.cases import EXAMPLES, case, comparison, single
 from tests.report.reading import page_of, texts
 
@@ -49,9 +50,9 @@ def test_relative_doe_are_in_percent_or_in_parts_in_a_million(tmp_path, size, un
 
 def test_every_warning_is_listed_and_the_findings_point_to_it(tmp_path):
     c = single([1, 2, 4], [1, 1, 1])
-    c = c.with_finding(warning("one", "one <i>.")).with_finding(warning("two", "two."))
-    page = page_of(c, tmp_path)
-    assert texts(page, "li")[:2] == ["one <i>.", "two."]
+    one, two = warning("one", "one <i>."), warning("two", "two.")
+    page = page_of(c.with_finding(one).with_finding(two), tmp_path)
+    assert texts(page, "li")[:2] == [one.message, two.message]
     assert "Mind the 2 warnings" in texts(page, "p")[0]
 
 
@@ -75,10 +76,11 @@ def test_a_links_report_states_the_primarys_protocol(tmp_path):
     primary = single([1, 2, 4, 9], [1, 1, 1, 1], exclude="D", dark=0.5, weights="equal")
     regional = comparison({"participant": [*"AR"], "value": [5, 6], "u": 1})
     page = page_of(kc.link(primary, regional, correlation=0.5), tmp_path)
-    for words in (
-        "reference value is 2.33",
-        "weight 0: D",
-        "τ = 0.5, as given",
-        "primary, excluded",
-    ):
-        assert words in page
+    applied = {each.code: each for each in describe_method(primary, kc.fit(primary))}
+    assert applied["exclusion-applied"].where == {"participant": "D"}
+    assert applied["dark-applied"].data == {"tau": 0.5}
+    paragraphs = " ".join(texts(page, "p|li"))
+    assert applied["exclusion-applied"].message in paragraphs
+    assert applied["dark-applied"].message in paragraphs
+    assert "2.33" in paragraphs
+    assert "primary, excluded" in page

@@ -16,7 +16,7 @@ from kcbayes.report.document import Document, Section
 from kcbayes.report.forms.layout import blocks
 from kcbayes.report.forms.page import render_page
 from kcbayes.report.table import Table, labels, plain
-from tests.cases import DATA, FILES, case, comparison, frame, refused
+from tests.cases import DATA, FILES, case, comparison, frame, refused, warned
 from tests.cli.calling import call
 from tests.report.reading import QUICK, all_within, page_of, texts
 
@@ -218,7 +218,7 @@ def test_codes_keep_their_results_and_last_from_draft_to_draft(tmp_path):
 
 
 def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
-    with pytest.warns(UserWarning, match="NPL"):
+    with warned("minus-as-exclusion"):
         c = kc.read(write("lab,value,u\nPTB,1,1\n-NPL,2,1\nLNE,4,1"))
     page = page_of(c, tmp_path, anonymise=True)
     assert "NPL" not in page
@@ -228,4 +228,4 @@ def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
 def test_short_names_in_a_sheets_headers_do_not_reach_the_notes(tmp_path, write):
     path = write("nm,NL,u(NL) / %,UK,u(UK) / %\n400,1,1,1.02,2\n500,2,1,,\n600,3,1,,")
     kc.write_report(kc.read_all(path), tmp_path / "a.xlsx", anonymise=True, **QUICK)
-    assert not re.search("NL|UK", all_within(tmp_path / "a.xlsx"))
+    assert not re.search(r"(?<![A-Z])(NL|UK)(?![A-Z])", all_within(tmp_path / "a.xlsx"))

@@ -13,7 +13,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note
 from kcbayes.report.measurand_summary import summary_answers
-from tests.cases import EXAMPLES, comparison, refused, single
+from tests.cases import EXAMPLES, comparison, refused, single, warned
 from tests.cli.calling import call
 from tests.report.reading import QUICK, all_within, page_of, texts
 
@@ -131,9 +131,11 @@ def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path)
     assert len(texts(page, "figcaption")) == 3
     assert len(texts(page, "caption")) == 1
     assert note("measurands-not-independent", is_numeric=True).message in page
-    assert "4 of the 29 points" in texts(page, "p")[3]
+    validated = ["300 nm", "525 nm", "775 nm", "1000 nm"]
+    extent = {"measurand": validated, "stretches": validated, "total": 29, "is_numeric": True}
+    assert note("calculation-passed-at", **extent).message in " ".join(texts(page, "p"))
     common = set.intersection(*({*c.findings} for c in comparisons.values()))
-    assert any("Lab6" in finding.message for finding in common)
+    assert any("Lab6" in finding.places("participant") for finding in common)
     assert {texts(page, "li").count(finding.worded(as_flag)) for finding in common} == {1}
 
 
@@ -153,7 +155,9 @@ def test_the_terminal_summarises_unless_details_are_asked_for(run, command):
     assert len(short.splitlines()) < 50
     assert "29 points, from 300 nm to 1000 nm" in short
     assert long.count("spectrum.csv, measurand") == 29
-    assert ("all 29 points" in short) == (command[0] == "validate")
+    everywhere = {"measurand": range(29), "stretches": [], "total": 29, "is_numeric": True}
+    passed = note("calculation-passed-at", **everywhere).message
+    assert (passed in " ".join(short.split())) == (command[0] == "validate")
 
 
 def star(scale=1.0, change=0.0, **options):
@@ -211,7 +215,7 @@ def test_u_has_two_digits_as_later_ones_would_tell_a_participants_scale(tmp_path
 
 
 def test_an_error_of_scale_that_could_show_gets_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="relative") as caught:
+    with warned("scale-error-may-show") as caught:
         page = page_of(lamps(1.05, [1, 2, 4]), tmp_path, artefact_check=True)
     found = caught[0].message.finding
     assert (found.code, found.where) == ("scale-error-may-show", {"option": "relative"})

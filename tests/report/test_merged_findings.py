@@ -47,7 +47,7 @@ def test_each_analyte_has_its_own_tau(run, tmp_path):
     points = texts((tmp_path / "a.html").read_text("utf-8"), "li")
     included = pd.read_csv(path).query("`in KCRV` == 'yes'")
     for analyte, rows in included.groupby("analyte"):
-        tau = f"τ = {dersimonian_laird(rows.value, rows.u):.4g} {rows.unit.iloc[0]}"
+        tau = f" {dersimonian_laird(rows.value, rows.u):.4g} {rows.unit.iloc[0]}"
         assert sum(text.startswith(f"{analyte}: ") and tau in text for text in points) == 1
 
 
@@ -117,11 +117,14 @@ def test_the_report_of_200_points_is_short_and_its_workbook_has_each_figure(tmp_
     }
     points = texts(page_of(comparisons, tmp_path), "li")
     assert len(points) < 12
-    assert sum("199 more" in text for text in points) >= 2  # the sizes, and τ
+    others = {"measurand": NAMES[1:], "count": 199, "names_all": False, "in_report": True}
+    assert (
+        sum(note("more-of-this-kind", **others).message in text for text in points) >= 2
+    )  # the sizes, and τ
     kc.write_report(comparisons, tmp_path / "a.xlsx", **QUICK)
     book = pd.read_excel(tmp_path / "a.xlsx", ["Report", "Notes"], engine="openpyxl")
     lines = book["Report"].iloc[:, 0].dropna()
     for k, (name, rows) in enumerate(spectrum.groupby("measurand")):
-        assert f"{name}: The size is {k}." in book["Notes"]["note"].values
-        tau = f"τ = {dersimonian_laird(rows.value, rows.u):.4g},"
+        assert sized(note, k).under(name).message in book["Notes"]["note"].values
+        tau = f" {dersimonian_laird(rows.value, rows.u):.4g},"
         assert any(line.startswith(f"{name}: ") and tau in line for line in lines)

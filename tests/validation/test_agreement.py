@@ -60,7 +60,7 @@ def test_p_values_are_uniform_under_the_null_and_the_adjusted_hold_five_per_cent
 def test_no_p_value_is_zero():
     validation = kc.validate(case("ccqm-k30").replace(exclude=None), draws=999, seed=1)
     assert validation["p_doe"].min() == validation["p_doe_adjusted"].min() == 1 / 1000
-    assert "cannot be told apart" in validation.attrs["verdict"]
+    assert found(validation, "no-residuals")
 
 
 def test_understated_random_errors_are_not_blamed_on_the_systematic_ones():
@@ -73,8 +73,8 @@ def test_understated_random_errors_are_not_blamed_on_the_systematic_ones():
     assert validation["chi2_consistency_rescaled"].item() == pytest.approx(
         rescaled["chi2_consistency"].item()
     )
-    assert "enough to explain it" in validation.attrs["verdict"]
-    assert "systematic uncertainties are too small" in kc.fit(case("sir")).attrs["verdict"]
+    assert found(validation, "random-uncertainties-explain")
+    assert found(kc.fit(case("sir")), "systematic-uncertainties-too-small")
 
 
 def discrepant(c, **options):

@@ -35,7 +35,7 @@ def test_without_the_checks_of_gls_only_a_wrong_fit_settles_the_calculation():
     fit = kc.fit(c)
     for given, answer in ((None, "doubt"), (fit, "doubt"), (fit.assign(doe=fit["doe"] + 1), "no")):
         assert finding(kc.validate(c, fit=given, **RUN), "calculation").data["answer"] == answer
-    with refused("checks-need-gls", estimator="knapp-hartung"):
+    with refused("needs-linear-map", need="checks", estimator="knapp-hartung"):
         kc.validate(c, digits=1)
 
 

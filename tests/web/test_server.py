@@ -16,10 +16,11 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.evaluation.spelling import as_flag
+from kcbayes.files import Named
 from kcbayes.finding import fault
 from kcbayes.web import jobs, uploads
 from kcbayes.web.bounds import Refused
-from kcbayes.web.choices import from_afar
+from kcbayes.web.choices import from_afar, sent_protocol
 from kcbayes.web.labels import as_control
 from kcbayes.web.work import Download
 from tests.cases import EXAMPLES, FILES, refused
@@ -84,24 +85,41 @@ def wrong_parts(*sent):
     [
         (form(part("protocol", "")), wrong_parts("protocol")),
         (form(part("file", "a", "a.csv"), part("file", "b", "b.csv")), wrong_parts("file", "file")),
-        (form(part("file", "a", "a.csv"), part("weights", "equal")), "'weights'"),
+        (
+            form(part("file", "a", "a.csv"), part("weights", "equal")),
+            wrong_parts("file", "weights"),
+        ),
         (form(part("file", "", "a.csv")), "a.csv"),
         (form(part("file", b"\x89HDF and no more", "a.nc")), "a.nc"),
-        (form(TABLE, part("protocol", "=")), "TOML"),
-        (form(TABLE, part("protocol", "drak=1")), '"dark"'),
-        (b"no form at all", "multipart"),
+        (b"no form at all", fault("bad-request", "multipart").message),
         (form(TABLE, part("protocol", "weights = 'equal'"))[:-4], fault("form-cut-short").message),
         (form(TABLE, part("protocol", "dark = 1" + "0" * 400)), "--dark"),
-        (form(TABLE, part("protocol", "offset = 1e308")), "too large"),
         (form(TABLE, part("protocol", r'encoding = "a\u0000"')), "encoding"),
-        (form(TABLE, part("protocol", "#" * 1_000_001)), "1 MB"),
     ],
-    ids=range(13),
+    ids=range(9),
 )
 def test_a_bad_request(server, body, message):
     answer = server.ask("POST", "/api/fit", body)
     assert answer.status == 422
     assert message in answer.json["error"]
+    assert str(server.folder) not in answer.json["error"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "code"),
+    [
+        ("=", "invalid-toml"),
+        ("drak=1", "unknown-option"),
+        ("offset = 1e308", "number-too-large"),
+        ("#" * 1_000_001, "protocol-too-large"),
+    ],
+    ids=range(4),
+)
+def test_a_bad_protocol(server, write, protocol, code):
+    with refused(code) as caught:
+        kc.read(K25, **sent_protocol(Named(str(write(protocol)), "the protocol")))
+    answer = server.ask("POST", "/api/fit", form(TABLE, part("protocol", protocol)))
+    assert (answer.status, answer.json["error"]) == (422, caught.value.faults[0].worded(as_flag))
     assert str(server.folder) not in answer.json["error"]
 
 
