@@ -28,4 +28,6 @@ def all_within(path):
 
 
 def _text(data):
-    return data.partition(b"IDAT")[0].decode("utf-8", "replace")
+    if data.startswith(b"\x89PNG"):
+        data = data.partition(b"IDAT")[0]
+    return data.decode("utf-8", "replace")

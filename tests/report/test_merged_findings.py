@@ -8,6 +8,7 @@ import kcbayes as kc
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note, warning
 from kcbayes.report.finding_items import abridged
+from kcbayes.report.method_text import describe_method
 from tests.cases import DATA, single
 from tests.report.reading import QUICK, page_of, texts
 
@@ -46,9 +47,13 @@ def test_each_analyte_has_its_own_tau(run, tmp_path):
     run("report", path, "--dark", "dersimonian-laird", "-o", tmp_path / "a.html", *flags)
     points = texts((tmp_path / "a.html").read_text("utf-8"), "li")
     included = pd.read_csv(path).query("`in KCRV` == 'yes'")
+    comparisons = kc.read_all(path, dark="dersimonian-laird")
     for analyte, rows in included.groupby("analyte"):
-        tau = f" {dersimonian_laird(rows.value, rows.u):.4g} {rows.unit.iloc[0]}"
-        assert sum(text.startswith(f"{analyte}: ") and tau in text for text in points) == 1
+        c = comparisons[analyte]
+        (applied,) = (x for x in describe_method(c, kc.fit(c)) if x.code == "dark-applied")
+        assert applied.data["tau"] == pytest.approx(dersimonian_laird(rows.value, rows.u))
+        assert c.unit == rows.unit.iloc[0]
+        assert points.count(applied.under(analyte).message) == 1
 
 
 def sized(make, size, **places):

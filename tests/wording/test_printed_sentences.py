@@ -49,7 +49,7 @@ def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights)
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"dark": 0.5}, ", as given, was added"),
+        ({"dark": 0.5}, "τ = 0.5 µg, as given"),
         ({"instability": "reml"}, "at each visit, estimated by REML"),
         ({"exclude": "Lab1"}, "weight 0: Lab1"),
     ],
