@@ -54,7 +54,7 @@ def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -
 def power_of(
     method: Method, wanted: int | None, seed: int, patience: Patience | None = None
 ) -> xr.Dataset:
-    """Return the study for one comparison. ``patience`` replaces that of the method."""
+    """Return the study for one comparison. A ``patience`` is for one that was not asked for."""
     c, design = method.comparison, method.design
     protocol, cost = method.base.protocol, method.cost()
     estimate = method.estimate(cost.usual_draws, Runner(seed))
@@ -79,7 +79,8 @@ def power_of(
             findings += method.on_batches
             options = {"draws": wanted, "seed": seed}
         elif method.linear is None:
-            raise refusal("power-too-slow", estimator=method.name)
+            code = "power-too-slow" if patience is None else "study-too-slow"
+            raise refusal(code, estimator=method.name)
         else:
             reasons.append(note("power-with-choices-held", moved=moved))
     if c.selection:

@@ -291,8 +291,12 @@ def test_the_usual_studies_say_which_an_estimator_cannot_have():
     studies, skipped = usual_studies(
         case("ccqm-k25", estimator="hierarchical-skew-t"),
         seed=1,
-        only=["budget", "tipping_point", "sweep_rederived"],
+        only=["budget", "tipping_point", "power", "sweep_rederived"],
     )
     assert not studies
     reasons = {each.data["study"]: each.reasons[0].code for each in skipped}
-    assert reasons == {"budget": "needs-linear-map", "tipping_point": "study-too-slow"}
+    assert reasons == {
+        "budget": "needs-linear-map",
+        "tipping_point": "study-too-slow",
+        "power": "study-too-slow",
+    }

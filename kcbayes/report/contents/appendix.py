@@ -34,7 +34,7 @@ _CAPTIONS: dict[Callable[..., Axes], str] = {
     checks.analytic_vs_sampled: "About 1 point in 20 should lie outside the band.",
     checks.covariance_z: "Each element of the covariance, in standard errors.",
     checks.convergence: "One line for each parameter.",
-    studies.sweep: "A reference value as the uncertainties and weights change.",
+    studies.sweep: "A reference value as the stated uncertainties change.",
     studies.coverage: "What ±2u covers.",
     studies.leave_one_out: "A reference value without each participant.",
     studies.budget: "Each source's share of each variance.",

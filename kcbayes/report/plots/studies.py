@@ -216,6 +216,14 @@ def _dots(values: xr.DataArray, ax: Axes | None, text: str, mark: float) -> Axes
     return ax
 
 
+def _mark_missing(ax: Axes, is_missing: Any) -> None:
+    """Start the axis at 0, and write in each row without a dot that none was found."""
+    ax.set_xlim(left=0)
+    across = ax.get_yaxis_transform()
+    for row in np.flatnonzero(is_missing).tolist():
+        ax.text(1, row, "none found", ha="right", va="center", fontsize=8, transform=across)
+
+
 def coverage(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw what ±2u covers when the variances are uncertain, or the plot of a rehearsal.
 
@@ -258,7 +266,7 @@ def tipping_point(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     values = style.needs(result, "factor", "tipping-point")["factor"]
     ax = _dots(values, ax, "factor on own uncertainties for |En| = 1", 1)
-    ax.set_xlim(left=0)
+    _mark_missing(ax, np.isnan(values))
     return ax
 
 
@@ -280,14 +288,5 @@ def power(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     values = style.needs(result, "detectable_effect", "power")["detectable_effect"]
     ax = _dots(values, ax, "detectable bias", 0)
-    for row in np.flatnonzero(np.isinf(values)).tolist():
-        ax.text(
-            1,
-            row,
-            "none found",
-            ha="right",
-            va="center",
-            fontsize=8,
-            transform=ax.get_yaxis_transform(),
-        )
+    _mark_missing(ax, np.isinf(values))
     return ax
