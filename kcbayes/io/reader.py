@@ -248,7 +248,7 @@ def _from_saved_result(
     path: PathLike, options: dict[str, Any], reference: Reference | None, findings: list[Finding]
 ) -> Reading:
     """Return the comparisons that a saved result holds, with some options changed."""
-    from kcbayes.results.netcdf import read_attributes
+    from kcbayes.results.netcdf import read_attributes, read_measurands
 
     attrs = read_attributes(path)
     try:
@@ -257,6 +257,9 @@ def _from_saved_result(
         file = display_name(path)
         text = f"{file} does not hold its input table in one piece."
         raise refusal("no-stored-table", text, file=file) from None
+    if "measurands" in attrs and (kept := read_measurands(path)) is not None:
+        # After result.sel the attributes still carry the tables of all the measurands.
+        stored = {name: c for name, c in stored.items() if name in kept} or stored
     if reference is not None:
         options["reference"] = reference({artefact_key(name): c.unit for name, c in stored.items()})
     comparisons = replaced(stored, options) if options else stored

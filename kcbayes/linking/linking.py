@@ -11,7 +11,7 @@ import xarray as xr
 from kcbayes.arrays import diagonal, dot, ratio, standard_deviation
 from kcbayes.errors import check_number, refusal
 from kcbayes.files import PathLike
-from kcbayes.finding import Finding, answer, note
+from kcbayes.finding import Finding, answer, note, warning
 from kcbayes.io.reader import read_primary
 from kcbayes.io.reading import Reading
 from kcbayes.linking.chain import Chain, checked_correlation, stored_chains
@@ -229,7 +229,7 @@ def labelled_link(linked: Linked) -> xr.Dataset:
             "link", "for the agreement of the linking participants"
         ),
     }
-    findings += [*_notes(linked), _verdict(linked)]
+    findings += [*_on_measurands(raw), *_notes(linked), _verdict(linked)]
     options = {"correlation": chain.correlations[-1]}
     attrs = provenance(chain.regionals[-1], "link", options, findings) | chain.record
     if isinstance(chain.primary, Published):
@@ -253,6 +253,12 @@ def _check_alike(comparisons: list[Comparison]) -> list[Finding]:
     if len(stated := [*filter(None, units)]) > 1:
         raise refusal("link-units-differ", units=stated)
     return [note("link-unit-assumed", unit=stated[0])]
+
+
+def _on_measurands(comparisons: list[Comparison]) -> list[Finding]:
+    """Return a warning if the tables name different measurands, which may be other spellings."""
+    names = {artefact_key(name): name for name in map(measurand_of, comparisons) if name}
+    return [warning("link-measurands-differ", names=names.values())] if len(names) > 1 else []
 
 
 def _notes(linked: Linked) -> list[Finding]:

@@ -21,8 +21,8 @@ def findings(source: Any) -> list[Finding]:
 
     Args:
         source: a ``Comparison``, any result, new or loaded, an ``InputError``, or a mapping from
-            measurand to any of these. With several measurands, each finding names its own in
-            ``where["measurand"]``.
+            measurand to any of these. With several measurands, a finding names its own in
+            ``where["measurand"]``, unless it is about their file as a whole.
 
     >>> import kcbayes as kc
     >>> validation = kc.validate(kc.read("examples/ccqm-k25.csv"), draws=2000, seed=1)
@@ -36,7 +36,7 @@ def findings(source: Any) -> list[Finding]:
     if isinstance(source, xr.Dataset) or is_posterior(source):
         return _of_result(source)
     if isinstance(source, Mapping):
-        return _placed({name: findings(own) for name, own in source.items()})
+        return _placed({name: findings(own) for name, own in source.items()}, source)
     raise refusal("no-findings", kind=type(source).__name__)
 
 
@@ -48,12 +48,21 @@ def _of_result(result: Any) -> list[Finding]:
         return stored_findings(attrs)
     each = findings_by_measurand(attrs)
     if isinstance(result, xr.Dataset) and "measurand" in result.coords:
-        each = {name: each[name] for name in result["measurand"].values.ravel()}
-    return _placed(each)
+        return _placed(each, result["measurand"].values.ravel())
+    return _placed(each, each)
 
 
-def _placed(each: Mapping[str, Iterable[Finding]]) -> list[Finding]:
-    return [finding.at(measurand=name) for name, own in each.items() for finding in own]
+def _placed(each: Mapping[str, list[Finding]], wanted: Iterable[str]) -> list[Finding]:
+    """Return the findings on the file as a whole once, and then some measurands' own.
+
+    Every measurand carries the first kind, though a row that one is about belongs to only one.
+    """
+    shared = set.intersection(*map(set, each.values())) if each else set()
+    of_file = {found for found in shared if "file" in found.data or "row" in found.where}
+    first = [found for found in next(iter(each.values()), []) if found in of_file]
+    return first + [
+        found.at(measurand=name) for name in wanted for found in each[name] if found not in of_file
+    ]
 
 
 def stored_findings(attrs: Mapping[str, Any]) -> list[Finding]:

@@ -79,6 +79,14 @@ def read_attributes(path: PathLike) -> dict[str, Any]:
     return attrs
 
 
+def read_measurands(path: PathLike) -> list[str] | None:
+    """Return the measurands whose numbers a saved result has, if it is labelled by any."""
+    with _explained(path), _open(path, ROOT) as dataset:
+        if "measurand" not in dataset.coords:
+            return None
+        return [str(name) for name in dataset["measurand"].values.ravel()]
+
+
 def _open(path: PathLike, group: str) -> xr.Dataset:
     # A unit such as "s" or "days" belongs to a measurand here, not to a time axis.
     return xr.open_dataset(

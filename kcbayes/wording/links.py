@@ -116,6 +116,11 @@ def primary_not_linear(kind: str) -> str:
 
 
 @sentence
+def link_measurands_differ(names: Sequence[str]) -> str:
+    return f"the tables name different measurands, {listing(names)}, and were linked as one."
+
+
+@sentence
 def primary_lacks_measurand(measurand: str | None) -> str:
     return f"The primary comparison has no measurand {measurand or 'without a name'}. {_CHOOSE_ONE}"
 

@@ -107,3 +107,13 @@ def test_the_primary_comparisons_findings_keep_their_code_and_level():
     (risk,) = (each for each in kc.findings(primary) if each.level == "warning")
     linked = kc.link(primary, comparison(REGIONAL), correlation=0)
     assert found(linked, risk.code) == [risk.under(PRIMARY_HEADING)]
+
+
+@pytest.mark.parametrize(("regional", "count"), [("Cd", 1), ("Pb", 0)])
+def test_tables_of_different_measurands_are_linked_with_a_warning(regional, count):
+    def of(measurand):
+        columns = {"participant": ["A", "B"], "value": [1.0, 1.2], "u": 0.1}
+        return comparison(columns | {"measurand": measurand})
+
+    link = kc.link(of("Pb"), of(regional), correlation=0.5)
+    assert [f.level for f in found(link, "link-measurands-differ")] == ["warning"] * count

@@ -59,3 +59,19 @@ def test_a_posterior_has_them_too(each):
 def test_anything_else_is_refused(source):
     with refused("no-findings"):
         kc.findings(source)
+
+
+def test_a_finding_on_the_file_is_given_once_and_to_no_measurand(write):
+    rows = [
+        "measurand,participant,value,u",
+        "Pb,A,1,1",
+        "Pb,B,2,1",
+        "Cd,A,1,1",
+        "Cd,B,2,1",
+        "Cd,C,,",
+    ]
+    each = kc.read_all(write("\n".join(rows)))
+    for source in (each, kc.fit(each), kc.fit(each).sel(measurand="Pb")):
+        (left_out,) = (f for f in kc.findings(source) if f.code == "not-measured")
+        assert left_out.where["row"] == 6
+        assert "measurand" not in left_out.where

@@ -9,7 +9,7 @@ import xarray as xr
 
 import kcbayes as kc
 from kcbayes.results import posteriors
-from tests.cases import DATA, FILES, case, comparison, refused
+from tests.cases import DATA, FILES, case, comparison, refused, single
 
 VERSION_1, VERSION_2 = DATA / "format-1", DATA / "format-2"
 """Each file was written by the code of its time, most from files/one.csv. Never write one again."""
@@ -319,3 +319,11 @@ def test_version_2_results_pass_their_validation(name):
         {"comparison": kc.read(path), "fit": stored} if name == "fit" else {"comparison": stored}
     )
     assert kc.validate(**judged, draws=200, seed=1)["passed"].all()
+
+
+@pytest.mark.parametrize("chosen", ["b", ["c", "b"]])
+def test_a_saved_selection_of_measurands_is_read_as_those_alone(chosen, tmp_path, run):
+    each = {name: single([k, k + 1, k + 5], 1.0) for k, name in enumerate("abc")}
+    kc.save(kc.fit(each).sel(measurand=chosen), path := tmp_path / "part.nc")
+    assert set(kc.read_all(path)) == set(chosen)
+    assert run("validate", path, "--draws", 500, "--seed", 1)[0] == 0
