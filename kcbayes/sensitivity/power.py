@@ -19,7 +19,7 @@ from kcbayes.problems.repeats import Repeats
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.refits import require_finite_u, spread_allowed_for
+from kcbayes.sensitivity.refits import on_the_spread, require_finite_u, spread_allowed_for
 
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""
@@ -34,7 +34,8 @@ def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -
     With fixed weights that is 2.80 u_doe / (1 − w), because a bias also pulls the reference value
     along. Where it would change τ or the weights too, and for any estimator other than GLS, the
     comparison is simulated with each bias, and with any spread between the participants that the
-    estimator's u include. The result is infinite if no bias is found so often.
+    reference value's u includes. Where a u has finite degrees of freedom, it is drawn too. The
+    result is infinite if no bias is found so often.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -75,7 +76,10 @@ def power_of(
         if draws := wanted or min(effort.draws(patience or cost.patience), _MOST_DRAWS):
             job = partial(_found, method, repeats, tau, biases)
             effect = _four_in_five(biases, Runner(seed).total(job, draws, effort.block), draws)
-            reasons.append(note("power-simulated", moved=moved, draws=draws, tau=tau, unit=unit))
+            reasons.append(note("power-simulated", moved=moved, draws=draws))
+            reasons += on_the_spread(method, tau)
+            if repeats.restates:
+                reasons.append(note("power-with-drawn-u"))
             findings += method.on_batches
             options = {"draws": wanted, "seed": seed}
         elif method.linear is None:

@@ -13,7 +13,7 @@ from kcbayes.methods import costs
 from kcbayes.methods.fit import plain_fit
 from kcbayes.methods.method import Estimate, Method
 from kcbayes.montecarlo.running import Runner
-from kcbayes.results.labelling import Variable, as_quoted, as_variables
+from kcbayes.results.labelling import Units, Variable, as_quoted, as_variables
 from kcbayes.results.precise import difference
 from kcbayes.results.stacking import stack
 
@@ -105,3 +105,13 @@ def spread_allowed_for(method: Method, estimate: Estimate) -> float:
     if estimate.dark is not None:
         return estimate.dark.tau
     return method.weighted_mean.base.tau if method.u_follows_scatter else 0.0
+
+
+def on_the_spread(method: Method, tau: float) -> list[Finding]:
+    """Return notes on the spread that a study simulated, for a method that finds it its own way."""
+    if method.linear is not None:
+        return []
+    notes = [note("spread-simulated", tau=tau, unit=Units(method.comparison).doe)]
+    if tau and method.u_follows_scatter:
+        notes.append(note("spread-not-in-doe"))
+    return notes

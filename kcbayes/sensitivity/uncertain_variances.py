@@ -25,7 +25,7 @@ from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labell
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
-from kcbayes.sensitivity.refits import require_finite_u, spread_allowed_for
+from kcbayes.sensitivity.refits import on_the_spread, require_finite_u, spread_allowed_for
 from kcbayes.sensitivity.sweeps import in_weight_mode, recorded_mode
 
 _FRAGILE = 0.1
@@ -119,8 +119,8 @@ def uncertain_variances(
 
     The stated variances are taken as true, and every Δ as equal. Each draw simulates the data and
     the variances that might have been reported, and refits with those, τ included. The data have
-    any spread between the participants that the estimator's u include. ``flip_probability`` refits
-    the observed data with the same variances.
+    any spread between the participants that the reference value's u includes. ``flip_probability``
+    refits the observed data with the same variances.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -228,12 +228,9 @@ def _answer(
         mode = "none"
     elif method.weights is None:
         mode = "estimator-reapplied" if method.linear is None else "rederived"
-    reasons = []
-    if method.linear is None:
-        reasons.append(note("spread-simulated", tau=tau, unit=Units(method.comparison).doe))
     return answer(
         "coverage-with-uncertain-variances",
-        reasons=reasons,
+        reasons=on_the_spread(method, tau),
         participant=design.names(flips >= _FRAGILE),
         kind=judged.name,
         worst=judged.labels[place] if len(judged.labels) > 1 else None,

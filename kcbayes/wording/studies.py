@@ -38,12 +38,21 @@ def infinite_u() -> str:
 
 
 @sentence
+def spread_not_in_doe() -> str:
+    return (
+        "A DoE's u has that spread only through the reference value's, so a participant without a "
+        "bias can lie beyond ±1.96 u more often than 1 time in 20."
+    )
+
+
+@sentence
 def spread_simulated(tau: float, unit: str) -> str:
     if not tau:
         return "The simulated results have only their stated errors."
     return (
         "The simulated results have their stated errors, and a further spread of "
-        f"{with_unit(f'{tau:.3g}', unit)} between participants, which the estimator's u include."
+        f"{with_unit(f'{tau:.3g}', unit)} between participants, which the reference value's u "
+        "includes."
     )
 
 
@@ -305,9 +314,13 @@ def doe_is_fixed(participant: Sequence[str]) -> str:
 
 
 @sentence
-def power_simulated(moved: str, draws: int, tau: float, unit: str) -> str:
-    allows = f"That allows for what the bias does to {_MOVED[moved]}, by {draws:,} draws."
-    return f"{allows} {spread_simulated(tau, unit)}" if moved == "estimator" else allows
+def power_simulated(moved: str, draws: int) -> str:
+    return f"That allows for what the bias does to {_MOVED[moved]}, by {draws:,} draws."
+
+
+@sentence
+def power_with_drawn_u() -> str:
+    return "Each draw also has the uncertainties that their degrees of freedom could have given."
 
 
 @sentence

@@ -190,7 +190,7 @@ def test_the_detectable_bias_is_found_four_times_in_five(estimator, scale):
     (evaluate, tau_of), draws, u = BY_HAND[estimator], 2000, scale * U
     result = sensitivity.power(comparison(KNOWN.assign(u=u), estimator=estimator), draws=draws)
     tau = tau_of(X, u)
-    assert finding(result, "power-simulated").data["tau"] == pytest.approx(tau)
+    assert finding(result, "spread-simulated").data["tau"] == pytest.approx(tau)
     errors = np.random.default_rng(1).normal(0, np.hypot(u, tau), (draws, 6))
     for i, bias in enumerate(result["detectable_effect"].values):
         value, u_value = evaluate(errors + min(bias, 1000) * np.eye(6)[i], u)
