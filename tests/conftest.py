@@ -22,6 +22,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every test that needs a browser or a sampler is slow."""
+    for item in items:
+        if "browser" in item.fixturenames or item.get_closest_marker("sampler"):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _parallel_tests_share_the_cores():
     with one_blas_thread():

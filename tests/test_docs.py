@@ -28,6 +28,7 @@ def with_code(paths, pattern):
 
 
 @pytest.mark.parametrize("page", with_code(PAGES, "```(python|console)"))
+@pytest.mark.slow
 def test_code_in_a_page(page, tmp_path, monkeypatch, run):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -10,6 +10,7 @@ from kcbayes.cli.app import app
 from tests import interface
 from tests.cases import DATA
 
+pytestmark = pytest.mark.slow
 RELEASES = [json.loads(path.read_text()) for path in sorted((DATA / "releases").glob("*.json"))]
 SAME_RESULTS = {"kcbayes.sample_posterior: sampler='nutpie'"}
 """Defaults that choose only how a result is computed. The released value is still accepted."""

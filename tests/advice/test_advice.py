@@ -90,6 +90,7 @@ def test_each_leaf(values, u, leaf):
     assert tree(values, u).leaf == leaf
 
 
+@pytest.mark.slow
 def test_the_scenarios_by_closed_forms(only):
     """The equal mean's u is fixed, and its error is normal but for the tails and the outlier."""
     draws, u = 10_000, np.sqrt(np.mean(U**2) / 5)
@@ -142,6 +143,7 @@ def test_the_rule(found, name):
     assert Recommendation.among(found).name == name
 
 
+@pytest.mark.slow
 def test_the_recommendation_for_ccqm_k25_holds_in_a_rehearsal_of_its_own(only):
     only("mandel-paule", "algorithm-a", "knapp-hartung", "linear-pool")
     steps, c = [], case("ccqm-k25")
@@ -261,6 +263,7 @@ def test_placeholders_never_reach_a_fit(only, tmp_path):
         kc.fit(kc.read(tmp_path / "advice.nc"))
 
 
+@pytest.mark.slow
 def test_the_protocol_file_keeps_the_tables_options(only, run, tmp_path, monkeypatch):
     only("knapp-hartung")
     monkeypatch.chdir(EXAMPLES)

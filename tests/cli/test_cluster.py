@@ -15,6 +15,8 @@ from kcbayes.evaluation.spelling import as_flag
 from tests.cases import EXAMPLES, case, frame, refused
 from tests.cli.calling import call
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_cluster_gives_the_numbers_of_one_thread_even_when_a_worker_dies(run, write):
     c, options = case("sir", dof=9), {"draws": 600_000, "seed": 1}

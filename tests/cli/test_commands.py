@@ -85,6 +85,7 @@ COMMANDS = [
 
 @pytest.mark.parametrize("several", [False, True], ids=["one measurand", "two"])
 @pytest.mark.parametrize("line", COMMANDS)
+@pytest.mark.slow
 def test_every_command_prints_saves_and_repeats_itself(run, write, tmp_path, line, several):
     command, flags = line.partition(" --")[0].split(), line[len(line.partition(" --")[0]) :].split()
     path, saved = write(MEASURANDS) if several else FILES / "one.csv", tmp_path / "result.nc"

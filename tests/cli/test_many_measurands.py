@@ -74,6 +74,7 @@ def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, mon
     assert run("fit", own[1])[0] == run("fit", own[1], "--median", "--draws", 50, "--csv")[0] == 0
 
 
+@pytest.mark.slow
 def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
     monkeypatch.setattr(running, "_MANY", 3)
     line = ["validate", write(own[0][:12].to_csv(index=False)), "--draws", 500, "--seed", 1]

@@ -86,6 +86,7 @@ def test_a_locked_key_does_not_cost_the_report(lock, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"a.xlsx", "a.key-2.csv"}
 
 
+@pytest.mark.slow
 def test_umlauts_in_the_c_locale(write, tmp_path):
     table = write("lab,value,u\nSüd,1,1\nB,2,1\nC,4,1\n")
     command = [sys.executable, "-m", "kcbayes", "report", table, "-o", tmp_path / "a.html"]

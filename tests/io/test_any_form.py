@@ -102,6 +102,7 @@ def files(draw):
 
 @settings(max_examples=700)
 @given(files())
+@pytest.mark.slow
 def test_the_same_fit_or_an_input_error(tmp_path, file):
     data, doe, u = file
     (tmp_path / "table.csv").write_bytes(data)
@@ -132,6 +133,7 @@ def edited(data, edits):
 
 @settings(max_examples=500)
 @given(one_of(sorted((FILES / "misread").iterdir())), EDITS, st.integers(0, 100))
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(tmp_path, path, edits, chosen):
     target = tmp_path / path.name
     if zipfile.is_zipfile(path):

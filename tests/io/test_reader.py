@@ -497,6 +497,7 @@ PIECES = [
     ),
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_comparison_or_an_input_error(tmp_path, path, damage):
     data = path.read_bytes()
     for where, length, piece in damage:

@@ -83,6 +83,7 @@ def test_the_rehearsal_selects_the_subset_again():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.slow
 def test_studies_validation_and_storage(estimator, tmp_path):
     c, drawn = single(X[:4], U[:4], estimator=estimator), {"draws": 200, "seed": 1}
     fit = kc.fit(c, **drawn)
@@ -111,6 +112,7 @@ def test_methods_sets_each_estimator_beside_the_stated_one():
 
 
 @pytest.mark.parametrize("estimator", ["median", "knapp-hartung", "hierarchical-normal"])
+@pytest.mark.slow
 def test_the_report_follows_the_estimator(estimator, tmp_path, run):
     path, page = EXAMPLES / "ccqm-k30.csv", tmp_path / "report.html"
     flags = "--estimator", estimator, "--seed", 1

@@ -85,6 +85,7 @@ def assert_near(fit, expected, share):
         pytest.param("skew-t", True, marks=pytest.mark.sampler),
     ],
 )
+@pytest.mark.slow
 def test_several_artefacts(law, whole, monkeypatch):
     """Either side's Monte Carlo error is up to 2 % of u, since τ² has a long tail."""
     monkeypatch.setattr(Hierarchical, "_effects_suffice", not whole)

@@ -184,6 +184,7 @@ def simulated_loops(table, tau, draws, rng):
 
 
 @pytest.mark.parametrize("table", [EACH_ONCE, LOOPS, LONE_ARTEFACT], ids=["once", "loops", "lone"])
+@pytest.mark.slow
 def test_a_rehearsal_covers_what_a_plain_simulation_does(table):
     draws, rng = 10_000, np.random.default_rng(4)
     result = kc.rehearse(selected(table, NONE, [0.05]), true_tau=[0, 2], draws=draws, seed=1)

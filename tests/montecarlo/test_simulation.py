@@ -27,6 +27,7 @@ def test_the_sampled_covariance_is_that_of_an_independent_solution():
     )
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_whoever_computes_it():
     c, options = case("loops"), {"draws": 35_000, "seed": 2**127 + 5}
     alone = kc.simulate(c, workers=1, **options)
@@ -51,6 +52,7 @@ def test_streaming_moments_are_those_of_the_kept_draws():
 @pytest.mark.parametrize(
     "function", [kc.simulate, kc.validate, kc.sensitivity.uncertain_variances, kc.median_reference]
 )
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws(function):
     def peak(draws):
         tracemalloc.start()

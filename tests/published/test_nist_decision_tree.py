@@ -94,6 +94,7 @@ def test_the_bootstrap(name, expected):
     ("name", "value", "u"),
     [("ccqm-k25", 33.61, 0.83), ("cct-k7", 22.6, 14.4), ("ccqm-k30", 2.9635, 0.0266)],
 )
+@pytest.mark.slow
 def test_skew_t_effects(name, value, u):
     """Our own Monte Carlo error is under 1 % of u too."""
     found = figures(name, "hierarchical-skew-t")

@@ -32,6 +32,7 @@ def outcome(result):
 
 
 @pytest.mark.parametrize(("name", "options", "tau", "coverage", "k"), INDEPENDENT)
+@pytest.mark.slow
 def test_the_coverage_of_whole_protocols(name, options, tau, coverage, k):
     c = kc.largest_consistent_subset(case(name)) if options is None else case(name, **options)
     r = kc.rehearse(c, true_tau=[0, tau], draws=20_000, seed=1).isel(parameter=0)
@@ -124,6 +125,7 @@ def test_the_calibrated_interval_is_around_the_quoted_result():
     assert r["calibrated_upper"] == pytest.approx((fit["reference_value"] + half).item())
 
 
+@pytest.mark.slow
 def test_the_calibrated_interval_covers_in_an_outer_simulation():
     """Four participants, whose plain interval covers about 86 %."""
     rng, runs, u = np.random.default_rng(1), 250, np.array([0.3, 0.5, 0.7, 1.0])

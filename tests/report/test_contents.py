@@ -28,6 +28,7 @@ def test_the_body_comes_in_order_and_the_appendix_has_nothing_empty(tmp_path):
     assert "DoE of NIST" in texts(appendix, "text")
 
 
+@pytest.mark.slow
 def test_the_appendix_of_loops_has_what_says_something_there(tmp_path):
     page = page_of(case("loops"), tmp_path, full=True)
     assert {"Who measured what", "Residuals", "Random and systematic parts"} <= {*texts(page, "h2")}

@@ -86,6 +86,7 @@ def test_no_page_ends_on_a_heading_or_on_the_first_rows_of_a_table(tmp_path, bro
 
 
 @pytest.mark.filterwarnings("ignore:No font")
+@pytest.mark.slow
 def test_word_has_the_pages_contents_in_real_styles_and_the_figures_are_files(tmp_path):
     c, folder = kc.read(FILES / "labels.csv"), tmp_path / "new" / "figures"
     page = page_of(c, tmp_path)

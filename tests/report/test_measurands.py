@@ -56,6 +56,7 @@ def test_numbers_are_an_axis_and_anything_else_keeps_its_order(names, positions,
     assert positions or axis.names == names
 
 
+@pytest.mark.slow
 def test_the_axis_keeps_its_header_in_a_saved_result(tmp_path):
     kc.save(kc.fit(kc.read_all(SPECTRUM)), tmp_path / "fit.nc")
     ax = kc.plot.en_map(kc.load(tmp_path / "fit.nc"), Figure().add_subplot())
@@ -124,6 +125,7 @@ def test_estimated_uncertainties_give_students_tail(options, dof):
     assert p[0, 0] == pytest.approx(8 * 2 * stats.t.sf(30 / np.sqrt(4 / 3), dof))
 
 
+@pytest.mark.slow
 def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path):
     comparisons = kc.read_all(SPECTRUM, relative=True)
     page = page_of(comparisons, tmp_path)
@@ -139,6 +141,7 @@ def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path)
     assert {texts(page, "li").count(finding.worded(as_flag)) for finding in common} == {1}
 
 
+@pytest.mark.slow
 def test_a_few_named_measurands_keep_their_numbers_and_their_sheets(tmp_path):
     both = {"lead": single([1, 2, 6], [1, 1, 1]), "lone": single([1], [1])}
     page = page_of(both, tmp_path)
@@ -150,6 +153,7 @@ def test_a_few_named_measurands_keep_their_numbers_and_their_sheets(tmp_path):
 
 
 @pytest.mark.parametrize("command", [["check"], ["fit"], ["validate", "--draws", 200, "--seed", 1]])
+@pytest.mark.slow
 def test_the_terminal_summarises_unless_details_are_asked_for(run, command):
     short, long = (run(*command, SPECTRUM, *more)[1] for more in ([], ["--details"]))
     assert len(short.splitlines()) < 50

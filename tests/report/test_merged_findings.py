@@ -115,6 +115,7 @@ def test_the_summary_of_200_points_with_their_own_figures_is_short(run, write, s
     assert len((out + err).splitlines()) < 40
 
 
+@pytest.mark.slow
 def test_the_report_of_200_points_is_short_and_its_workbook_has_each_figure(tmp_path, spectrum):
     comparisons = {
         name: single(rows.value, rows.u, dark="dersimonian-laird").with_finding(sized(note, k))

@@ -51,6 +51,7 @@ RESULTS = {
 
 
 @pytest.mark.parametrize("name", kc.plot.__all__)
+@pytest.mark.slow
 def test_each_plot_draws_awkward_labels_on_the_given_axes(name):
     ax = Figure().add_subplot()
     assert (
@@ -74,6 +75,7 @@ def test_the_doe_graph_shows_expanded_uncertainties_and_marks_the_excluded():
 
 
 @pytest.mark.parametrize("name", ["doe", "network", "residuals"])
+@pytest.mark.slow
 def test_a_hundred_long_names_neither_overlap_nor_leave_the_figure(name):
     names = [f"National Metrology Institute of Somewhere {i}" for i in range(100)]
     ax = getattr(kc.plot, name)(

@@ -43,6 +43,7 @@ def every_kind(c, seed):
     }
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_survives(tmp_path):
     c = kc.read(FILES / "labels.csv", dof=5, unit="days", exclude="中国计量院")
     for name, result in every_kind(c, 2**128 - 1).items():

@@ -185,6 +185,7 @@ def test_slow_tipping_points_need_draws():
 
 
 @pytest.mark.parametrize(("estimator", "scale"), [("knapp-hartung", 1), ("linear-pool", 0.1)])
+@pytest.mark.slow
 def test_the_detectable_bias_is_found_four_times_in_five(estimator, scale):
     """Between the simulated biases, the interpolation can be off by 0.03."""
     (evaluate, tau_of), draws, u = BY_HAND[estimator], 2000, scale * U
@@ -273,6 +274,7 @@ def test_every_study_takes_a_mapping(name):
 
 
 @pytest.mark.parametrize("name", list(STUDIES)[:5])
+@pytest.mark.slow
 def test_a_saved_study_is_repeated_on_the_command_line(name, run, tmp_path):
     command, saved = ("sensitivity", name.replace("_", "-")), tmp_path / "study.nc"
     flags = [

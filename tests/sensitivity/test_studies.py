@@ -88,6 +88,7 @@ def test_bad_options(study, options, code, facts):
         getattr(sensitivity, study)(case("sir"), **options)
 
 
+@pytest.mark.slow
 def test_leave_one_out_is_a_plain_refit():
     table = frame("sir")
     dropped = sensitivity.leave_one_out(case("sir"))

@@ -39,6 +39,7 @@ def test_simulated_p_values_are_the_closed_forms(rounds, dark):
     assert (np.abs(found - expected) < 5 * np.sqrt(expected * (1 - expected) / 1e5) + 1e-5).all()
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_under_the_null_and_the_adjusted_hold_five_per_cent():
     table, options = random_case(4)
     o, runs = Oracle(table, **options), 300
@@ -115,6 +116,7 @@ def test_an_outlier_that_drags_the_reference_value_is_said_to():
     ("u", "dark", "tau", "dof"),
     [([0.02] * 3 + [1] * 3, "mandel-paule", 0.3, 1e9), ([0.3, 0.5, 0.5, 0.7, 1], None, 0.0, 3)],
 )
+@pytest.mark.slow
 def test_honest_data_raise_few_false_alarms(u, dark, tau, dof):
     rng, runs, alarms = np.random.default_rng(1), 150, 0
     for seed in range(runs):

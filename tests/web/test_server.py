@@ -132,6 +132,8 @@ from kcbayes.web.guard import answer_to
 from kcbayes.web.labels import as_control
 from kcbayes.web.work import Failure
 from kcbayes.wording.phrases import mention
+
+pytestmark = pytest.mark.slow
 text = mention("dark", "reml") + mention("columns", {"u": "x"}) + mention("relative", True)
 failure = Failure(422, [fault("job-killed"), fault("any", text)])
 answer_to(failure), failure.worded(as_control)

@@ -26,12 +26,11 @@ def test_a_missing_tipping_point_has_a_cause_only_for_a_linear_method():
 
 
 def test_the_power_of_an_estimator_gives_the_simulated_spread():
-    def message(moved, tau):
-        return note("power-simulated", moved=moved, draws=2000, tau=tau, unit="mg").message
+    def message(tau):
+        return note("spread-simulated", tau=tau, unit="mg").message
 
-    assert message("tau", 1.5) == "That allows for what the bias does to τ, by 2,000 draws."
-    assert "a further spread of 1.5 mg" in message("estimator", 1.5)
-    assert message("estimator", 0.0).endswith("only their stated errors.")
+    assert "a further spread of 1.5 mg" in message(1.5)
+    assert message(0.0).endswith("only their stated errors.")
 
 
 def test_a_bias_that_is_never_found_is_told_apart():
