@@ -7,6 +7,7 @@ import socket
 import sys
 
 import pandas as pd
+import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 

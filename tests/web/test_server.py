@@ -26,6 +26,8 @@ from kcbayes.web.work import Download
 from tests.cases import EXAMPLES, FILES, refused
 from tests.web.serving import MULTIPART, Server, form, part, until
 
+pytestmark = pytest.mark.slow
+
 K25, SIR = EXAMPLES / "ccqm-k25.csv", EXAMPLES / "sir.csv"
 TABLE = part("file", K25.read_bytes(), K25.name)
 PROTOCOL = 'exclude = ["NRC"]\ndark = "reml"\nseed = 3\ndraws = 2000\n'
@@ -132,8 +134,6 @@ from kcbayes.web.guard import answer_to
 from kcbayes.web.labels import as_control
 from kcbayes.web.work import Failure
 from kcbayes.wording.phrases import mention
-
-pytestmark = pytest.mark.slow
 text = mention("dark", "reml") + mention("columns", {"u": "x"}) + mention("relative", True)
 failure = Failure(422, [fault("job-killed"), fault("any", text)])
 answer_to(failure), failure.worded(as_control)
