@@ -72,6 +72,7 @@ class LeastSquares(Method):
     def estimate(self, draws: int, runner: Runner) -> Estimate:
         base = self.base
         solution, findings = base.formulated(self._formulation, self._with_phi)
+        findings = [*findings, *self._findings()]
         return Estimate(
             solution.estimate - base.gls.origin,
             base.quoted_u if base.has_own_u else standard_deviation(solution.variance),
@@ -79,7 +80,7 @@ class LeastSquares(Method):
             weights=base.gls.weights.copy(),
             dark=self._dark(solution),
             linear=solution,
-            findings=[*findings, *self._findings()],
+            findings=findings,
             variables={**self._of_the_weight_rule(solution), **self._own_results()},
         )
 
