@@ -14,7 +14,7 @@ from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.methods.fit import fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import Units
-from kcbayes.results.measurands import stack_measurands
+from kcbayes.results.measurands import own_part, stack_measurands
 from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.provenance import is_link, selected, stored_comparisons
 from kcbayes.validation.compare_covariance import compare_covariance
@@ -83,8 +83,9 @@ def evaluations_of(result: xr.Dataset) -> dict[str, Evaluation]:
     """Take a fit or a link apart by measurand, each with its own labels and units."""
     attrs, found = result.attrs, {}
     chains = stored_chains(attrs) if is_link(attrs) else {}
-    for name, c in selected(stored_comparisons(attrs), result).items():
-        own = result.sel(measurand=name) if "measurand" in result.dims else result
+    comparisons = selected(stored_comparisons(attrs), result)
+    for name, c in comparisons.items():
+        own = own_part(result, name, comparisons)
         kinds = [] if chains else [kind for kind in c.design.kinds if kind.labels]
         if any(k.dim not in own.dims or not {*k.labels} <= {*own[k.dim].values} for k in kinds):
             raise refusal("needs-whole-fit")

@@ -30,7 +30,7 @@ from kcbayes.methods.subset import largest_consistent_subset
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.settings import WEIGHT_MODES, Settings
 from kcbayes.montecarlo.running import Progress, resolve_seed
-from kcbayes.results.measurands import Measurand, each_measurand
+from kcbayes.results.measurands import Measurand, each_measurand, own_part
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
 from kcbayes.wording.phrases import listing, mention
@@ -209,8 +209,7 @@ class Request:
             return None
         if self.options.keys() & {*COMPARISON, "correlation"} - {"measurand"}:
             return None
-        result: xr.Dataset = load(self.reading.path)
-        return result.sel(measurand=measurand) if "measurand" in result.dims else result
+        return own_part(load(self.reading.path), measurand, self.reading.comparisons)
 
     def stored_fit(self, measurand: str) -> xr.Dataset | None:
         """Return a measurand's saved fit, unless the options have changed its comparison."""
@@ -219,7 +218,7 @@ class Request:
         fit, as_saved = self._stored_fit
         if as_saved[measurand].record != self.reading.comparisons[measurand].record:
             return None
-        return fit.sel(measurand=measurand) if "measurand" in fit.dims else fit
+        return own_part(fit, measurand, self.reading.comparisons)
 
     @cached_property
     def _stored_fit(self) -> tuple[xr.Dataset, dict[str, Comparison]] | None:

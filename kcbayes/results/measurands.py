@@ -128,6 +128,15 @@ def _checked(comparisons: Mapping[str, Any]) -> dict[str, Comparison]:
     return {name: require_comparison(c) for name, c in comparisons.items()}
 
 
+def own_part(result: xr.Dataset, measurand: str, among: Collection[str]) -> xr.Dataset:
+    """Return one measurand's numbers, where a result is to serve all of ``among``."""
+    if "measurand" in result.dims:
+        return result.sel(measurand=measurand)
+    if len(among) > 1:
+        raise refusal("measurand-label-dropped", measurands=list(among))
+    return result
+
+
 def require_room(first: xr.Dataset, comparisons: Collection[Comparison], copies: int = 2) -> None:
     """Refuse to go on from the first measurand's result, if all of them will not fit in one."""
     labels: dict[str, set[str]] = {}

@@ -348,7 +348,7 @@ def u_below_stated(share: float) -> str:
 def u_from_few_values(count: int) -> str:
     return (
         f"Algorithm A takes u from the scatter of only {count} values, and ±1.96 u takes that as "
-        "exact. The stated uncertainties enter only the DoE's."
+        "exact. The stated uncertainties enter only the u of the DoE."
     )
 
 

@@ -8,7 +8,9 @@ from kcbayes.wording.phrases import chi_squared, listing, mention
 PRIMARY_HEADING = "Primary comparison"
 UNNAMED_PUBLISHED = "the published table"
 _ALL_OR_NONE_RELATIVE = f"{mention('relative')} on both or neither."
-_CHOOSE_ONE = f"Choose one with {mention('measurand')}."
+_CHOOSE_A_SHARED_ONE = (
+    f"Choose one that all the tables have with {mention('measurand')}, or give it one name in all."
+)
 
 
 def name_by_place(place: int, regionals: int) -> str:
@@ -122,12 +124,13 @@ def link_measurands_differ(names: Sequence[str]) -> str:
 
 @sentence
 def primary_lacks_measurand(measurand: str | None) -> str:
-    return f"The primary comparison has no measurand {measurand or 'without a name'}. {_CHOOSE_ONE}"
+    name = measurand or "without a name"
+    return f"The primary comparison has no measurand {name}. {_CHOOSE_A_SHARED_ONE}"
 
 
 @sentence
 def regional_lacks_measurand(measurand: Sequence[str], file: str) -> str:
-    return f"{file} has no measurand {listing(measurand)}. {_CHOOSE_ONE}"
+    return f"{file} has no measurand {listing(measurand)}. {_CHOOSE_A_SHARED_ONE}"
 
 
 @sentence
@@ -196,7 +199,8 @@ def published_lacks_columns() -> str:
 
 @sentence
 def published_lacks_measurand_column() -> str:
-    return f'The published table has no column "measurand". {_CHOOSE_ONE}'
+    choose = f"Choose one with {mention('measurand')}."
+    return f'The published table has no column "measurand". {choose}'
 
 
 @sentence

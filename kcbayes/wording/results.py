@@ -1,6 +1,7 @@
 """Sentences on joining, storing and opening results."""
 
 from kcbayes.wording.catalogue import sentence
+from kcbayes.wording.phrases import listing
 
 
 @sentence
@@ -64,6 +65,14 @@ def newer_format(file: str, version: int, newest: int) -> str:
 @sentence
 def no_such_result(file: str) -> str:
     return f"Cannot read {file}: there is no such file. Check the path."
+
+
+@sentence
+def measurand_label_dropped(measurands: list[str]) -> str:
+    return (
+        f"The result no longer says which of {listing(measurands)} its numbers belong to. "
+        "Select the measurand again, without drop=True."
+    )
 
 
 @sentence

@@ -40,8 +40,9 @@ def infinite_u() -> str:
 @sentence
 def spread_not_in_doe() -> str:
     return (
-        "A DoE's u has that spread only through the reference value's, so a participant without a "
-        "bias can lie beyond ±1.96 u more often than 1 time in 20."
+        "That spread is Mandel and Paule's τ. A DoE's u allows for it only through the reference "
+        "value's u, so a participant without a bias can lie beyond ±1.96 u far more often than "
+        "1 time in 20."
     )
 
 
@@ -51,8 +52,7 @@ def spread_simulated(tau: float, unit: str) -> str:
         return "The simulated results have only their stated errors."
     return (
         "The simulated results have their stated errors, and a further spread of "
-        f"{with_unit(f'{tau:.3g}', unit)} between participants, which the reference value's u "
-        "includes."
+        f"{with_unit(f'{tau:.3g}', unit)} between participants."
     )
 
 

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
+from kcbayes.evaluation.measurand_results import evaluations_of
 from kcbayes.results import posteriors
 from tests.cases import DATA, FILES, case, comparison, refused, single
 
@@ -328,3 +329,13 @@ def test_a_saved_selection_of_measurands_is_read_as_those_alone(chosen, tmp_path
     kc.save(kc.fit(each).sel(measurand=chosen), path := tmp_path / "part.nc")
     assert set(kc.read_all(path)) == set(chosen)
     assert run("validate", path, "--draws", 500, "--seed", 1)[0] == 0
+
+
+def test_numbers_without_their_measurand_are_not_taken_for_every_measurand(tmp_path, run):
+    each = {name: single([k, k + 1, k + 5], 1.0) for k, name in enumerate("abc")}
+    unlabelled = kc.fit(each).sel(measurand="b", drop=True)
+    with refused("measurand-label-dropped", measurands=["a", "b", "c"]):
+        evaluations_of(unlabelled)
+    kc.save(unlabelled, path := tmp_path / "part.nc")
+    assert run("validate", path, "--draws", 500, "--seed", 1)[0] == 2
+    assert run("validate", path, "--measurand", "b", "--draws", 500, "--seed", 1)[0] == 0
