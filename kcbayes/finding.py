@@ -34,6 +34,7 @@ class Finding:
         data: its figures, as plain numbers, text and lists.
         reasons: the findings on which it rests, such as the tests behind an answer.
         text: its own sentence, with placeholders for options. People are shown ``message``.
+        details: further findings that bear on it, which ``message`` leaves out.
     """
 
     code: str
@@ -42,6 +43,7 @@ class Finding:
     data: Mapping[str, Any]
     reasons: tuple["Finding", ...]
     text: str
+    details: tuple["Finding", ...] = ()
 
     @property
     def message(self) -> str:
@@ -52,6 +54,11 @@ class Finding:
         """Return the finding and its reasons in words, with options spelt for some reader."""
         parts = [spelt(self.text, spelling), *(each.worded(spelling) for each in self.reasons)]
         return " ".join(filter(None, parts))
+
+    @property
+    def all_details(self) -> list["Finding"]:
+        """Its details, and those of its reasons."""
+        return [*self.details, *(each for reason in self.reasons for each in reason.all_details)]
 
     def places(self, kind: str) -> list[Any]:
         """Return the labels of one kind of place, such as the rows, however many there are."""
@@ -72,6 +79,7 @@ class Finding:
             "data": self.data,
             "reasons": [reason.record() for reason in self.reasons],
             "text": self.text,
+            "details": [detail.record() for detail in self.details],
         }
         return {"code": self.code, "level": self.level} | {k: v for k, v in parts.items() if v}
 
@@ -85,6 +93,7 @@ class Finding:
             record.get("data", {}),
             tuple(map(cls.from_record, record.get("reasons", ()))),
             record.get("text", ""),
+            tuple(map(cls.from_record, record.get("details", ()))),
         )
 
     @cached_property
@@ -103,7 +112,13 @@ class Finding:
 
 
 def finding(
-    level: Level, code: str, text: str = "", /, reasons: Iterable[Finding] = (), **facts: Any
+    level: Level,
+    code: str,
+    text: str = "",
+    /,
+    reasons: Iterable[Finding] = (),
+    details: Iterable[Finding] = (),
+    **facts: Any,
 ) -> Finding:
     """Return a finding. The facts that are ``PLACES`` say where it is, and the rest are its data.
 
@@ -119,7 +134,7 @@ def finding(
     text = text or sentence_for(code, literal(facts))
     where = _as_places({"option": mentioned(text), **facts})
     data = {name: value for name, value in facts.items() if name not in PLACES}
-    return Finding(code, level, where, data, tuple(reasons), text)
+    return Finding(code, level, where, data, tuple(reasons), text, tuple(details))
 
 
 note = partial(finding, "note")

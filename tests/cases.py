@@ -43,10 +43,12 @@ def single(values, u, **options):
 
 
 def found(source, code):
-    """Return the findings with a code, also those that are reasons for others."""
+    """Return the findings with a code, also the reasons and the details of others."""
 
     def flat(findings):
-        return [x for finding in findings for x in (finding, *flat(finding.reasons))]
+        return [
+            x for finding in findings for x in (finding, *flat(finding.reasons + finding.details))
+        ]
 
     return [finding for finding in flat(kc.findings(source)) if finding.code == code]
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from kcbayes.arrays import Vector, diagonal, is_diagonal
+from kcbayes.arrays import Array, Vector, diagonal, is_diagonal
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import Finding, note
 from kcbayes.methods.catalogue import METHODS as ESTIMATORS
@@ -20,7 +20,7 @@ from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.rehearsal.coverage import Coverage, Rehearsing
+from kcbayes.rehearsal.coverage import Coverage, Rehearsing, Simulation
 from kcbayes.rehearsal.interval import TRUSTED
 from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
 
@@ -45,8 +45,8 @@ class InScenarios(Rehearsing):
 
     with_doe: ClassVar[bool] = False
 
-    def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
-        """Return data sets whose participants have each scenario's unstated errors added."""
+    def simulated(self, rng: np.random.Generator, draws: int) -> tuple[Batch, Array]:
+        """Return data sets with the stated errors, and each scenario's unstated ones."""
         included, tau = self.protocol.included, self.true_tau
         shape = draws, len(included)
         normal = rng.standard_normal(shape)
@@ -55,7 +55,7 @@ class InScenarios(Rehearsing):
         size = OUTLIER * np.sqrt(diagonal(self.repeats.fitted.of_doe.C) + tau[3] ** 2)
         shifts = tau[:, None, None] * np.array([normal, normal, heavy, normal])
         shifts[3] += who * size * rng.choice([-1, 1], (draws, 1))
-        return self.repeats(rng, draws, np.zeros(1)).shifted(shifts)
+        return self.repeats.with_effects_apart(rng, draws)[0], shifts
 
 
 class Candidate(NamedTuple):
@@ -131,7 +131,7 @@ class _Run:
         runner = replace(runner, progress=lambda draws, _: tell(draws * self.cost))
         design = self.method.design
         varies = np.ones(design.size if self._job.with_doe else design.theta.stop, dtype=bool)
-        return Coverage.simulated(self._job, runner, self.draws, self._block, varies)
+        return Simulation(self._job, self._block, varies).draw(runner, self.draws)
 
 
 def rehearsed(
@@ -184,7 +184,7 @@ def cautions(
     except InputError:
         return [note("recommended-doe-not-rehearsed")]
     share, margin, design, notes = found.share, found.margin, c.design, []
-    if (least := share[0, design.delta].min()) + margin < TRUSTED:
+    if (least := found.of_effects[0].min()) + margin < TRUSTED:
         notes.append(note("recommended-doe-undercovered", true_tau=tau, coverage=least))
     if (least := share[-1, design.theta].min()) + margin < TRUSTED and largest > tau:
         notes.append(note("recommended-at-largest-spread", true_tau=largest, coverage=least))

@@ -115,10 +115,8 @@ RUN |= _of(
     false_alarm_rate=Option("How often a correct file may fail (default 0.001).", float),
 )
 RUN |= _of(
-    "check fit validate link",
-    details=Option(
-        "Print every one of many measurands, and in validate each parameter's sampled u.", bool
-    ),
+    f"check fit validate rehearse advise link bayes sensitivity {' '.join(STUDIES)}",
+    details=Option("Print further tables and reasons, and every one of many measurands.", bool),
 )
 RUN |= _of(
     "validate rehearse",

@@ -50,7 +50,8 @@ class KnappHartung(OfEffects):
         choices = effects.choices(protocol)
         value, variance = batch.constrained(choices.weights, choices.tau)
         q, k = _adjustment(effects.contrasts(choices.included), choices.tau)
-        return Estimate.symmetric(value, standard_deviation(q[..., None] * variance), k[..., None])
+        u = standard_deviation(q[..., None] * variance)
+        return replace(Estimate.symmetric(value, u, k[..., None]), weights=choices.weights)
 
     def cost(self, with_doe: bool = True) -> costs.Cost:
         return costs.knapp_hartung(self.design.size)

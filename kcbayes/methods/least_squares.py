@@ -19,6 +19,7 @@ from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.batches import Batch
 from kcbayes.problems.fitted import Cells, Fitted
 from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.held import ByMatrix, Held
 from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.tau import q_profile
@@ -87,7 +88,11 @@ class LeastSquares(Method):
     def of_batch(
         self, batch: Batch, protocol: Protocol, rng: np.random.Generator, with_doe: bool = True
     ) -> Estimate:
-        return Estimate(*batch.solved(protocol, self.base.has_own_u))
+        value, u, held = batch.solved(protocol, self.base.has_own_u)
+        return Estimate(value, u, held=held)
+
+    def held(self, estimate: Estimate) -> Held:
+        return Held(self.base.gls.u, self.base.tau, ByMatrix(self.base.gls.response))
 
     def against_others(self, estimate: Estimate, runner: Runner) -> Others:
         return Others(*self.base.against_others(self._with_phi))

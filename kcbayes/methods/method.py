@@ -22,6 +22,7 @@ from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95
 from kcbayes.problems.batches import Batch
 from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.held import Held
 from kcbayes.problems.models import solve
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.protocol import Protocol
@@ -39,7 +40,7 @@ class Dark(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What a method returns. For a batch it has only the first three attributes.
+    """What a method returns. For a batch it has ``value``, ``u``, ``ends`` and ``held``.
 
     Attributes:
         value, u: the estimates, less the origin, and their standard uncertainties as quoted.
@@ -48,6 +49,7 @@ class Estimate:
         differences: values whose differences are the bilateral DoE, and their covariance.
         weights: the participants' shares in the reference value, where it is a weighted mean.
         linear: the solution with its covariance, where the estimates are linear in the rows.
+        held: what a further spread would do to the estimates of a batch.
         draws: 0 if the method took none.
         variables: the result variables that only this method has.
     """
@@ -59,6 +61,7 @@ class Estimate:
     weights: Vector | None = None
     dark: Dark | None = None
     linear: Solution | None = None
+    held: Held | None = None
     draws: int = 0
     findings: Sequence[Finding] = ()
     variables: Mapping[str, Variable] = field(default_factory=dict)
@@ -135,6 +138,10 @@ class Method(ABC):
     @abstractmethod
     def against_others(self, estimate: Estimate, runner: Runner) -> Others:
         """Return each participant's DoE by the same method and protocol without it."""
+
+    @abstractmethod
+    def held(self, estimate: Estimate) -> Held:
+        """Return what a further spread would do to the estimate for the comparison itself."""
 
     def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
         """Return at least the values and their u, for a study that refits many times."""

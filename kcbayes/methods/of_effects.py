@@ -21,6 +21,7 @@ from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.batches import Batch
 from kcbayes.problems.effects import EffectsBatch
 from kcbayes.problems.free_bias import FreeBias
+from kcbayes.problems.held import ByWeights, Held
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.results.labelling import K_EXPANDED
 
@@ -33,10 +34,12 @@ class OfEffects(Method):
 
     Attributes:
         dark_rules: the values of the option ``dark`` that it takes; None for any.
+        allows_for_spread: whether its uncertainties grow with the spread of the results.
     """
 
     base: FreeBias
     dark_rules: ClassVar[tuple[str, ...] | None] = ()
+    allows_for_spread: ClassVar[bool] = True
     needs_one_artefact: ClassVar[bool] = True
     fewest_included: ClassVar[int] = 2
 
@@ -82,7 +85,22 @@ class OfEffects(Method):
         included = np.where(has_subset, included, protocol.included)
         settled = replace(protocol, included=included, selection=None)
         found = self.of_effects(batch.with_own_means(), settled, rng, with_doe)
-        return replace(found, value=np.where(has_subset, found.value, np.nan))
+        held = self._held(found, included, protocol.selection is not None)
+        return replace(found, value=np.where(has_subset, found.value, np.nan), held=held)
+
+    def held(self, estimate: Estimate) -> Held:
+        return self._held(estimate, self.comparison.included, self.comparison.selection is not None)
+
+    def _held(self, found: Estimate, included: Mask, is_selected: bool) -> Held:
+        """Return the response of the weighted mean, or of the plain one for a method without it.
+
+        The u of a subset that was selected to agree follow no spread.
+        """
+        weights = found.weights
+        if weights is None or self.weights is None:
+            weights = included / included.sum(axis=-1, keepdims=True)
+        tau = np.inf if self.allows_for_spread and not is_selected else 0.0
+        return Held(found.u, tau, ByWeights(self.design, weights))
 
     def against_others(self, estimate: Estimate, runner: Runner) -> Others:
         c, delta, cost = self.comparison, self.design.delta, self.cost()

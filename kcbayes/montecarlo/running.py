@@ -106,16 +106,21 @@ class Runner:
     executor: Executor | None = None
     progress: Progress | None = None
 
-    def total(self, job: Job[T], draws: int, size: int) -> T:
+    def total(self, job: Job[T], draws: int, size: int, after: int = 0) -> T:
         """Return the sum of the job's results."""
-        with closing(self.blocks(job, draws, size)) as blocks:
+        with closing(self.blocks(job, draws, size, after)) as blocks:
             return reduce(operator.add, blocks)
 
-    def blocks(self, job: Job[T], draws: int, size: int) -> Generator[T, None, None]:
-        """Yield the job's result for each block in order. Closing it cancels the rest."""
+    def blocks(
+        self, job: Job[T], draws: int, size: int, after: int = 0
+    ) -> Generator[T, None, None]:
+        """Yield the job's result for each block in order. Closing it cancels the rest.
+
+        The draws are independent of those of earlier calls, which took ``after`` draws in all.
+        """
         tasks = (
             partial(_run_block, job, self.seed, index, min(size, draws - start))
-            for index, start in enumerate(range(0, draws, size))
+            for index, start in enumerate(range(0, draws, size), after)
         )
         workers = worker_count(self.workers)
         with ExitStack() as stack:

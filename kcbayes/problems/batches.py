@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +12,18 @@ from kcbayes.errors import refusal
 from kcbayes.gls.spectrum import Spectrum, residual_basis, row_covariance
 from kcbayes.limits import MAX_DENSE_ROWS
 from kcbayes.model.error_model import ErrorModel
+from kcbayes.problems.held import Held
 from kcbayes.protocol.instability import Instability
 from kcbayes.protocol.protocol import Problem, Protocol
 from kcbayes.protocol.tau import Contrasts, estimate_tau
+
+
+class Solutions(NamedTuple):
+    """The least-squares estimates of a batch, less the origin, and their u as quoted."""
+
+    value: Array
+    u: Array
+    held: Held
 
 
 class Batch(Problem):
@@ -29,10 +38,10 @@ class Batch(Problem):
         """Return the χ² of consistency among some participants, with any instability as fitted."""
 
     @abstractmethod
-    def solved(self, protocol: Protocol, own_u: bool = False) -> tuple[Array, Array]:
-        """Return the least-squares estimates, less the origin, and their standard uncertainties.
+    def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:
+        """Return the solution of each data set under a protocol.
 
-        With ``own_u``, those are what the power-moderated mean states for itself. A data set
+        With ``own_u``, the u are what the power-moderated mean states for itself. A data set
         without a result, such as one with no consistent subset, has NaN.
         """
 

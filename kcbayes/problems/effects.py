@@ -23,7 +23,8 @@ from kcbayes.arrays import (
 from kcbayes.errors import refusal
 from kcbayes.gls.normal_equations import FreeBatch, Marks
 from kcbayes.limits import MAX_LEFT_OUT_IN_TURN
-from kcbayes.problems.batches import Batch
+from kcbayes.problems.batches import Batch, Solutions
+from kcbayes.problems.held import ByWeights, Held
 from kcbayes.protocol.protocol import Choices, Problem, Protocol
 from kcbayes.protocol.subset_search import consistent_subset
 from kcbayes.protocol.tau import Contrasts
@@ -121,9 +122,10 @@ class EffectsBatch(Effects, Batch):
     def chi2(self, included: Mask) -> Array:
         return self.contrasts(included).chi2(0.0)
 
-    def solved(self, protocol: Protocol, own_u: bool = False) -> tuple[Array, Array]:
+    def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:
         choices = self.choices(protocol)
         estimates, variance = self.free.constrained(choices.weights, choices.tau)
-        if own_u:
-            return estimates, self.u_power_moderated(choices, self.free.marks)
-        return estimates, standard_deviation(variance)
+        response = ByWeights(self.free.errors.design, choices.weights)
+        held = Held(standard_deviation(variance), choices.tau, response)
+        u = self.u_power_moderated(choices, self.free.marks) if own_u else held.u
+        return Solutions(estimates, u, held)

@@ -32,8 +32,9 @@ from kcbayes.gls.spectrum import Spectrum, residual_basis, row_covariance
 from kcbayes.limits import MAX_REFITTED_NUMBERS
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel, sums
-from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver
+from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver, Solutions
 from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
+from kcbayes.problems.held import ByMatrix, Held
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.instability import Instability
 from kcbayes.protocol.protocol import Problem, Protocol
@@ -329,14 +330,17 @@ class _RowsBatch(Batch):
 
         return p_of
 
-    def solved(self, protocol: Protocol, own_u: bool = False) -> tuple[Array, Array]:
+    def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:
         if protocol.selection is None:
-            return self._among(protocol.included)._solved(protocol)
-        shape, size = self.y.shape[:-1], self.errors.design.size
-        estimates, u = np.full((2, *shape, size), np.nan)
-        for included, has_it, part in self._by_subset(protocol.subset(self)):
-            estimates[has_it], u[has_it] = part._solved(replace(protocol, included=included))
-        return estimates, u
+            estimates, u, tau, response = self._among(protocol.included)._solved(protocol)
+        else:
+            shape, size = self.y.shape[:-1], self.errors.design.size
+            (estimates, u), tau = np.full((2, *shape, size), np.nan), np.zeros(shape)
+            response = np.zeros((*shape, size, len(protocol.included)))
+            for included, has_it, part in self._by_subset(protocol.subset(self)):
+                found = part._solved(replace(protocol, included=included))
+                estimates[has_it], u[has_it], tau[has_it], response[has_it] = found
+        return Solutions(estimates, u, Held(u, tau, ByMatrix(response)))
 
     def _by_subset(self, chosen: Mask) -> Iterator[tuple[Mask, Mask, Self]]:
         """Yield each chosen subset that has a solution, which data sets chose it, and those."""
@@ -394,13 +398,14 @@ class _RowsBatch(Batch):
             V = V + self._instability[..., None, None] ** 2 * (L @ L.T)
         return Spectrum.of(V, Z, self.solver.whole)
 
-    def _solved(self, protocol: Protocol) -> tuple[Array, Array]:
-        """Return the estimates and their u, for a protocol with the solver's own participants."""
+    def _solved(self, protocol: Protocol) -> tuple[Array, Array, Array, Array]:
+        """Return the estimates, their u, τ and the response, with the solver's own participants."""
         solver, design = self.solver, self.errors.design
+        tau = protocol.tau(self, protocol.included)
         if solver.of_visits and not protocol.estimates_tau:
             spectrum, s = self._along_instability, self._instability
         else:
-            spectrum, s = self._along_tau, protocol.tau(self, protocol.included)
+            spectrum, s = self._along_tau, tau
         H, means = spectrum.gain(solver.unbiased, s), solver.own_means(self.errors)
         doe = means - means @ solver.X[:, design.estimated] @ H
         G = np.zeros((*doe.shape[:-2], *solver.X.T.shape))
@@ -414,7 +419,8 @@ class _RowsBatch(Batch):
             estimates[..., design.theta] = self.of_given
             variance[..., design.theta] = given.group_u**2
         varies = solver.fitted.gls.u > 0
-        return estimates * varies, standard_deviation(variance * varies)
+        response = G @ solver.X[:, design.delta] * varies[:, None]
+        return estimates * varies, standard_deviation(variance * varies), tau, response
 
 
 def _chi2(V: Array, basis: Matrix, y: Array) -> Array:

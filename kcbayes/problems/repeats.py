@@ -61,13 +61,18 @@ class Repeats:
 
     def __call__(self, rng: np.random.Generator, draws: int, true_tau: Vector) -> Batch:
         """Return a batch of true τ × draws."""
+        batch, effects = self.with_effects_apart(rng, draws)
+        return batch.shifted(true_tau[:, None, None] * effects)
+
+    def with_effects_apart(self, rng: np.random.Generator, draws: int) -> tuple[Batch, Matrix]:
+        """Return a batch with the stated errors alone, and the participants' effects at τ = 1."""
         Y = np.hstack([Y for _, _, Y in self._maker.batches(rng, draws)])
-        dark = np.empty((draws, self._dark.groups))
-        fill(rng, self._dark.distribution, dark)
+        effects = np.empty((draws, self._dark.groups))
+        fill(rng, self._dark.distribution, effects)
         u = None
         if self.restates:
             u = [reported(source, rng, draws) for source in self.solver.errors.sources]
-        return self.solver(u, Y.T[None]).shifted(true_tau[:, None, None] * dark)
+        return self.solver(u, Y.T[None]), effects
 
 
 def fewest_dof(sources: Sequence[Source]) -> float:

@@ -1,7 +1,7 @@
 """A χ² test, and Wald's statistic for equal effects."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -30,7 +30,7 @@ class ChiSquared(NamedTuple):
         return math.sqrt(self.chi2 / self.dof) if self.dof else math.nan
 
     @property
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, Any]:
         """The test as the data of a finding."""
         return {"chi2": self.chi2, "dof": self.dof, "p": self.p}
 

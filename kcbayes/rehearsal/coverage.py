@@ -9,7 +9,7 @@ from scipy import special
 
 from kcbayes.arrays import Array, Mask, Matrix, Vector, dot, roots, standard_deviation
 from kcbayes.limits import require_memory
-from kcbayes.methods.method import Method
+from kcbayes.methods.method import Estimate, Method
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import K_95, PROBABILITY, Bins, Tally
 from kcbayes.problems.batches import Batch
@@ -35,6 +35,8 @@ class Coverage:
         without_result: by true τ, the share of draws that the protocol cannot evaluate. The other
             figures are for the rest.
         mean_u, half_width: the means of the quoted u, and of half the quoted interval.
+        of_effects: by true τ and participant, the share in which the DoE's interval holds the
+            participant's true effect, less the weighted mean of the true effects.
         draws: the number of repeats, or 0 for the closed form.
     """
 
@@ -46,6 +48,7 @@ class Coverage:
     without_result: Vector
     mean_u: Matrix
     half_width: Matrix
+    of_effects: Matrix
     draws: int = 0
 
     @property
@@ -73,38 +76,12 @@ class Coverage:
         most = np.where(logs, np.expm1(np.minimum(2 * sd, 700)), 2 * sd) / u
         factor = roots(lambda k: PROBABILITY - share(k), 0 * most, most, 0 * most)
         quoted = u + 0 * sd, K_95 * u + 0 * sd
-        return cls(share(np.full_like(sd, K_95)), factor, 0 * sd, sd, 0 * sd, 0 * true_tau, *quoted)
-
-    @classmethod
-    def simulated(
-        cls, job: "Rehearsing", runner: Runner, draws: int, block: int, varies: Mask
-    ) -> Self:
-        """Return the coverage in draws of a job. ``varies`` marks the parameters with u > 0."""
-        shape = len(job.true_tau), len(varies)
-        rows = shape[0] * shape[1]
-        require_memory(2 * rows * _BINS, "rehearsal-too-large")
-        histogram, sums = np.zeros((rows, _BINS + 1), dtype=np.int64), _Sums(*np.zeros((6, 1, 1)))
-        with closing(runner.blocks(job, draws, block)) as blocks:
-            for found, bins in blocks:
-                sums += found
-                places = np.arange(rows).reshape(shape[0], 1, -1) * (_BINS + 1) + bins
-                np.add.at(histogram.reshape(-1), places.ravel(), 1)
-        count = np.where(varies & (sums.count > 0), sums.count, np.nan)
-        histogram[:, 0] += histogram[:, :-1].sum(axis=1) == 0
-        scale = Bins(np.zeros(rows), np.full(rows, _WIDTH))
-        factor = np.expm1(np.expm1(scale.quantiles(histogram[:, :-1], [PROBABILITY])))
-        share = sums.covered / count
-        return cls(
-            share,
-            np.where(np.isinf(sums.u), np.nan, factor.reshape(shape)) + 0 * count,
-            sums.errors / count,
-            np.sqrt(sums.squares / count),
-            np.sqrt(share * (1 - share) / count),
-            1 - sums.count[:, 0] / draws,
-            sums.u / count,
-            sums.half_width / count,
-            draws,
-        )
+        # An estimate less its true effect has the stated errors alone, whatever the spread.
+        with np.errstate(divide="ignore"):
+            reach = K_95 * u / standard_deviation(gls.stated_variance) + 0 * sd
+        of_effects = 2 * special.ndtr(reach[:, fitted.comparison.design.delta]) - 1
+        covered = share(np.full_like(sd, K_95))
+        return cls(covered, factor, 0 * sd, sd, 0 * sd, 0 * true_tau, *quoted, of_effects)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +94,7 @@ class _Sums(Tally):
     squares: Array
     u: Array
     half_width: Array
+    effects_covered: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,12 +110,19 @@ class Rehearsing:
     true_tau: Vector
     with_doe: ClassVar[bool] = True
 
-    def simulated(self, rng: np.random.Generator, draws: int) -> Batch:
-        """Return simulated data sets: ``draws`` of them at each true τ."""
-        return self.repeats(rng, draws, self.true_tau)
+    def simulated(self, rng: np.random.Generator, draws: int) -> tuple[Batch, Array]:
+        """Return data sets with the stated errors, and true τ × draws × participants' effects."""
+        batch, effects = self.repeats.with_effects_apart(rng, draws)
+        return batch, self.true_tau[:, None, None] * effects
+
+    def evaluated(self, batch: Batch, rng: np.random.Generator) -> Estimate:
+        """Return the estimates and the intervals that are to be judged."""
+        return self.method.of_batch(batch, self.protocol, rng, self.with_doe)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
-        found = self.method.of_batch(self.simulated(rng, draws), self.protocol, rng, self.with_doe)
+        batch, effects = self.simulated(rng, draws)
+        found = self.evaluated(batch.shifted(effects), rng)
+        effects_covered = self._effects_covered(found, effects)
         part = slice(None) if self.with_doe else self.method.design.theta
         errors, u, fitted = found.value[..., part], found.u[..., part], self.repeats.fitted
         ends = None if found.ends is None else [end[..., part] for end in found.ends]
@@ -155,8 +140,67 @@ class Rehearsing:
             np.einsum("tdp,tdp->tp", errors, errors),
             total_u,
             K_95 * total_u if ends is None else ((ends[1] - ends[0]) * has_result).sum(axis=1) / 2,
+            effects_covered,
         )
         return sums, np.where(has_result, bins, np.int16(_BINS))
+
+    def _effects_covered(self, found: Estimate, effects: Array) -> Array:
+        """Count the draws whose DoE's interval holds its true effect, or give NaN without those."""
+        if found.held is None or not self.with_doe:
+            return np.full((1, 1), np.nan)
+        delta = self.method.design.delta
+        truth, doe = found.held.response.to(effects)[..., delta], found.value[..., delta]
+        if found.ends is None:
+            return np.asarray((np.abs(doe - truth) <= K_95 * found.u[..., delta]).sum(axis=1))
+        lower, upper = (end[..., delta] for end in found.ends)
+        return np.asarray(((lower <= truth) & (truth <= upper) & ~np.isnan(doe)).sum(axis=1))
+
+
+class Simulation:
+    """The draws that a job has taken so far, to which more can be added.
+
+    Attributes:
+        draws: their number.
+    """
+
+    def __init__(self, job: Rehearsing, block: int, varies: Mask) -> None:
+        """``varies`` marks those of the job's parameters that have u > 0."""
+        self._job, self._block, self._varies, self.draws = job, block, varies, 0
+        self._shape = len(job.true_tau), len(varies)
+        rows = len(job.true_tau) * len(varies)
+        require_memory(2 * rows * _BINS, "rehearsal-too-large")
+        self._histogram = np.zeros((rows, _BINS + 1), dtype=np.int64)
+        self._sums = _Sums(*np.zeros((7, 1, 1)))
+
+    def draw(self, runner: Runner, draws: int) -> Coverage:
+        """Take more draws, and return the coverage in all that have been taken."""
+        first_bins = np.arange(len(self._histogram)).reshape(self._shape[0], 1, -1) * (_BINS + 1)
+        with closing(runner.blocks(self._job, draws, self._block, after=self.draws)) as blocks:
+            for sums, bins in blocks:
+                self._sums += sums
+                np.add.at(self._histogram.reshape(-1), (first_bins + bins).ravel(), 1)
+        self.draws += draws
+        return self._coverage()
+
+    def _coverage(self) -> Coverage:
+        sums, histogram = self._sums, self._histogram[:, :-1].copy()
+        count = np.where(self._varies & (sums.count > 0), sums.count, np.nan)
+        histogram[:, 0] += histogram.sum(axis=1) == 0
+        scale = Bins(np.zeros(len(histogram)), np.full(len(histogram), _WIDTH))
+        factor = np.expm1(np.expm1(scale.quantiles(histogram, [PROBABILITY])))
+        share = sums.covered / count
+        return Coverage(
+            share,
+            np.where(np.isinf(sums.u), np.nan, factor.reshape(self._shape)) + 0 * count,
+            sums.errors / count,
+            np.sqrt(sums.squares / count),
+            np.sqrt(share * (1 - share) / count),
+            1 - sums.count[:, 0] / self.draws,
+            sums.u / count,
+            sums.half_width / count,
+            sums.effects_covered / count[:, self._job.method.design.delta],
+            self.draws,
+        )
 
 
 def _are_logarithms(fitted: Fitted) -> Mask:

@@ -19,7 +19,7 @@ from kcbayes.problems.repeats import LEAST_SHARE, Repeats
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.tau import Contrasts, q_profile
-from kcbayes.rehearsal.coverage import Coverage, Rehearsing
+from kcbayes.rehearsal.coverage import Coverage, Rehearsing, Simulation
 from kcbayes.results.labelling import Scale, Units, Variable
 from kcbayes.results.precise import Precise
 
@@ -150,7 +150,7 @@ class Plan:
             return Coverage.exact(self.fitted, true_tau)
         job = Rehearsing(self.method, repeats, protocol, true_tau)
         varies = self.estimate.propagated_u > 0
-        return Coverage.simulated(job, runner, draws, self.effort.block, varies)
+        return Simulation(job, self.effort.block, varies).draw(runner, draws)
 
 
 class Rehearsal:

@@ -185,7 +185,7 @@ class Codes:
         return (
             not facts.keys() & _IDENTIFYING
             and not any(map(self._holds_a_name, _labels_in(list(facts.values()))))
-            and all(map(self._is_harmless, finding.reasons))
+            and all(map(self._is_harmless, (*finding.reasons, *finding.details)))
         )
 
     def _holds_a_name(self, label: str) -> bool:

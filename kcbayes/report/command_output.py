@@ -30,7 +30,8 @@ def for_people(
 ) -> list[Table | Heading | str]:
     """Return the sentences and tables of one measurand's result, with options in some spelling."""
     result, attrs = e.result, e.result.attrs
-    options, answers = json.loads(attrs["options"]), answer_items(answers_of(result), spelling)
+    options = json.loads(attrs["options"])
+    answers = answer_items(answers_of(result), spelling, details)
     match attrs["kind"]:
         case "fit":
             drawn = " {draws:,} draws, seed {seed}.".format(**options) if "seed" in options else ""
@@ -56,11 +57,11 @@ def for_people(
         case "posterior":
             heading = "Effects: {effects}. Variances: {variances}. Seed {seed}.".format(**options)
             if (options["effects"], options["variances"]) == ("fixed", "known"):
-                answers += answer_items(answers_of(e.agreement), spelling)
+                answers += answer_items(answers_of(e.agreement), spelling, details)
             return [heading, *posterior_tables(result, e.fit), *answers]
     items: list[Table | Heading | str] = []
     for study in e.studies.values() if attrs["kind"] == "sensitivity" else [result]:
-        items += [study_table(study), *answer_items(answers_of(study), spelling)]
+        items += [study_table(study), *answer_items(answers_of(study), spelling, details)]
     return items
 
 

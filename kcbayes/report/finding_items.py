@@ -19,13 +19,20 @@ def answers_of(result: Any) -> list[Finding]:
     return answers_among(findings(result))
 
 
-def answer_items(answers: Iterable[Finding], spelling: Spelling = as_flag) -> list[Heading | str]:
-    """Return each answer as a paragraph, below its question as a heading if it has one."""
+def answer_items(
+    answers: Iterable[Finding], spelling: Spelling = as_flag, details: bool = False
+) -> list[Heading | str]:
+    """Return each answer as a paragraph, below its question as a heading if it has one.
+
+    With ``details``, a second paragraph has those of each answer.
+    """
     items: list[Heading | str] = []
     for answer in answers:
         if answer.code in QUESTIONS:
             items.append(Heading(QUESTIONS[answer.code]))
         items.append(answer.worded(spelling))
+        if details and answer.all_details:
+            items.append(as_paragraph(answer.all_details, spelling))
     return items
 
 

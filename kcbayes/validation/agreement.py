@@ -242,7 +242,7 @@ def _of_the_group(protocol: Protocol, batch: Batch) -> Array:
 
 def _of_the_fit(delta: slice, protocol: Protocol, batch: Batch) -> Array:
     """Return each participant's |DoE / u| in each data set, under the whole protocol."""
-    return np.abs(ratio(*batch.solved(protocol)))[..., delta]
+    return np.abs(ratio(*batch.solved(protocol)[:2]))[..., delta]
 
 
 def _of_the_others(protocol: Protocol, batch: Batch) -> Array:

@@ -121,7 +121,7 @@ def test_the_scenarios_by_closed_forms(only):
 def rehearsed(shares, width, draws=10_000, lost=0.0, tails=0.9):
     share, one = np.array([*shares, tails, 0.5])[:, None], np.ones((4, 1))
     return Coverage(
-        share, 2 * one, one, one, one, np.full(4, lost), width * one / 2, one / 2, draws
+        share, 2 * one, one, one, one, np.full(4, lost), width * one / 2, one / 2, one, draws
     )
 
 
@@ -242,7 +242,7 @@ def test_the_recommendation_names_what_the_rule_leaves_out(only):
     c = case("ccqm-k25", correlations=[("NRC", "NIST", 0.1)])
     advice = kc.advise(c, seed=1)
     assert finding(advice, "recommendation").data["recommended"] == "algorithm-a"
-    assert finding(advice, "recommended-doe-undercovered").data["coverage"] < 0.93
+    assert not found(advice, "recommended-doe-undercovered")
     assert found(advice, "recommended-ignores-correlations")
 
 

@@ -99,7 +99,7 @@ def test_each_data_set_of_a_batch_is_a_plain_search_and_fit(name, levels, restat
     }
     u = [s.u * factors.get(s.name, np.ones((draws, 1))) for s in solver.errors.sources]
     batch = solver(u if restates else None, data[None]).shifted(shifts)
-    estimates, batch_u = batch.solved(Protocol.whole(c))
+    estimates, batch_u, _ = batch.solved(Protocol.whole(c))
 
     centre = origin[pd.factorize(table.artefact)[0]]
     for variant, k in itertools.product(range(2), range(draws)):

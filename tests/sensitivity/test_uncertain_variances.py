@@ -89,7 +89,7 @@ def test_each_batched_refit_is_a_plain_one(make):
     stated = solve(c)
     u = [s.u * rng.uniform(0.3, 2, (3, s.groups))[:, s.group] for s in c.sources]
     batch = stated.batch_solver(restates=True)(u, np.tile(stated.gls.y, (1, 3, 1)))
-    (estimates,), (batch_u,) = batch.solved(Protocol.of(c))
+    (estimates,), (batch_u,), _ = batch.solved(Protocol.of(c))
     for k in range(3):
         sources = [replace(s, u=x[k]) for s, x in zip(c.sources, u, strict=True)]
         plain = solve(c, sources=sources).gls
