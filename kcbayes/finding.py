@@ -57,8 +57,8 @@ class Finding:
 
     @property
     def all_details(self) -> list["Finding"]:
-        """Its details, and those of its reasons."""
-        return [*self.details, *(each for reason in self.reasons for each in reason.all_details)]
+        """The details of its reasons, and then its own."""
+        return [*(each for reason in self.reasons for each in reason.all_details), *self.details]
 
     def places(self, kind: str) -> list[Any]:
         """Return the labels of one kind of place, such as the rows, however many there are."""

@@ -34,7 +34,7 @@ _COMMANDS = {
     "check": "Show how a file was understood: columns, units, counts, links and notes.",
     "fit": "Compute the reference values and degrees of equivalence.",
     "validate": "Fit, and test the participants, the quoted interval and the calculation.",
-    "rehearse": "Show what the quoted intervals really cover, and give calibrated ones.",
+    "rehearse": "Show what the quoted intervals really cover, and give widened ones.",
     "advise": "Rehearse every candidate protocol on this design, and recommend one.",
     "bayes": "Show the Bayesian posterior beside the GLS result.",
     "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",

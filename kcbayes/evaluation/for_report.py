@@ -75,9 +75,8 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
         return Evaluation(c.regionals[-1], linked, findings=_notes_of(linked), chain=c)
     if bayes:
         method_of(c).require_linear("posterior")
-    result = Fit(
-        method_of(c), Runner(seed), with_others=is_quick(c) or not is_one_of_many
-    ).labelled()
+    # Each of a few measurands is validated, and gets its DoE against the others from that.
+    result = Fit(method_of(c), Runner(seed), with_others=is_one_of_many and is_quick(c)).labelled()
     return Evaluation(c, result, findings=_notes_of(result))
 
 

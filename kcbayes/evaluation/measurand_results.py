@@ -11,7 +11,8 @@ from kcbayes.bayes.sampling import stack_posteriors, summarise
 from kcbayes.errors import refusal
 from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain, stored_chains
-from kcbayes.methods.fit import fit
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import fit, plain_fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.results.labelling import Units
 from kcbayes.results.measurands import own_part, stack_measurands
@@ -46,12 +47,14 @@ class Evaluation:
     @cached_property
     def fit(self) -> xr.Dataset:
         """The fit of the comparison. It is made when first needed, unless the result has it."""
-        if self.judged is not None:
-            return self.judged
-        attrs = self.result.attrs
-        return (
-            self.result if attrs["kind"] == "fit" else fit(self.comparison, seed=attrs.get("seed"))
-        )
+        c, result = self.comparison, self.result
+        if result.attrs["kind"] == "fit":
+            return result
+        if "doe_others" not in result:
+            return fit(c, seed=result.attrs.get("seed")) if self.judged is None else self.judged
+        # A validation has the DoE against the others, which can take a fit for each participant.
+        own = plain_fit(method_of(c), result.attrs["seed"]) if self.judged is None else self.judged
+        return own if "doe_others" in own else own.merge(result[["doe_others", "u_doe_others"]])
 
     @property
     def estimates(self) -> xr.Dataset:

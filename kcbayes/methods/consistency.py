@@ -1,17 +1,21 @@
 """What the two χ² tests of a fit find: that of consistency, and that of the residuals."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from kcbayes.arrays import Mask, Vector
+from kcbayes.arrays import Mask, Vector, standard_deviation
 from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.method import Estimate
+from kcbayes.model.comparison import Comparison
 from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.repeats import fewest_dof
 from kcbayes.protocol.chi_squared import LEVEL, ChiSquared
 from kcbayes.protocol.instability import TOO_LARGE, testable
-from kcbayes.results.labelling import Variable
+from kcbayes.results.labelling import K_EXPANDED, Variable, en_of
 
 
 def chi2_variables(fitted: Fitted, consistency: ChiSquared) -> dict[str, Variable]:
@@ -23,58 +27,110 @@ def chi2_variables(fitted: Fitted, consistency: ChiSquared) -> dict[str, Variabl
     return on_residuals | consistency.variables("consistency", purpose)
 
 
-def consistency_answer(fitted: Fitted, test: ChiSquared, normalised_residuals: Vector) -> Finding:
+def consistency_answer(
+    fitted: Fitted, test: ChiSquared, estimate: Estimate, normalised_residuals: Vector
+) -> Finding:
     """Return a fit's verdict. A subset that was selected to agree gives no yes."""
-    selection = fitted.comparison.selection
+    c, selection = fitted.comparison, fitted.comparison.selection
     if test.p < LEVEL:
         outcome = "no"
     elif math.isnan(test.p) or (selection and selection.excluded):
         outcome = "doubt"
     else:
         outcome = "yes"
-    reasons = chi2_findings(fitted, test, normalised_residuals)
+    reasons = [
+        *on_the_group(fitted, test, estimate),
+        *on_en(c, en_of(fitted.gls.origin + estimate.value, estimate.u)[c.design.delta], estimate),
+        *on_the_residuals(fitted, test, normalised_residuals),
+    ]
     return answer("consistency", reasons=reasons, answer=outcome, **test.figures)
 
 
-def chi2_findings(
-    fitted: Fitted, test: ChiSquared, normalised_residuals: Vector, p_with_dof: float = math.nan
+def on_the_group(
+    fitted: Fitted,
+    test: ChiSquared,
+    estimate: Estimate,
+    p_with_dof: float = math.nan,
+    is_borderline: bool = False,
 ) -> list[Finding]:
-    """Return the findings of the ``test`` of the participants' consistency, and of the residuals.
+    """Return what the ``test`` of consistency finds, and for two participants their difference.
 
     ``p_with_dof`` is that of a failed test once the degrees of freedom are allowed for, if known.
     """
-    c, residuals = fitted.comparison, fitted.residual_test()
-    has_bias, findings = c.settings.has_bias, [_on_consistency(fitted, test)]
-    if p_with_dof >= LEVEL:
-        findings.append(note("consistent-with-dof", p=p_with_dof))
+    has_tau = _has_tau(estimate)
+    c, found, on_dof = fitted.comparison, _on_consistency(fitted, test, has_tau), []
+    if p_with_dof >= LEVEL or is_borderline:
+        on_dof = [note("consistent-with-dof", p=p_with_dof, is_borderline=is_borderline)]
     elif p_with_dof < LEVEL:
-        findings.append(note("inconsistent-with-dof", p=p_with_dof))
+        found = replace(found, details=(note("inconsistent-with-dof", p=p_with_dof),))
     elif test.p < LEVEL and math.isfinite(fewest_dof(fitted.listed.take(c.in_fit).sources)):
-        findings.append(note("test-ignores-dof"))
-    if not residuals.dof:
-        findings.append(note("no-residuals", has_bias=has_bias))
-        return findings + _on_a_large_instability(fitted)
-
-    findings.append(
-        note(
-            "residuals-too-large" if residuals.p < LEVEL else "residuals-as-stated",
-            test=residuals.figures,
-            birge_ratio=residuals.birge_ratio,
-            has_bias=has_bias,
-            has_instability=bool(c.settings.instability),
-        )
+        found = replace(found, details=(note("test-ignores-dof"),))
+    if len(c.participants) != 2:
+        return [found, *on_dof]
+    # A τ from the same two results would always make U larger than their difference.
+    (first, second), stated, _ = fitted.stated_doe()
+    u = standard_deviation(stated[0, 0] + stated[1, 1] - 2 * stated[0, 1])
+    pair = note(
+        "difference-of-two",
+        participant=c.participants if first >= second else c.participants[::-1],
+        difference=abs(first - second),
+        U=K_EXPANDED * u,
+        has_tau=has_tau,
+        unit=c.unit,
+        relative=c.settings.relative,
     )
+    return [pair, found, *on_dof]
+
+
+def on_en(c: Comparison, en: Vector, estimate: Estimate) -> list[Finding]:
+    """Return who has |En| > 1, the largest first, or else that nobody has, if anyone has an En."""
+    if np.isnan(en).all():
+        return []
+    order = sorted(np.flatnonzero(np.abs(en) > 1), key=lambda i: -abs(en[i]))
+    names = [c.participants[i] for i in order]
+    excluded = [c.participants[i] for i in order if not c.included[i]]
+    facts: dict[str, Any] = {"excluded": excluded, "en": en[order], "has_tau": _has_tau(estimate)}
+    return [note("en-above-one", participant=names, **facts)]
+
+
+def _has_tau(estimate: Estimate) -> bool:
+    return estimate.dark is not None and estimate.dark.tau > 0
+
+
+def on_the_residuals(
+    fitted: Fitted, test: ChiSquared, normalised_residuals: Vector, p_with_dof: float = math.nan
+) -> list[Finding]:
+    """Return what the residuals say of the random uncertainties, and what the instability hides.
+
+    The ``test`` and ``p_with_dof`` are those of ``on_the_group``.
+    """
+    c, residuals, details = fitted.comparison, fitted.residual_test(), []
+    if not residuals.dof:
+        return _on_a_large_instability(fitted)
     counts = np.bincount(c.listed.participant, c.used & ~np.isnan(normalised_residuals))
-    tested = counts > (0 if has_bias else 1)
+    tested = counts > (0 if c.settings.has_bias else 1)
+    facts: dict[str, Any] = {
+        "has_bias": c.settings.has_bias,
+        "has_instability": bool(c.settings.instability),
+    }
+    details.append(note("residuals-tested", test=residuals.figures, **facts))
     if 2 * tested.sum() <= len(tested):
-        findings.append(note("residuals-test-only", participant=c.design.names(tested)))
+        details.append(note("residuals-test-only", participant=c.design.names(tested)))
     elif not tested.all():
-        findings.append(note("residuals-test-all-but", participant=c.design.names(~tested)))
+        details.append(note("residuals-test-all-but", participant=c.design.names(~tested)))
+    if fitted.instability is not None and fitted.instability.size:
+        details.append(note("instability-not-tested"))
     if test.p < LEVEL and not p_with_dof >= LEVEL:
-        findings.append(_cause(fitted, residuals, tested))
+        details.append(_cause(fitted, residuals, tested))
     if residuals.p < LEVEL and fitted.instability is None:
-        findings.append(note("artefact-may-have-changed"))
-    return findings + _on_a_large_instability(fitted)
+        details.append(note("artefact-may-have-changed"))
+    found = note(
+        "residuals-too-large" if residuals.p < LEVEL else "residuals-as-stated",
+        test=residuals.figures,
+        birge_ratio=residuals.birge_ratio,
+        details=details,
+    )
+    return [*_on_a_large_instability(fitted), found]
 
 
 def on_instability(fitted: Fitted) -> list[Finding]:
@@ -86,27 +142,24 @@ def on_instability(fitted: Fitted) -> list[Finding]:
 
 
 def _on_a_large_instability(fitted: Fitted) -> list[Finding]:
-    c, findings = fitted.comparison, []
-    if fitted.instability is not None and fitted.instability.size:
-        findings.append(note("instability-not-tested"))
-    if c.settings.instability and not (can := testable(fitted.of_doe)).all():
-        who = c.design.names(~can)
-        findings.append(
-            note("untestable", participant=who, everyone=not can.any(), ratio=TOO_LARGE)
-        )
-    return findings
+    c = fitted.comparison
+    if not c.settings.instability or (can := testable(fitted.of_doe)).all():
+        return []
+    who = c.design.names(~can)
+    return [note("untestable", participant=who, everyone=not can.any(), ratio=TOO_LARGE)]
 
 
-def _on_consistency(fitted: Fitted, test: ChiSquared) -> Finding:
+def _on_consistency(fitted: Fitted, test: ChiSquared, has_tau: bool) -> Finding:
     c, selection = fitted.comparison, fitted.comparison.selection
     if not test.dof:
         return note("nothing-to-test", included=c.included.sum())
     if math.isnan(test.chi2):
         return note("consistency-untestable")
+    facts: dict[str, Any] = {"test": test.figures, "all_included": c.included.all()}
     if test.p < LEVEL:
-        return note("inconsistent", test=test.figures, is_given=bool(c.settings.reference))
+        return note("inconsistent", **facts, is_given=bool(c.settings.reference), has_tau=has_tau)
     if selection is None or not selection.excluded:
-        return note("consistent", test=test.figures)
+        return note("consistent", **facts)
     whole = fitted.test_before_selection()
     return note(
         "consistent-by-selection",

@@ -49,9 +49,11 @@ class Patience(NamedTuple):
 USUAL = Patience(1, 1)
 WITH_A_SLOW_METHOD = Patience(2, 12)
 FOR_A_CANDIDATE = Patience(0.2, 1.5)
+FOR_WIDENING = Patience(0.5, 1)
 
 _SECONDS = {50_000: 0.8, 20_000: 2, 10_000: 3, 5000: 4, 2000: 6, 1000: 8, 500: 8, 200: 10}
 """The usual wait for each number of simulated comparisons."""
+_SECONDS_TO_SETTLE = 5
 FEWEST_DRAWS = 200
 ENOUGH_DRAWS = 20_000
 """So many give a coverage near 95 % to ±0.003."""
@@ -203,6 +205,12 @@ class Effort(NamedTuple):
         """Return the draws that a user will wait for, or 0 if even the fewest take too long."""
         return self._within(patience.usual) or min(self._within(patience.longest), FEWEST_DRAWS)
 
+    def to_settle(self, taken: int) -> int:
+        """Return the further draws for a decision that those taken have left open."""
+        return min(
+            9 * taken, self.block * int(1e6 * _SECONDS_TO_SETTLE / self.microseconds / self.block)
+        )
+
     def _within(self, waits: float) -> int:
         affordable = (d for d, s in _SECONDS.items() if d * self.microseconds <= 1e6 * s * waits)
         return next(affordable, 0)
@@ -214,13 +222,12 @@ class Effort(NamedTuple):
         protocol: Protocol,
         true_tau: float,
         variants: int,
-        subsets: int = 1,
         method: Cost = LEAST_SQUARES,
     ) -> Self:
         """Return the effort of applying a protocol, and then a method, to simulated comparisons.
 
-        Each draw serves several ``variants`` of its values, and ``subsets`` of its participants.
-        ``true_tau`` is the largest spread that is simulated.
+        Each draw serves several ``variants`` of its values. ``true_tau`` is the largest spread that
+        is simulated.
         """
         n, size = len(protocol.included), repeats.fitted.comparison.design.size
         factorisation = 3 + 0.1 * n**2 + 0.0005 * n**3 if protocol.factorises else 0.0
@@ -234,21 +241,33 @@ class Effort(NamedTuple):
             each += apart.each
         elif own_matrix:
             each += factorisation + _search(repeats, protocol, true_tau)
-        numbers = repeats.numbers_a_draw + subsets * variants * (n**2 if own_matrix else size)
-        cost = 0.01 * repeats.numbers_a_draw + subsets * variants * each
+        numbers = repeats.numbers_a_draw + variants * (n**2 if own_matrix else size)
+        cost = 0.01 * repeats.numbers_a_draw + variants * each
         of_variants = variants * repeats.solver.numbers_a_variant
         numbers, cost = numbers + of_variants, cost + 0.005 * of_variants
         if (instability := repeats.fitted.instability) is not None:
             cost += 0.7 * int(instability.contrasts.dof) * (variants if of_variants else 1)
         if repeats.restates or instability is not None:
-            numbers, cost = numbers + subsets * n**2, cost + subsets * factorisation
+            numbers, cost = numbers + n**2, cost + factorisation
         memory = 12 * numbers + 3 * variants * method.numbers
         block = block_size(max(memory, 100 * cost + 50 * variants * method.microseconds))
         cost += variants * method.microseconds
-        cost += 3 * subsets * factorisation / block
+        cost += 3 * factorisation / block
         if apart is not None:
             cost += apart.of_block(block) / block
         return cls(cost, block)
+
+    @classmethod
+    def stepwise(cls, repeats: Repeats, variants: int, steps: int) -> Self:
+        """Return the effort of the stepwise test of each participant, at several true τ."""
+        fitted, n = repeats.fitted, len(repeats.fitted.comparison.participants)
+        a_product = 2e-5 * n**2
+        numbers = repeats.numbers_a_draw + variants * 2 * n
+        if repeats.restates or fitted.instability is not None:
+            a_product, numbers = 0.1 + 4e-4 * n**2, numbers + n**2
+        a_step = 3 * (0.15 + 0.02 * n + a_product)
+        cost = 0.01 * repeats.numbers_a_draw + variants * (steps + 1) * a_step
+        return cls(cost, block_size(max(12 * numbers, 500 * cost)))
 
 
 def _search(repeats: Repeats, protocol: Protocol, true_tau: float) -> float:

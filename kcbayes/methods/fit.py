@@ -26,6 +26,7 @@ from kcbayes.results.labelling import (
     Scale,
     Units,
     Variable,
+    en_of,
     estimates,
     intervals,
     labelled,
@@ -34,6 +35,7 @@ from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 
 _FEW_DRAWS = 1000
+_ROUNDING = 1e-9
 
 
 def fit(
@@ -121,9 +123,9 @@ class Fit:
             **estimate.variables,
         }
         if with_others:
-            others = _against_others(method, estimate, replace(runner, progress=None))
-            self.variables |= _others_variables(others, c.design.offset, self._units.doe)
-            self.findings += others.findings
+            of_others, on_others = against_others(method, estimate, runner)
+            self.variables |= of_others
+            self.findings += on_others
 
     def labelled(self) -> xr.Dataset:
         """Return the whole result, with its matrices, its residuals and its verdict."""
@@ -136,7 +138,7 @@ class Fit:
         findings, test = list(self.findings), method.consistency_test()
         if test is None:
             test = base.consistency_test()
-            findings.append(consistency_answer(base, test, normalised))
+            findings.append(consistency_answer(base, test, estimate, normalised))
         variables = {
             **self.variables,
             **bilateral(*estimate.differences, units.doe),
@@ -156,8 +158,7 @@ class Fit:
 
     def _scores(self, doe: Vector, u_doe: Vector) -> dict[str, Variable]:
         """Return U, En, the weights and who is included. An infinite uncertainty gives no En."""
-        U, weights = K_EXPANDED * u_doe, self.estimate.weights
-        en = ratio(doe, np.where(np.isinf(U), 0.0, U))
+        U, en, weights = K_EXPANDED * u_doe, en_of(doe, u_doe), self.estimate.weights
         along, included = "participant", self.method.comparison.included
         return {
             "expanded_u_doe": Variable(
@@ -236,21 +237,34 @@ def bilateral(effects: Vector, covariance: Matrix, unit: str) -> dict[str, Varia
     }
 
 
-def _against_others(method: Method, estimate: Estimate, runner: Runner) -> Others:
-    """Return the DoE against the others, or NaN and the reason why they cannot be had."""
+def against_others(
+    method: Method, estimate: Estimate, runner: Runner
+) -> tuple[dict[str, Variable], list[Finding]]:
+    """Return the variables of the DoE against the others, and the findings on them.
+
+    They are NaN, with the reason, if they cannot be had. A warning names those who pass only by
+    their own part in the reference value and in U.
+    """
+    design, unit = method.design, Units(method.comparison).doe
     try:
-        return method.against_others(estimate, runner)
+        others = method.against_others(estimate, replace(runner, progress=None))
     except InputError as error:
-        doe, u = np.full((2, len(method.design.participants)), np.nan)
-        return Others(doe, u, [note("others-not-computed", reasons=error.faults)])
-
-
-def _others_variables(others: Others, offset: float, unit: str) -> dict[str, Variable]:
-    doe, along = np.where(np.isnan(others.u), np.nan, others.doe + offset), "participant"
+        unknown = np.full(len(design.participants), np.nan)
+        others = Others(unknown, unknown, [note("others-not-computed", reasons=error.faults)])
+    doe, findings = (
+        np.where(np.isnan(others.u), np.nan, others.doe + design.offset),
+        [*others.findings],
+    )
+    plain = en_of(estimate.value[design.delta] + design.offset, estimate.u[design.delta])
+    apart = en_of(doe, others.u)
+    if (hidden := (np.abs(plain) <= 1) & (np.abs(apart) > 1 + _ROUNDING)).any():
+        both = {"en": plain[hidden], "en_others": apart[hidden]}
+        findings.append(warning("hidden-outlier", participant=design.names(hidden), **both))
+    along = "participant"
     return {
         "doe_others": Variable(along, doe, "DoE by the protocol without it", unit),
         "u_doe_others": Variable(along, others.u, "standard uncertainty of doe_others", unit),
-    }
+    }, findings
 
 
 def _dark_variables(dark: Dark | None, unit: str) -> dict[str, Variable]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kcbayes.arrays import Mask, is_diagonal
 from kcbayes.errors import InputError, refusal
-from kcbayes.finding import Finding, note
+from kcbayes.finding import note
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.methods import costs
 from kcbayes.methods.least_squares import LeastSquares
@@ -23,10 +23,6 @@ from kcbayes.problems.effects import EffectsBatch
 from kcbayes.problems.free_bias import FreeBias
 from kcbayes.problems.held import ByWeights, Held
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.results.labelling import K_EXPANDED
-
-_FAR_OUT = 3
-"""The multiple of u from which a DoE against the others is worth a note."""
 
 
 class OfEffects(Method):
@@ -119,23 +115,13 @@ class OfEffects(Method):
         findings = []
         if draws < estimate.draws:
             findings.append(note("fewer-draws-against-others", draws=draws))
-        return Others(doe, u, findings + self._on_hiding(estimate, Others(doe, u)))
+        return Others(doe, u, findings)
 
     def _subsets_without_each(self, protocol: Protocol) -> Mask:
         """Return who is included, in rows, when each participant in turn is left out."""
         if protocol.selection is None:
             return protocol.without(np.eye(len(protocol.included), dtype=bool)).included
         return self.base.problem.choices_without_each(replace(protocol, dark=None)).included
-
-    def _on_hiding(self, estimate: Estimate, others: Others) -> list[Finding]:
-        """Return a note on outliers that widen their own U enough to keep |En| below 1."""
-        delta, offset = self.design.delta, self.design.offset
-        U = K_EXPANDED * estimate.u[delta]
-        passes = np.isfinite(U) & (U > 0) & (np.abs(estimate.value[delta] + offset) <= U)
-        hidden = passes & (np.abs(others.doe + offset) > _FAR_OUT * others.u)
-        if not hidden.any():
-            return []
-        return [note("hidden-outlier", participant=self.design.names(hidden), multiple=_FAR_OUT)]
 
     @cached_property
     def weighted_mean(self) -> Method:

@@ -26,6 +26,17 @@ class Solutions(NamedTuple):
     held: Held
 
 
+class StatedDoE(NamedTuple):
+    """The DoE up to a level that they share, their covariance, and the own means' variances.
+
+    Neither has τ.
+    """
+
+    values: Array
+    covariance: Array
+    own_variance: Array
+
+
 class Batch(Problem):
     """Data sets along leading dimensions, of which the last is that of the draws."""
 
@@ -36,6 +47,10 @@ class Batch(Problem):
     @abstractmethod
     def chi2(self, included: Mask) -> Array:
         """Return the χ² of consistency among some participants, with any instability as fitted."""
+
+    @abstractmethod
+    def stated_doe(self) -> StatedDoE:
+        """Return the DoE of each data set by one linear map, whatever a protocol would choose."""
 
     @abstractmethod
     def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:

@@ -23,7 +23,7 @@ from kcbayes.arrays import (
 from kcbayes.errors import refusal
 from kcbayes.gls.normal_equations import FreeBatch, Marks
 from kcbayes.limits import MAX_LEFT_OUT_IN_TURN
-from kcbayes.problems.batches import Batch, Solutions
+from kcbayes.problems.batches import Batch, Solutions, StatedDoE
 from kcbayes.problems.held import ByWeights, Held
 from kcbayes.protocol.protocol import Choices, Problem, Protocol
 from kcbayes.protocol.subset_search import consistent_subset
@@ -92,6 +92,15 @@ class Effects(Problem):
         return standard_deviation(np.concatenate([of_mean, of_doe], axis=-1))
 
 
+def stated_doe_of(free: FreeBatch) -> StatedDoE:
+    """Return the effects, as any marked rows give them. The gaps are taken as independent."""
+    values, covariance = free.effects, free.effects_covariance
+    if (marks := free.marks) is not None:
+        of_gaps = marks.variance[..., None] * np.eye(values.shape[-1])
+        values, covariance = values + marks.gap, covariance + marks.cross + marks.cross.mT + of_gaps
+    return StatedDoE(values, covariance, diagonal(free.errors.C))
+
+
 def _for_each_left_out(matrices: Array) -> Array:
     return matrices if matrices.ndim == 2 else matrices[..., None, :, :]
 
@@ -121,6 +130,9 @@ class EffectsBatch(Effects, Batch):
 
     def chi2(self, included: Mask) -> Array:
         return self.contrasts(included).chi2(0.0)
+
+    def stated_doe(self) -> StatedDoE:
+        return stated_doe_of(self.free)
 
     def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:
         choices = self.choices(protocol)

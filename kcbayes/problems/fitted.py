@@ -19,7 +19,7 @@ from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import indicator
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.problems.batches import BatchSolver
+from kcbayes.problems.batches import BatchSolver, StatedDoE
 from kcbayes.protocol.chi_squared import ChiSquared
 from kcbayes.protocol.instability import Instability
 from kcbayes.protocol.protocol import Problem, Protocol
@@ -102,6 +102,10 @@ class Fitted(ABC):
     @abstractmethod
     def against_others(self, with_phi: bool = True) -> tuple[Vector, Vector]:
         """Return each DoE, less the offset, by the whole protocol without it, and its u."""
+
+    @abstractmethod
+    def stated_doe(self) -> StatedDoE:
+        """Return the DoE as those of its batches are found."""
 
     @abstractmethod
     def batch_solver(self, restates: bool) -> BatchSolver:

@@ -31,8 +31,8 @@ from kcbayes.gls.reduction import Reduction, held_and_rest
 from kcbayes.gls.theorem import Solution
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel, sums
-from kcbayes.problems.batches import BatchSolver, DenseSolver
-from kcbayes.problems.effects import Effects, EffectsBatch
+from kcbayes.problems.batches import BatchSolver, DenseSolver, StatedDoE
+from kcbayes.problems.effects import Effects, EffectsBatch, stated_doe_of
 from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
 from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
 from kcbayes.protocol.instability import Instability
@@ -155,6 +155,9 @@ class FreeBias(Fitted):
             choices = choices._replace(tau=0 * choices.tau)
             effects = replace(effects, covariance=self.reduction.effects_random)
         return effects.against_others(choices, self.marks)
+
+    def stated_doe(self) -> StatedDoE:
+        return stated_doe_of(self.observed)
 
     def batch_solver(self, restates: bool) -> BatchSolver:
         return _WithDenseRows(self)

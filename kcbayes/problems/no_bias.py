@@ -32,7 +32,7 @@ from kcbayes.gls.spectrum import Spectrum, residual_basis, row_covariance
 from kcbayes.limits import MAX_REFITTED_NUMBERS
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import ErrorModel, sums
-from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver, Solutions
+from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver, Solutions, StatedDoE
 from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
 from kcbayes.problems.held import ByMatrix, Held
 from kcbayes.protocol.chi_squared import ChiSquared
@@ -218,6 +218,15 @@ class NoBias(Fitted):
                 fitted = self.among(search(included, level, selection.max_steps))
         return fitted
 
+    @property
+    def to_doe(self) -> Matrix:
+        """The linear map from the listed rows to the DoE."""
+        return self.gls.G[self.comparison.design.delta, : len(self.gls.y)]
+
+    def stated_doe(self) -> StatedDoE:
+        covariance = np.sum([s.covariance_of(self.to_doe) for s in self.listed.sources], axis=0)
+        return StatedDoE(self.to_doe @ self.gls.y, covariance, diagonal(self.of_doe.C))
+
     def batch_solver(self, restates: bool) -> BatchSolver:
         return _Solver(self)
 
@@ -330,6 +339,10 @@ class _RowsBatch(Batch):
 
         return p_of
 
+    def stated_doe(self) -> StatedDoE:
+        G, own = self.solver.fitted.to_doe, self.errors.take(self.solver.doe_rows).C
+        return StatedDoE(self.y @ G.T, G @ self._without_tau @ G.T, diagonal(own))
+
     def solved(self, protocol: Protocol, own_u: bool = False) -> Solutions:
         if protocol.selection is None:
             estimates, u, tau, response = self._among(protocol.included)._solved(protocol)
@@ -389,14 +402,19 @@ class _RowsBatch(Batch):
             return self.solver.within_participants(self.errors, self.unshifted)[1]
         return self.solver.instability(self._along_instability, self.y)
 
+    @property
+    def _without_tau(self) -> Array:
+        """The covariance of the rows, with the instability as stated or as estimated."""
+        if not self.solver.of_visits:
+            return self._stated
+        L = dense(self.errors.visits)
+        return np.asarray(self._stated + self._instability[..., None, None] ** 2 * (L @ L.T))
+
     @cached_property
     def _along_tau(self) -> Spectrum:
-        """The spectrum for any τ, with the instability as stated or as estimated."""
-        V, Z = self._stated, self.solver.X[:, self.errors.design.delta]
-        if self.solver.of_visits:
-            L = dense(self.errors.visits)
-            V = V + self._instability[..., None, None] ** 2 * (L @ L.T)
-        return Spectrum.of(V, Z, self.solver.whole)
+        """The spectrum for any τ."""
+        Z = self.solver.X[:, self.errors.design.delta]
+        return Spectrum.of(self._without_tau, Z, self.solver.whole)
 
     def _solved(self, protocol: Protocol) -> tuple[Array, Array, Array, Array]:
         """Return the estimates, their u, τ and the response, with the solver's own participants."""

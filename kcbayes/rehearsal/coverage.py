@@ -102,18 +102,23 @@ class Rehearsing:
     """The job that simulates one block of comparisons, and evaluates each by the method.
 
     It returns sums, and the bin of each |error| / u.
+
+    Attributes:
+        blunders: an error of each participant that is the same in every draw.
     """
 
     method: Method
     repeats: Repeats
     protocol: Protocol
     true_tau: Vector
+    blunders: Vector | float = 0.0
     with_doe: ClassVar[bool] = True
+    judges_ratios: ClassVar[bool] = True
 
     def simulated(self, rng: np.random.Generator, draws: int) -> tuple[Batch, Array]:
         """Return data sets with the stated errors, and true τ × draws × participants' effects."""
         batch, effects = self.repeats.with_effects_apart(rng, draws)
-        return batch, self.true_tau[:, None, None] * effects
+        return batch, self.true_tau[:, None, None] * effects + self.blunders
 
     def evaluated(self, batch: Batch, rng: np.random.Generator) -> Estimate:
         """Return the estimates and the intervals that are to be judged."""
@@ -126,7 +131,8 @@ class Rehearsing:
         part = slice(None) if self.with_doe else self.method.design.theta
         errors, u, fitted = found.value[..., part], found.u[..., part], self.repeats.fitted
         ends = None if found.ends is None else [end[..., part] for end in found.ends]
-        has_result, logs = ~np.isnan(errors[..., :1]), _are_logarithms(fitted)[part]
+        has_result = ~np.isnan(errors[..., :1])
+        logs = _are_logarithms(fitted)[part] & self.judges_ratios
         errors, size = np.nan_to_num(errors, copy=False), np.abs(errors)
         size[..., logs] = np.abs(np.expm1(np.minimum(-errors[..., logs], 100)))
         scores = size / np.fmax(u, 1e-200)

@@ -6,18 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import InputError
 from kcbayes.finding import Finding, answer, note
+from kcbayes.methods.costs import ENOUGH_DRAWS
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
 from kcbayes.protocol.chi_squared import LEVEL
+from kcbayes.rehearsal.blunders import Readings
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
+from kcbayes.rehearsal.widening import Widened
 from kcbayes.results.labelling import Units, Variable
 
 TRUSTED = 0.93
 """The least coverage of a 95 % interval that counts as right."""
 _A_LOSS = 0.01
 """The least loss of coverage that is worth a word."""
+_BORDERLINE = 0.025
+"""The margin below which a coverage that may or may not be trusted is called borderline."""
+_ROUGH_FACTOR = 2000
+"""With fewer draws, the Monte Carlo error of a widened interval's factor is over 3 %."""
 
 
 class Rehearsed(NamedTuple):
@@ -29,7 +37,9 @@ class Rehearsed(NamedTuple):
     draws: int
 
 
-def at_the_observed_spread(plan: Plan, runner: Runner, most_draws: int) -> Rehearsed:
+def at_the_observed_spread(
+    plan: Plan, runner: Runner, most_draws: int, discrepant: Mask
+) -> Rehearsed:
     """Rehearse for a validation, which shows the coverage at the observed spread alone.
 
     A rehearsal that would take too long, or that fails, is left out. The answer then says why.
@@ -43,59 +53,73 @@ def at_the_observed_spread(plan: Plan, runner: Runner, most_draws: int) -> Rehea
         why_not = [replace(each, level="note") for each in error.faults]
     if rehearsal is None:
         share, factor = np.full((2, c.design.size), np.nan)
-        on_interval, notes = _without_coverage("not-rehearsed", observed, 0, why_not), []
+        widened, notes = Widened(share, factor), []
+        on_interval = _without_coverage("not-rehearsed", observed, 0, why_not)
     else:
         found, row = rehearsal.coverage, rehearsal.at(observed)
-        share, factor = found.share[row], found.factor[row]
-        on_interval, notes = interval_answer(rehearsal), rehearsal.notes
+        share, factor, notes = found.share[row], found.factor[row], rehearsal.notes
+        quiet = replace(runner, progress=None)
+        widened = Widened.of(plan, quiet, None, min(most_draws, ENOUGH_DRAWS))
+        on_interval = interval_answer(rehearsal, widened, Readings.of(rehearsal, discrepant))
         if rehearsal.draws < most_draws:
             notes += plan.on_the_draws
     variables = {
         "true_tau": Variable((), observed, "spread that the data show", Units(c).doe),
         "coverage_protocol": Variable("parameter", share, "coverage of the whole protocol"),
         "coverage_factor_protocol": Variable("parameter", factor, "k that it needs for 95 %"),
-        **calibrated_variables(rehearsal, plan.fitted),
+        **widened.variables(plan),
+        **calibrated_variables(plan, rehearsal),
     }
     return Rehearsed(variables, on_interval, notes, 0 if rehearsal is None else rehearsal.draws)
 
 
-def interval_answer(r: Rehearsal) -> Finding:
+def interval_answer(r: Rehearsal, widened: Widened, readings: Readings | None) -> Finding:
     """Return the answer "interval", for the least covered reference value at the observed τ."""
     plan, c, spread = r.plan, r.plan.fitted.comparison, r.plan.spread
-    of_theta = r.coverage.share[r.at(spread.observed), c.design.theta]
-    if np.isnan(of_theta).all():
+    own = r.coverage.share[r.at(spread.observed), c.design.theta]
+    if np.isnan(own).all():
         return _without_coverage("no-uncertainty", spread.observed, r.draws)
-    j = int(np.nanargmin(of_theta.round(9)))
-    share, margin = of_theta[j], _margin(of_theta[j], r.draws)
-    is_sure, is_trusted = margin <= max(_A_LOSS, abs(share - TRUSTED)), bool(share >= TRUSTED)
-    figures = {"coverage": share, "margin": margin, "true_tau": spread.observed}
+    shares = own[None]
+    if readings is not None:
+        shares = np.array([readings.if_blunder, readings.if_spread])[:, c.design.theta]
+    j = int(np.nanargmin(np.fmin.reduce(shares).round(9)))
+    margin = max(_margin(share, r.draws) for share in shares[:, j])
+    outcome, case = _outcome(plan, shares[:, j], margin)
+    figures = {"coverage": own[j], "margin": margin, "true_tau": spread.observed}
+    facts = {"trusted": TRUSTED, **_of_reference_value(c, j), **_scale_of(c)}
+    facts["artefacts_alike"] = np.ptp(shares, axis=1).max() < _A_LOSS / 10
 
-    reasons = [
-        note(
-            "rehearsed-coverage",
-            **figures,
-            **_of_reference_value(c, j),
-            **_scale_of(c),
-            trusted=TRUSTED,
-            artefacts_alike=np.ptp(of_theta) < _A_LOSS / 10,
-            estimator=None if plan.estimate.ends is None else plan.method.name,
-            has_own_u=plan.fitted.has_own_u,
-        )
-    ]
+    causes = []
+    if outcome == "no" and own[j] < TRUSTED and plan.method.linear is not None:
+        causes = _causes(r, j, max(_A_LOSS, 1.5 * margin))
+    if readings is None:
+        facts["is_given"] = bool(plan.protocol.given_tau)
+        reasons, causes = [note("rehearsed-coverage", **figures, **facts), *causes[:1]], causes[1:]
+    else:
+        both = {"if_blunder": shares[0, j], "if_spread": shares[1, j]}
+        who: dict[str, Any] = {
+            "participant": c.design.names(readings.suspects),
+            "tau": readings.shared_tau,
+        }
+        reasons = [note("blunder-or-spread", **both, **who, **facts)]
     if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
-        reasons.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
-    if is_sure and not is_trusted and plan.method.linear is not None:
-        reasons += _causes(r, j, max(_A_LOSS, 1.5 * margin))
-    if not spread.grid.size:
-        if is_trusted:
-            reasons.append(note("further-spread-untestable"))
-    elif is_trusted or _given_too_small(plan):
-        reasons += _other_spreads(r, margin, with_remedy=is_trusted)
-    if not is_trusted:
-        reasons += _remedy(r, j)
-    reasons += _other_parameters(r) + _assumptions(plan)
+        causes.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
 
-    outcome, case = _outcome(plan, is_trusted) if is_sure else ("doubt", "too-few-draws")
+    is_offered = False
+    if not plan.can_test_spread:
+        reasons.append(note("too-few-to-test-spread", count=plan.protocol.included.sum()))
+    elif case == "depends-on-blunder" and own[j] >= TRUSTED:
+        reasons.append(note("include-without-cause", participant=who["participant"]))
+    elif case in ("undercovers", "depends-on-blunder", "given-tau-too-small"):
+        is_offered = bool(np.isfinite(widened.factor[j]))
+        # The widened interval takes all whom no person has excluded as sharing one spread.
+        if_no_cause = readings is not None and (readings.suspects & plan.protocol.included).any()
+        reasons.append(_remedy(plan, widened, j, bool(if_no_cause)))
+    if (residuals := plan.fitted.residual_test()).p < LEVEL and case != "residuals-too-large":
+        reasons.append(note("assumes-random-uncertainties", test=residuals.figures))
+    others = _other_parameters(r)
+    if outcome == "yes":
+        reasons, others = reasons + others, []
     return answer(
         "interval",
         answer=outcome,
@@ -103,7 +127,9 @@ def interval_answer(r: Rehearsal) -> Finding:
         **figures,
         **_of_reference_value(c, j),
         draws=r.draws,
+        offers_widened=is_offered,
         reasons=reasons,
+        details=[*causes, *_other_spreads(r, margin, outcome), *others, *_assumptions(plan)],
     )
 
 
@@ -119,21 +145,26 @@ def _without_coverage(
         margin=np.nan,
         true_tau=true_tau,
         draws=draws,
+        offers_widened=False,
         reasons=reasons,
     )
 
 
-def _outcome(plan: Plan, is_trusted: bool) -> tuple[str, str]:
-    """Return "yes", "no" or "doubt", and the case, for a coverage that is known well enough."""
-    if not is_trusted:
+def _outcome(plan: Plan, shares: Vector, margin: float) -> tuple[str, str]:
+    """Return "yes", "no" or "doubt", and the case, from the coverage in each reading."""
+    if margin > max(_A_LOSS, np.abs(shares - TRUSTED).min()):
+        return "doubt", "borderline" if margin < _BORDERLINE else "too-few-draws"
+    if not (shares >= TRUSTED).any():
         return "no", "undercovers"
+    if not (shares >= TRUSTED).all():
+        return "doubt", "depends-on-blunder"
     if plan.fitted.comparison.settings.reference:
         return "doubt", "rests-on-given-reference"
     if _given_too_small(plan):
         return "doubt", "given-tau-too-small"
     if plan.fitted.residual_test().p < LEVEL:
         return "doubt", "residuals-too-large"
-    if not plan.spread.grid.size:
+    if not plan.can_test_spread:
         return "doubt", "spread-untestable"
     if not isinstance(dark := plan.protocol.dark, float):
         return "yes", "covers"
@@ -185,8 +216,7 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[Finding]:
             causes.append(note("cause-subset"))
     if max(ideal[1], whole[1]) < short and whole[0] - whole[1] > loss:
         if protocol.estimates_tau or plan.fitted.has_own_u:
-            count, has_subset = protocol.included.sum(), bool(protocol.selection)
-            causes.append(note("cause-estimated-spread", count=count, has_subset=has_subset))
+            causes.append(note("cause-estimated-spread", count=protocol.included.sum()))
         elif protocol.dark is None:
             causes.append(note("cause-unstated-spread"))
     if (instability := plan.fitted.instability) is not None and whole[0] < short:
@@ -204,70 +234,59 @@ def _causes(r: Rehearsal, j: int, loss: float) -> list[Finding]:
     return causes
 
 
-def _other_spreads(r: Rehearsal, margin: float, with_remedy: bool) -> list[Finding]:
-    """Return the least coverage of any reference value at any allowed τ, if that is too low."""
+def _other_spreads(r: Rehearsal, margin: float, outcome: str) -> list[Finding]:
+    """Return the least coverage at any τ that the data allow, if only that is too low."""
     c, grid = r.plan.fitted.comparison, r.plan.spread.grid
+    if outcome == "no" or not r.plan.can_test_spread:
+        return []
     shares = r.coverage.share[r.at(grid), c.design.theta]
     if not np.fmin.reduce(shares, axis=None) + margin < TRUSTED:
         return []
     worst, j = divmod(int(np.nanargmin(shares.round(9))), len(c.artefacts))
-    doubt = note(
-        "coverage-at-another-spread",
-        coverage=shares[worst, j],
-        trusted=TRUSTED,
-        true_tau=grid[worst],
-        least_tau=grid[0],
-        given_too_small=_given_too_small(r.plan),
+    figures = {"coverage": shares[worst, j], "trusted": TRUSTED, "true_tau": grid[worst]}
+    return [
+        note("coverage-at-another-spread", **figures, **_of_reference_value(c, j), **_scale_of(c))
+    ]
+
+
+def _remedy(plan: Plan, widened: Widened, j: int, if_no_cause: bool) -> Finding:
+    """Return the widened interval of reference value ``j``, or why there is none."""
+    c, factor = plan.fitted.comparison, widened.factor[j]
+    if not np.isfinite(factor):
+        return note(
+            "no-widened-interval", reasons=[replace(f, level="note") for f in widened.faults]
+        )
+    return note(
+        "widened-interval",
+        value=plan.values[j].item(),
+        half_width=factor * widened.u[j],
+        if_no_cause=if_no_cause,
         **_of_reference_value(c, j),
         **_scale_of(c),
+        reasons=[note("rough-widening", draws=widened.draws)]
+        if widened.draws < _ROUGH_FACTOR
+        else [],
+        details=[
+            note("how-widened", u=widened.u[j], factor=factor, draws=widened.draws, unit=c.unit)
+        ],
     )
-    return [doubt, *_remedy(r, j)] if with_remedy else [doubt]
-
-
-def _remedy(r: Rehearsal, j: int) -> list[Finding]:
-    """Return an interval for reference value ``j`` that does cover, and what else to try."""
-    plan, c, k = r.plan, r.plan.fitted.comparison, r.calibrated[j]
-    if np.isnan(k):
-        needed = r.coverage.factor[r.at(plan.spread.observed), j]
-        if not np.isfinite(needed):
-            return []
-        return [note("coverage-factor-needed", factor=needed, **_of_reference_value(c, j))]
-    half, has_subset = k * r.u[j], plan.protocol.selection is not None
-    remedies = [
-        note(
-            "calibrated-interval",
-            lower=(r.estimate[j] + -half).item(),
-            upper=(r.estimate[j] + half).item(),
-            half_width=half,
-            factor=k,
-            tau_lower=plan.spread.interval[0],
-            tau_upper=plan.spread.interval[1],
-            has_subset=has_subset,
-            **_of_reference_value(c, j),
-            **_scale_of(c),
-        )
-    ]
-    if plan.method.linear is None:
-        return [*remedies, note("try-other-estimators")]
-    lacks_tau = (plan.protocol.dark is None or _given_too_small(plan)) and not plan.fitted.has_own_u
-    if plan.spread.observed and (lacks_tau or has_subset):
-        remedies.append(note("try-another-protocol", lacks_tau=lacks_tau, has_subset=has_subset))
-    return remedies
 
 
 def _other_parameters(r: Rehearsal) -> list[Finding]:
-    """Return the least coverage of a DoE and of a coefficient, where that is surely too low."""
-    c, observed, found = r.plan.fitted.comparison, r.plan.spread.observed, []
-    shares = r.coverage.share[r.at(observed)]
-    for code, part in (
-        ("doe-undercovered", c.design.delta),
-        ("coefficient-undercovered", c.design.kappa),
-    ):
-        least = np.fmin.reduce(shares[part], initial=np.nan)
+    """Return the least coverage of a DoE and of a coefficient, where that is surely too low.
+
+    A DoE is to hold its participant's true effect, which only a method with weights defines.
+    """
+    method, observed, found = r.plan.method, r.plan.spread.observed, []
+    c, row = r.plan.fitted.comparison, r.at(observed)
+    judged = {"coefficient-undercovered": (c.design.kappa, r.coverage.share[row, c.design.kappa])}
+    if method.linear is not None or method.weights is not None:
+        judged["doe-undercovered"] = c.design.delta, r.coverage.of_effects[row]
+    for code, (part, shares) in judged.items():
+        least = np.fmin.reduce(shares, initial=np.nan)
         if least + _margin(least, r.draws) < TRUSTED:
-            worst = c.design.parameters[part][int(np.nanargmin(shares[part]))]
-            facts = {"parameter": worst, **_scale_of(c)}
-            found.append(note(code, coverage=least, trusted=TRUSTED, true_tau=observed, **facts))
+            worst = c.design.parameters[part][int(np.nanargmin(shares))]
+            found.append(note(code, coverage=least, trusted=TRUSTED, parameter=worst))
     return found
 
 
@@ -279,6 +298,4 @@ def _assumptions(plan: Plan) -> list[Finding]:
     if not plan.protocol.included.all():
         by_hand = plan.fitted.comparison.design.names(~plan.protocol.included)
         assumptions.append(note("assumes-blind-exclusions", participant=by_hand))
-    if (residuals := plan.fitted.residual_test()).p < LEVEL:
-        assumptions.append(note("assumes-random-uncertainties", test=residuals.figures))
     return assumptions

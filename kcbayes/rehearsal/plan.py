@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Vector
+from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import InputError
 from kcbayes.finding import Finding, note
 from kcbayes.methods.costs import ENOUGH_DRAWS, FEWEST_DRAWS, Effort
@@ -20,10 +20,11 @@ from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.protocol.tau import Contrasts, q_profile
 from kcbayes.rehearsal.coverage import Coverage, Rehearsing, Simulation
-from kcbayes.results.labelling import Scale, Units, Variable
+from kcbayes.results.labelling import Scale, Units, Variable, en_of
 from kcbayes.results.precise import Precise
 
 _POINTS = 9
+_FEWEST_FOR_A_SPREAD = 4
 
 
 class Spread(NamedTuple):
@@ -52,7 +53,7 @@ class Spread(NamedTuple):
             return cls(fitted.tau if own is None else own, np.empty(0))
         if own is None:
             if protocol.dark is None and p < LEVEL:
-                protocol = replace(protocol, dark="mandel-paule")
+                protocol = estimating(protocol)
             own = float(protocol.tau(fitted.problem, protocol.included))
         return cls(own, allowed_spreads(contrasts, _POINTS))
 
@@ -60,6 +61,11 @@ class Spread(NamedTuple):
     def interval(self) -> tuple[float, float]:
         """The ends of the 95 % interval of τ, or NaN if there is none."""
         return (float(self.grid[0]), float(self.grid[-1])) if self.grid.size else (np.nan, np.nan)
+
+
+def estimating(protocol: Protocol) -> Protocol:
+    """Return a protocol that estimates τ: by its own rule, or else by Mandel and Paule's."""
+    return protocol if protocol.estimates_tau else replace(protocol, dark="mandel-paule")
 
 
 def allowed_spreads(contrasts: Contrasts, points: int) -> Vector:
@@ -88,7 +94,7 @@ class Plan:
         asked: Sequence[float] = (),
     ) -> None:
         """The runner is for any draws of the method's own fit. ``asked`` are further true τ."""
-        self.method, self.fitted = method, method.base
+        self.method, self.fitted, self.distribution = method, method.base, distribution
         self.protocol = Protocol.whole(self.fitted.comparison)
         self.repeats = Repeats(self.fitted, distribution)
         self._runner, self._asked = replace(runner, progress=None), asked
@@ -99,10 +105,39 @@ class Plan:
         return self.method.estimate(self.method.cost().usual_draws, self._runner)
 
     @cached_property
+    def scale(self) -> Scale:
+        return Scale(self.fitted.comparison, self.fitted.gls.origin + self.estimate.value)
+
+    @cached_property
+    def values(self) -> Precise:
+        """The estimates on the scale of the results."""
+        return self.scale.values(self.fitted.gls.origin + self.estimate.value)
+
+    @property
+    def u(self) -> Vector:
+        """Their standard uncertainties as quoted, on the same scale."""
+        return self.estimate.u * self.scale.slope
+
+    @property
+    def en(self) -> Vector:
+        """Each DoE over its U as quoted."""
+        return en_of(self.values.nearest, self.u)[self.method.design.delta]
+
+    @property
+    def varies(self) -> Mask:
+        """Which parameters have an uncertainty."""
+        return self.estimate.propagated_u > 0
+
+    @cached_property
     def spread(self) -> Spread:
         """The τ that the data show, and those that they allow."""
         dark = None if self.protocol.selection else self.estimate.dark
         return Spread.of(self.fitted, None if dark is None else dark.tau)
+
+    @property
+    def can_test_spread(self) -> bool:
+        """Whether the results are enough to say anything of use about a spread."""
+        return bool(self.spread.grid.size and self.protocol.included.sum() >= _FEWEST_FOR_A_SPREAD)
 
     @cached_property
     def true_tau(self) -> Vector:
@@ -136,21 +171,19 @@ class Plan:
     @property
     def is_exact(self) -> bool:
         """Whether the coverage has a closed form, and so needs no draws."""
-        return self._has_closed_form(self.repeats)
+        return self._has_closed_form(self.protocol, self.repeats)
 
-    def _has_closed_form(self, repeats: Repeats) -> bool:
-        # It is for the fit's own weights, which a selection has changed.
-        return self.method.linear is not None and self.protocol.is_linear and repeats.is_ideal
+    def _has_closed_form(self, protocol: Protocol, repeats: Repeats) -> bool:
+        # It is for the fit's own weights, and so for those whom the fit includes.
+        is_fitted = np.array_equal(protocol.included, self.fitted.protocol.included)
+        is_linear = self.method.linear is not None and protocol.is_linear
+        return is_linear and is_fitted and repeats.is_ideal
 
-    def coverage(
-        self, protocol: Protocol, repeats: Repeats, true_tau: Vector, runner: Runner, draws: int
-    ) -> Coverage:
-        """Return what a protocol covers in these repeats, in closed form if there is one."""
-        if self._has_closed_form(repeats):
-            return Coverage.exact(self.fitted, true_tau)
-        job = Rehearsing(self.method, repeats, protocol, true_tau)
-        varies = self.estimate.propagated_u > 0
-        return Simulation(job, self.effort.block, varies).draw(runner, draws)
+    def coverage(self, job: Rehearsing, runner: Runner, draws: int) -> Coverage:
+        """Return what a job of this method finds, in closed form if there is one."""
+        if self._has_closed_form(job.protocol, job.repeats):
+            return Coverage.exact(self.fitted, job.true_tau)
+        return Simulation(job, self.effort.block, self.varies).draw(runner, draws)
 
 
 class Rehearsal:
@@ -158,21 +191,13 @@ class Rehearsal:
 
     Attributes:
         draws: the number of repeats, or 0 for the closed form.
-        estimate, u: as they are quoted, on the scale of the results.
-        calibrated: by parameter, the largest coverage factor over the interval of τ.
     """
 
     def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
-        fitted, c = plan.fitted, plan.fitted.comparison
         self.plan, self._runner = plan, replace(runner, progress=None)
         self.draws = 0 if plan.is_exact else draws
-        self.coverage = plan.coverage(plan.protocol, plan.repeats, plan.true_tau, runner, draws)
-        factors = self.coverage.factor[self.at(plan.spread.grid)]
-        self.calibrated = np.fmax.reduce(factors, axis=0, initial=np.nan)
-
-        estimate, u = fitted.gls.origin + plan.estimate.value, plan.estimate.u
-        self.scale = Scale(c, estimate)
-        self.estimate, self.u = self.scale.values(estimate), u * self.scale.slope
+        self._job = Rehearsing(plan.method, plan.repeats, plan.protocol, plan.true_tau)
+        self.coverage = plan.coverage(self._job, runner, draws)
 
     def at(self, true_tau: Array | Sequence[float] | float) -> Array:
         """Return the rows of ``coverage`` that belong to some true τ."""
@@ -180,34 +205,42 @@ class Rehearsal:
 
     def if_ideal(self, protocol: Protocol, true_tau: Vector) -> Coverage:
         """Return what a protocol would cover with normal errors of known variance."""
-        repeats, draws = Repeats(self.plan.fitted, known=True), min(self.draws, ENOUGH_DRAWS)
-        return self.plan.coverage(protocol, repeats, true_tau, self._runner, draws)
+        repeats = Repeats(self.plan.fitted, known=True)
+        return self._of(replace(self._job, repeats=repeats, protocol=protocol, true_tau=true_tau))
+
+    def share_if(self, protocol: Protocol, tau: float, blunders: Vector | float = 0.0) -> Vector:
+        """Return what a protocol would cover at one true τ, with any blunders besides."""
+        job = replace(self._job, protocol=protocol, true_tau=np.array([tau]), blunders=blunders)
+        return np.asarray(self._of(job).share[0])
+
+    def _of(self, job: Rehearsing) -> Coverage:
+        return self.plan.coverage(job, self._runner, min(self.draws, ENOUGH_DRAWS))
 
     @property
     def notes(self) -> list[Finding]:
-        """The notes on how the repeats were drawn, and on the limits of the calibrated interval."""
+        """The notes on how the repeats were drawn."""
         plan, lost = self.plan, self.coverage.without_result
         notes = [*plan.repeats.findings, *plan.method.on_batches]
         if lost.any():
             notes.append(note("repeats-without-subset", share=lost.max()))
         if plan.repeats.fewest_dof < 1:
             notes.append(note("drawn-u-bounded", share=LEAST_SHARE))
-        if not plan.spread.grid.size:
-            notes.append(note("no-calibrated-interval"))
-        elif not plan.spread.grid.any():
-            notes.append(note("calibrated-without-spread"))
         return notes
 
 
-def calibrated_variables(rehearsal: Rehearsal | None, fitted: Fitted) -> dict[str, Variable]:
-    """Return the calibrated interval, or NaN without a rehearsal."""
-    k = u = np.full(fitted.comparison.design.size, np.nan)
-    estimate = Precise(k)
+def calibrated_variables(plan: Plan, rehearsal: Rehearsal | None) -> dict[str, Variable]:
+    """Return the quoted u's largest factor over the interval of τ, or NaN without a rehearsal.
+
+    Programs may rely on these variables. People are shown the widened interval instead.
+    """
+    k = np.full(plan.method.design.size, np.nan)
     if rehearsal is not None:
-        k, estimate, u = rehearsal.calibrated, rehearsal.estimate, rehearsal.u
-    unit, text = Units(fitted.comparison).parameter, "end of the calibrated 95 % interval"
+        factors = rehearsal.coverage.factor[rehearsal.at(plan.spread.grid)]
+        k = np.fmax.reduce(factors, axis=0, initial=np.nan)
+    unit, text = Units(plan.fitted.comparison).parameter, "end of the calibrated 95 % interval"
+    lower, upper = plan.values + -k * plan.u, plan.values + k * plan.u
     return {
         "calibrated_factor": Variable("parameter", k, "largest k over the 95 % interval of tau"),
-        "calibrated_lower": Variable("parameter", estimate + -k * u, f"lower {text}", unit),
-        "calibrated_upper": Variable("parameter", estimate + k * u, f"upper {text}", unit),
+        "calibrated_lower": Variable("parameter", lower, f"lower {text}", unit),
+        "calibrated_upper": Variable("parameter", upper, f"upper {text}", unit),
     }

@@ -12,8 +12,10 @@ from kcbayes.methods.costs import FEWEST_DRAWS
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
+from kcbayes.rehearsal.blunders import Readings
 from kcbayes.rehearsal.interval import interval_answer
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
+from kcbayes.rehearsal.widening import Widened
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.measurands import (
     Comparisons,
@@ -35,18 +37,18 @@ def rehearse(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Return what the quoted 95 % intervals really cover, and calibrated ones that cover 95 %.
+    """Return what the quoted 95 % intervals really cover, and widened ones that cover 95 %.
 
     Each draw simulates a whole comparison, with the uncertainties that might have been reported,
-    and applies the whole protocol to it again. A linear protocol needs no draws. Among the
-    result's findings is the answer ``"interval"``.
+    and applies the whole protocol to it again. A linear protocol needs draws only for the widened
+    interval. Among the result's findings is the answer ``"interval"``.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
             Each measurand has NaN at the true τ that only the others have.
         true_tau: the standard deviation of an error of each participant that nobody stated. By
-            default 0, the observed spread, and a grid over the 95 % interval of τ. The calibrated
-            interval is for that grid in any case.
+            default 0, the observed spread, and a grid over the 95 % interval of τ. The widened
+            interval is for every τ in any case.
         draws: by default up to 50,000, and fewer where they would take more than a few seconds.
         seed: one seed gives one result, on any workers, and serves every measurand. Without it, a
             new one is recorded.
@@ -83,20 +85,28 @@ def _rehearsed(
     """Return the labelled rehearsal of one comparison, at any true τ and draws that were given."""
     plan = Plan(method_of(comparison), distribution, runner, asked or ())
     rehearsal = Rehearsal(plan, runner, wanted or plan.draws or FEWEST_DRAWS)
+    # The progress that is told is that of the coverage, unless that took no draws.
+    widened = Widened.of(plan, runner if plan.is_exact else replace(runner, progress=None), wanted)
 
     shown = plan.true_tau if asked is None else asked
     found, rows, grid = rehearsal.coverage, rehearsal.at(shown), ("true_tau", "parameter")
-    slope, units = rehearsal.scale.slope, Units(comparison)
+    slope, units = plan.scale.slope, Units(comparison)
     unit, (lower, upper) = units.parameter, plan.spread.interval
     variables = {
         "coverage": Variable(grid, found.share[rows], "share that the quoted interval covers"),
+        "coverage_effect": Variable(
+            ("true_tau", "participant"),
+            found.of_effects[rows],
+            "share in which the DoE's interval holds the true effect",
+        ),
         "coverage_error": Variable(grid, found.error[rows], "Monte Carlo error of coverage"),
         "coverage_factor": Variable(grid, found.factor[rows], "k for which ±k u covers 95 %"),
         "bias": Variable(grid, found.bias[rows] * slope, "mean error", unit),
         "rms_error": Variable(grid, found.rms_error[rows] * slope, "root mean square error", unit),
-        "estimate": Variable("parameter", rehearsal.estimate, "estimate", unit),
-        "u_quoted": Variable("parameter", rehearsal.u, "standard uncertainty as quoted", unit),
-        **calibrated_variables(rehearsal, plan.fitted),
+        "estimate": Variable("parameter", plan.values, "estimate", unit),
+        "u_quoted": Variable("parameter", plan.u, "standard uncertainty as quoted", unit),
+        **widened.variables(plan),
+        **calibrated_variables(plan, rehearsal),
         "observed_tau": Variable((), plan.spread.observed, "spread that the data show", units.doe),
         "tau_lower": Variable((), lower, "lower end of the 95 % interval of tau", units.doe),
         "tau_upper": Variable((), upper, "upper end of the 95 % interval of tau", units.doe),
@@ -108,7 +118,8 @@ def _rehearsed(
         "distribution": as_recorded(distribution),
     }
     notes = rehearsal.notes + plan.notes + ([] if wanted else plan.on_the_draws)
-    attrs = provenance(comparison, "rehearsal", options, [*notes, interval_answer(rehearsal)])
+    on_interval = interval_answer(rehearsal, widened, Readings.of(rehearsal))
+    attrs = provenance(comparison, "rehearsal", options, [*notes, on_interval])
     result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)
     result["true_tau"].attrs |= {"long_name": "true unstated spread", "units": units.doe}
     return result

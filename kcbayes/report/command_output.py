@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Mapping
+from functools import partial
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
@@ -32,24 +33,25 @@ def for_people(
     result, attrs = e.result, e.result.attrs
     options = json.loads(attrs["options"])
     answers = answer_items(answers_of(result), spelling, details)
+    estimates = partial(estimate_tables, details=details)
     match attrs["kind"]:
         case "fit":
             drawn = " {draws:,} draws, seed {seed}.".format(**options) if "seed" in options else ""
-            return [describe_weights(e.comparison) + drawn, *estimate_tables(result), *answers]
+            return [describe_weights(e.comparison) + drawn, *estimates(result), *answers]
         case "advice":
             return advice_contents(result, spelling)
         case "median":
             heading = "The median by Monte Carlo, with the shortest 95 % intervals."
             return [heading, *estimate_tables(result), *answers]
         case "link" | "link validation":
-            checks = link_tables(result) if "passed" in result else []
+            is_shown = e.is_validated and (details or not e.passed)
+            checks = link_tables(result) if is_shown else []
             return [describe_link(e), *estimate_tables(result), *checks, *answers]
         case "validation":
-            checks = validation_tables(result, details, spelling)
-            tables = [*estimate_tables(e.fit, result), *checks]
-            return [describe_weights(e.comparison), *tables, *answers]
+            tables = [*estimates(e.fit, result), *validation_tables(result, details)]
+            return [f"{describe_weights(e.comparison)} {_seed(e, details)}", *tables, *answers]
         case "rehearsal":
-            tables = rehearsal_tables(result, len(e.comparison.artefacts))
+            tables = rehearsal_tables(result, len(e.comparison.artefacts), details)
             return [describe_weights(e.comparison), *tables, *answers]
         case "exact posterior":
             heading = "Effects: {effects}. Variances: {variances}. By quadrature.".format(**options)
@@ -65,13 +67,19 @@ def for_people(
     return items
 
 
+def _seed(e: Evaluation, details: bool) -> str:
+    """Return the seed of a validation, and where the rest of its output is."""
+    seed = f"The seed is {e.result.attrs['seed']}."
+    return seed if details else f"{seed} --details prints more."
+
+
 def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
     """Return what stays on the screen after the validation of several measurands."""
     failed = [name for name, e in evaluations.items() if not e.passed]
     if not any(e.result.sizes["check"] for e in evaluations.values()):
         return [measurands_table(evaluations)]
     outcome = f"failed for {listing(failed, 30)}" if failed else "passed for every measurand"
-    return [measurands_table(evaluations), f"The validation of the calculation {outcome}."]
+    return [measurands_table(evaluations), f"The check of the calculation {outcome}."]
 
 
 def is_a_series(evaluations: Mapping[str, Evaluation]) -> bool:
@@ -96,7 +104,7 @@ def summary(evaluations: Mapping[str, Evaluation], details: bool) -> list[Table 
             for name, e in evaluations.items()
         }
         opening += f" {as_paragraph(abridged(weights))}"
-    items = [opening, *summary_items(s)]
+    items = [opening, *summary_items(s, details=details)]
     if not details:
         items.append(f"--details prints every {s.axis.noun}, and --csv has their numbers.")
     return items

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
-from kcbayes.report.validation_tables import calibrated_columns, covers
-from kcbayes.results.labelling import K_EXPANDED, as_quoted, is_quoted_apart
+from kcbayes.report.validation_tables import covers, widened_columns
+from kcbayes.results.labelling import K_EXPANDED, as_quoted, en_of, is_quoted_apart
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, settings_of
 from kcbayes.wording.rounding import with_unit
@@ -22,10 +23,17 @@ _SPREADS = {
     "tau": (
         "Dark uncertainty",
         "τ",
-        "The interval is the Q-profile one, for the included participants.",
+        "The interval is from the χ² of the included results (Q-profile).",
     ),
     "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
 }
+_ON_DISCREPANT = {
+    False: "Discrepant: the DoE is significant (5 % level) even when the number of participants is "
+    "allowed for.",
+    True: "Discrepant: by a second test (5 % level), the result is an outlier from the other "
+    "results. That test goes by their scatter and their number, and not by En.",
+}
+"""What the mark means, by whether the test was stepwise."""
 _HIERARCHICAL_DOE = [
     (
         "doe_unshrunk",
@@ -61,72 +69,96 @@ def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -
     ]
 
 
+def _quoted(result: xr.Dataset, name: str, header: str) -> list[Column]:
+    """Return an estimate as it is quoted, with U beside u, and then any interval."""
+    value, u, *ends = _estimate(as_quoted(result), name, header)
+    unit = _unit(result, name)
+    U = measured(in_unit("U", unit), K_EXPANDED * np.array(u.values))
+    if not is_quoted_apart(result):
+        return [value, u, U, *ends]
+    propagated = measured(in_unit("propagated u", unit), result[f"u_{name}"])
+    return [value, replace(u, header=in_unit("u of the PMM", unit)), U, *ends, propagated]
+
+
+def estimate_tables(
+    result: xr.Dataset, validation: xr.Dataset | None = None, details: bool = False
+) -> list[Table]:
+    """Return the reference values, DoE and coefficients, with whatever else the result has.
+
+    ``details`` adds the columns that need a word of explanation.
+    """
+    tables = []
+    for name, (title, dim, header) in _KINDS.items():
+        if name in result and result[name].size:
+            columns = [labels(dim, result[dim]), *_quoted(result, name, header)]
+            table = Table(title, columns, "U = 2u.")
+            if name == "reference_value" and validation is not None:
+                table = _with_rehearsal(table, validation, details)
+            if name == "doe":
+                table = _with_scores(table, as_quoted(result), validation, details)
+            tables.append(table)
+    return tables + [_spread_table(result, name) for name in _SPREADS if name in result]
+
+
+def _with_rehearsal(table: Table, validation: xr.Dataset, details: bool) -> Table:
+    """Return the reference values with any widened intervals, and in detail their coverage."""
+    own = validation.isel(parameter=slice(count := len(table.columns[0].text)))
+    columns, caption = [*table.columns, *widened_columns(own, count)], table.caption
+    if details:
+        tau = with_unit(f"{float(own['true_tau']):.3g}", _unit(own, "true_tau"))
+        columns.append(plain(covers(own), own["coverage_protocol"], ".3f"))
+        caption += f" The coverage probability is for a true dark uncertainty of τ = {tau}."
+    return Table(table.title, columns, caption)
+
+
+def _with_scores(
+    table: Table, result: xr.Dataset, validation: xr.Dataset | None, details: bool
+) -> Table:
+    """Return the DoE with their En, their weights and what the tests say of each."""
+    columns, unit, sentences = [*table.columns], _unit(result, "doe"), [table.caption]
+    if "en" in result:
+        columns.append(plain("En", result["en"]))
+        sentences = ["U = 2u, and En = DoE / U."]
+    if "doe_others" in result:
+        apart = en_of(result["doe_others"].to_numpy(), result["u_doe_others"].to_numpy())
+        hides = (np.abs(result["en"].to_numpy()) <= 1) & (np.abs(apart) > 1)
+        if details:
+            columns += _estimate(result, "doe_others", "DoE against the others")
+        if details or hides.any():
+            columns.append(plain("En against the others", apart))
+    if "u_doe_without_tau" in result:
+        columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
+    if "weight" in result and result["weight"].fillna(0).any():
+        columns.append(plain("weight", result["weight"], ".3f"))
+    if validation is not None and details:
+        if "p_doe" in validation and "tau" not in result:
+            columns.append(plain("p", validation["p_doe"], ".2g"))
+        columns.append(plain("adjusted p", validation["p_doe_adjusted"], ".2g"))
+        sentences.append("The adjusted p allows for the number of participants.")
+    if validation is not None and validation["discrepant"].any():
+        sentences.append(_ON_DISCREPANT[_is_tested_stepwise(validation)])
+    return Table(table.title, [*columns, _remarks(result, validation)], " ".join(sentences))
+
+
+def _is_tested_stepwise(validation: xr.Dataset) -> bool:
+    details = (detail for answer in answers_of(validation) for detail in answer.details)
+    return any(detail.code == "tested-stepwise" for detail in details)
+
+
 def _remarks(result: xr.Dataset, validation: xr.Dataset | None) -> Column:
-    """Return the column that marks participants as excluded, linking, untested or discrepant."""
+    """Return the column that marks each participant who is excluded, links, or fails a test."""
     flags = {
         "excluded": ~result["included"] if "included" in result else None,
         "links": result.get("linking"),
         "cannot be tested": ~result["testable"] if "testable" in result else None,
-        "discrepant": None if validation is None else validation["discrepant"],
+        "|En| > 1": abs(result["en"]) > 1 if "en" in result else None,
     }
+    if validation is not None:
+        borderline = validation.get("borderline", False & validation["discrepant"])
+        flags |= {"discrepant": validation["discrepant"] & ~borderline, "borderline": borderline}
     marked = {word: flag.to_numpy() for word, flag in flags.items() if flag is not None}
     count = result.sizes["participant"]
     return labels("", [", ".join(w for w, flag in marked.items() if flag[i]) for i in range(count)])
-
-
-def _hides_behind_tau(result: xr.Dataset) -> bool:
-    """Return whether a result estimates τ, and has the DoE that an outlier cannot hide from."""
-    is_given = isinstance(settings_of(result).get("dark"), float)
-    return "doe_others" in result and "tau" in result and not is_given
-
-
-def estimate_tables(result: xr.Dataset, validation: xr.Dataset | None = None) -> list[Table]:
-    """Return the reference values, DoE and coefficients, with whatever else the result has."""
-    tables, propagated, result = [], result, as_quoted(result)
-    for name, (title, dim, header) in _KINDS.items():
-        if name not in result or not result[name].size:
-            continue
-        columns = [labels(dim, result[dim]), *_estimate(result, name, header)]
-        unit, caption = _unit(result, name), ""
-        if is_quoted_apart(propagated):
-            columns[2] = replace(columns[2], header=in_unit("u of the PMM", unit))
-            columns.append(measured(in_unit("propagated u", unit), propagated[f"u_{name}"]))
-        if name == "reference_value" and validation is not None:
-            rehearsed = validation.isel(parameter=slice(result.sizes[dim]))
-            columns.append(plain(covers(validation), rehearsed["coverage_protocol"], ".3f"))
-            columns += calibrated_columns(rehearsed)
-            tau = with_unit(f"{float(validation['true_tau']):.3g}", _unit(validation, "true_tau"))
-            caption = f"The coverage is at a true spread of τ = {tau}."
-            if rehearsed["calibrated_factor"].notnull().any():
-                caption += (
-                    " The calibrated interval, ±k u, is for every spread that the data allow."
-                )
-            if is_quoted_apart(propagated):
-                caption += " Both use the u of the PMM."
-        if name == "doe":
-            if "u_doe_without_tau" in result:
-                columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
-            if "en" in result:
-                columns += [
-                    measured(in_unit("U", unit), result["expanded_u_doe"]),
-                    plain("En", result["en"]),
-                ]
-                caption = "U is the expanded uncertainty (k = 2), and En is the DoE over U."
-                if is_quoted_apart(propagated):
-                    caption += " Both are from the u of the PMM."
-            if "weight" in result and result["weight"].fillna(0).any():
-                columns.append(plain("weight", result["weight"], ".3f"))
-            if _hides_behind_tau(result):
-                columns += _estimate(result, "doe_others", "against others")
-                caption += " Against the others, τ is estimated without the participant."
-            elif validation is not None and "p_doe" in validation:
-                columns.append(plain("p", validation["p_doe"], ".2g"))
-            if validation is not None:
-                columns.append(plain("adjusted p", validation["p_doe_adjusted"], ".2g"))
-                caption += " The adjusted p-value allows for the number of participants."
-            columns.append(_remarks(result, validation))
-        tables.append(Table(title, columns, caption))
-    return tables + [_spread_table(result, name) for name in _SPREADS if name in result]
 
 
 def _spread_table(result: xr.Dataset, name: str) -> Table:

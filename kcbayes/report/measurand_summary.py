@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kcbayes.arrays import Mask
+from kcbayes.arrays import Array, Mask
 from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import Finding, answer, note
@@ -13,6 +13,7 @@ from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.wording.phrases import Spelling, counted, listing
 
 _MOST_STRETCHES = 6
+_IN_THE_SUMMARY = ("rehearsed-coverage", "cause-unstated-spread")
 
 
 def describe_axis(axis: Axis) -> str:
@@ -32,13 +33,15 @@ def describe_series(s: Series) -> str:
     )
 
 
-def summary_items(s: Series, spelling: Spelling = as_flag) -> list[Heading | str | Table]:
+def summary_items(
+    s: Series, spelling: Spelling = as_flag, details: bool = False
+) -> list[Heading | str | Table]:
     """Return the answers below their questions. The first has a table of who is discrepant."""
     agreement, *others = summary_answers(s)
     return [
-        *answer_items([agreement], spelling),
+        *answer_items([agreement], spelling, details),
         _who_and_where(s),
-        *answer_items(others, spelling),
+        *answer_items(others, spelling, details),
     ]
 
 
@@ -72,13 +75,10 @@ def _agreement(s: Series) -> Finding:
     """Return the answer on whether the participants agree, allowing for all the tests."""
     tests, is_numeric = int(np.isfinite(s.p).sum()), s.axis.is_numeric
     outcome, case = _agreement_case(s) if tests else ("doubt", "untestable")
-    reasons = []
-    if tests:
-        reasons = [*_on_participants(s, tests), *_on_the_group(s)]
-        reasons.append(note("measurands-not-independent", is_numeric=is_numeric))
-    return answer(
-        "measurands-agreement", answer=outcome, case=case, is_numeric=is_numeric, reasons=reasons
-    )
+    reasons = [*_on_the_group(s), *_on_participants(s, tests)] if tests else []
+    details = [note("measurands-not-independent", is_numeric=is_numeric)] if tests else []
+    facts: dict[str, Any] = {"answer": outcome, "case": case, "is_numeric": is_numeric}
+    return answer("measurands-agreement", **facts, reasons=reasons, details=details)
 
 
 def _agreement_case(s: Series) -> tuple[str, str]:
@@ -96,18 +96,23 @@ def _agreement_case(s: Series) -> tuple[str, str]:
 
 
 def _on_participants(s: Series, tests: int) -> list[Finding]:
-    """Return who is discrepant and how often, who may have pulled others, and who has no test."""
-    counts, is_numeric = s.discrepant.sum(axis=0), s.axis.is_numeric
-    order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
+    """Return who fails by En and who is discrepant, who may have pulled others, who has no test."""
+    fails, counts, is_numeric = (
+        (np.abs(s.en) > 1).sum(axis=0),
+        s.discrepant.sum(axis=0),
+        s.axis.is_numeric,
+    )
+
+    def most_often_first(counts: Array) -> dict[str, Any]:
+        order = [i for i in np.argsort(-counts, kind="stable") if counts[i]]
+        return {"participant": [s.participants[i] for i in order], "counts": counts[order]}
+
+    results = np.isfinite(s.en).sum()
     found = [
-        note(
-            "discrepant-across-measurands",
-            participant=[s.participants[i] for i in order],
-            counts=counts[order],
-            tests=tests,
-            is_numeric=is_numeric,
-        )
+        note("en-across-measurands", **most_often_first(fails), count=fails.sum(), results=results)
     ]
+    if fails.any() or counts.any():
+        found.append(note("discrepant-across-measurands", **most_often_first(counts), tests=tests))
     if (crowded := s.discrepant.sum(axis=1) > 1).any():
         furthest = np.where(s.discrepant, np.abs(s.en), 0)[crowded].argmax(axis=1)
         names = list(dict.fromkeys(s.participants[i] for i in furthest))
@@ -146,20 +151,20 @@ def _who_and_where(s: Series) -> Table:
     at, excluded = size.argmax(axis=0), (s.grid("included") == 0).sum(axis=0)
     columns = [
         labels("participant", s.participants),
-        plain(f"{s.axis.noun}s", np.isfinite(s.doe).sum(axis=0), ".0f"),
+        plain("results", np.isfinite(s.doe).sum(axis=0), ".0f"),
     ]
     if excluded.any():
-        columns.append(plain("excluded at", excluded, ".0f"))
+        columns.append(plain("number of exclusions", excluded, ".0f"))
     largest_at = [s.axis.shown[k] if size[k, i] >= 0 else "" for i, k in enumerate(at)]
     discrepant_at = (s.axis.stretches(list(own)) for own in s.discrepant.T)
     columns += [
-        plain("|En| > 1 at", (size > 1).sum(axis=0), ".0f"),
+        plain("with |En| > 1", (size > 1).sum(axis=0), ".0f"),
         plain("largest En", s.en[at, everyone]),
-        labels("which is at", largest_at),
+        labels(s.axis.quantity, largest_at),
         labels("discrepant at", [listing(own, _MOST_STRETCHES) or "none" for own in discrepant_at]),
     ]
-    caption = "En is the DoE over its U (k = 2). By chance, |En| > 1 about 1 time in 20."
-    return Table("Who is discrepant where", columns, caption)
+    caption = "En = DoE / U, with U = 2u."
+    return Table("En and discrepancies of each participant", columns, caption)
 
 
 def _own_answers(s: Series, checked: Mask, code: str) -> dict[int, Finding]:
@@ -180,7 +185,9 @@ def _interval(s: Series, checked: Mask) -> Finding:
         shares[k] = np.fmin.reduce(e.result["coverage_protocol"].values[e.comparison.design.theta])
     gravity = {k: ("no", "doubt", "yes").index(own.data["answer"]) for k, own in each.items()}
     worst = min(each, key=lambda k: (gravity[k], shares[k]))
-    failing = np.array([gravity.get(k) == 0 for k in range(len(checked))])
+    failing, doubtful = (
+        np.array([gravity.get(k) == g for k in range(len(checked))]) for g in (0, 1)
+    )
 
     reasons = []
     if (rehearsed := np.isfinite(shares)).any():
@@ -188,15 +195,18 @@ def _interval(s: Series, checked: Mask) -> Finding:
         reasons.append(note("coverage-across-measurands", **ends, **_at(s, rehearsed)))
     if 0 < failing.sum() < checked.sum():
         reasons.append(note("interval-fails-at", **_at(s, failing)))
+    elif 0 < doubtful.sum() < checked.sum():
+        reasons.append(note("interval-in-doubt-at", **_at(s, doubtful)))
     place = _at_one(s, worst)
     alone, allowing = s.failing("p_consistency")
     if alone[worst] and not allowing[worst]:
         reasons.append(note("spread-may-be-chance-at", **place))
 
-    # An opening that all the measurands have is the summary's too, and is not said again.
+    # The coverage has been given, but not what follows from it.
+    if further := [x for x in each[worst].reasons if x.code not in _IN_THE_SUMMARY]:
+        reasons.append(note("in-detail-at", **place, reasons=further))
+    # An opening that all the measurands have is the summary's too.
     varies = len({own.data["case"] for own in each.values()}) > 1
-    if details := [each[worst]] if varies else each[worst].reasons:
-        reasons.append(note("interval-in-detail-at", **place, reasons=details))
     return answer(
         "measurands-interval",
         "" if varies else each[worst].text,
@@ -218,16 +228,13 @@ def _calculation(s: Series, checked: Mask) -> Finding:
         names = [s.axis.names[k] for k in failed]
         reasons = [
             note("calculation-failed-at", measurand=names, shown=[s.axis.shown[k] for k in failed]),
-            note("calculation-in-detail-at", **place, reasons=[own]),
+            note("in-detail-at", **place, reasons=[own]),
         ]
     elif any(s.evaluations[k].result.sizes["check"] for k in each):
         outcome = "yes" if all(x.data["answer"] == "yes" for x in each.values()) else "doubt"
-        # The opening of a validation that has passed is a bare yes.
-        details = own.reasons if own.data["case"] == "passed" else [own]
-        reasons = [
-            note("calculation-passed-at", count=len(each), **_at(s, checked)),
-            note("calculation-in-detail-at", **place, reasons=details),
-        ]
+        reasons = [note("calculation-passed-at", count=len(each), **_at(s, checked))]
+        if further := own.reasons if own.data["case"] == "passed" else (own,):
+            reasons.append(note("in-detail-at", **place, reasons=further))
     else:
         outcome, reasons = "doubt", [own]
     return answer("measurands-calculation", answer=outcome, reasons=reasons)

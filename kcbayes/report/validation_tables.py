@@ -1,24 +1,25 @@
 """The tables of a validation and of a rehearsal."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kcbayes.evaluation.measurand_results import Evaluation
-from kcbayes.evaluation.spelling import as_flag
 from kcbayes.model.settings import ESTIMATORS
+from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, measured, plain
-from kcbayes.results.labelling import as_quoted
+from kcbayes.results.labelling import K_EXPANDED, as_quoted
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias, settings_of
-from kcbayes.wording.phrases import Spelling, listing
+from kcbayes.wording.phrases import listing, parameter_in_words
 
 _TESTS = {
     "fit": "residuals against the random uncertainties",
-    "consistency": "equal effects of the included participants",
+    "consistency": "consistency of the included results",
     "consistency_rescaled": "the same, rescaled by the Birge ratio",
 }
 _WITHOUT_BIAS = _TESTS | {
@@ -67,13 +68,17 @@ def _tests_table(result: xr.Dataset) -> list[Table]:
     return [Table("Tests", columns)] if tests else []
 
 
-def validation_tables(
-    validation: xr.Dataset, details: bool = True, spelling: Spelling = as_flag
-) -> list[Table]:
-    """Return a validation's tests and checks. ``details`` adds each parameter's sampled u."""
+def validation_tables(validation: xr.Dataset, details: bool = True) -> list[Table]:
+    """Return a validation's tests and checks.
+
+    Without ``details``, there is only any reported table, and the checks if one has failed.
+    """
     v: Any = validation
+    last = _tests_table(v) if details else []
+    if v.sizes["check"] and (details or not v["passed"].all()):
+        last.append(_checks_table(v))
     if "u_sampled" not in v:
-        return [*_tests_table(v), *([_checks_table(v)] if v.sizes["check"] else [])]
+        return last
     names, u = labels("parameter", v["parameter"]), v["u_analytic"]
     sampled = [
         names,
@@ -85,7 +90,7 @@ def validation_tables(
         measured("to", Precise.of(v, "interval_upper"), u),
     ]
     caption = (
-        "Coverage is that of ±1.96 u with the weights held. The interval is the sampled one, "
+        "Coverage is that of ±1.96 u, with fixed weights. The interval is the sampled one, "
         "symmetric in probability."
     )
     tables = [Table("Analytic and sampled uncertainties", sampled, caption)] if details else []
@@ -104,24 +109,17 @@ def validation_tables(
             labels("", np.where(r["reported_wrong"], "DIFFERS", "")),
         ]
         tables.append(Table("The reported table", columns))
-    return [
-        *tables,
-        *_tests_table(v),
-        _checks_table(v, "" if details else _sampled_in_a_line(v, spelling)),
-    ]
+    return [*tables, *last]
 
 
-def _checks_table(v: xr.Dataset, more: str = "") -> Table:
-    """Return the checks of a validation, with ``more`` words in the caption."""
+def _checks_table(v: xr.Dataset) -> Table:
     checks = [
         labels("check", v["check"]),
         plain("statistic", v["statistic"], ".3g"),
         plain("threshold", v["threshold"], ".3g"),
         labels("result", np.where(v["passed"], "passed", "FAILED")),
     ]
-    return Table(
-        "Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}. {more}".strip()
-    )
+    return Table("Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}.")
 
 
 def link_tables(v: xr.Dataset) -> list[Table]:
@@ -135,61 +133,65 @@ def link_tables(v: xr.Dataset) -> list[Table]:
     return [Table("Analytic and sampled uncertainties", columns), _checks_table(v)]
 
 
-def _sampled_in_a_line(v: xr.Dataset, spelling: Spelling) -> str:
-    """Return the range of the sampled over the analytic uncertainties, as a sentence."""
-    ratios = v["u_ratio"].dropna("parameter")
-    if not ratios.size:
-        return ""
-    return (
-        f"The sampled uncertainties are {float(ratios.min()):.3f} to {float(ratios.max()):.3f} "
-        f"times the analytic ones. {spelling('details', True)} lists all {ratios.size}."
-    )
-
-
-def rehearsal_tables(r: xr.Dataset, artefacts: int) -> list[Table]:
-    """Return the least covered reference value along τ, and every parameter's intervals."""
+def rehearsal_tables(r: xr.Dataset, artefacts: int, details: bool = False) -> list[Table]:
+    """Return the least covered reference value along τ, and what each interval covers."""
     u, covered = r["u_quoted"], r["coverage"][:, :artefacts].fillna(2)
     one = r.isel(parameter=int(covered.min("true_tau").to_numpy().argmin()))
     unit, draws = r["bias"].attrs["units"], r.attrs["draws"]
     is_observed = (r["true_tau"] == r["observed_tau"]).to_numpy()
     along_tau = [
         plain(in_unit("true τ", r["observed_tau"].attrs["units"]), r["true_tau"], ".3g"),
-        plain(covers(r), one["coverage"], ".3f"),
-        *([plain("its error", one["coverage_error"], ".3f")] if draws else []),
-        plain("k for 95 %", one["coverage_factor"]),
+        plain("coverage probability", one["coverage"], ".3f"),
+        *([plain("Monte Carlo error", one["coverage_error"], ".3f")] if draws else []),
         measured(in_unit("rms error", unit), one["rms_error"]),
-        labels("", np.where(is_observed, "observed", "")),
+        *([plain("multiple of u that covers 95 %", one["coverage_factor"])] if details else []),
+        labels("", np.where(is_observed, "as the results show", "")),
     ]
-    method = f"{draws:,} draws, seed {r.attrs['seed']}."
+    on_tau = "τ is the standard deviation of an effect that no participant states."
+    on_tau += f" {draws:,} draws, seed {r.attrs['seed']}." if draws else " The figures are exact."
+    title = f"What the 95 % interval of the {parameter_in_words(one['parameter'].item())} covers"
     intervals = [
-        labels("parameter", r["parameter"]),
+        labels("", map(parameter_in_words, r["parameter"].values)),
         measured("estimate", Precise.of(r, "estimate"), u),
         measured("u", u),
-        *([plain("covers", r["coverage"][is_observed][0], ".3f")] if is_observed.any() else []),
-        *calibrated_columns(r),
+        measured("U", K_EXPANDED * u),
     ]
-    on_intervals = "k is the largest that 95 % needs over the spreads that the data allow."
+    caption = "U = 2u."
     if is_observed.any():
-        on_intervals += f" The coverage is that of {quoted_interval(r)} at the observed spread."
-    return [
-        Table(
-            f"Coverage of {one['parameter'].item()}",
-            along_tau,
-            method if draws else "The protocol is linear, so these figures are exact.",
-        ),
-        Table("Calibrated intervals", intervals, on_intervals),
-    ]
+        intervals.append(plain("coverage probability", judged_coverage(r)[is_observed][0], ".3f"))
+        caption += (
+            " The coverage is at the τ that the results show. For a DoE, the true value is that "
+            "participant's effect, minus the mean effect."
+        )
+    intervals += widened_columns(r, artefacts)
+    return [Table(title, along_tau, on_tau), Table("Every 95 % interval", intervals, caption)]
 
 
-def calibrated_columns(r: xr.Dataset) -> list[Column]:
-    """Return the columns of a rehearsal's calibrated factor and interval."""
-    lower, upper = Precise.of(r, "calibrated_lower"), Precise.of(r, "calibrated_upper")
-    width = upper.less(lower) / 4
-    return [
-        plain("k", r["calibrated_factor"]),
-        measured("calibrated from", lower, width),
-        measured("to", upper, width),
-    ]
+def judged_coverage(r: xr.Dataset) -> xr.DataArray:
+    """Return a rehearsal's coverage along ``parameter``, where a DoE is to hold its true effect."""
+    coverage = r["coverage"].copy()
+    if "coverage_effect" in r:
+        names = [f"doe[{name}]" for name in r["participant"].values]
+        known = np.isin(names, r["parameter"])
+        effects = r["coverage_effect"].transpose("true_tau", "participant").values[:, known]
+        coverage.loc[{"parameter": np.array(names)[known]}] = effects
+    return coverage
+
+
+def _offers_widened(result: xr.Dataset) -> bool:
+    return any(answer.data.get("offers_widened") for answer in answers_of(result))
+
+
+def widened_columns(r: xr.Dataset, artefacts: int) -> list[Column]:
+    """Return the ends of the reference values' widened intervals, if the verdict offers those."""
+    if not _offers_widened(r):
+        return []
+    half_width, columns = r["widened_factor"] * r["u_widened"], []
+    for header, name in (("widened 95 % from", "widened_lower"), ("to", "widened_upper")):
+        column = measured(header, Precise.of(r, name), half_width)
+        blanks = [""] * (len(column.text) - artefacts)
+        columns.append(replace(column, text=column.text[:artefacts] + blanks))
+    return columns
 
 
 def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
@@ -201,25 +203,31 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
     u = [as_quoted(e.fit)["u_reference_value"].values[j] for _, e, j in rows]
     p = [float(e.fit["p_consistency"]) for _, e, _ in rows]
     selected = [bool((s := e.comparison.selection) and s.excluded) for _, e, _ in rows]
-    discrepant, shares = [], []
+    beyond, discrepant, shares, widened = [], [], [], []
     for _, e, j in rows:
-        v = e.result
+        v, en = e.result, as_quoted(e.fit)["en"]
+        beyond.append(listing(en["participant"].values[np.abs(en.values) > 1]) or "none")
         names = v["participant"].values[v["discrepant"].values] if e.is_validated else ["–"]
         discrepant.append(listing(names) or "none")
         shares.append(v["coverage_protocol"].values[j] if e.is_validated else np.nan)
+        is_offered = e.is_validated and _offers_widened(v)
+        widened.append((v["widened_factor"] * v["u_widened"]).values[j] if is_offered else np.nan)
     columns = [
         labels("measurand", [name for name, _, _ in rows]),
         labels("artefact", [e.comparison.artefacts[j] for _, e, j in rows]),
         measured("reference value", values, u),
         measured("u", u),
+        measured("U", K_EXPANDED * np.array(u)),
         labels("unit", [e.comparison.unit for _, e, _ in rows]),
         plain("p of consistency", np.where(selected, np.nan, p), ".2g"),
+        labels("|En| > 1", beyond),
         labels("discrepant", discrepant),
-        plain(covers(rows[0][1].result), shares, ".3f"),
+        plain("coverage probability", shares, ".3f"),
+        *([measured("widened to ±", widened)] if np.isfinite(widened).any() else []),
         labels("validation", [outcome(e) for _, e, _ in rows]),
     ]
     return Table(
         "Measurands",
         columns,
-        "The p-value of a subset that was selected is left out." if any(selected) else "",
+        "U = 2u. A selected subset has no p of consistency." if any(selected) else "U = 2u.",
     )

@@ -197,6 +197,11 @@ def labelled(
         return xr.Dataset(data, xr.Coordinates(labels, indexes), attrs)
 
 
+def en_of(doe: Array, u: Array) -> Array:
+    """Return each DoE over its expanded uncertainty. One that is 0 or infinite gives no En."""
+    return np.asarray(doe / np.where((u > 0) & (u < np.inf), K_EXPANDED * u, np.nan))
+
+
 def is_quoted_apart(result: xr.Dataset) -> bool:
     """Return whether a result has the power-moderated mean's own uncertainties."""
     return "u_doe_pmm" in result and bool(result["u_doe_pmm"].notnull().any())

@@ -283,19 +283,19 @@ def calculation_answer(
         further: what the checks of the intervals, a reported table and a posterior found.
     """
     failed = [name for name, check in checks.items() if not check.passed]
-    resolved, reasons = resolution(checks["covariance"], draws), []
+    resolved, reasons, details = resolution(checks["covariance"], draws), [], []
     if failed:
         outcome, case = "no", "failed"
     elif resolved < USEFUL_RESOLUTION:
         outcome, case = "yes", "passed"
-        reasons.append(note("checks-passed", draws=draws))
     else:
         outcome, case = "doubt", "too-few-draws"
     if differing := [name for names in judged.differences.values() for name in names]:
         # A wrong variable also upsets the checks of the right ones that are tied to it.
         reasons.append(note("given-fit-differs", variables=differing))
     else:
-        reasons += [*judged.scope, *_what_was_shown(fitted, checks, resolved), *on_failures]
+        reasons += [*judged.scope, *on_failures]
+        details += _what_was_shown(fitted, checks, resolved)
     return answer(
         "calculation",
         answer=outcome,
@@ -303,23 +303,18 @@ def calculation_answer(
         draws=draws,
         failed=failed,
         resolution=resolved,
-        reasons=[*reasons, *further, note("only-arithmetic-checked")],
+        reasons=[*reasons, *further],
+        details=[*details, note("only-arithmetic-checked")],
     )
 
 
 def _what_was_shown(fitted: Fitted, checks: Mapping[str, Check], resolved: float) -> list[Finding]:
     """Return what the checks that passed show, of the scatter and of Theorem 1."""
     found, is_useful = [], resolved < USEFUL_RESOLUTION
-    if all(check.passed for name, check in checks.items() if name in _CHECKS_OF_THE_FIT):
-        if is_useful:
-            found.append(note("scatter-as-stated", resolution=resolved))
-        else:
-            found.append(note("draws-resolve-nothing"))
-    if not fitted.comparison.settings.has_bias:
-        found.append(note("theorem-needs-free-bias"))
-    elif not any(source.in_A for source in fitted.gls.sources):
-        found.append(note("no-inflation-to-test"))
-    elif checks["unchanged"].passed and checks["inflation"].passed and is_useful:
+    if is_useful and all(x.passed for name, x in checks.items() if name in _CHECKS_OF_THE_FIT):
+        found.append(note("scatter-as-stated", resolution=resolved))
+    has_inflation = fitted.comparison.settings.has_bias and any(s.in_A for s in fitted.gls.sources)
+    if is_useful and has_inflation and checks["unchanged"].passed and checks["inflation"].passed:
         found.append(note("theorem-holds", has_tau=bool(fitted.tau)))
     return found
 

@@ -142,5 +142,5 @@ def _calculation_answer(checks: Mapping[str, Check], draws: int) -> Finding:
         draws=draws,
         failed=failed,
         resolution=resolved,
-        reasons=[note("only-link-arithmetic-checked")],
+        details=[note("only-link-arithmetic-checked")],
     )

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from kcbayes.errors import check_count, check_number, refusal
-from kcbayes.finding import note
 from kcbayes.linking.chain import Chain
 from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import against_others
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.draws import as_recorded
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
@@ -205,15 +205,17 @@ def _validated(c: Comparison, given: Given, options: Options, runner: Runner) ->
         plan, tested, quiet, calculation.draws or options.draws, calculation.sums
     )
     # The progress that is reported is that of the checks' draws, if they took any.
-    rehearsed = at_the_observed_spread(plan, quiet if calculation.draws else runner, options.draws)
-    on_interval = rehearsed.answer
-    discrepant = c.design.names(of_agreement["discrepant"].values & c.included)
-    if discrepant and plan.spread.observed and tested is not plan:
-        unfair = note("spread-may-be-outliers", participant=discrepant)
-        on_interval = replace(on_interval, reasons=(*on_interval.reasons, unfair))
+    rehearsed = at_the_observed_spread(
+        plan,
+        quiet if calculation.draws else runner,
+        options.draws,
+        of_agreement["discrepant"].values,
+    )
+    of_others, on_others = against_others(method, plan.estimate, runner)
 
-    findings = [*calculation.notes, *rehearsed.notes, *plan.notes]
-    findings += [on_agreement, on_interval, calculation.answer]
+    findings = [*calculation.notes, *rehearsed.notes, *plan.notes, *on_others]
+    findings += [on_agreement, rehearsed.answer, calculation.answer]
+    variables = calculation.variables | of_agreement | of_others | rehearsed.variables
     recorded = {
         "draws": options.draws,
         "seed": runner.seed,
@@ -223,7 +225,7 @@ def _validated(c: Comparison, given: Given, options: Options, runner: Runner) ->
     attrs = provenance(c, "validation", recorded, findings)
     return labelled(
         c,
-        outcomes(calculation.checks) | calculation.variables | of_agreement | rehearsed.variables,
+        outcomes(calculation.checks) | variables,
         attrs | {"draws": calculation.draws or rehearsed.draws},
         check=text_array(calculation.checks),
         draws_so_far=calculation.draws_so_far,

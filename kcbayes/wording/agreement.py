@@ -1,63 +1,60 @@
 """Sentences on whether the participants agree, and on who is discrepant."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import chi_squared, listing
+from kcbayes.wording.phrases import listing
 
 _OPENINGS = {
     "inconsistent": "No.",
-    "inconsistent-as-a-group": "Not as a group.",
     "some-discrepant": "Not all of them.",
     "consistent-with-dof": "That is in doubt.",
-    "untestable": "That cannot be told.",
-    "residuals-too-large": "On average they do, but single results scatter more than stated.",
-    "consistent": "Yes, as far as tests show.",
-    "included-consistent": "The included do, as far as tests show.",
+    "borderline": "That is in doubt.",
+    "untestable": "That cannot be tested.",
+    "residuals-too-large": "Only on average.",
+    "consistent": "As a group, yes.",
 }
 
 
-def _named(participants: list[str], excluded: list[str]) -> str:
-    """List participants, with a mark on those who are excluded."""
-    return listing([f"{x} (excluded)" if x in excluded else x for x in participants], 30)
-
-
-def _discrepant(subject: str, tested: int, tau: float | None, tau_is_estimated: bool) -> str:
-    """Complete a subject and its verb with the level of the test, and what that allows for."""
-    allowance = f"allowing for the {tested} participants tested" if tested > 1 else "tested alone"
-    if tau_is_estimated:
-        allowance += " and for their spread"
-    elif tau:
-        allowance += f" and for τ = {tau:.3g}"
-    return f"{subject} discrepant at the 5 % level, {allowance}."
-
-
 @sentence
-def agreement(case: str) -> str:
-    return _OPENINGS[case]
+def agreement(case: str, en_above_1: list[str]) -> str:
+    return "Yes." if case == "consistent" and not en_above_1 else _OPENINGS[case]
 
 
 @sentence
 def discrepant_participants(
-    participant: list[str], excluded: list[str], tested: int, tau: float, tau_is_estimated: bool
+    participant: list[str],
+    borderline: list[str],
+    all_that_fail: bool,
+    excess: float,
+    tau_is_estimated: bool,
 ) -> str:
-    verb = "are" if len(participant) > 1 else "is"
-    return _discrepant(f"{_named(participant, excluded)} {verb}", tested, tau, tau_is_estimated)
+    allowed = ["the number of participants"]
+    if excess > 1:
+        allowed.insert(0, "that")
+    if tau_is_estimated:
+        allowed.append("their scatter")
+    outcomes = []
+    if all_that_fail and len(participant) > 1:
+        outcomes.append(f"{'both' if len(participant) == 2 else 'all of them'} discrepant")
+    elif participant:
+        outcomes.append(f"{listing(participant, 30)} discrepant")
+    if borderline:
+        outcomes.append(f"{listing(borderline, 30)} borderline (p ≈ 0.05)")
+    outcome = f"finds {', and '.join(outcomes)}" if outcomes else "singles out nobody"
+    return f"A second test, allowing for {listing(allowed)}, {outcome}."
 
 
 @sentence
-def nobody_discrepant(tested: int, tau: float, tau_is_estimated: bool) -> str:
-    return _discrepant("No single participant is", tested, tau, tau_is_estimated)
-
-
-@sentence
-def beyond_k_by_chance(participant: list[str], excluded: list[str]) -> str:
-    verb = "lie" if len(participant) > 1 else "lies"
+def review_results(participant: list[str]) -> str:
     return (
-        f"{_named(participant, excluded)} {verb} beyond k = 2, but that test cannot rule out "
-        "chance."
+        f"Review {participant[0]}'s result."
+        if len(participant) == 1
+        else "Review each result named."
     )
+
+
+@sentence
+def outlier_pulls_reference(participant: list[str]) -> str:
+    return f"Review {listing(participant)} first: the others are consistent."
 
 
 @sentence
@@ -72,48 +69,29 @@ def too_few_draws_for_discrepancy(draws: int) -> str:
 
 @sentence
 def discrepancy_level_approximate() -> str:
-    return (
-        "That test holds the uncertainties, the weights, any τ and the subset as they are, so its "
-        "level is only approximate. It could not repeat the protocol:"
-    )
+    return "That test is only approximate here."
 
 
 @sentence
 def too_large_to_test_discrepancy() -> str:
-    return "The table is too large."
+    return "The table is too large to simulate the test of each participant."
 
 
 @sentence
-def judged_with_own_spread() -> str:
-    return "τ was estimated with it, so one that lies far out can hide behind that spread."
-
-
-@sentence
-def set_against_the_others(has_subset: bool) -> str:
-    when = ", before any subset was selected" if has_subset else ""
+def tested_against_the_largest() -> str:
     return (
-        f"Each was set against the others{when}, with τ estimated without it, so that it cannot "
-        "hide behind the spread that it causes. Two that both lie far out can still hide each "
-        "other."
+        "A participant is discrepant if its |En| exceeds the largest |En| in 95 % of simulated "
+        "comparisons in which nobody is biased."
     )
 
 
 @sentence
-def judged_by_weighted_mean() -> str:
-    return "That test takes the others' weighted mean, whatever the estimator."
-
-
-@sentence
-def outlier_pulls_reference(participant: str, rest: Mapping[str, Any]) -> str:
+def tested_stepwise(has_subset: bool, other_estimator: bool) -> str:
+    when = ", before any subset is selected" if has_subset else ""
+    whatever = ", whatever the estimator" if other_estimator else ""
     return (
-        f"Without {participant}, the rest give {chi_squared(rest)}, so its pull on the reference "
-        "value may be all that puts others out."
-    )
-
-
-@sentence
-def consistency_pools_all() -> str:
-    return (
-        "The test of consistency pools them all, so a single participant can stand out while it "
-        "passes."
+        f"To find who is discrepant, the most extreme result is set aside{when}, and compared with "
+        f"the weighted mean and the scatter of the rest{whatever}. That is repeated for up to a "
+        "third of the participants. Where nobody is an outlier, this test names someone in at "
+        "most 5 % of comparisons."
     )

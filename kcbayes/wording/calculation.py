@@ -29,26 +29,16 @@ def _parts(parts: list[str]) -> str:
 
 @sentence
 def calculation(case: str, draws: int, failed: list[str]) -> str:
-    match case:
+    simulated = f"{draws:,} simulated {'links' if case.startswith('link-') else 'comparisons'}"
+    match case.removeprefix("link-"):
         case "passed":
-            return "Yes."
+            return f"Yes. The check passed on {simulated}."
         case "too-few-draws":
-            return checks_passed(draws)
+            return f"The check passed, but {simulated} are too few to show much."
         case "failed":
-            return (
-                f"The validation failed on {draws:,} simulated comparisons, in the "
-                f"{'checks' if len(failed) > 1 else 'check'} {listing(failed)}."
-            )
-        case "link-passed" | "link-too-few-draws":
-            return f"The validation passed on {draws:,} simulated links."
-        case "link-failed":
-            return f"The validation failed on {draws:,} simulated links, in {listing(failed)}."
-    return "That was not tested by simulation."
-
-
-@sentence
-def checks_passed(draws: int) -> str:
-    return f"The validation passed on {draws:,} simulated comparisons."
+            checks = "checks" if len(failed) > 1 else "check"
+            return f"No. On {simulated}, the {checks} {listing(failed)} failed."
+    return "No." if failed else "That was not tested."
 
 
 @sentence
@@ -63,55 +53,36 @@ def given_fit_repeated() -> str:
 
 @sentence
 def given_fit_judged() -> str:
-    return "The checks judge the numbers of the given fit."
+    return "That is for the given fit."
 
 
 @sentence
 def given_fit_only_compared() -> str:
     return (
-        "The given fit is of the total systematic errors, and was only compared with a new fit of "
-        "those. The simulation and the tables are of the participants' effects."
+        "The given fit, of the total systematic errors, was only compared with a new one. The "
+        "simulation and the tables are of the participants' effects."
     )
 
 
 @sentence
 def scatter_as_stated(resolution: float) -> str:
     return (
-        "With the weights held and the errors as stated, the simulated results scatter around the "
-        f"estimates as the uncertainties say, to the {100 * resolution:.2g} % that these draws "
-        "resolve."
+        "With the same weights each time, the simulated estimates scatter as their uncertainties "
+        f"say, to within {100 * resolution:.2g} %."
     )
-
-
-@sentence
-def draws_resolve_nothing() -> str:
-    return "So few draws resolve almost nothing, so that says little."
-
-
-@sentence
-def theorem_needs_free_bias() -> str:
-    return "No participant has a free bias, so Theorem 1 does not apply, and was not tested."
 
 
 @sentence
 def theorem_needs_linear_estimator(estimator: str) -> str:
-    return (
-        "The five checks of Theorem 1 are for a linear estimator with its weights held, so they "
-        f'do not apply to "{estimator}".'
-    )
-
-
-@sentence
-def no_inflation_to_test() -> str:
-    return "No systematic error is stated apart, so there was no inflation to test."
+    return f'The check by simulation is for least squares, and the estimator is "{estimator}".'
 
 
 @sentence
 def theorem_holds(has_tau: bool) -> str:
-    subject = "The systematic errors, τ included," if has_tau else "The systematic errors"
+    subject = "The systematic errors and τ" if has_tau else "The systematic errors"
     return (
-        f"{subject} leave the estimates unchanged while the weights are held, and add to their "
-        "covariance what the fit says (FAF′)."
+        f"{subject} leave the estimates unchanged, and add to their covariance what the fit says, "
+        "as Clare, Koo and Davies proved."
     )
 
 
@@ -127,7 +98,7 @@ def solution_check_failed(parts: list[str]) -> str:
 
 @sentence
 def unbiased_check_failed() -> str:
-    return "The sampled means differ from the estimates."
+    return "The means of the simulation differ from the estimates."
 
 
 @sentence
@@ -137,7 +108,7 @@ def covariance_check_failed(parts: list[str]) -> str:
 
 @sentence
 def inflation_check_failed() -> str:
-    return "The systematic errors add something other than the fit says (FAF′)."
+    return "The systematic errors do not add to the covariance what the fit says."
 
 
 @sentence
@@ -151,7 +122,7 @@ def sampled_u_differs(parameter: str, u_ratio: float) -> str:
 @sentence
 def coverage_check_failed(parameter: str, coverage: float) -> str:
     return (
-        f"With the weights held, ±1.96 u covers {100 * coverage:.1f} % for the "
+        f"With fixed weights, ±1.96 u covers {100 * coverage:.1f} % for the "
         f"{parameter_in_words(parameter)}, not 95 %."
     )
 
@@ -163,11 +134,7 @@ def coverage_of_other_distributions() -> str:
 
 @sentence
 def only_arithmetic_checked() -> str:
-    return (
-        "This tests the arithmetic, given the model and the weights. It cannot test how the table "
-        "was turned into a model: for that, read the notes and the input as understood (kcbayes "
-        "check)."
-    )
+    return "This tests the arithmetic. To see how the table was understood, use kcbayes check."
 
 
 @sentence
@@ -190,7 +157,7 @@ def digits_unsettled(digits: int, draws: int) -> str:
 def sampled_intervals_agree(digits: int) -> str:
     return (
         "By JCGM 101, the analytic 95 % intervals agree with the sampled ones to "
-        f"{counted(digits, 'digit')} of u, with the weights held."
+        f"{counted(digits, 'digit')} of u, with fixed weights."
     )
 
 

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import chi_squared, counted, listing, mention
-from kcbayes.wording.rounding import to_match, with_uncertainty
+from kcbayes.wording.phrases import chi_squared, counted, listing, mention, p_value
+from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
+
+_MOST_NAMED = 100
 
 # What cannot be solved or chosen
 
@@ -197,11 +199,25 @@ def fewer_draws_against_others(draws: int) -> str:
 
 
 @sentence
-def hidden_outlier(participant: Sequence[str], multiple: float) -> str:
+def hidden_outlier(
+    participant: Sequence[str], en: Sequence[float], en_others: Sequence[float]
+) -> str:
+    if len(participant) == 1:
+        return (
+            f"{participant[0]} passes, with |En| = {_en(en[0])}, only because its own result moves "
+            "the reference value or widens U. Against the others alone, "
+            f"|En| = {_en(en_others[0])}."
+        )
     return (
-        "A result's pull on the reference value and on U can keep its |En| below 1. Against the "
-        f"others alone (doe_others), {listing(participant)} would be out by over {multiple} u."
+        f"{listing(participant, 30)} pass, with |En| = {listing(map(_en, en), 30)}, only because "
+        "their own results move the reference value or widen U. Against the others alone, "
+        f"|En| = {listing(map(_en, en_others), 30)}."
     )
+
+
+def _en(en: float) -> str:
+    """Write |En| with the digits that tell on which side of 1 it lies."""
+    return f"{abs(en):.3f}" if 1 < abs(en) < 1.005 else f"{abs(en):.2f}"
 
 
 # Least squares
@@ -440,107 +456,114 @@ def consistency() -> str:
 @sentence
 def nothing_to_test(included: int) -> str:
     if included > 1:
-        return "No two included rows measure the same thing, so there is no consistency to test."
-    return "With one included participant there is no consistency to test."
+        return "No two included results measure the same thing, so consistency cannot be tested."
+    return "With one included participant, consistency cannot be tested."
 
 
 @sentence
 def consistency_untestable() -> str:
-    return (
-        "Consistency cannot be tested, because some difference between participants has no "
-        "uncertainty."
-    )
+    return "Consistency cannot be tested: some difference between participants has no uncertainty."
+
+
+def _results(all_included: bool) -> str:
+    return "The results" if all_included else "The included results"
 
 
 @sentence
-def inconsistent(test: Mapping[str, Any], is_given: bool) -> str:
-    differ = "differ from the given values" if is_given else "differ"
-    return (
-        f"Taken together, the included participants are not consistent: they {differ} by more "
-        f"than their stated uncertainties allow ({chi_squared(test)})."
-    )
+def inconsistent(test: Mapping[str, Any], all_included: bool, is_given: bool, has_tau: bool) -> str:
+    how = " with the given values" if is_given else ""
+    if has_tau:
+        how += " without τ"
+    return f"{_results(all_included)} are not consistent{how} ({chi_squared(test)})."
 
 
 @sentence
-def consistent(test: Mapping[str, Any]) -> str:
-    return (
-        "Taken together, the included participants pass the test of consistency "
-        f"({chi_squared(test)})."
-    )
+def consistent(test: Mapping[str, Any], all_included: bool) -> str:
+    return f"{_results(all_included)} are consistent ({chi_squared(test)})."
 
 
 @sentence
 def consistent_by_selection(
     participant: Sequence[str], test: Mapping[str, Any], fails: bool
 ) -> str:
-    outcome = f"are not consistent ({chi_squared(test)})" if fails else f"give {chi_squared(test)}"
+    outcome = "are not consistent" if fails else "are consistent"
     return (
-        "The subset was selected for its small χ², so that χ² is no finding. With "
-        f"{listing(participant, 30)}, the participants {outcome}."
-    )
-
-
-@sentence
-def consistent_with_dof(p: float) -> str:
-    return (
-        "But that test takes each u as exact. Allowing for their degrees of freedom it passes, "
-        f"with p = {p:.2g}."
-    )
-
-
-@sentence
-def inconsistent_with_dof() -> str:
-    return "Allowing for the degrees of freedom of each u, that test still fails."
-
-
-@sentence
-def test_ignores_dof() -> str:
-    return "That test takes each u as exact, so with few degrees of freedom its p is too small."
-
-
-def _residuals(has_bias: bool) -> str:
-    return "The residuals" if has_bias else "The residuals within the participants"
-
-
-def _allowed(has_instability: bool) -> str:
-    stated = "the random uncertainties"
-    return f"{stated} and the instability" if has_instability else stated
-
-
-@sentence
-def no_residuals(has_bias: bool) -> str:
-    return (
-        f"{_residuals(has_bias)} have no degrees of freedom, so the random and the systematic "
-        "uncertainties cannot be told apart."
-    )
-
-
-@sentence
-def residuals_too_large(
-    test: Mapping[str, Any], birge_ratio: float, has_bias: bool, has_instability: bool
-) -> str:
-    return (
-        f"{_residuals(has_bias)} are {birge_ratio:.3g} times as large as "
-        f"{_allowed(has_instability)} allow ({chi_squared(test)})."
-    )
-
-
-@sentence
-def residuals_as_stated(test: Mapping[str, Any], has_bias: bool, has_instability: bool) -> str:
-    return (
-        f"{_residuals(has_bias)} are no larger than {_allowed(has_instability)} allow "
+        f"With {listing(participant, 30)}, whom the subset excludes, the results {outcome} "
         f"({chi_squared(test)})."
     )
 
 
 @sentence
+def difference_of_two(
+    participant: Sequence[str],
+    difference: float,
+    U: float,
+    has_tau: bool,
+    unit: str,
+    relative: bool,
+) -> str:
+    value, expanded = (with_unit(to_match(x, U), "" if relative else unit) for x in (difference, U))
+    kind, tau = "relative " if relative else "", ", without τ" if has_tau else ""
+    return (
+        f"The {kind}difference, {participant[0]} minus {participant[1]}, is {value} with "
+        f"U = {expanded} (k = 2{tau})."
+    )
+
+
+@sentence
+def en_above_one(participant: Sequence[str], excluded: Sequence[str], has_tau: bool) -> str:
+    if not participant:
+        return "With τ, no |En| exceeds 1." if has_tau else "No |En| exceeds 1."
+    included = listing([name for name in participant if name not in excluded], _MOST_NAMED)
+    whom = f"for {included}"
+    if excluded:
+        others = f"for the excluded {listing(excluded, _MOST_NAMED)}"
+        whom = f"{whom}, and {others}" if included else f"only {others}"
+    return f"With τ, |En| > 1 {whom}." if has_tau else f"|En| > 1 {whom}."
+
+
+@sentence
+def consistent_with_dof(p: float, is_borderline: bool) -> str:
+    outcome = "borderline (p ≈ 0.05)" if is_borderline else f"consistent ({p_value(p)})"
+    return f"Allowing for the degrees of freedom of each u, they are {outcome}."
+
+
+@sentence
+def inconsistent_with_dof() -> str:
+    return "The χ² test also fails when the degrees of freedom of each u are allowed for."
+
+
+@sentence
+def test_ignores_dof() -> str:
+    return "The χ² test takes each u as exact, so with few degrees of freedom its p is too small."
+
+
+@sentence
+def residuals_too_large(birge_ratio: float) -> str:
+    return f"The residuals are {birge_ratio:.3g} times the random uncertainties."
+
+
+@sentence
+def residuals_as_stated() -> str:
+    """That needs no word, but has details."""
+    return ""
+
+
+@sentence
+def residuals_tested(test: Mapping[str, Any], has_bias: bool, has_instability: bool) -> str:
+    residuals = "the residuals" if has_bias else "the differences within each participant"
+    allowed = " and the instability" if has_instability else ""
+    return f"Against the random uncertainties{allowed}, {residuals} give {chi_squared(test)}."
+
+
+@sentence
 def residuals_test_only(participant: Sequence[str]) -> str:
-    return f"They test only those of {listing(participant)}."
+    return f"That tests only the uncertainties of {listing(participant)}."
 
 
 @sentence
 def residuals_test_all_but(participant: Sequence[str]) -> str:
-    return f"They test all but those of {listing(participant)}."
+    return f"That does not test the uncertainties of {listing(participant)}."
 
 
 @sentence

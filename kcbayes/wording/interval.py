@@ -3,23 +3,25 @@
 import math
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import counted, listing, mention
+from kcbayes.wording.phrases import counted, listing, mention, parameter_in_words
 from kcbayes.wording.rounding import to_match, with_unit
 
 _OPENINGS = {
     "undercovers": "No.",
-    "covers": "Yes, at the spread that the data show.",
-    "covers-at-given-tau": "Yes, at the given τ.",
-    "covers-at-generous-tau": "Yes, at the given τ, which is more than the data allow.",
-    "rests-on-given-reference": "Only if the given value's u is right, which no repeat can test.",
-    "given-tau-too-small": "Only if the given τ is right, which the data contradict.",
-    "residuals-too-large": "Only if the random uncertainties are right, which the data contradict.",
-    "spread-untestable": "Only if the uncertainties are complete.",
-    "too-few-draws": "{draws:,} draws are too few to tell.",
-    "no-uncertainty": (
-        "That cannot be told: the reference value has no uncertainty, or no draw had one."
+    "depends-on-blunder": "That depends.",
+    "covers": "Yes.",
+    "covers-at-given-tau": "Yes, if the given τ is right.",
+    "covers-at-generous-tau": "Yes. The given τ is larger than the results need.",
+    "rests-on-given-reference": "Only if the uncertainty of the given reference value is right.",
+    "given-tau-too-small": "Only if the given τ is right, but the results need a larger one.",
+    "residuals-too-large": (
+        "Only if the random uncertainties are right, but the residuals are too large for them."
     ),
-    "not-rehearsed": "That was not tested: the rehearsal was left out.",
+    "spread-untestable": "That cannot be fully tested.",
+    "too-few-draws": "{draws:,} simulated comparisons are too few to tell.",
+    "borderline": "That is borderline.",
+    "no-uncertainty": "That cannot be tested: the reference value has no uncertainty.",
+    "not-rehearsed": "That was not tested.",
 }
 _LEAST_MARGIN_SHOWN = 0.01
 
@@ -46,46 +48,108 @@ def interval(case: str, draws: int) -> str:
     return _OPENINGS[case].format(draws=draws)
 
 
+def _its_interval(artefact: str | None, artefacts_alike: bool) -> str:
+    """Name the interval that a coverage is of."""
+    if artefact is None:
+        return "the 95 % interval"
+    return "each 95 % interval" if artefacts_alike else f"the weakest 95 % interval ({artefact})"
+
+
 @sentence
 def rehearsed_coverage(
     coverage: float,
     margin: float,
     trusted: float,
     true_tau: float,
+    is_given: bool,
     unit: str,
     relative: bool,
     artefact: str | None,
     artefacts_alike: bool,
-    estimator: str | None,
-    has_own_u: bool,
 ) -> str:
-    scatter = "no other errors"
+    setting = "With the stated uncertainties"
     if true_tau:
-        scatter = f"a further spread of {_tau(true_tau, unit, relative)} between the participants"
-    subject = "the true value"
-    if artefact is not None:
-        subject += " of each artefact" if artefacts_alike else f" of {artefact}, the least covered,"
-    if estimator:
-        whose = f"of {estimator}"
-    elif has_own_u:
-        whose = "(±1.96 u, with the power-moderated mean's own u)"
-    else:
-        whose = "(±1.96 u)"
+        tau = _tau(true_tau, unit, relative)
+        setting = f"With {tau}" if is_given else f"At the observed scatter (dark uncertainty {tau})"
     return (
-        "If the comparison and its whole evaluation were repeated, with the stated uncertainties "
-        f"and {scatter}, the 95 % interval {whose} would hold {subject} in "
-        f"{_percent(coverage, trusted, margin)} of the repeats."
+        f"{setting}, {_its_interval(artefact, artefacts_alike)} has a coverage probability of "
+        f"{_percent(coverage, trusted, margin)}."
     )
 
 
 @sentence
-def repeats_left_out(share: float, trusted: float) -> str:
-    return f"That leaves out the {_percent(share, trusted)} that would have no result."
+def blunder_or_spread(
+    participant: list[str],
+    if_blunder: float,
+    if_spread: float,
+    tau: float,
+    trusted: float,
+    unit: str,
+    relative: bool,
+    artefact: str | None,
+    artefacts_alike: bool,
+) -> str:
+    blunders = "a blunder" if len(participant) == 1 else "blunders"
+    return (
+        f"If {listing(participant, 4)} made {blunders}, {_its_interval(artefact, artefacts_alike)} "
+        f"has a coverage probability of {_percent(if_blunder, trusted)}. If all share a "
+        f"dark uncertainty ({_tau(tau, unit, relative)}), it has "
+        f"{_percent(if_spread, trusted)}."
+    )
 
 
 @sentence
-def further_spread_untestable() -> str:
-    return "The data cannot test whether there is more spread."
+def include_without_cause(participant: list[str]) -> str:
+    whom = participant[0] if len(participant) == 1 else "them"
+    return f"Unless a technical cause is found, include {whom}."
+
+
+@sentence
+def widened_interval(
+    value: float | str, half_width: float, if_no_cause: bool, unit: str, artefact: str | None
+) -> str:
+    figures = f"{to_match(value, half_width)} ± {to_match(half_width, half_width)}"
+    if unit not in ("", "1"):
+        figures = with_unit(f"({figures})", unit)
+    what = f"interval, {figures}" if artefact is None else f"intervals, {figures} for {artefact}"
+    if if_no_cause:
+        return f"Unless a technical cause is found, quote the widened {what}."
+    covers = "it covers" if artefact is None else "they cover"
+    return f"Quote the widened {what}: {covers} 95 % at any τ."
+
+
+@sentence
+def how_widened(u: float, factor: float, draws: int, unit: str) -> str:
+    return (
+        "The widened interval keeps the reference value. Its standard uncertainty, "
+        f"{with_unit(to_match(u, u), unit)}, includes the scatter of the results. It is multiplied "
+        f"by {factor:.2f}, which gave at least 95 % in {draws:,} simulated comparisons at each τ."
+    )
+
+
+@sentence
+def rough_widening(draws: int) -> str:
+    return f"Its width is approximate ({draws:,} draws)."
+
+
+@sentence
+def no_widened_interval() -> str:
+    return "No widened interval could be computed."
+
+
+@sentence
+def too_large_to_widen() -> str:
+    return f"It would take long: use kcbayes rehearse with {mention('draws', 1000)}."
+
+
+@sentence
+def too_few_to_test_spread(count: int) -> str:
+    return f"A further spread cannot be tested with only {counted(count, 'result')}."
+
+
+@sentence
+def repeats_left_out(share: float, trusted: float) -> str:
+    return f"The {_percent(share, trusted)} of simulated comparisons without a result do not count."
 
 
 @sentence
@@ -93,202 +157,116 @@ def coverage_at_another_spread(
     coverage: float,
     trusted: float,
     true_tau: float,
-    least_tau: float,
-    given_too_small: bool,
     unit: str,
     relative: bool,
     artefact: str | None,
 ) -> str:
-    opening = "But the data allow"
-    if given_too_small:
-        opening = f"The data need at least {_tau(least_tau, unit, relative)}, and allow"
     whose = "" if artefact is None else f" for {artefact}"
     return (
-        f"{opening} {_tau(true_tau, unit, relative)}, where it would be "
-        f"{_percent(coverage, trusted)}{whose}."
+        f"The results also allow a dark uncertainty of {_tau(true_tau, unit, relative)}, with "
+        f"which the coverage probability{whose} is {_percent(coverage, trusted)}."
     )
 
 
-def _as_few_as(
-    subject: str, coverage: float, trusted: float, tau: float, unit: str, relative: bool
-) -> str:
-    setting = _tau(tau, unit, relative) if tau else "no further spread"
+@sentence
+def doe_undercovered(coverage: float, trusted: float, parameter: str) -> str:
     return (
-        f"With {setting}, {subject} would hold in as few as {_percent(coverage, trusted)} of the "
-        "repeats."
+        f"The interval of the {parameter_in_words(parameter)} holds that participant's true "
+        f"effect with a probability of only {_percent(coverage, trusted)}."
     )
 
 
 @sentence
-def doe_undercovered(
-    coverage: float, trusted: float, true_tau: float, unit: str, relative: bool
-) -> str:
-    subject = "the interval of a participant's DoE"
-    return _as_few_as(subject, coverage, trusted, true_tau, unit, relative)
-
-
-@sentence
-def coefficient_undercovered(
-    coverage: float, trusted: float, true_tau: float, unit: str, relative: bool
-) -> str:
-    return _as_few_as("a coefficient's interval", coverage, trusted, true_tau, unit, relative)
+def coefficient_undercovered(coverage: float, trusted: float, parameter: str) -> str:
+    return (
+        f"The interval of the {parameter_in_words(parameter)} has a coverage probability of only "
+        f"{_percent(coverage, trusted)}."
+    )
 
 
 @sentence
 def cause_subset() -> str:
-    return "The subset is chosen to agree, and u does not allow for that choice."
+    return "Its u ignores that the subset was chosen to agree."
 
 
 @sentence
-def cause_estimated_spread(count: int, has_subset: bool) -> str:
-    return (
-        f"The spread is estimated from {'at most' if has_subset else 'only'} {count} "
-        "participants, and ±1.96 u takes that estimate as exact."
-    )
+def cause_estimated_spread(count: int) -> str:
+    return f"Its u ignores that τ is estimated from {count} results."
 
 
 @sentence
 def cause_unstated_spread() -> str:
-    return "With that τ the participants scatter more than they state, and u leaves that out."
+    return "Its u omits that scatter."
 
 
 @sentence
 def cause_estimated_instability(dof: int) -> str:
-    return (
-        f"The instability is estimated with {counted(dof, 'degree')} of freedom, and ±1.96 u "
-        "takes that estimate as exact."
-    )
+    return f"The estimated instability has only {counted(dof, 'degree')} of freedom."
 
 
 @sentence
 def cause_not_normal() -> str:
-    return "Some errors are not normal."
+    return "Some errors are not normally distributed."
 
 
 @sentence
 def cause_few_dof(dof: float) -> str:
-    return (
-        f"Some uncertainties have few degrees of freedom (down to {dof:g}), so they can come out "
-        "too small by chance."
-    )
+    return f"Some uncertainties have only {dof:g} {'degree' if dof == 1 else 'degrees'} of freedom."
 
 
 @sentence
 def coverage_without_spread(coverage: float, trusted: float) -> str:
-    return f"So even with no spread, the coverage would be {_percent(coverage, trusted)}."
+    return f"Even without a dark uncertainty, it would cover {_percent(coverage, trusted)}."
 
 
 @sentence
 def coverage_with_ideal_errors(coverage: float, trusted: float) -> str:
-    return f"Without that, the coverage would be {_percent(coverage, trusted)}."
-
-
-@sentence
-def coverage_factor_needed(factor: float) -> str:
-    return f"At that spread, 95 % needs ±{factor:.3g} u."
-
-
-@sentence
-def calibrated_interval(
-    lower: float | str,
-    upper: float | str,
-    half_width: float,
-    factor: float,
-    tau_lower: float,
-    tau_upper: float,
-    has_subset: bool,
-    unit: str,
-    relative: bool,
-    artefact: str | None,
-) -> str:
-    ends = with_unit(" to ".join(to_match(end, half_width / 2) for end in (lower, upper)), unit)
-    spreads = f"{tau_lower:.3g} to {tau_upper:.3g}" if tau_upper else "0"
-    when = " before the subset is selected" if has_subset else ""
-    whose = "" if artefact is None else f" of {artefact}"
     return (
-        f"The calibrated interval{whose}, {ends} (±{factor:.3g} u), is sized to cover 95 % across "
-        f"the spreads that the data allow{when} ({_as_a_spread(spreads, unit, relative)})."
+        f"With normal errors and exact uncertainties, it would cover {_percent(coverage, trusted)}."
     )
-
-
-@sentence
-def try_other_estimators() -> str:
-    return "The other estimators can be rehearsed too (kcbayes advise)."
-
-
-@sentence
-def try_another_protocol(lacks_tau: bool, has_subset: bool) -> str:
-    changes = []
-    if lacks_tau:
-        changes.append(f"a dark uncertainty ({mention('dark', 'mandel-paule')})")
-    if has_subset:
-        changes.append("without the subset")
-    return f"For a u that needs less widening, try {' '.join(changes)}."
 
 
 @sentence
 def assumes_instability() -> str:
-    return "The repeats have the instability as it was estimated, and estimate it anew."
+    return "The simulation takes the estimated instability as true, and estimates it each time."
 
 
 @sentence
-def assumes_blind_exclusions() -> str:
-    return "This takes the exclusions by hand as made before the values were seen."
+def assumes_blind_exclusions(participant: list[str]) -> str:
+    return f"The simulation always excludes {listing(participant)}, whatever the values."
 
 
 @sentence
 def assumes_random_uncertainties() -> str:
-    return "All this trusts the random uncertainties, which the residuals exceed."
-
-
-@sentence
-def spread_may_be_outliers(participant: list[str]) -> str:
-    return (
-        f"The spread that was rehearsed may come from {listing(participant)} alone, but the "
-        "repeats give it to everyone, which is no fair test of a robust estimator."
-    )
+    return "That assumes correct random uncertainties."
 
 
 @sentence
 def too_large_to_rehearse_quickly() -> str:
-    return "The table is too large to do it quickly, but kcbayes rehearse will."
+    return "It would take long for this table: use kcbayes rehearse."
 
 
 @sentence
 def few_rehearsed_draws(draws: int) -> str:
     return (
-        f"To keep the wait short, the rehearsal took only {draws:,} draws. kcbayes rehearse "
-        f"takes more with {mention('draws')}."
+        f"The coverage probability is from only {draws:,} simulated comparisons. For more, use "
+        f"kcbayes rehearse with {mention('draws')}."
     )
 
 
 @sentence
 def repeats_without_subset(share: float) -> str:
     return (
-        f"In up to {100 * share:.2g} % of the rehearsed comparisons, no subset was consistent, "
-        "or the subset gave no result. The coverage is that of the others."
+        f"Up to {100 * share:.2g} % of the simulated comparisons had no consistent subset with a "
+        "result. The coverage probability is for the others."
     )
 
 
 @sentence
 def drawn_u_bounded(share: float) -> str:
     return (
-        f"No u was drawn below {share:g} of the stated one. With under 1 degree of freedom that "
-        "can make the coverage factors too small."
-    )
-
-
-@sentence
-def no_calibrated_interval() -> str:
-    return "The data give no interval of τ, so there is no calibrated interval."
-
-
-@sentence
-def calibrated_without_spread() -> str:
-    return (
-        "The participants agree more closely than their uncertainties suggest, so the interval of "
-        "τ holds 0 alone. The calibrated interval then allows for no spread, and can be narrower "
-        "than the quoted one."
+        f"No simulated u is below {share:g} times the stated one. With under 1 degree of freedom, "
+        "that can make the widened interval too narrow."
     )
 
 

@@ -40,34 +40,49 @@ def _extent(measurand: list[str], stretches: list[str], total: int, is_numeric: 
 @sentence
 def measurands_agreement(case: str, is_numeric: bool) -> str:
     return {
-        "untestable": "That cannot be told: no participant can be tested.",
+        "untestable": "That cannot be tested.",
         "discrepant": "No.",
         "few-dof": "That is in doubt.",
-        "inconsistent": "Not as a group.",
-        "selected": f"Not at every {_noun(is_numeric)} without a selection.",
-        "scatter": "On average they do, but single results scatter more than stated.",
-        "included-agree": "The included do, as far as tests show.",
-        "agree": "Yes, as far as tests show.",
+        "inconsistent": "No.",
+        "selected": f"Not at every {_noun(is_numeric)}.",
+        "scatter": "Only on average.",
+        "included-agree": "As a group, the included ones do.",
+        "agree": "As a group, yes.",
     }[case]
 
 
 @sentence
-def discrepant_across_measurands(
-    participant: list[str], counts: list[int], tests: int, is_numeric: bool
+def consistency_across_measurands(
+    tested: int, failed: int, stretches: list[str], is_link: bool, is_numeric: bool
 ) -> str:
-    noun, pairs = _noun(is_numeric), zip(participant, counts, strict=True)
-    names = listing((f"{name} (at {counted(count, noun)})" for name, count in pairs), 30)
-    return (
-        f"{names or 'No single participant'} {'are' if len(counts) > 1 else 'is'} discrepant at "
-        f"the 5 % level, allowing for all {tests:,} tests of a participant at a {noun}."
+    results = "The linking results" if is_link else "The results"
+    everything = counted(tested, _noun(is_numeric))
+    if not failed:
+        return f"{results} are consistent at all {everything} (χ² test, 5 % level)."
+    beyond = f"clearly at {_where(stretches)}" if stretches else "but at none beyond chance"
+    return f"{results} fail the χ² test at {failed} of {everything}, {beyond}."
+
+
+@sentence
+def en_across_measurands(participant: list[str], count: int, results: int) -> str:
+    if not count:
+        return "No |En| exceeds 1."
+    return f"|En| > 1 in {count:,} of {results:,} results, from {listing(participant, 30)}."
+
+
+@sentence
+def discrepant_across_measurands(participant: list[str]) -> str:
+    outcome = (
+        f"finds {listing(participant, 30)} discrepant" if participant else "singles out nobody"
     )
+    return f"A second test, allowing for the number of results, {outcome}."
 
 
 @sentence
 def several_discrepant_at(participant: list[str], stretches: list[str]) -> str:
     return (
-        f"Several are so at {_where(stretches)}. There the furthest out "
-        f"({listing(participant, 6)}) may have pulled the reference value away from the rest."
+        f"At {_where(stretches)}, {listing(participant, 6)} may have pulled the reference value "
+        "away from the others."
     )
 
 
@@ -77,48 +92,25 @@ def tested_at_no_measurand(participant: list[str], is_numeric: bool) -> str:
 
 
 @sentence
-def consistency_across_measurands(
-    tested: int, failed: int, stretches: list[str], is_link: bool, is_numeric: bool
-) -> str:
-    group = "linking participants" if is_link else "included participants"
-    text = (
-        f"Taken together, the {group} fail the χ² test of consistency at {failed or 'none'} of "
-        f"the {counted(tested, _noun(is_numeric))}, where chance gives 1 in 20 on average."
-    )
-    if failed:
-        text += f" Allowing for that number, they fail at {_where(stretches) or 'none'}."
-    return text
-
-
-@sentence
 def consistency_fails_too_often() -> str:
-    return "That test takes each u as exact, so with few degrees of freedom it fails too often."
+    return "The χ² test takes each u as exact, so with few degrees of freedom it fails too often."
 
 
 @sentence
 def subset_selected_at(stretches: list[str]) -> str:
-    return (
-        f"At {_where(stretches)} a subset was selected to agree, so its agreement is no finding, "
-        "and is not counted."
-    )
+    return f"At {_where(stretches)}, only a subset is consistent."
 
 
 @sentence
-def results_scatter_at(stretches: list[str], is_numeric: bool) -> str:
-    return (
-        f"Allowing for the number of {_noun(is_numeric)}s, the results scatter more than their "
-        f"random uncertainties at {_where(stretches)}. An artefact may have changed."
-    )
+def results_scatter_at(stretches: list[str]) -> str:
+    return f"At {_where(stretches)}, the residuals exceed the random uncertainties."
 
 
 @sentence
 def measurands_not_independent(is_numeric: bool) -> str:
     if is_numeric:
-        return (
-            "Neighbouring points are not independent as a rule: where they share their errors, a "
-            "run of them counts for little more than one."
-        )
-    return "A participant's measurands may share errors, so they are not independent."
+        return "Neighbouring points usually share their errors, so they often fail together."
+    return "A participant's measurands may share errors, so they can fail together."
 
 
 # Can the quoted intervals be trusted?
@@ -139,28 +131,31 @@ def coverage_across_measurands(
     total: int,
     is_numeric: bool,
 ) -> str:
-    ends = " to ".join(dict.fromkeys(f"{100 * share:.1f} %" for share in (least, most)))
-    extent = _extent(measurand, stretches, total, is_numeric)
-    return (
-        f"The whole evaluation was rehearsed at {extent}. With the spread that the data show "
-        f"there, the 95 % interval of a reference value would hold the true value in {ends} of "
-        "the repeats."
-    )
+    ends = " to ".join(dict.fromkeys(f"{100 * share:.0f} %" for share in (least, most)))
+    where = ""
+    if len(measurand) < total:
+        where = f" at the {counted(len(measurand), _noun(is_numeric))} tested"
+    return f"The 95 % intervals have coverage probabilities of {ends}{where}."
 
 
 @sentence
 def interval_fails_at(stretches: list[str]) -> str:
-    return f"The answer is no at {_where(stretches)}."
+    return f"They fail at {_where(stretches)}."
+
+
+@sentence
+def interval_in_doubt_at(stretches: list[str]) -> str:
+    return f"They are in doubt at {_where(stretches)}."
 
 
 @sentence
 def spread_may_be_chance_at(shown: str) -> str:
-    return f"Among so many, the spread at {shown} may be chance."
+    return f"Among so many, the scatter at {shown} may be chance."
 
 
 @sentence
-def interval_in_detail_at(shown: str) -> str:
-    return f"In detail, at {shown}:"
+def in_detail_at(shown: str) -> str:
+    return f"At {shown}:"
 
 
 # Is the calculation right?
@@ -173,7 +168,7 @@ def measurands_calculation(answer: str) -> str:
 
 @sentence
 def calculation_failed_at(shown: list[str]) -> str:
-    return f"The validation of the calculation failed for {listing(shown, 30)}."
+    return f"The check by simulation failed for {listing(shown, 30)}."
 
 
 @sentence
@@ -181,12 +176,6 @@ def calculation_passed_at(
     measurand: list[str], stretches: list[str], total: int, is_numeric: bool
 ) -> str:
     extent = _extent(measurand, stretches, total, is_numeric)
-    text = f"The calculation was validated at {extent}, and passed at each."
     if len(measurand) < total:
-        text += " The others were solved in the same way, but not simulated."
-    return text
-
-
-@sentence
-def calculation_in_detail_at(shown: str) -> str:
-    return f"At {shown}:"
+        return f"The check by simulation was made at {extent}, and passed."
+    return f"The check by simulation passed at {extent}."

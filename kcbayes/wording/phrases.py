@@ -51,10 +51,21 @@ def chi_squared(test: Mapping[str, Any]) -> str:
     """Return a test, given as ``chi2``, ``dof`` and ``p``, in words.
 
     >>> chi_squared({"chi2": 3.0, "dof": 1, "p": 0.083})
-    'χ² = 3 with 1 degree of freedom, p = 0.083'
+    'χ² = 3, 1 degree of freedom, p = 0.083'
     """
-    p = "p < 0.0001" if test["p"] < 1e-4 else f"p = {test['p']:.2g}"
-    return f"χ² = {test['chi2']:.4g} with {counted(test['dof'], 'degree')} of freedom, {p}"
+    dof = counted(test["dof"], "degree")
+    return f"χ² = {test['chi2']:.4g}, {dof} of freedom, {p_value(test['p'])}"
+
+
+def p_value(p: float) -> str:
+    """Return a p-value in words, with the digits that tell on which side of 0.05 it lies.
+
+    >>> p_value(0.083), p_value(0.0497), p_value(1e-9)
+    ('p = 0.083', 'p = 0.0497', 'p < 0.0001')
+    """
+    if p < 1e-4:
+        return "p < 0.0001"
+    return f"p = {min(p, 0.0499):.3g}" if 0.0495 <= p < 0.05 else f"p = {p:.2g}"
 
 
 def parameter_in_words(name: str) -> str:

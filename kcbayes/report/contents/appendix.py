@@ -13,7 +13,7 @@ from kcbayes.finding import as_note
 from kcbayes.report import fit_tables
 from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
 from kcbayes.report.document import Item, Points, Section, sections
-from kcbayes.report.finding_items import answer_items, answers_of
+from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import studies
 from kcbayes.report.plots import validation as checks
@@ -73,6 +73,8 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
     """
     f, v, c = e.fit, e.result, e.comparison
     parts: dict[str, list[Item]] = {}
+    if details := [as_paragraph(own) for each in answers_of(v) if (own := each.all_details)]:
+        parts["More on the three answers"] = [*details]
     if has_several := len(c.artefacts) > 1:
         parts["Who measured what"] = _drawn(e, c, plots.network)
     if 3 < len(c.participants) <= LARGEST_MATRIX:

@@ -66,7 +66,7 @@ def tables(e: Evaluation) -> list[Table]:
     reference, doe, *others = estimate_tables(shown.applied_to(e.fit), validation)
     return [
         without(reference) if "artefact" in e.comparison.table else without(reference, "artefact"),
-        replace(without(doe, "p"), caption=doe.caption + shared.on_ratios(shown)),
+        replace(doe, caption=doe.caption + shared.on_ratios(shown)),
         *others,
     ]
 

@@ -26,8 +26,8 @@ from kcbayes.report.validation_tables import measurands_table
 
 _ON_THE_TEST = (
     "To find who is discrepant, each participant is set against the others at each {0}, with any τ "
-    "estimated without it. Each p-value is multiplied by the number of tests (Bonferroni), which "
-    "holds however the {0}s are correlated, and is cautious where they are."
+    "estimated without the most extreme results. Each p-value is multiplied by the number of tests "
+    "(Bonferroni), which holds however the {0}s are correlated, and is cautious where they are."
 )
 _MOST_LISTED = 120
 

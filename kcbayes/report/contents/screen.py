@@ -19,6 +19,7 @@ from kcbayes.report.plots.fit import posterior
 from kcbayes.report.plots.sketches import MOST_ROWS, Sketch, doe_chart, results_charts
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Heading, Table
+from kcbayes.report.validation_tables import link_tables, validation_tables
 from kcbayes.wording.phrases import Spelling
 
 
@@ -65,7 +66,7 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
                 as_paragraph(link_method(e.chain), spelling),
             ]
         case "validation" | "link validation":
-            return [*answers, *_tables(e, spelling)]
+            return [*answers, *_tables(e, spelling), *_details(e, spelling)]
         case "advice":
             caption = "What each candidate's interval covers. The recommended one is shaded."
             return [*answers, picture(advice, e.result, caption), *_tables(e, spelling)]
@@ -77,6 +78,14 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
 
 def _tables(e: Evaluation, spelling: Spelling) -> list[Table]:
     return [item for item in for_people(e, spelling=spelling) if isinstance(item, Table)]
+
+
+def _details(e: Evaluation, spelling: Spelling) -> list[Item]:
+    """Return the details of a validation's answers, and its tables of tests and checks."""
+    paragraphs = [as_paragraph(each.all_details, spelling) for each in answers_of(e.result)]
+    shown = {table.title for table in _tables(e, spelling)}
+    further = link_tables(e.result) if e.chain else validation_tables(e.result)
+    return [Heading("Details"), *paragraphs, *(x for x in further if x.title not in shown)]
 
 
 def _pictures(e: Evaluation) -> list[Picture | Sketch]:

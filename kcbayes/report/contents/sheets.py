@@ -36,7 +36,7 @@ def sheets(e: Evaluation) -> list[Section]:
         }
         further, method, inputs = link_appendix(e), link_method(e.chain), link_inputs(e.chain)
     else:
-        reference, doe, *others = estimate_tables(e.fit, v)
+        reference, doe, *others = estimate_tables(e.fit, v, details=True)
         first = {
             "Findings": [*findings(e), reference, *others],
             shared.DOE: [doe],

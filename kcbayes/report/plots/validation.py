@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from kcbayes.errors import check_choice
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
-from kcbayes.report.validation_tables import covers
+from kcbayes.report.validation_tables import covers, judged_coverage
 
 _BAND = "±2 Monte Carlo standard errors"
 
@@ -104,7 +104,7 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
         result: the result of ``kc.rehearse``, for one measurand.
         ax: the axes to draw on. Without them, a new figure is made.
         parameter: the one parameter to draw, such as ``"doe[NIST]"``. By default every reference
-            value is drawn.
+            value is drawn. A DoE's interval is to hold its participant's true effect.
 
     Returns:
         The axes.
@@ -120,6 +120,7 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
     chosen = [name for name in names if name.startswith("reference_value[")]
     if parameter is not None:
         chosen = [check_choice("parameter", parameter, names)]
+    result = result.assign(coverage=judged_coverage(result))
     shown = result.sel(parameter=chosen).dropna("true_tau", how="all", subset=["coverage"])
     ax, tau = style.prepared(ax, 3.4), shown["true_tau"].to_numpy()
     ends = float(result["tau_lower"]), float(result["tau_upper"])
@@ -128,6 +129,8 @@ def rehearsal(result: xr.Dataset, ax: Axes | None = None, *, parameter: str | No
     ax.axvline(float(result["observed_tau"]), color=VERMILION, ls="--", label="observed spread")
     ax.axhline(95, color="black", ls=":", label="95 %")
     shares, errors = 100 * shown["coverage"].to_numpy(), 200 * shown["coverage_error"].to_numpy()
+    if parameter is not None and parameter.startswith("doe[") and result.attrs["draws"]:
+        errors = 2 * np.sqrt(shares * (100 - shares) / result.attrs["draws"])
     least = int(np.nan_to_num(shares, nan=100).sum(axis=0).round(6).argmin())
     name = style.shortened(shown["parameter"])[least]
     for j, (share, error) in enumerate(zip(shares.T, errors.T, strict=True)):
