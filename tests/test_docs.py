@@ -54,8 +54,8 @@ def test_an_example(script, capsys):
         "posterior": "covariance agrees",
         "reported_uncertainties": "FAF′ was left out",
         "sampled_covariance": "5 % more: The sampled covariance does not agree",
-        "sensitivity": "the estimates stay as they are",
-        "uncertain_variances": "probability 0.80",
+        "sensitivity": "the reference values do not change",
+        "uncertain_variances": "probability of 80.",
     }
     assert expected[script.stem] in capsys.readouterr().out
 

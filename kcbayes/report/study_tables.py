@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import xarray as xr
 
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
-from kcbayes.results.labelling import as_quoted
+from kcbayes.results.labelling import K_EXPANDED, as_quoted
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import has_bias
-from kcbayes.wording.phrases import listing
+from kcbayes.wording.phrases import listing, parameter_in_words
 from kcbayes.wording.rounding import printable
+
+_MODES = {"held": ", weights fixed", "rederived": ", weights recalculated"}
 
 
 def choice_in_words(dim: str, label: str) -> str:
@@ -28,26 +31,26 @@ def study_table(result: xr.Dataset) -> Table:
     match result.attrs["kind"]:
         case "sweep":
             whose = f" of {listing(options['participants'])}" if options["participants"] else ""
-            title = f"Sweep of {options['component']} uncertainties{whose}, {mode}"
+            title = f"Sweep of {options['component']} uncertainties{whose}{mode}"
             return _series(result, plain("factor", result["factor"], "g"), title, drawn)
         case "correlation sweep":
-            title = f"Sweep of the correlation of {listing(options['pair'])}, {mode}"
-            return _series(result, plain("r", result["r"], "g"), title, drawn)
+            title = f"Sweep of the correlation of {listing(options['pair'])}{mode}"
+            return _series(result, plain("correlation", result["r"], "g"), title, drawn)
         case "leave one out":
             return _leave_one_out(result, options["how"])
         case "methods":
             table = _series(result, labels("method", result["method"]), "Other methods")
-            tau = measured(in_unit("τ", result["tau"].attrs["units"]), result["tau"])
+            tau = measured(in_unit("dark uncertainty", result["tau"].attrs["units"]), result["tau"])
             return Table(table.title, [*table.columns, tau], table.caption)
         case "uncertain variances":
-            return _uncertain_variances(result, f"Uncertain variances, {mode}", drawn)
+            return _uncertain_variances(result, f"Uncertain variances{mode}", drawn)
         case "budget":
             return _budget(result)
         case "tipping point":
             columns = [
                 labels("participant", result["participant"]),
                 plain("En", result["en"]),
-                plain("factor for |En| = 1", result["factor"], ".3g"),
+                plain("factor on u for |En| = 1", result["factor"], ".3g"),
             ]
             return Table("Tipping points", columns, drawn)
     unit = result["u_doe"].attrs["units"]
@@ -57,14 +60,16 @@ def study_table(result: xr.Dataset) -> Table:
         *_if_any(plain("weight", result["weight"], ".3f")),
         measured(in_unit("detectable bias", unit), result["detectable_effect"]),
     ]
-    return Table("Power", columns, "The bias that takes the DoE beyond ±1.96 u four times in five.")
+    caption = "A bias of this size takes the DoE beyond ±1.96 u with a probability of 80 %."
+    drawn = _drawn({**options, "draws": result.attrs.get("draws")})
+    return Table("Power", columns, f"{caption} {drawn}".rstrip())
 
 
 def _mode(result: xr.Dataset, options: Mapping[str, Any]) -> str:
-    """Return the words of a title for what a study did with the weights."""
+    """Return the end of a title, which says what a study did with the weights, if it has any."""
     if not has_bias(result):
-        return "no free bias"
-    return f"weights {options['weights']}" if options.get("weights") else "estimator applied again"
+        return ""
+    return _MODES.get(options.get("weights", ""), ", estimator applied again")
 
 
 def _drawn(options: Mapping[str, Any]) -> str:
@@ -75,6 +80,17 @@ def _drawn(options: Mapping[str, Any]) -> str:
 def _if_any(column: Column) -> list[Column]:
     """Return a list with the column, or without it if the estimator has no such figures."""
     return [] if np.isnan(column.values).all() else [column]
+
+
+def _uncertainties(u: Any, unit: str) -> list[Column]:
+    """Return the columns of the standard and the expanded uncertainty."""
+    return [measured(in_unit("u", unit), u), measured(in_unit("U (k = 2)", unit), K_EXPANDED * u)]
+
+
+def _parameters(result: xr.Dataset) -> Column:
+    """Return the column of parameters, which people read in words and a workbook has by name."""
+    column = labels("parameter", result["parameter"])
+    return replace(column, text=[printable(parameter_in_words(name)) for name in column.values])
 
 
 def shown_artefact(result: xr.Dataset) -> int:
@@ -92,43 +108,43 @@ def _series(result: xr.Dataset, points: Column, title: str, drawn: str = "") -> 
     one = result.isel(artefact=shown_artefact(result))
     unit, u = one["reference_value"].attrs["units"], one["u_reference_value"]
     outside = (abs(result["doe"]) > 2 * result["u_doe"]).sum("participant").where(result["valid"])
+    shift, caption = "shift / original u", ""
+    if result.sizes["artefact"] > 1:
+        shift = f"largest {shift}"
+        caption = (
+            f"The reference value shown is that of {one['artefact'].item()}. The largest shift is "
+            "over all artefacts."
+        )
     columns = [
         points,
         measured(in_unit("reference value", unit), Precise.of(one, "reference_value"), u),
-        measured(in_unit("u", unit), u),
-        plain("largest shift / u", result["shift"]),
-        plain("count of |En| > 1", outside, ".0f"),
+        *_uncertainties(u, unit),
+        plain(shift, result["shift"]),
+        plain("number with |En| > 1", outside, ".0f"),
     ]
-    caption = "The shift is from the stated fit, in its standard uncertainty."
-    if result.sizes["artefact"] > 1:
-        caption = (
-            f"The reference value is that of {one['artefact'].item()}, and the largest shift "
-            f"is over all artefacts. {caption}"
-        )
-    return Table(title, columns, f"{caption} {drawn}".rstrip())
+    return Table(title, columns, f"{caption} {drawn}".strip())
 
 
 def _leave_one_out(result: xr.Dataset, how: str) -> Table:
     title = f"Leave one out ({'dropped' if how == 'drop' else 'excluded'})"
     table = _series(result, labels("left out", result["left_out"]), title)
-    columns = [*table.columns, plain("p of consistency", result["p_consistency"], ".2g")]
+    columns = [*table.columns, plain("p of χ² test", result["p_consistency"], ".2g")]
     if how == "exclude":
         doe, u = (np.diag(result[name]) for name in ("doe", "u_doe"))
-        columns += [measured("its DoE", doe, u), measured("u", u)]
+        unit = result["doe"].attrs["units"]
+        columns += [measured(in_unit("its DoE", unit), doe, u), *_uncertainties(u, unit)]
     return Table(title, columns, table.caption)
 
 
 def _uncertain_variances(result: xr.Dataset, title: str, caption: str) -> Table:
     flips = result["flip_probability"].to_series().rename(lambda name: f"doe[{name}]")
     columns = [
-        labels("parameter", result["parameter"]),
+        _parameters(result),
         measured("u", result["u"]),
-        measured("95 % of u from", result["u_quantile"][:, 0], result["u"]),
-        measured("to", result["u_quantile"][:, -1], result["u"]),
-        plain("±2u covers", result["coverage"], ".3f"),
-        plain("k for 95 %", result["coverage_factor"]),
         *_if_any(plain("effective dof", result["effective_dof"], ".3g")),
-        plain("verdict flips", flips.reindex(result["parameter"].values), ".3f"),
+        plain("coverage of ±2u", result["coverage"], ".1%"),
+        plain("k for 95 %", result["coverage_factor"]),
+        plain("draws where |En| crosses 1", flips.reindex(result["parameter"].values), ".1%"),
     ]
     return Table(title, columns, caption)
 
@@ -137,13 +153,14 @@ def _budget(result: xr.Dataset) -> Table:
     by_participant = result["variance"].sum("source").to_numpy()
     total = by_participant.sum(axis=1)
     largest = np.where(total > 0, result["participant"].values[by_participant.argmax(axis=1)], "")
-    columns = [
-        labels("parameter", result["parameter"]),
-        measured("u", np.sqrt(total.clip(0))),
-        *(
-            plain(printable(source), result["share"].sel(source=source), ".0%")
-            for source in result["source"].values
-        ),
-        labels("most from", largest),
+    shares = [
+        plain(printable(source), share, ".0%")
+        for source in result["source"].values
+        if (share := result["share"].sel(source=source)).fillna(0).any()
     ]
-    return Table("Budget", columns, "Each source's share of the variance.")
+    columns = [_parameters(result), measured("u", np.sqrt(total.clip(0)))]
+    contributor = labels("largest contributor", largest)
+    if len(shares) < 2:
+        return Table("Budget", [*columns, contributor])
+    caption = "The percentages are the uncertainty components' shares of the variance u²."
+    return Table("Budget", [*columns, *shares, contributor], caption)

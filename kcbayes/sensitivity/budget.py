@@ -73,6 +73,8 @@ def _budget(comparison: Comparison) -> xr.Dataset:
             share=typical.max(),
             participant=owners[who],
             share_of_participant=of_each[who],
+            sources=np.count_nonzero(typical),
+            artefacts=len(design.artefacts),
         )
     else:
         typical = np.nan_to_num(share[design.delta]).mean(0)

@@ -58,7 +58,9 @@ def _without_each(c: Comparison, how: str, draws: int | None, seed: int) -> xr.D
     if c.settings.reference:
         findings.append(answer("given-values-do-not-move"))
     else:
-        moves_most = answer("moves-most", participant=who, shift=shift, how=how)
+        moves_most = answer(
+            "moves-most", participant=who, shift=shift, how=how, artefacts=len(c.artefacts)
+        )
         findings.append(without_yardstick(stated) or moves_most)
     result.attrs = provenance(c, "leave one out", {"how": how, **sampling.options}, findings)
     return result

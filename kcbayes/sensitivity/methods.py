@@ -85,7 +85,8 @@ def some_methods(c: Comparison, names: Sequence[str], draws: int, seed: int) -> 
     stated = fitted(c, c.settings.estimator)
     result, findings = refits_along(stated, "method", names, refit)
     name, shift = largest_shift(result)
-    verdict = without_yardstick(stated) or answer("method-moves-most", method=name, shift=shift)
+    moves_most = answer("method-moves-most", method=name, shift=shift, artefacts=len(c.artefacts))
+    verdict = without_yardstick(stated) or moves_most
     options = {"draws": draws, "seed": seed}
     result.attrs = provenance(c, "methods", options, [*findings, *remarks, verdict])
     return result

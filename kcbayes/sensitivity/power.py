@@ -19,7 +19,12 @@ from kcbayes.problems.repeats import Repeats
 from kcbayes.results.labelling import Units, Variable, labelled
 from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
-from kcbayes.sensitivity.refits import on_the_spread, require_finite_u, spread_allowed_for
+from kcbayes.sensitivity.refits import (
+    on_narrow_doe,
+    on_the_spread,
+    require_finite_u,
+    spread_allowed_for,
+)
 
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""
@@ -65,7 +70,7 @@ def power_of(
     if method.linear is not None:
         shown = np.abs(method.linear.gls.response[design.delta].diagonal())
     effect = ratio((_LEVEL + _POWER) * u, np.where((u > 0) & (shown > 1e-12), shown, 0.0))
-    findings, reasons, options, draws, unit = [], [], None, 0, Units(c).doe
+    findings, reasons, details, options, draws, unit = [], [], [], None, 0, Units(c).doe
     if blind := design.names(np.isnan(effect)):
         findings.append(note("doe-is-fixed", participant=blind))
 
@@ -76,10 +81,11 @@ def power_of(
         if draws := wanted or min(effort.draws(patience or cost.patience), _MOST_DRAWS):
             job = partial(_found, method, repeats, tau, biases)
             effect = _four_in_five(biases, Runner(seed).total(job, draws, effort.block), draws)
-            reasons.append(note("power-simulated", moved=moved, draws=draws))
-            reasons += on_the_spread(method, tau)
+            reasons += on_narrow_doe(method, tau)
+            details += [note("power-simulated", moved=moved, draws=draws)]
+            details += on_the_spread(method, tau)
             if repeats.restates:
-                reasons.append(note("power-with-drawn-u"))
+                details.append(note("power-with-drawn-u"))
             findings += method.on_batches
             options = {"draws": wanted, "seed": seed}
         elif method.linear is None:
@@ -89,7 +95,7 @@ def power_of(
             reasons.append(note("power-with-choices-held", moved=moved))
     if c.selection:
         reasons.append(note("subset-held"))
-    findings.append(_answer(c, effect, reasons))
+    findings.append(_answer(c, effect, reasons, details))
     variables = {
         "detectable_effect": Variable("participant", effect, "bias found with 80 % power", unit),
         "u_doe": Variable("participant", u, "standard uncertainty of the DoE", unit),
@@ -137,7 +143,9 @@ def _four_in_five(biases: Matrix, counts: Array, draws: int) -> Vector:
     return np.where(biases[0] > 0, found, np.nan)
 
 
-def _answer(c: Comparison, effect: Vector, reasons: list[Finding]) -> Finding:
+def _answer(
+    c: Comparison, effect: Vector, reasons: list[Finding], details: list[Finding]
+) -> Finding:
     """Return the smallest and the largest detectable bias, and whose cannot be detected."""
     finite, sizes = np.where(np.isinf(effect), np.nan, effect), {}
     if not np.isnan(finite).all():
@@ -146,6 +154,7 @@ def _answer(c: Comparison, effect: Vector, reasons: list[Finding]) -> Finding:
     return answer(
         "detectable-bias",
         reasons=reasons,
+        details=details,
         sizes=sizes,
         unit=Units(c).doe,
         never=c.design.names(np.isinf(effect)),

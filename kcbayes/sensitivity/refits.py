@@ -70,14 +70,22 @@ def refits_along(
         raise refusal("no-refit-possible", reasons=failures[labels[0]], along=dim, point=labels[0])
     joined = stack(results, dim, list(labels), like=stated)
     valid = Variable(dim, [label not in failures for label in labels], "the refit was possible")
-    findings = [
-        note("refit-impossible", reasons=why, along=dim, point=label)
-        for label, why in failures.items()
-    ]
+    findings = [_impossible(dim, label, why) for label, why in failures.items()]
     u = as_quoted(stated)["u_reference_value"]
     moves = abs(difference(joined, stated, "reference_value")) / u.where((u > 0) & np.isfinite(u))
     shift = Variable(dim, moves.max("artefact"), "largest move of a reference value, over its u")
     return joined.assign(as_variables({"valid": valid, "shift": shift})), findings
+
+
+def _impossible(dim: str, label: Any, faults: Sequence[Finding]) -> Finding:
+    """Return the note on one refit that was refused.
+
+    The refusal of unlinked artefacts tells how to mend the table, which here needs no mending.
+    """
+    if [each.code for each in faults] == ["unlinked-groups"]:
+        reasons = [note("refit-unlinked")]
+        return note("refit-impossible", reasons=reasons, details=faults, along=dim, point=label)
+    return note("refit-impossible", reasons=faults, along=dim, point=label)
 
 
 def largest_shift(result: xr.Dataset) -> tuple[str, float]:
@@ -108,10 +116,13 @@ def spread_allowed_for(method: Method, estimate: Estimate) -> float:
 
 
 def on_the_spread(method: Method, tau: float) -> list[Finding]:
-    """Return notes on the spread that a study simulated, for a method that finds it its own way."""
+    """Return a note on the simulated spread, for a method that finds it in its own way."""
     if method.linear is not None:
         return []
-    notes = [note("spread-simulated", tau=tau, unit=Units(method.comparison).doe)]
-    if tau and method.u_follows_scatter:
-        notes.append(note("spread-not-in-doe"))
-    return notes
+    return [note("spread-simulated", tau=tau, unit=Units(method.comparison).doe)]
+
+
+def on_narrow_doe(method: Method, tau: float) -> list[Finding]:
+    """Return a note if the method's DoE have uncertainties that lack the simulated spread."""
+    lacks_spread = method.linear is None and tau and method.u_follows_scatter
+    return [note("spread-not-in-doe")] if lacks_spread else []

@@ -215,7 +215,9 @@ class _Sweep:
         shift = largest_shift(result)[1]
         return answer(
             "swept",
+            details=[note("sweep-reweighs-rows")] if case == "held-and-moved" else [],
             case=case,
+            artefacts=len(method.design.artefacts),
             shift=shift if shift >= _UNMOVED else 0.0,
             participant=result["participant"].values[crosses.any(dim).values],
         )

@@ -25,7 +25,12 @@ from kcbayes.results.labelling import K_EXPANDED, Scale, Units, Variable, labell
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.budget import contributions
-from kcbayes.sensitivity.refits import on_the_spread, require_finite_u, spread_allowed_for
+from kcbayes.sensitivity.refits import (
+    on_narrow_doe,
+    on_the_spread,
+    require_finite_u,
+    spread_allowed_for,
+)
 from kcbayes.sensitivity.sweeps import in_weight_mode, recorded_mode
 
 _FRAGILE = 0.1
@@ -184,10 +189,6 @@ def _study(method: Method, weights: str, draws: int, runner: Runner) -> xr.Datas
     findings = [*method.on_batches, _answer(method, coverage, k, flips, weights, tau)]
     if method.linear is None:
         findings.append(note("no-effective-dof", estimator=method.name))
-    if base.protocol.estimates_tau:
-        findings.append(note("tau-estimated-in-each-draw"))
-    if base.instability is not None:
-        findings.append(note("instability-estimated-in-each-draw"))
     options = {"draws": draws, "seed": runner.seed, "weights": recorded_mode(method, weights)}
     attrs = provenance(comparison, "uncertain variances", options, findings)
     return labelled(comparison, variables, attrs, quantile=_QUANTILES)
@@ -228,9 +229,14 @@ def _answer(
         mode = "none"
     elif method.weights is None:
         mode = "estimator-reapplied" if method.linear is None else "rederived"
+    details = on_the_spread(method, tau) + on_narrow_doe(method, tau)
+    if method.base.protocol.estimates_tau:
+        details.append(note("tau-estimated-in-each-draw"))
+    if method.base.instability is not None:
+        details.append(note("instability-estimated-in-each-draw"))
     return answer(
         "coverage-with-uncertain-variances",
-        reasons=on_the_spread(method, tau),
+        details=details,
         participant=design.names(flips >= _FRAGILE),
         kind=judged.name,
         worst=judged.labels[place] if len(judged.labels) > 1 else None,

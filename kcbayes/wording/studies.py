@@ -8,118 +8,153 @@ from kcbayes.wording.rounding import with_unit
 
 # Any study
 
+_CHANGES = {
+    "left_out": "without {}",
+    "method": 'for the method "{}"',
+    "factor": "for the factor {}",
+    "r": "for the correlation {}",
+}
+
+
+def _no_result(along: str, point: object) -> str:
+    return f"There is no result {_CHANGES[along].format(point)}."
+
+
+def _a_reference_value(artefacts: int) -> str:
+    return "a reference value" if artefacts > 1 else "the reference value"
+
+
+def _in_its_u(shift: float) -> str:
+    return f"{shift:.2g} times its standard uncertainty"
+
 
 @sentence
 def too_many_refits(count: int) -> str:
-    return f"{counted(count, 'refit')} are too many to hold. Study fewer points or rows."
+    return f"{counted(count, 'fit')} are too many for the memory. Study fewer values or rows."
 
 
 @sentence
 def no_refit_possible(along: str, point: object) -> str:
-    return f"With {along} = {point}:"
+    return f"None of the fits of this study is possible. {_no_result(along, point)}"
 
 
 @sentence
 def refit_impossible(along: str, point: object) -> str:
-    return f"With {along} = {point} the results are NaN."
+    return _no_result(along, point)
+
+
+@sentence
+def refit_unlinked() -> str:
+    return "The artefacts are then not all linked through participants."
 
 
 @sentence
 def no_yardstick() -> str:
-    return "The stated uncertainty is infinite, so no shift can be measured by it."
+    return (
+        "The reference value has no finite standard uncertainty, so its shifts cannot be compared "
+        "with one."
+    )
 
 
 @sentence
 def infinite_u() -> str:
     return (
-        "This study is of the intervals ±k u, and here the estimator gives an infinite u. The "
-        "notes of the fit say why."
+        "This study needs finite standard uncertainties, and this estimator does not give them "
+        "here. The notes of the fit say why."
     )
 
 
 @sentence
 def spread_not_in_doe() -> str:
     return (
-        "That spread is Mandel and Paule's τ. A DoE's u allows for it only through the reference "
-        "value's u, so a participant without a bias can lie beyond ±1.96 u far more often than "
-        "1 time in 20."
+        "Here the spread between participants enters a DoE's uncertainty only through the "
+        "reference value. Even without a bias, a DoE can therefore exceed 1.96 u in far more than "
+        "5 % of cases."
     )
 
 
 @sentence
 def spread_simulated(tau: float, unit: str) -> str:
     if not tau:
-        return "The simulated results have only their stated errors."
+        return "The results were simulated with their stated uncertainties only."
     return (
-        "The simulated results have their stated errors, and a further spread of "
-        f"{with_unit(f'{tau:.3g}', unit)} between participants."
+        "The results were simulated with their stated uncertainties and a dark uncertainty of "
+        f"{with_unit(f'{tau:.3g}', unit)}."
     )
 
 
 @sentence
 def study_not_made(study: str) -> str:
-    return f"The study {study} was not made."
+    return f'The study "{study.replace("_", " ")}" was not made.'
 
 
 @sentence
 def study_too_slow(estimator: str) -> str:
-    return f'With the estimator "{estimator}" it is slow, and is run only when asked for.'
+    return f'It is slow with the estimator "{estimator}". To run it, ask for it by name.'
 
 
 @sentence
 def slow_studies_left_out() -> str:
-    return "For a comparison this large, the slower studies are run only when asked for."
+    return "This comparison is large, so the slower studies are run only if you ask for them."
 
 
 @sentence
 def variances_not_studied() -> str:
-    return "The table states no degrees of freedom, so uncertain variances were not studied."
+    return "The table states no degrees of freedom, so their effect was not studied."
 
 
 # Sweeps
 
-_HELD = {
-    "estimator-reapplied": "The whole estimator was applied again at each point.",
-    "no-weights": "Without a free bias there are no weights to hold: the covariance sets them.",
-    "rederived": "The weight rule was applied again at each point, which can move the estimates.",
-    "held": (
-        "With the weights held, the estimates stay as they are and only the uncertainties change. "
-        "Rederived weights could move them."
-    ),
-    "held-and-moved": "The weights were held, but this changes V0, which weighs the rows.",
+_WITH_WEIGHTS = {
+    "rederived": "With the weights recalculated",
+    "held": "With the weights fixed",
+    "held-and-moved": "With the weights fixed",
 }
 
 
 @sentence
-def swept(case: str, shift: float, participant: Sequence[str]) -> str:
-    sentences = [_HELD[case]]
+def swept(case: str, shift: float, participant: Sequence[str], artefacts: int) -> str:
     if shift:
-        sentences.append(f"The reference values move by up to {shift:.2g} of their uncertainty.")
-    elif case == "estimator-reapplied":
-        sentences.append("The reference values do not move.")
-    who = listing(participant, 30) or "No participant"
-    sentences.append(f"{who} {'cross' if len(participant) > 1 else 'crosses'} |En| = 1.")
-    return " ".join(sentences)
+        moves = f"{_a_reference_value(artefacts)} moves by up to {_in_its_u(shift)}"
+    elif artefacts > 1:
+        moves = "the reference values do not change"
+    else:
+        moves = "the reference value does not change"
+    crossing = "No participant's |En| crosses the limit of 1."
+    if participant:
+        crossing = f"|En| crosses the limit of 1 for {listing(participant, 30)}."
+    return f"{_WITH_WEIGHTS.get(case, 'In this sweep')}, {moves}. {crossing}"
+
+
+@sentence
+def sweep_reweighs_rows() -> str:
+    return (
+        "The results move although the participants' weights are fixed, because this sweep also "
+        "changes how much each row counts in the fit."
+    )
 
 
 @sentence
 def swept_correlation_ignored(estimator: str) -> str:
     return (
-        f'The estimator "{estimator}" takes the results as independent. So the sweep is flat, but '
-        "that does not show that the correlation is harmless."
+        f'The estimator "{estimator}" ignores correlations, so this sweep changes nothing. That '
+        "does not show that the correlation is harmless."
     )
 
 
 @sentence
 def only_phi_swept() -> str:
-    return 'Only φ was swept. The rest of u_systematic is the source "specific".'
+    return (
+        "Only the part of u_systematic that is common to all of a participant's rows was varied. "
+        'The rest is the component "specific".'
+    )
 
 
 @sentence
 def own_tau_is_no_source(estimator: str) -> str:
     return (
-        f'The estimator "{estimator}" finds τ together with the reference value, so there is no '
-        "stated τ to multiply."
+        f'The estimator "{estimator}" finds the dark uncertainty together with the reference '
+        "value, so it cannot be multiplied by a factor. Choose another component."
     )
 
 
@@ -135,26 +170,23 @@ def nobody_to_sweep() -> str:
 
 @sentence
 def tau_is_for_everyone() -> str:
-    return "τ is one spread for everyone, so it cannot be swept for some alone."
+    return f"The dark uncertainty is the same for everyone. Leave out {mention('participants')}."
 
 
 @sentence
 def given_value_is_for_everyone() -> str:
-    return "A given value is the same for everyone, so it cannot be swept for some."
+    return f"A given reference value is the same for everyone. Leave out {mention('participants')}."
 
 
 @sentence
 def no_such_source(participant: Sequence[str], source: str, sources: Sequence[str]) -> str:
     where = f"for {listing(participant)}" if participant else "in this comparison"
-    return (
-        f"There is no {source} uncertainty {where}, so a sweep would be flat and only look robust. "
-        f"The sources are {listing(sources)}."
-    )
+    return f"There is no {source} uncertainty {where} to vary. Choose from {listing(sources)}."
 
 
 @sentence
 def rows_left_without_u() -> str:
-    return "That leaves rows without the uncertainty that a fit needs."
+    return "Some rows would then have no uncertainty, or no random one, which the fit needs."
 
 
 # Leaving one out, and the other methods
@@ -167,22 +199,22 @@ def nobody_to_leave_out() -> str:
 
 @sentence
 def given_values_do_not_move() -> str:
-    return "The reference values are given, so nobody moves them."
+    return "The reference values are given, so leaving out a participant does not change them."
 
 
 @sentence
-def moves_most(participant: str, shift: float, how: str) -> str:
+def moves_most(participant: str, shift: float, how: str, artefacts: int) -> str:
     return (
-        f"{'Dropping' if how == 'drop' else 'Excluding'} {participant} moves a reference value "
-        f"most: by {shift:.2g} times its standard uncertainty."
+        f"{'Dropping' if how == 'drop' else 'Excluding'} {participant} moves "
+        f"{_a_reference_value(artefacts)} most: by {_in_its_u(shift)}."
     )
 
 
 @sentence
-def method_moves_most(method: str, shift: float) -> str:
+def method_moves_most(method: str, shift: float, artefacts: int) -> str:
     return (
-        f'Against the stated method, "{method}" moves a reference value most: by {shift:.2g} times '
-        "its standard uncertainty. A protocol should fix its method before the results are known."
+        f'Of all the methods, "{method}" moves {_a_reference_value(artefacts)} most: by '
+        f"{_in_its_u(shift)}."
     )
 
 
@@ -193,37 +225,49 @@ def method_too_slow(estimator: str) -> str:
 
 @sentence
 def method_took_fewer_draws(estimator: str, draws: int) -> str:
-    return f"{estimator} took {draws:,} draws."
+    return f'The method "{estimator}" is slow, so it took only {draws:,} draws.'
 
 
 @sentence
 def method_ignores_correlations(estimator: str) -> str:
-    return f"{estimator} ignores the correlations."
+    return f'The method "{estimator}" ignores the correlations.'
 
 
 # The budget
 
 
 @sentence
-def main_source(source: str, share: float, participant: str, share_of_participant: float) -> str:
-    return (
-        f"On average, {100 * share:.0f} % of a reference value's variance comes from the {source} "
-        f"errors. The participant that gives most is {participant}, with "
-        f"{100 * share_of_participant:.0f} %."
-    )
+def main_source(
+    source: str,
+    share: float,
+    participant: str,
+    share_of_participant: float,
+    sources: int,
+    artefacts: int,
+) -> str:
+    part = f"value: {100 * share_of_participant:.0f} %"
+    if artefacts > 1:
+        part = f"values: {100 * share_of_participant:.0f} % on average"
+    text = f"{participant} contributes most to the variance of the reference {part}."
+    if sources > 1:
+        text += f' The largest uncertainty component is "{source}", with {100 * share:.0f} %.'
+    return text
 
 
 @sentence
 def main_source_of_doe(source: str, share: float) -> str:
     return (
-        f"The reference values are given. On average, {100 * share:.0f} % of a DoE's variance "
-        f"comes from the {source} errors."
+        f'The largest uncertainty component of the degrees of equivalence is "{source}", with '
+        f"{100 * share:.0f} % of their variance on average."
     )
 
 
 @sentence
 def budget_of_propagated_u() -> str:
-    return "The budget is of the propagated u, not of the power-moderated mean's own."
+    return (
+        "This budget is for the propagated uncertainty, not for the uncertainty that the "
+        "power-moderated mean quotes."
+    )
 
 
 # Tipping points
@@ -239,51 +283,44 @@ def tipping_points_too_slow(estimator: str, fits: int) -> str:
 
 @sentence
 def no_tipping_point(participant: Sequence[str], is_linear: bool = True) -> str:
+    who = listing(participant, 30)
     if not is_linear:
         return (
-            f"No factor from 1e-6 to 1e6 was found to bring {listing(participant, 30)} to |En| = 1."
+            f"For {who}, no factor from 1e-6 to 1e6 on the uncertainty was found to give |En| = 1."
         )
     return (
-        f"No factor brings {listing(participant, 30)} to |En| = 1: the other uncertainties alone "
-        "cover the DoE, or the constraint fixes it."
+        f"For {who}, no factor on the uncertainty gives |En| = 1. The other uncertainties alone "
+        "cover the DoE, or the DoE is fixed by definition."
     )
 
 
 @sentence
 def en_jumps(participant: Sequence[str]) -> str:
-    return (
-        f"For {listing(participant, 30)}, |En| jumps past 1 at the factor that is given, and does "
-        "not equal 1 there."
-    )
+    return f"For {listing(participant, 30)}, |En| jumps past 1 at the factor that is shown."
 
 
 @sentence
 def tipping_point_reversed(participant: Sequence[str]) -> str:
     return (
-        f"For {listing(participant, 30)} it is the other way round: a larger uncertainty gives a "
-        "larger |En|, because it also changes τ or the reference value."
+        f"For {listing(participant, 30)}, a larger uncertainty gives a larger |En|, because it "
+        "also changes the dark uncertainty or the reference value."
     )
 
 
 @sentence
 def tipping_points(participant: Sequence[str], change: float, holds_weights: bool) -> str:
-    held = "the weights and the others'" if holds_weights else "the others'"
-    small = f"a change of under {100 * change:.0f} %"
-    if participant:
-        turns = f"For {listing(participant, 30)}, {small} would turn the verdict."
-    else:
-        turns = f"No verdict would turn on {small}."
-    return (
-        "A factor above 1 is what a participant lacks, and one below 1 what it has to spare, with "
-        f"{held} uncertainties held. {turns}"
-    )
+    small = f"a change of less than {100 * change:.0f} % in a participant's own uncertainty"
+    fixed = " The weights were kept fixed." if holds_weights else ""
+    if who := listing(participant, 30):
+        return f"For {who}, |En| would cross the limit of 1 with {small}.{fixed}"
+    return f"No |En| would cross the limit of 1 with {small}.{fixed}"
 
 
 # Power
 
 _MOVED = {
-    "estimator": "the estimator's value and u",
-    "tau": "τ",
+    "estimator": "the reference value and its uncertainty",
+    "tau": "the dark uncertainty",
     "weights": "the weights",
     "instability": "the estimated instability",
 }
@@ -295,39 +332,37 @@ def detectable_bias(
 ) -> str:
     sentences = []
     if sizes:
-        each = (f"{with_unit(f'{size:.3g}', unit)} for {name}" for name, size in sizes.items())
-        sentences.append(
-            f"A bias is found four times in five once it reaches {', and '.join(each)}. A smaller "
-            "one is missed more often."
-        )
+        each = [f"{with_unit(f'{size:.3g}', unit)} ({name})" for name, size in sizes.items()]
+        size = f"ranges from {' to '.join(each)}" if len(each) > 1 else f"is {each[0]}"
+        sentences.append(f"The smallest bias that is detected with a probability of 80 % {size}.")
     if never:
         sentences.append(
-            f"For {listing(never, 30)}, no bias is found four times in five, up to the largest "
-            f"that was tried, which is at least {2.8 * largest_multiple:.0f} u."
+            f"For {listing(never, 30)}, no bias is detected with a probability of 80 %, even at "
+            f"{2.8 * largest_multiple:.0f} times the standard uncertainty of the DoE."
         )
     return " ".join(sentences) or "No bias can be detected."
 
 
 @sentence
 def doe_is_fixed(participant: Sequence[str]) -> str:
-    return f"The DoE of {listing(participant)} is fixed, so it can show no bias."
+    return f"The DoE of {listing(participant)} is fixed by definition, so it cannot show a bias."
 
 
 @sentence
 def power_simulated(moved: str, draws: int) -> str:
-    return f"That allows for what the bias does to {_MOVED[moved]}, by {draws:,} draws."
+    return f"A bias also changes {_MOVED[moved]}. This was simulated with {draws:,} draws."
 
 
 @sentence
 def power_with_drawn_u() -> str:
-    return "Each draw also has the uncertainties that their degrees of freedom could have given."
+    return "The stated uncertainties were simulated too, from their degrees of freedom."
 
 
 @sentence
 def power_with_choices_held(moved: str) -> str:
     return (
-        f"That holds {_MOVED[moved]} fixed, as the table is too large to simulate quickly, so the "
-        f"true figures may be larger. Give {mention('draws')} to simulate them."
+        f"The true figures may be larger, because a bias also changes {_MOVED[moved]}. For a table "
+        f"this large, that is simulated only if you give {mention('draws')}."
     )
 
 
@@ -341,17 +376,10 @@ def power_too_slow(estimator: str) -> str:
 
 @sentence
 def subset_held() -> str:
-    return "The subset is held as it is."
+    return "The consistent subset was not selected again."
 
 
 # Uncertain variances
-
-_WEIGHTS = {
-    "rederived": "The weights were derived from each draw's reported variances, as a pilot has to.",
-    "held": "The weights were held, which no pilot can do, and which can hide much of the loss.",
-    "estimator-reapplied": "The estimator was applied to each draw's reported variances.",
-    "none": "",
-}
 
 
 @sentence
@@ -365,32 +393,32 @@ def coverage_with_uncertain_variances(
 ) -> str:
     subject = "degree of equivalence" if kind == "doe" else "reference value"
     if worst is not None:
-        subject += f" of {worst}, the worst,"
+        subject += f" of {worst} (the worst case)"
+    sentences = [
+        f"For the {subject}, ±2u has a coverage probability of {100 * coverage:.1f} %, and 95 % "
+        f"needs k = {coverage_factor:.2f}. This assumes that there is no further dark uncertainty."
+    ]
+    if weights == "held":
+        sentences.append("The weights were kept fixed, which can overstate the coverage.")
     if participant:
-        turns = f"The verdict on {listing(participant, 30)} turns in at least one draw in ten."
-    else:
-        turns = "No participant's verdict turns in as many as one draw in ten."
-    covers = (
-        f"±2u covers the {subject} with probability {coverage:.3f}, and 95 % needs k = "
-        f"{coverage_factor:.2f}. That is with the same participants included, and no spread "
-        "between them that the fit leaves out."
-    )
-    return " ".join(filter(None, [covers, _WEIGHTS[weights], turns]))
+        who = listing(participant, 30)
+        sentences.append(f"For {who}, |En| crosses the limit of 1 in at least 10 % of the draws.")
+    return " ".join(sentences)
 
 
 @sentence
 def no_effective_dof(estimator: str) -> str:
     return (
-        f'The u of the estimator "{estimator}" are no sums of stated variances, so they have no '
-        "effective degrees of freedom by Welch and Satterthwaite."
+        f'The Welch–Satterthwaite formula does not apply to the estimator "{estimator}", so no '
+        "effective degrees of freedom are given."
     )
 
 
 @sentence
 def study_needs_dof() -> str:
     return (
-        "No uncertainty has finite degrees of freedom, so the variances count as known. Add a "
-        f'column "dof", or give one number for all, such as {mention("dof", 10)}.'
+        "This study needs degrees of freedom, and no uncertainty has a finite number. Add a column "
+        f'"dof", or give one number for all, such as {mention("dof", 10)}.'
     )
 
 
@@ -401,7 +429,7 @@ def too_few_dof_to_study(dof: float, least: float) -> str:
 
 @sentence
 def tau_estimated_in_each_draw() -> str:
-    return "τ was estimated again in each draw."
+    return "The dark uncertainty was estimated again in each draw."
 
 
 @sentence
@@ -415,7 +443,7 @@ def instability_estimated_in_each_draw() -> str:
 @sentence
 def search_too_long_to_repeat() -> str:
     return (
-        "Without a free bias, the largest consistent subset of this table is found by fitting one "
-        "subset after another. The simulated comparisons need so many fits that it would take too "
-        "long. A dark uncertainty in place of the subset needs no search."
+        "The search for the largest consistent subset of this table is too slow to repeat for each "
+        "simulated comparison. Use a dark uncertainty in place of the subset, with "
+        f"{mention('dark')}."
     )

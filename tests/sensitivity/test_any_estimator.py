@@ -147,7 +147,7 @@ def test_knapp_hartung_can_hold_its_weights():
     (value,), (u,) = knapp_hartung(X[None], 2 * U, g / g.sum())
     np.testing.assert_allclose(result["estimate"][0], value)
     np.testing.assert_allclose(result["u_doe"][0], u[1:])
-    assert finding(result, "swept").data == {"case": "held", "shift": 0}
+    assert finding(result, "swept").data.items() >= {"case": "held", "shift": 0}.items()
 
 
 def test_a_tau_of_the_estimator_cannot_be_swept():

@@ -46,7 +46,7 @@ def test_with_weights_held_A_moves_nothing(name):
     )
     assert (held["estimate"] == held["estimate"][1]).all()
     assert rederived["shift"].max() > 0.1
-    assert finding(held, "swept").data == {"case": "held", "shift": 0}
+    assert finding(held, "swept").data.items() >= {"case": "held", "shift": 0}.items()
 
 
 def test_an_impossible_point_is_marked_and_the_rest_is_kept():
