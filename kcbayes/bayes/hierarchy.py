@@ -17,12 +17,11 @@ def check_hierarchical(c: Comparison) -> list[Finding]:
         raise refusal("dark-with-random-effects")
     if c.settings.bias == "none":
         raise refusal("random-effects-without-bias")
-    findings = [
-        note("shrunk-doe"),
-        note("no-weights-in-hierarchy")
-        if c.settings.has_bias
-        else note("given-values-in-hierarchy"),
-    ]
+    findings = [note("shrunk-doe")]
+    if not c.settings.has_bias:
+        findings.append(note("given-values-in-hierarchy"))
+    elif not c.settings.is_default("weights"):
+        findings.append(note("no-weights-in-hierarchy"))
     if c.has_marks:
         findings.append(note("marks-in-hierarchy"))
     if c.excluded:

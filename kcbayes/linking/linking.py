@@ -265,7 +265,6 @@ def _notes(linked: Linked) -> list[Finding]:
     """Return the link's notes and warnings, and those of each comparison but the last."""
     chain = linked.chain
     findings = [*linked.findings, *(each for side in linked.sides for each in side.findings)]
-    findings.append(note("bilateral-across-link"))
     headings = [PRIMARY_HEADING, *chain.names[1:-1]]
     for member, heading in zip(chain.members[:-1], headings, strict=True):
         if isinstance(member, Comparison):
@@ -291,10 +290,12 @@ def _verdict(linked: Linked) -> Finding:
             reason = answer("link-tested", answer=agree, **facts)
         reasons.append(reason)
     answers = {reason.data["answer"] for reason in reasons}
+    has_several_links = any(len(linked.links(k)) > 1 for k in range(len(linked.steps)))
     return answer(
         "link",
         answer=next(worst for worst in ("no", "doubt", "yes") if worst in answers),
         participant=list(dict.fromkeys(name for k in shown for name in linked.links(k))),
         reasons=reasons,
+        details=[note("bilateral-across-link")] if has_several_links else [],
         **linked.test(slice(chain.earlier, None)).figures,
     )

@@ -3,92 +3,100 @@
 from collections.abc import Sequence
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import listing, mention
+from kcbayes.wording.phrases import counted, listing, mention
 
-_POOR_RUN = "The run is poor, so do not rely on its results."
+_POOR_RUN = "The sampling is not reliable, so do not use its results."
 _BY_SAMPLING = f"with sample_posterior, or without {mention('exact')}"
 
 
 @sentence
 def shrunk_doe() -> str:
     return (
-        "doe is shrunk towards the consensus by the random effects. doe_unshrunk is the "
-        "participant's own mean less the reference value, with a predictive uncertainty that "
-        "includes τ."
+        "Key comparison reports give the unshrunk degree of equivalence (doe_unshrunk): a "
+        "participant's result minus the reference value. The shrunk one (doe) is the model's "
+        "estimate of the participant's bias, which is pulled towards the consensus."
     )
 
 
 @sentence
 def no_weights_in_hierarchy() -> str:
-    return "Random effects take the place of the constraint, so the weights do not enter."
+    return f"{mention('weights')} has no effect on a model with random effects."
 
 
 @sentence
 def marks_in_hierarchy() -> str:
-    return "use_for_doe gives doe_unshrunk. The shrunk doe is from the rows in the fit."
+    return (
+        'The rows that "use_for_doe" marks give the unshrunk DoE. The shrunk DoE comes from the '
+        "rows in the fit."
+    )
 
 
 @sentence
 def given_values_in_hierarchy() -> str:
-    return "The given values are drawn as they were given, independently of the effects."
+    return "The results do not change the given reference values or their uncertainties."
 
 
 @sentence
-def excluded_in_hierarchy(is_plain_mean: bool) -> str:
-    text = "An excluded participant keeps a fixed effect, so its level informs neither τ nor θ."
-    return text if is_plain_mean else f"{text} The differences between its own rows still do."
+def excluded_in_hierarchy(participant: Sequence[str], is_plain_mean: bool) -> str:
+    who = f"{listing(participant)} (excluded)"
+    if is_plain_mean:
+        return f"A bias of {who} affects neither the reference value nor the dark uncertainty."
+    return (
+        f"A bias of {who} affects neither the reference values nor the dark uncertainty. The "
+        "differences between an excluded participant's own results are still used."
+    )
 
 
 @sentence
 def infinite_posterior_variance() -> str:
     return (
-        "With fewer than three included participants, the posterior variance of τ, the reference "
-        "values and the DoE is infinite. Quote the intervals, not an uncertainty."
+        "With fewer than three included participants, the reference values, the DoE and the dark "
+        "uncertainty have no finite standard uncertainty. Quote their intervals instead."
     )
 
 
 @sentence
 def infinite_doe_variance(participant: Sequence[str]) -> str:
     return (
-        f"The DoE of {listing(participant)} has an infinite variance, being excluded with at most "
-        "one degree of freedom. Quote its interval."
+        f"The DoE of {listing(participant)} has no finite standard uncertainty, because the result "
+        "is excluded and has at most one degree of freedom. Quote its interval instead."
     )
 
 
 @sentence
 def dark_fixed_in_posterior(tau: float) -> str:
-    return f"The dark uncertainty is held fixed at τ = {tau:.4g}."
+    return f"The dark uncertainty is fixed at τ = {tau:.4g}."
 
 
 @sentence
 def instability_fixed_in_posterior(instability: float) -> str:
-    return f"The instability is held fixed at its estimate, {instability:.4g}."
+    return f"The instability is fixed at its estimate, {instability:.4g}."
 
 
 @sentence
 def weights_fixed_in_posterior() -> str:
-    return "The weights are held at those of the stated uncertainties."
+    return "The weights are fixed at the values that they have with the stated uncertainties."
 
 
 @sentence
 def replicated_doe() -> str:
     return (
-        "These DoE are differences of results, and no parameters. Each draw of them is a replicate "
-        "of the errors, given that draw's parameters and variances."
+        "These DoE are not parameters of the Bayesian model. Their distribution comes from "
+        "simulating the measurement errors for each draw of the posterior."
     )
 
 
 @sentence
 def variances_taken_as_known() -> str:
     return (
-        "The variances are taken as known, whatever their dof. To allow for those, choose "
-        f"{mention('variances', 'uncertain')}."
+        "The stated degrees of freedom were not used: the uncertainties were taken as exact. To "
+        f"use them, choose {mention('variances', 'uncertain')}."
     )
 
 
 @sentence
 def row_without_likelihood() -> str:
-    return "A row with no random error is a condition, with no log likelihood."
+    return "A row without a random uncertainty is fitted exactly, and has no log likelihood."
 
 
 @sentence
@@ -103,8 +111,8 @@ def dark_with_random_effects() -> str:
 @sentence
 def random_effects_without_bias() -> str:
     return (
-        f"Random effects are biases, and {mention('bias', 'none')} says that there are none. Leave "
-        f"one of the two out. For that model itself, choose {mention('effects', 'fixed')}."
+        f"Random effects are biases, but {mention('bias', 'none')} says that there are none. Leave "
+        f"out {mention('bias')}, or choose {mention('effects', 'fixed')}."
     )
 
 
@@ -215,12 +223,15 @@ def replicates_too_large() -> str:
 
 
 @sentence
-def convergence(answer: str, r_hat: float, effective_sample_size: float) -> str:
-    if answer == "no":
-        return _POOR_RUN
+def convergence(answer: str) -> str:
+    return _POOR_RUN if answer == "no" else "The sampling passed its checks of convergence."
+
+
+@sentence
+def convergence_figures(r_hat: float, effective_sample_size: float) -> str:
     return (
-        f"The sampler converged, as far as its diagnostics show: R-hat is at most {r_hat:.3f}, and "
-        f"the effective sample size is at least {effective_sample_size:,.0f}."
+        f"R-hat, which is 1 when the sampler's chains agree, is at most {r_hat:.3f}. The draws are "
+        f"worth at least {effective_sample_size:,.0f} independent ones."
     )
 
 
@@ -231,22 +242,22 @@ def poor_run() -> str:
 
 @sentence
 def one_chain() -> str:
-    return "R-hat cannot be checked on one chain: run four."
+    return "Convergence cannot be checked with only one chain. Run four."
 
 
 @sentence
 def chains_disagree(r_hat: float) -> str:
-    return f"R-hat is {r_hat:.3f}, so the chains disagree: take more draws."
+    return f"The sampler's chains disagree (R-hat = {r_hat:.3f}). Take more draws."
 
 
 @sentence
 def small_effective_sample(effective_sample_size: float) -> str:
-    return f"The effective sample size is only {effective_sample_size:.0f}: take more draws."
+    return f"The draws are worth only {effective_sample_size:.0f} independent ones. Take more."
 
 
 @sentence
 def sampler_diverged(divergences: int) -> str:
     return (
-        f"There were {divergences} divergences: raise {mention('target_accept')} to 0.99, or give "
-        "τ a narrower prior."
+        f"The sampler failed (diverged) in {counted(divergences, 'draw')}. Raise "
+        f"{mention('target_accept')} to 0.99, or give the dark uncertainty a narrower prior."
     )

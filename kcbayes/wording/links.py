@@ -41,17 +41,16 @@ def link_tested(
     if answer == "yes":
         return f"{who} They agree on {offset} ({test})."
     return (
-        f"{who} They do not agree on {offset} ({test}). The uncertainties of the link "
-        "do not allow for that."
+        f"{who} They do not agree on {offset} ({test}). The uncertainties of the linked results "
+        "do not include this disagreement."
     )
 
 
 @sentence
 def bilateral_across_link() -> str:
     return (
-        "Unlike those within one comparison, the bilateral DoE across a link can depend on the "
-        "primary weights. With several linking participants, those weights affect how much each "
-        "link counts."
+        "The bilateral degrees of equivalence across the link can depend on the weights of the "
+        "primary comparison, because these affect how much each linking participant counts."
     )
 
 
@@ -62,25 +61,29 @@ def link_unit_assumed(unit: str) -> str:
 
 @sentence
 def dark_independent_across_link() -> str:
-    return "Dark errors are taken to be independent between the comparisons."
+    return "The dark uncertainty was taken as uncorrelated between the comparisons."
 
 
 @sentence
 def sources_independent_across_link(sources: Sequence[str]) -> str:
     return (
-        f"Not being alike on all of a participant's rows, {', '.join(sources)} is taken to be "
-        "independent between the comparisons, unless a standard's label joins them."
+        "These components are not the same in all of a participant's rows, and were taken as "
+        "uncorrelated between the comparisons, except where both name the same standard: "
+        f"{listing(sources)}."
     )
 
 
 @sentence
 def standard_shared_across_link(source: str) -> str:
-    return f"Equal labels share one {source} error across the comparisons."
+    return f'Rows with the same label share one "{source}" error, even in different comparisons.'
 
 
 @sentence
-def link_correlates_whole_u() -> str:
-    return "Without u_systematic, the correlation applies to the u of the own mean."
+def link_correlates_whole_u(participant: Sequence[str]) -> str:
+    return (
+        f"For {listing(participant)}, the correlation was applied to the whole uncertainty, "
+        "because a table does not give its systematic part."
+    )
 
 
 @sentence
@@ -94,8 +97,8 @@ def similar_names_not_linked(participant: Sequence[str]) -> str:
 @sentence
 def negative_link_weight() -> str:
     return (
-        "a linking participant has a large negative weight, as a high correlation can give it. The "
-        "link then leans on the exact sizes of the uncertainties. Try a lower correlation."
+        "a linking participant has a large negative weight, which a high correlation can cause. "
+        "The link is then sensitive to small changes in the uncertainties. Try a lower correlation."
     )
 
 
@@ -160,10 +163,11 @@ def no_linking_participant(table: str) -> str:
 
 
 @sentence
-def link_needs_single_systematic() -> str:
+def link_needs_single_systematic(participant: Sequence[str]) -> str:
     return (
-        "A linking participant has no single φ with "
-        f'{mention("varying_systematic", "fully-correlated")}. Use "common-part".'
+        f"The systematic uncertainty of {listing(participant)} varies between rows, and with "
+        f"{mention('varying_systematic', 'fully-correlated')} it has no common part for the link. "
+        f"Use {mention('varying_systematic', 'common-part')}."
     )
 
 
@@ -226,7 +230,7 @@ def published_needs_coverage_factor(table: str) -> str:
 
 @sentence
 def published_u_differs(table: str) -> str:
-    return f"In {table}, u is not U / k. U was taken for that of the DoE."
+    return f"In {table}, u differs from U / k. The uncertainty of each DoE was taken from U."
 
 
 @sentence
@@ -241,7 +245,7 @@ def published_bad_flag(table: str, row: int, participant: str, role: str) -> str
 
 @sentence
 def published_bad_name(table: str, row: int, participant: str) -> str:
-    return f'{table}, row {row} ("{participant}"): name each participant, and once.'
+    return f'{table}, row {row} ("{participant}"): give each participant a name, and only one row.'
 
 
 @sentence
@@ -287,59 +291,64 @@ def published_converted(unit: str, regional_unit: str) -> str:
 @sentence
 def published_u_too_small(participant: Sequence[str]) -> str:
     return (
-        f"the published u of {listing(participant)} is less than the weights and the reference "
-        "value's u allow, so the covariances are in doubt. Check those."
+        f"the published uncertainty of {listing(participant)} is too small for the weights and the "
+        "uncertainty of the reference value, so the link's uncertainties may be wrong. Check these "
+        "figures."
     )
 
 
 @sentence
 def published_lacks_covariances() -> str:
     return (
-        "this fit has several artefacts, correlations or marked rows, whose covariances its table "
-        "lacks. They were rebuilt as for independent results. For the exact link, use the fit's "
-        "saved result (-o primary.nc)."
+        "the table comes from a fit with several artefacts, correlations or use_for_doe, but does "
+        "not hold its covariances. The results were taken as independent. For the exact link, save "
+        "that fit as a .nc file, and link to that file."
     )
 
 
 @sentence
 def u_reference_from_weights(u_reference: float, basis: str) -> str:
     how = {
-        "weighted-mean": "as for a weighted mean of these results, if they are independent",
-        "inverse-variance": "as for inverse-variance weights",
-        "none": "since the table does not tell it",
+        "weighted-mean": "as for a weighted mean of independent results",
+        "inverse-variance": "as for weights proportional to 1/u²",
+        "none": "because it cannot be found from the table",
     }
     return (
-        f"Without {mention('u_reference')}, the reference value's u was taken as "
-        f"{u_reference:.3g}, {how[basis]}."
+        "The standard uncertainty of the primary reference value was taken as "
+        f"{u_reference:.3g}, {how[basis]}. If it is published, give {mention('u_reference')}."
     )
 
 
 @sentence
 def weights_from_u_reference() -> str:
-    return "Without weights, the reference value was taken as an inverse-variance mean."
+    return (
+        "The published table has no weights, so its reference value was taken as a weighted mean "
+        "with weights proportional to 1/u²."
+    )
 
 
 @sentence
 def u_reference_too_large() -> str:
     return (
-        f"{mention('u_reference')} is too large for an inverse-variance mean of these results, so "
-        'the reference value was taken as independent of them. If it is not, add "weight".'
+        f"{mention('u_reference')} is too large for a mean of the published results with weights "
+        "proportional to 1/u². The reference value was therefore taken as independent of them. If "
+        'it is not, add a column "weight".'
     )
 
 
 @sentence
 def weights_from_published_doe(u_reference: float) -> str:
     return (
-        f"Without weights or {mention('u_reference')}, the reference value was taken as the "
-        "inverse-variance mean of these results, which their DoE bear out. Its u is then "
-        f"{u_reference:.3g}."
+        "The primary reference value was taken as the mean of the published results with weights "
+        "proportional to 1/u², which agrees with their DoE. Its standard uncertainty is then "
+        f"{u_reference:.3g}. If they are published, give {mention('u_reference')} and a column "
+        '"weight".'
     )
 
 
 @sentence
 def published_taken_as_independent() -> str:
     return (
-        f"Without weights or {mention('u_reference')}, the published DoE were taken as independent "
-        "of each other, as if the reference value had no uncertainty. Give "
-        f'{mention("u_reference")} and a column "weight" to allow for it.'
+        "The published DoE were taken as independent of each other, as if the reference value had "
+        f'no uncertainty. To allow for it, give {mention("u_reference")} and a column "weight".'
     )

@@ -168,7 +168,8 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<" in text
     assert "Reg3" not in text
     assert "Lab7" not in text
-    assert finding(kc.load(saved), "bilateral-across-link").message in text
+    assert finding(kc.load(saved), "u-reference-from-weights").worded(as_flag) in text
+    assert finding(kc.load(saved), "link").details[0].code == "bilateral-across-link"
     with pytest.warns(UserWarning) as caught:  # noqa: PT030  (its words are a finding's)
         regional = kc.read(saved)
     assert finding(regional, "link-not-read").message in [str(each.message) for each in caught]
