@@ -16,26 +16,26 @@ from kcbayes.wording.phrases import counted, listing
 from kcbayes.wording.rounding import printable, with_unit
 
 _WEIGHTS = {
-    "equal": "are equal",
-    "inverse-variance": "are the inverse variances of the participants' own means",
-    "minimum-variance": "give the least variance, allowing for correlations between the own means",
-    "cut-off": "are inverse variances, with each uncertainty raised to at least the cut-off",
-    "power-moderated": "are those of the power-moderated mean (Pommé and Keightley 2015)",
+    "equal": "equal weights",
+    "inverse-variance": "weights proportional to 1/u²",
+    "minimum-variance": "minimum-variance weights, which allow for correlations",
+    "cut-off": "weights proportional to 1/u², where any u below the cut-off is raised to it",
+    "power-moderated": "the weights of the power-moderated mean (Pommé and Keightley 2015)",
 }
 _SOURCES = {
-    "random": "random (one for each row)",
-    "round": "round (shared within a participant's round)",
-    "transfer": "transfer (shared by a participant's rows on one artefact)",
+    "random": "random (independent for each result)",
+    "round": "round (common to a participant's results in one round)",
+    "transfer": "transfer (common to a participant's results for one artefact)",
     "specific": "specific (the part of u_systematic above the participant's smallest)",
-    "systematic": "systematic (shared by all of a participant's rows)",
+    "systematic": "systematic (common to all of a participant's results)",
     "instability": "instability (one for each visit of an artefact to a participant)",
-    "reference": "reference (that of each given value)",
+    "reference": "reference (the uncertainty of each given reference value)",
 }
 _TAU = {"dersimonian-laird": "DerSimonian–Laird", "mandel-paule": "Mandel–Paule", "reml": "REML"}
 
 _PRIORS = (
-    "the posterior mean of a hierarchical model with {} effects. τ, and each σ whose u has finite "
-    "degrees of freedom, have half-Cauchy priors"
+    "the posterior mean of a hierarchical Bayesian model with {} participant effects. The dark "
+    "uncertainty τ, and each uncertainty with finite degrees of freedom, have half-Cauchy priors"
 )
 
 
@@ -78,13 +78,14 @@ _METHODS = {
     ),
     "weighted-median": MethodWords(
         "weighted median",
-        "the median with inverse-variance weights. Its uncertainties are by a parametric "
-        "bootstrap, with the stated errors and a robust τ",
-        on_tau="A robust estimate, with which the bootstrap draws.",
+        "the median with weights proportional to 1/u². Its uncertainties come from a parametric "
+        "bootstrap, with the stated uncertainties and a robust dark uncertainty τ",
+        on_tau="A robust estimate, which the bootstrap uses.",
     ),
     "algorithm-a": MethodWords(
         "Algorithm A",
-        "Algorithm A of ISO 13528, a robust mean of the values whose u is 1.25 s / √n",
+        "Algorithm A of ISO 13528, a robust mean. Its standard uncertainty is 1.25 s / √n, where s "
+        "is the robust standard deviation of the n results",
     ),
     "linear-pool": MethodWords(
         "linear pool", "the linear pool: the equal mixture of the participants' own distributions"
@@ -96,8 +97,8 @@ _METHODS = {
     ),
     "bootstrap": MethodWords(
         "DerSimonian–Laird bootstrap",
-        "DerSimonian and Laird's mean. Its uncertainties are by a parametric bootstrap, which "
-        "draws τ and the stated uncertainties too",
+        "DerSimonian and Laird's mean. Its uncertainties come from a parametric bootstrap, which "
+        "also varies the dark uncertainty τ and the stated uncertainties",
     ),
     "hierarchical-normal": _hierarchical("normal", "normal"),
     "hierarchical-laplace": _hierarchical("Laplace", "Laplace"),
@@ -130,29 +131,44 @@ def describe_size(c: Comparison) -> str:
 
 
 def describe_weights(c: Comparison) -> str:
-    """Return the sentence on what sets the reference value: the weights, or an estimator."""
-    weights = c.settings.weights
+    """Return the words on what sets the reference value: the weights, or an estimator."""
+    s = c.settings
     if description := estimator_words(c).description:
         return f"The estimator is {description}."
-    if c.settings.reference:
+    if s.reference:
         return "The reference values are given."
-    if not c.settings.has_bias:
-        return "No participant has a free bias, so the covariance of the results sets the weights."
-    if not isinstance(weights, str):
-        return "The weights were given outright."
-    if weights not in _WEIGHTS:
-        return f"{weights} has all the weight."
-    if c.settings.dark is not None and weights != "equal":
-        return f"The weights {_WEIGHTS[weights]}, with τ included."
-    return f"The weights {_WEIGHTS[weights]}."
+    if not s.has_bias:
+        return "The weights follow from the stated uncertainties and their correlations."
+    if isinstance(s.weights, str) and s.weights not in _WEIGHTS:
+        return f"{s.weights} has all the weight."
+    rule = s.weights if isinstance(s.weights, str) else None
+    weights = _WEIGHTS[rule] if rule else "the weights that were given"
+    sentences = [f"The participants have {weights}."]
+    if _is_weighted_mean(c):
+        sentences = [f"The reference value is the weighted mean, with {weights}."]
+    if rule in ("inverse-variance", "cut-off") and _has_repeats(c):
+        sentences.append("Here u is the standard uncertainty of a participant's mean result.")
+    if s.dark is not None and rule not in (None, "equal"):
+        sentences.append("The weights include the dark uncertainty τ.")
+    return " ".join(sentences)
+
+
+def _is_weighted_mean(c: Comparison) -> bool:
+    """Return whether a fit with weights has one reference value, their mean of the results."""
+    return c.design.is_plain_mean and not (c.settings.offset or c.settings.relative)
+
+
+def _has_repeats(c: Comparison) -> bool:
+    """Return whether a participant has more than one result."""
+    return c.listed.rows > len(c.participants)
 
 
 def describe_link(e: Evaluation) -> str:
     """Return the sentence that says what a link's result is linked to."""
     assert e.chain is not None
     primary, *before = e.chain.names[: e.chain.earlier + 1]
-    through = f", with {listing(before)}" if before else ""
-    return f"Linked to {primary}{through}, whose own results do not change."
+    through = f" and to {listing(before)}" if before else ""
+    return f"The results are linked to {primary}{through}, whose own results do not change."
 
 
 def _amount(fit: xr.Dataset, name: str) -> str:
@@ -161,53 +177,69 @@ def _amount(fit: xr.Dataset, name: str) -> str:
 
 
 def _sources(c: Comparison) -> str:
-    """Return the sources of error as a list in words, each with who shares it."""
+    """Return the sentence on the uncertainty components, each with the results that share it."""
     texts = dict(_SOURCES)
     for column, keys in c.settings.shared:
-        name, by = column.removeprefix("u_"), f"shared by rows with the same {listing(keys)}"
-        texts[name] = f"{name} ({'one for each row' if keys == BY_ROW else by})"
-    return listing(
-        dict.fromkeys(texts[s.name] for s in c.sources if s.u.any() or not s.is_own), 100
-    )
+        name, by = column.removeprefix("u_"), f"common to results with the same {listing(keys)}"
+        texts[name] = f"{name} ({'independent for each result' if keys == BY_ROW else by})"
+    if c.settings.random_covariance is not None:
+        texts["random"] = "random (with the covariance matrix that was given)"
+    elif c.sources[0].correlation is not None:
+        texts["random"] = "random (one for each result, with the stated correlations)"
+    present = dict.fromkeys(texts[s.name] for s in c.sources if s.u.any() or not s.is_own)
+    if [*present] == [_SOURCES["random"]]:
+        return "The results are taken as independent, with their stated uncertainties."
+    opening = "components are" if len(present) > 1 else "component is"
+    return f"The uncertainty {opening} {listing(present, 100)}."
 
 
 def _model(c: Comparison, fit: xr.Dataset) -> list[Finding]:
     """Return the sentences on the model, its errors and its solution."""
-    errors = note("errors-modelled", f"The errors are: {_sources(c)}.")
+    s, errors = c.settings, note("errors-modelled", _sources(c))
+    result = "mean result" if _has_repeats(c) else "result"
+    doe = f"A degree of equivalence (DoE) is a participant's {result} minus the reference value."
     if estimator_words(c).description:
         estimator = describe_weights(c)
         if "seed" in fit.attrs:
             estimator += " It took {draws:,} draws, with the seed {seed}.".format(**fit.attrs)
-        doe = "A degree of equivalence (DoE) is a participant's own mean less the reference value."
-        if c.settings.offset:
-            doe += f" The offset {c.settings.offset:g} is moved from that value to each DoE."
+        if s.offset:
+            doe += f" The offset {s.offset:g} is subtracted from that value, and added to each DoE."
         return [note("estimator-applied", estimator), note("model-applied", doe), errors]
-    if not c.settings.has_bias:
+    if not s.has_bias:
         solution = (
             "The reference values are given, and independent of the results."
-            if c.settings.reference
-            else "The reference values are by generalised least squares from the included rows, "
-            "with their whole covariance, so the systematic uncertainties move them."
+            if s.reference
+            else "The reference values are fitted to the included results by generalised least "
+            "squares, with all their uncertainties and correlations. The participants are assumed "
+            "to have no bias beyond their stated uncertainties."
         )
-        model = (
-            "Each result is modelled as its artefact's reference value, plus errors with the "
-            f"stated uncertainties. No participant has a free bias. {solution} A degree of "
-            "equivalence (DoE) is a participant's own mean of its differences from them."
-        )
-        return [note("model-applied", model), errors]
-    model = (
-        "Each result is modelled as its artefact's reference value, plus its participant's degree "
-        "of equivalence (DoE), plus errors with the stated uncertainties. The solution is by "
-        "generalised least squares as in Clare, Koo and Davies (equations 21 and 22), where the "
-        "systematic errors add FAF′ to the covariance."
+        if _has_repeats(c):
+            doe = (
+                "A degree of equivalence (DoE) is the mean of a participant's differences from the "
+                "reference values."
+            )
+        return [note("model-applied", f"{solution} {doe}"), errors]
+    solution = (
+        "The calculation is by generalised least squares (Clare, Koo and Davies, equations 21 and "
+        "22)."
     )
-    constraint = f"The weighted mean of the DoE is constrained to {c.settings.offset:g}."
-    weights = note("weights-applied", f"{constraint} {describe_weights(c)}")
-    sentences = [note("model-applied", model), errors, weights]
+    weights = describe_weights(c)
+    if _is_weighted_mean(c):
+        sentences = [note("weights-applied", weights), note("model-applied", f"{doe} {solution}")]
+    else:
+        model = (
+            "Each result is modelled as its artefact's reference value, plus its participant's "
+            "degree of equivalence (DoE), plus errors with the stated uncertainties."
+        )
+        constraint = f"The weighted mean of the DoE is set to {s.offset:g}."
+        sentences = [
+            note("model-applied", f"{model} {solution}"),
+            note("weights-applied", f"{constraint} {weights}"),
+        ]
     if "cut_off" in fit:
         text = f"The cut-off is {_amount(fit, 'cut_off')}."
         sentences.append(note("cut-off-applied", text, cut_off=float(fit["cut_off"])))
-    return sentences
+    return [*sentences, errors]
 
 
 def describe_method(c: Comparison, fit: xr.Dataset) -> list[Finding]:
@@ -220,14 +252,17 @@ def describe_method(c: Comparison, fit: xr.Dataset) -> list[Finding]:
         text = f"Excluded, with weight 0: {listing(c.excluded, 1000)}."
         sentences.append(note("exclusion-applied", text, participant=c.excluded))
     if c.selection:
-        text = "The largest consistent subset was selected, which u does not allow for."
+        text = (
+            "The largest consistent subset was selected. The uncertainties do not allow for this "
+            "selection."
+        )
         sentences.append(note("selection-applied", text))
     if estimator_words(c).adds_tau and "tau" in fit:
         dark = "dersimonian-laird" if s.dark is None else s.dark
         how = f"estimated by {_TAU.get(dark, dark)}" if isinstance(dark, str) else "as given"
         text = (
-            f"A dark uncertainty τ = {_amount(fit, 'tau')}, {how}, was added to every "
-            "participant's systematic uncertainty before the weights were derived."
+            f"A dark uncertainty τ = {_amount(fit, 'tau')}, {how}, was added in quadrature to "
+            "each participant's systematic uncertainty before the weights were calculated."
         )
         sentences.append(note("dark-applied", text, tau=float(fit["tau"])))
     if s.instability is not None:
@@ -241,9 +276,9 @@ def _further_options(c: Comparison, fit: xr.Dataset) -> list[str]:
     """Return the sentences on those options that estimate no figure."""
     s, sentences = c.settings, []
     if is_quoted_apart(fit):
-        sentences.append("The quoted uncertainties are those of the power-moderated mean itself.")
+        sentences.append("The quoted uncertainties follow the power-moderated mean's own formulas.")
     if c.has_marks:
-        sentences.append("Where use_for_doe marks a participant's rows, they give its DoE.")
+        sentences.append("A participant's DoE comes from its rows marked in use_for_doe, if any.")
     if s.replicates:
         sentences.append("Each series of readings was reduced to its mean, with u = sd / √n.")
     if s.correlations:
@@ -261,24 +296,8 @@ def _further_options(c: Comparison, fit: xr.Dataset) -> list[str]:
             f"Expanded uncertainties with no k of their own have k = {s.coverage_factor:g}."
         )
     if s.dof:
-        sentences.append(f"Uncertainties that state no degrees of freedom have {s.dof:g}.")
+        sentences.append(f"Where no degrees of freedom are stated, {s.dof:g} were assumed.")
     return sentences
-
-
-def links_table(c: Comparison) -> Table:
-    """Return the table of who measured which artefacts."""
-    design = c.design
-    own = [design.artefact[design.participant == i] for i in range(len(c.participants))]
-    columns = [
-        labels("participant", c.participants),
-        plain("rows", [len(artefacts) for artefacts in own], ".0f"),
-        labels("artefacts", [listing((c.artefacts[j] for j in dict.fromkeys(a)), 8) for a in own]),
-        labels("", ["" if included else "excluded" for included in c.included]),
-    ]
-    linked = "Participants that measured more than one artefact link them all."
-    return Table(
-        "Who measured what", columns, linked if len(c.artefacts) > 1 and c.settings.has_bias else ""
-    )
 
 
 def input_table(c: Comparison) -> Table:
@@ -297,4 +316,4 @@ def input_table(c: Comparison) -> Table:
             )
             columns.append(labels(printable(name), words))
     unit = f" Values and uncertainties are in {c.unit}." if c.unit else ""
-    return Table("Input table", columns, f"As it was understood.{unit}")
+    return Table("Input table", columns, f"The table as it was read.{unit}")

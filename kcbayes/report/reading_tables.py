@@ -9,16 +9,18 @@ from kcbayes.io.meaning.headers import COMPONENT, Column
 from kcbayes.io.meaning.quantities import Scaled
 from kcbayes.io.reading import Reading
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.report.finding_items import abridged, as_paragraph
 from kcbayes.report.measurand_summary import describe_axis
-from kcbayes.report.method_text import describe_size, describe_weights, links_table
+from kcbayes.report.method_text import describe_size, describe_weights
 from kcbayes.report.table import Heading, Table, labels, plain
 from kcbayes.results.provenance import is_link
+from kcbayes.wording.phrases import listing
 
 
 def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | str]:
     """Return what ``kcbayes check`` prints. Without ``details``, many measurands are summed up."""
-    items: list[Table | Heading | str] = [f"Form: {reading.form}."]
+    items: list[Table | Heading | str] = [f"File format: {reading.form}."]
     if is_link(reading.stored):
         items.append(
             "Only its last regional table is shown. kcbayes fit gives the link and its notes."
@@ -38,7 +40,7 @@ def describe_reading(reading: Reading, details: bool) -> list[Table | Heading | 
         ]
     for c in comparisons.values():
         items.append(f"{c.origin.name}: {as_paragraph(_size_and_weights(c))}")
-        items += [links_table(c), _as_lines(c.findings)]
+        items += [_who_measured(c), _as_lines(c.findings)]
     return items
 
 
@@ -49,6 +51,28 @@ def _size_and_weights(c: Comparison) -> list[Finding]:
         note("size-read", size, measurements=c.listed.rows),
         note("weights-applied", describe_weights(c)),
     ]
+
+
+def _who_measured(c: Comparison) -> Table | str:
+    """Return who measured which artefacts: as a table, or for one artefact as a sentence."""
+    design = c.design
+    own = [design.artefact[design.participant == i] for i in range(len(c.participants))]
+    marks = ["" if included else "excluded" for included in c.included]
+    if len(c.artefacts) == 1:
+        names = []
+        for name, rows, mark in zip(c.participants, map(len, own), marks, strict=True):
+            remarks = ", ".join(filter(None, [f"{rows} rows" if rows > 1 else "", mark]))
+            names.append(f"{name} ({remarks})" if remarks else name)
+        (artefact,) = c.artefacts
+        named = "" if artefact == SOLE_ARTEFACT else f"Artefact: {artefact}. "
+        return f"{named}Participants: {listing(names, len(names))}."
+    columns = [
+        labels("participant", c.participants),
+        plain("rows", [len(artefacts) for artefacts in own], ".0f"),
+        labels("artefacts", [listing((c.artefacts[j] for j in dict.fromkeys(a)), 8) for a in own]),
+        labels("", marks),
+    ]
+    return Table("Who measured what", columns)
 
 
 def _as_lines(notes: Iterable[Finding]) -> str:
@@ -69,11 +93,12 @@ def _columns_table(reading: Reading) -> Table:
         plain("#", [column.index + 1 for column in reading.columns], ".0f"),
         labels("header", [column.header.text for column in reading.columns]),
         labels("read as", map(role_in_words, reading.columns)),
-        labels("unit", [each.unit for each in scaled]),
-        labels("factor", [each.factor for each in scaled]),
     ]
-    caption = "A factor takes the numbers to values or standard uncertainties, in the values' unit."
-    return Table("Columns", columns, caption)
+    if any(each.unit for each in scaled):
+        columns.append(labels("unit", [each.unit for each in scaled]))
+    if any(each.factor not in ("", "1") for each in scaled):
+        columns.append(labels("multiplied by", [each.factor for each in scaled]))
+    return Table("Columns", columns)
 
 
 def _left_out_table(reading: Reading) -> Table | str:
@@ -83,7 +108,7 @@ def _left_out_table(reading: Reading) -> Table | str:
         listed, table = c.listed_table, c.table
         for part, reason in (
             (table[~table["participant"].isin(listed["participant"])], "dropped"),
-            (listed[~c.used], "include is no"),
+            (listed[~c.used], "not included"),
         ):
             rows += [(number, name, reason) for number, name in part["participant"].items()]
     if not rows:
@@ -91,7 +116,7 @@ def _left_out_table(reading: Reading) -> Table | str:
     numbers, texts, reasons = zip(*sorted(set(rows)), strict=True)
     columns = [
         plain("row", numbers, ".0f"),
-        labels("why", reasons),
-        labels("it holds", [text if len(text) < 60 else f"{text[:56]}..." for text in texts]),
+        labels("reason", reasons),
+        labels("content", [text if len(text) < 60 else f"{text[:56]}..." for text in texts]),
     ]
     return Table("Rows left out", columns)

@@ -561,7 +561,7 @@ def test_check_shows_the_whole_reading(write, run):
         "4 u_transfer / % u_transfer % 0.01 × |value|",
         "5 Deviation derived, not used",
         "1 above the header Results",
-        "4 include is no A",
+        "4 not included A",
         "5 a comment #B, 2, 2",
         "6 no value C, -",
         "8 dropped E",

@@ -6,7 +6,7 @@ import pytest
 import kcbayes as kc
 from kcbayes.finding import fault
 from kcbayes.model.settings import RULES
-from kcbayes.report.method_text import describe_method
+from kcbayes.report.method_text import describe_method, describe_weights
 from tests.cases import EXAMPLES, case
 
 K25 = EXAMPLES / "ccqm-k25.csv"
@@ -42,8 +42,8 @@ def test_the_check_begins_with_the_size_and_the_unit(run, tmp_path):
 def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights):
     plain, dark = (kc.fit(case("ccqm-k25", weights=weights, dark=d))["weight"] for d in (None, 3))
     command = "fit", K25, "--weights", weights
-    assert "with τ included" not in run(*command)[1]
-    assert ("with τ included" in run(*command, "--dark", 3)[1]) != np.allclose(plain, dark)
+    assert "weights include the dark" not in run(*command)[1]
+    assert ("weights include the dark" in run(*command, "--dark", 3)[1]) != np.allclose(plain, dark)
 
 
 @pytest.mark.parametrize(
@@ -57,3 +57,38 @@ def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights)
 def test_the_method_says_what_was_given_and_what_was_estimated(options, words):
     c = case("two-loops", **options)
     assert any(words in each.message for each in describe_method(c, kc.fit(c)))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "is_so"),
+    [
+        ("ccqm-k25", {}, True),
+        ("ccqm-k25", {"offset": 1}, False),
+        ("ccqm-k25", {"relative": True}, False),
+        ("two-loops", {}, False),
+    ],
+)
+def test_only_a_weighted_mean_is_called_one(name, options, is_so):
+    assert ("is the weighted mean" in describe_weights(case(name, **options))) == is_so
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "is_so"),
+    [
+        ("ccqm-k25", {}, True),
+        ("ccqm-k25", {"correlations": [("NIST", "NRC", 0.5)]}, False),
+        ("ccqm-k25", {"random_covariance": np.eye(6) + 0.1}, False),
+        ("two-loops", {}, False),
+    ],
+)
+def test_only_independent_results_are_called_so(name, options, is_so):
+    c = case(name, **options)
+    (errors,) = (each for each in describe_method(c, kc.fit(c)) if each.code == "errors-modelled")
+    assert ("taken as independent" in errors.message) == is_so
+
+
+def test_the_check_of_one_artefact_lists_the_participants_in_a_sentence(run, write):
+    table = write("participant,value,u\nA,1,1\nA,2,1\nB,3,1\nC,4,1\n")
+    assert (
+        "Participants: A (2 rows), B and C (excluded)." in run("check", table, "--exclude", "C")[1]
+    )

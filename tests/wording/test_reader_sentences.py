@@ -3,7 +3,7 @@
 import pytest
 
 import kcbayes as kc
-from tests.cases import FILES, finding
+from tests.cases import EXAMPLES, FILES, finding
 from tests.io.tables import PLAIN, with_header
 
 
@@ -43,5 +43,13 @@ def test_the_verb_agrees_with_the_rows(write, rows, words):
 
 def test_empty_cells_are_named_with_their_artefacts():
     assert finding(kc.read(FILES / "two-wide.csv"), "not-measured").message == (
-        "No value, so taken as not measured: row 5 for G1 and row 4 for G2."
+        "A missing value was taken as not measured, in row 5 for G1 and row 4 for G2."
     )
+
+
+def test_relative_columns_share_one_note(write):
+    one = kc.read(write(with_header("value / mm", "u / %")))
+    assert finding(one, "taken-as-relative").message.startswith('The column "u / %" was taken')
+    several = finding(kc.read_all(EXAMPLES / "spectrum.csv"), "taken-as-relative")
+    assert several.places("column") == [f"u(Lab{i}) / %" for i in range(1, 7)]
+    assert several.message.endswith('and "u(Lab6) / %" were taken as relative to the value.')

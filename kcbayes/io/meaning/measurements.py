@@ -281,7 +281,7 @@ def _note_unmeasured(grid: Grid, empty: dict[Column, list[int]]) -> None:
             places.append(row_list(numbers))
     grid.note(
         "not-measured",
-        f"No value, so taken as not measured: {listing(places)}.",
+        f"A missing value was taken as not measured, in {listing(places)}.",
         row=sorted(set().union(*empty.values())),
         column=[value.header.text for value in empty],
         rows_by_column=empty.values(),

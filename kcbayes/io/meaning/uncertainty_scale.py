@@ -18,7 +18,7 @@ from kcbayes.io.meaning.units import (
     parse_unit,
     without_words,
 )
-from kcbayes.wording.phrases import mention
+from kcbayes.wording.phrases import listing, mention
 
 _OWN = "the values' unit"
 _DOUBTS = {
@@ -102,7 +102,7 @@ class Spread:
                 )
                 return found
         if found.relative:
-            self._note("taken-as-relative", "was taken as relative to the value.")
+            self._note_as_relative()
         elif found.power:
             text = f"was converted from {self.unit} to {self.value_unit or _OWN}."
             self._note("uncertainty-converted", text, unit=self.unit, target=self.value_unit)
@@ -299,6 +299,16 @@ class Spread:
         """Record a note, whose text goes on from the column's name."""
         header = self.header.text
         self.grid.note(code, f'The column "{header}" {text}', column=header, **facts)
+
+    def _note_as_relative(self) -> None:
+        """Record that the column is relative, in one note with any earlier such columns."""
+        code, findings = "taken-as-relative", self.grid.findings
+        earlier = [name for each in findings if each.code == code for name in each.places("column")]
+        findings[:] = [each for each in findings if each.code != code]
+        headers = list(dict.fromkeys([*earlier, self.header.text]))
+        names = listing(f'"{header}"' for header in headers)
+        subject = f"columns {names} were" if len(headers) > 1 else f"column {names} was"
+        self.grid.note(code, f"The {subject} taken as relative to the value.", column=headers)
 
     def _warn(self, code: str, text: str, /, **facts: Any) -> None:
         """Record a warning, whose text goes on from the column's name."""
