@@ -6,22 +6,22 @@ from kcbayes.wording.catalogue import sentence
 @sentence
 def warning_withheld() -> str:
     return (
-        "reading the file gave a warning that could tell who is who. It is in the report that has "
-        "the names."
+        "a warning about the file is left out, because it could identify a participant. It is in "
+        "the report with names."
     )
 
 
 @sentence
 def dates_tell_who() -> str:
     return (
-        "The drift needs the dates, so the report shows them. Whoever knows the circulation can "
-        "tell from them who is who."
+        "The report shows the dates, because the drift needs them. Anyone who knows the "
+        "circulation schedule can identify the participants from them."
     )
 
 
 @sentence
 def participants_coded() -> str:
     return (
-        "The participants are coded and the rows reordered. Unused columns, and notes on the file "
-        "that could tell who is who, are left out."
+        "The participants have codes in place of names, and the rows are in a new order. Unused "
+        "columns, and notes that could identify a participant, are left out."
     )

@@ -75,20 +75,18 @@ def wrote_key(file: str) -> str:
 
 @sentence
 def report_without_results() -> str:
-    return "It has no reported value, no table of DoE, and none of the notes on the file."
+    return "It shows no reported values, no degrees of equivalence and no notes on the file."
 
 
 def _what_the_findings_say(is_link: bool) -> str:
     trust = "" if is_link else ", and whether the quoted interval can be trusted"
-    return f"report's findings say whether the participants agree{trust}."
+    return f"The report says whether the participants agree{trust}."
 
 
 @sentence
 def report_without_checks(is_link: bool) -> str:
-    return (
-        "The checks of the calculation do not apply to this estimator. The "
-        + _what_the_findings_say(is_link)
-    )
+    opening = "The checks of the calculation do not apply to this estimator."
+    return f"{opening} {_what_the_findings_say(is_link)}"
 
 
 @sentence
@@ -96,10 +94,8 @@ def report_validated(passed: bool, validated: int, count: int, is_link: bool) ->
     outcome = "passed" if passed else "FAILED"
     if validated < count:
         outcome += f" on a sample of {validated} of the {count:,} measurands"
-    return (
-        f"The Monte Carlo validation {outcome}. That is about the calculation: the "
-        + _what_the_findings_say(is_link)
-    )
+    opening = f"The Monte Carlo validation {outcome}. It checks only the calculation."
+    return f"{opening} {_what_the_findings_say(is_link)}"
 
 
 @sentence

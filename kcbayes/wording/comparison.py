@@ -102,7 +102,7 @@ def k_beside_standard_uncertainty() -> str:
 
 @sentence
 def expanded_differs_from_u(row: Sequence[int]) -> str:
-    return f"In {row_list(row)}, U / k is not u. u was used."
+    return f"In {row_list(row)}, U / k differs from u. The column u was used."
 
 
 @sentence
@@ -112,13 +112,13 @@ def empty_component_cells(component: str) -> str:
 
 @sentence
 def combined_differs_from_parts(row: Sequence[int], has_components: bool) -> str:
-    opening = f"In {row_list(row)}, the combined uncertainty is not that of u_random and"
+    parts = "u_random and u_systematic"
     if has_components:
-        return (
-            f"{opening} u_systematic, with the shared components, in quadrature. The parts were "
-            "used."
-        )
-    return f"{opening} u_systematic in quadrature. The two parts were used."
+        parts = "u_random, u_systematic and the shared components"
+    return (
+        f"In {row_list(row)}, the combined uncertainty differs from the root sum of squares of "
+        f"{parts}. These parts were used."
+    )
 
 
 @sentence
@@ -145,16 +145,17 @@ def scatter_exceeds_combined(row: Sequence[int]) -> str:
 @sentence
 def scatter_without_systematic(participant: Sequence[str]) -> str:
     return (
-        f"the uncertainty of {listing(participant)} is the scatter of the readings alone, which "
-        f"holds no systematic error. Add u_systematic, or allow for it with {mention('dark')}."
+        f"the uncertainty of {listing(participant)} comes only from the scatter of the readings, "
+        "so it includes no systematic error. Add a column u_systematic, or a dark uncertainty "
+        f"with {mention('dark')}."
     )
 
 
 @sentence
 def dof_for_both_parts() -> str:
     return (
-        'The column "dof" applies to the random and to the systematic uncertainty alike. Use '
-        "dof_random and dof_systematic to tell them apart."
+        'The column "dof" was used for both the random and the systematic uncertainty. For '
+        "different degrees of freedom, give the columns dof_random and dof_systematic."
     )
 
 
@@ -181,27 +182,31 @@ def uncertainties_scaled(part: str, factor: float, is_stated: bool) -> str:
 @sentence
 def rows_taken_as_independent(participant: Sequence[str]) -> str:
     return (
-        f"Several rows of {listing(participant)} have only a combined uncertainty, so they count "
-        "as independent and average down. Give u_systematic if they share an error."
+        f"Several results of {listing(participant)} have only a combined uncertainty. They were "
+        "taken as independent, which reduces the uncertainty of their mean. If they share an "
+        "error, give its uncertainty in a column u_systematic."
     )
 
 
 @sentence
 def covariance_replaces_errors(has_components: bool) -> str:
-    more = f" and the components that {mention('shared')} names" if has_components else ""
-    return f"{mention('random_covariance')} stands for every error but the participants' φ{more}."
+    more = f" and the components named in {mention('shared')}" if has_components else ""
+    return (
+        f"{mention('random_covariance')} replaces all the stated uncertainties, except each "
+        f"participant's common systematic uncertainty{more}."
+    )
 
 
 @sentence
 def correlations_apply_to_rest() -> str:
-    return "Correlations apply to the part of u that no shared component takes."
+    return "The correlations apply only to the part of u that is not in a shared component."
 
 
 @sentence
 def idle_correlations(participant: Sequence[str]) -> str:
     return (
-        f"Correlations apply to u_systematic, so those of {listing(participant)}, where it is 0, "
-        "have no effect."
+        f"The correlations of {listing(participant)} have no effect, because they apply to "
+        "u_systematic, which is 0 there."
     )
 
 
@@ -232,28 +237,28 @@ def systematic_varies(
     participant: Sequence[str], is_relative: bool, slight: Sequence[str], slight_share: float
 ) -> str:
     text = (
-        f"{_varies(participant, is_relative)}. For each, the smallest is taken as common to all "
-        'its rows (φ), and the rest, in quadrature, as the source "specific".'
+        f"{_varies(participant, is_relative)}. A participant's smallest value was taken as common "
+        'to all its rows. The rest, in quadrature, is a separate component, named "specific".'
     )
     if slight:
         text += (
-            f" That of {listing(slight)} varies by under {100 * slight_share:g} %, but even 1 % "
-            "leaves a rest of 14 %, which can hide a misfit. If it is meant as one uncertainty, "
-            "give the same number in each row."
+            f" For {listing(slight)} it varies by less than {100 * slight_share:g} %, but even 1 % "
+            "gives a separate component of 14 %, which can hide an inconsistency. If one "
+            "uncertainty is meant, give the same number in each row."
         )
     return text
 
 
 @sentence
 def systematic_fully_correlated(participant: Sequence[str], is_relative: bool) -> str:
-    return f"{_varies(participant, is_relative)}, and is fully correlated."
+    return f"{_varies(participant, is_relative)}, and was taken as fully correlated."
 
 
 @sentence
 def fully_correlated_risk() -> str:
     return (
-        "a fully correlated systematic error that varies between rows is part of V0. GLS then "
-        "estimates it from that variation, and can report less uncertainty than was stated."
+        "the fit estimates a fully correlated systematic error from the way its uncertainty varies "
+        "between rows. It can then give a smaller uncertainty than the participant stated."
     )
 
 
@@ -265,24 +270,25 @@ def component_not_shared(component: str) -> str:
 @sentence
 def component_crosses_participants(component: str, by: Sequence[str]) -> str:
     return (
-        f"{component} is one error for all rows with the same {listing(by)}, whichever "
-        'participant has them. If each has its own, add "participant".'
+        f"{component} was taken as one error for all rows with the same {listing(by)}, even those "
+        'of different participants. If each participant has its own, add "participant" to the '
+        "columns that it is shared by."
     )
 
 
 @sentence
 def component_varies(component: str) -> str:
     return (
-        f"{component} varies between rows that share it. GLS learns of that error from the "
-        "variation, which is sound only if the error really is in proportion to it."
+        f"{component} varies between rows that share it, so the fit partly estimates this error "
+        f"from the results. That is valid only if the error is really proportional to {component}."
     )
 
 
 @sentence
 def component_proportional(component: str) -> str:
     return (
-        f"{component} is in proportion to the values that share it, so GLS can take their scatter "
-        f"for that error, and pull the results towards 0. Set {mention('relative', True)}."
+        f"{component} is proportional to the values that share it. The fit can then mistake their "
+        f"scatter for this error, and pull the results towards 0. Set {mention('relative', True)}."
     )
 
 
@@ -296,7 +302,7 @@ def rows_dropped(participant: Sequence[str]) -> str:
 
 @sentence
 def rows_not_included(row: Sequence[int]) -> str:
-    return f'Row {listing(row)}: "include" is false, so listed but left out of the fit.'
+    return f'The fit leaves out {row_list(row)}, where "include" is no.'
 
 
 @sentence
@@ -419,25 +425,25 @@ def no_constraint(option: Sequence[str], is_given: bool) -> str:
 @sentence
 def unweighted_rows_inform(participant: Sequence[str]) -> str:
     return (
-        f"Weight 0 keeps the bias of {listing(participant)} out of the reference values, but the "
-        "rows still inform the differences between artefacts, and any coefficient. To remove the "
-        f"rows, use {mention('drop')}."
+        f"With weight 0, a bias of {listing(participant)} does not affect the reference values. "
+        "The results are still used for the differences between artefacts, and for any drift or "
+        f"covariate. To remove them completely, use {mention('drop')}."
     )
 
 
 @sentence
 def reference_given() -> str:
     return (
-        "The reference values are given, and independent of every participant. The DoE are "
-        "differences from them, so no weights enter, and Theorem 1 does not apply."
+        "The given reference values were taken as independent of all the participants' results. "
+        "No weights are used."
     )
 
 
 @sentence
 def no_free_bias() -> str:
     return (
-        "No participant has a free bias, so the systematic uncertainties (A) move the estimates, "
-        "and Theorem 1 does not apply. The weights follow from the covariance."
+        "The participants are assumed to have no bias beyond their stated uncertainties. The "
+        "reference values therefore depend on the systematic uncertainties too."
     )
 
 
@@ -448,17 +454,17 @@ def unused_cut_off() -> str:
 
 @sentence
 def reference_date(date: str) -> str:
-    return f"The reference values hold on {date}. Drift is per year of 365.25 days."
+    return f"The reference values are those on {date}. The drift is per year of 365.25 days."
 
 
 @sentence
 def relative_analysis() -> str:
     return (
-        "The analysis is of logarithms. A DoE is the logarithm of a ratio, so 0.01 is about 1 %, "
-        "and uncertainties are converted to first order."
+        "The analysis is relative: it uses the logarithms of the values. A degree of equivalence "
+        "of 0.01 is about 1 %."
     )
 
 
 @sentence
 def estimator_set_aside(estimator: str) -> str:
-    return f'The estimator "{estimator}" was set aside: only the options of this analysis hold.'
+    return f'The estimator "{estimator}" was not used, because this analysis has its own method.'

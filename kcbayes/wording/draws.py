@@ -22,6 +22,6 @@ def distribution_of_unknown_source(source: str, sources: Sequence[str]) -> str:
 @sentence
 def correlated_draws_are_mixtures(source: str, distribution: str) -> str:
     return (
-        f"Correlated {source} errors are mixtures of independent {distribution} draws. That keeps "
-        "the stated covariance, but changes the shape towards the normal."
+        f"The correlated {source} errors were simulated as sums of independent {distribution} "
+        "errors. They have the stated covariance, but their distribution is closer to normal."
     )

@@ -6,12 +6,15 @@ from kcbayes.wording.phrases import mention
 
 @sentence
 def new_fit_judged() -> str:
-    return "The options are not those of the saved fit, so the checks judge a new one."
+    return "The options differ from those of the saved fit, so a new fit was made and checked."
 
 
 @sentence
 def priors_only_in_python() -> str:
-    return "The saved posterior has priors that only Python can give again."
+    return (
+        "The saved posterior has prior distributions that can be given only in Python. Sample it "
+        "again there, with kc.sample_posterior."
+    )
 
 
 @sentence
@@ -21,4 +24,4 @@ def bayes_of_a_link() -> str:
 
 @sentence
 def needs_whole_fit() -> str:
-    return "This needs a whole fit, with all its participants and artefacts."
+    return "This result lacks some of its participants or artefacts. Give the whole fit."

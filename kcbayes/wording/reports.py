@@ -40,17 +40,16 @@ def artefact_check_takes_no_more() -> str:
 @sentence
 def no_artefact_to_check() -> str:
     return (
-        "There is nothing to check: no result can differ from its participant's mean offset. That "
-        "takes repeats, or several artefacts that participants share."
+        "The artefacts cannot be checked. The check needs repeated measurements, or several "
+        "artefacts that the same participants measured."
     )
 
 
 @sentence
 def scale_error_may_show() -> str:
     return (
-        "The artefacts differ in size, and the analysis is not relative. So a participant's error "
-        "of scale does not cancel: it shows in the check of the artefacts, and can pass for a "
-        f"change. A relative analysis ({mention('relative', True)}) takes it out."
+        "The artefacts differ in size, so a participant's scale error can look like a change of an "
+        f"artefact. A relative analysis ({mention('relative', True)}) removes this effect."
     )
 
 
@@ -109,7 +108,10 @@ def plot_needs_participants() -> str:
 
 @sentence
 def plot_needs_repeats() -> str:
-    return "No result can differ from its participant's mean offset."
+    return (
+        "This plot needs repeated measurements, or several artefacts that the same participants "
+        "measured."
+    )
 
 
 @sentence

@@ -87,8 +87,8 @@ def sutton_singular() -> str:
 @sentence
 def participants_perfectly_correlated() -> str:
     return (
-        "Some participants' errors are perfectly correlated. Without a free bias, each needs an "
-        "error of its own. Lower the correlation, or exclude one of them."
+        "Some participants' errors are perfectly correlated, but in this model each needs an error "
+        "of its own. Lower the correlation, or exclude one of them."
     )
 
 
@@ -104,12 +104,15 @@ def gain_too_large() -> str:
 
 @sentence
 def refit_too_large() -> str:
-    return "One refit is too large. Split the largest round."
+    return "The comparison is too large to fit repeatedly. Split the largest round."
 
 
 @sentence
 def spread_too_large_to_estimate() -> str:
-    return "The comparison is too large for estimating that spread. Give a number."
+    return (
+        "The comparison is too large to estimate the dark uncertainty or the instability. Give a "
+        "number for it."
+    )
 
 
 @sentence

@@ -108,17 +108,18 @@ def server_stopped() -> str:
 @sentence
 def protocol_of_a_stored_result(lost: list[str]) -> str:
     """``lost`` holds the keys of the options that a protocol file cannot hold."""
-    also = f", and its {listing(lost)}" if lost else ""
+    also = f" It also lacks {listing(lost)}." if lost else ""
     return (
-        f"this protocol is from a stored result, and lacks how its table was read or mended{also}."
+        "this protocol comes from a saved result, so it does not record how the table was read or "
+        f"corrected.{also}"
     )
 
 
 @sentence
 def protocol_names_files(keys: list[str]) -> str:
     return (
-        f"The protocol names a file for {listing(keys)}, which must stand beside it. To take it up "
-        "on the page again, remove that line and upload the file."
+        f"The protocol names a file for {listing(keys)}. Keep that file in the same folder. To use "
+        "the protocol on this page again, remove that line and upload the file."
     )
 
 

@@ -28,5 +28,5 @@ def test_a_slight_variation_is_pointed_out():
     facts = {"participant": ["A", "B"], "is_relative": True, "slight_share": 0.05}
     slight = note("systematic-varies", slight=["B"], **facts).message
     assert slight.startswith("The relative u_systematic varies between the rows of A and B.")
-    assert "That of B varies by under 5 %" in slight
-    assert "That of" not in note("systematic-varies", slight=[], **facts).message
+    assert "For B it varies by less than 5 %" in slight
+    assert "less than" not in note("systematic-varies", slight=[], **facts).message
