@@ -33,7 +33,7 @@ def test_the_appendix_of_loops_has_what_says_something_there(tmp_path):
     page = page_of(case("loops"), tmp_path, full=True)
     assert {"Who measured what", "Residuals", "Random and systematic parts"} <= {*texts(page, "h2")}
     sweeps = [title for title in texts(page, "caption") if "Sweep" in title]
-    assert [title.split()[-1] for title in sweeps] == ["rederived"]
+    assert [title.split()[-1] for title in sweeps] == ["recalculated"]
 
 
 @pytest.mark.parametrize(("size", "unit", "shown"), [(1e-2, "%", 1), (1e-5, "10⁻⁶", 10)])
