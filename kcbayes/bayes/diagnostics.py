@@ -58,8 +58,8 @@ class Diagnostics:
     def findings(self) -> list[Finding]:
         """The answer to whether the sampler converged, and a warning if it did not."""
         if not (problems := self.problems):
-            details = [note("convergence-figures", **self.figures)]
-            return [answer("convergence", answer="yes", details=details, **self.figures)]
+            reasons = [note("convergence-figures", **self.figures)]
+            return [answer("convergence", answer="yes", reasons=reasons, **self.figures)]
         return [
             warning("poor-run", reasons=problems, **self.figures),
             answer("convergence", answer="no", reasons=problems, **self.figures),

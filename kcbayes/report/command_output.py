@@ -4,6 +4,7 @@ import itertools
 import json
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
@@ -54,10 +55,12 @@ def for_people(
             tables = rehearsal_tables(result, len(e.comparison.artefacts), details)
             return [describe_weights(e.comparison), *tables, *answers]
         case "exact posterior":
-            heading = "Effects: {effects}. Variances: {variances}. By quadrature.".format(**options)
-            return [heading, *posterior_tables(result, e.fit)]
+            return [
+                f"{_model(options)} It was integrated numerically.",
+                *posterior_tables(result, e.fit),
+            ]
         case "posterior":
-            heading = "Effects: {effects}. Variances: {variances}. Seed {seed}.".format(**options)
+            heading = f"{_model(options)} It was sampled with the seed {options['seed']}."
             if (options["effects"], options["variances"]) == ("fixed", "known"):
                 answers += answer_items(answers_of(e.agreement), spelling, details)
             return [heading, *posterior_tables(result, e.fit), *answers]
@@ -67,9 +70,16 @@ def for_people(
     return items
 
 
+def _model(options: Mapping[str, Any]) -> str:
+    """Return the sentence that says which Bayesian model a posterior is of."""
+    effects = "fixed" if options["effects"] == "fixed" else f"random ({options['effects']})"
+    u = "exact" if options["variances"] == "known" else "estimates with their degrees of freedom"
+    return f"This posterior takes the participants' effects as {effects}, and their u as {u}."
+
+
 def _seed(e: Evaluation, details: bool) -> str:
     """Return the seed of a validation, and where the rest of its output is."""
-    seed = f"The seed is {e.result.attrs['seed']}."
+    seed = f"The simulations use the seed {e.result.attrs['seed']}."
     return seed if details else f"{seed} --details prints more."
 
 

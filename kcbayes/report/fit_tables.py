@@ -38,10 +38,10 @@ _HIERARCHICAL_DOE = [
     (
         "doe_unshrunk",
         "Posterior DoE, unshrunk",
-        "Each own mean less the reference value. The uncertainty is predictive and includes τ, as "
-        "in key comparison reports.",
+        "Each result minus the reference value. Its u includes the dark uncertainty τ, as in key "
+        "comparison reports.",
     ),
-    ("doe", "Posterior DoE, shrunk", "The participant effects, which the model pulls towards 0."),
+    ("doe", "Posterior DoE, shrunk", "The participants' effects, which the model pulls towards 0."),
 ]
 
 
@@ -49,7 +49,7 @@ def _unit(result: xr.Dataset, name: str) -> str:
     return str(result[name].attrs.get("units", ""))
 
 
-def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -> list[Column]:
+def _estimate(result: xr.Dataset, name: str, header: str) -> list[Column]:
     """Return an estimate, its uncertainty and any interval, rounded alike.
 
     A long tail can make u far wider than the interval, whose ends then get digits of their own.
@@ -61,7 +61,7 @@ def _estimate(result: xr.Dataset, name: str, header: str, u_header: str = "u") -
         measured(
             in_unit(header, unit), Precise.of(result, name), np.where(np.isinf(u), reach / 2, u)
         ),
-        measured(in_unit(u_header, unit), result[f"u_{name}"]),
+        measured(in_unit("u", unit), result[f"u_{name}"]),
         *(
             measured(h, end, np.fmin(u, reach))
             for h, end in zip(("95 % from", "to"), ends, strict=False)
@@ -230,7 +230,7 @@ def posterior_tables(summary: xr.Dataset, fit: xr.Dataset) -> list[Table]:
         shown = _HIERARCHICAL_DOE if name == "doe" and hierarchical else usual
         for variable, heading, caption in shown:
             columns = [labels(dim, summary[dim]), *_estimate(summary, variable, "posterior")]
-            tables.append(Table(heading, columns + _estimate(fit, name, "GLS", "GLS u"), caption))
+            tables.append(Table(heading, columns + _estimate(fit, name, "least squares"), caption))
     if hierarchical:
         tables.append(
             Table("Posterior spread between participants", _estimate(summary, "tau", "τ"))

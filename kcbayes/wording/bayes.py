@@ -230,8 +230,8 @@ def convergence(answer: str) -> str:
 @sentence
 def convergence_figures(r_hat: float, effective_sample_size: float) -> str:
     return (
-        f"R-hat, which is 1 when the sampler's chains agree, is at most {r_hat:.3f}. The draws are "
-        f"worth at least {effective_sample_size:,.0f} independent ones."
+        f"R-hat, which is 1 when the sampler's chains agree, is at most {r_hat:.3f}. The effective "
+        f"sample size is at least {effective_sample_size:,.0f}."
     )
 
 

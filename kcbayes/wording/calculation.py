@@ -178,15 +178,16 @@ def posterior_confirms_nothing() -> str:
 def posterior_compared(agrees: bool) -> str:
     return (
         f"The Bayesian posterior {'has' if agrees else 'does not have'} the mean and the "
-        "covariance of the GLS solution, within its sampling error."
+        "covariance of the least-squares solution, within its sampling error."
     )
 
 
 @sentence
 def covariances(answer: str, statistic: float, threshold: float) -> str:
     return (
-        f"The sampled covariance {'agrees' if answer == 'yes' else 'does not agree'} with the "
-        f"analytic one: the largest |z| is {statistic:.3g}, and chance explains {threshold:.3g}."
+        f"The sampled covariance {'agrees' if answer == 'yes' else 'does not agree'} with that of "
+        f"least squares. The largest difference is {statistic:.3g} standard errors, and the limit "
+        f"is {threshold:.3g}."
     )
 
 

@@ -19,7 +19,7 @@ def no_values_to_fit(file: str) -> str:
 
 @sentence
 def parameter_left_open() -> str:
-    return "The included rows leave a reference value or a coefficient open."
+    return "The included results do not determine every reference value and coefficient."
 
 
 @sentence
@@ -172,7 +172,7 @@ def needs_linear_map(need: str, estimator: str, file: str) -> str:
 
 @sentence
 def others_not_computed() -> str:
-    return "doe_others was not computed."
+    return "The DoE against the other participants (doe_others) were not computed."
 
 
 @sentence
@@ -182,7 +182,7 @@ def too_many_to_leave_out(most: int) -> str:
 
 @sentence
 def too_large_to_refit_for_each() -> str:
-    return "Without a free bias it takes a fit for each, and the table is too large."
+    return "It takes a fit for each participant, and the table is too large."
 
 
 @sentence
@@ -195,7 +195,7 @@ def too_slow_to_fit_for_each() -> str:
 
 @sentence
 def fewer_draws_against_others(draws: int) -> str:
-    return f"Each doe_others took only {draws:,} draws."
+    return f"Each DoE against the other participants is from only {draws:,} draws."
 
 
 @sentence
@@ -275,24 +275,23 @@ def power_moderated_ignores_correlations() -> str:
 
 @sentence
 def total_systematic_error(tau: float) -> str:
-    text = "The DoE estimate each total systematic error, so they carry no FAF′."
+    text = "Each DoE estimates the total systematic error, so its u omits the systematic part."
     return f"{text} τ = {tau:.4g} is left out too." if tau else text
 
 
 @sentence
 def tau_included(tau: float) -> str:
-    return (
-        f"Uncertainties include the dark uncertainty τ = {tau:.4g}. The test of consistency is on "
-        "the stated uncertainties alone."
-    )
+    if not tau:
+        return "The dark uncertainty τ is 0, so it adds nothing to the uncertainties."
+    return f"The uncertainties include the dark uncertainty τ = {tau:.4g}."
 
 
 @sentence
 def instability_included(size: float, lower: float, upper: float, dof: int) -> str:
     return (
-        f"Uncertainties include the instability, estimated as {size:.3g} at each visit (95 %: "
-        f"{lower:.3g} to {upper:.3g}, from {counted(dof, 'degree')} of freedom). They take that "
-        "estimate as exact, and so do the χ² tests."
+        f"The uncertainties and the χ² tests include the instability, estimated as {size:.3g} at "
+        f"each visit (95 % interval: {lower:.3g} to {upper:.3g}, from {counted(dof, 'degree')} of "
+        "freedom)."
     )
 
 
@@ -363,16 +362,15 @@ def u_below_stated(share: float) -> str:
 @sentence
 def u_from_few_values(count: int) -> str:
     return (
-        f"Algorithm A takes u from the scatter of only {count} values, and ±1.96 u takes that as "
-        "exact. The stated uncertainties enter only the u of the DoE."
+        f"Algorithm A takes the u of the reference value from the scatter of only {count} results, "
+        "and not from their stated uncertainties."
     )
 
 
 @sentence
 def pool_does_not_shrink() -> str:
     return (
-        "The linear pool's u is the spread of all the results, and does not shrink as they become "
-        "more."
+        "The linear pool's u is the scatter of the results, so more results do not make it smaller."
     )
 
 
@@ -397,9 +395,8 @@ def knapp_hartung_adjustment(factor: float, coverage_factor: float) -> str:
 @sentence
 def predictive_doe() -> str:
     return (
-        "A DoE is the participant's own mean less the reference value. Its uncertainty is "
-        "predictive: that of the reference value, the participant's σ and τ, with nothing taken "
-        "off for its own part in that value. Without τ it is the first two."
+        "The u of a DoE combines those of the result and of the reference value with the dark "
+        "uncertainty τ. Nothing is subtracted for the result's own part in the reference value."
     )
 
 
@@ -429,8 +426,8 @@ def too_many_chain_draws() -> str:
 @sentence
 def monte_carlo_error(of_value: float, of_u: float) -> str:
     return (
-        f"A reference value's Monte Carlo error is {100 * of_value:.1f} % of its u, and that of u "
-        f"is {100 * of_u:.1f} %."
+        f"The Monte Carlo error of a reference value is {100 * of_value:.1f} % of its u. The u "
+        f"itself has one of {100 * of_u:.1f} %."
     )
 
 
@@ -569,9 +566,8 @@ def residuals_test_all_but(participant: Sequence[str]) -> str:
 @sentence
 def random_uncertainties_explain(test: Mapping[str, Any]) -> str:
     return (
-        "With the random uncertainties rescaled by that Birge ratio, the participants are "
-        f"consistent ({chi_squared(test)}), so understated random uncertainties are enough to "
-        "explain it."
+        "With the random uncertainties enlarged to fit the residuals, the results are consistent "
+        f"({chi_squared(test)})."
     )
 
 
@@ -618,6 +614,6 @@ def instability_not_tested() -> str:
 def untestable(participant: Sequence[str], everyone: bool, ratio: float) -> str:
     who = "any participant" if everyone else listing(participant, 30)
     return (
-        f"The comparison cannot test {who}: the instability of their mean is at least {ratio:g} "
-        "times their own u, so |En| ≤ 1 does not bear that u out."
+        f"The comparison cannot test {who}: the instability is at least {ratio:g} times the "
+        "participant's own u, so |En| ≤ 1 does not support that u."
     )

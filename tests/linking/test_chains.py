@@ -159,7 +159,7 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     saved, page = tmp_path / "link.nc", tmp_path / "link.html"
     linked = run("link", *tables, "--correlation", 0.8, "--csv", "-o", saved)[1]
     assert run("fit", saved, "--csv")[1] == linked
-    assert "stored" in run("validate", saved, "--draws", 500, "--seed", 1)[1]
+    assert "stored" in run("validate", saved, "--draws", 500, "--seed", 1, "--details")[1]
     with refused("command-takes-no-link") as error:
         Request.of("rehearse", saved, {})
     assert error.value.faults[0].worded(as_flag) in run("rehearse", saved)[2]

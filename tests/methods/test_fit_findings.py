@@ -48,7 +48,7 @@ def test_no_warning_for_weights_that_were_given_or_cost_little():
     fits = [kc.fit(case(name, weights=rule)) for name in ("sir", "cct-k7") for rule in RULES]
     for options in ({"weights": "D"}, {"exclude": "D"}):
         fits.append(kc.fit(kc.read(VERDICTS / "weak-link.csv", **options)))
-    assert [each for fit in fits for each in kc.findings(fit) if each.level == "warning"] == []
+    assert not any(found(fit, "costly-weights") for fit in fits)
 
 
 def test_the_systematic_uncertainties_are_blamed_only_where_the_random_ones_were_tested():

@@ -286,7 +286,7 @@ def test_options_that_would_do_nothing_are_refused(estimator, options, code, opt
     [
         ("algorithm-a", [5, 5.001, 4.999, 5, 5, 5, 5.3], "u-below-stated", "warning", []),
         ("hierarchical-normal", [5, 5, 5.001, 4.999, 4.8, 5.1, 5.3], "narrow-prior", "warning", []),
-        ("knapp-hartung", [5, 5.1, 4.9, 5000], "hidden-outlier", "note", ["D"]),
+        ("knapp-hartung", [5, 5.1, 4.9, 5000], "hidden-outlier", "warning", ["D"]),
     ],
 )
 def test_a_misleading_figure_comes_with_a_note(estimator, values, code, level, who):

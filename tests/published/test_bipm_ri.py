@@ -29,7 +29,8 @@ def test_every_published_figure_to_one_last_digit(measurand):
 def test_people_are_shown_the_methods_own_uncertainties(run):
     options = "--measurand", "Ac-225", "--weights", "power-moderated"
     out = run("fit", EXAMPLES / "bipm-ri.csv", *options)[1]
-    assert [line.split()[-3:-1] for line in out.splitlines() if "PTB" in line] == [["560", "-0.50"]]
+    (row,) = (line.split() for line in out.splitlines() if line.startswith("  PTB"))
+    assert (row[3], row[-2]) == ("560", "-0.50")
     c = kc.read(EXAMPLES / "bipm-ri.csv", measurand="Ac-225", weights="power-moderated")
     bars = kc.plot.doe(kc.fit(c)).containers[0].lines[2][0].get_segments()
     assert [(b[1, 1] - b[0, 1]) / 2 for b in bars] == pytest.approx([560, 560], abs=10)

@@ -78,7 +78,7 @@ def test_one_uncertainty_with_few_degrees_of_freedom_gives_students_t():
     assert abs(r["coverage"] - (2 * stats.t.cdf(K, 3) - 1)) < 4 * r["coverage_error"]
     assert r["coverage_factor"] == pytest.approx(stats.t.ppf(0.975, 3), rel=4 * 0.008)
     assert r["calibrated_factor"].isnull()
-    assert found(r, "no-calibrated-interval")
+    assert r["widened_factor"].isnull()
 
 
 def test_a_spread_that_dwarfs_the_uncertainties_gives_students_t():
@@ -125,18 +125,26 @@ def test_the_calibrated_interval_is_around_the_quoted_result():
     assert r["calibrated_upper"] == pytest.approx((fit["reference_value"] + half).item())
 
 
-@pytest.mark.slow
-def test_the_calibrated_interval_covers_in_an_outer_simulation():
-    """Four participants, whose plain interval covers about 86 %."""
-    rng, runs, u = np.random.default_rng(1), 250, np.array([0.3, 0.5, 0.7, 1.0])
-    plain = calibrated = 0
-    for seed in range(runs):
-        c = single(rng.normal(0, np.hypot(u, 2)), u, dark="dersimonian-laird")
-        r = kc.rehearse(c, draws=500, seed=seed).isel(parameter=0)
-        plain += bool(abs(r["estimate"]) <= K * r["u_quoted"])
-        calibrated += bool(r["calibrated_lower"] <= 0 <= r["calibrated_upper"])
-    assert stats.binom.cdf(calibrated, runs, 0.95) > 1e-3
-    assert stats.binom.cdf(plain, runs, 0.95) < 1e-3
+@pytest.mark.parametrize("options", [{}, {"dof": 1e9}, {"dof": 1e9, "bias": "none"}])
+def test_a_doe_holds_its_true_effect_at_any_spread(options):
+    r = kc.rehearse(case("loops", **options), true_tau=[0, 500], draws=1000, seed=1)
+    assert r["coverage_effect"].dims == ("true_tau", "participant")
+    error = np.sqrt(0.95 * 0.05 / 1000) if options else 1e-9
+    np.testing.assert_allclose(r["coverage_effect"], 0.95, atol=4.5 * error)
+    assert r["coverage"].sel(true_tau=500, parameter="doe[Lab07]") < 0.5
+    assert not found(r, "doe-undercovered")
+
+
+def test_the_true_effect_is_less_the_weighted_mean_of_each_draw():
+    """With few degrees of freedom the weights vary, and the DoE's interval does fail."""
+    u, rng, shape = np.array([1, 1, 2, 3.0]), np.random.default_rng(1), (100_000, 4)
+    stated = u * np.sqrt(rng.chisquare(3, shape) / 3)
+    g, errors = stated**-2, rng.normal(0, u, shape)
+    off = errors - np.average(errors, axis=1, weights=g, keepdims=True)
+    expected = (abs(off) <= K * np.sqrt(stated**2 - 1 / g.sum(1, keepdims=True))).mean(axis=0)
+    r = kc.rehearse(single([0, 1, 2, 1], u, dof=3), true_tau=5, draws=10_000, seed=1)
+    np.testing.assert_allclose(r["coverage_effect"][0], expected, atol=4 * np.hypot(0.0036, 0.0012))
+    assert found(r, "doe-undercovered")
 
 
 def test_one_seed_gives_one_result_on_any_workers():
@@ -199,21 +207,16 @@ NO = "no", "undercovers"
 def test_the_verdict_names_the_causes_that_apply_and_no_other(make, answer, causes):
     r = kc.rehearse(make(), draws=10_000, seed=1)
     assert outcome(r) == answer
-    codes = [reason.code for reason in finding(r, "interval").reasons]
+    said = finding(r, "interval")
+    codes = [each.code for each in said.reasons + said.details]
     assert {code for code in codes if code.startswith("cause-")} == causes
-    assert "calibrated-interval" in codes or answer != NO
+    assert ("widened-interval" in codes) == (answer[1] in ("undercovers", "given-tau-too-small"))
 
 
-def test_a_subset_that_hides_the_spread_from_tau_is_named_and_advised_against():
+def test_a_subset_that_hides_the_spread_from_tau_is_named():
     c = kc.largest_consistent_subset(case("ccqm-k25", dark="mandel-paule"))
-    r = kc.rehearse(c, draws=2000, seed=1)
-    assert found(r, "cause-subset")
-    assert finding(r, "try-another-protocol").data == {"lacks_tau": False, "has_subset": True}
-    r = kc.rehearse(c.replace(dark=None), draws=2000, seed=1)
-    assert found(r, SCATTER)
-    instead = finding(r, "try-another-protocol")
-    assert instead.data == {"lacks_tau": True, "has_subset": True}
-    assert instead.where == {"option": "dark"}
+    assert found(kc.rehearse(c, draws=2000, seed=1), "cause-subset")
+    assert found(kc.rehearse(c.replace(dark=None), draws=2000, seed=1), SCATTER)
 
 
 def test_a_handful_of_draws_gives_no_answer():
@@ -238,14 +241,12 @@ def test_the_artefact_that_fares_worst_at_another_spread_is_named():
     }
     c = comparison(table, exclude=["D", "E", "F"], dark="mandel-paule")
     r = kc.rehearse(c, draws=20_000, seed=1)
-    for code in ("coverage-at-another-spread", "calibrated-interval"):
-        assert finding(r, code).where == {"artefact": "X"}
+    assert finding(r, "coverage-at-another-spread").where == {"artefact": "X"}
     assert finding(r, "assumes-blind-exclusions").where == {"participant": ("D", "E", "F")}
 
 
-def test_results_that_agree_too_well_are_said_to():
+def test_a_given_tau_that_the_results_do_not_need_is_said_to_be():
     values = [10.0, 10.01, 9.99, 10.005, 10.0]
-    assert found(kc.rehearse(single(values, 0.1)), "calibrated-without-spread")
     assert outcome(kc.rehearse(single(values, 0.1, dark=1.0))) == ("yes", "covers-at-generous-tau")
 
 

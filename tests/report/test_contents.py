@@ -22,7 +22,12 @@ def test_the_body_comes_in_order_and_the_appendix_has_nothing_empty(tmp_path):
     assert len(texts(body, "h3")) == len(texts(body, "figcaption")) == 3
     # Without NRC the weighted mean is 32.53, which is 4.2 times 0.184 below 33.30.
     assert "by up to 4.2 times its standard uncertainty (without NRC)" in body
-    assert texts(appendix, "h2") == [BODY[5], "Monte Carlo validation", "Sensitivity"]
+    assert texts(appendix, "h2") == [
+        "More on the three answers",
+        BODY[5],
+        "Monte Carlo validation",
+        "Sensitivity",
+    ]
     assert not any(word in appendix for word in ("Sweep", "Budget", "doe[", "reference_value"))
     assert "DoE of NIST" in texts(appendix, "td")
     assert "DoE of NIST" in texts(appendix, "text")

@@ -274,6 +274,6 @@ def test_the_summary_of_a_validation_looks_into_the_worst_measurand(write):
     reasons = reasons_of(interval)
     assert interval.data["varies"]
     assert reasons["interval-fails-at"].where["measurand"] == "b"
-    assert reasons["interval-in-detail-at"].where["measurand"] == "b"
+    assert reasons["in-detail-at"].where["measurand"] == "b"
     assert reasons["coverage-across-measurands"].data["most"] == pytest.approx(0.95, abs=0.001)
     assert reasons_of(calculation)["calculation-passed-at"].places("measurand") == [*"abc"]

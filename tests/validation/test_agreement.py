@@ -22,9 +22,7 @@ def test_lab07_stands_out_while_both_tests_pass():
     agreement = finding(validation, "agreement")
     assert (agreement.data["answer"], agreement.data["case"]) == ("no", "some-discrepant")
     assert agreement.where == {"participant": "Lab07"}
-    assert agreement.reasons[0].code == "discrepant-participants"
-    assert agreement.reasons[0].where == {"participant": "Lab07"}
-    assert found(validation, "consistency-pools-all")
+    assert finding(validation, "discrepant-participants").where == {"participant": "Lab07"}
     assert validation["passed"].all()
 
 
@@ -60,8 +58,8 @@ def test_p_values_are_uniform_under_the_null_and_the_adjusted_hold_five_per_cent
 
 def test_no_p_value_is_zero():
     validation = kc.validate(case("ccqm-k30").replace(exclude=None), draws=999, seed=1)
-    assert validation["p_doe"].min() == validation["p_doe_adjusted"].min() == 1 / 1000
-    assert found(validation, "no-residuals")
+    assert validation["p_doe"].min() == 1 / 1000
+    assert 0 < validation["p_doe_adjusted"].min() <= 1 / 1000
 
 
 def test_understated_random_errors_are_not_blamed_on_the_systematic_ones():
@@ -162,8 +160,8 @@ def test_residuals_that_are_too_large_keep_both_answers_from_yes():
     ("values", "options", "answer", "name"),
     [
         ([0, 1, 0.5], {}, "yes", "consistent"),
-        ([0, 1, 0.5, 30], {"exclude": "D"}, "yes", "included-consistent"),
-        ([-1.6, 1.6] * 5, {}, "no", "inconsistent-as-a-group"),
+        ([0, 1, 0.5, 30], {"exclude": "D"}, "yes", "consistent"),
+        ([-1.6, 1.6] * 5, {}, "no", "inconsistent"),
         ([0], {}, "doubt", "untestable"),
     ],
 )

@@ -120,8 +120,9 @@ def test_unbiased_fails_for_a_biased_estimator(monkeypatch):
     assert "unbiased" in failed(kc.validate(case("ccqm-k25"), seed=1))
 
 
-def test_without_A_there_is_no_inflation_to_test():
-    assert found(kc.validate(case("ccqm-k25"), draws=100, seed=1), "no-inflation-to-test")
+def test_the_theorem_is_said_to_hold_only_where_there_is_an_A():
+    assert not found(kc.validate(case("ccqm-k25"), draws=5000, seed=1), "theorem-holds")
+    assert found(kc.validate(case("loops"), draws=5000, seed=1), "theorem-holds")
 
 
 def test_checks_that_pass_on_a_handful_of_draws_leave_a_doubt():

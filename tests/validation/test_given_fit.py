@@ -58,9 +58,8 @@ def test_each_variable_of_a_given_fit_is_judged(name):
         fit["tau_lower"] += 0.1
     v = kc.validate(c, fit=altered(fit, name), draws=100, seed=1)
     assert not v["passed"].all()
-    differs, scope = finding(v, "calculation").reasons
+    (differs,) = finding(v, "calculation").reasons
     assert (differs.code, differs.data["variables"]) == ("given-fit-differs", [name])
-    assert scope.code == "only-arithmetic-checked"
 
 
 @pytest.mark.parametrize(

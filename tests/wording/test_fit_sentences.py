@@ -11,16 +11,22 @@ from kcbayes.wording.catalogue import sentences
 
 CODES = [code for code, function in sentences().items() if function.__module__ == fits.__name__]
 FACTS = {
+    "U": 0.54,
+    "all_included": True,
     "all_tested": True,
     "artefact": "X",
     "birge_ratio": 2.0,
     "count": 5,
     "coverage_factor": 2.776,
+    "difference": 0.11,
     "dof": 4,
     "draws": 20_000,
+    "en": [0.84],
+    "en_others": [35.2],
     "enough": 1000,
     "estimator": "median",
     "everyone": False,
+    "excluded": [],
     "factor": 1.5,
     "fails": True,
     "file": "a.csv",
@@ -28,12 +34,13 @@ FACTS = {
     "has_dof": True,
     "has_instability": False,
     "has_marks": True,
+    "has_tau": False,
     "included": 1,
+    "is_borderline": False,
     "is_given": False,
     "lower": 0.1,
     "median_u": 0.3,
     "most": 150,
-    "multiple": 3,
     "need": "budget",
     "of_u": 0.02,
     "of_value": 0.01,
@@ -44,6 +51,7 @@ FACTS = {
     "plain_median": 22.1234,
     "price": None,
     "ratio": 2.0,
+    "relative": False,
     "scale": 0.01,
     "seed": 1,
     "share": 0.2,
@@ -60,7 +68,7 @@ FACTS = {
     "weight": 0.95,
     "without": {"artefact": "X", "value": 10.0, "u": 0.06455},
 }
-OF_ONE = {"dominant-weight": {"participant": "D"}}
+OF_ONE = {"dominant-weight": {"participant": "D"}, "difference-of-two": {"participant": ["B", "A"]}}
 
 
 def made(code, **facts):
@@ -72,7 +80,9 @@ def made(code, **facts):
 @pytest.mark.parametrize("code", CODES)
 def test_every_sentence_can_be_made(code):
     message = made(code, **OF_ONE.get(code, {})).message
-    assert message == "" if code == "consistency" else message.endswith(".")
+    assert (
+        message == "" if code in ("consistency", "residuals-as-stated") else message.endswith(".")
+    )
     assert not {*message} & {*"{}[]\ufdd0\ufdd1"}
 
 
@@ -107,17 +117,27 @@ def test_every_sentence_can_be_made(code):
         ("knapp-hartung-adjustment", {"factor": 1.0}, "adjustment makes the 95 % intervals ±2.78"),
         ("simpler-hierarchy-in-batches", {}, "Welch–Satterthwaite"),
         ("simpler-hierarchy-in-batches", {"has_dof": False}, "uncertainties as exact."),
-        ("monte-carlo-error", {}, "is 1.0 % of its u, and that of u is 2.0 %."),
+        ("monte-carlo-error", {}, "is 1.0 % of its u. The u itself has one of 2.0 %."),
         ("nothing-to-test", {}, "With one included participant"),
-        ("nothing-to-test", {"included": 2}, "No two included rows"),
-        ("inconsistent", {}, "they differ by more"),
-        ("inconsistent", {"is_given": True}, "they differ from the given values by more"),
-        ("consistent-by-selection", {}, "With D, the participants are not consistent (χ² = 68.22"),
-        ("consistent-by-selection", {"fails": False}, "the participants give χ² = 68.22 with 5"),
-        ("no-residuals", {}, "The residuals have no degrees"),
-        ("no-residuals", {"has_bias": False}, "The residuals within the participants have"),
-        ("residuals-too-large", {}, "2 times as large as the random uncertainties allow"),
-        ("residuals-as-stated", {"has_instability": True}, "and the instability allow"),
+        ("nothing-to-test", {"included": 2}, "No two included results"),
+        ("inconsistent", {}, "The results are not consistent (χ² = 68.22, 5 degrees"),
+        ("inconsistent", {"is_given": True}, "not consistent with the given values ("),
+        ("inconsistent", {"has_tau": True, "all_included": False}, "included results are not"),
+        ("consistent-by-selection", {}, "With D, whom the subset excludes, the results are not"),
+        ("consistent-by-selection", {"fails": False}, "the results are consistent"),
+        ("consistent-with-dof", {"is_borderline": True}, "they are borderline"),
+        ("difference-of-two", {"participant": ["B", "A"]}, "B minus A, is 0.11 with U = 0.54 ("),
+        ("en-above-one", {"participant": []}, "No |En| exceeds 1."),
+        ("en-above-one", {"excluded": ["D"]}, "|En| > 1 only for the excluded D."),
+        (
+            "en-above-one",
+            {"participant": ["D", "E"], "excluded": ["D"], "has_tau": True},
+            "With τ, |En| > 1 for E, and for the excluded D.",
+        ),
+        ("hidden-outlier", {}, "D passes, with |En| = 0.84,"),
+        ("hidden-outlier", {"en_others": [-1.001]}, "Against the others alone, |En| = 1.001."),
+        ("residuals-tested", {"has_instability": True}, "and the instability, the residuals give"),
+        ("residuals-tested", {"has_bias": False}, "the differences within each participant give"),
         ("systematic-uncertainties-too-small", {}, "The participants differ"),
         ("systematic-uncertainties-too-small", {}, "even with the random ones times 1.5"),
         ("systematic-uncertainties-too-small", {"all_tested": False}, "Those tested differ"),
@@ -139,7 +159,7 @@ def test_the_words_follow_the_facts(code, facts, words):
     ("code", "facts", "end"),
     [
         ("costly-weights", {}, "or give the weights outright."),
-        ("total-systematic-error", {"tau": 0.0}, "so they carry no FAF′."),
+        ("total-systematic-error", {"tau": 0.0}, "omits the systematic part."),
         ("systematic-uncertainties-too-small", {}, "or some participants are biased."),
         ("needs-linear-map", {}, 'estimator="gls" has.'),
     ],

@@ -13,7 +13,7 @@ def test_a_links_verdict_is_its_reasons_on_one_line():
         answer("link-not-testable", answer="doubt", participant="C", table="sim.csv"),
     ]
     assert answer("link", answer="no", reasons=reasons).message == (
-        "A and B link apmp.csv. They do not agree on the offset (χ² = 9 with 1 degree of freedom, "
+        "A and B link apmp.csv. They do not agree on the offset (χ² = 9, 1 degree of freedom, "
         "p = 0.0027). The uncertainties of the linked results do not include this disagreement. C "
         "alone links sim.csv, so the link cannot be tested."
     )
@@ -40,8 +40,8 @@ def test_units_that_cannot_be_linked(unit, regional_unit, relative, words):
 def test_convergence_gives_its_outcome_and_any_problems():
     figures = {"r_hat": 1.0021, "effective_sample_size": 7123.4}
     assert "passed" in answer("convergence", answer="yes", **figures).message
-    details = note("convergence-figures", **figures).message
-    assert "at most 1.002. The draws are worth at least 7,123 independent ones." in details
+    figures_said = note("convergence-figures", **figures).message
+    assert "at most 1.002. The effective sample size is at least 7,123." in figures_said
     assert answer("convergence", answer="no", reasons=[note("one-chain")], **figures).message == (
         "The sampling is not reliable, so do not use its results. Convergence cannot be checked "
         "with only one chain. Run four."

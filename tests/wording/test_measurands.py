@@ -25,11 +25,11 @@ def test_the_measurands_that_were_abridged(names, names_all, text):
 @pytest.mark.parametrize(
     ("total", "text"),
     [
-        (2, "all 2 points, and passed at each."),
-        (9, "2 of the 9 points (1 nm and 2 nm), and passed at each. The others were solved"),
+        (2, "passed at all 2 points."),
+        (9, "was made at 2 of the 9 points (1 nm and 2 nm), and passed."),
     ],
 )
 def test_how_many_were_validated(total, text):
     names = ["1 nm", "2 nm"]
     facts = {"measurand": names, "stretches": names, "total": total, "is_numeric": True}
-    assert f"validated at {text}" in note("calculation-passed-at", **facts).message
+    assert text in note("calculation-passed-at", **facts).message
