@@ -89,37 +89,23 @@ def interval_answer(r: Rehearsal, widened: Widened, readings: Readings | None) -
     facts = {"trusted": TRUSTED, **_of_reference_value(c, j), **_scale_of(c)}
     facts["artefacts_alike"] = np.ptp(shares, axis=1).max() < _A_LOSS / 10
 
-    causes = []
+    details = []
     if outcome == "no" and own[j] < TRUSTED and plan.method.linear is not None:
-        causes = _causes(r, j, max(_A_LOSS, 1.5 * margin))
+        details = _causes(r, j, max(_A_LOSS, 1.5 * margin))
     if readings is None:
-        facts["is_given"] = bool(plan.protocol.given_tau)
-        reasons, causes = [note("rehearsed-coverage", **figures, **facts), *causes[:1]], causes[1:]
+        is_given = bool(plan.protocol.given_tau)
+        reasons = [note("rehearsed-coverage", **figures, **facts, is_given=is_given), *details[:1]]
+        del details[:1]
     else:
-        both = {"if_blunder": shares[0, j], "if_spread": shares[1, j]}
-        who: dict[str, Any] = {
-            "participant": c.design.names(readings.suspects),
-            "tau": readings.shared_tau,
-        }
-        reasons = [note("blunder-or-spread", **both, **who, **facts)]
-    if (lost := float(r.coverage.without_result[r.at(spread.observed)])) > _A_LOSS:
-        causes.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
-
-    is_offered = False
-    if not plan.can_test_spread:
-        reasons.append(note("too-few-to-test-spread", count=plan.protocol.included.sum()))
-    elif case == "depends-on-blunder" and own[j] >= TRUSTED:
-        reasons.append(note("include-without-cause", participant=who["participant"]))
-    elif case in ("undercovers", "depends-on-blunder", "given-tau-too-small"):
-        is_offered = bool(np.isfinite(widened.factor[j]))
-        # The widened interval takes all whom no person has excluded as sharing one spread.
-        if_no_cause = readings is not None and (readings.suspects & plan.protocol.included).any()
-        reasons.append(_remedy(plan, widened, j, bool(if_no_cause)))
+        facts |= {"if_blunder": shares[0, j], "if_spread": shares[1, j], "tau": readings.shared_tau}
+        reasons = [
+            note("blunder-or-spread", participant=c.design.names(readings.suspects), **facts)
+        ]
+    reasons += _what_to_do(plan, case, widened, readings, j)
     if (residuals := plan.fitted.residual_test()).p < LEVEL and case != "residuals-too-large":
         reasons.append(note("assumes-random-uncertainties", test=residuals.figures))
-    others = _other_parameters(r)
-    if outcome == "yes":
-        reasons, others = reasons + others, []
+    # A bare yes would be read as one for every interval.
+    (reasons if outcome == "yes" else details).extend(_other_parameters(r))
     return answer(
         "interval",
         answer=outcome,
@@ -127,10 +113,30 @@ def interval_answer(r: Rehearsal, widened: Widened, readings: Readings | None) -
         **figures,
         **_of_reference_value(c, j),
         draws=r.draws,
-        offers_widened=is_offered,
+        offers_widened=any(reason.code == "widened-interval" for reason in reasons),
         reasons=reasons,
-        details=[*causes, *_other_spreads(r, margin, outcome), *others, *_assumptions(plan)],
+        details=[*details, *_other_spreads(r, margin, outcome), *_assumptions(r)],
     )
+
+
+def _what_to_do(
+    plan: Plan, case: str, widened: Widened, readings: Readings | None, j: int
+) -> list[Finding]:
+    """Return what to do about reference value ``j``, if its interval fails or may fail."""
+    c = plan.fitted.comparison
+    if not plan.can_test_spread:
+        return [note("too-few-to-test-spread", count=plan.protocol.included.sum())]
+    if case not in ("undercovers", "depends-on-blunder", "given-tau-too-small"):
+        return []
+    if readings is None:
+        return [_remedy(plan, widened, j, if_no_cause=False)]
+    # The widened interval takes all whom no person has excluded as sharing one spread.
+    suspects, is_widened_for = readings.suspects, (readings.suspects & plan.protocol.included).any()
+    if readings.if_blunder[j] >= TRUSTED > readings.if_spread[j] and not is_widened_for:
+        return [note("include-without-cause", participant=c.design.names(suspects))]
+    if readings.if_spread[j] >= TRUSTED > readings.if_blunder[j] and (suspects & c.included).any():
+        return [note("exclude-with-cause", participant=c.design.names(suspects & c.included))]
+    return [_remedy(plan, widened, j, if_no_cause=bool(is_widened_for))]
 
 
 def _without_coverage(
@@ -290,9 +296,11 @@ def _other_parameters(r: Rehearsal) -> list[Finding]:
     return found
 
 
-def _assumptions(plan: Plan) -> list[Finding]:
+def _assumptions(r: Rehearsal) -> list[Finding]:
     """Return what the repeats take for granted, where this comparison gives cause to say so."""
-    assumptions = []
+    plan, assumptions = r.plan, []
+    if (lost := float(r.coverage.without_result[r.at(plan.spread.observed)])) > _A_LOSS:
+        assumptions.append(note("repeats-left-out", share=lost, trusted=TRUSTED))
     if plan.fitted.instability is not None:
         assumptions.append(note("assumes-instability"))
     if not plan.protocol.included.all():

@@ -9,6 +9,7 @@ from kcbayes.errors import InputError
 from kcbayes.finding import Finding, answer, note
 from kcbayes.methods.consistency import chi2_variables, on_en, on_the_group, on_the_residuals
 from kcbayes.methods.costs import FEWEST_DRAWS
+from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.chi_squared import LEVEL
@@ -99,28 +100,34 @@ def _outcome(plan: Plan, found: Discrepancy, p: float, passes_with_dof: bool) ->
 
     ``p`` is that of the test of consistency, which takes each u as exact.
     """
-    included, borderline = plan.protocol.included, found.tested.borderline
+    borderline = found.tested.borderline
+    tested = plan.protocol.included & _can_single_out(plan.fitted.comparison)
     if p < LEVEL and not passes_with_dof:
         return "no", "inconsistent"
-    if (found.discrepant & ~borderline)[included].any():
+    if (found.discrepant & ~borderline)[tested].any():
         return "no", "some-discrepant"
     if p < LEVEL:
         return "doubt", "consistent-with-dof"
     if np.isnan(p):
         return "doubt", "untestable"
-    if borderline[included].any():
+    if borderline[tested].any():
         return "doubt", "borderline"
     if plan.fitted.residual_test().p < LEVEL:
         return "doubt", "residuals-too-large"
     return "yes", "consistent"
 
 
+def _can_single_out(c: Comparison) -> bool:
+    """Return whether the test of each participant says more than that of the group."""
+    return len(c.participants) > 2 or bool(c.settings.reference)
+
+
 def _on_participants(plan: Plan, found: Discrepancy, fails: Mask) -> list[Finding]:
     """Return who is discrepant or borderline, unless nobody is and no En ``fails`` either."""
     c, (p, _, draws) = plan.fitted.comparison, found.tested
     tested, borderline = int(np.isfinite(p).sum()), found.tested.borderline
-    if len(c.participants) < 3 and not c.settings.reference:
-        return []  # Of two, neither can be singled out.
+    if not _can_single_out(c):
+        return []
     if not tested:
         return [note("nobody-testable-alone")]
     if not found.faults and (draws + 1) * LEVEL <= 1:

@@ -105,6 +105,12 @@ def include_without_cause(participant: list[str]) -> str:
 
 
 @sentence
+def exclude_with_cause(participant: list[str]) -> str:
+    whom = participant[0] if len(participant) == 1 else "them"
+    return f"If a technical cause is found, exclude {whom}."
+
+
+@sentence
 def widened_interval(
     value: float | str, half_width: float, if_no_cause: bool, unit: str, artefact: str | None
 ) -> str:

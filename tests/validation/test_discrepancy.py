@@ -95,6 +95,12 @@ def test_two_results_are_told_their_difference():
         assert (pair.data["difference"], pair.data["U"]) == pytest.approx(expected)
 
 
+def test_the_exact_test_alone_decides_between_two():
+    """Their χ² has p = 0.0505, which no simulation of this size can tell from 0.05."""
+    c = single([0, np.sqrt(2) * stats.norm.isf(0.0505 / 2)], 1.0)
+    assert finding(kc.validate(c, draws=500, seed=1), "agreement").data["answer"] == "yes"
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_residuals_that_are_too_large_are_allowed_for(seed):
     v = kc.validate(case("sir"), draws=2000, seed=seed)

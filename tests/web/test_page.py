@@ -228,7 +228,7 @@ def test_an_example_and_its_command_on_a_narrow_window(tab, run, name):
     assert tab.page.evaluate("[...document.images].every(x => x.src && !x.className)")
     nameless = "all => all.filter(x => !x.labels.length && !x.ariaLabel).map(x => x.id)"
     assert tab.page.locator("input, select").evaluate_all(nameless) == []
-    title = "Who is discrepant where" if name == "spectrum.csv" else DOE
+    title = "En and discrepancies of each participant" if name == "spectrum.csv" else DOE
     assert_printed(tab.table(title), run(*tab.commands()[0])[1])
 
 
