@@ -13,7 +13,7 @@ from kcbayes.methods.method import Estimate
 from kcbayes.model.comparison import Comparison
 from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.repeats import fewest_dof
-from kcbayes.protocol.chi_squared import LEVEL, ChiSquared
+from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, white_contrasts
 from kcbayes.protocol.instability import TOO_LARGE, testable
 from kcbayes.results.labelling import K_EXPANDED, Variable, en_of
 
@@ -65,6 +65,8 @@ def on_the_group(
         found = replace(found, details=(note("inconsistent-with-dof", p=p_with_dof),))
     elif test.p < LEVEL and math.isfinite(fewest_dof(fitted.listed.take(c.in_fit).sources)):
         found = replace(found, details=(note("test-ignores-dof"),))
+    if test.p < LEVEL and (among := agreement_apart_from_given(fitted)).p >= LEVEL:
+        on_dof.append(note("consistent-but-for-given", test=among.figures))
     if len(c.participants) != 2:
         return [found, *on_dof]
     # A τ from the same two results would always make U larger than their difference.
@@ -80,6 +82,16 @@ def on_the_group(
         relative=c.settings.relative,
     )
     return [pair, found, *on_dof]
+
+
+def agreement_apart_from_given(fitted: Fitted) -> ChiSquared:
+    """Return the test that all deviate alike from given reference values, or none without any."""
+    c = fitted.comparison
+    if not c.settings.reference:
+        return ChiSquared(math.nan, 0)
+    doe, covariance, _ = fitted.stated_doe()
+    contrasts = white_contrasts(covariance, c.included, doe[:, None])
+    return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
 
 
 def on_en(c: Comparison, en: Vector, estimate: Estimate) -> list[Finding]:

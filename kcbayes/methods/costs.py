@@ -49,7 +49,6 @@ class Patience(NamedTuple):
 USUAL = Patience(1, 1)
 WITH_A_SLOW_METHOD = Patience(2, 12)
 FOR_A_CANDIDATE = Patience(0.2, 1.5)
-FOR_WIDENING = Patience(0.5, 1)
 
 _SECONDS = {50_000: 0.8, 20_000: 2, 10_000: 3, 5000: 4, 2000: 6, 1000: 8, 500: 8, 200: 10}
 """The usual wait for each number of simulated comparisons."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import InputError
@@ -12,6 +13,7 @@ from kcbayes.finding import Finding, answer, note
 from kcbayes.methods.costs import ENOUGH_DRAWS
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
+from kcbayes.montecarlo.tallies import TAILS
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.rehearsal.blunders import Readings
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
@@ -24,8 +26,9 @@ _A_LOSS = 0.01
 """The least loss of coverage that is worth a word."""
 _BORDERLINE = 0.025
 """The margin below which a coverage that may or may not be trusted is called borderline."""
-_ROUGH_FACTOR = 2000
-"""With fewer draws, the Monte Carlo error of a widened interval's factor is over 3 %."""
+_USELESS = 2
+"""A widened interval is of no use if its factor is this many times Student's, and it reaches
+beyond all the results. That happens where a few small uncertainties take all the weight."""
 
 
 class Rehearsed(NamedTuple):
@@ -93,8 +96,10 @@ def interval_answer(r: Rehearsal, widened: Widened, readings: Readings | None) -
     if outcome == "no" and own[j] < TRUSTED and plan.method.linear is not None:
         details = _causes(r, j, max(_A_LOSS, 1.5 * margin))
     if readings is None:
-        is_given = bool(plan.protocol.given_tau)
-        reasons = [note("rehearsed-coverage", **figures, **facts, is_given=is_given), *details[:1]]
+        facts |= figures | {"is_given": bool(plan.protocol.given_tau)}
+        if c.settings.reference:  # No spread moves a given value.
+            facts["true_tau"] = 0.0
+        reasons = [note("rehearsed-coverage", **facts), *details[:1]]
         del details[:1]
     else:
         facts |= {"if_blunder": shares[0, j], "if_spread": shares[1, j], "tau": readings.shared_tau}
@@ -262,19 +267,16 @@ def _remedy(plan: Plan, widened: Widened, j: int, if_no_cause: bool) -> Finding:
         return note(
             "no-widened-interval", reasons=[replace(f, level="note") for f in widened.faults]
         )
+    half_width, included = factor * widened.u[j], plan.protocol.included
+    facts = {"value": plan.values[j].item(), "half_width": half_width, "draws": widened.draws}
+    facts |= _of_reference_value(c, j) | _scale_of(c)
+    how = note("how-widened", u=widened.u[j], factor=factor, draws=widened.draws, unit=c.unit)
+    reach = np.ptp(plan.estimate.value[c.design.delta][included]) * plan.scale.slope[j]
+    if half_width > reach and factor > _USELESS * special.stdtrit(included.sum() - 1, TAILS[1]):
+        return note("widened-interval-too-wide", **facts, details=[how])
+    is_rough = widened.draws < ENOUGH_DRAWS / 2
     return note(
-        "widened-interval",
-        value=plan.values[j].item(),
-        half_width=factor * widened.u[j],
-        if_no_cause=if_no_cause,
-        **_of_reference_value(c, j),
-        **_scale_of(c),
-        reasons=[note("rough-widening", draws=widened.draws)]
-        if widened.draws < _ROUGH_FACTOR
-        else [],
-        details=[
-            note("how-widened", u=widened.u[j], factor=factor, draws=widened.draws, unit=c.unit)
-        ],
+        "widened-interval", **facts, if_no_cause=if_no_cause, is_rough=is_rough, details=[how]
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import xarray as xr
 
 from kcbayes.errors import check_count, check_points
+from kcbayes.finding import note
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.costs import FEWEST_DRAWS
 from kcbayes.model.comparison import Comparison
@@ -118,6 +119,8 @@ def _rehearsed(
         "distribution": as_recorded(distribution),
     }
     notes = rehearsal.notes + plan.notes + ([] if wanted else plan.on_the_draws)
+    if plan.repeats.restates:
+        notes.append(note("uncertainties-drawn", dof=plan.repeats.fewest_dof))
     on_interval = interval_answer(rehearsal, widened, Readings.of(rehearsal))
     attrs = provenance(comparison, "rehearsal", options, [*notes, on_interval])
     result = labelled(comparison, variables, attrs | {"draws": rehearsal.draws}, true_tau=shown)

@@ -13,7 +13,7 @@ import numpy as np
 from kcbayes.arrays import Array, Vector
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import Finding
-from kcbayes.methods.costs import FOR_WIDENING, Effort
+from kcbayes.methods.costs import USUAL, Effort
 from kcbayes.methods.method import Estimate
 from kcbayes.montecarlo.running import Runner
 from kcbayes.problems.batches import Batch
@@ -99,7 +99,7 @@ def _factor(plan: Plan, runner: Runner, draws: int | None, most: int | None) -> 
     protocol = estimating(plan.protocol)
     effort = Effort.of(plan.repeats, protocol, true_tau[-1], len(true_tau), method=cost)
     if draws is None:
-        usual = effort.draws(FOR_WIDENING._replace(longest=cost.patience.longest))
+        usual = effort.draws(USUAL._replace(longest=cost.patience.longest))
         draws = min(usual, most or usual)
     if not draws:
         raise refusal("too-large-to-widen")

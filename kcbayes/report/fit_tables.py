@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from kcbayes.arrays import Vector
 from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import method_words
 from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
@@ -91,7 +92,9 @@ def estimate_tables(
     for name, (title, dim, header) in _KINDS.items():
         if name in result and result[name].size:
             columns = [labels(dim, result[dim]), *_quoted(result, name, header)]
-            table = Table(title, columns, "U = 2u.")
+            is_normal = f"{name}_lower" in result and "covariance" in result
+            caption = "U = 2u. The 95 % interval is ±1.96 u." if is_normal else "U = 2u."
+            table = Table(title, columns, caption)
             if name == "reference_value" and validation is not None:
                 table = _with_rehearsal(table, validation, details)
             if name == "doe":
@@ -104,6 +107,8 @@ def _with_rehearsal(table: Table, validation: xr.Dataset, details: bool) -> Tabl
     """Return the reference values with any widened intervals, and in detail their coverage."""
     own = validation.isel(parameter=slice(count := len(table.columns[0].text)))
     columns, caption = [*table.columns, *widened_columns(own, count)], table.caption
+    if len(columns) > len(table.columns):
+        caption += " The widening changes no DoE and no En."
     if details:
         tau = with_unit(f"{float(own['true_tau']):.3g}", _unit(own, "true_tau"))
         columns.append(plain(covers(own), own["coverage_protocol"], ".3f"))
@@ -117,7 +122,7 @@ def _with_scores(
     """Return the DoE with their En, their weights and what the tests say of each."""
     columns, unit, sentences = [*table.columns], _unit(result, "doe"), [table.caption]
     if "en" in result:
-        columns.append(plain("En", result["en"]))
+        columns.append(_en_column("En", result["en"].to_numpy()))
         sentences = ["U = 2u, and En = DoE / U."]
     if "doe_others" in result:
         apart = en_of(result["doe_others"].to_numpy(), result["u_doe_others"].to_numpy())
@@ -125,7 +130,7 @@ def _with_scores(
         if details:
             columns += _estimate(result, "doe_others", "DoE against the others")
         if details or hides.any():
-            columns.append(plain("En against the others", apart))
+            columns.append(_en_column("En against the others", apart))
     if "u_doe_without_tau" in result:
         columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
     if "weight" in result and result["weight"].fillna(0).any():
@@ -138,6 +143,11 @@ def _with_scores(
     if validation is not None and validation["discrepant"].any():
         sentences.append(_ON_DISCREPANT[_is_tested_stepwise(validation)])
     return Table(table.title, [*columns, _remarks(result, validation)], " ".join(sentences))
+
+
+def _en_column(header: str, en: Vector) -> Column:
+    """Return a column of En, with a third decimal if a value above 1 would be shown as 1.00."""
+    return plain(header, en, ".3f" if ((np.abs(en) > 1) & (np.abs(en) < 1.005)).any() else ".2f")
 
 
 def _is_tested_stepwise(validation: xr.Dataset) -> bool:

@@ -163,7 +163,10 @@ def _who_and_where(s: Series) -> Table:
         labels(s.axis.quantity, largest_at),
         labels("discrepant at", [listing(own, _MOST_STRETCHES) or "none" for own in discrepant_at]),
     ]
-    caption = "En = DoE / U, with U = 2u."
+    caption = (
+        "En = DoE / U, with U = 2u. Here the test for discrepant results allows for the number of "
+        f"{s.axis.noun}s too."
+    )
     return Table("En and discrepancies of each participant", columns, caption)
 
 

@@ -26,6 +26,19 @@ _WITHOUT_BIAS = _TESTS | {
     "fit": "differences within participants",
     "consistency": "residuals against all the stated errors",
 }
+_CHECKS = {
+    "unchanged": "the systematic uncertainties change no estimate",
+    "solution": "the estimates are those of least squares",
+    "unbiased": "the simulated means are the estimates",
+    "covariance": "the simulated covariance is the calculated one",
+    "inflation": "the systematic errors add the calculated covariance",
+    "coverage": "±1.96 u covers 95 %, with fixed weights",
+    "interval": "the intervals hold by JCGM 101",
+    "reported": "the reported table agrees with the fit",
+    "posterior": "the posterior agrees with the fit",
+    "repeated": "the given fit agrees with a new one",
+    "stored": "the stored link agrees with a new one",
+}
 
 
 def quoted_interval(result: xr.Dataset) -> str:
@@ -118,6 +131,7 @@ def _checks_table(v: xr.Dataset) -> Table:
         plain("statistic", v["statistic"], ".3g"),
         plain("threshold", v["threshold"], ".3g"),
         labels("result", np.where(v["passed"], "passed", "FAILED")),
+        labels("passes if", [_CHECKS.get(name, "") for name in v["check"].values]),
     ]
     return Table("Checks", checks, f"{v.attrs['draws']:,} draws, seed {v.attrs['seed']}.")
 
@@ -161,7 +175,7 @@ def rehearsal_tables(r: xr.Dataset, artefacts: int, details: bool = False) -> li
         intervals.append(plain("coverage probability", judged_coverage(r)[is_observed][0], ".3f"))
         caption += (
             " The coverage is at the τ that the results show. For a DoE, the true value is that "
-            "participant's effect, minus the mean effect."
+            "participant's effect, minus the effects' weighted mean."
         )
     intervals += widened_columns(r, artefacts)
     return [Table(title, along_tau, on_tau), Table("Every 95 % interval", intervals, caption)]

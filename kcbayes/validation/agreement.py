@@ -7,7 +7,13 @@ import numpy as np
 from kcbayes.arrays import Array, Mask, ratio
 from kcbayes.errors import InputError
 from kcbayes.finding import Finding, answer, note
-from kcbayes.methods.consistency import chi2_variables, on_en, on_the_group, on_the_residuals
+from kcbayes.methods.consistency import (
+    agreement_apart_from_given,
+    chi2_variables,
+    on_en,
+    on_the_group,
+    on_the_residuals,
+)
 from kcbayes.methods.costs import FEWEST_DRAWS
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
@@ -69,10 +75,11 @@ def agreement(
         case=case,
         participant=c.design.names(found.discrepant),
         en_above_1=c.design.names(fails),
+        only_excluded_fail=fails.any() and not fails[c.included].any(),
         **whole.figures,
         p_with_dof=p_with_dof,
         reasons=reasons,
-        details=_on_the_method(tested, tested is not own),
+        details=_on_the_method(tested, found, tested is not own),
     )
 
 
@@ -157,6 +164,8 @@ def _what_to_do(fitted: Fitted, found: Discrepancy, fails: Mask) -> list[Finding
     c = fitted.comparison
     if not (out := (found.discrepant | fails) & c.included).any():
         return []
+    if fitted.consistency_test().p < LEVEL <= agreement_apart_from_given(fitted).p:
+        return []  # The given value is the one to review.
     rank = np.argsort(np.argsort(-np.where(out, np.nan_to_num(found.scores), -1)))
     others_out = (found.discrepant & c.included).sum() - 1
     for count in range(1, min(others_out, c.included.sum() // 3, _MOST_THAT_PULL) + 1):
@@ -168,9 +177,9 @@ def _what_to_do(fitted: Fitted, found: Discrepancy, fails: Mask) -> list[Finding
     return [note("review-results", participant=c.design.names(out))]
 
 
-def _on_the_method(plan: Plan, has_another_estimator: bool) -> list[Finding]:
+def _on_the_method(plan: Plan, found: Discrepancy, has_another_estimator: bool) -> list[Finding]:
     """Return how each participant was tested."""
     if not plan.protocol.estimates_tau:
-        return [note("tested-against-the-largest")]
+        return [note("tested-against-the-largest", excess=found.excess)]
     has_subset = bool(plan.protocol.selection)
     return [note("tested-stepwise", has_subset=has_subset, other_estimator=has_another_estimator)]

@@ -15,7 +15,9 @@ _OPENINGS = {
 
 
 @sentence
-def agreement(case: str, en_above_1: list[str]) -> str:
+def agreement(case: str, en_above_1: list[str], only_excluded_fail: bool) -> str:
+    if case == "consistent" and only_excluded_fail:
+        return "The included ones do."
     return "Yes." if case == "consistent" and not en_above_1 else _OPENINGS[case]
 
 
@@ -40,7 +42,8 @@ def discrepant_participants(
     if borderline:
         outcomes.append(f"{listing(borderline, 30)} borderline (p ≈ 0.05)")
     outcome = f"finds {', and '.join(outcomes)}" if outcomes else "singles out nobody"
-    return f"A second test, allowing for {listing(allowed)}, {outcome}."
+    test = "A second test for outliers" if tau_is_estimated else "A second test"
+    return f"{test}, allowing for {listing(allowed)}, {outcome}."
 
 
 @sentence
@@ -78,10 +81,15 @@ def too_large_to_test_discrepancy() -> str:
 
 
 @sentence
-def tested_against_the_largest() -> str:
+def tested_against_the_largest(excess: float) -> str:
+    first = ""
+    if excess > 1:
+        first = (
+            f"The second test computes En again, with the random uncertainties times {excess:.3g}. "
+        )
     return (
-        "A participant is discrepant if its |En| exceeds the largest |En| in 95 % of simulated "
-        "comparisons in which nobody is biased."
+        f"{first}A participant is discrepant if its |En| exceeds the largest |En| in 95 % of "
+        "simulated comparisons in which nobody is biased."
     )
 
 

@@ -32,7 +32,7 @@ def calculation(case: str, draws: int, failed: list[str]) -> str:
     simulated = f"{draws:,} simulated {'links' if case.startswith('link-') else 'comparisons'}"
     match case.removeprefix("link-"):
         case "passed":
-            return f"Yes. The check passed on {simulated}."
+            return f"Yes. The arithmetic passed a check on {simulated}."
         case "too-few-draws":
             return f"The check passed, but {simulated} are too few to show much."
         case "failed":
@@ -290,18 +290,12 @@ def drawn_from_other_errors() -> str:
 
 @sentence
 def simulation_holds_tau(tau: float) -> str:
-    return (
-        f"The simulation of the covariance holds τ fixed at {tau:.4g}. A rehearsal estimates it "
-        "again in each draw."
-    )
+    return f"The simulated covariance of the estimates is for τ fixed at {tau:.4g}."
 
 
 @sentence
 def simulation_holds_instability() -> str:
-    return (
-        "The simulation of the covariance holds the instability fixed. A rehearsal estimates it "
-        "again in each draw."
-    )
+    return "The simulated covariance of the estimates is for a fixed instability."
 
 
 @sentence

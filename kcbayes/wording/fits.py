@@ -202,15 +202,12 @@ def fewer_draws_against_others(draws: int) -> str:
 def hidden_outlier(
     participant: Sequence[str], en: Sequence[float], en_others: Sequence[float]
 ) -> str:
-    if len(participant) == 1:
-        return (
-            f"{participant[0]} passes, with |En| = {_en(en[0])}, only because its own result moves "
-            "the reference value or widens U. Against the others alone, "
-            f"|En| = {_en(en_others[0])}."
-        )
+    passes, its = ("passes", "its result affects")
+    if len(participant) > 1:
+        passes, its = "pass", "their results affect"
     return (
-        f"{listing(participant, 30)} pass, with |En| = {listing(map(_en, en), 30)}, only because "
-        "their own results move the reference value or widen U. Against the others alone, "
+        f"{listing(participant, 30)} {passes} with |En| = {listing(map(_en, en), 30)}, but {its} "
+        "the reference value and U. Against the others alone, "
         f"|En| = {listing(map(_en, en_others), 30)}."
     )
 
@@ -483,11 +480,15 @@ def consistent(test: Mapping[str, Any], all_included: bool) -> str:
 def consistent_by_selection(
     participant: Sequence[str], test: Mapping[str, Any], fails: bool
 ) -> str:
-    outcome = "are not consistent" if fails else "are consistent"
-    return (
-        f"With {listing(participant, 30)}, whom the subset excludes, the results {outcome} "
-        f"({chi_squared(test)})."
-    )
+    names, figures = listing(participant, 30), chi_squared(test)
+    if not fails:
+        return f"The subset excludes {names}, but all the results are consistent ({figures})."
+    return f"Only the subset without {names} is consistent. All together give {figures}."
+
+
+@sentence
+def consistent_but_for_given() -> str:
+    return "They agree with each other, so check the given value."
 
 
 @sentence

@@ -89,9 +89,11 @@ def blunder_or_spread(
     artefact: str | None,
     artefacts_alike: bool,
 ) -> str:
-    blunders = "a blunder" if len(participant) == 1 else "blunders"
+    blunders = f"the results of {listing(participant, 4)} are blunders"
+    if len(participant) == 1:
+        blunders = f"{participant[0]}'s result is a blunder"
     return (
-        f"If {listing(participant, 4)} made {blunders}, {_its_interval(artefact, artefacts_alike)} "
+        f"If {blunders}, {_its_interval(artefact, artefacts_alike)} "
         f"has a coverage probability of {_percent(if_blunder, trusted)}. If all share a "
         f"dark uncertainty ({_tau(tau, unit, relative)}), it has "
         f"{_percent(if_spread, trusted)}."
@@ -110,18 +112,38 @@ def exclude_with_cause(participant: list[str]) -> str:
     return f"If a technical cause is found, exclude {whom}."
 
 
-@sentence
-def widened_interval(
-    value: float | str, half_width: float, if_no_cause: bool, unit: str, artefact: str | None
-) -> str:
+def _widened(value: float | str, half_width: float, unit: str, artefact: str | None) -> str:
+    """Write a widened interval as its value ± its half-width."""
     figures = f"{to_match(value, half_width)} ± {to_match(half_width, half_width)}"
     if unit not in ("", "1"):
         figures = with_unit(f"({figures})", unit)
-    what = f"interval, {figures}" if artefact is None else f"intervals, {figures} for {artefact}"
+    return figures if artefact is None else f"{figures} for {artefact}"
+
+
+@sentence
+def widened_interval(
+    value: float | str,
+    half_width: float,
+    if_no_cause: bool,
+    is_rough: bool,
+    unit: str,
+    artefact: str | None,
+) -> str:
+    noun, covers = ("interval", "it covers") if artefact is None else ("intervals", "they cover")
+    what = f"the widened {noun}, {_widened(value, half_width, unit, artefact)}"
     if if_no_cause:
-        return f"Unless a technical cause is found, quote the widened {what}."
-    covers = "it covers" if artefact is None else "they cover"
-    return f"Quote the widened {what}: {covers} 95 % at any τ."
+        return f"Unless a technical cause is found, report {what}."
+    return f"Report {what}: {covers} {'about ' if is_rough else ''}95 % at any τ."
+
+
+@sentence
+def widened_interval_too_wide(
+    value: float | str, half_width: float, unit: str, artefact: str | None
+) -> str:
+    return (
+        f"Widening gives a useless {_widened(value, half_width, unit, artefact)}. Choose another "
+        "method (kcbayes advise)."
+    )
 
 
 @sentence
@@ -131,11 +153,6 @@ def how_widened(u: float, factor: float, draws: int, unit: str) -> str:
         f"{with_unit(to_match(u, u), unit)}, includes the scatter of the results. It is multiplied "
         f"by {factor:.2f}, which gave at least 95 % in {draws:,} simulated comparisons at each τ."
     )
-
-
-@sentence
-def rough_widening(draws: int) -> str:
-    return f"Its width is approximate ({draws:,} draws)."
 
 
 @sentence
@@ -150,7 +167,7 @@ def too_large_to_widen() -> str:
 
 @sentence
 def too_few_to_test_spread(count: int) -> str:
-    return f"A further spread cannot be tested with only {counted(count, 'result')}."
+    return f"With only {counted(count, 'result')}, a spread cannot be tested or allowed for."
 
 
 @sentence
@@ -265,6 +282,14 @@ def repeats_without_subset(share: float) -> str:
     return (
         f"Up to {100 * share:.2g} % of the simulated comparisons had no consistent subset with a "
         "result. The coverage probability is for the others."
+    )
+
+
+@sentence
+def uncertainties_drawn(dof: float) -> str:
+    return (
+        f"Some uncertainties have only {dof:g} {'degree' if dof == 1 else 'degrees'} of freedom. "
+        "They vary in the simulation, which lowers the coverage even at τ = 0."
     )
 
 

@@ -129,6 +129,14 @@ def test_two_or_three_results_cannot_test_for_a_spread(values, answer):
     assert v["widened_lower"].isnull().all()
 
 
+def test_nor_is_it_offered_where_one_tiny_u_makes_it_useless():
+    c = single([10, 13, 8, 11, 14, 7], [0.01, 1, 1, 1, 1, 1])
+    r = kc.rehearse(c, draws=500, seed=1)
+    assert answer_of(r) == ("no", False)
+    assert finding(r, "widened-interval-too-wide").data["half_width"] > 14 - 7
+    assert answer_of(kc.rehearse(c.replace(weights="equal"), draws=500, seed=1)) == ("no", True)
+
+
 def test_a_table_that_is_too_large_to_widen_says_so(monkeypatch):
     monkeypatch.setattr(costs, "_SECONDS", {})
     r = kc.rehearse(case("cct-k7"), seed=1)

@@ -166,6 +166,15 @@ def test_a_result_that_passes_only_by_widening_its_own_u_gets_a_warning(options)
         assert said.data["en"] + said.data["en_others"] == pytest.approx([fit["en"].item(), apart])
 
 
+def test_results_that_agree_with_each_other_point_to_a_given_value():
+    x = np.array([9.95, 10.0, 10.05, 10.02, 9.98])
+    v = kc.validate(single(x, 0.05, reference="11.0(1)"), draws=100, seed=1)
+    chi2 = finding(v, "consistent-but-for-given").data["test"]["chi2"]
+    assert chi2 == pytest.approx(np.sum((x - x.mean()) ** 2) / 0.05**2)
+    assert not found(v, "review-results")
+    assert not found(kc.fit(single(x, 0.01, reference="11.0(1)")), "consistent-but-for-given")
+
+
 def test_the_weighted_mean_hides_nobody():
     assert not found(kc.fit(case("cct-k7")), "hidden-outlier")
 
