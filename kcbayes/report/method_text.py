@@ -143,12 +143,14 @@ def describe_weights(c: Comparison) -> str:
         return f"{s.weights} has all the weight."
     rule = s.weights if isinstance(s.weights, str) else None
     weights = _WEIGHTS[rule] if rule else "the weights that were given"
+    if rule == "inverse-variance" and s.dark is not None:
+        weights = "weights proportional to 1/(u² + τ²), where τ is the dark uncertainty"
     sentences = [f"The participants have {weights}."]
     if _is_weighted_mean(c):
         sentences = [f"The reference value is the weighted mean, with {weights}."]
     if rule in ("inverse-variance", "cut-off") and _has_repeats(c):
         sentences.append("Here u is the standard uncertainty of a participant's mean result.")
-    if s.dark is not None and rule not in (None, "equal"):
+    if s.dark is not None and rule not in (None, "equal", "inverse-variance"):
         sentences.append("The weights include the dark uncertainty τ.")
     return " ".join(sentences)
 

@@ -42,8 +42,8 @@ def test_the_check_begins_with_the_size_and_the_unit(run, tmp_path):
 def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights):
     plain, dark = (kc.fit(case("ccqm-k25", weights=weights, dark=d))["weight"] for d in (None, 3))
     command = "fit", K25, "--weights", weights
-    assert "weights include the dark" not in run(*command)[1]
-    assert ("weights include the dark" in run(*command, "--dark", 3)[1]) != np.allclose(plain, dark)
+    assert "dark uncertainty" not in run(*command)[1]
+    assert ("dark uncertainty" in run(*command, "--dark", 3)[1]) != np.allclose(plain, dark)
 
 
 @pytest.mark.parametrize(
