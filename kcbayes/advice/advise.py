@@ -2,25 +2,30 @@
 
 import json
 import os
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from kcbayes.advice.candidates import (
+    FEW,
     FIXED_TAU,
-    SCENARIOS,
-    candidates,
-    cautions,
-    rehearsed,
-    true_taus,
+    NONE,
+    as_recorded,
+    checked_candidates,
+    named_candidates,
+    usual_candidates,
     with_fixed_tau,
 )
+from kcbayes.advice.contest import Contest
 from kcbayes.advice.decision_tree import Tests, tree_answer
-from kcbayes.advice.recommendation import NONE, Recommendation, recommendation_answer
+from kcbayes.advice.ranking import SHOWN
+from kcbayes.advice.recommendation import cautions, recommendation_answer
+from kcbayes.advice.scenarios import SCENARIOS, checked_scenarios, scenario_weights, true_taus
 from kcbayes.errors import check_count, check_points, refusal
 from kcbayes.finding import answer, note
 from kcbayes.io.reader import read_planned
@@ -31,7 +36,7 @@ from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thr
 from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.free_bias import FreeBias
 from kcbayes.problems.models import solve
-from kcbayes.rehearsal.coverage import Coverage
+from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.rehearsal.plan import Spread
 from kcbayes.results.labelling import Scale, Units, Variable, labelled, text_array
 from kcbayes.results.measurands import (
@@ -44,10 +49,21 @@ from kcbayes.results.provenance import provenance
 from kcbayes.sensitivity.methods import without_method
 
 
+class _Asked(NamedTuple):
+    """The checked options of ``advise`` that bear on its result, each None if it was not given."""
+
+    candidates: dict[str, dict[str, Any]] | None
+    scenarios: dict[str, float] | None
+    true_tau: float | None
+    draws: int | None
+
+
 @one_blas_thread()
 def advise(
     comparison: Comparisons | pd.DataFrame | str | os.PathLike[str],
     *,
+    candidates: str | Iterable[str] | Mapping[str, Mapping[str, Any] | None] | None = None,
+    scenarios: str | Iterable[str] | Mapping[str, float] | None = None,
     true_tau: float | None = None,
     draws: int | None = None,
     seed: int | None = None,
@@ -65,9 +81,18 @@ def advise(
     Args:
         comparison: one comparison; or a mapping of them, which adds the dimension ``measurand``;
             or a frame or a file of one measurand. A frame or a file needs no values.
+        candidates: the protocols to choose between, in the order of preference: names such as
+            ``"median"`` and ``"as given"``, or a mapping from any name to options. Those are the
+            options of ``Comparison.replace``, and ``largest_consistent_subset`` with its ``level``.
+            By default all the usual ones are rehearsed, and for fewer than 12 participants none is
+            recommended that discards the stated uncertainties.
+        scenarios: a weight for those that count, of ``"stated model"``, ``"observed spread"``,
+            ``"heavy tails"`` and ``"gross outlier"``. A mapping of zeros alone takes those out of
+            the usual ones. By default all count alike, but the outlier not for consistent results.
         true_tau: a supposed spread, in place of a smaller observed one. Without values it is
             needed.
-        draws: for each candidate. By default up to 10,000, and fewer for the slow ones.
+        draws: for each candidate. By default up to 10,000, and then more for the leaders until
+            their order is settled.
         seed: one seed gives one result, on any workers, and serves every measurand. Without it, a
             new one is recorded.
         workers: the number of threads; by default one for each core, up to 8.
@@ -83,27 +108,28 @@ def advise(
     """
     given = _comparisons(comparison, options)
     runner = Runner(resolve_seed(seed), workers, executor)
-    wanted = None if draws is None else check_count("draws", draws, at_least=2)
-    supposed = _checked_spread(true_tau)
+    asked = _Asked(
+        checked_candidates(candidates),
+        checked_scenarios(scenarios),
+        _checked_spread(true_tau),
+        None if draws is None else check_count("draws", draws, at_least=2),
+    )
 
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
-        own = replace(runner, progress=measurand.progress)
-        return _advice(measurand.given, supposed, wanted, own)
+        return _advice(measurand.given, asked, replace(runner, progress=measurand.progress))
 
     return analysed(given, of, progress)
 
 
-def _advice(
-    given: Comparison, supposed: float | None, wanted: int | None, runner: Runner
-) -> xr.Dataset:
-    """Return the labelled advice for one comparison, with any supposed τ and given draws."""
-    c, seed, notes = given, runner.seed, []
+def _advice(given: Comparison, asked: _Asked, runner: Runner) -> xr.Dataset:
+    """Return the labelled advice for one comparison."""
+    c, supposed, notes = given, asked.true_tau, []
     if is_blank := given.origin.is_blank:
         c = Comparison(given.table, given.settings, replace(given.origin, is_blank=False))
         notes.append(note("advice-without-values", relative=c.settings.relative))
         if supposed is None:
             supposed = _given_tau(given)
-    plain, rng = _plain(c), generator(seed, 3)
+    plain, rng = _plain(c), generator(runner.seed, 3)
     tests = Tests() if is_blank else Tests.of(plain, rng)
     on_the_tree = tree_answer(None if is_blank else tests, plain, rng)
 
@@ -113,39 +139,52 @@ def _advice(
         notes, supposed = [too_small], None
     tau = true_taus(plain, spread.observed if supposed is None else supposed)
     largest = tau[1] if is_blank else np.fmax(tau[1], spread.interval[1])
-    protocols, quiet = candidates(c, plain), replace(runner, progress=None)
-    found, on_candidates = rehearsed(protocols, tau, wanted, runner)
-    if (chosen := Recommendation.among(found)).name == NONE:
-        protocols |= (last := with_fixed_tau(plain, max(largest, tau[2])))
-        found |= rehearsed(last, tau, wanted, quiet)[0]
-        chosen = Recommendation.among(found)
-        notes.append(note("fixed-tau-added", dark=last[FIXED_TAU].options["dark"]))
+    weights = scenario_weights(asked.scenarios, tests.homogeneity >= LEVEL and not tau[1])
 
-    protocol, unseen = None, []
-    if chosen.name != NONE:
-        protocol = protocols[chosen.name].options
-        unseen = cautions(protocols[chosen.name].comparison, tau[1], largest, wanted, quiet)
-    answers = [
-        on_the_tree,
-        recommendation_answer(chosen, found, protocol, supposed is not None, unseen),
-        answer("timing", case="before-results" if is_blank else "after-results"),
-    ]
-    recorded = {"true_tau": supposed, "draws": wanted, "seed": seed}
-    attrs = provenance(given, "advice", recorded, notes + on_candidates + answers) | {
-        "draws": max(each.draws for each in found.values()),
+    set_aside = []
+    if asked.candidates is not None:
+        protocols = named_candidates(c, plain, asked.candidates)
+    else:
+        protocols = usual_candidates(c, plain)
+        if plain.comparison.included.sum() < FEW:
+            set_aside = [name for name, each in protocols.items() if each.discards_uncertainties]
+    contest = Contest(tau, weights, set_aside, asked.draws, runner)
+    ranking = contest.enter(protocols)
+    if ranking.name == NONE and asked.candidates is None:
+        last_resort = with_fixed_tau(plain, max(largest, tau[2]))
+        ranking = contest.enter({FIXED_TAU: last_resort})
+        notes.append(note("fixed-tau-added", dark=last_resort.options["dark"]))
+    unseen = []
+    if ranking.name != NONE:
+        unseen = cautions(contest.candidates[ranking.name], tau[1], largest, asked.draws, runner)
+    contest.finish()
+
+    recommendation = recommendation_answer(contest, ranking, supposed is not None, unseen)
+    timing = answer("timing", case="before-results" if is_blank else "after-results")
+    findings = [*notes, *contest.notes, recommendation, on_the_tree, timing]
+    recorded = {
+        "candidates": as_recorded(asked.candidates),
+        "scenarios": asked.scenarios,
+        "true_tau": supposed,
+        "draws": asked.draws,
+        "seed": runner.seed,
+    }
+    attrs = provenance(given, "advice", recorded, findings) | {
+        "draws": max(each.draws for each in contest.found.values()),
         "tree": NONE if is_blank else tests.leaf,
-        "recommended": chosen.name,
-        "protocol": json.dumps(protocol),
+        "recommended": ranking.name,
+        "protocol": json.dumps(recommendation.data["protocol"]),
     }
     variables = {
         **{
             f"p_{name}": Variable((), p, f"p-value of {name}")
             for name, p in tests._asdict().items()
         },
-        **_by_candidate(plain, list(found.values()), chosen),
+        **_by_candidate(plain, contest),
         "true_tau": Variable("scenario", tau, "true unstated spread", Units(c).doe),
+        "scenario_weight": Variable("scenario", weights, "weight in the choice"),
     }
-    labels = {"candidate": text_array(found), "scenario": text_array(SCENARIOS)}
+    labels = {"candidate": text_array(contest.found), "scenario": text_array(SCENARIOS)}
     return labelled(c, variables, attrs, **labels)
 
 
@@ -160,12 +199,14 @@ def _plain(c: Comparison) -> FreeBias:
     return plain
 
 
-def _by_candidate(
-    plain: Fitted, found: list[Coverage], chosen: Recommendation
-) -> dict[str, Variable]:
+def _by_candidate(plain: Fitted, contest: Contest) -> dict[str, Variable]:
     """Return the variables along ``candidate``, in the unit of the results."""
     c, dims = plain.comparison, ("candidate", "scenario", "artefact")
     slope = Scale(c, plain.gls.estimate).slope[c.design.theta]
+    found, standings = contest.found.values(), contest.standings.values()
+    logs = np.array([x.log_width for x in standings])
+    width = np.exp(logs - min(logs[np.isfinite(logs)], default=0))
+    is_set_aside = [name in contest.set_aside for name in contest.found]
     sizes = {
         "rms_error": ([x.rms_error for x in found], "root mean square error"),
         "half_width": ([x.half_width for x in found], "mean half-width as quoted"),
@@ -178,8 +219,9 @@ def _by_candidate(
         "coverage_error": Variable(dims, [x.error for x in found], "Monte Carlo error of coverage"),
         **{name: Variable(dims, x * slope, text, c.unit) for name, (x, text) in sizes.items()},
         "draws_taken": Variable("candidate", [x.draws for x in found], "simulated comparisons"),
-        "eligible": Variable("candidate", chosen.eligible, "shown to cover, as the rule asks"),
-        "relative_width": Variable("candidate", chosen.width, "width by which the rule ranks"),
+        "eligible": Variable("candidate", [x.covers > SHOWN for x in standings], "shown to cover"),
+        "set_aside": Variable("candidate", is_set_aside, "cannot win, as it discards the stated u"),
+        "relative_width": Variable("candidate", width, "width by which the rule compares"),
     }
 
 

@@ -1,61 +1,36 @@
-"""The protocols that advice chooses between, and the four scenarios that each is rehearsed in."""
+"""The protocols that advice chooses between: the usual ones, or those that a committee names."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kcbayes.arrays import Array, Vector, diagonal, is_diagonal
-from kcbayes.errors import InputError, refusal
-from kcbayes.finding import Finding, note
+from kcbayes.advice.scenarios import in_words
+from kcbayes.arrays import is_diagonal
+from kcbayes.errors import InputError, check_choice, check_number, refusal
 from kcbayes.methods.catalogue import METHODS as ESTIMATORS
 from kcbayes.methods.catalogue import method_of
-from kcbayes.methods.costs import FOR_A_CANDIDATE, Effort
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.selection import MAX_STEPS
-from kcbayes.montecarlo.running import Runner
-from kcbayes.problems.batches import Batch
+from kcbayes.model.settings import RULES, TAU_ESTIMATORS, Settings
+from kcbayes.options import switch
 from kcbayes.problems.fitted import Fitted
-from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.chi_squared import LEVEL
-from kcbayes.protocol.protocol import Protocol
-from kcbayes.rehearsal.coverage import Coverage, Rehearsing, Simulation
-from kcbayes.rehearsal.interval import TRUSTED
-from kcbayes.sensitivity.methods import METHODS, SUBSET, options_of
+from kcbayes.sensitivity.methods import METHODS as EVERY_METHOD
+from kcbayes.sensitivity.methods import SUBSET, options_of
 
-SCENARIOS = ("stated model", "observed spread", "heavy tails", "gross outlier")
-TAIL_DOF, OUTLIER = 3, 10
-AS_GIVEN, FIXED_TAU = "as given", "fixed-tau"
-_MOST_DRAWS, _DRAWS_FOR_CAUTIONS, _LARGEST_BLOCK = 10_000, 2000, 2000
-
-
-def true_taus(fitted: Fitted, observed: float) -> Vector:
-    """Return the true τ of each scenario.
-
-    Heavy tails need a size even where no spread was observed, so theirs is at least the median u.
-    """
-    typical = np.sqrt(np.median(diagonal(fitted.of_doe.C)[fitted.comparison.included]))
-    return np.array([0.0, observed, max(observed, typical), observed])
-
-
-@dataclass(frozen=True, eq=False)
-class InScenarios(Rehearsing):
-    """The job that rehearses one block of comparisons in each scenario, with its true τ."""
-
-    with_doe: ClassVar[bool] = False
-
-    def simulated(self, rng: np.random.Generator, draws: int) -> tuple[Batch, Array]:
-        """Return data sets with the stated errors, and each scenario's unstated ones."""
-        included, tau = self.protocol.included, self.true_tau
-        shape = draws, len(included)
-        normal = rng.standard_normal(shape)
-        heavy = rng.standard_t(TAIL_DOF, shape) * np.sqrt(1 - 2 / TAIL_DOF)
-        who = rng.choice(np.flatnonzero(included), (draws, 1)) == np.arange(len(included))
-        size = OUTLIER * np.sqrt(diagonal(self.repeats.fitted.of_doe.C) + tau[3] ** 2)
-        shifts = tau[:, None, None] * np.array([normal, normal, heavy, normal])
-        shifts[3] += who * size * rng.choice([-1, 1], (draws, 1))
-        return self.repeats.with_effects_apart(rng, draws)[0], shifts
+AS_GIVEN, FIXED_TAU, NONE = "as given", "fixed-tau", "none"
+_SIMPLEST = (
+    "inverse-variance", "minimum-variance", "cut-off", "equal", *TAU_ESTIMATORS, "knapp-hartung",
+    "power-moderated", SUBSET, "algorithm-a", "linear-pool",
+)  # fmt: skip
+METHODS = tuple(dict.fromkeys([*_SIMPLEST, *EVERY_METHOD]))
+"""The usual candidates, in the order of preference."""
+FEW = 12
+"""With fewer participants, their scatter says too little to replace their stated uncertainties."""
+_BY_FORMULA = ("gls", "knapp-hartung", "algorithm-a", "linear-pool")
+_OF_VALUES_ALONE = ("median", "algorithm-a", "linear-pool")
+_WITH_SUBSET = "largest_consistent_subset"
 
 
 class Candidate(NamedTuple):
@@ -67,25 +42,126 @@ class Candidate(NamedTuple):
     comparison: Comparison
     options: dict[str, Any]
 
+    @property
+    def has_formula(self) -> bool:
+        """Whether a participant can repeat its fit without Monte Carlo or a posterior."""
+        return self.comparison.settings.estimator in _BY_FORMULA
 
-def candidates(c: Comparison, plain: Fitted) -> dict[str, Candidate]:
+    @property
+    def discards_uncertainties(self) -> bool:
+        """Whether its reference value gives a precise result no more weight than a rough one."""
+        s = self.comparison.settings
+        return s.estimator in _OF_VALUES_ALONE or s.weights == "equal" or s.weights not in RULES
+
+
+def usual_candidates(c: Comparison, plain: Fitted) -> dict[str, Candidate]:
     """Return the methods that apply, and last the comparison's own protocol, if it is another."""
-    base, found = plain.comparison, {}
-    for name in (name for name in METHODS if _applies(name, plain)):
-        options = {"estimator": "gls", **options_of(name)}
-        found[name] = Candidate(base.replace(**options), options)
-    subset = base.selected(LEVEL, MAX_STEPS, [])
-    found[SUBSET] = Candidate(subset, {"estimator": "gls", "largest_consistent_subset": True})
+    names = (name for name in METHODS if _applies(name, plain))
+    found = {name: _candidate(plain.comparison, _usual_options(name)) for name in names}
     if _method(c) not in (_method(other) for other, _ in found.values()):
         found[AS_GIVEN] = Candidate(c, {})
     return found
 
 
-def with_fixed_tau(plain: Fitted, tau: float) -> dict[str, Candidate]:
+def checked_candidates(given: Any) -> dict[str, dict[str, Any]] | None:
+    """Return the option ``candidates`` as each one's own options, in types that JSON holds."""
+    if given is None:
+        return None
+    known = {in_words(name): name for name in (*METHODS, AS_GIVEN)}
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        are_several = isinstance(given, Iterable) and not isinstance(given, str)
+        names = sorted(given, key=str) if isinstance(given, Set) else given
+        pairs = [(name, None) for name in (names if are_several else [given])]
+    found = {}
+    for typed, options in pairs:
+        name = known.get(in_words(typed), str(typed))
+        if options is None:
+            check_choice("candidates", name, list(known.values()))
+        elif not isinstance(options, Mapping):
+            raise refusal("candidate-needs-options", name=name)
+        if in_words(name) in ("", NONE) or (name == AS_GIVEN and options):
+            raise refusal("candidate-name-taken", name=name)
+        if name in found:
+            raise refusal("named-twice-for-advice", option="candidates", name=name)
+        try:
+            found[name] = _checked_options(options or {})
+        except InputError as error:
+            raise refusal("bad-candidate", name=name, reasons=error.faults) from None
+    if not found:
+        raise refusal("no-candidate-named")
+    return found
+
+
+def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one candidate's options, each checked on its own."""
+    given = {str(key).replace("-", "_"): value for key, value in options.items()}
+    subset: dict[str, Any] = {}
+    if switch(_WITH_SUBSET, given.pop(_WITH_SUBSET, False)):
+        subset[_WITH_SUBSET] = True
+        if "level" in given:
+            subset["level"] = check_number("level", given.pop("level"), above=0, at_most=1 - 1e-9)
+    elif "level" in given:
+        raise refusal("candidate-level-without-subset")
+    settings = Settings().updated(**given).as_options()
+    return {key: settings[key] for key in given} | subset
+
+
+def as_recorded(named: Mapping[str, Mapping[str, Any]] | None) -> Any:
+    """Return the checked option ``candidates`` as a result stores it: as names, if they suffice."""
+    if named is None or any(own or name not in (*METHODS, AS_GIVEN) for name, own in named.items()):
+        return named
+    return list(named)
+
+
+def named_candidates(
+    c: Comparison, plain: Fitted, named: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Candidate]:
+    """Return the candidates that were named. The options of a usual one are added to its own."""
+    found = {}
+    for name, own in named.items():
+        if name == AS_GIVEN:
+            found[name] = Candidate(c, {})
+            continue
+        try:
+            found[name] = _candidate(plain.comparison, _usual_options(name) | dict(own))
+            if own:
+                _require_comparable(found[name].comparison, c)
+        except InputError as error:
+            raise refusal("bad-candidate", name=name, reasons=error.faults) from None
+    return found
+
+
+def _require_comparable(candidate: Comparison, c: Comparison) -> None:
+    """Refuse a candidate that cannot be fitted, or whose figures would be of something else."""
+    own, given = candidate.settings, c.settings
+    is_rescaled = own.relative != given.relative or candidate.unit != c.unit
+    if is_rescaled or own.reference or candidate.artefacts != c.artefacts:
+        raise refusal("candidate-not-comparable")
+    method_of(candidate)
+
+
+def with_fixed_tau(plain: Fitted, tau: float) -> Candidate:
     """Return the last resort: a dark uncertainty of that size, rounded up to two digits."""
     step = 10 ** (np.floor(np.log10(tau)) - 1)
-    options = {"estimator": "gls", "dark": float(f"{step * np.ceil(tau / step - 1e-9):.2g}")}
-    return {FIXED_TAU: Candidate(plain.comparison.replace(**options), options)}
+    dark = float(f"{step * np.ceil(tau / step - 1e-9):.2g}")
+    return _candidate(plain.comparison, {"dark": dark})
+
+
+def _usual_options(name: str) -> dict[str, Any]:
+    """Return the options that a name stands for, which are none for a name of the user's own."""
+    if name == SUBSET:
+        return {_WITH_SUBSET: True}
+    return options_of(name) if name in METHODS else {}
+
+
+def _candidate(plain: Comparison, options: Mapping[str, Any]) -> Candidate:
+    """Return the candidate that some options make of the comparison without a method."""
+    c = plain.replace(**{k: v for k, v in options.items() if k not in (_WITH_SUBSET, "level")})
+    if options.get(_WITH_SUBSET):
+        c = c.selected(options.get("level", LEVEL), MAX_STEPS, [])
+    return Candidate(c, {"estimator": "gls", **options})
 
 
 def _applies(name: str, plain: Fitted) -> bool:
@@ -101,93 +177,3 @@ def _method(c: Comparison) -> tuple[object, ...]:
     """Return the settings by which two protocols can be told apart."""
     s = c.settings
     return s.weights, s.dark, s.bias, s.estimator, c.selection and tuple(c.selection.levels)
-
-
-class _Run:
-    """The rehearsal of one candidate, ready to run.
-
-    Attributes:
-        draws: those that were asked for, or else what the wait allows.
-        cost: of one draw, in the units in which progress is told.
-    """
-
-    def __init__(
-        self,
-        c: Comparison,
-        true_tau: Vector,
-        draws: int | None,
-        job: type[Rehearsing] = InScenarios,
-    ) -> None:
-        self.method = method = method_of(c)
-        repeats, protocol = Repeats(method.base), Protocol.whole(method.base.comparison)
-        self._job, cost = job(method, repeats, protocol, true_tau), method.cost(job.with_doe)
-        effort = Effort.of(repeats, protocol, true_tau.max(), len(true_tau), method=cost)
-        self.draws = draws or min(effort.draws(FOR_A_CANDIDATE), _MOST_DRAWS)
-        if not self.draws:
-            raise refusal("candidate-too-slow")
-        self.cost, self._block = 1 + int(effort.microseconds), min(effort.block, _LARGEST_BLOCK)
-
-    def __call__(self, runner: Runner, tell: Callable[[int], None]) -> Coverage:
-        runner = replace(runner, progress=lambda draws, _: tell(draws * self.cost))
-        design = self.method.design
-        varies = np.ones(design.size if self._job.with_doe else design.theta.stop, dtype=bool)
-        return Simulation(self._job, self._block, varies).draw(runner, self.draws)
-
-
-def rehearsed(
-    chosen: Mapping[str, Candidate], tau: Vector, draws: int | None, runner: Runner
-) -> tuple[dict[str, Coverage], list[Finding]]:
-    """Return each candidate's coverage in the scenarios, and notes.
-
-    One that cannot be rehearsed is left out. Progress is told in units of cost, so that a bar moves
-    evenly.
-    """
-    runs, found, notes = {}, {}, list[Finding]()
-    left_out: dict[tuple[Finding, ...], list[str]] = {}
-    for name, (c, _) in chosen.items():
-        try:
-            runs[name] = _Run(c, tau, draws)
-        except InputError as error:
-            left_out.setdefault(error.faults, []).append(name)
-    done, total = 0, sum(run.draws * run.cost for run in runs.values())
-
-    def tell(more: int) -> None:
-        if runner.progress is not None:
-            runner.progress(done + more, total)
-
-    for name, run in runs.items():
-        try:
-            found[name] = run(runner, tell)
-            notes += run.method.on_batches
-        except InputError as error:
-            left_out.setdefault(error.faults, []).append(name)
-        done += run.draws * run.cost
-    if not found:
-        raise refusal("no-candidate-rehearsed", reasons=next(iter(left_out)))
-    for faults, names in left_out.items():
-        notes.append(note("candidates-left-out", candidates=names, reasons=faults))
-    return found, notes
-
-
-def cautions(
-    c: Comparison, tau: float, largest: float, draws: int | None, runner: Runner
-) -> list[Finding]:
-    """Return what the rule of the recommendation does not see in the protocol that it chose.
-
-    That is the coverage of the DoE at ``tau``, the coverage at the ``largest`` τ that the data
-    allow, and any correlations that the estimator ignores.
-    """
-    try:
-        run = _Run(c, np.unique([tau, largest]), draws, Rehearsing)
-        run.draws = min(run.draws, _DRAWS_FOR_CAUTIONS)
-        found = run(runner, lambda _: None)
-    except InputError:
-        return [note("recommended-doe-not-rehearsed")]
-    share, margin, design, notes = found.share, found.margin, c.design, []
-    if (least := found.of_effects[0].min()) + margin < TRUSTED:
-        notes.append(note("recommended-doe-undercovered", true_tau=tau, coverage=least))
-    if (least := share[-1, design.theta].min()) + margin < TRUSTED and largest > tau:
-        notes.append(note("recommended-at-largest-spread", true_tau=largest, coverage=least))
-    if run.method.ignores_correlations:
-        notes.append(note("recommended-ignores-correlations"))
-    return notes

@@ -76,11 +76,12 @@ def _symmetry(x: Vector, rng: np.random.Generator) -> float:
 
 def tree_answer(tests: Tests | None, fitted: FreeBias, rng: np.random.Generator) -> Finding:
     """Return the answer "decision-tree". ``tests`` is None for a table without values."""
-    reasons = _power_of_the_tests(fitted, rng)
+    details = _power_of_the_tests(fitted, rng)
     if tests is None:
-        return answer("decision-tree", case="no-values", leaf=None, reasons=reasons)
+        return answer("decision-tree", case="no-values", leaf=None, details=details)
     case = "of-results" if fitted.comparison.design.is_plain_mean else "of-effects"
-    return answer("decision-tree", case=case, leaf=tests.leaf, p=tests._asdict(), reasons=reasons)
+    p = tests._asdict()
+    return answer("decision-tree", case=case, leaf=tests.leaf, p=p, details=details)
 
 
 def _power_of_the_tests(fitted: FreeBias, rng: np.random.Generator) -> list[Finding]:

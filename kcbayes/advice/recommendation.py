@@ -1,96 +1,115 @@
-"""The rule by which one rehearsed candidate is recommended, and its reason."""
+"""The answer "recommendation": the chosen candidate, its figures, and cautions about it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from kcbayes.arrays import Mask, Vector
+from kcbayes.advice.candidates import FEW, NONE, Candidate
+from kcbayes.advice.contest import FIRST_DRAWS, Contest, Trial
+from kcbayes.advice.ranking import (
+    LEAST_COVERAGE,
+    NARROWER,
+    NARROWER_WITHOUT_FORMULA,
+    SHOWN,
+    Ranking,
+)
+from kcbayes.advice.scenarios import OfReferenceValues
+from kcbayes.errors import InputError
 from kcbayes.finding import Finding, answer, note
-from kcbayes.rehearsal.coverage import Coverage
+from kcbayes.methods.catalogue import method_of
+from kcbayes.montecarlo.running import Runner
+from kcbayes.rehearsal.coverage import Rehearsing
 from kcbayes.rehearsal.interval import TRUSTED
-
-NONE = "none"
-WITH_HEAVY_TAILS = 0.90
-"""The least coverage with heavy tails. That scenario has a spread even if the data hide theirs."""
-_AS_NARROW, _MOST_WITHOUT_RESULT = 1.03, 0.01
-
-
-class Recommendation(NamedTuple):
-    """The first eligible candidate that is about as narrow as any, or else the nearest to one.
-
-    Attributes:
-        name: of that candidate, or ``NONE``.
-        eligible: by candidate, whether it covers under the stated model and at the spread with two
-            standard errors to spare, and nearly so with heavy tails.
-        width: the geometric mean, over scenarios and artefacts, of the wider of the quoted and the
-            calibrated interval. It is relative to the least such mean.
-    """
-
-    name: str
-    eligible: Mask
-    width: Vector
-
-    @classmethod
-    def among(cls, found: Mapping[str, Coverage]) -> Self:
-        """Apply the rule to the candidates' coverages, each of them by scenario and artefact."""
-        names, results = list(found), found.values()
-        logs = np.array([np.log(np.maximum(c.half_width, c.needed)).mean() for c in results])
-        width = np.exp(logs - np.nanmin(logs))
-        share = np.where(np.isfinite(width), [*map(_least_share, results)], 0.0)
-        sure = share - [c.margin for c in results]
-        if (eligible := sure >= TRUSTED).any():
-            near = eligible & (width <= _AS_NARROW * width[eligible].min())
-            return cls(names[near.argmax()], eligible, width)
-        nearest = np.where(share >= TRUSTED, sure, -np.inf).argmax()
-        return cls(names[nearest] if share[nearest] >= TRUSTED else NONE, eligible, width)
-
-
-def _least_share(found: Coverage) -> float:
-    """Return a candidate's least coverage under the stated model and at the spread.
-
-    It is 0 for one that too often has no result, or that covers too little with heavy tails.
-    """
-    has_results = (found.without_result[:2] <= _MOST_WITHOUT_RESULT).all()
-    holds = has_results and found.share[2].min() >= WITH_HEAVY_TAILS
-    return float(found.share[:2].min()) if holds else 0.0
 
 
 def recommendation_answer(
-    chosen: Recommendation,
-    found: Mapping[str, Coverage],
-    protocol: Mapping[str, Any] | None,
-    spread_is_supposed: bool,
-    cautions: Sequence[Finding],
+    contest: Contest, ranking: Ranking, spread_is_supposed: bool, cautions: Sequence[Finding]
 ) -> Finding:
-    """Return the answer "recommendation". ``protocol`` holds the chosen candidate's options."""
-    eligible = [name for name, is_in in zip(found, chosen.eligible, strict=True) if is_in]
+    """Return the answer "recommendation", with any cautions about the chosen candidate."""
+    name, standings = ranking.name, contest.standings
+    eligible = [other for other, standing in standings.items() if standing.covers > SHOWN]
+    rule = {
+        "coverage": TRUSTED,
+        "with_heavy_tails": LEAST_COVERAGE[2],
+        "narrower": NARROWER,
+        "narrower_without_formula": NARROWER_WITHOUT_FORMULA,
+    }
     facts: dict[str, Any] = {
-        "recommended": chosen.name,
-        "protocol": protocol,
+        "recommended": name,
+        "protocol": None if name == NONE else contest.candidates[name].options,
         "eligible": eligible,
         "spread_is_supposed": spread_is_supposed,
-        "rule": {
-            "coverage": TRUSTED,
-            "with_heavy_tails": WITH_HEAVY_TAILS,
-            "as_narrow": _AS_NARROW,
-        },
+        "rule": rule,
     }
-    if chosen.name == NONE:
-        instead = note("rehearse-for-calibration")
-        return answer("recommendation", case="none-covers", **facts, reasons=[instead])
-    widths = dict(zip(found, chosen.width, strict=True))
-    if rivals := [name for name in eligible if name != chosen.name]:
-        case, rival = "narrowest", min(rivals, key=widths.__getitem__)
-        facts |= {"runner_up": rival, "width_ratio": widths[rival] / widths[chosen.name]}
-    else:
-        case = "only-eligible" if eligible else "nearest"
-    _, at_spread, with_heavy_tails, with_outlier = found[chosen.name].share.min(axis=1)
+    details = [note("rule-of-advice", rule=rule)]
+    if set_aside := [other for other in standings if other in contest.set_aside]:
+        details.append(note("candidates-set-aside", candidates=set_aside, fewest=FEW))
+    still_open = []
+    if rivals := [other for other in ranking.rivals if other != NONE]:
+        still_open.append(note("choice-still-open", candidates=rivals))
+    if name == NONE:
+        reasons = [*still_open, note("validate-for-widened-interval")]
+        return answer(
+            "recommendation", case="none-covers", **facts, reasons=reasons, details=details
+        )
+
+    case = "only-eligible" if name in eligible else "nearest"
+    if case == "nearest":
+        still_open.insert(0, note("coverage-not-shown"))
+    if others := [other for other in eligible if other != name and other not in set_aside]:
+        case, other = "preferred", min(others, key=lambda other: standings[other].log_width)
+        ratio = np.exp(standings[other].log_width - standings[name].log_width)
+        facts |= {"runner_up": other, "width_ratio": ratio}
+        details.append(note("narrowest-other", candidate=other, recommended=name, ratio=ratio))
+    _, at_spread, with_heavy_tails, with_outlier = contest.found[name].share.min(axis=1)
     coverage = note(
         "recommended-coverage",
+        recommended=name,
         at_spread=at_spread,
         with_heavy_tails=with_heavy_tails,
         with_outlier=with_outlier,
         spread_is_supposed=spread_is_supposed,
     )
-    return answer("recommendation", case=case, **facts, reasons=[coverage, *cautions])
+    reasons = [_in_brief(contest.candidates[name]), coverage, *cautions, *still_open]
+    return answer("recommendation", case=case, **facts, reasons=reasons, details=details)
+
+
+def _in_brief(candidate: Candidate) -> Finding:
+    """Return the note that says what a candidate's method is."""
+    c, s = candidate.comparison, candidate.comparison.settings
+    return note(
+        "method-in-brief",
+        estimator=s.estimator,
+        weights=s.weights if isinstance(s.weights, str) else None,
+        dark=s.dark,
+        has_subset=c.selection is not None,
+        has_bias=s.has_bias,
+    )
+
+
+def cautions(
+    candidate: Candidate, tau: float, largest: float, draws: int | None, runner: Runner
+) -> list[Finding]:
+    """Return what the rule does not see in the protocol that it chose.
+
+    That is the coverage at the ``largest`` τ that the data allow, that of the DoE at ``tau``, and
+    any correlations that the estimator ignores. Only weights give a DoE a true value to cover.
+    """
+    method, notes = method_of(candidate.comparison), []
+    job = OfReferenceValues if method.weights is None else Rehearsing
+    try:
+        trial = Trial(candidate, job, np.unique([tau, largest]), draws)
+        quiet = replace(runner, progress=None)
+        found = trial.simulation.draw(quiet, min(trial.first_draws, FIRST_DRAWS))
+    except InputError:
+        return [note("recommended-doe-not-rehearsed")]
+    enough = TRUSTED - found.margin
+    if (least := found.share[-1, method.design.theta].min()) < enough and largest > tau:
+        notes.append(note("recommended-at-largest-spread", true_tau=largest, coverage=least))
+    if job.with_doe and (least := np.fmin.reduce(found.of_effects[0])) < enough:
+        notes.append(note("recommended-doe-undercovered", true_tau=tau, coverage=least))
+    if method.ignores_correlations:
+        notes.append(note("recommended-ignores-correlations"))
+    return notes

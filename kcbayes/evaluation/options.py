@@ -35,6 +35,26 @@ def _number_or_pairs(name: str, value: Any) -> Any:
     return (number_pairs if isinstance(value, str) and "=" in value else number)(name, value)
 
 
+def _names_or_table(name: str, value: Any) -> Any:
+    """Return names as a list, and a protocol file's table of candidates with its options parsed."""
+    if not isinstance(value, dict):
+        return names(name, value)
+    return {key: _parsed_table(own) if isinstance(own, dict) else own for key, own in value.items()}
+
+
+def _parsed_table(typed: dict[str, Any]) -> dict[str, Any]:
+    """Return a candidate's typed options as Python takes them."""
+    named = {option_named(key, mention("candidates")): value for key, value in typed.items()}
+    return {name: OPTIONS[name].parse(name, value) for name, value in named.items()}
+
+
+def _weighted_names(name: str, value: Any) -> Any:
+    """Return items NAME=WEIGHT as a mapping, in which a name alone has the weight 1."""
+    if not isinstance(value, list | str):
+        return value
+    return number_pairs(name, [x if "=" in x else f"{x}=1" for x in names(name, value)])
+
+
 def option_named(key: str, source: str) -> str:
     """Return the option that a key or a flag's name stands for, in any letter case.
 
@@ -135,6 +155,22 @@ RUN |= _of(
         "advise, one supposed spread, if there are no values or they show a smaller one.",
         list[str],
         numbers,
+    ),
+)
+RUN |= _of(
+    "advise",
+    candidates=Option(
+        "The methods to choose between, in the order of preference, such as "
+        "as-given,knapp-hartung,median (default: all that apply).",
+        list[str],
+        _names_or_table,
+    ),
+    scenarios=Option(
+        "Those that count, with their weights, of stated-model, observed-spread, heavy-tails and "
+        "gross-outlier. Such as stated-model=1,heavy-tails=2. Zeros alone take those out of the "
+        "usual ones.",
+        list[str],
+        _weighted_names,
     ),
 )
 RUN |= _of("validate report", bayes=Option("Check against the Bayesian posterior too.", bool))

@@ -111,7 +111,7 @@ def named_files(typed: Mapping[str, Any]) -> list[str]:
 def replaced_by(method: Mapping[str, Any]) -> set[str]:
     """Return the options that give way to a recommended method."""
     kept = {"cut_off"} if method.get("weights") == "cut-off" else set()
-    return {*_OF_A_METHOD} - kept if method else set()
+    return ({*_OF_A_METHOD} - kept) | {*method} if method else set()
 
 
 def with_method(typed: Mapping[str, Any], method: Mapping[str, Any], path: str) -> bytes:
@@ -122,7 +122,9 @@ def with_method(typed: Mapping[str, Any], method: Mapping[str, Any], path: str) 
         for k, v in in_force(typed).items()
         if k in kept
     }
-    return tomli_w.dumps({**method, **options}).encode()
+    # None stands for an option's default, which a file gives by leaving the option out.
+    chosen = {name: value for name, value in method.items() if value is not None}
+    return tomli_w.dumps(chosen | options).encode()
 
 
 def _from(protocol: str, path: str) -> str:

@@ -42,6 +42,9 @@ def saved_choices(request: Request) -> dict[str, Any]:
         "bayes": bool(options.get("posterior")),
         "reported": options.get("reported") and Held(),
     }
+    if isinstance(candidates := options.get("candidates"), dict):
+        has_none = any(None in own.values() for own in candidates.values())
+        options["candidates"] = Held(None if has_none else candidates)
     options["exact"] = (kind := request.reading.stored["kind"]) == "exact posterior"
     if options.get("draws") == _USUAL_DRAWS.get(kind, 100_000):
         del options["draws"]

@@ -330,3 +330,7 @@ class _Subsets(NamedTuple):
         if 1e-6 * FEWEST_DRAWS * variants * each > patience * _LONGEST_SECONDS:
             raise refusal("search-too-long-to-repeat")
         return cls(each, a_trial * trials[max(sizes.min() - 1, 0)], a_solution, chosen, 2**n)
+
+
+SECONDS_TO_SETTLE = 25
+"""For the further draws with which advice decides between its leading candidates."""

@@ -5,10 +5,11 @@ import json
 import numpy as np
 import xarray as xr
 
+from kcbayes.arrays import Vector
 from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.parameter_rows import Row
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels, measured, plain
-from kcbayes.wording.phrases import Spelling
+from kcbayes.wording.phrases import Spelling, listing
 from kcbayes.wording.rounding import with_unit
 
 _LEAST_SHARES = (0.93, 0.93, 0.90, 0.0)
@@ -26,6 +27,11 @@ def scenario_names(advice: xr.Dataset) -> list[str]:
     return [name.replace("observed", "supposed") if is_supposed else name for name in names]
 
 
+def scenario_weights(advice: xr.Dataset) -> Vector:
+    """Return the scenarios' weights. In an advice that was stored without them, all were 1."""
+    return np.asarray(advice.get("scenario_weight", np.ones(advice.sizes["scenario"])))
+
+
 def least_covered(advice: xr.Dataset) -> xr.Dataset:
     """Return each coverage for the artefact with least, and the rest for the best determined."""
     best = int(advice["rms_error"][:, 0].min("candidate").to_numpy().argmin())
@@ -35,16 +41,18 @@ def least_covered(advice: xr.Dataset) -> xr.Dataset:
     return advice.isel(artefact=best).assign(least.drop_vars("artefact"))
 
 
-def advice_contents(advice: xr.Dataset, spelling: Spelling) -> list[Table | Heading | str]:
-    """Return the tests with the decision tree's answer, then the candidates with the others."""
+def advice_contents(
+    advice: xr.Dataset, spelling: Spelling, details: bool = False
+) -> list[Table | Heading | str]:
+    """Return the recommendation, the table of the candidates, and then the other answers."""
     answers = answers_of(advice)
-    on_tests = [answer for answer in answers if answer.code == "decision-tree"]
-    on_candidates = [answer for answer in answers if answer.code != "decision-tree"]
+    first = [answer for answer in answers if answer.code == "recommendation"]
+    others = [answer for answer in answers if answer.code != "recommendation"]
     return [
-        *_tests_table(advice),
-        *answer_items(on_tests, spelling),
-        *_candidate_tables(advice),
-        *answer_items(on_candidates, spelling),
+        *answer_items(first, spelling, details),
+        _coverage_table(advice, details),
+        *([*_size_tables(advice), *_tests_table(advice)] if details else []),
+        *answer_items(others, spelling, details),
     ]
 
 
@@ -59,68 +67,84 @@ def _tests_table(advice: xr.Dataset) -> list[Table]:
         plain("level", levels),
         labels("", outcomes),
     ]
-    return [] if np.isnan(p).all() else [Table("The three tests", columns)]
+    return [] if np.isnan(p).all() else [Table("The tests of the NIST Decision Tree", columns)]
 
 
-def _candidate_tables(advice: xr.Dataset) -> list[Table]:
-    """Return the candidates' coverages, errors and half-widths in each scenario."""
+def _coverage_table(advice: xr.Dataset, details: bool) -> Table:
+    """Return what each candidate covers in each scenario, with its U and a remark."""
     shown, scenarios = least_covered(advice), scenario_names(advice)
-    names, unit = labels("candidate", shown["candidate"]), shown["rms_error"].attrs["units"]
-    at_most = (shown["coverage"] + 2 * shown["coverage_error"]).to_numpy()
-    is_short = (at_most < _LEAST_SHARES).any(axis=1)
-    flags = {
-        "recommended": shown["candidate"].values == advice.attrs["recommended"],
-        "the tree's": shown["candidate"].values == advice.attrs["tree"],
-        "covers too little": is_short,
-        "not shown to cover": ~shown["eligible"].values & ~is_short,
-    }
-    remarks = [", ".join(w for w, flag in flags.items() if flag[i]) for i in range(len(names.text))]
-    coverage = [
-        names,
-        *(
-            plain(name, 100 * x, ".1f")
-            for name, x in zip(scenarios, shown["coverage"].T, strict=True)
-        ),
-        plain("±", 100 * shown["coverage_error"][:, 1], ".1f"),
-        plain("draws", shown["draws_taken"], ".0f"),
-        labels("", remarks),
+    shares = zip(scenarios, shown["coverage"].T, strict=True)
+    columns = [
+        labels("candidate", shown["candidate"]),
+        *(plain(name, 100 * share, ".1f") for name, share in shares),
+        measured(in_unit("mean U", shown["half_width"].attrs["units"]), shown["half_width"][:, 1]),
     ]
-    tau_unit = advice["true_tau"].attrs["units"]
+    caption = f"{_on_the_scenarios(advice)} U is for the {scenarios[1]}."
+    if advice.sizes["artefact"] > 1:
+        caption += f" It is that of {shown['artefact'].item()}, and each coverage the least of all."
+    caption += " A method must cover 93 %, and 90 % with heavy tails."
+    if details:
+        columns.append(plain("±", 100 * shown["coverage_error"][:, 1], ".1f"))
+        columns.append(plain("draws", shown["draws_taken"], ".0f"))
+        caption += f" ± is the Monte Carlo standard error at the {scenarios[1]}"
+    else:
+        largest = 100 * float(shown["coverage_error"].max())
+        caption += f" The Monte Carlo standard errors are up to {largest:.1f}"
+    title = "Coverage of the reference value's 95 % interval / %, in four simulated scenarios"
+    columns.append(labels("", _remarks(shown)))
+    return Table(title, columns, f"{caption} (seed {advice.attrs['seed']}).")
+
+
+def _on_the_scenarios(advice: xr.Dataset) -> str:
+    """Return what the scenarios are, and their weights unless all are equal."""
+    scenarios, weights = scenario_names(advice), scenario_weights(advice)
+    unit = advice["true_tau"].attrs["units"]
     _, spread, tails, _ = (
-        with_unit(f"{tau:.3g}", "relative" if tau_unit == "1" else tau_unit)
+        with_unit(f"{tau:.3g}", "relative" if unit == "1" else unit)
         for tau in advice["true_tau"].values
     )
-    is_none = scenarios[1].startswith("observed") and not advice["true_tau"][1]
-    consistent = ", as the results are consistent at the 5 % level" if is_none else ""
-    on_coverage = (
-        f"The {scenarios[1]} is τ = {spread}{consistent}. The heavy tails are Student's with 3 "
-        f"degrees of freedom and τ = {tails}, which is at least the median u. The outlier is one "
-        f"participant at random, moved by 10 of its standard deviations at the {scenarios[1]}. ± "
-        f"is the Monte Carlo standard error there, and the seed is {advice.attrs['seed']}. To be "
-        "shown to cover, the first two columns need 93 % with two standard errors to spare, and "
-        "the third 90 %."
+    words = (
+        f"Each participant has an unstated error of τ = {spread} at the {scenarios[1]}, and of "
+        f"τ = {tails} with heavy tails. The outlier is 10 standard deviations off."
     )
-    whose = ""
+    if len(set(weights[weights > 0])) > 1:
+        return f"{words} The scenarios have the weights {listing(f'{x:g}' for x in weights)}."
+    if ignored := [name for name, weight in zip(scenarios, weights, strict=True) if not weight]:
+        return f"{words} Not counted in the choice: {listing(ignored)}."
+    return words
+
+
+def _remarks(shown: xr.Dataset) -> list[str]:
+    """Return for each candidate that it is recommended, or else the first thing against it."""
+    at_most = (shown["coverage"] + 2 * shown["coverage_error"]).to_numpy()
+    is_short = (at_most < _LEAST_SHARES) & (scenario_weights(shown) > 0)
+    cases = {
+        "recommended": shown["candidate"].values == shown.attrs["recommended"],
+        "ignores the stated u": np.asarray(shown.get("set_aside", False)) == 1,
+        "covers too little": is_short.any(axis=1),
+        "not shown to cover": shown["eligible"].values != 1,
+    }
+    return list(np.select(list(cases.values()), list(cases), ""))
+
+
+def _size_tables(advice: xr.Dataset) -> list[Table]:
+    """Return the candidates' errors, and the half-widths that they need, in each scenario."""
+    shown, scenarios = least_covered(advice), scenario_names(advice)
+    unit, whose = shown["rms_error"].attrs["units"], ""
     if advice.sizes["artefact"] > 1:
-        on_coverage += " Each figure is that of the least covered artefact."
         whose = f" of {shown['artefact'].item()}, the best determined artefact"
 
     def sizes(name: str) -> list[Column]:
         pairs = zip(scenarios, shown[name].T, strict=True)
-        return [names, *(measured(scenario, values) for scenario, values in pairs)]
+        return [labels("candidate", shown["candidate"]), *(measured(*pair) for pair in pairs)]
 
-    widths = [
-        *sizes("calibrated_half_width"),
-        measured("quoted", shown["half_width"][:, 1]),
-        plain("overall", shown["relative_width"]),
-    ]
+    widths = [*sizes("calibrated_half_width"), plain("overall", shown["relative_width"])]
     on_widths = (
-        f"Each is the mean of k u, for the k that covers 95 %. Quoted is the mean half-width at "
-        f"the {scenarios[1]}. Overall is the geometric mean of the wider of the two in every "
-        "scenario, relative to the least."
+        "Each is the mean of k u, for the k that covers 95 %. Overall is the width by which the "
+        "methods are compared: the larger of that and the quoted U, in the geometric mean over the "
+        "scenarios that count, relative to the least."
     )
     return [
-        Table("What the reference value's 95 % interval covers / %", coverage, on_coverage),
         Table(in_unit(f"Root mean square error{whose}", unit), sizes("rms_error")),
         Table(in_unit(f"Half-width that 95 % needs{whose}", unit), widths, on_widths),
     ]

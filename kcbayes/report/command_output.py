@@ -37,7 +37,7 @@ def for_people(
             drawn = " {draws:,} draws, seed {seed}.".format(**options) if "seed" in options else ""
             return [describe_weights(e.comparison) + drawn, *estimate_tables(result), *answers]
         case "advice":
-            return advice_contents(result, spelling)
+            return advice_contents(result, spelling, details)
         case "median":
             heading = "The median by Monte Carlo, with the shortest 95 % intervals."
             return [heading, *estimate_tables(result), *answers]

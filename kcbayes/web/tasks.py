@@ -53,7 +53,10 @@ def _analysis(command: str, work: Work, tell: Tell) -> list[Drawing]:
     more = {"is_unlinked": "primary" in work.files and not choices.is_link(command)}
     first, *others = evaluations.values()
     method = None if others else json.loads(first.result.attrs.get("protocol", "null"))
-    advised = None if method is None else dict.fromkeys(replaced_by(method), "") | method
+    advised = None
+    if method is not None:
+        chosen = {name: value for name, value in method.items() if value is not None}
+        advised = dict.fromkeys(replaced_by(method), "") | chosen
     drawings = show(command, evaluations, choices.command(command), tell, advised=advised, **more)
     tell(_stored(command, evaluations, choices, work))
     return drawings

@@ -5,14 +5,34 @@ from collections.abc import Mapping
 from kcbayes.wording.catalogue import sentence
 from kcbayes.wording.phrases import listing, mention
 
+_ESTIMATORS = {
+    "median": "the median, with its uncertainty by Monte Carlo",
+    "weighted-median": "the weighted median, with its uncertainty by Monte Carlo",
+    "algorithm-a": "the robust mean of ISO 13528, with its uncertainty from the scatter",
+    "linear-pool": "the plain mean, with the whole scatter as its uncertainty",
+    "knapp-hartung": "the weighted mean with a dark uncertainty τ and Student's coverage factor",
+    "bootstrap": "the weighted mean with a dark uncertainty τ, and an interval by Monte Carlo",
+    "hierarchical-normal": "a Bayesian mean that allows for unstated normal errors",
+    "hierarchical-laplace": "a Bayesian mean that allows for unstated errors with Laplace's tails",
+    "hierarchical-student-t": "a Bayesian mean that allows for unstated errors with heavy tails",
+    "hierarchical-skew-t": "a Bayesian mean that allows for unstated errors that are skewed",
+}
+_MEANS = {
+    "inverse-variance": "the weighted mean",
+    "equal": "the plain mean",
+    "minimum-variance": "the mean of least variance under the correlations",
+    "cut-off": "the weighted mean with a cut-off on small uncertainties",
+    "power-moderated": "a mean between the weighted and the plain one, with a dark uncertainty τ",
+}
+
 
 def _roughly(share: float) -> str:
     """Write a share in percent, to the nearest five."""
     return f"{5 * round(20 * share)} %"
 
 
-def _spread(is_supposed: bool) -> str:
-    return "supposed spread" if is_supposed else "observed spread"
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %"
 
 
 @sentence
@@ -20,11 +40,8 @@ def decision_tree(case: str, leaf: str) -> str:
     if case == "no-values":
         return "Nothing yet, as its tests need the values."
     if case == "of-results":
-        return f"Its leaf is {leaf}."
-    return (
-        "It is made for one artefact, without covariates. With the participants' fitted effects "
-        f"as their results, its leaf is {leaf}."
-    )
+        return f"It chooses {leaf}, from three tests of the results."
+    return f"It is made for one artefact. With the DoE in place of results, it chooses {leaf}."
 
 
 @sentence
@@ -56,73 +73,100 @@ def passed_test_is_no_proof() -> str:
 
 
 @sentence
-def recommendation(
-    case: str,
-    recommended: str,
-    rule: Mapping[str, float],
-    spread_is_supposed: bool,
-    eligible: list[str],
-    runner_up: str | None = None,
-    width_ratio: float | None = None,
-) -> str:
-    test = (
-        f"at least {100 * rule['coverage']:.0f} % under the stated model and at the "
-        f"{_spread(spread_is_supposed)}, and {100 * rule['with_heavy_tails']:.0f} % with heavy "
-        "tails"
-    )
+def recommendation(recommended: str, case: str) -> str:
     if case == "none-covers":
-        return f"None, because no candidate's interval covered {test}."
-    if case == "only-eligible":
-        return f"{recommended}, because it is the only candidate that was shown to cover {test}."
-    if case == "narrowest":
-        return (
-            f"{recommended}, because its interval is the narrowest over the four scenarios, to "
-            f"within {100 * (rule['as_narrow'] - 1):.0f} %, of the {len(eligible)} that were shown "
-            f"to cover {test}. Next is {runner_up}, at {width_ratio:.2f} times the width."
-        )
-    return (
-        f"{recommended}, because it covered {test}, and no other did so more surely. Its margin is "
-        "within the Monte Carlo error, so more draws could tell against it."
-    )
+        return "None. No candidate's 95 % interval covers the true value often enough."
+    return "Keep your own protocol." if recommended == "as given" else f"Use {recommended}."
 
 
 @sentence
-def rehearse_for_calibration() -> str:
-    return "For the spreads that the data allow, kcbayes rehearse gives a calibrated interval."
+def method_in_brief(
+    estimator: str, weights: str | None, dark: float | str | None, has_subset: bool, has_bias: bool
+) -> str:
+    if estimator != "gls":
+        words = _ESTIMATORS.get(estimator, f"the estimator {estimator}")
+    else:
+        words = _MEANS.get(weights or "", "the mean with the given weights")
+        if not has_bias:
+            words = "the least-squares value with the stated errors alone"
+        if isinstance(dark, str) and weights != "power-moderated":
+            words += ", with a dark uncertainty τ that is estimated from the results"
+        elif isinstance(dark, float) and dark:
+            words += f", with a fixed dark uncertainty τ = {dark:g}"
+    return f"It is {words}{', for the largest consistent subset' if has_subset else ''}."
 
 
 @sentence
 def recommended_coverage(
-    at_spread: float, with_heavy_tails: float, with_outlier: float, spread_is_supposed: bool
+    recommended: str, at_spread: float, with_heavy_tails: float, spread_is_supposed: bool
 ) -> str:
+    whose = "your protocol" if recommended == "as given" else recommended
+    spread = "supposed spread" if spread_is_supposed else "observed spread"
     return (
-        f"Its reference value's interval covers {100 * at_spread:.0f} % at the "
-        f"{_spread(spread_is_supposed)}, {100 * with_heavy_tails:.0f} % with heavy tails and "
-        f"{100 * with_outlier:.0f} % with a gross outlier."
-    )
-
-
-@sentence
-def recommended_doe_not_rehearsed() -> str:
-    return "The rule judges the reference values alone. kcbayes rehearse tests the DoE too."
-
-
-@sentence
-def recommended_doe_undercovered(coverage: float) -> str:
-    return (
-        "The rule judges the reference values alone: at that spread, the interval of a DoE holds "
-        f"0 in as few as {100 * coverage:.0f} % of the repeats."
+        f"The interval of {whose} covers {_percent(at_spread)} at the {spread}, and "
+        f"{_percent(with_heavy_tails)} with heavy tails."
     )
 
 
 @sentence
 def recommended_at_largest_spread(true_tau: float, coverage: float) -> str:
-    return f"The data also allow τ = {true_tau:.3g}, where the coverage is {100 * coverage:.0f} %."
+    return f"At τ = {true_tau:.3g}, which the data also allow, it covers {_percent(coverage)}."
+
+
+@sentence
+def recommended_doe_undercovered(coverage: float) -> str:
+    return f"For a DoE, it covers as little as {_percent(coverage)}."
+
+
+@sentence
+def recommended_doe_not_rehearsed() -> str:
+    return "Its DoE were not simulated."
 
 
 @sentence
 def recommended_ignores_correlations() -> str:
-    return "It ignores the correlations, which all these rehearsals have."
+    return "It ignores the correlations."
+
+
+@sentence
+def coverage_not_shown() -> str:
+    return "It passes only within the Monte Carlo error."
+
+
+@sentence
+def choice_still_open(candidates: list[str]) -> str:
+    return f"More draws could favour {listing(candidates, 2).replace(' and ', ' or ')}."
+
+
+@sentence
+def validate_for_widened_interval() -> str:
+    return "Use the widened interval that kcbayes validate gives."
+
+
+@sentence
+def rule_of_advice(rule: Mapping[str, float]) -> str:
+    return (
+        "The first method that covers enough is chosen, unless a later one is "
+        f"{_percent(1 - rule['narrower'])} narrower. One that needs Monte Carlo or a posterior "
+        f"must be {_percent(1 - rule['narrower_without_formula'])} narrower than one with a "
+        "formula."
+    )
+
+
+@sentence
+def candidates_set_aside(candidates: list[str], fewest: int) -> str:
+    return (
+        f"With fewer than {fewest} participants, a method that ignores the stated uncertainties is "
+        f"not recommended ({listing(candidates)}), unless it is named in {mention('candidates')}."
+    )
+
+
+@sentence
+def narrowest_other(candidate: str, recommended: str, ratio: float) -> str:
+    return (
+        f"The narrowest other method that covers is {candidate}, with {ratio:.2f} times the width "
+        f"of {recommended}."
+    )
 
 
 @sentence
@@ -130,10 +174,8 @@ def timing(case: str) -> str:
     if case == "before-results":
         return "No result has entered this advice. Fix the protocol now, before any is known."
     return (
-        "Choosing a protocol once the results are known has a cost. These figures are for a "
-        "protocol that was fixed in advance, so the interval of one that is chosen by the results "
-        "can cover less, and the choice can be suspected of favouring someone. Fix the protocol "
-        "before the results are opened, and report any change."
+        "Before the results are opened. A protocol that is chosen afterwards can cover less than "
+        "these figures, and can seem to favour someone. Report any change."
     )
 
 
@@ -147,8 +189,7 @@ def advice_without_values(relative: bool) -> str:
 @sentence
 def supposed_spread_too_small(supposed: float) -> str:
     return (
-        f"The supposed τ = {supposed:g} is below the observed spread, so that was rehearsed "
-        "instead."
+        f"The supposed τ = {supposed:g} is below the observed spread, which was simulated instead."
     )
 
 
@@ -167,12 +208,55 @@ def candidates_left_out(candidates: list[str]) -> str:
 
 @sentence
 def candidate_too_slow() -> str:
-    return f"It would take too long. Giving {mention('draws')} rehearses it all the same."
+    return f"It would take too long. Giving {mention('draws')} simulates it all the same."
 
 
 @sentence
 def no_candidate_rehearsed() -> str:
-    return "No candidate could be rehearsed."
+    return "No candidate could be simulated."
+
+
+@sentence
+def no_candidate_named() -> str:
+    return f"{mention('candidates')}: name at least one, such as knapp-hartung."
+
+
+@sentence
+def named_twice_for_advice(option: str, name: str) -> str:
+    return f'{mention(option)}: "{name}" is given twice. Keep one.'
+
+
+@sentence
+def candidate_needs_options(name: str) -> str:
+    return f'{mention("candidates")}: "{name}" must map the names of options to their values.'
+
+
+@sentence
+def candidate_name_taken(name: str) -> str:
+    return f'{mention("candidates")}: "{name}" cannot name these options. Choose another name.'
+
+
+@sentence
+def bad_candidate(name: str) -> str:
+    return f'{mention("candidates")}: "{name}" cannot be used.'
+
+
+@sentence
+def candidate_level_without_subset() -> str:
+    return "Its level is that of largest_consistent_subset. Give both or neither."
+
+
+@sentence
+def candidate_not_comparable() -> str:
+    return (
+        "All candidates must estimate the same reference values, on the same scale. Give such an "
+        "option for the whole comparison."
+    )
+
+
+@sentence
+def no_scenario_counts() -> str:
+    return f"{mention('scenarios')}: no scenario would count. Give one a weight above 0."
 
 
 @sentence

@@ -1,4 +1,4 @@
-"""The Decision Tree, the scenarios, the rule, and the command."""
+"""The Decision Tree, the scenarios, and the command."""
 
 import io
 import itertools
@@ -14,10 +14,10 @@ from scipy import stats
 import kcbayes as kc
 from kcbayes.advice import candidates
 from kcbayes.advice.decision_tree import Tests as TreeTests
-from kcbayes.advice.recommendation import Recommendation
+from kcbayes.advice.scenarios import InScenarios
 from kcbayes.errors import refusal
 from kcbayes.problems.models import solve
-from kcbayes.rehearsal.coverage import Coverage, Rehearsing
+from kcbayes.rehearsal.coverage import Rehearsing
 from tests.cases import (
     EXAMPLES,
     FILES,
@@ -118,43 +118,23 @@ def test_the_scenarios_by_closed_forms(only):
     np.testing.assert_allclose(advice["half_width"], stats.norm.ppf(0.975) * u)
 
 
-def rehearsed(shares, width, draws=10_000, lost=0.0, tails=0.9):
-    share, one = np.array([*shares, tails, 0.5])[:, None], np.ones((4, 1))
-    return Coverage(
-        share, 2 * one, one, one, one, np.full(4, lost), width * one / 2, one / 2, one, draws
-    )
-
-
-@pytest.mark.parametrize(
-    ("found", "name"),
-    [
-        ({"narrow": rehearsed([0.95, 0.92], 1), "wide": rehearsed([0.95, 0.95], 9)}, "wide"),
-        ({"narrow": rehearsed([0.92, 0.95], 1), "wide": rehearsed([0.95, 0.95], 9)}, "wide"),
-        ({"lucky": rehearsed([0.95, 0.95], 1, 200), "sure": rehearsed([0.94, 0.94], 2)}, "sure"),
-        ({"lost": rehearsed([0.95, 0.95], 1, lost=0.1), "all": rehearsed([0.95, 0.95], 2)}, "all"),
-        ({"frail": rehearsed([1, 1], 1, tails=0.89), "firm": rehearsed([1, 1], 2)}, "firm"),
-        ({"wide": rehearsed([1, 1], 2), "narrow": rehearsed([0.95, 0.95], 1)}, "narrow"),
-        ({"first": rehearsed([1, 1], 1.02), "narrow": rehearsed([0.95, 0.95], 1)}, "first"),
-        ({"a": rehearsed([0.95, 0.95], 1, 200), "b": rehearsed([0.95, 0.932], 2)}, "b"),
-        ({"a": rehearsed([0.95, 0.929], 1)}, "none"),
-    ],
-)
-def test_the_rule(found, name):
-    assert Recommendation.among(found).name == name
-
-
 @pytest.mark.slow
 def test_the_recommendation_for_ccqm_k25_holds_in_a_rehearsal_of_its_own(only):
     only("mandel-paule", "algorithm-a", "knapp-hartung", "linear-pool")
     steps, c = [], case("ccqm-k25")
     advice = kc.advise(c, seed=1, progress=lambda *step: steps.append(step))
     assert advice["true_tau"][1] == pytest.approx(1.4051849)
+    assert advice.attrs["recommended"] == "knapp-hartung"
+    assert advice["candidate"][advice["set_aside"]].values.tolist() == [
+        "algorithm-a",
+        "linear-pool",
+    ]
     assert steps == sorted(steps)
     assert steps[-1][0] == steps[-1][1]
     assert finding(advice, "timing").data["case"] == "after-results"
     assert found(advice, "symmetry-never-rejected")
     answers = [f.code for f in kc.findings(advice) if f.level == "answer"]
-    assert answers == ["decision-tree", "recommendation", "timing"]
+    assert answers == ["recommendation", "decision-tree", "timing"]
     chosen = c.replace(**json.loads(advice.attrs["protocol"]))
     assert kc.rehearse(chosen, true_tau=1.4051849, draws=5000, seed=2)["coverage"][0, 0] > 0.93
 
@@ -237,13 +217,31 @@ def test_a_supposed_spread_never_hides_the_observed_one(only):
     assert finding(advice, "supposed-spread-too-small").data["supposed"] == 0
 
 
-def test_the_recommendation_names_what_the_rule_leaves_out(only):
-    only("algorithm-a")
+def test_the_recommendation_names_what_the_rule_leaves_out():
     c = case("ccqm-k25", correlations=[("NRC", "NIST", 0.1)])
-    advice = kc.advise(c, seed=1)
+    advice = kc.advise(c, candidates="algorithm-a", seed=1)
     assert finding(advice, "recommendation").data["recommended"] == "algorithm-a"
     assert not found(advice, "recommended-doe-undercovered")
     assert found(advice, "recommended-ignores-correlations")
+
+
+def test_a_doe_is_judged_by_its_true_effect():
+    """At this spread a DoE's interval seldom holds 0, but it holds the true effect in 95 %."""
+    options = {"scenarios": "stated model", "true_tau": 3, "draws": 4000, "seed": 1}
+    advice = kc.advise(single(X / 9, U), candidates="inverse-variance", **options)
+    assert advice.attrs["recommended"] == "inverse-variance"
+    assert not found(advice, "recommended-doe-undercovered")
+
+
+def test_a_doe_whose_u_has_few_degrees_of_freedom_gets_a_caution():
+    """Its error over its u is nearly Student's, with the rough result's 2 degrees of freedom."""
+    table = {"participant": list("ABC"), "value": 0, "u": [1, 1, 100], "dof": [1e6, 1e6, 2]}
+    options = {"scenarios": "stated model", "draws": 4000, "seed": 1}
+    advice = kc.advise(comparison(table), candidates="inverse-variance", **options)
+    share = 2 * stats.t(2).cdf(1.96) - 1
+    assert finding(advice, "recommended-doe-undercovered").data["coverage"] == pytest.approx(
+        share, abs=4 * np.sqrt(share * (1 - share) / 4000)
+    )
 
 
 def test_a_failed_rehearsal_of_the_winner_does_not_cost_the_advice(only, monkeypatch):
@@ -311,14 +309,15 @@ def test_each_measurand_of_a_mapping_has_its_own_advice(only, tmp_path):
 
 
 def test_a_candidate_that_cannot_be_rehearsed_is_left_out_with_the_reason(only, monkeypatch):
-    honest = candidates.InScenarios.simulated
+    only("largest-consistent-subset")
+    honest = InScenarios.simulated
 
     def slow_with_a_subset(job, rng, draws):
         if job.protocol.selection:
             raise refusal("candidate-too-slow")
         return honest(job, rng, draws)
 
-    monkeypatch.setattr(candidates.InScenarios, "simulated", slow_with_a_subset)
+    monkeypatch.setattr(InScenarios, "simulated", slow_with_a_subset)
     left_out = finding(kc.advise(single(X, U), draws=50, seed=1), "candidates-left-out")
     assert left_out.data == {"candidates": ["largest-consistent-subset"]}
     assert [reason.code for reason in left_out.reasons] == ["candidate-too-slow"]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from kcbayes.errors import check_choice
-from kcbayes.report.advice_tables import least_covered, scenario_names
+from kcbayes.report.advice_tables import least_covered, scenario_names, scenario_weights
 from kcbayes.report.plots import style
 from kcbayes.report.plots.style import BLUE, GREY, PALE, VERMILION
 
@@ -50,15 +50,13 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
     for row in y[shown["candidate"].values == result.attrs.get("recommended")]:
         ax.axhspan(row - 0.5, row + 0.5, color=PALE, linewidth=0, label="recommended")
     is_coverage = measure == "coverage"
-    for k, (name, (marker, colour, face)) in enumerate(
-        zip(scenario_names(result), _MARKS, strict=True)
-    ):
+    for k, (name, (marker, colour, face)) in enumerate(zip(_legend(result), _MARKS, strict=True)):
         x = shown[measure].values[:, k] * (100 if is_coverage else 1)
         error = 200 * shown["coverage_error"].values[:, k]
         bars = np.array([error, np.minimum(error, 100 - x)]) if is_coverage else None
         ax.errorbar(
             x, y + 0.16 * (k - 1.5), xerr=bars, fmt=marker, color=colour, mfc=face, ms=4,
-            elinewidth=0.8, label=f"{name}, τ = {result['true_tau'].values[k]:.3g}" if k else name,
+            elinewidth=0.8, label=name,
         )  # fmt: skip
     if is_coverage:
         # What matters lies near 95 %, so the scale stretches towards 100 %.
@@ -82,6 +80,14 @@ def advice(result: xr.Dataset, ax: Axes | None = None, *, measure: str = "covera
     style.label(ax.xaxis, text, "%" if is_coverage else shown[measure].attrs["units"])
     style.legend(ax)
     return ax
+
+
+def _legend(result: xr.Dataset) -> list[str]:
+    """Return the scenarios' names with their τ, and say of any that it has no weight."""
+    names, taus = scenario_names(result), result["true_tau"].values
+    names[1:] = [f"{name}, τ = {tau:.3g}" for name, tau in zip(names[1:], taus[1:], strict=True)]
+    pairs = zip(names, scenario_weights(result), strict=True)
+    return [name if weight else f"{name} (not counted)" for name, weight in pairs]
 
 
 def advice_figure(result: xr.Dataset) -> Figure:
