@@ -12,6 +12,8 @@ from kcbayes.rehearsal.interval import TRUSTED
 
 LEAST_COVERAGE = np.array([TRUSTED, TRUSTED, 0.90, 0.0])
 """By scenario. That of heavy tails has a spread even if the data hide theirs."""
+_NEARLY = 0.005
+"""So much less still rounds to the least coverage, and is no reason to give up a formula."""
 NARROWER, NARROWER_WITHOUT_FORMULA = 4 / 5, 2 / 3
 """The ratios of widths at which a candidate displaces one that is preferred to it."""
 SHOWN = 2
@@ -27,11 +29,13 @@ class Standing(NamedTuple):
     Attributes:
         covers: the standard errors by which its coverage exceeds the least that is asked for, in
             the scenario and for the artefact where they are fewest.
+        nearly_covers: the same, for a limit that is lower by half a percent.
         log_width: the weighted mean of the logarithm of the quoted half-width, or of that which
             95 % needs if it is larger.
     """
 
     covers: float
+    nearly_covers: float
     log_width: float
     draws: int
     has_formula: bool
@@ -44,11 +48,14 @@ class Standing(NamedTuple):
         log_width = float(np.average(logs, weights=weights[counts]))
         is_lost = (found.without_result[:2] > _MOST_WITHOUT_RESULT) & counts[:2]
         if is_lost.any() or not np.isfinite(log_width):
-            return cls(-np.inf, log_width, found.draws, has_formula)
+            return cls(-np.inf, -np.inf, log_width, found.draws, has_formula)
         is_tested = counts & (LEAST_COVERAGE > 0)
         least, share = LEAST_COVERAGE[is_tested], found.share[is_tested].min(axis=1)
-        errors = (share - least) / np.sqrt(least * (1 - least) / found.draws)
-        return cls(float(errors.min(initial=np.inf)), log_width, found.draws, has_formula)
+        error = np.sqrt(least * (1 - least) / found.draws)
+        covers, nearly = (
+            ((share - x) / error).min(initial=np.inf) for x in (least, least - _NEARLY)
+        )
+        return cls(float(covers), float(nearly), log_width, found.draws, has_formula)
 
     def narrower_than(self, leader: Self) -> float:
         """Return the standard errors by which it is narrower than it must be to take the lead."""
@@ -75,27 +82,39 @@ class Ranking(NamedTuple):
     @classmethod
     def of(cls, standings: Mapping[str, Standing], set_aside: Collection[str] = ()) -> Self:
         """Apply the rule to candidates in their order of preference, less those set aside."""
-        names = [name for name in standings if name not in set_aside]
-        names.sort(key=lambda name: not standings[name].has_formula)
-        ordered = {name: standings[name] for name in names}
-        (name,) = _leaders(ordered, SHOWN, SHOWN)
+        running = {name: own for name, own in standings.items() if name not in set_aside}
+        (name,) = _leaders(running, SHOWN, SHOWN)
         if name == NONE:
-            (name,) = _leaders(ordered, 0, 0)
-        possible = _leaders(ordered, _SURELY_NOT, _SURELY)
+            (name,) = _leaders(running, 0, 0)
+        possible = _leaders(running, _SURELY_NOT, _SURELY)
         rivals = [other for other in possible if other != name]
         doubts = set().union(*possible.values()) if rivals else set()
-        return cls(name, rivals, [other for other in names if other in doubts])
+        return cls(name, rivals, [other for other in running if other in doubts])
+
+
+def _turns(standings: Mapping[str, Standing]) -> list[tuple[str, Standing]]:
+    """Return the candidates in the order in which they try for the lead.
+
+    Those with a formula come first. Each has a second turn, in which it need only nearly cover, but
+    displaces nobody. So the last of them does not lose to a slow method by lying on the limit.
+    """
+    first = [(name, own) for name, own in standings.items() if own.has_formula]
+    again = [
+        (name, own._replace(covers=own.nearly_covers, log_width=np.inf)) for name, own in first
+    ]
+    last = [(name, own) for name, own in standings.items() if not own.has_formula]
+    return [*first, *again, *last]
 
 
 def _leaders(standings: Mapping[str, Standing], no: float, yes: float) -> dict[str, set[str]]:
-    """Go through the candidates in order, and return each that could lead at the end.
+    """Go through the candidates in turn, and return each that could lead at the end.
 
     A candidate takes the lead if it covers, and is enough narrower than any leader so far. Each
     condition fails up to ``no`` standard errors, and holds above ``yes``. In between, both outcomes
     are followed. Each leader comes with the candidates whose figures were in doubt on its way.
     """
     leaders: dict[str, set[str]] = {NONE: set()}
-    for name, own in standings.items():
+    for name, own in _turns(standings):
         if own.covers <= no:
             continue
         for leader, doubts in list(leaders.items()):

@@ -55,11 +55,9 @@ def recommendation_answer(
             "recommendation", case="none-covers", **facts, reasons=reasons, details=details
         )
 
-    case = "only-eligible" if name in eligible else "nearest"
-    if case == "nearest":
-        still_open.insert(0, note("coverage-not-shown"))
+    case = "preferred" if name in eligible else "nearest"
     if others := [other for other in eligible if other != name and other not in set_aside]:
-        case, other = "preferred", min(others, key=lambda other: standings[other].log_width)
+        other = min(others, key=lambda other: standings[other].log_width)
         ratio = np.exp(standings[other].log_width - standings[name].log_width)
         facts |= {"runner_up": other, "width_ratio": ratio}
         details.append(note("narrowest-other", candidate=other, recommended=name, ratio=ratio))
@@ -70,6 +68,7 @@ def recommendation_answer(
         at_spread=at_spread,
         with_heavy_tails=with_heavy_tails,
         with_outlier=with_outlier,
+        is_borderline=case == "nearest",
         spread_is_supposed=spread_is_supposed,
     )
     reasons = [_in_brief(contest.candidates[name]), coverage, *cautions, *still_open]

@@ -98,14 +98,18 @@ def method_in_brief(
 
 @sentence
 def recommended_coverage(
-    recommended: str, at_spread: float, with_heavy_tails: float, spread_is_supposed: bool
+    recommended: str,
+    at_spread: float,
+    with_heavy_tails: float,
+    spread_is_supposed: bool,
+    is_borderline: bool,
 ) -> str:
     whose = "your protocol" if recommended == "as given" else recommended
     spread = "supposed spread" if spread_is_supposed else "observed spread"
     return (
         f"The interval of {whose} covers {_percent(at_spread)} at the {spread}, and "
         f"{_percent(with_heavy_tails)} with heavy tails."
-    )
+    ) + (" That is borderline." if is_borderline else "")
 
 
 @sentence
@@ -126,11 +130,6 @@ def recommended_doe_not_rehearsed() -> str:
 @sentence
 def recommended_ignores_correlations() -> str:
     return "It ignores the correlations."
-
-
-@sentence
-def coverage_not_shown() -> str:
-    return "It passes only within the Monte Carlo error."
 
 
 @sentence

@@ -35,7 +35,12 @@ def standing(width, shares=(0.95, 0.95, 0.95), draws=10**6, lost=0.0, formula=Tr
         (standing(1), standing(0.65, formula=False), "second"),
         (standing(0.68, formula=False), standing(1), "second"),
         (standing(1, formula=False), standing(0.79, formula=False), "second"),
-        (standing(1, (0.9, 0.9, 0.9)), standing(1, (0.95, 0.929, 0.95)), "none"),
+        (standing(1, (0.9, 0.9, 0.9)), standing(1, (0.95, 0.923, 0.95)), "none"),
+        # A formula on the limit gives way to another formula, but not to a slow method.
+        (standing(1, (0.95, 0.928, 0.95)), standing(9), "second"),
+        (standing(1, (0.95, 0.928, 0.95)), standing(1, formula=False), "first"),
+        (standing(1, (0.95, 0.93, 0.95)), standing(1, formula=False), "first"),
+        (standing(1, (0.95, 0.923, 0.95)), standing(1, formula=False), "second"),
     ],
 )
 def test_a_settled_choice(first, second, name):
@@ -57,7 +62,7 @@ NEAR = (0.95, 0.932, 0.95)
     ("standings", "ranking"),
     [
         ([standing(1, draws=200), standing(2)], ("b", ["a"], ["a"])),
-        ([standing(1, NEAR, 10**4)], ("a", ["none"], ["a"])),
+        ([standing(1, NEAR, 10**4, formula=False)], ("a", ["none"], ["a"])),
         ([standing(1), standing(0.8, draws=10**4)], ("a", ["b"], ["b"])),
         ([standing(1, draws=10**4), standing(0.8)], ("a", ["b"], ["a"])),
         # A doubt gets no draws if it cannot change the outcome,
