@@ -71,7 +71,7 @@ class Ranking(NamedTuple):
 
     Attributes:
         name: of the candidate that is chosen, or ``NONE``.
-        rivals: the other outcomes that more draws could give, perhaps with ``NONE``.
+        rivals: the other outcomes that more draws could well give, perhaps with ``NONE``.
         undecided: the candidates whose further draws would tell.
     """
 
@@ -87,8 +87,8 @@ class Ranking(NamedTuple):
         if name == NONE:
             (name,) = _leaders(running, 0, 0)
         possible = _leaders(running, _SURELY_NOT, _SURELY)
-        rivals = [other for other in possible if other != name]
-        doubts = set().union(*possible.values()) if rivals else set()
+        doubts = set().union(*possible.values()) if len(possible) > 1 else set()
+        rivals = [other for other in _leaders(running, -SHOWN, _SURELY) if other != name]
         return cls(name, rivals, [other for other in running if other in doubts])
 
 

@@ -23,6 +23,9 @@ from kcbayes.montecarlo.running import Runner
 from kcbayes.rehearsal.coverage import Rehearsing
 from kcbayes.rehearsal.interval import TRUSTED
 
+_FEWEST_TO_WIDEN = 4
+"""With fewer results, a validation offers no widened interval."""
+
 
 def recommendation_answer(
     contest: Contest, ranking: Ranking, spread_is_supposed: bool, cautions: Sequence[Finding]
@@ -50,7 +53,9 @@ def recommendation_answer(
     if rivals := [other for other in ranking.rivals if other != NONE]:
         still_open.append(note("choice-still-open", candidates=rivals))
     if name == NONE:
-        reasons = [*still_open, note("validate-for-widened-interval")]
+        reasons = still_open
+        if next(iter(contest.candidates.values())).comparison.included.sum() >= _FEWEST_TO_WIDEN:
+            reasons = [*still_open, note("validate-for-widened-interval")]
         return answer(
             "recommendation", case="none-covers", **facts, reasons=reasons, details=details
         )
@@ -68,7 +73,7 @@ def recommendation_answer(
         at_spread=at_spread,
         with_heavy_tails=with_heavy_tails,
         with_outlier=with_outlier,
-        is_borderline=case == "nearest",
+        is_borderline=case == "nearest" or NONE in ranking.rivals,
         spread_is_supposed=spread_is_supposed,
     )
     reasons = [_in_brief(contest.candidates[name]), coverage, *cautions, *still_open]

@@ -71,17 +71,21 @@ def _tests_table(advice: xr.Dataset) -> list[Table]:
 
 
 def _coverage_table(advice: xr.Dataset, details: bool) -> Table:
-    """Return what each candidate covers in each scenario, with its U and a remark."""
+    """Return what each candidate covers in each scenario, with its half-width and a remark."""
     shown, scenarios = least_covered(advice), scenario_names(advice)
     shares = zip(scenarios, shown["coverage"].T, strict=True)
     columns = [
         labels("candidate", shown["candidate"]),
         *(plain(name, 100 * share, ".1f") for name, share in shares),
-        measured(in_unit("mean U", shown["half_width"].attrs["units"]), shown["half_width"][:, 1]),
+        measured(
+            in_unit("half-width", shown["half_width"].attrs["units"]), shown["half_width"][:, 1]
+        ),
     ]
-    caption = f"{_on_the_scenarios(advice)} U is for the {scenarios[1]}."
+    caption = f"{_on_the_scenarios(advice)} The half-width is the mean at the {scenarios[1]}."
     if advice.sizes["artefact"] > 1:
-        caption += f" It is that of {shown['artefact'].item()}, and each coverage the least of all."
+        caption += (
+            f" It is for {shown['artefact'].item()}. Each coverage is the least of any artefact."
+        )
     caption += " A method must cover 93 %, and 90 % with heavy tails."
     if details:
         columns.append(plain("±", 100 * shown["coverage_error"][:, 1], ".1f"))
@@ -141,8 +145,8 @@ def _size_tables(advice: xr.Dataset) -> list[Table]:
     widths = [*sizes("calibrated_half_width"), plain("overall", shown["relative_width"])]
     on_widths = (
         "Each is the mean of k u, for the k that covers 95 %. Overall is the width by which the "
-        "methods are compared: the larger of that and the quoted U, in the geometric mean over the "
-        "scenarios that count, relative to the least."
+        "methods are compared: the larger of that and the quoted one, in the geometric mean over "
+        "the scenarios that count, relative to the least."
     )
     return [
         Table(in_unit(f"Root mean square error{whose}", unit), sizes("rms_error")),

@@ -22,7 +22,7 @@ _MEANS = {
     "equal": "the plain mean",
     "minimum-variance": "the mean of least variance under the correlations",
     "cut-off": "the weighted mean with a cut-off on small uncertainties",
-    "power-moderated": "a mean between the weighted and the plain one, with a dark uncertainty τ",
+    "power-moderated": "a mean between the weighted and the plain one (Pommé and Keightley)",
 }
 
 

@@ -52,7 +52,7 @@ def test_few_participants_keep_their_stated_uncertainties(count, named, aside, m
 
 def test_named_candidates_keep_their_order_and_have_no_last_resort():
     names = ["Inverse_variance", "as-given", "cut off"]
-    advice = kc.advise(SPREAD, candidates=names, draws=200, seed=1)
+    advice = kc.advise(single([0, 5, 10, 15], 1.0), candidates=names, draws=200, seed=1)
     assert advice["candidate"].values.tolist() == ["inverse-variance", "as given", "cut-off"]
     assert (advice.attrs["recommended"], advice.attrs["protocol"]) == ("none", "null")
     assert found(advice, "validate-for-widened-interval")

@@ -4,6 +4,7 @@ import html as markup
 import json
 import re
 import shlex
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -67,6 +68,17 @@ def test_every_option_of_the_pages_commands_has_a_control():
     ours = {"fit", "validate", "advise", "bayes", "report"}
     wanted = {name for name, x in OPTIONS.items() if not x.commands or ours & {*x.commands}}
     assert wanted - offered == {"exclude", "columns", "cells", "skip_columns"}
+
+
+@pytest.mark.parametrize("own", [["equal", "as given"], {"ours": {"dark": 1.0}}])
+def test_a_saved_advice_keeps_its_candidates_and_scenarios(own, tmp_path):
+    options = {"candidates": own, "scenarios": {"heavy tails": 2.0}}
+    kc.save(kc.advise(K25, **options, draws=2, seed=1), path := tmp_path / "advice.nc")
+    choices = opened(path)
+    request = choices.request("advise")
+    (measurand,) = request.saved
+    assert options.items() <= request.arguments(kc.advise, "advice", measurand).items()
+    assert options.items() <= tomllib.loads(choices.protocol()[0].decode()).items()
 
 
 def test_the_declared_choices_are_those_of_the_functions():
