@@ -24,7 +24,7 @@ from kcbayes.results.labelling import Scale, Units, Variable, en_of
 from kcbayes.results.precise import Precise
 
 _POINTS = 9
-_FEWEST_FOR_A_SPREAD = 4
+FEWEST_FOR_A_SPREAD = 4
 
 
 class Spread(NamedTuple):
@@ -137,7 +137,7 @@ class Plan:
     @property
     def can_test_spread(self) -> bool:
         """Whether the results are enough to say anything of use about a spread."""
-        return bool(self.spread.grid.size and self.protocol.included.sum() >= _FEWEST_FOR_A_SPREAD)
+        return bool(self.spread.grid.size and self.protocol.included.sum() >= FEWEST_FOR_A_SPREAD)
 
     @cached_property
     def true_tau(self) -> Vector:

@@ -19,7 +19,6 @@ from kcbayes.report.plots.fit import posterior
 from kcbayes.report.plots.sketches import MOST_ROWS, Sketch, doe_chart, results_charts
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Heading, Table
-from kcbayes.report.validation_tables import link_tables, validation_tables
 from kcbayes.wording.phrases import Spelling
 
 
@@ -69,22 +68,27 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
             return [*answers, *_tables(e, spelling), *_details(e, spelling)]
         case "advice":
             caption = "What each candidate's interval covers. The recommended one is shaded."
-            return [*answers, picture(advice, e.result, caption), *_tables(e, spelling)]
+            return [
+                *answers,
+                picture(advice, e.result, caption),
+                *_tables(e, spelling),
+                *_details(e, spelling),
+            ]
         case "posterior" | "exact posterior" if "doe" in e.result and is_drawn:
             caption = "The posterior's DoE beside those of GLS."
             return [*for_people(e, spelling=spelling), picture(posterior, e.result, caption)]
     return [*for_people(e, spelling=spelling)]
 
 
-def _tables(e: Evaluation, spelling: Spelling) -> list[Table]:
-    return [item for item in for_people(e, spelling=spelling) if isinstance(item, Table)]
+def _tables(e: Evaluation, spelling: Spelling, details: bool = False) -> list[Table]:
+    return [item for item in for_people(e, details, spelling) if isinstance(item, Table)]
 
 
 def _details(e: Evaluation, spelling: Spelling) -> list[Item]:
-    """Return the details of a validation's answers, and its tables of tests and checks."""
+    """Return the details of the answers, and the tables that only the details have."""
     paragraphs = [as_paragraph(each.all_details, spelling) for each in answers_of(e.result)]
     shown = {table.title for table in _tables(e, spelling)}
-    further = link_tables(e.result) if e.chain else validation_tables(e.result)
+    further = _tables(e, spelling, details=True)
     return [Heading("Details"), *paragraphs, *(x for x in further if x.title not in shown)]
 
 
