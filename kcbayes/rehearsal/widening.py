@@ -23,7 +23,8 @@ from kcbayes.rehearsal.coverage import Rehearsing, Simulation
 from kcbayes.rehearsal.plan import Plan, estimating
 from kcbayes.results.labelling import Units, Variable
 
-_MOST_SPREADS = 8
+_STEP, _MOST_SPREADS = 1.8, 32
+"""The ratio of one true τ to the last. The sharpest peaks of the factor then lose about 1 %."""
 _FAR = 1000
 """The true τ at which the factor has settled, in units of the largest uncertainty."""
 _FAR_FOR_A_SUBSET = 8
@@ -116,6 +117,6 @@ def _every_spread(plan: Plan) -> Vector:
     """
     u = np.sqrt(plan.fitted.contrasts(plan.protocol.included).variance)
     least, largest = u.min() / 2, 2 * u.max()
-    count = min(int(np.log2(largest / least)) + 2, _MOST_SPREADS)
+    count = min(int(np.log(largest / least) / np.log(_STEP)) + 2, _MOST_SPREADS)
     far = _FAR_FOR_A_SUBSET * u.max() if plan.protocol.selection else _FAR * u.max()
     return np.array([0.0, *np.geomspace(least, largest, count), far])

@@ -96,11 +96,11 @@ def test_a_method_that_allows_for_the_spread_keeps_its_u_and_the_median_does_not
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tau", [0, 0.5, 2, 50])
+@pytest.mark.parametrize("tau", [0, 0.2, 2, 500])
 @pytest.mark.parametrize("dark", [None, "mandel-paule"])
 def test_the_widened_interval_covers_in_an_outer_simulation(tau, dark):
     """The factor depends on the design alone, so one serves every simulated comparison."""
-    rng, runs, u = np.random.default_rng(1), 4000, np.array([0.1, 0.3, 0.5, 0.7, 1.0, 2.0])
+    rng, runs, u = np.random.default_rng(1), 4000, np.array([0.01, 0.012, 0.3, 1, 30, 40])
     factor = kc.rehearse(single(np.zeros(6), u, dark=dark), seed=1)["widened_factor"][0].item()
     covered = 0
     for x in rng.normal(0, np.hypot(u, tau), (runs, 6)):
