@@ -388,7 +388,7 @@ def posterior_contents(posterior):
 def posteriors():
     """The models that take long to compile are built, and not sampled."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The run is poor")
+        warnings.filterwarnings("ignore", "The sampling is not reliable")
         sampled = kc.sample_posterior(drifting(dark=0.1), draws=10, tune=10, chains=2, seed=1)
     model = kc.bayes.build_model(drifting(), effects="normal", variances="uncertain")
     skewed = kc.bayes.build_model(drifting(), effects="skew-t")

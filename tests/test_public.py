@@ -52,6 +52,7 @@ PROVOKED = {
     "recommendation": lambda: kc.advise(single([1, 2], 1.0), draws=20, seed=1),
     "subset-selected": lambda: kc.largest_consistent_subset(case("ccqm-k25")),
     "tau-included": lambda: kc.fit(case("ccqm-k25", dark="reml")),
+    "hidden-outlier": lambda: kc.fit(case("ccqm-k25", dark="reml")),
     "dominant-weight": lambda: kc.fit(
         single([1, 2, 3], [0.1, 1, 1], estimator="weighted-median"), draws=1000
     ),

@@ -40,7 +40,7 @@ LONE = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:a fully correlated")
+@pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
 @pytest.mark.parametrize(
     "make",
     [

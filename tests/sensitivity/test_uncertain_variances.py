@@ -70,7 +70,7 @@ def of_random_case(**options):
     return comparison(table, **given | options)
 
 
-@pytest.mark.filterwarnings("ignore:a fully correlated")
+@pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
 @pytest.mark.parametrize(
     "make",
     [

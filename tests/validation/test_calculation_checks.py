@@ -42,7 +42,7 @@ CORRECT = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:a fully correlated")
+@pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
 @pytest.mark.parametrize("dense", [True, False])
 @pytest.mark.parametrize("name", CORRECT)
 def test_a_correct_model_passes(name, dense, monkeypatch):
