@@ -71,6 +71,7 @@ def recommendation_answer(
         at_spread=at_spread,
         with_heavy_tails=with_heavy_tails,
         with_outlier=with_outlier,
+        counted=contest.weights[1:3] > 0,
         is_borderline=case == "nearest" or NONE in ranking.rivals,
         spread_is_supposed=spread_is_supposed,
     )

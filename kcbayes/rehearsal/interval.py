@@ -130,7 +130,8 @@ def _what_to_do(
     """Return what to do about reference value ``j``, if its interval fails or may fail."""
     c = plan.fitted.comparison
     if not plan.can_test_spread:
-        return [note("too-few-to-test-spread", count=plan.protocol.included.sum())]
+        count, tau = plan.protocol.included.sum(), plan.spread.observed
+        return [note("too-few-to-test-spread", count=count, true_tau=tau)]
     if case not in ("undercovers", "depends-on-blunder", "given-tau-too-small"):
         return []
     if readings is None:

@@ -124,9 +124,10 @@ def _remarks(shown: xr.Dataset) -> list[str]:
     is_short = (at_most < _LEAST_SHARES) & (scenario_weights(shown) > 0)
     cases = {
         "recommended": shown["candidate"].values == shown.attrs["recommended"],
-        "ignores the stated u": np.asarray(shown.get("set_aside", False)) == 1,
-        "covers too little": is_short.any(axis=1),
-        "not shown to cover": shown["eligible"].values != 1,
+        "ignores u, with so few results": np.asarray(shown.get("set_aside", False)) == 1,
+        "covers too little": is_short[:, :2].any(axis=1),
+        "fails with heavy tails": is_short.any(axis=1),
+        "too few draws to tell": shown["eligible"].values != 1,
     }
     return list(np.select(list(cases.values()), list(cases), ""))
 

@@ -28,6 +28,7 @@ _SPREADS = {
     ),
     "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
 }
+_WIDER = 1.03
 _ON_DISCREPANT = {
     False: "Discrepant: the DoE is significant (5 % level) even when the number of participants is "
     "allowed for.",
@@ -92,15 +93,25 @@ def estimate_tables(
     for name, (title, dim, header) in _KINDS.items():
         if name in result and result[name].size:
             columns = [labels(dim, result[dim]), *_quoted(result, name, header)]
-            is_normal = f"{name}_lower" in result and "covariance" in result
-            caption = "U = 2u. The 95 % interval is ±1.96 u." if is_normal else "U = 2u."
-            table = Table(title, columns, caption)
+            table = Table(title, columns, f"U = 2u. {_on_the_interval(result, name)}".strip())
             if name == "reference_value" and validation is not None:
                 table = _with_rehearsal(table, validation, details)
             if name == "doe":
                 table = _with_scores(table, as_quoted(result), validation, details)
             tables.append(table)
     return tables + [_spread_table(result, name) for name in _SPREADS if name in result]
+
+
+def _on_the_interval(result: xr.Dataset, name: str) -> str:
+    """Return how an estimate's 95 % interval stands to its U, if it has one and that matters."""
+    if f"{name}_lower" not in result:
+        return ""
+    if "covariance" in result:
+        return "The 95 % interval is ±1.96 u."
+    width = Precise.of(result, f"{name}_upper").less(Precise.of(result, f"{name}_lower"))
+    if (width > _WIDER * 2 * K_EXPANDED * result[f"u_{name}"].to_numpy()).any():
+        return "The method's own 95 % interval is wider than ±U, so report that interval."
+    return ""
 
 
 def _with_rehearsal(table: Table, validation: xr.Dataset, details: bool) -> Table:

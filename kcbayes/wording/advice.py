@@ -10,7 +10,7 @@ _ESTIMATORS = {
     "weighted-median": "the weighted median, with its uncertainty by Monte Carlo",
     "algorithm-a": "the robust mean of ISO 13528, with its uncertainty from the scatter",
     "linear-pool": "the plain mean, with the whole scatter as its uncertainty",
-    "knapp-hartung": "the weighted mean with a dark uncertainty τ and Student's coverage factor",
+    "knapp-hartung": "the weighted mean with a dark uncertainty τ, and Student's k in place of 2",
     "bootstrap": "the weighted mean with a dark uncertainty τ, and an interval by Monte Carlo",
     "hierarchical-normal": "a Bayesian mean that allows for unstated normal errors",
     "hierarchical-laplace": "a Bayesian mean that allows for unstated errors with Laplace's tails",
@@ -54,7 +54,7 @@ def power_of_homogeneity_test(count: int, power: float) -> str:
 
 @sentence
 def power_of_normality_test(power: float) -> str:
-    return f"That of normality finds Laplace's tails in about {_roughly(power)}."
+    return f"The test of normality finds heavy tails (Laplace's) in about {_roughly(power)}."
 
 
 @sentence
@@ -64,7 +64,7 @@ def normality_untestable() -> str:
 
 @sentence
 def symmetry_never_rejected() -> str:
-    return "That of symmetry can never reject, with fewer than 8."
+    return "The test of symmetry finds nothing with fewer than 8 participants."
 
 
 @sentence
@@ -101,15 +101,18 @@ def recommended_coverage(
     recommended: str,
     at_spread: float,
     with_heavy_tails: float,
+    counted: list[bool],
     spread_is_supposed: bool,
     is_borderline: bool,
 ) -> str:
     whose = "your protocol" if recommended == "as given" else recommended
     spread = "supposed spread" if spread_is_supposed else "observed spread"
-    return (
-        f"The interval of {whose} covers {_percent(at_spread)} at the {spread}, and "
-        f"{_percent(with_heavy_tails)} with heavy tails."
-    ) + (" That is borderline." if is_borderline else "")
+    first, second = ("" if each else " (not counted)" for each in counted)
+    words = (
+        f"The 95 % interval of {whose} covers {_percent(at_spread)} at the {spread}{first}, and "
+        f"{_percent(with_heavy_tails)} with heavy tails{second}."
+    )
+    return f"{words} That is borderline." if is_borderline else words
 
 
 @sentence
@@ -139,7 +142,7 @@ def choice_still_open(candidates: list[str]) -> str:
 
 @sentence
 def validate_for_widened_interval() -> str:
-    return "Use the widened interval that kcbayes validate gives."
+    return "Try other candidates, or the widened interval of kcbayes validate."
 
 
 @sentence
@@ -163,8 +166,8 @@ def candidates_set_aside(candidates: list[str], fewest: int) -> str:
 @sentence
 def narrowest_other(candidate: str, recommended: str, ratio: float) -> str:
     return (
-        f"The narrowest other method that covers is {candidate}, with {ratio:.2f} times the width "
-        f"of {recommended}."
+        f"The narrowest other method that covers is {candidate}. Over the scenarios that count, it "
+        f"has {ratio:.2f} times the width of {recommended}."
     )
 
 
@@ -173,8 +176,9 @@ def timing(case: str) -> str:
     if case == "before-results":
         return "No result has entered this advice. Fix the protocol now, before any is known."
     return (
-        "Before the results are opened. A protocol that is chosen afterwards can cover less than "
-        "these figures, and can seem to favour someone. Report any change."
+        f"Before the results are opened, with a supposed spread ({mention('true_tau')}). A "
+        "protocol that is chosen afterwards can cover less than these figures, and can seem to "
+        "favour someone. Report any change."
     )
 
 

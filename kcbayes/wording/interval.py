@@ -166,8 +166,10 @@ def too_large_to_widen() -> str:
 
 
 @sentence
-def too_few_to_test_spread(count: int) -> str:
-    return f"With only {counted(count, 'result')}, a spread cannot be tested or allowed for."
+def too_few_to_test_spread(count: int, true_tau: float) -> str:
+    if true_tau:
+        return f"With only {count} results, the size of τ cannot be tested, so nothing is widened."
+    return f"With only {counted(count, 'result')}, a further spread cannot be tested."
 
 
 @sentence

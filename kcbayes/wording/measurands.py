@@ -59,7 +59,7 @@ def consistency_across_measurands(
     everything = counted(tested, _noun(is_numeric))
     if not failed:
         return f"{results} are consistent at all {everything} (χ² test, 5 % level)."
-    beyond = f"beyond chance at {_where(stretches)}" if stretches else "which can be chance"
+    beyond = f"and strongly at {_where(stretches)}" if stretches else "which can be chance"
     return f"{results} fail the χ² test at {failed} of {everything}, {beyond}."
 
 

@@ -271,7 +271,7 @@ def test_a_poor_run_of_pymcs_sampler_says_so_and_ends_with_status_1(run, tmp_pat
     saved = kc.load(tmp_path / "posterior.nc")
     assert finding(saved, "convergence").data["answer"] == "no"
     assert found(saved, "small-effective-sample")[0].message in " ".join(out.split())
-    assert "GLS" in out
+    assert "least squares" in out
 
 
 def test_a_sound_run_answers_yes_with_its_figures():

@@ -9,7 +9,7 @@ from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding
+from kcbayes.finding import Finding, note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.choices import on_the_choices
 from kcbayes.report.contents.comparison import results_picture
@@ -86,7 +86,8 @@ def _method_items(s: Series) -> list[Item]:
     if own := [each.worded(as_flag) for each in method if "measurand" in each.where]:
         items.append(Points(own))
     if not s.is_link:
-        items.append(_ON_THE_TEST.format(s.axis.noun))
+        together = note("measurands-not-independent", is_numeric=s.axis.is_numeric)
+        items.append(f"{_ON_THE_TEST.format(s.axis.noun)} {together.message}")
     return items
 
 
