@@ -14,7 +14,7 @@ def test_the_recommendation_comes_first_and_its_figures_name_their_method():
     words = finding(advice, "recommendation").message
     assert advice.attrs["verdict"].splitlines()[1] == words
     assert words.startswith("Use knapp-hartung. It is the weighted mean with a dark uncertainty")
-    assert "The interval of knapp-hartung covers" in words
+    assert "The 95 % interval of knapp-hartung covers" in words
     assert "linear-pool" not in words
     assert len(words.split()) <= 50
     assert len(advice.attrs["verdict"].split()) <= 170
