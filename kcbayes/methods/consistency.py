@@ -13,7 +13,7 @@ from kcbayes.methods.method import Estimate
 from kcbayes.model.comparison import Comparison
 from kcbayes.problems.fitted import Fitted
 from kcbayes.problems.repeats import fewest_dof
-from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, white_contrasts
+from kcbayes.protocol.chi_squared import LEVEL, ChiSquared, wald_test
 from kcbayes.protocol.instability import TOO_LARGE, testable
 from kcbayes.results.labelling import K_EXPANDED, Variable, en_of
 
@@ -90,8 +90,7 @@ def agreement_apart_from_given(fitted: Fitted) -> ChiSquared:
     if not c.settings.reference:
         return ChiSquared(math.nan, 0)
     doe, covariance, _ = fitted.stated_doe()
-    contrasts = white_contrasts(covariance, c.included, doe[:, None])
-    return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
+    return wald_test(covariance, c.included, doe)
 
 
 def on_en(c: Comparison, en: Vector, estimate: Estimate) -> list[Finding]:

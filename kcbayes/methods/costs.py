@@ -52,7 +52,7 @@ FOR_A_CANDIDATE = Patience(0.2, 1.5)
 
 _SECONDS = {50_000: 0.8, 20_000: 2, 10_000: 3, 5000: 4, 2000: 6, 1000: 8, 500: 8, 200: 10}
 """The usual wait for each number of simulated comparisons."""
-_SECONDS_TO_SETTLE = 5
+_SECONDS_FOR_A_P_VALUE = 5
 FEWEST_DRAWS = 200
 ENOUGH_DRAWS = 20_000
 """So many give a coverage near 95 % to ±0.003."""
@@ -207,7 +207,8 @@ class Effort(NamedTuple):
     def to_settle(self, taken: int) -> int:
         """Return the further draws for a decision that those taken have left open."""
         return min(
-            9 * taken, self.block * int(1e6 * _SECONDS_TO_SETTLE / self.microseconds / self.block)
+            9 * taken,
+            self.block * int(1e6 * _SECONDS_FOR_A_P_VALUE / self.microseconds / self.block),
         )
 
     def _within(self, waits: float) -> int:

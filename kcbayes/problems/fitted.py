@@ -105,7 +105,7 @@ class Fitted(ABC):
 
     @abstractmethod
     def stated_doe(self) -> StatedDoE:
-        """Return the DoE as those of its batches are found."""
+        """Return the DoE up to a shared level, and their covariance without τ."""
 
     @abstractmethod
     def batch_solver(self, restates: bool) -> BatchSolver:

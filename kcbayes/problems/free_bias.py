@@ -34,7 +34,7 @@ from kcbayes.model.error_model import ErrorModel, sums
 from kcbayes.problems.batches import BatchSolver, DenseSolver, StatedDoE
 from kcbayes.problems.effects import Effects, EffectsBatch, stated_doe_of
 from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
-from kcbayes.protocol.chi_squared import ChiSquared, white_contrasts
+from kcbayes.protocol.chi_squared import ChiSquared, wald_test
 from kcbayes.protocol.instability import Instability
 from kcbayes.protocol.protocol import Choices, Protocol
 
@@ -111,8 +111,7 @@ class FreeBias(Fitted):
         """Return Wald's test for equal Δ, with factors on the uncertainties in V0 and in A."""
         free, included = self.reduction, self.comparison.included if among is None else among
         covariance = random**2 * free.effects_random + systematic**2 * free.errors.A
-        contrasts = white_contrasts(covariance, included, free.effects[:, None])
-        return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
+        return wald_test(covariance, included, free.effects)
 
     def residuals(self) -> tuple[Vector, Vector]:
         """Return each listed row's residual and its standard deviation, which has no φ.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from kcbayes.arrays import EPSILON, Mask, Matrix, diagonal
+from kcbayes.arrays import EPSILON, Mask, Matrix, Vector, diagonal
 from kcbayes.results.labelling import Variable
 
 LEVEL = 0.05
@@ -41,6 +41,12 @@ class ChiSquared(NamedTuple):
             f"dof_{name}": Variable((), self.dof, f"degrees of freedom of chi2_{name}"),
             f"p_{name}": Variable((), self.p, f"p-value of chi2_{name}"),
         }
+
+
+def wald_test(covariance: Matrix, included: Mask, effects: Vector) -> ChiSquared:
+    """Return Wald's test that the included effects, which have this covariance, are all equal."""
+    contrasts = white_contrasts(covariance, included, effects[:, None])
+    return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
 
 
 def white_contrasts(covariance: Matrix, included: Mask, effects: Matrix) -> Matrix:

@@ -4,7 +4,6 @@ The data cannot tell those apart, and the coverage of the quoted interval can di
 them. That is so whether a person, a rule or a robust estimator has set the result aside.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -31,7 +30,7 @@ class Readings(NamedTuple):
     shared_tau: float
 
     @classmethod
-    def of(cls, r: Rehearsal, discrepant: Sequence[bool] | Mask | None = None) -> Self | None:
+    def of(cls, r: Rehearsal, discrepant: Mask | None = None) -> Self | None:
         """Return both readings, or None if no result that is set aside adds to the spread.
 
         A method that is not linear counts as setting aside the ``discrepant`` participants.

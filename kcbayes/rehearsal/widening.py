@@ -47,7 +47,7 @@ class Widened(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan, runner: Runner, draws: int | None, most: int | None = None) -> Self:
-        """Return it for a plan, from so many draws, or else from the usual ones up to ``most``."""
+        """Return a plan's widened u and factor, from ``draws`` or the usual ones up to ``most``."""
         unknown = np.full(plan.method.design.size, np.nan)
         if not plan.spread.grid.size:
             return cls(unknown, unknown)

@@ -67,7 +67,7 @@ class _Results(NamedTuple):
 
     @classmethod
     def of(cls, doe: StatedDoE, included: Mask) -> Self:
-        """A participant that is weakly tied to the others gets less weight than its own u says."""
+        """Return the DoE as results. One that is weakly tied to the others gets less weight."""
         x, S, own = doe
         results = cls(x, S, own, S.ndim == 2 and is_diagonal(S))
         variance = np.maximum(own, results._of_deviations(_normalised(included / own)))

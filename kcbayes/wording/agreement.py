@@ -100,6 +100,6 @@ def tested_stepwise(has_subset: bool, other_estimator: bool) -> str:
     return (
         f"To find who is discrepant, the most extreme result is set aside{when}, and compared with "
         f"the weighted mean and the scatter of the rest{whatever}. That is repeated for up to a "
-        "third of the participants. Where nobody is an outlier, this test names someone in at "
-        "most 5 % of comparisons."
+        "third of the participants. Where nobody is an outlier, this test names someone in "
+        "about 5 % or fewer of comparisons."
     )

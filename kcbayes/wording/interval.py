@@ -289,10 +289,8 @@ def repeats_without_subset(share: float) -> str:
 
 @sentence
 def uncertainties_drawn(dof: float) -> str:
-    return (
-        f"Some uncertainties have only {dof:g} {'degree' if dof == 1 else 'degrees'} of freedom. "
-        "They vary in the simulation, which lowers the coverage even at τ = 0."
-    )
+    effect = "They vary in the simulation, which lowers the coverage even at τ = 0."
+    return f"{cause_few_dof(dof)} {effect}"
 
 
 @sentence

@@ -6,10 +6,11 @@ import pytest
 
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note
-from kcbayes.wording import fits
+from kcbayes.wording import consistency, fits
 from kcbayes.wording.catalogue import sentences
 
-CODES = [code for code, function in sentences().items() if function.__module__ == fits.__name__]
+MODULES = fits.__name__, consistency.__name__
+CODES = [code for code, function in sentences().items() if function.__module__ in MODULES]
 FACTS = {
     "U": 0.54,
     "all_included": True,
