@@ -13,7 +13,8 @@ from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.bayes.summary import Summary, ends_of_density
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import note
-from kcbayes.montecarlo.running import one_blas_thread
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, one_blas_thread
 from kcbayes.results.labelling import (
     PARAMETER_PAIR,
     Scale,
@@ -23,7 +24,7 @@ from kcbayes.results.labelling import (
     intervals,
     labelled,
 )
-from kcbayes.results.measurands import Comparisons, analysed
+from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 
 _DENSITY_POINTS = 2001
@@ -37,6 +38,7 @@ def exact_posterior(
     variances: str = "known",
     priors: Mapping[str, float] | None = None,
     student_dof: float = 4,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the posterior of a model with random effects, by quadrature and not by sampling.
 
@@ -55,6 +57,7 @@ def exact_posterior(
             defaults are the comparison's ``tau_scale`` or else the robust spread of the DoE, and
             the median u.
         student_dof: the degrees of freedom of ``"student-t"`` effects, above 2.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> posterior = kc.exact_posterior(kc.read("examples/ccqm-k25.csv"), variances="uncertain")
@@ -66,13 +69,17 @@ def exact_posterior(
         raise refusal("exact-needs-random-effects", option="effects")
     if options.distributions:
         raise refusal("exact-needs-numeric-priors")
-    return analysed(comparison, lambda each: _labelled(Specification(each.given, *options)))
+
+    def of(each: Measurand[Comparison]) -> xr.Dataset:
+        return _labelled(Specification(each.given, *options), each.progress)
+
+    return analysed(comparison, of, progress)
 
 
-def _labelled(spec: Specification) -> xr.Dataset:
+def _labelled(spec: Specification, progress: Progress | None) -> xr.Dataset:
     """Return one comparison's exact posterior, with its labels and attributes."""
     c, gls, findings = spec.comparison, spec.gls, list(spec.findings)
-    found, f = integrated(spec), c.design.null_vector
+    found, f = integrated(spec, progress), c.design.null_vector
     if spec.variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
         findings.append(note("variances-taken-as-known"))
     n, count = c.design.size, int(c.included.sum())
@@ -103,7 +110,7 @@ def _labelled(spec: Specification) -> xr.Dataset:
     return labelled(c, variables, attrs, tau_grid=grid)
 
 
-def integrated(spec: Specification) -> Summary:
+def integrated(spec: Specification, progress: Progress | None = None) -> Summary:
     """Return the posterior of a model with random effects, by the quadrature that applies."""
     assert spec.tau_scale is not None
     if spec.comparison.settings.reference:
@@ -112,7 +119,7 @@ def integrated(spec: Specification) -> Summary:
         return NormalEffects(spec.free, spec.tau_scale).summary()
     if fault := obstacle(spec):
         raise InputError(fault)
-    return OneArtefact(spec, spec.tau_scale).summary()
+    return OneArtefact(spec, spec.tau_scale).summary(progress)
 
 
 def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dict[str, Variable]:

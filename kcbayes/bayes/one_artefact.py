@@ -19,6 +19,7 @@ from kcbayes.bayes.summary import Summary, between, ends_of_density, log_half_ca
 from kcbayes.finding import Finding, fault
 from kcbayes.limits import require_memory
 from kcbayes.model.source import NOBODY
+from kcbayes.montecarlo.running import Progress
 
 MOST_PARTICIPANTS = 500
 """An outlier can cost about as much log likelihood as there are participants. This many stay within
@@ -178,7 +179,7 @@ class OneArtefact:
 
         return around(matters.any(axis=1)), around(matters.any(axis=0))
 
-    def summary(self) -> Summary:
+    def summary(self, progress: Progress | None = None) -> Summary:
         """Return the posterior means, uncertainties and intervals, summed over the grid."""
         grid, gls, count = self.grid, self._spec.gls, len(self._x)
         of_mu, of_tau = self.weight.sum(axis=1), self.weight.sum(axis=0)
@@ -199,6 +200,8 @@ class OneArtefact:
         for i in range(count):
             part = self._participant(i, own[i], more[i])
             given[i + 1], squares[i], error_variance[i], ends[:, :, i] = part
+            if progress is not None:
+                progress(i + 1, count)
 
         # Given μ and τ, the DoE are independent.
         flat, weight = given.reshape(count + 1, -1), self.weight.ravel()

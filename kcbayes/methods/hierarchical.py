@@ -27,7 +27,7 @@ from kcbayes.methods.method import Dark, Estimate
 from kcbayes.methods.mixtures import Chains, Mixture, Problems, Targets, over_tau
 from kcbayes.methods.of_effects import OfEffects
 from kcbayes.methods.of_means import effective_dof
-from kcbayes.montecarlo.running import Runner, generator, one_blas_thread
+from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread
 from kcbayes.montecarlo.tallies import TAILS
 from kcbayes.problems.repeats import fewest_dof
 from kcbayes.protocol.protocol import Protocol
@@ -99,7 +99,7 @@ class Hierarchical(OfEffects):
     def estimate(self, draws: int, runner: Runner) -> Estimate:
         included, delta, C = self.comparison.included, self.design.delta, self.base.of_doe.C
         if self._has_quadrature:
-            found = _by_quadrature(self._spec)
+            found = _by_quadrature(self._spec, runner.progress)
         elif self._effects_suffice:
             targets = self._targets(self.base.observed, included, with_doe=True)
             found = _by_effects(self._spec, targets, self._chains, draws, runner.seed)
@@ -190,9 +190,9 @@ class _Posterior(NamedTuple):
     findings: Sequence[Finding] = ()
 
 
-def _by_quadrature(spec: Specification) -> _Posterior:
+def _by_quadrature(spec: Specification, progress: Progress | None) -> _Posterior:
     """Integrate the posterior, without any draws."""
-    found, design = integrated(spec), spec.comparison.design
+    found, design = integrated(spec, progress), spec.comparison.design
     places = np.arange(design.size)
     places[design.delta] = np.arange(design.size, len(found.mean))
     mean, u, lower, upper = (x[places] for x in (found.mean, found.u, *found.ends))

@@ -105,15 +105,18 @@ class OfEffects(Method):
         if cost.exceeds(len(members), draws, costs.AGAINST_OTHERS):
             raise refusal("too-slow-to-fit-for-each")
         doe, u = estimate.value[delta].copy(), estimate.u[delta].copy()
-        for i, subset in zip(members, self._subsets_without_each(protocol)[members], strict=True):
+        subsets, quiet = self._subsets_without_each(protocol), replace(runner, progress=None)
+        for done, i in enumerate(members, start=1):
             try:
-                other = self.of(c.replace(exclude=self.design.names(~subset)))
-                found = other.estimate(draws or other.cost().usual_draws, runner)
+                other = self.of(c.replace(exclude=self.design.names(~subsets[i])))
+                found = other.estimate(draws or other.cost().usual_draws, quiet)
                 doe[i], u[i] = found.value[delta][i], found.u[delta][i]
             except FunctionError:
                 raise
             except InputError:  # The others give no result.
                 doe[i] = u[i] = np.nan
+            if runner.progress is not None:
+                runner.progress(done, len(members))
         findings = []
         if draws < estimate.draws:
             findings.append(note("fewer-draws-against-others", draws=draws))
