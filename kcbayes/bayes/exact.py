@@ -6,7 +6,8 @@ from copy import deepcopy
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Matrix, Vector
+from kcbayes.arrays import Mask, Matrix, Vector
+from kcbayes.bayes.hierarchy import default_tau_scale
 from kcbayes.bayes.normal_effects import NormalEffects
 from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.specification import ModelOptions, Specification
@@ -79,12 +80,13 @@ def exact_posterior(
 def _labelled(spec: Specification, progress: Progress | None) -> xr.Dataset:
     """Return one comparison's exact posterior, with its labels and attributes."""
     c, gls, findings = spec.comparison, spec.gls, list(spec.findings)
-    found, f = integrated(spec, progress), c.design.null_vector
+    every = np.ones(c.design.size + len(c.included), dtype=bool)
+    found, f = integrated(spec, every, progress), c.design.null_vector
     if spec.variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
         findings.append(note("variances-taken-as-known"))
     n, count = c.design.size, int(c.included.sum())
-    unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded]
-    unbounded[c.design.delta] = spec.unbounded
+    unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded()]
+    unbounded[c.design.delta] = spec.unbounded()
     u, covariance = np.where(unbounded, np.inf, found.u), found.covariance
     covariance[np.diag_indices(n)] = u[:n] ** 2
     if count < 3:
@@ -110,16 +112,35 @@ def _labelled(spec: Specification, progress: Progress | None) -> xr.Dataset:
     return labelled(c, variables, attrs, tau_grid=grid)
 
 
-def integrated(spec: Specification, progress: Progress | None = None) -> Summary:
-    """Return the posterior of a model with random effects, by the quadrature that applies."""
+def integrated(spec: Specification, with_ends: Mask, progress: Progress | None = None) -> Summary:
+    """Return the posterior of a model with random effects, by the quadrature that applies.
+
+    ``with_ends`` marks the entries whose intervals are wanted, which take most of the time.
+    """
     assert spec.tau_scale is not None
     if spec.comparison.settings.reference:
         raise refusal("exact-with-given-reference")
     if spec.effects == "normal" and not spec.sigmas:
-        return NormalEffects(spec.free, spec.tau_scale).summary()
+        return NormalEffects(spec.free, spec.tau_scale).summary(with_ends)
     if fault := obstacle(spec):
         raise InputError(fault)
-    return OneArtefact(spec, spec.tau_scale).summary(progress)
+    return OneArtefact(spec, spec.tau_scale).summary(with_ends, progress)
+
+
+def integrated_without_each(spec: Specification) -> tuple[Vector, Vector]:
+    """Return each included participant's unshrunk DoE and its u, in the model that excludes it.
+
+    Each has the prior that the others would have. The u may stand for an infinite one.
+    """
+    assert spec.tau_scale is not None
+    c = spec.comparison
+    others = (c.included & ~np.eye(len(c.included), dtype=bool))[c.included]
+    scales = default_tau_scale(spec.fitted, others)
+    if c.settings.tau_scale:
+        scales[:] = spec.tau_scale
+    if spec.effects == "normal" and not spec.sigmas:
+        return NormalEffects(spec.free, spec.tau_scale).without_each(scales)
+    return OneArtefact(spec, spec.tau_scale, scales.tolist()).without_each()
 
 
 def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dict[str, Variable]:

@@ -39,15 +39,18 @@ def check_hierarchical(c: Comparison) -> list[Finding]:
     return findings
 
 
-def default_tau_scale(fitted: Fitted) -> float:
-    """Return the default scale of τ's half-Cauchy prior: the robust spread of a fit's DoE."""
+def default_tau_scale(fitted: Fitted, included: Mask) -> Array:
+    """Return the default scale of τ's half-Cauchy prior: the robust spread of a fit's DoE.
+
+    ``included`` may have several subsets, in rows.
+    """
     c = fitted.comparison
     if isinstance(fitted, FreeBias):
         effects = fitted.reduction.effects
-        effects = effects - median_among(effects, c.included)
+        effects = effects - median_among(effects, included)[..., None]
     else:
         effects = fitted.gls.deviation[c.design.delta]
-    return float(robust_spread(effects, np.sqrt(np.diag(fitted.listed.take(c.used).C)), c.included))
+    return robust_spread(effects, np.sqrt(np.diag(fitted.listed.take(c.used).C)), included)
 
 
 def robust_spread(deviations: Array, u: Array, included: Mask) -> Array:

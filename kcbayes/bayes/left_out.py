@@ -12,7 +12,7 @@ from scipy import linalg, special
 from kcbayes.arrays import Array, Matrix, Vector, chunks, dense, diagonal
 from kcbayes.bayes.diagnostics import effective_size
 from kcbayes.bayes.gibbs import run_gibbs
-from kcbayes.bayes.one_artefact import Grid, OneArtefact, obstacle
+from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.summary import log_half_cauchy
@@ -21,8 +21,6 @@ from kcbayes.limits import require_memory
 from kcbayes.montecarlo.running import generator
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
-_IMPOSSIBLE = -1e4
-"""Stands for the logarithm of a density that has underflowed, so that it can be subtracted."""
 _CHAINS, _TUNE, _OWN_DRAWS = 4, 300, 64
 
 
@@ -43,8 +41,7 @@ def left_out(spec: Specification, draws: int, seed: int) -> LeftOut:
     elpd, error = np.full(len(included), np.nan), np.zeros(len(included))
     is_normal = spec.effects == "normal" and not spec.sigmas
     if not spec.comparison.settings.reference and not obstacle(spec):
-        assert spec.tau_scale is not None
-        elpd[included] = _OnAGrid(spec, spec.tau_scale).elpd() + list(_of_repeats(spec))
+        elpd[included] = _on_a_grid(spec) + list(_of_repeats(spec))
         predicted = np.bincount(spec.errors.design.participant) * included
     else:
         contrasts = _Contrasts(spec)
@@ -56,28 +53,12 @@ def left_out(spec: Specification, draws: int, seed: int) -> LeftOut:
     return LeftOut(elpd, error + 0 * elpd, predicted)
 
 
-class _OnAGrid(OneArtefact):
-    """One artefact's grid of μ and τ, widened to hold the posterior without any one participant."""
-
-    def _log_weights(self, grid: Grid, by_s: dict[int, Matrix]) -> Iterator[Matrix]:
-        """Yield the nodes' log weights with all the results, and then without each."""
-        with np.errstate(divide="ignore"):
-            each = [np.maximum(np.log(d @ grid.mixing), _IMPOSSIBLE) for d in by_s.values()]
-        whole = self._log_prior(grid) + sum(each)
-        yield whole
-        yield from (whole - own for own in each)
-
-    def _evaluate(self, grid: Grid) -> tuple[dict[int, Matrix], Matrix]:
-        by_s, envelope = super()._evaluate(grid)
-        envelope[:] = -np.inf
-        for log_weight in self._log_weights(grid, by_s):
-            np.maximum(envelope, log_weight - log_weight.max(), out=envelope)
-        return by_s, envelope
-
-    def elpd(self) -> Vector:
-        """Return the density of each included participant's mean: a ratio of two evidences."""
-        whole, *without = map(special.logsumexp, self._log_weights(self.grid, self._by_s))
-        return np.asarray(whole - np.array(without) - _LOG_ROOT_2PI)
+def _on_a_grid(spec: Specification) -> Vector:
+    """Return the density of each included participant's mean: a ratio of two evidences."""
+    assert spec.tau_scale is not None
+    held = [spec.tau_scale] * spec.comparison.included.sum()
+    whole, *without = map(special.logsumexp, OneArtefact(spec, spec.tau_scale, held).log_weights())
+    return np.asarray(whole - np.array(without) - _LOG_ROOT_2PI)
 
 
 def _of_repeats(spec: Specification) -> Iterator[float]:

@@ -5,12 +5,14 @@ integrand's width, where that rule's error is below 1e-6.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from kcbayes.arrays import Matrix, Vector
+from kcbayes.bayes.nodes import Nodes
 from kcbayes.bayes.summary import log_half_cauchy
 
 _LONGEST_STEP = 0.25
@@ -21,6 +23,11 @@ _BIN = 0.4
 def step_for(dof: float) -> float:
     """Return a step for the logarithm of a standard deviation that is known this well."""
     return min(_LONGEST_STEP, 0.9 / math.sqrt(2 * dof + 4))
+
+
+def smooth_step(dof: float) -> float:
+    """Return a little less than ``step_for``, as a smooth function of the degrees of freedom."""
+    return 1 / math.sqrt(_LONGEST_STEP**-2 + 2.5 * dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,19 +100,29 @@ class EffectLaw:
         is_laplace = self.name == "laplace"
         return np.asarray(t - np.exp(t) if is_laplace else -half * t - (half - 1) * np.exp(-t))
 
-    def mixture(self, tau: Vector, reach: float, surprise: float) -> tuple[Vector, Matrix]:
+    def mixture(
+        self, tau: Vector, floor: float, reach: float, surprise: Callable[[float], float]
+    ) -> tuple[Vector, Matrix]:
         """Return variances, and their probabilities with one column for each τ.
 
-        No effect is beyond ``reach``, nor has a log density more than ``surprise`` below the peak.
+        A spread far below ``floor`` has no effect, and no effect is beyond ``reach``. One whose
+        variance is s has a log density at most ``surprise(s)`` below the peak.
         """
         if self.name == "normal":
             return tau**2, np.eye(len(tau))
-        if self.name == "laplace":
-            step, left, right = step_for(2 * surprise), 7.0, np.log(surprise + 20) / 2
+        is_laplace = self.name == "laplace"
+        if is_laplace:
+            left, right = 7.0, np.log(surprise(tau[-1] ** 2) + 20) / 2
         else:
-            step, left = step_for(self.dof), 2 - np.log(self.narrowest)
+            left = 2 - np.log(self.narrowest)
             right = max(1.0, np.log(reach / tau[-1])) + 16 / self.dof
-        log_sd = np.arange(np.log(tau[0]) - left, np.log(tau[-1]) + right, step)
+
+        def step(sd: float) -> float:
+            return smooth_step(2 * surprise(sd**2) if is_laplace else self.dof)
+
+        log_sd, spacing = Nodes.of_a_spread(
+            tau[0] * np.exp(-left), tau[-1] * np.exp(right), floor, step
+        )
         log_weight = self.log_mixing(2 * (log_sd[:, None] - np.log(tau)))
-        weight = np.exp(log_weight - log_weight.max(axis=0))
+        weight = spacing[:, None] * np.exp(log_weight - log_weight.max(axis=0))
         return np.exp(2 * log_sd), weight / weight.sum(axis=0)

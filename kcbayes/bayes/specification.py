@@ -169,7 +169,7 @@ class Specification:
             # Any weights give the same posterior. These keep the most digits.
             self.fitted = fitted or solve(c, replace(Protocol.of(c), weights="inverse-variance"))
             self.tau_scale = self._scale(
-                "tau", c.settings.tau_scale or default_tau_scale(self.fitted)
+                "tau", c.settings.tau_scale or float(default_tau_scale(self.fitted, c.included))
             )
         self.gls = self.fitted.constrained if isinstance(self.fitted, FreeBias) else self.fitted.gls
         self.centre = self.gls.origin - c.design.offset * c.design.null_vector
@@ -183,8 +183,8 @@ class Specification:
     def _assumptions(self) -> Iterator[Finding]:
         """Yield the notes on what the model holds fixed, and on what its DoE are."""
         c, is_fixed = self.comparison, self.effects == "fixed"
-        if not is_fixed and c.included.sum() > 2 and self.unbounded.any():
-            yield note("infinite-doe-variance", participant=c.design.names(self.unbounded))
+        if not is_fixed and c.included.sum() > 2 and self.unbounded().any():
+            yield note("infinite-doe-variance", participant=c.design.names(self.unbounded()))
         if self.fitted.tau:
             yield note("dark-fixed-in-posterior", option="dark", tau=self.fitted.tau)
         if (instability := self.fitted.instability) is not None:
@@ -253,13 +253,15 @@ class Specification:
                 scale = self._scale("sigma", float(np.median(u[u > 0])))
                 yield Sigma(source, groups, who, scale, dim, _numbered(owners))
 
-    @property
-    def unbounded(self) -> Mask:
-        """The participants whose DoE has an infinite variance under random effects."""
+    def unbounded(self, left_out: bool = False) -> Mask:
+        """Return the participants whose DoE has an infinite variance under random effects.
+
+        With ``left_out``, each is taken as excluded for its own DoE.
+        """
         included = self.comparison.included
-        unbounded = np.full(len(included), included.sum() < 3)
+        unbounded = included.sum() - (included & left_out) < 3
         # Nothing but its stated u bounds the error of an excluded participant's only row.
-        alone = (np.bincount(self.comparison.design.participant) == 1) & ~included
+        alone = (np.bincount(self.comparison.design.participant) == 1) & (~included | left_out)
         for sigma in self.sigmas.values():
             owners = sigma.owners[(sigma.dof <= 1) & (sigma.owners != NOBODY)]
             unbounded[owners[alone[owners]]] = True

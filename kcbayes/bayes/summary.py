@@ -9,7 +9,8 @@ from scipy import special
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.montecarlo.tallies import TAILS
 
-_STENCIL = 8
+_NUMBERS_IN_CACHE = 40_000
+_EXACT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +18,9 @@ class Summary:
     """The posterior of β − origin, followed in ``mean``, ``u`` and ``ends`` by the unshrunk DoE.
 
     Attributes:
-        ends: both ends of each 95 % interval.
+        ends: both ends of each 95 % interval; NaN for some of those that were not asked for.
         covariance: of β alone.
-        tau, weight: nodes that are evenly spaced in ln τ, and their posterior probabilities.
+        tau, weight: nodes of τ, and their posterior probabilities.
         log_density: over ln τ, less a constant, at any τ between the nodes.
     """
 
@@ -38,20 +39,39 @@ def log_half_cauchy(x: Array, scale: Array | float) -> Array:
 
 
 def mixture_ends(
-    weight: Array, means: Matrix, variances: Matrix, blur: Matrix | None = None
+    weight: Array,
+    means: Matrix,
+    variances: Matrix,
+    blur: Matrix | None = None,
+    tolerance: float = _EXACT,
 ) -> Matrix:
-    """Return the 95 % interval of each column's mixture of normals, by Newton's method.
+    """Return the 95 % interval of each column's mixture of normals, to a tolerance in probability.
 
     The components are in rows. They have one weight for all the columns, or one for each.
     Where the components stand for a continuum and are narrower than their spacing, their sum is a
     staircase. ``blur`` is a variance that smooths it out, and whose effect on a smooth law is
     taken back by two terms of Taylor's series.
     """
-    sds = np.sqrt(variances if blur is None else variances + blur)
-    share = None if blur is None or not blur.any() else blur / sds**2
     weight = np.broadcast_to(weight.reshape(len(means), -1), means.shape)
-    mean, total = _summed(weight, means), weight.sum(0)
+    ends, width = np.empty((2, means.shape[1])), max(_NUMBERS_IN_CACHE // len(means), 1)
+    for start in range(0, means.shape[1], width):
+        k = slice(start, start + width)
+        own_blur = blur[:, k] if blur is not None and blur[:, k].any() else None
+        ends[:, k] = _by_halley(weight[:, k], means[:, k], variances[:, k], own_blur, tolerance)
+    return ends
+
+
+def _by_halley(
+    weight: Matrix, means: Matrix, variances: Matrix, blur: Matrix | None, tolerance: float
+) -> Matrix:
+    """Return ``mixture_ends`` by Halley's method, which bisects where it would leave the bracket."""
+    sds = np.sqrt(variances if blur is None else variances + blur)
+    weight = weight / weight.sum(0)
+    mean = _summed(weight, means)
     u = np.sqrt(_summed(weight, variances + (means - mean) ** 2))
+    per_sd = weight / (np.sqrt(2 * np.pi) * sds)
+    # A step of Halley's cubes the error, as a share of the tail's probability.
+    near = np.cbrt(tolerance * TAILS[0] ** 2)
     ends = np.empty((2, len(mean)))
     for end, p in zip(ends, TAILS, strict=True):
         own = means + sds * special.ndtri(p)
@@ -61,22 +81,24 @@ def mixture_ends(
         searching = np.ones(len(end), dtype=bool)
         for _ in range(200):
             k = slice(None) if searching.all() else searching.nonzero()[0]
-            x, sd, w = end[k], sds[:, k], weight[:, k]
+            x, sd = end[k], sds[:, k]
             z = (x - means[:, k]) / sd
             square = z * z
-            below, height = special.ndtr(z), np.exp(-square / 2) / np.sqrt(2 * np.pi)
-            if share is not None:
-                s = share[:, k]
-                below += height * z * s * (4 + s * (3 - square)) / 8
+            below, height = special.ndtr(z), np.exp(-0.5 * square)
+            fall = z / sd
+            if blur is not None:
+                s = blur[:, k] / sd**2
+                below += height * z * s * (4 + s * (3 - square)) / (8 * np.sqrt(2 * np.pi))
                 height *= 1 + s * (4 - 4 * square + s * (3 + square * (square - 6))) / 8
-            excess = _summed(w, below) - p * total[k]
+            height *= per_sd[:, k]
+            excess, density = _summed(weight[:, k], below) - p, height.sum(0)
             low[k], high[k] = np.where(excess < 0, x, low[k]), np.where(excess > 0, x, high[k])
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                step = x - excess / _summed(w, height / sd)
+                bend = excess * _summed(height, fall) / (2 * density**2)
+                step = x - excess / density / (1 + np.clip(bend, -0.5, 0.5))
             inside = (step >= low[k]) & (step <= high[k])
             end[k] = np.where(inside, step, (low[k] + high[k]) / 2)
-            # A Newton step squares the error, so one from within 1e-5 has finished.
-            searching[k] = ~(inside & (np.abs(excess) < 1e-5) | (low[k] == high[k]))
+            searching[k] = ~(inside & (np.abs(excess) < near) | (low[k] == high[k]))
             if not searching.any():
                 break
     return ends
@@ -84,16 +106,6 @@ def mixture_ends(
 
 def _summed(weight: Matrix, values: Matrix) -> Vector:
     return np.asarray(np.einsum("kc,kc->c", weight, values))
-
-
-def between(values: Vector, places: Vector) -> Vector:
-    """Return a smooth sequence at fractional places, by a polynomial through the nearest."""
-    size = min(_STENCIL, len(values))
-    first = np.clip(np.floor(places).astype(int) - size // 2 + 1, 0, len(values) - size)
-    result = np.zeros(len(places))
-    for order in range(size):
-        result += special.binom(places - first, order) * np.diff(values, order)[first]
-    return result
 
 
 def ends_of_density(places: Vector, log_density: Vector) -> Vector:

@@ -13,7 +13,7 @@ import numpy as np
 
 from kcbayes.arrays import Array, Mask, Matrix, Vector, diagonal, is_diagonal, standard_deviation
 from kcbayes.bayes.effect_laws import law_of
-from kcbayes.bayes.exact import integrated, tau_variables
+from kcbayes.bayes.exact import integrated, integrated_without_each, tau_variables
 from kcbayes.bayes.hierarchy import own_reference
 from kcbayes.bayes.one_artefact import obstacle
 from kcbayes.bayes.predictive import ratios_of_all_groups
@@ -95,18 +95,34 @@ class Hierarchical(OfEffects):
         """The sweeps for each data set of a batch. With more participants, fewer suffice."""
         return 150 if len(self.design.participants) < 15 else 80
 
-    @one_blas_thread()
     def estimate(self, draws: int, runner: Runner) -> Estimate:
+        return self._estimate(draws, runner, with_ends=True)
+
+    def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
+        return self._estimate(draws, runner, with_ends=False)
+
+    @one_blas_thread()
+    def without_each(self) -> tuple[Vector, Vector] | None:
+        included = self.comparison.included
+        if not self._has_quadrature or included.sum() < 3:
+            return None
+        doe, u = integrated_without_each(self._spec)
+        unbounded = self._spec.unbounded(left_out=True)[included]
+        return doe - self.design.offset, np.where(unbounded, np.inf, u)
+
+    @one_blas_thread()
+    def _estimate(self, draws: int, runner: Runner, with_ends: bool) -> Estimate:
+        """Return the estimate. Without the intervals, which take most of the time, they are NaN."""
         included, delta, C = self.comparison.included, self.design.delta, self.base.of_doe.C
         if self._has_quadrature:
-            found = _by_quadrature(self._spec, runner.progress)
+            found = _by_quadrature(self._spec, with_ends, runner.progress)
         elif self._effects_suffice:
             targets = self._targets(self.base.observed, included, with_doe=True)
-            found = _by_effects(self._spec, targets, self._chains, draws, runner.seed)
+            found = _by_effects(self._spec, targets, self._chains, draws, runner.seed, with_ends)
         else:
             found = _by_whole_model(self._spec, draws, runner.seed)
         unbounded = (self.design.null_vector < 0) & (included.sum() < self.fewest_included)
-        unbounded[delta] = self._spec.unbounded
+        unbounded[delta] = self._spec.unbounded()
         u = np.where(unbounded, np.inf, found.estimate.u)
         own = np.where(unbounded[delta], np.inf, found.own_variance + found.tau2)
         between = found.references + np.where(np.eye(len(C), dtype=bool), own, C)
@@ -190,11 +206,12 @@ class _Posterior(NamedTuple):
     findings: Sequence[Finding] = ()
 
 
-def _by_quadrature(spec: Specification, progress: Progress | None) -> _Posterior:
+def _by_quadrature(spec: Specification, with_ends: bool, progress: Progress | None) -> _Posterior:
     """Integrate the posterior, without any draws."""
-    found, design = integrated(spec, progress), spec.comparison.design
-    places = np.arange(design.size)
-    places[design.delta] = np.arange(design.size, len(found.mean))
+    design = spec.comparison.design
+    places, entries = np.arange(design.size), np.arange(design.size + len(design.participants))
+    places[design.delta] = entries[design.size :]
+    found = integrated(spec, np.isin(entries, places) & with_ends, progress)
     mean, u, lower, upper = (x[places] for x in (found.mean, found.u, *found.ends))
     offset = np.where(design.null_vector > 0, design.offset, 0.0)
     R, tau2 = own_reference(spec.fitted.of_doe), float(found.weight @ found.tau**2)
@@ -211,6 +228,7 @@ def _by_effects(
     chains: Callable[[Problems], Chains],
     draws: int,
     seed: int,
+    with_ends: bool,
 ) -> _Posterior:
     """Run many short chains over the participants' effects, side by side."""
     c, size = spec.comparison, spec.comparison.design.size
@@ -221,7 +239,7 @@ def _by_effects(
     each = chains(targets.copies(count)).run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
     found = each.pooled()
     return _Posterior(
-        targets.estimates(found),
+        targets.estimates(found, with_ends),
         targets.references(found),
         diagonal(spec.fitted.of_doe.C) * np.mean(found.error, axis=(0, 1)),
         *_of_tau(targets.scale.item() * found.tau),

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from kcbayes.arrays import Array, Vector, standard_deviation
+from kcbayes.arrays import Array, Vector, ratio, standard_deviation
 from kcbayes.finding import note
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.methods import costs
-from kcbayes.methods.method import Dark, Estimate
+from kcbayes.methods.method import Dark, Estimate, Others
 from kcbayes.methods.of_effects import OfEffects
 from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import TAILS
@@ -53,11 +53,18 @@ class KnappHartung(OfEffects):
         u = standard_deviation(q[..., None] * variance)
         return replace(Estimate.symmetric(value, u, k[..., None]), weights=choices.weights)
 
+    def against_others(self, estimate: Estimate, runner: Runner) -> Others:
+        each, protocol = self.base.problem.without_each(Protocol.whole(self.base.comparison))
+        choices = each.choices(protocol)
+        doe, u = self.base.problem.against_others(choices, self.base.marks)
+        q, _ = _adjustment(each.contrasts(choices.included), choices.tau)
+        return Others(doe, u * np.sqrt(q))
+
     def cost(self, with_doe: bool = True) -> costs.Cost:
         return costs.knapp_hartung(self.design.size)
 
 
 def _adjustment(contrasts: Contrasts, tau: Array) -> tuple[Array, Array]:
     """Return the factor on the variances, and the coverage factor."""
-    q = np.maximum(contrasts.chi2(tau**2) / contrasts.dof, 1.0)
+    q = np.maximum(ratio(contrasts.chi2(tau**2), contrasts.dof), 1.0)
     return q, np.asarray(special.stdtrit(contrasts.dof, TAILS[1]))

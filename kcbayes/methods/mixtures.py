@@ -289,7 +289,7 @@ class Targets:
         parts = {k: np.repeat(v, count, axis=0) for k, v in vars(p).items() if k != "level"}
         return replace(p, **parts)
 
-    def estimates(self, found: Mixture) -> Estimate:
+    def estimates(self, found: Mixture, with_ends: bool = True) -> Estimate:
         """Return the posterior means, uncertainties and intervals of every data set.
 
         A DoE's law is that of the own mean less a replicate of it, by a new participant.
@@ -306,8 +306,10 @@ class Targets:
             sd = tau * found.effect.sd
             mean[..., doe] -= sd * found.effect.pull
             variance[..., doe] += sd**2
-        columns = (x.reshape(len(mean), -1) for x in np.broadcast_arrays(weight, mean, variance))
-        ends = mixture_ends(*columns).reshape(2, *estimate.shape)
+        ends = np.full((2, *estimate.shape), np.nan)
+        if with_ends:
+            parts = (x.reshape(len(mean), -1) for x in np.broadcast_arrays(weight, mean, variance))
+            ends = mixture_ends(*parts).reshape(ends.shape)
         # With two included participants, τ and all that moves with it have no finite variance.
         few = self.problems.included.sum(-1, keepdims=True) < 3
         u = np.sqrt(np.where(few & (self.problems.level != 0), np.inf, total))

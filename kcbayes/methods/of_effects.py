@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from kcbayes.arrays import Mask, is_diagonal
+from kcbayes.arrays import Mask, Vector, is_diagonal
 from kcbayes.errors import FunctionError, InputError, refusal
 from kcbayes.finding import note
 from kcbayes.gls.normal_equations import FreeBatch
@@ -99,18 +99,24 @@ class OfEffects(Method):
 
     def against_others(self, estimate: Estimate, runner: Runner) -> Others:
         delta, cost, protocol = self.design.delta, self.cost(), Protocol.whole(self.comparison)
-        c = self.comparison.unselected()
-        members = np.flatnonzero(protocol.included)
-        draws = min(estimate.draws, cost.affordable(len(members), costs.AGAINST_OTHERS))
+        c, included = self.comparison.unselected(), self.comparison.included
+        subsets = self._subsets_without_each(protocol)
+        doe, u = estimate.value[delta].copy(), estimate.u[delta].copy()
+        to_refit = (subsets != included).any(axis=1)
+        if (found := self.without_each()) is not None:
+            is_alone = (subsets == included & ~np.eye(len(u), dtype=bool)).all(axis=1) & to_refit
+            doe[is_alone], u[is_alone] = (x[is_alone[included]] for x in found)
+            to_refit &= ~is_alone
+        members = np.flatnonzero(to_refit)
+        draws = min(estimate.draws, cost.affordable(max(len(members), 1), costs.AGAINST_OTHERS))
         if cost.exceeds(len(members), draws, costs.AGAINST_OTHERS):
             raise refusal("too-slow-to-fit-for-each")
-        doe, u = estimate.value[delta].copy(), estimate.u[delta].copy()
-        subsets, quiet = self._subsets_without_each(protocol), replace(runner, progress=None)
+        quiet = replace(runner, progress=None)
         for done, i in enumerate(members, start=1):
             try:
                 other = self.of(c.replace(exclude=self.design.names(~subsets[i])))
-                found = other.estimate(draws or other.cost().usual_draws, quiet)
-                doe[i], u[i] = found.value[delta][i], found.u[delta][i]
+                refit = other.bare_estimate(draws or other.cost().usual_draws, quiet)
+                doe[i], u[i] = refit.value[delta][i], refit.u[delta][i]
             except FunctionError:
                 raise
             except InputError:  # The others give no result.
@@ -121,6 +127,10 @@ class OfEffects(Method):
         if draws < estimate.draws:
             findings.append(note("fewer-draws-against-others", draws=draws))
         return Others(doe, u, findings)
+
+    def without_each(self) -> tuple[Vector, Vector] | None:
+        """Return each included participant's DoE and u were it excluded, if that needs no refits."""
+        return None
 
     def _subsets_without_each(self, protocol: Protocol) -> Mask:
         """Return who is included, in rows, when each participant in turn is left out."""

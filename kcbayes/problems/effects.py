@@ -33,6 +33,7 @@ from kcbayes.protocol.protocol import Choices, Problem, Protocol
 from kcbayes.protocol.subset_search import are_independent, consistent_subset
 from kcbayes.protocol.tau import Contrasts
 from kcbayes.protocol.weights import OwnMeans, power_moderated
+from kcbayes.protocol.without_each import WithoutEach
 from kcbayes.results.labelling import en_of
 
 
@@ -111,13 +112,21 @@ class Effects(Problem):
         weights = protocol.weigh(included, tau, self.means)
         return Choices(included, tau, weights, protocol.factor(self, included))
 
-    def choices_without_each(self, protocol: Protocol) -> Choices:
-        """Return the choices for one data set, with a row for each participant that is excluded."""
-        count = len(protocol.included)
-        if count > MAX_LEFT_OUT_IN_TURN and (protocol.factorises or protocol.selection):
+    def without_each(self, protocol: Protocol) -> tuple["Effects", Protocol]:
+        """Return one data set and its protocol, with a row for each participant that is excluded."""
+        count, p = len(protocol.included), protocol
+        has_own_matrix = p.selection or p.is_minimum_variance or p.is_power_moderated
+        if count > MAX_LEFT_OUT_IN_TURN and (has_own_matrix or p.weighs_for_tau):
             raise refusal("too-many-to-leave-out", most=MAX_LEFT_OUT_IN_TURN)
         each = replace(self, values=self.values[None])
-        return each.choices(protocol.without(np.eye(count, dtype=bool)))
+        if protocol.selection is None:
+            each = _WithoutEach(each.values, self.covariance, self.errors, p, level=self.level)
+        return each, protocol.without(np.eye(count, dtype=bool))
+
+    def choices_without_each(self, protocol: Protocol) -> Choices:
+        """Return the choices for one data set, with a row for each participant that is excluded."""
+        each, without = self.without_each(protocol)
+        return each.choices(without)
 
     def against_others(self, choices: Choices, marks: Marks | None) -> tuple[Array, Array]:
         """Return each DoE, less the offset, against the others' weighted mean, and its u.
@@ -142,6 +151,22 @@ class Effects(Problem):
         of_doe = (1 - 2 * share * choices.weights) * (own + choices.tau[..., None] ** 2) + of_mean
         of_mean = np.broadcast_to(of_mean, (*of_doe.shape[:-1], 1))
         return standard_deviation(np.concatenate([of_mean, of_doe], axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class _WithoutEach(Effects):
+    """One data set, from which each participant in turn is excluded beyond those of ``whole``."""
+
+    whole: Protocol
+
+    @cached_property
+    def _contrasts(self) -> WithoutEach:
+        included = self.whole.included
+        of_all = Contrasts.among(included, self.values[0], self.covariance)
+        return WithoutEach.from_all(of_all, included)
+
+    def contrasts(self, included: Mask) -> Contrasts:
+        return self._contrasts
 
 
 def stated_doe_of(free: FreeBatch) -> StatedDoE:

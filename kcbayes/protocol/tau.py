@@ -88,6 +88,15 @@ class Contrasts:
         precision = self._precision(tau2)
         return dot(self._squares * precision - 1, precision)
 
+    def total_precision(self, tau2: Array | float) -> Array:
+        """Return the sum of the contrasts' inverse variances."""
+        return np.asarray(self._precision(tau2).sum(-1))
+
+    @property
+    def largest_square(self) -> Array:
+        """A bound on every z²."""
+        return np.asarray(self._squares.max(-1, initial=0.0))
+
     def tau2_at(self, chi2: Array) -> Array:
         """Return the τ² that brings χ² down to a value, or 0 if it is no higher already."""
         upper = dot(self.z, self.z) / chi2
@@ -127,7 +136,7 @@ def _reml(contrasts: Contrasts) -> Array:
     # The likelihood can have two peaks, so find the higher on a grid before climbing it.
     # It falls for every τ² beyond the largest z².
     least = contrasts.least_variance
-    reach = np.log1p((contrasts.z**2).max(-1, initial=0.0) / least)
+    reach = np.log1p(contrasts.largest_square / least)
     steps = int(reach.max() / _REML_STEP) + 2
 
     def at(step: Array | int) -> Array:
@@ -165,7 +174,7 @@ def estimate_tau(
     """
     if method == "dersimonian-laird":
         excess = np.maximum(contrasts.chi2(0.0) - contrasts.dof, 0.0)
-        tau2 = ratio(excess, (1 / contrasts.variance).sum(-1))
+        tau2 = ratio(excess, contrasts.total_precision(0.0))
     elif method == "mandel-paule":
         tau2 = contrasts.tau2_at(np.maximum(contrasts.dof, 1))
     elif method == "reml":

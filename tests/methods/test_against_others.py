@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import kcbayes as kc
+from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.fit import plain_fit
 from kcbayes.model.settings import RULES, TAU_ESTIMATORS
-from tests.cases import VERDICTS, case, comparison, finding, random_case, single
+from tests.cases import VERDICTS, case, comparison, finding, mixed_case, random_case, single
 
 
 def test_an_outlier_against_the_plain_mean_of_the_others():
@@ -46,7 +48,94 @@ def test_it_is_nan_where_the_others_have_no_result():
 def test_it_is_left_out_with_a_note_where_it_would_take_too_long():
     table = {"participant": [f"L{i}" for i in range(151)], "value": np.arange(151), "u": 1}
     assert kc.fit(comparison(table))["doe_others"][0] == pytest.approx(-75.5)
-    fit = kc.fit(comparison(table, dark="reml"))
+    fit = kc.fit(comparison(table, weights="minimum-variance"))
     assert fit["doe_others"].isnull().all()
     (reason,) = finding(fit, "others-not-computed").reasons
     assert (reason.code, reason.data) == ("too-many-to-leave-out", {"most": 150})
+
+
+def refitted(c, name):
+    alone = plain_fit(method_of(c.replace(exclude=[*c.unselected().settings.exclude, name])))
+    return alone[["doe", "u_doe"]].sel(participant=name).to_array().values
+
+
+def assert_as_refitted(c, names, share_of_u):
+    """The share of u is that to which the quadratures are exact, or the rounding of a large DoE."""
+    fit = kc.fit(c)
+    for name in names:
+        doe, u = refitted(c, name)
+        one = fit.sel(participant=name)
+        assert one["u_doe_others"].item() == pytest.approx(u, rel=share_of_u)
+        scale = u if np.isfinite(u) else np.ptp(c.design.y)
+        assert one["doe_others"].item() == pytest.approx(doe, abs=share_of_u * scale, rel=1e-12)
+
+
+TABLES = {
+    "scattered": ([1.0, 2.6, -0.4, 1.3, 3.9], [0.3, 0.5, 0.4, 0.9, 0.2]),
+    "consistent": ([1.0, 1.1, 0.8, 1.3, 0.9], [0.3, 0.5, 0.4, 0.9, 0.2]),
+    "a slip of the unit": ([1.0, 2.6, -0.4, 1.3, 1e9], [0.3, 0.5, 0.4, 0.9, 0.2]),
+    "two dominate": ([1.0, 1.2, -0.4, 1.3, 3.9], [1e-6, 2e-6, 0.4, 0.9, 0.2]),
+    "one knows nothing": ([1.0, 2.6, -0.4, 1.3, 7e5], [0.3, 0.5, 0.4, 0.9, 1e6]),
+    "three": ([1.0, 2.6, -0.4], [0.3, 0.5, 0.4]),
+}
+
+
+def table_of(name, **more):
+    value, u = TABLES[name]
+    return {"participant": list("ABCDE")[: len(u)], "value": value, "u": u, **more}
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("estimator", ["gls", "knapp-hartung"])
+@pytest.mark.parametrize("dark", TAU_ESTIMATORS)
+def test_one_factorisation_gives_each_tau_of_an_awkward_table(name, estimator, dark):
+    c = comparison(table_of(name), estimator=estimator, dark=dark)
+    assert_as_refitted(c, c.participants, 1e-6)
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize(
+    ("effects", "dof"), [("normal", np.inf), ("normal", 5), ("laplace", np.inf), ("student-t", 3)]
+)
+def test_one_grid_gives_each_hierarchical_refit(name, effects, dof):
+    c = comparison(table_of(name, dof=dof), estimator=f"hierarchical-{effects}")
+    assert_as_refitted(c, c.participants[:: len(c.participants) - 1], 1e-5)
+
+
+@pytest.mark.parametrize("dof", [np.inf, [1, 2, 5, 9, np.inf]], ids=["known", "uncertain"])
+@pytest.mark.parametrize(
+    "options",
+    [{"tau_scale": 0.05}, {"exclude": "B"}, {"select": "largest-consistent-subset"}],
+    ids=str,
+)
+def test_a_hierarchy_keeps_its_options_without_each(options, dof):
+    table = table_of("scattered", dof=dof, value=[1.0, 1.5, 0.3, 1.3, 2.0])
+    c = comparison(table, estimator="hierarchical-normal", **options)
+    assert_as_refitted(c, c.participants, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_normal_effects_without_each_in_any_design(seed):
+    table, options = mixed_case(seed)
+    for key in ("weights", "dark", "bias", "reference"):
+        options.pop(key, None)
+    c = comparison(table, estimator="hierarchical-normal", **options)
+    assert_as_refitted(c, c.participants, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"dark": "reml"},
+        {"estimator": "knapp-hartung"},
+        {"estimator": "hierarchical-normal"},
+        {"estimator": "hierarchical-laplace"},
+    ],
+    ids=str,
+)
+def test_a_large_table_has_it_too(options):
+    rng = np.random.default_rng(1)
+    u = rng.uniform(0.1, 0.3, 160)
+    value = rng.normal(0, np.hypot(u, 0.2)) + 9 * (np.arange(160) == 0)
+    c = comparison({"participant": range(160), "value": value, "u": u}, **options)
+    assert_as_refitted(c, c.participants[:2], 1e-5)
