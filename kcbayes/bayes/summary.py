@@ -10,7 +10,8 @@ from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.montecarlo.tallies import TAILS
 
 _NUMBERS_IN_CACHE = 40_000
-_EXACT = 1e-9
+EXACT = 1e-9
+"""The usual tolerance in the probability beyond the end of an interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def mixture_ends(
     means: Matrix,
     variances: Matrix,
     blur: Matrix | None = None,
-    tolerance: float = _EXACT,
+    tolerance: float = EXACT,
 ) -> Matrix:
     """Return the 95 % interval of each column's mixture of normals, to a tolerance in probability.
 

@@ -19,6 +19,7 @@ from kcbayes.bayes.one_artefact import obstacle
 from kcbayes.bayes.predictive import ratios_of_all_groups
 from kcbayes.bayes.sampling import draw_posterior
 from kcbayes.bayes.specification import Specification
+from kcbayes.bayes.summary import EXACT
 from kcbayes.finding import Finding, note, warning
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.limits import require_memory
@@ -42,6 +43,8 @@ _NARROW_PRIOR = 0.1
 _ONLY_OF_A_POSTERIOR = ("shrunk-doe", "no-weights-in-hierarchy", "marks-in-hierarchy")
 """The model's notes on variables that a fit does not have."""
 _TUNE, _MOST_SWEEPS, _FEWEST_CHAINS = 100, 200, 16
+_IN_A_SHORT_CHAIN = 2e-4
+"""The tolerance in the probability of a tail. It is far below such a chain's own error."""
 _STUCK = 0.3
 """The share of a variance that lies between the chains' means, from which they have not mixed."""
 _LOOSE = 0.05
@@ -155,7 +158,8 @@ class Hierarchical(OfEffects):
         if self._is_normal:
             return targets.estimates(over_tau(targets.problems))
         sampler = self._chains(targets.problems)
-        return targets.estimates(sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe))
+        found = sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe)
+        return targets.estimates(found, _IN_A_SHORT_CHAIN)
 
     def _targets(self, batch: FreeBatch, included: Mask, with_doe: bool) -> Targets:
         return Targets(self.base, batch, included, self._is_diagonal, with_doe)
@@ -239,7 +243,7 @@ def _by_effects(
     each = chains(targets.copies(count)).run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
     found = each.pooled()
     return _Posterior(
-        targets.estimates(found, with_ends),
+        targets.estimates(found, EXACT if with_ends else None),
         targets.references(found),
         diagonal(spec.fitted.of_doe.C) * np.mean(found.error, axis=(0, 1)),
         *_of_tau(targets.scale.item() * found.tau),

@@ -25,7 +25,7 @@ from kcbayes.arrays import (
 )
 from kcbayes.bayes.effect_laws import Given, Law, State, prior_term
 from kcbayes.bayes.hierarchy import own_reference, robust_spread
-from kcbayes.bayes.summary import log_half_cauchy, mixture_ends
+from kcbayes.bayes.summary import EXACT, log_half_cauchy, mixture_ends
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.methods.method import Estimate
 from kcbayes.problems.free_bias import FreeBias
@@ -142,7 +142,7 @@ class _Precision:
 
     def __call__(self, x: Matrix) -> Matrix:
         # A dominant participant's difference from the level would otherwise be rounding error.
-        x = x - np.take_along_axis(x, self.row_sums.argmax(-1)[:, None], -1)
+        x = x - x[np.arange(len(x)), self.row_sums.argmax(-1), None]
         x -= self.level(x)
         return np.asarray(self.inverse * x if self.inverse.ndim == 2 else times(x, self.inverse))
 
@@ -289,10 +289,11 @@ class Targets:
         parts = {k: np.repeat(v, count, axis=0) for k, v in vars(p).items() if k != "level"}
         return replace(p, **parts)
 
-    def estimates(self, found: Mixture, with_ends: bool = True) -> Estimate:
+    def estimates(self, found: Mixture, tolerance: float | None = EXACT) -> Estimate:
         """Return the posterior means, uncertainties and intervals of every data set.
 
-        A DoE's law is that of the own mean less a replicate of it, by a new participant.
+        A DoE's law is that of the own mean less a replicate of it, by a new participant. The
+        intervals have that ``tolerance`` in probability, and are NaN without one.
         """
         weight, tau = found.weight[..., None], found.tau[..., None]
         mean, variance = found.mean.copy(), np.maximum(found.variance, 0.0)
@@ -307,9 +308,9 @@ class Targets:
             mean[..., doe] -= sd * found.effect.pull
             variance[..., doe] += sd**2
         ends = np.full((2, *estimate.shape), np.nan)
-        if with_ends:
+        if tolerance is not None:
             parts = (x.reshape(len(mean), -1) for x in np.broadcast_arrays(weight, mean, variance))
-            ends = mixture_ends(*parts).reshape(ends.shape)
+            ends = mixture_ends(*parts, tolerance=tolerance).reshape(ends.shape)
         # With two included participants, τ and all that moves with it have no finite variance.
         few = self.problems.included.sum(-1, keepdims=True) < 3
         u = np.sqrt(np.where(few & (self.problems.level != 0), np.inf, total))
