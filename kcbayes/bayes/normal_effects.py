@@ -37,16 +37,17 @@ class NormalEffects:
         """Return the τ that hold the posterior, and τ² too, of each row of some contrasts."""
         own, dof = self._contrasts, int(contrasts.dof.min())
         sizes = np.r_[scales, np.sqrt(own.variance)]
-        ends = np.log([sizes.min(), max(sizes.max(), np.abs(own.z).max(initial=0.0))]) + [-32, 32]
+        largest = max(sizes.max(), np.abs(own.z).max(initial=0.0))
+        low, high = np.log(sizes.min()) - 32, np.log(largest) + 32
         # The last step is below the posterior's narrowest width, 1 / √(2 dof). The first finds the
         # range, and can miss a peak by the margin.
         for step, margin in (0.2, 0.05 * dof), (min(0.2, 0.55 / np.sqrt(own.dof + 1)), 0.0):
-            t = np.arange(*ends, step)[:, None]
+            t = np.arange(low, high, step)[:, None]
             log_weight = contrasts.log_likelihood(np.exp(2 * t)).reshape(len(t), -1)
             log_weight = log_weight + log_half_cauchy(np.exp(t), scales)
             terms = np.hstack([log_weight, log_weight + min(dof, 2) * t])
             t = t[(terms > terms.max(axis=0) - _DEPTH - margin).any(axis=1), 0]
-            ends = t[0] - step, t[-1] + step
+            low, high = t[0] - step, t[-1] + step
         return np.asarray(np.exp(np.arange(t[0], t[-1] + step / 2, step)))
 
     def _log_density(self, tau: Vector) -> Vector:

@@ -127,7 +127,7 @@ class OneArtefact:
     def __init__(
         self, spec: Specification, tau_scale: float, scales_without: Sequence[float] = ()
     ) -> None:
-        """With the prior's scale without each included result, the grid holds those posteriors too."""
+        """Given the prior's scale without each included result, it holds those posteriors too."""
         self._spec, self._scales = spec, [tau_scale, *scales_without]
         self._law = EffectLaw(spec.effects, spec.student_dof)
         self._included, effects = spec.comparison.included, spec.free.reduction.effects
@@ -226,11 +226,11 @@ class OneArtefact:
                 matters |= terms > terms.max() - depth
             count = self._fewest
 
-        def around(kept: Array) -> slice:
-            first, last = np.flatnonzero(kept)[[0, -1]]
+        def around(axis: int) -> slice:
+            first, last = np.flatnonzero(matters.any(axis))[[0, -1]]
             return slice(max(first - 1, 0), last + 2)
 
-        return around(matters.any(axis=1)), around(matters.any(axis=0))
+        return around(1), around(0)
 
     def without_each(self) -> tuple[Vector, Vector]:
         """Return each included participant's unshrunk DoE and its u, were it excluded."""
@@ -286,7 +286,9 @@ class OneArtefact:
             lambda tau: between(grid.of_tau.at, log_density, np.log(tau)),
         )
 
-    def _participant(self, i: int, with_shrunk: bool, with_unshrunk: bool) -> tuple[Matrix, float, float, Matrix]:
+    def _participant(
+        self, i: int, with_shrunk: bool, with_unshrunk: bool
+    ) -> tuple[Matrix, float, float, Matrix]:
         """Return the DoE's mean by μ and τ, its mean variance about that, the error's variance, and
         the intervals of the DoE and of the unshrunk one, or NaN if they are not wanted.
         """
@@ -318,7 +320,9 @@ class OneArtefact:
             ends[0] = self._ends(joint, x, pull, pull * v)
         if with_unshrunk:
             own = self._own[i] - grid.mu
-            ends[1] = self._ends(grid.mixing @ by_tau, own, np.ones_like(s + v), s + v + self._more[i])
+            ends[1] = self._ends(
+                grid.mixing @ by_tau, own, np.ones_like(s + v), s + v + self._more[i]
+            )
         return mean, square, by_tau.sum(axis=(0, 1)) @ v, ends
 
     def _ends(self, weight: Array, x: Vector, pull: Matrix, variance: Matrix) -> Vector:

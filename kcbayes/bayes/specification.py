@@ -259,7 +259,7 @@ class Specification:
         With ``left_out``, each is taken as excluded for its own DoE.
         """
         included = self.comparison.included
-        unbounded = included.sum() - (included & left_out) < 3
+        unbounded: Mask = included.sum() - (included & left_out) < 3
         # Nothing but its stated u bounds the error of an excluded participant's only row.
         alone = (np.bincount(self.comparison.design.participant) == 1) & (~included | left_out)
         for sigma in self.sigmas.values():

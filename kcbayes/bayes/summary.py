@@ -65,7 +65,7 @@ def mixture_ends(
 def _by_halley(
     weight: Matrix, means: Matrix, variances: Matrix, blur: Matrix | None, tolerance: float
 ) -> Matrix:
-    """Return ``mixture_ends`` by Halley's method, which bisects where it would leave the bracket."""
+    """Return ``mixture_ends`` by Halley's method, or by bisection where that goes astray."""
     sds = np.sqrt(variances if blur is None else variances + blur)
     weight = weight / weight.sum(0)
     mean = _summed(weight, means)

@@ -175,7 +175,7 @@ class Hierarchy(NamedTuple):
     def in_a_batch(self, targets: int, with_doe: bool) -> tuple[float, float]:
         """Return the microseconds and the numbers for each data set, with so many parameters."""
         n, components = self.participants, 40 if self.is_normal else self.sweeps
-        microseconds = 0.12 * components * targets
+        microseconds = 0.2 * components * targets
         numbers = components * (4 * targets + n * (3 if with_doe else 1))
         if self.is_normal or not self.is_diagonal:
             microseconds, numbers = microseconds + 5 + 0.2 * n**2, numbers + 6 * n**2
@@ -184,7 +184,9 @@ class Hierarchy(NamedTuple):
         return microseconds, numbers
 
     def by_quadrature(self, in_a_batch: tuple[float, float]) -> Cost:
-        grid = 0.0 if self.is_normal else 0.2 + 0.0002 * self.participants**2
+        grid = (
+            0.0 if self.is_normal else 0.03 + (0.015 if self.has_dof else 0.003) * self.participants
+        )
         return Cost(*in_a_batch, direct(self.size).fit_seconds + grid)
 
     def by_effects(self, in_a_batch: tuple[float, float]) -> Cost:

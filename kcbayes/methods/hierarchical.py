@@ -5,9 +5,10 @@ where those are exact, and otherwise the sampler of the whole model.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Hierarchical(OfEffects):
     """The effects are drawn from one law, which the estimator's name gives, with a prior on τ."""
 
     needs_one_artefact, fewest_included = False, 3
+    _has_intervals = True
 
     @cached_property
     def _spec(self) -> Specification:
@@ -98,11 +100,11 @@ class Hierarchical(OfEffects):
         """The sweeps for each data set of a batch. With more participants, fewer suffice."""
         return 150 if len(self.design.participants) < 15 else 80
 
-    def estimate(self, draws: int, runner: Runner) -> Estimate:
-        return self._estimate(draws, runner, with_ends=True)
-
-    def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
-        return self._estimate(draws, runner, with_ends=False)
+    @property
+    def without_intervals(self) -> Self:
+        bare = copy(self)
+        bare._has_intervals = False
+        return bare
 
     @one_blas_thread()
     def without_each(self) -> tuple[Vector, Vector] | None:
@@ -114,8 +116,8 @@ class Hierarchical(OfEffects):
         return doe - self.design.offset, np.where(unbounded, np.inf, u)
 
     @one_blas_thread()
-    def _estimate(self, draws: int, runner: Runner, with_ends: bool) -> Estimate:
-        """Return the estimate. Without the intervals, which take most of the time, they are NaN."""
+    def estimate(self, draws: int, runner: Runner) -> Estimate:
+        with_ends = self._has_intervals
         included, delta, C = self.comparison.included, self.design.delta, self.base.of_doe.C
         if self._has_quadrature:
             found = _by_quadrature(self._spec, with_ends, runner.progress)
@@ -156,10 +158,11 @@ class Hierarchical(OfEffects):
     ) -> Estimate:
         targets = self._targets(batch, protocol.included, with_doe)
         if self._is_normal:
-            return targets.estimates(over_tau(targets.problems))
-        sampler = self._chains(targets.problems)
-        found = sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe)
-        return targets.estimates(found, _IN_A_SHORT_CHAIN)
+            found, tolerance = over_tau(targets.problems), EXACT
+        else:
+            sampler, tolerance = self._chains(targets.problems), _IN_A_SHORT_CHAIN
+            found = sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe)
+        return targets.estimates(found, tolerance if self._has_intervals else None)
 
     def _targets(self, batch: FreeBatch, included: Mask, with_doe: bool) -> Targets:
         return Targets(self.base, batch, included, self._is_diagonal, with_doe)

@@ -151,7 +151,12 @@ class Method(ABC):
 
     def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
         """Return at least the values and their u, for a study that refits many times."""
-        return self.estimate(draws, runner)
+        return self.without_intervals.estimate(draws, runner)
+
+    @property
+    def without_intervals(self) -> "Method":
+        """The method for one who needs no intervals. It may save time by giving NaN for them."""
+        return self
 
     def cost(self, with_doe: bool = True) -> costs.Cost:
         """Return the time and memory that the method takes, beyond those of its base."""

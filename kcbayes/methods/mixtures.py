@@ -25,7 +25,7 @@ from kcbayes.arrays import (
 )
 from kcbayes.bayes.effect_laws import Given, Law, State, prior_term
 from kcbayes.bayes.hierarchy import own_reference, robust_spread
-from kcbayes.bayes.summary import EXACT, log_half_cauchy, mixture_ends
+from kcbayes.bayes.summary import log_half_cauchy, mixture_ends
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.methods.method import Estimate
 from kcbayes.problems.free_bias import FreeBias
@@ -289,7 +289,7 @@ class Targets:
         parts = {k: np.repeat(v, count, axis=0) for k, v in vars(p).items() if k != "level"}
         return replace(p, **parts)
 
-    def estimates(self, found: Mixture, tolerance: float | None = EXACT) -> Estimate:
+    def estimates(self, found: Mixture, tolerance: float | None) -> Estimate:
         """Return the posterior means, uncertainties and intervals of every data set.
 
         A DoE's law is that of the own mean less a replicate of it, by a new participant. The
@@ -309,8 +309,8 @@ class Targets:
             variance[..., doe] += sd**2
         ends = np.full((2, *estimate.shape), np.nan)
         if tolerance is not None:
-            parts = (x.reshape(len(mean), -1) for x in np.broadcast_arrays(weight, mean, variance))
-            ends = mixture_ends(*parts, tolerance=tolerance).reshape(ends.shape)
+            w, m, v = (x.reshape(len(x), -1) for x in np.broadcast_arrays(weight, mean, variance))
+            ends = mixture_ends(w, m, v, tolerance=tolerance).reshape(ends.shape)
         # With two included participants, τ and all that moves with it have no finite variance.
         few = self.problems.included.sum(-1, keepdims=True) < 3
         u = np.sqrt(np.where(few & (self.problems.level != 0), np.inf, total))

@@ -129,7 +129,7 @@ class OfEffects(Method):
         return Others(doe, u, findings)
 
     def without_each(self) -> tuple[Vector, Vector] | None:
-        """Return each included participant's DoE and u were it excluded, if that needs no refits."""
+        """Return each included participant's DoE and u were it excluded, if no refit is needed."""
         return None
 
     def _subsets_without_each(self, protocol: Protocol) -> Mask:

@@ -113,7 +113,7 @@ class Effects(Problem):
         return Choices(included, tau, weights, protocol.factor(self, included))
 
     def without_each(self, protocol: Protocol) -> tuple["Effects", Protocol]:
-        """Return one data set and its protocol, with a row for each participant that is excluded."""
+        """Return the data set and a protocol, with a row for each participant that is excluded."""
         count, p = len(protocol.included), protocol
         has_own_matrix = p.selection or p.is_minimum_variance or p.is_power_moderated
         if count > MAX_LEFT_OUT_IN_TURN and (has_own_matrix or p.weighs_for_tau):
