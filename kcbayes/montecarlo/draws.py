@@ -15,7 +15,12 @@ from kcbayes.model.source import Source, source_named
 from kcbayes.montecarlo.laws import Distribution, checked_laws
 
 _CACHED_NUMBERS = 30_000
-"""Data sets are made in batches of about this many numbers, which stay in the processor's cache."""
+"""Data sets are made in batches of about this many numbers, which stay in the processor's cache.
+
+The numbers that a seed gives depend on it.
+"""
+_QUICK_NUMBERS = 100_000
+"""The batch of ``fill_quickly``, whose many steps each cost a call."""
 
 
 def fill(rng: np.random.Generator, distribution: Shape, out: Matrix) -> None:
@@ -35,6 +40,26 @@ def fill(rng: np.random.Generator, distribution: Shape, out: Matrix) -> None:
             out[:] = (law.sample(out.shape, rng) - law.mean) / law.sd
             if not np.isfinite(out).all():
                 raise refusal("law-draws-no-number", distribution=law.name)
+
+
+def fill_quickly(rng: np.random.Generator, distribution: Shape, out: Matrix) -> None:
+    """Fill an array as ``fill`` does, but with other normal numbers, which have 7 digits.
+
+    They are Box and Muller's pairs r cos a and r sin a, of which a processor makes several at once
+    in single precision. NumPy's own generator is no quicker in single than in double. Rounding
+    changes no probability, and neither mean nor variance, by as much as 1e-6. The 53 bits that r
+    starts from let it reach 8.57, where 24 would cut the tails at 5.77.
+    """
+    if distribution != "normal":
+        fill(rng, distribution, out)
+        return
+    half = (len(out) + 1) // 2
+    radius = np.sqrt(-2 * np.log((1 - rng.random(out[:half].shape)).astype(np.float32)))
+    # Each 64 bits of the generator give two angles, from −π to π.
+    bits = rng.bit_generator.random_raw((radius.size + 1) // 2).view(np.int32)[: radius.size]
+    angle = bits.reshape(radius.shape).astype(np.float32) * (math.tau / 2**32)
+    out[:half] = radius * np.cos(angle)
+    out[half:] = (radius * np.sin(angle))[: len(out) - half]
 
 
 def shaped(
@@ -84,17 +109,25 @@ class DataMaker:
         columns = [*(source.factor for source in sources), sparse.csr_array(fitted[:, None])]
         self.loading: Operator = sparse.hstack(columns, format="csr")
 
-    def batches(
-        self, rng: np.random.Generator, draws: int
-    ) -> Iterator[tuple[slice, Matrix, Matrix]]:
-        """Yield the columns of each batch among all the draws, its z and its Y."""
+    def standard_draws(
+        self, rng: np.random.Generator, draws: int, quickly: bool = False
+    ) -> Iterator[tuple[slice, Matrix]]:
+        """Yield the columns of each batch among all the draws, and its z."""
         size = self.loading.shape[1]
-        step = max(16, _CACHED_NUMBERS // size)
+        filled, numbers = (fill_quickly, _QUICK_NUMBERS) if quickly else (fill, _CACHED_NUMBERS)
+        step = max(16, numbers // size)
         z = np.ones((size, 0))
         for start in range(0, draws, step):
             count = min(step, draws - start)
             if z.shape[1] != count:
                 z = np.ones((size, count))
             for source, rows in zip(self.sources, self.rows_of, strict=True):
-                fill(rng, source.distribution, z[rows])
-            yield slice(start, start + count), z, self.loading @ z
+                filled(rng, source.distribution, z[rows])
+            yield slice(start, start + count), z
+
+    def batches(
+        self, rng: np.random.Generator, draws: int
+    ) -> Iterator[tuple[slice, Matrix, Matrix]]:
+        """Yield the columns of each batch among all the draws, its z and its Y."""
+        for columns, z in self.standard_draws(rng, draws):
+            yield columns, z, self.loading @ z

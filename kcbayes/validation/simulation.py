@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Array, Matrix
+from kcbayes.arrays import Array, Matrix, dense
 from kcbayes.errors import check_count, refusal
 from kcbayes.finding import note, warning
 from kcbayes.gls.estimator import estimator_of
@@ -38,6 +38,9 @@ from kcbayes.validation.kept_measurements import (
     what_to_keep,
 )
 
+_SPARSE_COST = 8
+"""An element of a sparse matrix takes as long to apply as this many of a dense one."""
+
 
 class Experiment:
     """The comparison repeated: it draws the errors, builds the data and applies the estimator.
@@ -55,6 +58,7 @@ class Experiment:
         self.true_values = gls.deviation
         self.maker = DataMaker(sources, gls.expected)
         self.estimator = estimator_of(gls)
+        self._response = self._response_to_draws() if isinstance(c.design.X, np.ndarray) else None
         self.block = block_size(self.maker.loading.shape[1] + 4 * c.design.size)
         if np.isinf(self.excess_kurtosis):
             self.notes.append(note("sampled-u-settles-slowly"))
@@ -71,23 +75,41 @@ class Experiment:
             "truth": None if truth is None else truth.record,
         }
 
+    def _response_to_draws(self) -> Matrix | None:
+        """Return the matrix from the standard draws to the errors, if that is the quicker way.
+
+        It is the estimator's gain times the sources' loadings. Its last column is the error of the
+        estimates from data that have none.
+        """
+        loading = self.maker.loading
+        rows, columns = loading.shape
+        if len(self.true_values) * (columns - rows) > _SPARSE_COST * loading.nnz:
+            return None
+        bias = self.estimator(dense(loading[:, -1:])) - self.true_values[:, None]
+        return np.hstack([self.estimator.matrix() @ loading[:, :-1], bias])
+
     def errors(
         self,
         rng: np.random.Generator,
         draws: int,
         observer: Callable[[slice, Matrix], None] | None = None,
+        quickly: bool = False,
     ) -> Matrix:
         """Return the estimates less the true values, one draw a column.
 
-        The observer sees each batch's standard draws.
+        The observer sees each batch's standard draws. ``quickly`` takes other normal numbers from
+        the seed, so it is not for a validation, which must repeat the verdict of a stored one.
         """
-        estimates = np.empty((len(self.true_values), draws))
-        for columns, z, Y in self.maker.batches(rng, draws):
-            estimates[:, columns] = self.estimator(Y)
+        errors = np.empty((len(self.true_values), draws))
+        for columns, z in self.maker.standard_draws(rng, draws, quickly):
+            if self._response is not None:
+                np.matmul(self._response, z, out=errors[:, columns])
+            else:
+                estimates = self.estimator(self.maker.loading @ z)
+                np.subtract(estimates, self.true_values[:, None], out=errors[:, columns])
             if observer is not None:
                 observer(columns, z)
-        estimates -= self.true_values[:, None]
-        return estimates
+        return errors
 
     @property
     def excess_kurtosis(self) -> float:
@@ -260,7 +282,7 @@ def _block(
     def observe(columns: slice, z: Matrix) -> None:
         of_rows.append(errors_of_rows(experiment.maker, z, rows, keep.errors))
 
-    errors = experiment.errors(rng, draws, observe if keep.measurements else None)
+    errors = experiment.errors(rng, draws, observe if keep.measurements else None, quickly=True)
     return (
         Moments.of(errors),
         errors if keep.estimates else None,
