@@ -1,6 +1,8 @@
 """Measure how often validation fails a correct model, and the smallest error that it finds.
 
-python benchmarks/false_alarms.py [SEEDS]
+python benchmarks/false_alarms.py [SEEDS] [validate | simulate]
+
+With ``simulate``, it measures ``compare_covariance`` of a simulation, which has other numbers.
 """
 
 import sys
@@ -12,12 +14,22 @@ import kcbayes as kc
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEEDS = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+FUNCTION = sys.argv[2] if len(sys.argv) > 2 else "validate"
 POWER_SEEDS = 40
 SIR = kc.read(EXAMPLES / "sir.csv")
 
 
+def validate(**options):
+    return kc.validate(SIR, **options)["passed"].all()
+
+
+def simulate(**options):
+    return kc.compare_covariance(kc.fit(SIR), kc.simulate(SIR, **options))["agrees"]
+
+
 def failures(seeds, **options):
-    return sum(not kc.validate(SIR, seed=seed, **options)["passed"].all() for seed in range(seeds))
+    passes = {"validate": validate, "simulate": simulate}[FUNCTION]
+    return sum(not passes(seed=seed, **options) for seed in range(seeds))
 
 
 print("| draws | false alarms | rate, with its 95 % upper limit |\n| --- | --- | --- |")

@@ -162,6 +162,7 @@ def simulate(
     """Repeat the comparison around its fitted values, with new errors from every source.
 
     Return the sampled ``mean`` and ``covariance`` of the estimates. The weights and τ are held.
+    A seed gives other draws here than in ``kc.validate``.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
