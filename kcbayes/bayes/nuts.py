@@ -1,28 +1,49 @@
 """Run nutpie, or PyMC's own sampler, on the PyMC model. Both compile it first."""
 
 import inspect
+import re
 import warnings
-from typing import Any
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.bayes.pymc_library import pm
+from kcbayes.bayes.pymc_library import pm, pytensor
 from kcbayes.bayes.pymc_model import model_of, record_in
 from kcbayes.bayes.pymc_priors import log_priors
 from kcbayes.bayes.specification import Specification
 from kcbayes.bayes.users_model import UsersModel
 from kcbayes.bayes.variables import with_text_labels
 from kcbayes.errors import refusal
+from kcbayes.finding import Finding, note
 from kcbayes.results import posteriors
 
 NUTS = "NUTS"
+_OLDEST_NUTPIE = "0.15"
+
+
+class Run(NamedTuple):
+    """What NUTS gave.
+
+    Attributes:
+        log_prior: the log densities of the user's priors.
+        sampler: ``"nutpie"`` or ``"pymc"``, whichever ran.
+        findings: why that was not nutpie, where nutpie was wanted.
+    """
+
+    posterior: xr.Dataset
+    stats: xr.Dataset
+    log_prior: dict[str, xr.DataArray]
+    sampler: str
+    findings: list[Finding]
 
 
 def run_nuts(
     spec: Specification, users: UsersModel | None, sampler: str, seed: int, bar: bool, **run: Any
-) -> tuple[xr.Dataset, xr.Dataset, dict[str, xr.DataArray]]:
-    """Return the posterior, the sampler's statistics, and the log densities of the user's priors.
+) -> Run:
+    """Sample with nutpie where it is wanted and works, and otherwise with PyMC's own sampler.
 
     All that a user has added to a model is prior knowledge, as seen from the comparison's results.
     """
@@ -30,11 +51,16 @@ def run_nuts(
     record, free = record_in(model) or {}, [variable.name for variable in model.free_RVs]
     if not free:
         raise refusal("nothing-to-sample", option="model")
+    if sampler == "auto":
+        sampler = "pymc" if model.discrete_value_vars else "nutpie"
+    findings = []
+    if sampler == "nutpie" and (obstacle := _obstacle_to_nutpie()):
+        # A script that was written for nutpie's threads may not be safe to start processes from.
+        sampler, findings, run = "pymc", [obstacle], run | {"cores": 1}
     if model.discrete_value_vars and sampler == "nutpie":
         raise refusal("discrete-variables", option="sampler")
     start = {name: np.array(values) for name, values in record["start"].items() if name in free}
-    by = _pymc if sampler == "pymc" or model.discrete_value_vars else _nutpie
-    trace = by(model, start, seed, bar, run)
+    trace = (_pymc if sampler == "pymc" else _nutpie)(model, start, seed, bar, run)
     posterior, stats = posteriors.group(trace, "posterior"), posteriors.group(trace, "sample_stats")
     # Both samplers answer Ctrl-C by returning the draws that they have.
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -50,23 +76,46 @@ def run_nuts(
     densities = log_priors(model, terms, posterior)
     if users is not None:
         posterior = with_text_labels(users.completed(posterior))
-    return posterior, stats.drop_vars([n for n, v in stats.items() if v.dtype == object]), densities
+    stats = stats.drop_vars([n for n, v in stats.items() if v.dtype == object])
+    return Run(posterior, stats, densities, sampler, findings)
+
+
+def _obstacle_to_nutpie() -> Finding | None:
+    """Return the note on why nutpie cannot run here, or None if it can."""
+    try:
+        version = import_module("nutpie").__version__
+        import_module("numba")
+    except Exception as error:  # A library that was built for another NumPy can raise anything.
+        if isinstance(error, ModuleNotFoundError) and error.name == "nutpie":
+            return note("nutpie-not-installed", option="sampler")
+        # The error's text may hold a private path, and results are circulated.
+        return note("nutpie-not-loaded", option="sampler", error=type(error).__name__)
+    if _release(version) < _release(_OLDEST_NUTPIE):
+        return note("nutpie-too-old", option="sampler", version=version, oldest=_OLDEST_NUTPIE)
+    return None
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:2]]
 
 
 def _pymc(model: Any, start: dict[str, Any], seed: int, bar: bool, run: dict[str, Any]) -> Any:
     """Return the trace of PyMC's own sampler."""
     if "quiet" in inspect.signature(pm.sample).parameters:  # PyMC 5.25 has none.
         run = run | {"quiet": not bar}
+    # Without a C++ compiler PyMC 5 would interpret the model, and take minutes for seconds.
+    flags = {"mode": "NUMBA"} if not pytensor.config.cxx and find_spec("numba") else {}
     try:
-        return pm.sample(
-            model=model,
-            nuts_sampler="pymc",
-            initvals=start or None,
-            random_seed=seed,
-            progressbar=bar,
-            compute_convergence_checks=False,
-            **run,
-        )
+        with pytensor.config.change_flags(**flags):
+            return pm.sample(
+                model=model,
+                nuts_sampler="pymc",
+                initvals=start or None,
+                random_seed=seed,
+                progressbar=bar,
+                compute_convergence_checks=False,
+                **run,
+            )
     except pm.exceptions.SamplingError as error:
         raise refusal("sampler-cannot-start") from error
 

@@ -102,7 +102,9 @@ def sample_posterior(
             its own ``effects``, ``variances``, ``priors`` and ``student_dof``. The result has your
             variables too.
         sampler: ``"auto"`` needs no compiler, unless there is a ``model`` or a prior is a PyMC
-            distribution. ``"nutpie"`` and ``"pymc"`` run NUTS on the PyMC model.
+            distribution. ``"nutpie"`` and ``"pymc"`` run NUTS on the PyMC model. nutpie is an
+            extra. Without it PyMC's own sampler runs, and a note says so. The result's options
+            name the one that ran.
         progressbar: whether to draw a bar in the terminal, one for each measurand.
         progress: called in place of that bar with the steps done and the steps expected, over all
             the measurands. NUTS does not call it.
@@ -189,8 +191,10 @@ def draw_posterior(
     else:
         from kcbayes.bayes.nuts import NUTS, run_nuts
 
-        posterior, stats, log_prior = run_nuts(spec, users, sampler, start, bar is True, **run)
-        algorithm = NUTS
+        posterior, stats, log_prior, sampler, on_sampler = run_nuts(
+            spec, users, sampler, start, bar is True, **run
+        )
+        algorithm, findings = NUTS, findings + on_sampler
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
     log_prior = default_log_priors(spec, posterior) | log_prior
     if log_prior := {n: x for n, x in log_prior.items() if not users or n not in users.replaced}:
@@ -201,13 +205,15 @@ def draw_posterior(
     if "theta" in posterior:
         posterior = posterior.assign(reference_value=posterior["theta"])
     label = partial(described, spec=spec, of_user=users.variables if users else ())
-    diagnostics = diagnose(posterior[results_in(label(posterior))], stats)
+    sampled = posterior[results_in(label(posterior))]
     if "theta" in posterior:
         values = Scale(comparison, spec.gls.estimate).values(posterior["theta"].to_numpy())
         whole = Variable(("chain", "draw", "artefact"), values, "")
         posterior = posterior.assign(as_variables({"reference_value": whole})).drop_vars("theta")
     if spec.effects != "fixed":
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
+    # Loading ArviZ takes much memory, so it waits until the work on whole arrays is done.
+    diagnostics = diagnose(sampled, stats)
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
     options |= {"model": users.record} if users else {}

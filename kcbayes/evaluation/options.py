@@ -194,7 +194,10 @@ RUN |= _of(
     chains=Option("The number of chains (default 4).", int),
     tune=Option("Draws of tuning in each chain (default 1000).", int),
     target_accept=Option("Raise it from 0.9 if nutpie or pymc has divergences.", float),
-    sampler=_choice("auto (default), which needs no compiler, nutpie or pymc.", "auto nutpie pymc"),
+    sampler=_choice(
+        "auto (default), which needs no compiler; pymc; or nutpie, which is an extra.",
+        "auto nutpie pymc",
+    ),
 )
 RUN |= _of(
     "sweep",

@@ -256,6 +256,33 @@ def discrete_variables() -> str:
     return f"nutpie cannot sample a discrete variable. Choose {mention('sampler', 'pymc')}."
 
 
+_IN_PLACE_OF_NUTPIE = "PyMC's own sampler ran, because nutpie"
+
+
+@sentence
+def nutpie_not_installed() -> str:
+    return (
+        f"{_IN_PLACE_OF_NUTPIE} is not installed. nutpie is usually quicker. To get it, install "
+        'kcbayes with the extra nutpie, as in pip install ".[nutpie]".'
+    )
+
+
+@sentence
+def nutpie_not_loaded(error: str) -> str:
+    return (
+        f"{_IN_PLACE_OF_NUTPIE} is installed but does not load ({error}). To see why, run "
+        'python -c "import nutpie, numba".'
+    )
+
+
+@sentence
+def nutpie_too_old(version: str, oldest: str) -> str:
+    return (
+        f"{_IN_PLACE_OF_NUTPIE} {version} is too old. To get {oldest} or later, run "
+        '"pip install --upgrade nutpie".'
+    )
+
+
 @sentence
 def sampler_cannot_start() -> str:
     return (

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -206,6 +207,7 @@ def test_the_draws_have_the_density_of_the_pymc_model(make, effects):
 
 
 def test_nutpie_samples_a_pymc_prior_and_gives_the_same_variables():
+    pytest.importorskip("nutpie")
     c = case("cct-k7")
     with pytensor.config.change_flags(cxx=""):
         post = sound(c, priors={"reference_value": pm.Normal.dist(0, 10)})
@@ -213,6 +215,7 @@ def test_nutpie_samples_a_pymc_prior_and_gives_the_same_variables():
     kept = 100 / (100 + u**2)
     assert_mean(post.posterior["reference_value"], kept * value)
     assert_mean((post.posterior["reference_value"] - kept * value) ** 2, kept * u**2)
+    assert json.loads(post.attrs["options"])["sampler"] == "nutpie"
     quick = sound(c)
     assert (quick.attrs["algorithm"], post.attrs["algorithm"]) == ("independent draws", "NUTS")
     assert (type(quick), set(quick.attrs)) == (type(post), set(post.attrs))
