@@ -1,5 +1,6 @@
 """Read a file within the size limit, and write one so that the old one survives any failure."""
 
+import io
 import itertools
 import os
 import re
@@ -7,17 +8,19 @@ import secrets
 import shutil
 import stat
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, TypeVar
+from typing import Any, BinaryIO, TypeAlias, TypeVar
 
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import Finding, fault
 from kcbayes.limits import MAX_FILE_BYTES
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Contents: TypeAlias = bytes | memoryview | Callable[[io.RawIOBase], None]
+"""The bytes of a file, or a function that writes them, and may seek and read as it does so."""
 STANDARD_INPUT = "-"
 _Path = TypeVar("_Path", bound=PathLike)
 _TEMPORARY = re.compile(r"\.kcbayes-[0-9a-f]{12}\.tmp")
@@ -124,12 +127,12 @@ def _in_use(path: PathLike) -> str:
     return f"Cannot replace {path}: it may be open in another program, such as Excel."
 
 
-def write_bytes(path: PathLike, data: bytes | memoryview) -> None:
+def write_bytes(path: PathLike, data: Contents) -> None:
     """Write a file whole or not at all. If it is locked, ``KeptAside`` is raised."""
     write_all({path: data})
 
 
-def write_all(outputs: Mapping[_Path, bytes | memoryview]) -> None:
+def write_all(outputs: Mapping[_Path, Contents]) -> None:
     """Write files in order. One that is locked is kept aside, and does not cost the others."""
     for folder in {os.path.dirname(os.path.realpath(Path(path))) for path in outputs}:
         _remove_abandoned(Path(folder))
@@ -145,13 +148,19 @@ def write_all(outputs: Mapping[_Path, bytes | memoryview]) -> None:
         raise KeptAside(*locked)
 
 
-def _write(target: Path, data: bytes | memoryview) -> str | None:
+def _write(target: Path, data: Contents) -> str | None:
     """Write a temporary file, which takes the target's place once it is whole and on disk.
 
     Return the name that the file got instead, if the target is locked by then.
     """
     with _temporary_beside(target) as (temporary, file):
-        file.write(data)
+        if callable(data):
+            with open(file.fileno(), "r+b", buffering=0, closefd=False) as raw:
+                data(unfailing := _Unfailing(raw))
+            if unfailing.error is not None:
+                raise unfailing.error
+        else:
+            file.write(data)
         file.flush()
         os.fsync(file.fileno())
         if sys.platform == "win32":
@@ -171,12 +180,51 @@ def _write(target: Path, data: bytes | memoryview) -> str | None:
     return None
 
 
+class _Unfailing(io.RawIOBase):
+    """A file for a library that does not survive a failed write, as HDF5 on a full disk.
+
+    After a failure it goes on in memory, and keeps the ``error`` for when the library has finished.
+    """
+
+    def __init__(self, file: io.FileIO) -> None:
+        self._file: io.FileIO | io.BytesIO = file
+        self.error: OSError | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(buffer) or 0
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        while rest:
+            try:
+                rest = rest[self._file.write(rest) :]
+            except OSError as error:
+                self._go_on_in_memory(error)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return self._file.truncate(size)
+        except OSError as error:
+            self._go_on_in_memory(error)
+            return self._file.truncate(size)
+
+    def _go_on_in_memory(self, error: OSError) -> None:
+        place = self._file.tell()
+        self._file.seek(0)
+        self._file, self.error = io.BytesIO(self._file.read()), error
+        self._file.seek(place)
+
+
 @contextmanager
 def _temporary_beside(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
     """Yield the path of a new file in the target's folder, and that file, open and held."""
     temporary = target.with_name(f".kcbayes-{secrets.token_hex(6)}.tmp")
     try:
-        with open(temporary, "xb") as file:
+        with open(temporary, "x+b") as file:
             # Where a file system has no locks, no other write gets one either.
             with suppress(OSError):
                 _hold(file)

@@ -1,18 +1,22 @@
 """R-hat, effective sample size and divergences, and what to do about a poor run."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Array, Vector
+from kcbayes.arrays import Array, Vector, chunks
 from kcbayes.finding import Finding, answer, note, warning
 from kcbayes.results.posteriors import arviz
 
 _R_HAT = 1.01
 _EFFECTIVE_SIZE = 400
 """The customary limits, which PyMC's own warnings use for four chains."""
+_COPIES = 8
+"""About how many copies of the draws ArviZ makes for a diagnostic."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +72,23 @@ class Diagnostics:
 
 def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
     """Return the diagnostics of those variables of a posterior that vary."""
-    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
-    draws = np.concatenate([v.to_numpy().reshape(shape) for v in posterior.values()], axis=-1)
-    draws = draws - draws[0, 0]
-    draws = draws[..., draws.any(axis=(0, 1))]
-    r_hat, size = np.inf, 0.0
-    if draws.size:
-        draws /= draws.std(axis=(0, 1))
-        r_hat = float(_r_hat(draws).max()) if shape[0] > 1 else np.nan
-        size = float(min(effective_size(draws, method).min() for method in ("bulk", "tail")))
-    return Diagnostics(r_hat, size, int(sample_stats["diverging"].sum()), chains=shape[0])
+    chains, r_hats, sizes = posterior.sizes["chain"], [], []
+    for draws in _standardised(posterior):
+        r_hats.append(_r_hat(draws).max() if chains > 1 else np.nan)
+        sizes += [effective_size(draws, method).min() for method in ("bulk", "tail")]
+    r_hat, size = (np.max(r_hats), np.min(sizes)) if sizes else (np.inf, 0.0)
+    return Diagnostics(float(r_hat), float(size), int(sample_stats["diverging"].sum()), chains)
+
+
+def _standardised(posterior: xr.Dataset) -> Iterator[Array]:
+    """Yield the series that vary, as chain × draw × series, a few at a time to save memory."""
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    for variable in posterior.values():
+        series = variable.to_numpy().reshape(*shape, -1)
+        for part in chunks(series.shape[-1], _COPIES * math.prod(shape)):
+            draws = np.subtract(series[..., part], series[0, 0, part], dtype=float)
+            if (draws := draws[..., draws.any(axis=(0, 1))]).size:
+                yield draws / draws.std(axis=(0, 1))
 
 
 def _series(draws: Array) -> xr.Dataset:

@@ -102,7 +102,8 @@ def _variables(spec: Specification, found: dict[str, Array]) -> xr.Dataset:
         variables["tau_ratio"] = (), found["tau"][..., 0]
         variables["tau"] = (), found["tau"][..., 0] * spec.tau_scale
     for name, dim, centre, slope, *_ in spec.outputs():
-        values = centre + t @ slope.T
+        values = t @ slope.T
+        values += centre
         if name == "reference_value" and design.base is not None:
             name = "theta"
         elif name == "reference_value" and spec.comparison.settings.relative:
@@ -352,14 +353,17 @@ class _Sampler:
             if callable(bar):
                 bar(1, 1)
             return {"z": t, "t": t}
-        parts = []
+        found: State = {}
         numbers = self._terms * (1 if list(start) == ["tau"] else self._size)
         for rows in _shown(list(chunks(count, numbers)), bar):
             state = {name: values[rows] for name, values in start.items()}
             t = self._with_t(rng, state, self._normal(state))["t"]
             state = self._spreads.redrawn(rng, state, t)
-            parts.append(self._with_t(rng, state, self._normal(state)))
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            whole = self._with_t(rng, state, self._normal(state))
+            found = found or {name: np.empty((count, v.shape[1])) for name, v in whole.items()}
+            for name, values in whole.items():
+                found[name][rows] = values
+        return found
 
     def chains(
         self, rng: np.random.Generator, chains: int, tune: int, draws: int, bar: Bar
@@ -367,12 +371,15 @@ class _Sampler:
         """Return each variable as chain × draw × element, without the sweeps of tuning."""
         peaks, scouts = self._scouted(rng, max(chains, _SCOUTS), min(tune, _SCOUTING))
         # The chains start in different peaks, so that R-hat shows it if they cannot cross.
-        state, kept = {name: v[peaks.scouts[:chains]] for name, v in scouts.items()}, []
+        state = {name: v[peaks.scouts[:chains]] for name, v in scouts.items()}
+        kept: State = {}
         for sweep in _shown(range(-tune, draws), bar):
             whole, state = self._sweep(rng, peaks.jumped(rng, state, self._log_density))
             if sweep >= 0:
-                kept.append(whole)
-        return {name: np.stack([part[name] for part in kept], axis=1) for name in kept[0]}
+                kept = kept or {n: np.empty((chains, draws, v.shape[1])) for n, v in whole.items()}
+                for name, values in whole.items():
+                    kept[name][:, sweep] = values
+        return kept
 
     def _sweep(
         self, rng: np.random.Generator, state: State, hold_tau: bool = False

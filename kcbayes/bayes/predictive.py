@@ -18,12 +18,17 @@ from kcbayes.model.source import Source
 from kcbayes.results.labelling import Scale, measurement_coordinates
 from kcbayes.results.precise import Precise
 
+_TEMPORARIES = 16
+"""Draws are worked on in parts so small that this many arrays of a part make one chunk."""
 
-def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) -> Array:
-    """Return σ / u as chain × draw × group."""
-    ratios = np.ones((posterior.sizes["chain"], posterior.sizes["draw"], source.groups))
-    if sigma := spec.sigmas.get(source):
-        ratios[..., sigma.groups] = posterior[sigma.name].to_numpy() / sigma.u
+
+def _sigma_ratios(spec: Specification, posterior: xr.Dataset, source: Source) -> Matrix:
+    """Return σ / u as draws × group, with the chains end to end. Known σ take no memory."""
+    shape = posterior.sizes["chain"] * posterior.sizes["draw"], source.groups
+    if not (sigma := spec.sigmas.get(source)):
+        return np.broadcast_to(1.0, shape)
+    ratios = np.ones(shape)
+    ratios[:, sigma.groups] = posterior[sigma.name].to_numpy().reshape(len(ratios), -1) / sigma.u
     return ratios
 
 
@@ -36,13 +41,14 @@ def ratios_of_all_groups(
     """
     sources = spec.fitted.listed.with_dark(spec.fitted.tau).sources
     for listed, source in zip(sources, spec.errors.sources, strict=True):
-        ratios = np.ones((posterior.sizes["chain"], posterior.sizes["draw"], listed.groups))
-        inside = np.isin(np.arange(listed.groups), listed.group[spec.rows])
-        ratios[..., inside] = _sigma_ratios(spec, posterior, source)
+        ratios = _sigma_ratios(spec, posterior, source)
+        if not (inside := np.isin(np.arange(listed.groups), listed.group[spec.rows])).all():
+            of_inside, ratios = ratios, np.ones((len(ratios), listed.groups))
+            ratios[:, inside] = of_inside
         if (unknown := ~inside & np.isfinite(listed.dof) & (spec.variances == "uncertain")).any():
             dof = listed.dof[unknown]
-            ratios[..., unknown] = np.sqrt(dof / rng.chisquare(dof, (*ratios.shape[:2], len(dof))))
-        yield ratios
+            ratios[:, unknown] = np.sqrt(dof / rng.chisquare(dof, (len(ratios), len(dof))))
+        yield ratios.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
 
 
 def _times(draws: Array, matrix: Array) -> Array:
@@ -55,24 +61,32 @@ def observation_groups(
 ) -> dict[str, xr.Dataset]:
     """Return the groups that posterior predictive checks and ``az.loo`` need."""
     linear, fitted = spec.linear, posterior["fitted"]
-    y, mean = spec.errors.design.y[linear.observed], fitted.to_numpy()
-    variances = ((_sigma_ratios(spec, posterior, s)[..., s.group] * s.u) ** 2 for s in linear.noise)
-    sd = np.sqrt(sum(variances))[..., linear.observed]
-    z, noise = (y - mean) / sd, rng.standard_normal(mean.shape)
-    conditional_sd = sd
+    y = spec.errors.design.y[linear.observed]
+    means = fitted.to_numpy().reshape(-1, len(y))
+    ratios = [(source, _sigma_ratios(spec, posterior, source)) for source in linear.noise]
     if (correlation := linear.noise[0].correlation) is not None:
-        # Leaving one of correlated rows out needs that row's density given the others.
-        precision = np.linalg.inv(correlation)
-        root = np.sqrt(np.diag(precision))
-        z, conditional_sd = z @ precision / root, sd / root
-        noise = noise @ np.linalg.cholesky(correlation).T
-    log_likelihood = -(z**2) / 2 - np.log(conditional_sd * np.sqrt(2 * np.pi))
+        precision, mixing = np.linalg.inv(correlation), np.linalg.cholesky(correlation).T
+    log_likelihood, replicates = np.empty(means.shape), np.empty(means.shape)
+    for part in chunks(len(means), _TEMPORARIES * len(y)):
+        variances = ((ratio[part][:, s.group] * s.u) ** 2 for s, ratio in ratios)
+        mean, sd = means[part], np.sqrt(sum(variances))[:, linear.observed]
+        z, noise, conditional_sd = (y - mean) / sd, rng.standard_normal(mean.shape), sd
+        if correlation is not None:
+            # Leaving one of correlated rows out needs that row's density given the others.
+            root = np.sqrt(np.diag(precision))
+            z, conditional_sd, noise = z @ precision / root, sd / root, noise @ mixing
+        log_likelihood[part] = -(z**2) / 2 - np.log(conditional_sd * np.sqrt(2 * np.pi))
+        replicates[part] = mean + sd * noise
+
+    def along_rows(draws: Matrix) -> xr.Dataset:
+        return xr.Dataset({"y": (fitted.dims, draws.reshape(fitted.shape))}, fitted.coords)
+
     rows = fitted["measurement"].to_numpy()
     labels = {name: x[rows] for name, x in measurement_coordinates(spec.comparison).items()}
     groups = {
         "observed_data": xr.Dataset({"y": ("measurement", y)}, {"measurement": rows}),
-        "log_likelihood": xr.Dataset({"y": (fitted.dims, log_likelihood)}, fitted.coords),
-        "posterior_predictive": xr.Dataset({"y": (fitted.dims, mean + sd * noise)}, fitted.coords),
+        "log_likelihood": along_rows(log_likelihood),
+        "posterior_predictive": along_rows(replicates),
     }
     return {name: group.assign_coords(labels) for name, group in groups.items()}
 
@@ -109,18 +123,25 @@ def unshrunk_doe(spec: Specification, posterior: xr.Dataset, rng: np.random.Gene
     shape = replicate.shape
     state = {n: posterior[n].values[..., None] for n in ("slant", "tail_dof") if n in posterior}
     sd, pull = spec.law.given(state | spec.law.latent(rng, state, shape))
-    noise = posterior["tau"].to_numpy()[..., None] * sd * (pull + rng.standard_normal(shape))
+    noise = pull + rng.standard_normal(shape)
+    noise *= posterior["tau"].to_numpy()[..., None] * sd
     for source, ratios in zip(
         spec.fitted.listed.sources, ratios_of_all_groups(spec, posterior, rng), strict=True
     ):
         if source.kind != "given":
-            draws = ratios * _times(rng.standard_normal(ratios.shape), source.mixing)
-            noise += _times(draws, (errors.own_means @ source.loading[c.doe_rows]).T)
+            to_means = (errors.own_means @ source.loading[c.doe_rows]).T
+            for ratio, of_chain in zip(ratios, noise, strict=True):
+                for part in chunks(len(ratio), _TEMPORARIES * source.groups):
+                    draws = ratio[part] * (rng.standard_normal(ratio[part].shape) @ source.mixing)
+                    of_chain[part] += draws @ to_means
     # The noise's mean is 0, and would only blur the DoE. But taking out the chance mean of a heavy
     # tail would move the interval, so the correction stops at about the error of its ends.
-    limit = 5 * np.median(np.abs(noise), axis=(0, 1)) / np.sqrt(shape[0] * shape[1])
+    sizes = np.array([np.median(np.abs(draws)) for draws in noise.T])
+    limit = 5 * sizes / np.sqrt(shape[0] * shape[1])
     noise -= noise.mean(axis=(0, 1)).clip(-limit, limit)
-    return np.asarray(own - replicate - noise)
+    unshrunk = np.subtract(own, replicate, out=replicate)
+    unshrunk -= noise
+    return np.asarray(unshrunk)
 
 
 def replicated(spec: Specification, posterior: xr.Dataset, rng: np.random.Generator) -> Array:

@@ -98,6 +98,24 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
 
 
+@pytest.mark.parametrize("share", [0, 0.01, 0.3, 0.7, 0.999])
+def test_a_disk_that_fills_during_a_write_leaves_the_old_file_whole(tmp_path, share):
+    resource = pytest.importorskip("resource")
+    fit, path = kc.fit(case("sir")), tmp_path / "fit.nc"
+    kc.save(fit, path)
+    before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(before)), limits[1]))
+    try:
+        with pytest.raises(kc.InputError) as raised:
+            kc.save(fit, path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [each.code for each in kc.findings(raised.value)] == ["cannot-write"]
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+    kc.save(fit, path)
+    xr.testing.assert_identical(kc.load(path), fit)
+
+
 def test_files_that_are_not_ours_to_read(tmp_path, write):
     fit = kc.fit(case("ccqm-k25"))
     kc.save(fit.assign_attrs(format_version=4), tmp_path / "new.nc")
