@@ -12,7 +12,7 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 1_000_000
 MAX_PARAMETERS = 5_000
 MAX_VISITS = 3000
-"""From which an instability is estimated. The work grows with their cube."""
+"""From which an instability is estimated where no blocks divide the work, which is their cube."""
 MAX_DENSE_ROWS = 2000
 """Of a model whose simulated data sets are solved with a matrix of rows × rows."""
 MAX_LEFT_OUT_IN_TURN = 150

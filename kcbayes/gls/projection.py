@@ -19,7 +19,7 @@ from kcbayes.model.design import Design
 from kcbayes.model.error_model import ErrorModel
 
 _DEPENDENT = 1e-9
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 class Projection:
@@ -78,7 +78,7 @@ class Projection:
         """
         require_memory(6 * np.prod(loading.shape), "spread-too-large-to-estimate")
         U, singular, _ = np.linalg.svd(self.residuals(loading), full_matrices=False)
-        real = singular > _ROUNDING * np.linalg.norm(dense(self._W(loading)), axis=0).max()
+        real = singular > ROUNDING * np.linalg.norm(dense(self._W(loading)), axis=0).max()
         real[self.dof :] = False
         return U[:, real].T @ self.residuals(y) / singular[real], singular[real] ** -2.0
 
@@ -87,14 +87,33 @@ def independent_columns(design: Design, free: bool) -> Codes:
     """Return the estimated θ and κ, less any that the others, or free Δ, can imitate."""
     columns = design.estimated
     require_memory(8 * design.rows * len(columns), "design-too-large")
-    if not len(columns):
-        return columns
-    X = dense(design.X[:, columns])
     if free:
-        # Taking a participant's first row from its others cancels Δ, and does so exactly.
-        X = X - X[np.unique(design.participant, return_index=True)[1][design.participant]]
-    R, order = linalg.qr(X / column_norms(X), mode="r", pivoting=True)
-    return np.sort(columns[order[: np.count_nonzero(np.abs(R.diagonal()) > _DEPENDENT)]])
+        X = within_groups(dense(design.X[:, columns]), design.participant)
+        return np.sort(columns[independent_among(X)])
+    if design.given is not None or (design.artefact < 0).any():
+        return np.sort(columns[independent_among(dense(design.X[:, columns]))])
+    # No two θ have a row in common, so only the κ need a test.
+    X, places = dense(design.X[:, design.kappa]), np.arange(design.size)
+    kappa = independent_among(within_groups(X, design.artefact), column_norms(X))
+    return np.r_[np.unique(design.artefact), np.sort(places[design.kappa][kappa])]
+
+
+def within_groups(X: Matrix, group: Codes) -> Matrix:
+    """Return each row less the first of its group, which cancels what they share exactly."""
+    _, first, place = np.unique(group, return_index=True, return_inverse=True)
+    return np.asarray(X - X[first[place]])
+
+
+def independent_among(X: Matrix, scale: Vector | None = None) -> Codes:
+    """Return the places of as many columns as the rank, of which the others are combinations.
+
+    A column is judged against its ``scale``, which is by default its own norm.
+    """
+    if not (places := np.flatnonzero(X.any(axis=0))).size:
+        return places
+    X = X[:, places] / (column_norms(X) if scale is None else scale)[places]
+    R, order = linalg.qr(X, mode="r", pivoting=True)
+    return np.asarray(places[order[: np.count_nonzero(np.abs(R.diagonal()) > _DEPENDENT)]])
 
 
 def _root(covariance: Matrix) -> Matrix:

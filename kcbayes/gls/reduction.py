@@ -72,7 +72,7 @@ class Reduction:
         R[:count, delta], R[:count, rest] = between, between @ means[:, :-1]
         R[count:, rest] = within[:-1, :-1]
         R[:, held] = R @ design.null_vector
-        root[rest] = _inverse(within[:-1, :-1])
+        root[rest] = triangular_inverse(within[:-1, :-1])
         root[delta] = -means[:, :-1] @ root[rest]
         free = root @ within[:-1, -1]
         free[delta] += means[:, -1]
@@ -151,11 +151,11 @@ def root_and_inverse(normal: Matrix) -> tuple[Matrix, Matrix]:
     if is_diagonal(normal):
         return np.diag(np.sqrt(diagonal(normal))), np.diag(1 / diagonal(normal))
     root = linalg.cholesky(normal, check_finite=False)
-    inverse = _inverse(root)
+    inverse = triangular_inverse(root)
     return root, inverse @ inverse.T
 
 
-def _inverse(triangle: Matrix) -> Matrix:
+def triangular_inverse(triangle: Matrix) -> Matrix:
     return np.asarray(linalg.lapack.dtrtri(triangle)[0]) if triangle.size else triangle
 
 

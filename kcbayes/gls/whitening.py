@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Matrix, Operator, Vector, dense, diagonal, is_diagonal
+from kcbayes.arrays import Codes, Matrix, Operator, Vector, dense, diagonal, is_diagonal
 from kcbayes.limits import require_memory
 from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
@@ -74,12 +74,12 @@ class Whitener:
             if is_small:
                 U, singular = _dense_svd(self(dense(source.factor)))
             else:
-                U, singular = _sparse_svd(sparse.csc_array(self(source.factor)))
+                U, singular = sparse_svd(sparse.csc_array(self(source.factor)))
             self._stages.append((U, U.T, 1 - 1 / np.hypot(1, singular)))
 
     def __call__(self, M: Operator) -> Operator:
         """Return W M."""
-        M = _scale_rows(M, self._scale)
+        M = scale_rows(M, self._scale)
         if self._cholesky is not None:
             M = linalg.solve_triangular(self._cholesky, dense(M), lower=True)
         for stage in self._stages:
@@ -92,12 +92,12 @@ class Whitener:
             M = _shrunk(M, *stage)
         if self._cholesky is not None:
             M = linalg.solve_triangular(self._cholesky, dense(M), lower=True, trans="T")
-        return _scale_rows(M, self._scale)
+        return scale_rows(M, self._scale)
 
 
 def _shrunk(M: Operator, U: Operator, Ut: Operator, shrink: Vector) -> Operator:
     """Return (I − U diag(shrink) U′) M, which whitens one shared source."""
-    along = _scale_rows(Ut @ M, shrink)
+    along = scale_rows(Ut @ M, shrink)
     if sparse.issparse(along):
         # An error that crosses the participants leaves few zeros, and dense sums are far quicker.
         fill = np.bincount(U.indices, minlength=len(shrink)) @ np.diff(along.tocsr().indptr)
@@ -107,7 +107,7 @@ def _shrunk(M: Operator, U: Operator, Ut: Operator, shrink: Vector) -> Operator:
     return M - U @ along
 
 
-def _scale_rows(M: Operator, factors: Vector) -> Operator:
+def scale_rows(M: Operator, factors: Vector) -> Operator:
     if isinstance(M, np.ndarray):
         return M * factors.reshape(-1, *[1] * (M.ndim - 1))
     return sparse.diags_array(factors) @ M
@@ -128,26 +128,42 @@ def _dense_svd(Z: Matrix) -> tuple[Matrix, Vector]:
     return U, singular
 
 
-def _sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
+def sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
     """Return U and s of a sparse Z's thin SVD, in time that grows in step with the rows."""
-    Z = Z[:, np.diff(Z.indptr) > 0]
-    pattern = abs(Z).sign()
-    count, block = connected_components(pattern.T @ pattern, directed=False)
-    sizes = np.bincount(block, minlength=count)
-    alone = Z[:, sizes[block] == 1]
-    norms = np.sqrt((alone**2).sum(axis=0))
-    columns, singular = [alone @ sparse.diags_array(1 / norms)], [norms]
-    order = np.argsort(block, kind="stable")
-    Z, ends = Z[:, order], np.cumsum(sizes)
-    for end, size in zip(ends[sizes > 1], sizes[sizes > 1], strict=True):
-        part = sparse.coo_array(Z[:, end - size : end])
-        rows, local = np.unique(part.row, return_inverse=True)
-        if size > _FEW_ROWS:
-            require_memory(6 * len(rows) * size, "errors-shared-too-widely")
-        values = np.zeros((len(rows), size))
-        values[local, part.col] = part.data
+    Z = sparse.coo_array(Z[:, np.diff(Z.indptr) > 0])
+    height, width = Z.shape
+    links = sparse.coo_array((np.ones(Z.nnz), (Z.col, width + Z.row)), shape=(width + height,) * 2)
+    count, block = connected_components(links, directed=False)
+    of_column, of_row = block[:width], block[width:]
+    (widths, column), (heights, row) = _places(of_column, count), _places(of_row, count)
+    of_entry = of_column[Z.col]
+    alone = widths[of_entry] == 1
+    norms = np.sqrt(np.bincount(Z.col[alone], Z.data[alone] ** 2, width))
+    lone = np.cumsum(widths[of_column] == 1) - 1
+    singular = [norms[widths[of_column] == 1]]
+    entries = [(Z.data[alone] / norms[Z.col[alone]], Z.row[alone], lone[Z.col[alone]])]
+
+    # Blocks of one shape are decomposed as a stack.
+    for m, n in sorted({*zip(heights[widths > 1], widths[widths > 1], strict=True)}):
+        alike = (heights == m) & (widths == n)
+        if n > _FEW_ROWS:
+            require_memory(6.0 * alike.sum() * m * n, "errors-shared-too-widely")
+        place, taken, inside = alike.cumsum() - 1, alike[of_entry], np.flatnonzero(alike[of_row])
+        values, rows = np.zeros((alike.sum(), m, n)), np.zeros((alike.sum(), m, 1), dtype=np.intp)
+        values[place[of_entry[taken]], row[Z.row[taken]], column[Z.col[taken]]] = Z.data[taken]
+        rows[place[of_row[inside]], row[inside], 0] = inside
         U, s, _ = np.linalg.svd(values, full_matrices=False)
-        layout = (U.T.ravel(), np.tile(rows, len(s)), np.arange(len(s) + 1) * len(rows))
-        columns.append(sparse.csc_array(layout, shape=(Z.shape[0], len(s))))
-        singular.append(s)
-    return sparse.csr_array(sparse.hstack(columns)), np.concatenate(singular)
+        columns = sum(map(len, singular)) + np.arange(s.size).reshape(len(s), 1, -1)
+        entries.append(tuple(each.ravel() for each in np.broadcast_arrays(U, rows, columns)))
+        singular.append(s.ravel())
+    data, *at = map(np.concatenate, zip(*entries, strict=True))
+    shape = height, sum(map(len, singular))
+    return sparse.csr_array((data, tuple(at)), shape=shape), np.concatenate(singular)
+
+
+def _places(block: Codes, count: int) -> tuple[Codes, Codes]:
+    """Return the size of each block, and each member's place in its own."""
+    sizes, order = np.bincount(block, minlength=count), np.argsort(block, kind="stable")
+    place = np.empty_like(order)
+    place[order] = np.arange(len(block)) - (sizes.cumsum() - sizes)[block[order]]
+    return sizes, place

@@ -219,8 +219,8 @@ class NoBias(Fitted):
             if other is None:
                 doe[i] = u[i] = np.nan
             else:
-                doe[i] = other.gls.deviation[delta][i]
-                u[i] = other.scale_factor * other.gls.u[delta][i]
+                (doe[i],), (variance,) = other.gls.against_reference(other.gls.own_means[[i]])
+                u[i] = other.scale_factor * np.sqrt(variance)
         return doe, u
 
     def _selected(self, protocol: Protocol) -> Self | None:

@@ -4,37 +4,70 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Mask
+from kcbayes.arrays import Array, Mask
 from kcbayes.errors import refusal
+from kcbayes.gls.blockwise import Blockwise, partitions
 from kcbayes.gls.projection import Projection
 from kcbayes.gls.reduction import centre_of
 from kcbayes.limits import MAX_VISITS
 from kcbayes.model.error_model import ErrorModel
-from kcbayes.protocol.tau import Contrasts, estimate_tau, q_profile
+from kcbayes.protocol.tau import Contrasts, Evidence, q_profile, reml
 
 TOO_LARGE = 2.0
 """From this many times a participant's own u, the instability hides whether that u is right."""
+_FEW_VISITS = 200
+"""Up to this many, forming every contrast is the quickest way."""
 
 
-def contrasts_of_visits(errors: ErrorModel, free: bool) -> Contrasts:
+class _ByBlocks(Evidence):
+    """The contrasts of the visits, known only through a fit at each size of the instability."""
+
+    def __init__(self, rows: Blockwise) -> None:
+        self._rows, self.dof = rows, np.array(rows.dof)
+
+    @property
+    def least_variance(self) -> Array:
+        return np.array(1 / self._rows.growth.max())
+
+    @property
+    def total(self) -> Array:
+        return np.array(self._rows.squares)
+
+    def chi2(self, tau2: Array | float) -> Array:
+        return np.array(self._rows.at(float(tau2)).chi2)
+
+    def log_likelihood(self, tau2: Array | float) -> Array:
+        fit = self._rows.at(float(tau2))
+        return np.array(-(fit.log_determinant + fit.chi2) / 2)
+
+    def score(self, tau2: Array) -> Array:
+        return np.array(self._rows.at(float(tau2), with_score=True).score)
+
+
+def contrasts_of_visits(errors: ErrorModel, free: bool) -> Evidence:
     """Return what the residuals say of the instability, with ``free`` Δ or without."""
-    if errors.visits.shape[1] > MAX_VISITS:
-        raise refusal("too-many-visits", most=MAX_VISITS)
     y = errors.design.y - centre_of(errors)[errors.design.artefact]
-    return Contrasts.of(*Projection(errors.with_instability(0.0), free).contrasts(y, errors.visits))
+    errors, (rows, visits) = errors.with_instability(0.0), errors.visits.shape
+    ways = partitions(errors, free) if visits > _FEW_VISITS else []
+    most_work = rows * visits**2 if visits <= MAX_VISITS else MAX_VISITS**3
+    if ways and ways[0].work(errors) < most_work:
+        return _ByBlocks(Blockwise.of(errors, ways[0], y))
+    if visits > MAX_VISITS:
+        raise refusal("too-many-visits", most=MAX_VISITS)
+    return Contrasts.of(*Projection(errors, free).contrasts(y, errors.visits))
 
 
 class Instability(NamedTuple):
     """The estimated standard deviation of an artefact at a visit, and the contrasts behind it."""
 
     size: float
-    contrasts: Contrasts
+    contrasts: Evidence
 
     @classmethod
     def of(cls, errors: ErrorModel, free: bool) -> Self:
         if not (contrasts := contrasts_of_visits(errors, free)).dof:
             raise refusal("instability-not-estimable")
-        return cls(float(estimate_tau(contrasts, "reml")), contrasts)
+        return cls(float(reml(contrasts)), contrasts)
 
     @property
     def interval(self) -> tuple[float, float]:

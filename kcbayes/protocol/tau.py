@@ -5,6 +5,7 @@ are independent, with values z and variances λ, and a spread τ makes those var
 Every estimator is then a sum over the contrasts. All functions accept leading batch dimensions.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,8 +33,51 @@ _REML_STEP = 0.25
 """In ln(λ + τ²), along which each contrast's own likelihood has a peak about 1 wide."""
 
 
+class Evidence(ABC):
+    """What some contrasts say of a spread τ, whether or not each of them has been formed."""
+
+    dof: Array
+
+    @property
+    @abstractmethod
+    def least_variance(self) -> Array:
+        """The least variance of a contrast, or less."""
+
+    @property
+    @abstractmethod
+    def total(self) -> Array:
+        """The sum of the squared contrasts, or more."""
+
+    @property
+    def largest(self) -> Array:
+        """The largest squared contrast, or more."""
+        return self.total
+
+    @abstractmethod
+    def chi2(self, tau2: Array | float) -> Array:
+        """Return the χ² of consistency, with τ² added to every variance."""
+
+    @abstractmethod
+    def log_likelihood(self, tau2: Array | float) -> Array:
+        """Return the restricted log likelihood, less a constant."""
+
+    @abstractmethod
+    def score(self, tau2: Array) -> Array:
+        """Return twice the slope of the log likelihood in τ²."""
+
+    def tau2_at(self, chi2: Array) -> Array:
+        """Return the τ² that brings χ² down to a value, or 0 if it is no higher already."""
+        upper = self.total / chi2
+
+        def excess(tau2: Array) -> Array:
+            # 1 / χ² is nearly linear in τ², so this takes few steps.
+            return np.asarray(1 - chi2 / np.maximum(self.chi2(tau2), 1e-300))
+
+        return roots(excess, np.zeros_like(upper), upper, self.least_variance)
+
+
 @dataclass(frozen=True, eq=False)
-class Contrasts:
+class Contrasts(Evidence):
     """The contrasts ``z = axes′ effects``, and their variances without τ.
 
     Where the data sets of a batch include different participants, each has as many as its ``dof``,
@@ -71,32 +115,27 @@ class Contrasts:
         least = self.variance.min(-1, initial=np.inf)
         return np.where(self.dof > 0, least, 1.0)
 
+    @property
+    def total(self) -> Array:
+        return dot(self.z, self.z)
+
+    @property
+    def largest(self) -> Array:
+        return np.asarray(self._squares.max(-1, initial=0.0))
+
     def _precision(self, tau2: Array | float) -> Array:
         return np.asarray(1 / (self.variance + np.asarray(tau2)[..., None]))
 
     def chi2(self, tau2: Array | float) -> Array:
-        """Return the χ² of consistency, with τ² added to every participant's variance."""
         return dot(self._squares, self._precision(tau2))
 
     def log_likelihood(self, tau2: Array | float) -> Array:
-        """Return the restricted log likelihood, less a constant."""
         widening = np.log1p(np.asarray(tau2)[..., None] / self.variance)
         return np.asarray(-(np.einsum("...i->...", widening) + self.chi2(tau2)) / 2)
 
     def score(self, tau2: Array) -> Array:
-        """Return twice the slope of the log likelihood in τ²."""
         precision = self._precision(tau2)
         return dot(self._squares * precision - 1, precision)
-
-    def tau2_at(self, chi2: Array) -> Array:
-        """Return the τ² that brings χ² down to a value, or 0 if it is no higher already."""
-        upper = dot(self.z, self.z) / chi2
-
-        def excess(tau2: Array) -> Array:
-            # 1 / χ² is nearly linear in τ², so this takes few steps.
-            return np.asarray(1 - chi2 / np.maximum(self.chi2(tau2), 1e-300))
-
-        return roots(excess, np.zeros_like(upper), upper, self.least_variance)
 
 
 def _helmert(included: Mask) -> Array:
@@ -123,11 +162,11 @@ def _principal_axes(basis: Array, covariance: Array, is_real: Mask) -> tuple[Arr
     return singular**2, rotation
 
 
-def _reml(contrasts: Contrasts) -> Array:
+def _reml(contrasts: Evidence) -> Array:
     # The likelihood can have two peaks, so find the higher on a grid before climbing it.
     # It falls for every τ² beyond the largest z².
     least = contrasts.least_variance
-    reach = np.log1p((contrasts.z**2).max(-1, initial=0.0) / least)
+    reach = np.log1p(contrasts.largest / least)
     steps = int(reach.max() / _REML_STEP) + 2
 
     def at(step: Array | int) -> Array:
@@ -150,7 +189,7 @@ def _down_to_the_limit(contrasts: Contrasts, chi2: Callable[[Array], Array]) -> 
     def excess(tau2: Array) -> Array:
         return np.asarray(1 - limit / np.fmax(chi2(tau2), 1e-300))
 
-    upper = dot(contrasts.z, contrasts.z) / limit + least
+    upper = contrasts.total / limit + least
     while (is_short := excess(upper) > 0).any():
         upper = np.where(is_short, 4 * upper, upper)
     return roots(excess, np.zeros_like(upper), upper, least)
@@ -174,11 +213,20 @@ def estimate_tau(
         tau2 = contrasts.tau2_at(_limit(contrasts))
     else:
         tau2 = _down_to_the_limit(contrasts, chi2)
+    return _tau(contrasts, tau2)
+
+
+def reml(contrasts: Evidence) -> Array:
+    """Return τ by restricted maximum likelihood, or NaN for a data set without contrasts."""
+    return _tau(contrasts, _reml(contrasts))
+
+
+def _tau(contrasts: Evidence, tau2: Array) -> Array:
     is_rounding = tau2 < 16 * EPSILON * contrasts.least_variance
     return np.where(contrasts.dof > 0, np.sqrt(np.where(is_rounding, 0.0, tau2)), np.nan)
 
 
-def q_profile(contrasts: Contrasts) -> tuple[float, float]:
+def q_profile(contrasts: Evidence) -> tuple[float, float]:
     """Return the τ at which χ² meets its 97.5 % and its 2.5 % point: a 95 % interval."""
     lower, upper = (contrasts.tau2_at(special.chdtri(contrasts.dof, p)) for p in (0.025, 0.975))
     return float(np.sqrt(lower)), float(np.sqrt(upper))
