@@ -19,6 +19,8 @@ MAX_LEFT_OUT_IN_TURN = 150
 """Participants, for a protocol that factorises a matrix without each: their number to the 4th."""
 MAX_REFITTED_NUMBERS = 20_000_000
 """Participants × rows × parameters, where leaving each out takes a whole fit."""
+MAX_LEFT_OUT_AT_ONCE = 2_000_000
+"""Rows × participants, and rows × (artefacts and coefficients)², where one pass leaves each out."""
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 

@@ -26,7 +26,7 @@ _EVALUATIONS = 4
 """The fits at all the s that an estimate tries cost as much as this many SVD of their columns."""
 _NARROW = 50
 """Up to this many columns, dense products are quicker than sparse ones."""
-_LEAST_PIVOT = 1e-4
+LEAST_PIVOT = 1e-4
 """The share of a column's squares that the others leave. Its inverse multiplies the rounding."""
 
 
@@ -53,25 +53,38 @@ class Partition(NamedTuple):
 
 def partitions(errors: ErrorModel, free: bool) -> list[Partition]:
     """Return the ways to form blocks, with the least work first. Correlated rows have none."""
-    design, found = errors.design, []
+    design = errors.design
+    columns = independent_columns(design, free)
+    if free:
+        columns = np.r_[columns, np.arange(design.size)[design.delta]]
+    ways = (
+        _partition(errors, free, columns, design.participant, design.delta),
+        _partition(errors, free, columns, design.artefact, design.theta),
+        _partition(errors, free, columns, _visit_of_rows(errors), slice(0)),
+    )
+    return sorted(filter(None, ways), key=lambda partition: partition.work(errors))
+
+
+def by_participant(errors: ErrorModel) -> Partition | None:
+    """Return the participants as blocks without a free bias, or None if they share an error."""
+    design = errors.design
+    found = _partition(errors, False, design.estimated, design.participant, design.delta)
+    return None if found is None or found.crossing else found
+
+
+def _partition(
+    errors: ErrorModel, free: bool, columns: Codes, block: Codes, own: slice
+) -> Partition | None:
+    """Return the blocks with the parameters ``own``, if each row has an error to itself."""
     # The θ absorb an error of the artefacts, and free Δ one of the participants.
     absorbed = ("artefact", "participant") if free else ("artefact",)
     sources = [s for s in errors.sources if s.kind not in absorbed]
-    places, estimated = np.arange(design.size), independent_columns(design, free)
-    columns = np.r_[estimated, places[design.delta]] if free else estimated
-    visit = _visit_of_rows(errors)
-    for block, own in (
-        (design.participant, design.delta),
-        (design.artefact, design.theta),
-        (visit, slice(0)),
-    ):
-        within = [s for s in sources if s.correlation is None and s.owners(block).min() != NOBODY]
-        alone = sum((s.u * s.alone) ** 2 for s in within)
-        if sources[0] in within and np.all(alone):
-            crossing = [s for s in sources if s not in within and s.u.any()]
-            is_own = np.isin(columns, places[own])
-            found.append(Partition(block, within, crossing, columns[is_own], columns[~is_own]))
-    return sorted(found, key=lambda partition: partition.work(errors))
+    within = [s for s in sources if s.correlation is None and s.owners(block).min() != NOBODY]
+    if sources[0] not in within or not np.all(sum((s.u * s.alone) ** 2 for s in within)):
+        return None
+    crossing = [s for s in sources if s not in within and s.u.any()]
+    is_own = np.isin(columns, np.arange(errors.design.size)[own])
+    return Partition(block, within, crossing, columns[is_own], columns[~is_own])
 
 
 def _visit_of_rows(errors: ErrorModel) -> Codes:
@@ -93,6 +106,7 @@ class Blockwise:
     The residuals within the visits say nothing of s, and have been taken out.
 
     Attributes:
+        block: the block from which each row comes.
         steady: further rows of X, whose variance is 1 at any s, and whose y is 0.
         dof: the number of residuals whose variance grows with s.
     """
@@ -100,6 +114,7 @@ class Blockwise:
     X: Operator
     y: Vector
     growth: Vector
+    block: Codes
     steady: Matrix
     dof: int
 
@@ -118,7 +133,8 @@ class Blockwise:
         loading = sparse.csc_array(whiten(sparse.csr_array(visits)))
         U, singular = sparse_svd(sparse.csc_array(less_own(loading)))
         real = singular > ROUNDING * np.sqrt((loading**2).sum(axis=0).max())
-        U, growth = U[:, real], singular[real] ** 2
+        U, growth = sparse.csc_array(U)[:, real], singular[real] ** 2
+        block = partition.block[U.indices[U.indptr[:-1]]]
 
         X = dense(design.X[:, partition.columns])
         draws = [dense(source.factor) for source in partition.crossing]
@@ -135,7 +151,7 @@ class Blockwise:
         dof = visits.shape[1] + len(changing) - X.shape[1] - own.shape[1]
         X = turned[:, :-1]
         is_sparse = width > _NARROW and 10 * np.count_nonzero(X) < X.size
-        return cls(sparse.csr_array(X) if is_sparse else X, y, growth, steady[:, :-1], dof)
+        return cls(sparse.csr_array(X) if is_sparse else X, y, growth, block, steady[:, :-1], dof)
 
     @property
     def squares(self) -> float:
@@ -169,6 +185,6 @@ class Blockwise:
         if not normal.size:
             return normal
         R, failed = linalg.lapack.dpotrf(normal)
-        if failed or (R.diagonal() ** 2 < _LEAST_PIVOT * normal.diagonal()).any():
+        if failed or (R.diagonal() ** 2 < LEAST_PIVOT * normal.diagonal()).any():
             R = np.linalg.qr(np.vstack([dense(X), self.steady]), mode="r")
         return np.asarray(R)

@@ -35,7 +35,9 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import Design
 from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.settings import RULES
+from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.problems.batches import Batch, BatchSolver, DenseSolver, Solutions, StatedDoE
+from kcbayes.problems.each_left_out import each_left_out
 from kcbayes.problems.fitted import Fitted, empty_gain, rows_less
 from kcbayes.problems.held import ByMatrix, Held
 from kcbayes.problems.single_results import SingleResults, Tested
@@ -206,14 +208,23 @@ class NoBias(Fitted):
     def doe_of_cells(self, doe: Vector, u_doe: Vector) -> tuple[Vector, Vector]:
         return self.gls.against_reference(self.cells.means)
 
+    @one_blas_thread()
     def against_others(self, with_phi: bool = True) -> tuple[Vector, Vector]:
         c, delta = self.comparison, self.comparison.design.delta
         protocol = Protocol.whole(c)
-        if protocol.included.sum() * c.listed.rows * c.design.size > MAX_REFITTED_NUMBERS:
-            raise refusal("too-large-to-refit-for-each")
         doe, u = self.gls.deviation[delta].copy(), self.scale_factor * self.gls.u[delta]
         if self.protocol.is_linear and not len(c.design.estimated):
             return doe, u  # Nobody has a part in a given reference value.
+        if not (
+            protocol.selection or self.protocol.estimates_tau or self.protocol.estimates_factor
+        ):
+            found = each_left_out(self.gls, self.protocol.estimates_instability)
+            if found is not None:
+                inside = self.protocol.included
+                doe[inside], u[inside] = found[0], self.scale_factor * found[1]
+                return doe, u
+        if protocol.included.sum() * c.listed.rows * c.design.size > MAX_REFITTED_NUMBERS:
+            raise refusal("too-large-to-refit-for-each")
         for i in np.flatnonzero(protocol.included):
             other = self._selected(protocol.without(np.arange(len(doe)) == i))
             if other is None:

@@ -11,6 +11,7 @@ from kcbayes.gls.projection import Projection
 from kcbayes.gls.reduction import centre_of
 from kcbayes.limits import MAX_VISITS
 from kcbayes.model.error_model import ErrorModel
+from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.protocol.tau import Contrasts, Evidence, q_profile, reml
 
 TOO_LARGE = 2.0
@@ -51,7 +52,8 @@ def contrasts_of_visits(errors: ErrorModel, free: bool) -> Evidence:
     ways = partitions(errors, free) if visits > _FEW_VISITS else []
     most_work = rows * visits**2 if visits <= MAX_VISITS else MAX_VISITS**3
     if ways and ways[0].work(errors) < most_work:
-        return _ByBlocks(Blockwise.of(errors, ways[0], y))
+        with one_blas_thread():
+            return _ByBlocks(Blockwise.of(errors, ways[0], y))
     if visits > MAX_VISITS:
         raise refusal("too-many-visits", most=MAX_VISITS)
     return Contrasts.of(*Projection(errors, free).contrasts(y, errors.visits))
@@ -67,12 +69,15 @@ class Instability(NamedTuple):
     def of(cls, errors: ErrorModel, free: bool) -> Self:
         if not (contrasts := contrasts_of_visits(errors, free)).dof:
             raise refusal("instability-not-estimable")
-        return cls(float(reml(contrasts)), contrasts)
+        # Threads cost many small factorisations far more than they save.
+        with one_blas_thread():
+            return cls(float(reml(contrasts)), contrasts)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95 % Q-profile interval, widened where it does not hold the estimate."""
-        lower, upper = q_profile(self.contrasts)
+        with one_blas_thread():
+            lower, upper = q_profile(self.contrasts)
         return min(lower, self.size), max(upper, self.size)
 
 
