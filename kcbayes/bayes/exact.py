@@ -6,14 +6,16 @@ from copy import deepcopy
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Matrix, Vector
+from kcbayes.arrays import Mask, Matrix, Vector
+from kcbayes.bayes.hierarchy import default_tau_scale
 from kcbayes.bayes.normal_effects import NormalEffects
 from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.specification import ModelOptions, Specification
 from kcbayes.bayes.summary import Summary, ends_of_density
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import note
-from kcbayes.montecarlo.running import one_blas_thread
+from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.running import Progress, one_blas_thread
 from kcbayes.results.labelling import (
     PARAMETER_PAIR,
     Scale,
@@ -23,7 +25,7 @@ from kcbayes.results.labelling import (
     intervals,
     labelled,
 )
-from kcbayes.results.measurands import Comparisons, analysed
+from kcbayes.results.measurands import Comparisons, Measurand, analysed
 from kcbayes.results.provenance import provenance
 
 _DENSITY_POINTS = 2001
@@ -37,6 +39,7 @@ def exact_posterior(
     variances: str = "known",
     priors: Mapping[str, float] | None = None,
     student_dof: float = 4,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the posterior of a model with random effects, by quadrature and not by sampling.
 
@@ -55,6 +58,7 @@ def exact_posterior(
             defaults are the comparison's ``tau_scale`` or else the robust spread of the DoE, and
             the median u.
         student_dof: the degrees of freedom of ``"student-t"`` effects, above 2.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> posterior = kc.exact_posterior(kc.read("examples/ccqm-k25.csv"), variances="uncertain")
@@ -66,18 +70,23 @@ def exact_posterior(
         raise refusal("exact-needs-random-effects", option="effects")
     if options.distributions:
         raise refusal("exact-needs-numeric-priors")
-    return analysed(comparison, lambda each: _labelled(Specification(each.given, *options)))
+
+    def of(each: Measurand[Comparison]) -> xr.Dataset:
+        return _labelled(Specification(each.given, *options), each.progress)
+
+    return analysed(comparison, of, progress)
 
 
-def _labelled(spec: Specification) -> xr.Dataset:
+def _labelled(spec: Specification, progress: Progress | None) -> xr.Dataset:
     """Return one comparison's exact posterior, with its labels and attributes."""
     c, gls, findings = spec.comparison, spec.gls, list(spec.findings)
-    found, f = integrated(spec), c.design.null_vector
+    every = np.ones(c.design.size + len(c.included), dtype=bool)
+    found, f = integrated(spec, every, progress), c.design.null_vector
     if spec.variances == "known" and any(np.isfinite(s.dof).any() for s in gls.errors.sources):
         findings.append(note("variances-taken-as-known"))
     n, count = c.design.size, int(c.included.sum())
-    unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded]
-    unbounded[c.design.delta] = spec.unbounded
+    unbounded = np.r_[(f != 0) & (count < 3), spec.unbounded()]
+    unbounded[c.design.delta] = spec.unbounded()
     u, covariance = np.where(unbounded, np.inf, found.u), found.covariance
     covariance[np.diag_indices(n)] = u[:n] ** 2
     if count < 3:
@@ -103,16 +112,35 @@ def _labelled(spec: Specification) -> xr.Dataset:
     return labelled(c, variables, attrs, tau_grid=grid)
 
 
-def integrated(spec: Specification) -> Summary:
-    """Return the posterior of a model with random effects, by the quadrature that applies."""
+def integrated(spec: Specification, with_ends: Mask, progress: Progress | None = None) -> Summary:
+    """Return the posterior of a model with random effects, by the quadrature that applies.
+
+    ``with_ends`` marks the entries whose intervals are wanted, which take most of the time.
+    """
     assert spec.tau_scale is not None
     if spec.comparison.settings.reference:
         raise refusal("exact-with-given-reference")
     if spec.effects == "normal" and not spec.sigmas:
-        return NormalEffects(spec.free, spec.tau_scale).summary()
+        return NormalEffects(spec.free, spec.tau_scale).summary(with_ends)
     if fault := obstacle(spec):
         raise InputError(fault)
-    return OneArtefact(spec, spec.tau_scale).summary()
+    return OneArtefact(spec, spec.tau_scale).summary(with_ends, progress)
+
+
+def integrated_without_each(spec: Specification) -> tuple[Vector, Vector]:
+    """Return each included participant's unshrunk DoE and its u, in the model that excludes it.
+
+    Each has the prior that the others would have. The u may stand for an infinite one.
+    """
+    assert spec.tau_scale is not None
+    c = spec.comparison
+    others = (c.included & ~np.eye(len(c.included), dtype=bool))[c.included]
+    scales = default_tau_scale(spec.fitted, others)
+    if c.settings.tau_scale:
+        scales[:] = spec.tau_scale
+    if spec.effects == "normal" and not spec.sigmas:
+        return NormalEffects(spec.free, spec.tau_scale).without_each(scales)
+    return OneArtefact(spec, spec.tau_scale, scales.tolist()).without_each()
 
 
 def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dict[str, Variable]:

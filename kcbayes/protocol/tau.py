@@ -49,7 +49,7 @@ class Evidence(ABC):
         """The sum of the squared contrasts, or more."""
 
     @property
-    def largest(self) -> Array:
+    def largest_square(self) -> Array:
         """The largest squared contrast, or more."""
         return self.total
 
@@ -120,7 +120,7 @@ class Contrasts(Evidence):
         return dot(self.z, self.z)
 
     @property
-    def largest(self) -> Array:
+    def largest_square(self) -> Array:
         return np.asarray(self._squares.max(-1, initial=0.0))
 
     def _precision(self, tau2: Array | float) -> Array:
@@ -136,6 +136,10 @@ class Contrasts(Evidence):
     def score(self, tau2: Array) -> Array:
         precision = self._precision(tau2)
         return dot(self._squares * precision - 1, precision)
+
+    def total_precision(self, tau2: Array | float) -> Array:
+        """Return the sum of the contrasts' inverse variances."""
+        return np.asarray(self._precision(tau2).sum(-1))
 
 
 def _helmert(included: Mask) -> Array:
@@ -166,7 +170,7 @@ def _reml(contrasts: Evidence) -> Array:
     # The likelihood can have two peaks, so find the higher on a grid before climbing it.
     # It falls for every τ² beyond the largest z².
     least = contrasts.least_variance
-    reach = np.log1p(contrasts.largest / least)
+    reach = np.log1p(contrasts.largest_square / least)
     steps = int(reach.max() / _REML_STEP) + 2
 
     def at(step: Array | int) -> Array:
@@ -204,7 +208,7 @@ def estimate_tau(
     """
     if method == "dersimonian-laird":
         excess = np.maximum(contrasts.chi2(0.0) - contrasts.dof, 0.0)
-        tau2 = ratio(excess, (1 / contrasts.variance).sum(-1))
+        tau2 = ratio(excess, contrasts.total_precision(0.0))
     elif method == "mandel-paule":
         tau2 = contrasts.tau2_at(np.maximum(contrasts.dof, 1))
     elif method == "reml":
