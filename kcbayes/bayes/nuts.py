@@ -3,6 +3,7 @@
 import inspect
 import re
 import warnings
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -55,12 +56,12 @@ def run_nuts(
         sampler = "pymc" if model.discrete_value_vars else "nutpie"
     findings = []
     if sampler == "nutpie" and (obstacle := _obstacle_to_nutpie()):
-        # A script that was written for nutpie's threads may not be safe to start processes from.
-        sampler, findings, run = "pymc", [obstacle], run | {"cores": 1}
+        sampler, findings = "pymc", [obstacle]
     if model.discrete_value_vars and sampler == "nutpie":
         raise refusal("discrete-variables", option="sampler")
     start = {name: np.array(values) for name, values in record["start"].items() if name in free}
-    trace = (_pymc if sampler == "pymc" else _nutpie)(model, start, seed, bar, run)
+    by = partial(_pymc, stands_in=bool(findings)) if sampler == "pymc" else _nutpie
+    trace = by(model, start, seed, bar, run)
     posterior, stats = posteriors.group(trace, "posterior"), posteriors.group(trace, "sample_stats")
     # Both samplers answer Ctrl-C by returning the draws that they have.
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -99,12 +100,21 @@ def _release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)[:2]]
 
 
-def _pymc(model: Any, start: dict[str, Any], seed: int, bar: bool, run: dict[str, Any]) -> Any:
-    """Return the trace of PyMC's own sampler."""
+def _pymc(
+    model: Any, start: dict[str, Any], seed: int, bar: bool, run: dict[str, Any], stands_in: bool
+) -> Any:
+    """Return the trace of PyMC's own sampler.
+
+    Where it ``stands_in`` for nutpie, it asks no more than that does: it compiles with Numba, and
+    starts no processes, which on Windows would run the user's script again.
+    """
+    if stands_in:
+        run = run | {"cores": 1}
     if "quiet" in inspect.signature(pm.sample).parameters:  # PyMC 5.25 has none.
         run = run | {"quiet": not bar}
     # Without a C++ compiler PyMC 5 would interpret the model, and take minutes for seconds.
-    flags = {"mode": "NUMBA"} if not pytensor.config.cxx and find_spec("numba") else {}
+    by_numba = (stands_in or not pytensor.config.cxx) and find_spec("numba")
+    flags = {"mode": "NUMBA"} if by_numba else {}
     try:
         with pytensor.config.change_flags(**flags):
             return pm.sample(

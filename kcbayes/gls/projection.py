@@ -95,7 +95,7 @@ def independent_columns(design: Design, free: bool) -> Codes:
     # No two θ have a row in common, so only the κ need a test.
     X, places = dense(design.X[:, design.kappa]), np.arange(design.size)
     kappa = independent_among(within_groups(X, design.artefact), column_norms(X))
-    return np.r_[np.unique(design.artefact), np.sort(places[design.kappa][kappa])]
+    return np.union1d(design.artefact, places[design.kappa][kappa])
 
 
 def within_groups(X: Matrix, group: Codes) -> Matrix:

@@ -154,7 +154,8 @@ def sparse_svd(Z: Operator) -> tuple[Operator, Vector]:
         rows[place[of_row[inside]], row[inside], 0] = inside
         U, s, _ = np.linalg.svd(values, full_matrices=False)
         columns = sum(map(len, singular)) + np.arange(s.size).reshape(len(s), 1, -1)
-        entries.append(tuple(each.ravel() for each in np.broadcast_arrays(U, rows, columns)))
+        rows, columns = (np.broadcast_to(places, U.shape) for places in (rows, columns))
+        entries.append((U.ravel(), rows.ravel(), columns.ravel()))
         singular.append(s.ravel())
     data, *at = map(np.concatenate, zip(*entries, strict=True))
     shape = height, sum(map(len, singular))

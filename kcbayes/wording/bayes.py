@@ -277,10 +277,7 @@ def nutpie_not_loaded(error: str) -> str:
 
 @sentence
 def nutpie_too_old(version: str, oldest: str) -> str:
-    return (
-        f"{_IN_PLACE_OF_NUTPIE} {version} is too old. To get {oldest} or later, run "
-        '"pip install --upgrade nutpie".'
-    )
+    return f"{_IN_PLACE_OF_NUTPIE} {version} is too old. Install {oldest} or later."
 
 
 @sentence

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.sampler
 
 def test_the_size_of_the_parts_changes_no_draw(monkeypatch):
     options = {"effects": "laplace", "variances": "uncertain", "draws": 30, "tune": 5, "seed": 1}
-    with pytest.warns(UserWarning, match="effective"):
+    with pytest.warns(UserWarning, match="R-hat"):
         whole = kc.sample_posterior(case("loops", dof=10), **options)
     monkeypatch.setattr(arrays, "CHUNK_ELEMENTS", 5000)
-    with pytest.warns(UserWarning, match="effective"):
+    with pytest.warns(UserWarning, match="R-hat"):
         in_parts = kc.sample_posterior(case("loops", dof=10), **options)
     for name, group in posteriors.groups(whole).items():
         xr.testing.assert_allclose(posteriors.group(in_parts, name), group)
