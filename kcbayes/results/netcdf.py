@@ -4,7 +4,6 @@ An attribute that netCDF would change (a list, a boolean, None, an integer beyon
 stored as JSON, and ``json_attributes`` names those. A posterior has one group for each of its own.
 """
 
-import io
 import json
 import numbers
 import os
@@ -25,9 +24,11 @@ _GROUPS = "groups"
 
 
 def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
-    """Write the root and any other groups. The file is built in memory and then put in place,
-    because HDF5 does not fail cleanly on a full disk."""
-    buffer = io.BytesIO()
+    """Write the root and any other groups, whole or not at all."""
+    write_bytes(path, lambda file: _write_into(file, groups))
+
+
+def _write_into(file: Any, groups: Mapping[str, xr.Dataset]) -> None:
     for name, dataset in groups.items():
         stored = dataset.drop_encoding()
         order = {_GROUPS: list(groups)[1:]} if name == ROOT and len(groups) > 1 else {}
@@ -42,13 +43,12 @@ def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
             if v.dtype.kind == "f" and v.ndim and v.size
         }
         stored.to_netcdf(
-            buffer,
+            file,
             mode="w" if name == ROOT else "a",
             group=None if name == ROOT else name,
             engine="h5netcdf",
             encoding=checked,
         )
-    write_bytes(path, buffer.getbuffer())
 
 
 def read_groups(path: PathLike) -> dict[str, xr.Dataset]:

@@ -66,7 +66,8 @@ def minimum_variance_undefined() -> str:
 @sentence
 def too_many_visits(most: int) -> str:
     return (
-        f"{mention('instability')}: estimating it from over {most:,} visits would take too long. "
+        f"{mention('instability')}: estimating it from over {most:,} visits would take too long "
+        "in this design. "
         'Give a number, or a column "round" that joins the rows of one visit.'
     )
 
