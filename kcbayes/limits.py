@@ -12,13 +12,15 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 1_000_000
 MAX_PARAMETERS = 5_000
 MAX_VISITS = 3000
-"""From which an instability is estimated. The work grows with their cube."""
+"""From which an instability is estimated where no blocks divide the work, which is their cube."""
 MAX_DENSE_ROWS = 2000
 """Of a model whose simulated data sets are solved with a matrix of rows × rows."""
 MAX_LEFT_OUT_IN_TURN = 150
 """Participants, for a protocol that factorises a matrix without each: their number to the 4th."""
 MAX_REFITTED_NUMBERS = 20_000_000
 """Participants × rows × parameters, where leaving each out takes a whole fit."""
+MAX_LEFT_OUT_AT_ONCE = 2_000_000
+"""Rows × participants, and rows × (artefacts and coefficients)², where one pass leaves each out."""
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
