@@ -84,7 +84,8 @@ def _save_table(table: str, path: str | None) -> None:
 
 def _print_estimates(request: Request, output: str | None) -> None:
     """Print the estimates as CSV, and save that to ``output``, without making the whole fit."""
-    found, comparisons = estimate(request), request.reading.comparisons
+    with running(request) as request:
+        found, comparisons = estimate(request), request.reading.comparisons
     say_notes(merged({name: notes for name, (_, notes) in found.items()}))
     rows = {name: estimate_rows(own, comparisons[name]) for name, (own, _) in found.items()}
     is_named = bool(request.failed.errors) or are_named(comparisons.values())

@@ -1,43 +1,79 @@
-"""A progress bar, and the processes or the Dask cluster that do the work."""
+"""The processes or the Dask cluster that do a command's work."""
 
 import os
 import re
 import signal
-import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+import psutil
+
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.environment import environment_with
 from kcbayes.errors import InputError, refusal
 from kcbayes.evaluation.request import Request
-from kcbayes.montecarlo.running import Progress, worker_count
+from kcbayes.montecarlo.running import MOST_UNDER_WAY, worker_count
 from kcbayes.processes import deaf_to_the_terminal, work_for
+from kcbayes.results.workers import Workers
 
 _SECONDS_TO_CONNECT = 3
 _SECONDS_FOR_A_WORKER = 20
-_MANY = 32
-"""From about this many measurands, new processes win back the time that they take to start."""
+_SECONDS_TO_START = 1.5
+"""What new processes must win back: the time until they have loaded the libraries."""
 
 
 @contextmanager
 def running(request: Request) -> Iterator[Request]:
-    """Yield the request with the executor and the progress bar that it is to use."""
-    if not request.runs_blocks:
-        yield replace(request, running={"progressbar": sys.stderr.isatty()})
-        return
-    count = len(request.reading.comparisons) if request.command == "validate" else 1
-    pools: dict[str, Executor] = {}
+    """Yield the request with the workers and the progress bar that it is to use."""
     with ExitStack() as stack:
-        if address := request.options.get("scheduler"):
-            pool, threads = stack.enter_context(_dask_executor(str(address)))
-            pools["validator" if count >= max(threads, 2) else "executor"] = pool
-        elif count >= _MANY and (workers := worker_count(request.options.get("workers"))) > 1:
-            pools["validator"] = stack.enter_context(_processes(workers))
-        yield replace(request, running={**pools, "progress": stack.enter_context(_progress_bar())})
+        workers: Workers
+        if (address := request.options.get("scheduler")) and not request.is_quick_fit:
+            workers = _Cluster(*stack.enter_context(_dask_executor(str(address))))
+        else:
+            workers = _Processes(worker_count(request.options.get("workers")), stack)
+        yield replace(request, workers=workers, progress=stack.enter_context(progress_bar()))
+
+
+class _Cluster(Workers):
+    """Takes whole measurands if there is one for each of its threads, and otherwise the draws."""
+
+    works_too = False
+
+    def __init__(self, executor: Executor, threads: int) -> None:
+        super().__init__(None, executor)
+        self._pool = executor, min(threads, MOST_UNDER_WAY)
+
+    def would_gain(self, count: int, seconds: float, cpu_seconds: float) -> bool:
+        return count >= self._pool[1]
+
+    def helpers(self) -> tuple[Executor, int]:
+        return self._pool
+
+
+class _Processes(Workers):
+    """This process and further ones, which start when first needed and end with the ``stack``."""
+
+    def __init__(self, count: int, stack: ExitStack) -> None:
+        super().__init__(count)
+        self._count, self._stack = count, stack
+        self._pool: tuple[Executor, int] | None = None
+
+    def would_gain(self, count: int, seconds: float, cpu_seconds: float) -> bool:
+        # Where threads keep the cores busy already, processes have nothing to add.
+        gain = seconds - cpu_seconds / min(self._count, count + 1, os.cpu_count() or 1)
+        return self._count > 1 and gain > (0 if self._pool else _SECONDS_TO_START)
+
+    def helpers(self) -> tuple[Executor, int]:
+        if self._pool is None:
+            room = psutil.virtual_memory().available // (2 * psutil.Process().memory_info().rss)
+            further = max(min(self._count - 1, room), 1)
+            self._pool = self._stack.enter_context(_processes(further)), further
+        return self._pool
 
 
 @contextmanager
@@ -72,7 +108,7 @@ def _processes(workers: int) -> Iterator[Executor]:
         with _uninterrupted(), environment_with({"PYTHONWARNINGS": ",".join(filters)}):
             with deaf_to_the_terminal():
                 resource_tracker.ensure_running()
-            pool = loky.ProcessPoolExecutor(workers, initializer=work_for, initargs=[os.getpid()])
+            pool = loky.ProcessPoolExecutor(workers, initializer=_begin, initargs=[os.getpid()])
             stack.callback(_stop, pool)
             with deaf_to_the_terminal():
                 pool.submit(int)  # The first task starts every worker.
@@ -80,6 +116,12 @@ def _processes(workers: int) -> Iterator[Executor]:
             yield pool
         except loky.BrokenProcessPool as error:
             raise _why_broken(error) from None
+
+
+def _begin(parent: int) -> None:
+    """Set up a worker process. As in the command's own, our warnings are printed as notes."""
+    work_for(parent)
+    warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
 
 
 @_uninterrupted()
@@ -94,22 +136,6 @@ def _why_broken(error: Exception) -> InputError:
         cause = re.findall(r"^[\w.]+(?:Error|Exception)\b.*", str(error.__cause__), re.MULTILINE)
         return refusal("library-not-loaded", cause=cause[0] if cause else str(error))
     return refusal("worker-process-killed" if "SIGKILL" in str(error) else "worker-stopped")
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress | None]:
-    """Yield a function that moves a bar on standard error, or None if nobody sees that."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    with progress.Progress(
-        console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("Drawing", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 @contextmanager

@@ -1,9 +1,13 @@
-"""The list of analyses: what each command computes for one measurand."""
+"""The list of analyses: what each command computes for one measurand.
 
+A command first prepares a job for each measurand, with every file read. Any process can run that.
+"""
+
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -12,18 +16,21 @@ from kcbayes import sensitivity
 from kcbayes.advice.advise import advise
 from kcbayes.bayes.exact import exact_posterior
 from kcbayes.bayes.sampling import sample_posterior, summarise
-from kcbayes.errors import check_number, refusal
+from kcbayes.errors import InputError, check_number, refusal
+from kcbayes.evaluation import durations
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.protocol_file import to_reset
 from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.supported import supporting
 from kcbayes.finding import Finding, note
+from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.methods.catalogue import is_quick, method_of
 from kcbayes.methods.fit import Fit, checked_draws, fit, method_for
 from kcbayes.methods.medians import median_reference
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.progress import Progress, divided, to_the_end
 from kcbayes.montecarlo.running import Runner
 from kcbayes.options import is_path
 from kcbayes.rehearsal.rehearse import rehearse
@@ -32,14 +39,21 @@ from kcbayes.results.findings import stored_findings, with_findings
 from kcbayes.results.labelling import Variable
 from kcbayes.results.measurands import Measurand, as_if_skipped, each_measurand, require_room
 from kcbayes.results.provenance import provenance
+from kcbayes.results.workers import Workers
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 from kcbayes.validation.given_fit import as_judged
 from kcbayes.validation.reported import on_unreported
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validate import validate
 
+T = TypeVar("T")
 Turn: TypeAlias = Measurand[Comparison]
-"""One measurand of a request: its name, its comparison and its share of the progress."""
+"""One measurand of a request: its name and its comparison."""
+Running: TypeAlias = dict[str, Any]
+"""The keywords ``workers``, ``executor`` and ``progress``."""
+Job: TypeAlias = Callable[[Running], Evaluation]
+"""Computes one measurand's results. It can be pickled, and holds nothing of the others."""
+Estimates: TypeAlias = tuple[dict[str, Variable], list[Finding]]
 
 COPIES_AS_JSON, COPIES_TO_SAVE = 12, 3
 """The peak memory, in units of the joined result."""
@@ -55,13 +69,24 @@ def evaluate(request: Request, copies: int = 0) -> dict[str, Evaluation]:
     if request.command == "validate" and len(comparisons) > 1:
         # Most that will fail do so in the fit, and finding them now spares a second validation.
         comparisons = each_measurand(comparisons, _solvable, failed=failed)
-    if request.command in ("validate", "validate-link"):
-        # Each measurand's share of the false alarms depends on how many they are.
-        found = as_if_skipped(comparisons, lambda kept: _each(request.only(kept), copies), failed)
-    else:
-        found = _each(request, copies)
-    missing = failed.missing([e.comparison for e in found.values()])
-    return {name: e.carrying(missing) for name, e in found.items()}
+
+    def of(kept: dict[str, Comparison], progress: Progress | None) -> dict[str, Evaluation]:
+        return _evaluated(request.only(kept), copies, progress)
+
+    with to_the_end(request.progress) as progress:
+        if request.command in ("validate", "validate-link"):
+            # Each measurand's share of the false alarms depends on how many they are.
+            found = as_if_skipped(comparisons, of, failed, progress)
+        else:
+            found = of(comparisons, progress)
+        missing = failed.missing([e.comparison for e in found.values()])
+        return {name: e.carrying(missing) for name, e in found.items()}
+
+
+def estimate(request: Request) -> dict[str, Estimates]:
+    """Return each measurand's estimates and its findings, at half the cost of a whole fit."""
+    with to_the_end(request.progress) as progress:
+        return _each(request, partial(_fit, _estimates), progress)
 
 
 def _solvable(turn: Turn) -> Comparison:
@@ -70,88 +95,140 @@ def _solvable(turn: Turn) -> Comparison:
     return turn.given
 
 
-def _each(request: Request, copies: int) -> dict[str, Evaluation]:
+def _evaluated(request: Request, copies: int, progress: Progress | None) -> dict[str, Evaluation]:
     """Return the command's results for each measurand that does not fail."""
-    comparisons, failed = request.reading.comparisons, request.failed
-    pool, progress = request.running.get("validator"), request.running.get("progress")
 
     def check_room(first: Evaluation) -> None:
         if copies:
-            require_room(first.result, comparisons.values(), copies)
+            require_room(first.result, request.reading.comparisons.values(), copies)
 
     if request.command == "validate" and is_path(request.options.get("reported")):
         _ = request.reported  # A fault of that file is no measurand's.
-    if pool is None:
-        analysis = partial(_analysis, request)
-        return each_measurand(comparisons, analysis, progress, None, check_room, failed)
-    # The files are read here, and then each measurand is validated whole, by one worker.
-    in_one_worker = replace(request, running={"workers": 1})
-    prepare = partial(_Validation.prepared, in_one_worker)
-    prepared = each_measurand(comparisons, prepare, failed=failed)
-    return each_measurand(prepared, _run_prepared, progress, pool, check_room, failed)
+    return _each(request, _analysis, progress, check_room)
 
 
-def _analysis(request: Request, turn: Turn) -> Evaluation:
-    """Return the command's results for one measurand, with the supported uncertainties if asked."""
-    found = _COMMANDS[request.command](request, turn)
+def _each(
+    request: Request,
+    prepare: Callable[[Request, Turn], Callable[[Running], T]],
+    progress: Progress | None,
+    check_first: Callable[[T], None] | None = None,
+) -> dict[str, T]:
+    """Prepare each measurand's job here, and return what the workers make of them."""
+    jobs: dict[str, Callable[[Running], T]] = {}
+    for name, c in request.reading.comparisons.items():
+        try:
+            jobs[name] = prepare(request, Measurand(name, c))
+        except InputError as error:
+            jobs[name] = partial(_fail, error)  # In its turn, so that errors keep their order.
+    workers = request.who_runs
+    if request.options.get("sampler", "auto") != "auto":
+        workers = Workers(workers.threads)  # NUTS has its own, one for each chain.
+    return each_measurand(jobs, _run, progress, workers, check_first, request.failed)
+
+
+def _run(turn: Measurand[Callable[[Running], T]]) -> T:
+    return turn.given(turn.running)
+
+
+def _fail(error: InputError, _: Running) -> Any:
+    raise error
+
+
+def _call(function: Callable[..., T], given: Any, options: dict[str, Any], running: Running) -> T:
+    """Call a public function with its options, and with what it takes of ``running``."""
+    keywords = inspect.signature(function).parameters
+    return function(given, **options, **{k: x for k, x in running.items() if k in keywords})
+
+
+def _analysis(request: Request, turn: Turn) -> Job:
+    """Return the command's job for one measurand, with the supported uncertainties if asked."""
+    job = _COMMANDS[request.command](request, turn)
     has_doe = request.command in ("fit", "quick fit", "median", "link", "validate-link")
-    return supporting(found) if has_doe and request.adds_supported else found
+    return partial(_supporting, job) if has_doe and request.adds_supported else job
 
 
-def estimate(request: Request) -> dict[str, tuple[dict[str, Variable], list[Finding]]]:
-    """Return each measurand's estimates and its findings, at half the cost of a whole fit."""
-
-    def estimates(turn: Turn) -> tuple[dict[str, Variable], list[Finding]]:
-        found = _fit(request, turn, with_others=True)
-        return found.variables, list(dict.fromkeys([*turn.given.findings, *found.findings]))
-
-    return each_measurand(request.reading.comparisons, estimates, failed=request.failed)
+def _supporting(job: Job, running: Running) -> Evaluation:
+    return supporting(job(running))
 
 
-def _plain(
-    function: Callable[..., xr.Dataset], kind: str, request: Request, turn: Turn
+def _plain(function: Callable[..., xr.Dataset], kind: str, request: Request, turn: Turn) -> Job:
+    """Return the job of a public function. ``kind`` is that of the result that it gives."""
+    return partial(_result, function, turn.given, request.arguments(function, kind, turn.name))
+
+
+def _result(
+    function: Callable[..., xr.Dataset], c: Comparison, options: dict[str, Any], running: Running
 ) -> Evaluation:
-    """Call a public function on the comparison. ``kind`` is that of the result that it gives."""
-    options = request.arguments(function, kind, turn.name, turn.progress)
-    return Evaluation(turn.given, function(turn.given, **options))
+    return Evaluation(c, _call(function, c, options, running))
 
 
-def _quick_fit(request: Request, turn: Turn) -> Evaluation:
-    """Return the fit, without ``doe_others`` where that costs a whole fit for each participant."""
+def _fit(
+    then: Callable[[Comparison, Fit], T], request: Request, turn: Turn
+) -> Callable[[Running], T]:
+    """Return the job that fits with the options of ``kc.fit``, and ``then`` makes a result.
+
+    A quick fit has no ``doe_others`` where that costs a whole fit for each participant.
+    """
     c = turn.given
-    return Evaluation(c, _fit(request, turn, is_quick(c) and c.selection is None).labelled())
+    with_others = request.command != "quick fit" or (is_quick(c) and c.selection is None)
+    return partial(_fitted, then, c, request.arguments(fit, "fit", turn.name), with_others)
 
 
-def _fit(request: Request, turn: Turn, with_others: bool) -> Fit:
-    """Return a measurand's fit before it is labelled, with the options that ``kc.fit`` takes."""
-    options = request.arguments(fit, "fit", turn.name, turn.progress)
-    draws = checked_draws(options.pop("draws", None))
-    form = {name: options.pop(name) for name in ("method", "estimand") if name in options}
-    return Fit(method_for(turn.given, **form), Runner(**options), draws, with_others)
+def _fitted(
+    then: Callable[[Comparison, Fit], T],
+    c: Comparison,
+    options: dict[str, Any],
+    with_others: bool,
+    running: Running,
+) -> T:
+    draws = checked_draws(options.get("draws"))
+    form = {name: options[name] for name in ("method", "estimand") if name in options}
+    runner = Runner(options["seed"], **running)
+    return then(c, Fit(method_for(c, **form), runner, draws, with_others))
 
 
-def _link(request: Request, turn: Turn) -> Evaluation:
+def _labelled(c: Comparison, found: Fit) -> Evaluation:
+    return Evaluation(c, found.labelled())
+
+
+def _estimates(c: Comparison, found: Fit) -> Estimates:
+    return found.variables, list(dict.fromkeys([*c.findings, *found.findings]))
+
+
+def _link(request: Request, turn: Turn) -> Job:
+    return partial(_linked, turn.given, request.chains[turn.name])
+
+
+def _linked(c: Comparison, chain: Chain, _: Running) -> Evaluation:
+    return Evaluation(c, labelled_link(Linked(chain)), chain=chain)
+
+
+def _validate_link(request: Request, turn: Turn) -> Job:
     chain = request.chains[turn.name]
-    return Evaluation(turn.given, labelled_link(Linked(chain)), chain=chain)
-
-
-def _validated_link(request: Request, turn: Turn) -> Evaluation:
-    chain = request.chains[turn.name]
-    options = request.arguments(validate, "link validation", turn.name, turn.progress)
+    options = request.arguments(validate, "link validation", turn.name)
     _share_false_alarms(request, options)
-    stored = request.stored_link(turn.name)
-    result = validate(chain if stored is None else stored, **options)
-    return Evaluation(turn.given, result, chain=chain).carrying(on_left_out(turn.given.findings))
+    return partial(_validated_link, turn.given, chain, request.stored_link(turn.name), options)
 
 
-def _sweep(request: Request, turn: Turn) -> Evaluation:
+def _validated_link(
+    c: Comparison,
+    chain: Chain,
+    stored: xr.Dataset | None,
+    options: dict[str, Any],
+    running: Running,
+) -> Evaluation:
+    result = validate(chain if stored is None else stored, **options, **running)
+    return Evaluation(c, result, chain=chain).carrying(on_left_out(c.findings))
+
+
+def _sweep(request: Request, turn: Turn) -> Job:
     sweep = partial(sensitivity.sweep, component=main_component(turn.given))
     return _plain(sweep, "sweep", request, turn)
 
 
 @dataclass(frozen=True)
 class _Validation:
-    """One measurand's validation, with its files read, so that another process can run it.
+    """One measurand's validation, with its files read.
 
     Attributes:
         options: the keywords of ``validate``.
@@ -168,7 +245,7 @@ class _Validation:
 
     @classmethod
     def prepared(cls, request: Request, turn: Turn) -> Self:
-        options = request.arguments(validate, "validation", turn.name, turn.progress)
+        options = request.arguments(validate, "validation", turn.name)
         if isinstance(options.get("reported"), dict):
             options["reported"] = pd.DataFrame(options["reported"], dtype=object)
         elif "reported" in options:
@@ -185,10 +262,14 @@ class _Validation:
             findings.append(note("new-fit-judged"))
         return cls(turn.given, options, sampling, stored, findings)
 
-    def run(self) -> Evaluation:
-        c, stored = self.comparison, self.stored
-        posterior = None if self.sampling is None else sample_posterior(c, **self.sampling)
-        result = validate(c, fit=stored, posterior=posterior, **self.options)
+    def __call__(self, running: Running) -> Evaluation:
+        c, stored, posterior = self.comparison, self.stored, None
+        if self.sampling is not None:
+            checking = durations.of_validation(c, self.options.get("draws"))
+            first, rest = divided(running["progress"], durations.of_posterior(c), checking)
+            posterior = sample_posterior(c, **self.sampling, progress=first)
+            running = running | {"progress": rest}
+        result = validate(c, fit=stored, posterior=posterior, **self.options, **running)
         result.attrs = with_findings(result.attrs, self.findings)
         return Evaluation(c, result, judged=None if stored is None else as_judged(c, stored))
 
@@ -200,14 +281,6 @@ def _on_unreported(request: Request) -> list[Finding]:
     elif not (covered := {name for name, own in request.saved.items() if own.get("reported")}):
         return []
     return on_unreported(covered, request.reading.comparisons)
-
-
-def _validate(request: Request, turn: Turn) -> Evaluation:
-    return _Validation.prepared(request, turn).run()
-
-
-def _run_prepared(turn: Measurand[_Validation]) -> Evaluation:
-    return turn.given.run()
 
 
 def _share_false_alarms(request: Request, options: dict[str, Any]) -> None:
@@ -229,26 +302,33 @@ def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
     return options | {"priors": priors}
 
 
-def _bayes(request: Request, turn: Turn) -> Evaluation:
-    options = request.arguments(sample_posterior, "posterior", turn.name, turn.progress)
-    posterior = sample_posterior(turn.given, **_with_priors(request, options))
-    return Evaluation(turn.given.estimator_aside(), summarise(posterior), posterior=posterior)
+def _bayes(request: Request, turn: Turn) -> Job:
+    options = request.arguments(sample_posterior, "posterior", turn.name)
+    return partial(_sampled, turn.given, _with_priors(request, options))
 
 
-def _exact(request: Request, turn: Turn) -> Evaluation:
-    options = request.arguments(exact_posterior, "exact posterior", turn.name, turn.progress)
-    posterior = exact_posterior(turn.given, **_with_priors(request, options))
-    return Evaluation(turn.given.estimator_aside(), posterior)
+def _sampled(c: Comparison, options: dict[str, Any], running: Running) -> Evaluation:
+    posterior = _call(sample_posterior, c, options, running)
+    return Evaluation(c.estimator_aside(), summarise(posterior), posterior=posterior)
 
 
-def _usual_studies(request: Request, turn: Turn) -> Evaluation:
+def _exact(request: Request, turn: Turn) -> Job:
+    options = request.arguments(exact_posterior, "exact posterior", turn.name)
+    return partial(_integrated, turn.given, _with_priors(request, options))
+
+
+def _integrated(c: Comparison, options: dict[str, Any], running: Running) -> Evaluation:
+    return Evaluation(c.estimator_aside(), _call(exact_posterior, c, options, running))
+
+
+def _usual_studies(request: Request, turn: Turn) -> Job:
+    options = {"draws": 100_000} | request.arguments(usual_studies, "sensitivity", turn.name)
+    return partial(_studied, turn.given, options)
+
+
+def _studied(c: Comparison, options: dict[str, Any], running: Running) -> Evaluation:
     """Return the usual studies, and one result whose variables begin with their study's name."""
-    c, options = (
-        turn.given,
-        request.arguments(usual_studies, "sensitivity", turn.name, turn.progress),
-    )
-    options.setdefault("draws", 100_000)
-    studies, skipped = usual_studies(c, **options)
+    studies, skipped = usual_studies(c, **options, **running)
     findings = [each for study in studies.values() for each in stored_findings(study.attrs)]
     findings += skipped
     attrs = provenance(c, "sensitivity", {k: options[k] for k in ("draws", "seed")}, findings)
@@ -256,13 +336,13 @@ def _usual_studies(request: Request, turn: Turn) -> Evaluation:
     return Evaluation(c, xr.Dataset(variables, attrs=attrs), studies)
 
 
-_COMMANDS: dict[str, Callable[[Request, Turn], Evaluation]] = {
+_COMMANDS: dict[str, Callable[[Request, Turn], Job]] = {
     "fit": partial(_plain, fit, "fit"),
-    "quick fit": _quick_fit,
+    "quick fit": partial(_fit, _labelled),
     "median": partial(_plain, median_reference, "median"),
     "link": _link,
-    "validate-link": _validated_link,
-    "validate": _validate,
+    "validate-link": _validate_link,
+    "validate": _Validation.prepared,
     "rehearse": partial(_plain, rehearse, "rehearsal"),
     "advise": partial(_plain, advise, "advice"),
     "bayes": _bayes,

@@ -41,13 +41,15 @@ from kcbayes.methods.subset import largest_consistent_subset
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import WEIGHT_MODES, Settings
-from kcbayes.montecarlo.running import Progress, resolve_seed
+from kcbayes.montecarlo.progress import Progress
+from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.results.failures import Failures, are_named
 from kcbayes.results.findings import findings_by_measurand, stored_findings
 from kcbayes.results.measurands import Measurand, each_measurand, own_part
 from kcbayes.results.posteriors import has_users_model
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
+from kcbayes.results.workers import Workers
 from kcbayes.wording.phrases import listing, mention
 
 WHICH = {"measurand", "skip_measurands"}
@@ -64,15 +66,16 @@ class Request:
     Attributes:
         options: as they were typed.
         chains: for a link, each measurand's. ``reading`` is then of the last regional comparison.
-        running: what nobody can type: ``executor``, ``progress`` and ``progressbar``, and as
-            ``validator`` an executor that validates whole measurands.
+        workers: those who may take its measurands and their draws, in place of ``--workers``.
+        progress: takes the progress of the whole command.
     """
 
     command: str
     reading: Reading
     options: Mapping[str, Any]
     chains: Mapping[str, Chain] = field(default_factory=dict)
-    running: Mapping[str, Any] = field(default_factory=dict)
+    workers: Workers | None = None
+    progress: Progress | None = None
 
     @classmethod
     def of(
@@ -221,33 +224,24 @@ class Request:
         return self.reading.sections.get(measurand, measurand)
 
     @property
-    def runs_blocks(self) -> bool:
-        """Whether the command has draws for workers."""
-        commands = "median", "validate-link", *RUN["workers"].commands
-        return not self.is_quick_fit and self.command in commands
-
-    @property
     def is_quick_fit(self) -> bool:
-        """Whether the command is a fit that takes no draws and no time worth showing."""
+        """Whether the command is a fit that takes no draws and no refits."""
         return self.command == "fit" and all(map(is_quick, self.reading.comparisons.values()))
 
-    def arguments(
-        self,
-        function: Callable[..., Any],
-        kind: str,
-        measurand: str,
-        progress: Progress | None = None,
-    ) -> dict[str, Any]:
+    @property
+    def who_runs(self) -> Workers:
+        """The ``workers``, or else the threads that were asked for."""
+        return self.workers or Workers(self.options.get("workers"))
+
+    def arguments(self, function: Callable[..., Any], kind: str, measurand: str) -> dict[str, Any]:
         """Return the keywords that anyone has set, of a function that gives this kind of result.
 
-        ``progress`` is for this measurand alone, and takes the place of the request's own.
+        Those that say where it runs are left to the loop over measurands.
         """
         keywords = inspect.signature(function).parameters
         is_repeat = self.reading.stored.get("kind") == kind
         found = dict(self.saved[measurand]) if is_repeat else {}
-        found |= {**parsed(self.options, RUN.keys() & keywords), **self.running}
-        if progress is not None:
-            found["progress"] = progress
+        found |= parsed(self.options, RUN.keys() & keywords - {"workers"})
         if "weight_mode" in self.options:
             found["weights"] = self.options["weight_mode"]
         if "seed" in keywords:
@@ -283,7 +277,13 @@ class Request:
             return None
         if self.options.keys() & {*COMPARISON, "correlation"} - WHICH:
             return None
-        return own_part(load(self.reading.path), measurand, self.reading.comparisons)
+        return own_part(self._stored_result, measurand, self.reading.comparisons)
+
+    @cached_property
+    def _stored_result(self) -> xr.Dataset:
+        """The saved result that was given in place of a table."""
+        assert self.reading.path is not None
+        return load(self.reading.path)
 
     def stored_fit(self, measurand: str) -> xr.Dataset | None:
         """Return a measurand's saved fit, unless the options have changed its comparison."""
@@ -300,7 +300,7 @@ class Request:
         stored, path = self.reading.stored, self.reading.path
         if path is None or stored.get("kind") != "fit":
             return None
-        return load(path), stored_comparisons(stored)
+        return self._stored_result, stored_comparisons(stored)
 
     @cached_property
     def reported(self) -> dict[str, pd.DataFrame | None]:

@@ -12,19 +12,19 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from kcbayes.errors import check_count, refusal
+from kcbayes.montecarlo.progress import Progress as Progress
+from kcbayes.montecarlo.progress import divided
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
-Progress: TypeAlias = Callable[[int, int], None]
-"""Called with the draws done and the draws expected."""
 
 BATCH = 10_000
 """The largest block, and the batch of JCGM 101, clause 7.9. Every block size divides it."""
@@ -32,6 +32,8 @@ BATCH = 10_000
 _BLOCK_SIZES = (BATCH, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
 _NUMBERS_A_BLOCK = 25_000_000
 _MOST_WORKERS = 8
+MOST_UNDER_WAY = 32
+"""The most tasks that an executor has at a time."""
 
 
 class Job(Protocol[T_co]):
@@ -106,6 +108,10 @@ class Runner:
     executor: Executor | None = None
     progress: Progress | None = None
 
+    def divided(self, *costs: float) -> list[Self]:
+        """Return a runner for each stage of a job, with a part of the progress by its cost."""
+        return [replace(self, progress=part) for part in divided(self.progress, *costs)]
+
     def total(self, job: Job[T], draws: int, size: int, after: int = 0) -> T:
         """Return the sum of the job's results."""
         with closing(self.blocks(job, draws, size, after)) as blocks:
@@ -147,7 +153,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def in_order(
-    executor: Executor, tasks: Iterator[Callable[[], T]], ahead: int = 32, cancel: bool = True
+    executor: Executor, tasks: Iterator[Callable[[], T]], ahead: int = MOST_UNDER_WAY
 ) -> Generator[T, None, None]:
     """Yield the tasks' results, with at most ``ahead`` under way. Closing it cancels those."""
     pending: deque[Future[T]] = deque()
@@ -159,5 +165,5 @@ def in_order(
         while pending:
             yield pending.popleft().result()
     finally:
-        for future in pending if cancel else ():
+        for future in pending:
             future.cancel()

@@ -2,19 +2,17 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, Generic, TypeAlias, TypeGuard, TypeVar
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 import xarray as xr
 
 from kcbayes.errors import InputError, refusal
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison, require_comparison
-from kcbayes.montecarlo.running import Progress, in_order
+from kcbayes.montecarlo.progress import WHOLE, Progress, divided, to_the_end
 from kcbayes.results.failures import Failures
 from kcbayes.results.findings import (
     as_attributes,
@@ -24,6 +22,8 @@ from kcbayes.results.findings import (
 )
 from kcbayes.results.provenance import PER_MEASURAND
 from kcbayes.results.stacking import numbers_in, stack
+from kcbayes.results.workers import Loop, Workers
+from kcbayes.results.workers import Measurand as Measurand
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -44,26 +44,11 @@ _CHOSEN_FROM_THE_TABLE = ("candidates", "component")
 """The options whose choices may differ between measurands."""
 
 
-@dataclass(frozen=True)
-class Measurand(Generic[S]):
-    """One turn of the loop.
-
-    Attributes:
-        name: empty for a comparison that was given alone.
-        given: what the task works on, usually a comparison.
-        progress: takes the progress of this turn, and reports it as a share of the whole loop.
-    """
-
-    name: str
-    given: S
-    progress: Progress | None = None
-
-
 def each_measurand(
     inputs: Mapping[str, S],
     task: Callable[[Measurand[S]], T],
     progress: Progress | None = None,
-    pool: Executor | None = None,
+    workers: Workers | None = None,
     check_first: Callable[[T], None] | None = None,
     failed: Failures | None = None,
     is_named: bool = False,
@@ -73,7 +58,7 @@ def each_measurand(
     An option that no measurand could take stops the loop at once, and its error names none.
 
     Args:
-        pool: runs whole measurands side by side. Progress is then counted in measurands.
+        workers: those who may take whole measurands, and the draws of each.
         check_first: sees the first result, and can refuse to go on.
         failed: takes the error of each measurand that fails, and the loop goes on. Their errors
             are then raised only if all have failed.
@@ -83,23 +68,11 @@ def each_measurand(
     if not count:
         raise refusal("no-measurands")
     is_named = is_named or count > 1 or bool(failed and failed.errors)
-
-    def share(index: int) -> Progress | None:
-        if progress is None or pool is not None:
-            return None
-        return lambda done, total: progress(index * total + done, count * total)
-
-    turns = (
-        partial(_attempt, task, Measurand(str(name), given, share(index)))
-        for index, (name, given) in enumerate(inputs.items())
-    )
-    # A pool ends with its command, and loky fails to shut down once a task has been cancelled.
-    results: Generator[T | InputError, None, None] = (
-        (turn() for turn in turns) if pool is None else in_order(pool, turns, cancel=False)
-    )
+    turns = [Measurand(str(name), given) for name, given in inputs.items()]
+    loop = Loop(partial(_attempt, task), turns, workers or Workers(), progress)
     found: dict[str, T] = {}
-    with closing(results):
-        for done, (name, result) in enumerate(zip(inputs, results, strict=True), start=1):
+    with closing(loop.results()) as results:
+        for name, result in zip(inputs, results, strict=True):
             if not isinstance(result, InputError):
                 found[name] = result
                 if check_first is not None and len(found) == 1:
@@ -110,15 +83,13 @@ def each_measurand(
                 raise Failures({str(name): result}).error()
             else:
                 failed.errors[name] = result
-            if progress is not None and pool is not None:
-                progress(done, count)
     if failed is not None and not found:
         raise failed.error()
     return found
 
 
 def _attempt(task: Callable[[Measurand[S]], T], measurand: Measurand[S]) -> T | InputError:
-    """Return the task's result or its error, so that a pool goes on with the other measurands."""
+    """Return the task's result or its error, so that a helper goes on with the other measurands."""
     try:
         return task(measurand)
     except InputError as error:
@@ -137,18 +108,31 @@ def _is_of_an_option(error: InputError) -> bool:
 
 
 def as_if_skipped(
-    inputs: Mapping[str, S], whole: Callable[[dict[str, S]], T], failed: Failures | None
+    inputs: Mapping[str, S],
+    whole: Callable[[dict[str, S], Progress | None], T],
+    failed: Failures | None,
+    progress: Progress | None = None,
 ) -> T:
     """Return ``whole`` of the measurands, made again without any that fail in it.
 
     This is for results that depend on how many measurands there are.
     """
-    kept = dict(inputs)
+    kept, (steady,), before, so_far = dict(inputs), divided(progress, 1), 0, 0
+
+    def must_repeat() -> bool:
+        return failed is not None and not failed.errors.keys().isdisjoint(kept)
+
+    def tell(done: int, total: int) -> None:
+        nonlocal so_far
+        assert steady is not None
+        so_far = before + WHOLE * done // total
+        steady(so_far, before + WHOLE * (2 if must_repeat() else 1))
+
     while True:
-        result = whole(kept)
-        if failed is None or failed.errors.keys().isdisjoint(kept):
+        result = whole(kept, None if steady is None else tell)
+        if failed is None or not must_repeat():
             return result
-        kept = failed.survivors(kept)
+        kept, before = failed.survivors(kept), so_far
 
 
 def for_each(
@@ -157,24 +141,29 @@ def for_each(
     progress: Progress | None = None,
 ) -> T | dict[str, T]:
     """Return the task's result for one comparison, or a mapping of results for a mapping."""
-    if not is_several(comparison):
-        return task(Measurand("", require_comparison(comparison), progress))
-    return each_measurand(_checked(comparison), task, progress, is_named=True)
+    with to_the_end(progress) as told:
+        if not is_several(comparison):
+            return task(Measurand("", require_comparison(comparison), told))
+        return each_measurand(_checked(comparison), task, told, is_named=True)
 
 
 def analysed(
     comparison: Comparisons,
     analysis: Callable[[Measurand[Comparison]], xr.Dataset],
     progress: Progress | None = None,
+    workers: Workers | None = None,
 ) -> xr.Dataset:
     """Return the analysis of one comparison, or those of a mapping along ``measurand``."""
-    if not is_several(comparison):
-        return analysis(Measurand("", require_comparison(comparison), progress))
-    each = _checked(comparison)
-    has_room = partial(require_room, comparisons=each.values())
-    return stack_measurands(
-        each_measurand(each, analysis, progress, check_first=has_room, is_named=True)
-    )
+    workers = workers or Workers()
+    with to_the_end(progress) as told:
+        if not is_several(comparison):
+            c = require_comparison(comparison)
+            return analysis(Measurand("", c, told, workers.threads, workers.executor))
+        each = _checked(comparison)
+        has_room = partial(require_room, comparisons=each.values())
+        return stack_measurands(
+            each_measurand(each, analysis, told, workers, has_room, is_named=True)
+        )
 
 
 def is_several(comparison: object) -> TypeGuard[Mapping[str, Any]]:

@@ -34,7 +34,7 @@ def with_progress(request: Request, tell: Tell) -> Request:
             last = now
             tell(Share(done / total))
 
-    return replace(request, running={"progress": progress})
+    return replace(request, progress=progress)
 
 
 def show(
