@@ -153,7 +153,8 @@ def _advice(given: Comparison, asked: _Asked, runner: Runner) -> xr.Dataset:
         protocols = usual_candidates(c, plain)
         if plain.comparison.included.sum() < FEW:
             set_aside = [name for name, each in protocols.items() if each.discards_uncertainties]
-    contest = Contest(tau, weights, set_aside, asked.draws, runner)
+    of_contest, of_winner = runner.divided(len(protocols), 0.5)
+    contest = Contest(tau, weights, set_aside, asked.draws, of_contest)
     ranking = contest.enter(protocols)
     if ranking.name == NONE and asked.candidates is None:
         last_resort = with_fixed_tau(plain, max(largest, tau[2]))
@@ -161,8 +162,7 @@ def _advice(given: Comparison, asked: _Asked, runner: Runner) -> xr.Dataset:
         notes.append(note("fixed-tau-added", dark=last_resort.options["dark"]))
     unseen = []
     if ranking.name != NONE:
-        unseen = cautions(contest.candidates[ranking.name], tau[1], largest, asked.draws, runner)
-    contest.finish()
+        unseen = cautions(contest.candidates[ranking.name], tau[1], largest, asked.draws, of_winner)
 
     recommendation = recommendation_answer(contest, ranking, supposed is not None, unseen)
     timing = answer("timing", case="before-results" if is_blank else "after-results")

@@ -21,8 +21,8 @@ from kcbayes.rehearsal.coverage import Coverage, Rehearsing, Simulation
 
 FIRST_DRAWS = 10_000
 _FIRST_WITHOUT_FORMULA, _MOST_DRAWS, _LARGEST_BLOCK = 500, 1_000_000, 2000
-_FIRST_SHARE = 0.8
-"""Of the progress, for the first draws. Most choices need few others."""
+_LIKELY_FURTHER = 0.25
+"""The draws to settle a choice over the first draws, until those have shown what is open."""
 
 
 class Trial:
@@ -115,20 +115,20 @@ class Contest:
                 self._left_out.setdefault(error.faults, []).append(name)
         self._trials |= new
         self._first = self._first or sum(each.first_draws * each.cost for each in new.values())
+        expected = sum(each.first_draws * each.cost for each in new.values())
+        expected = self._spent + expected + min(int(_LIKELY_FURTHER * expected), self._budget)
         for name, trial in new.items():
-            self._draw(name, trial.first_draws)
+            self._draw(name, trial.first_draws, expected)
         while self.found:
             ranking = Ranking.of(self.standings, self.set_aside)
             affordable = [name for name in ranking.undecided if self._can_double(name)]
             if not affordable:
                 return ranking
             name = min(affordable, key=self._spent_on)
-            self._draw(name, self.found[name].draws)
+            # Each that is open is taken to need two more doublings.
+            likely = self._spent + 3 * sum(map(self._spent_on, affordable))
+            self._draw(name, self.found[name].draws, min(likely, self._first + self._budget))
         raise refusal("no-candidate-rehearsed", reasons=next(iter(self._left_out)))
-
-    def finish(self) -> None:
-        """Bring the progress to its total."""
-        self._tell(1)
 
     def _spent_on(self, name: str) -> int:
         return self.found[name].draws * self._trials[name].cost
@@ -137,14 +137,16 @@ class Contest:
         has_time = self._spent + self._spent_on(name) <= self._first + self._budget
         return has_time and self.found[name].draws < _MOST_DRAWS
 
-    def _draw(self, name: str, draws: int) -> None:
-        """Take more draws of one candidate, or leave it out if that fails."""
+    def _draw(self, name: str, draws: int, expected: int) -> None:
+        """Take more draws of one candidate, or leave it out if that fails.
+
+        ``expected`` is what the whole contest now seems likely to cost.
+        """
         trial = self._trials[name]
 
         def tell(done: int, _: int) -> None:
-            spent = self._spent + done * trial.cost
-            later = max(spent - self._first, 0) / (self._budget or self._first)
-            self._tell(_FIRST_SHARE * min(spent / self._first, 1) + (1 - _FIRST_SHARE) * later)
+            if self._runner.progress is not None:
+                self._runner.progress(self._spent + done * trial.cost, expected)
 
         try:
             self.found[name] = trial.simulation.draw(replace(self._runner, progress=tell), draws)
@@ -154,9 +156,3 @@ class Contest:
             self.found.pop(name, None)
             self._left_out.setdefault(error.faults, []).append(name)
         self._spent += draws * trial.cost
-
-    def _tell(self, share: float) -> None:
-        """Report a share of the work, in units of cost so that a bar moves evenly."""
-        if self._runner.progress is not None:
-            total = self._first + self._budget
-            self._runner.progress(int(min(share, 1) * total), total)

@@ -1,7 +1,6 @@
 """The answer "recommendation": the chosen candidate, its figures, and cautions about it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -107,8 +106,7 @@ def cautions(
     job = OfReferenceValues if method.weights is None else Rehearsing
     try:
         trial = Trial(candidate, job, np.unique([tau, largest]), draws)
-        quiet = replace(runner, progress=None)
-        found = trial.simulation.draw(quiet, min(trial.first_draws, FIRST_DRAWS))
+        found = trial.simulation.draw(runner, min(trial.first_draws, FIRST_DRAWS))
     except InputError:
         return [note("recommended-doe-not-rehearsed")]
     enough = TRUSTED - found.margin

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from kcbayes.cli.flags import Config, File, concluded, given, with_flags
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.errors import refusal
 from kcbayes.evaluation.protocol_file import (
     comparison_protocol,
@@ -54,7 +55,8 @@ def _advise(
     from kcbayes.report.terminal import tell
 
     options = given(config, flags, file)
-    request = Request.of(command, file, options)
+    with progress_bar("Reading"):
+        request = Request.of(command, file, options)
     files = ("output", output, ".toml .nc .csv"), ("plot", plot, ".png .svg .pdf")
     for flag, path, suffixes in files:
         if path is not None and _suffix(path) not in suffixes.split():

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from cyclopts import App, Parameter
 
 from kcbayes.cli.flags import Config, File, concluded, given, with_flags
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.errors import refusal
 from kcbayes.evaluation.options import STUDIES
 from kcbayes.evaluation.protocol_file import named_files
@@ -45,7 +46,8 @@ def _check(command: str, file: File, /, *, config: Config = None, **flags: Any) 
     from kcbayes.report.reading_tables import describe_reading
     from kcbayes.report.terminal import show
 
-    request = Request.of(command, file, given(config, flags, file))
+    with progress_bar("Reading"):
+        request = Request.of(command, file, given(config, flags, file))
     show(describe_reading(request.reading, bool(request.options.get("details"))))
     return concluded(request)
 
@@ -58,7 +60,8 @@ def _evaluate(
     from kcbayes.evaluation.request import Request
 
     options = given(config, flags, file)
-    request = Request.of(command, file, options)
+    with progress_bar("Reading"):
+        request = Request.of(command, file, options)
     output.check(file, config, *named_files(options))
     return answer(request, output.json, output.csv, output.output)
 
@@ -81,7 +84,8 @@ def _link(
 
     options = given(config, flags)
     own = given(regional_config if regional else None, {}, *regional)
-    request = Request.to_link(primary, regional, options, own)
+    with progress_bar("Reading"):
+        request = Request.to_link(primary, regional, options, own)
     # Behind a saved link, the options are for the new comparisons alone.
     if not (regional and any(chain.earlier for chain in request.chains.values())):
         say_notes(on_replaced(primary, options))

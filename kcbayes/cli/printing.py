@@ -3,6 +3,7 @@
 import sys
 
 from kcbayes.cli.flags import concluded
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.cli.running import running
 from kcbayes.errors import refusal
 from kcbayes.evaluation.commands import COPIES_AS_JSON, COPIES_TO_SAVE, estimate, evaluate
@@ -63,7 +64,9 @@ def answered(request: Request, json: bool, csv: bool, output: str | None) -> dic
         elif csv:
             sys.stdout.write(table)
         else:
-            show(for_all(evaluations, details))
+            with progress_bar("Making the tables"):
+                items = [*for_all(evaluations, details)]
+            show(items)
     finally:
         # A closed pipe must not cost the results of a long run.
         _save_table(table, table_file)

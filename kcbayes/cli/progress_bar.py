@@ -4,15 +4,20 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from kcbayes.montecarlo.progress import Progress
+if TYPE_CHECKING:
+    from kcbayes.montecarlo.progress import Progress
 
 _SECONDS_UNNOTICED = 0.7
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress | None]:
-    """Yield a function that moves the bar, or None if nobody would see one."""
+def progress_bar(doing: str = "Working") -> Iterator["Progress | None"]:
+    """Yield a function that moves the bar, or None if nobody would see one.
+
+    Until it is first called, the bar shows no share, and only that the command is at work.
+    """
     if not sys.stderr.isatty():
         yield None
         return
@@ -20,13 +25,14 @@ def progress_bar() -> Iterator[Progress | None]:
     from rich.console import Console
 
     bar = progress.Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task("Working", total=1000)
+    task = bar.add_task(doing, total=None)
     timer = threading.Timer(_SECONDS_UNNOTICED, bar.start)
     timer.daemon = True
 
     def move(done: int, total: int) -> None:
         # The bar rounds, and would show 100 % from 99.5 % on.
-        bar.update(task, completed=1000 if done == total else min(1000 * done / total, 994))
+        share = 1 if done == total else min(done / total, 0.994)
+        bar.update(task, completed=share, total=1)
 
     timer.start()
     try:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from kcbayes.cli.flags import Config, File, concluded, given, with_flags
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
 from kcbayes.finding import Finding, note
@@ -37,7 +38,8 @@ def _report(
     from kcbayes.report.writing import write_requested
 
     options = given(config, flags, file)
-    request = Request.of(command, file, options)
+    with progress_bar("Reading"):
+        request = Request.of(command, file, options)
     path, coded = Path(output), options.get("anonymise")
     for target in [path, key_path(path)] if coded else [path]:
         check_output(target, filter(None, [file, config, *named_files(options)]))

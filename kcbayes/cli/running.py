@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -30,12 +31,15 @@ _SECONDS_TO_START = 1.5
 @contextmanager
 def running(request: Request) -> Iterator[Request]:
     """Yield the request with the workers and the progress bar that it is to use."""
+    if request.runs_nuts:
+        yield replace(request, progressbar=sys.stderr.isatty())
+        return
     with ExitStack() as stack:
         workers: Workers
         if (address := request.options.get("scheduler")) and not request.is_quick_fit:
             workers = _Cluster(*stack.enter_context(_dask_executor(str(address))))
         else:
-            workers = _Processes(worker_count(request.options.get("workers")), stack)
+            workers = _Processes(worker_count(request.who_runs.threads), stack)
         yield replace(request, workers=workers, progress=stack.enter_context(progress_bar()))
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from kcbayes.cli.flags import Config, File, given, with_flags
+from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.errors import FindingWarning, InputError, refusal
 from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.protocol_file import in_force, named_files, parsed, sections_of, to_reset
@@ -48,6 +49,7 @@ def _scores(
 ) -> int:
     """Print the scores, write the files that are asked for, and return the exit status."""
     from kcbayes.evaluation.scores import evaluate_scores, scores_in
+    from kcbayes.montecarlo.progress import divided
     from kcbayes.report.csv_json import as_json
     from kcbayes.report.parameter_rows import rows_as_csv
     from kcbayes.report.score_tables import score_items, score_notes, score_rows
@@ -69,18 +71,20 @@ def _scores(
     if sections := sections_of(in_force(typed)):
         options[SECTIONS] = {name: _as_keywords(own) for name, own in sections.items()}
     failed = Failures()
-    result = evaluate_scores(file, options, failed)
-    parts = scores_in(result)
+    with progress_bar() as progress:
+        # A sixth of the time goes to the tables, for which the bar stays.
+        result = evaluate_scores(file, options, failed, divided(progress, 5, 1)[0])
+        parts = scores_in(result)
+        rows, items = rows_as_csv(score_rows(parts)), [] if json or csv else score_items(parts)
     # The measurands that have failed just now are named at the end, as errors.
     say_notes(x for x in score_notes(parts) if x.code != MISSING or not failed.errors)
-    rows = rows_as_csv(score_rows(parts))
     try:
         if json:
             print(as_json(result))
         elif csv:
             sys.stdout.write(rows)
         else:
-            show(score_items(parts))
+            show(items)
     finally:
         # A closed pipe must not cost the files.
         if output is not None:
@@ -114,9 +118,9 @@ def _write(result: "xr.Dataset", rows: str, path: str, title: str | None) -> Non
     else:
         from kcbayes.report.writing import as_finding, write_report
 
-        with warnings.catch_warnings(record=True) as caught:
+        with progress_bar("Writing") as progress, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FindingWarning)
-            write_report(result, path, title=title)
+            write_report(result, path, title=title, progress=progress)
         say_notes(dict.fromkeys(as_finding(each.message) for each in caught))
         tell(note("wrote-report", file=path, figures=None), sys.stderr)
 

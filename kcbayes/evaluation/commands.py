@@ -5,7 +5,7 @@ A command first prepares a job for each measurand, with every file read. Any pro
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -39,7 +39,6 @@ from kcbayes.results.findings import stored_findings, with_findings
 from kcbayes.results.labelling import Variable
 from kcbayes.results.measurands import Measurand, as_if_skipped, each_measurand, require_room
 from kcbayes.results.provenance import provenance
-from kcbayes.results.workers import Workers
 from kcbayes.sensitivity.usual_studies import main_component, usual_studies
 from kcbayes.validation.given_fit import as_judged
 from kcbayes.validation.reported import on_unreported
@@ -120,10 +119,7 @@ def _each(
             jobs[name] = prepare(request, Measurand(name, c))
         except InputError as error:
             jobs[name] = partial(_fail, error)  # In its turn, so that errors keep their order.
-    workers = request.who_runs
-    if request.options.get("sampler", "auto") != "auto":
-        workers = Workers(workers.threads)  # NUTS has its own, one for each chain.
-    return each_measurand(jobs, _run, progress, workers, check_first, request.failed)
+    return each_measurand(jobs, _run, progress, request.who_runs, check_first, request.failed)
 
 
 def _run(turn: Measurand[Callable[[Running], T]]) -> T:
@@ -265,13 +261,19 @@ class _Validation:
     def __call__(self, running: Running) -> Evaluation:
         c, stored, posterior = self.comparison, self.stored, None
         if self.sampling is not None:
-            checking = durations.of_validation(c, self.options.get("draws"))
-            first, rest = divided(running["progress"], durations.of_posterior(c), checking)
-            posterior = sample_posterior(c, **self.sampling, progress=first)
-            running = running | {"progress": rest}
+            posterior, running = sampled_first(c, self.sampling, self.options.get("draws"), running)
         result = validate(c, fit=stored, posterior=posterior, **self.options, **running)
         result.attrs = with_findings(result.attrs, self.findings)
         return Evaluation(c, result, judged=None if stored is None else as_judged(c, stored))
+
+
+def sampled_first(
+    c: Comparison, sampling: dict[str, Any], draws: int | None, running: Running
+) -> tuple[Any, Running]:
+    """Return the posterior that a validation is to check, and the progress left for that."""
+    seconds = durations.of_posterior(c), durations.of_validation(c, draws)
+    first, rest = divided(running["progress"], *seconds)
+    return sample_posterior(c, **sampling, progress=first), running | {"progress": rest}
 
 
 def _on_unreported(request: Request) -> list[Finding]:
@@ -304,6 +306,7 @@ def _with_priors(request: Request, options: dict[str, Any]) -> dict[str, Any]:
 
 def _bayes(request: Request, turn: Turn) -> Job:
     options = request.arguments(sample_posterior, "posterior", turn.name)
+    options["progressbar"] = request.progressbar
     return partial(_sampled, turn.given, _with_priors(request, options))
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from kcbayes.bayes.sampling import sample_posterior
 from kcbayes.errors import refusal
+from kcbayes.evaluation import durations
+from kcbayes.evaluation.commands import sampled_first
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding import Finding
@@ -18,10 +20,11 @@ from kcbayes.methods.catalogue import is_quick, method_of
 from kcbayes.methods.fit import Fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.laws import Distribution, checked_laws
-from kcbayes.montecarlo.running import Runner
+from kcbayes.montecarlo.progress import Progress, divided
 from kcbayes.results.failures import Failures
 from kcbayes.results.findings import notes_among, stored_findings
 from kcbayes.results.measurands import Measurand, each_measurand
+from kcbayes.results.workers import Workers
 from kcbayes.sensitivity.usual_studies import usual_studies
 from kcbayes.validation.significance import FALSE_ALARMS
 from kcbayes.validation.validate import validate
@@ -30,6 +33,28 @@ _SPREAD_OUT = 4
 """How many points along a long axis are validated, besides the least consistent."""
 _CHOICES = ("methods", "leave_one_out")
 """The studies of the choices, which every report has."""
+
+
+def seconds_in_full(
+    comparisons: Mapping[str, Comparison | Chain],
+    every_study: bool,
+    every_point: bool,
+    bayes: bool,
+    draws: int | None,
+) -> tuple[float, float, float]:
+    """Return the seconds that the fits, the validations and the studies of ``in_full`` should take.
+
+    The first measurand stands for all.
+    """
+    first, count = next(iter(comparisons.values())), len(comparisons)
+    validated = count if every_point or count <= FEW else min(count, _SPREAD_OUT + 1)
+    one = durations.of_validation(first, draws) + (durations.of_posterior(first) if bayes else 0)
+    studies = durations.of_studies(first, None if every_study else _CHOICES)
+    return (
+        count * durations.of_fit(first),
+        validated * one,
+        studies * (validated if every_study else 1),
+    )
 
 
 def in_full(
@@ -41,9 +66,11 @@ def in_full(
     bayes: bool = False,
     distribution: Distribution = "normal",
     failed: Failures | None = None,
+    workers: Workers,
+    progress: Progress | None = None,
     **sampling: Any,
 ) -> dict[str, Evaluation]:
-    """Return each measurand's results. ``sampling`` holds ``draws``, and where to run them.
+    """Return each measurand's results. ``sampling`` holds any ``draws``.
 
     Unless ``every_point`` is set, many measurands are validated only at the least consistent and
     at a few along the axis. Unless ``every_study`` is, only the choices are studied, and only at
@@ -52,9 +79,10 @@ def in_full(
     """
     of_validation = sampling | {"distribution": checked_laws(distribution)}
     is_one_of_many = len(comparisons) > FEW
-    fitted = each_measurand(
-        comparisons, lambda turn: _fitted(turn.given, seed, bayes, is_one_of_many), failed=failed
-    )
+    seconds = seconds_in_full(comparisons, every_study, every_point, bayes, sampling.get("draws"))
+    fitting, validating, studying = divided(progress, *seconds)
+    fit = partial(_fitted, seed, bayes, is_one_of_many)
+    fitted = each_measurand(comparisons, fit, fitting, workers, failed=failed)
     if len(fitted) < len(comparisons):
         return fitted
     series = Series(fitted)
@@ -63,21 +91,21 @@ def in_full(
     if is_one_of_many and not every_point:
         along = np.linspace(0, len(names) - 1, _SPREAD_OUT).round().astype(int)
         names = list(dict.fromkeys([*(names[i] for i in along), worst]))
-    rate = FALSE_ALARMS / len(names)
-
-    def looked_into(turn: Measurand[Evaluation]) -> Evaluation:
-        e = _validated(turn.given, seed, bayes, rate, of_validation)
-        if e.chain is None and (every_study or turn.name == worst):
-            return _studied(e, seed, None if every_study else _CHOICES, sampling)
-        return e
-
+    check = partial(_validated, seed, bayes, FALSE_ALARMS / len(names), of_validation)
     chosen = {name: fitted[name] for name in names}
-    return fitted | each_measurand(chosen, looked_into, failed=failed)
+    found = each_measurand(chosen, check, validating, workers, failed=failed)
+    chosen = {n: e for n, e in found.items() if e.chain is None and (every_study or n == worst)}
+    if chosen and len(found) == len(names):
+        study = partial(_studied, seed, None if every_study else _CHOICES, sampling)
+        found |= each_measurand(chosen, study, studying, workers, failed=failed)
+    return fitted | found
 
 
-def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool) -> Evaluation:
+def _fitted(
+    seed: int, bayes: bool, is_one_of_many: bool, turn: Measurand[Comparison | Chain]
+) -> Evaluation:
     """Return the fit or the link. ``bayes`` is refused here, before any draws, if it must be."""
-    if isinstance(c, Chain):
+    if isinstance(c := turn.given, Chain):
         if bayes:
             raise refusal("bayes-of-a-link")
         linked = labelled_link(Linked(c))
@@ -85,18 +113,22 @@ def _fitted(c: Comparison | Chain, seed: int, bayes: bool, is_one_of_many: bool)
     if bayes:
         method_of(c).require_linear("posterior")
     # Each of a few measurands is validated, and gets its DoE against the others from that.
-    result = Fit(method_of(c), Runner(seed), with_others=is_one_of_many and is_quick(c)).labelled()
+    result = Fit(
+        method_of(c), turn.runner(seed), with_others=is_one_of_many and is_quick(c)
+    ).labelled()
     return Evaluation(c, result, findings=_notes_of(result))
 
 
 def _validated(
-    e: Evaluation, seed: int, bayes: bool, rate: float, sampling: Mapping[str, Any]
+    seed: int, bayes: bool, rate: float, sampling: Mapping[str, Any], turn: Measurand[Evaluation]
 ) -> Evaluation:
     """Return an evaluation with its validation, at this rate of false alarms, as its result."""
+    e, posterior, running = turn.given, None, turn.running
     c = e.comparison
-    posterior = sample_posterior(c, seed=seed) if bayes else None
+    if bayes:
+        posterior, running = sampled_first(c, {"seed": seed}, sampling.get("draws"), running)
     result = validate(
-        e.chain or c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling
+        e.chain or c, seed=seed, posterior=posterior, false_alarm_rate=rate, **sampling, **running
     )
     notes = _notes_of(result) if posterior is None else _notes_of(result, posterior)
     notes = list(dict.fromkeys([*e.findings, *notes]))
@@ -106,10 +138,14 @@ def _validated(
 
 
 def _studied(
-    e: Evaluation, seed: int, only: Collection[str] | None, sampling: Mapping[str, Any]
+    seed: int,
+    only: Collection[str] | None,
+    sampling: Mapping[str, Any],
+    turn: Measurand[Evaluation],
 ) -> Evaluation:
     """Return an evaluation with the usual studies, or with ``only`` some of them."""
-    studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling)
+    e = turn.given
+    studies, skipped = usual_studies(e.comparison, seed=seed, only=only, **sampling, **turn.running)
     of_studies = dict.fromkeys([*_notes_of(*studies.values()), *skipped])
     further = [finding for finding in of_studies if finding not in e.findings]
     return replace(e, studies=studies, study_findings=further)

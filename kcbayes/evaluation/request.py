@@ -68,6 +68,7 @@ class Request:
         chains: for a link, each measurand's. ``reading`` is then of the last regional comparison.
         workers: those who may take its measurands and their draws, in place of ``--workers``.
         progress: takes the progress of the whole command.
+        progressbar: whether NUTS, which reports to nobody, may draw its own bar.
     """
 
     command: str
@@ -76,6 +77,7 @@ class Request:
     chains: Mapping[str, Chain] = field(default_factory=dict)
     workers: Workers | None = None
     progress: Progress | None = None
+    progressbar: bool = False
 
     @classmethod
     def of(
@@ -229,9 +231,17 @@ class Request:
         return self.command == "fit" and all(map(is_quick, self.reading.comparisons.values()))
 
     @property
+    def runs_nuts(self) -> bool:
+        """Whether the command samples by NUTS, which has its own workers and its own bar."""
+        if self.command != "bayes":
+            return False
+        samplers = (self.options.get("sampler", own.get("sampler")) for own in self.saved.values())
+        return any(sampler not in (None, "auto") for sampler in samplers)
+
+    @property
     def who_runs(self) -> Workers:
         """The ``workers``, or else the threads that were asked for."""
-        return self.workers or Workers(self.options.get("workers"))
+        return self.workers or Workers(parsed(self.options, ["workers"]).get("workers"))
 
     def arguments(self, function: Callable[..., Any], kind: str, measurand: str) -> dict[str, Any]:
         """Return the keywords that anyone has set, of a function that gives this kind of result.
@@ -241,7 +251,7 @@ class Request:
         keywords = inspect.signature(function).parameters
         is_repeat = self.reading.stored.get("kind") == kind
         found = dict(self.saved[measurand]) if is_repeat else {}
-        found |= parsed(self.options, RUN.keys() & keywords - {"workers"})
+        found |= parsed(self.options, (RUN.keys() & keywords) - {"workers"})
         if "weight_mode" in self.options:
             found["weights"] = self.options["weight_mode"]
         if "seed" in keywords:

@@ -29,6 +29,7 @@ from kcbayes.model.record import contents_of
 from kcbayes.model.reference_columns import less_reference_columns
 from kcbayes.model.settings import Settings
 from kcbayes.model.submissions import Submissions, by_measurand, own_reference, refuse_shared
+from kcbayes.montecarlo.progress import Progress, divided, finish, to_the_end
 from kcbayes.options import is_path, names, pairs
 from kcbayes.results.failures import Failures
 from kcbayes.results.findings import findings
@@ -56,6 +57,7 @@ def scores(
     *,
     sigma_pt: float | str | Mapping[str, float | str] | None = None,
     reference: float | PathLike | pd.DataFrame | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Return the scores ``z``, ``z_prime``, ``zeta`` and ``en`` of a proficiency test.
@@ -71,6 +73,7 @@ def scores(
         reference: the assigned value with its standard uncertainty, as ``"10.0(1)"``, as
             ``"Pb=0.250(4),Cd=20.0(5)"`` or as a table by measurand. A bare number has the
             uncertainty 0. By default it is Algorithm A's mean.
+        progress: called with the work done and the work expected.
         options: ``exclude``, ``drop``, ``replicates``, ``coverage_factor``, ``unit``, and those of
             ``kc.read`` that tell how to read a file.
 
@@ -82,7 +85,9 @@ def scores(
     if unknown := [name for name in options if name not in SCORING]:
         raise refusal("not-for-scores", option=unknown)
     options |= {"sigma_pt": sigma_pt, "reference": reference}
-    result = evaluate_scores(table, {k: v for k, v in options.items() if v is not None})
+    with to_the_end(progress) as told:
+        given = {k: v for k, v in options.items() if v is not None}
+        result = evaluate_scores(table, given, progress=told)
     if not (isinstance(table, Comparison) or is_several(table)):
         for each in findings(result):
             if each.level == "warning" and "file" in each.data:
@@ -91,12 +96,16 @@ def scores(
 
 
 def evaluate_scores(
-    table: Table, options: Mapping[str, Any], failed: Failures | None = None
+    table: Table,
+    options: Mapping[str, Any],
+    failed: Failures | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the scores under some options. None sends a saved option back to its default.
 
     A measurand that fails is added to ``failed``, if that is given, and the others go on.
     """
+    reading, scoring, _ = divided(progress, 3, 10, 1)  # The last is to join the results.
     with with_findings_so_far() as found:
         if unused := [name for name in options if name not in SCORING]:
             found.append(warning("options-not-scored", option=unused))
@@ -104,6 +113,7 @@ def evaluate_scores(
         given = {name: x for name, x in given.items() if name not in ("sigma_pt", "reference")}
         has_reference = options.get("reference") is not None
         parts, sigmas = _submissions(table, file_options, given, has_reference, found)
+        finish(reading)
         chosen = {name: parts[name] for name in _chosen(parts, file_options, found)}
         chosen = _under(options, chosen, parts, file_options, found)
         if "sigma_pt" in options:
@@ -120,7 +130,7 @@ def evaluate_scores(
             part = replace(part, settings=settings, origin=replace(part.origin, findings=told))
             return scored(part, sigma).assign_attrs(options=json.dumps({"sigma_pt": sigma}))
 
-        results = each_measurand(chosen, of, failed=failed)
+        results = each_measurand(chosen, of, scoring, failed=failed)
         if failed and failed.errors:
             file = next(iter(parts.values())).origin.name
             lost, reasons = failed.errors.keys(), failed.faults()

@@ -19,6 +19,7 @@ from kcbayes.linking.published import Published
 from kcbayes.linking.solution import Linked
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.labels import artefact_key, participant_key
+from kcbayes.montecarlo.progress import Progress, to_the_end
 from kcbayes.options import is_path
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.findings import as_attributes, stored_findings
@@ -41,6 +42,7 @@ def link(
     correlation: float | Mapping[str, float] | None = None,
     u_reference: float | None = None,
     coverage_factor: float | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the regional participants' DoE against the primary comparison's reference value.
 
@@ -63,6 +65,7 @@ def link(
             applies to ``u``.
         u_reference: the standard uncertainty of a published table's reference value.
         coverage_factor: the k of a published table that states none.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> regional = kc.read("examples/link-regional.csv")
@@ -78,7 +81,8 @@ def link(
         raise refusal("no-regional-comparison", option="regional")
     options = correlation, u_reference, coverage_factor
     if not any(map(is_several, [primary, *regionals])):
-        return labelled_link(Linked(chain_to(reading, regionals, *options)))
+        with to_the_end(progress):
+            return labelled_link(Linked(chain_to(reading, regionals, *options)))
 
     last = name_by_place(len(regionals), len(regionals))
     chains = chains_to(reading, [*map(_as_mapping, regionals)], last, *options)
@@ -86,7 +90,9 @@ def link(
         linked = {*map(artefact_key, chains)}
         if unlinked := [name for name in reading.comparisons if artefact_key(name) not in linked]:
             raise refusal("primary-measurand-not-linked", measurand=unlinked)
-    return stack_measurands(each_measurand(chains, lambda each: labelled_link(Linked(each.given))))
+    with to_the_end(progress) as told:
+        links = each_measurand(chains, lambda each: labelled_link(Linked(each.given)), told)
+        return stack_measurands(links)
 
 
 def _as_reading(primary: Any, coverage_factor: float | None) -> Reading:

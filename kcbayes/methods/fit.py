@@ -1,7 +1,7 @@
 """``kc.fit``: the estimate of any method as a labelled dataset."""
 
 from concurrent.futures import Executor
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from kcbayes.arrays import Matrix, Vector, diagonal, ratio, standard_deviation
 from kcbayes.errors import InputError, check_choice, check_count
 from kcbayes.finding import Finding, note, warning
 from kcbayes.gls.theorem import Solution
+from kcbayes.methods import costs
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.consistency import (
     birge_variables,
@@ -22,8 +23,9 @@ from kcbayes.methods.least_squares import ESTIMANDS, FORMULATIONS, LeastSquares
 from kcbayes.methods.method import Dark, Estimate, Method, Others
 from kcbayes.methods.pilot import relative_to_pilot
 from kcbayes.methods.subset import step_variables
-from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import Progress, Runner, resolve_seed
+from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.montecarlo.progress import Progress
+from kcbayes.montecarlo.running import Runner, resolve_seed
 from kcbayes.montecarlo.tallies import K_95
 from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.instability import testable
@@ -38,8 +40,9 @@ from kcbayes.results.labelling import (
     intervals,
     labelled,
 )
-from kcbayes.results.measurands import Comparisons, Measurand, analysed
+from kcbayes.results.measurands import Comparisons, Measurand, analysed, is_several
 from kcbayes.results.provenance import provenance
+from kcbayes.results.workers import OnExecutor, Workers
 
 _FEW_DRAWS = 1000
 _ROUNDING = 1e-9
@@ -67,8 +70,9 @@ def fit(
         draws: for an estimator that draws; by default up to 100,000.
         seed: one seed gives one result, on any workers. Without it, a new one is recorded.
         workers: the number of threads for the draws; by default one for each core, up to 8.
-        executor: runs the blocks of draws in place of those threads.
-        progress: called with the draws done and the draws expected.
+        executor: runs the blocks of draws in place of those threads, and whole measurands where
+            their fits are slow. With a function of your own, every measurand stays in this thread.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> result = kc.fit(kc.read("examples/ccqm-k25.csv"))
@@ -76,12 +80,28 @@ def fit(
     33.30 0.18
     """
     draws, seed = checked_draws(draws), resolve_seed(seed)
+    # A user's function may not pickle, or may not bear being called from two threads.
+    can_travel = is_several(comparison) and not any(
+        require_comparison(c).settings.functions for c in comparison.values()
+    )
+    who = OnExecutor if executor is not None and can_travel else Workers
+    task = partial(_labelled_fit, method, estimand, draws, seed)
+    return analysed(comparison, task, progress, who(workers, executor))
 
-    def of(measurand: Measurand[Comparison]) -> xr.Dataset:
-        runner = Runner(seed, workers, executor, measurand.progress)
-        return Fit(method_for(measurand.given, method, estimand), runner, draws).labelled()
 
-    return analysed(comparison, of, progress)
+def _labelled_fit(
+    method: str, estimand: str, draws: int | None, seed: int, turn: Measurand[Comparison]
+) -> xr.Dataset:
+    return Fit(method_for(turn.given, method, estimand), turn.runner(seed), draws).labelled()
+
+
+def fit_seconds(method: Method, draws: int | None = None) -> tuple[float, float]:
+    """Return the seconds that a method's estimate should take, and its DoE against the others."""
+    cost, count = method.cost(), int(method.comparison.included.sum())
+    draws = (draws or cost.usual_draws) if cost.usual_draws else 0
+    each = min(draws, cost.affordable(count, costs.AGAINST_OTHERS))
+    others = 0 if cost.exceeds(count, each, costs.AGAINST_OTHERS) else count * cost.seconds(each)
+    return cost.seconds(draws), others
 
 
 def checked_draws(draws: Any) -> int | None:
@@ -117,7 +137,9 @@ class Fit:
         """Without the others, the fit has no ``doe_others``, which can take a fit for each."""
         c, base = method.comparison, method.base
         self.method, self._seed, self._units = method, runner.seed, Units(c)
-        self.estimate = estimate = method.estimate(draws or method.cost().usual_draws, runner)
+        seconds = fit_seconds(method, draws) if with_others and runner.progress else (1, 0)
+        own, of_refits = runner.divided(*seconds)
+        self.estimate = estimate = method.estimate(draws or method.cost().usual_draws, own)
         self._scale = Scale(c, base.gls.origin + estimate.value)
         self._values = self._scale.values(base.gls.origin + estimate.value)
         self.findings = findings_of(method, estimate)
@@ -133,7 +155,7 @@ class Fit:
             **estimate.variables,
         }
         if with_others:
-            of_others, on_others = against_others(method, estimate, runner)
+            of_others, on_others = against_others(method, estimate, of_refits)
             self.variables |= of_others
             self.findings += on_others
         of_pilot, on_pilot = relative_to_pilot(method, estimate)
@@ -220,9 +242,11 @@ class Fit:
         }
 
 
-def plain_fit(method: Method, seed: int = 0, draws: int | None = None) -> xr.Dataset:
+def plain_fit(
+    method: Method, seed: int = 0, draws: int | None = None, progress: Progress | None = None
+) -> xr.Dataset:
     """Return a method's labelled fit without ``doe_others``. The seed is for one that draws."""
-    return Fit(method, Runner(seed), draws, with_others=False).labelled()
+    return Fit(method, Runner(seed, progress=progress), draws, with_others=False).labelled()
 
 
 def findings_of(method: Method, estimate: Estimate) -> list[Finding]:
@@ -264,7 +288,7 @@ def against_others(
     """
     design, unit = method.design, Units(method.comparison).doe
     try:
-        others = method.against_others(estimate, replace(runner, progress=None))
+        others = method.against_others(estimate, runner)
     except InputError as error:
         unknown = np.full(len(design.participants), np.nan)
         others = Others(unknown, unknown, [note("others-not-computed", reasons=error.faults)])

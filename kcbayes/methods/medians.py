@@ -75,10 +75,12 @@ class WeightedMedian(Drawn):
 
     def estimate(self, draws: int, runner: Runner) -> Estimate:
         means = self.means
-        found = without_tau = self.drawn(means, draws, runner)
-        if tau := float(self._tau(means)):
+        tau = float(self._tau(means))
+        first, second = runner.divided(1, 1 if tau else 0)
+        found = without_tau = self.drawn(means, draws, first)
+        if tau:
             stated = _WithoutTau(self.comparison, self.base)
-            without_tau = stated.drawn(means, draws, replace(runner, progress=None))
+            without_tau = stated.drawn(means, draws, second)
         findings, weights = [], means.included / means.variance
         if weights.max() > weights.sum() * (0.5 + _ROUNDING):
             who, share = self.design.participants[weights.argmax()], weights.max() / weights.sum()

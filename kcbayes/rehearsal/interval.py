@@ -16,6 +16,7 @@ from kcbayes.montecarlo.running import Runner
 from kcbayes.montecarlo.tallies import TAILS
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.rehearsal.blunders import Readings
+from kcbayes.rehearsal.durations import Durations
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
 from kcbayes.rehearsal.widening import Widened
 from kcbayes.results.labelling import Units, Variable
@@ -50,9 +51,10 @@ def at_the_observed_spread(
     """
     c, observed = plan.fitted.comparison, plan.spread.observed
     rehearsal, why_not = None, [note("too-large-to-rehearse-quickly")]
+    of_coverage, of_widening, of_causes = runner.divided(*Durations.of(plan, None, most_draws))
     try:
         if plan.is_exact or plan.draws:
-            rehearsal = Rehearsal(plan, runner, min(most_draws, plan.draws))
+            rehearsal = Rehearsal(plan, of_coverage, min(most_draws, plan.draws), of_causes)
     except FunctionError:
         raise
     except InputError as error:
@@ -64,8 +66,7 @@ def at_the_observed_spread(
     else:
         found, row = rehearsal.coverage, rehearsal.at(observed)
         share, factor, notes = found.share[row], found.factor[row], rehearsal.notes
-        quiet = replace(runner, progress=None)
-        widened = Widened.of(plan, quiet, None, min(most_draws, ENOUGH_DRAWS))
+        widened = Widened.of(plan, of_widening, None, min(most_draws, ENOUGH_DRAWS))
         on_interval = interval_answer(rehearsal, widened, Readings.of(rehearsal, discrepant))
         if rehearsal.draws < most_draws:
             notes += plan.on_the_draws

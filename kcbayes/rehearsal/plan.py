@@ -99,7 +99,7 @@ class Plan:
         self.distribution = distribution
         self.protocol = Protocol.whole(self.fitted.comparison)
         self.repeats = Repeats(self.fitted, distribution)
-        self._runner, self._asked = replace(runner, progress=None), asked
+        self._runner, self._asked = runner, asked
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -195,8 +195,9 @@ class Rehearsal:
         draws: the number of repeats, or 0 for the closed form.
     """
 
-    def __init__(self, plan: Plan, runner: Runner, draws: int) -> None:
-        self.plan, self._runner = plan, replace(runner, progress=None)
+    def __init__(self, plan: Plan, runner: Runner, draws: int, further: Runner) -> None:
+        """``further`` runs the other protocols and readings that may be asked for."""
+        self.plan, self._further = plan, further
         self.draws = 0 if plan.is_exact else draws
         self._job = Rehearsing(plan.method, plan.repeats, plan.protocol, plan.true_tau)
         self.coverage = plan.coverage(self._job, runner, draws)
@@ -216,7 +217,8 @@ class Rehearsal:
         return np.asarray(self._of(job).share[0])
 
     def _of(self, job: Rehearsing) -> Coverage:
-        return self.plan.coverage(job, self._runner, min(self.draws, ENOUGH_DRAWS))
+        runner, self._further = self._further.divided(2, 1)  # Nobody knows if more will follow.
+        return self.plan.coverage(job, runner, min(self.draws, ENOUGH_DRAWS))
 
     @property
     def notes(self) -> list[Finding]:

@@ -10,10 +10,12 @@ from kcbayes.errors import check_count, check_points
 from kcbayes.finding import note
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.costs import FEWEST_DRAWS
+from kcbayes.methods.fit import fit_seconds
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.laws import Distribution, as_recorded, checked_laws
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
 from kcbayes.rehearsal.blunders import Readings
+from kcbayes.rehearsal.durations import Durations
 from kcbayes.rehearsal.interval import interval_answer
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
 from kcbayes.rehearsal.widening import Widened
@@ -60,7 +62,7 @@ def rehearse(
             Each is shifted to the mean 0 and scaled to the stated u.
         workers: the number of threads; by default one for each core, up to 8.
         executor: runs the blocks of draws in place of those threads.
-        progress: called with the draws done and the draws expected.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> rehearsal = kc.rehearse(kc.read("examples/cct-k7.csv"), true_tau=[0, 30])
@@ -87,10 +89,12 @@ def _rehearsed(
     runner: Runner,
 ) -> xr.Dataset:
     """Return the labelled rehearsal of one comparison, at any true τ and draws that were given."""
-    plan = Plan(method_of(comparison), distribution, runner, asked or ())
-    rehearsal = Rehearsal(plan, runner, wanted or plan.draws or FEWEST_DRAWS)
-    # The progress that is told is that of the coverage, unless that took no draws.
-    widened = Widened.of(plan, runner if plan.is_exact else replace(runner, progress=None), wanted)
+    method = method_of(comparison)
+    stages = Durations.of(Plan(method, distribution, runner), wanted)
+    of_fit, of_coverage, of_widening, of_causes = runner.divided(fit_seconds(method)[0], *stages)
+    plan = Plan(method, distribution, of_fit, asked or ())
+    rehearsal = Rehearsal(plan, of_coverage, wanted or plan.draws or FEWEST_DRAWS, of_causes)
+    widened = Widened.of(plan, of_widening, wanted)
 
     shown = plan.true_tau if asked is None else asked
     found, rows, grid = rehearsal.coverage, rehearsal.at(shown), ("true_tau", "parameter")

@@ -1,5 +1,6 @@
 """A report before it has a form."""
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from typing import TypeAlias
 
 from matplotlib.axes import Axes
 
+from kcbayes.montecarlo.progress import Progress, counted
 from kcbayes.report.table import Heading, Table
 
 
@@ -45,6 +47,22 @@ class Document:
     @property
     def items(self) -> Iterator[Item]:
         return (item for part in self.parts.values() for section in part for item in section.items)
+
+    def reporting(self, progress: Progress | None) -> "Document":
+        """Return the document with pictures that each report when they are drawn."""
+        count = sum(isinstance(item, Picture) for item in self.items)
+        call = counted(operator.call, count + 1, progress)  # The last is then still to be saved.
+
+        def told(item: Item) -> Item:
+            if not isinstance(item, Picture):
+                return item
+            return replace(item, draw=lambda axes: call(lambda: item.draw(axes)))
+
+        parts = {
+            name: [Section(section.title, [*map(told, section.items)]) for section in part]
+            for name, part in self.parts.items()
+        }
+        return Document(self.title, parts)
 
     def numbered(self) -> Iterator[tuple[str, list[tuple[str, list[tuple[int, Item]]]]]]:
         """Yield the parts and their sections, with each item's number among those of its kind."""

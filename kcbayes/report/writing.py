@@ -10,7 +10,7 @@ import xarray as xr
 
 from kcbayes.errors import FindingWarning, refusal
 from kcbayes.evaluation.artefact_check import ArtefactCheck
-from kcbayes.evaluation.for_report import in_full
+from kcbayes.evaluation.for_report import in_full, seconds_in_full
 from kcbayes.evaluation.given_posterior import evaluations_of_posterior
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW
@@ -21,7 +21,8 @@ from kcbayes.finding import Finding, warning
 from kcbayes.linking.chain import Chain, stored_chains
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.laws import Distribution
-from kcbayes.montecarlo.running import Progress, resolve_seed
+from kcbayes.montecarlo.progress import Progress, divided, finish, to_the_end
+from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.report.anonymity import Codes, key_path
 from kcbayes.report.contents.assembly import ArtefactReport, Report
 from kcbayes.report.contents.posterior import PosteriorReport
@@ -35,6 +36,7 @@ from kcbayes.results.measurands import as_if_skipped
 from kcbayes.results.posteriors import Posterior, has_users_model, is_posterior
 from kcbayes.results.provenance import is_link, selected
 from kcbayes.results.storage import load
+from kcbayes.results.workers import Workers
 
 _TO_READ = {".html": render_page, ".htm": render_page, ".docx": render_word}
 
@@ -80,7 +82,7 @@ def write_report(
         figures: a folder for each picture as SVG and PNG.
         workers: the number of threads for the draws. By default one for each core, up to 8.
         executor: a ``concurrent.futures.Executor`` that runs the draws in place of those threads.
-        progress: a function that is called with the work done and the total, as the draws go on.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> from pathlib import Path
@@ -95,10 +97,13 @@ def write_report(
             raise refusal("not-for-scores", option=unfit)
         _check_targets(Path(path), figures)
         report = ScoresReport(as_text(str(title or "")), scores_in(comparison))
-        write_all(_files(report, Path(path), figures))
+        with to_the_end(progress) as told:
+            write_all(_files(report, Path(path), figures, told))
         return
     if is_posterior(comparison):
-        _write_posterior(cast(Posterior, comparison), None, Path(path), figures, title, **form)
+        _write_posterior(
+            cast(Posterior, comparison), None, Path(path), figures, progress, title, **form
+        )
         return
     comparisons: Mapping[str, Any] = {"": comparison}
     if isinstance(comparison, xr.Dataset) and is_link(comparison.attrs):
@@ -108,7 +113,7 @@ def write_report(
     _evaluate_and_write(
         comparisons, Path(path), anonymise, title, full, artefact_check, supported, figures,
         draws=draws, seed=seed, distribution=distribution, bayes=bayes,
-        workers=workers, executor=executor, progress=progress,
+        workers=Workers(workers, executor), progress=progress,
     )  # fmt: skip
 
 
@@ -125,7 +130,8 @@ def write_requested(
     arguments["supported"] = request.adds_supported
     if request.reading.path is not None and has_users_model(request.reading.stored):
         saved, wanted = load(request.reading.path), request.reading.comparisons
-        return _write_posterior(saved, wanted, path, figures, **arguments), []
+        return _write_posterior(saved, wanted, path, figures, request.progress, **arguments), []
+    arguments |= {"workers": request.who_runs, "progress": request.progress}
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", module=r"kcbayes\.report")
         evaluations = _evaluate_and_write(
@@ -146,6 +152,7 @@ def _write_posterior(
     wanted: Mapping[str, Comparison] | None,
     path: Path,
     figures: PathLike | None,
+    progress: Progress | None,
     title: str | None = None,
     **options: Any,
 ) -> dict[str, Evaluation]:
@@ -160,7 +167,8 @@ def _write_posterior(
     evaluations = evaluations_of_posterior(posterior, wanted)
     first = next(iter(evaluations.values())).comparison
     title = as_text(str(title)) if title else _title(first, "Report of a posterior")
-    write_all(_files(PosteriorReport(title, evaluations), path, figures))
+    with to_the_end(progress) as told:
+        write_all(_files(PosteriorReport(title, evaluations), path, figures, told))
     return evaluations
 
 
@@ -177,13 +185,19 @@ def _files(
     report: Report | ArtefactReport | PosteriorReport | ScoresReport,
     path: Path,
     figures: PathLike | None,
+    progress: Progress | None,
 ) -> dict[Path, bytes]:
     """Return the contents of a report's file, and of those of its pictures if they are wanted."""
     render = _TO_READ.get(path.suffix.lower())
+    of_contents, of_document, of_figures = divided(progress, 1, 4, 0 if figures is None else 8)
     document = report.to_read() if render else report.in_tables()
-    outputs = {path: (render or render_workbook)(document)}
+    finish(of_contents)
+    if render:
+        outputs = {path: render(document.reporting(of_document))}
+    else:
+        outputs = {path: render_workbook(document, of_document)}
     if figures is not None:
-        files = figure_files(document if render else report.to_read())
+        files = figure_files((document if render else report.to_read()).reporting(of_figures))
         outputs |= {Path(figures) / name: content for name, content in files.items()}
     return outputs
 
@@ -198,6 +212,7 @@ def _evaluate_and_write(
     supported: bool = False,
     figures: PathLike | None = None,
     failed: Failures | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> dict[str, Evaluation]:
     """Write the report, and return the results that are in it."""
@@ -225,28 +240,52 @@ def _evaluate_and_write(
         found = [*on_left_out(others[0].findings), *(failed.missing(others) if failed else [])]
         return [*map(codes.on_left_out, found)] if codes else found
 
-    def evaluated(kept: dict[str, Comparison | Chain]) -> dict[str, Evaluation]:
-        is_few = len(kept) <= FEW
-        every_study = (full or is_few) if path.suffix.lower() == ".xlsx" else (full and is_few)
-        return in_full(kept, every_study=every_study, every_point=full, failed=failed, **options)
+    def every_study(count: int) -> bool:
+        is_few = count <= FEW
+        return (full or is_few) if path.suffix.lower() == ".xlsx" else (full and is_few)
+
+    def evaluated(
+        kept: dict[str, Comparison | Chain], told: Progress | None
+    ) -> dict[str, Evaluation]:
+        return in_full(
+            kept,
+            every_study=every_study(len(kept)),
+            every_point=full,
+            failed=failed,
+            progress=told,
+            **options,
+        )
 
     report: Report | ArtefactReport
     evaluations: dict[str, Evaluation] = {}
     first = next(iter(comparisons.values()))
     kind = "Link report" if isinstance(first, Chain) else "Comparison report"
     title = title or _title(first, "Check of the artefacts" if artefact_check else kind)
-    if artefact_check:
-        tables = {name: c for name, c in comparisons.items() if isinstance(c, Comparison)}
-        if full or supported or options.get("bayes") or not tables:
-            raise refusal("artefact-check-takes-no-more")
-        report = ArtefactReport(title, ArtefactCheck(tables, failed, label), left_out())
-    else:
-        options["seed"] = resolve_seed(options.get("seed"))
-        found = as_if_skipped(comparisons, evaluated, failed)
-        evaluations = {label(name): e for name, e in found.items()}
-        report = Report(title, evaluations, full, left_out(), supported)
-    write_all(outputs | _files(report, path, figures))
+    with to_the_end(progress) as writing:
+        if artefact_check:
+            tables = {name: c for name, c in comparisons.items() if isinstance(c, Comparison)}
+            if full or supported or options.get("bayes") or not tables:
+                raise refusal("artefact-check-takes-no-more")
+            report = ArtefactReport(title, ArtefactCheck(tables, failed, label), left_out())
+        else:
+            options["seed"], count = resolve_seed(options.get("seed")), len(comparisons)
+            asked = bool(options.get("bayes")), options.get("draws")
+            seconds = sum(seconds_in_full(comparisons, every_study(count), full, *asked))
+            evaluating, writing = divided(
+                writing, seconds, _seconds_to_write(count, full, path, figures)
+            )
+            found = as_if_skipped(comparisons, evaluated, failed, evaluating)
+            evaluations = {label(name): e for name, e in found.items()}
+            report = Report(title, evaluations, full, left_out(), supported)
+        write_all(outputs | _files(report, path, figures, writing))
     return evaluations
+
+
+def _seconds_to_write(count: int, full: bool, path: Path, figures: PathLike | None) -> float:
+    """Return the seconds that the document of so many measurands should take, with its pictures."""
+    tables = 0.1 + 0.01 * count * (2 if full else 1)
+    pictures = (1.0 if count == 1 else 1.5) + (2.0 * count if full and count <= FEW else 0)
+    return tables + pictures * ((path.suffix.lower() in _TO_READ) + 2 * (figures is not None))
 
 
 def _own(given: Comparison | Chain) -> Comparison:

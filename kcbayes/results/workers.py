@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 _SECONDS_A_BATCH = 0.4
 """Quick measurands travel together, since each journey takes some hundredths of a second."""
-_SECONDS_BETWEEN_SHARES = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_TO_JUDGE = 0.3
 """Before this, the pace is mostly that of loading modules."""
 _SECONDS_WORTH_SENDING = 0.5
@@ -110,7 +110,8 @@ class Loop(Generic[S, T]):
         self._arrived: SimpleQueue[tuple[range, list[T]] | BaseException] = SimpleQueue()
         self._found: dict[int, T] = {}
         self._start, self._cpu_start = time.monotonic(), time.process_time()
-        self._last_finish, self._told = self._start, 0
+        self._last_finish, self._next_look, self._told = self._start, self._start, 0
+        self._has_helpers = type(workers) is not Workers and len(turns) > 1
 
     def results(self) -> Generator[T, None, None]:
         """Yield the results in order. Once it is closed, nobody takes another turn."""
@@ -123,7 +124,7 @@ class Loop(Generic[S, T]):
                         self._note(own, [self._task(self._own_turn(own[0]))])
                         self._collect(0)
                     else:
-                        self._collect(_SECONDS_BETWEEN_SHARES)
+                        self._collect(_SECONDS_BETWEEN_LOOKS)
                         self._tell(0)
                 yield self._found.pop(index)
                 self._tell(0)
@@ -159,15 +160,16 @@ class Loop(Generic[S, T]):
             self._tell(done / total)
 
         turn = self._turns[index]
-        is_heard = self._progress is not None or type(self._workers) is not Workers
-        own = progress if is_heard else None
+        own = progress if self._progress is not None or self._has_helpers else None
         return Measurand(turn.name, turn.given, own, self._threads(), self._workers.executor)
 
     def _consider_helpers(self) -> None:
         """Call the helpers if the pace so far shows a gain. A turn under way counts as done."""
-        if self._helpers or not self._left or len(self._turns) == 1:
+        now = time.monotonic()
+        if not self._has_helpers or self._helpers or not self._left or now < self._next_look:
             return
-        seconds, cpu = time.monotonic() - self._start, time.process_time() - self._cpu_start
+        self._next_look = now + _SECONDS_BETWEEN_LOOKS
+        seconds, cpu = now - self._start, time.process_time() - self._cpu_start
         factor = self._left / self._taken if self._taken and seconds > _SECONDS_TO_JUDGE else 0
         if self._workers.would_gain(self._left, factor * seconds, factor * cpu):
             executor, count = self._workers.helpers()

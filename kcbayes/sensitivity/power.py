@@ -14,6 +14,7 @@ from kcbayes.methods.costs import Effort, Patience
 from kcbayes.methods.fit import checked_draws, weight_variable
 from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.progress import Progress
 from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
 from kcbayes.problems.repeats import Repeats
 from kcbayes.results.labelling import Units, Variable, labelled
@@ -29,11 +30,19 @@ from kcbayes.sensitivity.refits import (
 _LEVEL, _POWER = 1.96, 0.84
 """The normal quantiles for a two-sided test at 5 %, and for a power of 80 %."""
 _MOST_DRAWS = 10_000
+SECONDS_TO_SIMULATE = 4
+"""About what the usual draws take, since their number is chosen to fit a wait."""
 _MULTIPLES = np.array([0.5, 1, 1.25, 1.6, 2.2, 3.2, 5, 10, 25, 100])
 """The biases to simulate, over the closed form's."""
 
 
-def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -> xr.Dataset:
+def power(
+    comparison: Comparisons,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
     """Return the bias that takes a participant's DoE beyond ±1.96 u four times in five.
 
     With fixed weights that is 2.80 u_doe / (1 − w), because a bias also pulls the reference value
@@ -46,6 +55,7 @@ def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
         draws: the simulated comparisons for each bias; by default as many as take some seconds.
         seed: for those draws.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> study = kc.sensitivity.power(kc.read("examples/ccqm-k25.csv"))
@@ -53,17 +63,20 @@ def power(comparison: Comparisons, *, draws: int | None = None, seed: int = 0) -
     ('participant',)
     """
     draws, seed = checked_draws(draws), resolve_seed(seed)
-    return analysed(comparison, lambda each: power_of(method_of(each.given), draws, seed))
+    return analysed(
+        comparison, lambda each: power_of(method_of(each.given), draws, each.runner(seed)), progress
+    )
 
 
 @one_blas_thread()
 def power_of(
-    method: Method, wanted: int | None, seed: int, patience: Patience | None = None
+    method: Method, wanted: int | None, runner: Runner, patience: Patience | None = None
 ) -> xr.Dataset:
     """Return the study for one comparison. A ``patience`` is for one that was not asked for."""
     c, design = method.comparison, method.design
     protocol, cost = method.base.protocol, method.cost()
-    estimate = method.estimate(cost.usual_draws, Runner(seed))
+    fitting, simulating = runner.divided(cost.seconds(cost.usual_draws), SECONDS_TO_SIMULATE)
+    estimate = method.estimate(cost.usual_draws, fitting)
     require_finite_u(estimate)
     # Without a linear map, the closed form only places the biases that are simulated.
     u, shown = estimate.u[design.delta], np.ones(len(design.participants))
@@ -80,14 +93,14 @@ def power_of(
         effort = Effort.of(repeats, protocol, tau, biases.size, method=cost)
         if draws := wanted or min(effort.draws(patience or cost.patience), _MOST_DRAWS):
             job = partial(_found, method, repeats, tau, biases)
-            effect = _four_in_five(biases, Runner(seed).total(job, draws, effort.block), draws)
+            effect = _four_in_five(biases, simulating.total(job, draws, effort.block), draws)
             reasons += on_narrow_doe(method, tau)
             details += [note("power-simulated", moved=moved, draws=draws)]
             details += on_the_spread(method, tau)
             if repeats.restates:
                 details.append(note("power-with-drawn-u"))
             findings += method.on_batches
-            options = {"draws": wanted, "seed": seed}
+            options = {"draws": wanted, "seed": runner.seed}
         elif method.linear is None:
             code = "power-too-slow" if patience is None else "study-too-slow"
             raise refusal(code, estimator=method.name)

@@ -12,13 +12,14 @@ from kcbayes.arrays import Mask, Vector, ratio
 from kcbayes.errors import InputError, check_choice, check_points, refusal
 from kcbayes.finding import Finding, answer, note, warning
 from kcbayes.methods.catalogue import method_of
-from kcbayes.methods.fit import checked_draws
+from kcbayes.methods.fit import checked_draws, plain_fit
 from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.error_model import DARK, INSTABILITY
 from kcbayes.model.labels import as_names, find_participants, participant_key
 from kcbayes.model.settings import WEIGHT_MODES
 from kcbayes.model.source import Source, source_named
+from kcbayes.montecarlo.progress import Progress, divided, finish
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.problems.fitted import Fitted
 from kcbayes.protocol.protocol import Protocol
@@ -43,6 +44,7 @@ def sweep(
     weights: str = "held",
     draws: int | None = None,
     seed: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the fit along ``factor``, with one source's uncertainties multiplied by it.
 
@@ -56,6 +58,7 @@ def sweep(
         draws: of each refit, for an estimator that draws. By default as many as a fit takes, or
             fewer where they would take more than some seconds in all.
         seed: for those draws. Without it, a new one is recorded.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> study = kc.sensitivity.sweep(kc.read("examples/ccqm-k25.csv"), component="all")
@@ -70,7 +73,8 @@ def sweep(
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
         c = measurand.given
         method = method_of(c)
-        study = _Sweep(method, weights, points, Sampling.of(method, len(points) + 1, draws, seed))
+        sampling = Sampling.of(method, len(points) + 1, draws, seed)
+        study = _Sweep(method, weights, points, sampling, measurand.progress)
         stated, protocol = method.base, in_weight_mode(method, weights)
         names = None if whose is None else find_participants(whose, c.participants, "participants")
         chosen = np.array([names is None or name in names for name in c.participants])
@@ -94,7 +98,7 @@ def sweep(
         options = {"component": source, "factors": points, "participants": names}
         return study.result("sweep", "factor", changed, options, findings)
 
-    return analysed(comparison, of)
+    return analysed(comparison, of, progress)
 
 
 def sweep_correlation(
@@ -105,6 +109,7 @@ def sweep_correlation(
     weights: str = "held",
     draws: int | None = None,
     seed: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the fit along ``r``, the correlation between two participants' systematic errors.
 
@@ -117,6 +122,7 @@ def sweep_correlation(
         draws: of each refit, for an estimator that draws. By default as many as a fit takes, or
             fewer where they would take more than some seconds in all.
         seed: for those draws. Without it, a new one is recorded.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> c = kc.read("examples/ccqm-k25.csv")
@@ -152,10 +158,10 @@ def sweep_correlation(
         if correlated.ignores_correlations:
             findings.append(warning("swept-correlation-ignored", estimator=method.name))
         options = {"pair": names, "values": points}
-        study = _Sweep(method, weights, points, sampling)
+        study = _Sweep(method, weights, points, sampling, measurand.progress)
         return study.result("correlation sweep", "r", changed, options, findings)
 
-    return analysed(comparison, of)
+    return analysed(comparison, of, progress)
 
 
 def _first_possible(changed: Callable[[float], Method], points: list[float]) -> Method | None:
@@ -173,9 +179,24 @@ class _Sweep:
         stated: the fit of the comparison as it is.
     """
 
-    def __init__(self, method: Method, mode: str, points: list[float], sampling: Sampling) -> None:
+    def __init__(
+        self,
+        method: Method,
+        mode: str,
+        points: list[float],
+        sampling: Sampling,
+        progress: Progress | None,
+    ) -> None:
         self.method, self._mode, self._points, self._sampling = method, mode, points, sampling
-        self.stated = sampling.fit(method)
+        self._stages = iter(divided(progress, *[1] * (len(points) + 1)))
+        self.stated = self._fit(method)
+
+    def _fit(self, method: Method) -> xr.Dataset:
+        """Return the fit that is next in turn."""
+        stage = next(self._stages)
+        result = plain_fit(method, self._sampling.seed, self._sampling.draws, stage)
+        finish(stage)
+        return result
 
     def result(
         self,
@@ -187,7 +208,7 @@ class _Sweep:
     ) -> xr.Dataset:
         """Return the fits along ``dim``. ``changed`` gives the method at each point."""
         result, failures = refits_along(
-            self.stated, dim, self._points, lambda point: self._sampling.fit(changed(point))
+            self.stated, dim, self._points, lambda point: self._fit(changed(point))
         )
         mode = recorded_mode(self.method, self._mode)
         options = {**options, "weights": mode, **self._sampling.options}

@@ -1,8 +1,9 @@
 """By how much would a participant have to scale its uncertainties to reach |En| = 1?"""
 
+import itertools
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import scipy  # loads optimize on first use, so that other commands do not wait for it
@@ -16,6 +17,7 @@ from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import checked_draws
 from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.progress import Progress, divided, finish
 from kcbayes.montecarlo.running import one_blas_thread, resolve_seed
 from kcbayes.results.labelling import K_EXPANDED, Variable, labelled
 from kcbayes.results.measurands import Comparisons, analysed
@@ -32,7 +34,11 @@ _JUMP = 0.03
 
 @one_blas_thread()
 def tipping_point(
-    comparison: Comparisons, *, draws: int | None = None, seed: int | None = None
+    comparison: Comparisons,
+    *,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the ``factor`` on all of a participant's own uncertainties that gives it |En| = 1.
 
@@ -45,6 +51,7 @@ def tipping_point(
         draws: of each refit, for an estimator that draws; by default at least some thousands.
             A study that would take minutes is refused unless this is given.
         seed: for those draws. Without it, a new one is recorded.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> study = kc.sensitivity.tipping_point(kc.read("examples/ccqm-k25.csv"))
@@ -52,10 +59,14 @@ def tipping_point(
     True
     """
     draws, seed = checked_draws(draws), resolve_seed(seed)
-    return analysed(comparison, lambda each: _tipping_points(each.given, draws, seed))
+    return analysed(
+        comparison, lambda each: _tipping_points(each.given, draws, seed, each.progress), progress
+    )
 
 
-def _tipping_points(c: Comparison, draws: int | None, seed: int) -> xr.Dataset:
+def _tipping_points(
+    c: Comparison, draws: int | None, seed: int, progress: Progress | None
+) -> xr.Dataset:
     method, design, count = method_of(c), c.design, len(c.participants)
     fits = count * costs.FITS_A_TIPPING_POINT
     sampling = Sampling.of(method, fits, draws, seed)
@@ -78,7 +89,21 @@ def _tipping_points(c: Comparison, draws: int | None, seed: int) -> xr.Dataset:
 
     en = en_of(method)
     tolerance = 1e-4 if sampling.draws else 1e-12  # Draws leave no more digits.
-    roots = [_nearest_root(partial(excess, i), abs(en[i]) - 1, tolerance) for i in range(count)]
+
+    def root_of(who: int, stage: Progress | None) -> float:
+        fits = itertools.count(1)
+
+        def reporting(log_factor: float) -> float:
+            found, done = excess(who, log_factor), next(fits)
+            if stage is not None:
+                stage(done, max(costs.FITS_A_TIPPING_POINT, done + 5))
+            return found
+
+        root = _nearest_root(reporting, abs(en[who]) - 1, tolerance)
+        finish(stage)
+        return root
+
+    roots = [root_of(i, stage) for i, stage in enumerate(divided(progress, *[1] * count))]
     missed = np.array([0 if math.isnan(root) else excess(i, root) for i, root in enumerate(roots)])
     factor = np.exp(roots)
     findings = _findings(method, en, factor, np.abs(missed) > _JUMP)

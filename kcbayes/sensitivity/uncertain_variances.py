@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -137,7 +137,7 @@ def uncertain_variances(
             rule is applied again to each draw.
         workers: the number of threads; by default one for each core, up to 8.
         executor: runs the blocks of draws in place of those threads.
-        progress: called with the draws done and the draws expected.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> c = kc.read("examples/ccm-m-k8.csv", dof=4)
@@ -158,11 +158,14 @@ def uncertain_variances(
 def _study(method: Method, weights: str, draws: int, runner: Runner) -> xr.Dataset:
     comparison, base = method.comparison, method.base
     _check_degrees_of_freedom(base.gls.sources)
-    stated = method.bare_estimate(method.cost().usual_draws, replace(runner, progress=None))
+    cost = method.cost()
+    seconds = cost.seconds(cost.usual_draws), 1e-6 * draws * (cost.microseconds + 5)
+    fitting, simulating = runner.divided(*seconds)
+    stated = method.bare_estimate(cost.usual_draws, fitting)
     require_finite_u(stated)
     tau = spread_allowed_for(method, stated)
     job = _Reports(method, stated, in_weight_mode(method, weights), 0.0 if base.tau else tau)
-    counts = runner.total(job, draws, block_size(job.numbers_a_draw))
+    counts = simulating.total(job, draws, block_size(job.numbers_a_draw))
 
     u, delta = stated.u, comparison.design.delta
     varies = np.where(u > 0, 1.0, np.nan)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from kcbayes.finding import Finding, note
 from kcbayes.methods import costs
 from kcbayes.methods.catalogue import METHODS as ESTIMATORS
 from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import Progress
+from kcbayes.montecarlo.progress import Progress, divided
+from kcbayes.montecarlo.running import Runner
 from kcbayes.sensitivity.budget import budget
 from kcbayes.sensitivity.leave_one_out import leave_one_out
-from kcbayes.sensitivity.methods import ALWAYS, METHODS, some_methods
-from kcbayes.sensitivity.power import power_of
+from kcbayes.sensitivity.methods import ALWAYS, METHODS, SECONDS_A_REFIT, some_methods
+from kcbayes.sensitivity.power import SECONDS_TO_SIMULATE, power_of
 from kcbayes.sensitivity.sweeps import FACTORS, recorded_mode, sweep
 from kcbayes.sensitivity.tipping_point import tipping_point
 from kcbayes.sensitivity.uncertain_variances import uncertain_variances
@@ -61,6 +64,38 @@ def usual_options(c: Comparison) -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
+def _fits(c: Comparison) -> dict[str, tuple[int, costs.Budget]]:
+    """Return the number of fits of each study that is left out if they exceed their budget."""
+    count = len(c.participants)
+    return {
+        "sweep": (len(FACTORS) + 1, costs.UNASKED),
+        "leave_one_out": (count, costs.STUDY),
+        "tipping_point": (count * costs.FITS_A_TIPPING_POINT, costs.UNASKED),
+    }
+
+
+def study_seconds(method: Method, draws: int) -> dict[str, float]:
+    """Return the seconds that each of the usual studies should take, or 0 if it is not made."""
+    c, cost = method.comparison, method.cost()
+    a_refit = SECONDS_A_REFIT + 1e-5 * c.design.rows
+    seconds = {"budget": a_refit}
+    for name, (fits, allowed) in _fits(c).items():
+        a_fit = cost.seconds(cost.affordable(fits, costs.STUDY))
+        a_fit += a_refit / 10 if name == "tipping_point" else a_refit  # That study labels none.
+        seconds[name] = 0 if cost.exceeds(fits, cost.fewest_draws, allowed) else fits * a_fit
+    seconds["sweep_rederived"] = 0 if method.weights is None else seconds["sweep"]
+    own = cost.seconds(cost.usual_draws)
+    refits = min(draws, cost.data_sets(costs.UNASKED) // 2)
+    a_data_set = 1e-6 * (cost.microseconds + 0.3 * c.design.rows)
+    seconds["uncertain_variances"] = own + refits * a_data_set if _has_dof(c) else 0
+    is_linear = method.linear is not None and method.base.protocol.is_linear
+    seconds["power"] = a_refit if is_linear else own + SECONDS_TO_SIMULATE / 2
+    seconds["methods"] = own + len(_quick_methods(c)) * a_refit + 0.01 * len(c.participants)
+    return {
+        k: x if k in _OF_A_LARGE_TABLE or not costs.is_large(c) else 0 for k, x in seconds.items()
+    }
+
+
 def usual_studies(
     c: Comparison,
     *,
@@ -76,29 +111,26 @@ def usual_studies(
     ``only`` names the studies that are wanted. The seed is for all of them, and the other options
     are those of ``uncertain_variances``.
     """
-    method, component, count = method_of(c), main_component(c), len(c.participants)
+    method, component, fits = method_of(c), main_component(c), _fits(c)
     cost = method.cost()
-    studies: dict[str, Callable[[], xr.Dataset]] = {
-        "sweep": lambda: sweep(c, component=component, seed=seed),
-        "sweep_rederived": lambda: sweep(c, component=component, weights="rederived", seed=seed),
-        "uncertain_variances": lambda: uncertain_variances(
+    studies: dict[str, Callable[..., xr.Dataset]] = {
+        "sweep": partial(sweep, c, component=component, seed=seed),
+        "sweep_rederived": partial(sweep, c, component=component, weights="rederived", seed=seed),
+        "uncertain_variances": partial(
+            uncertain_variances,
             c,
             draws=min(draws, cost.data_sets(costs.UNASKED) // 2),
             seed=seed,
             workers=workers,
             executor=executor,
-            progress=progress,
         ),
-        "leave_one_out": lambda: leave_one_out(c, seed=seed),
-        "tipping_point": lambda: tipping_point(c, seed=seed),
-        "power": lambda: power_of(method, None, seed, costs.USUAL),
-        "budget": lambda: budget(c),
-        "methods": lambda: some_methods(c, _quick_methods(c), 20_000, seed),
-    }
-    fits = {
-        "sweep": (len(FACTORS) + 1, costs.UNASKED),
-        "leave_one_out": (count, costs.STUDY),
-        "tipping_point": (count * costs.FITS_A_TIPPING_POINT, costs.UNASKED),
+        "leave_one_out": partial(leave_one_out, c, seed=seed),
+        "tipping_point": partial(tipping_point, c, seed=seed),
+        "power": lambda progress: power_of(
+            method, None, Runner(seed, progress=progress), costs.USUAL
+        ),
+        "budget": lambda progress: budget(c),
+        "methods": partial(some_methods, c, _quick_methods(c), 20_000, seed),
     }
     findings, results = [], {}
     if method.weights is None:
@@ -109,13 +141,12 @@ def usual_studies(
     if costs.is_large(c):
         studies = {name: studies[name] for name in _OF_A_LARGE_TABLE}
         findings.append(note("slow-studies-left-out"))
-    for name, study in studies.items():
-        if only is not None and name not in only:
-            continue
+    names, seconds = [x for x in studies if only is None or x in only], study_seconds(method, draws)
+    for name, stage in zip(names, divided(progress, *map(seconds.__getitem__, names)), strict=True):
         try:
             if name in fits and cost.exceeds(fits[name][0], cost.fewest_draws, fits[name][1]):
                 raise refusal("study-too-slow", estimator=method.name)
-            results[name] = study()
+            results[name] = studies[name](progress=stage)
         except InputError as error:
             findings.append(note("study-not-made", reasons=error.faults, study=name))
     return results, findings

@@ -37,12 +37,13 @@ def agreement(
         tested: that of the weighted mean against which the participants are tested.
         sums: of the draws that checked the calculation with the protocol held, if there were any.
     """
-    fitted, found = tested.fitted, Discrepancy.of(tested, runner, draws, sums)
+    of_each, of_all = runner.divided(2, 1 if tested.repeats.restates else 0)
+    fitted, found = tested.fitted, Discrepancy.of(tested, of_each, draws, sums)
     c, test, whole = fitted.comparison, fitted.consistency_test(), fitted.test_before_selection()
     with_dof = PValues(np.full(1, np.nan), np.zeros(1), 0)
     if whole.p < LEVEL and tested.repeats.restates and draws >= FEWEST_DRAWS:
         with suppress(InputError):  # The answer then says that the test takes each u as exact.
-            with_dof = consistency_p(tested, runner, draws, whole.chi2)
+            with_dof = consistency_p(tested, of_all, draws, whole.chi2)
     along, p_with_dof = "participant", float(with_dof.p[0])
     variables = {
         **({} if sums is None else _with_the_protocol_held(own.fitted, found, sums)),

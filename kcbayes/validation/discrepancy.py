@@ -207,13 +207,14 @@ def _simulated(
     ``counted`` are the counts of any draws that have been taken already.
     """
     shares = np.ones(1) if shares is None else shares
+    first, further = runner.divided(2, 1)  # Few tests need further draws, but then they need many.
     if counted is None:
         if not (draws := min(draws, effort.draws(), ENOUGH_DRAWS)):
             raise refusal("too-large-to-test-discrepancy")
-        counted = runner.total(job, draws, effort.block)
+        counted = first.total(job, draws, effort.block)
     found = PValues.of(counted, shares)
     if found.near_the_level(_UNSETTLED).any() and (more := effort.to_settle(draws)):
-        return PValues.of(counted + runner.total(job, more, effort.block, after=draws), shares)
+        return PValues.of(counted + further.total(job, more, effort.block, after=draws), shares)
     return found
 
 

@@ -14,9 +14,11 @@ from kcbayes.finding import Finding
 from kcbayes.linking.chain import Chain
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import against_others
+from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.laws import Distribution, as_recorded, checked_laws
-from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
+from kcbayes.montecarlo.progress import Progress, to_the_end
+from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
 from kcbayes.rehearsal.interval import at_the_observed_spread
 from kcbayes.rehearsal.plan import Plan
 from kcbayes.results import posteriors
@@ -39,6 +41,7 @@ from kcbayes.results.precise import SUFFIX
 from kcbayes.results.provenance import by_measurand, is_link, provenance
 from kcbayes.validation.agreement import agreement
 from kcbayes.validation.calculation import Given, Options, check_calculation
+from kcbayes.validation.durations import Stages
 from kcbayes.validation.link_check import validate_link
 from kcbayes.validation.reported import on_unreported, reported_tables
 from kcbayes.validation.significance import (
@@ -103,7 +106,7 @@ def validate(
         keep_draws: also return each draw's ``estimate``.
         workers: the number of threads; by default one for each core, up to 8.
         executor: runs the blocks of draws in place of those threads.
-        progress: called with the draws done and the draws expected.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> validation = kc.validate(kc.read("examples/ccqm-k25.csv"), draws=2000, seed=1)
@@ -127,7 +130,8 @@ def validate(
         unwanted = (fit, truth, digits, reported, posterior, keep_draws or None)
         if distribution != "normal" or any(option is not None for option in unwanted):
             raise refusal("link-check-takes-no-options")
-        return _of_links(comparison, draws, runner, rate)
+        with to_the_end(progress) as told:
+            return _of_links(comparison, draws, replace(runner, progress=told), rate)
 
     given = {"": Given(fit, truth, reported, posterior)}
     unreported: list[Finding] = []
@@ -207,24 +211,28 @@ def _own_posterior(joint: Any, measurand: str) -> Any:
     return posteriors.assemble({"posterior": draws}, attrs)
 
 
+def plans_of(method: Method, distribution: Distribution, runner: Runner) -> tuple[Plan, Plan]:
+    """Return a method's own plan, and that of the weighted mean against which all are tested."""
+    own = Plan(method, distribution, runner)
+    if method.weighted_mean is method:
+        return own, own
+    return own, Plan(method.weighted_mean, distribution, replace(runner, progress=None))
+
+
 def _validated(c: Comparison, given: Given, options: Options, runner: Runner) -> xr.Dataset:
     """Return the three answers for one comparison, with the figures behind them."""
-    method, quiet = method_of(c), replace(runner, progress=None)
-    calculation = check_calculation(method, given, options, runner)
-    plan = tested = Plan(method, options.distribution, runner)
-    if method.weighted_mean is not method:
-        tested = Plan(method.weighted_mean, options.distribution, runner)
+    method, laws = method_of(c), options.distribution
+    stages = Stages.of(*plans_of(method, laws, runner), options.draws, options.digits)
+    checking, fitting, testing, rehearsing, refitting = runner.divided(*stages)
+    calculation = check_calculation(method, given, options, checking)
+    plan, tested = plans_of(method, laws, fitting)
+    estimate = plan.estimate
     of_agreement, on_agreement = agreement(
-        plan, tested, quiet, calculation.draws or options.draws, calculation.sums
+        plan, tested, testing, calculation.draws or options.draws, calculation.sums
     )
-    # The progress that is reported is that of the checks' draws, if they took any.
-    rehearsed = at_the_observed_spread(
-        plan,
-        quiet if calculation.draws else runner,
-        options.draws,
-        of_agreement["discrepant"].values,
-    )
-    of_others, on_others = against_others(method, plan.estimate, runner)
+    discrepant = of_agreement["discrepant"].values
+    rehearsed = at_the_observed_spread(plan, rehearsing, options.draws, discrepant)
+    of_others, on_others = against_others(method, estimate, refitting)
 
     findings = [*calculation.notes, *rehearsed.notes, *plan.notes, *on_others]
     findings += [on_agreement, rehearsed.answer, calculation.answer]

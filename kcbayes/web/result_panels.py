@@ -30,7 +30,7 @@ def with_progress(request: Request, tell: Tell) -> Request:
 
     def progress(done: int, total: int) -> None:
         nonlocal last
-        if (now := time.monotonic()) > last + _SECONDS_BETWEEN_SHARES:
+        if (now := time.monotonic()) > last + _SECONDS_BETWEEN_SHARES or done == total:
             last = now
             tell(Share(done / total))
 

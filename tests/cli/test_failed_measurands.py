@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
-from kcbayes.cli import running
 from kcbayes.errors import refusal
 from kcbayes.evaluation import commands, for_report
 from kcbayes.evaluation.measurand_results import Evaluation
@@ -15,6 +14,7 @@ from kcbayes.evaluation.spelling import as_flag
 from tests.cases import finding, found, refused
 from tests.cli.calling import call
 from tests.report.reading import all_within
+from tests.results.helpers import in_other_processes
 
 SLOW = pytest.mark.slow
 HEADER = "wavelength / nm,lab,value,u\n"
@@ -114,7 +114,7 @@ def test_a_failed_measurand_wins_over_a_failed_check(write, run, monkeypatch):
 
 @SLOW
 def test_a_failure_in_a_worker_process_leaves_the_others(write, run, monkeypatch):
-    monkeypatch.setattr(running, "_MANY", 2)
+    in_other_processes(monkeypatch)
     text = "measurand,lab,value,u,u_systematic\n" + "".join(
         rows(m, f"Ash,1,1,{u}", f"Birch,2,1,{u}") for m, u in (("a", 0.5), ("b", ""), ("c", 0.5))
     )

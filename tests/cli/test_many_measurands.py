@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 from concurrent.futures import Future
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from kcbayes.cli import running
 from kcbayes.methods.fit import Fit
 from tests.cases import EXAMPLES, FILES, case, finding, refused
 from tests.cli.calling import call
+from tests.results.helpers import in_other_processes
 
 
 @pytest.fixture
@@ -76,7 +79,7 @@ def test_a_result_that_is_too_large_is_refused_after_one_measurand(own, run, mon
 
 @pytest.mark.slow
 def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
-    monkeypatch.setattr(running, "_MANY", 3)
+    in_other_processes(monkeypatch)
     line = ["validate", write(own[0][:12].to_csv(index=False)), "--draws", 500, "--seed", 1]
     here, there = (run(*line, "--json", "--workers", n) for n in (1, 2))
     assert here == there
@@ -87,6 +90,58 @@ def test_processes_validate_as_one_thread_does(own, run, write, monkeypatch):
     with refused("too-many-digits-to-check", option="digits"):
         call("validate", own[1], "--workers", 2, "--digits", 3)
     assert not cancelled
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit --csv --estimator hierarchical-normal",
+        "fit --csv --supported",
+        "fit --csv",
+        "fit --estimator median --draws 2000",
+        "bayes --exact --effects normal --json",
+        "rehearse --draws 200 --json",
+        "advise --draws 50 --candidates as-given,knapp-hartung --json",
+        "sensitivity --json",
+        "sensitivity sweep --json",
+    ],
+)
+def test_every_command_prints_the_same_from_other_processes(own, run, write, monkeypatch, command):
+    sent = in_other_processes(monkeypatch)
+    line = [*command.split(), write(own[0][:9].to_csv(index=False)), "--seed", 1]
+    here = run(*line, "--workers", 1)
+    assert (here[0], sent) == (0, [])
+    assert run(*line, "--workers", 2) == here
+    assert sent == ["0", "1", "2"]
+
+
+@pytest.mark.slow
+def test_a_report_is_the_same_from_other_processes(own, run, write, monkeypatch, tmp_path):
+    sent, path = in_other_processes(monkeypatch), tmp_path / "report.html"
+    line = "report", write(own[0][:9].to_csv(index=False)), "-o", path, "--draws", 500, "--seed", 1
+    here = run(*line, "--workers", 1), path.read_text()
+    assert (run(*line, "--workers", 2), path.read_text()) == here
+    assert sent == 2 * ["0", "1", "2"]  # The fits, and then the validations.
+
+
+@pytest.mark.parametrize(
+    ("workers", "count", "seconds", "cpu_seconds", "starts"),
+    [
+        (2, 200, 20, 20, True),
+        (2, 900, 2, 2, False),  # Half of this is less than a start takes.
+        (2, 200, 20, 39, False),  # The threads keep both cores busy already.
+        (1, 200, 20, 10, False),
+        (8, 200, 2, 2, False),  # There are still two cores.
+    ],
+)
+def test_processes_start_only_to_save_time(
+    monkeypatch, workers, count, seconds, cpu_seconds, starts
+):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    assert (
+        running._Processes(workers, ExitStack()).would_gain(count, seconds, cpu_seconds) == starts
+    )
 
 
 def test_a_result_is_the_same_without_xarrays_private_constructor(monkeypatch):

@@ -15,6 +15,7 @@ from kcbayes.evaluation.request import Request
 from kcbayes.io.options import FileOptions
 from kcbayes.model.settings import Settings
 from tests.cases import FILES, ROOT, finding, refused
+from tests.results.helpers import Eager
 
 ONE = str(FILES / "one.csv")
 
@@ -113,16 +114,16 @@ def test_measurands_that_are_validated_side_by_side_give_the_same(write):
     request = Request.of("validate", write(TWO), {"draws": 200, "seed": 1, "bayes": True})
     shares = []
     with ThreadPoolExecutor(1) as pool:
-        running = {"validator": pool, "progress": lambda done, total: shares.append(done / total)}
-        side_by_side = evaluate(replace(request, running=running))
-    assert shares == [0.5, 1]
+        running = {"workers": Eager(pool), "progress": lambda done, all: shares.append(done / all)}
+        side_by_side = evaluate(replace(request, **running))
+    assert (shares, shares[-1]) == (sorted(set(shares)), 1)
     for name, in_turn in evaluate(request).items():
         assert side_by_side[name].result.identical(in_turn.result)
 
 
 def test_the_progress_of_several_measurands_is_that_of_the_whole(write):
     request, shares = Request.of("validate", write(TWO), {"draws": 200, "seed": 1}), []
-    evaluate(replace(request, running={"progress": lambda done, all: shares.append(done / all)}))
+    evaluate(replace(request, progress=lambda done, all: shares.append(done / all)))
     assert shares == sorted(shares)
     assert (0.5 in shares, shares[-1]) == (True, 1)
 

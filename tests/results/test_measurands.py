@@ -1,7 +1,6 @@
 """The one loop over measurands."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -18,6 +17,7 @@ from kcbayes.results.measurands import (
     unstack_measurands,
 )
 from tests.cases import refused, single
+from tests.results.helpers import Eager
 
 INPUTS = {"Pb": 1, "Cd": 2, "Zn": 3}
 GUESS, FAULTS = note("guess", "A guess."), (fault("one", "One.", row=4), fault("two", "Two."))
@@ -39,22 +39,14 @@ def test_progress_is_a_share_of_the_whole_loop():
     told = []
     results = each_measurand(INPUTS, in_two_steps, lambda *step: told.append(step))
     assert list(results.items()) == [("Pb", ("Pb", 10)), ("Cd", ("Cd", 20)), ("Zn", ("Zn", 30))]
-    assert told == [(done, 30) for done in (5, 10, 15, 20, 25, 30)]
-
-
-def test_with_a_pool_progress_is_counted_in_measurands():
-    told = []
-    with ThreadPoolExecutor(2) as pool:
-        results = each_measurand(INPUTS, in_two_steps, lambda *step: told.append(step), pool)
-    assert list(results.values()) == [("Pb", 10), ("Cd", 20), ("Zn", 30)]
-    assert told == [(1, 3), (2, 3), (3, 3)]
+    assert sorted({done / total for done, total in told}) == [i / 6 for i in range(1, 7)]
+    assert told == sorted(told)
 
 
 @pytest.mark.parametrize("has_pool", [False, True])
 def test_each_fault_names_its_measurand_and_the_earlier_notes_stay(has_pool):
-    running = ThreadPoolExecutor(2) if has_pool else nullcontext()
-    with running as pool, refused("one", measurand="Cd", row=4) as caught:
-        each_measurand(INPUTS, failing_at_cd, pool=pool)
+    with ThreadPoolExecutor(2) as pool, refused("one", measurand="Cd", row=4) as caught:
+        each_measurand(INPUTS, failing_at_cd, workers=Eager(pool) if has_pool else None)
     assert [each.where["measurand"] for each in caught.value.faults] == ["Cd", "Cd"]
     assert str(caught.value).count("Cd") == 2
     assert caught.value.earlier == (GUESS,)
@@ -84,16 +76,21 @@ def test_no_measurands_are_refused():
 @pytest.mark.parametrize("has_pool", [False, True])
 def test_the_loop_goes_on_if_the_failures_are_collected(has_pool):
     failed, told = Failures(), []
-    with ThreadPoolExecutor(2) if has_pool else nullcontext() as pool:
+    with ThreadPoolExecutor(2) as pool:
         results = each_measurand(
-            INPUTS, failing_at_cd, lambda *x: told.append(x), pool, None, failed
+            INPUTS,
+            failing_at_cd,
+            lambda *x: told.append(x),
+            Eager(pool) if has_pool else None,
+            None,
+            failed,
         )
     assert list(results) == ["Pb", "Zn"]
     assert [(x.code, x.where["measurand"]) for x in failed.faults()] == [
         ("one", "Cd"),
         ("two", "Cd"),
     ]
-    assert told[-1:] == ([(3, 3)] if has_pool else [])
+    assert told[-1][0] == told[-1][1]
 
 
 def test_where_all_fail_an_equal_reason_is_said_once():

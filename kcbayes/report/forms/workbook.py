@@ -9,15 +9,18 @@ from typing import Any
 import xlsxwriter
 
 from kcbayes.errors import refusal
+from kcbayes.montecarlo.progress import Progress, divided, finish
 from kcbayes.report.document import Document, Points
 from kcbayes.report.table import Heading, Table
 
 _LONGEST_SHEET_NAME = 31
 
 
-def render_workbook(document: Document) -> bytes:
+def render_workbook(document: Document, progress: Progress | None = None) -> bytes:
     """Return a document as a workbook: a sheet of all its sentences, then one for each table."""
-    buffer = io.BytesIO()
+    buffer, tables = io.BytesIO(), [item for item in document.items if isinstance(item, Table)]
+    cells = [sum(len(column.text) for column in table.columns) for table in tables]
+    stages = iter(divided(progress, *cells, sum(cells)))  # Saving takes as long as filling.
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
         text = book.add_worksheet("Report")
@@ -36,6 +39,7 @@ def render_workbook(document: Document) -> bytes:
                             lines += [(point, wrapped) for point in item.texts]
                         case Table(title=title):
                             sheet = _add_table(book, item, f"{number} {title}" if name else title)
+                            finish(next(stages))
                             see = f'{title}: see the sheet "{sheet}". {item.caption}'
                             lines.append((see, wrapped))
         for row, (line, style) in enumerate(lines):

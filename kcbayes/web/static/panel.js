@@ -111,7 +111,7 @@ export class Panel {
   #advance({ share, seconds }) {
     this.#part(".running").hidden = this.isLive && seconds < SECONDS_UNNOTICED;
     this.#part(".clock").textContent = `${Math.floor(seconds)} s`;
-    // Some steps cannot tell how far they are, among them those after the last draw.
+    // Reading the table has no share, and nor have the pictures that follow the results.
     if (share === null || share >= 1) this.#part("progress").removeAttribute("value");
     else this.#part("progress").value = share;
   }
