@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
@@ -47,6 +48,13 @@ def work_for(parent: int, clear_up: Callable[[], object] | None = None) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def work_for_a_command(parent: int) -> None:
+    """Set up a worker of the command line. This loads no library, so that it cannot fail."""
+    work_for(parent)
+    # Each of our own warnings is also a note, which the command prints.
+    warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
 
 
 def kill(pid: int) -> None:

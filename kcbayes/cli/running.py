@@ -5,7 +5,6 @@ import re
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
@@ -19,7 +18,7 @@ from kcbayes.environment import environment_with
 from kcbayes.errors import InputError, refusal
 from kcbayes.evaluation.request import Request
 from kcbayes.montecarlo.running import MOST_UNDER_WAY, worker_count
-from kcbayes.processes import deaf_to_the_terminal, work_for
+from kcbayes.processes import deaf_to_the_terminal, work_for_a_command
 from kcbayes.results.workers import Workers
 
 _SECONDS_TO_CONNECT = 3
@@ -112,7 +111,9 @@ def _processes(workers: int) -> Iterator[Executor]:
         with _uninterrupted(), environment_with({"PYTHONWARNINGS": ",".join(filters)}):
             with deaf_to_the_terminal():
                 resource_tracker.ensure_running()
-            pool = loky.ProcessPoolExecutor(workers, initializer=_begin, initargs=[os.getpid()])
+            pool = loky.ProcessPoolExecutor(
+                workers, initializer=work_for_a_command, initargs=[os.getpid()]
+            )
             stack.callback(_stop, pool)
             with deaf_to_the_terminal():
                 pool.submit(int)  # The first task starts every worker.
@@ -120,12 +121,6 @@ def _processes(workers: int) -> Iterator[Executor]:
             yield pool
         except loky.BrokenProcessPool as error:
             raise _why_broken(error) from None
-
-
-def _begin(parent: int) -> None:
-    """Set up a worker process. As in the command's own, our warnings are printed as notes."""
-    work_for(parent)
-    warnings.filterwarnings("ignore", module=r"kcbayes\.(cli|evaluation)")
 
 
 @_uninterrupted()

@@ -86,10 +86,10 @@ def study_seconds(method: Method, draws: int) -> dict[str, float]:
     seconds["sweep_rederived"] = 0 if method.weights is None else seconds["sweep"]
     own = cost.seconds(cost.usual_draws)
     refits = min(draws, cost.data_sets(costs.UNASKED) // 2)
-    a_data_set = 1e-6 * (cost.microseconds + 0.3 * c.design.rows)
+    a_data_set = 1e-6 * (cost.microseconds + 0.3 * c.design.rows + 0.1 * len(c.participants) ** 2)
     seconds["uncertain_variances"] = own + refits * a_data_set if _has_dof(c) else 0
     is_linear = method.linear is not None and method.base.protocol.is_linear
-    seconds["power"] = a_refit if is_linear else own + SECONDS_TO_SIMULATE / 2
+    seconds["power"] = a_refit if is_linear else own + SECONDS_TO_SIMULATE
     seconds["methods"] = own + len(_quick_methods(c)) * a_refit + 0.01 * len(c.participants)
     return {
         k: x if k in _OF_A_LARGE_TABLE or not costs.is_large(c) else 0 for k, x in seconds.items()
