@@ -50,4 +50,4 @@ def of_studies(c: Comparison | Chain, only: Collection[str] | None) -> float:
 
 def of_posterior(c: Comparison | Chain) -> float:
     """Return the seconds to sample the paper's model, most of which go to the diagnostics."""
-    return 0.0 if isinstance(c, Chain) else 0.5 + 0.01 * c.design.size + 0.002 * c.design.rows
+    return 0.0 if isinstance(c, Chain) else 1.5 + 0.01 * c.design.size
