@@ -46,7 +46,9 @@ class Watch:
     def check(self):
         assert self.shares == sorted(set(self.shares))
         assert self.shares[-1] == 1
-        assert min(self.at_calls) < 0.5 < max(self.at_calls) < 0.995
+        assert min(self.at_calls) < 0.5 < max(self.at_calls) < 1
+        # The last calls may be quick ones, so a few can truly come in the last hundredth.
+        assert sum(share > 0.99 for share in self.at_calls) <= len(self.at_calls) / 10
 
 
 @pytest.fixture
