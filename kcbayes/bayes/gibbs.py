@@ -6,6 +6,7 @@ then takes them off the nodes. Otherwise the sweeps form chains, in which τ als
 integrated out. Given t, it could hardly leave a small value.
 """
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
@@ -21,7 +22,7 @@ from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Sigma, Specification
 from kcbayes.bayes.summary import log_half_cauchy
-from kcbayes.montecarlo.running import Progress
+from kcbayes.montecarlo.progress import Progress, divided
 
 INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
 _WINDOW = 14
@@ -41,7 +42,12 @@ def run_gibbs(
 ) -> tuple[xr.Dataset, xr.Dataset, str]:
     """Return the posterior with the PyMC model's variables, the statistics, and the algorithm."""
     rng, sampler = np.random.default_rng(seed), _Sampler(spec)
-    if (start := _nodes(spec, rng, draws * chains)) is not None:
+    start = _nodes(spec, rng, draws * chains)
+    if callable(bar):
+        # The diagnostics follow, and the first of them must load ArviZ.
+        seconds = 2e-3 * (tune + draws) if start is None else 3e-5 * draws * chains
+        bar = divided(bar, seconds, 0.5 if "arviz" in sys.modules else 3)[0] or False
+    if start is not None:
         found = sampler.independent(rng, start, draws * chains, bar)
     else:
         found = sampler.chains(rng, chains, tune, draws, bar)

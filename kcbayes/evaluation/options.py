@@ -110,10 +110,10 @@ SAMPLING = _of(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),
     seed=Option("One seed gives one result. Without it, a new one is recorded.", int),
-) | _of(
-    "fit validate rehearse advise report sensitivity uncertain-variances",
-    workers=Option("The number of threads (default: one for each core, up to 8).", int),
-    scheduler=Option("The address of a Dask scheduler to run the draws on."),
+    workers=Option(
+        "The number of threads or processes (default: one for each core, up to 8).", int
+    ),
+    scheduler=Option("The address of a Dask scheduler to run the work on."),
 )
 RUN = SAMPLING | _of(
     "fit",

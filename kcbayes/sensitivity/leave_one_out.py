@@ -10,6 +10,7 @@ from kcbayes.finding import answer
 from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import checked_draws
 from kcbayes.model.comparison import Comparison
+from kcbayes.montecarlo.progress import Progress, counted
 from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.results.measurands import Comparisons, analysed
 from kcbayes.results.provenance import provenance
@@ -17,7 +18,12 @@ from kcbayes.sensitivity.refits import Sampling, largest_shift, refits_along, wi
 
 
 def leave_one_out(
-    comparison: Comparisons, *, how: str = "drop", draws: int | None = None, seed: int | None = None
+    comparison: Comparisons,
+    *,
+    how: str = "drop",
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the fit along ``left_out``, with the protocol applied again each time.
 
@@ -28,6 +34,7 @@ def leave_one_out(
         draws: of each refit, for an estimator that draws. By default as many as a fit takes, or
             fewer where they would take more than some seconds in all.
         seed: for those draws. Without it, a new one is recorded.
+        progress: called with the work done and the work expected.
 
     >>> import kcbayes as kc
     >>> study = kc.sensitivity.leave_one_out(kc.read("examples/ccqm-k25.csv"))
@@ -36,10 +43,16 @@ def leave_one_out(
     """
     check_choice("how", how, ["drop", "exclude"])
     draws, seed = checked_draws(draws), resolve_seed(seed)
-    return analysed(comparison, lambda each: _without_each(each.given, how, draws, seed))
+    return analysed(
+        comparison,
+        lambda each: _without_each(each.given, how, draws, seed, each.progress),
+        progress,
+    )
 
 
-def _without_each(c: Comparison, how: str, draws: int | None, seed: int) -> xr.Dataset:
+def _without_each(
+    c: Comparison, how: str, draws: int | None, seed: int, progress: Progress | None
+) -> xr.Dataset:
     if len(c.participants) < 2:
         raise refusal("nobody-to-leave-out")
     method = method_of(c)
@@ -55,7 +68,8 @@ def _without_each(c: Comparison, how: str, draws: int | None, seed: int) -> xr.D
         rows = np.flatnonzero(c.listed.participant != c.participants.index(name))
         return result.assign_coords(measurement=rows)
 
-    result, findings = refits_along(stated, "left_out", c.participants, refit)
+    reporting = counted(refit, len(c.participants), progress)
+    result, findings = refits_along(stated, "left_out", c.participants, reporting)
     who, shift = largest_shift(result)
     if c.settings.reference:
         findings.append(answer("given-values-do-not-move"))
