@@ -15,7 +15,8 @@ from kcbayes.bayes.summary import Summary, ends_of_density
 from kcbayes.errors import InputError, refusal
 from kcbayes.finding import note
 from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import Progress, one_blas_thread
+from kcbayes.montecarlo.progress import Progress, divided
+from kcbayes.montecarlo.running import one_blas_thread
 from kcbayes.results.labelling import (
     PARAMETER_PAIR,
     Scale,
@@ -124,10 +125,13 @@ def integrated(spec: Specification, with_ends: Mask, progress: Progress | None =
         return NormalEffects(spec.free, spec.tau_scale).summary(with_ends)
     if fault := obstacle(spec):
         raise InputError(fault)
-    return OneArtefact(spec, spec.tau_scale).summary(with_ends, progress)
+    of_grid, of_summary = divided(progress, 1, 1 + 2 * with_ends.mean())
+    return OneArtefact(spec, spec.tau_scale, progress=of_grid).summary(with_ends, of_summary)
 
 
-def integrated_without_each(spec: Specification) -> tuple[Vector, Vector]:
+def integrated_without_each(
+    spec: Specification, progress: Progress | None
+) -> tuple[Vector, Vector]:
     """Return each included participant's unshrunk DoE and its u, in the model that excludes it.
 
     Each has the prior that the others would have. The u may stand for an infinite one.
@@ -140,7 +144,7 @@ def integrated_without_each(spec: Specification) -> tuple[Vector, Vector]:
         scales[:] = spec.tau_scale
     if spec.effects == "normal" and not spec.sigmas:
         return NormalEffects(spec.free, spec.tau_scale).without_each(scales)
-    return OneArtefact(spec, spec.tau_scale, scales.tolist()).without_each()
+    return OneArtefact(spec, spec.tau_scale, scales.tolist(), progress).without_each()
 
 
 def _unshrunk_variables(mean: Vector, u: Vector, ends: Matrix, unit: str) -> dict[str, Variable]:

@@ -24,7 +24,7 @@ from kcbayes.bayes.summary import Summary, ends_of_density, log_half_cauchy, mix
 from kcbayes.finding import Finding, fault
 from kcbayes.limits import require_memory
 from kcbayes.model.source import NOBODY
-from kcbayes.montecarlo.running import Progress
+from kcbayes.montecarlo.progress import Progress, counted, divided
 
 MOST_PARTICIPANTS = 500
 """An outlier can cost about as much log likelihood as there are participants. This many stay within
@@ -125,7 +125,11 @@ class OneArtefact:
     """The posterior of one artefact's model, given the scale of τ's half-Cauchy prior."""
 
     def __init__(
-        self, spec: Specification, tau_scale: float, scales_without: Sequence[float] = ()
+        self,
+        spec: Specification,
+        tau_scale: float,
+        scales_without: Sequence[float] = (),
+        progress: Progress | None = None,
     ) -> None:
         """Given the prior's scale without each included result, it holds those posteriors too."""
         self._spec, self._scales = spec, [tau_scale, *scales_without]
@@ -148,17 +152,19 @@ class OneArtefact:
         largest *= np.exp(4 + 16 / max(self._fewest - 2, 1))
         least = min(min(self._scales) * self._law.narrowest, self._u.min()) * 1e-7
         grid = self._grid((-30 * largest, 30 * largest), (least, largest), coarse=True)
-        grid = self._refined(grid, _DEPTH + n / 2)
+        of_coarse, of_middling, of_fine = divided(progress, 1, 1 if n > _MANY else 0, 2)
+        grid = self._refined(grid, _DEPTH + n / 2, of_coarse)
         if n > _MANY:
-            grid = self._refined(grid.part(slice(None, None, 4), slice(None)), _DEPTH + 2)
-        by_s = self._densities(grid)
+            middling = grid.part(slice(None, None, 4), slice(None))
+            grid = self._refined(middling, _DEPTH + 2, of_middling)
+        by_s = self._densities(grid, of_fine)
         mu, tau = self._box(grid, by_s, _DEPTH)
         self.grid, needed = grid.part(mu, tau), grid.mixing[:, tau].any(axis=1)
         self._by_s = {i: density[mu, needed] for i, density in by_s.items()}
 
-    def _refined(self, grid: Grid, depth: float) -> Grid:
+    def _refined(self, grid: Grid, depth: float, progress: Progress | None) -> Grid:
         """Return a fine grid over the part of another that holds the posterior."""
-        mu, tau = self._box(grid, self._densities(grid), depth)
+        mu, tau = self._box(grid, self._densities(grid, progress), depth)
         return self._grid(tuple(grid.mu[mu][[0, -1]]), tuple(grid.tau[tau][[0, -1]]), coarse=False)
 
     def _grid(self, mu: tuple[float, float], tau: tuple[float, float], coarse: bool) -> Grid:
@@ -191,14 +197,16 @@ class OneArtefact:
         reach = self._span + max(map(abs, mu))
         return Grid(of_mu, of_tau, *self._law.mixture(np.exp(of_tau.at), floor, reach, surprise))
 
-    def _densities(self, grid: Grid) -> dict[int, Matrix]:
+    def _densities(self, grid: Grid, progress: Progress | None) -> dict[int, Matrix]:
         """Return each included result's density by μ and s."""
         numbers = 6 * max(len(law.weight) for law in self.errors) + 3 * len(self.errors)
         require_memory(numbers * len(grid.mu) * len(grid.s), "quadrature-too-large")
-        return {
-            i: grid.normal(self._x[i], self.errors[i].variance) @ self.errors[i].weight
-            for i in self._members.tolist()
-        }
+
+        def density(i: int) -> Matrix:
+            return grid.normal(self._x[i], self.errors[i].variance) @ self.errors[i].weight
+
+        reporting = counted(density, len(self._members), progress)
+        return {i: reporting(i) for i in self._members.tolist()}
 
     def _log_weights(self, grid: Grid, by_s: dict[int, Matrix]) -> Iterator[Matrix]:
         """Yield the nodes' log weights with all the results, and then without each if asked."""

@@ -68,6 +68,7 @@ class Cost(NamedTuple):
         usual_draws, fewest_draws: of one fit. The first is 0 for a method that takes none.
         patience: how long a simulation of the method may take.
         block: the most draws in a block, for a method whose time was measured.
+        draws_serve_all: whether one run of draws gives every DoE against the others.
     """
 
     microseconds: float
@@ -78,6 +79,7 @@ class Cost(NamedTuple):
     fewest_draws: int = 10_000
     patience: Patience = WITH_A_SLOW_METHOD
     block: int | None = None
+    draws_serve_all: bool = False
 
     def seconds(self, draws: int) -> float:
         """Return the time for one fit with so many draws."""

@@ -99,8 +99,8 @@ def fit_seconds(method: Method, draws: int | None = None) -> tuple[float, float]
     """Return the seconds that a method's estimate should take, and its DoE against the others."""
     cost, count = method.cost(), int(method.comparison.included.sum())
     draws = (draws or cost.usual_draws) if cost.usual_draws else 0
-    if not draws and method.comparison.selection is None:
-        return cost.fit_seconds, cost.fit_seconds / 2  # One grid or one solution serves them all.
+    if (cost.draws_serve_all or not draws) and method.comparison.selection is None:
+        return cost.seconds(draws), cost.seconds(draws) / 2  # Nobody needs a refit.
     each = min(draws, cost.affordable(count, costs.AGAINST_OTHERS))
     others = 0 if cost.exceeds(count, each, costs.AGAINST_OTHERS) else count * cost.seconds(each)
     return cost.seconds(draws), others

@@ -55,7 +55,7 @@ _LOOSE = 0.05
 class Hierarchical(OfEffects):
     """The effects are drawn from one law, which the estimator's name gives, with a prior on τ."""
 
-    needs_one_artefact, fewest_included = False, 3
+    needs_one_artefact, fewest_included, grid_error = False, 3, 0.002
     _has_intervals = True
 
     @cached_property
@@ -107,11 +107,11 @@ class Hierarchical(OfEffects):
         return bare
 
     @one_blas_thread()
-    def without_each(self) -> tuple[Vector, Vector] | None:
+    def without_each(self, draws: int, runner: Runner) -> tuple[Vector, Vector] | None:
         included = self.comparison.included
         if not self._has_quadrature or included.sum() < 3:
             return None
-        doe, u = integrated_without_each(self._spec)
+        doe, u = integrated_without_each(self._spec, runner.progress)
         unbounded = self._spec.unbounded(left_out=True)[included]
         return doe - self.design.offset, np.where(unbounded, np.inf, u)
 

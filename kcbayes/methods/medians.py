@@ -2,20 +2,22 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import MAD_TO_SD, Array, Operator, median_among
+from kcbayes.arrays import MAD_TO_SD, Array, Matrix, Operator, Vector, median_among
 from kcbayes.errors import check_count, refusal
 from kcbayes.finding import answer, note, warning
+from kcbayes.methods import costs
 from kcbayes.methods.method import Dark, Estimate
 from kcbayes.methods.of_means import Drawn, Means
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.draws import DataMaker, shaped
 from kcbayes.montecarlo.laws import Distribution, as_recorded, checked_laws
-from kcbayes.montecarlo.running import Progress, Runner, resolve_seed
+from kcbayes.montecarlo.running import Progress, Runner, block_size, resolve_seed
 from kcbayes.problems.models import solve
 from kcbayes.results.labelling import Scale, Variable, estimates, intervals, labelled
 from kcbayes.results.measurands import Comparisons, Measurand, analysed
@@ -48,6 +50,39 @@ class Median(Drawn):
         plain = Scale(c, origin + found.value).values(origin[:1] + float(self.centre(means)))
         variable = Variable("artefact", plain, "median of the results", c.unit)
         return replace(found, variables={"plain_median": variable})
+
+    def without_each(self, draws: int, runner: Runner) -> tuple[Vector, Vector] | None:
+        means = self.means
+        if means.count < 3:
+            return None
+        block = block_size(40 * self.design.size)
+        change, doe, square = runner.total(partial(_against_others, means), draws, block) / draws
+        reference = _medians_without_each(means.x[means.included]) + change
+        u = np.sqrt((square - doe**2) * draws / (draws - 1))
+        return means.own[means.included] - reference, u
+
+    def cost(self, with_doe: bool = True) -> costs.Cost:
+        return super().cost(with_doe)._replace(draws_serve_all=True)
+
+
+def _medians_without_each(x: Array) -> Array:
+    """Return the median of the others along the last axis, from one sorting."""
+    ordered, others = np.sort(x), x.shape[-1] - 1
+    lower, upper = (
+        np.where(x <= ordered[..., [k]], ordered[..., [k + 1]], ordered[..., [k]])
+        for k in ((others - 1) // 2, others // 2)
+    )
+    return np.asarray((lower + upper) / 2)
+
+
+def _against_others(means: Means, rng: np.random.Generator, draws: int) -> Matrix:
+    """Return the sums of the changes in each median of the others, in the DoE, and its square."""
+    errors, of_own = (e[:, means.included] for e in means.errors(rng, draws))
+    x = means.x[means.included]
+    x = x - np.median(x)
+    change = _medians_without_each(x + errors) - _medians_without_each(x)
+    doe = of_own - change
+    return np.array([change.sum(axis=0), doe.sum(axis=0), (doe**2).sum(axis=0)])
 
 
 class WeightedMedian(Drawn):

@@ -100,6 +100,7 @@ class Method(ABC):
         u_follows_scatter: whether its uncertainties grow with the results' scatter, without a τ.
         has_formula: whether a participant can repeat a fit without Monte Carlo or a posterior.
         discards_uncertainties: whether a precise result counts no more than a rough one.
+        grid_error: the share of u by which two quadratures of one fit may differ.
     """
 
     needs_one_artefact: ClassVar[bool] = False
@@ -108,6 +109,7 @@ class Method(ABC):
     u_follows_scatter: ClassVar[bool] = False
     has_formula: ClassVar[bool] = False
     discards_uncertainties: ClassVar[bool] = False
+    grid_error: ClassVar[float] = 0.0
 
     def __init__(self, comparison: Comparison, base: Fitted) -> None:
         self.comparison, self.base, self.design = comparison, base, comparison.design

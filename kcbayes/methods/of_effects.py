@@ -103,7 +103,9 @@ class OfEffects(Method):
         subsets = self._subsets_without_each(protocol)
         doe, u = estimate.value[delta].copy(), estimate.u[delta].copy()
         to_refit = (subsets != included).any(axis=1)
-        if (found := self.without_each()) is not None:
+        # Only a selection leaves any to refit once they have been found at once.
+        at_once, in_turn = runner.divided(1, 0.01 if protocol.selection is None else 1)
+        if (found := self.without_each(estimate.draws, at_once)) is not None:
             is_alone = (subsets == included & ~np.eye(len(u), dtype=bool)).all(axis=1) & to_refit
             doe[is_alone], u[is_alone] = (x[is_alone[included]] for x in found)
             to_refit &= ~is_alone
@@ -121,14 +123,14 @@ class OfEffects(Method):
                 raise
             except InputError:  # The others give no result.
                 doe[i] = u[i] = np.nan
-            if runner.progress is not None:
-                runner.progress(done, len(members))
+            if in_turn.progress is not None:
+                in_turn.progress(done, len(members))
         findings = []
         if draws < estimate.draws:
             findings.append(note("fewer-draws-against-others", draws=draws))
         return Others(doe, u, findings)
 
-    def without_each(self) -> tuple[Vector, Vector] | None:
+    def without_each(self, draws: int, runner: Runner) -> tuple[Vector, Vector] | None:
         """Return each included participant's DoE and u were it excluded, if no refit is needed."""
         return None
 

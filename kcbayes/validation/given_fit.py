@@ -104,8 +104,8 @@ def repeated(method: Method, given: xr.Dataset) -> Check:
     """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
     options = options_of(given)
     new = plain_fit(method, options.get("seed", 0), options.get("draws"))
-    old, limit = aligned(given, new), _WITH_OTHER_DRAWS if "seed" in new.attrs else AGREEMENT
-    parts = {}
+    limit = _WITH_OTHER_DRAWS if "seed" in new.attrs else max(method.grid_error, AGREEMENT)
+    old, parts = aligned(given, new), {}
     for kind in ("reference_value", "doe", "coefficient", "bilateral"):
         lower, upper = f"{kind}_lower", f"{kind}_upper"
         u = new[f"u_{kind}"].values if lower not in new else (new[upper] - new[lower]).values / 4
@@ -145,6 +145,9 @@ def options_of(given: Any) -> dict[str, Any]:
 
 def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     """Return the new fit's labels with the given numbers."""
+    if "doe_others" in given and given["doe_others"].isnull().all():
+        # An earlier release left them out of a large table.
+        given = given.drop_vars(["doe_others", "u_doe_others"], errors="ignore")
     remainders = (name for name in map(str, new) if name.endswith(SUFFIX))
     absent = (
         name for name in remainders if name not in given and name.removesuffix(SUFFIX) in given

@@ -128,6 +128,17 @@ def test_a_result_with_a_huge_u_is_as_good_as_absent(effects):
         assert kc.exact_posterior(c)["u_reference_value"].item() == pytest.approx(0.47945, abs=1e-5)
 
 
+@pytest.mark.parametrize("outlier", [1e5, 1e8])
+def test_a_gross_outlier_keeps_the_digits_of_its_shrunk_doe(outlier):
+    """Student effects do not shrink it, so its DoE is its value less the reference value."""
+    u = [0.3, 0.5, 0.4, 0.9, 0.3, 0.4, 0.5, 0.3, 0.2]
+    c = single([1.0, 2.6, -0.4, 1.3, 0.2, 1.9, 0.7, 1.1, outlier], u)
+    found = kc.exact_posterior(c, effects="student-t")
+    reference, u_reference = found["reference_value"].item(), found["u_reference_value"].item()
+    assert found["doe"][-1] == pytest.approx(outlier - reference, abs=1e-3 * u_reference)
+    assert found["u_doe"][-1] == pytest.approx(np.hypot(u[-1], u_reference), rel=1e-3)
+
+
 def test_student_effects_and_unknown_sigmas_against_sums_over_the_effects_themselves():
     """The package sums over mixing variances. This sums over each level, with SciPy's densities."""
     x = np.array([-0.6, 0.1, 0.5, 1.2, -0.2, 0.9, 0.3, 6.0])

@@ -114,6 +114,25 @@ def test_a_hierarchy_keeps_its_options_without_each(options, dof):
     assert_as_refitted(c, c.participants, 1e-5)
 
 
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("exclude", [[], ["B"]], ids=str)
+def test_one_run_of_draws_gives_each_median_of_the_others(name, exclude):
+    table, draws = table_of(name), 20_000
+    value, u = np.array(table["value"]), np.array(table["u"])
+    fit = kc.fit(comparison(table, estimator="median", exclude=exclude), draws=draws, seed=1)
+    x = value + u * np.random.default_rng(1).standard_normal((draws, len(u)))
+    for i, who in enumerate(table["participant"]):
+        others = [p not in (who, *exclude) for p in table["participant"]]
+        if sum(others) < 2:
+            assert np.isnan(fit["doe_others"][i])
+            continue
+        median = np.median(x[:, others], axis=1)
+        error = 4 * median.std() * np.sqrt(2 / draws)
+        assert fit["doe_others"][i] == pytest.approx(value[i] - median.mean(), abs=error)
+        expected = np.hypot(u[i], median.std())
+        assert fit["u_doe_others"][i] == pytest.approx(expected, rel=4 / np.sqrt(draws))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_normal_effects_without_each_in_any_design(seed):
     table, options = mixed_case(seed)

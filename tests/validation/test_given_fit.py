@@ -62,6 +62,18 @@ def test_each_variable_of_a_given_fit_is_judged(name):
     assert (differs.code, differs.data["variables"]) == ("given-fit-differs", [name])
 
 
+def test_a_fit_that_left_out_the_doe_against_the_others_is_not_wrong():
+    fit = kc.fit(c := case("ccqm-k25", dark="reml"))
+    fit = fit.assign({name: fit[name] * np.nan for name in ("doe_others", "u_doe_others")})
+    assert not failed(c, fit=fit)
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.001, set()), (0.01, {"repeated"})])
+def test_a_quadrature_may_have_had_other_nodes(share, fails):
+    fit = kc.fit(c := single([1, 2, 4, 3], 1.0, estimator="hierarchical-normal"))
+    assert failed(c, fit=fit.assign(u_doe=fit["u_doe"] * (1 + share)), draws=20) == fails
+
+
 @pytest.mark.parametrize(
     ("name", "check"),
     [
