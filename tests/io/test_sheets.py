@@ -33,6 +33,10 @@ class PartlyStruck(tuple):
     __slots__ = ()
 
 
+class Merged(float):
+    """A number whose cell is merged with the one below."""
+
+
 def as_xlsx(path, rows, hidden, struck, is_1904, **options):
     with xlsxwriter.Workbook(path, {"date_1904": is_1904, **options}) as book:
         sheet, up = book.add_worksheet(), book.add_format({"font_script": 1})
@@ -45,6 +49,8 @@ def as_xlsx(path, rows, hidden, struck, is_1904, **options):
                     sheet.write_rich_string(i, j, cell[0], font, cell[1], *cell[2:])
                 elif isinstance(cell, Shown):
                     sheet.write(i, j, cell.number, book.add_format({"num_format": cell.code}))
+                elif isinstance(cell, Merged):
+                    sheet.merge_range(i, j, i + 1, j, float(cell))
                 elif cell == "#DIV/0!":
                     sheet.write_formula(i, j, "=1/0", None, cell)
                 else:
@@ -63,6 +69,8 @@ def as_xls(path, rows, hidden, struck, is_1904):
                 sheet.write_rich_text(i, j, [cell[0], (cell[1], font), *cell[2:]])
             elif isinstance(cell, Shown):
                 sheet.write(i, j, cell.number, xlwt.easyxf(num_format_str=cell.code))
+            elif isinstance(cell, Merged):
+                sheet.write_merge(i, i + 1, j, j, float(cell))
             elif cell == "#DIV/0!":
                 sheet.row(i).set_cell_error(j, cell)
             else:
@@ -83,6 +91,8 @@ def as_ods(path, rows, hidden, struck, is_1904):
             kind = 'table:formula="of:=1/0" office:value-type="float" office:value="0"'
         elif not isinstance(x, str):
             kind = f'office:value-type="float" office:value="{x}"'
+        if isinstance(x, Merged):
+            kind += ' table:number-rows-spanned="2"'
         return f"<table:table-cell {style} {kind}><text:p>{text}</text:p></table:table-cell>"
 
     body = "".join(
@@ -132,6 +142,15 @@ def test_hidden_rows(sheet):
     assert "Elm" in c.participants
     assert has(c, "hidden-rows-used", row=3, labels=["Elm"], option="hidden_rows")
     assert_the_mean(kc.read(path, hidden_rows="skip"))
+
+
+@pytest.mark.parametrize("save", [as_xlsx, as_xls, as_ods])
+def test_a_merged_cell_stands_for_all_its_rows(tmp_path, save):
+    rows = [ROWS[0], ["A", 10.0, Merged(0.25)], ["B", 10.5], ["C", 9.5, 0.5]]
+    save(tmp_path / "book", rows, (), (), False)
+    assert kc.fit(kc.read(tmp_path / "book"))["weight"].values == pytest.approx(
+        [4 / 9, 4 / 9, 1 / 9]
+    )
 
 
 def test_a_row_that_is_struck_through(sheet):

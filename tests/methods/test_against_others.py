@@ -95,7 +95,13 @@ def test_one_factorisation_gives_each_tau_of_an_awkward_table(name, estimator, d
 
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize(
-    ("effects", "dof"), [("normal", np.inf), ("normal", 5), ("laplace", np.inf), ("student-t", 3)]
+    ("effects", "dof"),
+    [
+        ("normal", np.inf),
+        ("normal", 5),
+        ("laplace", np.inf),
+        pytest.param("student-t", 3, marks=pytest.mark.slow),
+    ],
 )
 def test_one_grid_gives_each_hierarchical_refit(name, effects, dof):
     c = comparison(table_of(name, dof=dof), estimator=f"hierarchical-{effects}")

@@ -61,7 +61,7 @@ class _Sheets(Walker):
                 self._sheet.hidden_columns.append(self._columns)
         elif tag == "table":
             name = a.get("table:name", "")
-            self._sheet = self.details.setdefault(name, Details(epoch=self._epoch))
+            self._sheet = self.details.setdefault(name, Details(merged=[], epoch=self._epoch))
             self._rows = self._columns = range(0)
         elif tag == "annotation":
             self._in_comment = True
@@ -120,6 +120,6 @@ class _Sheets(Walker):
         if a.get("table:style-name") in self._striking:
             sheet.struck_rows.update(rows)
         down, across = _count(a, "rows-spanned"), _count(a, "columns-spanned")
-        if (down, across) != (1, 1):
+        if (down, across) != (1, 1) and sheet.merged is not None:
             last = rows[0] + down - 1, columns[0] + across - 1
             sheet.merged.append(((rows[0], columns[0]), last))

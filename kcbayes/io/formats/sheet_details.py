@@ -43,11 +43,12 @@ class Details:
     Attributes:
         texts: what stands in the place of a cell's value.
         formats: the codes of those number formats that show more than the number.
+        merged: the corners of each merged cell, or None in a format where calamine finds them.
     """
 
     texts: dict[Place, Unreadable | Raised] = field(default_factory=dict)
     formats: dict[Place, str] = field(default_factory=dict)
-    merged: list[tuple[Place, Place]] = field(default_factory=list)
+    merged: list[tuple[Place, Place]] | None = None
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
     struck_rows: set[int] = field(default_factory=set)

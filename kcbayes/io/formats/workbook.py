@@ -113,7 +113,9 @@ def _candidates(sheets: list[SheetMetadata], sheet: str | int | None) -> list[st
 
 def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -> Grid:
     """Return a sheet's cells as it shows them. ``seen`` is None if its details are unknown."""
-    sheet, details = book.get_sheet_by_name(title), seen or Details()
+    details = seen or Details()
+    sheet = book.get_sheet_by_name(title, load_merged_cells=details.merged is None)
+    merged = sheet.merged_cell_ranges if details.merged is None else details.merged
     cells = [[_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     for (row, column), text in details.texts.items():
         cells += [[] for _ in range(row + 1 - len(cells))]
@@ -123,7 +125,7 @@ def _grid(book: CalamineWorkbook, title: str, name: str, seen: Details | None) -
         inside = row < len(cells) and column < len(cells[row])
         if inside and isinstance(number := cells[row][column], float):
             cells[row][column] = as_shown(number, code)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or details.merged:
+    for (top, left), (bottom, _) in merged:
         # A merged cell stands for all its rows. Across columns it is a title, and stays one cell.
         for below in cells[top + 1 : bottom + 1]:
             if left < min(len(below), len(cells[top])):
