@@ -53,7 +53,7 @@ def mixture_ends(
     staircase. ``blur`` is a variance that smooths it out, and whose effect on a smooth law is
     taken back by two terms of Taylor's series.
     """
-    weight = np.broadcast_to(weight.reshape(len(means), -1), means.shape)
+    weight = np.broadcast_to(weight if weight.ndim > 1 else weight[:, None], means.shape)
     ends, width = np.empty((2, means.shape[1])), max(_NUMBERS_IN_CACHE // len(means), 1)
     for start in range(0, means.shape[1], width):
         k = slice(start, start + width)

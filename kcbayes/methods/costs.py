@@ -178,7 +178,7 @@ class Hierarchy(NamedTuple):
         """Return the microseconds and the numbers for each data set, with so many parameters."""
         n, components = self.participants, 40 if self.is_normal else self.sweeps
         microseconds = 0.2 * components * targets
-        numbers = components * (4 * targets + n * (3 if with_doe else 1))
+        numbers = components * (2 * targets + n * (1.5 if with_doe else 1))
         if self.is_normal or not self.is_diagonal:
             microseconds, numbers = microseconds + 5 + 0.2 * n**2, numbers + 6 * n**2
         if not self.is_normal:
@@ -278,7 +278,7 @@ class Effort(NamedTuple):
         if repeats.restates or instability is not None:
             numbers, cost = numbers + n**2, cost + factorisation
         memory = 12 * numbers + 3 * variants * method.numbers
-        block = block_size(max(memory, 100 * cost + 50 * variants * method.microseconds))
+        block = block_size(max(memory, 100 * cost + 25 * variants * method.microseconds))
         if measured := [*filter(None, [method.block]), *(f.block for f in protocol.functions)]:
             # The blocks decide which numbers a seed draws, so no timing may size them.
             block = min(block_size(memory), *measured)

@@ -4,6 +4,7 @@ One data set takes the quadrature where there is one, then the chains over the p
 where those are exact, and otherwise the sampler of the whole model.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
@@ -25,8 +26,9 @@ from kcbayes.finding import Finding, note, warning
 from kcbayes.gls.normal_equations import FreeBatch
 from kcbayes.limits import require_memory
 from kcbayes.methods import costs
+from kcbayes.methods.chains import Chains, Correlated, Independent
 from kcbayes.methods.method import Dark, Estimate
-from kcbayes.methods.mixtures import Chains, Mixture, Problems, Targets, over_tau
+from kcbayes.methods.mixtures import Mixture, Problems, Targets, over_tau
 from kcbayes.methods.of_effects import OfEffects
 from kcbayes.methods.of_means import effective_dof
 from kcbayes.montecarlo.running import Progress, Runner, generator, one_blas_thread
@@ -56,7 +58,7 @@ class Hierarchical(OfEffects):
     """The effects are drawn from one law, which the estimator's name gives, with a prior on τ."""
 
     needs_one_artefact, fewest_included, grid_error = False, 3, 0.002
-    _has_intervals = True
+    _wanted: Mask | bool = True
 
     @cached_property
     def _spec(self) -> Specification:
@@ -100,11 +102,10 @@ class Hierarchical(OfEffects):
         """The sweeps for each data set of a batch. With more participants, fewer suffice."""
         return 150 if len(self.design.participants) < 15 else 80
 
-    @property
-    def without_intervals(self) -> Self:
-        bare = copy(self)
-        bare._has_intervals = False
-        return bare
+    def with_intervals(self, wanted: Mask | bool) -> Self:
+        other = copy(self)
+        other._wanted = wanted
+        return other
 
     @one_blas_thread()
     def without_each(self, draws: int, runner: Runner) -> tuple[Vector, Vector] | None:
@@ -117,7 +118,7 @@ class Hierarchical(OfEffects):
 
     @one_blas_thread()
     def estimate(self, draws: int, runner: Runner) -> Estimate:
-        with_ends = self._has_intervals
+        with_ends = bool(np.any(self._wanted))
         included, delta, C = self.comparison.included, self.design.delta, self.base.of_doe.C
         if self._has_quadrature:
             found = _by_quadrature(self._spec, with_ends, runner.progress)
@@ -160,15 +161,19 @@ class Hierarchical(OfEffects):
         if self._is_normal:
             found, tolerance = over_tau(targets.problems), EXACT
         else:
-            sampler, tolerance = self._chains(targets.problems), _IN_A_SHORT_CHAIN
+            variants = math.prod(batch.effects.shape[:-2])
+            sampler, tolerance = self._chains(targets.problems, variants), _IN_A_SHORT_CHAIN
             found = sampler.run(rng, self._sweeps // 5, self._sweeps, with_doe)
-        return targets.estimates(found, tolerance if self._has_intervals else None)
+        return targets.estimates(found, self._wanted, tolerance)
 
     def _targets(self, batch: FreeBatch, included: Mask, with_doe: bool) -> Targets:
         return Targets(self.base, batch, included, self._is_diagonal, with_doe)
 
-    def _chains(self, problems: Problems) -> Chains:
-        return Chains(problems, law_of(self._spec.effects, STUDENT_DOF), self._dof)
+    def _chains(self, problems: Problems, variants: int = 1) -> Chains:
+        law = law_of(self._spec.effects, STUDENT_DOF)
+        if problems.is_diagonal:
+            return Independent(problems, law, self._dof, variants)
+        return Correlated(problems, law)
 
     def cost(self, with_doe: bool = True) -> costs.Cost:
         design = self.design
@@ -246,7 +251,7 @@ def _by_effects(
     each = chains(targets.copies(count)).run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
     found = each.pooled()
     return _Posterior(
-        targets.estimates(found, EXACT if with_ends else None),
+        targets.estimates(found, with_ends, EXACT),
         targets.references(found),
         diagonal(spec.fitted.of_doe.C) * np.mean(found.error, axis=(0, 1)),
         *_of_tau(targets.scale.item() * found.tau),

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Matrix, Vector, standard_deviation
+from kcbayes.arrays import Array, Mask, Matrix, Vector, standard_deviation
 from kcbayes.errors import refusal
 from kcbayes.finding import Finding
 from kcbayes.gls.theorem import Solution
@@ -153,11 +153,10 @@ class Method(ABC):
 
     def bare_estimate(self, draws: int, runner: Runner) -> Estimate:
         """Return at least the values and their u, for a study that refits many times."""
-        return self.without_intervals.estimate(draws, runner)
+        return self.with_intervals(False).estimate(draws, runner)
 
-    @property
-    def without_intervals(self) -> "Method":
-        """The method for one who needs no intervals. It may save time by giving NaN for them."""
+    def with_intervals(self, wanted: Mask | bool) -> "Method":
+        """Return the method for one who needs only some intervals. The others may be NaN."""
         return self
 
     def cost(self, with_doe: bool = True) -> costs.Cost:

@@ -16,14 +16,12 @@ from kcbayes.arrays import (
     Mask,
     Matrix,
     Vector,
-    correlation_of,
     diagonal,
     dot,
     median_among,
-    symmetric_root,
     times,
 )
-from kcbayes.bayes.effect_laws import Given, Law, State, prior_term
+from kcbayes.bayes.effect_laws import Given
 from kcbayes.bayes.hierarchy import own_reference, robust_spread
 from kcbayes.bayes.summary import log_half_cauchy, mixture_ends
 from kcbayes.gls.normal_equations import FreeBatch
@@ -65,7 +63,7 @@ class Mixture(NamedTuple):
         mean, variance: of the targets.
         effect: the law of a new effect of each participant.
         error: the factor on each participant's stated variance.
-        precision: by data set, the mean of ``_Precision``'s matrix, if that is not diagonal.
+        precision: by data set, the mean inverse covariance of correlated effects less their level.
     """
 
     weight: Matrix
@@ -125,119 +123,6 @@ def over_tau(problems: Problems) -> Mixture:
     return Mixture(weight / weight.sum(axis=0), *by_node, tau, Given())
 
 
-class _Precision:
-    """The inverse covariance of the included effects, with their level integrated out."""
-
-    def __init__(self, covariance: Array, included: Mask) -> None:
-        if covariance.ndim == 2:
-            self.inverse = self.row_sums = included / covariance
-        else:
-            both = included[:, :, None] & included[:, None, :]
-            self.inverse = np.linalg.inv(np.where(both, covariance, np.eye(both.shape[-1]))) * both
-            self.row_sums = np.einsum("sij->si", self.inverse)
-        self.total = np.einsum("si->s", self.row_sums)[:, None]
-
-    def level(self, x: Matrix) -> Matrix:
-        return np.asarray(dot(self.row_sums, x)[:, None] / self.total)
-
-    def __call__(self, x: Matrix) -> Matrix:
-        # A dominant participant's difference from the level would otherwise be rounding error.
-        x = x - x[np.arange(len(x)), self.row_sums.argmax(-1), None]
-        x -= self.level(x)
-        return np.asarray(self.inverse * x if self.inverse.ndim == 2 else times(x, self.inverse))
-
-    def matrix(self) -> Array:
-        outer = self.row_sums[:, :, None] * self.row_sums[:, None, :]
-        return np.asarray(self.inverse - outer / self.total[..., None])
-
-
-class Chains:
-    """One Gibbs chain for each data set.
-
-    Independent effects may have finite ``dof``. Their σ then have half-Cauchy priors, whose scale
-    is the median u.
-    """
-
-    def __init__(self, problems: Problems, law: Law, dof: Vector | None) -> None:
-        self._p, self._law, self._dof = problems, law, dof
-        if problems.is_diagonal:
-            u = np.sqrt(problems.covariance)
-            self._prior_scale = np.median(u, axis=-1, keepdims=True) / u
-        else:
-            u, correlation = correlation_of(problems.covariance)
-            self._root = symmetric_root(correlation) * u[:, None, :]
-        self._stated = _Precision(problems.covariance, problems.included)
-
-    def run(self, rng: np.random.Generator, tune: int, sweeps: int, with_doe: bool) -> Mixture:
-        """Return the normal laws of some sweeps of every chain, after ``tune`` that are dropped."""
-        p, law, shape = self._p, self._law, self._p.x.shape
-        state = law.start(rng, shape) | {"tau": rng.lognormal(0, 0.5, (shape[0], 1))}
-        error, kept, precision = np.ones(shape), [], np.zeros(())
-        for sweep in range(-tune, sweeps):
-            sd, pull = law.given(state)
-            sd = state["tau"] * sd
-            S = p.covariance * error if p.is_diagonal else p.covariance
-            spread = sd**2 if p.is_diagonal else (sd**2)[..., None] * np.eye(shape[1])
-            P, x = _Precision(S + spread, p.included), p.x - sd * pull
-            if sweep >= 0:
-                new = law.given(state | law.latent(rng, state, shape)) if with_doe else Given()
-                kept.append((*self._targets(P, x), state["tau"][:, 0], *new, error))
-                precision = precision if p.is_diagonal else precision + P.matrix() / sweeps
-
-            # A draw from the priors is moved to the posterior by the regression on its own x.
-            z = rng.standard_normal((2, *shape))
-            delta, e = sd * z[0], np.sqrt(S) * z[1] if p.is_diagonal else times(z[1], self._root)
-            residual = P(x - delta - e)
-            delta = (delta + sd * (pull + sd * residual)) * p.included
-            if self._dof is not None:
-                error = self._errors(rng, error, e + S * residual)
-            state = self._effects(rng, state, delta, error)
-
-        mean, variance, tau, sd, pull, error = (np.array(part) for part in zip(*kept, strict=True))
-        effect = Given(sd if sd.ndim > 1 else 1.0, pull if pull.ndim > 1 else 0.0)
-        weight = np.full(tau.shape, 1 / sweeps)
-        return Mixture(weight, mean, variance, tau, effect, error, precision)
-
-    def _targets(self, P: _Precision, x: Matrix) -> tuple[Matrix, Matrix]:
-        """Return the targets' means and variances, given the variances of Δ and e."""
-        p = self._p
-        mean = p.start + P.level(x) * p.level
-        if p.is_diagonal:
-            return mean, p.variance + p.level**2 / P.total
-        explained = np.einsum("sit,sit->st", P.inverse @ p.cross, p.cross)
-        slope = p.level + times(P.row_sums, p.cross)
-        return mean - times(P(x), p.cross), p.variance - explained + slope**2 / P.total
-
-    def _errors(self, rng: np.random.Generator, error: Matrix, e: Matrix) -> Matrix:
-        """Redraw the factors on the stated variances, given the errors e."""
-        assert self._dof is not None
-        finite = np.isfinite(self._dof)
-        dof = np.where(finite, self._dof, 1.0)
-        squares = (
-            dof + prior_term(rng, np.sqrt(error), self._prior_scale) + e**2 / self._p.covariance
-        )
-        return np.where(finite, squares / rng.chisquare(dof + 2, e.shape), 1.0)
-
-    def _effects(
-        self, rng: np.random.Generator, state: State, delta: Matrix, error: Matrix
-    ) -> State:
-        """Redraw τ twice: as the slope of x on Δ / τ, and as the spread of Δ (Yu and Meng 2011).
-
-        The first moves freely where τ is small, and the second where it is large. The slope may
-        change its sign, which only mirrors the law.
-        """
-        p, standard = self._p, delta / state["tau"]
-        P = self._stated if self._dof is None else _Precision(p.covariance * error, p.included)
-        weighted = P(standard)
-        prior = 2 * rng.standard_exponential(state["tau"].shape) / (1 + state["tau"] ** 2)
-        precision = np.maximum(dot(weighted, standard)[:, None], 0.0) + prior
-        slope = dot(weighted, p.x)[:, None] + np.sqrt(precision) * rng.standard_normal(prior.shape)
-        slope /= precision
-        mirrored = {"slant": state["slant"] * np.sign(slope)} if "slant" in state else {}
-        state = state | mirrored | {"tau": np.abs(slope)}
-        return self._law.redrawn(rng, state, slope * standard, p.included)
-
-
 class Targets:
     """Turns a batch into ``problems``, and their posteriors back into estimates.
 
@@ -289,14 +174,14 @@ class Targets:
         parts = {k: np.repeat(v, count, axis=0) for k, v in vars(p).items() if k != "level"}
         return replace(p, **parts)
 
-    def estimates(self, found: Mixture, tolerance: float | None) -> Estimate:
+    def estimates(self, found: Mixture, with_ends: Mask | bool, tolerance: float) -> Estimate:
         """Return the posterior means, uncertainties and intervals of every data set.
 
         A DoE's law is that of the own mean less a replicate of it, by a new participant. The
-        intervals have that ``tolerance`` in probability, and are NaN without one.
+        intervals have that ``tolerance`` in probability, and are NaN unless ``with_ends``.
         """
         weight, tau = found.weight[..., None], found.tau[..., None]
-        mean, variance = found.mean.copy(), np.maximum(found.variance, 0.0)
+        mean, variance = found.mean.copy(order="K"), np.maximum(found.variance, 0.0)
         if (doe := self._doe) is not None:
             mean[..., doe] = self._own - mean[..., doe]
             variance[..., doe] += self._own_variance * found.error
@@ -308,9 +193,9 @@ class Targets:
             mean[..., doe] -= sd * found.effect.pull
             variance[..., doe] += sd**2
         ends = np.full((2, *estimate.shape), np.nan)
-        if tolerance is not None:
-            w, m, v = (x.reshape(len(x), -1) for x in np.broadcast_arrays(weight, mean, variance))
-            ends = mixture_ends(w, m, v, tolerance=tolerance).reshape(ends.shape)
+        for i, wanted in enumerate(self._flat(np.full(estimate.shape[-1], True) & with_ends).T):
+            parts = found.weight[:, wanted], mean[:, wanted, i], variance[:, wanted, i]
+            ends[:, wanted, i] = mixture_ends(*parts, tolerance=tolerance)
         # With two included participants, τ and all that moves with it have no finite variance.
         few = self.problems.included.sum(-1, keepdims=True) < 3
         u = np.sqrt(np.where(few & (self.problems.level != 0), np.inf, total))

@@ -105,6 +105,7 @@ class Rehearsing:
 
     Attributes:
         blunders: an error of each participant that is the same in every draw.
+        judged: by true τ and parameter, the intervals whose coverage is wanted. The rest have NaN.
     """
 
     method: Method
@@ -112,6 +113,7 @@ class Rehearsing:
     protocol: Protocol
     true_tau: Vector
     blunders: Vector | float = 0.0
+    judged: Mask | bool = True
     with_doe: ClassVar[bool] = True
     judges_ratios: ClassVar[bool] = True
 
@@ -122,7 +124,8 @@ class Rehearsing:
 
     def evaluated(self, batch: Batch, rng: np.random.Generator) -> Estimate:
         """Return the estimates and the intervals that are to be judged."""
-        return self.method.of_batch(batch, self.protocol, rng, self.with_doe)
+        method = self.method.with_intervals(np.atleast_2d(self.judged)[:, None])
+        return method.of_batch(batch, self.protocol, rng, self.with_doe)
 
     def __call__(self, rng: np.random.Generator, draws: int) -> tuple[_Sums, Array]:
         batch, effects = self.simulated(rng, draws)
@@ -194,7 +197,8 @@ class Simulation:
         histogram[:, 0] += histogram.sum(axis=1) == 0
         scale = Bins(np.zeros(len(histogram)), np.full(len(histogram), _WIDTH))
         factor = np.expm1(np.expm1(scale.quantiles(histogram, [PROBABILITY])))
-        share = sums.covered / count
+        judged = np.where(self._job.judged, count, np.nan)
+        share = sums.covered / judged
         return Coverage(
             share,
             np.where(np.isinf(sums.u), np.nan, factor.reshape(self._shape)) + 0 * count,
@@ -204,7 +208,7 @@ class Simulation:
             1 - sums.count[:, 0] / self.draws,
             sums.u / count,
             sums.half_width / count,
-            sums.effects_covered / count[:, self._job.method.design.delta],
+            sums.effects_covered / judged[:, self._job.method.design.delta],
             self.draws,
         )
 

@@ -54,7 +54,10 @@ def at_the_observed_spread(
     of_coverage, of_widening, of_causes = runner.divided(*Durations.of(plan, None, most_draws))
     try:
         if plan.is_exact or plan.draws:
-            rehearsal = Rehearsal(plan, of_coverage, min(most_draws, plan.draws), of_causes)
+            is_reference_value = np.arange(c.design.size) < len(c.artefacts)
+            judged = is_reference_value | (plan.true_tau == observed)[:, None]
+            draws = min(most_draws, plan.draws)
+            rehearsal = Rehearsal(plan, of_coverage, draws, of_causes, judged)
     except FunctionError:
         raise
     except InputError as error:

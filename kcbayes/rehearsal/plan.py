@@ -195,12 +195,17 @@ class Rehearsal:
         draws: the number of repeats, or 0 for the closed form.
     """
 
-    def __init__(self, plan: Plan, runner: Runner, draws: int, further: Runner) -> None:
-        """``further`` runs the other protocols and readings that may be asked for."""
+    def __init__(
+        self, plan: Plan, runner: Runner, draws: int, further: Runner, judged: Mask | bool = True
+    ) -> None:
+        """``further`` runs the other protocols and readings that may be asked for.
+
+        ``judged`` may spare some coverages, by true τ and parameter.
+        """
         self.plan, self._further = plan, further
         self.draws = 0 if plan.is_exact else draws
         self._job = Rehearsing(plan.method, plan.repeats, plan.protocol, plan.true_tau)
-        self.coverage = plan.coverage(self._job, runner, draws)
+        self.coverage = plan.coverage(replace(self._job, judged=judged), runner, draws)
 
     def at(self, true_tau: Array | Sequence[float] | float) -> Array:
         """Return the rows of ``coverage`` that belong to some true τ."""

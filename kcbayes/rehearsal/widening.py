@@ -104,7 +104,7 @@ def _factor(plan: Plan, runner: Runner, draws: int | None, most: int | None) -> 
         draws = min(usual, most or usual)
     if not draws:
         raise refusal("too-large-to-widen")
-    job = _Widening(plan.method.without_intervals, plan.repeats, plan.protocol, true_tau)
+    job = _Widening(plan.method, plan.repeats, plan.protocol, true_tau, judged=False)
     found = Simulation(job, effort.block, plan.varies).draw(runner, draws)
     factors = found.factor[found.without_result <= _MOST_WITHOUT_RESULT]
     return np.fmax.reduce(factors, axis=0, initial=np.nan), draws
