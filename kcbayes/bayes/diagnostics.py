@@ -10,6 +10,7 @@ import xarray as xr
 
 from kcbayes.arrays import Array, Vector, chunks
 from kcbayes.finding import Finding, answer, note, warning
+from kcbayes.montecarlo.progress import Progress
 from kcbayes.results.posteriors import arviz
 
 _R_HAT = 1.01
@@ -70,12 +71,17 @@ class Diagnostics:
         ]
 
 
-def diagnose(posterior: xr.Dataset, sample_stats: xr.Dataset) -> Diagnostics:
+def diagnose(
+    posterior: xr.Dataset, sample_stats: xr.Dataset, progress: Progress | None
+) -> Diagnostics:
     """Return the diagnostics of those variables of a posterior that vary."""
     chains, r_hats, sizes = posterior.sizes["chain"], [], []
+    done, total = 0, sum(variable.size for variable in posterior.values())
     for draws in _standardised(posterior):
         r_hats.append(_r_hat(draws).max() if chains > 1 else np.nan)
         sizes += [effective_size(draws, method).min() for method in ("bulk", "tail")]
+        if progress is not None:
+            progress(done := done + draws.size, total)
     r_hat, size = (np.max(r_hats), np.min(sizes)) if sizes else (np.inf, 0.0)
     return Diagnostics(float(r_hat), float(size), int(sample_stats["diverging"].sum()), chains)
 

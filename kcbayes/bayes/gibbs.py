@@ -6,7 +6,6 @@ then takes them off the nodes. Otherwise the sweeps form chains, in which τ als
 integrated out. Given t, it could hardly leave a small value.
 """
 
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
@@ -22,7 +21,7 @@ from kcbayes.bayes.one_artefact import OneArtefact, obstacle
 from kcbayes.bayes.scale_mixtures import step_for
 from kcbayes.bayes.specification import Sigma, Specification
 from kcbayes.bayes.summary import log_half_cauchy
-from kcbayes.montecarlo.progress import Progress, divided
+from kcbayes.montecarlo.progress import Progress
 
 INDEPENDENT, CHAINS = "independent draws", "collapsed Gibbs"
 _WINDOW = 14
@@ -42,33 +41,35 @@ def run_gibbs(
 ) -> tuple[xr.Dataset, xr.Dataset, str]:
     """Return the posterior with the PyMC model's variables, the statistics, and the algorithm."""
     rng, sampler = np.random.default_rng(seed), _Sampler(spec)
-    start = _nodes(spec, rng, draws * chains)
-    if callable(bar):
-        # The diagnostics follow, and the first of them must load ArviZ.
-        seconds = 2e-3 * (tune + draws) if start is None else 3e-5 * draws * chains
-        bar = divided(bar, seconds, 0.5 if "arviz" in sys.modules else 3)[0] or False
-    if start is not None:
+    if is_independent := has_independent_draws(spec):
+        start = _nodes(spec, rng, draws * chains)
         found = sampler.independent(rng, start, draws * chains, bar)
     else:
         found = sampler.chains(rng, chains, tune, draws, bar)
     posterior = _variables(spec, {k: v.reshape(chains, draws, -1) for k, v in found.items()})
     stats = xr.zeros_like(posterior["z"].count("z_dim_0"), bool).to_dataset(name="diverging")
-    return posterior, stats, CHAINS if start is None else INDEPENDENT
+    return posterior, stats, INDEPENDENT if is_independent else CHAINS
 
 
-def _nodes(spec: Specification, rng: np.random.Generator, count: int) -> State | None:
-    """Return independent states on a quadrature's nodes, or None where there is no quadrature."""
+def has_independent_draws(spec: Specification) -> bool:
+    """Return whether the spreads are known, or have a quadrature from whose nodes to draw."""
+    if spec.tau_scale is None:
+        return not spec.sigmas
+    if spec.comparison.settings.reference:
+        return False
+    # Each further σ of a participant multiplies the nodes to choose from.
+    has_grid = len(spec.sigmas) <= 2 and not obstacle(spec)
+    return has_grid or (spec.effects == "normal" and not spec.sigmas)
+
+
+def _nodes(spec: Specification, rng: np.random.Generator, count: int) -> State:
+    """Return independent states on the nodes of the model's quadrature."""
     scale, sigmas = spec.tau_scale, spec.sigmas.values()
     if scale is None:
-        return None if sigmas else {}
-    if spec.comparison.settings.reference:
-        return None
+        return {}
     if spec.effects == "normal" and not sigmas:
         nodes = NormalEffects(spec.free, scale)
         return {"tau": rng.choice(nodes.tau, (count, 1), p=nodes.weight) / scale}
-    # Each further σ of a participant multiplies the nodes to choose from.
-    if obstacle(spec) or len(sigmas) > 2:
-        return None
     tau, variances = OneArtefact(spec, scale).draw(rng, count)
     state = {s.name: np.sqrt(variances[s.name][:, s.owners]) / s.u for s in sigmas}
     if spec.effects != "normal":

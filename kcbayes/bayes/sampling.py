@@ -1,5 +1,6 @@
 """``kc.sample_posterior``: run the sampler, check the run, and label the result."""
 
+import sys
 import warnings
 from collections.abc import Mapping
 from functools import partial
@@ -10,7 +11,7 @@ import xarray as xr
 
 from kcbayes.arrays import Array
 from kcbayes.bayes.diagnostics import diagnose
-from kcbayes.bayes.gibbs import Bar, run_gibbs
+from kcbayes.bayes.gibbs import Bar, has_independent_draws, run_gibbs
 from kcbayes.bayes.predictive import (
     default_log_priors,
     observation_groups,
@@ -23,7 +24,8 @@ from kcbayes.errors import check_choice, check_count, check_number, refusal
 from kcbayes.finding import merged, note
 from kcbayes.limits import require_memory
 from kcbayes.model.comparison import Comparison
-from kcbayes.montecarlo.running import Progress, generator, one_blas_thread, resolve_seed
+from kcbayes.montecarlo.progress import Progress, divided, finish
+from kcbayes.montecarlo.running import generator, one_blas_thread, resolve_seed
 from kcbayes.results import posteriors
 from kcbayes.results.findings import findings_by_measurand, stored_findings
 from kcbayes.results.labelling import Scale, Variable, as_variables, text_array
@@ -185,8 +187,10 @@ def draw_posterior(
 
     rng = generator(seed, 2)
     start, log_prior = int(rng.integers(2**31)), dict[str, xr.DataArray]()
+    stages = divided(bar if callable(bar) else None, *_seconds(spec, **run))
+    drawing, predicting, of_priors, loading, diagnosing = stages
     if sampler == "auto" and users is None and not spec.distributions:
-        posterior, stats, algorithm = run_gibbs(spec, start, bar, **run)
+        posterior, stats, algorithm = run_gibbs(spec, start, drawing or bar, **run)
         posterior = with_text_labels(posterior)
     else:
         from kcbayes.bayes.nuts import NUTS, run_nuts
@@ -195,7 +199,9 @@ def draw_posterior(
             spec, users, sampler, start, bar is True, **run
         )
         algorithm, findings = NUTS, findings + on_sampler
+    finish(drawing)
     parts = observation_groups(spec, posterior, rng) if "fitted" in posterior else {}
+    finish(predicting)
     log_prior = default_log_priors(spec, posterior) | log_prior
     if log_prior := {n: x for n, x in log_prior.items() if not users or n not in users.replaced}:
         parts["log_prior"] = xr.Dataset(log_prior).drop_attrs()
@@ -212,8 +218,11 @@ def draw_posterior(
         posterior = posterior.assign(as_variables({"reference_value": whole})).drop_vars("theta")
     if spec.effects != "fixed":
         posterior["doe_unshrunk"] = posterior["doe"].copy(data=unshrunk_doe(spec, posterior, rng))
+    finish(of_priors)
     # Loading ArviZ takes much memory, so it waits until the work on whole arrays is done.
-    diagnostics = diagnose(sampled, stats)
+    posteriors.arviz()
+    finish(loading)
+    diagnostics = diagnose(sampled, stats, diagnosing)
 
     options = {"seed": seed, "sampler": sampler, **run, **spec.options}
     options |= {"model": users.record} if users else {}
@@ -223,6 +232,21 @@ def draw_posterior(
         attrs["tau_scale"] = spec.tau_scale
     posterior = label(posterior).assign_attrs(attrs)
     return posteriors.assemble({"posterior": posterior, "sample_stats": stats, **parts}, attrs)
+
+
+def _seconds(spec: Specification, draws: int, chains: int, tune: int, **_: Any) -> list[float]:
+    """Return the time to expect for each stage of ``draw_posterior``."""
+    (rows, unknowns), millions = spec.linear.fitted.shape, 1e-6 * draws * chains
+    drawing = 0.07 * millions * (rows + unknowns)
+    if spec.sigmas or spec.effects not in ("fixed", "normal"):
+        drawing += 1e-4 * millions * unknowns**2 * (rows + 4 * unknowns)
+    if not has_independent_draws(spec):
+        drawing += (tune + draws) * (4e-3 if spec.effects == "skew-t" else 1.5e-3)
+    loading = 0.0 if "arviz" in sys.modules else 1.7
+    series = spec.comparison.design.size + sum(len(sigma.u) for sigma in spec.sigmas.values())
+    of_each = 0.07 * rows, 0.2 * unknowns, 1.8 * series
+    predicting, of_priors, diagnosing = (millions * microseconds for microseconds in of_each)
+    return [drawing, predicting, of_priors, loading, diagnosing]
 
 
 def _with_replicates(spec: Specification, posterior: xr.Dataset, draws: Array) -> xr.Dataset:

@@ -10,6 +10,7 @@ import numpy as np
 from kcbayes.arrays import Array, Mask, Matrix, Vector, correlation_of, dot, symmetric_root, times
 from kcbayes.bayes.effect_laws import Given, Law, Shape, State
 from kcbayes.methods.mixtures import Mixture, Problems
+from kcbayes.montecarlo.progress import Progress
 
 
 class Chains(ABC):
@@ -20,10 +21,19 @@ class Chains(ABC):
         self._included: Array = problems.included
         self._error: Array = np.ones(problems.x.shape)
         """The factor on each stated variance."""
+        self._precisions: Array = np.zeros(())
+        """The sum over the kept sweeps of ``Mixture.precision``."""
 
-    def run(self, rng: np.random.Generator, tune: int, sweeps: int, with_doe: bool) -> Mixture:
+    def run(
+        self,
+        rng: np.random.Generator,
+        tune: int,
+        sweeps: int,
+        with_doe: bool,
+        progress: Progress | None = None,
+    ) -> Mixture:
         """Return the normal laws of some sweeps of every chain, after ``tune`` that are dropped."""
-        law, shape, kept = self._law, self._p.x.shape, []
+        rng, law, shape, kept = self._generator(rng), self._law, self._p.x.shape, []
         state = law.start(rng, shape) | {"tau": rng.lognormal(0, 0.5, (shape[0], 1))}
         for sweep in range(-tune, sweeps):
             sd, pull = law.given(state)
@@ -33,10 +43,16 @@ class Chains(ABC):
                 new = law.given(state | law.latent(rng, state, shape)) if with_doe else Given()
                 kept.append((*targets, state["tau"][:, 0], *new, error))
             state = self._redrawn(rng, state, delta * self._included)
+            if progress is not None:
+                progress(tune + sweep + 1, tune + sweeps)
 
         mean, variance, tau, sd, pull, error = map(_stacked, zip(*kept, strict=True))
         effect = Given(sd if sd.ndim > 1 else 1.0, pull if pull.ndim > 1 else 0.0)
-        return Mixture(np.full(tau.shape, 1 / sweeps), mean, variance, tau, effect, error)
+        weight, precision = np.full(tau.shape, 1 / sweeps), self._precisions / sweeps
+        return Mixture(weight, mean, variance, tau, effect, error, precision)
+
+    def _generator(self, rng: np.random.Generator) -> np.random.Generator:
+        return rng
 
     @abstractmethod
     def _given(
@@ -88,10 +104,8 @@ class Independent(Chains):
         self._included, self._excluded = 1.0 * p.included, 1.0 * ~p.included
         self._dominant = np.arange(len(u)), (p.included / u).argmax(-1)
 
-    def run(self, rng: np.random.Generator, tune: int, sweeps: int, with_doe: bool) -> Mixture:
-        return super().run(
-            cast(np.random.Generator, _ByColumns(rng, self._variants)), tune, sweeps, with_doe
-        )
+    def _generator(self, rng: np.random.Generator) -> np.random.Generator:
+        return cast(np.random.Generator, _ByColumns(rng, self._variants))
 
     def _given(
         self, rng: np.random.Generator, sd: Matrix, mean: Matrix, is_kept: bool
@@ -194,11 +208,6 @@ class Correlated(Chains):
         self._root = symmetric_root(correlation) * u[:, None, :]
         self._stated = _Precision(problems.covariance, problems.included)
 
-    def run(self, rng: np.random.Generator, tune: int, sweeps: int, with_doe: bool) -> Mixture:
-        self._precisions = np.zeros_like(self._root)
-        found = super().run(rng, tune, sweeps, with_doe)
-        return found._replace(precision=self._precisions / sweeps)
-
     def _given(
         self, rng: np.random.Generator, sd: Matrix, mean: Matrix, is_kept: bool
     ) -> tuple[Matrix, tuple[Matrix, Matrix] | None]:
@@ -211,7 +220,7 @@ class Correlated(Chains):
                 p.start + P.level(x) * p.level - times(P(x), p.cross),
                 p.variance - explained + slope**2 / P.total,
             )
-            self._precisions += P.matrix()
+            self._precisions = self._precisions + P.matrix()
 
         # A draw from the priors is moved to the posterior by the regression on its own x.
         z = rng.standard_normal((2, *x.shape))

@@ -124,9 +124,9 @@ class Hierarchical(OfEffects):
             found = _by_quadrature(self._spec, with_ends, runner.progress)
         elif self._effects_suffice:
             targets = self._targets(self.base.observed, included, with_doe=True)
-            found = _by_effects(self._spec, targets, self._chains, draws, runner.seed, with_ends)
+            found = _by_effects(self._spec, targets, self._chains, draws, runner, with_ends)
         else:
-            found = _by_whole_model(self._spec, draws, runner.seed)
+            found = _by_whole_model(self._spec, draws, runner)
         unbounded = (self.design.null_vector < 0) & (included.sum() < self.fewest_included)
         unbounded[delta] = self._spec.unbounded()
         u = np.where(unbounded, np.inf, found.estimate.u)
@@ -239,7 +239,7 @@ def _by_effects(
     targets: Targets,
     chains: Callable[[Problems], Chains],
     draws: int,
-    seed: int,
+    runner: Runner,
     with_ends: bool,
 ) -> _Posterior:
     """Run many short chains over the participants' effects, side by side."""
@@ -248,7 +248,8 @@ def _by_effects(
     count = max(-(-draws // sweeps), 2)
     numbers = 14 * count * size * (sweeps if targets.problems.is_diagonal else sweeps + size)
     require_memory(numbers, "too-many-chain-draws")
-    each = chains(targets.copies(count)).run(generator(seed, 2), _TUNE, sweeps, with_doe=True)
+    rng = generator(runner.seed, 2)
+    each = chains(targets.copies(count)).run(rng, _TUNE, sweeps, True, runner.progress)
     found = each.pooled()
     return _Posterior(
         targets.estimates(found, with_ends, EXACT),
@@ -260,7 +261,7 @@ def _by_effects(
     )
 
 
-def _by_whole_model(spec: Specification, draws: int, seed: int) -> _Posterior:
+def _by_whole_model(spec: Specification, draws: int, runner: Runner) -> _Posterior:
     """Sample the whole model.
 
     The draws give the DoE's intervals. Their moments are sums of parts, which have less noise.
@@ -268,7 +269,8 @@ def _by_whole_model(spec: Specification, draws: int, seed: int) -> _Posterior:
     c, design, errors = spec.comparison, spec.comparison.design, spec.fitted.of_doe
     each = max(-(-draws // _FEWEST_CHAINS), 4)
     run = {"draws": each, "chains": _FEWEST_CHAINS, "tune": min(_TUNE, each)}
-    posterior = posteriors.group(draw_posterior(spec, seed, "auto", False, **run), "posterior")
+    drawn = draw_posterior(spec, runner.seed, "auto", runner.progress or False, **run)
+    posterior = posteriors.group(drawn, "posterior")
     beta = np.zeros((_FEWEST_CHAINS, each, design.size))
     theta = Precise.of(posterior, "reference_value")
     beta[..., design.theta] = Scale(c, spec.gls.estimate).analysed(theta)
@@ -278,7 +280,7 @@ def _by_whole_model(spec: Specification, draws: int, seed: int) -> _Posterior:
     R, tau = own_reference(errors), _of_tau(posterior["tau"].to_numpy())
     references, mean, u = np.cov(R @ beta.T), beta.mean(axis=0), beta.std(axis=0, ddof=1)
 
-    ratios = ratios_of_all_groups(spec, posterior, generator(seed, 3))
+    ratios = ratios_of_all_groups(spec, posterior, generator(runner.seed, 3))
     sources = [
         source.scaled(np.sqrt(np.mean(ratio**2, axis=(0, 1)))[source.group]).take(c.doe_rows)
         for source, ratio in zip(spec.fitted.listed.sources, ratios, strict=True)

@@ -8,7 +8,7 @@ from kcbayes.methods.costs import ENOUGH_DRAWS, FEWEST_DRAWS, LEAST_SQUARES, USU
 from kcbayes.protocol.protocol import Protocol
 from kcbayes.rehearsal.plan import Plan, estimating
 
-_TRUE_SPREADS, _SPREADS_TO_WIDEN = 10, 7
+_TRUE_SPREADS, _SPREADS_TO_WIDEN = 10, 8
 
 
 def rough_effort(plan: Plan, protocol: Protocol, variants: int, method: Cost) -> Effort:

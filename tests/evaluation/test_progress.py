@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import kcbayes as kc
+from kcbayes.bayes import diagnostics
+from kcbayes.bayes.one_artefact import Grid
 from kcbayes.cli import progress_bar
 from kcbayes.errors import refusal
 from kcbayes.evaluation.commands import estimate, evaluate
@@ -107,6 +109,21 @@ def test_every_measurand_moves_the_share(watch, many, analysis):
     analysis(kc.read_all(many), progress=watch)
     assert watch.shares == sorted(set(watch.shares))
     assert (len(watch.shares) > 8, watch.shares[-1]) == (True, 1)
+
+
+@pytest.mark.sampler
+@SLOW
+def test_the_diagnostics_of_a_posterior_have_their_share(monkeypatch):
+    watch = Watch(monkeypatch, (diagnostics, "_r_hat"))
+    kc.sample_posterior(case("sir"), effects="normal", seed=1, progress=watch)
+    assert watch.at_calls == sorted(set(watch.at_calls))
+    assert 0 < watch.at_calls[0] < 0.9 < watch.at_calls[-1] < watch.shares[-1] == 1
+
+
+def test_the_grid_and_its_summary_have_their_share(monkeypatch):
+    watch = Watch(monkeypatch, (Grid, "normal"))
+    kc.exact_posterior(case("ccqm-k25"), effects="laplace", progress=watch)
+    watch.check()
 
 
 @SLOW

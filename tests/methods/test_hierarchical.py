@@ -141,6 +141,28 @@ def test_a_batch_of_normal_effects_is_the_exact_posterior(seed):
     np.testing.assert_allclose(in_batch, expected, atol=2e-3)
 
 
+@pytest.mark.parametrize("law", ["normal", "laplace", "student-t"])
+def test_variants_that_share_random_numbers_have_each_its_own_posterior(law, monkeypatch):
+    table, rng = frame("ccqm-k25"), np.random.default_rng(1)
+    c = kc.Comparison.from_frame(table, exclude="IRMM", estimator=f"hierarchical-{law}")
+    method = method_of(c)
+    monkeypatch.setattr(Hierarchical, "_sweeps", 4000)
+    batch = Repeats(method.base)(rng, 2, np.array([0.0, 3.0]))
+    found = method.of_batch(batch, Protocol.of(c), rng)
+    for variant, k in np.ndindex(2, 2):
+        drawn = table.assign(
+            value=batch.values[variant, k], u=batch.covariance[k].diagonal() ** 0.5
+        )
+        exact = kc.exact_posterior(
+            kc.Comparison.from_frame(drawn, exclude="IRMM"), effects=law, variances="uncertain"
+        )
+        for side, ends in zip(("lower", "upper"), found.ends, strict=True):
+            expected = np.r_[exact[f"reference_value_{side}"], exact[f"doe_unshrunk_{side}"]]
+            u = np.r_[exact["u_reference_value"], exact["u_doe_unshrunk"]]
+            # 150 sweeps leave an end some 0.12 u off, and so these 0.025 u.
+            np.testing.assert_allclose(ends[variant, k] / u, expected / u, atol=4 * 0.025)
+
+
 def test_a_batch_has_the_posteriors_of_its_own_reported_uncertainties():
     c, rng, table = (
         case("ccqm-k25", estimator="hierarchical-normal"),
