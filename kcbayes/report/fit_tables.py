@@ -29,7 +29,11 @@ _SPREADS = {
         "τ",
         "The interval is from the χ² of the included results (Q-profile).",
     ),
-    "instability": ("Instability", "at each visit", "By REML, with the Q-profile interval."),
+    "instability": (
+        "Instability",
+        "at each visit",
+        "By REML. The interval is from χ² (Q-profile), and is extended if it misses the estimate.",
+    ),
 }
 _WIDER = 1.03
 _ON_DISCREPANT = {

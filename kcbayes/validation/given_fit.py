@@ -30,8 +30,12 @@ _MAY_BE_ABSENT |= {"instability", "instability_lower", "instability_upper"}
 _MAY_BE_ABSENT |= {"reference_value_lower", "reference_value_upper"}
 _MAY_BE_ABSENT |= {"birge_ratio"}
 """What a fit lacks that is older, or was made with other options."""
-_WITH_OTHER_DRAWS = 0.1
-"""The share of u by which a fit may differ, since another NumPy may draw other numbers."""
+_WITH_OTHER_DRAWS, _MANY_DRAWS = 0.1, 100_000
+"""The share of u by which a fit of many draws may differ, since another release or another NumPy
+may draw other numbers. With fewer it grows as their error does."""
+_KINDS = ("reference_value", "doe", "coefficient")
+_ESTIMATED = (*_KINDS, "estimate", "bilateral", "tau", "en", "u_", "expanded")
+"""The beginnings of the names of the variables that draws or a quadrature can change."""
 
 
 class Judged:
@@ -101,20 +105,22 @@ class Judged:
 
 
 def repeated(method: Method, given: xr.Dataset) -> Check:
-    """Compare a fit's estimates, uncertainties and intervals with those of a new one."""
-    options = options_of(given)
-    new = plain_fit(method, options.get("seed", 0), options.get("draws"))
-    limit = _WITH_OTHER_DRAWS if "seed" in new.attrs else max(method.grid_error, AGREEMENT)
-    old, parts = aligned(given, new), {}
-    for kind in ("reference_value", "doe", "coefficient", "bilateral"):
-        lower, upper = f"{kind}_lower", f"{kind}_upper"
-        u = new[f"u_{kind}"].values if lower not in new else (new[upper] - new[lower]).values / 4
-        for name in (name for name in (kind, f"u_{kind}", lower, upper) if name in new):
-            theirs, ours = old[name].values, new[name].values
-            with np.errstate(divide="ignore", invalid="ignore"):
-                gaps = np.where(theirs == ours, 0.0, np.abs(theirs - ours) / u)
-            parts[name] = Check(float(gaps.max(initial=0.0)), limit)
-    return Check.of(parts)
+    """Compare each variable of a fit with that of a new one.
+
+    A method that draws is not asked for ``doe_others``, which may be from too few draws to compare.
+    """
+    options, usual = options_of(given), method.cost().usual_draws
+    draws, limit = options.get("draws", usual), max(method.grid_error, AGREEMENT)
+    if usual:
+        limit = _WITH_OTHER_DRAWS * max(_MANY_DRAWS / draws, 1) ** 0.5
+    new = Fit(method, Runner(options.get("seed", 0)), draws, with_others=not usual).labelled()
+    old = aligned(given, new)
+    return Check.of(
+        {
+            name: _difference(name, old, new, limit if name.startswith(_ESTIMATED) else AGREEMENT)
+            for name in map(str, new)
+        }
+    )
 
 
 def as_judged(c: Comparison, given: xr.Dataset) -> xr.Dataset:
@@ -176,24 +182,39 @@ def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     return new.copy(data={name: values.to_numpy() for name, values in data.items()})
 
 
-def _difference(name: str, given: xr.Dataset, new: xr.Dataset) -> Check:
+def _difference(name: str, given: xr.Dataset, new: xr.Dataset, limit: float = AGREEMENT) -> Check:
     """Check one variable of a given fit against a new one, in units of any u that it has."""
     theirs, ours = (fit[name].to_numpy().astype(float) for fit in (given, new))
     if name.endswith(SUFFIX):
         name = name.removesuffix(SUFFIX)
         theirs = ours + Precise.of(given, name).less(Precise.of(new, name))
-    u = yardstick(new["covariance"].to_numpy())
-    typical = np.median(u)
+    scale = _scale_of(name, np.abs(ours), new) + 4 * EPSILON / AGREEMENT * np.abs(ours)
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(theirs - ours) / scale
+    are_same = (theirs == ours) | np.isnan(theirs) & np.isnan(ours)
+    return Check(float(np.where(are_same, 0.0, gap).max(initial=0.0)), limit)
+
+
+def _scale_of(name: str, size: Array, new: xr.Dataset) -> Array:
+    """Return the unit in which to count the differences in a variable of some size."""
+    if "covariance" in new:
+        u = yardstick(new["covariance"].to_numpy())
+    else:
+        u = np.concatenate([_u_of(kind, new) for kind in _KINDS])
+    kind = name.removesuffix("_lower").removesuffix("_upper")
     if name.startswith("covariance"):
         scale = np.outer(u, u)
-    elif name == "estimate" or f"u_{name}" in new:
-        scale = u if name == "estimate" else new[f"u_{name}"].to_numpy()
-    elif name.startswith("reference_value"):
-        scale = new["u_reference_value"].to_numpy()
+    elif name == "estimate" or f"u_{kind}" in new:
+        scale = u if name == "estimate" else _u_of(kind, new)
     elif name.startswith(("residual", "tau", "instability")):
-        scale = np.maximum(np.abs(ours), new["u_doe"].max().item())
+        scale = np.maximum(size, _u_of("doe", new).max())
     else:
-        scale = np.abs(ours) if name.startswith(("u_", "expanded", "cut")) else 1 + np.abs(ours)
-    scale = np.where(scale > 0, scale, typical) + 4 * EPSILON / AGREEMENT * np.abs(ours)
-    gap = np.where(np.isnan(theirs) & np.isnan(ours), 0.0, np.abs(theirs - ours) / scale)
-    return Check(float(gap.max(initial=0.0)), AGREEMENT)
+        scale = size if name.startswith(("u_", "expanded", "cut")) else 1 + size
+    return np.asarray(np.where((scale > 0) & (scale < np.inf), scale, np.median(u)))
+
+
+def _u_of(kind: str, fit: xr.Dataset) -> Array:
+    """Return a variable's u, or a quarter of its interval, which is finite even where u is not."""
+    if "covariance" in fit or f"{kind}_lower" not in fit:
+        return np.asarray(fit[f"u_{kind}"])
+    return np.asarray((fit[f"{kind}_upper"] - fit[f"{kind}_lower"]) / 4)

@@ -37,7 +37,8 @@ def calculation(case: str, draws: int, failed: list[str]) -> str:
             return f"The check passed, but {simulated} are too few to show much."
         case "failed":
             checks = "checks" if len(failed) > 1 else "check"
-            return f"No. On {simulated}, the {checks} {listing(failed)} failed."
+            names = listing([f"“{name}”" for name in failed])
+            return f"No. On {simulated}, the {checks} {names} failed."
     return "No." if failed else "That was not tested."
 
 

@@ -194,14 +194,17 @@ def too_large_to_refit_for_each() -> str:
 @sentence
 def too_slow_to_fit_for_each() -> str:
     return (
-        "A fit for each participant would take too long. The study leave-one-out gives it, with "
-        f"{mention('how', 'exclude')}."
+        "A fit for each participant would take too long. To get one participant's, exclude it: "
+        "its DoE is then against the others."
     )
 
 
 @sentence
 def fewer_draws_against_others(draws: int) -> str:
-    return f"Each DoE against the other participants is from only {draws:,} draws."
+    return (
+        f"Each DoE against the other participants is from only {draws:,} draws, so its uncertainty "
+        "may be off by a few percent."
+    )
 
 
 @sentence

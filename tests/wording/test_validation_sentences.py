@@ -35,8 +35,8 @@ def test_a_failure_names_its_checks_and_their_parts():
     parts = note("covariance-check-failed", parts=["sampled-covariance", "u_bilateral"])
     found = answer("calculation", case="failed", draws=1000, failed=["covariance"], reasons=[parts])
     assert found.message == (
-        "No. On 1,000 simulated comparisons, the check covariance failed. The simulation does not "
-        "bear out the covariance and u_bilateral."
+        "No. On 1,000 simulated comparisons, the check “covariance” failed. The simulation does "
+        "not bear out the covariance and u_bilateral."
     )
 
 
