@@ -107,8 +107,10 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     # After a kill the tracker removes our semaphores. That is its job, and needs no warning.
     filters = filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"])
+    # loky would take the memory of the libraries that a worker loads for a leak, and restart it.
+    environment = {"PYTHONWARNINGS": ",".join(filters), "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
     with ExitStack() as stack:
-        with _uninterrupted(), environment_with({"PYTHONWARNINGS": ",".join(filters)}):
+        with _uninterrupted(), environment_with(environment):
             with deaf_to_the_terminal():
                 resource_tracker.ensure_running()
             pool = loky.ProcessPoolExecutor(

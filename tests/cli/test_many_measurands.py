@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import time
 from concurrent.futures import Future
 from contextlib import ExitStack
 
@@ -165,3 +166,15 @@ def test_results_with_the_same_labels_do_not_share_their_attributes():
     first, second = kc.fit(case("cct-k7")), kc.fit(case("cct-k7"))
     first["participant"].attrs["long_name"] = "laboratory"
     assert not second["participant"].attrs
+
+
+def hold_memory(held=[]):  # noqa: B006
+    held.append(np.ones(25_000_000))
+    time.sleep(0.6)
+    return os.getpid()
+
+
+@pytest.mark.slow
+def test_a_worker_that_grows_by_loading_libraries_is_not_taken_to_leak():
+    with running._processes(1) as pool:
+        assert len({pool.submit(hold_memory).result() for _ in range(4)}) == 1
