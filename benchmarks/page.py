@@ -23,7 +23,7 @@ CHANGES = {
     "τ by REML": ("common-dark", "reml"),
     "hierarchical-normal": ("common-estimator", "hierarchical-normal"),
     "hierarchical-skew-t": ("common-estimator", "hierarchical-skew-t"),
-    "the largest consistent subset": ("common-largest_consistent_subset", True),
+    "the largest consistent subset": ("common-select", "largest-consistent-subset"),
 }
 CHANGE = """async ([id, value]) => {
     const [control, view] = [document.getElementById(id), document.getElementById("view")];
