@@ -24,7 +24,10 @@ def progress_bar(doing: str = "Working") -> Iterator["Progress | None"]:
     from rich import progress
     from rich.console import Console
 
-    bar = progress.Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    # The last column is the time left, and the share is too rough to tell that.
+    columns = *progress.Progress.get_default_columns()[:-1], progress.TimeElapsedColumn()
+    console = Console(stderr=True)
+    bar = progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task(doing, total=None)
     timer = threading.Timer(_SECONDS_UNNOTICED, bar.start)
     timer.daemon = True

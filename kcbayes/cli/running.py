@@ -30,12 +30,14 @@ _SECONDS_TO_START = 1.5
 @contextmanager
 def running(request: Request) -> Iterator[Request]:
     """Yield the request with the workers and the progress bar that it is to use."""
-    if request.runs_nuts:
+    if request.runs_nuts and len(request.reading.comparisons) == 1:
         yield replace(request, progressbar=sys.stderr.isatty())
         return
     with ExitStack() as stack:
-        workers: Workers
-        if (address := request.options.get("scheduler")) and not request.is_quick_fit:
+        workers: Workers | None
+        if request.runs_nuts:
+            workers = None
+        elif (address := request.options.get("scheduler")) and not request.is_quick_fit:
             workers = _Cluster(*stack.enter_context(_dask_executor(str(address))))
         else:
             workers = _Processes(worker_count(request.who_runs.threads), stack)

@@ -43,6 +43,8 @@ class Durations(NamedTuple):
         draws = wanted or effort.draws(cost.patience) or (0 if most else FEWEST_DRAWS)
         draws = 0 if plan.is_exact else min(draws, most or draws)
         causes = 1e-6 * effort.microseconds * min(draws, ENOUGH_DRAWS) / _TRUE_SPREADS
+        if plan.protocol.selection:  # It is also rehearsed with a blunder.
+            causes *= 2
 
         wide = rough_effort(plan, estimating(plan.protocol), _SPREADS_TO_WIDEN, cost)
         widening = wanted or wide.draws(USUAL._replace(longest=cost.patience.longest))

@@ -56,7 +56,7 @@ def outcome(e: Evaluation) -> str:
     if not e.is_validated:
         return "not run"
     if e.passed and not e.is_simulated:
-        return "only repeated" if e.result.sizes["check"] else "no checks"
+        return "same as a new fit" if e.result.sizes["check"] else "no checks"
     return "passed" if e.passed else "FAILED"
 
 

@@ -92,11 +92,12 @@ def _by_repeating(method: Method, given: xr.Dataset | None) -> Calculation:
     """Compare any given fit with a new one. The answer is in doubt unless they differ."""
     reasons, results = [note("theorem-needs-linear-estimator", estimator=method.name)], {}
     if given is not None:
-        results["repeated"] = check = repeated(method, given)
+        check, shortcomings = repeated(method, given)
+        results["repeated"] = check
         if check.passed:
-            reasons.append(note("given-fit-repeated"))
+            reasons += [note("given-fit-repeated"), *shortcomings]
         else:
-            reasons.append(note("given-fit-differs", variables=check.faults))
+            reasons = [note("given-fit-differs", variables=check.faults)]
     failed = [name for name, check in results.items() if not check.passed]
     outcome = answer(
         "calculation",

@@ -20,19 +20,20 @@ from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
 
-_MAY_BE_ABSENT = {"doe_others", "u_doe_others", "cut_off", "u_reference_value_pmm"}
+_ENDS = ("reference_value_lower", "reference_value_upper")
+_OTHERS = ("doe_others", "u_doe_others")
+_MAY_BE_ABSENT = {*_OTHERS, "cut_off", "u_reference_value_pmm"}
 _MAY_BE_ABSENT |= {"tau", "tau_lower", "tau_upper", "u_doe_without_tau"}
 _MAY_BE_ABSENT |= {"relative_reference_value", "u_relative_reference_value", "pilot"}
 _MAY_BE_ABSENT |= {"u_reference_of_doe"}
 _MAY_BE_ABSENT |= {"u_doe_pmm", "expanded_u_doe_pmm", "en_pmm", "testable"}
 _MAY_BE_ABSENT |= {"u_own", "u_own_systematic", "independent"}
 _MAY_BE_ABSENT |= {"instability", "instability_lower", "instability_upper"}
-_MAY_BE_ABSENT |= {"reference_value_lower", "reference_value_upper"}
-_MAY_BE_ABSENT |= {"birge_ratio"}
+_MAY_BE_ABSENT |= {*_ENDS, "birge_ratio"}
 """What a fit lacks that is older, or was made with other options."""
 _WITH_OTHER_DRAWS, _MANY_DRAWS = 0.1, 100_000
-"""The share of u by which a fit of many draws may differ, since another release or another NumPy
-may draw other numbers. With fewer it grows as their error does."""
+"""The share of u by which a fit of many draws may differ, if another release or another NumPy drew
+other numbers. With fewer it grows as their error does."""
 _KINDS = ("reference_value", "doe", "coefficient")
 _ESTIMATED = (*_KINDS, "estimate", "bilateral", "tau", "en", "u_", "expanded")
 """The beginnings of the names of the variables that draws or a quadrature can change."""
@@ -104,23 +105,31 @@ class Judged:
         return np.asarray(self[f"covariance{part}"] / np.outer(slope, slope))
 
 
-def repeated(method: Method, given: xr.Dataset) -> Check:
-    """Compare each variable of a fit with that of a new one.
+def repeated(method: Method, given: xr.Dataset) -> tuple[Check, list[Finding]]:
+    """Compare each variable of a fit with that of a new one, and note where that falls short.
 
     A method that draws is not asked for ``doe_others``, which may be from too few draws to compare.
     """
     options, usual = options_of(given), method.cost().usual_draws
     draws, limit = options.get("draws", usual), max(method.grid_error, AGREEMENT)
-    if usual:
-        limit = _WITH_OTHER_DRAWS * max(_MANY_DRAWS / draws, 1) ** 0.5
     new = Fit(method, Runner(options.get("seed", 0)), draws, with_others=not usual).labelled()
-    old = aligned(given, new)
-    return Check.of(
-        {
-            name: _difference(name, old, new, limit if name.startswith(_ESTIMATED) else AGREEMENT)
-            for name in map(str, new)
-        }
-    )
+    old, notes = aligned(given, new), []
+    # Only the same random numbers give the very same end of an interval.
+    if usual and not any(_difference(end, old, new).passed for end in _ENDS):
+        limit = _WITH_OTHER_DRAWS * max(_MANY_DRAWS / draws, 1) ** 0.5
+        notes.append(note("given-fit-of-other-draws", share=limit))
+    if "doe_others" not in new or not _has_others(given):
+        notes.append(note("others-not-compared"))
+    parts = {
+        name: _difference(name, old, new, limit if name.startswith(_ESTIMATED) else AGREEMENT)
+        for name in map(str, new)
+    }
+    return Check.of(parts), notes
+
+
+def _has_others(fit: xr.Dataset) -> bool:
+    """Return whether a fit has ``doe_others``. An earlier release gave NaN for a large table."""
+    return any(fit[name].notnull().any() for name in _OTHERS if name in fit)
 
 
 def as_judged(c: Comparison, given: xr.Dataset) -> xr.Dataset:
@@ -151,9 +160,8 @@ def options_of(given: Any) -> dict[str, Any]:
 
 def aligned(given: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     """Return the new fit's labels with the given numbers."""
-    if "doe_others" in given and given["doe_others"].isnull().all():
-        # An earlier release left them out of a large table.
-        given = given.drop_vars(["doe_others", "u_doe_others"], errors="ignore")
+    if not _has_others(given):
+        given = given.drop_vars(_OTHERS, errors="ignore")
     remainders = (name for name in map(str, new) if name.endswith(SUFFIX))
     absent = (
         name for name in remainders if name not in given and name.removesuffix(SUFFIX) in given

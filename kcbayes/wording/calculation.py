@@ -53,6 +53,19 @@ def given_fit_repeated() -> str:
 
 
 @sentence
+def given_fit_of_other_draws(share: float) -> str:
+    return (
+        "It was made with other random numbers, so it could be compared only to within "
+        f"{100 * share:.0f} % of each uncertainty."
+    )
+
+
+@sentence
+def others_not_compared() -> str:
+    return "Its DoE against the other participants (doe_others) were not compared."
+
+
+@sentence
 def given_fit_judged() -> str:
     return "That is for the given fit."
 

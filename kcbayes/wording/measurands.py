@@ -323,7 +323,7 @@ def measurands_calculation(answer: str) -> str:
 
 @sentence
 def calculation_failed_at(shown: list[str]) -> str:
-    return f"The check by simulation failed for {listing(shown, 30)}."
+    return f"The check failed for {listing(shown, 30)}."
 
 
 @sentence

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import kcbayes as kc
+from kcbayes.bayes.diagnostics import Diagnostics
 from kcbayes.results import posteriors
 from tests.cases import comparison, finding, found, refused, single
 
@@ -99,10 +100,8 @@ def test_sigmas_keep_their_labels_where_only_one_measurand_has_repeats(order):
 
 @pytest.mark.sampler
 def test_one_poor_run_makes_the_joint_posterior_poor(metals, monkeypatch):
-    sizes = iter([5000.0, 5000.0, 50.0, 50.0])  # bulk and tail, for Pb and then for Cd
-    monkeypatch.setattr(
-        "kcbayes.bayes.diagnostics.effective_size", lambda *_: np.array([next(sizes)])
-    )
+    runs = iter(Diagnostics(1.0, size, 0, 4) for size in (5000.0, 50.0))  # Pb, and then Cd
+    monkeypatch.setattr("kcbayes.bayes.sampling.diagnose", lambda *_: next(runs))
     with pytest.warns(UserWarning, match="^Cd: "):
         joint = kc.sample_posterior(metals, seed=1)
     assert (joint.attrs["converged"], joint.attrs["effective_sample_size"]) == (False, 50)

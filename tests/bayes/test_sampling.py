@@ -117,7 +117,7 @@ def assert_same_posterior(post, exact):
 )
 def test_sampler_and_quadrature_agree(name, exclude, effects, variances, algorithm, monkeypatch):
     if algorithm == "collapsed Gibbs":
-        monkeypatch.setattr(gibbs, "_nodes", lambda *_: None)
+        monkeypatch.setattr(gibbs, "has_independent_draws", lambda _: False)
     c, model = case(name, exclude=exclude), {"effects": effects, "variances": variances}
     model["student_dof"] = 8
     post = sound(c, draws=1000, tune=200, **model)
@@ -263,7 +263,7 @@ def test_each_sigma_has_the_posterior_of_a_one_dimensional_integral():
 @pytest.mark.parametrize("chains", [False, True])
 def test_tau_near_zero_is_no_funnel(values, chains, monkeypatch):
     if chains:
-        monkeypatch.setattr(gibbs, "_nodes", lambda *_: None)
+        monkeypatch.setattr(gibbs, "has_independent_draws", lambda _: False)
     c = single(values, [1.0, 2, 1, 3, 1])
     tau, exact = sound(c, effects="normal").posterior["tau"], kc.exact_posterior(c)
     assert_mean(1.0 * (tau < exact["tau_lower"].item()), 0.025)

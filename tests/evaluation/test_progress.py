@@ -12,6 +12,7 @@ import kcbayes as kc
 from kcbayes.bayes import diagnostics
 from kcbayes.bayes.one_artefact import Grid
 from kcbayes.cli import progress_bar
+from kcbayes.cli.running import running as in_a_terminal
 from kcbayes.errors import refusal
 from kcbayes.evaluation.commands import estimate, evaluate
 from kcbayes.evaluation.request import Request
@@ -171,3 +172,11 @@ def test_only_long_work_shows_a_bar_and_it_is_not_rounded_up_to_the_end(monkeypa
             if isinstance(timer, threading.Timer):
                 timer.join()
     assert "99%" in terminal.getvalue() if is_long else not terminal.getvalue()
+
+
+def test_nuts_has_its_own_bar_for_one_measurand_and_ours_for_several(many, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    for table, is_ours in (K25, False), (many, True):
+        with in_a_terminal(Request.of("bayes", table, {"sampler": "pymc"})) as request:
+            assert (request.progress is not None, request.progressbar) == (is_ours, not is_ours)
+            assert request.workers is None

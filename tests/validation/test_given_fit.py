@@ -71,22 +71,29 @@ def test_a_fit_that_left_out_the_doe_against_the_others_is_not_wrong():
 @pytest.mark.parametrize("estimator", ["hierarchical-normal", "knapp-hartung", "weighted-median"])
 def test_each_variable_of_a_fit_that_is_not_linear_is_compared(estimator):
     c = single([1, 2, 9, 3, 6], 1.0, estimator=estimator)
-    fit, method = kc.fit(c, draws=10_000, seed=1), method_for(c)
-    assert given_fit.repeated(method, fit).passed
+    fit, method = kc.fit(c, draws=1000, seed=1), method_for(c)
+    check, notes = given_fit.repeated(method, fit)
+    assert check.passed
     left_out = {"doe_others", "u_doe_others"} if estimator == "weighted-median" else set()
+    assert [each.code for each in notes] == (["others-not-compared"] if left_out else [])
     for name in set(fit) - left_out:
         values = fit[name]
-        wrong = ~values if values.dtype == bool else 2 * abs(values.fillna(0)) + 5
+        wrong = (
+            ~values
+            if values.dtype == bool
+            else 1.02 * values.fillna(0) + 0.02 * np.sign(values.fillna(0) + 1e-9)
+        )
         if values.size:
-            assert given_fit.repeated(method, fit.assign({name: wrong})).faults == (name,)
+            assert given_fit.repeated(method, fit.assign({name: wrong}))[0].faults == (name,)
 
 
 def test_a_fit_of_few_draws_may_have_had_other_random_numbers():
     fit = kc.fit(c := single([1, 2, 9, 3, 6], 1.0, estimator="median"), draws=1000, seed=1)
     fit.attrs["options"] = json.dumps({"draws": 1000, "seed": 2})
-    check = given_fit.repeated(method_for(c), fit)
-    assert check.passed
-    assert check.statistic > 0
+    v = kc.validate(c, fit=fit, draws=20, seed=1)
+    assert v["passed"].all()
+    assert finding(v, "given-fit-of-other-draws").data["share"] == pytest.approx(1)
+    assert failed(c, fit=fit.assign(doe=fit["doe"] + 2 * fit["u_doe"]), draws=20) == {"repeated"}
 
 
 @pytest.mark.parametrize(("share", "fails"), [(0.001, set()), (0.01, {"repeated"})])
