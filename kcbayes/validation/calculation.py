@@ -92,10 +92,10 @@ def _by_repeating(method: Method, given: xr.Dataset | None) -> Calculation:
     """Compare any given fit with a new one. The answer is in doubt unless they differ."""
     reasons, results = [note("theorem-needs-linear-estimator", estimator=method.name)], {}
     if given is not None:
-        check, shortcomings = repeated(method, given)
+        check, if_passed = repeated(method, given)
         results["repeated"] = check
         if check.passed:
-            reasons += [note("given-fit-repeated"), *shortcomings]
+            reasons += if_passed
         else:
             reasons = [note("given-fit-differs", variables=check.faults)]
     failed = [name for name, check in results.items() if not check.passed]

@@ -55,14 +55,14 @@ def given_fit_repeated() -> str:
 @sentence
 def given_fit_of_other_draws(share: float) -> str:
     return (
-        "It was made with other random numbers, so it could be compared only to within "
-        f"{100 * share:.0f} % of each uncertainty."
+        "The given fit was made with other random numbers than a new one, so they could be "
+        f"compared only roughly: to {100 * share:.0f} % of an uncertainty."
     )
 
 
 @sentence
 def others_not_compared() -> str:
-    return "Its DoE against the other participants (doe_others) were not compared."
+    return "Its DoE against the other participants, and their uncertainties, were not compared."
 
 
 @sentence
