@@ -32,8 +32,8 @@ def _report(
     """Write a report, print its warnings and its outcome, and return the exit status."""
     from kcbayes.cli.running import running
     from kcbayes.evaluation.request import Request
-    from kcbayes.report.anonymity import key_path
     from kcbayes.report.finding_items import abridged
+    from kcbayes.report.key import key_path
     from kcbayes.report.terminal import say_notes, tell
     from kcbayes.report.writing import write_requested
 

@@ -1,10 +1,9 @@
 """Replace the participants' names by codes before anything is computed, so none can leak."""
 
-import csv
-import random
 import re
 import unicodedata
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -22,10 +21,9 @@ from kcbayes.model.labels import NO_LABEL, as_label, participant_key
 from kcbayes.model.own_method import in_order
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
-from kcbayes.report.csv_json import as_csv
+from kcbayes.report.key import key_for
 from kcbayes.results.failures import SKIPPED, of_measurands, on_left_out
 
-_KEY_HEADER = ["code", "participant"]
 _TELLING_LENGTH = 3
 """Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
 _IDENTIFYING = {"row", "participant", "file"}
@@ -34,16 +32,14 @@ _WITHOUT_FACTS = {"stored-note", "input"}
 """The codes of findings that are mere text, which may quote anything."""
 
 
-def key_path(report: Path) -> Path:
-    """Return the path of the file that says which code is whose."""
-    return report.with_name(f"{report.stem}.key.csv")
-
-
 class Codes:
     """Codes in a random order, which owes nothing to the table or to the report's seed.
 
-    The codes of an earlier key are kept, so that successive drafts agree and no key is lost.
-    ``absent`` may name further participants, who get no code but whose names are hidden too.
+    ``earlier`` is the path of a key that may exist. ``absent`` may name further participants, who
+    get no code but whose names are hidden too.
+
+    Attributes:
+        key: the earlier key, with any new participants.
     """
 
     def __init__(
@@ -54,28 +50,30 @@ class Codes:
             m.table["participant"] if isinstance(m, Comparison) else m.participants for m in members
         )
         names = {participant_key(n): n for own in everyone for n in dict.fromkeys(own)}
-        self._labels: dict[str, str] = {}
-        self._rounds: dict[str, str] = {}
-        self._entries = _read_key(earlier) if earlier.exists() else {}
-        new = [key for key in names if key not in self._entries]
-        random.SystemRandom().shuffle(new)
-        prefix = "P"
-        while any(re.fullmatch(rf"{prefix.lower()}\d+", key) for key in names):
-            prefix += "X"
-        taken, digits = {code for code, _ in self._entries.values()}, max(2, len(str(len(names))))
-        codes = (f"{prefix}{n:0{digits}}" for n in range(1, len(new) + len(taken) + 1))
-        for key, code in zip(new, (code for code in codes if code not in taken), strict=False):
-            self._entries[key] = code, names[key]
+        self.key, self._names = key_for(names, earlier), names
+        self._tables = [m for m in members if isinstance(m, Comparison)]
+        self._numbers: dict[str, dict[str, int]] = defaultdict(dict)
         # A file may name others, who took no part in these measurands.
-        read = {f for m in members if isinstance(m, Comparison) for f in m.origin.findings}
+        read = {finding for c in self._tables for finding in c.origin.findings}
         others = {str(name) for finding in read for name in finding.places("participant")}
         others.update(absent)
         self._any_name = re.compile(_any_of({*names.values(), *others}))
         self._mention = re.compile(_telling({*names, *map(participant_key, others)}), re.IGNORECASE)
 
-    def key_file(self) -> bytes:
-        """Return the key, from code to participant, as a CSV file."""
-        return as_csv(_KEY_HEADER, sorted(self._entries.values())).encode("utf-8-sig")
+    def check_title(self, title: str) -> None:
+        """Refuse a title that names someone whom the report singles out, and warn of any other.
+
+        A title stays as typed, since "pilot P06" would give that code away.
+        """
+        found = {participant_key(name) for name in self._mention.findall(_plain(title))}
+        named = [name for folded, name in self._names.items() if folded in found]
+        apart = {participant_key(name) for c in self._tables for name in _singled_out(c)}
+        has_code = any(entry.code in title for entry in self.key.values())
+        if told := [name for name in named if has_code or participant_key(name) in apart]:
+            raise refusal("title-tells-a-code", participant=told, option="title")
+        if named:
+            on_title = warning("title-holds-a-name", participant=named)
+            warnings.warn(FindingWarning(on_title), stacklevel=1)
 
     def coded(self, tables: Mapping[str, Comparison | Chain]) -> dict[str, Comparison | Chain]:
         """Return the comparison or the link of each measurand, with codes for names.
@@ -89,34 +87,37 @@ class Codes:
 
     def of(self, name: str) -> str:
         """Return a participant's code. Other text is returned as it is."""
-        return self._entries.get(participant_key(name), (name,))[0]
+        return self.key.get(participant_key(name), (name,))[0]
 
     def within(self, text: str) -> str:
-        """Return another label, such as the artefact NIST-1, with any name in it replaced."""
-        plain = _plain(text)
-        return (
-            self._mention.sub(lambda m: self._entries.get(participant_key(m[0]), "…")[0], plain)
-            if self._mention.search(plain)
-            else text
+        """Return another label, such as the artefact NIST-1, with any name in it hidden.
+
+        The code cannot stand there, because whoever knows the label would learn it.
+        """
+        hidden, count = self._mention.subn(
+            lambda name: f"‹name {self._number('name', participant_key(name[0]))}›", _plain(text)
         )
+        return hidden if count else text
+
+    def _number(self, kind: str, text: str) -> int:
+        """Return a number for some text, which is the same in every measurand.
+
+        They are given out in the order of the coded rows, so they tell nothing, and one key gives
+        the same numbers to every form of a report.
+        """
+        numbers = self._numbers[kind]
+        return numbers.setdefault(text, len(numbers) + 1)
 
     def _label(self, text: str) -> str:
-        """Return a random code for a label by which rows share an error, such as a standard's."""
-        if text in NO_LABEL:
-            return ""
-        return self._labels.setdefault(
-            participant_key(text), f"{random.SystemRandom().getrandbits(32):08x}"
-        )
+        """Return what stands for a label by which rows share an error, such as a standard's."""
+        return "" if text in NO_LABEL else f"group {self._number('group', participant_key(text))}"
 
     def _round(self, text: str) -> str:
-        """Return a round's number, which is the same in every measurand."""
-        return (
-            text if text in NO_LABEL else self._rounds.setdefault(text, f"{len(self._rounds) + 1}")
-        )
+        return text if text in NO_LABEL else str(self._number("round", text))
 
-    def _table(self, c: Comparison) -> tuple[pd.DataFrame, dict[str, str]]:
+    def _table(self, c: Comparison, order: Array) -> tuple[pd.DataFrame, dict[str, str]]:
         """Return the columns that the fit uses, with codes, and the headers that had to change."""
-        s, table = c.settings, c.table
+        s, table = c.settings, c.table.iloc[order].set_axis(range(1, len(order) + 1))
         plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
         plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
         plain -= set() if s.drift else {"date"}
@@ -124,24 +125,21 @@ class Codes:
         labels = [name for name in table if name in keys and name not in plain]
         table = table[[name for name in table if name in (*plain, *labels)]].copy()
         table["participant"] = table["participant"].map(self.of)
-        for column in {"artefact", "measurand"} & set(table):
+        for column in (name for name in ("measurand", "artefact") if name in table):
             table[column] = table[column].map(self.within)
         for column in labels:
             table[column] = [self._label(as_label(cell)) for cell in table[column]]
-        headers = {
-            name: self.within(name)
-            for name in {*dict(s.shared), *dict(s.covariates), *labels} - {*COLUMNS}
-        }
+        if "round" in table:
+            table["round"] = table["round"].map(self._round)
+        own = {*dict(s.shared), *dict(s.covariates), *labels} - {*COLUMNS}
+        headers = {name: self.within(name) for name in table if name in own}
         return table.rename(columns=headers), headers
 
     def applied_to(self, c: Comparison) -> Comparison:
         """Return the comparison in the order of its codes, without what tells who is who."""
-        s, (table, headers) = c.settings, self._table(c)
-        order = np.argsort(table["participant"].to_numpy(dtype=object), kind="stable")
-        table = table.iloc[order].set_axis(range(1, len(table) + 1))
-        if "round" in table:
-            table["round"] = table["round"].map(self._round)
-        if s.drift:
+        order = np.argsort([*map(self.of, c.table["participant"])], kind="stable")
+        table, headers = self._table(c, order)
+        if c.settings.drift:
             warnings.warn(FindingWarning(warning("dates-tell-who")), stacklevel=1)
         settings = self._settings(c, headers, order)
         selection = c.selection and c.selection._replace(
@@ -227,6 +225,13 @@ class Codes:
         return bool(self._any_name.search(_plain(label)))
 
 
+def _singled_out(c: Comparison) -> list[str]:
+    """Return those who are left out, and anyone who measured more than each of the others."""
+    rows = np.bincount(c.listed.participant)
+    most = c.design.names(rows == rows.max())
+    return [*c.excluded, *c.settings.drop, *(most if len(most) == 1 else [])]
+
+
 def without_cells(found: Finding) -> Finding:
     """Return a finding on failed measurands without those reasons that quote a row of the table."""
     of_rows = [each for each in found.reasons if "row" in each.where]
@@ -281,16 +286,3 @@ def _labels_in(fact: Any) -> Iterator[str]:
     elif isinstance(fact, list | tuple):
         for item in fact:
             yield from _labels_in(item)
-
-
-def _read_key(path: Path) -> dict[str, tuple[str, str]]:
-    """Return the code and the name of each participant in an earlier key, by its folded name."""
-    try:
-        header, *rows = csv.reader(path.read_text("utf-8-sig").splitlines(keepends=True))
-        names = {code: re.sub(r"^'(?=[=+@-])", "", name) for code, name in rows}
-    except (OSError, ValueError, csv.Error):
-        header = []
-    if header != _KEY_HEADER:
-        text = f"{path} is in the way of the key, and is not one. Move it."
-        raise refusal("not-a-key", text, file=str(path))
-    return {participant_key(name): (code, name) for code, name in names.items()}

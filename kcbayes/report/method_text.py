@@ -377,8 +377,17 @@ def _further_options(c: Comparison, fit: xr.Dataset) -> list[str]:
 
 
 def input_table(c: Comparison) -> Table:
-    """Return a comparison's table as it was understood, with every digit."""
-    table = c.table
+    """Return a comparison's table with every digit. Read again, it leaves out the same results."""
+    table, remarks = c.listed_table, []
+    if c.excluded:
+        is_excluded = ~c.included[c.listed.participant]
+        table["include"] = c.used & ~is_excluded
+        if (unused := table.index[is_excluded & ~c.used]).size:
+            remarks.append(
+                f"The fit does not use these rows at all: {listing([*map(str, unused)])}."
+            )
+    if c.settings.drop:
+        remarks.append(f"The rows of {listing(c.settings.drop)} were dropped, and are not shown.")
     columns: list[Column] = [plain("row", table.index, ".0f")]
     for name, cells in table.drop(columns=REMAINDER, errors="ignore").items():
         if cells.dtype.kind == "f":
@@ -392,4 +401,4 @@ def input_table(c: Comparison) -> Table:
             )
             columns.append(labels(printable(name), words))
     unit = f" Values and uncertainties are in {c.unit}." if c.unit else ""
-    return Table("Input table", columns, f"The table as it was read.{unit}")
+    return Table("Input table", columns, " ".join([f"The table as it was read.{unit}", *remarks]))

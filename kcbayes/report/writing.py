@@ -23,7 +23,7 @@ from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.laws import Distribution
 from kcbayes.montecarlo.progress import Progress, divided, finish, to_the_end
 from kcbayes.montecarlo.running import resolve_seed
-from kcbayes.report.anonymity import Codes, key_path
+from kcbayes.report.anonymity import Codes
 from kcbayes.report.contents.assembly import ArtefactReport, Report
 from kcbayes.report.contents.posterior import PosteriorReport
 from kcbayes.report.contents.scores import ScoresReport
@@ -31,6 +31,7 @@ from kcbayes.report.forms.figures import figure_files
 from kcbayes.report.forms.page import render_page
 from kcbayes.report.forms.word import render_word
 from kcbayes.report.forms.workbook import render_workbook
+from kcbayes.report.key import key_file, key_path
 from kcbayes.results.failures import Failures, on_left_out
 from kcbayes.results.measurands import as_if_skipped
 from kcbayes.results.posteriors import Posterior, has_users_model, is_posterior
@@ -75,7 +76,7 @@ def write_report(
         bayes: add the posterior of the paper's model.
         anonymise: replace the participants' names by codes. The key goes to ``NAME.key.csv``
             beside the report, and an earlier key there is kept and extended.
-        title: the report's heading. By default it names the file that was read.
+        title: the report's heading, as typed. By default it names the file that was read.
         full: add the appendix, and validate every one of many measurands.
         artefact_check: write only the check of the artefacts, which reveals no DoE.
         supported: add the uncertainty that each result supports, as ``kc.supported_uncertainty``.
@@ -229,10 +230,11 @@ def _evaluate_and_write(
     if anonymise:
         check_output(key_path(path))
         codes = Codes(comparisons.values(), key_path(path), failed.participants if failed else ())
-        outputs[key_path(path)] = codes.key_file()
+        codes.check_title(title or "")
+        outputs[key_path(path)] = key_file(codes.key)
     given, label = comparisons, codes.within if codes else str
     if codes:
-        comparisons, title = codes.coded(comparisons), title and codes.within(title)
+        comparisons = codes.coded(comparisons)
 
     def left_out() -> list[Finding]:
         """Return the findings on the measurands that are skipped, or have failed by now."""

@@ -21,8 +21,8 @@ from kcbayes.evaluation.request import Request
 from kcbayes.files import Named
 from kcbayes.finding import Finding, note, warning
 from kcbayes.io.sections import SECTIONS
-from kcbayes.report.anonymity import key_path
 from kcbayes.report.csv_json import as_json
+from kcbayes.report.key import key_path
 from kcbayes.report.writing import write_requested
 from kcbayes.results.storage import save
 from kcbayes.web.choices import Choices, bounded, sent_protocol
@@ -118,9 +118,10 @@ def _report(suffix: str, work: Work, tell: Tell) -> None:
     try:
         evaluations, remarks = write_requested(with_progress(request, tell), path)
     except InputError as error:
-        # That fault names the copy in the job's folder, and the user knows only the upload.
-        if any(fault.code == "not-a-key" for fault in error.faults):
-            raise refusal("upload-is-no-key", file=work.files["key"].name, option="key") from None
+        # Such a fault names the copy in the job's folder, and the user knows only the upload.
+        if codes := {"not-a-key", "key-of-another-comparison"} & {x.code for x in error.faults}:
+            facts = {"file": work.files["key"].name, "is_a_key": "not-a-key" not in codes}
+            raise refusal("upload-is-no-key", **facts, option="key") from None
         raise
     remarks += _missing(request)
     if not all(e.passed for e in evaluations.values()):

@@ -1,6 +1,7 @@
 """Sentences on what an anonymous report leaves out, and on what it cannot hide."""
 
 from kcbayes.wording.catalogue import sentence
+from kcbayes.wording.phrases import counted, listing
 
 
 @sentence
@@ -35,3 +36,43 @@ def faulty_cell() -> str:
 @sentence
 def reason_withheld() -> str:
     return "the reason could identify a participant. It is in the report with names."
+
+
+@sentence
+def title_holds_a_name(participant: list[str]) -> str:
+    return (
+        f"The title names {listing(participant)}, and was left as typed. Check that it does not "
+        "tell which code that is."
+    )
+
+
+@sentence
+def title_tells_a_code(participant: list[str]) -> str:
+    return (
+        f"The title names {listing(participant)}, and could tell which code that is. The report "
+        "shows who is left out, and who measured most. Give a title without the name."
+    )
+
+
+@sentence
+def not_a_key(file: str) -> str:
+    return (
+        f"{file} is in the way of the key, and is not one. A key has only the columns code and "
+        "participant, with each code and each name once. Mend it or move it."
+    )
+
+
+@sentence
+def key_of_another_comparison(file: str, shared: int, in_key: int, in_table: int) -> str:
+    return (
+        f"{file} seems to be another comparison's key. It has {counted(in_key, 'name')}, and "
+        f"{shared} of the {in_table} in this table. Move it, or give the report another name."
+    )
+
+
+@sentence
+def key_has_other_names(new: list[str], gone: list[str]) -> str:
+    return (
+        f"The earlier key had no code for {listing(new)}, and has one for {listing(gone)}, whom "
+        "the table lacks. If a name was only respelled, its code has changed."
+    )

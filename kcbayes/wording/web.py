@@ -142,5 +142,6 @@ def download_the_key() -> str:
 
 
 @sentence
-def upload_is_no_key(file: str) -> str:
-    return f"{file} is not the key of an anonymous report. Remove it from {mention('key')}."
+def upload_is_no_key(file: str, is_a_key: bool) -> str:
+    what = "seems to be another comparison's key" if is_a_key else "is not the key of a report"
+    return f"{file} {what}. Remove it from {mention('key')}."

@@ -3,11 +3,13 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import kcbayes as kc
 from kcbayes.finding import note, warning
 from kcbayes.report.anonymity import Codes
+from kcbayes.report.key import key_file
 from tests.cases import DATA, FILES, case, comparison, finding, found, refused, warned
 
 pytestmark = pytest.mark.filterwarnings("ignore::kcbayes.errors.FindingWarning")
@@ -121,3 +123,85 @@ def test_the_dates_of_a_drift_give_a_warning(coded):
 def test_another_file_is_not_taken_for_the_key(write):
     with refused("not-a-key"):
         Codes([kc.read(FILES / "one.csv")], write("something,else\n"))
+
+
+def codes_of(table, key):
+    return {name: code for code, name in Codes([comparison(table)], key).key.values()}
+
+
+KEY = "code,participant\nP03,NPL\nP01,NL\nP04,G\nP02,Lab é\n"
+WITH_ACCENT = TABLE | {"participant": ["NPL", "NL", "G", "Lab é"]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        KEY.encode("utf-8-sig"),
+        KEY.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
+        KEY.replace(",", "\t").encode("utf-16"),
+        ("sep=;\n" + KEY.replace(",", ";").replace("\n", ";;\n") + ";;;\n").encode(),
+        KEY.replace("code,participant", '"Code","Participant"').encode(),
+    ],
+    ids=["as written", "German Excel", "Unicode text", "padded", "quoted"],
+)
+def test_a_key_that_a_spreadsheet_saved_again_is_read(tmp_path, content):
+    (key := tmp_path / "key.csv").write_bytes(content)
+    assert codes_of(WITH_ACCENT, key) == {"NPL": "P03", "NL": "P01", "G": "P04", "Lab é": "P02"}
+
+
+@pytest.mark.parametrize(
+    "content", ["", KEY + "P01,PTB\n", KEY + "P05,npl\n", KEY + "P05,\n", KEY + "P05,PTB,late\n"]
+)
+def test_a_key_that_is_ambiguous_or_would_lose_something_is_refused(write, content):
+    with refused("not-a-key"):
+        codes_of(WITH_ACCENT, write(content))
+
+
+@pytest.mark.parametrize(("first", "second"), [("ccqm-k25", "cct-k7"), ("cct-k7", "ccqm-k25")])
+def test_another_comparisons_key_is_refused_though_some_names_are_the_same(tmp_path, first, second):
+    assert {*case(first).participants} & {*case(second).participants}
+    key = tmp_path / "key.csv"
+    key.write_bytes(key_file(Codes([case(first)], key).key))
+    with refused("key-of-another-comparison"):
+        Codes([case(second)], key)
+
+
+def test_a_name_that_was_respelled_gets_a_new_code_with_a_warning(write):
+    with warned("key-has-other-names", new=["Lab 7"], gone=["Lab é"]):
+        codes = codes_of(TABLE, write(KEY))
+    assert codes == {"NPL": "P03", "NL": "P01", "G": "P04", "Lab é": "P02", "Lab 7": "P05"}
+
+
+def test_a_label_with_a_name_tells_no_code_and_is_the_same_in_every_form(write):
+    table = {"participant": ["NPL", "PTB", "LNE"] * 2, "value": np.arange(6.0), "u": 1.0}
+    table |= {"artefact": ["NPL-1"] * 3 + ["PTB-1"] * 3, "u_std": 0.5, "std": list("abbabb")}
+    c = comparison(table, shared={"u_std": "std"})
+    key = write("code,participant\nP01,LNE\nP02,PTB\nP03,NPL\n")
+    first, second = (Codes([c], key).applied_to(c) for _ in range(2))
+    assert first.artefacts == ("‹name 1›-1", "‹name 2›-1")
+    assert first.table["std"].tolist() == 4 * ["group 1"] + 2 * ["group 2"]
+    assert first.table.equals(second.table)
+
+
+def test_a_title_stays_as_typed(tmp_path):
+    path, title = tmp_path / "a.html", "Draft A (pilot NIST)"
+    with warned("title-holds-a-name", participant="NIST"):
+        kc.write_report(case("ccqm-k25"), path, anonymise=True, title=title, draws=100, seed=1)
+    assert "NIST" not in (page := path.read_text("utf-8")).replace(title, "")
+    assert title in page
+
+
+@pytest.mark.parametrize(
+    ("title", "options", "names"),
+    [
+        ("Without npl", {"exclude": ["NPL"]}, ["NPL", "PTB", "LNE"]),
+        ("NPL has withdrawn", {"drop": ["NPL"]}, ["NPL", "PTB", "LNE"]),
+        ("Pilot NPL", {}, ["NPL", "PTB", "NPL"]),
+        ("NPL is P01", {}, ["NPL", "PTB", "LNE"]),
+    ],
+)
+def test_a_title_that_could_tell_a_code_is_refused(tmp_path, title, options, names):
+    c = comparison({"participant": names, "value": [1.0, 2, 3], "u": 1.0}, **options)
+    with refused("title-tells-a-code", participant="NPL"):
+        kc.write_report(c, tmp_path / "a.html", anonymise=True, title=title)
+    assert not [*tmp_path.iterdir()]

@@ -193,7 +193,7 @@ def test_no_name_survives_anonymising(tmp_path, write, suffix):
         kc.largest_consistent_subset(c),
         path,
         anonymise=True,
-        title="For NRC",
+        title="For the working group",
         figures=folder,
         **QUICK,
     )
@@ -232,3 +232,19 @@ def test_short_names_in_a_sheets_headers_do_not_reach_the_notes(tmp_path, write)
     path = write("nm,NL,u(NL) / %,UK,u(UK) / %\n400,1,1,1.02,2\n500,2,1,,\n600,3,1,,")
     kc.write_report(kc.read_all(path), tmp_path / "a.xlsx", anonymise=True, **QUICK)
     assert not re.search(r"(?<![A-Z])(NL|UK)(?![A-Z])", all_within(tmp_path / "a.xlsx"))
+
+
+@pytest.mark.parametrize("anonymise", [False, True])
+@pytest.mark.parametrize(
+    "options", [{"exclude": ["D"]}, {"select": "largest-consistent-subset"}, {"drop": ["D"]}]
+)
+def test_the_input_table_read_again_leaves_out_the_same_results(
+    tmp_path, write, options, anonymise
+):
+    table = write("lab,value,u,include\nA,1,1,yes\nB,2,1,yes\nB,7,1,no\nC,3,1,yes\nD,40,1,yes")
+    kc.write_report(
+        kc.read(table, **options), path := tmp_path / "a.xlsx", anonymise=anonymise, **QUICK
+    )
+    again = kc.fit(kc.read(path, sheet="Input table"))
+    assert again["reference_value"].item() == pytest.approx(2)
+    assert again["u_reference_value"].item() == pytest.approx(3**-0.5)
