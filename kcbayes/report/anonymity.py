@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +17,8 @@ from kcbayes.errors import FindingWarning, refusal
 from kcbayes.finding import Finding, fault, note, warning
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import NO_LABEL, as_label, participant_key
+from kcbayes.model.design import SOLE_ARTEFACT
+from kcbayes.model.labels import NO_LABEL, artefact_key, as_label, participant_key
 from kcbayes.model.own_method import in_order
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
@@ -52,6 +53,7 @@ class Codes:
         names = {participant_key(n): n for own in everyone for n in dict.fromkeys(own)}
         self.key, self._names = key_for(names, earlier), names
         self._tables = [m for m in members if isinstance(m, Comparison)]
+        self._owners = _owners(self._tables)
         self._numbers: dict[str, dict[str, int]] = defaultdict(dict)
         # A file may name others, who took no part in these measurands.
         read = {finding for c in self._tables for finding in c.origin.findings}
@@ -99,6 +101,13 @@ class Codes:
         )
         return hidden if count else text
 
+    def _artefact(self, label: str) -> str:
+        """Return an artefact's label. One participant's own gets that code, and a number."""
+        if (folded := artefact_key(label)) not in self._owners:
+            return self.within(label)
+        code = self.of(self._owners[folded])
+        return f"{code}-{self._number(code, folded)}"
+
     def _number(self, kind: str, text: str) -> int:
         """Return a number for some text, which is the same in every measurand.
 
@@ -125,8 +134,9 @@ class Codes:
         labels = [name for name in table if name in keys and name not in plain]
         table = table[[name for name in table if name in (*plain, *labels)]].copy()
         table["participant"] = table["participant"].map(self.of)
-        for column in (name for name in ("measurand", "artefact") if name in table):
-            table[column] = table[column].map(self.within)
+        for column, shown in ("measurand", self.within), ("artefact", self._artefact):
+            if column in table:
+                table[column] = table[column].map(shown)
         for column in labels:
             table[column] = [self._label(as_label(cell)) for cell in table[column]]
         if "round" in table:
@@ -137,7 +147,10 @@ class Codes:
 
     def applied_to(self, c: Comparison) -> Comparison:
         """Return the comparison in the order of its codes, without what tells who is who."""
-        order = np.argsort([*map(self.of, c.table["participant"])], kind="stable")
+        given = c.table
+        # The order of a pilot's rows would tell whose artefacts they are.
+        owners = [self._owners.get(label, "") for label in _artefacts(given)]
+        order = np.lexsort([[*map(self.of, names)] for names in (owners, given["participant"])])
         table, headers = self._table(c, order)
         if c.settings.drift:
             warnings.warn(FindingWarning(warning("dates-tell-who")), stacklevel=1)
@@ -170,7 +183,7 @@ class Codes:
             correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
             shared={headers.get(u, u): [headers.get(k, k) for k in keys] for u, keys in s.shared},
             covariates={headers.get(name, name): origin for name, origin in s.covariates},
-            reference=[(self.within(g[0]), self.within(g[1]), *g[2:]) for g in s.reference],
+            reference=[(self.within(g[0]), self._artefact(g[1]), *g[2:]) for g in s.reference],
             random_covariance=None if V0 is None else V0[np.ix_(order, order)],
         )
 
@@ -225,11 +238,29 @@ class Codes:
         return bool(self._any_name.search(_plain(label)))
 
 
+def _artefacts(table: pd.DataFrame) -> list[str]:
+    return [*map(artefact_key, table.get("artefact", [SOLE_ARTEFACT] * len(table)))]
+
+
+def _owners(comparisons: Iterable[Comparison]) -> dict[str, str]:
+    """Return who alone measured an artefact, apart from a pilot that measured most of them."""
+    measurers = defaultdict(set)
+    for table in (c.table for c in comparisons):
+        for label, name in zip(_artefacts(table), table["participant"], strict=True):
+            measurers[label].add(name)
+    counts = Counter(name for names in measurers.values() for name in names)
+    pilots = {name for name, count in counts.items() if count > len(measurers) / 2}
+    others = {label: names - pilots for label, names in measurers.items() if len(names) <= 2}
+    return {label: names.pop() for label, names in others.items() if len(names) == 1}
+
+
 def _singled_out(c: Comparison) -> list[str]:
-    """Return those who are left out, and anyone who measured more than each of the others."""
-    rows = np.bincount(c.listed.participant)
-    most = c.design.names(rows == rows.max())
-    return [*c.excluded, *c.settings.drop, *(most if len(most) == 1 else [])]
+    """Return those who are left out, and anyone who alone has the most rows or given weight."""
+    names = [*c.excluded, *c.settings.drop]
+    for sizes in np.bincount(c.listed.participant), c.given_weights:
+        if sizes is not None and (most := sizes == sizes.max()).sum() == 1:
+            names += c.design.names(most)
+    return names
 
 
 def without_cells(found: Finding) -> Finding:

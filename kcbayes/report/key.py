@@ -48,7 +48,7 @@ def key_for(names: Mapping[str, str], earlier: Path) -> Key:
     if key and shared < len(new) + len(gone):
         facts = {"shared": shared, "in_key": len(key), "in_table": len(names)}
         raise refusal("key-of-another-comparison", file=str(earlier), **facts)
-    if new and gone:
+    if key and (new or gone):
         added, lacking = [names[name] for name in new], sorted(key[name].name for name in gone)
         on_names = warning("key-has-other-names", new=added, gone=lacking)
         warnings.warn(FindingWarning(on_names), stacklevel=1)

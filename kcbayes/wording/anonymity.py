@@ -50,7 +50,7 @@ def title_holds_a_name(participant: list[str]) -> str:
 def title_tells_a_code(participant: list[str]) -> str:
     return (
         f"The title names {listing(participant)}, and could tell which code that is. The report "
-        "shows who is left out, and who measured most. Give a title without the name."
+        "singles out some participants, such as the excluded. Give a title without the name."
     )
 
 
@@ -66,13 +66,13 @@ def not_a_key(file: str) -> str:
 def key_of_another_comparison(file: str, shared: int, in_key: int, in_table: int) -> str:
     return (
         f"{file} seems to be another comparison's key. It has {counted(in_key, 'name')}, and "
-        f"{shared} of the {in_table} in this table. Move it, or give the report another name."
+        f"{shared} of the {in_table} in this table. If so, move it. If it is this one's, "
+        "see whether a spreadsheet has changed the names, such as 007 to 7."
     )
 
 
 @sentence
 def key_has_other_names(new: list[str], gone: list[str]) -> str:
-    return (
-        f"The earlier key had no code for {listing(new)}, and has one for {listing(gone)}, whom "
-        "the table lacks. If a name was only respelled, its code has changed."
-    )
+    changes = [f"The earlier key has no code for {listing(new)}."] if new else []
+    changes += [f"The table lacks {listing(gone)}, which the key has."] if gone else []
+    return " ".join([*changes, "Whoever compares the two drafts can tell those codes."])

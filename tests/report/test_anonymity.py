@@ -197,6 +197,7 @@ def test_a_title_stays_as_typed(tmp_path):
         ("Without npl", {"exclude": ["NPL"]}, ["NPL", "PTB", "LNE"]),
         ("NPL has withdrawn", {"drop": ["NPL"]}, ["NPL", "PTB", "LNE"]),
         ("Pilot NPL", {}, ["NPL", "PTB", "NPL"]),
+        ("Pilot NPL", {"weights": "NPL"}, ["NPL", "PTB", "LNE"]),
         ("NPL is P01", {}, ["NPL", "PTB", "LNE"]),
     ],
 )
@@ -205,3 +206,20 @@ def test_a_title_that_could_tell_a_code_is_refused(tmp_path, title, options, nam
     with refused("title-tells-a-code", participant="NPL"):
         kc.write_report(c, tmp_path / "a.html", anonymise=True, title=title)
     assert not [*tmp_path.iterdir()]
+
+
+def test_a_star_tells_no_owner_by_its_labels_or_by_the_order_of_the_pilots_rows(write):
+    lamps = ["VSLlamp", "Lamp 7", "Lamp 8", "CMI 4"]
+    table = {"participant": 4 * ["PTB"] + ["VSL", "NPL", "NPL", "ČMI"], "artefact": 2 * lamps}
+    c = comparison(table | {"value": np.arange(8.0), "u": 1.0})
+    key = write("code,participant\nP01,PTB\nP02,ČMI\nP03,VSL\nP04,NPL\n")
+    rows = Codes([c], key).applied_to(c).table
+    assert rows["artefact"].tolist() == 2 * ["P02-1", "P03-1", "P04-1", "P04-2"]
+    assert rows["value"].tolist() == [3, 0, 1, 2, 7, 4, 5, 6]
+
+
+def test_known_values_follow_the_artefacts_that_are_called_by_codes(coded):
+    table = TABLE | {"artefact": ["D1", "D2", "D3", "D4"], "reference": [0.0, 0, 1, 1]}
+    fit = kc.fit(coded(comparison(table | {"u_reference": 0.1})))
+    assert [*fit["artefact"].values] == [f"{code}-1" for code in fit["participant"].values]
+    assert sorted(fit["doe"].values) == pytest.approx([1, 2, 2, 3])

@@ -248,3 +248,13 @@ def test_the_input_table_read_again_leaves_out_the_same_results(
     again = kc.fit(kc.read(path, sheet="Input table"))
     assert again["reference_value"].item() == pytest.approx(2)
     assert again["u_reference_value"].item() == pytest.approx(3**-0.5)
+
+
+def test_an_excluded_participants_unused_row_stays_out_when_the_input_is_read_again(
+    tmp_path, write
+):
+    rows = "A,X,1,1,yes\nA,Y,11,1,yes\nB,X,3,1,yes\nB,Y,13,1,yes\nD,X,90,1,no\nD,Y,20,1,yes"
+    c = kc.read(write(f"lab,artefact,value,u,include\n{rows}"), exclude=["D"])
+    kc.write_report(c, path := tmp_path / "a.xlsx", **QUICK)
+    again = kc.fit(kc.read(path, sheet="Input table"))
+    assert again["reference_value"].values == pytest.approx([2, 12])
