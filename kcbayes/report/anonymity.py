@@ -124,9 +124,8 @@ class Codes:
     def _round(self, text: str) -> str:
         return text if text in NO_LABEL else str(self._number("round", text))
 
-    def _table(self, c: Comparison, order: Array) -> tuple[pd.DataFrame, dict[str, str]]:
+    def _table(self, table: pd.DataFrame, s: Settings) -> tuple[pd.DataFrame, dict[str, str]]:
         """Return the columns that the fit uses, with codes, and the headers that had to change."""
-        s, table = c.settings, c.table.iloc[order].set_axis(range(1, len(order) + 1))
         plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
         plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
         plain -= set() if s.drift else {"date"}
@@ -151,7 +150,8 @@ class Codes:
         # The order of a pilot's rows would tell whose artefacts they are.
         owners = [self._owners.get(label, "") for label in _artefacts(given)]
         order = np.lexsort([[*map(self.of, names)] for names in (owners, given["participant"])])
-        table, headers = self._table(c, order)
+        ordered = given.iloc[order].set_axis(range(1, len(order) + 1))
+        table, headers = self._table(ordered, c.settings)
         if c.settings.drift:
             warnings.warn(FindingWarning(warning("dates-tell-who")), stacklevel=1)
         settings = self._settings(c, headers, order)
@@ -239,11 +239,15 @@ class Codes:
 
 
 def _artefacts(table: pd.DataFrame) -> list[str]:
+    """Return each row's artefact, in the form by which labels are matched."""
     return [*map(artefact_key, table.get("artefact", [SOLE_ARTEFACT] * len(table)))]
 
 
 def _owners(comparisons: Iterable[Comparison]) -> dict[str, str]:
-    """Return who alone measured an artefact, apart from a pilot that measured most of them."""
+    """Return the owner of each artefact that only one participant measured, besides a pilot.
+
+    A pilot is anyone who measured over half of the artefacts.
+    """
     measurers = defaultdict(set)
     for table in (c.table for c in comparisons):
         for label, name in zip(_artefacts(table), table["participant"], strict=True):

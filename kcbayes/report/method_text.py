@@ -382,11 +382,11 @@ def input_table(c: Comparison) -> Table:
     if c.excluded:
         is_excluded = ~c.included[c.listed.participant]
         table["include"] = c.used & ~is_excluded
-        remarks.append('Under "include", an excluded participant has no in every row.')
+        remarks.append('The column "include" was set to "no" for the excluded participants.')
         # Those marks cannot also say that one of its rows is not in the fit.
         if (unused := table.index[is_excluded & ~c.used & ~c.doe_rows]).size:
             table, rows = table.drop(unused), listing([*map(str, unused)])
-            remarks.append(f"Any of its rows that were not used at all are not shown: {rows}.")
+            remarks.append(f"Their rows that were not used at all are not shown: {rows}.")
     if c.settings.drop:
         remarks.append(f"The rows of {listing(c.settings.drop)} were dropped, and are not shown.")
     columns: list[Column] = [plain("row", table.index, ".0f")]

@@ -56,7 +56,7 @@ def outcome(e: Evaluation) -> str:
     if not e.is_validated:
         return "not run"
     if e.passed and not e.is_simulated:
-        return "same as a new fit" if e.result.sizes["check"] else "no checks"
+        return "agrees with a new fit" if e.result.sizes["check"] else "no checks"
     return "passed" if e.passed else "FAILED"
 
 

@@ -106,19 +106,20 @@ class Judged:
 
 
 def repeated(method: Method, given: xr.Dataset) -> tuple[Check, list[Finding]]:
-    """Compare each variable of a fit with that of a new one, and say what a pass would show.
+    """Return the check of a given fit against a new one, and the notes for a fit that passes.
 
     A method that draws is not asked for ``doe_others``, which may be from too few draws to compare.
     """
     options, usual = options_of(given), method.cost().usual_draws
     draws, limit = options.get("draws", usual), max(method.grid_error, AGREEMENT)
-    new = Fit(method, Runner(options.get("seed", 0)), draws, with_others=not usual).labelled()
+    with_others = not usual and _has_others(given)
+    new = Fit(method, Runner(options.get("seed", 0)), draws, with_others).labelled()
     old, notes = aligned(given, new), [note("given-fit-repeated")]
     # Only the same random numbers give the very same end of an interval.
     if usual and not any(_difference(end, old, new).passed for end in _ENDS):
         limit = _WITH_OTHER_DRAWS * max(_MANY_DRAWS / draws, 1) ** 0.5
         notes = [note("given-fit-of-other-draws", share=limit)]
-    if "doe_others" not in new or not _has_others(given):
+    if not with_others:
         notes.append(note("others-not-compared"))
     parts = {
         name: _difference(name, old, new, limit if name.startswith(_ESTIMATED) else AGREEMENT)

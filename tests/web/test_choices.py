@@ -321,6 +321,12 @@ def test_a_file_that_is_no_key_is_named_as_it_was_uploaded(write, tmp_path):
     assert str(tmp_path) not in str(caught.value)
 
 
+def test_another_comparisons_key_is_named_as_it_was_uploaded(write, tmp_path):
+    asked = work(K25, anonymise=True, key=write("code,participant\nP01,Ash\n", "mine.csv"))
+    with refused("upload-is-no-key", file="mine.csv", is_a_key=True):
+        perform(replace(asked, task="html", folder=tmp_path / "job"), print)
+
+
 SPECTRUM = "measurand,lab,value,u\na,A,1,1\na,B,2,1\nb,A,1,-1\nb,B,2,1\nc,A,1,1\n"
 
 
