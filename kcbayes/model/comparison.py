@@ -11,7 +11,7 @@ import pandas as pd
 
 from kcbayes.arrays import Mask, Vector
 from kcbayes.errors import FindingWarning, refusal
-from kcbayes.finding import Finding, as_note, note
+from kcbayes.finding import Finding, as_note, note, warning
 from kcbayes.model import display, earlier_formats
 from kcbayes.model.angles import on_one_branch
 from kcbayes.model.coverage_factor import check_coverage_factor
@@ -28,7 +28,7 @@ from kcbayes.model.error_model import ErrorModel
 from kcbayes.model.error_sources import error_sources
 from kcbayes.model.given_covariance import in_row_order
 from kcbayes.model.keywords import ComparisonOptions
-from kcbayes.model.labels import find_participants, participant_key
+from kcbayes.model.labels import NO_LABEL, find_participants, participant_key
 from kcbayes.model.record import contents_of, record_of
 from kcbayes.model.reference_columns import less_reference_columns, with_reference_of_frame
 from kcbayes.model.repeats import with_repeats
@@ -42,6 +42,8 @@ from kcbayes.model.stated_twice import (
     with_variance_as_u,
 )
 from kcbayes.model.table import (
+    NUMBER_COLUMNS,
+    REASON,
     Columns,
     Faults,
     Origin,
@@ -50,6 +52,7 @@ from kcbayes.model.table import (
     distinct,
     typed_table,
 )
+from kcbayes.model.typed_cells import worth_keeping
 from kcbayes.model.uncertainties import reduced, scaled_table, stated_uncertainties
 from kcbayes.wording.phrases import listing
 
@@ -162,6 +165,7 @@ class Comparison:
         notes += on_uncertainties + on_sources + on_repeats + on_weights + on_marks
         notes += notes_on_distance(table, self.listed.y, settings)
         notes += _notes_on_rows(table, self.listed, self.used, dropped)
+        notes += _notes_on_reasons(table, self.used & self.included[self.listed.participant])
         if settings.select is not None and selection is not None:
             notes += selection.findings(settings.select, self.design.names(self.included))
         notes += _notes_on_settings(settings, self.design, weighted)
@@ -201,7 +205,9 @@ class Comparison:
         settings = Settings().updated(**options)
         given, origin = with_variance_as_u(Columns.of(frame, Origin.name), settings, Origin())
         given, settings, origin = with_reference_of_frame(given, settings, origin)
-        c = cls(given, settings, origin)
+        texts = {k: x for k, x in given.cells.items() if k in NUMBER_COLUMNS and x.dtype == object}
+        typed = worth_keeping(texts)
+        c = cls(given, settings, origin := replace(origin, typed=typed))
         is_twice = "u" in given and "U" in given
         rounding = {name: rounding_of(as_typed(given[name])) for name in "uU" if is_twice}
         if (checked := cross_checked(c._table, rounding, settings, origin)) != origin:
@@ -265,7 +271,7 @@ class Comparison:
             random_covariance=None if V0 is None else V0 * random**2,
         )
         selection = None if settings.select else self.selection
-        return self._rebuilt(table, settings, selection, *notes)
+        return type(self)(table, settings, replace(self._origin_with(*notes), typed={}), selection)
 
     def with_finding(self, finding: Finding) -> Self:
         """Return the comparison with one more finding, which every result then carries."""
@@ -444,6 +450,16 @@ def _notes_on_rows(table: Columns, listed: Design, used: Mask, dropped: list[str
         names = distinct(table["artefact"][listed.artefact < 0])
         notes.append(note("artefact-not-in-fit", artefact=names))
     return notes
+
+
+def _notes_on_reasons(table: Columns, counts: Mask) -> list[Finding]:
+    """Return a warning if a row has a reason for its exclusion, and yet ``counts``."""
+    if REASON not in table or table[REASON].dtype != object:
+        return []
+    if not (rows := counts & ~among(table[REASON], NO_LABEL)).any():
+        return []
+    names = distinct(table["participant"][rows])
+    return [warning("reason-but-included", participant=names, row=table.rows[rows], column=REASON)]
 
 
 def _notes_on_settings(settings: Settings, design: Design, weighted: Mask) -> list[Finding]:

@@ -16,6 +16,7 @@ from kcbayes.model.given_reference import of_measurand
 from kcbayes.model.labels import artefact_key, as_names, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Columns, Faults, Origin, distinct, numbered, typed_table
+from kcbayes.model.typed_cells import of_rows
 
 
 class MeasurandTable:
@@ -69,10 +70,11 @@ class MeasurandTable:
             reference=of_measurand(s.reference, name, may_be_of_others),
             random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],
         )
-        named = replace(self._origin, name=f"{self._origin.name}, measurand {name}")
+        origin = replace(self._origin, typed=of_rows(self._origin.typed, rows))
+        named = replace(origin, name=f"{origin.name}, measurand {name}")
         with suppress(InputError):
             return Comparison(part, own, named)
-        return Comparison(part, own, self._origin)  # This fails too, in the words of the file.
+        return Comparison(part, own, origin)  # This fails too, in the words of the file.
 
     def _settings_of(self, s: Settings, takers: set[str], **more: Any) -> Settings:
         """Return the settings with only the names of those who took part, and ``more`` options."""

@@ -35,6 +35,7 @@ def record_of(
         "unconverted": origin.unconverted,
         "headers": {name: typed for name, typed in origin.headers.items() if typed != name},
         "blank": origin.is_blank,
+        "typed": {name: texts.tolist() for name, texts in origin.typed.items()},
     }
     table |= {key: json.dumps(value) for key, value in optional.items() if value}
     return {
@@ -57,6 +58,7 @@ def contents_of(
         tuple(map(Finding.from_record, table["findings"])),
         unconverted=tuple(table.get("unconverted", ())),
         is_blank="blank" in table,
+        typed={name: np.array(texts, object) for name, texts in table.get("typed", {}).items()},
     )
     selection = Selection(**table["selection"]) if "selection" in table else None
     frame = pd.DataFrame(table["columns"], index=table["rows"])

@@ -17,6 +17,7 @@ from kcbayes.finding import Finding, fault, note
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
 from kcbayes.model.settings import Settings
+from kcbayes.model.typed_cells import Typed
 from kcbayes.wording.phrases import listing, mention, suggestion
 
 T = TypeVar("T", bound=Hashable)
@@ -25,6 +26,8 @@ U_COLUMNS = ("u", "U", "u_random", "u_systematic", "u_round", "u_transfer")
 DOF_COLUMNS = ("dof", "dof_random", "dof_systematic")
 NUMBER_COLUMNS = ("value", *U_COLUMNS, "k", *DOF_COLUMNS)
 COLUMNS = (*LABEL_COLUMNS, *NUMBER_COLUMNS, "include", "use_for_doe", "date")
+REASON = "reason"
+"""The column that says in words why a result is excluded."""
 REMAINDER = "value_remainder"
 """What is left of a value beyond its nearest double. A table has it only where that matters."""
 
@@ -117,6 +120,7 @@ class Origin:
     which is None for a cell that another's fault explains. Row numbers are the table's index.
     ``unconverted`` are columns that the reader left as typed, perhaps in another unit.
     ``is_blank`` marks a table that had no values, whose values are mere placeholders.
+    ``typed`` has the numbers as they were typed, by our column names.
     """
 
     name: str = "the table"
@@ -125,6 +129,7 @@ class Origin:
     faults: tuple[tuple[int, str, Finding | None], ...] = ()
     unconverted: tuple[str, ...] = ()
     is_blank: bool = False
+    typed: Typed = field(default_factory=dict)
 
     def header(self, column: str) -> str:
         """Return the header of one of our columns, as the user typed it."""

@@ -22,6 +22,7 @@ from kcbayes.model.labels import NO_LABEL, artefact_key, as_label, participant_k
 from kcbayes.model.own_method import in_order
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
+from kcbayes.model.typed_cells import of_rows
 from kcbayes.report.key import key_for
 from kcbayes.results.failures import SKIPPED, of_measurands, on_left_out
 
@@ -159,7 +160,9 @@ class Codes:
             excluded=[*map(self.of, c.selection.excluded)]
         )
         axis = {"measurand": self.within(c.origin.axis)} if c.origin.axis else {}
-        origin = Origin(headers=axis, findings=self._without_names(c.origin.findings))
+        typed = {headers.get(k, k): x for k, x in of_rows(c.origin.typed, order).items()}
+        typed = {name: texts for name, texts in typed.items() if name in table}
+        origin = Origin(headers=axis, findings=self._without_names(c.origin.findings), typed=typed)
         return Comparison(table, settings, origin, selection)
 
     def _settings(self, c: Comparison, headers: Mapping[str, str], order: Array) -> Settings:

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.results.provenance import settings_of
+from kcbayes.wording.rounding import power_of_ten
 
 _ON_THE_SCALE_OF_THE_DOE = re.compile(
     r"(?:expanded_)?(?:u_)?(?:doe|bilateral|coefficient|cut_off|own|tau|true_tau|instability|detectable)"
     r"(?:_\w+)?|u_(?:stated|least|quadrature|reference_of_doe)|(?:u_)?relative_reference_value"
 )
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Shown(NamedTuple):
@@ -35,7 +35,7 @@ class Shown(NamedTuple):
         if not u.size or (typical := float(np.median(u))) >= 1e-4:
             return cls("%", 100.0)
         power = max(6, 3 * int(np.ceil(-np.log10(10 * typical) / 3)))
-        return cls(f"10⁻{str(power).translate(_RAISED)}", 10.0**power)
+        return cls(power_of_ten(-power), 10.0**power)
 
     @classmethod
     def for_doe(cls, result: xr.Dataset) -> Self:

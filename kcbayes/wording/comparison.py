@@ -640,3 +640,11 @@ def relative_analysis() -> str:
 @sentence
 def estimator_set_aside(estimator: str) -> str:
     return f'The estimator "{estimator}" was not used, because this analysis has its own method.'
+
+
+@sentence
+def reason_but_included(participant: Sequence[str], row: Sequence[int]) -> str:
+    return (
+        f"a reason is given for {listing(participant)} ({row_list(row)}), but that alone excludes "
+        f'nothing. To exclude a result, use a column "include" or {mention("exclude")}.'
+    )

@@ -1,12 +1,16 @@
 """Rounding as in the GUM, clause 7.2.6: two digits of the uncertainty, and the value to match."""
 
 import math
+import re
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 ABSENT = "–"
 _PLAIN_PLACES = range(-9, 7)
 """A last digit outside these powers of ten is written with an exponent."""
 _EXACT = Context(prec=700, rounding=ROUND_HALF_EVEN)
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_EXPONENT = re.compile(r"(?<=[0-9.])[eE]([-+]?[0-9]+)")
+_MINUS = re.compile(r"(?<![^ (])-(?=[0-9.∞])")
 
 
 def to_match(value: float | Decimal | str, u: float, digits: int = 2) -> str:
@@ -36,6 +40,21 @@ def in_full(value: float | Decimal) -> str:
     if isinstance(value, Decimal):
         return f"{value:f}" if -9 <= value.adjusted() < 31 else f"{value:e}"
     return f"{value + 0.0:.12g}"
+
+
+def power_of_ten(power: int) -> str:
+    """Return ten to a power, with that raised."""
+    return f"10{str(power).translate(_RAISED)}"
+
+
+def typeset(numbers: str) -> str:
+    """Return numbers as they are printed: with true minus signs, and with powers of ten.
+
+    >>> typeset("-0.88 ± 0.45"), typeset("6.67430e-11"), typeset("1e+06")
+    ('−0.88 ± 0.45', '6.67430 × 10⁻¹¹', '1 × 10⁶')
+    """
+    raised = _EXPONENT.sub(lambda found: f" × {power_of_ten(int(found[1]))}", numbers)
+    return _MINUS.sub("−", raised)
 
 
 def with_unit(number: str, unit: str) -> str:

@@ -144,7 +144,17 @@ class Percent(str):
     __slots__ = ()
 
 
-class Formatted(float):
+class Padded(float):
+    """A workbook's number whose format shows it with so many ``decimals``, as 0.4 is 0.40."""
+
+    decimals = 0
+
+    def with_decimals(self, decimals: int) -> Self:
+        self.decimals = decimals
+        return self
+
+
+class Formatted(Padded):
     """A workbook's number whose format shows ``text`` beside it, such as a unit."""
 
     text: str

@@ -113,6 +113,8 @@ class _Sheets(Walker):
         elif kind == "float" and (beside := _NUMBER.sub("", shown, count=1).replace('"', "")):
             for place in places:
                 sheet.set_format(place, f'0"{beside}"')
+        elif kind == "float" and (decimals := _decimals(shown, a["office:value"])):
+            sheet.formats |= dict.fromkeys(places, f"0.{'0' * decimals}")
         elif raised := Raised.of(self._runs):
             sheet.texts |= dict.fromkeys(places, raised)
         if self._hidden:
@@ -123,3 +125,9 @@ class _Sheets(Walker):
         if (down, across) != (1, 1) and sheet.merged is not None:
             last = rows[0] + down - 1, columns[0] + across - 1
             sheet.merged.append(((rows[0], columns[0]), last))
+
+
+def _decimals(shown: str, value: str) -> int:
+    """Return the decimals of a cell that shows its value with trailing zeros, and otherwise 0."""
+    found = re.fullmatch(r"(-?[0-9]+)[.,]([0-9]*0)", shown)
+    return len(found[2]) if found and float(f"{found[1]}.{found[2]}") == float(value) else 0

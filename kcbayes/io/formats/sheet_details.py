@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kcbayes.errors import refusal
 from kcbayes.finding import fault
-from kcbayes.io.formats.grid import EPOCH_1900, Cell, Formatted, Percent, Raised, Unreadable
+from kcbayes.io.formats.grid import EPOCH_1900, Cell, Formatted, Padded, Percent, Raised, Unreadable
 from kcbayes.limits import MAX_ROWS
 
 NO_STORED_VALUE = Unreadable.of(
@@ -72,7 +72,7 @@ class Details:
 
     def set_format(self, place: Place, code: str) -> None:
         """Record a cell's number format, if it shows more than the number."""
-        if any(part.is_percent or part.text or part.misleads for part in _sections(code)):
+        if any(x.is_percent or x.text or x.decimals or x.misleads for x in _sections(code)):
             self.formats[place] = code
 
 
@@ -89,6 +89,7 @@ class _Section(NamedTuple):
     condition: tuple[str, float] | None
     is_percent: bool
     text: str
+    decimals: int
     misleads: bool
     """It shows the number in thousands, with the other sign, or not at all."""
 
@@ -114,7 +115,9 @@ def _sections(code: str) -> list[_Section]:
                 text += token[1:].removesuffix('"') if token[0] in '"\\' else token
         misleads = not digits or bool(re.search("[0#?],+(?![0#?,])", digits))
         misleads |= not (sections or condition) and text.strip() in ("-", "−")
-        sections.append(_Section(condition, "%" in digits, text.strip(_ORNAMENTS), misleads))
+        zeros = re.search(r"\.(0+)[#?%]*$", digits)
+        decimals, text = len(zeros[1]) if zeros else 0, text.strip(_ORNAMENTS)
+        sections.append(_Section(condition, "%" in digits, text, decimals, misleads))
     return sections
 
 
@@ -142,7 +145,9 @@ def as_shown(number: float, code: str) -> Cell:
     if section.is_percent:
         # With an exponent, the point cannot be taken for a mark between thousands.
         return Percent(f"{Decimal(f'{number:.15g}').scaleb(2):e} %")
-    return Formatted.of(number, section.text) if section.text and not section.misleads else number
+    has_text = section.text and not section.misleads
+    cell = Formatted.of(number, section.text) if has_text else Padded(number)
+    return cell.with_decimals(section.decimals)
 
 
 def _holds(number: float, relation: str, bound: float) -> bool:

@@ -11,6 +11,7 @@ from kcbayes.io.formats.sheet_details import NO_STORED_VALUE, Details, error_cel
 from kcbayes.io.formats.xml_walk import Attributes, Elements, Walker
 
 _TRUE = ("1", "true")
+_BUILT_IN = {"2": "0.00", "4": "#,##0.00", "9": "0%", "10": "0.00%"}
 
 
 class _Style(NamedTuple):
@@ -39,7 +40,7 @@ def xlsx_details(archive: ZipFile) -> dict[str, Details]:
 
 def _styles(elements: list[tuple[str, Attributes]]) -> dict[str, _Style]:
     """Return each cell style's number format and whether it strikes through, by its index."""
-    codes, struck, styles, section = {"9": "0%", "10": "0.00%"}, list[bool](), [], ""
+    codes, struck, styles, section = dict(_BUILT_IN), list[bool](), [], ""
     for tag, a in elements:
         if tag in ("numFmts", "fonts", "cellXfs", "cellStyleXfs", "dxfs"):
             section = tag

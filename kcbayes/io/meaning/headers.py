@@ -65,6 +65,7 @@ MEASUREMENTS = UNCERTAINTIES | vocabulary(
     dof_systematic="dofsystematic dfsystematic dofb νb degreesoffreedomsystematic",
     include="include included inkcrv includeinkcrv includedinkcrv usedinkcrv inreferencevalue",
     exclude="exclude excluded",
+    reason="reason reasonforexclusion exclusionreason",
     use_for_doe="usefordoe usedfordoe fordoe",
     date="date measurementdate dateofmeasurement datum",
     unit="unit units einheit unité unidad",

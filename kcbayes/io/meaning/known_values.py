@@ -177,6 +177,8 @@ class KnownValues(Amounts):
         power_of = {pair: self._power(*pair) for pair in dict.fromkeys(pairs)}
         powers = np.array([power_of[pair] for pair in pairs])
         u = self.uncertainties(self._its_u, self.numbers(self._its_u))
+        if powers.any():
+            self.texts = {}
         cells = (row[self._known.index] for row in self._rows)
         typed = [
             c if isinstance(c, float) else n.value for c, n in zip(cells, self.typed, strict=True)

@@ -1,5 +1,6 @@
 """From a grid and its columns to the model's table: one row for each measurement."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -46,8 +47,20 @@ from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.reference_columns import PAIR, REFERENCE, U_REFERENCE, with_reference_as_option
 from kcbayes.model.settings import Settings
 from kcbayes.model.stated_twice import cross_checked, rounding_of
-from kcbayes.model.table import COLUMNS, LABEL_COLUMNS, REMAINDER, U_COLUMNS, Columns, Origin
+from kcbayes.model.table import (
+    COLUMNS,
+    LABEL_COLUMNS,
+    REASON,
+    REMAINDER,
+    U_COLUMNS,
+    Columns,
+    Origin,
+)
+from kcbayes.model.typed_cells import Typed, worth_keeping
 from kcbayes.wording.phrases import listing, row_list
+
+_TEXT = " text of "
+"""Begins the name of a column that goes along with the table's rows, and holds cells as typed."""
 
 
 class Measurements:
@@ -129,6 +142,7 @@ class Measurements:
         glimpse = Glimpse(grid, rows[:1000], options)
         note_unused(grid, columns, rows, glimpse, settings.replicates, has_reference)
         rounding = {name: frame.pop(f" {name}").to_numpy() for name in "uU" if f" {name}" in frame}
+        texts = self._texts(frame, spreads)
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid)
         headers = {_key_of_header(c): c.header.text for c in columns if c.role and not c.is_reading}
         origin = Origin(
@@ -137,6 +151,7 @@ class Measurements:
             tuple(dict.fromkeys(grid.findings)),
             faults,
             tuple(dict.fromkeys(self._unconverted)),
+            typed=texts,
         )
         stated = Columns.of(frame.filter(["participant", "artefact", "u", "U", "k"]), grid.name)
         self.origin = cross_checked(stated, rounding, settings, origin)
@@ -148,6 +163,18 @@ class Measurements:
             )
             self.frame, self.reference = table.frame(), settings.reference
             grid.findings[:] = self.origin.findings  # so that a later refusal carries them
+
+    def _texts(self, frame: pd.DataFrame, spreads: list[str]) -> Typed:
+        """Take the cells as typed out of the table. Those of a converted row get its unit."""
+        names = [name for name in frame if name.startswith(_TEXT)]
+        texts = {x.removeprefix(_TEXT): frame.pop(x).to_numpy(object, copy=True) for x in names}
+        if len({*self.typed_units}) > 1:
+            keys = map(artefact_key, frame.get("measurand", [""] * len(frame)))
+            others = np.flatnonzero(self.typed_units != [self.units[key] for key in keys])
+            for name, i in itertools.product(texts.keys() & {"value", *PAIR, *spreads}, others):
+                if isinstance(text := texts[name][i], str) and text and " " not in text:
+                    texts[name][i] = f"{text} {self.typed_units[i]}"
+        return worth_keeping(texts)
 
     def _parts(self, rows: list[Row]) -> list[pd.DataFrame]:
         """Return the measurements in each column of values, with a note on its empty cells."""
@@ -247,7 +274,7 @@ class Measurements:
         is_stated_twice = {"u", "U"} <= {column.name for column in columns}
         for column in columns:
             role, name, header = column.known_role, column.name, column.header
-            if role in (*LABEL_COLUMNS, LABEL):
+            if role in (*LABEL_COLUMNS, LABEL, REASON):
                 data[name] = cells.labels(rows, column.index, name, header.text)
             elif role == "value":
                 data |= {value.across: value.artefact} if value.artefact else {}
@@ -258,6 +285,7 @@ class Measurements:
                     found = amounts.uncertainties(column, numbers)
                 else:
                     found = floats([number.value for number in numbers])
+                    amounts.texts[name] = amounts.as_text(column, numbers)
                 data[name] = amounts.joined(name, data[name], found) if name in data else found
                 if is_stated_twice and name in ("u", "U"):
                     data[f" {name}"] = rounding_of(_as_typed(rows, column, numbers))
@@ -274,6 +302,7 @@ class Measurements:
             known = KnownValues(cells, columns, rows, self._settings, amounts.units)
             data |= known.columns()
             self.scaled |= known.scaled
+            amounts.texts |= known.texts
         headers = {column.name: column.header.text for column in columns}
         fill_merged_labels(data, [row.number for row in rows], self._grid, headers)
         if who := next((column for column in columns if column.role == "participant"), None):
@@ -283,6 +312,7 @@ class Measurements:
             text = "The participants are the rows, numbered from 1."
             self._grid.note("rows-numbered", text, option="number_rows")
         self.scaled |= amounts.scaled
+        data |= {_TEXT + name: texts for name, texts in amounts.texts.items()}
         data[" typed"] = _as_typed(rows, value, amounts.typed)
         return pd.DataFrame(data | {" unit": amounts.units}, index=[row.number for row in rows])
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,16 @@ import pandas as pd
 from kcbayes.arrays import Array, Mask, Vector
 from kcbayes.errors import bad_option
 from kcbayes.finding import Finding, fault
-from kcbayes.io.formats.grid import Cell, Grid, Percent, Row
+from kcbayes.io.formats.grid import Cell, Grid, Padded, Percent, Row
 from kcbayes.io.meaning.cells import CellFault, CellReader
 from kcbayes.io.meaning.headers import SPREADS, Column, Header, key, of_artefacts, other_spread
 from kcbayes.io.meaning.numbers import Beside, Number
-from kcbayes.io.meaning.uncertainty_scale import Spread
+from kcbayes.io.meaning.uncertainty_scale import Factor, Spread
 from kcbayes.io.meaning.units import Unit, conversion, parse_unit, root_of, without_words
 from kcbayes.model.labels import artefact_key
 from kcbayes.model.settings import Settings
 from kcbayes.wording.phrases import listing, mention, row_list
+from kcbayes.wording.rounding import power_of_ten
 
 _STANDARD_ERROR = re.compile("sem?|stderr|standarderror")
 
@@ -36,6 +38,7 @@ class Amounts:
     """One column of values with its uncertainties, each row in the unit of its own value.
 
     ``columns`` are those that apply to the column ``value``, and ``rows`` those that have a value.
+    ``texts`` has the cells that were read so far as typed, with any unit other than their row's.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Amounts:
         self.values = floats([number.value for number in self.typed])
         self.units = self._units()
         self.scaled = {value.place: Scaled(listing(dict.fromkeys(self.units)), "1")}
+        self.texts = {value.name: self.as_text(value, self.typed)}
         self._around_zero = bool(
             self._artefacts(self.values > 0) & self._artefacts(self.values < 0)
         )
@@ -112,6 +116,12 @@ class Amounts:
                 self._cells.fault(self._rows, i, column.name, header.text, complaint)
         return usual or next((unit for unit in typed if unit and meant(unit) == meant("")), "")
 
+    def as_text(self, column: Column, numbers: Sequence[Number]) -> Array:
+        """Return a column's numbers with the digits that the file shows."""
+        cells = ("" if column.slot else row[column.index] for row in self._rows)
+        pairs = zip(cells, numbers, strict=True)
+        return np.array([n.value if type(c) is str else _shown(c, n) for c, n in pairs], object)
+
     def numbers(self, column: Column) -> list[Number]:
         """Return a column's numbers, from its own cells or from beside the values."""
         header = column.header
@@ -162,18 +172,22 @@ class Amounts:
                 "none, so 0.002 there may mean 0.2 % or 0.002 %. Give both the same format.",
                 column=header.text,
             )
-        factors = []
+        factors, texts = [], self.as_text(column, numbers)
         for value_unit in dict.fromkeys(units):
             spread = Spread(
                 grid, header, unit, value.header, value_unit, given_k, self._around_zero
             )
             factors.append(factor := spread.factor())
             here = units == value_unit
+            if factor != Factor(0):
+                texts[here] = _with_factor(texts[here], factor, unit, value_unit)
             with np.errstate(over="ignore", invalid="ignore"):
                 u[here] = times_ten_to(u[here], factor.power) * (
                     abs(y[here]) if factor.relative else 1
                 )
         k = header.k
+        if not header.squared and (role == "U" or k in (None, 1)):
+            self.texts[role] = np.where(texts == "", self.texts.get(role, ""), texts)
         if role == "U" and k is None:
             k = None if any(c.role == "k" for c in self._columns) else given_k
         over = " / k" if role == "U" else ""
@@ -233,6 +247,27 @@ class Amounts:
             raise self._grid.refusal_at(code, text, self._rows[0].number, header.text)
         for i in positions:
             self._cells.fault(self._rows, i, "k", header.text, fault(code, text))
+
+
+def _shown(cell: Cell, number: Number) -> str:
+    """Return the number in a workbook's cell, with any trailing zeros that its format shows."""
+    if isinstance(cell, Percent) and number.value != "nan":
+        return f"{Decimal(number.value):f}"
+    if not isinstance(cell, float):
+        return number.value
+    padded = f"{cell:.{cell.decimals}f}" if isinstance(cell, Padded) and cell.decimals else ""
+    return padded if padded and float(padded) == cell else f"{cell:.15g}"
+
+
+def _with_factor(texts: Array, factor: Factor, unit: str, value_unit: str) -> list[str]:
+    """Return typed uncertainties, each with the unit or the power of ten that it is in."""
+    if factor.relative:
+        unit = {0: "relative", -2: "%"}.get(factor.power, f"{power_of_ten(factor.power)} relative")
+    elif not unit or conversion(unit, value_unit) != factor.power:
+        unit = f"{power_of_ten(factor.power)} {value_unit}".strip()
+    if factor.relative and unit == value_unit:
+        unit += " relative"
+    return [text and f"{text} {unit}" for text in texts]
 
 
 def _unit_of_root(header: Header, unit: str, grid: Grid) -> str:
