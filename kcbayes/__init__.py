@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from kcbayes.advice.advise import advise as advise
     from kcbayes.bayes.exact import exact_posterior as exact_posterior
     from kcbayes.bayes.sampling import sample_posterior as sample_posterior
+    from kcbayes.evaluation.changes import changes as changes
     from kcbayes.evaluation.scores import scores as scores
     from kcbayes.evaluation.supported import supported_uncertainty as supported_uncertainty
     from kcbayes.io.reader import read as read
@@ -42,6 +43,7 @@ _HOMES = {
     "Comparison": "model.comparison",
     "Method": "model.own_method",
     "advise": "advice.advise",
+    "changes": "evaluation.changes",
     "compare_covariance": "validation.compare_covariance",
     "exact_posterior": "bayes.exact",
     "findings": "results.findings",

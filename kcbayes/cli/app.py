@@ -38,11 +38,14 @@ _COMMANDS = {
     "sensitivity": "Show which conclusions survive. With only a file, run the usual studies.",
     "link": "Give a regional comparison's DoE against a primary comparison's reference value.",
     "report": "Write a report to circulate, as a page, for Word or as a workbook.",
+    "changes": "Show what differs between two saved drafts, and how far the results moved.",
+    "export": "Write a workbook with each measurand's table and graph of equivalence.",
     "scores": "Give the z, z′, ζ and En scores of a proficiency test.",
 }
+_IN_OWN_MODULES = ("serve", "template", "advise", "report", "changes", "export", "scores")
 for name, text in _COMMANDS.items():
     # Cyclopts imports a command that is given by name only when it is used.
-    module = name if name in ("serve", "template", "advise", "report", "scores") else "commands"
+    module = name if name in _IN_OWN_MODULES else "commands"
     app.command(f"kcbayes.cli.{module}:{name}", name=name, help=text)
 
 

@@ -26,6 +26,10 @@ _GROUPS = dict.fromkeys(SAMPLING, "Monte Carlo") | dict.fromkeys(COMPARISON, "Th
 
 File = Annotated[str, Parameter(allow_leading_hyphen=True, help=_FILES)]
 Config = Annotated[str | None, Parameter(group="The comparison", help=_CONFIG)]
+Key = Annotated[
+    str | None,
+    Parameter(help="The key of the codes, in place of NAME.key.csv. It implies --anonymise."),
+]
 
 
 def with_flags(command: str, function: Callable[..., Any], among: Iterable[str] = OPTIONS) -> Any:

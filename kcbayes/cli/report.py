@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from kcbayes.cli.flags import Config, File, concluded, given, with_flags
+from kcbayes.cli.flags import Config, File, Key, concluded, given, with_flags
 from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.evaluation.protocol_file import named_files
 from kcbayes.files import check_output
@@ -26,6 +26,7 @@ def _report(
     *,
     output: Output,
     figures: Figures = None,
+    key: Key = None,
     config: Config = None,
     **flags: Any,
 ) -> int:
@@ -40,24 +41,24 @@ def _report(
     options = given(config, flags, file)
     with progress_bar("Reading"):
         request = Request.of(command, file, options)
-    path, coded = Path(output), options.get("anonymise")
-    for target in [path, key_path(path)] if coded else [path]:
+    path, coded = Path(output), options.get("anonymise") or key is not None
+    for target in [path, key_path(path, key)] if coded else [path]:
         check_output(target, filter(None, [file, config, *named_files(options)]))
     with running(request) as request:
-        evaluations, warned = write_requested(request, path, figures)
+        evaluations, warned = write_requested(request, path, figures, key)
     comparisons = request.failed.survivors(request.reading.comparisons)
     notes = {name: [*c.findings] for name, c in comparisons.items()}
     for own, e in zip(notes.values(), evaluations.values(), strict=False):
         own += [finding for finding in e.findings if finding.level == "warning"]
     say_notes([*abridged(notes, in_report=True), *warned])
-    outcome = _outcome(evaluations, bool(request.chains))
+    outcome = _outcome(evaluations)
     tell(note("wrote-report", file=str(path), figures=figures, reasons=[outcome]))
     if coded:
-        tell(note("wrote-key", file=str(key_path(path))))
+        tell(note("wrote-key", file=str(key_path(path, key))))
     return concluded(request, all(e.passed for e in evaluations.values()))
 
 
-def _outcome(evaluations: Mapping[str, "Evaluation"], is_link: bool) -> Finding:
+def _outcome(evaluations: Mapping[str, "Evaluation"]) -> Finding:
     """Return what the validation in a report came to. A check of the artefacts has none."""
     if not evaluations:
         return note("report-without-results")
@@ -67,14 +68,13 @@ def _outcome(evaluations: Mapping[str, "Evaluation"], is_link: bool) -> Finding:
     untested = [name for name, e in evaluations.items() if e.is_validated and not e.is_simulated]
     if not checked:
         is_mixed = len({e.comparison.settings.estimator for e in evaluations.values()}) > 1
-        return note("report-without-checks", is_link=is_link, untested=untested if is_mixed else [])
+        return note("report-without-checks", untested=untested if is_mixed else [])
     return note(
         "report-validated",
         passed=all(e.passed for e in checked),
         validated=len(checked),
         count=len(evaluations),
         untested=untested,
-        is_link=is_link,
     )
 
 

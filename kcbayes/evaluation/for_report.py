@@ -31,13 +31,13 @@ from kcbayes.validation.validate import validate
 
 _SPREAD_OUT = 4
 """How many points along a long axis are validated, besides the least consistent."""
-_CHOICES = ("methods", "leave_one_out")
-"""The studies of the choices, which every report has."""
+OF_THE_NOTES = ("methods", "leave_one_out", "budget")
+"""The studies in the pilot's notes."""
 
 
 def seconds_in_full(
     comparisons: Mapping[str, Comparison | Chain],
-    every_study: bool,
+    studies: Collection[str] | None,
     every_point: bool,
     bayes: bool,
     draws: int | None,
@@ -49,11 +49,11 @@ def seconds_in_full(
     first, count = next(iter(comparisons.values())), len(comparisons)
     validated = count if every_point or count <= FEW else min(count, _SPREAD_OUT + 1)
     one = durations.of_validation(first, draws) + (durations.of_posterior(first) if bayes else 0)
-    studies = durations.of_studies(first, None if every_study else _CHOICES)
+    of_studies = durations.of_studies(first, studies)
     return (
         count * durations.of_fit(first),
         validated * one,
-        studies * (validated if every_study else 1),
+        of_studies * (validated if studies is None else 1),
     )
 
 
@@ -61,7 +61,7 @@ def in_full(
     comparisons: Mapping[str, Comparison | Chain],
     *,
     seed: int,
-    every_study: bool,
+    studies: Collection[str] | None,
     every_point: bool,
     bayes: bool = False,
     distribution: Distribution = "normal",
@@ -73,13 +73,13 @@ def in_full(
     """Return each measurand's results. ``sampling`` holds any ``draws``.
 
     Unless ``every_point`` is set, many measurands are validated only at the least consistent and
-    at a few along the axis. Unless ``every_study`` is, only the choices are studied, and only at
-    the least consistent. A measurand that fails goes to ``failed``, if that is given. The results
-    are then unfinished, since what is looked into depends on which measurands there are.
+    at a few along the axis. The ``studies`` are made at the least consistent, and None makes every
+    study wherever there is a validation. A measurand that fails goes to ``failed``, if that is
+    given. The results are then unfinished, since what is looked into depends on which there are.
     """
     of_validation = sampling | {"distribution": checked_laws(distribution)}
     is_one_of_many = len(comparisons) > FEW
-    seconds = seconds_in_full(comparisons, every_study, every_point, bayes, sampling.get("draws"))
+    seconds = seconds_in_full(comparisons, studies, every_point, bayes, sampling.get("draws"))
     fitting, validating, studying = divided(progress, *seconds)
     fit = partial(_fitted, seed, bayes, is_one_of_many)
     fitted = each_measurand(comparisons, fit, fitting, workers, failed=failed)
@@ -94,9 +94,10 @@ def in_full(
     check = partial(_validated, seed, bayes, FALSE_ALARMS / len(names), of_validation)
     chosen = {name: fitted[name] for name in names}
     found = each_measurand(chosen, check, validating, workers, failed=failed)
-    chosen = {n: e for n, e in found.items() if e.chain is None and (every_study or n == worst)}
+    wanted = found if studies is None else [worst] if studies else []
+    chosen = {name: e for name, e in found.items() if e.chain is None and name in wanted}
     if chosen and len(found) == len(names):
-        study = partial(_studied, seed, None if every_study else _CHOICES, sampling)
+        study = partial(_studied, seed, studies, sampling)
         found |= each_measurand(chosen, study, studying, workers, failed=failed)
     return fitted | found
 

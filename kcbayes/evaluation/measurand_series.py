@@ -1,5 +1,6 @@
 """The measurands of one file side by side: a spectrum, or some named ones."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -16,11 +17,17 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import participant_key
 from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.failures import names_left_out
+from kcbayes.results.findings import stored_findings
 from kcbayes.results.labelling import as_quoted
 from kcbayes.validation import across_points
 
 FEW = 12
 """Up to this many measurands are each validated and shown. More are summarised."""
+_OF_CONSISTENCY = ("consistent-by-selection", "inconsistent")
+_OF_A_SPECTRUM = re.compile(
+    r"wave|welle|longueur d.onde|onda|lambda|λ|fr[eé][qc]|energ", re.IGNORECASE
+)
+_MOST_APART = 40
 
 
 class Axis(NamedTuple):
@@ -57,6 +64,16 @@ class Axis(NamedTuple):
         names = [names[i] for i in order]
         shown = [f"{x} {heading.unit}".strip() if x[-1].isdigit() else x.strip() for x in names]
         return cls(names, x[order], shown, True, heading.name, unit, tuple(sorted({*every} - {*x})))
+
+    @property
+    def is_spectrum(self) -> bool:
+        """Whether the measurands are points of one curve, which a line may join.
+
+        The sizes of separate artefacts are numbers too. So this takes a header such as
+        "wavelength", a unit of frequency, or more points than a set of artefacts has.
+        """
+        is_named = _OF_A_SPECTRUM.search(self.quantity) or self.unit.endswith("Hz")
+        return self.is_numeric and bool(is_named or len(self.names) > _MOST_APART)
 
     @property
     def noun(self) -> str:
@@ -184,10 +201,13 @@ class Series:
 
     @property
     def least_consistent(self) -> int:
-        """The place of the measurand that a report looks into. Needing a subset counts as worst."""
-        p = np.nan_to_num(self.p_of("p_consistency"), nan=2)
-        excluded = (self.grid("included") == 0).sum(axis=1)
-        return int(np.where(self.is_selected, -excluded, p).argmin())
+        """The place of the measurand with the least p of consistency, before any selection."""
+        p = self.p_of("p_consistency")
+        for k in np.flatnonzero(self.is_selected):
+            own = stored_findings(self.results[k].attrs)
+            tests = (x for answer in own for x in answer.reasons if x.code in _OF_CONSISTENCY)
+            p[k] = next((x.data["test"]["p"] for x in tests), 0.0)
+        return int(np.nan_to_num(p, nan=2).argmin())
 
     def common_scale(self) -> tuple[Matrix, Matrix, str | None]:
         """Return the DoE and U on one scale, and its unit, which is None for ratios.

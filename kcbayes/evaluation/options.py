@@ -104,8 +104,8 @@ COMPARISON = {
     ),
 }
 SAMPLING = _of(
-    "fit validate rehearse advise report sensitivity uncertain-variances bayes methods power link "
-    "leave-one-out sweep sweep-correlation tipping-point",
+    "fit validate rehearse advise report export sensitivity uncertain-variances bayes methods "
+    "power link leave-one-out sweep sweep-correlation tipping-point",
     draws=Option(
         "The number of draws, such as 1e6. In bayes, for each chain (default 2000).", float
     ),
@@ -236,16 +236,38 @@ RUN |= _of(
     validate=Option("Check the link by Monte Carlo.", bool),
 )
 RUN |= _of(
-    "report",
+    "report export",
     anonymise=Option(
         "Replace the names by codes, and write the key to NAME.key.csv.",
         bool,
         flag={"alias": "--anonymize"},
     ),
-    full=Option("Add the appendix, and validate every one of many measurands.", bool),
-    artefact_check=Option("Write only the check of the artefacts, which reveals no DoE.", bool),
 )
-RUN |= _of("report scores", title=Option("The report's heading."))
+RUN |= _of("report scores export", title=Option("The heading, such as the comparison's name."))
+RUN |= _of(
+    "report export",
+    quantity=Option("What was measured, for the title block."),
+    status=Option("The draft's status, such as Draft A."),
+    date=Option("The draft's date."),
+    authors=Option(
+        "The authors, as they are to be printed.", list[str], flag={"alias": "--author"}
+    ),
+)
+RUN |= _of(
+    "report",
+    pilot_notes=Option("Write the pilot's own notes, in place of the participants' report.", bool),
+    full=Option("Write both with the appendix, and validate every one of many measurands.", bool),
+    artefact_check=Option("Write only the check of the artefacts, which reveals no DoE.", bool),
+    previous=Option(
+        "An earlier draft's saved fit (.nc), to say what has changed.", is_file=is_path
+    ),
+)
+RUN |= _of(
+    "export",
+    not_in_graph=Option(
+        "Participants to leave out of the graphs: A,B, or repeated.", list[str], names
+    ),
+)
 RUN |= _of(
     "scores",
     sigma_pt=Option(

@@ -1,15 +1,96 @@
-"""The reported results beside a fit: what the pictures of results need."""
+"""The reported results beside a fit: what their tables and pictures need."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kcbayes.arrays import Vector, dense
+from kcbayes.arrays import Codes, Vector, dense
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import DAYS_A_YEAR
-from kcbayes.model.table import days_since_1970
+from kcbayes.model.reference_columns import FROM_COLUMNS, PAIR
+from kcbayes.model.table import DOF_COLUMNS, U_COLUMNS, days_since_1970
 from kcbayes.results.labelling import Scale, as_quoted
 from kcbayes.results.precise import Precise
+
+
+class OwnResults(NamedTuple):
+    """Each participant's one result, or the mean of those that give its DoE.
+
+    ``u`` is its own uncertainty, and ``u_whole`` adds the transfer and the instability. Both are on
+    the scale of the DoE.
+    """
+
+    artefact: Codes
+    x: Precise
+    u: Vector
+    u_whole: Vector
+
+
+def used_columns(c: Comparison) -> list[str]:
+    """Return the table's columns of labels and numbers that the evaluation uses, labels first."""
+    s, table = c.settings, c.table
+    names = ["participant", *(["artefact"] if len({*table.get("artefact", ())}) > 1 else [])]
+    names += ["round", "date", *sorted(s.shared_by - {"artefact", "measurand", "row"})]
+    names += [*dict(s.covariates), "value", "u", "U", *(["k"] if "U" in table else [])]
+    names += [*U_COLUMNS, *dict(s.shared), *DOF_COLUMNS]
+    names += ["sd", "n"] if {"sd", "n"} <= {*table} else []
+    if any(found.code in FROM_COLUMNS for found in c.findings):
+        names += PAIR
+    return [name for name in dict.fromkeys(names) if name in table]
+
+
+def enter_as_means(c: Comparison) -> bool:
+    """Return whether there is one artefact, and the fit sees only each participant's own mean.
+
+    Of repeats that holds where each error is independent, or alike on all of a participant's rows.
+    """
+    if not c.design.is_plain_mean or c.design.rows == len(c.participants):
+        return c.design.is_plain_mean
+    who = c.listed.participant
+    first = np.unique(who, return_index=True)[1][who]
+    return c.settings.has_bias and all(
+        (s.kind == "row" and s.correlation is None)
+        or ((s.group == s.group[first]) & np.isclose(s.u, s.u[first], rtol=1e-9, atol=0)).all()
+        for s in c.sources
+    )
+
+
+def are_independent(c: Comparison) -> bool:
+    """Return whether no two participants share an error, but that of a given reference value."""
+    C = c.errors().of_own_means([s for s in c.sources if s.kind != "given"])
+    return bool(np.count_nonzero(C) == np.count_nonzero(C.diagonal()))
+
+
+def own_results(c: Comparison, fit: xr.Dataset) -> OwnResults | None:
+    """Return each participant's result, or None if its DoE is not of a single one.
+
+    That takes one artefact, or given reference values and one artefact for each participant.
+    """
+    who, which = np.unique(
+        [x[c.doe_rows] for x in (c.listed.participant, c.listed.artefact)], axis=1
+    )
+    if who.tolist() != [*range(len(c.participants))] or which.min() < 0:
+        return None
+    if not (c.settings.reference or enter_as_means(c)):
+        return None
+    errors = c.errors()
+    if "instability" in fit:
+        errors = errors.with_instability(float(fit["instability"]))
+    errors = errors.take(c.doe_rows)
+    means = (
+        errors.own_means
+        @ (c.listed.y - dense(c.listed.regressors) @ _coefficients(fit))[c.doe_rows]
+    )
+    x = Scale(c, np.zeros(c.design.size)).values(np.repeat(means[:, None], len(c.artefacts), 1))
+    own = errors.participant_variance
+    return OwnResults(which, x[who, which], np.sqrt(own), np.sqrt(own + errors.travel_variance))
+
+
+def own_u_of_rows(c: Comparison) -> Vector:
+    """Return the uncertainty that is stated for each listed row, on the scale of the DoE."""
+    return np.asarray(np.sqrt(sum(s.u**2 for s in c.sources if s.is_own and s.kind != "repeats")))
 
 
 def rows_of(c: Comparison, fit: xr.Dataset) -> pd.DataFrame:
@@ -28,7 +109,7 @@ def rows_of(c: Comparison, fit: xr.Dataset) -> pd.DataFrame:
             "artefact": listed.artefact,
             "difference": listed.y - theta[listed.artefact] - terms.sum(axis=1),
             "drift": terms[:, stated:].sum(axis=1),
-            "u": np.sqrt(sum(s.u**2 for s in c.sources if s.is_own and s.kind != "repeats")),
+            "u": own_u_of_rows(c),
             "counts": c.used & c.included[listed.participant],
             "gives_doe": c.doe_rows,
             "day": days_since_1970(table["date"].astype(str)) if "date" in table else np.nan,

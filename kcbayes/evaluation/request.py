@@ -99,6 +99,8 @@ class Request:
             return cls._of_a_saved_link(command, file, reading, options)
         if command in ("bayes", "validate") and has_users_model(reading.stored):
             raise refusal("command-takes-no-users-model", file=str(file), command=command)
+        if command == "export":
+            return cls("fit", reading, options)
         if command == "fit" and options.get("median", kind == "median"):
             command = "median"
         if command == "bayes" and options.get("exact", kind == "exact posterior"):
@@ -113,11 +115,11 @@ class Request:
         cls, command: str, file: PathLike, reading: Reading, options: Mapping[str, Any]
     ) -> Self:
         """Return the request to repeat a saved link, with any options that have changed."""
-        if command not in ("link", "fit", "validate", "report") or options.get("median"):
+        if command not in ("link", "fit", "validate", "report", "export") or options.get("median"):
             raise refusal(
                 "command-takes-no-link",
-                f"{file} is a link, which only fit, validate, report and link take. For this, "
-                "give the regional comparison's own table.",
+                f"{file} is a link, which only fit, validate, report, export and link take. For "
+                "this, give the regional comparison's own table.",
                 file=str(file),
                 command=command,
             )

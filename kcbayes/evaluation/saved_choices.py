@@ -39,7 +39,7 @@ def saved_choices(request: Request) -> dict[str, Any]:
     A usual number of draws is left out, because other analyses have their own.
     """
     each = request.reading.comparisons
-    choices = _as_typed(each)
+    choices = as_typed(each)
     # Only a measurand whose method draws has a seed.
     options = {k: v for own in reversed(request.saved.values()) for k, v in own.items()}
     options = options | {f"{name}_scale": x for name, x in options.get("priors", {}).items()}
@@ -89,7 +89,7 @@ def on_replaced(file: PathLike, typed: Mapping[str, Any]) -> list[Finding]:
     return found
 
 
-def _as_typed(comparisons: Mapping[str, Comparison]) -> dict[str, Any]:
+def as_typed(comparisons: Mapping[str, Comparison]) -> dict[str, Any]:
     """Return the commonest choices as the general ones, and the others in sections."""
     each = {name: choices_of(c) for name, c in comparisons.items()}
     general: dict[str, Any] = {}

@@ -22,6 +22,7 @@ _OF_THE_COMMAND_LINE = (
     "regional_config",
     "output",
     "figures",
+    "key",
     "plot",
     "json",
     "csv",

@@ -22,6 +22,8 @@ from kcbayes.model.table import Columns, Faults, Origin, among, as_numbers, grou
 from kcbayes.model.uncertainties import SAME
 
 REFERENCE, U_REFERENCE = PAIR = "reference", "u_reference"
+FROM_COLUMNS = "reference-from-columns", "reference-may-be-consensus"
+"""The codes of the findings which say that the two columns are in use."""
 _SURE_DIGITS = 15
 _EMPTY = {
     REFERENCE: "the cell is empty. Give the artefact's known value.",
@@ -120,7 +122,7 @@ def with_reference_as_option(
 
 def less_reference_columns(origin: Origin) -> Origin:
     """Return the origin without word of the columns, once other values have taken their place."""
-    codes = "reference-from-columns", "reference-may-be-consensus", "reference-option-first"
+    codes = *FROM_COLUMNS, "reference-option-first"
     return replace(origin, findings=tuple(f for f in origin.findings if f.code not in codes))
 
 

@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from kcbayes.arrays import Array
 from kcbayes.errors import FindingWarning, refusal
+from kcbayes.evaluation.changes import Draft
 from kcbayes.finding import Finding, fault, note, warning
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
@@ -24,7 +25,9 @@ from kcbayes.model.settings import Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.model.typed_cells import of_rows
 from kcbayes.report.key import key_for
+from kcbayes.report.title_block import TitleBlock
 from kcbayes.results.failures import SKIPPED, of_measurands, on_left_out
+from kcbayes.results.labelling import text_array
 
 _TELLING_LENGTH = 3
 """Within other labels, a shorter name such as A or 1 is more likely chance than a reference."""
@@ -63,20 +66,36 @@ class Codes:
         self._any_name = re.compile(_any_of({*names.values(), *others}))
         self._mention = re.compile(_telling({*names, *map(participant_key, others)}), re.IGNORECASE)
 
-    def check_title(self, title: str) -> None:
-        """Refuse a title that names someone whom the report singles out, and warn of any other.
+    def check_title(self, block: TitleBlock) -> None:
+        """Refuse a title block that names someone whom the report singles out. Warn of any other.
 
-        A title stays as typed, since "pilot P06" would give that code away.
+        The block stays as typed, since "pilot P06" would give that code away.
         """
-        found = {participant_key(name) for name in self._mention.findall(_plain(title))}
-        named = [name for folded, name in self._names.items() if folded in found]
+        texts = asdict(block)
         apart = {participant_key(name) for c in self._tables for name in _singled_out(c)}
-        has_code = any(entry.code in title for entry in self.key.values())
-        if told := [name for name in named if has_code or participant_key(name) in apart]:
-            raise refusal("title-tells-a-code", participant=told, option="title")
-        if named:
-            on_title = warning("title-holds-a-name", participant=named)
-            warnings.warn(FindingWarning(on_title), stacklevel=1)
+        has_code = any(entry.code in text for entry in self.key.values() for text in texts.values())
+        for option, text in texts.items():
+            found = {participant_key(name) for name in self._mention.findall(_plain(text))}
+            named = [name for folded, name in self._names.items() if folded in found]
+            if told := [name for name in named if has_code or participant_key(name) in apart]:
+                raise refusal("title-tells-a-code", participant=told, option=option)
+            if named:
+                on_title = warning("title-holds-a-name", participant=named, option=option)
+                warnings.warn(FindingWarning(on_title), stacklevel=1)
+
+    def coded_drafts(self, drafts: Mapping[str, Draft]) -> dict[str, Draft]:
+        """Return an earlier draft's tables with codes, beside its own numbers."""
+        sources, coded = self.coded({name: x.source for name, x in drafts.items()}), {}
+        for name, draft in drafts.items():
+            shown = {"participant": self.of, "artefact": self._artefact}
+            own = draft.estimates
+            labels = {
+                d: text_array(map(f, own[d].values)) for d, f in shown.items() if d in own.dims
+            }
+            coded[self.within(name)] = Draft(
+                sources[name], own.assign_coords(labels).sortby("participant")
+            )
+        return coded
 
     def coded(self, tables: Mapping[str, Comparison | Chain]) -> dict[str, Comparison | Chain]:
         """Return the comparison or the link of each measurand, with codes for names.

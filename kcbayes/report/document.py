@@ -3,13 +3,13 @@
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from matplotlib.axes import Axes
 
 from kcbayes.montecarlo.progress import Progress, counted
-from kcbayes.report.table import Heading, Table
+from kcbayes.report.table import Equation, Heading, Table
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,11 @@ class Points:
 
     texts: list[str]
 
+    def __bool__(self) -> bool:
+        return bool(self.texts)
 
-Item: TypeAlias = str | Heading | Points | Table | Picture
+
+Item: TypeAlias = str | Heading | Equation | Points | Table | Picture
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Document:
 
     title: str
     parts: Mapping[str, list[Section]]
+    facts: Mapping[str, str] = field(default_factory=dict)
+    """The lines of the title block, by their labels."""
 
     @property
     def items(self) -> Iterator[Item]:
@@ -62,7 +67,7 @@ class Document:
             name: [Section(section.title, [*map(told, section.items)]) for section in part]
             for name, part in self.parts.items()
         }
-        return Document(self.title, parts)
+        return replace(self, parts=parts)
 
     def numbered(self) -> Iterator[tuple[str, list[tuple[str, list[tuple[int, Item]]]]]]:
         """Yield the parts and their sections, with each item's number among those of its kind."""
@@ -80,9 +85,3 @@ def sections(contents: Mapping[str, Iterable[Item]]) -> list[Section]:
     """Return a section for each title, less empty items, and less sections that have no others."""
     found = (Section(title, [item for item in items if item]) for title, items in contents.items())
     return [section for section in found if section.items]
-
-
-def without(table: Table, *headers: str) -> Table:
-    """Return a table less some columns, and less those that are empty."""
-    kept = [c for c in table.columns if c.header not in headers and any(c.text)]
-    return replace(table, columns=kept)

@@ -121,6 +121,13 @@ def estimate_tables(
     return tables + steps_table(result)
 
 
+def coefficient_tables(fit: xr.Dataset) -> list[Table]:
+    """Return the table of the fitted coefficients, if there are any."""
+    title = _KINDS["coefficient"][0]
+    tables = estimate_tables(fit) if fit["coefficient"].size else []
+    return [table for table in tables if table.title == title]
+
+
 def steps_table(fit: xr.Dataset) -> list[Table]:
     """Return the table of whom a stepwise rule excluded, and why, if it excluded anyone."""
     if "excluded_at_step" not in fit or fit["excluded_at_step"].isnull().all():
@@ -130,7 +137,7 @@ def steps_table(fit: xr.Dataset) -> list[Table]:
     columns = [
         plain("step", steps["excluded_at_step"], ".0f"),
         labels("excluded", steps["participant"]),
-        _en_column("its En", steps["en_at_step"].to_numpy()),
+        en_column("its En", steps["en_at_step"].to_numpy()),
         plain("Birge ratio", steps["birge_ratio_at_step"], ".3f"),
     ]
     if "birge_limit_at_step" in fit:
@@ -180,7 +187,7 @@ def _with_scores(
     """Return the DoE with their En, their weights and what the tests say of each."""
     columns, unit, sentences = [*table.columns], _unit(result, "doe"), [table.caption]
     if "en" in result:
-        columns.append(_en_column("En", result["en"].to_numpy()))
+        columns.append(en_column("En", result["en"].to_numpy()))
         sentences = ["U = 2u, and En = DoE / U."]
     if "doe_others" in result:
         apart = en_of(result["doe_others"].to_numpy(), result["u_doe_others"].to_numpy())
@@ -188,7 +195,7 @@ def _with_scores(
         if details:
             columns += _estimate(result, "doe_others", "DoE against the others")
         if details or hides.any():
-            columns.append(_en_column("En against the others", apart))
+            columns.append(en_column("En against the others", apart))
     if "u_doe_without_tau" in result:
         columns.append(measured(in_unit("u without τ", unit), result["u_doe_without_tau"]))
     if "weight" in result and result["weight"].fillna(0).any():
@@ -203,7 +210,7 @@ def _with_scores(
     return Table(table.title, [*columns, _remarks(result, validation)], " ".join(sentences))
 
 
-def _en_column(header: str, en: Vector) -> Column:
+def en_column(header: str, en: Vector) -> Column:
     """Return a column of En, with a third decimal if a value above 1 would be shown as 1.00."""
     return plain(header, en, ".3f" if ((np.abs(en) > 1) & (np.abs(en) < 1.005)).any() else ".2f")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kcbayes.errors import FindingWarning, InputError, refusal
+from kcbayes.files import PathLike
 from kcbayes.finding import warning
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
@@ -27,9 +28,9 @@ Key = dict[str, Entry]
 """By each participant's folded name."""
 
 
-def key_path(report: Path) -> Path:
-    """Return the path of a report's key, which is the same for each form of that report."""
-    return report.with_name(f"{report.stem}.key.csv")
+def key_path(report: Path, given: PathLike | None = None) -> Path:
+    """Return the path of a report's key: any that is given, or one for all forms of that report."""
+    return Path(given) if given is not None else report.with_name(f"{report.stem}.key.csv")
 
 
 def key_file(key: Key) -> bytes:

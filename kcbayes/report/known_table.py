@@ -1,12 +1,11 @@
 """The main table of a comparison in which each participant has an artefact of known value."""
 
-import numpy as np
 import xarray as xr
 
+from kcbayes.evaluation.reported_results import own_results
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.fit_tables import estimate_tables
 from kcbayes.report.table import Table, in_unit, labels, measured
-from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import Precise
 
 
@@ -15,16 +14,10 @@ def known_tables(c: Comparison, fit: xr.Dataset, shown: xr.Dataset | None = None
 
     ``shown`` is the fit with its DoE in another unit.
     """
-    if not c.settings.reference or len(c.artefacts) < 2:
+    if not c.settings.reference or len(c.artefacts) < 2 or (own := own_results(c, fit)) is None:
         return []
-    rows = c.listed.participant[c.doe_rows], c.listed.artefact[c.doe_rows]
-    who, which = np.unique(rows, axis=1)
-    if who.tolist() != [*range(len(c.participants))] or which.min() < 0:
-        return []
-    scale, known = Scale(c, np.zeros(c.design.size)), Precise.of(fit, "reference_value")
-    results = scale.values(scale.analysed(known) + fit["doe"].to_numpy()[:, None])[who, which]
-    u = np.sqrt(c.errors().take(c.doe_rows).participant_variance)
-    u = u * results.nearest if c.settings.relative else u
+    known, which, results = Precise.of(fit, "reference_value"), own.artefact, own.x
+    u = own.u * results.nearest if c.settings.relative else own.u
     u_known = fit["u_reference_value"].to_numpy()[which]
     of_doe = estimate_tables(fit if shown is None else shown)[1].columns
     columns = [
@@ -37,7 +30,7 @@ def known_tables(c: Comparison, fit: xr.Dataset, shown: xr.Dataset | None = None
         *(x for x in of_doe if x.header.partition(" / ")[0] in ("DoE", "U", "En", "")),
     ]
     caption = "Each u is a standard uncertainty. U is that of the DoE (k = 2), and En = DoE / U."
-    if len(rows[0]) > len(who):
+    if c.doe_rows.sum() > len(which):
         caption += " Repeated results are given as their weighted mean."
     if c.design.covariates:
         caption += " The results are corrected by the fitted coefficients."

@@ -45,7 +45,7 @@ def summary_items(
     return [
         *options_table(s.comparisons),
         *answer_items([agreement], spelling, details),
-        _who_and_where(s),
+        who_and_where(s),
         *answer_items(others, spelling, details),
     ]
 
@@ -165,7 +165,7 @@ def _on_untested(s: Series) -> list[Finding]:
     ]
 
 
-def _who_and_where(s: Series) -> Table:
+def who_and_where(s: Series) -> Table:
     """Return one row for each participant: its largest En, and where it is discrepant."""
     size, everyone = np.nan_to_num(np.abs(s.en), nan=-1), np.arange(len(s.participants))
     at, excluded = size.argmax(axis=0), (s.grid("included") == 0).sum(axis=0)

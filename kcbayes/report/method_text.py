@@ -1,4 +1,4 @@
-"""The method as it was really applied, and the input as it was understood."""
+"""People's words for a method and its figures, and the input as it was understood."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,12 +8,11 @@ import xarray as xr
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.finding import Finding, note
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import BY_ROW, as_label
+from kcbayes.model.labels import as_label
 from kcbayes.model.own_method import as_record
 from kcbayes.model.settings import CUT_OFF_RULES
 from kcbayes.model.table import REMAINDER
 from kcbayes.report.table import Column, Table, as_given, labels, plain
-from kcbayes.results.labelling import is_quoted_apart
 from kcbayes.results.precise import Precise
 from kcbayes.wording.phrases import counted, listing
 from kcbayes.wording.rounding import printable, with_unit
@@ -27,18 +26,7 @@ _WEIGHTS = {
     "the cut-off before any transfer uncertainty and instability are added",
     "power-moderated": "the weights of the power-moderated mean (Pommé and Keightley 2015)",
 }
-_SOURCES = {
-    "random": "random (independent for each result)",
-    "round": "round (common to a participant's results in one round)",
-    "transfer": "transfer (common to a participant's results for one artefact)",
-    "specific": "specific (the part of u_systematic above the participant's smallest)",
-    "systematic": "systematic (common to all of a participant's results)",
-    "repeats": "repeats (common to a participant's results for one artefact, so that they count as "
-    "one result: their mean has the smallest of their uncertainties)",
-    "instability": "instability (one for each visit of an artefact to a participant)",
-    "reference": "reference (the uncertainty of each given reference value)",
-}
-_TAU = {
+TAU_NAMES = {
     "dersimonian-laird": "DerSimonian–Laird",
     "mandel-paule": "Mandel–Paule",
     "reml": "REML",
@@ -48,22 +36,42 @@ _STEPWISE = (
     "The rule is to exclude the largest |En| and evaluate again, while {} and more than two "
     "participants are included."
 )
-_FROM_SCATTER = (
-    "A DoE has the variance (1 − 2/n) u², or u² for an excluded participant, plus that of the "
-    "reference value"
-)
 _SELECTIONS = {
     "largest-en": _STEPWISE.format("that |En| is above 1"),
     "birge": _STEPWISE.format(
         "the Birge ratio is above √(1 + √(8/ν)), for its ν degrees of freedom,"
     ),
 }
-_SCALE_FACTORS = {
-    "birge": "That is the Birge ratio, or 1 if the ratio is smaller.",
-    "pdg": "That is √(χ²/(M − 1)), or 1 if this is smaller. Here χ² is about the weighted mean of "
-    "all n results, and is summed over the M results with u ≤ 3√n times the u of that mean.",
-}
 
+_FIGURES = {
+    "cut_off": ("cut-off-applied", "The cut-off is {}."),
+    "tau": ("dark-applied", "The dark uncertainty is τ = {}."),
+    "scale_factor": ("scale-factor-applied", "The scale factor is {}."),
+    "instability": ("instability-applied", "The instability is {} at each visit."),
+}
+_OPTIONS = {
+    "dark": "dark uncertainty",
+    "select": "rule of exclusion",
+    "exclude": "excluded by the pilot",
+    "drop": "left out altogether",
+    "dof": "degrees of freedom",
+    "bias": "participants' bias",
+    "shared": "shared uncertainty components",
+    "reference": "given reference values",
+    "random_covariance": "covariance matrix",
+    "tau_scale": "scale of the prior of τ",
+    "level": "level of the subset",
+    "relative": "relative analysis",
+}
+_COLUMNS = {
+    "dof": "degrees of freedom",
+    "dof_random": "degrees of freedom, random",
+    "dof_systematic": "degrees of freedom, systematic",
+    "reference": "reference value",
+    "u_reference": "u of reference value",
+    "include": "included",
+    "use_for_doe": "gives the DoE",
+}
 _PRIORS = (
     "the posterior mean of a hierarchical Bayesian model with {} participant effects. The dark "
     "uncertainty τ, and each uncertainty with finite degrees of freedom, have half-Cauchy priors"
@@ -106,17 +114,17 @@ _METHODS = {
     "birge-scale-factor": MethodWords("Birge scale factor"),
     "pdg": MethodWords("PDG scale factor"),
     "power-moderated": MethodWords("power-moderated mean"),
-    **{name: MethodWords(f"τ by {words}") for name, words in _TAU.items()},
+    **{name: MethodWords(f"τ by {words}") for name, words in TAU_NAMES.items()},
     "mandel-paule-95": MethodWords("τ by Mandel–Paule, 95 %"),
     "mean": MethodWords(
         "arithmetic mean",
         "the arithmetic mean. Its standard uncertainty is s / √n, where s is the standard "
-        "deviation of the n results, and its interval is Student's. " + _FROM_SCATTER,
+        "deviation of the n results, and its interval is Student's",
     ),
     "sample-median": MethodWords(
         "sample median",
         "the median of the n results. Its standard uncertainty is √(π/2n) × 1.4826 × their median "
-        "absolute deviation. " + _FROM_SCATTER,
+        "absolute deviation",
     ),
     "median": MethodWords(
         "median",
@@ -154,7 +162,7 @@ _METHODS = {
 }
 
 
-def _own_function(record: Mapping[str, str]) -> str:
+def own_function(record: Mapping[str, str]) -> str:
     """Return the words that name a user's method, and say whose it is."""
     if "package" in record:
         return f'the method "{record["function"]}" of the package {record["package"]}'
@@ -168,7 +176,7 @@ def method_words(name: str | Mapping[str, str]) -> MethodWords:
     ('τ by REML', 'huber mean')
     """
     if not isinstance(name, str):
-        return MethodWords(name["function"], _own_function(name))
+        return MethodWords(name["function"], own_function(name))
     in_words = name.replace("-", " ")
     return _METHODS.get(name, MethodWords(in_words, in_words))
 
@@ -184,6 +192,18 @@ def describe_size(c: Comparison) -> str:
         f"{counted(c.listed.rows, 'measurement')} of {counted(len(c.artefacts), 'artefact')} by "
         f"{counted(len(c.participants), 'participant')}"
     )
+
+
+def reference_kind(c: Comparison) -> str:
+    """Return what follows "The reference value is", in short."""
+    if c.settings.reference:
+        return "given"
+    if estimator_words(c).description:
+        return f"found by the method “{estimator_words(c).label}”"
+    if not c.design.is_plain_mean or c.settings.offset:
+        return "found by least squares"
+    kinds = {"equal": "the mean", "power-moderated": "the power-moderated mean"}
+    return kinds.get(str(c.settings.weights), "the weighted mean")
 
 
 def describe_weights(c: Comparison) -> str:
@@ -202,7 +222,7 @@ def describe_weights(c: Comparison) -> str:
     rule = s.weights if isinstance(s.weights, str) else None
     weights = _WEIGHTS[rule] if rule else "the weights that were given"
     if "weights" in s.functions:
-        weights = f"weights from {_own_function(as_record(s.weights))}"
+        weights = f"weights from {own_function(as_record(s.weights))}"
     if rule == "inverse-variance" and s.dark is not None:
         weights = "weights proportional to 1/(u² + τ²), where τ is the dark uncertainty"
     sentences = [f"The participants have {weights}."]
@@ -235,145 +255,43 @@ def describe_link(e: Evaluation) -> str:
     return f"The results are linked to {primary}{through}, whose own results do not change."
 
 
-def _amount(fit: xr.Dataset, name: str) -> str:
-    """Return one figure of a fit, with its unit."""
-    return with_unit(f"{float(fit[name]):.4g}", fit[name].attrs["units"])
-
-
-def _sources(c: Comparison) -> str:
-    """Return the sentence on the uncertainty components, each with the results that share it."""
-    texts = dict(_SOURCES)
-    for column, keys in c.settings.shared:
-        name, by = column.removeprefix("u_"), f"common to results with the same {listing(keys)}"
-        texts[name] = f"{name} ({'independent for each result' if keys == BY_ROW else by})"
-    if c.settings.random_covariance is not None:
-        texts["random"] = "random (with the covariance matrix that was given)"
-    elif c.sources[0].correlation is not None:
-        texts["random"] = "random (one for each result, with the stated correlations)"
-    present = dict.fromkeys(texts[s.name] for s in c.sources if s.u.any() or not s.is_own)
-    if [*present] == [_SOURCES["random"]]:
-        stated = "" if c.settings.is_scaled else ", with their stated uncertainties"
-        return f"The results are taken as independent{stated}."
-    opening = "components are" if len(present) > 1 else "component is"
-    return f"The uncertainty {opening} {listing(present, 100)}."
-
-
-def _model(c: Comparison, fit: xr.Dataset) -> list[Finding]:
-    """Return the sentences on the model, its errors and its solution."""
-    s, errors = c.settings, note("errors-modelled", _sources(c))
-    result = "mean result" if _has_repeats(c) else "result"
-    doe = f"A degree of equivalence (DoE) is a participant's {result} minus the reference value."
-    if estimator_words(c).description:
-        estimator = describe_weights(c)
-        if "seed" in fit.attrs:
-            estimator += " It took {draws:,} draws, with the seed {seed}.".format(**fit.attrs)
-        if s.offset:
-            doe += f" The offset {s.offset:g} is subtracted from that value, and added to each DoE."
-        return [note("estimator-applied", estimator), note("model-applied", doe), errors]
-    if not s.has_bias:
-        solution = (
-            "The reference values are given, and independent of the results."
-            if s.reference
-            else "The reference values are fitted to the included results by generalised least "
-            "squares, with all their uncertainties and correlations. The participants are assumed "
-            "to have no bias beyond their stated uncertainties."
-        )
-        if _has_repeats(c):
-            doe = (
-                "A degree of equivalence (DoE) is the mean of a participant's differences from the "
-                "reference values."
-            )
-        return [note("model-applied", f"{solution} {doe}"), errors]
-    solution = (
-        "The calculation is by generalised least squares (Clare, Koo and Davies, equations 21 and "
-        "22)."
-    )
-    weights = describe_weights(c)
-    if _is_weighted_mean(c):
-        sentences = [note("weights-applied", weights), note("model-applied", f"{doe} {solution}")]
-    else:
-        model = (
-            "Each result is modelled as its artefact's reference value, plus its participant's "
-            "degree of equivalence (DoE), plus errors with the stated uncertainties."
-        )
-        constraint = f"The weighted mean of the DoE is set to {s.offset:g}."
-        sentences = [
-            note("model-applied", f"{model} {solution}"),
-            note("weights-applied", f"{constraint} {weights}"),
-        ]
-    if "cut_off" in fit:
-        text = f"The cut-off is {_amount(fit, 'cut_off')}."
-        sentences.append(note("cut-off-applied", text, cut_off=float(fit["cut_off"])))
-    return [*sentences, errors]
-
-
 def describe_selection(settings: Mapping[str, Any]) -> str:
     """Return the sentence on the rule of exclusion, from the settings as a result records them."""
     rule = settings.get("select")
     if isinstance(rule, Mapping):
-        return f"The participants were selected by {_own_function(rule)}."
-    return _SELECTIONS.get(str(rule), "The largest consistent subset was selected.")
+        return f"The participants were selected by {own_function(rule)}."
+    return _SELECTIONS.get(str(rule), "The largest consistent subset was selected (Cox 2007).")
 
 
-def describe_method(c: Comparison, fit: xr.Dataset) -> list[Finding]:
-    """Return the sentences on the method of a fit.
+def describe_figures(c: Comparison, fit: xr.Dataset) -> list[Finding]:
+    """Return the sentences on what the method has made of these results, such as τ.
 
     Each is a note with its figures, so that those of several measurands can be merged.
     """
-    s, sentences = c.settings, _model(c, fit)
+    sentences = []
     if c.excluded:
         text = f"Excluded, with weight 0: {listing(c.excluded, 1000)}."
         sentences.append(note("exclusion-applied", text, participant=c.excluded))
-    if c.selection:
-        how = describe_selection(s.as_options())
-        text = f"{how} The uncertainties do not allow for this selection."
-        sentences.append(note("selection-applied", text))
-    if estimator_words(c).adds_tau and "tau" in fit:
-        dark = "dersimonian-laird" if s.dark is None else s.dark
-        how = f"estimated by {_TAU.get(dark, dark)}" if isinstance(dark, str) else "as given"
-        text = (
-            f"A dark uncertainty τ = {_amount(fit, 'tau')}, {how}, was added in quadrature to "
-            "each participant's systematic uncertainty before the weights were calculated."
-        )
-        sentences.append(note("dark-applied", text, tau=float(fit["tau"])))
-    if "scale_factor" in fit:
-        factor = float(fit["scale_factor"])
-        how = _SCALE_FACTORS.get(str(s.scale_factor), "That factor was given.")
-        text = f"Every stated uncertainty was multiplied by {factor:.4g}. {how}"
-        sentences.append(note("scale-factor-applied", text, factor=factor))
-    if s.instability is not None:
-        how = "estimated by REML" if isinstance(s.instability, str) else "as given"
-        text = f"The instability is {_amount(fit, 'instability')} at each visit, {how}."
-        sentences.append(note("instability-applied", text, size=float(fit["instability"])))
-    return sentences + [note("option-applied", text) for text in _further_options(c, fit)]
-
-
-def _further_options(c: Comparison, fit: xr.Dataset) -> list[str]:
-    """Return the sentences on those options that estimate no figure."""
-    s, sentences = c.settings, []
-    if is_quoted_apart(fit):
-        sentences.append("The quoted uncertainties follow the power-moderated mean's own formulas.")
-    if c.has_marks:
-        sentences.append("A participant's DoE comes from its rows marked in use_for_doe, if any.")
-    if s.replicates:
-        sentences.append("Each series of readings was reduced to its mean, with u = sd / √n.")
-    if s.correlations:
-        pairs = (f"{a} with {b} (r = {r:g})" for a, b, r in s.correlations if r)
-        sentences.append(f"Correlated participants: {listing(pairs, 1000)}.")
-    if s.covariates:
-        terms = (f"{name} (origin {origin:g})" for name, origin in s.covariates)
-        sentences.append(f"A linear coefficient was fitted for {listing(terms)}.")
-    if s.drift:
-        sentences.append(f"A {s.drift} linear drift was fitted, from {c.design.reference_date}.")
-    if s.relative:
-        sentences.append("The logarithms of the values were analysed, so the DoE are relative.")
-    if s.coverage_factor:
-        sentences.append(
-            f"Expanded uncertainties with no k of their own have k = {s.coverage_factor:g}."
-        )
-    if s.dof:
-        sentences.append(f"Where no degrees of freedom are stated, {s.dof:g} were assumed.")
+    for name, (code, words) in _FIGURES.items():
+        if name in fit:
+            figure = with_unit(f"{float(fit[name]):.4g}", fit[name].attrs["units"])
+            sentences.append(note(code, words.format(figure), figure=float(fit[name])))
+    if c.design.reference_date:
+        sentences.append(note("date-applied", f"The reference date is {c.design.reference_date}."))
+    if "seed" in fit.attrs:
+        text = "The estimator took {draws:,} draws, with the seed {seed}.".format(**fit.attrs)
+        sentences.append(note("draws-applied", text))
     return sentences
+
+
+def option_in_words(option: str) -> str:
+    """Return what participants call the choice that an option makes."""
+    return _OPTIONS.get(option, option.replace("_", " "))
+
+
+def column_in_words(column: str) -> str:
+    """Return what participants call one of a table's columns."""
+    return _COLUMNS.get(column, column.replace("_", " "))
 
 
 def input_table(c: Comparison) -> Table:

@@ -8,7 +8,7 @@ import xarray as xr
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Table, in_unit, labels, measured
 from kcbayes.results.labelling import K_EXPANDED
-from kcbayes.wording.rounding import with_uncertainty
+from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 
 _VALUE = "relative_reference_value"
 _CAPTION = (
@@ -54,5 +54,7 @@ def relative_in_words(fit: xr.Dataset) -> list[str]:
     if (pilot := _pilot_in(fit)) is None or not np.isfinite(fit[f"u_{_VALUE}"]):
         return []
     f = readable(fit)
-    value = with_uncertainty(float(f[_VALUE]), float(f[f"u_{_VALUE}"]), f[_VALUE].attrs["units"])
+    x, u, unit = float(f[_VALUE]), float(f[f"u_{_VALUE}"]), f[_VALUE].attrs["units"]
+    U = with_unit(to_match(K_EXPANDED * u, K_EXPANDED * u), unit)
+    value = f"{with_uncertainty(x, u, unit)}, and U = {U} (k = 2)"
     return [f"Relative to the scale of {pilot}, the reference value is {value}."]

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from kcbayes.errors import InputError, refusal
+from kcbayes.evaluation.changes import is_changes
 from kcbayes.evaluation.given_results import evaluations_in
 from kcbayes.evaluation.scores import is_scored, scores_in
 from kcbayes.finding import Finding, as_line, merged, note
 from kcbayes.model.comparison import Comparison, require_comparison
+from kcbayes.report.change_tables import change_items
 from kcbayes.report.command_output import for_all, has_a_summary, notes_to_show
 from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.reading_tables import describe_comparisons
@@ -56,6 +58,8 @@ def summary(result: object, *, details: bool = False) -> Summary:
     if is_several(result) and result and not is_posterior(result):
         each: Mapping[str, Comparison] = {k: require_comparison(c) for k, c in result.items()}
         return Summary([], describe_comparisons(each, details, as_keyword))
+    if is_changes(result):
+        return Summary([], change_items(result, as_keyword, details))
     if is_scored(result):
         parts = scores_in(result)
         return Summary(score_notes(parts), score_items(parts, as_keyword))

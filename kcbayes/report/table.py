@@ -1,14 +1,14 @@
 """A table that the terminal and each form of a report show in their own way."""
 
-from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from kcbayes.results.precise import Precise
-from kcbayes.wording.rounding import formatted, printable, to_match
+from kcbayes.wording.rounding import formatted, printable, to_match, with_unit
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Column:
     values: list[Any]
     text: list[str]
     numeric: bool = True
-    bold: Container[int] = ()
+    bold: set[int] = field(default_factory=set)
     """The rows that stand out in a document."""
 
 
@@ -37,6 +37,39 @@ class Table:
 @dataclass(frozen=True)
 class Heading:
     text: str
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A line of formulas, which a document sets apart and numbers."""
+
+    text: str
+
+
+def without(table: Table, *headers: str) -> Table:
+    """Return a table less some columns, and less those that are empty."""
+    kept = [c for c in table.columns if c.header not in headers and any(c.text)]
+    return replace(table, columns=kept)
+
+
+def joined(title: str, parts: Mapping[str, list[Column]]) -> Table:
+    """Return the measurands' tables one below another. A column that one lacks is empty there."""
+    found: dict[str, Column] = {}
+    rows = 0
+    for name, columns in parts.items():
+        count = len(columns[0].text)
+        named = {c.header: c for c in (labels("measurand", [name] * count), *columns)}
+        for header, column in named.items():
+            whole = found.setdefault(header, Column(header, [], [], column.numeric))
+            gap = [""] * (rows - len(whole.text))
+            whole.values.extend(gap + column.values)
+            whole.text.extend(gap + column.text)
+            whole.bold.update(rows + i for i in column.bold)
+        rows += count
+    for whole in found.values():
+        whole.values.extend(gap := [""] * (rows - len(whole.text)))
+        whole.text.extend(gap)
+    return without(Table(title, [*found.values()]))
 
 
 def _as_list(values: Any) -> list[Any]:
@@ -57,6 +90,20 @@ def measured(header: str, values: Any, u: Any = None, digits: int = 2) -> Column
     spreads = numbers if u is None else _as_list(u)
     text = [to_match(x, abs(s), digits) for x, s in zip(numbers, spreads, strict=True)]
     return Column(header, numbers, text)
+
+
+def quantity(header: str, values: Any, u: Any, units: Sequence[str], digits: int = 2) -> Column:
+    """Return a rounded column with its unit in the header, or in each cell if the units differ.
+
+    A cell without a number is empty.
+    """
+    column = measured(header, values, u, digits)
+    is_filled = [x == x for x in column.values]
+    if len(found := {unit for unit, own in zip(units, is_filled, strict=True) if own}) < 2:
+        header, units = in_unit(header, found.pop() if found else ""), [""] * len(units)
+    cells = zip(column.text, units, is_filled, strict=True)
+    texts = [with_unit(text, printable(unit)) if own else "" for text, unit, own in cells]
+    return replace(column, header=header, text=texts)
 
 
 def plain(header: str, values: Any, spec: str = ".2f") -> Column:

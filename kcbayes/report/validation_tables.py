@@ -194,13 +194,13 @@ def judged_coverage(r: xr.Dataset) -> xr.DataArray:
     return coverage
 
 
-def _offers_widened(result: xr.Dataset) -> bool:
+def offers_widened(result: xr.Dataset) -> bool:
     return any(answer.data.get("offers_widened") for answer in answers_of(result))
 
 
 def widened_columns(r: xr.Dataset, artefacts: int) -> list[Column]:
     """Return the ends of the reference values' widened intervals, if the verdict offers those."""
-    if not _offers_widened(r):
+    if not offers_widened(r):
         return []
     half_width, columns = r["widened_factor"] * r["u_widened"], []
     for header, name in (("widened 95 % from", "widened_lower"), ("to", "widened_upper")):
@@ -230,7 +230,7 @@ def measurands_table(evaluations: Mapping[str, Evaluation]) -> Table:
         names = v["participant"].values[here & v["discrepant"].values] if e.is_validated else ["–"]
         discrepant.append(listing(names) or "none")
         shares.append(v["coverage_protocol"].values[j] if e.is_validated else np.nan)
-        is_offered = e.is_validated and _offers_widened(v)
+        is_offered = e.is_validated and offers_widened(v)
         widened.append((v["widened_factor"] * v["u_widened"]).values[j] if is_offered else np.nan)
     columns = [
         labels("measurand", [name for name, _, _ in rows]),

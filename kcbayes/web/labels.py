@@ -8,7 +8,7 @@ from kcbayes.wording.phrases import as_keyword, listing
 
 PRIMARY_K = "primary_k"
 """The coverage factor of the primary comparison's table, which is not that of the regional one."""
-NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate")
+NOT_OFFERED = ("reset", "scheduler", "workers", "details", "median", "validate", "previous")
 """The options that are for a terminal, or for which the page has a button."""
 _COMMANDS = {"fit", "validate", "advise", "bayes", "report", "link"}
 _LABELS = {

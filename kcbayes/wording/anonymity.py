@@ -1,7 +1,7 @@
 """Sentences on what an anonymous report leaves out, and on what it cannot hide."""
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import counted, listing
+from kcbayes.wording.phrases import counted, listing, mention
 
 
 @sentence
@@ -39,18 +39,18 @@ def reason_withheld() -> str:
 
 
 @sentence
-def title_holds_a_name(participant: list[str]) -> str:
+def title_holds_a_name(participant: list[str], option: str) -> str:
     return (
-        f"The title names {listing(participant)}, and was left as typed. Check that it does not "
-        "tell which code that is."
+        f"{mention(option)} names {listing(participant)}, and was left as typed. Check that it "
+        "does not tell which code that is."
     )
 
 
 @sentence
-def title_tells_a_code(participant: list[str]) -> str:
+def title_tells_a_code(participant: list[str], option: str) -> str:
     return (
-        f"The title names {listing(participant)}, and could tell which code that is. The report "
-        "singles out some participants, such as the excluded. Give a title without the name."
+        f"{mention(option)} names {listing(participant)}, and could tell which code that is. The "
+        "report singles out some participants, such as the excluded. Give it without the name."
     )
 
 

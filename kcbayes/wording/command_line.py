@@ -86,22 +86,14 @@ def report_without_results() -> str:
     return "It shows no reported values, no degrees of equivalence and no notes on the file."
 
 
-def _what_the_findings_say(is_link: bool) -> str:
-    trust = "" if is_link else ", and whether the quoted interval can be trusted"
-    return f"The report says whether the participants agree{trust}."
-
-
 @sentence
-def report_without_checks(is_link: bool, untested: Sequence[str] = ()) -> str:
+def report_without_checks(untested: Sequence[str] = ()) -> str:
     estimator = f"the estimator of {listing(untested)}" if untested else "this estimator"
-    opening = f"The checks of the calculation do not apply to {estimator}."
-    return f"{opening} {_what_the_findings_say(is_link)}"
+    return f"The checks of the calculation do not apply to {estimator}."
 
 
 @sentence
-def report_validated(
-    passed: bool, validated: int, count: int, is_link: bool, untested: Sequence[str]
-) -> str:
+def report_validated(passed: bool, validated: int, count: int, untested: Sequence[str]) -> str:
     outcome = "passed" if passed else "FAILED"
     if untested:
         outcome += (
@@ -110,8 +102,7 @@ def report_validated(
         )
     elif validated < count:
         outcome += f" on a sample of {validated} of the {count:,} measurands"
-    opening = f"The Monte Carlo validation {outcome}. It checks only the calculation."
-    return f"{opening} {_what_the_findings_say(is_link)}"
+    return f"The Monte Carlo validation {outcome}. It checks only the calculation."
 
 
 @sentence

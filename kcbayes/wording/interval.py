@@ -26,7 +26,7 @@ _OPENINGS = {
 _LEAST_MARGIN_SHOWN = 0.01
 
 
-def _percent(share: float, trusted: float, margin: float = 0.0) -> str:
+def percent(share: float, trusted: float, margin: float = 0.0) -> str:
     """Write a share in percent, never rounded up to the least ``trusted`` share, nor to 100."""
     if trusted - 0.005 <= share < trusted or not 0.01 < share < 0.99:
         shown = f"{math.floor(1000 * share) / 10:.1f}" if math.isfinite(share) else str(share)
@@ -73,7 +73,7 @@ def rehearsed_coverage(
         setting = f"With {tau}" if is_given else f"At the observed scatter (dark uncertainty {tau})"
     return (
         f"{setting}, {_its_interval(artefact, artefacts_alike)} has a coverage probability of "
-        f"{_percent(coverage, trusted, margin)}."
+        f"{percent(coverage, trusted, margin)}."
     )
 
 
@@ -94,9 +94,9 @@ def blunder_or_spread(
         blunders = f"{participant[0]}'s result is a blunder"
     return (
         f"If {blunders}, {_its_interval(artefact, artefacts_alike)} "
-        f"has a coverage probability of {_percent(if_blunder, trusted)}. If all share a "
+        f"has a coverage probability of {percent(if_blunder, trusted)}. If all share a "
         f"dark uncertainty ({_tau(tau, unit, relative)}), it has "
-        f"{_percent(if_spread, trusted)}."
+        f"{percent(if_spread, trusted)}."
     )
 
 
@@ -112,7 +112,9 @@ def exclude_with_cause(participant: list[str]) -> str:
     return f"If a technical cause is found, exclude {whom}."
 
 
-def _widened(value: float | str, half_width: float, unit: str, artefact: str | None) -> str:
+def widened_figures(
+    value: float | str, half_width: float, unit: str, artefact: str | None = None
+) -> str:
     """Write a widened interval as its value ± its half-width."""
     figures = f"{to_match(value, half_width)} ± {to_match(half_width, half_width)}"
     if unit not in ("", "1"):
@@ -130,7 +132,7 @@ def widened_interval(
     artefact: str | None,
 ) -> str:
     noun, covers = ("interval", "it covers") if artefact is None else ("intervals", "they cover")
-    what = f"the widened {noun}, {_widened(value, half_width, unit, artefact)}"
+    what = f"the widened {noun}, {widened_figures(value, half_width, unit, artefact)}"
     if if_no_cause:
         return f"Unless a technical cause is found, report {what}."
     return f"Report {what}: {covers} {'about ' if is_rough else ''}95 % at any τ."
@@ -141,8 +143,8 @@ def widened_interval_too_wide(
     value: float | str, half_width: float, unit: str, artefact: str | None
 ) -> str:
     return (
-        f"Widening gives a useless {_widened(value, half_width, unit, artefact)}. Choose another "
-        "method (kcbayes advise)."
+        f"Widening gives a useless {widened_figures(value, half_width, unit, artefact)}. "
+        "Choose another method (kcbayes advise)."
     )
 
 
@@ -174,7 +176,7 @@ def too_few_to_test_spread(count: int, true_tau: float) -> str:
 
 @sentence
 def repeats_left_out(share: float, trusted: float) -> str:
-    return f"The {_percent(share, trusted)} of simulated comparisons without a result do not count."
+    return f"The {percent(share, trusted)} of simulated comparisons without a result do not count."
 
 
 @sentence
@@ -189,7 +191,7 @@ def coverage_at_another_spread(
     whose = "" if artefact is None else f" for {artefact}"
     return (
         f"The results also allow a dark uncertainty of {_tau(true_tau, unit, relative)}, with "
-        f"which the coverage probability{whose} is {_percent(coverage, trusted)}."
+        f"which the coverage probability{whose} is {percent(coverage, trusted)}."
     )
 
 
@@ -197,7 +199,7 @@ def coverage_at_another_spread(
 def doe_undercovered(coverage: float, trusted: float, parameter: str) -> str:
     return (
         f"The interval of the {parameter_in_words(parameter)} holds that participant's true "
-        f"effect with a probability of only {_percent(coverage, trusted)}."
+        f"effect with a probability of only {percent(coverage, trusted)}."
     )
 
 
@@ -205,28 +207,28 @@ def doe_undercovered(coverage: float, trusted: float, parameter: str) -> str:
 def coefficient_undercovered(coverage: float, trusted: float, parameter: str) -> str:
     return (
         f"The interval of the {parameter_in_words(parameter)} has a coverage probability of only "
-        f"{_percent(coverage, trusted)}."
+        f"{percent(coverage, trusted)}."
     )
 
 
 @sentence
 def cause_subset() -> str:
-    return "Its u ignores that the subset was chosen to agree."
+    return "The quoted u ignores that the subset was chosen to agree."
 
 
 @sentence
 def cause_estimated_spread(count: int) -> str:
-    return f"Its u ignores that τ is estimated from {count} results."
+    return f"The quoted u ignores that τ is estimated from {count} results."
 
 
 @sentence
 def cause_unstated_spread() -> str:
-    return "Its u omits that scatter."
+    return "The quoted u omits that scatter."
 
 
 @sentence
 def cause_least_spread() -> str:
-    return "Its u has only the least τ that passes the χ² test."
+    return "The quoted u has only the least τ that passes the χ² test."
 
 
 @sentence
@@ -251,13 +253,13 @@ def cause_few_dof(dof: float) -> str:
 
 @sentence
 def coverage_without_spread(coverage: float, trusted: float) -> str:
-    return f"Even without a dark uncertainty, it would cover {_percent(coverage, trusted)}."
+    return f"Even without a dark uncertainty, it would cover {percent(coverage, trusted)}."
 
 
 @sentence
 def coverage_with_ideal_errors(coverage: float, trusted: float) -> str:
     return (
-        f"With normal errors and exact uncertainties, it would cover {_percent(coverage, trusted)}."
+        f"With normal errors and exact uncertainties, it would cover {percent(coverage, trusted)}."
     )
 
 

@@ -1,7 +1,7 @@
 """Sentences on writing a report and drawing a plot."""
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import mention
+from kcbayes.wording.phrases import listing, mention
 
 _RESULTS = {
     "advice": "advice",
@@ -34,7 +34,7 @@ def report_suffix(file: str) -> str:
 def artefact_check_takes_no_more() -> str:
     return (
         "The check of the artefacts is not for a link, and takes none of "
-        f"{mention('full')}, {mention('bayes')} and {mention('supported')}."
+        f"{listing(map(mention, ('pilot_notes', 'full', 'bayes', 'supported', 'previous')))}."
     )
 
 

@@ -53,8 +53,12 @@ def typeset(numbers: str) -> str:
     >>> typeset("-0.88 ± 0.45"), typeset("6.67430e-11"), typeset("1e+06")
     ('−0.88 ± 0.45', '6.67430 × 10⁻¹¹', '1 × 10⁶')
     """
-    raised = _EXPONENT.sub(lambda found: f" × {power_of_ten(int(found[1]))}", numbers)
-    return _MINUS.sub("−", raised)
+    return with_minus_signs(_EXPONENT.sub(lambda x: f" × {power_of_ten(int(x[1]))}", numbers))
+
+
+def with_minus_signs(text: str) -> str:
+    """Return text with a true minus sign for each hyphen that begins a number."""
+    return _MINUS.sub("−", text)
 
 
 def with_unit(number: str, unit: str) -> str:

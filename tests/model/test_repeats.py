@@ -6,7 +6,7 @@ import pytest
 
 import kcbayes as kc
 from kcbayes.evaluation.reported_results import rows_of
-from kcbayes.report.method_text import describe_method
+from kcbayes.report.method_equations import describe_errors
 from tests.cases import DATA, comparison, finding, found, mixed_case, refused, warned
 from tests.oracle import General, assert_same_fit
 
@@ -167,8 +167,8 @@ def test_a_simulation_draws_the_pilot_as_one_result():
 
 def test_the_results_are_shown_as_reported_and_the_method_names_the_repeats():
     c = kc.read(PATH, repeats="one-result")
-    assert rows_of(c, fit := kc.fit(c))["u"].tolist() == [10] * 7
-    assert any("one result" in each.message for each in describe_method(c, fit))
+    assert rows_of(c, kc.fit(c))["u"].tolist() == [10] * 7
+    assert "one result" in describe_errors(c)
 
 
 def test_the_option_is_stored(tmp_path):

@@ -10,10 +10,9 @@ import kcbayes as kc
 from kcbayes.evaluation.measurand_results import summary_of
 from kcbayes.finding import note
 from kcbayes.report.anonymity import Codes
-from kcbayes.report.method_text import describe_method
 from kcbayes.validation import given_fit
 from tests.cases import EXAMPLES, case, comparison, finding, found, mixed_case, refused, single
-from tests.report.reading import texts
+from tests.report.reading import tables
 
 
 def test_for_one_row_each_no_bias_is_the_minimum_variance_mean():
@@ -176,8 +175,8 @@ def test_the_report_of_a_model_without_a_bias(run, tmp_path):
     assert run("report", EXAMPLES / "two-loops.csv", *flags, "-o", tmp_path / "r.html")[0] == 0
     page = (tmp_path / "r.html").read_text("utf-8")
     c = case("two-loops", bias="none", instability="reml")
-    applied = {each.code: each for each in describe_method(c, kc.fit(c))}
-    assert applied["instability-applied"].message in " ".join(texts(page, "p"))
+    shown = float(tables(page)["Consistency"].index[0])
+    assert shown == pytest.approx(float(kc.fit(c)["instability"]), rel=5e-3)
     assert "FAF′" not in page
     studies = "sweep", "leave_one_out", "tipping_point", "power", "budget", "methods"
     assert not any(note("study-not-made", study=study).message in page for study in studies)

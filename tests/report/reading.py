@@ -4,6 +4,9 @@ import html
 import re
 import zipfile
 
+import numpy as np
+import pandas as pd
+
 import kcbayes as kc
 
 QUICK = {"draws": 500, "seed": 1}
@@ -17,6 +20,23 @@ def page_of(c, folder, **options):
 def texts(page, tags):
     found = re.findall(rf"<({tags})(?: [^>]*)?>(.*?)</\1>", page, re.DOTALL)
     return [html.unescape(re.sub("<[^>]*>", "", inner)) for _, inner in found]
+
+
+def tables(page):
+    """Each table by its title, as text. Its first column is the index."""
+    found = {}
+    for table in re.findall("<table.*?</table>", page, re.DOTALL):
+        title, headers = texts(table, "caption")[0].partition(". ")[2], texts(table, "th")
+        frame = pd.DataFrame(np.reshape(texts(table, "td"), (-1, len(headers))), columns=headers)
+        frame = frame.set_index(headers[0])
+        found[title] = pd.concat([found[title], frame], axis=1) if title in found else frame
+    return found
+
+
+def words_of(page):
+    """All that a page shows outside its pictures."""
+    body = re.sub("<svg.*?</svg>", "", page.partition("<body>")[2], flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def all_within(path):

@@ -8,9 +8,8 @@ import kcbayes as kc
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note, warning
 from kcbayes.report.finding_items import abridged
-from kcbayes.report.method_text import describe_method
 from tests.cases import DATA, single
-from tests.report.reading import QUICK, page_of, texts
+from tests.report.reading import QUICK, page_of, tables, texts
 
 PILOT = DATA / "pilot"
 NAMES = [f"{400 + k} nm" for k in range(200)]
@@ -45,15 +44,12 @@ def test_each_point_has_its_own_exclusion(run):
 def test_each_analyte_has_its_own_tau(run, tmp_path):
     path, flags = PILOT / "analytes.csv", ["--draws", 200, "--seed", 1]
     run("report", path, "--dark", "dersimonian-laird", "-o", tmp_path / "a.html", *flags)
-    points = texts((tmp_path / "a.html").read_text("utf-8"), "li")
+    (table, *_) = tables((tmp_path / "a.html").read_text("utf-8")).values()
     included = pd.read_csv(path).query("`in KCRV` == 'yes'")
-    comparisons = kc.read_all(path, dark="dersimonian-laird")
     for analyte, rows in included.groupby("analyte"):
-        c = comparisons[analyte]
-        (applied,) = (x for x in describe_method(c, kc.fit(c)) if x.code == "dark-applied")
-        assert applied.data["tau"] == pytest.approx(dersimonian_laird(rows.value, rows.u))
-        assert c.unit == rows.unit.iloc[0]
-        assert points.count(applied.under(analyte).message) == 1
+        tau = dersimonian_laird(rows.value, rows.u)
+        assert float(table.loc[analyte, "τ"]) == pytest.approx(tau, rel=5e-3)
+        assert table.loc[analyte, "unit"] == rows.unit.iloc[0]
 
 
 def sized(make, size, **places):

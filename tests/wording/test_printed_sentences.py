@@ -6,7 +6,8 @@ import pytest
 import kcbayes as kc
 from kcbayes.finding import fault
 from kcbayes.model.settings import RULES
-from kcbayes.report.method_text import describe_method, describe_weights
+from kcbayes.report.method_equations import describe_errors, method_items
+from kcbayes.report.method_text import describe_weights
 from tests.cases import EXAMPLES, case
 
 K25 = EXAMPLES / "ccqm-k25.csv"
@@ -49,14 +50,14 @@ def test_the_weights_are_said_to_include_tau_where_it_changes_them(run, weights)
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"dark": 0.5}, "τ = 0.5 µg, as given"),
-        ({"instability": "reml"}, "at each visit, estimated by REML"),
-        ({"exclude": "Lab1"}, "weight 0: Lab1"),
+        ({"dark": 0.5}, "It was given"),
+        ({"instability": "reml"}, "instability was estimated"),
+        ({"exclude": "Lab1"}, "has the weight 0"),
     ],
 )
 def test_the_method_says_what_was_given_and_what_was_estimated(options, words):
     c = case("two-loops", **options)
-    assert any(words in each.message for each in describe_method(c, kc.fit(c)))
+    assert words in " ".join(map(str, method_items(c, bool(c.excluded))))
 
 
 @pytest.mark.parametrize(
@@ -83,8 +84,7 @@ def test_only_a_weighted_mean_is_called_one(name, options, is_so):
 )
 def test_only_independent_results_are_called_so(name, options, is_so):
     c = case(name, **options)
-    (errors,) = (each for each in describe_method(c, kc.fit(c)) if each.code == "errors-modelled")
-    assert ("taken as independent" in errors.message) == is_so
+    assert ("taken as independent" in describe_errors(c)) == is_so
 
 
 def test_the_check_of_one_artefact_lists_the_participants_in_a_sentence(run, write):

@@ -1,4 +1,4 @@
-"""All that is known of one comparison beyond the body of its report."""
+"""All that is known of one comparison beyond its report and the pilot's notes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from kcbayes.evaluation.measurand_results import Evaluation, summary_of
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import as_note
 from kcbayes.report import fit_tables
-from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture
+from kcbayes.report.contents.shared import LARGEST_MATRIX, MOST_DRAWN, picture, printed
 from kcbayes.report.document import Item, Points, Section, sections
 from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.plots import fit as plots
@@ -56,6 +56,7 @@ _ON_THE_VALIDATION = (
     "uncertainties. This tests the calculation, not the participants or the quoted interval."
 )
 _ON_RATIOS = "Where a table here states no unit, a relative figure is a plain ratio."
+_IN_THE_NOTES = ("methods", "budget")
 _FLAT = 1e-6
 
 
@@ -73,7 +74,8 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
     """
     f, v, c = e.fit, e.result, e.comparison
     parts: dict[str, list[Item]] = {}
-    if details := [as_paragraph(own) for each in answers_of(v) if (own := each.all_details)]:
+    details = [as_paragraph(own) for each in answers_of(v) if (own := each.all_details)]
+    if everything and details:
         parts["More on the three answers"] = [*details]
     if has_several := len(c.artefacts) > 1:
         parts["Who measured what"] = _drawn(e, c, plots.network)
@@ -96,10 +98,10 @@ def appendix(e: Evaluation, everything: bool = False) -> list[Section]:
         parts["Tests of consistency"] = [*validation_tables(v)]
     parts["Sensitivity"] = []
     for name, study in e.studies.items():
-        if everything or _says_something(name, study):
+        if everything or (name not in _IN_THE_NOTES and _says_something(study)):
             graph = _drawn(e, study, _STUDY_PLOTS[name]) if name in _STUDY_PLOTS else []
-            is_in_the_body = name in ("methods", "leave_one_out") and not everything
-            answers = [] if is_in_the_body else answer_items(answers_of(study))
+            is_told = name == "leave_one_out" and not everything
+            answers = [] if is_told else answer_items(answers_of(study))
             parts["Sensitivity"] += [study_table(study), *answers, *graph]
     if e.study_findings:
         parts["Sensitivity"].append(Points([as_note(each, as_flag) for each in e.study_findings]))
@@ -124,10 +126,23 @@ def posterior(e: Evaluation) -> list[Section]:
     return [Section("Bayesian posterior", [*answers, *graph, *tables])]
 
 
-def _says_something(name: str, study: xr.Dataset) -> bool:
-    """Return whether a study shows anything: more than one source of variance, or a shift."""
-    if name == "budget":
-        return int((study["share"] > 0).any("parameter").sum()) > 1
+def methods_table(e: Evaluation) -> list[Item]:
+    """Return the table of what the other methods give, if those were tried."""
+    return [_in_words(study_table(e.studies["methods"]))] if "methods" in e.studies else []
+
+
+def budget_items(e: Evaluation) -> list[Item]:
+    """Return where the uncertainties come from, or why that is not known."""
+    if (study := e.studies.get("budget")) is None:
+        reasons = (x for x in e.study_findings if x.data.get("study") == "budget")
+        return [as_paragraph(reason for found in reasons for reason in found.reasons)]
+    has_parts = int((study["share"] > 0).any("parameter").sum()) > 1
+    graph = _drawn(e, study, studies.budget) if has_parts else []
+    return [*answer_items(answers_of(study)), _in_words(printed(study_table(study))), *graph]
+
+
+def _says_something(study: xr.Dataset) -> bool:
+    """Return whether a study shows anything, which one of shifts does only if there is a shift."""
     return "shift" not in study or not bool((study["shift"].fillna(0) < _FLAT).all())
 
 

@@ -7,10 +7,10 @@ from kcbayes.evaluation.artefact_check import LINE, ArtefactCheck
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note, warning
 from kcbayes.report.contents import shared
-from kcbayes.report.document import Item, without
+from kcbayes.report.document import Item
 from kcbayes.report.plots.across_measurands import artefact_check
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
+from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain, without
 from kcbayes.wording.phrases import counted, listing
 
 TITLE = "Check of the artefacts"
@@ -31,8 +31,8 @@ def on_the_artefacts(check: ArtefactCheck) -> list[Item]:
     caption = "Each participant's results relative to its own mean offset, on one scale"
     if is_series:
         caption += (
-            ": a colour for each artefact, and a dash for each round. Where a participant has many "
-            "artefacts, only those that stand out have a colour."
+            ": a colour for each artefact, and a style for each round. Where a participant has "
+            "many artefacts, only those that stand out have a colour."
         )
     else:
         caption += ", by artefact and round, with U (k = 2) from the random uncertainties."

@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import xarray as xr
 
 from kcbayes.errors import FindingWarning, refusal
 from kcbayes.evaluation.artefact_check import ArtefactCheck
@@ -13,112 +15,155 @@ from kcbayes.evaluation.spelling import as_flag
 from kcbayes.evaluation.supported import supporting
 from kcbayes.finding import Finding, note, warning
 from kcbayes.report.anonymity import without_cells
-from kcbayes.report.contents import artefacts, shared
+from kcbayes.report.change_tables import change_items
+from kcbayes.report.contents import artefacts, participants, pilot_notes, shared
 from kcbayes.report.contents.appendix import appendix, posterior
-from kcbayes.report.contents.comparison import body
-from kcbayes.report.contents.link import link_appendix, link_body
-from kcbayes.report.contents.measurands import checked_artefacts, reference_values, series_body
+from kcbayes.report.contents.cautions import for_readers
+from kcbayes.report.contents.link import link_appendix
+from kcbayes.report.contents.measurands import checked_artefacts
 from kcbayes.report.contents.sheets import series_sheets, sheets
 from kcbayes.report.document import Document, Item, Points, Section, sections
 from kcbayes.report.pilot_table import readable
 from kcbayes.report.supported_tables import supported_items
 
+_MISSING, _CHANGES = "Missing measurands", "Changes since the previous draft"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which documents are asked for, and what is added to them. These are options of the report."""
+
+    pilot_notes: bool = False
+    full: bool = False
+    supported: bool = False
+
+    @property
+    def has_report(self) -> bool:
+        return self.full or not self.pilot_notes
+
+    @property
+    def has_notes(self) -> bool:
+        return self.full or self.pilot_notes
+
 
 class Report:
     """One set of results as a document to read, and as one of tables for a workbook.
 
-    ``left_out`` are the findings on the measurands that were skipped or have failed. ``supported``
-    adds the uncertainties that the results support.
+    ``left_out`` are the findings on the measurands that were skipped or have failed. ``changes``
+    are those since an earlier draft.
     """
 
     def __init__(
         self,
         title: str,
         evaluations: Mapping[str, Evaluation],
-        full: bool,
+        wanted: Wanted,
         left_out: Sequence[Finding],
-        supported: bool = False,
+        changes: xr.Dataset | None = None,
     ) -> None:
         self._supporting = {
             name: supporting(replace(e, result=e.estimates))
             for name, e in evaluations.items()
-            if supported
+            if wanted.supported
         }
-        self._title, self._evaluations, self._full = title, evaluations, full
-        self._left_out, self._opening = left_out, _on_left_out(left_out, list(evaluations))
+        self._title, self._evaluations, self._wanted = title, evaluations, wanted
+        self._left_out, self._changes = left_out, changes
 
-    def _document(self, parts: Mapping[str, list[Section]]) -> Document:
-        """Return the document of some parts, which opens with the measurands that it lacks."""
-        return Document(self._title, {**parts, "": [*self._opening, *parts[""]]})
+    def _supported(self, to_read: bool, only: str | None = None, each: bool = True) -> list[Item]:
+        """Return any supported uncertainties: of ``only`` one measurand or of all.
 
-    def _with_supported(
-        self, part: list[Section], to_read: bool, only: str | None = None, each: bool = True
-    ) -> list[Section]:
-        """Return a part with any supported uncertainties, before its method.
-
-        They are of ``only`` one measurand or of all, and for ``each`` or as an overview.
+        Those of all are for ``each``, or as an overview.
         """
         if not self._supporting:
-            return part
+            return []
         own = self._supporting if only is None else {only: self._supporting[only]}
-        items = supported_items(own, as_flag, each, not each, readable if to_read else lambda x: x)
-        at = [section.title for section in part].index(shared.METHOD)
-        return [*part[:at], Section("What the results support", [*items]), *part[at:]]
+        return [
+            *supported_items(own, as_flag, each, not each, readable if to_read else lambda x: x)
+        ]
+
+    def _on_changes(self, everything: bool = False) -> list[Section]:
+        if self._changes is None:
+            return []
+        return sections({_CHANGES: change_items(self._changes, None, everything)})
 
     @cached_property
-    def _series(self) -> tuple[Series, ArtefactCheck | None]:
-        series = Series(self._evaluations, self._left_out)
-        return series, checked_artefacts(series)
+    def _series(self) -> Series:
+        return Series(self._evaluations, self._left_out)
+
+    def _for_participants(self) -> list[Section]:
+        """Return the report, with the measurands that it lacks and any changes."""
+        (name, first), *others = self._evaluations.items()
+        supported = self._supported(True, each=len(self._evaluations) <= FEW)
+        if others:
+            summary, *body = participants.of_several(self._series, supported)
+        else:
+            summary, *body = participants.of_one(name, first, supported)
+        lacking = sections({_MISSING: [*map(for_readers, map(_bare, self._left_out))]})
+        at = max(k for k, section in enumerate(body) if section.title == shared.REFERENCES)
+        return [summary, *lacking, *body[:at], *self._on_changes(), *body[at:]]
+
+    def _for_pilot(self) -> list[Section]:
+        (name, first), *others = self._evaluations.items()
+        if others:
+            notes = pilot_notes.of_several(self._series, checked_artefacts(self._series))
+        else:
+            notes = pilot_notes.of_one(name, first)
+        notes = [*_on_left_out(self._left_out, list(self._evaluations)), *notes]
+        if self._wanted.has_report:
+            return notes
+        supported = self._supported(True, each=len(self._evaluations) <= FEW)
+        return [*notes, *sections({shared.SUPPORTED: supported}), *self._on_changes()]
 
     def to_read(self) -> Document:
         """Return the document for a page or for Word."""
-        if len(self._evaluations) == 1:
-            (e,) = self._evaluations.values()
-            parts = {"": self._with_supported(_body(e), True)}
-            parts["Appendix"] = _appendix(e) if self._full else posterior(e)
-        else:
-            s = self._series[0]
-            each = len(s.evaluations) <= FEW and not self._full
-            parts = {"": self._with_supported(series_body(*self._series), True, each=each)}
-            if len(s.evaluations) <= FEW:
-                for name, shown, e in zip(s.axis.names, s.axis.shown, s.evaluations, strict=True):
-                    parts[f"Measurand {shown}"] = (
-                        [*self._with_supported(_body(e), True, name), *_appendix(e)]
-                        if self._full
-                        else posterior(e)
-                    )
-            elif self._full and not s.is_link:
-                parts["Appendix"] = sections({"Results": [shared.printed(reference_values(s))]})
-        return self._document({name: own for name, own in parts.items() if own})
+        wanted, each = self._wanted, self._evaluations
+        parts = {"": self._for_participants() if wanted.has_report else self._for_pilot()}
+        if wanted.full:
+            parts["Notes for the pilot"] = self._for_pilot()
+        if len(each) == 1:
+            (e,) = each.values()
+            parts["Appendix"] = _appendix(e) if wanted.full else posterior(e)
+        elif len(each) <= FEW:
+            s = self._series
+            for name, shown, e in zip(s.axis.names, s.axis.shown, s.evaluations, strict=True):
+                own = [*pilot_notes.of_one(name, e), *_appendix(e)] if wanted.full else posterior(e)
+                parts[f"Appendix for {shown}"] = own
+        return Document(self._title, {name: own for name, own in parts.items() if own})
+
+    def _with_supported(self, part: list[Section], only: str | None, each: bool) -> list[Section]:
+        """Return a part of the workbook with any supported uncertainties, before its method."""
+        at = [section.title for section in part].index(shared.METHOD)
+        own = sections({shared.SUPPORTED: self._supported(False, only, each)})
+        return [*part[:at], *own, *part[at:]]
 
     def in_tables(self) -> Document:
         """Return the document for a workbook."""
-        if len(self._evaluations) == 1:
-            return self._document(
-                {"": self._with_supported(sheets(*self._evaluations.values()), False)}
-            )
-        of_all = series_sheets(self._evaluations, *self._series)
-        parts = {"": self._with_supported(of_all, False, each=False)}
-        if self._full or len(self._evaluations) <= FEW:
-            for name, e in self._evaluations.items():
-                parts[f"Measurand {name}"] = self._with_supported(sheets(e), False, name)
-        return self._document(parts)
+        each, parts = self._evaluations, {}
+        if len(each) == 1:
+            first = self._with_supported(sheets(*each.values()), None, True)
+        else:
+            of_all = series_sheets(each, self._series, checked_artefacts(self._series))
+            first = self._with_supported(of_all, None, False)
+            for name, e in each.items() if self._wanted.full or len(each) <= FEW else ():
+                parts[f"Measurand {name}"] = self._with_supported(sheets(e), name, True)
+        opening = _on_left_out(self._left_out, list(each))
+        return Document(self._title, {"": [*opening, *first, *self._on_changes(True)], **parts})
+
+
+def _bare(found: Finding) -> Finding:
+    return replace(found, reasons=())
 
 
 def _on_left_out(found: Sequence[Finding], kept: Sequence[str]) -> list[Section]:
     """Return the section that says which measurands a report lacks and why, if it lacks any."""
     items: list[Item] = []
     for each in found:
-        items.append(replace(each, reasons=()).worded(as_flag))
+        items.append(_bare(each).worded(as_flag))
         if each.reasons:
             items.append(Points([reason.worded(as_flag) for reason in each.reasons]))
     if found and len(kept) == 1:
         items.append(note("one-measurand-left", measurand=kept[0]).message)
-    return sections({"Missing measurands": items})
-
-
-def _body(e: Evaluation) -> list[Section]:
-    return link_body(e) if e.chain else body(e)
+    return sections({_MISSING: items})
 
 
 def _appendix(e: Evaluation) -> list[Section]:

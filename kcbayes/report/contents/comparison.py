@@ -1,4 +1,4 @@
-"""The report of one comparison, for a reader who has five minutes."""
+"""The pictures of one comparison, and its opening and tables for the pilot."""
 
 from dataclasses import replace
 
@@ -9,56 +9,24 @@ from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.reported_results import own_means, repeater, rows_of
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
-from kcbayes.report.contents.choices import on_the_choices
-from kcbayes.report.contents.shared import MOST_DRAWN, picture
-from kcbayes.report.document import Item, Picture, Section, sections, without
-from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
+from kcbayes.report.contents.shared import picture
+from kcbayes.report.document import Item, Picture
+from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.fit_tables import estimate_tables
 from kcbayes.report.known_table import known_tables
-from kcbayes.report.method_text import describe_method, describe_size, estimator_words, input_table
-from kcbayes.report.pilot_table import pilot_tables, relative_in_words
+from kcbayes.report.method_text import describe_size, estimator_words
+from kcbayes.report.pilot_table import relative_in_words
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.plots import reported
 from kcbayes.report.plots.results_axes import MOST_PANELS
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.table import Table
+from kcbayes.report.table import Table, without
 from kcbayes.results.labelling import as_quoted
 from kcbayes.results.precise import Precise
 from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 
 _VALUES_IN_A_SENTENCE = 4
-
-
-def body(e: Evaluation) -> list[Section]:
-    """Return the sections of one comparison's report, without the appendix."""
-    c, f, shown = e.comparison, e.fit, Shown.for_doe(e.fit)
-    readable, (reference, doe, *others) = shown.applied_to(f), tables(e)
-    results: list[Item] = [*pilot_tables(readable), reference, *others]
-    equivalence = [shared.printed(doe)]
-    needs_no_weights = c.settings.has_bias and "covariance_systematic" in f and not c.has_marks
-    pairs = shared.bilateral(readable, " None depends on the weights." if needs_no_weights else "")
-    if len(c.participants) <= MOST_DRAWN:
-        results = [*_results(e), *results]
-        equivalence.insert(0, doe_picture(f))
-        if len(c.participants) > shared.LARGEST_MATRIX:
-            pairs.insert(0, picture(plots.bilateral, f, "Which pairs differ by more than their U."))
-    return sections(
-        {
-            "Findings": findings(e),
-            "Results": results,
-            shared.DOE: equivalence,
-            shared.METHOD: [
-                as_paragraph(describe_method(c, readable)),
-                shared.on_plain_ratios(shown),
-                shared.to_repeat(e.result),
-                *shared.notes_in_order(e.findings),
-            ],
-            shared.CHOICES: on_the_choices(e),
-            shared.BILATERAL: pairs,
-            "Input": [shared.printed(without(input_table(c), "measurand"))],
-        }
-    )
 
 
 def tables(e: Evaluation) -> list[Table]:
@@ -76,7 +44,9 @@ def tables(e: Evaluation) -> list[Table]:
 
 def doe_picture(f: xr.Dataset) -> Picture:
     bars = "95 % intervals" if "doe_lower" in f else "expanded uncertainties"
-    return picture(plots.doe, f, f"Degrees of equivalence with their {bars}.", close_up=True)
+    tau = ", which include τ" if float(f.get("tau", 0)) else ""
+    caption = f"Degrees of equivalence (DoE) with their {bars}{tau}."
+    return picture(plots.doe, f, caption, close_up=True)
 
 
 def _in_words(fit: xr.Dataset, unit: str) -> str:
@@ -147,7 +117,7 @@ def results_picture(c: Comparison, f: xr.Dataset, whose: str = "") -> Picture:
     return picture(reported.results, f, caption, close_up=True)
 
 
-def _results(e: Evaluation) -> list[Item]:
+def results_pictures(e: Evaluation) -> list[Item]:
     """Return the pictures of the results: by participant, and by date and in pairs if possible."""
     c, f = e.comparison, e.fit
     found: list[Item] = [results_picture(c, f)]

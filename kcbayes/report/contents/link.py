@@ -4,29 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcbayes.evaluation.link_results import everyone, primary_fit, with_other_correlations
+from kcbayes.evaluation.link_results import primary_fit, with_other_correlations
 from kcbayes.evaluation.measurand_results import Evaluation
-from kcbayes.finding import Finding, note
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
+from kcbayes.report.contents.cautions import for_readers
 from kcbayes.report.contents.comparison import reference_in_words
+from kcbayes.report.contents.reported import reported_table
 from kcbayes.report.contents.shared import picture
-from kcbayes.report.document import Item, Section, sections
+from kcbayes.report.document import Item, Picture, Section, sections
 from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.fit_tables import estimate_tables
-from kcbayes.report.method_text import describe_link, describe_method, describe_size, input_table
+from kcbayes.report.method_equations import method_items
+from kcbayes.report.method_text import describe_figures, describe_link, input_table
 from kcbayes.report.plots import fit as plots
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.table import Heading, Table, labels, plain
+from kcbayes.report.table import Heading, Table, in_unit, labels, plain
 from kcbayes.report.validation_tables import link_tables
 from kcbayes.wording.phrases import listing
+from kcbayes.wording.rounding import with_minus_signs
 
 _METHOD = (
     "A linking participant is taken to have the same bias in both comparisons. Each so measures "
     "the offset between them, and those offsets are combined by generalised least squares. The "
     "linking participants keep their earlier degrees of equivalence (DoE)."
 )
+_ON_EN = "Expanded uncertainties are U = 2u (k = 2), and En is a DoE over its U."
 
 
 def _in_words(r: Correlation) -> str:
@@ -36,39 +40,16 @@ def _in_words(r: Correlation) -> str:
     return f"{1 if r is None else r:g}"
 
 
-def link_body(e: Evaluation) -> list[Section]:
-    """Return the sections of a link's report, without the appendix."""
-    assert e.chain is not None
-    v, shown = e.result, Shown.for_doe(e.result)
-    whole = everyone(e.chain, v["doe"].attrs["units"])
-    return sections(
-        {
-            "Findings": link_findings(e),
-            shared.DOE: linked_doe(e),
-            shared.METHOD: [
-                as_paragraph(link_method(e.chain)),
-                shared.on_plain_ratios(shown),
-                shared.to_repeat(v, with_hash=False),
-                *shared.notes_in_order(e.findings),
-            ],
-            shared.CHOICES: _on_the_correlation(e),
-            shared.BILATERAL: shared.bilateral(
-                shown.applied_to(whole.sel(participant=v["participant"].values))
-            ),
-            "Input": [*map(shared.printed, link_inputs(e.chain))],
-        }
-    )
+def link_picture(e: Evaluation) -> Picture:
+    caption = "All the participants against the primary reference value, with their U (k = 2)."
+    return picture(plots.link, e.result, caption)
 
 
 def linked_doe(e: Evaluation) -> list[Item]:
     """Return the graph of all the participants, and the table of the linked DoE."""
     shown = Shown.for_doe(e.result)
     (doe,) = estimate_tables(shown.applied_to(e.result))
-    graph = "All the participants against the primary reference value, with their U (k = 2)."
-    return [
-        picture(plots.link, e.result, graph),
-        replace(doe, caption=doe.caption + shared.on_ratios(shown)),
-    ]
+    return [link_picture(e), replace(doe, caption=doe.caption + shared.on_ratios(shown))]
 
 
 def link_appendix(e: Evaluation) -> list[Section]:
@@ -92,28 +73,64 @@ def link_findings(e: Evaluation) -> list[Item]:
     ]
 
 
-def link_method(chain: Chain, measurand: str = "") -> list[Finding]:
-    """Return the sentences on the method of a link, as notes with their figures.
+def link_method(e: Evaluation, measurand: str = "") -> list[Item]:
+    """Return the method of a link, with that of a primary comparison which was evaluated here.
 
-    The tables go by their names without ``measurand``, so that several measurands share sentences.
+    The tables go by their names without ``measurand``, so that several measurands share a method.
     """
+    chain = e.chain
+    assert chain is not None
     names = [name.removesuffix(f", measurand {measurand}") for name in chain.names]
-    method = [note("link-applied", _METHOD)]
-    for name, member in zip(names, chain.members, strict=True):
-        if isinstance(member, Comparison):
-            text = f"There are {describe_size(member)} in {name}."
-            method.append(note("size-read", text, measurements=member.listed.rows))
+    sentences = [_METHOD]
     for r in dict.fromkeys(map(_in_words, chain.correlations)):
         pairs = zip(names[1:], chain.correlations, strict=True)
         which = listing(name for name, own in pairs if _in_words(own) == r)
-        text = f"For {which}, a linking participant's two errors have the correlation {r}."
-        method.append(note("link-correlation-applied", text))
+        sentences.append(
+            f"For {which}, a linking participant's two errors have the correlation {r}."
+        )
+    items: list[Item] = [" ".join(sentences)]
     if isinstance(c := chain.primary, Comparison):
+        items += [
+            "The primary comparison was evaluated as follows.",
+            *method_items(c, bool(c.excluded)),
+        ]
+    else:
+        items.append(_ON_EN)
+    return items
+
+
+def link_figures(e: Evaluation) -> list[str]:
+    """Return the sentences on the primary reference value, and on what the link had to assume."""
+    assert e.chain is not None
+    tables = [member for member in e.chain.members if isinstance(member, Comparison)]
+    of_tables = {found.code for c in tables for found in c.findings}
+    assumed = [x for x in e.findings if x.level == "note" and x.code not in of_tables]
+    assumed = [x for x in assumed if "quotes_file" not in x.data]
+    sentences = []
+    if isinstance(c := e.chain.primary, Comparison):
         f = primary_fit(c)
-        text = f"The primary comparison was evaluated as follows. {reference_in_words(c, f)}"
-        method.append(note("primary-evaluated", text, values=f["reference_value"].values))
-        method += describe_method(c, Shown.for_doe(f).applied_to(f))
-    return method
+        sentences.append(f"In the primary comparison: {with_minus_signs(reference_in_words(c, f))}")
+        assumed = describe_figures(c, Shown.for_doe(f).applied_to(f)) + assumed
+    return [*sentences, *map(for_readers, assumed)]
+
+
+def link_results(e: Evaluation) -> list[Table]:
+    """Return the reported results of each comparison in a link."""
+    assert e.chain is not None
+    shown, tables = Shown.for_doe(e.result), []
+    for name, member in zip(e.chain.names, e.chain.members, strict=True):
+        if isinstance(member, Comparison):
+            tables.append(replace(reported_table(member), title=f"Reported results in {name}"))
+            continue
+        columns = [labels("participant", member.participants)]
+        for key, header in ("doe", "D"), ("u", "u(D)"):
+            x = shown.factor * np.array(member.columns[key], float)
+            columns.append(plain(in_unit(header, shown.unit), x, ".6g"))
+        if "weight" in member.columns:
+            columns.append(plain("weight", [*map(float, member.columns["weight"])], ".6g"))
+        caption = "D is the published DoE, and u(D) its standard uncertainty."
+        tables.append(Table(f"Published DoE in {name}", columns, caption))
+    return tables
 
 
 def link_inputs(chain: Chain) -> list[Table]:
@@ -131,7 +148,7 @@ def link_inputs(chain: Chain) -> list[Table]:
     return inputs
 
 
-def _on_the_correlation(e: Evaluation) -> list[Item]:
+def on_the_correlation(e: Evaluation) -> list[Item]:
     """Return a paragraph and a table on what other correlations would change, if anything."""
     assert e.chain is not None
     linked, rows = ~e.result["linking"].to_numpy(), []

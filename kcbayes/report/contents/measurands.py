@@ -1,5 +1,6 @@
-"""The report of a spectrum, or of named measurands."""
+"""Pieces that show a spectrum, or several named measurands, together."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,63 +9,25 @@ import numpy as np
 from kcbayes.errors import InputError
 from kcbayes.evaluation.artefact_check import ArtefactCheck, could_check
 from kcbayes.evaluation.measurand_results import Evaluation
-from kcbayes.evaluation.measurand_series import FEW, Series
-from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding, note
-from kcbayes.report.contents import artefacts, shared
-from kcbayes.report.contents.choices import on_the_choices
+from kcbayes.evaluation.measurand_series import FEW, Axis, Series
+from kcbayes.finding import Finding
+from kcbayes.report.contents import shared
 from kcbayes.report.contents.comparison import results_picture
 from kcbayes.report.contents.link import link_method
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
-from kcbayes.report.document import Item, Points, Section, sections, without
-from kcbayes.report.finding_items import abridged, as_paragraph
+from kcbayes.report.document import Item
+from kcbayes.report.finding_items import abridged
 from kcbayes.report.fit_tables import steps_table
 from kcbayes.report.known_table import known_tables
-from kcbayes.report.measurand_options import options_in_words
-from kcbayes.report.measurand_summary import describe_series, summary_items
-from kcbayes.report.method_text import describe_method
+from kcbayes.report.method_equations import method_items
 from kcbayes.report.pilot_table import pilot_tables, readable
 from kcbayes.report.plots.across_measurands import doe_series, en_map
 from kcbayes.report.relative_units import Shown
-from kcbayes.report.table import Heading, Table, in_unit, labels
+from kcbayes.report.table import Heading, Table, in_unit, labels, without
 from kcbayes.report.validation_tables import measurands_table
 from kcbayes.wording.phrases import listing
 
-_ON_THE_TEST = (
-    "To find who is discrepant, each participant is set against {1} at each {0}, with any τ "
-    "estimated without the most extreme results. Each p-value is multiplied by the number of tests "
-    "(Bonferroni), which holds however the {0}s are correlated, and is cautious where they are."
-)
 _MOST_LISTED = 120
-
-
-def series_body(s: Series, check: ArtefactCheck | None) -> list[Section]:
-    """Return the sections of a report on several measurands, with any check of the artefacts."""
-    notes, axis = series_notes(s), s.axis
-    worst = s.least_consistent
-    choices = [] if s.is_link else on_the_choices(s.evaluations[worst])
-    if choices:
-        choices[0] = f"This is for {axis.shown[worst]}, the least consistent. {choices[0]}"
-    validated = next(e for e in s.evaluations if e.is_validated)
-    in_workbook = (
-        f"The workbook form of this report has the numbers for each {axis.noun}: the reference "
-        "values, the DoE, the bilateral DoE and the input."
-    )
-    return sections(
-        {
-            "Findings": [describe_series(s) + shared.on_warnings(notes), *summary_items(s)],
-            "Results": series_results(s),
-            shared.DOE: series_doe(s),
-            artefacts.TITLE: [] if check is None else artefacts.on_the_artefacts(check),
-            shared.METHOD: [
-                *_method_items(s),
-                max(shared.on_plain_ratios(Shown.for_doe(result)) for result in s.results),
-                *shared.notes_in_order(notes),
-            ],
-            shared.CHOICES: choices,
-            "Further numbers": [in_workbook, shared.to_repeat(validated.result, with_hash=False)],
-        }
-    )
 
 
 def series_notes(s: Series) -> list[Finding]:
@@ -73,40 +36,23 @@ def series_notes(s: Series) -> list[Finding]:
     return abridged(each, in_report=True)
 
 
-def series_method(s: Series) -> dict[str, list[Finding]]:
-    """Return the sentences on the method of each measurand."""
+def methods_of(each: Mapping[str, Evaluation], axis: Axis | None = None) -> list[Item]:
+    """Return the method of some measurands, which go by their names as the ``axis`` shows them.
 
-    def of(name: str, e: Evaluation) -> list[Finding]:
-        if e.chain is None:
-            return describe_method(e.comparison, Shown.for_doe(e.fit).applied_to(e.fit))
-        return link_method(e.chain, name)
-
-    each = zip(s.axis.shown, s.axis.names, s.evaluations, strict=True)
-    return {shown: of(name, e) for shown, name, e in each}
-
-
-def _method_items(s: Series) -> list[Item]:
-    """Return a paragraph on each method, and a list of what differs between its measurands."""
-    options, groups = options_in_words(s.comparisons), dict[str, dict[str, list[Finding]]]()
-    for name, sentences in series_method(s).items():
-        groups.setdefault(options.get(name, ""), {})[name] = sentences
+    Where they have several methods, each stands once, below the names of its measurands.
+    """
+    any_excluded = any(e.comparison.excluded for e in each.values())
+    groups: dict[tuple[Item, ...], list[str]] = {}
+    for (shown, e), name in zip(each.items(), axis.names if axis else each, strict=True):
+        own = link_method(e, name) if e.chain else method_items(e.comparison, any_excluded)
+        groups.setdefault(tuple(own), []).append(shown)
     items: list[Item] = []
-    for group in groups.values():
-        method = abridged(group, in_report=True)
-        if len(groups) > 1:
-            stretches = s.axis.stretches([name in group for name in s.axis.shown])
-            items.append(Heading(f"For {listing(stretches, FEW)}"))
-        items.append(as_paragraph(each for each in method if "measurand" not in each.where))
-        if own := [each.worded(as_flag) for each in method if "measurand" in each.where]:
-            items.append(Points(own))
-    if len(groups) > 1 and not s.is_link:
-        items.append(Heading(f"For all {s.axis.noun}s"))
-    if not s.is_link:
-        together = note("measurands-not-independent", is_numeric=s.axis.is_numeric)
-        given = [bool(e.comparison.settings.reference) for e in s.evaluations]
-        against = "the others, or against a given value," if any(given) else "the others"
-        against = "its given value" if all(given) else against
-        items.append(f"{_ON_THE_TEST.format(s.axis.noun, against)} {together.message}")
+    for method, names in groups.items():
+        if axis and len(groups) > 1:
+            chosen = [name in {*names} for name in axis.shown]
+            names = axis.stretches(chosen) if len(each) > FEW else names
+            items.append(Heading(f"For {listing(names, len(names))}"))
+        items += method
     return items
 
 

@@ -8,12 +8,12 @@ from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.report.contents import shared
 from kcbayes.report.contents.comparison import reference_in_words
-from kcbayes.report.document import Document, Item, Section, sections, without
+from kcbayes.report.document import Document, Item, Section, sections
 from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.fit_tables import posterior_tables, users_table
 from kcbayes.report.method_text import describe_size, input_table
 from kcbayes.report.plots import fit as plots
-from kcbayes.report.table import Table
+from kcbayes.report.table import Table, without
 from kcbayes.wording.phrases import listing
 
 _BESIDE = (

@@ -1,21 +1,19 @@
 """The short document of a proficiency test."""
 
 import json
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import xarray as xr
 
 from kcbayes.evaluation.score_groups import as_shown
-from kcbayes.finding import Finding
+from kcbayes.report.contents.cautions import without_advice
 from kcbayes.report.contents.shared import notes_in_order, on_warnings
 from kcbayes.report.document import Document, Item, Picture, Points, Section, sections
 from kcbayes.report.finding_items import answers_of, as_paragraph
 from kcbayes.report.plots.scores import score_chart
 from kcbayes.report.score_tables import describe_assigned, score_notes, score_table
-from kcbayes.wording.phrases import mentioned
 from kcbayes.wording.rounding import printable
 
 _SYMBOLS = (
@@ -55,7 +53,7 @@ class ScoresReport:
         method: list[Item] = [_SYMBOLS, Points(_FORMULAS), _LIMITS]
         if any(part["robust_sd"].notnull() for part in self.parts.values()):
             method.append(_ALGORITHM_A)
-        notes = [*map(_without_advice, score_notes(self.parts))]
+        notes = [*map(without_advice, score_notes(self.parts))]
         method += notes_in_order(notes)
         method.append(f"Evaluated by kcbayes {attrs['kcbayes_version']}.")
         file = json.loads(attrs["input_table"])["name"].partition(", measurand ")[0]
@@ -70,13 +68,6 @@ class ScoresReport:
     def in_tables(self) -> Document:
         """Return the document for a workbook, which passes over the pictures."""
         return self.to_read()
-
-
-def _without_advice(found: Finding) -> Finding:
-    """Return a finding less its later sentences that name an option, which participants lack."""
-    first, *rest = re.split(r"(?<=\.) (?=[A-Z\ufdd0])(?![^\ufdd0]*\ufdd1)", found.text)
-    text = " ".join([first, *(words for words in rest if not mentioned(words))])
-    return replace(found, text=text, reasons=tuple(map(_without_advice, found.reasons)))
 
 
 def _signals(part: xr.Dataset) -> str:

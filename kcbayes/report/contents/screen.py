@@ -70,7 +70,7 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
                 describe_link(e),
                 *answers,
                 *linked_doe(e),
-                as_paragraph(link_method(e.chain), spelling),
+                link_method(e)[0],
             ]
         case "validation" | "link validation":
             return [*answers, *_tables(e, spelling), *_details(e, spelling)]

@@ -10,8 +10,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from kcbayes.arrays import Mask, Matrix
+from kcbayes.evaluation.link_results import everyone
+from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import Finding
+from kcbayes.report.contents.cautions import as_a_sentence
 from kcbayes.report.document import Item, Picture, Points
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels
@@ -21,6 +24,7 @@ from kcbayes.wording.rounding import printable, to_match
 
 METHOD, CHOICES = "Method", "How far the conclusions depend on the choices"
 DOE, BILATERAL = "Degrees of equivalence", "Bilateral degrees of equivalence"
+SUPPORTED, REFERENCES = "What the results support", "References"
 MOST_DRAWN = 200
 """A plot with one row for each parameter is no longer legible beyond this."""
 LARGEST_MATRIX, _WHOLE_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 40, 12, 1000, 12
@@ -65,14 +69,17 @@ def on_warnings(notes: Iterable[Finding]) -> str:
     if not count:
         return ""
     warnings = "warning" if count == 1 else counted(count, "warning")
-    return f" Mind the {warnings} after the method."
+    return f" Mind the {warnings} among the notes."
 
 
 def notes_in_order(notes: Iterable[Finding]) -> list[Item]:
     """Return a list of the warnings and one of the other notes, each below its heading."""
     kinds: dict[str, list[str]] = {"Warnings": [], "Notes": []}
     for note in notes:
-        kinds["Warnings" if note.level == "warning" else "Notes"].append(note.worded(as_flag))
+        if note.level == "warning":
+            kinds["Warnings"].append(as_a_sentence(note).worded(as_flag))
+        else:
+            kinds["Notes"].append(note.worded(as_flag))
     return [item for kind, own in kinds.items() if own for item in (Heading(kind), Points(own))]
 
 
@@ -100,6 +107,10 @@ def printed(table: Table, most: int = _MOST_PRINTED_ROWS) -> Item:
     )
 
 
+def all_printed(items: Iterable[Item]) -> list[Item]:
+    return [printed(item) if isinstance(item, Table) else item for item in items]
+
+
 def with_U(headers: Iterable[str], values: Matrix, U: Matrix, shown: Mask) -> list[Column]:
     """Return columns of cells such as 0.12 ± 0.30. Those beyond their U are bold."""
     return [
@@ -116,8 +127,14 @@ def with_U(headers: Iterable[str], values: Matrix, U: Matrix, shown: Mask) -> li
     ]
 
 
-def bilateral(result: xr.Dataset, remark: str = "") -> list[Item]:
-    """Return the matrix of a result that is in its readable unit. Of a large one, half will do."""
+def bilateral(e: Evaluation) -> list[Item]:
+    """Return the matrix of the bilateral DoE. Of a large one, half will do."""
+    result = e.estimates
+    remark = " U includes τ." if float(result.get("tau", 0)) else ""
+    if e.chain:
+        result = everyone(e.chain, result["doe"].attrs["units"])
+        result = result.sel(participant=e.result["participant"].values)
+    result = Shown.for_doe(e.estimates).applied_to(result)
     rows, columns = (result[dim].to_numpy() for dim in result["bilateral"].dims)
     shown = rows[:, None] != columns
     if not shown.any():

@@ -9,19 +9,19 @@ from kcbayes.evaluation.artefact_check import ArtefactCheck
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import Series
 from kcbayes.evaluation.spelling import as_flag
-from kcbayes.finding import Finding, as_note
+from kcbayes.finding import Finding, as_note, note
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import appendix
 from kcbayes.report.contents.comparison import findings
-from kcbayes.report.contents.link import link_appendix, link_findings, link_inputs, link_method
-from kcbayes.report.contents.measurands import series_method, series_notes
+from kcbayes.report.contents.link import link_appendix, link_figures, link_findings, link_inputs
+from kcbayes.report.contents.measurands import methods_of, series_notes
 from kcbayes.report.document import Item, Section, sections
 from kcbayes.report.fit_tables import estimate_tables, pair_table
 from kcbayes.report.known_table import known_tables
 from kcbayes.report.measurand_summary import describe_series, summary_items
-from kcbayes.report.method_text import describe_method, input_table
+from kcbayes.report.method_text import describe_figures, input_table
 from kcbayes.report.pilot_table import pilot_tables
-from kcbayes.report.table import Column, Table, in_unit, labels, plain
+from kcbayes.report.table import Column, Table, in_unit, joined, labels, plain
 from kcbayes.report.validation_tables import measurands_table
 
 _MOST_PAIRS = 200_000
@@ -36,7 +36,7 @@ def sheets(e: Evaluation) -> list[Section]:
             shared.DOE: [*estimate_tables(v)],
             shared.BILATERAL: [pair_table(v, "bilateral", "Across the link")],
         }
-        further, method, inputs = link_appendix(e), link_method(e.chain), link_inputs(e.chain)
+        further, inputs = link_appendix(e), link_inputs(e.chain)
     else:
         reference, doe, *others = estimate_tables(e.fit, v, details=True)
         first = {
@@ -50,16 +50,23 @@ def sheets(e: Evaluation) -> list[Section]:
             shared.DOE: [doe],
             shared.BILATERAL: [*_matrices(e.fit)],
         }
-        further, method = appendix(e, everything=True), describe_method(c, e.fit)
-        inputs = [input_table(c)]
+        further, inputs = appendix(e, everything=True), [input_table(c)]
     last: dict[str, Iterable[Item]] = {
         shared.METHOD: [
-            *(each.worded(as_flag) for each in method),
+            *methods_of({"": e}),
+            *(each.message for each in _figures(e)),
             *shared.notes_in_order(e.findings),
         ],
         "Input": [*inputs, shared.provenance_table(v)],
     }
     return [*sections(first), *further, *sections(last)]
+
+
+def _figures(e: Evaluation) -> list[Finding]:
+    """Return the sentences on what the method has made of one measurand's results."""
+    if e.chain:
+        return [note("link-applied", text) for text in link_figures(e)]
+    return describe_figures(e.comparison, e.fit)
 
 
 def _matrices(fit: xr.Dataset) -> list[Table]:
@@ -86,10 +93,10 @@ def series_sheets(
         n: x for n, e in each.items() if not e.chain for x in known_tables(e.comparison, e.fit)
     }
     for table in [*known.values()][:1]:
-        tables.append(_joined(table.title, {name: own.columns for name, own in known.items()}))
+        tables.append(joined(table.title, {name: own.columns for name, own in known.items()}))
     if sum(result["bilateral"].size for result in s.results) <= _MOST_PAIRS:
         pairs = {name: _pairs(e.estimates) for name, e in each.items()}
-        tables.append(_joined("Bilateral DoE at each point", pairs))
+        tables.append(joined("Bilateral DoE at each point", pairs))
     else:
         tables.append("The bilateral DoE are too many for a sheet. Take one measurand at a time.")
     if check is not None and not check.rows.empty:
@@ -98,7 +105,7 @@ def series_sheets(
         tables.append(Table(table.title, table.columns, caption))
     inputs = {name: input_table(e.comparison).columns for name, e in each.items()}
     tables.append(
-        _joined(
+        joined(
             "Input table",
             {
                 n: [*own, labels("unit", [each[n].comparison.unit] * len(own[0].text))]
@@ -114,7 +121,8 @@ def series_sheets(
             "Summary": [describe_series(s), *summary_items(s)],
             "All the measurands": tables,
             shared.METHOD: [
-                *(each.worded(as_flag) for each in _one_by_one(series_method(s))),
+                *methods_of(dict(zip(s.axis.shown, s.evaluations, strict=True)), s.axis),
+                *(x.message for x in _one_by_one({n: _figures(e) for n, e in each.items()})),
                 *shared.notes_in_order(series_notes(s)),
                 shared.to_repeat(validated.result, with_hash=False),
             ],
@@ -164,19 +172,3 @@ def _pairs(result: xr.Dataset) -> list[Column]:
         plain("u", result["u_bilateral"].values[at], "g"),
         labels("unit", [result["bilateral"].attrs["units"]] * len(i)),
     ]
-
-
-def _joined(title: str, parts: Mapping[str, list[Column]]) -> Table:
-    """Return the measurands' tables one below another. A column that one lacks is empty there."""
-    found: dict[str, Column] = {}
-    rows = 0
-    for name, columns in parts.items():
-        count = len(columns[0].text)
-        named = {c.header: c for c in (labels("measurand", [name] * count), *columns)}
-        for header, column in named.items():
-            whole = found.setdefault(header, Column(header, [], [], column.numeric))
-            gap = [""] * (rows - len(whole.text))
-            whole.values.extend(gap + column.values)
-            whole.text.extend(gap + column.text)
-        rows += count
-    return Table(title, [c for c in found.values() if any(c.text)])

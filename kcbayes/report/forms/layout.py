@@ -1,9 +1,10 @@
 """How tables go on a printed page, in HTML and in Word alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from kcbayes.report.table import Column, Table
+from kcbayes.wording.rounding import typeset
 
 _ACROSS = 136
 """The characters, with the room between columns, that fit across A4 in a table's smaller type."""
@@ -53,8 +54,9 @@ def _width(column: Column) -> int:
 
 
 def blocks(table: Table) -> list[Block]:
-    """Cut a table that is too wide for the page into blocks of columns."""
-    first, *others = table.columns
+    """Typeset a table's numbers, and cut one that is too wide into blocks of columns."""
+    columns = [replace(c, text=[*map(typeset, c.text)]) if c.numeric else c for c in table.columns]
+    first, *others = columns
 
     def within(room: int) -> list[list[Column]]:
         found, used = [[first]], _width(first)
@@ -70,4 +72,4 @@ def blocks(table: Table) -> list[Block]:
     even = next(
         found for room in range(_ACROSS // 2, _ACROSS + 1, 2) if len(found := within(room)) == count
     )
-    return [Block(own, sum(map(_width, table.columns)) > _ROOMY) for own in even]
+    return [Block(own, sum(map(_width, columns)) > _ROOMY) for own in even]

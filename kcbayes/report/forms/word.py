@@ -6,7 +6,7 @@ from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -15,7 +15,7 @@ from docx.shared import Emu, Mm, Pt, RGBColor
 from kcbayes.report.document import Document, Item, Picture, Points
 from kcbayes.report.forms.figures import drawn
 from kcbayes.report.forms.layout import Block, Cell, blocks
-from kcbayes.report.table import Heading, Table
+from kcbayes.report.table import Equation, Heading, Table
 from kcbayes.wording.rounding import printable
 
 _PAGE, _MARGIN, _TALLEST = (Mm(210), Mm(297)), Mm(17), Mm(215)
@@ -28,6 +28,8 @@ _STYLES = {
     "Heading 1": (12, True, 11, 4),
     "Heading 2": (10, True, 6, 1),
     "Heading 3": (9.5, True, 5, 1),
+    "Title Block": (9.5, False, 0, 1),
+    "Equation": (9.5, False, 1, 5),
     "List Bullet": (9.5, False, 0, 2),
     "Caption": (8.5, False, 5, 4),
     "Figure": (9.5, False, 4, 0),
@@ -43,13 +45,19 @@ _WORD_2013_AND_LATER = "15"
 def render_word(document: Document) -> bytes:
     """Return a document as the content of a .docx file."""
     word = _blank(printable(document.title))
+    for label, text in document.facts.items():
+        paragraph = word.add_paragraph(style="Title Block")
+        paragraph.add_run(f"{label}\t").bold = True
+        paragraph.add_run(printable(text))
     for name, sections in document.numbered():
         if name:
             word.add_heading(printable(name), 1).paragraph_format.page_break_before = True
         level = 2 if name else 1
         for title, items in sections:
             word.add_heading(title, level)
-            for number, item in items:
+            for k, (number, item) in enumerate(items):
+                if k == 1 and isinstance(item, Table) and isinstance(items[0][1], str):
+                    word.paragraphs[-1].paragraph_format.keep_with_next = True
                 _add(word, item, number, level + 1)
     word.save(buffer := io.BytesIO())
     return buffer.getvalue()
@@ -71,6 +79,9 @@ def _blank(title: str) -> Any:
             font.element.rPr.rFonts.attrib.pop(qn(f"w:{side}"), None)
         spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.0
         spacing.widow_control = True
+    block, equation = (word.styles[name].paragraph_format for name in ("Title Block", "Equation"))
+    block.left_indent, block.first_line_indent, equation.left_indent = Mm(24), Mm(-24), Mm(8)
+    equation.tab_stops.add_tab_stop(Emu(_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
     word.styles["Figure"].paragraph_format.keep_with_next = True
     word.styles["Caption"].paragraph_format.keep_together = True
     footer = page.footer.paragraphs[0]
@@ -118,12 +129,17 @@ def _caption(word: Any, kind: str, number: int, text: str, is_continued: bool = 
 
 
 def _add(word: Any, item: Item, number: int, level: int) -> None:
-    """Add one item. ``number`` is that of a picture or a table, and ``level`` that of a heading."""
+    """Add one item. ``number`` is its own among its kind, and ``level`` that of a heading."""
     match item:
         case str():
             word.add_paragraph(printable(item))
         case Heading():
             word.add_heading(printable(item.text), level)
+        case Equation():
+            word.paragraphs[-1].paragraph_format.keep_with_next = True
+            paragraph = word.add_paragraph(f"{printable(item.text)}\t(", "Equation")
+            _field(paragraph, "SEQ Equation \\* ARABIC", number)
+            paragraph.add_run(")")
         case Points():
             for text in item.texts:
                 word.add_paragraph(printable(text), "List Bullet")

@@ -124,14 +124,14 @@ def doe_series(
     x, edges, reach = s.axis.all_positions, _edges(s.axis), _reach(np.fmax(np.abs(doe), U))
     shown = Shown.of(unit, U / 2)
     doe, U, discrepant = map(s.axis.with_gaps, (doe, U, s.discrepant.astype(float)))
-    is_dense = s.axis.is_numeric and len(x) > 40
+    is_dense = s.axis.is_spectrum and len(x) > 40
     for k, (panel, name) in enumerate(zip(axes, names, strict=True)):
         i = s.participants.index(name)
         y, band, out = doe[:, i], np.minimum(U[:, i], reach).repeat(2), discrepant[:, i] == 1
         panel.fill_between(edges.repeat(2)[1:-1], -band, band, color=PALE, lw=0, label="±U (k = 2)")
         look: dict[str, Any] = {"markevery": _alone(y), "ms": 2} if is_dense else {"ms": 3.5}
         panel.plot(
-            x, y, "o-" if s.axis.is_numeric else "o", color=BLUE, lw=0.8, label="DoE", **look
+            x, y, "o-" if s.axis.is_spectrum else "o", color=BLUE, lw=0.8, label="DoE", **look
         )
         for chosen, marker, text in (
             (out & (np.abs(y) <= reach), "x", "discrepant"),
@@ -256,26 +256,32 @@ def _colours(rows: pd.DataFrame) -> dict[str, dict[str, str]]:
 def _lines(
     ax: Axes, rows: pd.DataFrame, axis: Axis, gaps: Vector, colours: Mapping[str, str]
 ) -> None:
-    """Draw a participant's rows along the axis: a colour for each artefact, a dash by round.
+    """Draw a participant's rows along the axis: a colour for each artefact, a style by round.
 
-    No line crosses one of the positions in ``gaps``.
+    Only the points of a spectrum are joined, and no line crosses one of the positions in ``gaps``.
     """
     rounds = list(rows["round"].unique())
-    key: dict[str, tuple[str, str]] = {}
+    key: dict[str, dict[str, Any]] = {}
+    looks: list[dict[str, Any]] = [
+        {"ms": 2.5, "ls": dash, "marker": "o"}
+        if axis.is_spectrum
+        else {"ms": 3, "ls": "", "marker": m}
+        for dash, m in zip(_DASHES, style.MARKERS, strict=False)
+    ]
     for (artefact, visit, _), own in rows.groupby(LINE[1:], sort=False):
         colour = colours.get(artefact, "#AAAAAA")
-        dash = _DASHES[rounds.index(visit) % len(_DASHES)]
+        look = looks[rounds.index(visit) % len(looks)]
         x = axis.positions[own["point"]]
         at = np.searchsorted(x, gaps)
         x, y = np.insert(x, at, gaps), np.insert(own["relative"].to_numpy(), at, np.nan)
-        ax.plot(
-            x, y, color=colour, ls=dash, lw=0.7, ms=2.5, marker="o",
-            markevery=None if len(own) < 20 else _alone(y), zorder=3 if artefact in colours else 2,
-        )  # fmt: skip
-        key |= {f" {artefact}": (colour, "-")} if artefact and artefact in colours else {}
-    if 1 < len(rounds) <= len(_DASHES):
-        key |= {f"  {name}": (GREY, dash) for name, dash in zip(rounds, _DASHES, strict=False)}
-    _key(ax, {text: {"color": colour, "ls": dash} for text, (colour, dash) in key.items()})
+        every = _alone(y) if axis.is_spectrum and len(own) >= 20 else None
+        order = 3 if artefact in colours else 2
+        ax.plot(x, y, color=colour, lw=0.7, markevery=every, zorder=order, **look)
+        if artefact and artefact in colours:
+            key[f" {artefact}"] = {"color": colour, **looks[0]}
+    if 1 < len(rounds) <= len(looks):
+        key |= {f"  {name}": {"color": GREY, **x} for name, x in zip(rounds, looks, strict=False)}
+    _key(ax, key)
 
 
 def _points(ax: Axes, rows: pd.DataFrame, share: float) -> None:

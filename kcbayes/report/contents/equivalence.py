@@ -1,0 +1,138 @@
+"""What the export has for one measurand: its reference value, and its table of equivalence."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from kcbayes.evaluation.link_results import everyone, primary_fit
+from kcbayes.evaluation.measurand_results import Evaluation
+from kcbayes.evaluation.reported_results import own_results, own_u_of_rows
+from kcbayes.model.comparison import Comparison
+from kcbayes.model.labels import participant_key
+from kcbayes.report.contents.cautions import caution_texts
+from kcbayes.report.contents.link import link_figures
+from kcbayes.report.contents.measurands import methods_of
+from kcbayes.report.contents.result_tables import consistency_table
+from kcbayes.report.method_text import describe_figures, describe_link, reference_kind
+from kcbayes.report.pilot_table import pilot_tables, readable
+from kcbayes.report.relative_units import Shown
+from kcbayes.report.table import Column, Equation, Table, in_unit, labels, measured, without
+from kcbayes.results.labelling import K_EXPANDED, as_quoted, measured_values
+from kcbayes.results.precise import Precise
+from kcbayes.wording.references import cited_in
+
+
+@dataclass(frozen=True)
+class Equivalence:
+    """One sheet of the export.
+
+    Attributes:
+        references: the tables above that of the ``participants``, and ``results`` those below it.
+        participants: its first ``drawn`` rows are in the graph. The columns from ``at_doe`` are the
+            DoE and its U.
+        method: the lines of text at the end.
+    """
+
+    measurand: str
+    opening: str
+    references: list[Table]
+    participants: Table
+    at_doe: int
+    drawn: int
+    results: list[Table]
+    method: list[str]
+
+
+def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Equivalence:
+    """Return a measurand's sheet. ``not_drawn`` are the folded names to keep out of the graph."""
+    c, shown = e.comparison, Shown.for_doe(e.estimates)
+    result = everyone(e.chain, e.result["doe"].attrs["units"]) if e.chain else as_quoted(e.fit)
+    is_hidden = np.array([participant_key(x) in not_drawn for x in result["participant"].values])
+    order = np.argsort(is_hidden, kind="stable")
+    result = shown.applied_to(result).isel(participant=order)
+    own = [] if e.chain else _own_columns(e, order)
+    u, unit = result["u_doe"].to_numpy(), result["doe"].attrs["units"]
+    flags = {
+        "excluded from the reference value": ~result["included"].to_numpy(),
+        "linking participant": result.get("linking", xr.zeros_like(result["included"])).to_numpy(),
+        "not in the graph": is_hidden[order],
+    }
+    columns = [
+        labels("laboratory", result["participant"]),
+        *own,
+        measured(in_unit("D", unit), result["doe"], u),
+        measured(in_unit("U", unit), K_EXPANDED * u),
+        labels("remark", [", ".join(k for k, x in flags.items() if x[i]) for i in range(len(u))]),
+    ]
+    caption = "D is the degree of equivalence, and U its expanded uncertainty (k = 2)."
+    if float(result.get("tau", 0)):
+        caption += " U includes the dark uncertainty τ."
+    if own:
+        caption = f"x is the result, and u its standard uncertainty. {caption}"
+    items = methods_of({measurand: e})
+    method = [item.text if isinstance(item, Equation) else str(item) for item in items]
+    return Equivalence(
+        measurand,
+        _opening(e),
+        _references(e),
+        without(Table("Degrees of equivalence", columns, caption)),
+        at_doe=1 + len(own),
+        drawn=int((~is_hidden).sum()),
+        results=[] if own else [_rows(c)],
+        method=[*caution_texts({measurand: e}), *method, *cited_in(" ".join(method))],
+    )
+
+
+def _opening(e: Evaluation) -> str:
+    """Return how the reference value was found, in short."""
+    if e.chain:
+        return " ".join([describe_link(e), *link_figures(e)])
+    c = e.comparison
+    subject = "The reference value is" if len(c.artefacts) == 1 else "The reference values are"
+    figures = (each.message for each in describe_figures(c, readable(e.fit)))
+    return " ".join([f"{subject} {reference_kind(c)}.", *figures])
+
+
+def _references(e: Evaluation) -> list[Table]:
+    """Return the reference values, which a link has only if its primary was evaluated here."""
+    c = e.chain.primary if e.chain else e.comparison
+    if not isinstance(c, Comparison):
+        return []
+    fit = as_quoted(primary_fit(c) if e.chain else e.fit)
+    u = fit["u_reference_value"].to_numpy()
+    columns = [
+        labels("artefact", c.artefacts if "artefact" in c.table else [""]),
+        measured(in_unit("reference value", c.unit), Precise.of(fit, "reference_value"), u),
+        measured(in_unit("u", c.unit), u),
+        measured(in_unit("U (k = 2)", c.unit), K_EXPANDED * u),
+    ]
+    tables = [without(Table("Reference value", columns)), *pilot_tables(readable(fit))]
+    return [table for table in (*tables, consistency_table(fit)) if table.columns]
+
+
+def _own_columns(e: Evaluation, order: np.ndarray) -> list[Column]:
+    """Return each participant's x and u, or nothing if its DoE is not of one result."""
+    c = e.comparison
+    if (own := own_results(c, e.fit)) is None:
+        return []
+    x, u = own.x[order], own.u[order]
+    u = u * x.nearest if c.settings.relative else u
+    names = [c.artefacts[j] for j in own.artefact[order]]
+    columns = [measured(in_unit("x", c.unit), x, u), measured(in_unit("u", c.unit), u)]
+    return [labels("artefact", names), *columns] if len(c.artefacts) > 1 else columns
+
+
+def _rows(c: Comparison) -> Table:
+    """Return every result with its standard uncertainty."""
+    table, x = c.listed_table, measured_values(c)
+    u = own_u_of_rows(c) * (x.nearest if c.settings.relative else 1)
+    columns = [
+        labels("laboratory", table["participant"]),
+        *(labels(name, table[name]) for name in ("artefact", "round", "date") if name in table),
+        measured(in_unit("x", c.unit), x, u),
+        measured(in_unit("u", c.unit), u),
+        labels("remark", np.where(c.used, "", "not used")),
+    ]
+    return without(Table("Results", columns, "x is a result, and u its standard uncertainty."))

@@ -1,0 +1,166 @@
+"""The export as a workbook: a sheet for each measurand, with a chart of the spreadsheet's own."""
+
+import io
+from collections.abc import Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xlsxwriter
+from xlsxwriter.utility import quote_sheetname, xl_range_abs
+
+from kcbayes.arrays import Vector
+from kcbayes.errors import refusal
+from kcbayes.report.contents.equivalence import Equivalence
+from kcbayes.report.forms.workbook import new_sheet, write_cell
+from kcbayes.report.table import Table
+from kcbayes.wording.rounding import printable
+
+_COLUMNS, _WIDTH = 6, 17
+"""Text and the chart span so many columns, each of so many characters."""
+_CHART, _ROW_PIXELS, _ROW_POINTS = {"width": 740, "height": 360}, 20, 15
+_MOST_STEPS = 8
+_BLUE, _GREY = "#0072B2", "#555555"
+
+
+def render_charts(title: str, facts: Mapping[str, str], sheets: Sequence[Equivalence]) -> bytes:
+    """Return the content of an .xlsx file. ``facts`` are the lines of the title block."""
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        style = cache(lambda **properties: book.add_format(properties))
+        for each in sheets:
+            page = _Page(new_sheet(book, each.measurand or "Degrees of equivalence"), style)
+            page.line(title, bold=True, font_size=13)
+            for label, text in {**facts, "Measurand": _measurand(facts, each)}.items():
+                page.line(text and f"{label}: {text}")
+            page.row += 1
+            page.line(each.opening)
+            for table in each.references:
+                page.table(table)
+            top = page.table(each.participants)
+            if each.drawn:
+                page.chart(_chart(book, page.sheet.get_name(), each, top))
+            for table in each.results:
+                page.table(table)
+            page.line("Method", bold=True)
+            for text in each.method:
+                page.line(text)
+    return buffer.getvalue()
+
+
+def _measurand(facts: Mapping[str, str], sheet: Equivalence) -> str:
+    return ": ".join(dict.fromkeys(filter(None, [facts.get("Measurand"), sheet.measurand])))
+
+
+class _Page:
+    """A sheet that is filled from the top down, and prints one page wide."""
+
+    def __init__(self, sheet: Any, style: Any) -> None:
+        self.sheet, self._style, self.row = sheet, style, 0
+        sheet.set_column(0, _COLUMNS - 2, _WIDTH)
+        sheet.set_column(_COLUMNS - 1, _COLUMNS, 2 * _WIDTH)
+        sheet.set_paper(9)  # A4
+        sheet.fit_to_pages(1, 0)
+        sheet.hide_gridlines(2)
+
+    def line(self, text: str, **look: Any) -> None:
+        """Write a paragraph across the page. A merged cell does not find its own height."""
+        if text:
+            style = self._style(text_wrap=True, valign="top", **look)
+            self.sheet.merge_range(self.row, 0, self.row, _COLUMNS - 1, "", style)
+            self.sheet.write_string(self.row, 0, text, style)
+            lines = 1 + len(text) // (_WIDTH * (_COLUMNS + 1))
+            self.sheet.set_row(self.row, _ROW_POINTS * lines + 3)
+            self.row += 1
+
+    def table(self, table: Table) -> int:
+        """Write a table with its caption, and return the row of its headers."""
+        top, status = self.row + 1, 0
+        for j, column in enumerate(table.columns):
+            side = {"align": "right"} if column.numeric else {"align": "left", "indent": min(j, 1)}
+            header = self._style(bold=True, bottom=1, text_wrap=True, **side)
+            self.sheet.write_string(top, j, column.header, header)
+            for i, (value, text) in enumerate(
+                zip(column.values, column.text, strict=True), top + 1
+            ):
+                code = _number_format(text) if column.numeric else "@"
+                status |= write_cell(
+                    self.sheet, i, j, value, text, self._style(num_format=code, **side)
+                )
+        if status:
+            raise refusal("table-too-large-for-sheet", title=table.title)
+        self.row = top + 1 + len(table.columns[0].text)
+        self.line(table.caption, italic=True)
+        return top
+
+    def chart(self, chart: Any) -> None:
+        self.sheet.insert_chart(self.row + 1, 0, chart)
+        self.row += 2 + _CHART["height"] // _ROW_PIXELS
+
+
+def _number_format(rounded: str) -> str:
+    """Return the format that shows a number with the digits of its rounded text.
+
+    >>> [*map(_number_format, ["0.120", "130", "6.6743e-11"])]
+    ['0.000', '0', '0.0000E+00']
+    """
+    try:
+        Decimal(rounded)
+    except InvalidOperation:
+        return "General"
+    digits, _, power = rounded.partition("e")
+    decimals = len(digits.partition(".")[2])
+    return ("0." + "0" * decimals).rstrip(".") + ("E+00" if power else "")
+
+
+def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
+    """Return the graph of equivalence, which takes its names, points and bars from the cells."""
+
+    def cells(column: int) -> str:
+        return (
+            f"={quote_sheetname(sheet)}!{xl_range_abs(top + 1, column, top + each.drawn, column)}"
+        )
+
+    D, U = (np.array(x.values[: each.drawn]) for x in each.participants.columns[each.at_doe :][:2])
+    U, line = np.where(np.isfinite(U), U, 0.0), {"color": _BLUE}  # An infinite U has no bar.
+    bars: dict[str, Any] = {"type": "custom", "line": line | {"width": 1.25}}
+    for side in ("plus", "minus"):
+        bars |= {f"{side}_values": cells(each.at_doe + 1), f"{side}_data": U.tolist()}
+    chart = book.add_chart({"type": "line"})
+    chart.add_series(
+        {
+            "name": [sheet, top, each.at_doe],
+            "categories": cells(0),
+            "values": cells(each.at_doe),
+            "line": {"none": True},
+            "marker": {"type": "circle", "size": 6, "fill": line, "border": line},
+            "y_error_bars": bars,
+        }
+    )
+    of = f" for {printable(each.measurand)}" if each.measurand else ""
+    chart.set_title(
+        {"name": f"Degrees of equivalence{of}, with U (k = 2)", "name_font": {"size": 11}}
+    )
+    chart.set_x_axis({"label_position": "low", "interval_unit": 1, "line": {"color": _GREY}})
+    grid = {"visible": True, "line": {"color": "#DDDDDD"}}
+    label = {"name": [sheet, top, each.at_doe], "num_format": "General"}
+    chart.set_y_axis({**label, "major_gridlines": grid, **_scale(np.r_[D - U, D + U, 0.0])})
+    chart.set_legend({"none": True})
+    chart.set_size(_CHART)
+    return chart
+
+
+def _scale(ends: Vector) -> dict[str, float]:
+    """Return round limits around some bars' ends. Not every spreadsheet makes room for bars.
+
+    >>> _scale(np.array([-0.9, 3.2]))
+    {'min': -1.0, 'max': 4.0, 'major_unit': 1.0}
+    """
+    low, high = np.nanmin(ends), np.nanmax(ends)
+    if low == high:
+        return {}
+    power = 10 ** np.floor(np.log10((high - low) / _MOST_STEPS))
+    step = next(x * power for x in (1, 2, 5, 10) if high - low <= _MOST_STEPS * x * power)
+    limits = {"min": np.floor(low / step), "max": np.ceil(high / step), "major_unit": 1}
+    return {name: float(f"{count * step:.12g}") for name, count in limits.items()}
