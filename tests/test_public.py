@@ -99,6 +99,9 @@ PROVOKED = {
     "measurands-skipped": lambda: kc.read_all(EXAMPLES / "spectrum.csv", skip_measurands=[300]),
     "measurands-missing": lacking_a_measurand,
     "reported-lacks-measurands": reported_for_one_of_two,
+    "input-changed": lambda: kc.changes(*(kc.fit(single([0, x], [1, 1])) for x in (1, 9))),
+    "en-crossed": lambda: kc.changes(*(kc.fit(single([0, x], [1, 1])) for x in (1, 9))),
+    "option-changed": lambda: kc.changes(*(kc.fit(case("ccqm-k25", dark=x)) for x in (1, 2))),
     "stored-note": lambda: kc.load(DATA / "format-2" / "estimator.nc"),
 }
 ROWS = re.findall(

@@ -2,32 +2,38 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from decimal import Context, Decimal
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from kcbayes.evaluation.reported_results import used_columns
+from kcbayes.evaluation.reported_results import columns_with_unit, used_columns
 from kcbayes.evaluation.saved_choices import Held, choices_of
 from kcbayes.finding import Finding, note
+from kcbayes.io.meaning.units import conversion
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
 from kcbayes.model.table import REASON
 from kcbayes.results.precise import Precise
-from kcbayes.wording.rounding import in_full
+from kcbayes.wording.rounding import in_full, with_unit
 
+_WIDE = Context(prec=40)
 _IF_ABSENT = {"include": "yes"}
 
 
 class _Cell(NamedTuple):
-    """A cell's content, and its text. That ``is_typed`` if it may be in another unit."""
+    """A cell's content in the later draft's unit, and its text.
 
-    content: object
+    ``typed`` is the number and the unit that were typed, where that unit is not the table's.
+    """
+
+    content: Decimal | str
     text: str
-    is_typed: bool = False
+    typed: tuple[Decimal, str] | None = None
 
     def differs(self, other: "_Cell") -> bool:
         """Return whether it was edited. A u in % is not, though its value has changed."""
-        return self.content != other.content and not (self.is_typed and self[1:] == other[1:])
+        return self.content != other.content and not (self.typed and self.typed == other.typed)
 
 
 _Row = dict[str, _Cell]
@@ -63,6 +69,8 @@ def _behind(source: Comparison | Chain) -> object:
 def _options(old: Comparison, new: Comparison) -> Iterator[Finding]:
     """Yield the options that differ. None stands for the default."""
     before, after = map(_choices, (old, new))
+    if power_between(old, new):  # The first row sets the unit, and its prefix changes nothing.
+        before["unit"] = after["unit"]
     for option in dict.fromkeys([*before, *after]):
         if (a := before.get(option)) != (b := after.get(option)):
             a, b = ("as given" if isinstance(x, Held) else x for x in (a, b))
@@ -70,23 +78,48 @@ def _options(old: Comparison, new: Comparison) -> Iterator[Finding]:
 
 
 def _choices(c: Comparison) -> dict[str, Any]:
-    choices = choices_of(c) | {name: x.name for name, x in c.settings.functions.items()}
-    return choices | {
-        name: sorted(choices[name]) for name in ("exclude", "drop") if name in choices
+    """Return the options that are not the default, in a form that does not depend on any order."""
+    s = c.settings
+    choices = choices_of(c) | {name: x.name for name, x in s.functions.items()}
+    lists = {
+        "correlations": [f"{' with '.join(sorted(x[:2]))}: {x[2]:g}" for x in s.correlations],
+        **{name: choices.get(name) for name in ("exclude", "drop")},
     }
+    choices |= {name: sorted(items) for name, items in lists.items() if items}
+    if s.reference:
+        choices["reference"] = Held(sorted(map(repr, s.reference)))
+    return choices
 
 
-def _rows(c: Comparison) -> dict[tuple[str, str], list[_Row]]:
-    """Return the rows that were not dropped, by their participant and their artefact."""
-    table, columns = c.table, {}
+def power_between(old: Comparison, new: Comparison) -> int | None:
+    """Return the power of ten from one draft's unit to the other's, or None if there is none."""
+    if old.unit == new.unit or not (old.unit and new.unit):
+        return 0
+    return conversion(old.unit, new.unit, of_differences=False)
+
+
+def _number(x: float | Decimal, typed: str, power: int, unit: str) -> _Cell:
+    """Return the cell of a number, without the last digits, which a conversion of unit blurs."""
+    if x != x:
+        return _Cell("", "")
+    content = Decimal(f"{x:.28g}" if isinstance(x, Decimal) else f"{x:.14g}").scaleb(power, _WIDE)
+    number, _, own = typed.partition(" ")
+    text = typed if own else with_unit(typed or in_full(x), unit)
+    return _Cell(content, text, (Decimal(number), own) if own else None)
+
+
+def _rows(c: Comparison, power: int, unit: str) -> dict[tuple[str, str], list[_Row]]:
+    """Return the rows that were not dropped, by their participant and their artefact.
+
+    Values and uncertainties are compared times ten to a ``power``, and shown with any ``unit``.
+    """
+    table, columns, amounts = c.table, {}, columns_with_unit(c)
     for name in dict.fromkeys([*used_columns(c), "artefact", "include", "use_for_doe", REASON]):
         if name in table and table[name].dtype.kind == "f":
             numbers = Precise.of(table, name).tolist()
             typed = c.origin.typed.get(name, [""] * len(table))
-            columns[name] = [
-                _Cell(x, text or in_full(x), " " in text) if x == x else _Cell("", "")
-                for x, text in zip(numbers, typed, strict=True)
-            ]
+            scale = (power, unit) if name in amounts else (0, "")
+            columns[name] = [_number(*x, *scale) for x in zip(numbers, typed, strict=True)]
         elif name in table:
             is_flags = table[name].dtype == bool
             words = table[name].map({True: "yes", False: "no"} if is_flags else as_label)
@@ -101,14 +134,14 @@ def _rows(c: Comparison) -> dict[tuple[str, str], list[_Row]]:
     return rows
 
 
-def _edits(old: _Row, new: _Row) -> dict[str, tuple[str, str]]:
-    """Return the old and the new text of each cell that differs."""
+def _edits(old: _Row, new: _Row) -> dict[str, tuple[_Cell, _Cell]]:
+    """Return the old and the new one of each cell that differs."""
     edits = {}
     for name in dict.fromkeys([*old, *new]):
-        absent = _Cell(*[_IF_ABSENT.get(name, "")] * 2)  # type: ignore[arg-type]
+        absent = _Cell(usual := _IF_ABSENT.get(name, ""), usual)
         a, b = old.get(name, absent), new.get(name, absent)
         if name not in ("participant", "artefact") and a.differs(b):
-            edits[name] = a.text, b.text
+            edits[name] = a, b
     return edits
 
 
@@ -117,12 +150,12 @@ def _cells(old: Comparison, new: Comparison) -> Iterator[Finding]:
 
     Rows go by their labels and not by their order. Of repeats, the most alike are paired.
     """
-    if (
-        old.record["input_hash"] == new.record["input_hash"]
-        and old.participants == new.participants
-    ):
+    same = [(c.record["input_hash"], c.participants, c.unit) for c in (old, new)]
+    if same[0] == same[1]:
         return
-    before, after = _rows(old), _rows(new)
+    power = power_between(old, new)
+    units = ("", "") if power == 0 else (old.unit, new.unit)
+    before, after = _rows(old, power or 0, units[0]), _rows(new, 0, units[1])
     for key in dict.fromkeys([*after, *before]):
         for a, b in _paired(before.get(key, []), after.get(key, [])):
             row = b or a or {}
@@ -134,7 +167,15 @@ def _cells(old: Comparison, new: Comparison) -> Iterator[Finding]:
                 )
                 continue
             for column, (x, y) in _edits(a, b).items():
-                yield note("input-changed", **place, column=column, old=x, new=y)
+                is_number = Decimal in (type(x.content), type(y.content))
+                yield note(
+                    "input-changed",
+                    **place,
+                    column=column,
+                    old=x.text,
+                    new=y.text,
+                    is_number=is_number,
+                )
 
 
 def _paired(old: list[_Row], new: list[_Row]) -> Iterator[tuple[_Row | None, _Row | None]]:

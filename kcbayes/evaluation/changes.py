@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.errors import refusal
-from kcbayes.evaluation.changed_inputs import changed_inputs
+from kcbayes.evaluation.changed_inputs import changed_inputs, power_between
 from kcbayes.evaluation.given_results import evaluations_in
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.files import PathLike, display_name
 from kcbayes.finding import Finding, answer, merged, note, warning
+from kcbayes.io.reader import is_saved_result
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, participant_key
@@ -66,7 +67,7 @@ def changes(old: xr.Dataset | PathLike, new: xr.Dataset | PathLike) -> xr.Datase
     >>> c = kc.read("examples/ccqm-k25.csv")
     >>> moved = kc.changes(kc.fit(c), kc.fit(c.replace(exclude="NRC")))
     >>> round(moved["reference_value_shift"].item(), 2)
-    -0.76
+    -0.77
     """
     return compared(drafts_in(old), drafts_in(new))
 
@@ -77,11 +78,14 @@ def is_changes(result: Any) -> TypeGuard[xr.Dataset]:
 
 def drafts_in(given: xr.Dataset | PathLike) -> dict[str, Draft]:
     """Return each measurand's draft in a result, or in the file of one."""
-    is_file = isinstance(given, str | os.PathLike)
-    result: Any = load(given) if is_file else given
-    kind = getattr(result, "attrs", {}).get("kind", type(result).__name__)
-    if kind not in _OF_A_DRAFT:
-        file = display_name(given) if is_file else None
+    result: Any = given
+    file = None
+    if isinstance(given, str | os.PathLike):
+        file = display_name(given)
+        if os.path.isfile(given) and not is_saved_result(given):
+            raise refusal("not-a-draft", kind="table", file=file)
+        result = load(given)
+    if (kind := getattr(result, "attrs", {}).get("kind", type(result).__name__)) not in _OF_A_DRAFT:
         raise refusal("not-a-draft", kind=kind, file=file)
     return {name: Draft.of(e) for name, e in evaluations_in(result).items()}
 
@@ -90,7 +94,7 @@ def compared(old: Mapping[str, Draft], new: Mapping[str, Draft]) -> xr.Dataset:
     """Return the changes between two drafts, which are given by measurand."""
     pairs = _paired(old, new)
     if not any(_everyone(a) & _everyone(b) for a, b in pairs.values()):
-        raise refusal("drafts-unrelated")
+        raise refusal("drafts-unrelated", shared_measurands=len(pairs))
     parts = {name: _moved(a, b) for name, (a, b) in pairs.items()}
     each = {name: [*_findings(*pairs[name], part)] for name, part in parts.items()}
     found = merged(each) if len(old) + len(new) == 2 else [*_by_measurand(each)]
@@ -136,7 +140,7 @@ def _everyone(draft: Draft) -> set[str]:
 def _on_one_scale(old: Draft, new: Draft) -> tuple[bool, bool]:
     """Return whether the reference values can be subtracted, and whether the DoE can."""
     a, b = old.comparison, new.comparison
-    is_alike = a.unit == b.unit or not (a.unit and b.unit)
+    is_alike = power_between(a, b) is not None
     return is_alike, a.settings.relative == b.settings.relative and (
         is_alike or a.settings.relative
     )
@@ -157,6 +161,9 @@ def _moved(old: Draft, new: Draft) -> xr.Dataset:
         places = [{key(x): i for i, x in enumerate(own)} for own in names]
         at = [np.array([own.get(k, -1) for k in spelling], int) for own in places]
         x, u = ([*map(_taken, (old, new), [v] * 2, at)] for v in (name, f"u_{name}"))
+        is_ratio = name == "doe" and old.comparison.settings.relative
+        if is_alike and not is_ratio and (power := power_between(old.comparison, new.comparison)):
+            x[0], u[0] = x[0].times_ten_to(power), u[0].times_ten_to(power)
         shift = x[1].less(x[0]) if is_alike else np.full(len(spelling), np.nan)
         with np.errstate(invalid="ignore"):
             change = np.fmax(np.abs(shift), np.abs(u[1].less(u[0])))
@@ -177,7 +184,10 @@ def _moved(old: Draft, new: Draft) -> xr.Dataset:
         ((before > 1) != (after > 1)) & np.isfinite(before + after),
     )
     for end, draft in ("old", old), ("new", new):
-        variables[f"unit_{end}"] = (), draft.comparison.unit or new.comparison.unit
+        variables[f"unit_{end}"] = (
+            (),
+            (new if _on_one_scale(old, new)[0] else draft).comparison.unit,
+        )
         variables[f"relative_{end}"] = (), draft.comparison.settings.relative
     return xr.Dataset(variables, labels)
 

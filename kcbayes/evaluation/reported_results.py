@@ -41,6 +41,11 @@ def used_columns(c: Comparison) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in table]
 
 
+def columns_with_unit(c: Comparison) -> set[str]:
+    """Return the names of the columns that are in the unit of the values."""
+    return {"value", "sd", *U_COLUMNS, *dict(c.settings.shared), *PAIR}
+
+
 def enter_as_means(c: Comparison) -> bool:
     """Return whether there is one artefact, and the fit sees only each participant's own mean.
 

@@ -180,7 +180,8 @@ class Codes:
         )
         axis = {"measurand": self.within(c.origin.axis)} if c.origin.axis else {}
         typed = {headers.get(k, k): x for k, x in of_rows(c.origin.typed, order).items()}
-        typed = {name: texts for name, texts in typed.items() if name in table}
+        # A unit that only some rows have would tell whose they are.
+        typed = {k: x for k, x in typed.items() if k in table and _has_one_unit(x, table[k])}
         origin = Origin(headers=axis, findings=self._without_names(c.origin.findings), typed=typed)
         return Comparison(table, settings, origin, selection)
 
@@ -278,6 +279,11 @@ def _owners(comparisons: Iterable[Comparison]) -> dict[str, str]:
     pilots = {name for name, count in counts.items() if count > len(measurers) / 2}
     others = {label: names - pilots for label, names in measurers.items() if len(names) <= 2}
     return {label: names.pop() for label, names in others.items() if len(names) == 1}
+
+
+def _has_one_unit(typed: Array, cells: pd.Series) -> bool:
+    """Return whether all of a column's numbers were typed in the same unit."""
+    return len({text.partition(" ")[2] for text in typed[cells.notna().to_numpy()]}) < 2
 
 
 def _singled_out(c: Comparison) -> list[str]:

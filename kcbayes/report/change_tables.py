@@ -86,6 +86,7 @@ def _cells(found: list[Finding]) -> Table:
             return "result", "", each.data["value"]
         return "result", each.data["value"], "removed"
 
+    is_numeric = all(each.data.get("is_number", True) for each in found)
     what, old, new = ([texts(each)[k] for each in found] for k in range(3))
     columns = [
         _measurands(found),
@@ -94,16 +95,9 @@ def _cells(found: list[Finding]) -> Table:
             for kind in ("participant", "artefact")
         ),
         labels("entry", what),
-        *(
-            replace(labels(h, x), numeric=_are_numbers(x))
-            for h, x in (("before", old), ("now", new))
-        ),
+        *(replace(labels(h, x), numeric=is_numeric) for h, x in (("before", old), ("now", new))),
     ]
     return Table("Changes to the reported results", columns)
-
-
-def _are_numbers(texts: list[str]) -> bool:
-    return all(text.lstrip("-")[:1].isdigit() or text in ("", "removed") for text in texts)
 
 
 def _options(found: list[Finding], spelling: Spelling | None) -> Table:

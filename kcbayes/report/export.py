@@ -16,7 +16,7 @@ from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.report.anonymity import Codes
 from kcbayes.report.contents.equivalence import equivalence
 from kcbayes.report.forms.charts import render_charts
-from kcbayes.report.key import key_file, key_path
+from kcbayes.report.key import checked_key_path, key_file
 from kcbayes.report.title_block import TitleBlock, default_title
 from kcbayes.results.findings import findings, notes_among
 
@@ -37,12 +37,14 @@ def write_export(
     outputs: dict[Path, bytes] = {}
     label: Any = str
     if request.options.get("anonymise") or key is not None:
-        check_output(key := key_path(path, key), [path])
+        if hidden:
+            raise refusal("graph-tells-a-code")
+        key = checked_key_path(path, key)
         given = request.chains or request.reading.comparisons
         codes = Codes(given.values(), key, request.failed.participants)
         codes.check_title(block)
         request, outputs[key] = _with_tables(request, codes.coded(given)), key_file(codes.key)
-        hidden, label = [*map(codes.of, hidden)], codes.within
+        label = codes.within
     evaluations = {
         name: replace(e, findings=notes_among(findings(e.result)))
         for name, e in evaluate(request).items()

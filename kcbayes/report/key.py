@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kcbayes.errors import FindingWarning, InputError, refusal
-from kcbayes.files import PathLike
+from kcbayes.files import PathLike, check_output
 from kcbayes.finding import warning
 from kcbayes.io.formats.decoding import decode
 from kcbayes.io.formats.delimited import split_text
@@ -30,7 +30,15 @@ Key = dict[str, Entry]
 
 def key_path(report: Path, given: PathLike | None = None) -> Path:
     """Return the path of a report's key: any that is given, or one for all forms of that report."""
-    return Path(given) if given is not None else report.with_name(f"{report.stem}.key.csv")
+    return report.with_name(f"{report.stem}.key.csv") if given is None else Path(given)
+
+
+def checked_key_path(report: Path, given: PathLike | None) -> Path:
+    """Return that path if a key can be written there. Warn if a given one has no key yet."""
+    check_output(path := key_path(report, given), [report])
+    if given is not None and not path.exists():
+        warnings.warn(FindingWarning(warning("key-is-new", file=str(path))), stacklevel=1)
+    return path
 
 
 def key_file(key: Key) -> bytes:

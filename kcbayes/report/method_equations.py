@@ -28,18 +28,14 @@ _SOURCES = {
     "random": "random (independent for each result)",
     "round": "round (common to a participant's results in one round)",
     "transfer": "transfer (common to a participant's results for one artefact)",
-    "specific": "the part of the systematic uncertainty above the participant's smallest (common "
-    "to its results with that uncertainty for one artefact)",
     "systematic": "systematic (common to all of a participant's results)",
     "repeats": "repeats (common to a participant's results for one artefact, so that they count as "
     "one result: their mean has the smallest of their uncertainties)",
     "instability": "instability (one for each visit of an artefact to a participant)",
-    "reference": "reference (the uncertainty of each given reference value)",
 }
 _OF_TAU = {
     "dersimonian-laird": "DerSimonian and Laird 1986",
     "mandel-paule": "Paule and Mandel 1982",
-    "mandel-paule-95": "Paule and Mandel 1982",
     "reml": "restricted maximum likelihood; Viechtbauer 2005",
 }
 _SCALE_FACTORS = {
@@ -134,12 +130,22 @@ def describe_errors(c: Comparison) -> str:
         texts["random"] = "random (with the covariance matrix that was given)"
     elif c.sources[0].correlation is not None:
         texts["random"] = "random (one for each result, with the stated correlations)"
-    present = dict.fromkeys(texts[s.name] for s in c.sources if s.u.any() or not s.is_own)
-    present.pop(_SOURCES["reference"], None)
-    if [*present] == [_SOURCES["random"]]:
+    present = dict.fromkeys(s.name for s in c.sources if s.u.any() or s.kind == "transit")
+    present.pop("reference", None)
+    if [*present] == ["random"] and texts["random"] == _SOURCES["random"]:
         return "The results are taken as independent."
-    opening = "components are" if len(present) > 1 else "component is"
-    return f"The uncertainty {opening} {listing(present, 100)}."
+    if [*present] == ["random"]:
+        return "The results are correlated, as this report lists."
+    words = [texts[name] for name in present if name != "specific"]
+    text = f"The uncertainty {'components are' if len(words) > 1 else 'component is'} "
+    text += f"{listing(words, 100)}."
+    if "specific" in present:
+        text += (
+            f" Where a participant's {'relative ' if c.settings.relative else ''}systematic "
+            "uncertainty varies, only its smallest is common to all. The rest of the variance is "
+            "common to its results for one artefact that have the same uncertainty."
+        )
+    return text
 
 
 def _further_options(c: Comparison) -> Iterable[str]:
@@ -178,11 +184,16 @@ def _allowances(c: Comparison) -> Iterable[str]:
     if _has_tau(c):
         dark = "dersimonian-laird" if s.dark is None else s.dark
         how = "given"
-        if isinstance(dark, str):
+        if isinstance(dark, str) and dark in _OF_TAU:
             how = f"estimated from the included results by {TAU_NAMES[dark]} ({_OF_TAU[dark]})"
+        if dark == "mandel-paule-95":
+            how = (
+                "the least that brings χ² down to its 95 % point, where χ² is about the reference "
+                "value, with the variances that the weights use"
+            )
         yield (
             "A dark uncertainty τ stands for a scatter between the participants that their "
-            f"uncertainties do not explain. It was {how}, and is added to each in quadrature."
+            f"uncertainties do not explain. It was {how}. Its square is added to each variance."
         )
     if s.scale_factor is not None:
         how = _SCALE_FACTORS.get(str(s.scale_factor), "That factor was given.")
@@ -293,8 +304,8 @@ def _least_squares(c: Comparison, any_excluded: bool) -> Method:
     s, (terms, on_terms) = c.settings, _terms(c)
     tau = ", with τ² added between all the results of one participant" if _has_tau(c) else ""
     matrices = (
-        "In matrices this is x = Xb + e, where b holds the unknowns and V is the covariance matrix "
-        f"of the errors e{tau}."
+        "In matrices this is x = Xb + e, where b holds the unknowns, and X′ is the transpose of "
+        f"the design matrix X. V is the covariance matrix of the errors e{tau}."
     )
     pairs = "The bilateral DoE of i and j is Dᵢ − Dⱼ. Its uncertainty allows for their covariance."
     if _has_tau(c):
@@ -302,8 +313,8 @@ def _least_squares(c: Comparison, any_excluded: bool) -> Method:
     if not s.has_bias:
         return [
             "The participants are taken to have no bias beyond their uncertainties. Participant "
-            "i's result for artefact k, whose reference value is yₖ, is",
-            _equation(f"xᵢₖ = yₖ{terms} + eᵢₖ"),
+            "i's result for artefact a, whose reference value is yₐ, is",
+            _equation(f"xᵢₐ = yₐ{terms} + eᵢₐ"),
             f"{on_terms} {matrices} Generalised least squares on the included results "
             "gives".lstrip(),
             _equation("b = (X′V⁻¹X)⁻¹ X′V⁻¹x", "cov(b) = (X′V⁻¹X)⁻¹"),
@@ -321,11 +332,11 @@ def _least_squares(c: Comparison, any_excluded: bool) -> Method:
         pairs += " The quoted uncertainties follow the power-moderated mean's own formulas."
     data = f"(X′V⁻¹x + ({_offset(c)}) w)" if s.offset else "X′V⁻¹x"
     return [
-        "Participant i's result for artefact k is that artefact's reference value yₖ, plus the "
+        "Participant i's result for artefact a is that artefact's reference value yₐ, plus the "
         "participant's degree of equivalence (DoE) Dᵢ, plus an error:",
-        _equation(f"xᵢₖ = yₖ + Dᵢ{terms} + eᵢₖ", f"Σ wᵢDᵢ = {_offset(c)}", formula),
+        _equation(f"xᵢₐ = yₐ + Dᵢ{terms} + eᵢₐ", f"Σ wᵢDᵢ = {_offset(c)}", formula),
         " ".join(on_weights.split()) + f" {matrices} The vector w has the weights in the places "
-        "of the Dᵢ, and 0 elsewhere. Generalised least squares (Clare, Koo and Davies) gives",
+        "of the Dᵢ, and 0 elsewhere. Generalised least squares (Clare et al. 2014) gives",
         _equation(f"b = P⁻¹{data}", "cov(b) = P⁻¹X′V⁻¹X P⁻¹", "P = X′V⁻¹X + ww′"),
         pairs,
     ]
@@ -447,6 +458,7 @@ def _selection(c: Comparison) -> str:
     if levels := c.selection.levels:
         how = (
             "As few participants as possible are excluded so that the rest pass this test, at the "
-            f"level p = {levels[-1]:g}: the largest consistent subset (Cox 2007)."
+            f"level p = {levels[-1]:g}: the largest consistent subset (Cox 2007). Of several such "
+            "subsets, that with the smallest χ² is taken."
         )
     return f"{how} The uncertainties do not allow for this selection."

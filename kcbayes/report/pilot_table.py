@@ -12,9 +12,10 @@ from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 
 _VALUE = "relative_reference_value"
 _CAPTION = (
-    "U = 2u. This is the reference value less the pilot's scale, so it is minus the pilot's DoE. "
-    "Its u is that of the reference value, with that scale as a mere origin. To judge the pilot, "
-    "use the u of its DoE."
+    "U = 2u. The value is minus the pilot's DoE: it says how far the reference value lies from the "
+    "pilot's measurements. Its u differs from that of the DoE. The errors that all the pilot's "
+    "results share only set the origin, and count through the pilot's weight w alone. If they are "
+    "the pilot's own and have the uncertainty s, then u² = u²(DoE) − (1 − 2w) s²."
 )
 
 
@@ -57,4 +58,4 @@ def relative_in_words(fit: xr.Dataset) -> list[str]:
     x, u, unit = float(f[_VALUE]), float(f[f"u_{_VALUE}"]), f[_VALUE].attrs["units"]
     U = with_unit(to_match(K_EXPANDED * u, K_EXPANDED * u), unit)
     value = f"{with_uncertainty(x, u, unit)}, and U = {U} (k = 2)"
-    return [f"Relative to the scale of {pilot}, the reference value is {value}."]
+    return [f"Relative to the measurements of {pilot}, the reference value is {value}."]

@@ -35,7 +35,7 @@ from kcbayes.report.forms.figures import figure_files
 from kcbayes.report.forms.page import render_page
 from kcbayes.report.forms.word import render_word
 from kcbayes.report.forms.workbook import render_workbook
-from kcbayes.report.key import key_file, key_path
+from kcbayes.report.key import checked_key_path, key_file
 from kcbayes.report.title_block import TitleBlock, default_title, measurands_named
 from kcbayes.results.failures import Failures, on_left_out
 from kcbayes.results.measurands import as_if_skipped
@@ -269,7 +269,7 @@ def _evaluate_and_write(
     outputs: dict[Path, bytes] = {}
     codes = None
     if anonymise or key is not None:
-        check_output(key := key_path(path, key), [path])
+        key = checked_key_path(path, key)
         tables = [*given.values(), *(draft.source for draft in (earlier or {}).values())]
         codes = Codes(tables, key, failed.participants if failed else ())
         codes.check_title(block)

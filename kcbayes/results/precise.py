@@ -44,6 +44,15 @@ class Precise:
             rest = (self.nearest - (total - taken)) + (small - taken)
         return type(self)(total, np.where(np.isinf(total), 0.0, rest))
 
+    def times_ten_to(self, power: int) -> Self:
+        """Return the numbers in a unit with another prefix."""
+        exact = [Decimal(x).scaleb(power, _BOTH) for x in self.tolist()]
+        nearest = np.array(exact, float)
+        if self.remainder is None:
+            return type(self)(nearest)
+        rest = (_BOTH.subtract(x, Decimal(y)) for x, y in zip(exact, nearest.tolist(), strict=True))
+        return type(self)(nearest, np.array([*rest], float))
+
     def less(self, other: "Precise") -> Array:
         ours, theirs = (
             0 if x.remainder is None else np.nan_to_num(x.remainder) for x in (self, other)

@@ -55,6 +55,19 @@ def title_tells_a_code(participant: list[str], option: str) -> str:
 
 
 @sentence
+def key_is_new(file: str) -> str:
+    return f"There was no key in {file}, so the codes are new, and differ from any earlier draft's."
+
+
+@sentence
+def graph_tells_a_code() -> str:
+    return (
+        f"{mention('not_in_graph')} would tell whose those codes are, since it is public who has "
+        "signed the arrangement. Leave it out of an anonymous export."
+    )
+
+
+@sentence
 def not_a_key(file: str) -> str:
     return (
         f"{file} is in the way of the key, and is not one. A key has only the columns code and "

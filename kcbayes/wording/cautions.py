@@ -1,14 +1,13 @@
 """Warnings as the participants read them: what bears on a result, without advice to the pilot.
 
-In a sentence, ``who`` stands for the participants that the warning is about, and any other name for
-that figure of the warning.
+In a sentence, ``who`` stands for the participants that the warning is about, and ``draws`` and
+``en_others`` for those figures of it.
 """
 
 AS_THEY_ARE = {
     "chains-not-mixed",
     "complex-parts",
     "dominant-weight",
-    "hidden-outlier",
     "link-measurands-differ",
     "measurands-without-values",
     "power-moderated-ignores-correlations",
@@ -47,6 +46,9 @@ REWORDED = {
     "uncertainty varies. That can give a smaller uncertainty than the participant stated.",
     "function-ignores-correlations": _CORRELATIONS_IGNORED,
     "function-states-no-u": "The estimator gives the reference value the uncertainty 0.",
+    "hidden-outlier": "|En| is at most 1 for {who}, but a result's own part in the evaluation can "
+    "hide a difference. When that result is excluded, and the weights, any τ and any selection are "
+    "found again, its |En| is {en_others}.",
     "long-tail": "The standard uncertainty of the reference value is poorly determined. Its 95 % "
     "interval is the better guide.",
     "narrow-prior": "Most results agree so closely that the prior of τ is very narrow. That can "

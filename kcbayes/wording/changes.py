@@ -4,24 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import as_list, counted, listing, mention
-from kcbayes.wording.rounding import formatted
+from kcbayes.wording.phrases import as_list, counted, en_in_words, listing, mention
 
 
 @sentence
 def not_a_draft(kind: str, file: str | None) -> str:
     return (
         f'A draft is a fit, a validation or a link, and {file or "this"} is of the kind "{kind}". '
-        "Save the fit of each draft as a .nc file."
+        f"Fit each draft's table, and save that with {mention('output', 'DRAFT.nc')}."
     )
 
 
 @sentence
-def drafts_unrelated() -> str:
-    return (
-        "The two results have no participant in common for any measurand, so they are not drafts "
-        "of one comparison."
-    )
+def drafts_unrelated(shared_measurands: int) -> str:
+    what = "participant" if shared_measurands else "measurand"
+    return f"The two results have no {what} in common, so they are not drafts of one comparison."
 
 
 @sentence
@@ -77,7 +74,7 @@ def exclusion_changed(participant: Sequence[str], is_excluded: bool) -> str:
 
 @sentence
 def en_crossed(participant: str, old: float, new: float) -> str:
-    a, b = (formatted(abs(x), ".3f" if abs(abs(x) - 1) < 0.005 else ".2f") for x in (old, new))
+    a, b = map(en_in_words, (old, new))
     way = "above 1" if abs(new) > 1 else "no longer above 1"
     return f"|En| of {participant} is {way}: it was {a}, and is {b}."
 
@@ -89,7 +86,7 @@ def measurands_added(measurand: Sequence[str]) -> str:
 
 @sentence
 def measurands_removed(measurand: Sequence[str]) -> str:
-    return f"Only the earlier draft has {listing(measurand, 30)}."
+    return f"The earlier draft also has {listing(measurand, 30)}, which this evaluation leaves out."
 
 
 @sentence

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kcbayes.wording.catalogue import sentence
-from kcbayes.wording.phrases import chi_squared, counted, listing, mention
+from kcbayes.wording.phrases import chi_squared, counted, en_in_words, listing, mention
 from kcbayes.wording.rounding import to_match, with_uncertainty
 
 # What cannot be solved or chosen
@@ -215,15 +215,10 @@ def hidden_outlier(
     if len(participant) > 1:
         passes, its = "pass", "their results affect"
     return (
-        f"{listing(participant, 30)} {passes} with |En| = {listing(map(_en, en), 30)}, but {its} "
-        "the reference value and U. Against the others alone, "
-        f"|En| = {listing(map(_en, en_others), 30)}."
+        f"{listing(participant, 30)} {passes} with |En| = {listing(map(en_in_words, en), 30)}, "
+        f"but {its} the reference value and U. Against the others alone, "
+        f"|En| = {listing(map(en_in_words, en_others), 30)}."
     )
-
-
-def _en(en: float) -> str:
-    """Write |En| with the digits that tell on which side of 1 it lies."""
-    return f"{abs(en):.3f}" if 1 < abs(en) < 1.005 else f"{abs(en):.2f}"
 
 
 # Least squares

@@ -87,7 +87,7 @@ def scaled_in_link(file: str, factor: float) -> str:
 def link_correlates_whole_u(participant: Sequence[str]) -> str:
     return (
         f"For {listing(participant)}, the correlation was applied to the whole uncertainty, "
-        "with any transfer uncertainty, because a table does not give its systematic part."
+        "with any transfer uncertainty, because its systematic part is not known."
     )
 
 

@@ -68,6 +68,11 @@ def p_value(p: float) -> str:
     return f"p = {min(p, 0.0499):.3g}" if 0.0495 <= p < 0.05 else f"p = {p:.2g}"
 
 
+def en_in_words(en: float) -> str:
+    """Return |En| with the digits that tell on which side of 1 it lies."""
+    return f"{abs(en):.3f}" if 1 < abs(en) < 1.005 else f"{abs(en):.2f}"
+
+
 def parameter_in_words(name: str) -> str:
     """Return people's words for a parameter. A table's sole artefact is labelled "artefact".
 

@@ -3,9 +3,10 @@
 _REFERENCES = {
     "Birge 1932": "Birge R T (1932). The calculation of errors by the method of least squares. "
     "Physical Review 40, 207–227.",
-    "Clare, Koo and Davies": "Clare J F, Koo A and Davies R B. Evaluation of measurement "
-    "comparisons using generalised least squares: the role of participants' estimates of "
-    "systematic error.",
+    "Clare et al. 2014": "Clare J F, Koo A and Davies R B (2014). Evaluation of measurement "
+    "comparisons using generalized least squares: the role of participants' estimates of "
+    "systematic error. Communications in Statistics – Theory and Methods, 4297–4307; "
+    "arXiv:1203.0335.",
     "Cox 2002": "Cox M G (2002). The evaluation of key comparison data. Metrologia 39, 589–595.",
     "Cox 2007": "Cox M G (2007). The evaluation of key comparison data: determining the largest "
     "consistent subset. Metrologia 44, 187–200.",

@@ -8,7 +8,7 @@ import kcbayes as kc
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.measurand_series import Axis, Series
 from kcbayes.evaluation.request import Request
-from kcbayes.report.contents import measurands
+from kcbayes.report.contents import pilot_notes
 from kcbayes.report.measurand_summary import summary_answers
 from tests.cases import finding, found, refused, warned
 from tests.cli.calling import call
@@ -71,9 +71,8 @@ def test_a_measurand_without_results_is_a_gap_in_the_plots(flags, write, run, tm
 
 def test_a_report_has_the_gap_of_a_failed_measurand(write, run, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(measurands, "series_doe", lambda s: drawn.append(s.axis.gaps) or [])
-    monkeypatch.setattr(measurands, "series_results", lambda s: [])
-    run("report", write(NEGATIVE), "--output", tmp_path / "r.html", *DRAWS)
+    monkeypatch.setattr(pilot_notes, "series_doe", lambda s: drawn.append(s.axis.gaps) or [])
+    run("report", write(NEGATIVE), "--pilot-notes", "--output", tmp_path / "r.html", *DRAWS)
     assert drawn == [(410,)]
 
 

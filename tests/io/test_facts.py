@@ -50,7 +50,9 @@ def test_an_anonymous_report_keeps_a_harmless_note_but_never_the_files_name(
     write, tmp_path, content
 ):
     def report(c):
-        kc.write_report(c, path := tmp_path / "draft.html", anonymise=True, draws=1000, seed=1)
+        kc.write_report(
+            c, path := tmp_path / "draft.html", anonymise=True, full=True, draws=1000, seed=1
+        )
         return path.read_text("utf-8")
 
     quoting = read(write(content, f"{NAME}.csv"))

@@ -179,10 +179,10 @@ def test_a_saved_link_stays_a_link(run, tmp_path):
     assert error.value.faults[0].worded(as_flag) in run("rehearse", saved)[2]
     assert run("report", saved, "--draws", 500, "--seed", 1, "--anonymise", "-o", page)[0] == 0
     text = page.read_text("utf-8")
-    assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<" in text
+    assert f">{kc.load(saved)['doe'].sel(participant='Reg3'):.2f}<".replace("-", "−") in text
     assert "Reg3" not in text
     assert "Lab7" not in text
-    assert finding(kc.load(saved), "u-reference-from-weights").worded(as_flag) in text
+    assert finding(kc.load(saved), "u-reference-from-weights").message.split(" If ")[0] in text
     assert finding(kc.load(saved), "link").details[0].code == "bilateral-across-link"
     with pytest.warns(UserWarning) as caught:  # noqa: PT030  (its words are a finding's)
         regional = kc.read(saved)

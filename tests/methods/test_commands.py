@@ -205,7 +205,7 @@ def test_version_2_files_with_an_estimator_and_advice_open_whole():
 
 def test_an_infinite_uncertainty_is_no_yardstick_and_no_headline(tmp_path):
     c = single([1, 2], [0.1, 0.2], estimator="hierarchical-normal")
-    kc.write_report(c, tmp_path / "report.html", draws=20, seed=1)
+    kc.write_report(c, tmp_path / "report.html", draws=20, seed=1, full=True)
     text = (tmp_path / "report.html").read_text("utf-8")
     assert answer("no-yardstick").message in text
     assert "95 %" in texts(text, "p")[0]

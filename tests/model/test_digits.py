@@ -92,7 +92,7 @@ def test_the_reports_show_every_digit(tmp_path):
     for name in ("a.html", "a.xlsx"):
         kc.write_report(kc.read(MANY), tmp_path / name, draws=500, seed=1, anonymise=True)
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert f"The reference value is {PRINTED} Hz" in page
+    assert f"the weighted mean, {PRINTED} Hz" in page
     assert ">500123456789012.59<" in page
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert book["Reference values"]["B2"].value == PRINTED

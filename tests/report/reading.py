@@ -1,11 +1,14 @@
 """A written report, as its reader meets it."""
 
 import html
+import io
 import re
+import unicodedata
 import zipfile
 
 import numpy as np
 import pandas as pd
+import pypdf
 
 import kcbayes as kc
 
@@ -37,6 +40,14 @@ def words_of(page):
     """All that a page shows outside its pictures."""
     body = re.sub("<svg.*?</svg>", "", page.partition("<body>")[2], flags=re.DOTALL)
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def printed(browser, path):
+    """The lines of each page."""
+    page = browser.new_page()
+    page.goto(path.as_uri())
+    pages = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
+    return [unicodedata.normalize("NFKC", page.extract_text()).splitlines() for page in pages]
 
 
 def all_within(path):

@@ -1,12 +1,9 @@
-import io
 import re
-import unicodedata
 
 import docx
 import numpy as np
 import openpyxl
 import pandas as pd
-import pypdf
 import pytest
 from PIL import Image
 
@@ -18,15 +15,7 @@ from kcbayes.report.forms.page import render_page
 from kcbayes.report.table import Table, labels, plain
 from tests.cases import DATA, FILES, case, comparison, frame, refused, warned
 from tests.cli.calling import call
-from tests.report.reading import QUICK, all_within, page_of, texts
-
-
-def printed(browser, path):
-    """The lines of each page."""
-    page = browser.new_page()
-    page.goto(path.as_uri())
-    pages = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
-    return [unicodedata.normalize("NFKC", page.extract_text()).splitlines() for page in pages]
+from tests.report.reading import QUICK, all_within, page_of, printed, texts
 
 
 def test_the_page_in_a_browser(tmp_path, run, browser):
@@ -50,9 +39,7 @@ def test_the_page_in_a_browser(tmp_path, run, browser):
     assert page.locator("b").count() == 0
     assert page.locator("td", has_text="<b>[red]$x^$").count()
     assert page.locator("svg text", has_text="<b>[red]$x^$").count()
-    assert (
-        page.locator("section p").first.inner_text().startswith("The comparison has 7 measurements")
-    )
+    assert page.locator("section p").first.inner_text().startswith("In this comparison, 7 part")
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
@@ -101,21 +88,21 @@ def test_word_has_the_pages_contents_in_real_styles_and_the_figures_are_files(tm
 
     assert styled("Title", "Heading") == texts(page, "h[123]")
     assert styled("Caption") == texts(page, "caption|figcaption")
-    assert styled("Normal", "Table Note", "List") == texts(
-        re.sub("<nav>.*</nav>", "", page), "p|li"
-    )
+    paragraphs = styled("Normal", "Table Note", "List", "Equation")
+    of_page = texts(re.sub("<nav>.*</nav>", "", page).replace("</span> <span>", ""), "p|li")
+    assert paragraphs == of_page
     cells = [cell.text for table in word.tables for row in table.rows for cell in row.cells]
     assert cells == texts(page, "t[hd]")
     assert {"<b>[red]$x^$", "=1+1"} <= {*cells}
     assert len(word.element.xpath("//w:fldSimple[contains(@w:instr, 'SEQ')]")) == len(
-        styled("Caption")
+        styled("Caption", "Equation")
     )
     for table in word.tables:
         assert table.rows[0]._tr.xpath("w:trPr/w:tblHeader")
         assert all(
             row.cells[0].paragraphs[0].paragraph_format.keep_with_next for row in table.rows[:2]
         )
-    names = "choices", "doe", "results"
+    names = "doe", "results"
     assert sorted(path.name for path in folder.iterdir()) == [
         f"{n}.{s}" for n in names for s in ("png", "svg")
     ]
@@ -223,9 +210,9 @@ def test_codes_keep_their_results_and_last_from_draft_to_draft(tmp_path):
 def test_an_anonymous_report_says_that_a_warning_was_left_out(tmp_path, write):
     with warned("minus-as-exclusion"):
         c = kc.read(write("lab,value,u\nPTB,1,1\n-NPL,2,1\nLNE,4,1"))
-    page = page_of(c, tmp_path, anonymise=True)
+    page = page_of(c, tmp_path, anonymise=True, pilot_notes=True)
     assert "NPL" not in page
-    assert warning("warning-withheld").message in texts(page, "li")
+    assert warning("warning-withheld").message[1:] in "".join(texts(page, "li"))
 
 
 def test_short_names_in_a_sheets_headers_do_not_reach_the_notes(tmp_path, write):

@@ -7,7 +7,7 @@ import kcbayes as kc
 from kcbayes.evaluation.given_results import evaluations_in
 from kcbayes.report.known_table import known_tables
 from kcbayes.report.validation_tables import measurands_table
-from tests.report.reading import QUICK, all_within
+from tests.report.reading import QUICK, all_within, page_of, tables
 
 HEADER = "measurand,lab,artefact,reference,u_reference,value,u\n"
 ROWS = "CO,Alder,D2,100,0.3,100.2,0.4\nCO,Birch,D1,90,0.5,94,1.2\n"
@@ -51,10 +51,11 @@ def test_a_large_en_stands_only_beside_the_participants_own_artefact(write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["html", "xlsx"])
 @pytest.mark.parametrize("more", ["", ROWS.replace("CO", "NO")])
-def test_the_report_and_the_terminal_have_the_table(form, more, run, write, tmp_path):
+def test_the_report_and_the_terminal_have_the_table(more, run, write, tmp_path):
     path = write(HEADER + ROWS + more)
-    kc.write_report(kc.read_all(path), report := tmp_path / f"r.{form}", **QUICK)
+    (doe, *_) = (x for x in tables(page_of(kc.read_all(path), tmp_path)).values() if "En" in x)
+    assert {"artefact", "y", "xᵢ", "D"} <= {header.partition(" / ")[0] for header in doe}
+    kc.write_report(kc.read_all(path), report := tmp_path / "r.xlsx", **QUICK)
     assert TITLE in all_within(report)
     assert TITLE in run("fit", path)[1]

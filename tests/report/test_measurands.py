@@ -15,7 +15,7 @@ from kcbayes.finding import note
 from kcbayes.report.measurand_summary import summary_answers
 from tests.cases import EXAMPLES, comparison, refused, single, warned
 from tests.cli.calling import call
-from tests.report.reading import QUICK, all_within, page_of, texts
+from tests.report.reading import QUICK, all_within, page_of, tables, texts
 
 SPECTRUM = EXAMPLES / "spectrum.csv"
 
@@ -130,8 +130,9 @@ def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path)
     comparisons = kc.read_all(SPECTRUM, relative=True)
     page = page_of(comparisons, tmp_path)
     assert "300 nm to 375 nm" in texts(page, "td")
-    assert len(texts(page, "figcaption")) == 3
-    assert len(texts(page, "caption")) == 1
+    assert len(texts(page, "figcaption")) == 2
+    assert [*map(len, tables(page).values())] == [6, 29, 29 * 6 - 4]
+    page = page_of(comparisons, tmp_path, pilot_notes=True)
     assert note("measurands-not-independent", is_numeric=True).message in page
     validated = ["300 nm", "525 nm", "775 nm", "1000 nm"]
     extent = {"measurand": validated, "stretches": validated, "total": 29, "is_numeric": True}
@@ -145,7 +146,7 @@ def test_the_report_of_a_spectrum_is_short_and_says_what_was_validated(tmp_path)
 def test_a_few_named_measurands_keep_their_numbers_and_their_sheets(tmp_path):
     both = {"lead": single([1, 2, 6], [1, 1, 1]), "lone": single([1], [1])}
     page = page_of(both, tmp_path)
-    assert "3.0 ± 1.6" in texts(page, "td")
+    assert [*tables(page)["lead: Results and DoE"].loc["C", ["D", "U(D)"]]] == ["3.00", "1.6"]
     assert texts(page, "h1") == ["Comparison report"]
     kc.write_report(both, tmp_path / "a.xlsx", **QUICK)
     sheets = pd.ExcelFile(tmp_path / "a.xlsx", engine="openpyxl").sheet_names

@@ -117,7 +117,8 @@ def test_the_report_of_200_points_is_short_and_its_workbook_has_each_figure(tmp_
         name: single(rows.value, rows.u, dark="dersimonian-laird").with_finding(sized(note, k))
         for k, (name, rows) in enumerate(spectrum.groupby("measurand"))
     }
-    points = texts(page_of(comparisons, tmp_path), "li")
+    page = page_of(comparisons, tmp_path, pilot_notes=True)
+    points = texts(page, "li")
     assert len(points) < 12
     others = {"measurand": NAMES[1:], "count": 199, "names_all": False, "in_report": True}
     assert (
@@ -128,5 +129,5 @@ def test_the_report_of_200_points_is_short_and_its_workbook_has_each_figure(tmp_
     lines = book["Report"].iloc[:, 0].dropna()
     for k, (name, rows) in enumerate(spectrum.groupby("measurand")):
         assert sized(note, k).under(name).message in book["Notes"]["note"].values
-        tau = f" {dersimonian_laird(rows.value, rows.u):.4g},"
+        tau = f" {dersimonian_laird(rows.value, rows.u):.4g}."
         assert any(line.startswith(f"{name}: ") and tau in line for line in lines)

@@ -61,7 +61,7 @@ def test_the_workbook_has_the_figures(run):
     [
         (["t.csv", "--measurand", "Pb"], 0),
         (["link.nc", "--measurand", "Pb"], 1),
-        (["link.nc", "--full", "--anonymise"], 3),
+        (["link.nc", "--full", "--anonymise"], 2),
         (["many.csv", "--supported"], 1),
     ],
 )

@@ -139,9 +139,9 @@ class Unreadable(str):
 
 
 class Percent(str):
-    """A workbook's 0.005 that its format shows as 0.5 %."""
+    """A workbook's 0.005 that its format shows as 0.5 %, with so many ``decimals``."""
 
-    __slots__ = ()
+    decimals = 0
 
 
 class Padded(float):

@@ -144,7 +144,9 @@ def as_shown(number: float, code: str) -> Cell:
         return Unreadable.of(fault("misleading-format", text, value=number, format=code))
     if section.is_percent:
         # With an exponent, the point cannot be taken for a mark between thousands.
-        return Percent(f"{Decimal(f'{number:.15g}').scaleb(2):e} %")
+        percent = Percent(f"{Decimal(f'{number:.15g}').scaleb(2):e} %")
+        percent.decimals = section.decimals
+        return percent
     has_text = section.text and not section.misleads
     cell = Formatted.of(number, section.text) if has_text else Padded(number)
     return cell.with_decimals(section.decimals)

@@ -24,6 +24,8 @@ from kcbayes.wording.phrases import listing, mention, row_list
 from kcbayes.wording.rounding import power_of_ten
 
 _STANDARD_ERROR = re.compile("sem?|stderr|standarderror")
+_IN_THE_UNIT = ("dark", "cut_off", "instability", "offset", "tau_scale", "period")
+"""The options whose numbers are in the unit of the values."""
 
 
 class Scaled(NamedTuple):
@@ -252,7 +254,9 @@ class Amounts:
 def _shown(cell: Cell, number: Number) -> str:
     """Return the number in a workbook's cell, with any trailing zeros that its format shows."""
     if isinstance(cell, Percent) and number.value != "nan":
-        return f"{Decimal(number.value):f}"
+        exact = Decimal(number.value)
+        padded = f"{exact:.{cell.decimals}f}"
+        return padded if Decimal(padded) == exact else f"{exact:f}"
     if not isinstance(cell, float):
         return number.value
     padded = f"{cell:.{cell.decimals}f}" if isinstance(cell, Padded) and cell.decimals else ""
@@ -318,6 +322,18 @@ def unify_units(
     powers, units, faults = _common_units(units, groups, grid)
     for name in {"value", *spreads} & set(frame.columns):
         frame[name] = times_ten_to(frame[name].to_numpy(), powers)
+    amounts = (x for x in _IN_THE_UNIT if isinstance(getattr(settings, x), float))
+    if (
+        powers.any()
+        and not settings.relative
+        and (given := [x for x in amounts if getattr(settings, x)])
+    ):
+        targets = list(dict.fromkeys(units[powers != 0]))
+        text = (
+            f"the results are in several units, so {listing(map(mention, given))} was taken in "
+            f"that of the first row, {listing(targets)}."
+        )
+        grid.warn("option-in-first-unit", text, units=targets)
     found: dict[str, str] = {}
     for measurand, unit in dict.fromkeys(zip(measurands, units, strict=True)):
         wanted = settings.unit

@@ -25,11 +25,11 @@ from kcbayes.io.meaning.units import may_be_unit, parse_unit, without_words
 from kcbayes.io.meaning.wide_tables import splits
 from kcbayes.model.reference_columns import PAIR, U_REFERENCE
 from kcbayes.model.settings import Settings
-from kcbayes.model.table import COLUMNS, U_COLUMNS
+from kcbayes.model.table import COLUMNS, REASON, U_COLUMNS
 
 _SPREADS = (*U_COLUMNS, "sd", U_REFERENCE, "U_reference")
 ROLES = (
-    *COLUMNS, "exclude", "variance", "sd", "n", *PAIR, "U_reference",
+    *COLUMNS, "exclude", REASON, "variance", "sd", "n", *PAIR, "U_reference",
     *(f"{role}_rel" for role in _SPREADS),
 )  # fmt: skip
 

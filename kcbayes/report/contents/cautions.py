@@ -8,8 +8,14 @@ from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.finding import Finding, merged, warning
 from kcbayes.model.comparison import Comparison
 from kcbayes.wording import cautions
-from kcbayes.wording.phrases import listing, mentioned
+from kcbayes.wording.phrases import en_in_words, listing, mentioned
 from kcbayes.wording.rounding import with_minus_signs
+
+ON_CONSISTENCY = (
+    "difference-of-two", "consistent", "inconsistent", "consistent-by-selection",
+    "consistent-with-dof", "nothing-to-test", "consistency-untestable", "untestable",
+)  # fmt: skip
+"""The reasons of the answer on agreement that are for the participants too."""
 
 
 def without_advice(found: Finding) -> Finding:
@@ -47,7 +53,9 @@ def _worded(found: Finding, c: Comparison) -> str:
             if not names and "measurand" in table:  # The rows are another measurand's.
                 return ""
         who = listing(names, 30) or "a participant"
-        return cautions.REWORDED[found.code].format_map({**found.data, "who": who})
+        figures = {"who": who, "draws": found.data.get("draws")}
+        figures["en_others"] = listing(map(en_in_words, found.data.get("en_others", ())), 30)
+        return cautions.REWORDED[found.code].format_map(figures)
     is_of_reading = "file" in found.data and found.code not in cautions.AS_THEY_ARE
     if is_of_reading or found.code in (*cautions.FOR_THE_PILOT, "measurands-missing"):
         return ""

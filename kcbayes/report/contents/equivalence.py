@@ -1,20 +1,23 @@
 """What the export has for one measurand: its reference value, and its table of equivalence."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from kcbayes.arrays import Mask
 from kcbayes.evaluation.link_results import everyone, primary_fit
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.reported_results import own_results, own_u_of_rows
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.labels import participant_key
-from kcbayes.report.contents.cautions import caution_texts
+from kcbayes.model.labels import NO_LABEL, as_label, participant_key
+from kcbayes.model.table import REASON
+from kcbayes.report.contents.cautions import caution_texts, for_readers
 from kcbayes.report.contents.link import link_figures
 from kcbayes.report.contents.measurands import methods_of
 from kcbayes.report.contents.result_tables import consistency_table
+from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import describe_figures, describe_link, reference_kind
 from kcbayes.report.pilot_table import pilot_tables, readable
 from kcbayes.report.relative_units import Shown
@@ -32,7 +35,8 @@ class Equivalence:
         references: the tables above that of the ``participants``, and ``results`` those below it.
         participants: its first ``drawn`` rows are in the graph. The columns from ``at_doe`` are the
             DoE and its U.
-        method: the lines of text at the end.
+        is_open: which of those are drawn as excluded from the reference value.
+        cautions, method: the lines of text at the end.
     """
 
     measurand: str
@@ -41,7 +45,9 @@ class Equivalence:
     participants: Table
     at_doe: int
     drawn: int
+    is_open: list[bool]
     results: list[Table]
+    cautions: list[str]
     method: list[str]
 
 
@@ -64,7 +70,7 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         *own,
         measured(in_unit("D", unit), result["doe"], u),
         measured(in_unit("U", unit), K_EXPANDED * u),
-        labels("remark", [", ".join(k for k, x in flags.items() if x[i]) for i in range(len(u))]),
+        labels("remark", _remarks(c, result["participant"].values, flags)),
     ]
     caption = "D is the degree of equivalence, and U its expanded uncertainty (k = 2)."
     if float(result.get("tau", 0)):
@@ -80,15 +86,30 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         without(Table("Degrees of equivalence", columns, caption)),
         at_doe=1 + len(own),
         drawn=int((~is_hidden).sum()),
+        is_open=[*~result["included"].to_numpy()],
         results=[] if own else [_rows(c)],
-        method=[*caution_texts({measurand: e}), *method, *cited_in(" ".join(method))],
+        cautions=caution_texts({measurand: e}),
+        method=[*method, *cited_in(" ".join(method))],
     )
+
+
+def _remarks(c: Comparison, names: Iterable[str], flags: Mapping[str, Mask]) -> list[str]:
+    """Return the words of each participant's flags, and then the reasons for its exclusion."""
+    table = c.table
+    cells = map(as_label, table.get(REASON, ()))
+    reasons = [x for x in zip(table["participant"], cells, strict=False) if x[1] not in NO_LABEL]
+    remarks = []
+    for i, name in enumerate(names):
+        own = [text for who, text in reasons if who == name and name in c.excluded]
+        remarks.append("; ".join([*(k for k, x in flags.items() if x[i]), *dict.fromkeys(own)]))
+    return remarks
 
 
 def _opening(e: Evaluation) -> str:
     """Return how the reference value was found, in short."""
     if e.chain:
-        return " ".join([describe_link(e), *link_figures(e)])
+        agreement = (for_readers(x) for x in answers_of(e.result) if x.code != "calculation")
+        return " ".join([describe_link(e), *agreement, *link_figures(e)])
     c = e.comparison
     subject = "The reference value is" if len(c.artefacts) == 1 else "The reference values are"
     figures = (each.message for each in describe_figures(c, readable(e.fit)))
@@ -109,7 +130,9 @@ def _references(e: Evaluation) -> list[Table]:
         measured(in_unit("U (k = 2)", c.unit), K_EXPANDED * u),
     ]
     tables = [without(Table("Reference value", columns)), *pilot_tables(readable(fit))]
-    return [table for table in (*tables, consistency_table(fit)) if table.columns]
+    tables = [table for table in (*tables, consistency_table(fit)) if table.columns]
+    whose = " of the primary comparison" if e.chain else ""
+    return [replace(table, title=table.title + whose) for table in tables]
 
 
 def _own_columns(e: Evaluation, order: np.ndarray) -> list[Column]:

@@ -9,7 +9,7 @@ from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.linking.chain import Chain, Correlation
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.contents import shared
-from kcbayes.report.contents.cautions import for_readers
+from kcbayes.report.contents.cautions import ON_CONSISTENCY, for_readers
 from kcbayes.report.contents.comparison import reference_in_words
 from kcbayes.report.contents.reported import reported_table
 from kcbayes.report.contents.shared import picture
@@ -26,11 +26,13 @@ from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import with_minus_signs
 
 _METHOD = (
-    "A linking participant is taken to have the same bias in both comparisons. Each so measures "
-    "the offset between them, and those offsets are combined by generalised least squares. The "
-    "linking participants keep their earlier degrees of equivalence (DoE)."
+    "A linking participant took part in both comparisons, and is taken to have the same unknown "
+    "bias in both. Each gives one estimate of the offset between them, and those estimates are "
+    "combined by generalised least squares. With that offset, the new participants get degrees of "
+    "equivalence (DoE) against the reference value of the first, or primary, comparison. The "
+    "linking participants keep their earlier DoE."
 )
-_ON_EN = "Expanded uncertainties are U = 2u (k = 2), and En is a DoE over its U."
+_ON_EN = "Expanded uncertainties are U = 2u (k = 2), and En is a DoE divided by its U."
 
 
 def _in_words(r: Correlation) -> str:
@@ -109,9 +111,14 @@ def link_figures(e: Evaluation) -> list[str]:
     sentences = []
     if isinstance(c := e.chain.primary, Comparison):
         f = primary_fit(c)
-        sentences.append(f"In the primary comparison: {with_minus_signs(reference_in_words(c, f))}")
-        assumed = describe_figures(c, Shown.for_doe(f).applied_to(f)) + assumed
-    return [*sentences, *map(for_readers, assumed)]
+        tests = [x for own in answers_of(f) for x in own.reasons if x.code in ON_CONSISTENCY]
+        figures = describe_figures(c, Shown.for_doe(f).applied_to(f))
+        sentences += ["The primary comparison has this outcome."]
+        sentences += [
+            with_minus_signs(reference_in_words(c, f)),
+            *map(for_readers, figures + tests),
+        ]
+    return [*map(for_readers, assumed), *sentences]
 
 
 def link_results(e: Evaluation) -> list[Table]:
@@ -166,13 +173,14 @@ def on_the_correlation(e: Evaluation) -> list[Item]:
     columns = [
         plain("correlation", correlations, "g"),
         plain("largest shift / u", shifts),
-        plain("factor on u, from", least),
-        plain("to", most),
-        labels("|En| crosses 1 for", turned),
+        plain("least factor on u", least),
+        plain("largest factor on u", most),
+        labels("|En| changes its side of 1 for", turned),
     ]
     return [
-        "The link supposes a correlation between a linking participant's two errors. Another one "
-        f"moves a linked DoE by at most {max(*shifts, 0.01):.2f} times its standard uncertainty, "
-        f"and makes that {min(least):.2f} to {max(most):.2f} times as large.",
+        "The link supposes a correlation between a linking participant's two errors. With "
+        f"{' or '.join(f'{r:g}' for r in correlations)} in its place, a new participant's DoE "
+        f"would move by at most {max(*shifts, 0.01):.2f} times its standard uncertainty u, and "
+        f"u would be {min(least):.2f} to {max(most):.2f} times as large.",
         Table("The linked DoE with other correlations", columns),
     ]

@@ -34,13 +34,17 @@ from kcbayes.report.validation_tables import offers_widened
 from kcbayes.wording.references import cited_in
 from kcbayes.wording.rounding import printable
 
-_MOST_BEFORE_METHOD, _MOST_LISTED, _MOST_OF_MANY = 60, 120, 400
-"""The most rows of the reported results, the summary table, and the results of many measurands."""
+_MOST_BEFORE_METHOD = 60
+"""More reported results than this go to an appendix."""
+_MOST_OF_MANY = 400
+"""Of many measurands, a table with more rows is only in the workbook."""
 _ON_WIDENING = (
-    "A widened 95 % interval keeps the reference value, and changes no DoE. Its standard "
-    "uncertainty includes the scatter between the participants. Its coverage factor was found by "
-    "repeating the whole evaluation on simulated results, so that the interval holds the true "
-    "value in at least 95 % of them, however large that scatter is."
+    "The 95 % interval of a reference value is y ± 1.96 u(y), unless a table gives another. A "
+    "widened interval is further information: it changes no reference value, U or DoE. It is y ± a "
+    "coverage factor times the u that y has if a dark uncertainty is added to every result, with "
+    "the weights kept. That dark uncertainty is the method's own estimate, or else that of Paule "
+    "and Mandel 1982. The factor was found by repeating the whole evaluation on simulated results, "
+    "so that the interval holds the true value in at least 95 % of them, however much they scatter."
 )
 _ON_DISCREPANT = (
     "A result is called discrepant if it differs significantly from the others (5 % level), even "
@@ -57,7 +61,7 @@ def of_one(name: str, e: Evaluation, supported: Sequence[Item]) -> list[Section]
         appendix = [item for item in reported if not isinstance(item, Picture)]
         pictures = [item for item in reported if isinstance(item, Picture)]
         reported = [
-            "The appendix lists every result, with any exclusion and its reason.",
+            "The appendix lists every result.",
             *pictures,
         ]
     references = [] if e.chain else [*pilot_tables(readable(e.fit)), *_references(e)]
@@ -83,9 +87,11 @@ def of_several(s: Series, supported: Sequence[Item]) -> list[Section]:
     each = dict(zip(s.axis.shown, s.evaluations, strict=True))
     method, is_few = _method(each, s.axis), len(each) <= FEW
     tables: list[Item] = []
-    if not s.is_link:
+    if not s.is_link and len(each) > _MOST_OF_MANY:
+        tables = ["The reference values are in the workbook form of this report."]
+    elif not s.is_link:
         relative = pilot_tables({name: readable(e.fit) for name, e in each.items()})
-        tables = [shared.printed(table, _MOST_LISTED) for table in (*relative, overview(each))]
+        tables = [shared.printed(table, _MOST_OF_MANY) for table in (*relative, overview(each))]
     first: dict[str, list[Item]] = {
         "Summary": [*summary.of_several(s), *(tables if is_few else [])],
         "Cautions": [Points(caution_texts(each))],
@@ -155,8 +161,13 @@ def _reported(e: Evaluation) -> list[Item]:
     return [reported_table(c), *covariance_tables(c), *pictures]
 
 
-def _references(e: Evaluation) -> list[Table]:
-    return [*reference_tables(e), *coefficient_tables(readable(e.fit)), *steps_table(e.fit)]
+def _references(e: Evaluation) -> list[Item]:
+    return [
+        *reference_tables(e),
+        summary.on_the_widening(e),
+        *coefficient_tables(readable(e.fit)),
+        *steps_table(e.fit),
+    ]
 
 
 def _bilateral(e: Evaluation) -> list[Item]:
@@ -177,10 +188,9 @@ def _method(each: dict[str, Evaluation], axis: Axis | None = None) -> list[Item]
 def _sources(method: Sequence[Item], evaluations: Sequence[Evaluation]) -> list[Item]:
     """Return the publications that the method cites, and the program with its random seed."""
     attrs = next(e for e in evaluations if e.is_validated).result.attrs
-    program = "Calculated with kcbayes {}. Its simulations took up to {draws:,} draws, with the "
-    program += "random seed {seed}."
+    program = "Software: kcbayes {}, with up to {draws:,} random draws from the seed {seed}."
     program = program.format(attrs["kcbayes_version"], **json.loads(attrs["options"]))
     if len(evaluations) == 1 and not evaluations[0].chain:
-        program += f" The checksum (SHA-256) of the reported results is {attrs['input_hash']}."
+        program += f" The SHA-256 checksum of the input is {attrs['input_hash']}."
     cited = cited_in(" ".join(item for item in method if isinstance(item, str)))
     return [Points(cited), program]

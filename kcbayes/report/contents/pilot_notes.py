@@ -8,7 +8,7 @@ from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.evaluation.saved_choices import Held, as_typed
 from kcbayes.evaluation.spelling import as_flag, in_items
-from kcbayes.finding import Finding
+from kcbayes.finding import Finding, note
 from kcbayes.io.sections import SECTIONS
 from kcbayes.report.contents import artefacts, shared
 from kcbayes.report.contents.appendix import budget_items, methods_table
@@ -75,12 +75,13 @@ def of_several(s: Series, check: ArtefactCheck | None) -> list[Section]:
     given = [bool(e.comparison.settings.reference) for e in s.evaluations]
     against = "the others, or against a given value," if any(given) else "the others"
     on_the_test = _ON_THE_TEST.format(s.axis.noun, "its given value" if all(given) else against)
+    together = note("measurands-not-independent", is_numeric=s.axis.is_numeric)
     rehearsed = [] if s.is_link else [shared.printed(reference_values(s), _MOST_LISTED)]
     return sections(
         {
             "Findings": [describe_series(s) + shared.on_warnings(notes), *summary_items(s)],
             "Agreement in detail": [
-                "" if s.is_link else on_the_test,
+                "" if s.is_link else f"{on_the_test} {together.message}",
                 *(series_doe(s) if len(s.evaluations) <= FEW else []),
             ],
             "The rehearsal": [_ON_THE_REHEARSAL, *rehearsed] if rehearsed else [],
@@ -107,6 +108,7 @@ def _to_repeat(each: Mapping[str, Evaluation]) -> list[Item]:
     opening = shared.to_repeat(validated.result, with_hash=len(each) == 1 and not validated.chain)
     typed = as_typed({name: e.comparison for name, e in each.items()})
     own = typed.pop(SECTIONS, {})
+    typed = {name: x for name, x in typed.items() if x != "" and (name, x) != ("unit", Held())}
     options = [_spelt(name, value) for name, value in typed.items()]
     for name, section in own.items():
         options.append(f"For {name}: {' '.join(_spelt(*item) for item in section.items())}")

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from kcbayes.evaluation.reported_results import used_columns
+from kcbayes.evaluation.reported_results import columns_with_unit, used_columns
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import NO_LABEL, as_label
-from kcbayes.model.reference_columns import PAIR
-from kcbayes.model.table import REASON, U_COLUMNS
+from kcbayes.model.table import DOF_COLUMNS, REASON, U_COLUMNS
 from kcbayes.report.method_text import column_in_words
 from kcbayes.report.table import Column, Table, as_given, in_unit, labels, plain, without
 from kcbayes.results.precise import Precise
@@ -17,16 +16,15 @@ from kcbayes.wording.rounding import printable
 
 def reported_table(c: Comparison) -> Table:
     """Return the rows that were not dropped, with the columns that the evaluation uses."""
-    s, table = c.settings, c.table
+    table = c.table
     is_shown = table["participant"].isin(c.participants).to_numpy()
     table = table[is_shown]
-    with_unit = {"value", "sd", *U_COLUMNS, *dict(s.shared), *PAIR}
     columns = []
     for name in used_columns(c):
         header = printable(column_in_words(name))
         if table[name].dtype.kind == "f" or name == "reference":
             typed = c.origin.typed[name][is_shown] if name in c.origin.typed else [""] * len(table)
-            unit = c.unit if name in with_unit else ""
+            unit = c.unit if name in columns_with_unit(c) else ""
             columns.append(_numbers(header, table, name, [*typed], unit))
         else:
             columns.append(labels(header, table[name].map(as_label)))
@@ -67,13 +65,13 @@ def _remarks(c: Comparison, table: pd.DataFrame) -> list[str]:
     is_out = everyone.isin(c.excluded) | ~table.get("include", everyone != "")
     marks = table.get("use_for_doe", everyone) == "yes"
     reasons = table[REASON].map(as_label) if REASON in table else [""] * len(table)
-    remarks = []
+    found = []
     for name, out, is_marked, reason in zip(everyone, is_out, marks, reasons, strict=True):
         words = ["excluded by the rule" if name in by_rule else "excluded"] if out else []
         words += ["gives the DoE"] if is_marked and c.has_marks else []
         parts = [", ".join(words), "" if reason in NO_LABEL else reason]
-        remarks.append(": ".join(filter(None, parts)))
-    return remarks
+        found.append(": ".join(filter(None, parts)))
+    return found
 
 
 def _caption(c: Comparison, table: pd.DataFrame) -> str:
@@ -82,8 +80,11 @@ def _caption(c: Comparison, table: pd.DataFrame) -> str:
     if {*table} & {*U_COLUMNS, *dict(c.settings.shared)} - {"U"}:
         sentences.append("Each u is a standard uncertainty.")
     if "U" in table:
-        uses = ", and is used only where no u is given" if "u" in table else ""
-        sentences.append(f"A reported U is expanded with the coverage factor k{uses}.")
+        sentences.append("The reported U is an expanded uncertainty, with the coverage factor k.")
+    if {"u", "U"} <= {*table} and table["u"].notna().any():
+        sentences.append("Where there are both, the evaluation uses u.")
+    if {*DOF_COLUMNS} & {*table} and c.settings.is_default("estimator"):
+        sentences.append("The degrees of freedom change no reference value, DoE or U.")
     if {"sd", "n"} <= {*table}:
         sentences.append("sd is the standard deviation of n readings.")
     if c.settings.drop:

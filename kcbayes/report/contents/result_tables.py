@@ -168,7 +168,9 @@ def _basis(e: Evaluation, shown: Shown) -> list[Column]:
     if columns or not is_as_reported:
         columns.append(measured(in_unit("xᵢ", c.unit), own.x, u, 2 if is_single else 3))
     if columns or "u" not in table or not np.allclose(table["u"], u, rtol=1e-9, atol=0):
-        columns.append(measured(in_unit("uᵢ", unit), shown.factor * own.u_whole, digits=3))
+        whole = shown.factor * own.u_whole
+        is_short = np.allclose([float(f"{x:.1e}") for x in whole], whole, rtol=1e-9, atol=0)
+        columns.append(measured(in_unit("uᵢ", unit), whole, digits=2 if is_short else 3))
     return columns
 
 

@@ -148,5 +148,5 @@ def bilateral(e: Evaluation) -> list[Item]:
     U = K_EXPANDED * result["u_bilateral"].to_numpy()
     cells = with_U(columns, result["bilateral"].to_numpy(), U, shown)
     title = in_unit("Bilateral DoE", result["bilateral"].attrs["units"])
-    caption = f"The row's DoE less the column's, ± its U (k = 2). Bold ones exceed it.{remark}"
+    caption = f"The row's DoE minus the column's, ± its U (k = 2). Bold: beyond U.{remark}"
     return [Table(title, [labels("", rows), *(c for c in cells if any(c.text))], caption)]

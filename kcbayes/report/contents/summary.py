@@ -9,25 +9,22 @@ from kcbayes.arrays import Mask
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.finding import Finding
-from kcbayes.report.contents.cautions import for_readers
+from kcbayes.report.contents.cautions import ON_CONSISTENCY, for_readers
 from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import describe_link, reference_kind
 from kcbayes.report.pilot_table import readable, relative_in_words
+from kcbayes.report.relative_units import Shown
 from kcbayes.results.labelling import K_EXPANDED, as_quoted, en_of
 from kcbayes.results.precise import Precise
 from kcbayes.wording.interval import percent, widened_figures
-from kcbayes.wording.phrases import counted, listing
+from kcbayes.wording.phrases import chi_squared, counted, listing
 from kcbayes.wording.rounding import to_match, typeset, with_minus_signs, with_unit
 
 _VALUES_IN_A_SENTENCE, _MOST_NAMED = 4, 100
-_ON_CONSISTENCY = (
-    "difference-of-two", "consistent", "inconsistent", "consistent-by-selection",
-    "consistent-with-dof", "nothing-to-test", "consistency-untestable", "untestable",
-)  # fmt: skip
-"""The reasons of the answer on agreement that are for the participants too."""
+_WITHOUT_TAU = "With the same DoE, but τ left out of their uncertainties,"
 _EN = (
     "A participant's degree of equivalence (DoE) is its difference from the reference value, and "
-    "En is that difference over its expanded uncertainty."
+    "En is that difference divided by its expanded uncertainty."
 )
 
 
@@ -91,13 +88,18 @@ def _allowances(e: Evaluation) -> list[str]:
 def _consistency(e: Evaluation) -> list[str]:
     """Return what the χ² tests find."""
     answer, *_ = answers_of(e.result)
-    sentences = [for_readers(each) for each in answer.reasons if each.code in _ON_CONSISTENCY]
+    sentences = [for_readers(each) for each in answer.reasons if each.code in ON_CONSISTENCY]
     for each in (each for each in answer.reasons if each.code == "residuals-too-large"):
         sentences.append(
-            f"The participants' own results scatter {each.data['birge_ratio']:.2f} times as much "
-            "as their random uncertainties explain, which the uncertainties do not allow for."
+            f"The residuals of the fit are {each.data['birge_ratio']:.2f} times as large as the "
+            f"random uncertainties explain ({chi_squared(each.data['test'])}). The uncertainties "
+            "in this report do not allow for that."
         )
     return sentences
+
+
+def _nobody(is_link: bool) -> str:
+    return "No new participant" if is_link else "No participant"
 
 
 def _on_en(e: Evaluation) -> str:
@@ -107,14 +109,15 @@ def _on_en(e: Evaluation) -> str:
     is_judged = ~f["linking"].to_numpy() if e.chain else np.ones(len(en), bool)
     if np.isnan(en[is_judged]).all():
         return ""
-    beyond, nobody = is_judged & (en > 1), "No linked participant" if e.chain else "No participant"
-    text = f"{nobody} has |En| > 1."
+    beyond, text = is_judged & (en > 1), f"{_nobody(bool(e.chain))} has |En| > 1."
     if beyond.any():
         text = f"|En| > 1 for {listing(names[beyond], _MOST_NAMED)}."
+    if (earlier := ~is_judged & (en > 1)).any():
+        text += f" In the earlier comparison, |En| > 1 for {listing(names[earlier], _MOST_NAMED)}."
     if "u_doe_without_tau" in f:
         bare = np.abs(en_of(f["doe"].to_numpy(), f["u_doe_without_tau"].to_numpy())) > 1
         if (bare != beyond).any():
-            text += f" Without τ, |En| > 1 for {listing(names[bare], _MOST_NAMED) or 'nobody'}."
+            text += f" {_WITHOUT_TAU} |En| > 1 for {listing(names[bare], _MOST_NAMED) or 'nobody'}."
     return text
 
 
@@ -136,9 +139,12 @@ def on_the_interval(e: Evaluation) -> str:
         alone, shared = (
             percent(both.data[x], both.data["trusted"]) for x in ("if_blunder", "if_spread")
         )
+        shown = Shown.for_doe(e.fit)
+        tau = shown.factor * both.data["tau"]
         text += (
-            f" has a coverage probability of {alone} if only {listing(both.places('participant'))} "
-            f"erred, and of {shared} if all the participants scatter more than they state"
+            f" has a coverage probability of {alone} if there is no outlier but "
+            f"{listing(both.places('participant'))}, and of {shared} if all the participants "
+            f"share an unstated scatter of {_amount(tau, tau, shown.unit)}"
         )
     elif answer.data["case"] == "given-tau-too-small":
         text += " is too narrow, because the results scatter more than the given τ allows"
@@ -152,8 +158,23 @@ def on_the_interval(e: Evaluation) -> str:
     if widened := reasons.get("widened-interval"):
         facts = {name: widened.data[name] for name in ("value", "half_width", "unit")}
         text += f", so a widened 95 % interval is given too, {widened_figures(**facts)}"
-    others = " The table of reference values has each artefact's." if widened and artefact else ""
+    others = (
+        " Those of the other artefacts are listed with their reference values."
+        if widened and artefact
+        else ""
+    )
     return with_minus_signs(f"{text}.{others}")
+
+
+def on_the_widening(e: Evaluation) -> str:
+    """Return the two figures whose product is the half-width of the widened interval, if any."""
+    answer = _interval_answer(e)
+    for each in answer.all_details if answer and answer.data["offers_widened"] else ():
+        if each.code == "how-widened" and answer:
+            u = _amount(each.data["u"], each.data["u"], e.comparison.unit)
+            whose = f" of {answer.where['artefact']}" if "artefact" in answer.where else ""
+            return f"The widened interval{whose} is y ± {each.data['factor']:.2f} × {u}."
+    return ""
 
 
 def _paragraphs(*groups: Iterable[str]) -> list[str]:
@@ -168,7 +189,7 @@ def of_one(e: Evaluation, defines: bool = True) -> list[str]:
         return _paragraphs([describe_link(e), *on_link], en)
     artefacts = f"{len(c.artefacts)} artefacts"
     if len(c.artefacts) == 1:
-        artefacts = f"one artefact, {c.artefacts[0]}" if "artefact" in c.table else "one artefact"
+        artefacts = f"one artefact ({c.artefacts[0]})" if "artefact" in c.table else "one artefact"
     size = (
         f"In this comparison, {counted(len(c.participants), 'participant')} measured {artefacts}."
         if defines
@@ -177,7 +198,7 @@ def of_one(e: Evaluation, defines: bool = True) -> list[str]:
     opening, tests = [size, *_reference(e, defines), *_allowances(e)], _consistency(e)
     if defines:
         return _paragraphs(opening, [*tests, on_the_interval(e)], en)
-    return _paragraphs([*opening, *tests, on_the_interval(e), *en])
+    return _paragraphs([*opening, *tests, on_the_interval(e), on_the_widening(e), *en])
 
 
 def of_several(s: Series) -> list[str]:
@@ -199,7 +220,7 @@ def of_several(s: Series) -> list[str]:
     ]
     p = s.p_of("p_consistency")
     fails, whose = s.failing("p_consistency")[0], "linking participants" if s.is_link else "results"
-    if not s.is_link and (s.grid("included") == 0).any():
+    if not s.is_link and (s.grid("included")[~s.is_selected] == 0).any():
         whose = "included results"
     tests = []
     if (passes := np.isfinite(p) & ~fails).any():
@@ -210,7 +231,10 @@ def of_several(s: Series) -> list[str]:
         if count > FEW:
             tests.append("By chance alone, that happens for about 1 measurand in 20.")
     if s.is_selected.any():
-        tests.append(f"For {at(s.is_selected)}, a rule excluded some participants.")
+        tests.append(
+            f"For {at(s.is_selected)}, the results did not pass the method's test together, so "
+            "some were excluded from the reference value."
+        )
     if (untested := np.isnan(p) & ~s.is_selected).any():
         tests.append(f"Consistency cannot be tested for {at(untested)}.")
     if (scatters := s.failing("p_fit")[1]).any():
@@ -238,7 +262,7 @@ def _en_across(s: Series) -> str:
     beyond = (np.abs(s.en) > 1) & (s.grid("linking") != 1)
     text = f"|En| > 1 for {_who_and_where(s, beyond)}."
     if not beyond.any():
-        text = f"No {'linked ' if s.is_link else ''}participant has |En| > 1."
+        text = f"{_nobody(s.is_link)} has |En| > 1."
     if (s.grid("tau") > 0).any():
         u = s.grid("u_doe_without_tau")
         bare = np.where(np.isnan(u), beyond, np.abs(en_of(s.doe, u)) > 1)
@@ -247,7 +271,7 @@ def _en_across(s: Series) -> str:
             "uncertainties, the dark uncertainty τ."
         )
         if (bare != beyond).any():
-            text += f" Without τ, |En| > 1 for {_who_and_where(s, bare) or 'nobody'}."
+            text += f" {_WITHOUT_TAU} |En| > 1 for {_who_and_where(s, bare) or 'nobody'}."
     return text
 
 

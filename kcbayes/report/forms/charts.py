@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from decimal import Decimal, InvalidOperation
 from functools import cache
 from typing import Any
 
@@ -15,9 +14,9 @@ from kcbayes.errors import refusal
 from kcbayes.report.contents.equivalence import Equivalence
 from kcbayes.report.forms.workbook import new_sheet, write_cell
 from kcbayes.report.table import Table
-from kcbayes.wording.rounding import printable
+from kcbayes.wording.rounding import printable, to_match
 
-_COLUMNS, _WIDTH = 6, 17
+_COLUMNS, _WIDTH, _WIDEST = 6, 17, 70
 """Text and the chart span so many columns, each of so many characters."""
 _CHART, _ROW_PIXELS, _ROW_POINTS = {"width": 740, "height": 360}, 20, 15
 _MOST_STEPS = 8
@@ -43,9 +42,10 @@ def render_charts(title: str, facts: Mapping[str, str], sheets: Sequence[Equival
                 page.chart(_chart(book, page.sheet.get_name(), each, top))
             for table in each.results:
                 page.table(table)
-            page.line("Method", bold=True)
-            for text in each.method:
-                page.line(text)
+            for heading, lines in ("Cautions", each.cautions), ("Method", each.method):
+                page.line(heading if lines else "", bold=True)
+                for text in lines:
+                    page.line(text)
     return buffer.getvalue()
 
 
@@ -58,8 +58,8 @@ class _Page:
 
     def __init__(self, sheet: Any, style: Any) -> None:
         self.sheet, self._style, self.row = sheet, style, 0
-        sheet.set_column(0, _COLUMNS - 2, _WIDTH)
-        sheet.set_column(_COLUMNS - 1, _COLUMNS, 2 * _WIDTH)
+        self._widths = dict.fromkeys(range(_COLUMNS), _WIDTH)
+        sheet.set_column(0, _COLUMNS - 1, _WIDTH)
         sheet.set_paper(9)  # A4
         sheet.fit_to_pages(1, 0)
         sheet.hide_gridlines(2)
@@ -70,17 +70,23 @@ class _Page:
             style = self._style(text_wrap=True, valign="top", **look)
             self.sheet.merge_range(self.row, 0, self.row, _COLUMNS - 1, "", style)
             self.sheet.write_string(self.row, 0, text, style)
-            lines = 1 + len(text) // (_WIDTH * (_COLUMNS + 1))
+            lines = 1 + len(text) // (_WIDTH * _COLUMNS)
             self.sheet.set_row(self.row, _ROW_POINTS * lines + 3)
             self.row += 1
 
     def table(self, table: Table) -> int:
         """Write a table with its caption, and return the row of its headers."""
-        top, status = self.row + 1, 0
+        self.row += 1
+        self.line(table.title, bold=True)
+        top, status = self.row, 0
         for j, column in enumerate(table.columns):
             side = {"align": "right"} if column.numeric else {"align": "left", "indent": min(j, 1)}
             header = self._style(bold=True, bottom=1, text_wrap=True, **side)
             self.sheet.write_string(top, j, column.header, header)
+            # A number in too narrow a cell loses its first digits.
+            longest = max(map(len, [column.header, *column.text])) + 4
+            self._widths[j] = max(self._widths.get(j, _WIDTH), min(longest, _WIDEST))
+            self.sheet.set_column(j, j, self._widths[j])
             for i, (value, text) in enumerate(
                 zip(column.values, column.text, strict=True), top + 1
             ):
@@ -105,10 +111,8 @@ def _number_format(rounded: str) -> str:
     >>> [*map(_number_format, ["0.120", "130", "6.6743e-11"])]
     ['0.000', '0', '0.0000E+00']
     """
-    try:
-        Decimal(rounded)
-    except InvalidOperation:
-        return "General"
+    if rounded.startswith("<"):
+        return "0.0E+00"
     digits, _, power = rounded.partition("e")
     decimals = len(digits.partition(".")[2])
     return ("0." + "0" * decimals).rstrip(".") + ("E+00" if power else "")
@@ -127,6 +131,7 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
     bars: dict[str, Any] = {"type": "custom", "line": line | {"width": 1.25}}
     for side in ("plus", "minus"):
         bars |= {f"{side}_values": cells(each.at_doe + 1), f"{side}_data": U.tolist()}
+    is_open = each.is_open[: each.drawn]
     chart = book.add_chart({"type": "line"})
     chart.add_series(
         {
@@ -135,27 +140,29 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
             "values": cells(each.at_doe),
             "line": {"none": True},
             "marker": {"type": "circle", "size": 6, "fill": line, "border": line},
+            "points": [{"fill": {"color": "white"}} if x else None for x in is_open],
             "y_error_bars": bars,
         }
     )
     of = f" for {printable(each.measurand)}" if each.measurand else ""
+    key = ". Open circles are excluded from the reference value" if any(is_open) else ""
     chart.set_title(
-        {"name": f"Degrees of equivalence{of}, with U (k = 2)", "name_font": {"size": 11}}
+        {"name": f"Degrees of equivalence{of}, with U (k = 2){key}", "name_font": {"size": 11}}
     )
     chart.set_x_axis({"label_position": "low", "interval_unit": 1, "line": {"color": _GREY}})
     grid = {"visible": True, "line": {"color": "#DDDDDD"}}
-    label = {"name": [sheet, top, each.at_doe], "num_format": "General"}
+    label = {"name": [sheet, top, each.at_doe]}
     chart.set_y_axis({**label, "major_gridlines": grid, **_scale(np.r_[D - U, D + U, 0.0])})
     chart.set_legend({"none": True})
     chart.set_size(_CHART)
     return chart
 
 
-def _scale(ends: Vector) -> dict[str, float]:
+def _scale(ends: Vector) -> dict[str, float | str]:
     """Return round limits around some bars' ends. Not every spreadsheet makes room for bars.
 
     >>> _scale(np.array([-0.9, 3.2]))
-    {'min': -1.0, 'max': 4.0, 'major_unit': 1.0}
+    {'min': -1.0, 'max': 4.0, 'major_unit': 1.0, 'num_format': '0'}
     """
     low, high = np.nanmin(ends), np.nanmax(ends)
     if low == high:
@@ -163,4 +170,5 @@ def _scale(ends: Vector) -> dict[str, float]:
     power = 10 ** np.floor(np.log10((high - low) / _MOST_STEPS))
     step = next(x * power for x in (1, 2, 5, 10) if high - low <= _MOST_STEPS * x * power)
     limits = {"min": np.floor(low / step), "max": np.ceil(high / step), "major_unit": 1}
-    return {name: float(f"{count * step:.12g}") for name, count in limits.items()}
+    code = _number_format(to_match(step, step, 1)).replace("0E", "0.0E")
+    return {**{name: float(f"{n * step:.12g}") for name, n in limits.items()}, "num_format": code}

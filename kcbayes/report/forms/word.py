@@ -36,6 +36,7 @@ _STYLES = {
     "Table Note": (8.5, False, 3, 6),
     "Table Text": (8.5, False, 0.5, 0.5),
     "Table Text Small": (7.5, False, 0.5, 0.5),
+    "Header": (8, False, 0, 0),
     "Footer": (8, False, 0, 0),
 }
 _LONGEST_PROPERTY = 255
@@ -45,6 +46,9 @@ _WORD_2013_AND_LATER = "15"
 def render_word(document: Document) -> bytes:
     """Return a document as the content of a .docx file."""
     word = _blank(printable(document.title))
+    if status := document.facts.get("Status"):
+        header = word.sections[0].header.paragraphs[0]
+        header.text, header.alignment = printable(status), WD_ALIGN_PARAGRAPH.RIGHT
     for label, text in document.facts.items():
         paragraph = word.add_paragraph(style="Title Block")
         paragraph.add_run(f"{label}\t").bold = True
@@ -69,7 +73,7 @@ def _blank(title: str) -> Any:
     page = word.sections[0]
     page.page_width, page.page_height = _PAGE
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = _MARGIN
-    page.footer_distance = Mm(9)
+    page.header_distance = page.footer_distance = Mm(9)
     for name, (size, bold, before, after) in _STYLES.items():
         if name not in word.styles:
             word.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = word.styles["Normal"]
