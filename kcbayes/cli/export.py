@@ -1,14 +1,11 @@
 """``kcbayes export``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from kcbayes.cli.flags import Config, File, Key, concluded, given, with_flags
-from kcbayes.cli.progress_bar import progress_bar
-from kcbayes.evaluation.protocol_file import named_files
-from kcbayes.files import check_output
+from kcbayes.cli.flags import Config, File, Key, concluded, with_flags
+from kcbayes.cli.report import checked_request
 from kcbayes.finding import note
 
 Output = Annotated[str, Parameter(alias="-o", help="The .xlsx file to write.")]
@@ -26,19 +23,12 @@ def _export(
 ) -> int:
     """Write the workbook, print the notes, and return the exit status."""
     from kcbayes.cli.running import running
-    from kcbayes.evaluation.request import Request
     from kcbayes.report.export import write_export
     from kcbayes.report.finding_items import abridged
-    from kcbayes.report.key import key_path
     from kcbayes.report.terminal import say_notes, tell
     from kcbayes.report.writing import caught_warnings
 
-    options = given(config, flags, file)
-    with progress_bar("Reading"):
-        request = Request.of(command, file, options)
-    path, coded = Path(output), options.get("anonymise") or key is not None
-    for target in [path, key_path(path, key)] if coded else [path]:
-        check_output(target, filter(None, [file, config, *named_files(options)]))
+    request, path, key_file = checked_request(command, file, output, key, config, flags)
     with running(request) as request, caught_warnings() as warned:
         evaluations = write_export(request, path, key)
     notes = {name: [*request.reading.comparisons[name].findings] for name in evaluations}
@@ -48,8 +38,8 @@ def _export(
         ]
     say_notes([*abridged(notes), *warned])
     tell(note("wrote-export", file=str(path), sheets=len(evaluations)))
-    if coded:
-        tell(note("wrote-key", file=str(key_path(path, key))))
+    if key_file:
+        tell(note("wrote-key", file=str(key_file)))
     return concluded(request)
 
 

@@ -14,9 +14,27 @@ from kcbayes.finding import Finding, note
 
 if TYPE_CHECKING:
     from kcbayes.evaluation.measurand_results import Evaluation
+    from kcbayes.evaluation.request import Request
 
 Output = Annotated[str, Parameter(alias="-o", help="The .html, .docx or .xlsx file to write.")]
 Figures = Annotated[str | None, Parameter(help="A folder for each picture as SVG and PNG.")]
+
+
+def checked_request(
+    command: str, file: str, output: str, key: str | None, config: str | None, flags: dict[str, Any]
+) -> tuple["Request", Path, Path | None]:
+    """Return the request for a document, its path and that of any key. Neither may be an input."""
+    from kcbayes.evaluation.request import Request
+    from kcbayes.report.key import key_path
+
+    options = given(config, flags, file)
+    with progress_bar("Reading"):
+        request = Request.of(command, file, options)
+    path = Path(output)
+    key_file = key_path(path, key) if options.get("anonymise") or key is not None else None
+    for target in filter(None, [path, key_file]):
+        check_output(target, filter(None, [file, config, *named_files(options)]))
+    return request, path, key_file
 
 
 def _report(
@@ -32,18 +50,11 @@ def _report(
 ) -> int:
     """Write a report, print its warnings and its outcome, and return the exit status."""
     from kcbayes.cli.running import running
-    from kcbayes.evaluation.request import Request
     from kcbayes.report.finding_items import abridged
-    from kcbayes.report.key import key_path
     from kcbayes.report.terminal import say_notes, tell
     from kcbayes.report.writing import write_requested
 
-    options = given(config, flags, file)
-    with progress_bar("Reading"):
-        request = Request.of(command, file, options)
-    path, coded = Path(output), options.get("anonymise") or key is not None
-    for target in [path, key_path(path, key)] if coded else [path]:
-        check_output(target, filter(None, [file, config, *named_files(options)]))
+    request, path, key_file = checked_request(command, file, output, key, config, flags)
     with running(request) as request:
         evaluations, warned = write_requested(request, path, figures, key)
     comparisons = request.failed.survivors(request.reading.comparisons)
@@ -53,8 +64,8 @@ def _report(
     say_notes([*abridged(notes, in_report=True), *warned])
     outcome = _outcome(evaluations)
     tell(note("wrote-report", file=str(path), figures=figures, reasons=[outcome]))
-    if coded:
-        tell(note("wrote-key", file=str(key_path(path, key))))
+    if key_file:
+        tell(note("wrote-key", file=str(key_file)))
     return concluded(request, all(e.passed for e in evaluations.values()))
 
 

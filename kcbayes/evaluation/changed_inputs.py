@@ -13,6 +13,7 @@ from kcbayes.io.meaning.units import conversion
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import artefact_key, as_label, participant_key
+from kcbayes.model.settings import IN_THE_UNIT
 from kcbayes.model.table import REASON
 from kcbayes.results.precise import Precise
 from kcbayes.wording.rounding import in_full, with_unit
@@ -69,8 +70,13 @@ def _behind(source: Comparison | Chain) -> object:
 def _options(old: Comparison, new: Comparison) -> Iterator[Finding]:
     """Yield the options that differ. None stands for the default."""
     before, after = map(_choices, (old, new))
-    if power_between(old, new):  # The first row sets the unit, and its prefix changes nothing.
+    if power := power_between(old, new):
+        # The first row sets the unit. Its prefix changes only the options that are in that unit.
         before["unit"] = after["unit"]
+        for choices, c, scale in (before, old, 10.0**power), (after, new, 1.0):
+            for name in IN_THE_UNIT if not c.settings.relative else ():
+                if isinstance(choices.get(name), float):
+                    choices[name] = with_unit(f"{scale * choices[name]:.12g}", new.unit)
     for option in dict.fromkeys([*before, *after]):
         if (a := before.get(option)) != (b := after.get(option)):
             a, b = ("as given" if isinstance(x, Held) else x for x in (a, b))
@@ -81,8 +87,11 @@ def _choices(c: Comparison) -> dict[str, Any]:
     """Return the options that are not the default, in a form that does not depend on any order."""
     s = c.settings
     choices = choices_of(c) | {name: x.name for name, x in s.functions.items()}
+    choices.pop("correlations", None)
     lists = {
-        "correlations": [f"{' with '.join(sorted(x[:2]))}: {x[2]:g}" for x in s.correlations],
+        "correlations": [
+            f"{' with '.join(sorted(x[:2]))}: {x[2]:g}" for x in s.correlations if x[2]
+        ],
         **{name: choices.get(name) for name in ("exclude", "drop")},
     }
     choices |= {name: sorted(items) for name, items in lists.items() if items}

@@ -65,12 +65,15 @@ def in_full(
     every_point: bool,
     bayes: bool = False,
     distribution: Distribution = "normal",
+    of_fits: Mapping[str, int | None] | None = None,
     failed: Failures | None = None,
     workers: Workers,
     progress: Progress | None = None,
     **sampling: Any,
 ) -> dict[str, Evaluation]:
-    """Return each measurand's results. ``sampling`` holds any ``draws``.
+    """Return each measurand's results. ``sampling`` holds any ``draws`` of the validations.
+
+    ``of_fits`` has the draws of any saved fits, so that those come out as they were saved.
 
     Unless ``every_point`` is set, many measurands are validated only at the least consistent and
     at a few along the axis. The ``studies`` are made at the least consistent, and None makes every
@@ -81,7 +84,7 @@ def in_full(
     is_one_of_many = len(comparisons) > FEW
     seconds = seconds_in_full(comparisons, studies, every_point, bayes, sampling.get("draws"))
     fitting, validating, studying = divided(progress, *seconds)
-    fit = partial(_fitted, seed, bayes, is_one_of_many)
+    fit = partial(_fitted, seed, of_fits or {}, bayes, is_one_of_many)
     fitted = each_measurand(comparisons, fit, fitting, workers, failed=failed)
     if len(fitted) < len(comparisons):
         return fitted
@@ -103,7 +106,11 @@ def in_full(
 
 
 def _fitted(
-    seed: int, bayes: bool, is_one_of_many: bool, turn: Measurand[Comparison | Chain]
+    seed: int,
+    draws: Mapping[str, int | None],
+    bayes: bool,
+    is_one_of_many: bool,
+    turn: Measurand[Comparison | Chain],
 ) -> Evaluation:
     """Return the fit or the link. ``bayes`` is refused here, before any draws, if it must be."""
     if isinstance(c := turn.given, Chain):
@@ -115,7 +122,10 @@ def _fitted(
         method_of(c).require_linear("posterior")
     # Each of a few measurands is validated, and gets its DoE against the others from that.
     result = Fit(
-        method_of(c), turn.runner(seed), with_others=is_one_of_many and is_quick(c)
+        method_of(c),
+        turn.runner(seed),
+        draws.get(turn.name),
+        with_others=is_one_of_many and is_quick(c),
     ).labelled()
     return Evaluation(c, result, findings=_notes_of(result))
 

@@ -75,6 +75,11 @@ class Axis(NamedTuple):
         is_named = _OF_A_SPECTRUM.search(self.quantity) or self.unit.endswith("Hz")
         return self.is_numeric and bool(is_named or len(self.names) > _MOST_APART)
 
+    def evenly_spaced(self) -> Self:
+        """Return the axis on which the measurands keep their order, but are mere names."""
+        places = np.arange(len(self.names), dtype=float)
+        return self._replace(positions=places, is_numeric=False, gaps=())
+
     @property
     def noun(self) -> str:
         return "point" if self.is_numeric else "measurand"

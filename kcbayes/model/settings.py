@@ -42,6 +42,8 @@ ESTIMATORS = (
     "hierarchical-normal", "hierarchical-laplace", "hierarchical-student-t", "hierarchical-skew-t",
     "mean", "sample-median",
 )  # fmt: skip
+IN_THE_UNIT = ("dark", "cut_off", "instability", "offset", "tau_scale", "period")
+"""The options whose numbers are in the unit of the values, unless the analysis is relative."""
 _OF_METHODS = ("estimator", "weights", "dark", "select", "scale_factor")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _A_RESULT = re.compile(r"(?:.+=)?\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from kcbayes.arrays import Array
 from kcbayes.errors import FindingWarning, refusal
-from kcbayes.evaluation.changes import Draft
+from kcbayes.evaluation.moved_figures import Draft
 from kcbayes.finding import Finding, fault, note, warning
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
@@ -50,6 +50,8 @@ class Codes:
     def __init__(
         self, comparisons: Iterable[Comparison | Chain], earlier: Path, absent: Iterable[str] = ()
     ) -> None:
+        comparisons = [*comparisons]
+        self._linking = {key for c in comparisons if isinstance(c, Chain) for key in _linking(c)}
         members = [m for c in comparisons for m in (c.members if isinstance(c, Chain) else [c])]
         everyone = (
             m.table["participant"] if isinstance(m, Comparison) else m.participants for m in members
@@ -66,13 +68,15 @@ class Codes:
         self._any_name = re.compile(_any_of({*names.values(), *others}))
         self._mention = re.compile(_telling({*names, *map(participant_key, others)}), re.IGNORECASE)
 
-    def check_title(self, block: TitleBlock) -> None:
+    def check_title(self, block: TitleBlock, tells_changes: bool = False) -> None:
         """Refuse a title block that names someone whom the report singles out. Warn of any other.
 
-        The block stays as typed, since "pilot P06" would give that code away.
+        The block stays as typed, since "pilot P06" would give that code away. A report that
+        ``tells_changes`` can single out anyone.
         """
         texts = asdict(block)
         apart = {participant_key(name) for c in self._tables for name in _singled_out(c)}
+        apart |= {*self._names} if tells_changes else self._linking
         has_code = any(entry.code in text for entry in self.key.values() for text in texts.values())
         for option, text in texts.items():
             found = {participant_key(name) for name in self._mention.findall(_plain(text))}
@@ -284,6 +288,12 @@ def _owners(comparisons: Iterable[Comparison]) -> dict[str, str]:
 def _has_one_unit(typed: Array, cells: pd.Series) -> bool:
     """Return whether all of a column's numbers were typed in the same unit."""
     return len({text.partition(" ")[2] for text in typed[cells.notna().to_numpy()]}) < 2
+
+
+def _linking(chain: Chain) -> list[str]:
+    """Return the folded names of those who are in several of a link's comparisons."""
+    counts = Counter(participant_key(name) for m in chain.members for name in m.participants)
+    return [key for key, count in counts.items() if count > 1]
 
 
 def _singled_out(c: Comparison) -> list[str]:

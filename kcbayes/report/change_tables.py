@@ -13,7 +13,7 @@ from kcbayes.report.fit_tables import en_column
 from kcbayes.report.method_text import column_in_words, method_words, option_in_words
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Table, labels, quantity, without
-from kcbayes.results.findings import findings
+from kcbayes.results.findings import answers_among, findings, notes_among
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.results.precise import Precise
 from kcbayes.wording.phrases import Spelling, listing
@@ -34,7 +34,7 @@ def change_items(
     unless ``everything`` is wanted.
     """
     most = None if everything else _MOST_ROWS
-    *found, outcome = findings(changes)
+    found, (outcome,) = notes_among(findings(changes)), answers_among(findings(changes))
     cells = [each for each in found if each.code in _OF_CELLS]
     options = [each for each in found if each.code == "option-changed"]
     rest = [each.message for each in found if each.code not in _IN_TABLES]

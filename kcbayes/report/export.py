@@ -18,7 +18,9 @@ from kcbayes.report.contents.equivalence import equivalence
 from kcbayes.report.forms.charts import render_charts
 from kcbayes.report.key import checked_key_path, key_file
 from kcbayes.report.title_block import TitleBlock, default_title
+from kcbayes.results.failures import names_left_out
 from kcbayes.results.findings import findings, notes_among
+from kcbayes.wording.phrases import listing
 
 _OF_OTHER_METHODS = ("median", "posterior", "exact posterior")
 """The kinds of stored result whose table alone would give other numbers than they hold."""
@@ -49,16 +51,16 @@ def write_export(
         name: replace(e, findings=notes_among(findings(e.result)))
         for name, e in evaluate(request).items()
     }
-    s, folded = (
-        Series({label(name): e for name, e in evaluations.items()}),
-        {*map(participant_key, hidden)},
-    )
+    s = Series({label(name): e for name, e in evaluations.items()})
+    folded, facts = {*map(participant_key, hidden)}, block.facts()
+    if lacking := names_left_out(next(iter(evaluations.values())).findings):
+        facts["Measurands without a sheet"] = listing([*map(label, lacking)], len(lacking))
     sheets = [
         equivalence(shown if "measurand" in e.comparison.table else "", e, folded)
         for shown, e in zip(s.axis.shown, s.evaluations, strict=True)
     ]
     title = block.title or default_title("Degrees of equivalence", [*s.comparisons.values()])
-    write_all(outputs | {path: render_charts(title, block.facts(), sheets)})
+    write_all(outputs | {path: render_charts(title, facts, sheets)})
     return evaluations
 
 

@@ -60,6 +60,11 @@ _ON_EN = (
     "Expanded uncertainties are U = 2u (k = 2), and En = D / U(D). A result with |En| > 1 differs "
     "from the reference value by more than the expanded uncertainty of that difference."
 )
+_ON_MARKS = (
+    "Some results are marked as giving the DoE, in place of those that enter y and χ². For such a "
+    "participant, Dᵢ is the mean x* of the marked results minus y, and its variance is instead "
+    "u²(x*) + u²(y) − 2 cov(x*, y), with any τ in x*."
+)
 _ON_THE_TEST = (
     "The results count as consistent if the probability p of a larger χ² is at least 0.05. The "
     "Birge ratio is √(χ²/ν) (Birge 1932)."
@@ -81,7 +86,14 @@ def method_items(c: Comparison, any_excluded: bool) -> Method:
     else:
         solution = _least_squares(c, any_excluded)
     opening = " ".join([describe_errors(c), _symbols(c), *_further_options(c), *_allowances(c)])
-    items = [opening, *solution, _ON_EN, *_test(c, any_excluded), _selection(c)]
+    items = [
+        opening,
+        *solution,
+        _ON_MARKS if c.has_marks else "",
+        _ON_EN,
+        *_test(c, any_excluded),
+        _selection(c),
+    ]
     return [item for item in items if item]
 
 
@@ -167,11 +179,6 @@ def _further_options(c: Comparison) -> Iterable[str]:
         yield "A systematic error is fully correlated, also where its uncertainty varies."
     if s.period:
         yield f"The values are angles with the period {s.period:g}, and were put on one turn."
-    if c.has_marks:
-        yield (
-            "Where results are marked as giving the degree of equivalence, that comes from them "
-            "alone. Its uncertainty then allows for what they share with the reference value."
-        )
 
 
 def _allowances(c: Comparison) -> Iterable[str]:
@@ -180,7 +187,10 @@ def _allowances(c: Comparison) -> Iterable[str]:
     if s.instability is not None:
         how = "estimated by restricted maximum likelihood"
         how = how if isinstance(s.instability, str) else "given"
-        yield f"The standard deviation of the instability was {how}, and is part of uᵢ."
+        yield (
+            f"The standard deviation of the instability was {how}, and is part of uᵢ. A visit is "
+            "the results of one round, or else of one date, or else a single result."
+        )
     if _has_tau(c):
         dark = "dersimonian-laird" if s.dark is None else s.dark
         how = "given"
@@ -191,9 +201,14 @@ def _allowances(c: Comparison) -> Iterable[str]:
                 "the least that brings χ² down to its 95 % point, where χ² is about the reference "
                 "value, with the variances that the weights use"
             )
+        elif isinstance(dark, str) and (s.reference or not are_independent(c) or _has_repeats(c)):
+            how += ", extended to the differences and the covariances that the χ² below has"
+        added = "each participant's variance"
+        if _has_repeats(c):
+            added += ", as an error that is common to all its results"
         yield (
             "A dark uncertainty τ stands for a scatter between the participants that their "
-            f"uncertainties do not explain. It was {how}. Its square is added to each variance."
+            f"uncertainties do not explain. It was {how}. Its square is added to {added}."
         )
     if s.scale_factor is not None:
         how = _SCALE_FACTORS.get(str(s.scale_factor), "That factor was given.")
@@ -375,6 +390,8 @@ def _estimator(c: Comparison, any_excluded: bool) -> Method:
         opening += f" See {source}."
     if is_hierarchical and s.tau_scale is not None:
         opening += f" The prior of τ has the scale {s.tau_scale:g}."
+    if is_ours and name == "linear-pool":
+        opening += " Its mean is y, and its standard deviation is u(y)."
     if s.offset:
         opening += f" The offset {with_unit(_offset(c), c.unit)} is subtracted from y."
     if any_excluded:
@@ -395,14 +412,15 @@ def _estimator(c: Comparison, any_excluded: bool) -> Method:
         return [
             f"{opening} {doe}",
             _equation("Dᵢ = xᵢ − y", "u²(Dᵢ) = (1 − 2wᵢ) uᵢ² + u²(y)"),
-            f"Here {_SHARES[name]}.{excluded}",
+            f"Here {_SHARES[name]}.{excluded} The bilateral DoE of i and j is xᵢ − xⱼ, with the "
+            "variance that the stated uncertainties give it.",
         ]
     if is_ours and name == "knapp-hartung":
         return [
             opening,
-            *_weighted_mean(c, any_excluded)[1:4],
-            "These variances are then multiplied by χ²/(n − 1) for the n included results, with τ "
-            "in that χ², if this exceeds 1. The 95 % intervals are Student's.",
+            *_weighted_mean(c, any_excluded)[1:],
+            "The variances with τ are then multiplied by Σ (xᵢ − y)² / (uᵢ² + τ²) / (n − 1) for "
+            "the n included results, if that exceeds 1. The 95 % intervals are Student's.",
         ]
     return [f"{opening} {doe} Dᵢ = xᵢ − y. Its uncertainty is found by simulation."]
 
@@ -431,8 +449,8 @@ def _test(c: Comparison, any_excluded: bool) -> Method:
         formula = "χ² = r′V⁻¹r"
         meaning = (
             "Here r holds their results' differences from the reference values, and V is the "
-            "covariance matrix of their errors. The degrees of freedom ν are the number of results "
-            "less that of any fitted values."
+            "covariance matrix of their errors, with those of any given values. The degrees of "
+            "freedom ν are the number of results less that of any fitted values."
         )
     elif enter_as_means(c) and are_independent(c) and _is_usual_mean(c):
         formula, meaning = "χ² = Σ (xᵢ − y)² / uᵢ²", "It has ν = n − 1 degrees of freedom."

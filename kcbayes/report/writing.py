@@ -13,7 +13,7 @@ import xarray as xr
 
 from kcbayes.errors import FindingWarning, refusal
 from kcbayes.evaluation.artefact_check import ArtefactCheck
-from kcbayes.evaluation.changes import Draft, compared, drafts_in
+from kcbayes.evaluation.changes import as_drafts, compared, drafts_in
 from kcbayes.evaluation.for_report import OF_THE_NOTES, in_full, seconds_in_full
 from kcbayes.evaluation.given_posterior import evaluations_of_posterior
 from kcbayes.evaluation.measurand_results import Evaluation
@@ -165,6 +165,8 @@ def write_requested(
         saved, wanted = load(request.reading.path), request.reading.comparisons
         return _write_posterior(saved, wanted, path, figures, block, options), []
     options |= {"workers": request.who_runs, "failed": request.failed}
+    if request.reading.stored.get("kind") == "fit":
+        options["of_fits"] = {name: own.get("draws") for name, own in request.saved.items()}
     with caught_warnings() as warned:
         evaluations = _evaluate_and_write(comparisons, path, figures, block, **options)
     return evaluations, warned
@@ -272,7 +274,7 @@ def _evaluate_and_write(
         key = checked_key_path(path, key)
         tables = [*given.values(), *(draft.source for draft in (earlier or {}).values())]
         codes = Codes(tables, key, failed.participants if failed else ())
-        codes.check_title(block)
+        codes.check_title(block, tells_changes=earlier is not None)
         outputs[key], comparisons = key_file(codes.key), codes.coded(given)
         earlier = earlier and codes.coded_drafts(earlier)
     label = codes.within if codes else str
@@ -326,8 +328,7 @@ def _evaluate_and_write(
             found = as_if_skipped(comparisons, evaluated, failed, evaluating)
             evaluations = {label(name): e for name, e in found.items()}
             own = [e.comparison for e in evaluations.values()]
-            later = {name: Draft.of(e) for name, e in evaluations.items() if earlier}
-            changes = compared(earlier, later) if earlier else None
+            changes = compared(earlier, as_drafts(evaluations)) if earlier else None
             report = Report(title, evaluations, wanted, left_out(), changes)
         facts = block.facts(measurands_named(own))
         write_all(outputs | _files(report, facts, path, figures, writing))

@@ -10,7 +10,6 @@ AS_THEY_ARE = {
     "dominant-weight",
     "link-measurands-differ",
     "measurands-without-values",
-    "power-moderated-ignores-correlations",
     "tied-values",
     "u-below-stated",
 }
@@ -55,6 +54,9 @@ REWORDED = {
     "make τ and the uncertainties too small.",
     "negative-link-weight": "A linking participant has a large negative weight, so the link is "
     "sensitive to small changes in the uncertainties.",
+    "power-moderated-ignores-correlations": "The power-moderated mean takes the results as "
+    "independent, and these are correlated. Its uncertainties can be far too small for the "
+    "reference value, and too large for the degrees of equivalence.",
     "published-lacks-covariances": "The covariances of the primary comparison were not available. "
     "Its results were taken as independent.",
     "published-u-too-small": "The published uncertainty of {who} is too small for the weights and "

@@ -32,9 +32,10 @@ def changes(reference_value: int, doe: int, is_same: bool) -> str:
         return "Nothing has changed: the results, the method and every figure are the same."
     if not (reference_value or doe):
         return "No reference value and no degree of equivalence (DoE) has changed."
-    values = f"{counted(reference_value, 'reference value')} and " if reference_value else ""
+    values = [counted(reference_value, "reference value")] if reference_value else []
+    degrees = [f"{counted(doe, 'degree')} of equivalence (DoE)"] if doe else []
     verb = "has" if reference_value + doe == 1 else "have"
-    return f"{values}{counted(doe, 'degree')} of equivalence (DoE) {verb} changed."
+    return f"{listing(values + degrees)} {verb} changed."
 
 
 def _whose(participant: str, artefact: str | None) -> str:
@@ -101,7 +102,7 @@ def drafts_on_other_scales() -> str:
 
 @sentence
 def drafts_drew_apart() -> str:
-    return "The estimator drew other random numbers, which alone moves the figures a little."
+    return "The estimator draws random numbers, which alone can move the figures a little."
 
 
 @sentence

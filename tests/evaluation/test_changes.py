@@ -158,3 +158,36 @@ def test_an_anonymous_draft_codes_its_changes_and_whoever_has_left(tmp_path, suf
         code = pd.read_csv(tmp_path / "a.key.csv", index_col="participant")["code"]
         edits = tables(path.read_text("utf-8"))["Changes to the reported results"]["now"]
         assert edits.to_dict() == {code["KRISS"]: "33.9", code["NRC"]: "removed"}
+
+
+def test_a_number_in_the_unit_of_another_first_row_is_another_option(between):
+    head, rows = "lab,value,u,unit\n", ["A,1,0.3,g\n", "B,1100,70,mg\n"]
+    changes = between(head + "".join(rows), head + "".join(rows[::-1]), dark=1)
+    assert finding(changes, "option-changed").data == {"old": "1000 mg", "new": "1 mg"}
+
+
+def test_a_whole_turn_is_no_shift():
+    old, new = (kc.fit(single([179.9 - x, 179.8 - x], [1, 1], period=360)) for x in (0, 360))
+    assert kc.changes(old, new)["reference_value_shift"].item() == pytest.approx(0, abs=1e-9)
+
+
+def test_lone_measurands_with_different_names_are_not_paired():
+    with refused("drafts-unrelated"):
+        kc.changes(*(kc.fit({name: single([1, 2], [1, 1])}) for name in ("Pb", "Cd")))
+
+
+def test_the_report_of_a_saved_fit_has_that_fits_own_draws(run, tmp_path):
+    kc.save(kc.fit(case("ccqm-k25", estimator="median"), draws=300), old := tmp_path / "a.nc")
+    run("report", old, "--previous", old, "--draws", 50, "-o", tmp_path / "a.html")
+    assert "Nothing has changed" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_no_title_names_anyone_whom_changes_or_a_link_single_out(tmp_path):
+    c, options = case("ccqm-k25"), {"anonymise": True, "title": "After NIST"}
+    with refused("title-tells-a-code"):
+        page_of(c, tmp_path, previous=kc.fit(c), **options)
+    regional = kc.Comparison.from_frame(
+        pd.DataFrame({"participant": ["NIST", "R"], "value": 1, "u": 1})
+    )
+    with refused("title-tells-a-code"):
+        page_of(kc.link(c, regional, correlation=0.5), tmp_path, **options)

@@ -132,3 +132,10 @@ def test_an_anonymous_export_takes_the_key_of_its_report(export, run, tmp_path):
     assert not re.search("|".join(code.index), all_within(tmp_path / "a.xlsx"))
     errors = run("export", K25, "--key", tmp_path / "typo.csv", "-o", tmp_path / "b.xlsx")[2]
     assert "typo.csv" in errors
+
+
+def test_a_failed_measurand_is_named_on_the_sheets_of_the_others(run, write, tmp_path):
+    path = write("measurand,lab,value,u\nPb,A,1,1\nPb,B,2,1\nCd,A,1,-1\nCd,B,2,1")
+    assert run("export", path, "-o", tmp_path / "a.xlsx")[0] == 2
+    (sheet,) = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert "Measurands without a sheet: Cd" in values(sheet["A"])

@@ -307,3 +307,27 @@ def test_only_the_points_of_a_spectrum_are_joined():
 def test_a_few_measurands_print_on_few_pages(tmp_path, browser, name, options, pages):
     kc.write_report(kc.read_all(PILOT / f"{name}.csv", **options), tmp_path / "a.html", **QUICK)
     assert len(printed(browser, tmp_path / "a.html")) <= pages
+
+
+def test_a_concise_uncertainty_is_shown_in_the_unit_of_its_value(write, tmp_path):
+    page = page_of(kc.read(write("lab,value\nA,-1.25(30)\nB,10.0(12)")), tmp_path)
+    assert tables(page)["Reported results"].to_dict("list") == {
+        "value": ["−1.25", "10.0"],
+        "u": ["0.30", "1.2"],
+    }
+
+
+def test_many_measurands_have_one_table_of_results_for_each_unit(tmp_path):
+    each = {f"M{k}": single([1, 2], [1, 1], unit="gK"[k % 2]) for k in range(14)}
+    appendix = page_of(each, tmp_path).partition("<h2>Appendix")[2]
+    assert [x for x in texts(appendix, "th") if x.startswith("D /")] == ["D / g", "D / K"]
+    assert "" not in texts(appendix, "td")
+
+
+def test_no_x_is_said_to_enter_the_equations_where_the_doe_is_of_other_rows(tmp_path):
+    table = {"participant": [*"AAB"], "value": [1, 5, 2], "u": 1, "include": [True, False, True]}
+    page = page_of(comparison(table | {"use_for_doe": ["no", "yes", ""]}), tmp_path)
+    doe = tables(page)["Degrees of equivalence"]
+    assert "xᵢ" not in doe
+    assert "u²(x*) + u²(y) − 2 cov(x*, y)" in page
+    assert_rounded(doe["u(D)"], np.sqrt([1 + 0.5, 1 - 0.5]))

@@ -65,7 +65,7 @@ MEASUREMENTS = UNCERTAINTIES | vocabulary(
     dof_systematic="dofsystematic dfsystematic dofb νb degreesoffreedomsystematic",
     include="include included inkcrv includeinkcrv includedinkcrv usedinkcrv inreferencevalue",
     exclude="exclude excluded",
-    reason="reason reasonforexclusion exclusionreason",
+    reason="reason",
     use_for_doe="usefordoe usedfordoe fordoe",
     date="date measurementdate dateofmeasurement datum",
     unit="unit units einheit unité unidad",
@@ -74,6 +74,7 @@ _LESS_USUAL = vocabulary(
     participant="name code label labels organisation organization",
     artefact="standard gauge device serialnumber material",
     measurand="analyte element wavelength frequency nominal nominalvalue",
+    reason="reasonforexclusion exclusionreason",
     value="x xi y mean meanvalue estimate measurement measured",
 )
 _OTHER_SPREADS = vocabulary(

@@ -19,13 +19,11 @@ from kcbayes.io.meaning.numbers import Beside, Number
 from kcbayes.io.meaning.uncertainty_scale import Factor, Spread
 from kcbayes.io.meaning.units import Unit, conversion, parse_unit, root_of, without_words
 from kcbayes.model.labels import artefact_key
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import IN_THE_UNIT, Settings
 from kcbayes.wording.phrases import listing, mention, row_list
-from kcbayes.wording.rounding import power_of_ten
+from kcbayes.wording.rounding import in_full, power_of_ten
 
 _STANDARD_ERROR = re.compile("sem?|stderr|standarderror")
-_IN_THE_UNIT = ("dark", "cut_off", "instability", "offset", "tau_scale", "period")
-"""The options whose numbers are in the unit of the values."""
 
 
 class Scaled(NamedTuple):
@@ -120,7 +118,9 @@ class Amounts:
 
     def as_text(self, column: Column, numbers: Sequence[Number]) -> Array:
         """Return a column's numbers with the digits that the file shows."""
-        cells = ("" if column.slot else row[column.index] for row in self._rows)
+        if column.slot:  # The 30 of 1.25(30) was read as 3.0e-1.
+            return np.array([n.value and in_full(Decimal(n.value)) for n in numbers], object)
+        cells = (row[column.index] for row in self._rows)
         pairs = zip(cells, numbers, strict=True)
         return np.array([n.value if type(c) is str else _shown(c, n) for c, n in pairs], object)
 
@@ -322,12 +322,8 @@ def unify_units(
     powers, units, faults = _common_units(units, groups, grid)
     for name in {"value", *spreads} & set(frame.columns):
         frame[name] = times_ten_to(frame[name].to_numpy(), powers)
-    amounts = (x for x in _IN_THE_UNIT if isinstance(getattr(settings, x), float))
-    if (
-        powers.any()
-        and not settings.relative
-        and (given := [x for x in amounts if getattr(settings, x)])
-    ):
+    amounts = [] if settings.relative else [x for x in IN_THE_UNIT if _is_amount(settings, x)]
+    if powers.any() and (given := amounts + (["reference"] if settings.reference else [])):
         targets = list(dict.fromkeys(units[powers != 0]))
         text = (
             f"the results are in several units, so {listing(map(mention, given))} was taken in "
@@ -349,6 +345,11 @@ def unify_units(
         same = found.get(measurand, unit) == unit
         found[measurand] = wanted or (unit if same else "each artefact's own unit")
     return found, powers, faults
+
+
+def _is_amount(settings: Settings, option: str) -> bool:
+    """Return whether an option is a number other than 0, and no name of a rule."""
+    return isinstance(x := getattr(settings, option), float) and x != 0
 
 
 def check_covariance_unit(grid: Grid, units: Collection[str]) -> None:

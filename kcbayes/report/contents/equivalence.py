@@ -35,7 +35,7 @@ class Equivalence:
         references: the tables above that of the ``participants``, and ``results`` those below it.
         participants: its first ``drawn`` rows are in the graph. The columns from ``at_doe`` are the
             DoE and its U.
-        is_open: which of those are drawn as excluded from the reference value.
+        excluded: those in the graph who are not in the reference value.
         cautions, method: the lines of text at the end.
     """
 
@@ -45,7 +45,7 @@ class Equivalence:
     participants: Table
     at_doe: int
     drawn: int
-    is_open: list[bool]
+    excluded: list[str]
     results: list[Table]
     cautions: list[str]
     method: list[str]
@@ -70,6 +70,7 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         *own,
         measured(in_unit("D", unit), result["doe"], u),
         measured(in_unit("U", unit), K_EXPANDED * u),
+        *_own_interval(result, "doe"),
         labels("remark", _remarks(c, result["participant"].values, flags)),
     ]
     caption = "D is the degree of equivalence, and U its expanded uncertainty (k = 2)."
@@ -86,7 +87,7 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         without(Table("Degrees of equivalence", columns, caption)),
         at_doe=1 + len(own),
         drawn=int((~is_hidden).sum()),
-        is_open=[*~result["included"].to_numpy()],
+        excluded=[*result["participant"].values[~result["included"].values & ~is_hidden[order]]],
         results=[] if own else [_rows(c)],
         cautions=caution_texts({measurand: e}),
         method=[*method, *cited_in(" ".join(method))],
@@ -105,6 +106,15 @@ def _remarks(c: Comparison, names: Iterable[str], flags: Mapping[str, Mask]) -> 
     return remarks
 
 
+def _own_interval(result: xr.Dataset, name: str) -> list[Column]:
+    """Return the ends of a variable's 95 % interval, if the estimator has intervals of its own."""
+    if "doe_lower" not in result:
+        return []
+    lower, upper = (Precise.of(result, f"{name}_{end}") for end in ("lower", "upper"))
+    digits = np.fmin(result[f"u_{name}"].to_numpy(), upper.less(lower) / 2)
+    return [measured("95 % from", lower, digits), measured("to", upper, digits)]
+
+
 def _opening(e: Evaluation) -> str:
     """Return how the reference value was found, in short."""
     if e.chain:
@@ -112,7 +122,8 @@ def _opening(e: Evaluation) -> str:
         return " ".join([describe_link(e), *agreement, *link_figures(e)])
     c = e.comparison
     subject = "The reference value is" if len(c.artefacts) == 1 else "The reference values are"
-    figures = (each.message for each in describe_figures(c, readable(e.fit)))
+    of_estimand = [each for each in e.findings if each.code == "total-systematic-error"]
+    figures = (each.message for each in (*describe_figures(c, readable(e.fit)), *of_estimand))
     return " ".join([f"{subject} {reference_kind(c)}.", *figures])
 
 
@@ -128,6 +139,7 @@ def _references(e: Evaluation) -> list[Table]:
         measured(in_unit("reference value", c.unit), Precise.of(fit, "reference_value"), u),
         measured(in_unit("u", c.unit), u),
         measured(in_unit("U (k = 2)", c.unit), K_EXPANDED * u),
+        *_own_interval(fit, "reference_value"),
     ]
     tables = [without(Table("Reference value", columns)), *pilot_tables(readable(fit))]
     tables = [table for table in (*tables, consistency_table(fit)) if table.columns]

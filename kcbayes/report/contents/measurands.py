@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +95,9 @@ def series_results(s: Series) -> list[Item]:
 
 def series_doe(s: Series) -> list[Item]:
     """Return the pictures of the DoE along the measurands, and their table if those are few."""
+    if len(s.evaluations) <= FEW and not s.axis.is_spectrum:
+        s = copy(s)
+        s.axis = s.axis.evenly_spaced()
     _, U, unit = s.common_scale()
     shown, found = Shown.of(unit, U / 2), list[Item]()
     is_divided = unit is None and not all(e.comparison.settings.relative for e in s.evaluations)

@@ -29,8 +29,10 @@ from kcbayes.report.fit_tables import coefficient_tables, steps_table
 from kcbayes.report.measurand_summary import who_and_where
 from kcbayes.report.pilot_table import pilot_tables, readable
 from kcbayes.report.plots import fit as plots
+from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Table, joined
 from kcbayes.report.validation_tables import offers_widened
+from kcbayes.wording.phrases import listing
 from kcbayes.wording.references import cited_in
 from kcbayes.wording.rounding import printable
 
@@ -130,19 +132,20 @@ def _measurand(name: str, e: Evaluation) -> list[Item]:
 
 
 def _all_rows(each: dict[str, Evaluation]) -> list[Item]:
-    """Return the reported results and the DoE of many measurands, one below another."""
+    """Return the reported results and the DoE of many measurands, in tables by their unit."""
     if (rows := sum(len(e.comparison.listed.y) for e in each.values())) > _MOST_OF_MANY:
         return [f"The {rows:,} results and their DoE are in the workbook form of this report."]
-    by_title: dict[str, dict[str, Table]] = {}
+    alike: dict[tuple[str, ...], dict[str, Table]] = {}
     for name, e in each.items():
         for table in results_and_doe(e):
-            by_title.setdefault(table.title, {})[name] = table
+            units = e.comparison.unit, Shown.for_doe(e.estimates).unit
+            alike.setdefault((table.title, *units), {})[name] = table
     tables = (
         replace(
             joined(title, {name: table.columns for name, table in own.items()}),
             caption=max((table.caption for table in own.values()), key=len),
         )
-        for title, own in by_title.items()
+        for (title, *_), own in alike.items()
     )
     return [*tables, "The bilateral DoE are in the workbook form of this report."]
 
@@ -188,8 +191,14 @@ def _method(each: dict[str, Evaluation], axis: Axis | None = None) -> list[Item]
 def _sources(method: Sequence[Item], evaluations: Sequence[Evaluation]) -> list[Item]:
     """Return the publications that the method cites, and the program with its random seed."""
     attrs = next(e for e in evaluations if e.is_validated).result.attrs
-    program = "Software: kcbayes {}, with up to {draws:,} random draws from the seed {seed}."
-    program = program.format(attrs["kcbayes_version"], **json.loads(attrs["options"]))
+    program = f"Software: kcbayes {attrs['kcbayes_version']}, with the random seed {attrs['seed']}."
+    if draws := {
+        e.fit.attrs["draws"] for e in evaluations if not e.chain and "seed" in e.fit.attrs
+    }:
+        program += f" The estimator took {listing(f'{x:,}' for x in sorted(draws))} draws."
+    if any(not e.chain and e.is_validated and summary.on_the_interval(e) for e in evaluations):
+        most = json.loads(attrs["options"])["draws"]
+        program += f" The intervals were tried on up to {most:,} simulated comparisons."
     if len(evaluations) == 1 and not evaluations[0].chain:
         program += f" The SHA-256 checksum of the input is {attrs['input_hash']}."
     cited = cited_in(" ".join(item for item in method if isinstance(item, str)))

@@ -19,6 +19,7 @@ from kcbayes.report.table import Column, Table, in_unit, labels, measured, plain
 from kcbayes.report.validation_tables import offers_widened
 from kcbayes.results.labelling import K_EXPANDED, as_quoted, en_of
 from kcbayes.results.precise import Precise
+from kcbayes.results.provenance import has_bias
 from kcbayes.wording.phrases import listing, p_value
 
 _WIDENED = "widened half-width"
@@ -39,7 +40,7 @@ def _reference_columns(
         [float(Decimal(b) - Decimal(a)) / 2 for a, b in zip(lower, upper, strict=True)]
     )
     columns = [
-        quantity("y", y, np.where(np.isinf(u), reach / 2, u), units),
+        quantity("y", y, np.where(np.isinf(u), reach, u), units),
         quantity("u(y)", u, u, units),
         quantity("U(y)", K_EXPANDED * u, K_EXPANDED * u, units),
     ]
@@ -152,7 +153,7 @@ def overview(evaluations: Mapping[str, Evaluation]) -> Table:
 def _basis(e: Evaluation, shown: Shown) -> list[Column]:
     """Return the x and the u that enter the equations, where they are not as reported."""
     c, own = e.comparison, own_results(e.comparison, e.fit)
-    if own is None:
+    if own is None or c.has_marks:  # Then y and D are of different results.
         return []
     unit, columns = shown.unit if c.settings.relative else c.unit, []
     if len(c.artefacts) > 1:
@@ -190,7 +191,11 @@ def _doe_columns(result: xr.Dataset) -> tuple[list[Column], list[str]]:
     ]
     sentences = ["D is the DoE, with the expanded uncertainty U(D) (k = 2). |En| > 1 is bold."]
     if has_weights:
-        sentences.append("wᵢ is the weight in the reference value.")
+        is_mean = not has_bias(result) and result.sizes["artefact"] > 1
+        share = "mean share in the reference values" if is_mean else "weight"
+        sentences.append(f"wᵢ is the participant's {share}.")
+    if ends:
+        sentences.append("The 95 % interval of D is the estimator's own.")
     if "u_doe_without_tau" in result and result["tau"] > 0:
         bare = result["u_doe_without_tau"].to_numpy()
         columns.append(measured(in_unit("U(D) without τ", unit), K_EXPANDED * bare))

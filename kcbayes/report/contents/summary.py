@@ -47,7 +47,7 @@ def _reference(e: Evaluation, defines: bool) -> list[str]:
             values.append(f"{value} with u = {standard} and U = {U}")
         else:
             a, x, b = (
-                _amount(x.item(), float(upper.less(lower)) / 4, c.unit) for x in (lower, y, upper)
+                _amount(x.item(), float(upper.less(lower)) / 2, c.unit) for x in (lower, y, upper)
             )
             values.append(f"{x} with the 95 % interval {a} to {b}")
     if len(c.artefacts) == 1:
@@ -82,6 +82,8 @@ def _allowances(e: Evaluation) -> list[str]:
         )
     if (factor := float(f.get("scale_factor", 1))) != 1:
         sentences.append(f"The stated uncertainties were multiplied by {factor:.3g}.")
+    for each in (each for each in e.findings if each.code == "knapp-hartung-adjustment"):
+        sentences.append(for_readers(each))
     return sentences
 
 
@@ -214,7 +216,7 @@ def of_several(s: Series) -> list[str]:
 
     which = f", from {axis.shown[0]} to {axis.shown[-1]}" if axis.is_numeric else ""
     opening = [
-        f"In this comparison, {counted(len(s.participants), 'participant')} reported results for "
+        f"This report has the results of {counted(len(s.participants), 'participant')} for "
         f"{count:,} measurands{which}.",
         f"Each measurand was {'linked' if s.is_link else 'evaluated'} on its own.",
     ]
@@ -227,7 +229,8 @@ def of_several(s: Series) -> list[str]:
         where = at(passes) if count <= FEW or passes.all() else f"{passes.sum():,} of them"
         tests.append(f"The {whose} are consistent for {where} (χ² test, 5 % level).")
     if fails.any():
-        tests.append(f"The {whose} are not consistent for {at(fails)}.")
+        where = "any measurand" if fails.all() else at(fails)
+        tests.append(f"The {whose} are not consistent for {where}.")
         if count > FEW:
             tests.append("By chance alone, that happens for about 1 measurand in 20.")
     if s.is_selected.any():

@@ -14,6 +14,7 @@ from kcbayes.errors import refusal
 from kcbayes.report.contents.equivalence import Equivalence
 from kcbayes.report.forms.workbook import new_sheet, write_cell
 from kcbayes.report.table import Table
+from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import printable, to_match
 
 _COLUMNS, _WIDTH, _WIDEST = 6, 17, 70
@@ -131,7 +132,6 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
     bars: dict[str, Any] = {"type": "custom", "line": line | {"width": 1.25}}
     for side in ("plus", "minus"):
         bars |= {f"{side}_values": cells(each.at_doe + 1), f"{side}_data": U.tolist()}
-    is_open = each.is_open[: each.drawn]
     chart = book.add_chart({"type": "line"})
     chart.add_series(
         {
@@ -140,14 +140,17 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
             "values": cells(each.at_doe),
             "line": {"none": True},
             "marker": {"type": "circle", "size": 6, "fill": line, "border": line},
-            "points": [{"fill": {"color": "white"}} if x else None for x in is_open],
             "y_error_bars": bars,
         }
     )
     of = f" for {printable(each.measurand)}" if each.measurand else ""
-    key = ". Open circles are excluded from the reference value" if any(is_open) else ""
+    # Not every spreadsheet shows a marker of its own for one point.
+    key = f". Not in the reference value: {listing(each.excluded)}" if each.excluded else ""
     chart.set_title(
-        {"name": f"Degrees of equivalence{of}, with U (k = 2){key}", "name_font": {"size": 11}}
+        {
+            "name": f"Degrees of equivalence{of}, with U (k = 2){printable(key)}",
+            "name_font": {"size": 11},
+        }
     )
     chart.set_x_axis({"label_position": "low", "interval_unit": 1, "line": {"color": _GREY}})
     grid = {"visible": True, "line": {"color": "#DDDDDD"}}
