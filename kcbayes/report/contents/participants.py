@@ -62,10 +62,7 @@ def of_one(name: str, e: Evaluation, supported: Sequence[Item]) -> list[Section]
     if len(c.table) > _MOST_BEFORE_METHOD and isinstance(reported[0], Table):
         appendix = [item for item in reported if not isinstance(item, Picture)]
         pictures = [item for item in reported if isinstance(item, Picture)]
-        reported = [
-            "The appendix lists every result.",
-            *pictures,
-        ]
+        reported = ["The appendix lists every result.", *pictures]
     references = [] if e.chain else [*pilot_tables(readable(e.fit)), *_references(e)]
     plural = "s" if len(c.artefacts) > 1 else ""
     return sections(
@@ -88,12 +85,7 @@ def of_several(s: Series, supported: Sequence[Item]) -> list[Section]:
     """Return the sections on several measurands: one for each if they are few."""
     each = dict(zip(s.axis.shown, s.evaluations, strict=True))
     method, is_few = _method(each, s.axis), len(each) <= FEW
-    tables: list[Item] = []
-    if not s.is_link and len(each) > _MOST_OF_MANY:
-        tables = ["The reference values are in the workbook form of this report."]
-    elif not s.is_link:
-        relative = pilot_tables({name: readable(e.fit) for name, e in each.items()})
-        tables = [shared.printed(table, _MOST_OF_MANY) for table in (*relative, overview(each))]
+    tables = [] if s.is_link else _reference_values(each)
     first: dict[str, list[Item]] = {
         "Summary": [*summary.of_several(s), *(tables if is_few else [])],
         "Cautions": [Points(caution_texts(each))],
@@ -110,6 +102,16 @@ def of_several(s: Series, supported: Sequence[Item]) -> list[Section]:
         "Appendix: the results and their DoE": [] if is_few else _all_rows(each),
     }
     return [*sections(first), *body, *sections(last)]
+
+
+def _reference_values(each: dict[str, Evaluation]) -> list[Item]:
+    """Return the table of all the measurands' reference values, after any relative to a pilot."""
+    elsewhere = "The reference values are in the workbook form of this report."
+    if len(each) > _MOST_OF_MANY:
+        return [elsewhere]
+    relative = pilot_tables({name: readable(e.fit) for name, e in each.items()})
+    rows = sum(len(e.comparison.artefacts) for e in each.values())
+    return [*relative, overview(each) if rows <= _MOST_OF_MANY else elsewhere]
 
 
 def _measurand(name: str, e: Evaluation) -> list[Item]:
