@@ -13,9 +13,9 @@ from kcbayes.wording.rounding import to_match, with_uncertainty, with_unit
 _VALUE = "relative_reference_value"
 _CAPTION = (
     "U = 2u. The value is minus the pilot's DoE: it says how far the reference value lies from the "
-    "pilot's measurements. Its u is not that of the DoE. The errors that all the pilot's "
-    "results share only set the origin, and count through the pilot's weight w alone. If they are "
-    "the pilot's own and have the uncertainty s, then u² = u²(DoE) − (1 − 2w) s²."
+    "pilot's measurements. Its u is not that of the DoE, by which the pilot is judged. The errors "
+    "that all the pilot's results share only set the origin, and count through its weight w alone. "
+    "If they are the pilot's own and have the uncertainty s, then u² = u²(DoE) − (1 − 2w) s²."
 )
 
 

@@ -278,7 +278,7 @@ def test_a_report_says_which_measurands_it_lacks(name, write, tmp_path, monkeypa
     failing_at_410(monkeypatch, for_report, "validate")
     path = write(table(good=[400]) + rows(430, "Ash,1,-1"))
     with refused("measurands-failed", measurand=("430", "410")) as caught:
-        call("report", path, "--output", tmp_path / name, *DRAWS)
+        call("report", path, "--full", "--output", tmp_path / name, *DRAWS)
     text = all_within(tmp_path / name)
     assert finding(caught.value, "late").message in text
     assert "Measurand 430: table.csv, row 8" in text

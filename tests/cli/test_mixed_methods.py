@@ -62,7 +62,7 @@ def test_only_least_squares_is_said_to_have_passed(is_saved, run):
     assert untested in last
     assert "Hg" in last
     assert [word == "passed" for word in table.columns[-1].text] == [False, False, True]
-    outcome = _outcome(each, is_link=False).data
+    outcome = _outcome(each).data
     assert (outcome["validated"], outcome["untested"]) == (1, ["Cd", "Pb"])
 
 
@@ -71,7 +71,7 @@ def test_one_estimator_does_not_speak_for_another():
     each = validated("t.csv", "p.toml", skip_measurands=["Hg"])
     (reason,) = summary_answers(Series(each))[-1].reasons
     assert (reason.code, reason.places("measurand")) == ("calculation-untested-at", ["Cd", "Pb"])
-    assert _outcome(each, is_link=False).data["untested"] == ["Cd", "Pb"]
+    assert _outcome(each).data["untested"] == ["Cd", "Pb"]
 
 
 @pytest.mark.parametrize("flags", [{"exclude": ["A"]}, {"estimator": "gls"}, {"reset": ["dark"]}])

@@ -311,7 +311,15 @@ def test_the_terminal_has_the_table_of_options(command, count, run, write):
 def test_an_anonymous_report_has_each_measurands_options_and_no_name(form, run, write, tmp_path):
     write(PROTOCOL + '[measurand.Zn]\nweights = "Alder"\ndrop = "Cedar"', "p.toml")
     status, _, err = run(
-        "report", "t.csv", "--config", "p.toml", *SEED, "--anonymise", "--output", f"r.{form}"
+        "report",
+        "t.csv",
+        "--config",
+        "p.toml",
+        *SEED,
+        "--anonymise",
+        "--pilot-notes",
+        "--output",
+        f"r.{form}",
     )
     assert status == 0, err
     if form == "html":

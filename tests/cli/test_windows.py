@@ -97,7 +97,7 @@ def test_umlauts_in_the_c_locale(write, tmp_path):
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "a.html").read_text("utf-8")
     assert "<h1>Prüfung</h1>" in page
-    assert "Excluded: Süd" in page
+    assert "Süd is excluded" in page
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from kcbayes.methods.catalogue import method_of
 from kcbayes.methods.fit import plain_fit
 from kcbayes.problems.repeats import Repeats
 from kcbayes.protocol.protocol import Protocol
-from kcbayes.report.method_text import describe_weights
+from kcbayes.report.method_text import estimator_words
 from tests.cases import DATA, ESTIMATORS, EXAMPLES, case, finding, found, refused, single
 from tests.report.reading import texts
 
@@ -118,14 +118,14 @@ def test_the_report_follows_the_estimator(estimator, tmp_path, run):
     flags = "--estimator", estimator, "--seed", 1
     status, out, _ = run("report", path, *flags, "--draws", 20, "--output", page)
     assert status == 0
-    assert note("report-without-checks", is_link=False).message in unwrapped(out)
+    assert note("report-without-checks").message in unwrapped(out)
     value, u = run("fit", path, *flags)[1].split("  Pb ")[1].split()[:2]
     text = page.read_text("utf-8")
     opening = texts(text, "p")[0]
     assert f" {value} " in opening
     assert f" {u}" in opening
     c = kc.read(path, estimator=estimator)
-    assert note("weights-applied", describe_weights(c)).message in " ".join(texts(text, "p"))
+    assert estimator_words(c).description in " ".join(texts(text, "p"))
     assert "FAF′" not in text
 
 

@@ -20,5 +20,4 @@ def test_an_inconclusive_result_is_not_counted_as_supported():
 
 def test_the_two_uncertainties_of_the_pilot_are_told_apart(run):
     output = run("fit", EXAMPLES / "star.csv", "--config", EXAMPLES / "star.toml")[1]
-    assert "Its u is that of the reference value" in output
-    assert "To judge the pilot, use the u of its DoE." in output
+    assert "Its u is not that of the DoE, by which the pilot is judged." in output

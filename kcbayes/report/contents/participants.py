@@ -25,6 +25,7 @@ from kcbayes.report.contents.result_tables import (
 )
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Picture, Points, Section, sections
+from kcbayes.report.finding_items import as_paragraph
 from kcbayes.report.fit_tables import coefficient_tables, steps_table
 from kcbayes.report.measurand_summary import who_and_where
 from kcbayes.report.pilot_table import pilot_tables, readable
@@ -43,10 +44,11 @@ _MOST_OF_MANY = 400
 _ON_WIDENING = (
     "The 95 % interval of a reference value is y ± 1.96 u(y), unless a table gives another. A "
     "widened interval is further information: it changes no reference value, U or DoE. It is y ± a "
-    "coverage factor times the u that y has if a dark uncertainty is added to every result, with "
-    "the weights kept. That dark uncertainty is the method's own estimate, or else that of Paule "
-    "and Mandel 1982. The factor was found by repeating the whole evaluation on simulated results, "
-    "so that the interval holds the true value in at least 95 % of them, however much they scatter."
+    "coverage factor times the u that y has if the unexplained scatter is added to every "
+    "participant's uncertainty, with the weights kept. That scatter is the method's own estimate, "
+    "or else that of Paule and Mandel 1982. The factor was found by repeating the whole evaluation "
+    "on simulated results, so that the interval holds the true value in at least 95 % of them, "
+    "however much they scatter."
 )
 _ON_DISCREPANT = (
     "A result is called discrepant if it differs significantly from the others (5 % level), even "
@@ -201,6 +203,9 @@ def _sources(method: Sequence[Item], evaluations: Sequence[Evaluation]) -> list[
     if any(not e.chain and e.is_validated and summary.on_the_interval(e) for e in evaluations):
         most = json.loads(attrs["options"])["draws"]
         program += f" The intervals were tried on up to {most:,} simulated comparisons."
+    laws = (x for e in evaluations for x in e.findings if x.code == "errors-drawn-from")
+    if on_laws := as_paragraph(dict.fromkeys(laws)):
+        program += f" The simulations did not take all errors as normal. {on_laws}"
     if len(evaluations) == 1 and not evaluations[0].chain:
         program += f" The SHA-256 checksum of the input is {attrs['input_hash']}."
     cited = cited_in(" ".join(item for item in method if isinstance(item, str)))

@@ -115,7 +115,8 @@ def _on_en(e: Evaluation) -> str:
     if beyond.any():
         text = f"|En| > 1 for {listing(names[beyond], _MOST_NAMED)}."
     if (earlier := ~is_judged & (en > 1)).any():
-        text += f" In the earlier comparison, |En| > 1 for {listing(names[earlier], _MOST_NAMED)}."
+        whom = listing(names[earlier], _MOST_NAMED)
+        text += f" Of the linking participants, {whom} had |En| > 1 in the earlier comparison."
     if "u_doe_without_tau" in f:
         bare = np.abs(en_of(f["doe"].to_numpy(), f["u_doe_without_tau"].to_numpy())) > 1
         if (bare != beyond).any():
