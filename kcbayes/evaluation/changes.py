@@ -27,8 +27,9 @@ _OF_A_DRAFT = ("fit", "validation", "link", "link validation")
 def changes(old: xr.Dataset | PathLike, new: xr.Dataset | PathLike) -> xr.Dataset:
     """Return what differs between two drafts, and how far the results have moved.
 
-    The stored numbers are compared. ``kc.findings`` gives each changed input, option and
-    exclusion, and ``kc.summary`` prints it all as tables.
+    The stored numbers are compared, except that a validation's table is fitted again.
+    ``kc.findings`` gives each changed input, option and exclusion, and ``kc.summary`` prints it all
+    as tables.
 
     Args:
         old: the earlier fit, validation or link, or the path of its file.

@@ -44,7 +44,8 @@ ESTIMATORS = (
 )  # fmt: skip
 IN_THE_UNIT = ("dark", "cut_off", "instability", "offset", "tau_scale", "period")
 """The options whose numbers are in the unit of the values, unless the analysis is relative."""
-_OF_METHODS = ("estimator", "weights", "dark", "select", "scale_factor")
+OF_METHODS = ("estimator", "weights", "dark", "select", "scale_factor")
+"""The options whose value can name a method."""
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _A_RESULT = re.compile(r"(?:.+=)?\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")
 
@@ -62,8 +63,8 @@ def _with_pandas(name: str, value: Any) -> Any:
 def refuse_misplaced(name: str, value: Any, code: str, **facts: Any) -> None:
     """Refuse a method that an option does not know, if another option has it."""
     choice = value.lower() if isinstance(value, str) else None
-    owners = [key for key in _OF_METHODS if choice in Settings.declared()[key].choices]
-    if owners and name in _OF_METHODS and name not in owners:
+    owners = [key for key in OF_METHODS if choice in Settings.declared()[key].choices]
+    if owners and name in OF_METHODS and name not in owners:
         meant = " or ".join(mention(key, choice) for key in owners)
         complaint = f'"{value}" belongs to another option. Give {meant}.'
         raise bad_option(name, complaint, code, value=value, owners=owners, **facts)

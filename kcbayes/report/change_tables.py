@@ -9,6 +9,7 @@ import xarray as xr
 
 from kcbayes.evaluation.spelling import in_items
 from kcbayes.finding import Finding
+from kcbayes.model.settings import OF_METHODS
 from kcbayes.report.fit_tables import en_column
 from kcbayes.report.method_text import column_in_words, method_words, option_in_words
 from kcbayes.report.relative_units import Shown
@@ -20,7 +21,6 @@ from kcbayes.wording.phrases import Spelling, listing
 
 _OF_CELLS = ("input-changed", "result-added", "result-removed")
 _IN_TABLES = (*_OF_CELLS, "option-changed", "en-crossed")
-_OF_METHODS = ("estimator", "weights", "dark", "select", "scale_factor")
 _DEFAULTS = {"weights": "inverse-variance", "estimator": "least squares", "bias": "free"}
 _MOST_ROWS = 120
 
@@ -34,7 +34,8 @@ def change_items(
     unless ``everything`` is wanted.
     """
     most = None if everything else _MOST_ROWS
-    found, (outcome,) = notes_among(findings(changes)), answers_among(findings(changes))
+    stored = findings(changes)
+    found, (outcome,) = notes_among(stored), answers_among(stored)
     cells = [each for each in found if each.code in _OF_CELLS]
     options = [each for each in found if each.code == "option-changed"]
     rest = [each.message for each in found if each.code not in _IN_TABLES]
@@ -106,7 +107,7 @@ def _options(found: list[Finding], spelling: Spelling | None) -> Table:
             x = _DEFAULTS.get(option, "none") if spelling is None else "default"
         if x is True:
             return "yes"
-        if spelling is None and option in _OF_METHODS and isinstance(x, str):
+        if spelling is None and option in OF_METHODS and isinstance(x, str):
             return method_words(x).label
         return listing(in_items(x), 100)
 

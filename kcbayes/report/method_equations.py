@@ -16,6 +16,7 @@ from kcbayes.report.method_text import (
     column_in_words,
     describe_selection,
     estimator_words,
+    has_repeats,
     own_function,
 )
 from kcbayes.report.table import Equation
@@ -65,6 +66,7 @@ _ON_MARKS = (
     "participant, Dᵢ is the mean x* of the marked results minus y, and its variance is instead "
     "u²(x*) + u²(y) − 2 cov(x*, y), with any τ in x*."
 )
+_ON_PAIRS = "The bilateral DoE of i and j is Dᵢ − Dⱼ. Its uncertainty allows for their covariance."
 _ON_THE_TEST = (
     "The results count as consistent if the probability p of a larger χ² is at least 0.05. The "
     "Birge ratio is √(χ²/ν) (Birge 1932)."
@@ -97,22 +99,18 @@ def method_items(c: Comparison, any_excluded: bool) -> Method:
     return [item for item in items if item]
 
 
-def _has_repeats(c: Comparison) -> bool:
-    return c.listed.rows > len(c.participants)
-
-
 def _has_tau(c: Comparison) -> bool:
     return c.settings.dark is not None or c.settings.estimator == "knapp-hartung"
 
 
-def _variance(c: Comparison, index: str = "ᵢ") -> str:
+def _variance(c: Comparison) -> str:
     """Return the variance of a participant's result, as a factor in an equation."""
-    return f"(u{index}² + τ²)" if _has_tau(c) else f"u{index}²"
+    return "(uᵢ² + τ²)" if _has_tau(c) else "uᵢ²"
 
 
 def _symbols(c: Comparison) -> str:
     """Return the sentences that say what x and u are."""
-    if not _has_repeats(c):
+    if not has_repeats(c):
         text = "Participant i has the result xᵢ, with the standard uncertainty uᵢ."
     else:
         text = (
@@ -201,10 +199,10 @@ def _allowances(c: Comparison) -> Iterable[str]:
                 "the least that brings χ² down to its 95 % point, where χ² is about the reference "
                 "value, with the variances that the weights use"
             )
-        elif isinstance(dark, str) and (s.reference or not are_independent(c) or _has_repeats(c)):
+        elif isinstance(dark, str) and (s.reference or not are_independent(c) or has_repeats(c)):
             how += ", extended to the differences and the covariances that the χ² below has"
         added = "each participant's variance"
-        if _has_repeats(c):
+        if has_repeats(c):
             added += ", as an error that is common to all its results"
         yield (
             "A dark uncertainty τ stands for a scatter between the participants that their "
@@ -322,7 +320,7 @@ def _least_squares(c: Comparison, any_excluded: bool) -> Method:
         "In matrices this is x = Xb + e, where b holds the unknowns, and X′ is the transpose of "
         f"the design matrix X. V is the covariance matrix of the errors e{tau}."
     )
-    pairs = "The bilateral DoE of i and j is Dᵢ − Dⱼ. Its uncertainty allows for their covariance."
+    pairs = _ON_PAIRS
     if _has_tau(c):
         pairs += " The uncertainties without τ keep the weights, and leave τ out of V."
     if not s.has_bias:
@@ -363,10 +361,10 @@ def _given(c: Comparison) -> Method:
         "Each reference value y is given, with its standard uncertainty u(y). It is taken as "
         "independent of the results and of any other reference value."
     )
-    pairs = "The bilateral DoE of i and j is Dᵢ − Dⱼ. Its uncertainty allows for their covariance."
+    pairs = _ON_PAIRS
     if _has_own_artefacts(c):
         pairs = "The bilateral DoE of i and j is Dᵢ − Dⱼ, with the variance u²(Dᵢ) + u²(Dⱼ)."
-    if _has_repeats(c) or c.design.covariates:
+    if has_repeats(c) or c.design.covariates:
         return [
             f"{opening} {_terms(c)[1]}".rstrip(),
             "A participant's degree of equivalence (DoE) Dᵢ is the mean of its differences from "

@@ -228,7 +228,7 @@ def describe_weights(c: Comparison) -> str:
     sentences = [f"The participants have {weights}."]
     if _is_weighted_mean(c):
         sentences = [f"The reference value is the weighted mean, with {weights}."]
-    if rule in ("inverse-variance", *CUT_OFF_RULES) and _has_repeats(c):
+    if rule in ("inverse-variance", *CUT_OFF_RULES) and has_repeats(c):
         sentences.append("Here u is the standard uncertainty of a participant's mean result.")
     if s.dark is not None and "weights" in s.functions:
         sentences.append("The uncertainties from which they follow include the dark uncertainty τ.")
@@ -242,7 +242,7 @@ def _is_weighted_mean(c: Comparison) -> bool:
     return c.design.is_plain_mean and not (c.settings.offset or c.settings.relative)
 
 
-def _has_repeats(c: Comparison) -> bool:
+def has_repeats(c: Comparison) -> bool:
     """Return whether a participant has more than one result."""
     return c.listed.rows > len(c.participants)
 

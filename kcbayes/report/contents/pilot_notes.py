@@ -68,8 +68,9 @@ def of_one(name: str, e: Evaluation) -> list[Section]:
 
 def of_several(s: Series, check: ArtefactCheck | None) -> list[Section]:
     """Return the notes on several measurands, with any check of the artefacts."""
-    notes, worst = series_notes(s), s.evaluations[s.least_consistent]
-    whose = f"This is for {s.axis.shown[s.least_consistent]}, the least consistent."
+    name = s.least_consistent
+    notes, worst = series_notes(s), s.evaluations[name]
+    whose = f"This is for {s.axis.shown[name]}, the least consistent."
     choices = [] if s.is_link else [*on_the_choices(worst), *methods_table(worst)]
     budget = [] if s.is_link else budget_items(worst)
     given = [bool(e.comparison.settings.reference) for e in s.evaluations]

@@ -13,7 +13,7 @@ from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.fit_tables import posterior_tables, users_table
 from kcbayes.report.method_text import describe_size, input_table
 from kcbayes.report.plots import fit as plots
-from kcbayes.report.table import Table, without
+from kcbayes.report.table import without
 from kcbayes.wording.phrases import listing
 
 _BESIDE = (
@@ -68,7 +68,7 @@ def _body(e: Evaluation, is_printed: bool) -> list[Section]:
     }
     return sections(
         {
-            title: [shared.printed(x) if is_printed and isinstance(x, Table) else x for x in items]
+            title: shared.all_printed(items) if is_printed else [*items]
             for title, items in contents.items()
         }
     )

@@ -112,7 +112,7 @@ def consistency_table(fit: xr.Dataset) -> Table:
 
 
 def reference_tables(e: Evaluation) -> list[Table]:
-    """Return one measurand's reference values, its test of consistency, and any coefficients."""
+    """Return one measurand's reference values, and its test of consistency."""
     c = e.comparison
     count = len(c.artefacts)
     columns = _reference_columns([(e, j) for j in range(count)], [c.unit] * count)

@@ -108,6 +108,7 @@ def printed(table: Table, most: int = _MOST_PRINTED_ROWS) -> Item:
 
 
 def all_printed(items: Iterable[Item]) -> list[Item]:
+    """Return some items, with a sentence in place of each table that is too long to print."""
     return [printed(item) if isinstance(item, Table) else item for item in items]
 
 
