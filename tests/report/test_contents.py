@@ -79,6 +79,13 @@ def test_the_other_methods_see_those_whom_the_subset_left_out():
     assert study["reference_value"].values.ravel() == pytest.approx([9.9 / 4, 0.3])
 
 
+def test_a_links_notes_say_that_the_listed_options_are_the_regional_ones(tmp_path):
+    regional = kc.read(EXAMPLES / "link-regional.csv")
+    link = kc.link(EXAMPLES / "link-published.csv", regional, correlation=0.8)
+    page = page_of(link, tmp_path, pilot_notes=True)
+    assert "These options of the regional comparison differ from the defaults:" in page
+
+
 def test_a_links_report_states_the_primarys_protocol(tmp_path):
     primary = single([1, 2, 4, 9], [1, 1, 1, 1], exclude="D", dark=0.5, weights="equal")
     regional = comparison({"participant": [*"AR"], "value": [5, 6], "u": 1})

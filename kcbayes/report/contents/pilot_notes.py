@@ -113,9 +113,10 @@ def _to_repeat(each: Mapping[str, Evaluation]) -> list[Item]:
     options = [_spelt(name, value) for name, value in typed.items()]
     for name, section in own.items():
         options.append(f"For {name}: {' '.join(_spelt(*item) for item in section.items())}")
+    whose = "the regional comparison" if validated.chain else "the method"
     if not options:
-        return [f"{opening} Every option of the method has its default."]
-    return [f"{opening} These options differ from the defaults:", Points(options)]
+        return [f"{opening} Every option of {whose} has its default."]
+    return [f"{opening} These options of {whose} differ from the defaults:", Points(options)]
 
 
 def _spelt(option: str, value: object) -> str:
