@@ -11,12 +11,10 @@ from cyclopts import Parameter
 from kcbayes.cli.flags import Config, File, given, with_flags
 from kcbayes.cli.progress_bar import progress_bar
 from kcbayes.errors import FindingWarning, InputError, refusal
-from kcbayes.evaluation.options import COMPARISON
-from kcbayes.evaluation.protocol_file import in_force, named_files, parsed, sections_of, to_reset
-from kcbayes.evaluation.score_options import SCORING
+from kcbayes.evaluation.protocol_file import named_files
+from kcbayes.evaluation.score_options import SCORING, as_keywords
 from kcbayes.files import check_output, write_bytes
 from kcbayes.finding import fault, note
-from kcbayes.io.sections import SECTIONS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,9 +65,7 @@ def _scores(
                     "wrong-output-suffix", option=flag, file=path, suffixes=_SUFFIXES[flag]
                 )
             check_output(path, filter(None, [file, config, *named_files(typed)]))
-    options = _as_keywords(typed)
-    if sections := sections_of(in_force(typed)):
-        options[SECTIONS] = {name: _as_keywords(own) for name, own in sections.items()}
+    options = as_keywords(typed)
     failed = Failures()
     with progress_bar() as progress:
         # A sixth of the time goes to the tables, for which the bar stays.
@@ -98,12 +94,6 @@ def _scores(
             *failed.faults(), fault("measurands-failed", measurand=names, typed=skipped)
         )
     return 0
-
-
-def _as_keywords(typed: dict[str, Any]) -> dict[str, Any]:
-    """Return typed options as Python takes them, with None for each that is reset."""
-    options = parsed(in_force(typed), {*COMPARISON, *SCORING} - {"reset", SECTIONS})
-    return options | {name: None for name in to_reset(typed) if name in SCORING}
 
 
 def _write(result: "xr.Dataset", rows: str, path: str, title: str | None) -> None:

@@ -46,6 +46,7 @@ from kcbayes.montecarlo.running import resolve_seed
 from kcbayes.results.failures import Failures, are_named
 from kcbayes.results.findings import findings_by_measurand, stored_findings
 from kcbayes.results.measurands import Measurand, each_measurand, own_part
+from kcbayes.results.netcdf import read_attributes
 from kcbayes.results.posteriors import has_users_model
 from kcbayes.results.provenance import is_link, stored_comparisons
 from kcbayes.results.storage import load
@@ -193,6 +194,23 @@ class Request:
         )
         command = "validate-link" if options.get("validate") else "link"
         return cls(command, readings[-1], options, chains).only(failed.survivors(sound[-1]))
+
+    def in_place_of_regional(self, link: PathLike) -> Self:
+        """Return the request to repeat a saved link, with this table as its last regional one."""
+        stored, own = stored_chains(read_attributes(link)), self.reading.comparisons
+        if len(stored) == len(own) == 1:
+            stored = dict(zip(own, stored.values(), strict=True))
+        correlation = parsed(self.options, ["correlation"]).get("correlation")
+
+        def relinked(turn: Measurand[Comparison]) -> Chain:
+            if (chain := stored.get(turn.name)) is None:
+                raise refusal("primary-lacks-measurand", measurand=turn.name)
+            chain = replace(chain, regionals=(*chain.regionals[:-1], turn.given))
+            return chain.correlated(correlation)
+
+        chains = each_measurand(own, relinked, failed=self.failed)
+        command = "validate-link" if self.options.get("validate") else "link"
+        return replace(self, command=command, chains=chains).only(self.failed.survivors(own))
 
     @property
     def failed(self) -> Failures:

@@ -1,4 +1,4 @@
-"""The choices in a saved result, as they would be typed, and what it takes to change them."""
+"""The choices in a saved result, as they would be typed."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.options import COMPARISON, OPTIONS, RUN, SUBSET
+from kcbayes.evaluation.options import OPTIONS, RUN, SUBSET
 from kcbayes.evaluation.protocol_file import IN_A_SECTION, in_force, sections_of, set_by
 from kcbayes.evaluation.request import WHICH, Request
 from kcbayes.files import PathLike
@@ -29,9 +29,6 @@ class Held:
 
     value: Any = None
 
-    def __str__(self) -> str:
-        return "as in the stored result"
-
 
 def saved_choices(request: Request) -> dict[str, Any]:
     """Return the settings that are not the defaults, and the options of the analysis.
@@ -45,7 +42,7 @@ def saved_choices(request: Request) -> dict[str, Any]:
     options = options | {f"{name}_scale": x for name, x in options.get("priors", {}).items()}
     options |= {
         "bayes": bool(options.get("posterior")),
-        "reported": options.get("reported") and Held(),
+        "reported": options.get("reported") and Held(options["reported"]),
     }
     if isinstance(candidates := options.get("candidates"), dict):
         has_none = any(None in own.values() for own in candidates.values())
@@ -151,21 +148,3 @@ def choices_of(c: Comparison) -> dict[str, Any]:
         if (level := c.selection.levels[-1]) != 0.05:
             choices["level"] = level
     return choices
-
-
-def changes(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options that turn the saved choices into the wanted ones."""
-    changed = {name for name in {*saved, *wanted} if saved.get(name) != wanted.get(name)}
-    changed |= {"draws", "seed"} & wanted.keys()  # A command may not inherit the saved ones.
-    in_sections = {name for own in sections_of(saved).values() for name in set_by(own)}
-    if SUBSET in {*saved, *in_sections} and changed & COMPARISON.keys():
-        # The saved exclusions hold the outcome of a search, which must be made again.
-        changed |= {"exclude", SUBSET} | ({"level"} & wanted.keys())
-    if SECTIONS in changed:
-        changed |= in_sections  # What an earlier section has set would otherwise stay.
-    if changed & COMPARISON.keys() - WHICH:
-        changed |= {SECTIONS} & wanted.keys()  # A general option would otherwise override them.
-    typed = {name: value for name, value in wanted.items() if name in changed}
-    typed |= {name: False for name in saved if name not in wanted and OPTIONS[name].type is bool}
-    reset = sorted(changed - typed.keys())
-    return typed | ({"reset": reset} if reset else {})

@@ -159,7 +159,7 @@ def _submissions(
     ):
         settings = Settings().updated(**given)
         return read_submissions(table, options, settings, has_reference, found), {}
-    if options.cells or options.skip_columns or options.columns:
+    if options.cells or options.skip_columns or options.columns or options.column_units:
         raise refusal("table-already-read")
     parts: dict[str, Submissions] = {}
     sigmas: dict[str, Sigma] = {}

@@ -15,7 +15,7 @@ from kcbayes.io.sections import SECTIONS
 from kcbayes.options import as_items, names
 from kcbayes.wording.phrases import as_keyword, as_list
 
-_ONE_EACH = ("columns", "cells", "skip_measurands")
+_ONE_EACH = ("columns", "column_units", "cells", "skip_measurands")
 """Their items may hold commas, so each has a flag of its own."""
 _OF_THE_COMMAND_LINE = (
     "config",
@@ -64,6 +64,11 @@ def as_command(
         words = ["--config", protocol, *beside_protocol(typed)]
     paths = [f"./{name}" if name.startswith("-") else name for name in files]
     return " ".join(map(_quoted, ["kcbayes", command, *paths, *words, *more]))
+
+
+def as_flags(typed: Mapping[str, Any]) -> list[str]:
+    """Return the words that set some options, each of which has a flag that can be typed."""
+    return [word for name, value in typed.items() for word in _as_flags(name, value)]
 
 
 def beside_protocol(typed: Mapping[str, Any]) -> list[str]:

@@ -15,11 +15,23 @@ def _typed_columns(name: str, value: Any) -> Any:
     return pairs(name, value, str.partition) if isinstance(value, list) else value
 
 
+def _typed_units(name: str, value: Any) -> Any:
+    """Return items typed as HEADER=UNIT as a mapping, and any other value as it is."""
+    return pairs(name, value) if isinstance(value, list) else value
+
+
 def _columns(name: str, value: Any) -> tuple[tuple[str, str], ...]:
     """Check the option columns, and return its pairs of a role and a header."""
     if not isinstance(value, Mapping):
         raise bad_option("columns", 'give a mapping such as {"value": "Messwert"}.')
     return tuple(value.items())
+
+
+def _column_units(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    """Check the option column_units, and return its pairs of a header and a unit."""
+    if not isinstance(value, Mapping) or not all(isinstance(x, str) for x in value.values()):
+        raise bad_option(name, 'give a mapping from header to unit, such as {"u": "µm"}.')
+    return tuple((str(header), unit.strip()) for header, unit in value.items())
 
 
 def _typed_cells(name: str, value: Any) -> Any:
@@ -96,6 +108,11 @@ class FileOptions(Options):
     columns: tuple[tuple[str, str], ...] = option(
         (), "What a column is: from a role to its header. As a flag: value=Messwert.", list[str],
         parse=_typed_columns, check=_columns, flag={"name": "column"}, describes_table=True,
+    )
+    column_units: tuple[tuple[str, str], ...] = option(
+        (), "A column's unit, in place of its header's: from a header to a unit, to which relative "
+        "or absolute may be added. As a flag: Uncertainty=µm.", list[str],
+        parse=_typed_units, check=_column_units, flag={"name": "column-unit"},
     )
     cells: tuple[tuple[str, str], ...] = option(
         (), "Text to read in place of some cells, by address. As a flag: C7=1.25.", list[str],

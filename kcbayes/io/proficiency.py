@@ -14,7 +14,6 @@ import pandas as pd
 from kcbayes.errors import raise_faults, refusal
 from kcbayes.files import PathLike
 from kcbayes.finding import Finding, fault, note, warning
-from kcbayes.io.formats.cell_edits import mend
 from kcbayes.io.formats.grid import Cell, Grid, Row
 from kcbayes.io.meaning.cells import Glimpse
 from kcbayes.io.meaning.headers import NUMERIC, SPREADS, Column
@@ -24,6 +23,7 @@ from kcbayes.io.meaning.numbers import LIMIT
 from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.meaning.side_tables import read_reference
 from kcbayes.io.meaning.summary_rows import names_a_summary
+from kcbayes.io.meaning.typed_numbers import mend_as_asked
 from kcbayes.io.options import FileOptions
 from kcbayes.io.reader import measurements_in
 from kcbayes.io.reading import Sheet
@@ -50,8 +50,7 @@ def read_submissions(
         grid = _as_grid(table, findings)
     else:
         grid = load_grid(table, options, recogniser.score, findings)
-    if options.cells or options.skip_columns:
-        mend(grid, options.cells, options.skip_columns)
+    mend_as_asked(grid, options)
     recast = partial(_measurands_across, grid, options)
     read, origin = measurements_in(grid, recogniser, options, Sheet(), has_reference, recast=recast)
     settings = replace(settings, reference=read.reference)

@@ -13,18 +13,15 @@ import pandas as pd
 from kcbayes.errors import refusal, with_findings_so_far
 from kcbayes.files import PathLike, display_name
 from kcbayes.finding import Finding, warning
-from kcbayes.io.formats.cell_edits import mend
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.blank_tables import add_value_column, check_scale, fill_if_blank
 from kcbayes.io.meaning.column_roles import check_columns, find_columns
 from kcbayes.io.meaning.headers import NUMERIC, Column
 from kcbayes.io.meaning.layout import (
-    best_score,
     data_rows,
-    from_headerless,
-    header_position,
     is_comment,
     load_grid,
+    with_a_header,
     with_row_names,
 )
 from kcbayes.io.meaning.matrices import read_covariance
@@ -40,6 +37,7 @@ from kcbayes.io.meaning.side_tables import (
     read_reference,
     read_weights,
 )
+from kcbayes.io.meaning.typed_numbers import mend_as_asked
 from kcbayes.io.measurand_choice import Choice
 from kcbayes.io.options import FileOptions
 from kcbayes.io.reading import Reading, Reference, Sheet
@@ -346,8 +344,7 @@ def _from_table(
     recogniser = Recogniser(mapped, settings)
     grid = load_grid(path, options, recogniser.score, findings, seen.titles)
     seen.form, seen.rows, seen.left_out = grid.form, [*grid.rows], grid.left_out
-    if options.cells or options.skip_columns:
-        mend(grid, options.cells, options.skip_columns)
+    mend_as_asked(grid, options)
     if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
         known = [*dict.fromkeys(found.get("measurand", []))]
         return Reading({}, grid.form, published=found, measurands=known)
@@ -408,9 +405,7 @@ def measurements_in(
 ) -> tuple[Measurements, Origin]:
     """Return the table in a grid, and its origin. ``recast`` may give the columns other roles."""
     settings, added = recogniser.settings, grid.added
-    if best_score(grid, recogniser.score) < 2:
-        grid = from_headerless(grid) or grid
-    position = header_position(grid, recogniser.score)
+    grid, position = with_a_header(grid, recogniser.score)
     header = grid.rows[position]
     seen.header, seen.shift = header.number, grid.added - added
     seen.columns = [Column(i, recogniser.header(cell, i)) for i, cell in enumerate(header.cells)]

@@ -69,6 +69,7 @@ class ReadOptions(ComparisonOptions, total=False):
     sections: Mapping[str, ComparisonOptions] | None
     sheet: str | int | None
     columns: Mapping[str, str] | None
+    column_units: Mapping[str, str] | None
     cells: Mapping[str, str | float] | None
     skip_columns: str | Iterable[str] | None
     decimal: Literal["point", "comma", ".", ","] | None

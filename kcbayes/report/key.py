@@ -51,7 +51,7 @@ def key_for(names: Mapping[str, str], earlier: Path) -> Key:
 
     The codes of an earlier key are kept, so that successive drafts agree and no key is lost.
     """
-    key = _read(earlier) if earlier.exists() else {}
+    key = read_key(earlier) if earlier.exists() else {}
     new, gone = [name for name in names if name not in key], key.keys() - names.keys()
     shared = len(names) - len(new)
     if key and shared < len(new) + len(gone):
@@ -71,7 +71,7 @@ def key_for(names: Mapping[str, str], earlier: Path) -> Key:
     return key | {name: Entry(code, names[name]) for name, code in zip(new, free, strict=False)}
 
 
-def _read(path: Path) -> Key:
+def read_key(path: Path) -> Key:
     """Return an earlier key, which a spreadsheet may have saved in its own way."""
     try:
         text, _, _ = decode(path.read_bytes(), path.name, None)

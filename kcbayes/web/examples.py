@@ -1,5 +1,6 @@
 """The examples that the page offers. A wheel has their folder inside the package."""
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,12 +12,16 @@ FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE
 
 @dataclass(frozen=True)
 class Example:
-    """One example table, with any further ``files`` by their role, and its ``options``."""
+    """One example table, with any further ``files`` by their role, and its ``options``.
+
+    ``part`` is that of the results which is shown first.
+    """
 
     title: str
     source: str = "Synthetic."
     files: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
+    part: str = "overview"
 
 
 _UNOFFICIAL = "The evaluation is not the official one."
@@ -36,10 +41,15 @@ EXAMPLES = {
         {"correlations": "codata-g-correlations.csv"},
     ),
     "two-loops.csv": Example("Two loops with a drift", options={"drift": "per-artefact"}),
+    "star.csv": Example(
+        "A star with lamps, rounds and a budget",
+        options=tomllib.loads((FOLDER / "star.toml").read_text(encoding="utf-8")),
+    ),
     "spectrum.csv": Example("A photodiode at 29 wavelengths"),
     "link-regional.csv": Example(
         "A regional comparison, linked to a published table",
         files={"primary": "link-published.csv"},
         options={"correlation": "0.8"},
     ),
+    "proficiency.csv": Example("A proficiency test", part="scores"),
 }

@@ -16,7 +16,7 @@ from kcbayes.web.labels import as_control
 from kcbayes.web.pool import Pool
 from kcbayes.web.work import Download, Failure, Message, Share, Work
 
-_URGENT = ("view", "protocol", "read-protocol", "api-fit")
+_URGENT = ("view", "open", "file", "protocol", "api-fit")
 """Someone waits for these, so they have workers of their own."""
 _SECONDS_TO_WAIT = 0.4
 CANCELLED = Failure(409, [fault("job-cancelled")])
@@ -100,7 +100,14 @@ class Jobs:
         for pool in self._pools.values():
             pool.start()
 
-    def add(self, task: str, files: Mapping[str, Named], options: Mapping[str, Any]) -> Job:
+    def add(
+        self,
+        task: str,
+        files: Mapping[str, Named],
+        options: Mapping[str, Any],
+        **more: Mapping[str, Any],
+    ) -> Job:
+        """Queue a job. The arguments are those of its ``Work``."""
         job, is_urgent = Job(), task in _URGENT
         with self._lock:
             if self._is_stopped:
@@ -110,7 +117,7 @@ class Jobs:
             if sum(not each.is_over() for each in self._held.values()) >= most:
                 raise Refused(429, fault("too-many-jobs", count=most))
             self._held[job.key] = job
-            work = Work(task, files, options, self._folder / job.key)
+            work = Work(task, files, options, self._folder / job.key, **more)
             self._threads[is_urgent].submit(self._make, job, work, is_urgent)
         return job
 

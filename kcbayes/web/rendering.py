@@ -5,11 +5,10 @@ from typing import Any
 
 import jinja2
 
-from kcbayes.evaluation.options import OPTIONS
 from kcbayes.finding import as_note
 from kcbayes.limits import MAX_FILE_BYTES
 from kcbayes.report.templates import templates
-from kcbayes.version import __version__
+from kcbayes.version import FORMAT_VERSION, __version__
 from kcbayes.web.examples import EXAMPLES
 from kcbayes.web.labels import as_control
 
@@ -28,14 +27,6 @@ def rendered(template: str, **values: Any) -> str:
 
 
 def first_page(token: str) -> str:
-    """Return the page before it has a table. It is told which options bear on which command."""
-    commands = {name: option.commands for name, option in OPTIONS.items() if option.commands}
-    commands |= dict.fromkeys(["correlation", "u_reference"], ("validate", "report", "fit"))
-    return rendered(
-        "page",
-        token=token,
-        examples=EXAMPLES,
-        commands=commands,
-        largest=MAX_FILE_BYTES,
-        version=__version__,
-    )
+    """Return the page before it has a table."""
+    values = {"largest": MAX_FILE_BYTES, "version": __version__, "format": FORMAT_VERSION}
+    return rendered("page", token=token, examples=EXAMPLES, **values)

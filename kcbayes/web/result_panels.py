@@ -2,26 +2,27 @@
 
 import base64
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.request import Request
-from kcbayes.report.contents.screen import on_screen
-from kcbayes.report.document import Picture
+from kcbayes.finding import Finding
+from kcbayes.report.document import Item, Picture
 from kcbayes.report.finding_items import abridged
 from kcbayes.report.forms.figures import drawn
+from kcbayes.report.plots.sketches import Sketch
 from kcbayes.results.failures import MISSING
 from kcbayes.results.findings import findings, notes_among
-from kcbayes.web.labels import as_control
 from kcbayes.web.rendering import rendered
 from kcbayes.web.work import Share, Tell
 
 Drawing: TypeAlias = Callable[[Tell], None]
 """Draws one picture and sends it. Any worker can, so that several are drawn at a time."""
 _SECONDS_BETWEEN_SHARES = 0.1
+_SET_ASIDE = "estimator-set-aside"
 
 
 def with_progress(request: Request, tell: Tell) -> Request:
@@ -37,28 +38,36 @@ def with_progress(request: Request, tell: Tell) -> Request:
     return replace(request, progress=progress)
 
 
-def show(
-    panel: str, evaluations: Mapping[str, Evaluation], command: str, tell: Tell, **more: Any
-) -> list[Drawing]:
-    """Send a panel its results and the command that repeats them. Return the pictures to draw.
-
-    The reader's own notes stand beside the table, so here only its warnings are repeated.
-    """
-    items = on_screen(evaluations, as_control)
+def notes_of(evaluations: Mapping[str, Evaluation]) -> list[Finding]:
+    """Return the notes and warnings of some results. The reader's notes are beside the table."""
     own = {
         name: [
             x
             for x in notes_among(findings(e.result))
-            if x.level == "warning" or x not in e.comparison.findings
+            if x.level == "warning" or x.code == _SET_ASIDE or x not in e.comparison.findings
         ]
         for name, e in evaluations.items()
     }
-    notes = abridged(own, in_report=True)
-    missing = [each for each in notes if each.code == MISSING]
-    notes = [each for each in notes if each not in missing]
-    has_failed = not all(e.passed for e in evaluations.values())
-    values = {"items": items, "notes": notes, "command": command, "has_failed": has_failed}
-    tell({"html": rendered("results", panel=panel, more=more, missing=missing, **values)})
+    return abridged(own, in_report=True)
+
+
+def show(
+    panel: str,
+    items: Iterable[Item | Sketch],
+    notes: Sequence[Finding],
+    command: str,
+    tell: Tell,
+    **more: Any,
+) -> list[Drawing]:
+    """Send a panel its results and the command that repeats them. Return the pictures to draw.
+
+    ``more`` has what only some panels show, as the template results.html names it.
+    """
+    items = [item for item in items if item]
+    first = [x for x in notes if x.code in (MISSING, _SET_ASIDE)]
+    notes = [x for x in notes if x not in first]
+    values = {"items": items, "first": first, "notes": notes, "command": command, "more": more}
+    tell({"results": rendered("results", panel=panel, **values)})
     pictures = [item for item in items if isinstance(item, Picture)]
     return [partial(_draw, f"{panel}-picture-{k}", x) for k, x in enumerate(pictures)]
 

@@ -1,6 +1,5 @@
 """The addresses. Those under /api are public; the others are the page's own, and may change."""
 
-import io
 import json
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,7 +20,7 @@ from kcbayes.web.guard import OF_A_REPORT, answer_to
 from kcbayes.web.jobs import CANCELLED, Jobs
 from kcbayes.web.rendering import first_page
 from kcbayes.web.uploads import Forms, Uploads
-from kcbayes.web.work import Failure
+from kcbayes.web.work import Failure, as_sent
 
 _STATIC = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
 # Python asks Windows for these, where other programs may have changed them.
@@ -42,9 +41,9 @@ class Routes:
             ),
             Route("/", self.page),
             Route("/static/{token}/{name}", self.static),
+            Route("/alive", self.alive),
             Route("/examples/{name}", self.example, methods=["POST"]),
             Route("/uploads", self.upload, methods=["POST"]),
-            Route("/uploads/{key}", self.uploaded),
             Route("/jobs", self.begin, methods=["POST"]),
             Route("/jobs/{key}", self.cancel, methods=["DELETE"]),
             Route("/jobs/{key}/after/{seen:int}", self.news),
@@ -84,21 +83,20 @@ class Routes:
             raise HTTPException(404)
         return FileResponse(path, media_type=_TYPES[path.suffix])
 
+    async def alive(self, request: Request) -> Response:
+        return _json({})
+
     def example(self, request: Request) -> Response:
         if (example := EXAMPLES.get(table := request.path_params["name"])) is None:
             raise HTTPException(404)
-        files = {}
-        for role, name in {"table": table, **example.files}.items():
-            content = (FOLDER / name).read_bytes()
-            files[role] = self._uploads.add(name, io.BytesIO(content), len(content))
-        return _json({"files": files, "options": example.options, "source": example.source})
+        names = {"table": table, **example.files}
+        files = {role: as_sent(name, (FOLDER / name).read_bytes()) for role, name in names.items()}
+        about = {"options": example.options, "source": example.source, "part": example.part}
+        return _json({"files": files, **about})
 
     async def upload(self, request: Request) -> Response:
         async with self._forms.parts(request, ["file"]) as parts:
             return _json({"key": await self._keep(parts["file"])})
-
-    async def uploaded(self, request: Request) -> Response:
-        return FileResponse(self._uploads[request.path_params["key"]], media_type=_BYTES)
 
     async def begin(self, request: Request) -> Response:
         try:
@@ -110,7 +108,8 @@ class Routes:
                 "table" in keys
             ):
                 files = {role: self._uploads[str(key)] for role, key in keys.items()}
-                return _json({"key": self._jobs.add(task, files, options).key})
+                more = {k: asked[k] for k in ("tables", "view") if isinstance(asked.get(k), dict)}
+                return _json({"key": self._jobs.add(task, files, options, **more).key})
         raise Refused(
             422, fault("incomplete-job", "A job needs its task, its table and its options.")
         )

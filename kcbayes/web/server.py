@@ -18,20 +18,22 @@ from pathlib import Path
 
 import uvicorn
 
-from kcbayes.errors import bad_option, refusal
+from kcbayes.errors import InputError, bad_option, refusal
 from kcbayes.web.guard import HOST, Guard
 from kcbayes.web.jobs import Jobs
 from kcbayes.web.routes import Routes
 from kcbayes.web.uploads import Uploads
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_USUAL_PORT = 8742
+"""A browser keeps unsaved work for one port, and finds it after a restart only on that one."""
 _SECONDS_TO_ANSWER = 1.0
 _CTRL_CLOSE_EVENT = 2
 """Windows' number for a console that is closed. Logging off and shutting down have higher ones."""
 
 
-def run(port: int, opens_browser: bool) -> None:
-    """Serve the page until a signal comes. Port 0 takes a free one."""
+def run(port: int | None, opens_browser: bool) -> None:
+    """Serve the page until a signal comes. Port 0 takes a free one, and None the usual one."""
     token = secrets.token_urlsafe(32)
     with _listening(port) as listener, tempfile.TemporaryDirectory(prefix="kcbayes-") as folder:
         port, jobs = listener.getsockname()[1], Jobs(Path(folder))
@@ -80,7 +82,12 @@ def _before_the_console_closes(clear_up: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _listening(port: int) -> socket.socket:
+def _listening(port: int | None) -> socket.socket:
+    if port is None:
+        try:
+            return _listening(_USUAL_PORT)
+        except InputError:
+            return _listening(0)
     if not 0 <= port < 2**16:
         raise bad_option("port", f"{port} is not from 0 to 65535.", "no-such-port", value=port)
     try:

@@ -1,109 +1,188 @@
-"""The table as it was understood, with its faults, in the terms of the page's template."""
+"""A table of the work as it was understood, with its faults, for the page's grid to draw."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.protocol_file import parsed
 from kcbayes.finding import Finding
-from kcbayes.io.formats.cell_edits import letters_of, place_of
 from kcbayes.io.formats.grid import Row
-from kcbayes.io.meaning.headers import COMBINED, NUMERIC, SPREADS, Column
-from kcbayes.io.meaning.recogniser import ROLES, as_given, names
-from kcbayes.io.options import FileOptions
+from kcbayes.io.meaning.headers import (
+    COMBINED,
+    COMPONENT,
+    LABEL,
+    NUMERIC,
+    SPREADS,
+    Column,
+    Header,
+    key,
+)
+from kcbayes.io.meaning.numbers import looks_numeric
+from kcbayes.io.meaning.recogniser import names
+from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.reading import Sheet
-from kcbayes.model.labels import as_label
-from kcbayes.report.reading_tables import role_in_words
+from kcbayes.model.table import COLUMNS
+from kcbayes.web.column_settings import ALL, OF_A_PAIR, Setting
 from kcbayes.web.controls import options_of
-from kcbayes.web.labels import as_control, label_of_role
+from kcbayes.web.edits import Typed, text_of
+from kcbayes.web.further_files import KINDS
+from kcbayes.web.labels import ROLES, as_control, label_of_role
+from kcbayes.web.tables import WorkTable
 
-MOST_CELLS, _MOST_COLUMNS = 6000, 300
-ROLES_IN_WORDS = {role: label_of_role(role) for role in ROLES}
-
-
-class Head(NamedTuple):
-    """The controls above one column.
-
-    Attributes:
-        name: how the option columns calls it: by its header, or by its number.
-        k: the coverage factor that its header states.
-        read_as: in words, what the reader took it for. ``read_role`` is that as a role.
-        role: the role that the user has given it, if any.
-        unit: the unit that the user has given it. ``read_unit`` is the one that was read.
-        factor: by which its numbers were converted, unless that is 1.
-        options: those of the whole table whose controls stand here too.
-        is_asked: whether the error is about this column as a whole.
-    """
-
-    letters: str
-    name: str
-    number: int
-    k: float | None
-    read_as: str
-    read_role: str
-    role: str
-    unit: str
-    read_unit: str
-    factor: str
-    takes_unit: bool
-    options: list[str]
-    is_asked: bool
+MOST_CELLS, _MOST_COLUMNS, _MOST_FAULTY_ROWS = 6000, 300, 100
+_MAY_SHARE = ("participant", "artefact", "round", "date", LABEL, "")
+"""The roles of the columns by whose labels a component of the budget can be shared."""
 
 
-class Cell(NamedTuple):
-    """One cell. ``text`` is as mended, ``original`` as in the file, and ``fault`` in words."""
-
-    address: str
-    text: str
-    original: str
-    fault: str
-
-
-class Line(NamedTuple):
-    """One row. ``remark`` says why it was left out, and ``fault`` is one of no single cell."""
-
-    number: int
-    cells: list[Cell]
-    remark: str
-    fault: str
-    is_header: bool
+def is_about(finding: Finding, name: str) -> bool:
+    """Return whether a finding names a file. A sheet or a measurand may follow that name."""
+    file = str(finding.data.get("file", finding.data.get("table", "")))
+    return file == name or file.startswith(f"{name}, ")
 
 
 @dataclass
 class ShownTable:
-    """The grid of one table.
+    """The grid of a further file, and what every grid has.
 
     Attributes:
-        name: of the table's file.
-        shown: the choices, among them the mended cells and the columns' roles.
-        faults: why reading failed, in this file or another. There are none if it was read.
+        faults: those of this file.
+        first: the number of the first row to show, since a long table is shown in parts.
+    """
+
+    table: WorkTable
+    faults: Sequence[Finding]
+    first: int
+
+    def as_sent(self) -> dict[str, Any]:
+        rows = [row for row in self._rows if row.filled or self._edited(row)]
+        width = max([0, *(row.width for row in rows)])
+        shown = min(width, _MOST_COLUMNS)
+        last = self.first + MOST_CELLS // max(shown, 1) - 1
+        faulty = sorted({number for number, _ in self._faults})[:_MOST_FAULTY_ROWS]
+        lines = (row for row in rows if self.first <= row.number <= last or row.number in faulty)
+        return {
+            "rows": {row.number: self._line(row, shown) for row in lines},
+            "heads": [self._head(i) for i in range(shown)],
+            "first": self.first,
+            "last": last,
+            "length": rows[-1].number if rows else 0,
+            "width": width,
+            "header": self._header,
+            "titles": self._titles,
+            "isAsked": any(x.code != "nothing-typed-yet" for x in self.faults),
+            **self._lists,
+        }
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        try:
+            return self.table.grid.rows
+        except InputError:  # The page has its message already.
+            return []
+
+    @property
+    def _titles(self) -> list[str]:
+        return self.table.titles
+
+    @cached_property
+    def _header(self) -> int:
+        """The number of the header's row."""
+        return KINDS[self.table.role].header_in(self.table.grid).number if self._rows else 0
+
+    @cached_property
+    def _headers(self) -> dict[int, Header]:
+        """The header of each column, by its index."""
+        cells = next((row.cells for row in self._rows if row.number == self._header), [])
+        return dict(enumerate(map(KINDS[self.table.role].header, cells)))
+
+    @property
+    def _left_out(self) -> Mapping[int, str]:
+        return {}
+
+    @property
+    def _lists(self) -> dict[str, Any]:
+        """The entries of the lists above the columns."""
+        return {"roles": [(x, label_of_role(x)) for x in KINDS[self.table.role].roles]}
+
+    @cached_property
+    def _faults(self) -> dict[tuple[int, int | None], str]:
+        """The faults in words, by their row and their column's index, or None for a whole row."""
+        found: dict[tuple[int, int | None], str] = {}
+        for fault in self.faults:
+            if fault.code == "missing-column":
+                continue  # It names the header's row, but is answered by a column's role.
+            columns = [i for i, h in self._headers.items() if h.text in fault.places("column")]
+            whole_row: list[int | None] = [None]
+            for place in product(fault.places("row"), columns or whole_row):
+                found[place] = fault.worded(as_control)
+        return found
+
+    @staticmethod
+    def _edited(row: Row) -> dict[int, str]:
+        """Return what the file has in each cell of a row that was changed."""
+        return {i: text_of(x.was) for i, x in enumerate(row.cells) if isinstance(x, Typed)}
+
+    def _line(self, row: Row, width: int) -> dict[str, Any]:
+        faults = {i: self._faults.get((row.number, i)) for i in range(width) if self._faults}
+        parts = {
+            "cells": [text_of(row[i]) for i in range(width)],
+            "was": self._edited(row),
+            "faults": {i: words for i, words in faults.items() if words},
+            "fault": self._faults.get((row.number, None)),
+            "remark": self._left_out.get(row.number),
+        }
+        return {name: part for name, part in parts.items() if part}
+
+    def _is_asked(self, header: Header) -> bool:
+        """Return whether the error is about a column as a whole."""
+        is_named = any(header.text in _columns_of(fault) for fault in self.faults)
+        return bool(header.text) and is_named and not self._faults
+
+    def _head(self, i: int) -> dict[str, Any]:
+        header = self._headers.get(i, Header("", ""))
+        role = self.table.settings.get(i, Setting()).role or header.role
+        controls = {
+            "unit": role in ("value", "doe", "estimate", *SPREADS),
+            "k": role in {*COMBINED} - {"u"} and not header.k,
+            "decimal": role in ("value", "doe", "estimate", "r", "weight") or (i == 1 and not role),
+        }
+        return {
+            "header": header.text,
+            "readAs": label_of_role(header.role) or "not used",
+            "unit": header.unit,
+            "controls": [name for name, is_wanted in controls.items() if is_wanted],
+            "isAsked": self._is_asked(header),
+        }
+
+
+@dataclass
+class ShownMeasurements(ShownTable):
+    """The grid of the table of measurements.
+
+    Attributes:
+        sheet: what the reader has made of it.
+        shared: the option of that name.
         notes: the reader's notes and warnings.
     """
 
-    name: str
     sheet: Sheet
-    shown: Mapping[str, Any]
-    faults: Sequence[Finding]
+    shared: Mapping[str, Any]
     notes: Sequence[Finding]
 
     @cached_property
-    def _options(self) -> FileOptions:
-        """The choices that are made in the grid, or none if one of them is faulty."""
-        try:
-            own = parsed(self.shown, ["columns", "cells", "skip_columns"])
-            return FileOptions().updated(**own)
-        except InputError:
-            return FileOptions()
+    def _rows(self) -> list[Row]:
+        # The reader has the same rows, so a large file is not read a second time.
+        return self.sheet.rows if self.sheet.rows and not self.table.is_edited else super()._rows
+
+    @property
+    def _titles(self) -> list[str]:
+        return self.table.titles or self.sheet.titles
 
     @cached_property
-    def _mends(self) -> dict[tuple[int, int], str]:
-        """The text of each mended cell, by its row's number and its column's index."""
-        return {place_of(address): text for address, text in self._options.cells}
+    def _header(self) -> int:
+        return self.sheet.header
 
     @cached_property
     def _columns(self) -> dict[int, Column]:
@@ -111,110 +190,73 @@ class ShownTable:
         own = (column for column in self.sheet.columns if not column.slot)
         return {column.index - self.sheet.shift: column for column in own}
 
-    def _is_here(self, finding: Finding) -> bool:
-        """Return whether a finding is about this table, and not about a further file."""
-        # The table of one sheet or one measurand has that after the file's name.
-        file = finding.data.get("file", self.name)
-        return bool(file == self.name or file.startswith(f"{self.name}, "))
-
-    def _about(self, header: str, findings: Sequence[Finding]) -> list[Finding]:
-        """Return those of some findings that are about the column with this header."""
-        return [x for x in findings if header in _columns_of(x) and self._is_here(x)]
-
     @cached_property
-    def _faults(self) -> dict[tuple[int, str | None], str]:
-        """The faults in words, by their row and their column's header, or None for a whole row."""
-        headers = {column.header.text for column in self.sheet.columns}
-        found: dict[tuple[int, str | None], str] = {}
-        for fault in filter(self._is_here, self.faults):
-            if fault.code == "missing-column":
-                continue  # It names the header's row, but is answered by a column's role.
-            columns = [header for header in fault.places("column") if header in headers]
-            for place in product(fault.places("row"), columns or [None]):
-                found[place] = fault.worded(as_control)
-        return found
-
-    @cached_property
-    def full_width(self) -> int:
-        mended = (index + 1 for _, index in self._mends)
-        return max([0, *(row.width for row in self.sheet.rows), *mended])
+    def _headers(self) -> dict[int, Header]:
+        return {i: column.header for i, column in self._columns.items()}
 
     @property
-    def heads(self) -> list[Head]:
-        return [self._head(i) for i in range(min(self.full_width, _MOST_COLUMNS))]
+    def _left_out(self) -> Mapping[int, str]:
+        return self.sheet.left_out
 
     @cached_property
-    def lines(self) -> list[Line]:
-        """The first rows, and any others that are faulty or mended."""
-        width = min(self.full_width, _MOST_COLUMNS)
-        wanted = {number for number, _ in (*self._faults, *self._mends)}
-        rows = enumerate(self.sheet.rows)
-        return [
-            self._line(row, width)
-            for k, row in rows
-            if k * width < MOST_CELLS or row.number in wanted
+    def _pairs(self) -> dict[str, int]:
+        """The index of each column of values in a wide table, by its artefact or participant."""
+        values = ((i, c) for i, c in self._columns.items() if c.role == "value")
+        return {column.artefact: i for i, column in values if column.artefact}
+
+    @property
+    def _lists(self) -> dict[str, Any]:
+        below = [row for row in self._rows[:1000] if row.number > self._header]
+        sharers = [
+            c.header.text if c.role in (LABEL, "") else c.role
+            for i, c in self._columns.items()
+            if c.role in _MAY_SHARE and (c.role or _holds_labels(below, i))
         ]
+        pairs = [(i, name) for name, i in self._pairs.items()]
+        across = [c.across for c in self._columns.values() if c.artefact]
+        return {
+            "roles": [*ROLES.items()],
+            "pairRoles": sorted(OF_A_PAIR - {COMPONENT}),
+            "pairs": [*pairs, (ALL, "all")] if pairs else [],
+            "sharers": [*dict.fromkeys([*sharers, *across])],
+        }
 
-    def _line(self, row: Row, width: int) -> Line:
-        cells = []
-        for i in range(width):
-            original = " ".join(as_label(row[i]).removesuffix(" 00:00:00").splitlines())
-            header = self._columns[i].header.text if i in self._columns else ""
-            cells.append(
-                Cell(
-                    f"{letters_of(i)}{row.number}",
-                    self._mends.get((row.number, i), original),
-                    original,
-                    self._faults.get((row.number, header), ""),
-                )
-            )
-        remark, fault = (
-            self.sheet.left_out.get(row.number, ""),
-            self._faults.get((row.number, None), ""),
-        )
-        return Line(row.number, cells, remark, fault, row.number == self.sheet.header)
-
-    def _head(self, i: int) -> Head:
-        index = i + self.sheet.shift
-        column = self._columns.get(i, Column.unnamed(index))
+    def _head(self, i: int) -> dict[str, Any]:
+        column = self._columns.get(i, Column.unnamed(i + self.sheet.shift))
         header, scaled = column.header, self.sheet.scaled.get(column.place)
-        is_unique = Counter(c.header.text for c in self._columns.values())[header.text] == 1
-        role, unit = "skip" if letters_of(i) in self._options.skip_columns else "", ""
-        for given, name in self._options.columns:
-            if names(str(name), header, index) and not role:
-                with suppress(InputError):
-                    role, unit = as_given(given).text, as_given(given).unit
-        is_relative = header.relative and column.role in SPREADS
-        read_role = f"{column.known_role}_rel" if is_relative else column.known_role
-        read_role = "variance" if header.squared else read_role
-        is_asked = bool(header.text and self._about(header.text, self.faults)) and not self._faults
-        return Head(
-            letters_of(i),
-            header.text if is_unique and header.text else f"#{index + 1}",
-            index + 1,
-            header.k,
-            role_in_words(column),
-            read_role if read_role in ROLES else "",
-            role,
-            unit,
-            scaled.unit if scaled else header.unit,
-            scaled.factor if scaled and scaled.factor != "1" else "",
-            column.known_role in ROLES
-            and column.role in ("value", *SPREADS)
-            and not column.artefact,
-            self._beside(column),
-            is_asked,
-        )
+        setting = self.table.settings.get(i, Setting())
+        pair = max((k for k in self._pairs.values() if k < i), default=ALL)
+        if column.role in OF_A_PAIR:
+            pair = self._pairs.get(column.artefact, ALL)
+        is_relative = scaled.is_relative if scaled else header.relative
+        component = next((x for x in self.shared if _is_named(x, header)), None)
+        return {
+            "header": header.text,
+            "readAs": _in_words(column),
+            "readRole": "variance" if header.squared else column.known_role,
+            "unit": scaled.unit if scaled else header.unit,
+            "scale": "" if is_relative is None else "relative" if is_relative else "absolute",
+            "factor": scaled.factor if scaled and scaled.factor != "1" else "",
+            "pair": pair,
+            "component": component or _as_component(header),
+            "isComponent": component is not None,
+            "controls": self._controls(column, setting),
+            "isAsked": self._is_asked(header),
+        }
 
-    def _beside(self, column: Column) -> list[str]:
-        """Return the options of the whole table that bear on this column."""
+    def _controls(self, column: Column, setting: Setting) -> list[str]:
+        """Return the names of the controls above a column, beside its role."""
         header, roles = column.header, {c.role for c in self._columns.values()}
-        about_it = self._about(header.text, [*self.faults, *self.notes])
+        about_it = (x for x in (*self.faults, *self.notes) if header.text in _columns_of(x))
         asked = {name for finding in about_it for name in options_of(finding)}
         holds_u = column.role == "value" and not roles & {*SPREADS}
         may_be_expanded = column.role in {*COMBINED} - {"u"} or header.expanded or holds_u
         is_first_value = column is next((c for c in self.sheet.columns if c.role == "value"), None)
+        is_spread = column.role in SPREADS or setting.role in SPREADS
         wanted = {
+            "unit": is_spread or (column.role == "value" and "unit" not in roles) or setting.unit,
+            "scale": is_spread or setting.scale,
+            "pair": self._pairs and column.role in OF_A_PAIR - {COMPONENT},
             "coverage_factor": "coverage_factor" in asked
             or (may_be_expanded and not header.k and "k" not in roles),
             "decimal": is_first_value or (column.role in NUMERIC and "decimal" in asked),
@@ -223,8 +265,33 @@ class ShownTable:
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
 
+def _in_words(column: Column) -> str:
+    """Return what a column was read as."""
+    if not column.role:
+        return "derived, not used" if column.derived else "not used"
+    words = label_of_role("variance" if column.header.squared else column.known_role)
+    return f"values of {column.artefact}" if column.artefact and column.role == "value" else words
+
+
+def _holds_labels(rows: Sequence[Row], index: int) -> bool:
+    """Return whether a column has something, and no numbers other than whole ones."""
+    texts = {text_of(row[index]) for row in rows} - {""}
+    return bool(texts) and all(text.isdigit() or not looks_numeric(text) for text in texts)
+
+
+def _is_named(name: str, header: Header) -> bool:
+    """Return whether a name in the option shared means a column."""
+    return names(name, header, -1) or key(name) == key(header.name) != ""
+
+
+def _as_component(header: Header) -> str:
+    """Return the name by which the option shared would call a column."""
+    has_unit = parse_unit(header.unit).known and header.name not in COLUMNS
+    return header.name if has_unit else header.text
+
+
 def _columns_of(finding: Finding) -> list[str]:
     """Return the headers that a finding is about. Where a column is missing, any could be it."""
-    if finding.code == "missing-column":
+    if finding.code in ("missing-column", "missing-columns"):
         return list(finding.data.get("known", ()))
     return finding.places("column")

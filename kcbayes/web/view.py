@@ -1,129 +1,177 @@
-"""The task that follows every change: the table as it was understood, the controls and the fit."""
+"""The task that follows every change: the tables as understood, the controls and the results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.protocol_file import sections_of
 from kcbayes.evaluation.request import Request
-from kcbayes.finding import Finding
-from kcbayes.io.reading import Reading, Sheet
+from kcbayes.finding import Finding, fault
+from kcbayes.io.reader import is_saved_result
+from kcbayes.io.reading import Sheet
 from kcbayes.io.sections import SECTIONS
 from kcbayes.model.comparison import Comparison
 from kcbayes.report.finding_items import abridged
-from kcbayes.report.method_text import input_table
-from kcbayes.report.table import Table
-from kcbayes.results.provenance import is_link
+from kcbayes.web.boxes import boxes
 from kcbayes.web.choices import Choices
-from kcbayes.web.controls import Controls, boxes, options_of, section_lines
-from kcbayes.web.labels import PRIMARY_K, as_control, as_control_of_the_primary
+from kcbayes.web.clashes import as_a_clash, reasons_against
+from kcbayes.web.controls import Controls, homes, options_of, section_lines
+from kcbayes.web.further_files import KINDS
+from kcbayes.web.labels import as_control, has_control
 from kcbayes.web.rendering import rendered
-from kcbayes.web.result_panels import Drawing, show, with_progress
-from kcbayes.web.shown_table import MOST_CELLS, ROLES_IN_WORDS, ShownTable
+from kcbayes.web.result_panels import Drawing
+from kcbayes.web.result_parts import PARTS, SCORES, Looked, show_part, show_scores
+from kcbayes.web.shown_table import ShownMeasurements, ShownTable, is_about
+from kcbayes.web.tables import TABLE
 from kcbayes.web.work import Tell, Work
+
+_COMMANDS = ("fit", "validate", "advise", "bayes", "report")
 
 
 def view(work: Work, tell: Tell) -> list[Drawing]:
-    """Send the table and the controls, and then the fit, which some estimators make slow."""
-    so_far = _Input(choices := Choices(work))
+    """Send the tables and the controls, and then the results, which some estimators make slow."""
+    so_far = _Input(choices := Choices(work), work.view)
     try:
+        if so_far.looked.part == SCORES:
+            with suppress(InputError):  # A table that cannot be fitted may still be scored.
+                so_far.read()
+            return show_scores(choices, so_far.looked, lambda e: tell(so_far.state(e)), tell)
         request = so_far.read()
-        tell({"html": so_far.rendered(request.failure(), has_results=True)})
+        tell(so_far.state(request.failure()))
         unread = len(request.failed.errors)
-        if request.command == "fit":
-            request = replace(request, command="quick fit")
-        evaluations = evaluate(with_progress(request, tell))
+        drawings = show_part(choices, request, so_far.looked, tell)
     except InputError as error:
-        tell({"html": so_far.rendered(error) + rendered("unanswered", error=so_far.lines(error))})
+        tell(so_far.state(error) | {"clashes": {}, "isRefused": True})
         return []
     if len(request.failed.errors) > unread:
-        tell({"html": so_far.rendered(request.failure(), has_results=True)})
-    return show("view", evaluations, choices.command("fit"), tell)
+        tell(so_far.state(request.failure()))
+    tell({"clashes": reasons_against(so_far.comparisons.values(), choices.shown)})
+    return drawings
 
 
 class _Input:
     """What is known of the input, also where reading it ends in an error."""
 
-    def __init__(self, choices: Choices) -> None:
-        self._choices, self._sheet = choices, Sheet()
-        self._stored: Reading | None = None
-        self._comparisons: dict[str, Comparison] = {}
+    def __init__(self, choices: Choices, view: Mapping[str, Any]) -> None:
+        self._choices, self._view, self._sheet = choices, view, Sheet()
+        self.looked = Looked.of(view)
+        self.comparisons: dict[str, Comparison] = {}
         self._sections: list[str] = []
 
     def read(self) -> Request:
         """Return the request for the fit, and keep what is understood on the way."""
         choices = self._choices
-        self._stored = choices.open_saved()
         self._sections = section_lines(sections_of(choices.wanted), choices.wanted)
         # The table is read alone first, so that a link's error does not hide it.
-        request = choices.request("check" if choices.is_link("fit") else "fit", self._sheet)
-        self._comparisons = request.reading.comparisons
-        at_hand = map(request.section_of, [*self._comparisons, *request.failed.errors])
+        is_link = choices.is_link("fit")
+        request = choices.request("check" if is_link else "fit", self._sheet)
+        self.comparisons = self.looked.among(request).reading.comparisons
+        at_hand = map(request.section_of, [*self.comparisons, *request.failed.errors])
         self._sections = section_lines(dict.fromkeys(at_hand), choices.wanted)
-        return choices.request("fit") if choices.is_link("fit") else request
+        return choices.request("fit") if is_link else request
 
-    @property
-    def _is_at_the_primary(self) -> bool:
-        """Whether the table has been read, so that a further question is about its primary."""
-        return bool(self._comparisons) and self._choices.is_link("fit")
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        """The name that messages have for each table, by its role."""
+        found = {}
+        for role, table in self._choices.tables.items():
+            if role == TABLE or (role in KINDS and not is_saved_result(table.original)):
+                found[role] = table.original.name
+                with suppress(InputError):
+                    found[role] = table.file.name
+        return found
 
-    def lines(self, error: InputError) -> list[str]:
-        """Return an error in the page's words."""
-        spelling = as_control_of_the_primary if self._is_at_the_primary else as_control
-        return [line for fault in error.faults for line in fault.worded(spelling).splitlines()]
+    def _table_of(self, found: Finding) -> str | None:
+        """Return the role of the table in whose grid a fault can be answered, if in any."""
+        if role := next((role for role, x in self._names.items() if is_about(found, x)), None):
+            return role
+        is_at_the_link = self.comparisons and "primary" in self._names
+        if is_at_the_link and "coverage_factor" in found.places("option"):
+            return "primary"
+        return TABLE if found.code in ("one-role-for-two", "nothing-typed-yet") else None
+
+    def _in_the_pages_terms(self, found: Finding) -> Finding:
+        """Return a fault, or one in its place that suits the page better."""
+        if found.code == "no-measurements":
+            return fault("nothing-typed-yet")
+        if found.code == "path-sent" and len(options := found.places("option")) == 1:
+            file = self._choices.shown.get(options[0])
+            return fault("file-is-missing", option=options[0], file=file) if file else found
+        return as_a_clash(found)
 
     def _asked(self, faults: Sequence[Finding]) -> list[str]:
         """Return the options whose controls could answer some faults."""
-        asked = list(dict.fromkeys(option for fault in faults for option in options_of(fault)))
-        if not self._is_at_the_primary:
-            return asked
-        # The table's own controls cannot answer a question about the primary.
-        of_the_table = COMPARISON.keys() - {"skip_measurands"}
-        of_the_link = [option for option in asked if option not in of_the_table]
-        return [PRIMARY_K, *of_the_link] if "coverage_factor" in asked else of_the_link
+        asked = [
+            option
+            for found in faults
+            for option in options_of(found)
+            # The table's own controls cannot answer a question about a further file.
+            if self._table_of(found) in (None, TABLE) or option not in COMPARISON
+        ]
+        changed = self._view.get("changed")
+        is_placed = asked or any(map(self._table_of, faults))
+        if faults and not is_placed and isinstance(changed, str) and has_control(changed):
+            asked.append(changed)
+        return [*dict.fromkeys(asked)]
 
-    def rendered(self, error: InputError | None, has_results: bool = False) -> str:
-        """Return the HTML of the table, the controls and any error.
-
-        If it ``has_results``, the error is only that of some measurands.
-        """
-        choices, sheet, stored, read = self._choices, self._sheet, self._stored, self._comparisons
-        shown, saved = choices.shown, stored.comparisons if stored else {}
-        faults, guesses = (error.faults, error.earlier) if error else ((), ())
+    def state(self, error: InputError | None) -> dict[str, Any]:
+        """Return the message with the grids, the controls and any error."""
+        choices, sheet, read = self._choices, self._sheet, self.comparisons
+        faults = [*map(self._in_the_pages_terms, error.faults)] if error else []
+        guesses = error.earlier if error else ()
         notes = guesses or abridged({name: c.findings for name, c in read.items()}, in_report=True)
+        lines = [line for each in faults for line in each.worded(as_control).splitlines()]
         asked = self._asked(faults)
-        is_linked = choices.is_link("fit") or bool(stored and is_link(stored.stored))
-        names = sheet.participants or [n for c in saved.values() for n in c.table["participant"]]
-        return rendered(
-            "input",
-            files=choices.files,
-            form=stored.form if stored else sheet.form,
-            error=self.lines(error) if error else [],
-            notes=notes,
-            controls=Controls(shown, choices.saved if stored else None, asked, is_linked),
-            asked=asked,
-            table=ShownTable(
-                choices.table.name, sheet, shown, faults if has_results or not read else (), notes
-            ),
-            roles=ROLES_IN_WORDS,
-            stored=_stored_table(read or saved) if stored else None,
-            sheets=sheet.titles,
-            measurands=[*saved] if len(saved) > 1 else sheet.measurands,
-            sections=self._sections if SECTIONS in shown else None,
-            boxes=boxes(names, read.values(), shown),
+        in_grids = {role: [x for x in faults if self._table_of(x) == role] for role in self._names}
+        is_in_a_grid = any(in_grids.values()) and (
+            any(map(_has_a_place, faults))
+            or all("reading" in homes(x) or not homes(x) for x in asked)
         )
+        # A question on the table stands below it, with the controls that answer it.
+        controls = Controls(choices.shown, {} if is_in_a_grid else dict.fromkeys(asked, lines))
+        html = rendered(
+            "input",
+            error=lines,
+            is_a_hint=[x.code for x in faults] == ["nothing-typed-yet"],
+            is_in_a_grid=is_in_a_grid,
+            asked=[controls[x] for x in asked if homes(x) and not x.startswith("column")],
+            may_be_scored=self.looked.part != SCORES
+            and any(x.code == "limit-not-number" for x in faults),
+            notes=notes,
+            controls=controls,
+            measurands=sheet.measurands,
+            looked=self.looked,
+            parts={k: x for k, x in PARTS.items() if k != "changes" or "previous" in choices.shown},
+            sections=self._sections if SECTIONS in choices.shown else None,
+            boxes=boxes(sheet.participants, read.values(), choices.shown),
+        )
+        grids = {
+            role: self._grid(role, own, notes).as_sent() | {"name": self._names[role]}
+            for role, own in in_grids.items()
+        }
+        return {"html": html, "grids": grids, "digests": self._digests}
+
+    def _grid(self, role: str, faults: Sequence[Finding], notes: Sequence[Finding]) -> ShownTable:
+        rows = self._view.get("firstRows")
+        first = rows.get(role) if isinstance(rows, dict) else None
+        first = max(first, 1) if isinstance(first, int) else 1
+        table = self._choices.tables[role]
+        if role != TABLE:
+            return ShownTable(table, faults, first)
+        shared = self._choices.shown.get("shared", {})
+        return ShownMeasurements(table, faults, first, self._sheet, shared, notes)
+
+    @cached_property
+    def _digests(self) -> dict[str, str]:
+        """What each command's result depends on. There is nothing for choices that are faulty."""
+        try:
+            return {command: self._choices.digest(command) for command in _COMMANDS}
+        except InputError:
+            return {}
 
 
-def _stored_table(comparisons: Mapping[str, Comparison]) -> Table:
-    """Return the first measurand's table, as far as the page shows one."""
-    (name, c), *others = comparisons.items()
-    table = input_table(c)
-    most, count = MOST_CELLS // len(table.columns), len(table.columns[0].text)
-    caption = f"{table.caption} A stored table cannot be mended."
-    if others:
-        caption += f" This is the measurand {name}; choose another above."
-    if count > most:
-        caption += f" Of {count:,} rows, {most:,} are shown."
-    return Table(table.title, [replace(x, text=x.text[:most]) for x in table.columns], caption)
+def _has_a_place(found: Finding) -> bool:
+    return "row" in found.where or "column" in found.where

@@ -1,7 +1,8 @@
 """What passes between the server and a worker. The server loads no numerical library."""
 
+import base64
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,15 +17,20 @@ class Work:
 
     Attributes:
         task: one of the names in web/tasks.py.
-        files: by role: the table, a protocol, a primary, a key, or the option that names it.
+        files: by role: the table, a protocol, a primary, a link, a key, or else an option.
         options: as the page holds them. An empty one has been cleared.
         folder: for this work's own files. It is removed when the work ends.
+        tables: for each role of a table, its ``sheet``, its ``edits``, the settings of its
+            ``columns`` and its ``decimal`` mark, as far as the user has given those.
+        view: what the user is looking at, such as one ``measurand``. It is no part of the work.
     """
 
     task: str
     files: Mapping[str, Named]
     options: Mapping[str, Any]
     folder: Path
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    view: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Share(NamedTuple):
@@ -38,6 +44,11 @@ class Download(NamedTuple):
 
     name: str
     content: bytes
+
+
+def as_sent(name: str, content: bytes) -> dict[str, str]:
+    """Return a file in the form in which the page keeps it with the work."""
+    return {"name": name, "content": base64.b64encode(content).decode()}
 
 
 class Failure(NamedTuple):

@@ -106,21 +106,77 @@ def server_stopped() -> str:
 
 
 @sentence
-def protocol_of_a_stored_result(lost: list[str]) -> str:
-    """``lost`` holds the keys of the options that a protocol file cannot hold."""
-    also = f" It also lacks {listing(lost)}." if lost else ""
+def damaged_work() -> str:
+    return "The work is damaged: its edits or its files are not as the page writes them."
+
+
+@sentence
+def not_a_table(file: str) -> str:
+    return f"{file} holds no table with numbers. Choose a spreadsheet, a CSV file or a saved work."
+
+
+@sentence
+def nothing_typed_yet() -> str:
+    return "Type or paste a row for each result, with its participant, value and uncertainty."
+
+
+@sentence
+def one_role_for_two(letters: list[str]) -> str:
     return (
-        "this protocol comes from a saved result, so it does not record how the table was read or "
-        f"corrected.{also}"
+        f"The columns {listing(letters)} are given the same role. Give one of them another, or "
+        "leave it out. If each has its own values, give those the role “value” too."
     )
 
 
 @sentence
-def protocol_names_files(keys: list[str]) -> str:
+def choices_clash(option: list[str]) -> str:
+    return f"These do not go together: {listing(map(mention, option))}. Change one of them."
+
+
+@sentence
+def file_is_missing(option: str, file: str) -> str:
+    return f"The protocol names the file {file} for {mention(option)}. Choose it, or remove it."
+
+
+@sentence
+def stored_result_opened(file: str) -> str:
+    return f"The table and the choices are from {file}. The table is as it was understood."
+
+
+@sentence
+def stored_choices_lost(option: list[str]) -> str:
     return (
-        f"The protocol names a file for {listing(keys)}. Keep that file in the same folder. To use "
-        "the protocol on this page again, remove that line and upload the file."
+        f"the stored result has a choice for {listing(map(mention, option))} that the page cannot "
+        "hold, so its numbers here may differ. The command line takes it as it is."
     )
+
+
+@sentence
+def stored_table_differs() -> str:
+    return (
+        "the stored table is not read here as it was then, so its numbers may differ. Check each "
+        "column. The command line takes the stored result as it is."
+    )
+
+
+@sentence
+def protocol_opened(file: str) -> str:
+    return f"The method is now that of {file}."
+
+
+@sentence
+def protocol_is_of_a_table(keys: list[str]) -> str:
+    return f"the protocol's {listing(keys)} belong to one table, and were not taken."
+
+
+@sentence
+def protocol_names_files(option: list[str]) -> str:
+    return f"The protocol names a file for {listing(map(mention, option))}. Keep that file with it."
+
+
+@sentence
+def protocol_lacks_the_columns() -> str:
+    return "The protocol holds the method, and not what you have said of this table's columns."
 
 
 @sentence
@@ -134,14 +190,25 @@ def download_failed_validation() -> str:
 
 
 @sentence
-def download_the_key() -> str:
+def key_is_in_the_work() -> str:
     return (
-        "Download the key too, and do not circulate it. The command needs it in the same folder: "
-        "new codes put the rows in another order, which changes the simulated figures."
+        "The key is now part of the work, so every later document has the same codes. Save the "
+        "work, and keep it to yourself."
     )
 
 
 @sentence
+def choose_a_measurand() -> str:
+    return "This is shown for one measurand at a time. Choose one above."
+
+
+@sentence
+def no_earlier_draft() -> str:
+    return f"There is no {mention('previous')} yet. Choose one in the step Report."
+
+
+@sentence
 def upload_is_no_key(file: str, is_a_key: bool) -> str:
-    what = "seems to be another comparison's key" if is_a_key else "is not the key of a report"
-    return f"{file} {what}. Remove it from {mention('key')}."
+    if is_a_key:
+        return f"{file} seems to be another comparison's key. Remove it from {mention('key')}."
+    return f"{file} is not the key of a report, which has the columns code and participant."

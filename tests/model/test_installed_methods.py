@@ -102,7 +102,7 @@ def test_a_name_that_cannot_be_settled_is_refused(install):
 
 
 def test_the_page_lists_each_where_it_can_serve(install):
-    controls = Controls({}, None, (), False)
+    controls = Controls({}, {})
     estimators = controls["estimator"].option.choices
     assert (estimators[-1], estimators.count("median")) == ("Plain", 1)
     assert controls["select"].option.choices[-3:] == ("birge", "below", "by-u")

@@ -5,7 +5,9 @@ Columns that leave a role open, or give it twice, are refused.
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from kcbayes.errors import raise_faults
 from kcbayes.finding import Finding
@@ -13,6 +15,7 @@ from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.io.meaning.cells import Glimpse, is_flags
 from kcbayes.io.meaning.compound_cells import usual_slots, with_compound_parts
 from kcbayes.io.meaning.derived_columns import is_doe, without_derived
+from kcbayes.io.meaning.given_columns import place_among, with_given_pairs, with_given_units
 from kcbayes.io.meaning.headers import (
     COMBINED,
     LABEL,
@@ -33,7 +36,7 @@ from kcbayes.io.meaning.layout import is_comment, units_row
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.other_spreads import offered_spread, with_other_spreads
 from kcbayes.io.meaning.readings_across import with_readings
-from kcbayes.io.meaning.recogniser import Recogniser, names
+from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.meaning.unit_cells import (
     note_units_row,
     over_both_parts,
@@ -51,7 +54,7 @@ from kcbayes.io.meaning.wide_tables import (
 from kcbayes.io.options import FileOptions
 from kcbayes.model.reference_columns import REFERENCE
 from kcbayes.model.table import LABEL_COLUMNS
-from kcbayes.wording.phrases import mention, suggestion
+from kcbayes.wording.phrases import mention
 
 _IN_THE_MEAN = re.compile(r"(?:use[ds]?|incl\w*|in|contributes?)?(?:in|for|to)?(?:the)?[ks]?crv")
 _LAST_RESORT = re.compile(
@@ -85,7 +88,10 @@ def find_columns(
     if any(column.is_reading for column in columns):
         columns = _with_less_usual(columns, glimpse, grid, options)
     else:
-        columns = _with_values(columns, glimpse, grid, options)
+        in_pairs = partial(with_given_pairs, given=recogniser.in_pairs, grid=grid, row=row.number)
+        columns = _with_values(columns, glimpse, grid, options, in_pairs)
+
+    columns = with_given_units(columns, options.column_units, grid, row.number)
 
     numeric = [c.index for c in columns if c.role in NUMERIC or offered_spread(c, glimpse)]
     labels = [column.index for column in columns if column.role in LABEL_COLUMNS]
@@ -106,7 +112,11 @@ def find_columns(
 
 
 def _with_values(
-    columns: list[Column], glimpse: Glimpse, grid: Grid, options: FileOptions
+    columns: list[Column],
+    glimpse: Glimpse,
+    grid: Grid,
+    options: FileOptions,
+    with_users_pairs: Callable[[list[Column]], list[Column]],
 ) -> list[Column]:
     """Return the columns with the values found: in one column, or in one for each artefact."""
     if sum(column.role == "value" for column in columns) != 1:
@@ -116,6 +126,7 @@ def _with_values(
         found = in_one_cell(columns, glimpse.rows)
         several = sum(c.role == "value" for c in found) > 1
         columns = found if several or not is_plain else columns
+    columns = with_users_pairs(columns)
     if not any(column.artefact for column in columns):
         columns = [_unless_of_another(column, columns) for column in columns]
         return without_derived(_with_less_usual(columns, glimpse, grid, options), glimpse, grid)
@@ -165,17 +176,7 @@ def _named(
     ]
     columns = [column for column in columns if column.header.text]
     for name, _ in recogniser.mapped:
-        if not any(names(name, column.header, column.index) for column in columns):
-            headers = [column.header.text for column in columns]
-            hint = suggestion(name, headers)
-            raise grid.refusal(
-                "unknown-column",
-                f'{grid.name} has no column "{name}" in row {row.number}. {hint}',
-                row=row.number,
-                option="columns",
-                name=name,
-                known=headers,
-            )
+        place_among(columns, name, grid, row.number, "columns")
     return columns
 
 

@@ -96,6 +96,13 @@ def header_position(grid: Grid, score: HeaderScore) -> int:
     return max(range(len(rows)), key=lambda i: (not is_comment(rows[i]), len(rows[i].filled)))
 
 
+def with_a_header(grid: Grid, score: HeaderScore) -> tuple[Grid, int]:
+    """Return the grid, with a header supplied if its table has none, and the header's position."""
+    if best_score(grid, score) < 2:
+        grid = from_headerless(grid) or grid
+    return grid, header_position(grid, score)
+
+
 def _merit(rows: list[Row], i: int, score: HeaderScore) -> tuple[int, ...]:
     """Return how well the row at a position would do as the header, in order of importance.
 

@@ -31,7 +31,7 @@ from kcbayes.io.options import FileOptions
 from kcbayes.wording.phrases import mention, row_list
 
 _DOE = "doe doei d di degreeofequivalence degreesofequivalence unilateraldoe relativedoe"
-_PUBLISHED = usual_names("measurand", "participant", "unit", "include") | vocabulary(
+PUBLISHED = usual_names("measurand", "participant", "unit", "include") | vocabulary(
     estimate=_DOE,
     u=" ".join(f"u{name}" for name in _DOE.split()),
     weight="weight weights w wi",
@@ -54,8 +54,8 @@ def is_of_a_fit(grid: Grid) -> bool:
 
 def _vocabulary(cells: list[Cell], chosen: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     """Return the names that a header of DoE may have, and the roles that the user gave in it."""
-    known, taken = dict(_PUBLISHED), []
-    for i, header in enumerate(parse_header(cell, _PUBLISHED) for cell in cells):
+    known, taken = dict(PUBLISHED), []
+    for i, header in enumerate(parse_header(cell, PUBLISHED) for cell in cells):
         own = [role for role, text in chosen.items() if names(text, header, i)]
         if own == ["doe"] or (is_doe(header) and not header.name.startswith(("u", "U"))):
             known |= {key(header.name): "estimate", f"u{key(header.name)}": "u"}

@@ -32,6 +32,7 @@ ROLES = (
     *COLUMNS, "exclude", REASON, "variance", "sd", "n", *PAIR, "U_reference",
     *(f"{role}_rel" for role in _SPREADS),
 )  # fmt: skip
+_OF_A_PAIR = re.compile(r"(\w+) of (.+)")
 
 
 class Recogniser:
@@ -39,6 +40,10 @@ class Recogniser:
 
     It takes the option columns, which leads from a role, such as ``u``, ``u_rel`` or ``u / µm``, to
     a header or to a number such as #3. The settings name covariates and shared components.
+
+    Attributes:
+        mapped: the name of each column that is given a role, with that role.
+        in_pairs: the same for a role such as ``u of #2``, with the name of the pair's values.
     """
 
     def __init__(self, mapped: Mapping[str, str], settings: Settings) -> None:
@@ -46,7 +51,13 @@ class Recogniser:
         self._named |= dict.fromkeys(dict(settings.shared), COMPONENT)
         self._labels = settings.shared_by - {*COLUMNS, "row"}
         self.settings = settings
-        self.mapped = [(str(text), as_given(role)) for role, text in mapped.items()]
+        self.mapped: list[tuple[str, Header]] = []
+        self.in_pairs: list[tuple[str, Header, str]] = []
+        for role, name in mapped.items():
+            if found := _OF_A_PAIR.fullmatch(str(role).strip()):
+                self.in_pairs.append((str(name), as_given(found[1]), found[2]))
+            else:
+                self.mapped.append((str(name), as_given(role)))
         self._overruled = {given.role for _, given in self.mapped}
         self._overruled |= {"unspecified"} if {"u", "U"} & self._overruled else set()
         self._seen: dict[Cell, tuple[str, list[str]]] = {}
@@ -72,8 +83,8 @@ class Recogniser:
         (sign, word), *others = header.beside or [("", Header("", ""))]
         if not header.beside and not may_be_unit(without_words(header.unit)[0]):
             header = replace(header, unit="")  # the word was for that number
-        header = replace(header, beside=((sign, _with_given(word, of_number[0])), *others))
-        return next((_with_given(header, g) for g in given if g not in of_number), header)
+        header = replace(header, beside=((sign, with_given(word, of_number[0])), *others))
+        return next((with_given(header, g) for g in given if g not in of_number), header)
 
     def _given(self, header: Header, index: int) -> list[Header]:
         """Return the roles that the option columns gives a column."""
@@ -92,7 +103,9 @@ class Recogniser:
                 unit = "" if is_whole and not has_unit else header.unit
                 return replace(header, role=role, name=name, unit=unit)
         if given := self._given(header, index):
-            return _with_given(replace(header, text=header.text or f"#{index + 1}"), given[0])
+            return with_given(replace(header, text=header.text or f"#{index + 1}"), given[0])
+        if not header.text and any(names(name, header, index) for name, *_ in self.in_pairs):
+            return replace(header, text=f"#{index + 1}")
         for name in self._labels if header.role in ("", *self._overruled) else ():
             if names(name, header, -1):
                 return replace(header, role=LABEL, name=name)
@@ -137,18 +150,18 @@ def names(name: str, header: Header, index: int) -> bool:
 def as_given(typed: object) -> Header:
     """Return a role of the option columns, such as ``u_rel`` or ``u / µm``, as a header."""
     found = re.fullmatch(
-        r"\s*(\w+)\s*(?:/\s*(?:\((?=[^()]*\)\s*$))?(.+?)\)?|[(\[](.+)[)\]])?\s*", str(typed)
+        r"\s*(\w+)\s*(?:/\s*(?:\(([^()]+)\)|(.+?))|[(\[](.+)[)\]])?\s*", str(typed)
     )
     role = found[1] if found else typed
     role = check_choice("columns", role if role in ROLES else str(role).lower(), ROLES)
-    unit = found[2] or found[3] or "" if found else ""
+    unit = next(filter(None, found.groups()[1:]), "") if found else ""
     given = Header(role, role, unit=unit, relative=role.endswith("_rel"))
     if role.startswith("U_reference"):
         return replace(given, role=U_REFERENCE, expanded=True)
     return given.as_role(role.removesuffix("_rel"))
 
 
-def _with_given(header: Header, given: Header) -> Header:
+def with_given(header: Header, given: Header) -> Header:
     """Return a file's header with the role, and any unit, that the user has given it."""
     header = replace(header, role=given.role, squared=given.squared, chosen=True)
     header = replace(header, expanded=header.expanded or given.expanded)

@@ -42,16 +42,16 @@ from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.setting_checks import PAIR_COLUMNS
 
 _NAMES = ("participant", "lab", "laboratory", "nmi", "institute", "name")
-_CORRELATIONS = vocabulary(
+CORRELATIONS = vocabulary(
     participant_1=" ".join(name + end for name in _NAMES for end in "1ai"),
     participant_2=" ".join(name + end for name in _NAMES for end in "2bj"),
     r="r rho ρ rij corr correlation correlationcoefficient",
 )
-_WEIGHTS = vocabulary(participant=f"{PARTICIPANT} name", weight="weight weights w wi")
-_REPORTED = UNCERTAINTIES | vocabulary(
+WEIGHTS = vocabulary(participant=f"{PARTICIPANT} name", weight="weight weights w wi")
+REPORTED = UNCERTAINTIES | vocabulary(
     kind="kind type", name="name", estimate="estimate value result", measurand="measurand"
 )
-_REFERENCE = usual_names("measurand", "artefact", "unit") | vocabulary(
+REFERENCE_VALUES = usual_names("measurand", "artefact", "unit") | vocabulary(
     estimate="value referencevalue reference ref xref kcrv assignedvalue", u="uref uxref ukcrv"
 )
 
@@ -63,12 +63,12 @@ def read_correlations(
 
     def score(row: Row) -> int:
         corner = row[0] == "" and len(row.filled) > 1 and not any(map(looks_numeric, row.filled))
-        if corner and score_of(row, _WEIGHTS) == 0:
+        if corner and score_of(row, WEIGHTS) == 0:
             return 3
-        return score_of(row, _CORRELATIONS)
+        return score_of(row, CORRELATIONS)
 
     grid = load_small(path, options, score, findings)
-    is_named = best_score(grid, lambda row: score_of(row, _CORRELATIONS)) >= 3
+    is_named = best_score(grid, lambda row: score_of(row, CORRELATIONS)) >= 3
     if not is_named and (found := find_matrix(grid, "r", options)) is not None:
         if not isinstance(found.index, pd.RangeIndex):
             return found
@@ -80,7 +80,7 @@ def read_correlations(
                 "before its rows.",
                 option="correlations",
             )
-    table = SmallTable.of(grid, _CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
+    table = SmallTable.of(grid, CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
     r = floats([number.value for number in table.numbers("r", required=True)])
     for i in np.flatnonzero(np.abs(r) > 1).tolist():
         complaint = fault("correlation-out-of-range", f"{r[i]:g} is not between -1 and 1.", r=r[i])
@@ -92,8 +92,8 @@ def read_correlations(
 
 def read_weights(path: PathLike, options: FileOptions, findings: list[Finding]) -> dict[str, float]:
     """Return each participant's weight from a file."""
-    grid = load_small(path, options, lambda row: 3 if score_of(row, _WEIGHTS) == 2 else 0, findings)
-    table = SmallTable.of(grid, _WEIGHTS, ["participant"], ["weight"], options)
+    grid = load_small(path, options, lambda row: 3 if score_of(row, WEIGHTS) == 2 else 0, findings)
+    table = SmallTable.of(grid, WEIGHTS, ["participant"], ["weight"], options)
     names, numbers = table.labels("participant"), table.numbers("weight", required=True)
     table.cells.raise_any()
     if len(set(names)) < len(names) or len({number.unit for number in numbers}) > 1:
@@ -110,8 +110,8 @@ def read_reported(
     Each frame has the notes and warnings on the file in ``attrs["findings"]``.
     """
     with with_findings_so_far() as findings:
-        grid = load_small(path, options, lambda row: score_of(row, _REPORTED) - 1, findings)
-        table = SmallTable.of(grid, _REPORTED, ["kind", "name"], RESULT, options)
+        grid = load_small(path, options, lambda row: score_of(row, REPORTED) - 1, findings)
+        table = SmallTable.of(grid, REPORTED, ["kind", "name"], RESULT, options)
         return {unit: in_unit(unit, table, grid) for unit in dict.fromkeys(units)}
 
 
@@ -155,8 +155,8 @@ def read_reference(
     units: Mapping[str, str],
 ) -> list[tuple[Any, ...]]:
     """Return the entries of the option ``reference``, in the ``units`` of their measurands."""
-    grid = load_small(path, options, lambda row: score_of(row, _REFERENCE), findings)
-    table, entries = SmallTable.of(grid, _REFERENCE, [], RESULT, options), []
+    grid = load_small(path, options, lambda row: score_of(row, REFERENCE_VALUES), findings)
+    table, entries = SmallTable.of(grid, REFERENCE_VALUES, [], RESULT, options), []
     _find_measurands(table, units)
     if unused := [header.text for header in table.unused.values()]:
         text = f"Columns of {grid.name} that were not used: {quoted(unused)}."

@@ -27,8 +27,9 @@ _OF_THE_UNCERTAINTY = re.compile(r"(?<![^\W_])[uU](?![^\W_])|(?i:(?<![a-z])unc|i
 def with_unit(column: Column, text: str, grid: Grid) -> Column:
     """Return a column with what a cell beside its header says: a unit, a qualifier, or both."""
     other, header = parse_header(f"q [{text.removeprefix('in ')}]", {}), column.header
-    if header.unit_is_given:
-        return column
+    if header.unit_is_given:  # The cell then tells only what kind of uncertainty it is.
+        kind = other.unit.replace(kind_in(other.unit).rest, "").strip()
+        other = replace(other, unit=kind if header.relative is None else "")
     own, new = (kind_in(h.unit).rest for h in (header, other))
     if own and new and parse_unit(own) != parse_unit(new):
         raise grid.refusal_at(

@@ -78,15 +78,17 @@ def reference_in_words(c: Comparison, fit: xr.Dataset) -> str:
     return reference
 
 
-def opening(e: Evaluation) -> str:
+def opening(e: Evaluation, with_reference: bool = True) -> str:
     """Return a report's first paragraph: the size, the reference values, and who is excluded."""
     c, words = e.comparison, estimator_words(e.comparison)
     sentences = [f"The comparison has {describe_size(c)}."]
     if words.description:
         sentences.append(f"The estimator: {words.label}.")
-    sentences += [*relative_in_words(e.fit), reference_in_words(c, e.fit)]
-    if len(c.artefacts) > _VALUES_IN_A_SENTENCE:
-        sentences.append('They are in the table "Reference values".')
+    sentences += relative_in_words(e.fit)
+    if with_reference:
+        sentences.append(reference_in_words(c, e.fit))
+        if len(c.artefacts) > _VALUES_IN_A_SENTENCE:
+            sentences.append('They are in the table "Reference values".')
     if c.excluded:
         sentences.append(f"Excluded: {listing(c.excluded, 30)}.")
     return " ".join(sentences)

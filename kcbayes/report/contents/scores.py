@@ -59,7 +59,10 @@ class ScoresReport:
         file = json.loads(attrs["input_table"])["name"].partition(", measurand ")[0]
         title = "Proficiency test" if file == "the table" else f"Proficiency test: {file}"
         shown = as_shown(self.parts)
-        results = [_section(name, part, on_warnings(notes)) for name, part in shown.items()]
+        results = [
+            Section(printable(name) or "Results", results_of(name, part, on_warnings(notes)))
+            for name, part in shown.items()
+        ]
         if len(shown) > 1:
             lines = [f"{name}: {_signals(x) or 'No scores.'}" for name, x in shown.items()]
             results.insert(0, Section("Summary", [Points(lines)]))
@@ -74,11 +77,13 @@ def _signals(part: xr.Dataset) -> str:
     return as_paragraph(answers_of(part))
 
 
-def _section(name: str, part: xr.Dataset, pointer: str) -> Section:
+def results_of(
+    name: str, part: xr.Dataset, pointer: str = "", with_chart: bool = True
+) -> list[Item]:
     """Return one measurand's assigned value, signals, chart and table."""
     items: list[Item] = [describe_assigned(part) + pointer]
     items += filter(None, [_signals(part)])
-    if part["z"].notnull().any():
+    if with_chart and part["z"].notnull().any():
         caption = _CAPTION + (_OF_Z_PRIME if part["uses_z_prime"].any() else "")
         items.append(Picture("scores", partial(score_chart, part), caption))
-    return Section(printable(name) or "Results", [*items, score_table(part, name)])
+    return [*items, score_table(part, name)]

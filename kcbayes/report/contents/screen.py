@@ -34,7 +34,7 @@ def on_screen(
     if not others:
         if is_by_measurand(evaluations):
             items.append(note("one-measurand-left", measurand=next(iter(evaluations))).message)
-        items += _of_one(first, spelling)
+        items = [*_of_one(first, spelling), *items]
     elif is_a_series(evaluations):
         s = Series(evaluations)
         items += [describe_series(s), *summary_items(s, spelling)]
@@ -56,7 +56,8 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
             reference, doe, *others = comparison.tables(e)
             weights = "" if estimator_words(c).description else describe_weights(c)
             return [
-                f"{comparison.opening(e)} {weights}",
+                comparison.reference_in_words(c, e.fit),
+                f"{comparison.opening(e, with_reference=False)} {weights}",
                 *answers,
                 *(_pictures(e) if is_drawn else []),
                 doe,
@@ -76,10 +77,16 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
             return [*answers, *_tables(e, spelling), *_details(e, spelling)]
         case "advice":
             caption = "What each candidate's interval covers. The recommended one is shaded."
+            # The recommendation stands first, and the picture below its table.
+            question, recommendation, *rest = for_people(e, spelling=spelling)
+            table = next(k for k, item in enumerate(rest, 1) if isinstance(item, Table))
+            graph = picture(advice, e.result, caption)
             return [
-                *answers,
-                picture(advice, e.result, caption),
-                *_tables(e, spelling),
+                question,
+                recommendation,
+                *rest[:table],
+                graph,
+                *rest[table:],
                 *_details(e, spelling),
             ]
         case "posterior" | "exact posterior" if "doe" in e.result and is_drawn:

@@ -128,7 +128,7 @@ def with_U(headers: Iterable[str], values: Matrix, U: Matrix, shown: Mask) -> li
     ]
 
 
-def bilateral(e: Evaluation) -> list[Item]:
+def bilateral(e: Evaluation, largest: int = LARGEST_MATRIX) -> list[Item]:
     """Return the matrix of the bilateral DoE. Of a large one, half will do."""
     result = e.estimates
     remark = " U includes τ." if float(result.get("tau", 0)) else ""
@@ -140,7 +140,7 @@ def bilateral(e: Evaluation) -> list[Item]:
     shown = rows[:, None] != columns
     if not shown.any():
         return []
-    if len(columns) > LARGEST_MATRIX:
+    if len(columns) > largest:
         return [
             "With so many participants, the matrix is only in the workbook form of this report."
         ]

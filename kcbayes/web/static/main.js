@@ -1,75 +1,46 @@
-// What each action does. A change of the state asks the server for the view again.
+// What each of the user's actions does, and how the page starts.
 
-import { mend, move, readColumns, showFirstFault } from "./grid.js";
-import { Panel } from "./panel.js";
-import { begin, follow, forget, post, save, upload } from "./server.js";
-import { keep, state } from "./state.js";
+import { activate, blockIn, endTabbing, isWholeTable, move, pasteBlock, placeOf, TOOLS } from "./cells.js";
+import { byId, commitTyping, isUncommitted, notify } from "./dom.js";
+import { bytesOf, download, stemOf, workAsText } from "./files.js";
+import { drawFrame, drawRecent, showFault } from "./frame.js";
+import { active, draw } from "./grid.js";
+import { panels, refresh, remember } from "./live.js";
+import { add, asFile, begin, compareWith, open, openEmpty, openExample } from "./opening.js";
+import { ask, server, token } from "./server.js";
+import { setCells, setColumn, setDecimal, setPair, setRole, setSharers, setSheet, shown } from "./sheet.js";
+import { discard, restore } from "./storage.js";
+import { copy, rowsOf, savePlot } from "./taking.js";
+import { change, history, isUnsaved, redo, undo, view } from "./work.js";
 
-const byId = (id) => document.getElementById(id);
-const panels = {};
-for (const element of document.querySelectorAll(".panel")) {
-  const isLive = element.id === "view";
-  panels[element.id] = new Panel(element, { isLive, afterUpdate: isLive ? showFirstFault : () => {} });
-}
-let openings = 0;
+const CELL = "#grid tbody input";
+let recent = [];
 
-function changed() {
-  keep();
-  panels.view.start("view");
-  for (const panel of Object.values(panels)) panel.markIfOutdated();
-}
+const stem = () => stemOf(history.work.files.table.file.name);
+const columnOf = (control) => Number(control.closest("th").dataset.column);
+const panelOf = (button) => panels[button.closest(".panel").id];
+const openPasted = (text) => open(asFile(text), { isOnDisk: false });
 
-function showTable() {
-  byId("work").hidden = byId("steps").hidden = false;
-  byId("open").open = false;
-  byId("go-back").hidden = !state.earlier;
-  byId("source").textContent = state.source;
-  for (const part of ["question", "sheet", "choices"]) byId(part).replaceChildren();
-  changed();
-}
-
-function remember() {
-  const { files, options, source } = state;
-  state.earlier = structuredClone({ files, options, source });
-  byId("go-back").hidden = false;
-}
-
-// Only the last of several tables that are on their way is opened.
-async function open(arriving) {
-  const mine = ++openings;
-  const { files, options = {}, source = "" } = await arriving;
-  if (mine !== openings) return;
-  const spare_seed = String(crypto.getRandomValues(new Uint32Array(1))[0]);
-  if (state.files.table) remember();
-  Object.assign(state, { files, options: { spare_seed, ...options }, source });
-  for (const panel of Object.values(panels)) panel.clear();
-  showTable();
-  byId("table-title").focus();
-}
-
-const openFile = (file) => open(upload(file).then((table) => ({ files: { table } })));
-const openText = (text) => openFile(new File([text], "pasted.txt"));
-
+// A message that names no control is put beside the one that was changed last.
 function choose(options) {
-  Object.assign(state.options, options);
-  for (const name of Object.keys(options)) delete state.files[name];
-  changed();
+  [view.changed] = Object.keys(options);
+  change({ options, files: Object.fromEntries(Object.keys(options).map((name) => [name, null])) });
 }
 
-// Takes up what an upload brings, unless another table has been opened meanwhile.
-async function add(file, use) {
-  const mine = openings;
-  const key = await upload(file);
-  if (mine === openings) await use(key);
+// Looks elsewhere, at what needs no new evaluation.
+async function look(parts) {
+  Object.assign(view, parts);
+  if (history.work) draw();
+  drawFrame();
+  remember();
+  if (parts.step === "start") recent = await drawRecent();
 }
 
-async function readProtocol(protocol) {
-  const job = await begin("read-protocol", { table: state.files.table, protocol }, {});
-  for await (const { events, error } of follow(job)) {
-    if (error) throw new Error(error);
-    events.forEach(({ options }) => choose(options));
-  }
-  forget(job);
+function saveWork() {
+  commitTyping();
+  download(workAsText(history.work, view.part), `${stem()}-work.json`);
+  history.saved = history.work;
+  look({});
 }
 
 // An emptied input takes the same file again, once that has been corrected.
@@ -80,95 +51,138 @@ function takenFrom(input) {
 }
 
 const CHANGES = {
-  "#table-file": (input) => openFile(takenFrom(input)),
-  "#protocol-file": (input) => add(takenFrom(input), readProtocol),
-  "[data-upload]": (input) =>
-    add(takenFrom(input), (key) => {
-      state.files[input.dataset.upload] = key;
-      changed();
-    }),
-  "#which-sheet": (select) => {
-    // What was said of one sheet's cells does not hold for another's.
-    const { columns, cells, skip_columns, exclude } = state.options;
-    if (columns || cells || skip_columns || exclude) remember();
-    byId("grid")?.remove();
-    choose({ sheet: select.value, columns: "", cells: "", skip_columns: "", exclude: "", measurand: "" });
-  },
-  "[data-option]": (input) =>
-    choose({ [input.dataset.option]: input.type === "checkbox" ? input.checked : input.value.trim() }),
-  "[data-participant]": () => {
+  "#table-file": (input) => open(takenFrom(input)),
+  "#protocol-file": (input) => add(takenFrom(input), "protocol"),
+  "[data-upload]": (input) => add(takenFrom(input), input.dataset.upload),
+  "[data-option]": (input) => choose({ [input.dataset.option]: input.type === "checkbox" ? input.checked : input.value.trim() }),
+  "[data-participant]"() {
     const out = document.querySelectorAll("[data-participant]:enabled:not(:checked)");
     choose({ exclude: [...out].map((box) => box.dataset.participant) });
   },
-  ".role, .unit": (control) => {
-    const unit = control.closest("th").querySelector(".unit");
-    if (unit && !control.value) unit.value = "";
-    readColumns(control.closest("th"));
-    changed();
-  },
-  "#grid tbody input": (input) => {
-    mend(input);
-    changed();
-  },
+  "#which-measurand": (select) => refresh(Object.assign(view, { measurand: select.value })),
+  "#first-row": (input) => refresh(Object.assign(view.firstRows, { [view.table]: Math.min(parseInt(input.value) || 1, shown().length) })),
+  "#which-sheet": (select) => setSheet(select.value),
+  "[data-setting=role]": (select) => setRole(columnOf(select), select.value),
+  "[data-setting=pair]": (select) => setPair(columnOf(select), Number(select.value)),
+  "[data-setting=sharers]": (select) => setSharers(columnOf(select), select.value.split("+")),
+  "[data-setting=decimal]": (select) => setDecimal(select.value),
+  "[data-setting]": (control) => setColumn(columnOf(control), { [control.dataset.setting]: control.value.trim() }),
+  [CELL]: (input) => setCells(...placeOf(input), [[input.value]]),
 };
 
-const panelOf = (button) => panels[button.closest(".panel").id];
 const CLICKS = {
-  "[data-example]": (button) => open(post(`/examples/${button.dataset.example}`)),
-  "#go-back": () => open(state.earlier),
-  "#use-pasted": () => openText(byId("pasted").value),
-  "[data-task]": (button) => panelOf(button).isBusy || panelOf(button).start(button.dataset.task),
-  "[data-cancel]": (button) => panelOf(button).clear("Cancelled."),
-  "[data-path]": ({ dataset }) => save(dataset.path, dataset.name),
-  "[data-file]": ({ dataset }) => save(`/uploads/${state.files[dataset.file]}`, dataset.name),
-  "[data-remove]": (button) => choose({ [button.dataset.remove]: "" }),
-  "[data-adopt]": (button) => {
-    choose(JSON.parse(button.dataset.adopt));
-    byId("view-title").focus();
+  ...TOOLS,
+  "#undo": undo,
+  "#redo": redo,
+  "#save-work": saveWork,
+  "#close-notice": () => notify(),
+  "#empty-grid": openEmpty,
+  "#use-pasted": () => openPasted(byId("pasted").value),
+  "[data-example]": (button) => openExample(button.dataset.example),
+  async "[data-continue]"(button) {
+    const record = recent.find(({ id }) => id === button.dataset.continue);
+    if (!history.work) history.past = record.past;
+    begin(record.work, { part: record.view.part, isOnDisk: false });
+    if (await remember()) await discard(record.id);
   },
-  "#start-again": () => {
-    state.files = { table: state.files.table };
-    state.options = { spare_seed: state.options.spare_seed };
-    changed();
+  async "[data-discard]"(button) {
+    if (!confirm("Discard this work? It has not been saved, and cannot be brought back.")) return;
+    await discard(button.dataset.discard);
+    recent = await drawRecent();
+  },
+  async "[data-step]"(button) {
+    await look({ step: button.dataset.step });
+    byId(`${view.step}-title`)?.focus();
+  },
+  "[data-check]": (button) => look({ check: button.dataset.check }),
+  "[data-table]": (button) => look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
+  "[data-part]": (button) => refresh(Object.assign(view, { part: button.dataset.part })),
+  "#show-fault": () => showFault(true),
+  "[data-task]": (button) => panelOf(button).isBusy || panelOf(button).start(button.dataset.task),
+  "[data-cancel]": (button) => panelOf(button).cancel(),
+  ".files button": (button) => button.save(),
+  async "[data-get]"({ dataset }) {
+    const { file } = await ask(dataset.get, history.work, { role: dataset.role });
+    download(file, file.name);
+  },
+  "[data-save-key]"() {
+    const { file } = history.work.files.key;
+    download(bytesOf(file), file.name);
+  },
+  "[data-draft]"(button) {
+    const draft = history.work.drafts[button.dataset.draft];
+    return compareWith(draft, draft.label);
+  },
+  "[data-remove]": (button) => choose({ [button.dataset.remove]: null }),
+  "[data-adopt]"(button) {
+    view.step = "method";
+    choose(JSON.parse(button.dataset.adopt));
+    notify("The method is now the recommended one.");
+  },
+  "#start-again"() {
+    const names = [...byId("choices").querySelectorAll("[data-option]")].map((control) => control.dataset.option);
+    choose(Object.fromEntries([...names, "exclude", "sections"].map((name) => [name, null])));
+    notify("The method is back at its defaults. “Undo” brings your choices back.");
+  },
+  "[data-copy]": (button) => copy(rowsOf(button.closest(".item").querySelector("table")), button),
+  "#copy-grid": (button) => copy(Array.from({ length: shown().length }, (_, k) => [...(shown().rows[k + 1]?.cells ?? [])]), button),
+  "[data-save-plot]"(button) {
+    const name = [stem(), view.measurand].filter(Boolean).join("-");
+    return savePlot(button.closest("figure"), button.dataset.savePlot, name);
   },
 };
 
 async function attempt(action) {
-  byId("trouble").textContent = "";
   try {
     await action();
   } catch (error) {
-    byId("trouble").textContent = error.message;
+    if (!server.hasStopped) notify(error.message.split("\n"), { isError: true });
   }
 }
 
-for (const [type, actions] of [["change", CHANGES], ["click", CLICKS]]) {
-  document.addEventListener(type, ({ target }) => {
-    const selector = Object.keys(actions).find((each) => target.matches(each));
-    if (selector) attempt(() => actions[selector](target));
-    // From here on, only newer typing differs from the markup.
-    if (type === "change" && target.type === "text") target.defaultValue = target.value;
-  });
-}
+document.addEventListener("change", ({ target }) => {
+  const selector = Object.keys(CHANGES).find((each) => target.matches(each));
+  // The browser reports a text again on leaving its box, although Enter has committed it.
+  if (!selector || (target.type === "text" && !isUncommitted(target))) return;
+  if (target.type === "text") target.defaultValue = target.value;
+  attempt(() => CHANGES[selector](target));
+});
+
+document.addEventListener("click", ({ target }) => {
+  endTabbing();
+  const button = target.closest("button");
+  const selector = button && Object.keys(CLICKS).find((each) => button.matches(each));
+  if (selector) attempt(() => CLICKS[selector](button));
+});
+
+// A notice is about the last change, and its offer holds for no later one.
+history.addEventListener("change", () => notify());
+document.addEventListener("focusin", ({ target }) => target.matches(CELL) && activate(target));
 
 document.addEventListener("keydown", (event) => {
-  if (event.target.matches("#grid tbody input")) move(event);
+  const { target, key, shiftKey } = event;
+  if (target.matches(CELL)) move(event);
+  if (!(event.ctrlKey || event.metaKey) || event.altKey || !history.work) return;
+  // While a text is being typed, undoing is the browser's.
+  const isOurs = !isUncommitted(target) && !target.matches("textarea") && !server.hasStopped;
+  const action = { s: saveWork, z: isOurs && (shiftKey ? redo : undo), y: isOurs && redo }[key.toLowerCase()];
+  if (!action) return;
+  event.preventDefault();
+  attempt(action);
 });
 
-byId("pasted").addEventListener("input", ({ target, inputType }) => {
-  if (inputType === "insertFromPaste" && target.value.trim().includes("\n")) {
-    attempt(() => openText(target.value));
-  }
-  // Session storage has a few megabytes, and the choices come first.
-  state.draft = target.value.length < 500_000 ? target.value : "";
-  keep();
-});
+byId("pasted").addEventListener("input", ({ target }) => (byId("use-pasted").hidden = !target.value.trim()));
 
 document.addEventListener("paste", (event) => {
+  const { target } = event;
   const text = event.clipboardData.getData("text/plain");
-  if (text && byId("open").open && !event.target.matches("input:not([type=file]), textarea")) {
-    attempt(() => openText(text));
-  }
+  const block = blockIn(text);
+  const isInACell = target.matches?.(CELL);
+  if (isInACell ? block.flat().length < 2 : block.length < 2 || target.matches?.("input[type=text]")) return;
+  event.preventDefault();
+  if (!isInACell) attempt(() => openPasted(text));
+  else if (isWholeTable(block, ...placeOf(target))) attempt(() => add(asFile(text), view.table));
+  else attempt(() => pasteBlock(target, block));
 });
 
 document.addEventListener("dragover", (event) => {
@@ -177,27 +191,30 @@ document.addEventListener("dragover", (event) => {
 
 document.addEventListener("drop", (event) => {
   const { files } = event.dataTransfer;
-  if (!files.length || event.target.matches("input[type=file]")) return;
+  if (!files.length) return;
   event.preventDefault();
+  const role = event.target.closest(".control")?.querySelector("[data-upload]")?.dataset.upload;
   attempt(() => {
-    if (files.length > 1) throw new Error("Drop one table. Others go under Further files.");
-    const [file] = files;
-    return /\.toml$/i.test(file.name) && state.files.table ? add(file, readProtocol) : openFile(file);
+    if (files.length > 1) throw new Error("Drop one table. Others go under “Further files”.");
+    return role ? add(files[0], role) : open(files[0]);
   });
 });
 
-// What is being typed counts as a change, and nobody waits for this tab's view any more.
-addEventListener("pagehide", () => {
-  const { activeElement: input } = document;
-  if (input.type === "text" && input.value !== input.defaultValue) {
-    input.dispatchEvent(new Event("change", { bubbles: true }));
-  }
-  panels.view.clear();
+addEventListener("beforeunload", (event) => {
+  commitTyping();
+  if (isUnsaved() || (!history.work && byId("pasted").value.trim())) event.preventDefault();
 });
-addEventListener("pageshow", ({ persisted }) => persisted && state.files.table && changed());
+// Nobody waits for this tab's view any more.
+addEventListener("pagehide", () => panels.view.isBusy && panels.view.cancel());
+addEventListener("pageshow", ({ persisted }) => persisted && history.work && refresh());
+server.addEventListener("stop", commitTyping);
 
-byId("pasted").value = state.draft ?? "";
-if (state.files.table) {
-  showTable();
-  for (const panel of Object.values(panels)) panel.resume();
+const record = await restore().catch(() => void (byId("no-storage").hidden = false));
+if (record) {
+  const { past, work, future } = record;
+  Object.assign(history, { past, work, future, saved: record.isUnsaved ? null : work });
+  Object.assign(view, record.view);
+  refresh();
+  for (const [name, jobs] of Object.entries(record.token === token ? record.jobs : {})) panels[name].resume(jobs);
 }
+await look({ step: view.step });

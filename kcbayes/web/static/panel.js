@@ -1,47 +1,65 @@
-// A part of the page that runs one job at a time, and shows its progress and its results.
+// A part of the page that runs one job at a time. Its results stay until a later job has others.
 
-import { update } from "./morph.js";
-import { begin, follow, forget } from "./server.js";
-import { inputsOf, keep, state } from "./state.js";
+import { button, byId, update } from "./dom.js";
+import { download } from "./files.js";
+import { begin, fetchDownload, follow, forget, server } from "./server.js";
+import { history, view } from "./work.js";
 
 const SECONDS_UNNOTICED = 0.7;
 
-export class Panel {
-  // The job that it is showing. The answers of any other are passed over.
+export class Panel extends EventTarget {
+  // The job that is running, and the one whose results are shown. Any other's news is passed over.
   #run = null;
+  #shown = null;
 
-  // A live panel follows every change, so it has nothing to find again after a reload.
-  constructor(element, { isLive, afterUpdate }) {
-    Object.assign(this, { element, isLive, afterUpdate, name: element.id });
+  // A live panel follows every change. ``take`` gets the events that are not the panel's own.
+  constructor(element, take) {
+    super();
+    Object.assign(this, { element, take, name: element.id, isLive: element.id === "view" });
   }
 
   get isBusy() {
     return this.element.hasAttribute("data-busy");
   }
 
+  // The jobs to find again after a reload.
+  get jobs() {
+    return [...new Set([this.#shown?.key, this.#run?.key])].filter(Boolean);
+  }
+
   async start(task) {
-    const inputs = inputsOf(this.element.dataset.command);
-    if (this.isLive) this.#stop();
-    else this.clear();
-    await this.#show({ inputs }, () => begin(task, state.files, state.options));
-  }
-
-  async resume() {
-    const run = state.jobs[this.name];
-    if (run) await this.#show(run, () => run.key);
-  }
-
-  clear(message = "") {
     this.#stop();
-    this.#part(".results").replaceChildren();
-    this.#part(".files").replaceChildren();
-    this.#end(message);
+    const run = { task, work: history.work };
+    await this.#follow(run, () => begin(task, run.work, view));
   }
 
-  markIfOutdated() {
-    const run = this.#run;
-    const isOutdated = Boolean(run) && run.inputs !== inputsOf(this.element.dataset.command);
-    this.#part(".outdated").hidden = !isOutdated || this.isLive;
+  async resume(jobs) {
+    for (const key of jobs) await this.#follow({}, () => key);
+  }
+
+  cancel() {
+    this.#stop();
+    this.#end("Cancelled.");
+    if (this.isLive) this.markOutdated(true);
+  }
+
+  clear() {
+    this.#stop();
+    this.#replace(null);
+    this.#part(".results").replaceChildren();
+    this.markOutdated(false);
+    this.#end("");
+  }
+
+  // ``digests`` says what each command's result would now depend on.
+  compare(digests) {
+    this.markOutdated(this.#shown?.digest !== digests[this.element.dataset.command]);
+  }
+
+  markOutdated(isOutdated) {
+    const hasResults = this.#part(".results").childElementCount > 0;
+    this.#part(".outdated").hidden = !(isOutdated && hasResults);
+    this.element.classList.toggle("is-outdated", isOutdated && hasResults);
   }
 
   #part(selector) {
@@ -49,63 +67,64 @@ export class Panel {
   }
 
   #stop() {
-    if (this.#run?.key) forget(this.#run.key);
+    if (this.#run?.key && this.#run !== this.#shown) forget(this.#run.key);
     this.#run = null;
-    delete state.jobs[this.name];
-    keep();
-    this.markIfOutdated();
   }
 
-  async #show(run, keyOf) {
+  #replace(run) {
+    if (this.#shown?.key && this.#shown !== run) forget(this.#shown.key);
+    this.#shown = run;
+    this.#part(".files")?.replaceChildren();
+  }
+
+  async #follow(run, keyOf) {
     this.#run = run;
     this.#begin();
     try {
       run.key = await keyOf();
       if (this.#run !== run) return forget(run.key);
-      if (!this.isLive) state.jobs[this.name] = run;
-      keep();
-      let error;
+      this.dispatchEvent(new Event("jobs"));
       for await (const news of follow(run.key)) {
+        for (const event of news.events) if (this.#run === run) await this.#take(run, event);
         if (this.#run !== run) return;
-        news.events.forEach((event) => this.#take(run, event));
+        if (news.error) throw new Error(news.error);
         this.#advance(news);
-        error = news.error;
       }
-      if (error) throw new Error(error);
-      if (this.name === "download" && !run.isSaved) this.#part(".files button").click();
-      run.isSaved = true;
-      keep();
-      this.#end("");
+      this.#end(run.saved ? `Downloaded: ${run.saved}` : "");
     } catch (error) {
       if (this.#run !== run) return;
-      // Old numbers must not stand beside new choices.
-      if (this.isLive) this.clear();
-      this.#end(error.message, "error");
+      if (this.isLive && this.#shown !== run) this.markOutdated(true);
+      this.#end(server.hasStopped ? "" : error.message, "error");
     }
   }
 
-  #take(run, { html, picture, download }) {
-    if (html) {
-      update(html);
-      this.afterUpdate();
+  async #take(run, event) {
+    const { digest, results, picture, download: file } = event;
+    run.digest ??= digest;
+    if (results) {
+      this.#replace(run);
+      update(results);
+      this.markOutdated(false);
     } else if (picture) {
-      Object.assign(document.getElementById(picture.name), { src: picture.source, className: "" });
-    } else {
-      const button = document.createElement("button");
-      Object.assign(button, { type: "button", textContent: `Save ${download.name}` });
-      button.dataset.path = `/jobs/${run.key}/downloads/${download.index}`;
-      button.dataset.name = download.name;
-      this.#part(".files").append(button);
+      Object.assign(byId(picture.name), { src: picture.source, className: "" });
+    } else if (file) {
+      const save = async () => download(await fetchDownload(run.key, file), file.name);
+      if (this.#part(".files")) {
+        this.#part(".files").append(Object.assign(button(`Save ${file.name}`, {}), { save }));
+      } else {
+        await save();
+        run.saved = file.name;
+      }
     }
+    this.take(event, run);
   }
 
   #begin() {
     this.element.setAttribute("data-busy", "");
-    this.#part(".results").classList.add("pending");
+    if (this.isLive) this.#part(".results").classList.add("pending");
     this.#say("");
     this.#offer(false);
     this.#advance({ share: null, seconds: 0 });
-    this.markIfOutdated();
   }
 
   #advance({ share, seconds }) {
@@ -118,11 +137,14 @@ export class Panel {
 
   #end(message, kind = "") {
     const hadFocus = this.#part(".running").contains(document.activeElement);
+    this.#run = null;
     this.element.removeAttribute("data-busy");
+    this.#part(".results").classList.remove("pending");
     this.#part(".running").hidden = true;
     this.#say(message, kind);
     this.#offer(true, Boolean(message));
     if (hadFocus) this.#part("[data-task]").focus();
+    this.dispatchEvent(new Event("jobs"));
   }
 
   #say(message, kind = "") {
@@ -130,9 +152,9 @@ export class Panel {
   }
 
   #offer(isFree, isUnfinished = false) {
-    for (const button of this.element.querySelectorAll("[data-task]")) {
-      button.setAttribute("aria-disabled", !isFree);
-      button.hidden = this.isLive && !isUnfinished;
+    for (const each of this.element.querySelectorAll("[data-task]")) {
+      each.setAttribute("aria-disabled", !isFree);
+      each.hidden = this.isLive && !isUnfinished;
     }
   }
 }

@@ -1,0 +1,98 @@
+"""What the user has said of each column of the table, as the reader's options."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kcbayes.errors import InputError, refusal
+from kcbayes.io.formats.cell_edits import letters_of
+from kcbayes.io.formats.grid import Grid
+from kcbayes.io.meaning.headers import NUMERIC
+from kcbayes.io.meaning.layout import with_a_header, with_row_names
+from kcbayes.io.meaning.recogniser import ROLES, Recogniser, names
+from kcbayes.model.settings import Settings
+
+LEFT_OUT, FURTHER_VALUES = "skip", "further-values"
+"""The page's own roles: of a column that is not read, and of the values of one more pair."""
+ALL = -1
+OF_A_PAIR = {*NUMERIC, "variance"} - {"value"}
+"""The roles of the columns that, in a wide table, belong to one column of values."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The controls above one column. Each is empty where the reader is to decide.
+
+    Attributes:
+        scale: ``"relative"`` or ``"absolute"``, for an uncertainty.
+        pair: in a wide table, the index of the column of values to which it belongs, or ``ALL``.
+        k: the coverage factor, in a further file. The table's own is an option.
+    """
+
+    role: str = ""
+    unit: str = ""
+    scale: str = ""
+    pair: int | None = None
+    k: str = ""
+
+
+def settings_in(sent: Any) -> dict[int, Setting]:
+    """Return the settings that the page has sent, by the index of each column that has any."""
+    try:
+        settings = {i: Setting(**own) for i, own in enumerate(sent) if own}
+    except TypeError:
+        raise refusal("damaged-work") from None
+    return {i: setting for i, setting in settings.items() if setting != Setting()}
+
+
+def header_texts(grid: Grid) -> list[str]:
+    """Return each column's header, as the reader finds it without any option."""
+    recogniser = Recogniser({}, Settings())
+    own = replace(grid, rows=[row for row in grid.rows if row.filled], findings=[], left_out={})
+    if not own.rows:
+        return []
+    found, position = with_a_header(own, recogniser.score)
+    with suppress(InputError):  # The reader will say so itself.
+        with_row_names(found, position, recogniser)
+    cells = found.rows[position].cells[found.added - grid.added :]
+    return [recogniser.header(cell).text for cell in cells]
+
+
+def as_options(settings: Mapping[int, Setting], headers: Sequence[str]) -> dict[str, Any]:
+    """Return the options columns, column_units and skip_columns that some settings amount to.
+
+    A table with several columns of values is wide. No setting ever takes another's place.
+    """
+    parsed = [*map(Recogniser({}, Settings()).header, headers)]
+
+    def name(i: int) -> str:
+        is_own = i < len(headers) and sum(names(headers[i], h, -1) for h in parsed) == 1
+        return headers[i] if is_own else f"#{i + 1}"
+
+    values = [i for i, x in settings.items() if x.role in ("value", FURTHER_VALUES)]
+    is_wide = len(values) > 1 or any(
+        x.role == FURTHER_VALUES or x.pair is not None for x in settings.values()
+    )
+    roles, units = dict[str, int](), dict[str, str]()
+    for i, setting in settings.items():
+        role, scale = setting.role, setting.scale
+        if role == LEFT_OUT:
+            continue
+        if scale == "relative" and f"{role}_rel" in ROLES:
+            role, scale = f"{role}_rel", ""
+        if is_wide and i in values:
+            role = f"value of {name(i)}"
+        elif is_wide and setting.role in OF_A_PAIR:
+            nearest = max((k for k in values if k < i), default=None)
+            pair = nearest if setting.pair is None else setting.pair
+            role = role if pair is None or pair == ALL else f"{role} of {name(pair)}"
+        if role and roles.setdefault(role, i) != i:
+            raise refusal("one-role-for-two", letters=[letters_of(roles[role]), letters_of(i)])
+        if text := f"{setting.unit} {scale}".strip():
+            units[name(i)] = text
+    return {
+        "columns": {role: name(i) for role, i in roles.items()},
+        "column_units": units,
+        "skip_columns": [letters_of(i) for i, x in settings.items() if x.role == LEFT_OUT],
+    }

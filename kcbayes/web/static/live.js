@@ -1,0 +1,96 @@
+// Keep the page in step with the work: each change is drawn, kept, and sent to be evaluated.
+
+import { showFirstFault } from "./cells.js";
+import { byId, update } from "./dom.js";
+import { drawClashes, drawFrame, showFault, whenOf } from "./frame.js";
+import { active, draw } from "./grid.js";
+import { Panel } from "./panel.js";
+import { server, token } from "./server.js";
+import { understood } from "./sheet.js";
+import { keep } from "./storage.js";
+import { amend, entryOf, history, isUnsaved, view } from "./work.js";
+
+const STEPS_KEPT = 100;
+const CHECKS = ["validate", "advise", "bayes"];
+// What the server has last said, and what the results on the page are of.
+const last = { digests: {}, clashes: {}, seed: null, subject: null };
+
+export const panels = { view: new Panel(byId("view"), takeView), download: new Panel(byId("download"), takeDownload) };
+for (const name of CHECKS) {
+  panels[name] = new Panel(byId(name), compare);
+  panels[name].addEventListener("jobs", remember);
+}
+
+function compare() {
+  for (const name of [...CHECKS, "download"]) panels[name].compare(last.digests);
+}
+
+function takeView({ html, grids, digests, clashes, isRefused }, { work }) {
+  last.clashes = clashes ?? last.clashes;
+  if (html) {
+    update(html);
+    const asked = (role) => grids[role].isAsked && !understood.get(work.files[role])?.isAsked;
+    view.table = (!grids[view.table]?.isAsked && Object.keys(grids).find(asked)) || view.table;
+    for (const [role, grid] of Object.entries(grids)) understood.set(work.files[role], grid);
+    last.digests = digests;
+    draw();
+    compare();
+    showFirstFault();
+    showFault(false);
+  }
+  if (isRefused) panels.view.markOutdated(true);
+  drawClashes(last.clashes);
+  drawFrame();
+}
+
+function takeDownload({ key, results }, { task, work }) {
+  const sent = work.files.key?.file;
+  if (key && key.content !== sent?.content) {
+    const entry = entryOf(key);
+    amend(work, (own) => (own.files.key?.file === sent ? { ...own, files: { ...own.files, key: entry } } : own));
+  }
+  if (results && /^(report|export)\./.test(task)) noteDraft(work);
+  compare();
+}
+
+// Keeps what a document was made from, so that a later draft can say what has changed.
+function noteDraft(work) {
+  const { key, previous, ...files } = work.files;
+  const draft = { label: `${work.options.status ?? "Draft"} (${whenOf(Date.now())})`, files, options: { ...work.options, anonymise: false } };
+  const contents = (own) => JSON.stringify([own.files, own.options]);
+  if (history.work.drafts.some((each) => contents(each) === contents(draft))) return;
+  amend(work, (own) => ({ ...own, drafts: [...own.drafts, draft] }));
+}
+
+export function remember() {
+  const { past, work, future } = history;
+  if (!work) return Promise.resolve();
+  const jobs = Object.fromEntries(CHECKS.map((name) => [name, panels[name].jobs]));
+  const record = { past: past.slice(-STEPS_KEPT), work, future, isUnsaved: isUnsaved(), view, token, jobs };
+  return keep(record).then(
+    () => true,
+    () => void (byId("no-storage").hidden = false),
+  );
+}
+
+export function refresh() {
+  const { options, files } = history.work;
+  if (options.spare_seed !== last.seed) {
+    for (const panel of Object.values(panels)) panel.clear();
+    for (const id of ["question", "reading", "unanswered", "which"]) byId(id).replaceChildren();
+    Object.assign(active, { row: null, column: null });
+    Object.assign(last, { seed: options.spare_seed, clashes: {} });
+  }
+  if (view.part === "changes" && !files.previous) view.part = "overview";
+  // Earlier results may stay beside a refusal, but never under another's heading.
+  const subject = [files.table.file, files.table.sheet, view.part, view.measurand];
+  if (subject.some((each, i) => each !== last.subject?.[i])) panels.view.clear();
+  last.subject = subject;
+  draw();
+  drawFrame();
+  remember();
+  panels.view.start("view");
+}
+
+history.addEventListener("change", refresh);
+server.addEventListener("stop", drawFrame);

@@ -1,0 +1,120 @@
+// Take files into the work. The server looks into each first, so one that is refused replaces nothing.
+
+import { notify } from "./dom.js";
+import { held, workIn } from "./files.js";
+import { ask, post } from "./server.js";
+import { understood } from "./sheet.js";
+import { advance, change, entryOf, history, view, withoutEmpty } from "./work.js";
+
+let openings = 0;
+
+const entriesOf = (files) => Object.fromEntries(Object.entries(files).map(([role, file]) => [role, entryOf(file)]));
+export const asFile = (text, name = "pasted.txt") => new File([text], name);
+
+// Only the last of several tables that are on their way is opened.
+async function latest(arriving) {
+  const mine = ++openings;
+  const found = await arriving;
+  return mine === openings ? found : null;
+}
+
+export function begin(work, { part = "overview", isOnDisk = true } = {}) {
+  Object.assign(view, { step: "table", part, measurand: "", table: "table", firstRows: {} });
+  const spare_seed = String(crypto.getRandomValues(new Uint32Array(1))[0]);
+  advance({ source: "", drafts: [], ...work, options: { spare_seed, ...work.options } }, { isOnDisk });
+}
+
+export async function openExample(name) {
+  const example = await latest(post(`/examples/${name}`));
+  if (example) begin({ files: entriesOf(example.files), options: example.options, source: example.source }, example);
+}
+
+export async function openEmpty() {
+  const file = await latest(held(asFile("participant,value,u\n", "table.csv")));
+  if (file) begin({ files: entriesOf({ table: file }) });
+}
+
+// Returns what a file brings: its own role, the files and options that come of it, and remarks.
+async function lookInto(chosen, role) {
+  const file = await held(chosen);
+  const { opened } = await ask("open", { files: { table: entryOf(file) }, options: {} }, { role });
+  const files = entriesOf({ ...(opened.role === "protocol" ? {} : { [opened.role]: file }), ...opened.files });
+  if (opened.columns) files.table.columns = opened.columns;
+  return { ...opened, files };
+}
+
+const hasChoices = ({ files, options }) => Object.keys(files).length > 1 || Object.keys(options).length > 1 || files.table.columns.length > 0;
+
+// Opens a file as a new work. A protocol or a key goes to the work at hand.
+export async function open(file, { isOnDisk = true } = {}) {
+  const found = await latest(workIn(file).then((saved) => saved ?? lookInto(file, "table")));
+  if (!found) return;
+  if (found.work) return begin(found.work, found);
+  if (found.role !== "table") return take(found, file);
+  const earlier = history.work;
+  begin({ files: found.files, options: found.options }, { isOnDisk });
+  if (!earlier || found.options || !hasChoices(earlier)) return notify(found.notes);
+  const run = () => replaceTable(found, earlier);
+  const words = `${file.name} has begun a new work. If it is a corrected table, you can keep the choices, the further files and the key of ${earlier.files.table.file.name}.`;
+  notify([...found.notes, words], { action: { words: "Keep them", run } });
+}
+
+// Puts a file into the work at hand, in a role such as "correlations".
+export async function add(file, role) {
+  const { spare_seed } = history.work.options;
+  const saved = await workIn(file);
+  if (saved && role !== "previous") throw new Error(`${file.name} is a saved work. Use “Open…” for it.`);
+  if (saved) return compareWith(saved.work, file.name);
+  const found = await lookInto(file, role);
+  if (history.work.options.spare_seed === spare_seed) take(found, file);
+}
+
+function take(found, { name }) {
+  const { role, files, options, notes } = found;
+  if (!history.work) throw new Error(`${name} is a ${role}. Open the table first, and then this file.`);
+  if (view.step === "start") view.step = role === "key" ? "report" : "method";
+  if (role === "table") return replaceTable(found, history.work);
+  if (role === "protocol") {
+    const cleared = Object.fromEntries(found.replaced.map((option) => [option, null]));
+    // A file that the protocol names may be here already.
+    const atHand = Object.keys(found.named).filter((option) => history.work.files[option]?.file.name === found.named[option]);
+    const kept = Object.fromEntries(atHand.map((option) => [option, history.work.files[option]]));
+    const given = Object.fromEntries(Object.entries(options).filter(([option]) => !atHand.includes(option)));
+    change({ files: { ...cleared, ...kept, ...files }, options: { ...cleared, ...given } });
+  } else {
+    if (role === "previous") view.part = "changes";
+    if (found.headers) view.table = role;
+    change({ files, options: { [role]: null, ...(role === "key" ? { anonymise: true } : {}) } });
+  }
+  notify(notes);
+}
+
+// Gives a work another table. What was said of a column goes to the one with the same header.
+function replaceTable({ files, headers = [], notes }, work) {
+  const old = work.files.table;
+  const numbered = (texts) => texts.map((text, i) => `${text} ${texts.slice(0, i).filter((x) => x === text).length}`);
+  const [before, after] = [numbered((understood.get(old)?.heads ?? []).map((head) => head?.header ?? "")), numbered(headers)];
+  // A negative pair stands for all the columns.
+  const placeNow = (i) => (i < 0 ? i : before[i]?.startsWith(" ") || !after.includes(before[i]) ? null : after.indexOf(before[i]));
+  const [columns, lost] = [headers.map(() => null), []];
+  old.columns.forEach((own, i) => {
+    if (!own || !Object.keys(own).length) return;
+    if (placeNow(i) === null || ("pair" in own && placeNow(own.pair) === null)) lost.push(before[i]?.replace(/ \d+$/, "") || `#${i + 1}`);
+    else columns[placeNow(i)] = withoutEmpty({ ...own, pair: "pair" in own ? placeNow(own.pair) : null });
+  });
+  Object.assign(view, { table: "table", firstRows: {} });
+  advance({ ...work, source: "", files: { ...work.files, table: { ...files.table, columns } } });
+  notify([
+    `The table is now ${files.table.file.name}, with the same choices.${old.edits.length ? " The cells that you typed in the earlier one are not in it." : ""}`,
+    lost.length && `Warning: it has no column ${lost.map((text) => `“${text}”`).join(" or ")}, so the role or unit that you gave there is gone. Check its columns.`,
+    ...notes.filter((text) => text.startsWith("Warning")),
+  ]);
+}
+
+// Makes an earlier work the earlier draft.
+export async function compareWith(work, name) {
+  const { file } = await ask("nc", work);
+  const previous = entryOf({ ...(await held(file)), name: `${name.replace(/\.json$/, "")}.nc` });
+  view.part = "changes";
+  change({ files: { previous } });
+}
