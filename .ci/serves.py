@@ -14,11 +14,11 @@ try:
         page.set_default_timeout(120_000)
         page.goto(server.stdout.readline())
         page.click('[data-example="ccqm-k25.csv"]')
-        page.get_by_text("The reference value is 33.30").wait_for()
+        page.locator("#view").get_by_text("The reference value is 33.30").wait_for()
         page.set_input_files(
             "#table-file", {"name": "a", "mimeType": "", "buffer": b"A,1,1\nB,3,1"}
         )
-        page.get_by_text("The reference value is 2.00").wait_for()
+        page.locator("#view").get_by_text("The reference value is 2.00").wait_for()
 finally:
     server.terminate()
 sys.exit(server.wait())

@@ -31,9 +31,14 @@ CHANGE = """async ([id, value]) => {
     const [before, began] = [control[property], performance.now()];
     control[property] = value;
     control.dispatchEvent(new Event("change", { bubbles: true }));
-    while (view.hasAttribute("data-busy")) await new Promise((done) => setTimeout(done, 5));
+    const until = async (selector) => {
+        while (view.matches(selector)) await new Promise((done) => setTimeout(done, 5));
+    };
+    await until(":has(.pending)");
     await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-    return [(performance.now() - began) / 1000, before];
+    const seconds = (performance.now() - began) / 1000;
+    await until("[data-busy]");
+    return [seconds, before];
 }"""
 
 
@@ -48,7 +53,7 @@ def main() -> None:
     print(f"kcbayes fit: {command:.2f} s")
     began = time.perf_counter()
     server = subprocess.Popen(
-        [*KCBAYES, "serve", "--no-browser"], stdout=subprocess.PIPE, text=True
+        [*KCBAYES, "serve", "--no-browser", "--port", "0"], stdout=subprocess.PIPE, text=True
     )
     try:
         with sync_playwright() as playwright:
@@ -67,7 +72,7 @@ def main() -> None:
                 middle = statistics.median(times)
                 print(f"{name}: {middle:.2f} s ({middle / command:.2f}), worst {max(times):.2f} s")
             for path in sys.argv[1:]:
-                page = browser.new_page(viewport={"width": 1180, "height": 950})
+                page = browser.new_page(viewport={"width": 1280, "height": 800})
                 page.goto(address)
                 page.click('[data-example="ccqm-k25.csv"]')
                 page.wait_for_selector("#view figure")

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
-from kcbayes.errors import bad_option, refusal
+from kcbayes.errors import bad_option, raise_faults, refusal
 from kcbayes.evaluation.options import COMPARISON, OPTIONS
 from kcbayes.evaluation.protocol_file import gathered, named_files, parsed
 from kcbayes.evaluation.request import Request
@@ -17,6 +17,7 @@ from kcbayes.evaluation.spelling import as_command, as_flags, as_protocol, besid
 from kcbayes.files import Named
 from kcbayes.io.reading import Sheet
 from kcbayes.web.bounds import MAX_TEXT_BYTES, check_effort
+from kcbayes.web.further_files import KINDS
 from kcbayes.web.labels import ASSIGNED, LINK, default_of
 from kcbayes.web.tables import TABLE, WorkTable
 from kcbayes.web.work import Work
@@ -78,7 +79,7 @@ class Choices:
             name = (
                 f"{role}-{file.name}" if PurePath(file.name).stem.casefold() in taken else file.name
             )
-            if role not in (*_NO_OPTIONS, *OPTIONS):
+            if role not in (TABLE, LINK, "key", "previous", *KINDS):
                 raise refusal("damaged-work")
             self.tables[role] = WorkTable(role, Named(file.path, name), work)
         self.table = self.tables[TABLE]
@@ -97,10 +98,10 @@ class Choices:
         own = {k: v for k, v in self.shown.items() if k not in _NO_OPTIONS}
         files = {role: self.tables[role].file for role in own if role in self.tables}
         typed = checked({k: v for k, v in own.items() if k not in files})
-        of_table = _without_empty(self.table.options)
-        for name in typed.keys() & of_table.keys() & {"columns", "column_units"}:
-            of_table[name] = parsed(typed, [name])[name] | of_table[name]
-        return typed | files | of_table
+        of_table, faults = self.table.options
+        raise_faults(faults)
+        of_protocol = parsed(typed, of_table.keys() & {"columns", "column_units"})
+        return typed | files | of_table | {k: x | of_table[k] for k, x in of_protocol.items()}
 
     def flags(self, command: str, **more: Any) -> dict[str, Any]:
         """Return the options that a command takes, and ``more`` in their place."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kcbayes.errors import InputError, refusal
+from kcbayes.finding import Finding, fault
 from kcbayes.io.formats.cell_edits import letters_of
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import NUMERIC
@@ -59,10 +60,13 @@ def header_texts(grid: Grid) -> list[str]:
     return [recogniser.header(cell).text for cell in cells]
 
 
-def as_options(settings: Mapping[int, Setting], headers: Sequence[str]) -> dict[str, Any]:
+def as_options(
+    settings: Mapping[int, Setting], headers: Sequence[str]
+) -> tuple[dict[str, Any], list[Finding]]:
     """Return the options columns, column_units and skip_columns that some settings amount to.
 
-    A table with several columns of values is wide. No setting ever takes another's place.
+    A table with several columns of values is wide. No setting ever takes another's place, so
+    there is also a fault for each role that two columns are given.
     """
     parsed = [*map(Recogniser({}, Settings()).header, headers)]
 
@@ -75,6 +79,7 @@ def as_options(settings: Mapping[int, Setting], headers: Sequence[str]) -> dict[
         x.role == FURTHER_VALUES or x.pair is not None for x in settings.values()
     )
     roles, units = dict[str, int](), dict[str, str]()
+    faults = []
     for i, setting in settings.items():
         role, scale = setting.role, setting.scale
         if role == LEFT_OUT:
@@ -88,11 +93,14 @@ def as_options(settings: Mapping[int, Setting], headers: Sequence[str]) -> dict[
             pair = nearest if setting.pair is None else setting.pair
             role = role if pair is None or pair == ALL else f"{role} of {name(pair)}"
         if role and roles.setdefault(role, i) != i:
-            raise refusal("one-role-for-two", letters=[letters_of(roles[role]), letters_of(i)])
+            faults.append(
+                fault("one-role-for-two", letters=[letters_of(roles[role]), letters_of(i)])
+            )
         if text := f"{setting.unit} {scale}".strip():
             units[name(i)] = text
-    return {
+    options = {
         "columns": {role: name(i) for role, i in roles.items()},
         "column_units": units,
         "skip_columns": [letters_of(i) for i, x in settings.items() if x.role == LEFT_OUT],
     }
+    return options, faults

@@ -74,7 +74,7 @@ def document(kind: str, suffix: str, work: Work, tell: Tell) -> None:
         remarks += [] if earlier else [note("key-is-in-the-work")]
     tell(Download(name + suffix, path.read_bytes()))
     typed = choices.command(command, *words, "--output", name + suffix, **more)
-    _describe(tell, choices, typed, remarks)
+    _describe(tell, choices, typed, remarks, **({"key": words[1]} if words else {}))
 
 
 def _named(choices: Choices, kind: str) -> str:
@@ -87,7 +87,7 @@ def scores_document(suffix: str, work: Work, tell: Tell) -> None:
     """Send the document of a proficiency test. It has the labels as typed, and takes no key."""
     choices, path = Choices(work), work.folder / f"document{suffix}"
     if "anonymise" in choices.shown:
-        raise refusal("not-for-scores", option=["anonymise"])
+        raise refusal("scores-have-no-codes")
     result, _ = scores_of(choices, Failures())
     write_report(result, path, title=choices.wanted.get("title"))
     tell(Download(_named(choices, "scores") + suffix, path.read_bytes()))
@@ -169,7 +169,14 @@ def _missing(request: Request) -> list[Finding]:
     return request.failed.missing(request.failed.survivors(request.reading.comparisons).values())
 
 
-def _describe(tell: Tell, choices: Choices, command: str, remarks: list[Finding]) -> None:
-    """Send what stands below a download: the command that makes the same, and any remarks."""
-    html = rendered("written", command=command, notes=remarks, files=choices.named_in(command))
+def _describe(
+    tell: Tell, choices: Choices, command: str, remarks: list[Finding], **files: str
+) -> None:
+    """Send what stands below a download: the command that makes the same, and any remarks.
+
+    ``files`` names any that the command needs and the work does not have yet, by their roles.
+    """
+    html = rendered(
+        "written", command=command, notes=remarks, files=choices.named_in(command) | files
+    )
     tell({"results": html, "digest": choices.digest("report")})

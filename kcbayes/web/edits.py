@@ -20,6 +20,8 @@ from kcbayes.model.labels import as_label
 
 MOST_COLUMNS = 16_384
 """As many as a workbook can have."""
+Block = tuple[int, int, Sequence[Sequence[str]]]
+"""The row and the column of its first cell, and its rows of texts."""
 
 
 class Typed(str):
@@ -50,16 +52,18 @@ def text_of(cell: Cell) -> str:
 
 def edited(grid: Grid, edits: Iterable[Any], decimal: str | None) -> Grid:
     """Return a grid after some edits. Hidden and struck cells stay so wherever they move."""
+    blocks: list[Block] = []  # They are put in place together, since a table can be long.
     for edit in edits:
         match edit:
             case ["set", int(row), int(column), list(block)] if _fits(row, column, block):
-                grid = _with_block(grid, row, column, block)
-            case ["rows", int(row), int(count)] if 0 < row <= MAX_ROWS and abs(count) <= MAX_ROWS:
-                grid = _with_rows(grid, row, count)
+                blocks.append((row, column, block))
+            case ["rows", int(row), int(count)] if 0 < row <= MAX_ROWS - abs(count):
+                grid, blocks = _with_rows(_with_blocks(grid, blocks), row, count), []
             case ["columns", int(column), int(count)] if 0 <= column < MOST_COLUMNS - abs(count):
-                grid = _with_columns(grid, column, count)
+                grid, blocks = _with_columns(_with_blocks(grid, blocks), column, count), []
             case _:
                 raise refusal("damaged-work")
+    grid = _with_blocks(grid, blocks)
     typed = {
         (row.number, i): str(cell)
         for row in grid.rows
@@ -67,9 +71,7 @@ def edited(grid: Grid, edits: Iterable[Any], decimal: str | None) -> Grid:
         if isinstance(cell, Typed)
     }
     meant = with_the_tables_mark(grid.rows, typed, decimal) if typed else {}
-    for (number, i), text in meant.items() - typed.items():
-        grid = _with_block(grid, number, i, [[text]])
-    return grid
+    return _with_blocks(grid, [(*place, [[text]]) for place, text in meant.items() - typed.items()])
 
 
 def _fits(row: int, column: int, block: list[Any]) -> bool:
@@ -79,19 +81,23 @@ def _fits(row: int, column: int, block: list[Any]) -> bool:
     return 0 < row <= MAX_ROWS - len(block) and 0 <= column < MOST_COLUMNS - width
 
 
-def _with_block(grid: Grid, top: int, left: int, block: Sequence[Sequence[str]]) -> Grid:
-    """Return a grid with texts in a block of cells. What the file has is no change."""
+def _with_blocks(grid: Grid, blocks: Iterable[Block]) -> Grid:
     rows = {row.number: row for row in grid.rows}
-    for number, texts in enumerate(block, top):
-        cells = [*rows[number].cells] if number in rows else []
-        for i, text in enumerate((x.replace("\t", " ").strip() for x in texts), left):
-            if i >= len(cells) and not text:
-                continue
+    for top, left, block in blocks:
+        for number, texts in enumerate(block, top):
+            rows[number] = _with_texts(rows.get(number, Row(number, [])), left, texts)
+    return replace(grid, rows=[rows[number] for number in sorted(rows)])
+
+
+def _with_texts(row: Row, left: int, texts: Iterable[str]) -> Row:
+    """Return a row with texts in its cells from one on. What the file has is no change."""
+    cells = [*row.cells]
+    for i, text in enumerate((x.replace("\t", " ").strip() for x in texts), left):
+        if text or i < len(cells):
             cells += [""] * (i + 1 - len(cells))
             was = now.was if isinstance(now := cells[i], Typed) else now
             cells[i] = was if text == text_of(was) else Typed.over(was, text)
-        rows[number] = Row(number, cells)
-    return replace(grid, rows=[rows[number] for number in sorted(rows)])
+    return Row(row.number, cells)
 
 
 def _moved(place: int, at: int, count: int) -> int | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kcbayes.io.formats.grid import Cell, Grid, Padded, Row
-from kcbayes.io.meaning.headers import MEASUREMENTS, Header, Vocabulary, parse_header
+from kcbayes.io.meaning.headers import MEASUREMENTS, Header, Vocabulary, less_usual, parse_header
 from kcbayes.io.meaning.layout import header_position
 from kcbayes.io.meaning.numbers import BadNumberError, NumberFormat
 from kcbayes.io.meaning.published_doe import PUBLISHED
@@ -34,6 +34,8 @@ class Kind(NamedTuple):
     def header(self, cell: Cell) -> Header:
         """Return a cell as a header, with its role under the name that is on offer."""
         header = parse_header(cell, self.known)
+        if not header.role and "doe" in self.roles and less_usual(header)[0] == "participant":
+            return replace(header, role="participant")
         estimate = next((x for x in ("doe", "estimate") if x in self.roles), "value")
         return replace(header, role=estimate) if header.role == "estimate" else header
 
@@ -60,9 +62,7 @@ def with_settings(
 ) -> Grid:
     """Return a grid whose header says what the settings do, and whose numbers have one reading."""
     header = kind.header_in(grid)
-    texts = [
-        _in_the_header(x, kind, settings.get(i, Setting())) for i, x in enumerate(header.cells)
-    ]
+    texts = [in_the_header(x, kind, settings.get(i, Setting())) for i, x in enumerate(header.cells)]
     left_out = {i for i, setting in settings.items() if setting.role == LEFT_OUT}
     labels = {i for i, text in enumerate(texts) if kind.header(text).role in _LABELS}
 
@@ -77,7 +77,7 @@ def with_settings(
     )
 
 
-def _in_the_header(cell: Cell, kind: Kind, setting: Setting) -> Cell:
+def in_the_header(cell: Cell, kind: Kind, setting: Setting) -> Cell:
     """Return a header with only those of its parts replaced that a setting gives."""
     if setting == Setting():
         return cell

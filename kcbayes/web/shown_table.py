@@ -27,7 +27,7 @@ from kcbayes.model.table import COLUMNS
 from kcbayes.web.column_settings import ALL, OF_A_PAIR, Setting
 from kcbayes.web.controls import options_of
 from kcbayes.web.edits import Typed, text_of
-from kcbayes.web.further_files import KINDS
+from kcbayes.web.further_files import KINDS, in_the_header
 from kcbayes.web.labels import ROLES, as_control, label_of_role
 from kcbayes.web.tables import WorkTable
 
@@ -92,10 +92,17 @@ class ShownTable:
         return KINDS[self.table.role].header_in(self.table.grid).number if self._rows else 0
 
     @cached_property
+    def _header_row(self) -> Row:
+        return next((row for row in self._rows if row.number == self._header), Row(0, []))
+
+    @cached_property
     def _headers(self) -> dict[int, Header]:
-        """The header of each column, by its index."""
-        cells = next((row.cells for row in self._rows if row.number == self._header), [])
-        return dict(enumerate(map(KINDS[self.table.role].header, cells)))
+        """The header of each column as the reader gets it, by its index."""
+        kind, settings = KINDS[self.table.role], self.table.settings
+        return {
+            i: kind.header(in_the_header(cell, kind, settings.get(i, Setting())))
+            for i, cell in enumerate(self._header_row.cells)
+        }
 
     @property
     def _left_out(self) -> Mapping[int, str]:
@@ -141,7 +148,7 @@ class ShownTable:
         return bool(header.text) and is_named and not self._faults
 
     def _head(self, i: int) -> dict[str, Any]:
-        header = self._headers.get(i, Header("", ""))
+        header = KINDS[self.table.role].header(self._header_row[i])
         role = self.table.settings.get(i, Setting()).role or header.role
         controls = {
             "unit": role in ("value", "doe", "estimate", *SPREADS),
@@ -153,7 +160,7 @@ class ShownTable:
             "readAs": label_of_role(header.role) or "not used",
             "unit": header.unit,
             "controls": [name for name, is_wanted in controls.items() if is_wanted],
-            "isAsked": self._is_asked(header),
+            "isAsked": self._is_asked(self._headers.get(i, header)),
         }
 
 
@@ -256,7 +263,7 @@ class ShownMeasurements(ShownTable):
         wanted = {
             "unit": is_spread or (column.role == "value" and "unit" not in roles) or setting.unit,
             "scale": is_spread or setting.scale,
-            "pair": self._pairs and column.role in OF_A_PAIR - {COMPONENT},
+            "pair": self._pairs and (setting.role or column.role) in OF_A_PAIR - {COMPONENT},
             "coverage_factor": "coverage_factor" in asked
             or (may_be_expanded and not header.k and "k" not in roles),
             "decimal": is_first_value or (column.role in NUMERIC and "decimal" in asked),
@@ -292,6 +299,6 @@ def _as_component(header: Header) -> str:
 
 def _columns_of(finding: Finding) -> list[str]:
     """Return the headers that a finding is about. Where a column is missing, any could be it."""
-    if finding.code in ("missing-column", "missing-columns"):
+    if finding.code in ("missing-column", "missing-columns", "primary-without-results"):
         return list(finding.data.get("known", ()))
     return finding.places("column")

@@ -8,6 +8,7 @@ from typing import Any
 
 from kcbayes.errors import refusal
 from kcbayes.files import Named
+from kcbayes.finding import Finding
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.layout import load_grid
 from kcbayes.io.meaning.recogniser import Recogniser
@@ -101,8 +102,9 @@ class WorkTable:
     def headers(self) -> list[str]:
         return header_texts(self.grid)
 
-    @property
-    def options(self) -> dict[str, Any]:
-        """The options with which the table of measurements is to be read."""
-        of_columns = as_options(self.settings, self.headers) if self.settings else {}
-        return of_columns | {"sheet": None if self.is_edited else self._reading.sheet}
+    @cached_property
+    def options(self) -> tuple[dict[str, Any], list[Finding]]:
+        """The options with which the measurements are read, and any faults of the settings."""
+        options, faults = as_options(self.settings, self.headers) if self.settings else ({}, [])
+        options["sheet"] = None if self.is_edited else self._reading.sheet
+        return {name: value for name, value in options.items() if value}, faults

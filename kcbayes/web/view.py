@@ -1,5 +1,6 @@
 """The task that follows every change: the tables as understood, the controls and the results."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -20,7 +21,7 @@ from kcbayes.web.choices import Choices
 from kcbayes.web.clashes import as_a_clash, reasons_against
 from kcbayes.web.controls import Controls, homes, options_of, section_lines
 from kcbayes.web.further_files import KINDS
-from kcbayes.web.labels import as_control, has_control
+from kcbayes.web.labels import ASSIGNED, as_control, has_control
 from kcbayes.web.rendering import rendered
 from kcbayes.web.result_panels import Drawing
 from kcbayes.web.result_parts import PARTS, SCORES, Looked, show_part, show_scores
@@ -44,6 +45,7 @@ def view(work: Work, tell: Tell) -> list[Drawing]:
         unread = len(request.failed.errors)
         drawings = show_part(choices, request, so_far.looked, tell)
     except InputError as error:
+        so_far.read_at_least_the_table()
         tell(so_far.state(error) | {"clashes": {}, "isRefused": True})
         return []
     if len(request.failed.errors) > unread:
@@ -60,6 +62,7 @@ class _Input:
         self.looked = Looked.of(view)
         self.comparisons: dict[str, Comparison] = {}
         self._sections: list[str] = []
+        self._measurands: list[str] = []
 
     def read(self) -> Request:
         """Return the request for the fit, and keep what is understood on the way."""
@@ -68,10 +71,19 @@ class _Input:
         # The table is read alone first, so that a link's error does not hide it.
         is_link = choices.is_link("fit")
         request = choices.request("check" if is_link else "fit", self._sheet)
+        if self._sheet.measurands and self.looked.part != SCORES:
+            self._measurands = [*request.reading.comparisons]  # less those without results
         self.comparisons = self.looked.among(request).reading.comparisons
         at_hand = map(request.section_of, [*self.comparisons, *request.failed.errors])
         self._sections = section_lines(dict.fromkeys(at_hand), choices.wanted)
         return choices.request("fit") if is_link else request
+
+    def read_at_least_the_table(self) -> None:
+        """Read the table without the options, if one was refused first, so that it stays shown."""
+        if not self._sheet.rows:
+            with suppress(InputError):
+                table = self._choices.table
+                Request.of("check", table.file, table.options[0], self._sheet)
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -93,19 +105,34 @@ class _Input:
             return "primary"
         return TABLE if found.code in ("one-role-for-two", "nothing-typed-yet") else None
 
+    def _control_of(self, option: str) -> str:
+        """Return the control that has set an option. The scores have their own reference value."""
+        is_assigned = self.looked.part == SCORES and ASSIGNED in self._choices.shown
+        return ASSIGNED if option == "reference" and is_assigned else option
+
+    def _spelling(self, option: str, value: Any) -> str:
+        return as_control(self._control_of(option), value)
+
     def _in_the_pages_terms(self, found: Finding) -> Finding:
         """Return a fault, or one in its place that suits the page better."""
         if found.code == "no-measurements":
             return fault("nothing-typed-yet")
         if found.code == "path-sent" and len(options := found.places("option")) == 1:
-            file = self._choices.shown.get(options[0])
-            return fault("file-is-missing", option=options[0], file=file) if file else found
+            typed = str(self._choices.shown.get(self._control_of(options[0]), ""))
+            if re.search(r"\.[A-Za-z]+$", typed):
+                return fault("file-is-missing", option=options[0], file=typed)
+            return fault("no-result-typed", option=options[0], typed=typed) if typed else found
+        lacks_values = found.code == "missing-column" and found.data["role"] == "value"
+        if lacks_values and self._table_of(found) == "primary":
+            return fault(
+                "primary-without-results", file=found.data["file"], known=found.data["known"]
+            )
         return as_a_clash(found)
 
     def _asked(self, faults: Sequence[Finding]) -> list[str]:
         """Return the options whose controls could answer some faults."""
         asked = [
-            option
+            self._control_of(option)
             for found in faults
             for option in options_of(found)
             # The table's own controls cannot answer a question about a further file.
@@ -121,9 +148,11 @@ class _Input:
         """Return the message with the grids, the controls and any error."""
         choices, sheet, read = self._choices, self._sheet, self.comparisons
         faults = [*map(self._in_the_pages_terms, error.faults)] if error else []
+        if any(x.code == "no-uncertainties" and self._table_of(x) == TABLE for x in faults):
+            faults.append(fault("uncertainty-may-have-parts"))
         guesses = error.earlier if error else ()
         notes = guesses or abridged({name: c.findings for name, c in read.items()}, in_report=True)
-        lines = [line for each in faults for line in each.worded(as_control).splitlines()]
+        lines = [line for each in faults for line in each.worded(self._spelling).splitlines()]
         asked = self._asked(faults)
         in_grids = {role: [x for x in faults if self._table_of(x) == role] for role in self._names}
         is_in_a_grid = any(in_grids.values()) and (
@@ -142,7 +171,7 @@ class _Input:
             and any(x.code == "limit-not-number" for x in faults),
             notes=notes,
             controls=controls,
-            measurands=sheet.measurands,
+            measurands=self._measurands or sheet.measurands,
             looked=self.looked,
             parts={k: x for k, x in PARTS.items() if k != "changes" or "previous" in choices.shown},
             sections=self._sections if SECTIONS in choices.shown else None,

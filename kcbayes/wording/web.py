@@ -129,6 +129,27 @@ def one_role_for_two(letters: list[str]) -> str:
 
 
 @sentence
+def uncertainty_may_have_parts() -> str:
+    return "If several columns hold its parts, give each the role “component of the budget”."
+
+
+@sentence
+def primary_without_results(file: str) -> str:
+    return (
+        f"{file}: say which column has the results. Published degrees of equivalence take the role "
+        "“DoE”. Only measured results take the role “value”, and those are evaluated again."
+    )
+
+
+@sentence
+def scores_have_no_codes() -> str:
+    return (
+        "The report of the scores has the participants as the table names them. Put their codes "
+        f"into the table, and untick {mention('anonymise')} in the step Report."
+    )
+
+
+@sentence
 def choices_clash(option: list[str]) -> str:
     return f"These do not go together: {listing(map(mention, option))}. Change one of them."
 
@@ -139,8 +160,16 @@ def file_is_missing(option: str, file: str) -> str:
 
 
 @sentence
+def no_result_typed(option: str, typed: str) -> str:
+    return (
+        f'{mention(option)}: "{typed}" is not understood. Type a value with its standard '
+        "uncertainty and without a unit, such as 4.70(4)."
+    )
+
+
+@sentence
 def stored_result_opened(file: str) -> str:
-    return f"The table and the choices are from {file}. The table is as it was understood."
+    return f"The table and the choices are from {file}."
 
 
 @sentence

@@ -53,7 +53,13 @@ class Server:
     def __init__(self, folder, *arguments, errors=None, **environment):
         self.folder = folder
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "kcbayes", "serve", *(arguments or ["--no-browser"])],
+            [
+                sys.executable,
+                "-m",
+                "kcbayes",
+                "serve",
+                *(arguments or ["--no-browser", "--port", "0"]),
+            ],
             stdout=subprocess.PIPE,
             stderr=errors,
             start_new_session=True,
@@ -71,8 +77,12 @@ class Server:
         return self
 
     def __exit__(self, *_):
-        self.process.terminate()
-        self.process.communicate()
+        self.stop()
+
+    def stop(self):
+        if self.process.returncode is None:
+            self.process.terminate()
+            self.process.communicate()
 
     def ask(self, method, path, body=None, **headers):
         """A header of None is left out."""

@@ -25,8 +25,9 @@ from kcbayes.files import Named
 from kcbayes.finding import fault
 from kcbayes.web import jobs, uploads
 from kcbayes.web.bounds import Refused
-from kcbayes.web.choices import from_afar, sent_protocol
+from kcbayes.web.choices import from_afar, protocol_in
 from kcbayes.web.labels import as_control
+from kcbayes.web.server import _listening
 from kcbayes.web.work import Download
 from tests.cases import EXAMPLES, FILES, refused
 from tests.cli.broken_library import BROKEN_LIBRARIES, with_broken_scipy
@@ -126,7 +127,7 @@ def test_a_bad_request(server, body, message):
 )
 def test_a_bad_protocol(server, write, protocol, code):
     with refused(code) as caught:
-        kc.read(K25, **sent_protocol(Named(str(write(protocol)), "the protocol")))
+        kc.read(K25, **from_afar(protocol_in(Named(str(write(protocol)), "the protocol"))))
     answer = server.ask("POST", "/api/fit", form(TABLE, part("protocol", protocol)))
     assert (answer.status, answer.json["error"]) == (422, caught.value.faults[0].worded(as_flag))
     assert str(server.folder) not in answer.json["error"]
@@ -162,9 +163,9 @@ def test_it_listens_on_loopback_alone(server):
 
 @pytest.mark.parametrize("token", [None, "Bearer", "Bearer wrong", "Bearer é", "Basic TOKEN"])
 def test_every_request_needs_the_token(server, token):
-    table, token = server.upload(K25), token and token.replace("TOKEN", server.token)
+    token = token and token.replace("TOKEN", server.token)
     gets = ["/", "/?token=", "/?token=wrong", "/static/wrong/main.js", "/static/", "/nowhere"]
-    gets += [f"/uploads/{table}", f"/uploads/{table}?token={server.token}"]
+    gets += ["/alive", f"/alive?token={server.token}", "/jobs/any/downloads/0"]
     posts = ["/api/fit", "/api/validate", "/api/report", "/uploads", "/jobs", "/examples/sir.csv"]
     for method, paths in ("GET", gets), ("POST", posts), ("DELETE", ["/jobs/any"]):
         for path in paths:
@@ -338,6 +339,15 @@ def test_a_busy_port(run):
     assert (status, out) == (2, "")
     assert err == f"Error: {fault('unusable-port', port=port, cause=None).worded(as_flag)}\n"
     assert "65535" in run("serve", "--port", 70000)[2]
+
+
+def test_the_usual_port_is_taken_if_it_is_free(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        monkeypatch.setattr("kcbayes.web.server._USUAL_PORT", usual := own.getsockname()[1])
+        with _listening(None) as other:
+            assert other.getsockname()[1] != usual
+    with _listening(None) as listener:
+        assert listener.getsockname()[1] == usual
 
 
 def test_the_uploads_are_bounded(tmp_path, monkeypatch):

@@ -87,10 +87,11 @@ def opened(folder, path, role="table"):
 
 
 def page_of_stored(folder, path, **more):
+    """Return the work that a stored result opens as, and any warnings on it."""
     found = opened(folder, path)
     page = Page(folder, **found["files"] | found["options"] | more)
-    page.tables, page.notes = {"table": {"columns": found["columns"]}}, found["notes"]
-    return page
+    page.tables = {"table": {"columns": found["columns"]}}
+    return page, found["notes"][1:]
 
 
 def faulty_cells(told, role="table"):

@@ -62,6 +62,10 @@ def _vocabulary(cells: list[Cell], chosen: Mapping[str, str]) -> tuple[dict[str,
         elif own:
             known[key(header.name)] = own[0]
         taken += own
+    if "participant" not in {parse_header(cell, known).role for cell in cells}:
+        headers = (parse_header(cell, known) for cell in cells)
+        who = next((h for h in headers if less_usual(h)[0] == "participant"), None)
+        known |= {key(who.name): "participant"} if who else {}
     return known, taken
 
 

@@ -69,6 +69,8 @@ def checked_artefacts(s: Series) -> ArtefactCheck | None:
 def reference_values(s: Series) -> Table:
     """Return the table of every measurand's reference values."""
     table = measurands_table(dict(zip(s.axis.shown, s.evaluations, strict=True)))
+    if not any(e.is_validated for e in s.evaluations):
+        table = without(table, "coverage probability")
     if any("artefact" in e.comparison.table for e in s.evaluations):
         return without(table, "discrepant", "validation")
     return without(table, "discrepant", "validation", "artefact")

@@ -1,6 +1,7 @@
 """What a screen shows of some results: the answers first, then pictures, then tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from kcbayes.evaluation.measurand_results import Evaluation, is_by_measurand
 from kcbayes.evaluation.measurand_series import FEW, Series
@@ -14,7 +15,12 @@ from kcbayes.report.contents.shared import MOST_DRAWN, picture
 from kcbayes.report.document import Item, Picture
 from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.measurand_summary import describe_series, summary_items
-from kcbayes.report.method_text import describe_link, describe_weights, estimator_words
+from kcbayes.report.method_text import (
+    describe_link,
+    describe_weights,
+    estimator_words,
+    method_words,
+)
 from kcbayes.report.pilot_table import pilot_tables, readable
 from kcbayes.report.plots.advice import advice
 from kcbayes.report.plots.fit import posterior
@@ -23,6 +29,7 @@ from kcbayes.report.relative_units import Shown
 from kcbayes.report.supported_tables import other_answers, supported_items
 from kcbayes.report.table import Heading, Table
 from kcbayes.wording.phrases import Spelling
+from kcbayes.wording.rounding import printable
 
 
 def on_screen(
@@ -77,22 +84,23 @@ def _of_one(e: Evaluation, spelling: Spelling) -> list[Item | Sketch]:
             return [*answers, *_tables(e, spelling), *_details(e, spelling)]
         case "advice":
             caption = "What each candidate's interval covers. The recommended one is shaded."
-            # The recommendation stands first, and the picture below its table.
-            question, recommendation, *rest = for_people(e, spelling=spelling)
-            table = next(k for k, item in enumerate(rest, 1) if isinstance(item, Table))
+            question, recommendation, table, *rest = for_people(e, spelling=spelling)
             graph = picture(advice, e.result, caption)
-            return [
-                question,
-                recommendation,
-                *rest[:table],
-                graph,
-                *rest[table:],
-                *_details(e, spelling),
-            ]
+            items: list[Item] = [table, graph, *rest, *_details(e, spelling)]
+            return [question, recommendation, *map(_with_methods_in_words, items)]
         case "posterior" | "exact posterior" if "doe" in e.result and is_drawn:
             caption = "The posterior's DoE beside those of GLS."
             return [*for_people(e, spelling=spelling), picture(posterior, e.result, caption)]
     return [*for_people(e, spelling=spelling)]
+
+
+def _with_methods_in_words(item: Item) -> Item:
+    """Return an item, with people's words for the methods if it is a table of candidates."""
+    if not isinstance(item, Table) or item.columns[0].header != "candidate":
+        return item
+    first, *others = item.columns
+    words = [printable(method_words(name).label) for name in first.values]
+    return replace(item, columns=[replace(first, text=words), *others])
 
 
 def _tables(e: Evaluation, spelling: Spelling, details: bool = False) -> list[Table]:

@@ -61,7 +61,7 @@ export function commitTyping() {
   if (isUncommitted(input)) input.dispatchEvent(new Event("change", { bubbles: true }));
 }
 
-// The bar at the top, which is always in view. Without lines, it goes away.
+// The notice, which is always in view. Without lines, it goes away.
 export function notify(lines = [], { isError = false, action } = {}) {
   const texts = [lines].flat().filter(Boolean);
   const kind = isError ? "error" : texts.some((text) => text.startsWith("Warning")) ? "warning" : "hint";

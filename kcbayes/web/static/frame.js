@@ -8,7 +8,7 @@ import { history, isUnsaved, view } from "./work.js";
 const all = (selector) => [...document.querySelectorAll(selector)];
 const NEEDS_THE_SERVER = "main :is(input, select, textarea, button:not([data-step], [data-check], [data-copy], [data-save-plot], [data-save-key], [data-table], #copy-grid)), #undo, #redo, #offer";
 
-export const whenOf = (time) => new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
+export const whenOf = (time) => new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit", second: "2-digit" });
 
 export function drawFrame() {
   const { work, past, future } = history;
@@ -38,6 +38,7 @@ export function drawFrame() {
 
 function drawReport({ files, options, drafts }) {
   byId("key-kept").hidden = !files.key || Boolean(options.anonymise);
+  byId("key-lacking").hidden = !options.anonymise || !files.previous || Boolean(files.key);
   for (const each of all(".names")) {
     Object.assign(each, { textContent: options.anonymise ? "anonymous" : "with real names", className: `names tag${options.anonymise ? " calm" : ""}` });
   }

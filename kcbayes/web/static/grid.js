@@ -17,7 +17,9 @@ export const idOfCell = (row, column) => `cell-${lettersOf(column)}${row}`;
 
 function list(attributes, entries, chosen) {
   const options = entries.map(([value, words]) => element("option", { value, selected: String(value) === String(chosen ?? "") }, words));
-  return element("select", attributes, options);
+  // A narrow list cuts its words short.
+  const title = (options.find((option) => option.defaultSelected) ?? options[0])?.text;
+  return element("select", { title, ...attributes }, options);
 }
 
 const box = (attributes) => element("input", { type: "text", autocomplete: "off", spellcheck: "false", ...attributes });
@@ -29,7 +31,7 @@ const CONTROLS = {
   unit: (own, head, is) => labelled("unit", box({ ...is("unit", "Unit"), value: own.unit ?? "", placeholder: head.unit })),
   k: (own, _, is) => labelled("k", box({ ...is("k", "Coverage factor k"), value: own.k ?? "" })),
   scale(own, head, is) {
-    const entries = [["", head.scale && !own.scale ? head.scale : "automatic"], ["absolute", "is absolute"], ["relative", "is relative"]];
+    const entries = [["", head.scale && !own.scale ? head.scale : "absolute or relative"], ["absolute", "is absolute"], ["relative", "is relative"]];
     return list({ ...is("scale", "Absolute or relative"), class: own.scale && "chosen" }, entries, own.scale);
   },
   pair: (own, head, is) => labelled("of", list(is("pair", "Values"), shown().pairs, own.pair ?? head.pair)),
@@ -56,9 +58,9 @@ function sharers(head, is) {
   const sets = names.slice(0, 8).reduce(larger, [[]]).slice(1).sort((a, b) => a.length - b.length);
   const isChosen = (set) => set.length === chosen.length && set.every((name) => chosen.includes(name));
   const all = [["row"], ...sets];
-  const entries = [...all, ...(all.some(isChosen) ? [] : [chosen])].map((set) => [set.join("+"), set.join(" and ")]);
-  const control = list(is("sharers", "One error for each, in the component"), entries, (all.find(isChosen) ?? chosen).join("+"));
-  return [element("span", { class: "help" }, "one error for each"), control];
+  const entries = [...all, ...(all.some(isChosen) ? [] : [chosen])].map((set) => [set.join("+"), `each ${set.join(" and ")}`]);
+  const control = list(is("sharers", "What shares one error, in the component"), entries, (all.find(isChosen) ?? chosen).join("+"));
+  return [element("span", { class: "help" }, "one error for"), control];
 }
 
 function headOf(index) {
@@ -74,7 +76,7 @@ function headOf(index) {
     element("label", {}, element("span", { class: "letters" }, letters), list({ ...is("role", "Role"), class: role && "chosen" }, roles, role)),
     role === "skip" ? [] : head.controls.map((name) => CONTROLS[name](own, head, is)),
     isComponent ? sharers(head, is) : [],
-    head.factor && element("span", { class: "help" }, `taken × ${head.factor}`),
+    head.factor && element("span", { class: "help" }, `u = cell × ${head.factor}`),
   );
 }
 
@@ -86,7 +88,7 @@ function rowOf(number, width, isFirst) {
       id: idOfCell(number, i),
       "aria-label": `${lettersOf(i)}${number}`,
       value: cells[i] ?? "",
-      size: Math.min(Math.max(cells[i]?.length ?? 0, 4), 24),
+      size: remark ? 4 : Math.min(Math.max(cells[i]?.length ?? 0, 4), 24),
       class: i in was ? "edited" : entry().columns[i]?.role === "skip" && "skipped",
       title: faults[i] ?? (i in was && (was[i] ? `The file has: ${was[i]}` : "The file has nothing here.")),
       "aria-invalid": i in faults && "true",

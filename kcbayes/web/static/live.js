@@ -30,7 +30,8 @@ function takeView({ html, grids, digests, clashes, isRefused }, { work }) {
   if (html) {
     update(html);
     const asked = (role) => grids[role].isAsked && !understood.get(work.files[role])?.isAsked;
-    view.table = (!grids[view.table]?.isAsked && Object.keys(grids).find(asked)) || view.table;
+    if (!grids[view.table]) view.table = "table";
+    if (!grids[view.table].isAsked) view.table = Object.keys(grids).find(asked) ?? view.table;
     for (const [role, grid] of Object.entries(grids)) understood.set(work.files[role], grid);
     last.digests = digests;
     draw();

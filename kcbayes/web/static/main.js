@@ -77,7 +77,10 @@ const CLICKS = {
   "#save-work": saveWork,
   "#close-notice": () => notify(),
   "#empty-grid": openEmpty,
-  "#use-pasted": () => openPasted(byId("pasted").value),
+  async "#use-pasted"(button) {
+    await openPasted(byId("pasted").value);
+    [byId("pasted").value, button.hidden] = ["", true];
+  },
   "[data-example]": (button) => openExample(button.dataset.example),
   async "[data-continue]"(button) {
     const record = recent.find(({ id }) => id === button.dataset.continue);
@@ -91,14 +94,20 @@ const CLICKS = {
     recent = await drawRecent();
   },
   async "[data-step]"(button) {
+    if (byId("notice").querySelector(".error")) notify();
     await look({ step: button.dataset.step });
-    byId(`${view.step}-title`)?.focus();
+    byId(`${view.step}-heading`)?.focus();
   },
   "[data-check]": (button) => look({ check: button.dataset.check }),
   "[data-table]": (button) => look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
   "[data-part]": (button) => refresh(Object.assign(view, { part: button.dataset.part })),
   "#show-fault": () => showFault(true),
-  "[data-task]": (button) => panelOf(button).isBusy || panelOf(button).start(button.dataset.task),
+  "[data-task]"(button) {
+    const { task } = button.dataset;
+    const drawsCodes = task.includes(".") && !byId("key-lacking").hidden;
+    if (panelOf(button).isBusy || (drawsCodes && !confirm(`${byId("key-lacking").textContent} Go on with new codes?`))) return;
+    return panelOf(button).start(task);
+  },
   "[data-cancel]": (button) => panelOf(button).cancel(),
   ".files button": (button) => button.save(),
   async "[data-get]"({ dataset }) {
@@ -127,6 +136,7 @@ const CLICKS = {
   "[data-copy]": (button) => copy(rowsOf(button.closest(".item").querySelector("table")), button),
   "#copy-grid": (button) => copy(Array.from({ length: shown().length }, (_, k) => [...(shown().rows[k + 1]?.cells ?? [])]), button),
   "[data-save-plot]"(button) {
+    if (history.work.options.anonymise) notify("Warning: a plot from the page has the real names. The anonymous report has it with codes.");
     const name = [stem(), view.measurand].filter(Boolean).join("-");
     return savePlot(button.closest("figure"), button.dataset.savePlot, name);
   },

@@ -1,7 +1,7 @@
 // Take files into the work. The server looks into each first, so one that is refused replaces nothing.
 
 import { notify } from "./dom.js";
-import { held, workIn } from "./files.js";
+import { bytesOf, held, workIn } from "./files.js";
 import { ask, post } from "./server.js";
 import { understood } from "./sheet.js";
 import { advance, change, entryOf, history, view, withoutEmpty } from "./work.js";
@@ -111,10 +111,18 @@ function replaceTable({ files, headers = [], notes }, work) {
   ]);
 }
 
-// Makes an earlier work the earlier draft.
+// Makes an earlier work the earlier draft. Its key comes with it, so that its codes hold.
 export async function compareWith(work, name) {
   const { file } = await ask("nc", work);
   const previous = entryOf({ ...(await held(file)), name: `${name.replace(/\.json$/, "")}.nc` });
   view.part = "changes";
-  change({ files: { previous } });
+  const [own, earlier] = [history.work.files.key, work.files.key];
+  const takesKey = earlier && !own;
+  change({ files: takesKey ? { previous, key: earlier } : { previous }, options: takesKey ? { anonymise: work.options.anonymise || history.work.options.anonymise } : {} });
+  if (takesKey) notify(`The key is now that of ${name}, so its codes are kept.`);
+  // A key only ever grows, by a line for each participant who joins.
+  const linesOf = ({ file }) => new TextDecoder().decode(bytesOf(file)).split(/\r?\n/);
+  if (own && earlier && !linesOf(earlier).every((line) => linesOf(own).includes(line))) {
+    notify(`Warning: ${name} has other codes than this work. To keep those, remove the key and choose that file again.`);
+  }
 }

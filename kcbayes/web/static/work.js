@@ -49,6 +49,9 @@ export function amend({ options }, amended) {
 function step(from, to) {
   if (!from.length) return;
   to.push(history.work);
+  // The table that changes comes into view.
+  const differs = (role) => history.work.files[role] && history.work.files[role] !== from.at(-1).files[role];
+  view.table = Object.keys(from.at(-1).files).find((role) => differs(role) && !["key", "previous"].includes(role)) ?? view.table;
   show(from.pop());
 }
 
