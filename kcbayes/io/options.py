@@ -110,8 +110,8 @@ class FileOptions(Options):
         parse=_typed_columns, check=_columns, flag={"name": "column"}, describes_table=True,
     )
     column_units: tuple[tuple[str, str], ...] = option(
-        (), "A column's unit, in place of its header's: from a header to a unit, to which relative "
-        "or absolute may be added. As a flag: Uncertainty=µm.", list[str],
+        (), "A column's unit, in place of its header's: from a header to a unit, to which "
+        "relative, absolute or (k = 2) may be added. As a flag: Uncertainty=µm.", list[str],
         parse=_typed_units, check=_column_units, flag={"name": "column-unit"},
     )
     cells: tuple[tuple[str, str], ...] = option(

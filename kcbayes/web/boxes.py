@@ -48,7 +48,7 @@ def boxes(
         if comparisons and key not in at_hand:
             continue  # It is in another measurand.
         if known and key not in known:
-            remark = "not in the table: a tick takes it off this list"
+            remark = "excluded, but not in the table: tick it to end that"
         elif key in by_hand:
             remark = "included by a section" if key in counting else ""
         elif key in dropped:

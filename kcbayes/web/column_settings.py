@@ -9,13 +9,16 @@ from kcbayes.errors import InputError, refusal
 from kcbayes.finding import Finding, fault
 from kcbayes.io.formats.cell_edits import letters_of
 from kcbayes.io.formats.grid import Grid
-from kcbayes.io.meaning.headers import NUMERIC
+from kcbayes.io.meaning.headers import NUMERIC, Header
 from kcbayes.io.meaning.layout import with_a_header, with_row_names
+from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.recogniser import ROLES, Recogniser, names
+from kcbayes.io.meaning.wide_tables import splits
 from kcbayes.model.settings import Settings
 
 LEFT_OUT, FURTHER_VALUES = "skip", "further-values"
 """The page's own roles: of a column that is not read, and of the values of one more pair."""
+_OF_VALUES = ("value", FURTHER_VALUES)
 ALL = -1
 OF_A_PAIR = {*NUMERIC, "variance"} - {"value"}
 """The roles of the columns that, in a wide table, belong to one column of values."""
@@ -28,13 +31,15 @@ class Setting:
     Attributes:
         scale: ``"relative"`` or ``"absolute"``, for an uncertainty.
         pair: in a wide table, the index of the column of values to which it belongs, or ``ALL``.
-        k: the coverage factor, in a further file. The table's own is an option.
+        is_nearest: the user has not chosen that pair, so nearer values take its place.
+        k: its own coverage factor.
     """
 
     role: str = ""
     unit: str = ""
     scale: str = ""
     pair: int | None = None
+    is_nearest: bool = False
     k: str = ""
 
 
@@ -66,7 +71,7 @@ def as_options(
     """Return the options columns, column_units and skip_columns that some settings amount to.
 
     A table with several columns of values is wide. No setting ever takes another's place, so
-    there is also a fault for each role that two columns are given.
+    there is also a fault for each that clashes with another or leaves a doubt.
     """
     parsed = [*map(Recogniser({}, Settings()).header, headers)]
 
@@ -74,7 +79,12 @@ def as_options(
         is_own = i < len(headers) and sum(names(headers[i], h, -1) for h in parsed) == 1
         return headers[i] if is_own else f"#{i + 1}"
 
-    values = [i for i, x in settings.items() if x.role in ("value", FURTHER_VALUES)]
+    def is_unknown(i: int) -> bool:
+        """Return whether a column could be another pair's values, for all that is known of it."""
+        header = parsed[i] if i < len(parsed) else Header("", "")
+        return bool(header.text) and not (i in settings or header.role or splits(header))
+
+    values = [i for i, x in settings.items() if x.role in _OF_VALUES]
     is_wide = len(values) > 1 or any(
         x.role == FURTHER_VALUES or x.pair is not None for x in settings.values()
     )
@@ -89,14 +99,21 @@ def as_options(
         if is_wide and i in values:
             role = f"value of {name(i)}"
         elif is_wide and setting.role in OF_A_PAIR:
-            nearest = max((k for k in values if k < i), default=None)
-            pair = nearest if setting.pair is None else setting.pair
-            role = role if pair is None or pair == ALL else f"{role} of {name(pair)}"
+            pair = _pair_of(i, setting, values)
+            role = role if pair == ALL else f"{role} of {name(pair)}"
+            is_guessed = setting.is_nearest or setting.pair is None
+            if pair != ALL and settings.get(pair, Setting()).role not in ("", *_OF_VALUES):
+                faults.append(fault("pair-without-values", letters=letters_of(i)))
+            elif pair != ALL and is_guessed and any(map(is_unknown, range(pair + 1, i))):
+                faults.append(fault("pair-not-adjacent", letters=[letters_of(i), letters_of(pair)]))
         if role and roles.setdefault(role, i) != i:
             faults.append(
                 fault("one-role-for-two", letters=[letters_of(roles[role]), letters_of(i)])
             )
-        if text := f"{setting.unit} {scale}".strip():
+        k = f"(k = {setting.k})" if setting.k else ""
+        if k and (coverage_in(k).rest or not coverage_in(k).k):
+            faults.append(fault("k-above-a-column", letters=letters_of(i), typed=setting.k))
+        if text := " ".join(filter(None, [setting.unit, scale, k])):
             units[name(i)] = text
     options = {
         "columns": {role: name(i) for role, i in roles.items()},
@@ -104,3 +121,11 @@ def as_options(
         "skip_columns": [letters_of(i) for i, x in settings.items() if x.role == LEFT_OUT],
     }
     return options, faults
+
+
+def _pair_of(index: int, setting: Setting, values: Sequence[int]) -> int:
+    """Return the values to which a column belongs: those chosen, or the nearest on its left."""
+    given = ALL if setting.pair is None else setting.pair
+    if setting.pair is not None and not setting.is_nearest:
+        return given
+    return max([given, *(i for i in values if i < index)])

@@ -17,14 +17,14 @@ from kcbayes.files import Named
 from kcbayes.finding import Finding, as_note, note, warning
 from kcbayes.io.meaning.side_tables import read_correlations, read_reference, read_weights
 from kcbayes.io.options import FileOptions
+from kcbayes.io.sections import SECTIONS
 from kcbayes.model import setting_checks
-from kcbayes.model.labels import artefact_key
+from kcbayes.model.labels import artefact_key, participant_key
 from kcbayes.report.export import write_export
 from kcbayes.report.writing import caught_warnings, write_report, write_requested
 from kcbayes.results.failures import Failures
 from kcbayes.results.storage import save
 from kcbayes.web.choices import Choices
-from kcbayes.web.opening import OF_ONE_TABLE
 from kcbayes.web.rendering import rendered
 from kcbayes.web.result_panels import with_progress
 from kcbayes.web.result_parts import scores_of
@@ -69,6 +69,9 @@ def document(kind: str, suffix: str, work: Work, tell: Tell) -> None:
     name, words = _named(choices, kind), []
     if "anonymise" in choices.shown:
         key_name = earlier.file.name if earlier else f"{choices.stem}.key.csv"
+        names = (participant_key(x) for x in request.failed.participants if len(x) > 2)
+        if any(x in participant_key(name) for x in names):
+            name = f"comparison-{kind}"
         name, words = f"{name}-anonymous", ["--key", key_name]
         tell({"key": as_sent(key_name, key.read_bytes())})
         remarks += [] if earlier else [note("key-is-in-the-work")]
@@ -123,12 +126,12 @@ def file_of_the_work(work: Work, tell: Tell) -> None:
 def protocol(work: Work, tell: Tell) -> None:
     """Send the method as a protocol file, which holds the numbers of the further files itself."""
     choices = Choices(work)
-    of_columns = {"columns", "column_units", *OF_ONE_TABLE}
-    typed = {k: x for k, x in choices.wanted.items() if k not in of_columns and _is_of_a_method(k)}
+    of_reading = {*FileOptions.declared(), "unit"} - {"measurand", "skip_measurands", SECTIONS}
+    typed = {k: x for k, x in choices.wanted.items() if k not in of_reading and _is_of_a_method(k)}
     typed |= _numbers_in_files(choices)
     remarks = []
-    if of_columns & choices.wanted.keys():
-        remarks.append(note("protocol-lacks-the-columns"))
+    if of_reading & choices.wanted.keys():
+        remarks.append(note("protocol-lacks-the-reading"))
     if files := [name for name, value in typed.items() if isinstance(value, Named)]:
         remarks.append(note("protocol-names-files", option=files))
     if choices.is_link("fit"):

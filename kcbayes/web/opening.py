@@ -9,7 +9,7 @@ from typing import Any
 
 from kcbayes.errors import InputError, refusal
 from kcbayes.evaluation.changes import drafts_in
-from kcbayes.evaluation.options import COMPARISON, OPTIONS
+from kcbayes.evaluation.options import OPTIONS
 from kcbayes.evaluation.protocol_file import in_force, parsed
 from kcbayes.evaluation.request import Request
 from kcbayes.files import Named
@@ -19,11 +19,13 @@ from kcbayes.io.meaning.layout import best_score
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.reader import is_saved_result
+from kcbayes.io.sections import SECTIONS
 from kcbayes.model.settings import Settings
 from kcbayes.report.key import read_key
 from kcbayes.results.netcdf import read_attributes
 from kcbayes.results.provenance import is_link
 from kcbayes.web.choices import Choices, from_afar, protocol_in
+from kcbayes.web.controls import homes
 from kcbayes.web.labels import LINK, NOT_OFFERED, as_control, text_of
 from kcbayes.web.stored_work import (
     File,
@@ -37,11 +39,10 @@ from kcbayes.web.tables import TABLE, WorkTable
 from kcbayes.web.work import Tell, Work, as_sent
 
 PROTOCOL = "protocol"
-OF_ONE_TABLE = ("cells", "skip_columns", "sheet")
+_OF_ONE_TABLE = ("cells", "skip_columns", "sheet")
 """The options that would change another table's numbers unseen, so no protocol carries them."""
-_OF_THE_METHOD = [
-    name for name, x in COMPARISON.items() if not x.describes_table and name != "unit"
-]
+_GROUPS_OF_THE_METHOD = {"common", "method", "sampling", "validate", "advise", "bayes", "scores"}
+_OF_THE_METHOD = ["exclude", SECTIONS, *(x for x in OPTIONS if _GROUPS_OF_THE_METHOD & {*homes(x)})]
 
 
 def look_into(work: Work, tell: Tell) -> None:
@@ -67,7 +68,9 @@ def look_into(work: Work, tell: Tell) -> None:
     elif role == TABLE and is_saved_result(file):
         found = _of_a_stored_result(file, work)
     else:
-        found = _of_a_table(WorkTable(role, file, work))
+        found = _of_a_table(
+            WorkTable(role, file, replace(work, tables={role: work.tables.get(TABLE, {})}))
+        )
     found["notes"] = [as_note(each, as_control) for each in found.get("notes", ())]
     found["files"] = {role: as_sent(*each) for role, each in found.get("files", {}).items()}
     tell({"opened": {"role": role, **found}})
@@ -90,7 +93,7 @@ def _of_a_table(table: WorkTable) -> dict[str, Any]:
     has_numbers = any(len(r.filled) > 1 and any(map(looks_numeric, r.filled)) for r in grid.rows)
     if not has_numbers and best_score(grid, Recogniser({}, Settings()).score) < 2:
         raise refusal("not-a-table", file=table.original.name)
-    return {"headers": table.headers} | _with_its_header(grid, table)
+    return {"headers": table.headers, "titles": table.titles} | _with_its_header(grid, table)
 
 
 def _with_its_header(grid: Grid, table: WorkTable) -> dict[str, Any]:
@@ -149,19 +152,20 @@ def _of_a_protocol(file: Named) -> dict[str, Any]:
     typed |= parsed(typed, ["columns", "column_units", "shared"])
     roles, units = (_as_pairs(typed.get(name)) for name in ("columns", "column_units"))
     by_number = {"columns": [*roles, *roles.values()], "column_units": units}
-    passed_over = [name for name in OF_ONE_TABLE if name in typed]
+    passed_over = [name for name in _OF_ONE_TABLE if name in typed]
     passed_over += [name for name, own in by_number.items() if any("#" in x for x in own)]
     kept = {k: x for k, x in typed.items() if k not in (*NOT_OFFERED, *passed_over)}
     notes: list[Finding] = [note("protocol-opened", file=file.name)]
     notes += [warning("protocol-is-of-a-table", keys=passed_over)] if passed_over else []
     files = as_files(kept)
     options = _as_held({name: x for name, x in (kept | named).items() if name not in files})
-    replaced = [name for name in _OF_THE_METHOD if name not in ("encoding", *OF_ONE_TABLE)]
+    if of_reading := {k: x for k, x in options.items() if "reading" in homes(k) and k != "shared"}:
+        notes.append(warning("protocol-says-how-to-read", options=of_reading))
     return {
         "options": options,
         "files": files,
         "named": named,
-        "replaced": replaced,
+        "replaced": _OF_THE_METHOD,
         "notes": notes,
     }
 

@@ -39,7 +39,7 @@ PARTS = {
     "overview": "Overview",
     "bilateral": "Bilateral DoE",
     "budget": "Budget",
-    "supported": "Supported u",
+    "supported": "Supported uncertainties",
     SCORES: "Proficiency scores",
     "changes": "Changes",
 }

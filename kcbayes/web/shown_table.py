@@ -251,22 +251,39 @@ class ShownMeasurements(ShownTable):
             "isAsked": self._is_asked(header),
         }
 
+    def _asked_of(self, column: Column) -> set[str]:
+        """Return the options that the faults and the notes on a column name."""
+        about_it = (x for x in (*self.faults, *self.notes) if column.header.text in _columns_of(x))
+        return {name for finding in about_it for name in options_of(finding)}
+
+    @cached_property
+    def _taking_k(self) -> set[int]:
+        """The reader's index of each column that has a box for k."""
+        roles, found = {c.role for c in self._columns.values()}, set()
+        for i, c in self._columns.items():
+            holds_u = c.role == "value" and not roles & {*SPREADS}
+            may_be_expanded = c.role in {*COMBINED} - {"u"} or c.header.expanded or holds_u
+            needs_k = may_be_expanded and not c.header.k and "k" not in roles
+            has_own = self.table.settings.get(i, Setting()).k
+            if needs_k or has_own or "coverage_factor" in self._asked_of(c):
+                found.add(c.index)
+        return found
+
     def _controls(self, column: Column, setting: Setting) -> list[str]:
         """Return the names of the controls above a column, beside its role."""
-        header, roles = column.header, {c.role for c in self._columns.values()}
-        about_it = (x for x in (*self.faults, *self.notes) if header.text in _columns_of(x))
-        asked = {name for finding in about_it for name in options_of(finding)}
-        holds_u = column.role == "value" and not roles & {*SPREADS}
-        may_be_expanded = column.role in {*COMBINED} - {"u"} or header.expanded or holds_u
+        roles = {c.role for c in self._columns.values()}
+        takes_k = column.index in self._taking_k
         is_first_value = column is next((c for c in self.sheet.columns if c.role == "value"), None)
         is_spread = column.role in SPREADS or setting.role in SPREADS
         wanted = {
             "unit": is_spread or (column.role == "value" and "unit" not in roles) or setting.unit,
             "scale": is_spread or setting.scale,
             "pair": self._pairs and (setting.role or column.role) in OF_A_PAIR - {COMPONENT},
-            "coverage_factor": "coverage_factor" in asked
-            or (may_be_expanded and not header.k and "k" not in roles),
-            "decimal": is_first_value or (column.role in NUMERIC and "decimal" in asked),
+            # One box sets the option of the whole table, but each of several sets its own column.
+            "k": setting.k or (takes_k and len(self._taking_k) > 1),
+            "coverage_factor": takes_k and len(self._taking_k) == 1 and not setting.k,
+            "decimal": is_first_value
+            or (column.role in NUMERIC and "decimal" in self._asked_of(column)),
             "date_order": column.role == "date",
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]

@@ -100,6 +100,8 @@ class WorkTable:
 
     @property
     def headers(self) -> list[str]:
+        if kind := KINDS.get(self.role):
+            return [kind.header(cell).text for cell in kind.header_in(self.grid).cells]
         return header_texts(self.grid)
 
     @cached_property

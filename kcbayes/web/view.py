@@ -11,6 +11,7 @@ from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.protocol_file import sections_of
 from kcbayes.evaluation.request import Request
 from kcbayes.finding import Finding, fault
+from kcbayes.io.meaning.headers import SPREADS, Column
 from kcbayes.io.reader import is_saved_result
 from kcbayes.io.reading import Sheet
 from kcbayes.io.sections import SECTIONS
@@ -29,6 +30,11 @@ from kcbayes.web.shown_table import ShownMeasurements, ShownTable, is_about
 from kcbayes.web.tables import TABLE
 from kcbayes.web.work import Tell, Work
 
+_OF_THE_GRID = (
+    *("nothing-typed-yet", "one-role-for-two", "k-above-a-column"),
+    *("pair-without-values", "pair-not-adjacent"),
+)
+"""The codes of the page's own faults that are answered in the table's grid."""
 _COMMANDS = ("fit", "validate", "advise", "bayes", "report")
 
 
@@ -103,7 +109,7 @@ class _Input:
         is_at_the_link = self.comparisons and "primary" in self._names
         if is_at_the_link and "coverage_factor" in found.places("option"):
             return "primary"
-        return TABLE if found.code in ("one-role-for-two", "nothing-typed-yet") else None
+        return TABLE if found.code in _OF_THE_GRID else None
 
     def _control_of(self, option: str) -> str:
         """Return the control that has set an option. The scores have their own reference value."""
@@ -148,6 +154,11 @@ class _Input:
         """Return the message with the grids, the controls and any error."""
         choices, sheet, read = self._choices, self._sheet, self.comparisons
         faults = [*map(self._in_the_pages_terms, error.faults)] if error else []
+        if any(x.code.startswith("empty") for x in faults) and (
+            bare := _without_uncertainties(sheet.columns)
+        ):
+            # The reader would name an empty cell in each of their rows.
+            faults = [fault("values-without-u", file=self._names[TABLE], column=bare)]
         if any(x.code == "no-uncertainties" and self._table_of(x) == TABLE for x in faults):
             faults.append(fault("uncertainty-may-have-parts"))
         guesses = error.earlier if error else ()
@@ -200,6 +211,13 @@ class _Input:
             return {command: self._choices.digest(command) for command in _COMMANDS}
         except InputError:
             return {}
+
+
+def _without_uncertainties(columns: Sequence[Column]) -> list[str]:
+    """Return the headers of those values in a wide table that have no uncertainty, if others do."""
+    served = {column.artefact for column in columns if column.role in SPREADS}
+    values = (c for c in columns if c.role == "value" and c.artefact and c.artefact not in served)
+    return [column.header.text for column in values] if served and "" not in served else []
 
 
 def _has_a_place(found: Finding) -> bool:

@@ -1,5 +1,8 @@
 """Sentences of the page and its server."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from kcbayes.wording.catalogue import sentence
 from kcbayes.wording.phrases import listing, mention
 
@@ -112,7 +115,9 @@ def damaged_work() -> str:
 
 @sentence
 def not_a_table(file: str) -> str:
-    return f"{file} holds no table with numbers. Choose a spreadsheet, a CSV file or a saved work."
+    return (
+        f"{file} holds no table that can be used here. A table has a header, and rows of numbers."
+    )
 
 
 @sentence
@@ -125,6 +130,36 @@ def one_role_for_two(letters: list[str]) -> str:
     return (
         f"The columns {listing(letters)} are given the same role. Give one of them another, or "
         "leave it out. If each has its own values, give those the role “value” too."
+    )
+
+
+@sentence
+def k_above_a_column(letters: str, typed: str) -> str:
+    return f'The k above the column {letters} is "{typed}". Type a coverage factor, such as 2.'
+
+
+@sentence
+def pair_without_values(letters: str) -> str:
+    return (
+        f"The column {letters} belongs to one that holds no values. Choose other values under "
+        "“of”, or another role."
+    )
+
+
+@sentence
+def pair_not_adjacent(letters: list[str]) -> str:
+    own, values = letters
+    return (
+        f"Does the column {own} belong to the values in {values}? Say first what the columns "
+        "between them are, or leave those out."
+    )
+
+
+@sentence
+def values_without_u(column: list[str]) -> str:
+    return (
+        f"The values of {listing(column)} have no uncertainty. Give a column that role, and "
+        "choose these values under “of”."
     )
 
 
@@ -190,7 +225,7 @@ def stored_table_differs() -> str:
 
 @sentence
 def protocol_opened(file: str) -> str:
-    return f"The method is now that of {file}."
+    return f"The method is now that of {file}. Further files that it does not replace are kept."
 
 
 @sentence
@@ -199,13 +234,19 @@ def protocol_is_of_a_table(keys: list[str]) -> str:
 
 
 @sentence
+def protocol_says_how_to_read(options: Mapping[str, Any]) -> str:
+    given = listing(mention(name, value) for name, value in options.items())
+    return f"the protocol also says how a table is read: {given}. Check that this suits yours."
+
+
+@sentence
 def protocol_names_files(option: list[str]) -> str:
     return f"The protocol names a file for {listing(map(mention, option))}. Keep that file with it."
 
 
 @sentence
-def protocol_lacks_the_columns() -> str:
-    return "The protocol holds the method, and not what you have said of this table's columns."
+def protocol_lacks_the_reading() -> str:
+    return "The protocol holds the method, and not how this table is read."
 
 
 @sentence

@@ -27,6 +27,8 @@ def rows_of(c, *columns):
         ("u_rel", "absolute", 5),
         ("u / %", "g", 5),
         ("u / µg (k = 2)", "mg", 0.0025),
+        ("U", "mg (k = 2.5)", 0.002),
+        ("uncertainty / mg", "(k = 2)", 0.0025),
     ],
 )
 def test_the_unit_of_a_column(header, given, u, write):
@@ -93,8 +95,11 @@ def test_a_further_pair_does_not_take_the_u_of_a_long_table(write):
         ("1233,5", "1.234", 1234),
         ("1233.5", "1,234", 1234),
         ("1233,5", "1234.5", 1234.5),
+        ("1,233.5", "1,238", 1238),
+        ("1.233,5", "1.238", 1238),
     ],
 )
 def test_a_mended_cell_with_the_other_decimal_mark(others, typed, value, write):
-    c = kc.read(write(f"lab;value;u\nA;{others};1\nB;0;1\n"), cells={"B3": typed})
+    mark = others.rstrip("0123456789")[-1]
+    c = kc.read(write(f"lab;value;u\nA;{others};0{mark}5\nB;0;1\n"), cells={"B3": typed})
     assert c.table["value"].iloc[1] == value

@@ -28,7 +28,7 @@ class Tab:
     def __init__(self, page, server, folder, script=None):
         self.page, self.folder, self.problems, self.dialogs = page, folder, [], []
         own = f"http://127.0.0.1:{server.port}/"
-        page.set_default_timeout(int(os.environ.get("TMO", 90_000)))
+        page.set_default_timeout(90_000)
         page.on(
             "console", lambda x: "net::ERR_CONNECTION" in x.text or self.problems.append(x.text)
         )

@@ -49,7 +49,7 @@ def test_the_declared_choices_are_those_of_the_functions():
     "options",
     [
         {"exclude": ["-x\\, y", "it's"], "offset": "−0.5", "relative": False},
-        {"weights": "A=2,it's=1", "dof": "1e1", "unit": "µ m"},
+        {"weights": "A=2,it's=1", "dof": "1e1"},
         {"weights": {"A": 2, "-x, y": 1}},
         {
             "correlations": [["-x, y", "it's", 0.5]],
@@ -67,6 +67,7 @@ def test_the_declared_choices_are_those_of_the_functions():
                 }
             }
         },
+        {"tables": {}, "unit": "µ m"},
         {"covariates": {"t": 20.5}, "method": "sutton", "reference": ""},
         {"reference": "-1.0(3)", "drop": "A"},
         {"estimator": "median", "draws": "1e3", "seed": "12345678901234567890"},
@@ -300,6 +301,13 @@ def test_another_comparisons_key_is_named_as_it_was_uploaded(page, write, tmp_pa
     with refused("upload-is-no-key", file="mine.csv", is_a_key=True) as caught:
         page(K25, key=write("code,participant\nP01,Ash\n", "mine.csv")).told("report.html")
     assert str(tmp_path) not in str(caught.value)
+
+
+def test_a_name_is_kept_out_of_an_anonymous_files_name_and_pointed_out_in_its_title(page, write):
+    table = write("lab,value,u\nAsh,1,1\nElm,3,1\n", "ash-pilot.csv")
+    told = page(table, anonymise=True, title="Elm's round").told("export.xlsx")
+    assert told["file"].name == "comparison-export-anonymous.xlsx"
+    assert re.search('class="warning">[^<]*Elm', told["results"])
 
 
 def test_a_key_alone_makes_a_document_anonymous(page, write):

@@ -140,14 +140,18 @@ def test_a_protocol_opens_again_with_its_files_and_without_the_edits(tab, write)
     tab.set("cell-B2", "1")
     tab.set("column-D-role", "skip")
     tab.set("report-title", "Mass")
+    tab.set("column-B-decimal", "comma")
     tab.set("files-weights-file", write("participant,weight\nA,1\nB,1\n", "w.csv"))
-    tab.set("files-correlations-file", write("participant_1,participant_2,r\nA,B,0.62\n", "r.csv"))
+    tab.set(
+        "files-correlations-file", write('participant_1,participant_2,r\nA,B,"0,62"\n', "r.csv")
+    )
     protocol = tab.document("protocol")
     assert tomllib.loads(protocol.read_text()).keys() == {"correlations", "weights", "seed"}
 
     tab.open(write("lab,value,u\nA,10,1\nB,30,1\n", "other.csv"))
     tab.set("common-dark-other", "5")
-    # u² = (1 + r) / 2, and the earlier τ is no part of this method.
+    tab.set("method-relative", True)
+    # u² = (1 + r) / 2, and the earlier choices are no part of this method.
     assert "20.00 with standard uncertainty 0.90" in tab.set("protocol-file", protocol)
     assert "standard uncertainty 0.71" in tab.click("#files-correlations-remove")
 
@@ -157,6 +161,8 @@ def test_another_tables_mends_are_not_taken_from_a_protocol(tab, write):
     old = write('weights = "equal"\nskip_columns = ["C"]\n[cells]\nB2 = "1"\n', "old.toml")
     assert "reference value is 20.00" in tab.set("protocol-file", old)
     assert "cells" in tab.page.inner_text("#notice .warning")
+    tab.set("protocol-file", write('decimal = "comma"', "reading.toml"))
+    assert "“Decimal mark” = Comma" in tab.page.inner_text("#notice .warning")
 
 
 def test_a_file_that_a_protocol_names_is_asked_for(tab, write):

@@ -176,6 +176,49 @@ def test_a_wide_table_of_unknown_headers_is_given_its_pairs(tab, write):
     assert stated(tab, "value", "u") == [[1, 30], [10, 3], [3, 40], [30, 4]]
 
 
+def test_each_expanded_column_has_its_own_k(tab, write):
+    tab.open(write(WIDE))
+    tab.set("column-C-role", "U")
+    tab.set("column-C-coverage_factor", "2")
+    tab.set("column-E-role", "U")
+    tab.set("column-E-k", "4")
+    weights = 1 / (1.5**2 + 2**2), 1 / (7.5**2 + 10**2)
+    difference = (2 * weights[0] + 20 * weights[1]) / sum(weights)
+    assert kc.load(tab.document("nc"))["doe"].diff("participant").item() == pytest.approx(
+        difference
+    )
+
+
+@pytest.mark.parametrize("order", ["BDGCFE", "GECFDB", "BCDGEF"])
+def test_the_order_in_which_roles_are_given_does_not_matter(tab, write, order):
+    tab.open(write("lab,Rot,dRot,Blau,dBlau,Gelb,dGelb\nA,1,2,3,4,5,6\nB,1,2,3,4,5,6\n"))
+    for column in order:
+        tab.set(f"column-{column}-role", "value" if column in "BDF" else "u")
+        if column == "G" and order.index("G") < order.index("F"):
+            assert tab.question
+    assert stated(tab, "artefact", "value", "u")[:3] == [
+        ["Rot", 1, 2],
+        ["Blau", 3, 4],
+        ["Gelb", 5, 6],
+    ]
+    tab.set("column-G-role", "skip")
+    assert "Gelb" in tab.question
+
+
+def test_values_that_are_no_longer_evaluated_are_named(tab, write):
+    tab.open(write("lab,G1,u(G1),G2,u(G2),G3,u(G3)\nA,1,2,3,4,5,6\nB,1,2,3,4,5,6\n"))
+    tab.click("#cell-E2")
+    tab.click("#remove-column")
+    assert "G2" in tab.page.inner_text("#notice .warning")
+
+
+def test_typing_replaces_a_cell_that_was_clicked(tab, write):
+    tab.open(write(WIDE))
+    tab.page.click("#cell-B2")
+    tab.type("7", "Enter")
+    assert tab.grid[1] == "A|7|3|10|30"
+
+
 def test_a_column_is_marked_as_a_component_with_what_shares_it(tab, run, write):
     tab.open(write("lab,supplier,value,u_random,Lamp\nA,X,1,3,4\nB,X,3,3,4\n"))
     # Alone in its row it gives u² = 25/2. Shared, it gives 9/2 + 16.

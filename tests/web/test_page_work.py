@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pytest
 
 import kcbayes as kc
@@ -14,7 +15,6 @@ WHOLE_PAGE = """() => JSON.stringify([
     document.getElementById("view-results").textContent,
     document.getElementById("question").textContent,
     [...document.querySelectorAll("main :is(input:not([type=file]), select), .held")]
-        .filter(x => !x.closest("#sheet"))
         .map(x => x.type === "checkbox" ? x.checked : x.value ?? x.textContent),
 ])"""
 RECORDS_KEPT = """async () => {
@@ -26,12 +26,14 @@ RECORDS_KEPT = """async () => {
 
 def state_of(tab):
     tab.settled()
+    tab.click('[data-table="table"]')
     return tab.page.evaluate(WHOLE_PAGE)
 
 
 def changes(tab, write):
     """Make one change of every kind, and yield after each."""
     yield tab.set("cell-B2", "2")
+    tab.click("#cell-A3")
     yield tab.click("#insert-row")
     yield tab.paste("C\t5\t2", into="cell-A3")
     yield tab.set("column-B-unit", "g")
@@ -41,6 +43,7 @@ def changes(tab, write):
     yield tab.set(
         "files-correlations-file", write("participant_1,participant_2,r\nA,B,0.5\n", "r.csv")
     )
+    tab.click('[data-table="correlations"]')
     yield tab.set("cell-C2", "0.62")
     yield tab.set("report-title", "Mass")
     yield tab.set("report-key-file", write("code,participant\nP01,B\nP02,A\nP03,C\n", "k.csv"))
@@ -48,7 +51,6 @@ def changes(tab, write):
 
 def test_every_change_is_undone_and_redone(tab, write):
     tab.open(write(TWO))
-    tab.click("#cell-A3")
     states = [state_of(tab)] + [state_of(tab) for _ in changes(tab, write)]
     tab.click("#start-again")
     states.append(state_of(tab))
@@ -67,9 +69,7 @@ def test_every_change_is_undone_and_redone(tab, write):
 def test_a_saved_work_opens_whole_and_stays_editable(new_tab, write):
     first, second = new_tab(), new_tab()
     first.open(write(TWO))
-    first.click("#cell-A3")
     [*changes(first, write)]
-    first.click('[data-table="table"]')
     second.open(first.download("#save-work"))
     assert state_of(second) == state_of(first)
     assert second.download("[data-save-key]").read_text().startswith("code,participant\nP01,B")
@@ -155,6 +155,32 @@ def test_a_closed_tab_is_offered_again_until_it_is_saved(new_tab, write):
     third = new_tab()
     until(lambda: third.reload() == "" and third.page.evaluate(RECORDS_KEPT) == 0)
     assert third.page.locator("[data-continue]").count() == 0
+
+
+def test_unsaved_work_outlasts_the_saving_of_the_next(new_tab, write):
+    first = new_tab()
+    first.open(write(TWO))
+    results = first.set("cell-B2", "2")
+    first.example("ccqm-k25.csv")
+    first.download("#save-work")
+    first.reload()
+    first.page.close()
+    second = new_tab()
+    with second.changing():
+        second.page.click("[data-continue]")
+    assert second.settled() == results
+
+
+def test_work_that_another_tab_has_is_taken_as_it_is_now_and_stays_there(new_tab, write):
+    first = new_tab()
+    first.open(write(TWO))
+    first.set("cell-B2", "2")
+    second = new_tab()
+    second.page.wait_for_selector("[data-continue]")
+    results = first.set("cell-B3", "7")
+    with second.changing():
+        second.page.click("[data-continue]")
+    assert (second.settled(), first.reload()) == (results, results)
 
 
 def test_a_stopped_server_is_announced_and_the_work_goes_on_after_a_restart(
@@ -264,9 +290,33 @@ def test_a_corrected_table_can_keep_the_choices(tab, write):
     assert "2.50 g with standard uncertainty 0.71 g" in tab.set("replace-file", corrected)
     tab.click("#undo")
     assert tab.open(corrected) == ""
-    assert "2.50 g with standard uncertainty 0.71 g" in tab.click("#offer")
+    with tab.changing():
+        tab.page.click("#offer")
+    assert "2.50 g with standard uncertainty 0.71 g" in tab.settled()
     tab.set("replace-file", write("lab,value / g,u\nA,2,1000\nB,3,1000\nC,9,1000\n", "other.csv"))
     assert "Streuung" in tab.page.inner_text("#notice .warning")
+
+
+def test_a_replaced_further_file_or_workbook_keeps_what_was_said_of_it(tab, write, tmp_path):
+    def workbook(name, value):
+        book = openpyxl.Workbook()
+        for sheet, x in (book.active, 100), (book.create_sheet("Two"), value):
+            for row in ["lab", "value / g", "u"], ["A", x, 3000], ["B", 3, 3000]:
+                sheet.append(row)
+        book.save(tmp_path / name)
+        return tmp_path / name
+
+    tab.open(workbook("first.xlsx", 1))
+    tab.set("which-sheet", "Two")
+    earlier = tab.set("column-C-unit", "mg")
+    assert tab.set("which-sheet", "Sheet") != earlier == tab.set("which-sheet", "Two")
+    assert "4.0 g with standard uncertainty 2.1 g" in tab.set(
+        "replace-file", workbook("second.xlsx", 5)
+    )
+    tab.set("files-reference-file", write("value / g,u / g\n1,4000\n", "given.csv"))
+    tab.set("column-B-unit", "mg")
+    tab.set("replace-file", write("value / g,u / g\n2,4000\n", "corrected.csv"))
+    assert tab.table(DOE)[0][:3] == ["A", "3.0", "5.0"]
 
 
 def test_a_file_is_dropped(tab):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import COMPONENT, SPREADS, Column, Header
-from kcbayes.io.meaning.qualifiers import kind_in
+from kcbayes.io.meaning.qualifiers import coverage_in, kind_in
 from kcbayes.io.meaning.recogniser import names, with_given
 from kcbayes.wording.phrases import suggestion
 
@@ -60,10 +60,11 @@ def _as_a_pair(columns: list[Column]) -> list[Column]:
 def with_given_units(
     columns: list[Column], given: Iterable[tuple[str, str]], grid: Grid, row: int
 ) -> list[Column]:
-    """Return the columns with the option column_units applied. It settles nothing but units."""
+    """Return the columns with the option column_units applied. It settles only what it says."""
     result = [*columns]
     for name, text in given:
-        own, kind = place_among(columns, name, grid, row, "column_units"), kind_in(text)
+        own, coverage = place_among(columns, name, grid, row, "column_units"), coverage_in(text)
+        kind = kind_in(coverage.rest if coverage.k else text)
         header = result[own].header
         if header.role in SPREADS:
             header = header.with_kind_read()
@@ -72,5 +73,7 @@ def with_given_units(
             header = replace(header, unit=kind.rest, unit_is_given=True)
         if kind.relative or kind.absolute:
             header = replace(header, relative=kind.relative)
+        if coverage.k:
+            header = replace(header, k=coverage.k, expanded=True).as_role(header.role)
         result[own] = replace(result[own], header=header)
     return result

@@ -8,6 +8,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 
 from kcbayes.io.formats.cell_edits import mend, place_of
@@ -25,9 +26,12 @@ def mend_as_asked(grid: Grid, options: FileOptions) -> None:
     """Apply the options cells and skip_columns to a grid."""
     if options.cells or options.skip_columns:
         typed = {place_of(address): text for address, text in options.cells}
+        meant = with_the_tables_mark(grid.rows, typed, None)
         # Under a declared mark, the other one can only stand between thousands.
-        texts = typed if options.decimal else with_the_tables_mark(grid.rows, typed, None)
-        cells = [(address, texts[place_of(address)]) for address, _ in options.cells]
+        is_open = {
+            place: _has_two_readings(x) and not options.decimal for place, x in typed.items()
+        }
+        cells = [(a, meant[place_of(a)] if is_open[place_of(a)] else x) for a, x in options.cells]
         mend(grid, cells, options.skip_columns)
 
 
@@ -36,7 +40,7 @@ def with_the_tables_mark(
 ) -> dict[Place, str]:
     """Return the typed texts, with the table's decimal mark in each plain number.
 
-    One such as 1.234 keeps its mark if thousands suit the other numbers of its column better.
+    One such as 1.234 keeps its mark, unless a decimal one suits the rest of its column better.
 
     >>> rows = [Row(1, ["100,02", "1233,5"]), Row(2, ["100,01", "1240"])]
     >>> with_the_tables_mark(rows, {(3, 0): "100.016", (3, 1): "1.234"}, None)
@@ -56,13 +60,16 @@ def with_the_tables_mark(
         i for (_, i), x in cells.items() if mark in str(x) and _PLAIN.fullmatch(str(x))
     }
 
+    in_doubt = {place for place, x in typed.items() if _has_two_readings(x) and other in x}
+
     @cache
     def usual_size(index: int) -> float:
-        """Return the median power of ten of a column's numbers that have the table's mark."""
-        own = (str(x) for (_, i), x in cells.items() if i == index and other not in str(x))
-        numbers = (x for x in own if x.isdecimal() or _PLAIN.fullmatch(x))
-        sizes = [abs(float(form.parse(x).value)) for x in numbers if x.isascii() and len(x) < 100]
-        return statistics.median([math.log10(size) for size in sizes if size] or [-math.inf])
+        """Return the median power of ten of a column's other numbers, and infinity for none."""
+        sizes = []
+        for place in (place for place in cells.keys() - in_doubt if place[1] == index):
+            with suppress(ValueError):
+                sizes.append(math.log10(abs(float(form.parse(cells[place]).value))))
+        return statistics.median(sizes or [math.inf])
 
     def as_meant(text: str, index: int) -> str:
         if not (found := _PLAIN.fullmatch(text)) or found[2] == mark:

@@ -1,6 +1,6 @@
 // The keyboard and the clipboard in the grid.
 
-import { byId, commitTyping } from "./dom.js";
+import { byId, commitTyping, notify } from "./dom.js";
 import { active, drawTools, idOfCell } from "./grid.js";
 import { changeColumns, changeRows, setCells, shown } from "./sheet.js";
 
@@ -80,7 +80,10 @@ export function isWholeTable(block, row, column) {
 
 export function pasteBlock(input, block) {
   input.value = input.defaultValue;
-  setCells(...placeOf(input), block);
+  const [[row, column], { length, width }] = [placeOf(input), shown()];
+  setCells(row, column, block);
+  const mayBeATable = !column && block.length > 1 && block[0].length >= width;
+  if (mayBeATable && row + block.length <= length) notify(`The rows from ${row + block.length} on are as they were, and still count.`);
 }
 
 // Without a cell to go by, a row or a column is added at the end, where an empty one always is.

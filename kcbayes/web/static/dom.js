@@ -65,8 +65,7 @@ export function commitTyping() {
 export function notify(lines = [], { isError = false, action } = {}) {
   const texts = [lines].flat().filter(Boolean);
   const kind = isError ? "error" : texts.some((text) => text.startsWith("Warning")) ? "warning" : "hint";
-  const offer = action && button(action.words, { id: "offer" });
-  offer?.addEventListener("click", action.run);
+  const offer = action && Object.assign(button(action.words, { id: "offer" }), { run: action.run });
   const close = button("Close", { id: "close-notice", class: "small" });
   const words = element("div", {}, texts.map((text) => element("p", {}, text)));
   byId("notice").replaceChildren(...(texts.length ? [element("div", { class: `bar ${kind}` }, words, offer, close)] : []));

@@ -81,5 +81,5 @@ export function showFault(inAnyStep) {
   const own = document.activeElement.closest(".control")?.querySelector(".fault") ?? fault;
   for (let fold = own.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
   drawFrame();
-  if (inAnyStep || !document.activeElement.closest("#grid")) own.scrollIntoView({ block: "nearest" });
+  if (inAnyStep || !document.activeElement.closest("#grid tbody")) own.scrollIntoView({ block: "nearest" });
 }

@@ -29,12 +29,12 @@ const MARKS = [["", "auto"], ["point", "point"], ["comma", "comma"]];
 // Each control that can stand above a column, by the name under which the server asks for it.
 const CONTROLS = {
   unit: (own, head, is) => labelled("unit", box({ ...is("unit", "Unit"), value: own.unit ?? "", placeholder: head.unit })),
-  k: (own, _, is) => labelled("k", box({ ...is("k", "Coverage factor k"), value: own.k ?? "" })),
+  k: (own, _, is) => labelled("k", box({ ...is("k", "Coverage factor k"), value: own.k ?? "", placeholder: view.table === "table" && history.work.options.coverage_factor })),
   scale(own, head, is) {
     const entries = [["", head.scale && !own.scale ? head.scale : "absolute or relative"], ["absolute", "is absolute"], ["relative", "is relative"]];
     return list({ ...is("scale", "Absolute or relative"), class: own.scale && "chosen" }, entries, own.scale);
   },
-  pair: (own, head, is) => labelled("of", list(is("pair", "Values"), shown().pairs, own.pair ?? head.pair)),
+  pair: (own, head, is) => labelled("of", list(is("pair", "Values"), shown().pairs, own.is_nearest ? head.pair : (own.pair ?? head.pair))),
   coverage_factor: (_, __, is) => labelled("k", box({ ...asOption(is, "coverage_factor", "Coverage factor k"), value: history.work.options.coverage_factor ?? "" })),
   decimal(_, __, is) {
     const isOwn = view.table !== "table";
@@ -134,7 +134,7 @@ function fileBar(grid) {
     const { isAsked, name } = understood.get(history.work.files[role]);
     return button(name, { "data-table": role, class: isAsked && "asks", "aria-current": String(role === view.table) });
   };
-  const sheets = [["", "the one with a table"], ...grid.titles.map((title) => [title, title])];
+  const sheets = [["", grid.length ? "the one with a table" : "choose one"], ...grid.titles.map((title) => [title, title])];
   const replace = element("input", { type: "file", id: "replace-file", "data-upload": view.table });
   return element(
     "div",

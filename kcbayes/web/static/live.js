@@ -1,19 +1,21 @@
 // Keep the page in step with the work: each change is drawn, kept, and sent to be evaluated.
 
 import { showFirstFault } from "./cells.js";
-import { byId, update } from "./dom.js";
+import { byId, notify, update } from "./dom.js";
 import { drawClashes, drawFrame, showFault, whenOf } from "./frame.js";
 import { active, draw } from "./grid.js";
 import { Panel } from "./panel.js";
 import { server, token } from "./server.js";
 import { understood } from "./sheet.js";
-import { keep } from "./storage.js";
-import { amend, entryOf, history, isUnsaved, view } from "./work.js";
+import { discardAside, keep } from "./storage.js";
+import { amend, entryOf, history, isUnsaved, onDisk, view } from "./work.js";
 
 const STEPS_KEPT = 100;
 const CHECKS = ["validate", "advise", "bayes"];
 // What the server has last said, and what the results on the page are of.
-const last = { digests: {}, clashes: {}, seed: null, subject: null };
+const last = { digests: {}, clashes: {}, work: null, subject: null };
+// The works of this tab that were left for another while they were unsaved, by their seeds.
+export const setAside = new Set();
 
 export const panels = { view: new Panel(byId("view"), takeView), download: new Panel(byId("download"), takeDownload) };
 for (const name of CHECKS) {
@@ -32,6 +34,9 @@ function takeView({ html, grids, digests, clashes, isRefused }, { work }) {
     const asked = (role) => grids[role].isAsked && !understood.get(work.files[role])?.isAsked;
     if (!grids[view.table]) view.table = "table";
     if (!grids[view.table].isAsked) view.table = Object.keys(grids).find(asked) ?? view.table;
+    const [before, now] = [understood.get(work.files.table), grids.table].map((grid) => grid?.pairs?.map(([, name]) => name) ?? []);
+    const gone = before.filter((name) => name !== "all" && !now.includes(name));
+    if (now.length && now.length < before.length) notify(`Warning: the values of ${gone.join(" and ")} are no longer evaluated.`);
     for (const [role, grid] of Object.entries(grids)) understood.set(work.files[role], grid);
     last.digests = digests;
     draw();
@@ -67,21 +72,35 @@ export function remember() {
   const { past, work, future } = history;
   if (!work) return Promise.resolve();
   const jobs = Object.fromEntries(CHECKS.map((name) => [name, panels[name].jobs]));
-  const record = { past: past.slice(-STEPS_KEPT), work, future, isUnsaved: isUnsaved(), view, token, jobs };
-  return keep(record).then(
-    () => true,
-    () => void (byId("no-storage").hidden = false),
-  );
+  const kept = past.slice(-STEPS_KEPT);
+  const saved = [...kept, work, ...future].filter((each) => onDisk.has(each));
+  return keep({ past: kept, work, future, saved, isUnsaved: isUnsaved(), view, token, jobs }).then(() => true, withoutStorage);
+}
+
+export function withoutStorage() {
+  byId("no-storage").hidden = false;
+}
+
+// A work that is left unsaved gets a record of its own, so that saving the next one does not lose it.
+function leave(work, next) {
+  if (work && !onDisk.has(work)) {
+    setAside.add(work.options.spare_seed);
+    keep({ past: [], work, isUnsaved: true, view: {} }, work.options.spare_seed).catch(withoutStorage);
+  }
+  setAside.delete(next.options.spare_seed);
+  remember().then((isKept) => isKept && discardAside(next.options.spare_seed));
 }
 
 export function refresh() {
   const { options, files } = history.work;
-  if (options.spare_seed !== last.seed) {
+  if (options.spare_seed !== last.work?.options.spare_seed) {
     for (const panel of Object.values(panels)) panel.clear();
     for (const id of ["question", "reading", "unanswered", "which"]) byId(id).replaceChildren();
     Object.assign(active, { row: null, column: null });
-    Object.assign(last, { seed: options.spare_seed, clashes: {} });
+    last.clashes = {};
+    leave(last.work, history.work);
   }
+  last.work = history.work;
   if (view.part === "changes" && !files.previous) view.part = "overview";
   // Earlier results may stay beside a refusal, but never under another's heading.
   const subject = [files.table.file, files.table.sheet, view.part, view.measurand];

@@ -5,16 +5,15 @@ import { byId, commitTyping, isUncommitted, notify } from "./dom.js";
 import { bytesOf, download, stemOf, workAsText } from "./files.js";
 import { drawFrame, drawRecent, showFault } from "./frame.js";
 import { active, draw } from "./grid.js";
-import { panels, refresh, remember } from "./live.js";
+import { panels, refresh, remember, setAside, withoutStorage } from "./live.js";
 import { add, asFile, begin, compareWith, open, openEmpty, openExample } from "./opening.js";
 import { ask, server, token } from "./server.js";
 import { setCells, setColumn, setDecimal, setPair, setRole, setSharers, setSheet, shown } from "./sheet.js";
 import { discard, restore } from "./storage.js";
 import { copy, rowsOf, savePlot } from "./taking.js";
-import { change, history, isUnsaved, redo, undo, view } from "./work.js";
+import { change, history, isUnsaved, onDisk, redo, undo, view } from "./work.js";
 
 const CELL = "#grid tbody input";
-let recent = [];
 
 const stem = () => stemOf(history.work.files.table.file.name);
 const columnOf = (control) => Number(control.closest("th").dataset.column);
@@ -33,13 +32,13 @@ async function look(parts) {
   if (history.work) draw();
   drawFrame();
   remember();
-  if (parts.step === "start") recent = await drawRecent();
+  if (parts.step === "start") await drawRecent();
 }
 
 function saveWork() {
   commitTyping();
   download(workAsText(history.work, view.part), `${stem()}-work.json`);
-  history.saved = history.work;
+  onDisk.add(history.work);
   look({});
 }
 
@@ -75,6 +74,7 @@ const CLICKS = {
   "#undo": undo,
   "#redo": redo,
   "#save-work": saveWork,
+  "#offer": (button) => button.run(),
   "#close-notice": () => notify(),
   "#empty-grid": openEmpty,
   async "#use-pasted"(button) {
@@ -83,15 +83,17 @@ const CLICKS = {
   },
   "[data-example]": (button) => openExample(button.dataset.example),
   async "[data-continue]"(button) {
-    const record = recent.find(({ id }) => id === button.dataset.continue);
+    // Its tab may have gone on since the list was drawn.
+    const record = (await drawRecent()).find(({ id }) => id === button.dataset.continue);
+    if (!record) return;
     if (!history.work) history.past = record.past;
     begin(record.work, { part: record.view.part, isOnDisk: false });
-    if (await remember()) await discard(record.id);
+    if ((await remember()) && !record.isOpen) await discard(record.id);
   },
   async "[data-discard]"(button) {
     if (!confirm("Discard this work? It has not been saved, and cannot be brought back.")) return;
     await discard(button.dataset.discard);
-    recent = await drawRecent();
+    await drawRecent();
   },
   async "[data-step]"(button) {
     if (byId("notice").querySelector(".error")) notify();
@@ -136,7 +138,7 @@ const CLICKS = {
   "[data-copy]": (button) => copy(rowsOf(button.closest(".item").querySelector("table")), button),
   "#copy-grid": (button) => copy(Array.from({ length: shown().length }, (_, k) => [...(shown().rows[k + 1]?.cells ?? [])]), button),
   "[data-save-plot]"(button) {
-    if (history.work.options.anonymise) notify("Warning: a plot from the page has the real names. The anonymous report has it with codes.");
+    if (history.work.options.anonymise) notify("Warning: a plot from the page has the real names.");
     const name = [stem(), view.measurand].filter(Boolean).join("-");
     return savePlot(button.closest("figure"), button.dataset.savePlot, name);
   },
@@ -167,6 +169,14 @@ document.addEventListener("click", ({ target }) => {
 
 // A notice is about the last change, and its offer holds for no later one.
 history.addEventListener("change", () => notify());
+// As in a spreadsheet, typing replaces a cell that was clicked once. A second click sets the caret.
+document.addEventListener("mousedown", (event) => {
+  const { target } = event;
+  if (!target.matches(CELL) || target === document.activeElement || event.button) return;
+  event.preventDefault();
+  target.focus();
+  target.select();
+});
 document.addEventListener("focusin", ({ target }) => target.matches(CELL) && activate(target));
 
 document.addEventListener("keydown", (event) => {
@@ -212,17 +222,18 @@ document.addEventListener("drop", (event) => {
 
 addEventListener("beforeunload", (event) => {
   commitTyping();
-  if (isUnsaved() || (!history.work && byId("pasted").value.trim())) event.preventDefault();
+  if (isUnsaved() || setAside.size || (!history.work && byId("pasted").value.trim())) event.preventDefault();
 });
 // Nobody waits for this tab's view any more.
 addEventListener("pagehide", () => panels.view.isBusy && panels.view.cancel());
 addEventListener("pageshow", ({ persisted }) => persisted && history.work && refresh());
 server.addEventListener("stop", commitTyping);
 
-const record = await restore().catch(() => void (byId("no-storage").hidden = false));
+const record = await restore().catch(withoutStorage);
 if (record) {
   const { past, work, future } = record;
-  Object.assign(history, { past, work, future, saved: record.isUnsaved ? null : work });
+  Object.assign(history, { past, work, future });
+  for (const each of record.saved) onDisk.add(each);
   Object.assign(view, record.view);
   refresh();
   for (const [name, jobs] of Object.entries(record.token === token ? record.jobs : {})) panels[name].resume(jobs);

@@ -35,11 +35,12 @@ export async function openEmpty() {
 }
 
 // Returns what a file brings: its own role, the files and options that come of it, and remarks.
-async function lookInto(chosen, role) {
+async function lookInto(chosen, role, sheet) {
   const file = await held(chosen);
-  const { opened } = await ask("open", { files: { table: entryOf(file) }, options: {} }, { role });
+  const { opened } = await ask("open", { files: { table: { ...entryOf(file), sheet } }, options: {} }, { role });
   const files = entriesOf({ ...(opened.role === "protocol" ? {} : { [opened.role]: file }), ...opened.files });
   if (opened.columns) files.table.columns = opened.columns;
+  if (opened.titles?.includes(sheet)) files[role].sheet = sheet;
   return { ...opened, files };
 }
 
@@ -51,29 +52,36 @@ export async function open(file, { isOnDisk = true } = {}) {
   if (!found) return;
   if (found.work) return begin(found.work, found);
   if (found.role !== "table") return take(found, file);
-  const earlier = history.work;
+  const [earlier, isExpected] = [history.work, view.step === "start"];
   begin({ files: found.files, options: found.options }, { isOnDisk });
-  if (!earlier || found.options || !hasChoices(earlier)) return notify(found.notes);
-  const run = () => replaceTable(found, earlier);
+  if (!earlier || found.options || !hasChoices(earlier)) {
+    return notify([...found.notes, !isExpected && `${file.name} has begun a new work. “Undo” brings back the earlier one.`]);
+  }
+  const run = () => add(file, "table", earlier);
   const words = `${file.name} has begun a new work. If it is a corrected table, you can keep the choices, the further files and the key of ${earlier.files.table.file.name}.`;
   notify([...found.notes, words], { action: { words: "Keep them", run } });
 }
 
 // Puts a file into the work at hand, in a role such as "correlations".
-export async function add(file, role) {
+// With an ``earlier`` work, it goes into that one, which then comes back.
+export async function add(file, role, earlier) {
   const { spare_seed } = history.work.options;
+  const { sheet } = (earlier ?? history.work).files[role] ?? {};
   const saved = await workIn(file);
   if (saved && role !== "previous") throw new Error(`${file.name} is a saved work. Use “Open…” for it.`);
   if (saved) return compareWith(saved.work, file.name);
-  const found = await lookInto(file, role);
-  if (history.work.options.spare_seed === spare_seed) take(found, file);
+  const found = await lookInto(file, role, sheet).catch((error) => (sheet ? lookInto(file, role) : Promise.reject(error)));
+  if (found.columns) throw new Error(`${file.name} is a stored result, with choices of its own. Use “Open…” for it.`);
+  if (history.work.options.spare_seed !== spare_seed) return;
+  const work = earlier ?? history.work;
+  if (found.role === "table" || understood.has(work.files[found.role])) replaceTable(found, work);
+  else take(found, file);
 }
 
 function take(found, { name }) {
   const { role, files, options, notes } = found;
   if (!history.work) throw new Error(`${name} is a ${role}. Open the table first, and then this file.`);
   if (view.step === "start") view.step = role === "key" ? "report" : "method";
-  if (role === "table") return replaceTable(found, history.work);
   if (role === "protocol") {
     const cleared = Object.fromEntries(found.replaced.map((option) => [option, null]));
     // A file that the protocol names may be here already.
@@ -89,9 +97,9 @@ function take(found, { name }) {
   notify(notes);
 }
 
-// Gives a work another table. What was said of a column goes to the one with the same header.
-function replaceTable({ files, headers = [], notes }, work) {
-  const old = work.files.table;
+// Puts another file in the place of one of a work's tables. What was said of a column goes to the one with the same header.
+function replaceTable({ role, files, headers = [], notes }, work) {
+  const old = work.files[role];
   const numbered = (texts) => texts.map((text, i) => `${text} ${texts.slice(0, i).filter((x) => x === text).length}`);
   const [before, after] = [numbered((understood.get(old)?.heads ?? []).map((head) => head?.header ?? "")), numbered(headers)];
   // A negative pair stands for all the columns.
@@ -102,11 +110,12 @@ function replaceTable({ files, headers = [], notes }, work) {
     if (placeNow(i) === null || ("pair" in own && placeNow(own.pair) === null)) lost.push(before[i]?.replace(/ \d+$/, "") || `#${i + 1}`);
     else columns[placeNow(i)] = withoutEmpty({ ...own, pair: "pair" in own ? placeNow(own.pair) : null });
   });
-  Object.assign(view, { table: "table", firstRows: {} });
-  advance({ ...work, source: "", files: { ...work.files, table: { ...files.table, columns } } });
+  Object.assign(view, { table: role, firstRows: {} });
+  const source = role === "table" ? "" : work.source;
+  advance({ ...work, source, files: { ...work.files, [role]: { ...files[role], columns, decimal: old.decimal } } });
   notify([
-    `The table is now ${files.table.file.name}, with the same choices.${old.edits.length ? " The cells that you typed in the earlier one are not in it." : ""}`,
-    lost.length && `Warning: it has no column ${lost.map((text) => `“${text}”`).join(" or ")}, so the role or unit that you gave there is gone. Check its columns.`,
+    `${files[role].file.name} has taken the place of ${old.file.name}, with the same choices.${old.edits.length ? " The cells that you typed in the earlier one are not in it." : ""}`,
+    lost.length && `Warning: what you said of the column ${lost.map((text) => `“${text}”`).join(" and ")} was not carried over. Check each role and unit.`,
     ...notes.filter((text) => text.startsWith("Warning")),
   ]);
 }

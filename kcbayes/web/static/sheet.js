@@ -87,13 +87,18 @@ export function setRole(index, role) {
     return setColumn(index, { role: "", pair: null }, withShared(head, ["row"]));
   }
   // In a wide table, a role holds within its pair.
-  const ofValues = entry().columns[index]?.pair === index ? null : entry().columns[index]?.pair;
-  const pair = role === "value" ? index : pairRoles.includes(role) ? (ofValues ?? head?.pair) : null;
-  setColumn(index, { role, pair: pairs.length ? pair : null }, withoutComponent(head));
+  const own = entry().columns[index] ?? {};
+  let place = { pair: null, is_nearest: false };
+  if (pairs.length && role === "value") place.pair = index;
+  if (pairs.length && pairRoles.includes(role)) {
+    const isPlaced = "pair" in own && own.pair !== index;
+    place = isPlaced ? {} : { pair: head?.pair, is_nearest: Boolean(own.role) || !pairRoles.includes(head?.readRole) };
+  }
+  setColumn(index, { role, ...place }, withoutComponent(head));
 }
 
 export function setPair(index, pair) {
-  setColumn(index, { role: entry().columns[index]?.role ?? shown().heads[index].readRole, pair });
+  setColumn(index, { role: entry().columns[index]?.role ?? shown().heads[index].readRole, pair, is_nearest: false });
 }
 
 export function setSharers(index, sharers) {
@@ -102,5 +107,10 @@ export function setSharers(index, sharers) {
 
 export const setDecimal = (decimal) => replaceEntry({ decimal });
 
-// What was said of one sheet's cells does not hold for another's.
-export const setSheet = (sheet) => replaceEntry({ sheet, edits: [], columns: [] }, { ...shown(), rows: {}, heads: [], length: 0, width: 0 });
+// What was said of one sheet's cells does not hold for another's, and waits until it is chosen again.
+export function setSheet(sheet) {
+  const { sheet: earlier = "", edits, columns, ofOtherSheets: others = {} } = entry();
+  const ofOtherSheets = { ...others, [earlier]: { edits, columns } };
+  const own = Object.hasOwn(others, sheet) ? others[sheet] : { edits: [], columns: [] };
+  replaceEntry({ sheet, ...own, ofOtherSheets }, { ...shown(), rows: {}, heads: [], length: 0, width: 0 });
+}

@@ -34,16 +34,18 @@ export async function restore() {
   return record && { ...record, jobs: isOwn ? record.jobs : {} };
 }
 
-export function keep(record) {
+// With a ``seed``, the record stands beside the tab's own.
+export function keep(record, seed) {
   if (!own) return Promise.resolve();
   return new Promise((done, fail) => {
-    const { transaction } = records("readwrite").put({ ...record, id: own, time: Date.now() });
+    const { transaction } = records("readwrite").put({ ...record, id: seed ? `${own} ${seed}` : own, time: Date.now() });
     Object.assign(transaction, { oncomplete: done, onabort: () => fail(transaction.error) });
     transaction.commit();
   });
 }
 
 export const discard = (id) => settled(records("readwrite").delete(id));
+export const discardAside = (seed) => own && discard(`${own} ${seed}`);
 
 // Returns the unsaved work of other tabs, the latest first. What closed tabs had saved is removed.
 export async function unsavedElsewhere() {

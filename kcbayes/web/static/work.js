@@ -5,12 +5,15 @@
 //   drafts   the files and options behind each report that was downloaded
 //   source   where an example is from
 
-export const history = Object.assign(new EventTarget(), { past: [], work: null, future: [], saved: null });
+export const history = Object.assign(new EventTarget(), { past: [], work: null, future: [] });
+
+// The states that a file holds: those that were saved, and those that were opened from one.
+export const onDisk = new WeakSet();
 
 // What the user looks at. It is no part of the work, so it is not undone.
 export const view = { step: "start", check: "validate", part: "overview", measurand: "", table: "table", firstRows: {} };
 
-export const isUnsaved = () => history.work !== history.saved;
+export const isUnsaved = () => Boolean(history.work) && !onDisk.has(history.work);
 export const entryOf = (file) => ({ file, edits: [], columns: [] });
 const isEmpty = (value) => !value || (typeof value === "object" && !Object.keys(value).length);
 export const withoutEmpty = (object) => Object.fromEntries(Object.entries(object).filter(([, x]) => !isEmpty(x) || x === 0));
@@ -20,9 +23,8 @@ function show(work) {
   history.dispatchEvent(new Event("change"));
 }
 
-// A work that ``isOnDisk`` has nothing to save, but an unsaved one before it still has.
 export function advance(work, { isOnDisk = false } = {}) {
-  if (isOnDisk && !isUnsaved()) history.saved = work;
+  if (isOnDisk) onDisk.add(work);
   if (history.work) history.past.push(history.work);
   history.future = [];
   show(work);
