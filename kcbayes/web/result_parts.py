@@ -40,7 +40,7 @@ PARTS = {
     "bilateral": "Bilateral DoE",
     "budget": "Budget",
     "supported": "Supported uncertainties",
-    SCORES: "Proficiency scores",
+    SCORES: "Scores",
     "changes": "Changes",
 }
 _LARGEST_MATRIX = 100

@@ -7,7 +7,10 @@ import { changeColumns, changeRows, setCells, shown } from "./sheet.js";
 // As in a spreadsheet, Enter goes back to the column in which a run of Tabs began.
 let tabbedFrom = null;
 
-export const placeOf = (input) => [Number(input.closest("tr").dataset.row), Number(input.closest("td").dataset.column)];
+export const placeOf = (input) => [
+  Number(input.closest("tr").dataset.row),
+  Number(input.closest("td").dataset.column),
+];
 
 function goTo(row, column) {
   const input = column >= 0 && byId(idOfCell(row, column));
@@ -46,7 +49,8 @@ export function move(event) {
     ArrowUp: () => [row - 1, column],
     ArrowDown: () => [row + 1, column],
     ArrowLeft: () => !shiftKey && (isWhole || input.selectionEnd === 0) && [row, column - 1],
-    ArrowRight: () => !shiftKey && (isWhole || input.selectionStart === input.value.length) && [row, column + 1],
+    ArrowRight: () =>
+      !shiftKey && (isWhole || input.selectionStart === input.value.length) && [row, column + 1],
   }[key];
   if (!next) return;
   commitTyping();
@@ -74,8 +78,15 @@ export function blockIn(text) {
 // A table that is pasted over the header takes the place of all the rows, so that none is left over.
 export function isWholeTable(block, row, column) {
   const { header, width } = shown();
-  const isText = block.every((cells) => cells.length === 1) && block.slice(0, 2).every(([text]) => /[,;].*[,;]/.test(text));
-  return !column && row <= Math.max(header, 1) && block.length > 1 && (isText || block.some((cells) => cells.length >= width));
+  const isText =
+    block.every((cells) => cells.length === 1) &&
+    block.slice(0, 2).every(([text]) => /[,;].*[,;]/.test(text));
+  return (
+    !column &&
+    row <= Math.max(header, 1) &&
+    block.length > 1 &&
+    (isText || block.some((cells) => cells.length >= width))
+  );
 }
 
 export function pasteBlock(input, block) {
@@ -83,7 +94,8 @@ export function pasteBlock(input, block) {
   const [[row, column], { length, width }] = [placeOf(input), shown()];
   setCells(row, column, block);
   const mayBeATable = !column && block.length > 1 && block[0].length >= width;
-  if (mayBeATable && row + block.length <= length) notify(`The rows from ${row + block.length} on are as they were, and still count.`);
+  if (mayBeATable && row + block.length <= length)
+    notify(`The rows from ${row + block.length} on are as they were, and still count.`);
 }
 
 // Without a cell to go by, a row or a column is added at the end, where an empty one always is.

@@ -50,7 +50,8 @@ function morph(old, fresh) {
   freshes.forEach((child, i) => (i < olds.length ? morph(olds[i], child) : old.append(child)));
   olds.slice(freshes.length).forEach((child) => child.remove());
   if (old.type === "checkbox") old.checked = checked;
-  else if (old.matches("select, input:not([type=file])") && !isBeingTyped && old.value !== value) old.value = value;
+  else if (old.matches("select, input:not([type=file])") && !isBeingTyped && old.value !== value)
+    old.value = value;
 }
 
 export const isUncommitted = (input) => input?.type === "text" && input.value !== input.defaultValue;
@@ -67,6 +68,12 @@ export function notify(lines = [], { isError = false, action } = {}) {
   const kind = isError ? "error" : texts.some((text) => text.startsWith("Warning")) ? "warning" : "hint";
   const offer = action && Object.assign(button(action.words, { id: "offer" }), { run: action.run });
   const close = button("Close", { id: "close-notice", class: "small" });
-  const words = element("div", {}, texts.map((text) => element("p", {}, text)));
-  byId("notice").replaceChildren(...(texts.length ? [element("div", { class: `bar ${kind}` }, words, offer, close)] : []));
+  const words = element(
+    "div",
+    {},
+    texts.map((text) => element("p", {}, text)),
+  );
+  byId("notice").replaceChildren(
+    ...(texts.length ? [element("div", { class: `bar ${kind}` }, words, offer, close)] : []),
+  );
 }

@@ -40,15 +40,24 @@ export function workAsText(work, part) {
   const placeOf = (file) => (stored.includes(file) ? stored.indexOf(file) : stored.push(file) - 1);
   const packed = (own) => ({
     ...own,
-    files: Object.fromEntries(Object.entries(own.files).map(([role, x]) => [role, { ...x, file: placeOf(x.file) }])),
+    files: Object.fromEntries(
+      Object.entries(own.files).map(([role, x]) => [role, { ...x, file: placeOf(x.file) }]),
+    ),
   });
   const drafts = work.drafts.map(packed);
-  return JSON.stringify({ kind: KIND, format_version: FORMAT, part, work: { ...packed(work), drafts }, stored }, null, 1);
+  return JSON.stringify(
+    { kind: KIND, format_version: FORMAT, part, work: { ...packed(work), drafts }, stored },
+    null,
+    1,
+  );
 }
 
 // Returns { work, part } for a saved work, and null for any other file.
 export async function workIn(file) {
-  const opening = await file.slice(0, 100).text().catch(() => Promise.reject(unreadable(file)));
+  const opening = await file
+    .slice(0, 100)
+    .text()
+    .catch(() => Promise.reject(unreadable(file)));
   if (!opening.includes(`"${KIND}"`)) return null;
   let saved;
   try {

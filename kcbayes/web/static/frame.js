@@ -6,9 +6,17 @@ import { unsavedElsewhere } from "./storage.js";
 import { history, isUnsaved, view } from "./work.js";
 
 const all = (selector) => [...document.querySelectorAll(selector)];
-const NEEDS_THE_SERVER = "main :is(input, select, textarea, button:not([data-step], [data-check], [data-copy], [data-save-plot], [data-save-key], [data-table], #copy-grid)), #undo, #redo, #offer";
+const NEEDS_THE_SERVER =
+  "main :is(input, select, textarea, button:not([data-step], [data-check], [data-copy], [data-save-plot], [data-save-key], [data-table], #copy-grid)), #undo, #redo, #offer";
 
-export const whenOf = (time) => new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit", second: "2-digit" });
+export const whenOf = (time) =>
+  new Date(time).toLocaleString("en-GB", {
+    day: "numeric",
+    month: "short",
+    hour: "2-digit",
+    minute: "2-digit",
+    second: "2-digit",
+  });
 
 export function drawFrame() {
   const { work, past, future } = history;
@@ -18,7 +26,10 @@ export function drawFrame() {
   for (const each of all("[data-of-check]")) each.hidden = each.dataset.ofCheck !== view.check;
   for (const each of all("#steps button")) {
     each.setAttribute("aria-current", each.dataset.step === view.step ? "step" : "false");
-    each.classList.toggle("asks", Boolean(document.querySelector(`[data-of-step="${each.dataset.step}"] .fault.error`)));
+    each.classList.toggle(
+      "asks",
+      Boolean(document.querySelector(`[data-of-step="${each.dataset.step}"] .fault.error`)),
+    );
   }
   if (work) {
     document.title = `${work.files.table.file.name} – kcbayes`;
@@ -28,7 +39,8 @@ export function drawFrame() {
     byId("source").textContent = work.source;
     drawReport(work);
     const { value } = byId("which-measurand") ?? {};
-    for (const each of all(".scope")) each.textContent = value ? `For ${value} alone, the measurand whose results are shown.` : "";
+    for (const each of all(".scope"))
+      each.textContent = value ? `For ${value} alone, the measurand whose results are shown.` : "";
     const lead = document.querySelector("#unanswered p") ?? document.querySelector("#view-results p");
     byId("gist").textContent = `Results: ${lead?.textContent ?? ""}`;
   }
@@ -40,10 +52,22 @@ function drawReport({ files, options, drafts }) {
   byId("key-kept").hidden = !files.key || Boolean(options.anonymise);
   byId("key-lacking").hidden = !options.anonymise || !files.previous || Boolean(files.key);
   for (const each of all(".names")) {
-    Object.assign(each, { textContent: options.anonymise ? "anonymous" : "with real names", className: `names tag${options.anonymise ? " calm" : ""}` });
+    Object.assign(each, {
+      textContent: options.anonymise ? "anonymous" : "with real names",
+      className: `names tag${options.anonymise ? " calm" : ""}`,
+    });
   }
   const offers = drafts.map(({ label }, i) => button(label, { class: "small", "data-draft": i }));
-  fill("drafts", offers.length > 0 && element("p", { class: "actions" }, element("span", { class: "help" }, "Or take one that you downloaded:"), offers));
+  fill(
+    "drafts",
+    offers.length > 0 &&
+      element(
+        "p",
+        { class: "actions" },
+        element("span", { class: "help" }, "Or take one that you downloaded:"),
+        offers,
+      ),
+  );
 }
 
 // Disables the entries of lists that would be refused, and says why in each.
@@ -63,10 +87,26 @@ export async function drawRecent() {
     element(
       "li",
       {},
-      element("div", {}, element("b", {}, work.options.title ?? work.files.table.file.name), element("span", { class: "help" }, ` ${whenOf(time)}${isOpen ? ", open in another tab" : ""}`)),
-      element("div", { class: "actions" }, button("Go on with it", { class: "main", "data-continue": id }), !isOpen && button("Discard", { "data-discard": id })),
+      element(
+        "div",
+        {},
+        element("b", {}, work.options.title ?? work.files.table.file.name),
+        element("span", { class: "help" }, ` ${whenOf(time)}${isOpen ? ", open in another tab" : ""}`),
+      ),
+      element(
+        "div",
+        { class: "actions" },
+        button("Go on with it", { class: "main", "data-continue": id }),
+        !isOpen && button("Discard", { "data-discard": id }),
+      ),
     );
-  fill("recent", records.length > 0 && [element("h3", {}, "Unsaved work that this browser has kept"), element("ul", { class: "documents" }, records.map(line))]);
+  fill(
+    "recent",
+    records.length > 0 && [
+      element("h3", {}, "Unsaved work that this browser has kept"),
+      element("ul", { class: "documents" }, records.map(line)),
+    ],
+  );
   return records;
 }
 
@@ -79,7 +119,8 @@ export function showFault(inAnyStep) {
   if (!step.includes(view.step)) view.step = step;
   if (inAnyStep) view.check = fault.closest("[data-of-check]")?.dataset.ofCheck ?? view.check;
   const own = document.activeElement.closest(".control")?.querySelector(".fault") ?? fault;
-  for (let fold = own.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  for (let fold = own.closest("details"); fold; fold = fold.parentElement.closest("details"))
+    fold.open = true;
   drawFrame();
   if (inAnyStep || !document.activeElement.closest("#grid tbody")) own.scrollIntoView({ block: "nearest" });
 }

@@ -17,7 +17,10 @@ const last = { digests: {}, clashes: {}, work: null, subject: null };
 // The works of this tab that were left for another while they were unsaved, by their seeds.
 export const setAside = new Set();
 
-export const panels = { view: new Panel(byId("view"), takeView), download: new Panel(byId("download"), takeDownload) };
+export const panels = {
+  view: new Panel(byId("view"), takeView),
+  download: new Panel(byId("download"), takeDownload),
+};
 for (const name of CHECKS) {
   panels[name] = new Panel(byId(name), compare);
   panels[name].addEventListener("jobs", remember);
@@ -34,9 +37,12 @@ function takeView({ html, grids, digests, clashes, isRefused }, { work }) {
     const asked = (role) => grids[role].isAsked && !understood.get(work.files[role])?.isAsked;
     if (!grids[view.table]) view.table = "table";
     if (!grids[view.table].isAsked) view.table = Object.keys(grids).find(asked) ?? view.table;
-    const [before, now] = [understood.get(work.files.table), grids.table].map((grid) => grid?.pairs?.map(([, name]) => name) ?? []);
+    const [before, now] = [understood.get(work.files.table), grids.table].map(
+      (grid) => grid?.pairs?.map(([, name]) => name) ?? [],
+    );
     const gone = before.filter((name) => name !== "all" && !now.includes(name));
-    if (now.length && now.length < before.length) notify(`Warning: the values of ${gone.join(" and ")} are no longer evaluated.`);
+    if (now.length && now.length < before.length)
+      notify(`Warning: the values of ${gone.join(" and ")} are no longer evaluated.`);
     for (const [role, grid] of Object.entries(grids)) understood.set(work.files[role], grid);
     last.digests = digests;
     draw();
@@ -53,7 +59,9 @@ function takeDownload({ key, results }, { task, work }) {
   const sent = work.files.key?.file;
   if (key && key.content !== sent?.content) {
     const entry = entryOf(key);
-    amend(work, (own) => (own.files.key?.file === sent ? { ...own, files: { ...own.files, key: entry } } : own));
+    amend(work, (own) =>
+      own.files.key?.file === sent ? { ...own, files: { ...own.files, key: entry } } : own,
+    );
   }
   if (results && /^(report|export)\./.test(task)) noteDraft(work);
   compare();
@@ -62,7 +70,11 @@ function takeDownload({ key, results }, { task, work }) {
 // Keeps what a document was made from, so that a later draft can say what has changed.
 function noteDraft(work) {
   const { key, previous, ...files } = work.files;
-  const draft = { label: `${work.options.status ?? "Draft"} (${whenOf(Date.now())})`, files, options: { ...work.options, anonymise: false } };
+  const draft = {
+    label: `${work.options.status ?? "Draft"} (${whenOf(Date.now())})`,
+    files,
+    options: { ...work.options, anonymise: false },
+  };
   const contents = (own) => JSON.stringify([own.files, own.options]);
   if (history.work.drafts.some((each) => contents(each) === contents(draft))) return;
   amend(work, (own) => ({ ...own, drafts: [...own.drafts, draft] }));
@@ -74,7 +86,10 @@ export function remember() {
   const jobs = Object.fromEntries(CHECKS.map((name) => [name, panels[name].jobs]));
   const kept = past.slice(-STEPS_KEPT);
   const saved = [...kept, work, ...future].filter((each) => onDisk.has(each));
-  return keep({ past: kept, work, future, saved, isUnsaved: isUnsaved(), view, token, jobs }).then(() => true, withoutStorage);
+  return keep({ past: kept, work, future, saved, isUnsaved: isUnsaved(), view, token, jobs }).then(
+    () => true,
+    withoutStorage,
+  );
 }
 
 export function withoutStorage() {

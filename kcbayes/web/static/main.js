@@ -53,19 +53,24 @@ const CHANGES = {
   "#table-file": (input) => open(takenFrom(input)),
   "#protocol-file": (input) => add(takenFrom(input), "protocol"),
   "[data-upload]": (input) => add(takenFrom(input), input.dataset.upload),
-  "[data-option]": (input) => choose({ [input.dataset.option]: input.type === "checkbox" ? input.checked : input.value.trim() }),
+  "[data-option]": (input) =>
+    choose({ [input.dataset.option]: input.type === "checkbox" ? input.checked : input.value.trim() }),
   "[data-participant]"() {
     const out = document.querySelectorAll("[data-participant]:enabled:not(:checked)");
     choose({ exclude: [...out].map((box) => box.dataset.participant) });
   },
   "#which-measurand": (select) => refresh(Object.assign(view, { measurand: select.value })),
-  "#first-row": (input) => refresh(Object.assign(view.firstRows, { [view.table]: Math.min(parseInt(input.value) || 1, shown().length) })),
+  "#first-row": (input) =>
+    refresh(
+      Object.assign(view.firstRows, { [view.table]: Math.min(parseInt(input.value) || 1, shown().length) }),
+    ),
   "#which-sheet": (select) => setSheet(select.value),
   "[data-setting=role]": (select) => setRole(columnOf(select), select.value),
   "[data-setting=pair]": (select) => setPair(columnOf(select), Number(select.value)),
   "[data-setting=sharers]": (select) => setSharers(columnOf(select), select.value.split("+")),
   "[data-setting=decimal]": (select) => setDecimal(select.value),
-  "[data-setting]": (control) => setColumn(columnOf(control), { [control.dataset.setting]: control.value.trim() }),
+  "[data-setting]": (control) =>
+    setColumn(columnOf(control), { [control.dataset.setting]: control.value.trim() }),
   [CELL]: (input) => setCells(...placeOf(input), [[input.value]]),
 };
 
@@ -101,13 +106,18 @@ const CLICKS = {
     byId(`${view.step}-heading`)?.focus();
   },
   "[data-check]": (button) => look({ check: button.dataset.check }),
-  "[data-table]": (button) => look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
+  "[data-table]": (button) =>
+    look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
   "[data-part]": (button) => refresh(Object.assign(view, { part: button.dataset.part })),
   "#show-fault": () => showFault(true),
   "[data-task]"(button) {
     const { task } = button.dataset;
     const drawsCodes = task.includes(".") && !byId("key-lacking").hidden;
-    if (panelOf(button).isBusy || (drawsCodes && !confirm(`${byId("key-lacking").textContent} Go on with new codes?`))) return;
+    if (
+      panelOf(button).isBusy ||
+      (drawsCodes && !confirm(`${byId("key-lacking").textContent} Go on with new codes?`))
+    )
+      return;
     return panelOf(button).start(task);
   },
   "[data-cancel]": (button) => panelOf(button).cancel(),
@@ -131,12 +141,18 @@ const CLICKS = {
     notify("The method is now the recommended one.");
   },
   "#start-again"() {
-    const names = [...byId("choices").querySelectorAll("[data-option]")].map((control) => control.dataset.option);
+    const names = [...byId("choices").querySelectorAll("[data-option]")].map(
+      (control) => control.dataset.option,
+    );
     choose(Object.fromEntries([...names, "exclude", "sections"].map((name) => [name, null])));
     notify("The method is back at its defaults. “Undo” brings your choices back.");
   },
   "[data-copy]": (button) => copy(rowsOf(button.closest(".item").querySelector("table")), button),
-  "#copy-grid": (button) => copy(Array.from({ length: shown().length }, (_, k) => [...(shown().rows[k + 1]?.cells ?? [])]), button),
+  "#copy-grid": (button) =>
+    copy(
+      Array.from({ length: shown().length }, (_, k) => [...(shown().rows[k + 1]?.cells ?? [])]),
+      button,
+    ),
   "[data-save-plot]"(button) {
     if (history.work.options.anonymise) notify("Warning: a plot from the page has the real names.");
     const name = [stem(), view.measurand].filter(Boolean).join("-");
@@ -236,6 +252,7 @@ if (record) {
   for (const each of record.saved) onDisk.add(each);
   Object.assign(view, record.view);
   refresh();
-  for (const [name, jobs] of Object.entries(record.token === token ? record.jobs : {})) panels[name].resume(jobs);
+  for (const [name, jobs] of Object.entries(record.token === token ? record.jobs : {}))
+    panels[name].resume(jobs);
 }
 await look({ step: view.step });

@@ -13,7 +13,11 @@ const send = (path, options) => fetch(path, { ...options, headers: { Authorizati
 // One request may fail by chance, as on waking from sleep. A new server has another token, so a
 // stop is final, and nothing more is sent to whoever has the port now.
 async function check() {
-  const isAlive = () => send("/alive").then((answer) => answer.ok, () => false);
+  const isAlive = () =>
+    send("/alive").then(
+      (answer) => answer.ok,
+      () => false,
+    );
   if (server.hasStopped || (await isAlive()) || (await isAlive())) return;
   server.hasStopped = true;
   server.dispatchEvent(new Event("stop"));
@@ -25,7 +29,8 @@ async function request(path, options = {}) {
   const response = server.hasStopped ? null : await send(path, options).catch(() => null);
   if (response?.ok) return response;
   if (!response || response.status === 401) await check();
-  if (server.hasStopped || !response) throw new Error(server.hasStopped ? STOPPED : "kcbayes did not answer. Try again.");
+  if (server.hasStopped || !response)
+    throw new Error(server.hasStopped ? STOPPED : "kcbayes did not answer. Try again.");
   const answer = await response.json().catch(() => ({ error: "The server is too busy." }));
   throw new Error(answer.error);
 }
@@ -60,7 +65,7 @@ export function forget(job) {
 
 // Yields a job's news until it is over.
 export async function* follow(job) {
-  for (let seen = 0, over = false; !over; ) {
+  for (let seen = 0, over = false; !over;) {
     const news = await (await request(`/jobs/${job}/after/${seen}`)).json();
     seen += news.events.length;
     over = news.over;
@@ -68,7 +73,8 @@ export async function* follow(job) {
   }
 }
 
-export const fetchDownload = async (job, { index }) => (await request(`/jobs/${job}/downloads/${index}`)).blob();
+export const fetchDownload = async (job, { index }) =>
+  (await request(`/jobs/${job}/downloads/${index}`)).blob();
 
 // Runs a task that no panel shows. Returns its events as one object, with any file as a File.
 export async function ask(task, work, view) {
@@ -78,7 +84,8 @@ export async function ask(task, work, view) {
       if (error) throw new Error(error);
       Object.assign(answer, ...events);
     }
-    if (answer.download) answer.file = new File([await fetchDownload(job, answer.download)], answer.download.name);
+    if (answer.download)
+      answer.file = new File([await fetchDownload(job, answer.download)], answer.download.name);
     return answer;
   } finally {
     forget(job);

@@ -18,7 +18,9 @@ function replaceEntry(parts, grid = shown(), options = {}) {
 const withEdit = (edit) => [...entry().edits, edit];
 const moved = (place, at, count) => (place < at ? place : place + count >= at ? place + count : undefined);
 const spliced = (items, at, count, blank) =>
-  at >= items.length ? items : items.toSpliced(at, Math.max(-count, 0), ...Array(Math.max(count, 0)).fill(blank));
+  at >= items.length
+    ? items
+    : items.toSpliced(at, Math.max(-count, 0), ...Array(Math.max(count, 0)).fill(blank));
 
 export function setCells(top, left, block) {
   const grid = { ...shown(), rows: { ...shown().rows } };
@@ -70,11 +72,16 @@ export function changeColumns(at, count) {
   replaceEntry({ edits: withEdit(["columns", at, count]), columns }, grid, options);
 }
 
-const withShared = (head, sharers) => ({ shared: withoutEmpty({ ...history.work.options.shared, [head.component]: sharers }) });
+const withShared = (head, sharers) => ({
+  shared: withoutEmpty({ ...history.work.options.shared, [head.component]: sharers }),
+});
 const withoutComponent = (head) => (head?.isComponent ? withShared(head, null) : {});
 
 export function setColumn(index, parts, options = {}) {
-  const columns = Array.from({ length: Math.max(entry().columns.length, index + 1) }, (_, i) => entry().columns[i] ?? null);
+  const columns = Array.from(
+    { length: Math.max(entry().columns.length, index + 1) },
+    (_, i) => entry().columns[i] ?? null,
+  );
   columns[index] = withoutEmpty({ ...columns[index], ...parts });
   replaceEntry({ columns }, shown(), options);
 }
@@ -83,7 +90,8 @@ export function setRole(index, role) {
   const { heads, pairs = [], pairRoles = [] } = shown();
   const head = heads[index];
   if (role === "u_shared") {
-    if (!head?.component) throw new Error("A component of the budget needs a name. Type a header for this column first.");
+    if (!head?.component)
+      throw new Error("A component of the budget needs a name. Type a header for this column first.");
     return setColumn(index, { role: "", pair: null }, withShared(head, ["row"]));
   }
   // In a wide table, a role holds within its pair.
@@ -92,13 +100,19 @@ export function setRole(index, role) {
   if (pairs.length && role === "value") place.pair = index;
   if (pairs.length && pairRoles.includes(role)) {
     const isPlaced = "pair" in own && own.pair !== index;
-    place = isPlaced ? {} : { pair: head?.pair, is_nearest: Boolean(own.role) || !pairRoles.includes(head?.readRole) };
+    place = isPlaced
+      ? {}
+      : { pair: head?.pair, is_nearest: Boolean(own.role) || !pairRoles.includes(head?.readRole) };
   }
   setColumn(index, { role, ...place }, withoutComponent(head));
 }
 
 export function setPair(index, pair) {
-  setColumn(index, { role: entry().columns[index]?.role ?? shown().heads[index].readRole, pair, is_nearest: false });
+  setColumn(index, {
+    role: entry().columns[index]?.role ?? shown().heads[index].readRole,
+    pair,
+    is_nearest: false,
+  });
 }
 
 export function setSharers(index, sharers) {

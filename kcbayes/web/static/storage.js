@@ -8,7 +8,9 @@ const MILLISECONDS_FOR_A_RELOAD = 400;
 let database, own;
 
 const settled = (request) =>
-  new Promise((done, fail) => Object.assign(request, { onsuccess: () => done(request.result), onerror: () => fail(request.error) }));
+  new Promise((done, fail) =>
+    Object.assign(request, { onsuccess: () => done(request.result), onerror: () => fail(request.error) }),
+  );
 const records = (mode) => database.transaction(STORE, mode).objectStore(STORE);
 
 // Returns whether this tab has the lock, which it then keeps until it is closed.
@@ -16,7 +18,9 @@ const lock = (name) =>
   new Promise((done, fail) => {
     const signal = AbortSignal.timeout(MILLISECONDS_FOR_A_RELOAD);
     const hold = () => new Promise(() => done(true));
-    navigator.locks.request(name, { signal }, hold).catch((error) => (signal.aborted ? done(false) : fail(error)));
+    navigator.locks
+      .request(name, { signal }, hold)
+      .catch((error) => (signal.aborted ? done(false) : fail(error)));
   });
 
 // Returns the record that this tab goes on from, if any. Throws if the browser blocks storage.
@@ -38,7 +42,11 @@ export async function restore() {
 export function keep(record, seed) {
   if (!own) return Promise.resolve();
   return new Promise((done, fail) => {
-    const { transaction } = records("readwrite").put({ ...record, id: seed ? `${own} ${seed}` : own, time: Date.now() });
+    const { transaction } = records("readwrite").put({
+      ...record,
+      id: seed ? `${own} ${seed}` : own,
+      time: Date.now(),
+    });
     Object.assign(transaction, { oncomplete: done, onabort: () => fail(transaction.error) });
     transaction.commit();
   });

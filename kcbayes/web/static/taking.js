@@ -10,7 +10,11 @@ const [MARGIN, TITLE] = [10, 22];
 // A spreadsheet would take a label that begins with a sign for a formula.
 function asCell(text) {
   const isNumber = /^[+-]?[\d.,]+(e[+-]?\d+)?( ?%)?$/i.test(text);
-  return /^([=@]|[+-].)/.test(text) && !isNumber ? `'${text}` : text.startsWith('"') ? `"${text.replaceAll('"', '""')}"` : text;
+  return /^([=@]|[+-].)/.test(text) && !isNumber
+    ? `'${text}`
+    : text.startsWith('"')
+      ? `"${text.replaceAll('"', '""')}"`
+      : text;
 }
 
 export async function copy(rows, button) {
@@ -37,7 +41,13 @@ function asOneDrawing(figure) {
   let [top, width] = [MARGIN, 0];
   for (const chart of figure.querySelectorAll(".chart")) {
     if (chart.previousElementSibling?.matches("h4")) {
-      const look = { x: MARGIN, y: top + 12, "font-family": "sans-serif", "font-size": 14, "font-weight": "bold" };
+      const look = {
+        x: MARGIN,
+        y: top + 12,
+        "font-family": "sans-serif",
+        "font-size": 14,
+        "font-weight": "bold",
+      };
       parts.push(shape("text", look, chart.previousElementSibling.textContent));
       top += TITLE;
     }
@@ -50,14 +60,20 @@ function asOneDrawing(figure) {
         for (const name of DRAWN) each.setAttribute(name, style.getPropertyValue(name));
         if (each.matches("svg")) each.setAttribute("overflow", "visible");
       });
-      for (const [key, value] of Object.entries({ x: left, y: top, width: size.width })) clone.setAttribute(key, value);
+      for (const [key, value] of Object.entries({ x: left, y: top, width: size.width }))
+        clone.setAttribute(key, value);
       parts.push(clone);
       left += size.width;
     }
     [top, width] = [top + chart.getBoundingClientRect().height, Math.max(width, left)];
   }
   const size = { width: Math.ceil(width + MARGIN), height: Math.ceil(top + MARGIN) };
-  const whole = shape("svg", { ...size, viewBox: `0 0 ${size.width} ${size.height}` }, shape("rect", { ...size, fill: "white" }), ...parts);
+  const whole = shape(
+    "svg",
+    { ...size, viewBox: `0 0 ${size.width} ${size.height}` },
+    shape("rect", { ...size, fill: "white" }),
+    ...parts,
+  );
   return new XMLSerializer().serializeToString(whole);
 }
 
@@ -73,6 +89,8 @@ async function asPng(svg) {
 export async function savePlot(figure, form, stem) {
   const image = figure.querySelector("img");
   if (image?.matches(".pending")) throw new Error("The plot has not been drawn yet.");
-  const svg = image ? new TextDecoder().decode(bytesOf({ content: image.src.split(",")[1] })) : asOneDrawing(figure);
+  const svg = image
+    ? new TextDecoder().decode(bytesOf({ content: image.src.split(",")[1] }))
+    : asOneDrawing(figure);
   download(form === "png" ? await asPng(svg) : svg, `${stem}-${figure.dataset.name}.${form}`);
 }

@@ -11,12 +11,20 @@ export const history = Object.assign(new EventTarget(), { past: [], work: null, 
 export const onDisk = new WeakSet();
 
 // What the user looks at. It is no part of the work, so it is not undone.
-export const view = { step: "start", check: "validate", part: "overview", measurand: "", table: "table", firstRows: {} };
+export const view = {
+  step: "start",
+  check: "validate",
+  part: "overview",
+  measurand: "",
+  table: "table",
+  firstRows: {},
+};
 
 export const isUnsaved = () => Boolean(history.work) && !onDisk.has(history.work);
 export const entryOf = (file) => ({ file, edits: [], columns: [] });
 const isEmpty = (value) => !value || (typeof value === "object" && !Object.keys(value).length);
-export const withoutEmpty = (object) => Object.fromEntries(Object.entries(object).filter(([, x]) => !isEmpty(x) || x === 0));
+export const withoutEmpty = (object) =>
+  Object.fromEntries(Object.entries(object).filter(([, x]) => !isEmpty(x) || x === 0));
 
 function show(work) {
   history.work = work;
@@ -35,7 +43,11 @@ export function change({ files = {}, options = {}, ...rest }) {
   const { work } = history;
   const fresh = withoutEmpty({ ...work.options, ...options });
   const isSame = JSON.stringify(fresh) === JSON.stringify(work.options);
-  if (isSame && isEmpty(rest) && Object.entries(files).every(([role, x]) => work.files[role] === (x ?? undefined))) {
+  if (
+    isSame &&
+    isEmpty(rest) &&
+    Object.entries(files).every(([role, x]) => work.files[role] === (x ?? undefined))
+  ) {
     return show(work);
   }
   advance({ ...work, ...rest, files: withoutEmpty({ ...work.files, ...files }), options: fresh });
@@ -53,7 +65,9 @@ function step(from, to) {
   to.push(history.work);
   // The table that changes comes into view.
   const differs = (role) => history.work.files[role] && history.work.files[role] !== from.at(-1).files[role];
-  view.table = Object.keys(from.at(-1).files).find((role) => differs(role) && !["key", "previous"].includes(role)) ?? view.table;
+  view.table =
+    Object.keys(from.at(-1).files).find((role) => differs(role) && !["key", "previous"].includes(role)) ??
+    view.table;
   show(from.pop());
 }
 
