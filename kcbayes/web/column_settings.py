@@ -99,12 +99,16 @@ def as_options(
         if is_wide and i in values:
             role = f"value of {name(i)}"
         elif is_wide and setting.role in OF_A_PAIR:
-            pair = _pair_of(i, setting, values)
+            pair = _pair_of(i, settings, values)
             role = role if pair == ALL else f"{role} of {name(pair)}"
             is_guessed = setting.is_nearest or setting.pair is None
             if pair != ALL and settings.get(pair, Setting()).role not in ("", *_OF_VALUES):
                 faults.append(fault("pair-without-values", letters=letters_of(i)))
-            elif pair != ALL and is_guessed and any(map(is_unknown, range(pair + 1, i))):
+            elif (
+                pair != ALL
+                and is_guessed
+                and any(map(is_unknown, range(min(pair, i) + 1, max(pair, i))))
+            ):
                 faults.append(fault("pair-not-adjacent", letters=[letters_of(i), letters_of(pair)]))
         if role and roles.setdefault(role, i) != i:
             faults.append(
@@ -123,9 +127,16 @@ def as_options(
     return options, faults
 
 
-def _pair_of(index: int, setting: Setting, values: Sequence[int]) -> int:
-    """Return the values to which a column belongs: those chosen, or the nearest on its left."""
+def _pair_of(index: int, settings: Mapping[int, Setting], values: Sequence[int]) -> int:
+    """Return the values to which a column belongs: those chosen, or else the nearest.
+
+    They are on its left, unless the first of several such columns stands before all the values.
+    """
+    setting = settings[index]
     given = ALL if setting.pair is None else setting.pair
     if setting.pair is not None and not setting.is_nearest:
         return given
+    alike = [i for i, other in settings.items() if other.role == setting.role]
+    if len(alike) > 1 and values and alike[0] < values[0]:
+        return min((i for i in values if i > index), default=values[-1])
     return max([given, *(i for i in values if i < index)])

@@ -1,17 +1,14 @@
 """The task that follows every change: the tables as understood, the controls and the results."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from kcbayes.errors import InputError
-from kcbayes.evaluation.options import COMPARISON
 from kcbayes.evaluation.protocol_file import sections_of
 from kcbayes.evaluation.request import Request
-from kcbayes.finding import Finding, fault
-from kcbayes.io.meaning.headers import SPREADS, Column
+from kcbayes.finding import Finding
 from kcbayes.io.reader import is_saved_result
 from kcbayes.io.reading import Sheet
 from kcbayes.io.sections import SECTIONS
@@ -19,22 +16,17 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.report.finding_items import abridged
 from kcbayes.web.boxes import boxes
 from kcbayes.web.choices import Choices
-from kcbayes.web.clashes import as_a_clash, reasons_against
-from kcbayes.web.controls import Controls, homes, options_of, section_lines
+from kcbayes.web.clashes import reasons_against
+from kcbayes.web.controls import Controls, homes, section_lines
 from kcbayes.web.further_files import KINDS
-from kcbayes.web.labels import ASSIGNED, as_control, has_control
+from kcbayes.web.placed_faults import PlacedFaults
 from kcbayes.web.rendering import rendered
 from kcbayes.web.result_panels import Drawing
 from kcbayes.web.result_parts import PARTS, SCORES, Looked, show_part, show_scores
-from kcbayes.web.shown_table import ShownMeasurements, ShownTable, is_about
+from kcbayes.web.shown_table import ShownMeasurements, ShownTable
 from kcbayes.web.tables import TABLE
 from kcbayes.web.work import Tell, Work
 
-_OF_THE_GRID = (
-    *("nothing-typed-yet", "one-role-for-two", "k-above-a-column"),
-    *("pair-without-values", "pair-not-adjacent"),
-)
-"""The codes of the page's own faults that are answered in the table's grid."""
 _COMMANDS = ("fit", "validate", "advise", "bayes", "report")
 
 
@@ -102,84 +94,23 @@ class _Input:
                     found[role] = table.file.name
         return found
 
-    def _table_of(self, found: Finding) -> str | None:
-        """Return the role of the table in whose grid a fault can be answered, if in any."""
-        if role := next((role for role, x in self._names.items() if is_about(found, x)), None):
-            return role
-        is_at_the_link = self.comparisons and "primary" in self._names
-        if is_at_the_link and "coverage_factor" in found.places("option"):
-            return "primary"
-        return TABLE if found.code in _OF_THE_GRID else None
-
-    def _control_of(self, option: str) -> str:
-        """Return the control that has set an option. The scores have their own reference value."""
-        is_assigned = self.looked.part == SCORES and ASSIGNED in self._choices.shown
-        return ASSIGNED if option == "reference" and is_assigned else option
-
-    def _spelling(self, option: str, value: Any) -> str:
-        return as_control(self._control_of(option), value)
-
-    def _in_the_pages_terms(self, found: Finding) -> Finding:
-        """Return a fault, or one in its place that suits the page better."""
-        if found.code == "no-measurements":
-            return fault("nothing-typed-yet")
-        if found.code == "path-sent" and len(options := found.places("option")) == 1:
-            typed = str(self._choices.shown.get(self._control_of(options[0]), ""))
-            if re.search(r"\.[A-Za-z]+$", typed):
-                return fault("file-is-missing", option=options[0], file=typed)
-            return fault("no-result-typed", option=options[0], typed=typed) if typed else found
-        lacks_values = found.code == "missing-column" and found.data["role"] == "value"
-        if lacks_values and self._table_of(found) == "primary":
-            return fault(
-                "primary-without-results", file=found.data["file"], known=found.data["known"]
-            )
-        return as_a_clash(found)
-
-    def _asked(self, faults: Sequence[Finding]) -> list[str]:
-        """Return the options whose controls could answer some faults."""
-        asked = [
-            self._control_of(option)
-            for found in faults
-            for option in options_of(found)
-            # The table's own controls cannot answer a question about a further file.
-            if self._table_of(found) in (None, TABLE) or option not in COMPARISON
-        ]
-        changed = self._view.get("changed")
-        is_placed = asked or any(map(self._table_of, faults))
-        if faults and not is_placed and isinstance(changed, str) and has_control(changed):
-            asked.append(changed)
-        return [*dict.fromkeys(asked)]
-
     def state(self, error: InputError | None) -> dict[str, Any]:
         """Return the message with the grids, the controls and any error."""
         choices, sheet, read = self._choices, self._sheet, self.comparisons
-        faults = [*map(self._in_the_pages_terms, error.faults)] if error else []
-        if any(x.code.startswith("empty") for x in faults) and (
-            bare := _without_uncertainties(sheet.columns)
-        ):
-            # The reader would name an empty cell in each of their rows.
-            faults = [fault("values-without-u", file=self._names[TABLE], column=bare)]
-        if any(x.code == "no-uncertainties" and self._table_of(x) == TABLE for x in faults):
-            faults.append(fault("uncertainty-may-have-parts"))
         guesses = error.earlier if error else ()
         notes = guesses or abridged({name: c.findings for name, c in read.items()}, in_report=True)
-        lines = [line for each in faults for line in each.worded(self._spelling).splitlines()]
-        asked = self._asked(faults)
-        in_grids = {role: [x for x in faults if self._table_of(x) == role] for role in self._names}
-        is_in_a_grid = any(in_grids.values()) and (
-            any(map(_has_a_place, faults))
-            or all("reading" in homes(x) or not homes(x) for x in asked)
-        )
+        placed = PlacedFaults(error, self._names, sheet, choices.shown, self._view, bool(read))
+        lines, asked, is_in_a_grid = placed.lines, placed.asked, placed.is_in_a_grid
         # A question on the table stands below it, with the controls that answer it.
         controls = Controls(choices.shown, {} if is_in_a_grid else dict.fromkeys(asked, lines))
         html = rendered(
             "input",
             error=lines,
-            is_a_hint=[x.code for x in faults] == ["nothing-typed-yet"],
+            is_a_hint=[x.code for x in placed.faults] == ["nothing-typed-yet"],
             is_in_a_grid=is_in_a_grid,
             asked=[controls[x] for x in asked if homes(x) and not x.startswith("column")],
             may_be_scored=self.looked.part != SCORES
-            and any(x.code == "limit-not-number" for x in faults),
+            and any(x.code == "limit-not-number" for x in placed.faults),
             notes=notes,
             controls=controls,
             measurands=self._measurands or sheet.measurands,
@@ -189,8 +120,8 @@ class _Input:
             boxes=boxes(sheet.participants, read.values(), choices.shown),
         )
         grids = {
-            role: self._grid(role, own, notes).as_sent() | {"name": self._names[role]}
-            for role, own in in_grids.items()
+            role: self._grid(role, placed.in_grid(role), notes).as_sent() | {"name": name}
+            for role, name in self._names.items()
         }
         return {"html": html, "grids": grids, "digests": self._digests}
 
@@ -211,14 +142,3 @@ class _Input:
             return {command: self._choices.digest(command) for command in _COMMANDS}
         except InputError:
             return {}
-
-
-def _without_uncertainties(columns: Sequence[Column]) -> list[str]:
-    """Return the headers of those values in a wide table that have no uncertainty, if others do."""
-    served = {column.artefact for column in columns if column.role in SPREADS}
-    values = (c for c in columns if c.role == "value" and c.artefact and c.artefact not in served)
-    return [column.header.text for column in values] if served and "" not in served else []
-
-
-def _has_a_place(found: Finding) -> bool:
-    return "row" in found.where or "column" in found.where

@@ -129,7 +129,8 @@ def nothing_typed_yet() -> str:
 def one_role_for_two(letters: list[str]) -> str:
     return (
         f"The columns {listing(letters)} are given the same role. Give one of them another, or "
-        "leave it out. If each has its own values, give those the role “value” too."
+        "leave it out. If each has its own values, give those the role “value”, and choose them "
+        "under “of”."
     )
 
 
@@ -161,6 +162,11 @@ def values_without_u(column: list[str]) -> str:
         f"The values of {listing(column)} have no uncertainty. Give a column that role, and "
         "choose these values under “of”."
     )
+
+
+@sentence
+def columns_without_k(column: list[str]) -> str:
+    return f"An expanded uncertainty needs its coverage factor. Type k above {listing(column)}."
 
 
 @sentence

@@ -14,7 +14,7 @@ import kcbayes as kc
 from kcbayes.io.formats.grid import Grid, Row
 from kcbayes.web.edits import edited
 from tests.cases import DATA, FILES, found, refused
-from tests.web.working import faulty_cells
+from tests.web.working import asked_columns, faulty_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TWO = "lab,value,u\nA,1,1\nB,3,1\n"
@@ -197,3 +197,20 @@ def test_a_published_table_is_not_taken_for_results(page, write):
     assert "“DoE”" in work.markup()
     fit = work.set_columns("primary", B={"role": "doe"}, C={"role": "u"}).fit
     assert fit["doe"].sel(participant="A") == pytest.approx(0.5)
+
+
+def test_uncertainties_that_stand_before_their_values(page, write):
+    work = page(write("lab,dRot,Rot,dBlau,Blau\nA,1,2,3,4\nB,1,2,3,4\n"))
+    work.set_columns(B={"role": "u"}, C={"role": "value"}, D={"role": "u"}, E={"role": "value"})
+    table = work.choices.request("fit").reading.comparisons["table"].table
+    assert table[["artefact", "value", "u"]].to_numpy().tolist()[:2] == [
+        ["Rot", 2, 1],
+        ["Blau", 4, 3],
+    ]
+
+
+def test_the_column_that_lacks_its_k_is_named(page, write):
+    work = page(write("lab,G1,U(G1),G2,U(G2)\nA,1,3,10,30\nB,3,4,30,40\n")).set_columns(
+        C={"k": "2"}
+    )
+    assert asked_columns(work.told()) == ["U(G2)"]

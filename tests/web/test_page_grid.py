@@ -216,7 +216,12 @@ def test_typing_replaces_a_cell_that_was_clicked(tab, write):
     tab.open(write(WIDE))
     tab.page.click("#cell-B2")
     tab.type("7", "Enter")
-    assert tab.grid[1] == "A|7|3|10|30"
+    tab.page.click("#cell-B3")  # It has the focus already.
+    before = tab.type("8", "Tab")
+    assert (tab.paste("5", into="cell-C3") != before, tab.grid[1:]) == (
+        True,
+        ["A|7|3|10|30", "B|8|5|30|40"],
+    )
 
 
 def test_a_column_is_marked_as_a_component_with_what_shares_it(tab, run, write):

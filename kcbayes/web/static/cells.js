@@ -1,11 +1,12 @@
 // The keyboard and the clipboard in the grid.
 
-import { byId, commitTyping, notify } from "./dom.js";
+import { byId, commitTyping, isUncommitted, notify } from "./dom.js";
 import { active, drawTools, idOfCell } from "./grid.js";
 import { changeColumns, changeRows, setCells, shown } from "./sheet.js";
 
 // As in a spreadsheet, Enter goes back to the column in which a run of Tabs began.
 let tabbedFrom = null;
+let clicked = null;
 
 export const placeOf = (input) => [
   Number(input.closest("tr").dataset.row),
@@ -21,7 +22,17 @@ function goTo(row, column) {
   return Boolean(input);
 }
 
+// As in a spreadsheet, typing replaces a cell that was clicked once. A second click sets the caret.
+export function press(event) {
+  const { target: input, button } = event;
+  if (button || (input === clicked && input === document.activeElement) || isUncommitted(input)) return;
+  event.preventDefault();
+  goTo(...placeOf(input));
+  clicked = input;
+}
+
 export function activate(input) {
+  clicked = null;
   [active.row, active.column] = placeOf(input);
   drawTools();
 }

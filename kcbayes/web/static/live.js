@@ -36,7 +36,9 @@ function takeView({ html, grids, digests, clashes, isRefused }, { work }) {
     update(html);
     const asked = (role) => grids[role].isAsked && !understood.get(work.files[role])?.isAsked;
     if (!grids[view.table]) view.table = "table";
-    if (!grids[view.table].isAsked) view.table = Object.keys(grids).find(asked) ?? view.table;
+    // A new question brings its table into view, unless the user is at work in another.
+    const isAtWork = grids[view.table].isAsked || byId("grid")?.contains(document.activeElement);
+    if (!isAtWork) view.table = Object.keys(grids).find(asked) ?? view.table;
     const [before, now] = [understood.get(work.files.table), grids.table].map(
       (grid) => grid?.pairs?.map(([, name]) => name) ?? [],
     );

@@ -1,6 +1,16 @@
 // What each of the user's actions does, and how the page starts.
 
-import { activate, blockIn, endTabbing, isWholeTable, move, pasteBlock, placeOf, TOOLS } from "./cells.js";
+import {
+  activate,
+  blockIn,
+  endTabbing,
+  isWholeTable,
+  move,
+  pasteBlock,
+  placeOf,
+  press,
+  TOOLS,
+} from "./cells.js";
 import { byId, commitTyping, isUncommitted, notify } from "./dom.js";
 import { bytesOf, download, stemOf, workAsText } from "./files.js";
 import { drawFrame, drawRecent, showFault } from "./frame.js";
@@ -109,7 +119,7 @@ const CLICKS = {
   "[data-table]": (button) =>
     look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
   "[data-part]": (button) => refresh(Object.assign(view, { part: button.dataset.part })),
-  "#show-fault": () => showFault(true),
+  "[data-show-fault]": () => showFault(true),
   "[data-task]"(button) {
     const { task } = button.dataset;
     const drawsCodes = task.includes(".") && !byId("key-lacking").hidden;
@@ -185,13 +195,10 @@ document.addEventListener("click", ({ target }) => {
 
 // A notice is about the last change, and its offer holds for no later one.
 history.addEventListener("change", () => notify());
-// As in a spreadsheet, typing replaces a cell that was clicked once. A second click sets the caret.
-document.addEventListener("mousedown", (event) => {
-  const { target } = event;
-  if (!target.matches(CELL) || target === document.activeElement || event.button) return;
-  event.preventDefault();
-  target.focus();
-  target.select();
+document.addEventListener("mousedown", (event) => event.target.matches(CELL) && press(event));
+// A number that is pasted into a cell counts at once, as a block does.
+document.addEventListener("input", ({ target, inputType }) => {
+  if (target.matches(CELL) && inputType === "insertFromPaste") commitTyping();
 });
 document.addEventListener("focusin", ({ target }) => target.matches(CELL) && activate(target));
 
