@@ -176,6 +176,15 @@ def test_a_wide_table_of_unknown_headers_is_given_its_pairs(tab, write):
     assert stated(tab, "value", "u") == [[1, 30], [10, 3], [3, 40], [30, 4]]
 
 
+def test_a_role_that_is_taken_from_another_column_is_announced(tab, write):
+    tab.open(write(WIDE.replace("G1,u(G1),G2,u(G2)", "value,u,second,spread")))
+    tab.set("column-D-role", "value")
+    assert "“value”" in tab.page.inner_text("#notice .warning")
+    tab.click("#offer")
+    tab.set("column-E-role", "u")
+    assert stated(tab, "value", "u") == [[1, 3], [10, 30], [3, 4], [30, 40]]
+
+
 def test_each_expanded_column_has_its_own_k(tab, write):
     tab.open(write(WIDE))
     tab.set("column-C-role", "U")

@@ -157,11 +157,13 @@ def test_a_closed_tab_is_offered_again_until_it_is_saved(new_tab, write):
     assert third.page.locator("[data-continue]").count() == 0
 
 
-def test_unsaved_work_outlasts_the_saving_of_the_next(new_tab, write):
+@pytest.mark.parametrize("is_an_older_copy", [False, True])
+def test_unsaved_work_outlasts_the_saving_of_the_next(new_tab, write, is_an_older_copy):
     first = new_tab()
     first.open(write(TWO))
+    older = first.download("#save-work")
     results = first.set("cell-B2", "2")
-    first.example("ccqm-k25.csv")
+    first.open(older if is_an_older_copy else EXAMPLES / "ccqm-k25.csv")
     first.download("#save-work")
     first.reload()
     first.page.close()

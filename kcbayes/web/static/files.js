@@ -46,7 +46,7 @@ export function workAsText(work, part) {
   });
   const drafts = work.drafts.map(packed);
   return JSON.stringify(
-    { kind: KIND, format_version: FORMAT, part, work: { ...packed(work), drafts }, stored },
+    { kind: KIND, format_version: FORMAT, part, work: { ...packed(work), id: undefined, drafts }, stored },
     null,
     1,
   );

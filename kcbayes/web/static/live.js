@@ -14,7 +14,7 @@ const STEPS_KEPT = 100;
 const CHECKS = ["validate", "advise", "bayes"];
 // What the server has last said, and what the results on the page are of.
 const last = { digests: {}, clashes: {}, work: null, subject: null };
-// The works of this tab that were left for another while they were unsaved, by their seeds.
+// The works of this tab that were left for another while they were unsaved, by their ids.
 export const setAside = new Set();
 
 export const panels = {
@@ -101,18 +101,18 @@ export function withoutStorage() {
 // A work that is left unsaved gets a record of its own, so that saving the next one does not lose it.
 function leave(work, next) {
   if (work && !onDisk.has(work)) {
-    setAside.add(work.options.spare_seed);
-    keep({ past: [], work, isUnsaved: true, view: {} }, work.options.spare_seed).catch(withoutStorage);
+    setAside.add(work.id);
+    keep({ past: [], work, isUnsaved: true, view: {} }, work.id).catch(withoutStorage);
   }
-  setAside.delete(next.options.spare_seed);
-  remember().then((isKept) => isKept && discardAside(next.options.spare_seed));
+  setAside.delete(next.id);
+  remember().then((isKept) => isKept && discardAside(next.id));
 }
 
 export function refresh() {
-  const { options, files } = history.work;
-  if (options.spare_seed !== last.work?.options.spare_seed) {
+  const { id, files } = history.work;
+  if (id !== last.work?.id) {
     for (const panel of Object.values(panels)) panel.clear();
-    for (const id of ["question", "reading", "unanswered", "which"]) byId(id).replaceChildren();
+    for (const part of ["question", "reading", "unanswered", "which"]) byId(part).replaceChildren();
     Object.assign(active, { row: null, column: null });
     last.clashes = {};
     leave(last.work, history.work);

@@ -101,6 +101,7 @@ const CLICKS = {
     // Its tab may have gone on since the list was drawn.
     const record = (await drawRecent()).find(({ id }) => id === button.dataset.continue);
     if (!record) return;
+    setAside.delete(record.work.id);
     if (!history.work) history.past = record.past;
     begin(record.work, { part: record.view.part, isOnDisk: false });
     if ((await remember()) && !record.isOpen) await discard(record.id);

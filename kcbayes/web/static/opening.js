@@ -22,7 +22,8 @@ async function latest(arriving) {
 export function begin(work, { part = "overview", isOnDisk = true } = {}) {
   Object.assign(view, { step: "table", part, measurand: "", table: "table", firstRows: {} });
   const spare_seed = String(crypto.getRandomValues(new Uint32Array(1))[0]);
-  advance({ source: "", drafts: [], ...work, options: { spare_seed, ...work.options } }, { isOnDisk });
+  const [id, options] = [crypto.randomUUID(), { spare_seed, ...work.options }];
+  advance({ source: "", drafts: [], ...work, id, options }, { isOnDisk });
 }
 
 export async function openExample(name) {
@@ -78,7 +79,7 @@ export async function open(file, { isOnDisk = true } = {}) {
 // Puts a file into the work at hand, in a role such as "correlations".
 // With an ``earlier`` work, it goes into that one, which then comes back.
 export async function add(file, role, earlier) {
-  const { spare_seed } = history.work.options;
+  const { id } = history.work;
   const { sheet } = (earlier ?? history.work).files[role] ?? {};
   const saved = await workIn(file);
   if (saved && role !== "previous") throw new Error(`${file.name} is a saved work. Use “Open…” for it.`);
@@ -88,7 +89,7 @@ export async function add(file, role, earlier) {
   );
   if (found.columns)
     throw new Error(`${file.name} is a stored result, with choices of its own. Use “Open…” for it.`);
-  if (history.work.options.spare_seed !== spare_seed) return;
+  if (history.work.id !== id) return;
   const work = earlier ?? history.work;
   if (found.role === "table" || understood.has(work.files[found.role])) replaceTable(found, work);
   else take(found, file);

@@ -1,5 +1,6 @@
 // What the grid's controls do to the work. web/edits.py says what an edit is.
 
+import { notify } from "./dom.js";
 import { change, history, view, withoutEmpty } from "./work.js";
 
 // What the server last made of each table, by its entry in the work. After an edit, the same is
@@ -104,7 +105,13 @@ export function setRole(index, role) {
       ? {}
       : { pair: head?.pair, is_nearest: Boolean(own.role) || !pairRoles.includes(head?.readRole) };
   }
+  const isReadSo = (other, i) => i !== index && other?.readRole === role && !entry().columns[i]?.role;
+  const earlier = role && !pairs.length ? heads.find(isReadSo) : null;
   setColumn(index, { role, ...place }, withoutComponent(head));
+  // A role that the reader gave to another column can only be this one's now.
+  const run = () => setRole(index, "further-values");
+  const action = role === "value" && { words: "Keep both, as two artefacts", run };
+  if (earlier) notify(`Warning: “${earlier.header}” had that role, and is no longer used.`, { action });
 }
 
 export function setPair(index, pair) {

@@ -38,13 +38,13 @@ export async function restore() {
   return record && { ...record, jobs: isOwn ? record.jobs : {} };
 }
 
-// With a ``seed``, the record stands beside the tab's own.
-export function keep(record, seed) {
+// With the ``id`` of a work, the record stands beside the tab's own.
+export function keep(record, id) {
   if (!own) return Promise.resolve();
   return new Promise((done, fail) => {
     const { transaction } = records("readwrite").put({
       ...record,
-      id: seed ? `${own} ${seed}` : own,
+      id: id ? `${own} ${id}` : own,
       time: Date.now(),
     });
     Object.assign(transaction, { oncomplete: done, onabort: () => fail(transaction.error) });
@@ -53,7 +53,7 @@ export function keep(record, seed) {
 }
 
 export const discard = (id) => settled(records("readwrite").delete(id));
-export const discardAside = (seed) => own && discard(`${own} ${seed}`);
+export const discardAside = (id) => own && discard(`${own} ${id}`);
 
 // Returns the unsaved work of other tabs, the latest first. What closed tabs had saved is removed.
 export async function unsavedElsewhere() {

@@ -1,7 +1,8 @@
 // The work and its history. A work is never changed: each change makes a new one.
 //
 //   files    by role: { file, edits, columns, sheet, decimal }
-//   options  those that are not the defaults. spare_seed is drawn once, and so also tells works apart.
+//   id       the same for all the states of one opening
+//   options  those that are not the defaults, and a spare_seed that is drawn once
 //   drafts   the files and options behind each report that was downloaded
 //   source   where an example is from
 
@@ -54,8 +55,8 @@ export function change({ files = {}, options = {}, ...rest }) {
 }
 
 // Changes every state of a work, so that no undoing can lose a key or a draft that was sent.
-export function amend({ options }, amended) {
-  const each = (work) => (work.options.spare_seed === options.spare_seed ? amended(work) : work);
+export function amend({ id }, amended) {
+  const each = (work) => (work.id === id ? amended(work) : work);
   Object.assign(history, { past: history.past.map(each), future: history.future.map(each) });
   show(each(history.work));
 }
