@@ -343,7 +343,7 @@ def _from_table(
     mapped = {role: text for role, text in options.columns if role != "doe" or not is_primary}
     recogniser = Recogniser(mapped, settings)
     grid = load_grid(path, options, recogniser.score, findings, seen.titles)
-    seen.form, seen.rows, seen.left_out = grid.form, [*grid.rows], grid.left_out
+    seen.rows, seen.left_out = [*grid.rows], grid.left_out
     mend_as_asked(grid, options)
     if is_primary and (found := as_published(grid, options, settings.coverage_factor)) is not None:
         known = [*dict.fromkeys(found.get("measurand", []))]

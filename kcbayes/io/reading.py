@@ -61,7 +61,6 @@ class Sheet:
         left_out: why, for the number of each row that is no measurement.
     """
 
-    form: str = ""
     titles: list[str] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     header: int = 0

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -66,18 +66,24 @@ def document(kind: str, suffix: str, work: Work, tell: Tell) -> None:
     remarks += _missing(request)
     if not all(e.passed for e in evaluations.values()):
         remarks.append(warning("download-failed-validation"))
-    name, words = _named(choices, kind), []
+    name, key_flag, key_file = _named(choices, kind), [], {}
     if "anonymise" in choices.shown:
         key_name = earlier.file.name if earlier else f"{choices.stem}.key.csv"
-        names = (participant_key(x) for x in request.failed.participants if len(x) > 2)
-        if any(x in participant_key(name) for x in names):
-            name = f"comparison-{kind}"
-        name, words = f"{name}-anonymous", ["--key", key_name]
+        key_flag, key_file = ["--key", key_name], {"key": key_name}
+        name = _anonymous(name, kind, request.failed.participants)
         tell({"key": as_sent(key_name, key.read_bytes())})
         remarks += [] if earlier else [note("key-is-in-the-work")]
     tell(Download(name + suffix, path.read_bytes()))
-    typed = choices.command(command, *words, "--output", name + suffix, **more)
-    _describe(tell, choices, typed, remarks, **({"key": words[1]} if words else {}))
+    typed = choices.command(command, *key_flag, "--output", name + suffix, **more)
+    _describe(tell, choices, typed, remarks, **key_file)
+
+
+def _anonymous(name: str, kind: str, participants: Iterable[str]) -> str:
+    """Return an anonymous document's name. One that holds a participant's gives way to its kind."""
+    tells_a_name = any(
+        participant_key(x) in participant_key(name) for x in participants if len(x) > 2
+    )
+    return f"comparison-{kind}-anonymous" if tells_a_name else f"{name}-anonymous"
 
 
 def _named(choices: Choices, kind: str) -> str:

@@ -131,14 +131,7 @@ def _of_a_stored_result(file: Named, work: Work) -> dict[str, Any]:
     if is_link(stored.reading.stored):
         files[LINK] = file.name, Path(file).read_bytes()
     notes.insert(0, note("stored-result-opened", file=file.name))
-    headers = WorkTable(TABLE, paths[TABLE], work).headers
-    return {
-        "files": files,
-        "options": options,
-        "columns": columns,
-        "headers": headers,
-        "notes": notes,
-    }
+    return {"files": files, "options": options, "columns": columns, "notes": notes}
 
 
 def _of_a_protocol(file: Named) -> dict[str, Any]:

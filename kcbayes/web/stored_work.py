@@ -126,7 +126,7 @@ def options_of_stored(request: Request) -> tuple[dict[str, Any], list[Finding]]:
     if is_link(request.reading.stored):
         chain = next(iter(stored_chains(request.reading.stored).values()))
         options |= {"correlation": chain.correlations[-1], "u_reference": None}
-    options |= {SECTIONS: sections, "summary_rows": None}
+    options[SECTIONS] = sections
     kept = {k: x for k, x in options.items() if k in OPTIONS and x not in (None, {})}
     return kept, [warning("stored-choices-lost", option=lost)] if lost else []
 

@@ -9,7 +9,7 @@ from typing import Any
 from kcbayes.errors import refusal
 from kcbayes.files import Named
 from kcbayes.finding import Finding
-from kcbayes.io.formats.grid import Grid
+from kcbayes.io.formats.grid import Cell, Grid
 from kcbayes.io.meaning.layout import load_grid
 from kcbayes.io.meaning.recogniser import Recogniser
 from kcbayes.io.options import FileOptions
@@ -22,6 +22,11 @@ from kcbayes.web.work import Work
 
 TABLE = "table"
 """The role of the table of measurements."""
+
+
+def _contents(grid: Grid) -> list[tuple[int, list[Cell]]]:
+    """Return the number and the cells of each filled row, less the empty cells at its end."""
+    return [(row.number, row.cells[: row.width]) for row in grid.rows if row.filled]
 
 
 class WorkTable:
@@ -69,11 +74,7 @@ class WorkTable:
             return with_settings(self.grid, KINDS[self.role], self.settings, decimal)
         if not self._edits:
             return None
-        before, after = (
-            [(row.number, row.cells[: row.width]) for row in grid.rows if row.filled]
-            for grid in (self._as_opened, self.grid)
-        )
-        return None if before == after else self.grid
+        return None if _contents(self._as_opened) == _contents(self.grid) else self.grid
 
     @property
     def is_edited(self) -> bool:
@@ -95,8 +96,7 @@ class WorkTable:
         """What is the same for the same cells, however the edits came to them."""
         if self._to_write is None:
             return hashlib.sha256(Path(self.original).read_bytes()).hexdigest()
-        rows = [(row.number, row.cells[: row.width]) for row in self._to_write.rows if row.filled]
-        return hashlib.sha256(ascii(rows).encode()).hexdigest()
+        return hashlib.sha256(ascii(_contents(self._to_write)).encode()).hexdigest()
 
     @property
     def headers(self) -> list[str]:

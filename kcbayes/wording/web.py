@@ -231,7 +231,10 @@ def stored_table_differs() -> str:
 
 @sentence
 def protocol_opened(file: str) -> str:
-    return f"The method is now that of {file}. Further files that it does not replace are kept."
+    return (
+        f"The method is now that of {file}. Any correlations, reference values and link of yours "
+        "are kept, unless it has its own."
+    )
 
 
 @sentence

@@ -45,6 +45,12 @@ async function look(parts) {
   if (parts.step === "start") await drawRecent();
 }
 
+// Looks at something that the server must compute or send.
+function lookAnew(parts) {
+  Object.assign(view, parts);
+  refresh();
+}
+
 function saveWork() {
   commitTyping();
   download(workAsText(history.work, view.part), `${stem()}-work.json`);
@@ -61,7 +67,6 @@ function takenFrom(input) {
 
 const CHANGES = {
   "#table-file": (input) => open(takenFrom(input)),
-  "#protocol-file": (input) => add(takenFrom(input), "protocol"),
   "[data-upload]": (input) => add(takenFrom(input), input.dataset.upload),
   "[data-option]": (input) =>
     choose({ [input.dataset.option]: input.type === "checkbox" ? input.checked : input.value.trim() }),
@@ -69,11 +74,11 @@ const CHANGES = {
     const out = document.querySelectorAll("[data-participant]:enabled:not(:checked)");
     choose({ exclude: [...out].map((box) => box.dataset.participant) });
   },
-  "#which-measurand": (select) => refresh(Object.assign(view, { measurand: select.value })),
-  "#first-row": (input) =>
-    refresh(
-      Object.assign(view.firstRows, { [view.table]: Math.min(parseInt(input.value) || 1, shown().length) }),
-    ),
+  "#which-measurand": (select) => lookAnew({ measurand: select.value }),
+  "#first-row"(input) {
+    const first = Math.min(parseInt(input.value) || 1, shown().length);
+    lookAnew({ firstRows: { ...view.firstRows, [view.table]: first } });
+  },
   "#which-sheet": (select) => setSheet(select.value),
   "[data-setting=role]": (select) => setRole(columnOf(select), select.value),
   "[data-setting=pair]": (select) => setPair(columnOf(select), Number(select.value)),
@@ -117,9 +122,11 @@ const CLICKS = {
     byId(`${view.step}-heading`)?.focus();
   },
   "[data-check]": (button) => look({ check: button.dataset.check }),
-  "[data-table]": (button) =>
-    look({ table: button.dataset.table }, Object.assign(active, { row: null, column: null })),
-  "[data-part]": (button) => refresh(Object.assign(view, { part: button.dataset.part })),
+  "[data-table]"(button) {
+    Object.assign(active, { row: null, column: null });
+    return look({ table: button.dataset.table });
+  },
+  "[data-part]": (button) => lookAnew({ part: button.dataset.part }),
   "[data-show-fault]": () => showFault(true),
   "[data-task]"(button) {
     const { task } = button.dataset;
