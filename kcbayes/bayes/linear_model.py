@@ -155,7 +155,7 @@ class LinearModel:
             terms = identity[design.delta][included] / tau
             self.blocks["effects"] = Block(terms, np.zeros(len(terms)))
         elif not apart[design.delta].any():
-            held = [gls.w] if isinstance(gls, Constrained) else np.eye(design.size)[pinned]
+            held = gls.w.T if isinstance(gls, Constrained) else np.eye(design.size)[pinned]
             conditions = np.vstack([conditions, held @ identity[: design.size]])
             values = np.pad(values, (0, len(held)))
 

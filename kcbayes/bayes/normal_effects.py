@@ -65,7 +65,7 @@ class NormalEffects:
         H = C[:, included] @ contrasts.axes
         slope = H / contrasts.variance
         start, rest = gls.deviation - slope @ contrasts.z, C - slope @ H.T
-        slope += np.outer(gls.f, gls.w[included] @ contrasts.axes)
+        slope += gls.f @ (gls.w[included].T @ contrasts.axes)
         start[included], slope[included] = 0.0, contrasts.axes
         rest[included], rest[:, included] = 0.0, 0.0
         return start, rest, slope

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from kcbayes.arrays import EPSILON, Array, Matrix, Vector, correlation_of
+from kcbayes.arrays import EPSILON, Array, Matrix, correlation_of
 from kcbayes.errors import check_number, refusal
 from kcbayes.gls import theorem
 
@@ -14,7 +14,7 @@ def solve(
     y: ArrayLike,
     V0: ArrayLike,
     w: ArrayLike | None = None,
-    d: float = 0.0,
+    d: ArrayLike = 0.0,
     A: ArrayLike | None = None,
 ) -> theorem.Solution:
     """Return the best linear unbiased estimate of β in y = Xβ + Xφ + ε, subject to w′β = d.
@@ -23,12 +23,13 @@ def solve(
     systematic errors that the data cannot tell from β.
 
     Args:
-        X: the m × n design matrix. Its rank is n − 1, or n where there is no constraint (eqs. 5
-            and 6).
+        X: the m × n design matrix. Its rank is n less the number of constraints. With rank n, the
+            solution is that of eqs. 5 and 6.
         y: the m observations.
         V0: the m × m positive definite covariance of ε, or a vector of m variances.
-        w: the constraint's n weights. Leave it out if X has rank n.
-        d: the constraint's offset, which needs ``w``.
+        w: the constraint's n weights, or an n × k matrix with a column for each of k constraints.
+            A k × n matrix is taken as its transpose. Leave it out if X has rank n.
+        d: the offset of every constraint, or one for each. It needs ``w``.
         A: the n × n covariance of φ, by default 0. It adds to the covariance, and does not move
             the estimate.
 
@@ -38,8 +39,8 @@ def solve(
         ``covariance_systematic``, from A.
 
     Raises:
-        InputError: if an array has the wrong shape, V0 or A is no covariance, or the constraint
-            does not fix the solution.
+        InputError: if an array has the wrong shape, V0 or A is no covariance, or the constraints
+            do not fix the solution.
 
     Two laboratories measure one artefact. β is its value and their two biases, whose mean is 0:
 
@@ -56,7 +57,9 @@ def solve(
     if design.ndim != 2 or not design.size:
         raise refusal("design-not-a-matrix", option="X")
     m, n = design.shape
-    observed, d = _array("y", y, (m,)), check_number("d", d)
+    observed, constraints = _array("y", y, (m,)), _constraints(w, n)
+    count = constraints.shape[1]
+    offsets = _array("d", d, (count,)) if np.ndim(d) else check_number("d", np.asarray(d).item())
     systematic = np.zeros((n, n)) if A is None else _semi_definite(_array("A", A, (n, n)))
     root = _cholesky(_array("V0", V0, (m, m), (m,)))
 
@@ -65,17 +68,18 @@ def solve(
             return np.asarray((values.T / root).T)
         return np.asarray(linalg.solve_triangular(root, values, lower=True))
 
-    f = _null_vector(design, constrained=w is not None)
-    if f is None:
-        if d:
+    f = _null_vectors(design, count)
+    if not count:
+        if np.any(offsets):
             raise refusal("offset-without-constraint", option="d")
         gain, F, estimate = theorem.least_squares_gain(whiten(design)), np.eye(n), np.zeros(n)
     else:
-        weights, scale = _array("w", w, (n,)), theorem.column_norms(design)
-        if abs(weights @ f) <= 1e-10 * np.linalg.norm(weights / scale):
+        sizes = theorem.column_norms(constraints / theorem.column_norms(design)[:, None])
+        if linalg.svdvals((constraints / sizes).T @ f).min() <= 1e-10:
             raise refusal("constraint-fixes-nothing", option="w")
-        gain, F = theorem.augmented_gain(whiten(design), f, weights), theorem.projector(f, weights)
-        estimate = d * f / (weights @ f)
+        gain = theorem.augmented_gain(whiten(design), f, constraints)
+        F = theorem.projector(f, constraints)
+        estimate = f @ np.linalg.solve(constraints.T @ f, offsets * np.ones(count))
     # The second pass works on the residuals of the first, which centres the values for any X.
     for _ in range(2):
         estimate = estimate + gain @ whiten(observed - design @ estimate)
@@ -93,6 +97,16 @@ def _array(name: str, value: ArrayLike | None, *shapes: tuple[int, ...]) -> Arra
     if not np.isfinite(array).all():
         raise refusal("array-not-finite", option=name)
     return array
+
+
+def _constraints(w: ArrayLike | None, n: int) -> Matrix:
+    """Return the argument w with a column for each constraint. There are fewer than n of them."""
+    if w is None:
+        return np.zeros((n, 0))
+    given = _array("w", w)
+    if given.ndim == 2 and n in given.shape:
+        return given if len(given) == n else given.T
+    return _array("w", w, (n,))[:, None]
 
 
 def _symmetric_correlation(name: str, covariance: Matrix) -> Matrix:
@@ -123,18 +137,19 @@ def _cholesky(V0: Array) -> Array:
     raise refusal("array-not-positive-definite", option="V0")
 
 
-def _null_vector(X: Matrix, constrained: bool) -> Vector | None:
-    """Return the f of X f = 0, of unit length in X's own scale, or None for a full rank."""
+def _null_vectors(X: Matrix, constraints: int) -> Matrix:
+    """Return the columns f of X f = 0, orthonormal in X's own scale: one for each constraint."""
     n, scale = X.shape[1], theorem.column_norms(X)
     null = linalg.null_space(np.linalg.qr(X / scale, mode="r"), rcond=max(X.shape) * EPSILON)
-    rank = n - null.shape[1]
-    if rank == n - 1 and constrained:
+    needed = null.shape[1]
+    if needed == constraints:
         # What rounding leaves of a zero would let A leak into parameters that it cannot reach.
-        return np.asarray(np.where(np.abs(null[:, 0]) > n * EPSILON, null[:, 0], 0.0) / scale)
-    if rank == n and not constrained:
-        return None
-    if rank == n:
+        return np.asarray(np.where(np.abs(null) > n * EPSILON, null, 0.0) / scale[:, None])
+    if not needed:
         raise refusal("constraint-not-needed", option="w")
-    if rank == n - 1:
+    if needed == 1 and not constraints:
         raise refusal("constraint-needed", option="w")
-    raise refusal("rank-too-low", option="X", parameters=n, rank=rank)
+    facts = {"parameters": n, "rank": n - needed, "constraints": constraints}
+    if needed < constraints:
+        raise refusal("too-many-constraints", option="w", **facts)
+    raise refusal("rank-too-low", option="X", **facts)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal
+from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal, dot
 from kcbayes.gls.theorem import Solution, Solved, projector
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import DARK, ErrorModel
@@ -16,21 +16,22 @@ from kcbayes.model.source import Source
 class Constrained(Solved):
     """The problem y = X (β − origin) + errors, with w′β = d.
 
-    The constraint is one more observation, and the only one that depends on the move along f. So
-    the augmented system is triangular: the reduction has solved all its rows but that one, and F
-    solves that. As F differs from I by rank one, it takes no product of matrices.
+    A constraint is one more observation, and only those depend on the moves along f. So the
+    augmented system is triangular: the reduction has solved all its other rows, and F solves
+    these. As F differs from I by rank one for each component, it takes no product of n × n matrices.
 
     Attributes:
         errors: with τ, if there is one.
+        weights: of the Δ. A vector measurand has a row of them for each component.
         origin: about the size of β, and on the constraint. Gains work on deviations from it.
         R: a root of X′V0⁻¹X.
-        free: the solution with one θ held fixed.
+        free: the solution with one θ of each component held fixed.
         mean_covariance: the random covariance of the participants' GLS means.
         within_root: a root of the covariance that the differences within participants add.
     """
 
     errors: ErrorModel
-    weights: Vector
+    weights: Array
     origin: Vector
     y: Vector
     whiten: Whitener
@@ -40,12 +41,12 @@ class Constrained(Solved):
     within_root: Matrix
 
     @property
-    def w(self) -> Vector:
-        return self.errors.design.constraint(self.weights)
+    def w(self) -> Matrix:
+        return self.errors.design.constraints(self.weights)
 
     @property
-    def f(self) -> Vector:
-        return self.errors.design.null_vector
+    def f(self) -> Matrix:
+        return self.errors.design.null_vectors
 
     @cached_property
     def F(self) -> Matrix:
@@ -53,15 +54,23 @@ class Constrained(Solved):
 
     @property
     def pinned(self) -> Mask:
-        """The Δ that the constraint fixes: that of a participant with all the weight."""
-        return np.asarray((self.w != 0) & (np.count_nonzero(self.weights) == 1))
+        """The Δ that the constraints fix: that of a participant with all the weight."""
+        weighted = self.w != 0
+        return np.asarray(weighted[:, weighted.sum(axis=0) == 1].any(axis=1))
+
+    @cached_property
+    def _levels(self) -> Matrix:
+        """(w′f)⁻¹w′ on the Δ, which takes them to their weighted mean in each component."""
+        w = self.w
+        return np.asarray(np.linalg.solve(w.T @ self.f, w[self.errors.design.delta].T))
 
     def _projected(self, b: Array) -> Array:
         """Return F b, for a vector or for the columns of a matrix."""
         moved, design = b.copy(), self.errors.design
-        level = self.weights / self.weights.sum() @ b[design.delta]
-        moved[design.theta] += level
-        moved[design.delta] -= level
+        levels = self._levels @ b[design.delta]
+        for (theta, delta), level in zip(design.components, levels, strict=True):
+            moved[theta] += level
+            moved[delta] -= level
         return moved
 
     def inflation(self, A: Matrix) -> Matrix:
@@ -121,15 +130,15 @@ class Constrained(Solved):
 
         Also make exact the zeros that rounding blurs, such as a standard's.
         """
-        design, w, own_u = self.errors.design, self.weights, np.sqrt(diagonal(self.errors.C))
+        design, w, own_u = self.errors.design, self._levels, np.sqrt(diagonal(self.errors.C))
         pinned = self.pinned
         if self.errors.A_theta is not None:
             own_u = np.sqrt(diagonal(self.errors.own_random + self.errors.A))
             found = replace(
                 found, covariance_systematic=self.systematic_part(found.covariance_systematic)
             )
-        terms = np.abs(self.f) * (np.abs(w) @ own_u)
-        terms[design.delta] += (np.abs(1 - w) - np.abs(w)) * own_u
+        terms, own_w = np.abs(self.f) @ (np.abs(w) @ own_u), dot(self.f[design.delta], w.T)
+        terms[design.delta] += (np.abs(1 - own_w) - np.abs(own_w)) * own_u
         # A coefficient has no such terms, and can never have the variance 0.
         keep = ~(pinned | (terms > 0) & (found.variance <= 16 * EPSILON * terms**2))
         parts = found.covariance_random, found.covariance_systematic

@@ -26,7 +26,7 @@ class _Problem:
 
     def __init__(self, gls: Constrained, A: Matrix) -> None:
         self.gls, self.design, self.A = gls, gls.errors.design, A
-        self.X, self.y, self.w, self.F = dense(self.design.X), gls.y, gls.w, gls.F
+        self.X, self.y, self.w, self.F = dense(self.design.X), gls.y, gls.w[:, 0], gls.F
         self.Xw, self.yw = gls.whiten(self.X), gls.whiten(self.y)
         self.findings: list[Finding] = []
 

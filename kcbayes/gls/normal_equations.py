@@ -80,7 +80,7 @@ class FreeBatch:
     def of(cls, stated: Reduction, estimates: Array) -> Self:
         """Return the batch for data sets with the stated variances, from any of their solutions."""
         design, (held, rest) = stated.errors.design, held_and_rest(stated.errors)
-        b0 = estimates + design.null_vector * estimates[..., [held]]
+        b0 = estimates + design.null_vector * estimates[..., held]
         parts = stated.effects_covariance, *stated.others_covariances
         return cls(stated.errors, rest, b0[..., design.delta], b0[..., rest], *parts)
 

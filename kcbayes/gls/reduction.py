@@ -1,5 +1,6 @@
-"""Reduce any number of rows to n − 1 that hold all they say about the parameters.
+"""Reduce any number of rows to n − m that hold all they say about the n parameters.
 
+m is the number of components, which is 1 for a scalar measurand.
 This is a QR factorisation of the whitened X that uses its structure. The participants' columns
 give their means. What is left, the differences within each participant, gives θ and κ.
 Neither the weights nor A enter.
@@ -30,12 +31,12 @@ from kcbayes.model.error_model import ErrorModel
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """What the rows say of β − centre, and the solution with one θ held fixed.
+    """What the rows say of β − centre, and the solution with one θ of each component held fixed.
 
     Attributes:
         centre: a value of each artefact, taken out first so that no digits are lost.
         y: the values less that centre.
-        R: (n − 1) × n, with R′R = X′V0⁻¹X.
+        R: (n − m) × n, with R′R = X′V0⁻¹X.
         free: the solution, less the centre. Its Δ are the DoE up to a common constant.
         mean_covariance: the random covariance of the participants' GLS means.
         within_root: a root of the covariance that the differences within participants add.
@@ -68,15 +69,15 @@ class Reduction:
         means = M @ np.column_stack([dense(Z.T @ T), Z.T @ y])
         within = _triangle(Z, T, y, means)
 
-        R, root = np.zeros((n - 1, n)), np.zeros((n, len(rest)))
+        R, root = np.zeros((n - len(held), n)), np.zeros((n, len(rest)))
         R[:count, delta], R[:count, rest] = between, between @ means[:, :-1]
         R[count:, rest] = within[:-1, :-1]
-        R[:, held] = R @ design.null_vector
+        R[:, held] = R @ design.null_vectors
         root[rest] = triangular_inverse(within[:-1, :-1])
         root[delta] = -means[:, :-1] @ root[rest]
         free = root @ within[:-1, -1]
         free[delta] += means[:, -1]
-        chi2 = within[-1, -1] ** 2 if design.rows >= n else 0.0
+        chi2 = within[-1, -1] ** 2 if design.rows > len(R) else 0.0
         M += whiten.absorbed
         return cls(errors, whiten, centre, centred, R, free, M, root, float(chi2))
 
@@ -106,9 +107,9 @@ class Reduction:
         root = self.within_root[held_and_rest(self.errors)[1]]
         return root @ root.T, self.within_root[self.errors.design.delta] @ root.T
 
-    def constrained(self, weights: Vector, tau: Array | float) -> Constrained:
+    def constrained(self, weights: Array, tau: Array | float) -> Constrained:
         """Return the problem with the constraint of these weights, and a dark uncertainty τ."""
-        errors = self.errors.with_dark(float(tau))
+        errors = self.errors.with_dark(tau)
         origin = self.centre + errors.design.offset * errors.design.null_vector
         solved = self.R, self.free, self.mean_covariance, self.within_root
         return Constrained(errors, weights, origin, self.y, self.whiten, *solved)
@@ -131,13 +132,14 @@ def centre_of(errors: ErrorModel) -> Vector:
     return centre
 
 
-def held_and_rest(errors: ErrorModel) -> tuple[int, Codes]:
-    """Return the θ to hold fixed, and the other θ and the κ.
+def held_and_rest(errors: ErrorModel) -> tuple[Codes, Codes]:
+    """Return each component's θ to hold fixed, and the other θ and the κ.
 
     Holding the best measured artefact keeps a poor one's variance out of every effect.
     """
     design = errors.design
-    held = int(np.bincount(design.artefact, errors.precision).argmax())
+    precision = np.bincount(design.artefact, errors.precision)
+    held = np.array([theta.start + precision[theta].argmax() for theta, _ in design.components])
     others = design.null_vector <= 0
     others[held] = False
     return held, others.nonzero()[0]

@@ -2,7 +2,8 @@
 
 A *gain* H takes whitened observations to the estimates, so their random covariance is H H′.
 Normal matrices are never formed: R of a QR factorisation is their Cholesky factor, and it loses
-half as many digits.
+half as many digits. The null vectors f and the constraints w are the columns of two matrices. The
+paper has one of each, and a vector measurand one for each component.
 """
 
 from abc import ABC, abstractmethod
@@ -49,9 +50,9 @@ class Solved(ABC):
         return standard_deviation(self.solution.variance)
 
 
-def projector(f: Vector, w: Vector) -> Matrix:
-    """Return F = I − f w′ / (w′f), which moves any solution onto w′b = 0 (eq. 13)."""
-    return np.asarray(np.eye(f.size) - np.outer(f, w / (w @ f)))
+def projector(f: Matrix, w: Matrix) -> Matrix:
+    """Return F = I − f (w′f)⁻¹w′, which moves any solution onto w′b = 0 (eq. 13)."""
+    return np.asarray(np.eye(len(f)) - f @ np.linalg.solve(w.T @ f, w.T))
 
 
 def sandwich(F: Matrix, A: Matrix) -> Matrix:
@@ -75,12 +76,12 @@ def column_norms(X: Matrix) -> Vector:
     return np.where(norms > 0, norms, 1.0)
 
 
-def augmented_gain(X: Matrix, f: Vector, w: Vector) -> Matrix:
+def augmented_gain(X: Matrix, f: Matrix, w: Matrix) -> Matrix:
     """Return F (X′X + c ww′)⁻¹ X′ for a whitened X (eqs. 20 and 21).
 
-    The constraint is appended as one more observation, √c w′, of the size of the others.
-    F changes nothing but rounding: it makes the constraint hold to the last digit.
+    Each constraint is appended as one more observation, √c w′, of the size of the others.
+    F changes nothing but rounding: it makes the constraints hold to the last digit.
     """
-    root_c = 1 / np.linalg.norm(w / column_norms(X))
-    gain = least_squares_gain(np.vstack([X, root_c * w]))[:, :-1]
-    return np.asarray(gain - np.outer(f, (w / (w @ f)) @ gain))
+    root_c = 1 / np.linalg.norm(w.T / column_norms(X), axis=1)
+    gain = least_squares_gain(np.vstack([X, (root_c * w).T]))[:, : len(X)]
+    return np.asarray(gain - f @ np.linalg.solve(w.T @ f, w.T @ gain))

@@ -7,12 +7,22 @@ grows in step with the rows, and stays accurate where a shared error dwarfs the 
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Codes, Matrix, Operator, Vector, dense, diagonal, is_diagonal
+from kcbayes.arrays import (
+    Codes,
+    Matrix,
+    Operator,
+    Vector,
+    correlation_of,
+    dense,
+    diagonal,
+    is_diagonal,
+)
 from kcbayes.limits import require_memory
 from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import Source
@@ -49,6 +59,9 @@ class Whitener:
             shared: list[Source] = []
         else:
             first, *others = sources
+            if design.stacked and not first.u.all():
+                # The rows' own errors are then in other sources, and are correlated.
+                first, others = _as_one(sources), [source for source in others if source.in_A]
             if first.correlation is not None:
                 self._cholesky = linalg.cholesky(first.correlation, lower=True)
             alone = [source.alone & (self._cholesky is None) for source in others]
@@ -93,6 +106,13 @@ class Whitener:
         if self._cholesky is not None:
             M = linalg.solve_triangular(self._cholesky, dense(M), lower=True, trans="T")
         return scale_rows(M, self._scale)
+
+
+def _as_one(sources: Sequence[Source]) -> Source:
+    """Return those of some sources that are in V0 as one, with a draw for each row."""
+    factors = [source.factor for source in sources if not source.in_A]
+    u, between = correlation_of(dense(sum(factor @ factor.T for factor in factors)))
+    return replace(sources[0], u=u, correlation=between)
 
 
 def _shrunk(M: Operator, U: Operator, Ut: Operator, shrink: Vector) -> Operator:

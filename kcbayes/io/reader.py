@@ -35,6 +35,7 @@ from kcbayes.io.meaning.recogniser import Recogniser, names
 from kcbayes.io.meaning.side_tables import (
     read_correlations,
     read_reference,
+    read_vector_correlations,
     read_weights,
 )
 from kcbayes.io.meaning.typed_numbers import mend_as_asked
@@ -46,7 +47,7 @@ from kcbayes.model.comparison import Comparison, warn_if_risky
 from kcbayes.model.keywords import ReadOptions
 from kcbayes.model.labels import artefact_key, as_label, as_names, find_participants
 from kcbayes.model.measurands import MeasurandTable, participants_of, replaced
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import COMPLEX, POLAR, Settings
 from kcbayes.model.table import COLUMNS, Origin
 from kcbayes.results.failures import on_left_out
 from kcbayes.results.provenance import is_link, stored_comparisons
@@ -56,6 +57,7 @@ _SIDE_TABLES: dict[str, Callable[[PathLike, FileOptions, list[Finding]], Any]] =
     "correlations": read_correlations,
     "random_covariance": read_covariance,
     "weights": read_weights,
+    "vector_correlations": read_vector_correlations,
 }
 
 
@@ -75,7 +77,7 @@ def read(path: PathLike, **options: Unpack[ReadOptions]) -> Comparison:
 
     Args:
         path: the file, or ``"-"`` for standard input. The options ``correlations``, ``weights``,
-            ``random_covariance`` and ``reference`` may be the paths of tables too.
+            ``random_covariance``, ``reference`` and ``vector_correlations`` may be paths too.
     """
     comparisons = _unlinked(read_file(path, **options).whole())
     if len(comparisons) > 1:
@@ -110,7 +112,7 @@ def read_all(path: PathLike, **options: Unpack[ReadOptions]) -> dict[str, Compar
 
     Args:
         path: the file, or ``"-"`` for standard input. The options ``correlations``, ``weights``,
-            ``random_covariance`` and ``reference`` may be the paths of tables too.
+            ``random_covariance``, ``reference`` and ``vector_correlations`` may be paths too.
     """
     comparisons = _unlinked(read_file(path, **options).whole())
     return {name: warn_if_risky(c) for name, c in comparisons.items()}
@@ -368,6 +370,8 @@ def _from_table(
         settings = replace(settings, reference=table.reference)
     if "U" not in table.frame and any(c.header.expanded for c in table.columns if c.role):
         settings = replace(settings, coverage_factor=None)  # the reader has applied it
+    if settings.vector == POLAR:
+        settings = replace(settings, vector=COMPLEX, coverage_factor=None)  # and converted these
     reading = Reading({}, grid.form, table.columns, table.scaled, _left_out(grid))
     if "measurand" in table.frame:
         parts = MeasurandTable(table.frame, settings, origin, table.units)

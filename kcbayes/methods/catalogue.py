@@ -14,6 +14,8 @@ from kcbayes.methods.own_estimator import FromScatter, Simulated
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.own_method import declared
 from kcbayes.model.source import Source
+from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.vectors import VectorBias
 from kcbayes.protocol.protocol import Protocol
 
 METHODS: dict[str, type[Method]] = {
@@ -49,6 +51,13 @@ def method_of(
     A study may put in its own protocol for the same subset, or its own sources of error.
     """
     return kind_of(require_comparison(c)).of(c, protocol, sources)
+
+
+def linear_fit(c: Comparison, need: str) -> Fitted:
+    """Return the linear map of a scalar or a vector. ``need`` is why an analysis asks for it."""
+    if require_comparison(c).components is not None:
+        return VectorBias.of(c)
+    return method_of(c).require_linear(need)
 
 
 def is_quick(c: Comparison) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from kcbayes.arrays import Matrix, Vector, diagonal, ratio, standard_deviation
-from kcbayes.errors import InputError, check_choice, check_count
+from kcbayes.errors import InputError, check_choice, check_count, refusal
 from kcbayes.finding import Finding, note, warning
 from kcbayes.gls.theorem import Solution
 from kcbayes.methods import costs
@@ -23,11 +23,13 @@ from kcbayes.methods.least_squares import ESTIMANDS, FORMULATIONS, LeastSquares
 from kcbayes.methods.method import Dark, Estimate, Method, Others
 from kcbayes.methods.pilot import relative_to_pilot
 from kcbayes.methods.subset import step_variables
+from kcbayes.methods.vector_fit import vector_fit
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.progress import Progress
 from kcbayes.montecarlo.running import Runner, resolve_seed
 from kcbayes.montecarlo.tallies import K_95
 from kcbayes.problems.fitted import Fitted
+from kcbayes.problems.vectors import VectorBias
 from kcbayes.protocol.instability import testable
 from kcbayes.results.labelling import (
     K_EXPANDED,
@@ -92,7 +94,19 @@ def fit(
 def _labelled_fit(
     method: str, estimand: str, draws: int | None, seed: int, turn: Measurand[Comparison]
 ) -> xr.Dataset:
-    return Fit(method_for(turn.given, method, estimand), turn.runner(seed), draws).labelled()
+    return labelled_fit(turn.given, turn.runner(seed), draws, method=method, estimand=estimand)
+
+
+def labelled_fit(
+    c: Comparison, runner: Runner, draws: int | None = None, with_others: bool = True, **form: str
+) -> xr.Dataset:
+    """Return the fit of a scalar or a vector. ``form`` holds the keywords of ``method_for``."""
+    if c.components is None:
+        return Fit(method_for(c, **form), runner, draws, with_others).labelled()
+    for name, choices in ("method", FORMULATIONS), ("estimand", ESTIMANDS):
+        if check_choice(name, form.get(name, choices[0]), choices) != choices[0]:
+            raise refusal("analysis-not-for-vectors", analysis="formulation", option=name)
+    return vector_fit(VectorBias.of(c))
 
 
 def fit_seconds(method: Method, draws: int | None = None) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """A comparison: a checked table and the settings for its evaluation."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,8 @@ from kcbayes.errors import FindingWarning, refusal
 from kcbayes.finding import Finding, as_note, note, warning
 from kcbayes.model import display, earlier_formats
 from kcbayes.model.angles import on_one_branch
+from kcbayes.model.complex_values import with_parts_as_rows
+from kcbayes.model.components import Components
 from kcbayes.model.coverage_factor import check_coverage_factor
 from kcbayes.model.design import (
     Design,
@@ -33,7 +36,7 @@ from kcbayes.model.record import contents_of, record_of
 from kcbayes.model.reference_columns import less_reference_columns, with_reference_of_frame
 from kcbayes.model.repeats import with_repeats
 from kcbayes.model.selection import Selection, less_selection
-from kcbayes.model.settings import CUT_OFF_RULES, SUBSET, Settings
+from kcbayes.model.settings import COMPLEX, CUT_OFF_RULES, POLAR, SUBSET, Settings
 from kcbayes.model.source import Source
 from kcbayes.model.stated_twice import (
     as_typed,
@@ -54,6 +57,7 @@ from kcbayes.model.table import (
 )
 from kcbayes.model.typed_cells import worth_keeping
 from kcbayes.model.uncertainties import reduced, scaled_table, stated_uncertainties
+from kcbayes.model.vector_correlations import correlations_within
 from kcbayes.wording.phrases import listing
 
 AnyComparison = TypeVar("AnyComparison", bound="Comparison")
@@ -90,6 +94,8 @@ class Comparison:
     """Which of them give the DoE: the same, unless ``use_for_doe`` marks others."""
     design: Design
     """The rows that enter the fit."""
+    components: Components | None
+    """Those of a vector measurand. Its ``design`` only says who measured what: see ``stacked``."""
     sources: tuple[Source, ...]
     """The stated errors of the listed rows; the first is ``random``."""
     findings: tuple[Finding, ...]
@@ -115,7 +121,9 @@ class Comparison:
         settings, on_order = in_row_order(settings, self._table)
         self._table_notes += on_order
         self.settings, self.origin = settings, origin
-        table, notes = on_one_branch(self._table, settings, origin)
+        table, notes = self._table, list[Finding]()
+        if not settings.vector:
+            table, notes = on_one_branch(table, settings, origin)
         if settings.replicates:
             table, on_readings = reduced(table, settings, faults)
             notes += on_readings
@@ -130,6 +138,7 @@ class Comparison:
             (n for pair in settings.correlations for n in pair[:2]), everyone, "correlations"
         )
         find_participants(filter(None, [settings.pilot]), everyone, "pilot")
+        correlations_within(settings, table, table)  # An unknown name is refused.
         if dropped := find_participants(settings.drop, everyone, "drop"):
             kept = ~among(table["participant"], dropped)
             table, stated = table.take(kept), stated.take(kept)
@@ -148,22 +157,31 @@ class Comparison:
         self.listed = build_design(table, self.used, settings)
         self.design = self.listed.take(self.used)
         check_rank(self.design, self.included, origin.name)
+        self.components = parts = (
+            Components.of(table, self.listed, self.used, settings, origin) if settings.vector else None
+        )
         self.doe_rows, on_marks = rows_for_doe(table, self.listed, self.used, origin)
 
         self.sources, on_sources = error_sources(
-            table, stated, self.listed, self.used | self.doe_rows, V0, settings
+            table, stated, parts.design if parts else self.listed, self.used | self.doe_rows, V0, settings
         )
         u = stated.random / (table["value"] if settings.relative else 1.0)
         self._u_random = None if V0 is None else u
-        self.sources, on_repeats = with_repeats(
-            self.errors(), stated, self.used, self.doe_rows, self.included, settings
-        )
+        if parts is None:
+            self.sources, on_repeats = with_repeats(
+                self.errors(), stated, self.used, self.doe_rows, self.included, settings
+            )
+        else:
+            self.sources = tuple(parts.correlated(source, table.rows) for source in self.sources)
+            on_repeats = parts.findings(stated.only_combined & self.used, self.sources)
         self.given_weights, on_weights = given_weights(
             settings, everyone, self.participants, self.included
         )
         weighted = self.included if self.given_weights is None else self.given_weights != 0
+        if parts is not None:
+            parts.check_weights(weighted, self.has_marks)
         notes += on_uncertainties + on_sources + on_repeats + on_weights + on_marks
-        notes += notes_on_distance(table, self.listed.y, settings)
+        notes += notes_on_distance(table, (parts.design if parts else self.listed).y, settings)
         notes += _notes_on_rows(table, self.listed, self.used, dropped)
         notes += _notes_on_reasons(table, self.used & self.included[self.listed.participant])
         if settings.select is not None and selection is not None:
@@ -203,7 +221,8 @@ class Comparison:
                 as they are. An index of whole numbers gives the row numbers in messages.
         """
         settings = Settings().updated(**options)
-        given, origin = with_variance_as_u(Columns.of(frame, Origin.name), settings, Origin())
+        given, origin = with_parts_as_rows(Columns.of(frame, Origin.name), settings, Origin())
+        given, origin = with_variance_as_u(given, settings, origin)
         given, settings, origin = with_reference_of_frame(given, settings, origin)
         texts = {k: x for k, x in given.cells.items() if k in NUMBER_COLUMNS and x.dtype == object}
         typed = worth_keeping(texts)
@@ -235,6 +254,8 @@ class Comparison:
     def under(self, options: Mapping[str, Any]) -> Self:
         """Return what ``replace`` does, without a Python warning: for options that are tried."""
         settings = self.settings.updated(**options)
+        if (self.settings.vector == COMPLEX) != (settings.vector == COMPLEX) or settings.vector == POLAR:
+            raise refusal("complex-only-when-read", option="vector")
         if "coverage_factor" in options:
             check_coverage_factor(settings.coverage_factor)
         is_settled = self.settings.select is None or options.keys() <= {*_AFTER_SELECTION}
@@ -327,6 +348,30 @@ class Comparison:
         """Return the errors of the listed rows: the stated ones, or these."""
         return ErrorModel(self.listed, tuple(sources or self.sources), self._u_random)
 
+    @cached_property
+    def stacked(self) -> Self:
+        """The comparison as the solver sees it, with a parameter for each component of each.
+
+        A scalar one is its own.
+        """
+        if (parts := self.components) is None:
+            return self
+        twin, weights = copy.copy(self), self.given_weights
+        twin.__dict__.update(
+            listed=parts.design,
+            design=parts.design.take(self.used),
+            included=self.included[parts.participant],
+            given_weights=None if weights is None else weights[parts.participant],
+            stacked=twin,
+        )
+        return twin
+
+    def require_scalar(self, analysis: str = "") -> Self:
+        """Return the comparison, or refuse a vector with the reason that an analysis has."""
+        if self.components is not None:
+            raise refusal("analysis-not-for-vectors", analysis=analysis, option="vector")
+        return self
+
     @property
     def in_fit(self) -> Mask:
         """The listed rows that inform the reference values. Only a Δ keeps an excluded one in."""
@@ -411,6 +456,7 @@ class Comparison:
             "table": f"{self.origin.name}, {self.listed.rows} measurements",
             "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
             "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
+            "components": listing(self.components.names if self.components else ()),
             "covariates": listing(self.design.covariates),
             "error sources": listing(dict.fromkeys(source.name for source in self.sources)),
             "reference": "given" if s.reference else "",

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Codes, Mask, Matrix, Operator, Vector, dense
+from kcbayes.arrays import Array, Codes, Mask, Matrix, Operator, Vector, dense
 from kcbayes.errors import InputError, bad_option, refusal
 from kcbayes.finding import Finding, note
 from kcbayes.limits import MAX_PARAMETERS
@@ -54,6 +54,8 @@ class Design:
         base: a value of each artefact, where doubles would lose digits; otherwise None.
         has_bias: whether the Δ are free, as in the paper, while θ and κ are estimated.
         given, u_given: the reference values, on the scale of ``y``, if they are not estimated.
+        stacked: for a vector measurand, the places in β of each component's θ and Δ. Its
+            ``artefacts`` and ``participants`` then have one entry for each component of each.
     """
 
     artefacts: tuple[str, ...]
@@ -69,6 +71,7 @@ class Design:
     has_bias: bool
     given: Vector | None
     u_given: Vector | None
+    stacked: tuple[tuple[slice, slice], ...] = ()
 
     @property
     def rows(self) -> int:
@@ -129,15 +132,28 @@ class Design:
         return f
 
     @property
+    def components(self) -> tuple[tuple[slice, slice], ...]:
+        """The places in β of each component's θ and Δ. A scalar has one component."""
+        return self.stacked or ((self.theta, self.delta),)
+
+    @property
+    def null_vectors(self) -> Matrix:
+        """The null vector of each component, as a column. Their sum is ``null_vector``."""
+        f = np.zeros((self.size, len(self.components)))
+        for k, (theta, delta) in enumerate(self.components):
+            f[theta, k], f[delta, k] = -1.0, 1.0
+        return f
+
+    @property
     def estimated(self) -> Codes:
         """The places of the θ and κ that come from the rows."""
         places = np.flatnonzero(self.null_vector <= 0)
         return places if self.given is None else places[self.theta.stop :]
 
-    def constraint(self, weights: Vector) -> Vector:
-        """Return the participants' weights as the w of w′β = d."""
-        w = np.zeros(self.size)
-        w[self.delta] = weights
+    def constraints(self, weights: Array) -> Matrix:
+        """Return the participants' weights, with a row for each component, as the w of w′β = d."""
+        w = np.zeros((self.size, len(self.components)))
+        w[self.delta] = np.atleast_2d(weights).T
         return w
 
     def embed(self, between_participants: Matrix) -> Matrix:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Codes, Mask, Operator, Vector, diagonal
+from kcbayes.arrays import Array, Codes, Mask, Operator, Vector, correlation_of, diagonal
 from kcbayes.model.design import Design, indicator
 from kcbayes.model.source import NOBODY, Source
 
@@ -41,12 +41,16 @@ class ErrorModel:
         u_random = None if self.u_random is None else self.u_random[rows]
         return type(self)(self.design.take(rows), sources, u_random)
 
-    def with_dark(self, tau: float) -> Self:
-        """Return the model with an unexplained spread τ between participants as its last source."""
-        if not tau:
+    def with_dark(self, tau: Array | float) -> Self:
+        """Return the model with an unexplained spread between participants as its last source.
+
+        That is a standard deviation τ, or for a vector measurand a covariance of all the Δ.
+        """
+        if not np.any(tau):
             return self
         who, count = self.design.participant, len(self.design.participants)
-        dark = Source(DARK, np.full(len(who), tau), who, np.full(count, np.inf), kind="participant")
+        u, between = correlation_of(np.asarray(tau)) if np.ndim(tau) else (np.full(count, tau), None)
+        dark = Source(DARK, u[who], who, np.full(count, np.inf), between, "participant")
         return replace(self, sources=(*self.sources, dark))
 
     def with_instability(self, size: Array | float) -> Self:

@@ -211,7 +211,7 @@ def _component(
     source = Source.by_groups(name, u, group, stated.dof)
     if keys == BY_ROW:
         return replace(source, kind="row")
-    if np.bincount(group, u > 0).max() < 2 and keys != ("participant",):
+    if np.bincount(group, u > 0).max() < 2 and dict(settings.shared)[column] != ("participant",):
         notes.append(note("component-not-shared", column=column, component=column))
     elif (source.owners(design.participant)[group[u > 0]] == NOBODY).any():
         notes.append(

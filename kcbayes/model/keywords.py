@@ -59,6 +59,8 @@ class ComparisonOptions(TypedDict, total=False):
     select: Literal["largest-consistent-subset", "largest-en", "birge"] | str | Function | None
     scale_factor: float | Literal["birge", "pdg"] | None
     tau_scale: float | None
+    vector: Literal["complex", "polar"] | str | None
+    vector_correlations: File | pd.DataFrame | Iterable[tuple[str, str, str, float]] | None
 
 
 class ReadOptions(ComparisonOptions, total=False):

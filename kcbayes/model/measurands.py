@@ -17,6 +17,7 @@ from kcbayes.model.labels import artefact_key, as_names, find_participants
 from kcbayes.model.settings import Settings
 from kcbayes.model.table import Columns, Faults, Origin, distinct, numbered, typed_table
 from kcbayes.model.typed_cells import of_rows
+from kcbayes.model.vector_correlations import correlations_within
 
 
 class MeasurandTable:
@@ -66,6 +67,7 @@ class MeasurandTable:
         own = self._settings_of(
             s,
             set(part["participant"]),
+            vector_correlations=correlations_within(s, self._table, part),
             unit=self._units[artefact_key(name)],
             reference=of_measurand(s.reference, name, may_be_of_others),
             random_covariance=None if V0 is None else V0[np.ix_(rows, rows)],

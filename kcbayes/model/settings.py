@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from kcbayes.errors import bad_option, check_choice, check_number, refusal
+from kcbayes.errors import bad_option, check_choice, check_number, raise_faults, refusal
+from kcbayes.finding import fault
 from kcbayes.model.own_method import ARGUMENTS, Method, as_method, as_record, installed
 from kcbayes.options import (
     Options,
@@ -27,6 +28,7 @@ from kcbayes.wording.phrases import mention
 if TYPE_CHECKING:
     from kcbayes.arrays import Matrix
     from kcbayes.model.given_reference import Given
+    from kcbayes.model.vector_correlations import Entry
 
 RULES = (
     "inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated", "cut-off-own",
@@ -46,6 +48,14 @@ IN_THE_UNIT = ("dark", "cut_off", "instability", "offset", "tau_scale", "period"
 """The options whose numbers are in the unit of the values, unless the analysis is relative."""
 OF_METHODS = ("estimator", "weights", "dark", "select", "scale_factor")
 """The options whose value can name a method."""
+COMPLEX, POLAR = "complex", "polar"
+PARTS, CORRELATION = ("Re", "Im"), "r"
+"""The components of a complex measurand, and the column of their correlation."""
+_NOT_FOR_VECTORS = (
+    "estimator", "select", "scale_factor", "bias", "reference", "instability", "relative", "period",
+    "offset", "pilot", "correlations", "random_covariance", "replicates", "repeats",
+    "varying_systematic",
+)  # fmt: skip
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _A_RESULT = re.compile(r"(?:.+=)?\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")
 
@@ -127,6 +137,19 @@ def _spread(estimators: tuple[str, ...], name: str, value: Any) -> float | str:
 def _typed_sharing(name: str, value: Any) -> Any:
     """Return "u_lamp=participant" and the like as a mapping, and anything else as it is."""
     return pairs(name, items(name, value)) if isinstance(value, list | str) else value
+
+
+def _vector(name: str, value: Any) -> str:
+    """Return the name of a column, or of a form of complex values."""
+    if not isinstance(value, str) or not value.strip():
+        raise bad_option(name, f'give "{COMPLEX}", "{POLAR}" or the name of a column.')
+    return value.lower() if value.lower() in (COMPLEX, POLAR) else value.strip()
+
+
+def _vector_correlations(name: str, value: Any) -> Any:
+    from kcbayes.model.vector_correlations import as_entries  # It needs pandas.
+
+    return as_entries(value)
 
 
 def _is_reference_file(value: Any) -> bool:
@@ -258,6 +281,25 @@ class Settings(Options):
         None, "The scale of the half-Cauchy prior of τ, in a hierarchical estimator or a Bayesian "
         "model.", float, check=partial(check_number, at_least=1e-60, at_most=1e60),
     )
+    vector: str | None = option(
+        None, f"Evaluate vectors: {COMPLEX} for the columns Re, u(Re), Im, u(Im), r; {POLAR} to "
+        "convert magnitude and phase; or the column that names each row's component.",
+        check=_vector, choices=(COMPLEX, POLAR), is_open=True, describes_table=True,
+    )
+    vector_correlations: "tuple[Entry, ...]" = option(
+        (), "Between the components of a vector: a table participant, component_1, component_2, r. "
+        "As a flag: a file.", check=_vector_correlations, is_file=is_path,
+    )
+
+    @property
+    def component_column(self) -> str:
+        """The column that names each row's component. It is empty for a scalar measurand."""
+        return "component" if self.vector in (COMPLEX, POLAR) else self.vector or ""
+
+    @property
+    def takes_r(self) -> bool:
+        """Whether a column r would hold the correlation between the components."""
+        return bool(self.vector) and CORRELATION not in dict(self.covariates)
 
     @property
     def has_bias(self) -> bool:
@@ -280,9 +322,26 @@ class Settings(Options):
         return self.scale_factor not in (None, 1)
 
     def refuse_clashes(self) -> None:
-        """Refuse a scale factor beside another allowance for the scatter, or a value as given."""
-        if not self.is_scaled:
-            return
+        """Refuse the options that do not go together."""
+        if self.vector:
+            self._refuse_scalar_options()
+        elif self.vector_correlations:
+            raise refusal("correlations-without-vector", option=["vector", "vector_correlations"])
+        if self.is_scaled:
+            self._refuse_beside_scale_factor()
+
+    def _refuse_scalar_options(self) -> None:
+        """Refuse each option that a vector measurand cannot take."""
+        is_set = {name: not self.is_default(name) for name in _NOT_FOR_VECTORS}
+        is_set["pilot"] = bool(self.pilot)
+        by_size = self.weights in (*CUT_OFF_RULES, "power-moderated")
+        is_set["weights"] = by_size or isinstance(self.weights, Method)
+        is_set["dark"] = isinstance(self.dark, str) and self.dark != "reml"
+        refused = (name for name in is_set if is_set[name])
+        raise_faults([fault("option-not-for-vectors", option=[x, "vector"]) for x in refused])
+
+    def _refuse_beside_scale_factor(self) -> None:
+        """Refuse another allowance for the scatter, or a value as given."""
         clashes = {
             "dark": bool(self.dark),
             "estimator": self.estimator != ESTIMATORS[0],

@@ -16,7 +16,7 @@ from kcbayes.errors import FAULTS_SHOWN, raise_faults, refusal
 from kcbayes.finding import Finding, fault, note
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.labels import artefact_key, as_label, merge_spellings, participant_key
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import CORRELATION, Settings
 from kcbayes.model.typed_cells import Typed
 from kcbayes.wording.phrases import listing, mention, suggestion
 
@@ -141,9 +141,8 @@ class Origin:
         In the complaint, ``{}`` stands for the cell as typed, which is also the fact ``cell``.
         """
         cell = as_label(table[column][i]) if column in table else ""
-        pairs = (
-            f"{column} of {table[kind][i]}" for kind in ("artefact", "participant") if kind in table
-        )
+        across = ("artefact", "participant", "component")
+        pairs = (f"{column} of {table[kind][i]}" for kind in across if kind in table)
         key = next((pair for pair in pairs if pair in self.headers), column)
         row, header = table.rows[i], self.header(key)
         text = f'{self.name}, row {row}, column "{header}": {complaint.replace("{}", cell)}'
@@ -279,7 +278,7 @@ def _missing_columns(table: Columns, settings: Settings, origin: Origin) -> Iter
 
 
 def _misnamed_columns(table: Columns, settings: Settings, origin: Origin) -> Iterator[Finding]:
-    """Yield a fault for each column that ``covariates`` or ``shared`` names and cannot use."""
+    """Yield a fault for each column that an option names and cannot use."""
 
     def absent(option: str, name: str) -> Finding:
         hint = suggestion(name, table.cells)
@@ -292,6 +291,10 @@ def _misnamed_columns(table: Columns, settings: Settings, origin: Origin) -> Ite
             text += f" For a change with the date, use {mention('drift')}."
         return fault("reserved-column", text, option=option, column=origin.header(name))
 
+    if (name := settings.component_column) in COLUMNS:
+        yield reserved("vector", name)
+    elif name and name not in table:
+        yield absent("vector", name)
     for name, _ in settings.covariates:
         if name not in table:
             yield absent("covariates", name)
@@ -317,7 +320,8 @@ def typed_table(
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
     covariates = dict(settings.covariates)
     has_V0, drift = settings.random_covariance is not None, settings.drift
-    purpose = covariates, drift, settings.relative, has_V0, settings.shared, settings.replicates
+    purpose: tuple[object, ...] = covariates, drift, settings.relative, has_V0, settings.shared, settings.replicates
+    purpose += (settings.vector,)
     if table.checked_for == purpose:
         return table, []
     _check_headers(table, settings, origin)
@@ -327,6 +331,8 @@ def typed_table(
     numbers = {*NUMBER_COLUMNS, REMAINDER, *covariates, *spreads}
     if "sd" in spreads:
         numbers.add("n")
+    if settings.takes_r:
+        numbers.add(CORRELATION)
     labels = {*LABEL_COLUMNS, *settings.shared_by} - {"date"}
     for name, cells in table.cells.items():
         if name in numbers:
@@ -337,14 +343,19 @@ def typed_table(
             columns[name] = _include(cells, origin, faults, notes)
         elif name == "date" and settings.drift:
             columns[name] = _dates(cells, faults)
+        elif settings.vector and name == settings.component_column:
+            columns[name] = _labels("component", cells, faults, notes, name)
         elif name in labels:
-            columns[name] = _labels(name, cells, faults, notes)
+            columns[name] = _labels(name, cells, faults, notes, name)
         elif cells.dtype.kind in "fiu":
             columns[name] = cells.astype(float)
         else:
             columns[name] = _each(cells, _iso if name == "date" else as_label)
     for name in ["value", *covariates]:
         faults.add("empty-cell", np.isnan(columns[name]), name, "the cell is empty. Give a number.")
+    if settings.takes_r and CORRELATION in columns:
+        complaint = "{} is not between -1 and 1, so it is no correlation coefficient."
+        faults.add("correlation-out-of-range", abs(columns[CORRELATION]) > 1, CORRELATION, complaint)
     if settings.relative:
         complaint = "{} is not above zero, and a relative analysis takes logarithms."
         faults.add("value-not-positive", columns["value"] <= 0, "value", complaint)
@@ -362,11 +373,11 @@ def _each(cells: Array, convert: Callable[[Any], Any]) -> Array:
     return np.array([convert(cell) for cell in cells.tolist()], dtype=object)
 
 
-def _labels(name: str, cells: Array, faults: Faults, notes: list[Finding]) -> Array:
-    """Return a column as text, with one spelling of each label."""
+def _labels(kind: str, cells: Array, faults: Faults, notes: list[Finding], name: str) -> Array:
+    """Return a column as text, with one spelling of each label of some kind."""
     codes, typed = numbered(map(as_label, cells.tolist()))
-    if name in ("measurand", "participant", "artefact") and "" in typed:
-        complaint = f"the cell is empty. Name the {name} on every row."
+    if kind in ("measurand", "participant", "artefact", "component") and "" in typed:
+        complaint = f"the cell is empty. Name the {kind} on every row."
         faults.add("empty-cell", codes == typed.index(""), name, complaint)
     if _NO_TEXT.search("".join(typed)):
         complaint = "the name holds a character that is not text. Type it again."
@@ -376,8 +387,8 @@ def _labels(name: str, cells: Array, faults: Faults, notes: list[Finding]) -> Ar
             name,
             complaint,
         )
-    key = artefact_key if name in ("measurand", "artefact", "round") else participant_key
-    merged, mergers = merge_spellings(typed, key, name)
+    keeps_case = kind in ("measurand", "artefact", "round", "component")
+    merged, mergers = merge_spellings(typed, artefact_key if keeps_case else participant_key, kind)
     notes += mergers
     return np.array(merged, dtype=object)[codes]
 

@@ -194,10 +194,10 @@ def _check_positive(
     faults.add(
         "zero-uncertainty", sound & nothing, first, f"{subject} is 0. It must be above zero."
     )
-    for column, keys in settings.shared:
-        group = groups(table, keys)
+    for column in dict(settings.shared):
+        group = groups(table, sharing(table, settings)[column])
         random = random + stated.components[column] * (np.bincount(group)[group] == 1)
-    who = grouped(table["participant"])
+    who = groups(table, ("participant", settings.component_column))
     faults.add(
         "zero-random-uncertainty",
         sound & (random == 0) & (np.bincount(who)[who] > 1),
@@ -283,10 +283,14 @@ def _degrees_of_freedom(
 
 
 def sharing(table: Columns, settings: Settings) -> dict[str, tuple[str, ...]]:
-    """Return the columns of components, each with the columns whose labels share it."""
-    return {name: keys for name, keys in _USUAL_SHARING.items() if name in table} | dict(
-        settings.shared
-    )
+    """Return the columns of components, each with the columns whose labels share it.
+
+    The parts of a vector have an error each, which a correlation then ties together.
+    """
+    usual = {name: keys for name, keys in _USUAL_SHARING.items() if name in table}
+    apart = (settings.component_column,) if settings.vector else ()
+    each = usual | dict(settings.shared)
+    return {name: keys if keys == BY_ROW else keys + apart for name, keys in each.items()}
 
 
 def groups(table: Columns, keys: Sequence[str], empty: Sequence[str] = NO_LABEL) -> Codes:

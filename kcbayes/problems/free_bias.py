@@ -10,6 +10,7 @@ from scipy import sparse
 
 from kcbayes.arrays import (
     Array,
+    Codes,
     Mask,
     Matrix,
     Operator,
@@ -92,6 +93,11 @@ class FreeBias(Fitted):
         return None
 
     @property
+    def component(self) -> Codes | None:
+        """The component of each Δ, if the measurand is a vector."""
+        return None
+
+    @property
     def covariance_of_results(self) -> Matrix:
         return self.problem.covariance
 
@@ -123,7 +129,7 @@ class FreeBias(Fitted):
         """Return Wald's test for equal Δ, with factors on the uncertainties in V0 and in A."""
         free, included = self.reduction, self.comparison.included if among is None else among
         covariance = random**2 * free.effects_random + systematic**2 * free.errors.A
-        return wald_test(covariance, included, free.effects)
+        return wald_test(covariance, included, free.effects, self.component)
 
     def residuals(self) -> tuple[Vector, Vector]:
         """Return each listed row's residual and its standard deviation, which has no φ.

@@ -20,5 +20,5 @@ def solve(
     """
     if c.origin.is_blank:
         raise refusal("no-values-to-fit", file=c.origin.name)
-    model = FreeBias if c.settings.has_bias else NoBias
+    model = FreeBias if c.require_scalar().settings.has_bias else NoBias
     return model.under(c, protocol or Protocol.of(c), c.errors(sources))

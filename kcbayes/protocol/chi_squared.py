@@ -9,6 +9,7 @@ from scipy import linalg, special
 from kcbayes.arrays import (
     EPSILON,
     Array,
+    Codes,
     Mask,
     Matrix,
     Vector,
@@ -55,9 +56,14 @@ class ChiSquared(NamedTuple):
         }
 
 
-def wald_test(covariance: Matrix, included: Mask, effects: Vector) -> ChiSquared:
-    """Return Wald's test that the included effects, which have this covariance, are all equal."""
-    contrasts = white_contrasts(covariance, included, effects[:, None])
+def wald_test(
+    covariance: Matrix, included: Mask, effects: Vector, component: Codes | None = None
+) -> ChiSquared:
+    """Return Wald's test that the included effects, which have this covariance, are all equal.
+
+    With a ``component`` for each, they need only be equal within one.
+    """
+    contrasts = white_contrasts(covariance, included, effects[:, None], component)
     return ChiSquared(float(np.sum(contrasts**2)), len(contrasts))
 
 
@@ -99,19 +105,24 @@ def chi2_about(
     return np.asarray(wald_of_each(covariance, included, effects) + of_distance)
 
 
-def white_contrasts(covariance: Matrix, included: Mask, effects: Matrix) -> Matrix:
+def white_contrasts(
+    covariance: Matrix, included: Mask, effects: Matrix, component: Codes | None = None
+) -> Matrix:
     """Return K times the columns of ``effects``, where |K effects|² is the Wald χ².
 
     They are NaN if some difference has no variance.
     """
     members, variance = included.nonzero()[0], diagonal(covariance)
-    anchor = members[variance[members].argmin()]
-    others = members[members != anchor]
+    own = [members] if component is None else [members[component[members] == k] for k in np.unique(component)]
+    anchor = np.array([each[variance[each].argmin()] for each in own])
+    others = members[(members[:, None] != anchor).all(axis=1)]
+    if component is not None:
+        anchor = anchor[component[others]]
     differences: Matrix = effects[others] - effects[anchor]
     if not len(others):
         return differences
     between = covariance[others] - covariance[anchor]
-    between = between.take(others, axis=1) - between[:, anchor, None]
+    between = between.take(others, axis=1) - between[:, anchor]
     root, failed = linalg.lapack.dpotrf(between.T, lower=True, overwrite_a=True)
     scale = variance[others] + variance[anchor]
     if failed or (diagonal(root) ** 2 <= 16 * EPSILON * scale).any():

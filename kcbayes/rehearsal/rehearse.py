@@ -14,8 +14,10 @@ from kcbayes.methods.fit import fit_seconds
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.laws import Distribution, as_recorded, checked_laws
 from kcbayes.montecarlo.running import Progress, Runner, one_blas_thread, resolve_seed
+from kcbayes.problems.vectors import VectorBias
 from kcbayes.rehearsal.blunders import Readings
 from kcbayes.rehearsal.durations import Durations
+from kcbayes.rehearsal.ellipses import rehearse_vector
 from kcbayes.rehearsal.interval import interval_answer
 from kcbayes.rehearsal.plan import Plan, Rehearsal, calibrated_variables
 from kcbayes.rehearsal.widening import Widened
@@ -45,7 +47,8 @@ def rehearse(
 
     Each draw simulates a whole comparison, with the uncertainties that might have been reported,
     and applies the whole protocol to it again. A linear protocol needs draws only for the widened
-    interval. Among the result's findings is the answer ``"interval"``.
+    interval. Among the result's findings is the answer ``"interval"``. For a vector measurand it is
+    the coverage of the 95 % ellipses, and none is widened.
 
     Args:
         comparison: one comparison, or a mapping of them, which adds the dimension ``measurand``.
@@ -76,6 +79,8 @@ def rehearse(
 
     def of(measurand: Measurand[Comparison]) -> xr.Dataset:
         own = replace(runner, progress=measurand.progress)
+        if measurand.given.components is not None:
+            return rehearse_vector(VectorBias.of(measurand.given), asked, wanted, laws, own)
         return _rehearsed(measurand.given, asked, wanted, laws, own)
 
     return analysed(comparison, of, progress)

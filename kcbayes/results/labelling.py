@@ -11,7 +11,7 @@ from xarray.indexes import PandasIndex
 
 from kcbayes.arrays import Array, Matrix, Vector
 from kcbayes.model.comparison import Comparison
-from kcbayes.model.design import SOLE_ARTEFACT, Design
+from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.model.table import REMAINDER
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.results.units import coefficient_unit, unit_attributes
@@ -152,20 +152,25 @@ def measurement_coordinates(comparison: Comparison) -> dict[str, xr.Variable]:
         "measurement_artefact": (text_array(artefacts), "artefact that was measured"),
         "row": (np.array(table.rows, np.int64), "row of the table"),
     }
+    if column := comparison.settings.component_column:
+        labels["measurement_component"] = text_array(table[column]), "component that was measured"
     return {
         name: xr.Variable("measurement", values, {"long_name": text}, fastpath=True)
         for name, (values, text) in labels.items()
     }
 
 
-def _index(design: Design, dim: str) -> PandasIndex | None:
+def _index(comparison: Comparison, dim: str) -> PandasIndex | None:
     """Return the index along one of the comparison's own dimensions."""
+    design = comparison.listed
     if dim == "measurement":
         return _new_index(dim, np.arange(design.rows))
     labels = {kind.dim: kind.labels for kind in design.kinds}
     own = dim.removesuffix("_other")
     if own == "parameter":
-        return _shared_index(dim, tuple(design.parameters))
+        return _shared_index(dim, tuple(comparison.stacked.listed.parameters))
+    if own == "component" and comparison.components is not None:
+        return _shared_index(dim, comparison.components.names)
     return _shared_index(dim, labels[own]) if own in labels else None
 
 
@@ -212,7 +217,7 @@ def labelled(
     for dim in map(str, sizes):
         given = dim in coords
         index = (
-            _new_index(dim, np.asarray(coords[dim])) if given else _index(comparison.listed, dim)
+            _new_index(dim, np.asarray(coords[dim])) if given else _index(comparison, dim)
         )
         if index is not None:
             indexes[dim], labels[dim] = index, index.create_variables()[dim]

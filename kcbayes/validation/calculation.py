@@ -85,7 +85,8 @@ def check_calculation(
     further = given.truth, options.digits, given.reported, given.posterior
     if method.linear is None and not options.keep_draws and all(x is None for x in further):
         return _by_repeating(method, given.fit)
-    return _by_simulation(method, method.require_linear("checks"), given, options, runner)
+    fitted = method.require_linear("checks")
+    return by_simulation(fitted, Judged.of(method, given.fit), given, options, runner)
 
 
 def _by_repeating(method: Method, given: xr.Dataset | None) -> Calculation:
@@ -110,13 +111,12 @@ def _by_repeating(method: Method, given: xr.Dataset | None) -> Calculation:
     return Calculation(results, outcome)
 
 
-def _by_simulation(
-    method: Method, fitted: Fitted, given: Given, options: Options, runner: Runner
+def by_simulation(
+    fitted: Fitted, judged: Judged, given: Given, options: Options, runner: Runner
 ) -> Calculation:
     """Run the checks of Theorem 1 on a method's linear map, and any others that were asked for."""
     draws, digits, level = options.draws, options.digits, options.rate / STATISTICAL_CHECKS
-    comparison = fitted.comparison
-    gls, judged = fitted.gls, Judged(method, given.fit)
+    comparison, gls = fitted.comparison, fitted.gls
     (reported,) = reported_tables(given.reported, {"": comparison}).values()
     with with_findings_so_far() as notes:
         notes += getattr(reported, "attrs", {}).get("findings", [])

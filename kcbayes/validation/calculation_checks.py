@@ -15,6 +15,7 @@ from kcbayes.finding import Finding, answer, note
 from kcbayes.gls.constrained import Constrained
 from kcbayes.gls.differences import Differences
 from kcbayes.gls.estimator import Estimator
+from kcbayes.model.design import Design
 from kcbayes.montecarlo.tallies import PROBABILITY, Moments
 from kcbayes.problems.fitted import Cells, Fitted
 from kcbayes.results.labelling import K_EXPANDED
@@ -202,15 +203,22 @@ def of_the_estimates(
     for name, estimate in judged.estimates.items():
         residual = design.y - design.X @ estimate
         missed = design.offset - judged["weight"] @ estimate[design.delta]
-        checks[name] = check(with_A(residual[:, None])[:, 0] + gls.f * missed, u)
+        checks[name] = check(with_A(residual[:, None])[:, 0] + gls.f @ np.atleast_1d(missed), u)
     doe, u_doe = judged["doe"], u[design.delta]
     by_artefact = judged["doe_by_artefact"].flat[cells.places] - doe[cells.who]
+    bilateral = (doe[:, None] - doe) * _of_one_component(design)
     return checks | {
-        "bilateral": check(judged["bilateral"] - (doe[:, None] - doe), u_doe[:, None] + u_doe),
+        "bilateral": check(judged["bilateral"] - bilateral, u_doe[:, None] + u_doe),
         "doe_by_artefact": check(
             by_artefact - cells.means @ residual, u_doe[cells.who] + np.sqrt(cells.variance)
         ),
     }
+
+
+def _of_one_component(design: Design) -> Matrix:
+    """Return 1 for each pair of Δ that have a bilateral DoE, which in a scalar all have."""
+    f = design.null_vectors[design.delta]
+    return np.asarray(f @ f.T)
 
 
 def of_differences(
@@ -263,6 +271,7 @@ def of_the_uncertainties(gls: Constrained | Differences, judged: Judged) -> dict
     u, scale = standard_deviation(diagonal(covariance)), yardstick(gls.solution.covariance)
     both = u[delta, None] ** 2 + u[delta] ** 2
     bilateral = standard_deviation(both - 2 * covariance[delta, delta])
+    bilateral *= _of_one_component(gls.errors.design)
     parts = judged.covariance("_random") + judged.covariance("_systematic")
     gaps = {
         "standard-uncertainties": (judged.u - u) / scale,

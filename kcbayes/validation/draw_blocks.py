@@ -182,8 +182,8 @@ class FromRows:
 
 def _contrasts(fitted: FreeBias) -> Matrix:
     """Return the matrix K for which |K DoE|² is the χ² of consistency."""
-    included = fitted.comparison.included
-    return white_contrasts(fitted.reduction.effects_covariance, included, np.eye(len(included)))
+    included, covariance = fitted.comparison.included, fitted.reduction.effects_covariance
+    return white_contrasts(covariance, included, np.eye(len(included)), fitted.component)
 
 
 def _sum_of_squares(M: Matrix) -> Vector:

@@ -11,11 +11,12 @@ from kcbayes.arrays import EPSILON, Array, Matrix, Vector
 from kcbayes.errors import refusal
 from kcbayes.finding import Finding, note
 from kcbayes.methods.catalogue import method_of
-from kcbayes.methods.fit import Fit, method_for, plain_fit
+from kcbayes.methods.fit import Fit, labelled_fit, method_for, plain_fit
 from kcbayes.methods.least_squares import ESTIMANDS
 from kcbayes.methods.method import Method
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.running import Runner
+from kcbayes.problems.fitted import Fitted
 from kcbayes.results.labelling import Scale
 from kcbayes.results.precise import SUFFIX, Precise
 from kcbayes.validation.significance import AGREEMENT, Check, yardstick
@@ -50,28 +51,33 @@ class Judged:
         scope: a note on what is judged, if that is not a new fit.
     """
 
-    def __init__(self, method: Method, given: Any = None) -> None:
-        self._comparison = c = method.comparison
+    def __init__(self, fitted: Fitted, new: xr.Dataset, given: Any = None) -> None:
+        """Judge the ``new`` fit, or else a ``given`` one, which must not differ from it."""
+        self._comparison = c = fitted.comparison
         self.scope: list[Finding] = []
         self.exact_check = "unchanged" if c.settings.has_bias else "solution"
         self.differences: dict[str, dict[str, Check]] = defaultdict(dict)
-        self.fit = plain_fit(method) if given is None else self._given(method, given)
         self.is_logarithm = c.settings.relative and c.design.base is None
-        self._scale = Scale(c, method.base.gls.estimate)
+        self._scale, self.fit = Scale(c, fitted.gls.estimate), new
+        if given is not None:
+            options_of(given)  # It must be a fit, of one measurand.
+            self.fit, self.scope = aligned(given, new), [note("given-fit-judged")]
+            for name in map(str, new):
+                if not (difference := _difference(name, self.fit, new)).passed:
+                    self.differences[_check_of(name) or self.exact_check][name] = difference
 
-    def _given(self, method: Method, given: Any) -> xr.Dataset:
-        """Note where a given fit differs from a new one, and return the fit to judge."""
+    @staticmethod
+    def of(method: Method, given: Any = None) -> "Judged":
+        """Return what to judge of a method. A given fit of another estimand is only compared."""
+        if given is None:
+            return Judged(method.base, plain_fit(method))
         estimand = str(options_of(given).get("estimand", ESTIMANDS[0]))
         new = Fit(method_for(method.comparison, estimand=estimand), Runner(seed=0)).labelled()
-        ordered = aligned(given, new)
-        for name in map(str, new):
-            if not (difference := _difference(name, ordered, new)).passed:
-                self.differences[_check_of(name) or self.exact_check][name] = difference
-        if estimand == ESTIMANDS[0]:
-            self.scope = [note("given-fit-judged")]
-            return ordered
-        self.scope = [note("given-fit-only-compared", estimand=estimand)]
-        return Fit(method, Runner(seed=0)).labelled()
+        judged = Judged(method.base, new, given)
+        if estimand != ESTIMANDS[0]:
+            judged.scope = [note("given-fit-only-compared", estimand=estimand)]
+            judged.fit = Fit(method, Runner(seed=0)).labelled()
+        return judged
 
     def __getitem__(self, name: str) -> Array:
         return self.fit[name].to_numpy()
@@ -83,7 +89,8 @@ class Judged:
     @property
     def estimate(self) -> Precise:
         """The reference values, DoE and coefficients in one vector, with every digit."""
-        nearest, rest = self.by_parameter(), Precise.of(self.fit, "reference_value").remainder
+        nearest, name = self.by_parameter(), f"reference_value{SUFFIX}"
+        rest = self[name] if name in self.fit else None
         return Precise(
             nearest, None if rest is None else np.pad(rest, (0, len(nearest) - len(rest)))
         )
@@ -135,8 +142,10 @@ def _has_others(fit: xr.Dataset) -> bool:
 
 def as_judged(c: Comparison, given: xr.Dataset) -> xr.Dataset:
     """Return the fit to show beside the validation of a given one, with its own labels alone."""
+    if c.components is not None:
+        return aligned(given, labelled_fit(c, Runner(seed=0)))
     if (method := method_of(c)).linear is not None:
-        return Judged(method, given).fit
+        return Judged.of(method, given).fit
     return given.sel({kind.dim: list(kind.labels) for kind in c.design.kinds})
 
 
@@ -144,7 +153,7 @@ def _check_of(variable: str) -> str:
     """Return the check that a wrong variable fails, or "" for the one that needs no draws."""
     if variable == "covariance_systematic":
         return "inflation"
-    return "covariance" if variable.startswith(("u_", "expanded", "covariance")) else ""
+    return "covariance" if variable.startswith(("u_", "expanded")) or "covariance" in variable else ""
 
 
 def options_of(given: Any) -> dict[str, Any]:
@@ -215,8 +224,10 @@ def _scale_of(name: str, size: Array, new: xr.Dataset) -> Array:
         scale = np.outer(u, u)
     elif name == "estimate" or f"u_{kind}" in new:
         scale = u if name == "estimate" else _u_of(kind, new)
+    elif name.endswith(("_covariance", "_magnitude", "_95")):
+        scale = np.nanmax(size)
     elif name.startswith(("residual", "tau", "instability")):
-        scale = np.maximum(size, _u_of("doe", new).max())
+        scale = np.maximum(size, np.nanmax(_u_of("doe", new)))
     else:
         scale = size if name.startswith(("u_", "expanded", "cut")) else 1 + size
     return np.asarray(np.where((scale > 0) & (scale < np.inf), scale, np.median(u)))

@@ -32,7 +32,7 @@ def what_to_keep(
     """Return what to keep. Errors that do not fit in memory are refused, and y alone left out."""
     if not (keep_draws or keep_errors):
         return Keep()
-    parameters = len({name for c in comparisons for name in c.design.parameters})
+    parameters = len({name for c in comparisons for name in c.stacked.design.parameters})
     rows = max((c.listed.rows for c in comparisons), default=0)
     a_row = 1 + any(c.design.base is not None for c in comparisons)
     if keep_errors:

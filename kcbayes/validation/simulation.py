@@ -15,7 +15,7 @@ from kcbayes.errors import check_count, refusal
 from kcbayes.finding import note, warning
 from kcbayes.gls.estimator import estimator_of
 from kcbayes.limits import require_memory
-from kcbayes.methods.catalogue import method_of
+from kcbayes.methods.catalogue import linear_fit
 from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.model.source import Source
 from kcbayes.montecarlo.draws import DataMaker, shaped
@@ -64,7 +64,9 @@ class Experiment:
             self.notes.append(note("sampled-u-settles-slowly"))
         if truth is not None:
             self.notes.append(note("drawn-from-other-errors", option="truth"))
-        if isinstance(c.settings.dark, str):
+        if isinstance(c.settings.dark, str) and c.components is not None:
+            self.notes.append(note("simulation-holds-dark-covariance"))
+        elif isinstance(c.settings.dark, str):
             self.notes.append(note("simulation-holds-tau", tau=fitted.tau))
         if isinstance(c.settings.scale_factor, str):
             self.notes.append(note("simulation-holds-scale-factor"))
@@ -131,7 +133,8 @@ class Experiment:
 
 def _true_errors(fitted: Fitted, truth: Comparison) -> tuple[Source, ...]:
     """Return the error sources of ``truth``, once it is known to have the fit's own rows."""
-    stated, gls = fitted.comparison, method_of(truth).require_linear("simulation").gls
+    stated, gls = fitted.comparison, linear_fit(truth, "simulation").gls
+    truth = truth.stacked
     ours, theirs = fitted.gls.errors.design, gls.errors.design
     same = (
         (truth.participants, truth.artefacts) == (ours.participants, ours.artefacts)
@@ -227,7 +230,8 @@ def _simulated(
     runner: Runner,
 ) -> xr.Dataset:
     """Return the labelled simulation of one comparison."""
-    fitted = method_of(comparison).require_linear("simulation")
+    fitted = linear_fit(comparison, "simulation")
+    comparison = fitted.comparison
     kept = room_for_draws(draws if keep.estimates else 0, comparison.design.size)
     experiment = Experiment(fitted, truth, distribution)
     measured = KeptMeasurements(fitted, experiment.maker, draws * keep.measurements, keep.errors)

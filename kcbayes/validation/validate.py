@@ -19,12 +19,14 @@ from kcbayes.model.comparison import Comparison, require_comparison
 from kcbayes.montecarlo.laws import Distribution, as_recorded, checked_laws
 from kcbayes.montecarlo.progress import Progress, to_the_end
 from kcbayes.montecarlo.running import Runner, one_blas_thread, resolve_seed
-from kcbayes.rehearsal.interval import at_the_observed_spread
+from kcbayes.problems.vectors import VectorBias
+from kcbayes.rehearsal.interval import Rehearsed, at_the_observed_spread
 from kcbayes.rehearsal.plan import Plan
 from kcbayes.results import posteriors
 from kcbayes.results.findings import findings_by_measurand, with_findings
 from kcbayes.results.labelling import (
     LONG_NAMES,
+    Variable,
     labelled,
     text_array,
 )
@@ -40,7 +42,7 @@ from kcbayes.results.posteriors import is_posterior
 from kcbayes.results.precise import SUFFIX
 from kcbayes.results.provenance import by_measurand, is_link, provenance
 from kcbayes.validation.agreement import agreement
-from kcbayes.validation.calculation import Given, Options, check_calculation
+from kcbayes.validation.calculation import Calculation, Given, Options, check_calculation
 from kcbayes.validation.durations import Stages
 from kcbayes.validation.link_check import validate_link
 from kcbayes.validation.reported import on_unreported, reported_tables
@@ -49,6 +51,7 @@ from kcbayes.validation.significance import (
     outcomes,
 )
 from kcbayes.validation.simulation import true_comparisons
+from kcbayes.validation.vectors import of_a_vector
 
 
 @one_blas_thread()
@@ -219,9 +222,14 @@ def plans_of(method: Method, distribution: Distribution, runner: Runner) -> tupl
     return own, Plan(method.weighted_mean, distribution, replace(runner, progress=None))
 
 
-def _validated(c: Comparison, given: Given, options: Options, runner: Runner) -> xr.Dataset:
-    """Return the three answers for one comparison, with the figures behind them."""
-    method, laws = method_of(c), options.distribution
+def _of_a_scalar(
+    method: Method, given: Given, options: Options, runner: Runner
+) -> tuple[Calculation, Rehearsed, dict[str, Variable], Finding]:
+    """Return the checks of the calculation, the rehearsal, and whether the participants agree.
+
+    The rehearsal's variables and notes include those of the DoE against the others.
+    """
+    laws = options.distribution
     stages = Stages.of(*plans_of(method, laws, runner), options.draws, options.digits)
     checking, fitting, testing, rehearsing, refitting = runner.divided(*stages)
     calculation = check_calculation(method, given, options, checking)
@@ -233,10 +241,22 @@ def _validated(c: Comparison, given: Given, options: Options, runner: Runner) ->
     discrepant = of_agreement["discrepant"].values
     rehearsed = at_the_observed_spread(plan, rehearsing, options.draws, discrepant)
     of_others, on_others = against_others(method, estimate, refitting)
+    rehearsed = rehearsed._replace(
+        variables=of_others | rehearsed.variables, notes=[*rehearsed.notes, *plan.notes, *on_others]
+    )
+    return calculation, rehearsed, of_agreement, on_agreement
 
-    findings = [*calculation.notes, *rehearsed.notes, *plan.notes, *on_others]
+
+def _validated(c: Comparison, given: Given, options: Options, runner: Runner) -> xr.Dataset:
+    """Return the three answers for one comparison, with the figures behind them."""
+    if c.components is None:
+        found = _of_a_scalar(method_of(c), given, options, runner)
+    else:
+        found = of_a_vector(VectorBias.of(c), given, options, runner)
+    calculation, rehearsed, of_agreement, on_agreement = found
+    findings = [*calculation.notes, *rehearsed.notes]
     findings += [on_agreement, rehearsed.answer, calculation.answer]
-    variables = calculation.variables | of_agreement | of_others | rehearsed.variables
+    variables = calculation.variables | of_agreement | rehearsed.variables
     recorded = {
         "draws": options.draws,
         "seed": runner.seed,

@@ -49,7 +49,7 @@ def offset_without_constraint() -> str:
 @sentence
 def constraint_fixes_nothing() -> str:
     return (
-        "The constraint does not fix the solution: w is orthogonal to the null vector of X, so "
+        "The constraint does not fix the solution: w is orthogonal to a null vector of X, so "
         "(X; w′) does not have rank n (eq. 9)."
     )
 
@@ -67,7 +67,16 @@ def constraint_needed() -> str:
 @sentence
 def rank_too_low(parameters: int, rank: int) -> str:
     return (
-        f"X has {parameters} columns but rank {rank}. One constraint needs rank {parameters - 1}."
+        f"X has {parameters} columns but rank {rank}, so it needs {parameters - rank} constraints. "
+        "Give w a column for each."
+    )
+
+
+@sentence
+def too_many_constraints(parameters: int, rank: int, constraints: int) -> str:
+    return (
+        f"w has {constraints} constraints, but X has {parameters} columns and rank {rank}, so it "
+        f"takes only {parameters - rank}."
     )
 
 

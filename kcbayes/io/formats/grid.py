@@ -89,7 +89,7 @@ class Grid:
         """Return one fault of this file, whose text names the file itself."""
         return fault(code, text, file=self.name, **facts)
 
-    def refusal(self, code: str, text: str, /, **facts: Any) -> InputError:
+    def refusal(self, code: str, text: str = "", /, **facts: Any) -> InputError:
         """Return the error for one fault of this file, whose text names the file itself."""
         return InputError(self.fault(code, text, **facts))
 

@@ -33,6 +33,7 @@ from kcbayes.io.meaning.headers import (
 )
 from kcbayes.io.meaning.known_values import with_known_values
 from kcbayes.io.meaning.layout import is_comment, units_row
+from kcbayes.io.meaning.measurands import as_one_vector, complex_form
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.other_spreads import offered_spread, with_other_spreads
 from kcbayes.io.meaning.readings_across import with_readings
@@ -44,6 +45,7 @@ from kcbayes.io.meaning.unit_cells import (
     with_unit_above,
     with_unit_columns,
 )
+from kcbayes.io.meaning.vectors import has_a_part, with_complex_parts, with_correlation
 from kcbayes.io.meaning.wide_tables import (
     in_one_cell,
     note_strangers,
@@ -53,6 +55,7 @@ from kcbayes.io.meaning.wide_tables import (
 )
 from kcbayes.io.options import FileOptions
 from kcbayes.model.reference_columns import REFERENCE
+from kcbayes.model.settings import COMPLEX, POLAR, Settings
 from kcbayes.model.table import LABEL_COLUMNS
 from kcbayes.wording.phrases import mention
 
@@ -83,9 +86,12 @@ def find_columns(
     columns = _named(grid, row, above, glimpse, recogniser)
     if above is not None:
         columns = _under_group_names(columns, above, recogniser)
-    columns = with_readings(columns, glimpse, grid, recogniser.settings.replicates)
+    columns = with_correlation(columns, grid, settings := recogniser.settings)
+    if settings.vector in (COMPLEX, POLAR):
+        columns = with_complex_parts(columns, glimpse, grid, settings)
+    columns = with_readings(columns, glimpse, grid, settings.replicates)
     columns = with_known_values(columns, glimpse, grid, has_reference)
-    if any(column.is_reading for column in columns):
+    if any(column.is_reading or column.across == "component" for column in columns):
         columns = _with_less_usual(columns, glimpse, grid, options)
     else:
         in_pairs = partial(with_given_pairs, given=recogniser.in_pairs, grid=grid, row=row.number)
@@ -106,9 +112,9 @@ def find_columns(
         above = over_both_parts(above, columns)
         columns = [with_unit_above(column, above, grid) for column in columns]
     columns = with_compound_parts(columns, grid.rows[start:], grid)
-    columns = with_other_spreads(columns, glimpse, grid, recogniser.settings)
+    columns = with_other_spreads(columns, glimpse, grid, settings)
     columns = with_unit_columns(columns, grid.rows[start:], grid)
-    return [_settled(column, columns, grid) for column in columns], start
+    return [_settled(column, columns, grid, settings) for column in columns], start
 
 
 def _with_values(
@@ -320,7 +326,7 @@ def _of_a_symbol(column: Column, columns: list[Column]) -> Column:
     return column
 
 
-def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
+def _settled(column: Column, columns: list[Column], grid: Grid, settings: Settings) -> Column:
     """Return a column with its qualifiers read, and note what its name leaves open."""
     text = column.header.text
     if column.role in SPREADS:
@@ -351,7 +357,8 @@ def _settled(column: Column, columns: list[Column], grid: Grid) -> Column:
                 f"again gives other results than the comparison's own. {TO_LINK}",
                 column=text,
             )
-    role = less_usual(column.header)[0] if column.role == LABEL else ""
+    is_for_shared = column.role == LABEL and column.name != settings.component_column
+    role = less_usual(column.header)[0] if is_for_shared else ""
     if role in ("artefact", "measurand") and not any(c.role == role or c.artefact for c in columns):
         grid.warn(
             "label-only-for-shared",
@@ -399,9 +406,10 @@ def check_columns(columns: list[Column], grid: Grid, header_row: int, options: F
             )
             faults.append(grid.fault("reference-in-wide-table", text))
         if (kind, "") in by_role or ("value", "") in by_role:
+            form = complex_form([c.artefact for c in columns if c.role == "value" and c.artefact])
             text = (
                 f"{grid.name} has a pair of columns for each {kind}, and also a column of {kind}s "
-                "or values. Keep one form."
+                f"or values. {as_one_vector(form) or 'Keep one form.'}"
             )
             faults.append(grid.fault("wide-and-long", text, across=kind))
     raise_faults(faults)
@@ -462,7 +470,8 @@ def _open_roles(
         faults.append(missing("participant", advice))
     if "value" in roles:
         return faults
-    faults.append(missing("value"))
+    form = complex_form([text for text in headers if has_a_part(text)])
+    faults.append(missing("value", form and f" {as_one_vector(form)}"))
     if doe := [column.header.text for column in columns if is_doe(column.header)]:
         text = f"It seems to hold degrees of equivalence, not results. {TO_LINK}"
         faults.append(grid.fault("doe-in-place-of-values", text, column=doe))

@@ -9,6 +9,7 @@ from kcbayes.io.formats.grid import Cell
 from kcbayes.io.meaning.qualifiers import coverage_in, kind_in
 from kcbayes.io.meaning.units import POWER_OF_TEN, parse_unit
 from kcbayes.model.labels import as_label
+from kcbayes.model.settings import CORRELATION
 from kcbayes.model.table import NUMBER_COLUMNS, REMAINDER, U_COLUMNS
 from kcbayes.wording.phrases import listing, mention
 
@@ -327,12 +328,12 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
 
 
 COMPONENT, LABEL = "u_shared", "label"
-"""The roles of the columns that the option shared names. Like covariates, they keep their names."""
+"""The roles of the columns that the options shared and vector name. Like covariates, they keep their names."""
 NAMED = (COMPONENT, LABEL, "covariate")
 SPREADS = (*U_COLUMNS, "unspecified", "plus-minus", "sd", COMPONENT)
 """A spread is an uncertainty of any kind, a part of one, or the standard deviation of readings."""
 COMBINED = ("u", "U", "unspecified", "plus-minus")
-NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER, "n")
+NUMERIC = (*NUMBER_COLUMNS, *SPREADS, REMAINDER, "n", CORRELATION)
 KNOWN_AS = {"unspecified": "u", "plus-minus": "U"}
 """The names by which the user knows the reader's own roles."""
 UNIT_OF_ANOTHER = "unit of another"
@@ -352,7 +353,7 @@ class Column:
         index: its place in the grid, from 0.
         artefact: empty unless the column belongs to one artefact of a wide table.
         derived: it was computed from the values, and so has no role.
-        across: what ``artefact`` names. In a sheet of measurands down, it is the participant.
+        across: what ``artefact`` names. That can also be a participant, or a complex value's component.
         is_reading: it is one of several columns of values that hold repeated readings.
         slot: for a number that shares the value's cell, which of the cell's numbers it is, as
             "(1" is the first in brackets. It is empty for a column with cells of its own.

@@ -10,20 +10,21 @@ from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.headers import Column
 from kcbayes.io.meaning.units import conversion
 from kcbayes.model.labels import artefact_key
-from kcbayes.wording.phrases import listing
+from kcbayes.model.settings import COMPLEX, POLAR
+from kcbayes.wording.phrases import listing, mention
 
 _LABEL = re.compile(
     r"([+-]?(?:\d+(?:\s\d{3})*(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
     r"\s*((?:[^\W\d_]|[°%]).{0,20})?"
 )
 _PERHAPS_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_PAIRS = [
-    [re.compile(rf"(?<![^\W\d_])(?:{words})(?![^\W\d_])", re.IGNORECASE) for words in pair]
-    for pair in (
-        ("re|real|realteil", "im|imag|imaginary|imaginärteil"),
-        ("mag|magnitude|modulus|amplitude", "phase|arg|angle"),
+WORDS_FOR_PARTS = {
+    form: [re.compile(rf"(?<![^\W\d_])(?:{words})(?![^\W\d_])", re.IGNORECASE) for words in pair]
+    for form, pair in (
+        (COMPLEX, ("re|real|realteil", "im|imag|imaginary|imaginärteil")),
+        (POLAR, ("mag|magnitude|modulus|amplitude", "phase|arg|angle")),
     )
-]
+}
 
 
 def positions(labels: Sequence[str], unit: str = "") -> tuple[list[float], str] | None:
@@ -80,6 +81,20 @@ def merge_positions(frame: pd.DataFrame, unit: str, grid: Grid) -> None:
         grid.note("measurands-merged", text, spellings=merged)
 
 
+def complex_form(names: Sequence[str]) -> str:
+    """Return the value of the option vector for labels that are parts of complex values, or ""."""
+    for form, pair in WORDS_FOR_PARTS.items():
+        found = [[bool(part.search(name)) for part in pair] for name in names]
+        if found and all(sum(hits) == 1 for hits in found) and all(map(any, zip(*found, strict=True))):
+            return form
+    return ""
+
+
+def as_one_vector(form: str) -> str:
+    """Return the advice to give the option vector, if there is a value for it."""
+    return form and f"To evaluate them as one complex value, give {mention('vector', form)}."
+
+
 def with_parts_apart(
     frame: pd.DataFrame, units: dict[str, str], columns: list[Column], grid: Grid
 ) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -91,16 +106,13 @@ def with_parts_apart(
     if "artefact" not in frame or any(c.role == "artefact" and c.header.chosen for c in columns):
         return frame, units
     names = list(frame["artefact"].unique())
-    for pair in _PAIRS:
-        found = [[bool(part.search(name)) for part in pair] for name in names]
-        if all(sum(hits) == 1 for hits in found) and all(map(any, zip(*found, strict=True))):
-            break
-    else:
+    if not (form := complex_form(names)):
         return frame, units
     grid.warn(
         "complex-parts",
         f"{listing(names)} are parts of a complex quantity, not artefacts. Each was evaluated as "
-        "a measurand of its own, without any correlation between them.",
+        "a measurand of its own, without any correlation between them. "
+        f"{as_one_vector(form)}",
         parts=names,
     )
     whole = list(frame.get("measurand", [""] * len(frame)))

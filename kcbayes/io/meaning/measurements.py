@@ -39,13 +39,14 @@ from kcbayes.io.meaning.summary_rows import (
 )
 from kcbayes.io.meaning.units import parse_unit
 from kcbayes.io.meaning.unused_columns import note_unused
+from kcbayes.io.meaning.vectors import as_complex, with_parts_named
 from kcbayes.io.options import FileOptions
 from kcbayes.limits import MAX_ROWS
 from kcbayes.model.digits import kept_digits
 from kcbayes.model.given_reference import Given
 from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.reference_columns import PAIR, REFERENCE, U_REFERENCE, with_reference_as_option
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import COMPLEX, POLAR, Settings
 from kcbayes.model.stated_twice import cross_checked, rounding_of
 from kcbayes.model.table import (
     COLUMNS,
@@ -103,6 +104,11 @@ class Measurements:
         frame, position = frame.iloc[order].copy(), np.argsort(order)
         for column in (column for column in columns if column.role == "measurand"):
             merge_positions(frame, column.header.unit, grid)
+        if settings.vector == POLAR:
+            self._cells.raise_any()
+            frame = as_complex(frame, grid, settings)
+        elif settings.vector == COMPLEX:
+            frame = with_parts_named(frame, settings.component_column)
         units, typed = frame.pop(" unit").to_numpy(dtype=object), frame.pop(" typed").tolist()
         spreads = [*U_COLUMNS, *(c.name for c in columns if c.role in ("sd", COMPONENT))]
         self.typed_units = units
@@ -140,7 +146,7 @@ class Measurements:
         self.without_values = self._measurands_without_values(rows)
         rows = [row for row in rows if row.number not in grid.left_out]
         glimpse = Glimpse(grid, rows[:1000], options)
-        note_unused(grid, columns, rows, glimpse, settings.replicates, has_reference)
+        note_unused(grid, columns, rows, glimpse, settings, has_reference)
         rounding = {name: frame.pop(f" {name}").to_numpy() for name in "uU" if f" {name}" in frame}
         texts = self._texts(frame, spreads)
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid)
@@ -237,6 +243,8 @@ class Measurements:
         if not is_sound.any():
             return positions, []
         sound, called = positions[is_sound], self._called_mean(rows)
+        if (column := self._settings.component_column) in frame:  # Each has its own average.
+            frame = frame.assign(artefact=frame.get("artefact", "") + " " + frame[column])
         are_averages, questions = find_averages(
             frame[is_sound],
             digits[sound],

@@ -22,14 +22,15 @@ from kcbayes.io.meaning.headers import (
 )
 from kcbayes.io.meaning.numbers import looks_numeric
 from kcbayes.io.meaning.units import may_be_unit, parse_unit, without_words
+from kcbayes.io.meaning.vectors import has_a_part
 from kcbayes.io.meaning.wide_tables import splits
 from kcbayes.model.reference_columns import PAIR, U_REFERENCE
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import COMPLEX, CORRELATION, POLAR, Settings
 from kcbayes.model.table import COLUMNS, REASON, U_COLUMNS
 
 _SPREADS = (*U_COLUMNS, "sd", U_REFERENCE, "U_reference")
 ROLES = (
-    *COLUMNS, "exclude", REASON, "variance", "sd", "n", *PAIR, "U_reference",
+    *COLUMNS, "exclude", REASON, "variance", "sd", "n", *PAIR, "U_reference", CORRELATION,
     *(f"{role}_rel" for role in _SPREADS),
 )  # fmt: skip
 _OF_A_PAIR = re.compile(r"(\w+) of (.+)")
@@ -49,6 +50,8 @@ class Recogniser:
     def __init__(self, mapped: Mapping[str, str], settings: Settings) -> None:
         self._named = dict.fromkeys(dict(settings.covariates), "covariate")
         self._named |= dict.fromkeys(dict(settings.shared), COMPONENT)
+        if settings.vector and settings.vector not in (COMPLEX, POLAR):
+            self._named[settings.vector] = LABEL
         self._labels = settings.shared_by - {*COLUMNS, "row"}
         self.settings = settings
         self.mapped: list[tuple[str, Header]] = []
@@ -118,6 +121,8 @@ class Recogniser:
         cells = [cell for cell in row.cells[:200] if cell != "" and not looks_numeric(cell)]
         offers = list(map(self._offers, cells))
         roles = {role for role, _ in offers}
+        if self.settings.vector and any(has_a_part(str(cell)) for cell in cells):
+            roles.add("value")
         if "value" not in roles:
             split = {role for _, parts in offers for role in parts}
             roles |= split | ({"value"} if split & set(SPREADS) else set())

@@ -15,6 +15,7 @@ from kcbayes.files import PathLike
 from kcbayes.finding import Finding, fault
 from kcbayes.io.formats.grid import Row
 from kcbayes.io.meaning.headers import (
+    MEASUREMENTS,
     PARTICIPANT,
     UNCERTAINTIES,
     Header,
@@ -40,6 +41,8 @@ from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import artefact_key, as_label
 from kcbayes.model.setting_checks import PAIR_COLUMNS
+from kcbayes.model.table import LABEL_COLUMNS
+from kcbayes.model.vector_correlations import HEADERS
 
 _NAMES = ("participant", "lab", "laboratory", "nmi", "institute", "name")
 CORRELATIONS = vocabulary(
@@ -47,6 +50,13 @@ CORRELATIONS = vocabulary(
     participant_2=" ".join(name + end for name in _NAMES for end in "2bj"),
     r="r rho ρ rij corr correlation correlationcoefficient",
 )
+VECTOR_CORRELATIONS = {
+    **{k: x for k, x in MEASUREMENTS.items() if x in (*LABEL_COLUMNS, "date")},
+    **{k: x for k, x in CORRELATIONS.items() if x == "r"},
+    **vocabulary(
+        component_1="component1 componenta part1 parta", component_2="component2 componentb part2 partb"
+    ),
+}
 WEIGHTS = vocabulary(participant=f"{PARTICIPANT} name", weight="weight weights w wi")
 REPORTED = UNCERTAINTIES | vocabulary(
     kind="kind type", name="name", estimate="estimate value result", measurand="measurand"
@@ -81,11 +91,31 @@ def read_correlations(
                 option="correlations",
             )
     table = SmallTable.of(grid, CORRELATIONS, PAIR_COLUMNS[:2], ["r"], options)
+    return _with_r(table, PAIR_COLUMNS[:2])
+
+
+def read_vector_correlations(
+    path: PathLike, options: FileOptions, findings: list[Finding]
+) -> pd.DataFrame:
+    """Return each participant's correlations between components, by measurand if one is named."""
+    grid = load_small(path, options, lambda row: score_of(row, VECTOR_CORRELATIONS), findings)
+    table = SmallTable.of(grid, VECTOR_CORRELATIONS, HEADERS[:3], ["r"], options)
+    for i, header in list(table.unused.items()):
+        if (role := less_usual(header)[0]) in ("measurand", "artefact"):
+            table.columns.setdefault(role, (i, table.unused.pop(i)))
+    if unused := [header.text for header in table.unused.values()]:
+        text = f"Columns of {grid.name} that were not used: {quoted(unused)}."
+        grid.note("unused-correlation-columns", text, quotes_file=True, column=unused)
+    return _with_r(table, [role for role in table.columns if role != "r"])
+
+
+def _with_r(table: SmallTable, labels: list[str]) -> pd.DataFrame:
+    """Return some columns of labels, and that of the correlation coefficients."""
     r = floats([number.value for number in table.numbers("r", required=True)])
     for i in np.flatnonzero(np.abs(r) > 1).tolist():
         complaint = fault("correlation-out-of-range", f"{r[i]:g} is not between -1 and 1.", r=r[i])
         table.cells.fault(table.rows, i, "r", table.columns["r"][1].text, complaint)
-    frame = pd.DataFrame({role: table.labels(role) for role in PAIR_COLUMNS[:2]} | {"r": r})
+    frame = pd.DataFrame({role: table.labels(role) for role in labels} | {"r": r})
     table.cells.raise_any()
     return frame
 

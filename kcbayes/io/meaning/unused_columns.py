@@ -29,6 +29,7 @@ from kcbayes.io.meaning.units import FRACTIONS, conversion, parse_unit
 from kcbayes.model.coverage_factor import K_ROUNDING
 from kcbayes.model.labels import as_label
 from kcbayes.model.reference_columns import REFERENCE
+from kcbayes.model.settings import Settings
 from kcbayes.model.stated_twice import differ
 from kcbayes.model.table import LABEL_COLUMNS
 from kcbayes.wording.phrases import listing, mention
@@ -59,12 +60,11 @@ def note_unused(
     columns: list[Column],
     rows: list[Row],
     glimpse: Glimpse,
-    replicates: bool,
+    settings: Settings,
     has_reference: bool,
 ) -> None:
     """Note the columns that have no role, and warn of each that could bear on the result.
 
-    ``replicates`` is the option, under which repeated rows need no column of rounds.
     ``has_reference`` says that the option reference is given.
     """
     named = {column.index for column in columns}
@@ -78,7 +78,7 @@ def note_unused(
         text = f"Columns that were not used: {listing(listed)}."
         grid.note("unused-columns", text, column=headers)
     pair = note_unused_pair(columns, glimpse, grid, has_reference)
-    doubts = _Doubts(grid.name, columns, rows, glimpse, replicates)
+    doubts = _Doubts(grid.name, columns, rows, glimpse, settings)
     for column in [*unused, *unnamed]:
         if not (column.derived or column in pair) and (doubt := doubts.about(column)):
             grid.findings.append(doubt)
@@ -97,9 +97,10 @@ class _Doubts:
     """The checks of an unused column. Each takes it and its distinct cells, and may warn."""
 
     def __init__(
-        self, file: str, columns: list[Column], rows: list[Row], glimpse: Glimpse, replicates: bool
+        self, file: str, columns: list[Column], rows: list[Row], glimpse: Glimpse, settings: Settings
     ) -> None:
-        self._file, self._replicates = file, replicates
+        self._file, self._replicates = file, settings.replicates
+        self._components = settings.component_column
         self._columns, self._rows, self._glimpse = columns, rows, glimpse
         self._roles = {column.role for column in columns}
         self._values = [column for column in columns if column.role == "value"]
@@ -219,7 +220,8 @@ class _Doubts:
                 "unused-correlations",
                 column,
                 "it may hold correlations, which were then taken as 0. Those between participants "
-                f"go in {mention('correlations')}.",
+                f"go in {mention('correlations')}. One between the two components of a vector "
+                f"needs {mention('vector')}, and the header r.",
             )
         if REFERENCE not in self._roles and (
             _REFERENCE.search(text) or self._is_reference(numbers)
@@ -318,7 +320,8 @@ class _Doubts:
 
         The participants must share these labels, as they would those of artefacts.
         """
-        labels = [c.index for c in self._columns if c.role in LABEL_COLUMNS]
+        kinds = (*LABEL_COLUMNS, *filter(None, [self._components]))
+        labels = [c.index for c in self._columns if c.name in kinds]
         who = next((c.index for c in self._columns if c.role == "participant"), None)
         across = [c.artefact for c in self._values if c.across == "participant"]
         is_repeat = _REPEAT.fullmatch(key(column.header.name))
@@ -344,6 +347,9 @@ class _Doubts:
         )
         if not self._replicates:
             doubt += f" If they are, give {given_as('round')}."
+        if not self._components:
+            vector = mention("vector", column.header.text)
+            doubt += f" If it names the components of a vector, give {vector}."
         return self._warning("unused-labels", column, doubt, replicates=self._replicates)
 
     def _as_labels(self, column: Column) -> list[Any]:
