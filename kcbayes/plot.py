@@ -29,6 +29,7 @@ from kcbayes.report.plots.validation import (
     covariance_z,
     rehearsal,
 )
+from kcbayes.report.plots.vectors import doe_ellipses, doe_magnitudes, ellipses
 
 __all__ = [
     "advice",
@@ -42,7 +43,10 @@ __all__ = [
     "covariance_z",
     "coverage",
     "doe",
+    "doe_ellipses",
+    "doe_magnitudes",
     "doe_series",
+    "ellipses",
     "en_map",
     "leave_one_out",
     "link",

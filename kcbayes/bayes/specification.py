@@ -145,7 +145,9 @@ class Specification:
         fitted: Fitted | None = None,
     ) -> None:
         """``fitted`` is the least-squares solution to start from, if it is at hand."""
-        self.comparison = c = require_comparison(comparison).estimator_aside()
+        self.comparison = c = (
+            require_comparison(comparison).require_scalar("bayes").estimator_aside()
+        )
         options = ModelOptions.checked(effects, variances, priors, student_dof)
         self.effects, self.variances, self.priors, self.student_dof = options
         self.distributions, self.options = options.distributions, options.recorded

@@ -31,7 +31,8 @@ from kcbayes.results.storage import save
 def answer(request: Request, json: bool, csv: bool, output: str | None) -> int:
     """Evaluate a request, print and save its results, and return the exit status."""
     passed = True
-    is_quick = request.is_quick_fit and not request.adds_supported
+    are_scalars = all(c.components is None for c in request.reading.comparisons.values())
+    is_quick = request.is_quick_fit and are_scalars and not request.adds_supported
     if csv and not json and is_quick and (output is None or _is_csv(output)):
         _print_estimates(request, output)
     else:

@@ -104,7 +104,7 @@ def _rows(c: Comparison) -> pd.DataFrame:
 
     No drift or instability is fitted, since it would take up the very change that is looked for.
     """
-    s, table = c.settings, c.listed_table
+    s, table = c.require_scalar("artefacts").settings, c.listed_table
     if not s.has_bias or s.drift or s.instability is not None:
         c = without_method(c).replace(drift=None, reference_date=None, instability=None)
     fitted = solve(c)

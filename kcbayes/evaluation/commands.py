@@ -27,7 +27,7 @@ from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.methods.catalogue import is_quick, method_of
-from kcbayes.methods.fit import Fit, checked_draws, fit, method_for
+from kcbayes.methods.fit import Fit, checked_draws, fit, labelled_fit, method_for
 from kcbayes.methods.medians import median_reference
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.progress import Progress, divided, to_the_end
@@ -90,7 +90,8 @@ def estimate(request: Request) -> dict[str, Estimates]:
 
 def _solvable(turn: Turn) -> Comparison:
     """Return a measurand's comparison, once it is known that its method applies to it."""
-    method_of(turn.given)
+    if turn.given.components is None:
+        method_of(turn.given)
     return turn.given
 
 
@@ -158,20 +159,18 @@ def _result(
     return Evaluation(c, _call(function, c, options, running))
 
 
-def _fit(
-    then: Callable[[Comparison, Fit], T], request: Request, turn: Turn
-) -> Callable[[Running], T]:
-    """Return the job that fits with the options of ``kc.fit``, and ``then`` makes a result.
+def _fit(make: Callable[..., T], request: Request, turn: Turn) -> Callable[[Running], T]:
+    """Return the job that fits with the options of ``kc.fit``, by a function like ``labelled_fit``.
 
     A quick fit has no ``doe_others`` where that costs a whole fit for each participant.
     """
     c = turn.given
     with_others = request.command != "quick fit" or (is_quick(c) and c.selection is None)
-    return partial(_fitted, then, c, request.arguments(fit, "fit", turn.name), with_others)
+    return partial(_fitted, make, c, request.arguments(fit, "fit", turn.name), with_others)
 
 
 def _fitted(
-    then: Callable[[Comparison, Fit], T],
+    make: Callable[..., T],
     c: Comparison,
     options: dict[str, Any],
     with_others: bool,
@@ -179,15 +178,15 @@ def _fitted(
 ) -> T:
     draws = checked_draws(options.get("draws"))
     form = {name: options[name] for name in ("method", "estimand") if name in options}
-    runner = Runner(options["seed"], **running)
-    return then(c, Fit(method_for(c, **form), runner, draws, with_others))
+    return make(c, Runner(options["seed"], **running), draws, with_others, **form)
 
 
-def _labelled(c: Comparison, found: Fit) -> Evaluation:
-    return Evaluation(c, found.labelled())
+def _labelled(c: Comparison, *arguments: Any, **form: Any) -> Evaluation:
+    return Evaluation(c, labelled_fit(c, *arguments, **form))
 
 
-def _estimates(c: Comparison, found: Fit) -> Estimates:
+def _estimates(c: Comparison, *arguments: Any, **form: str) -> Estimates:
+    found = Fit(method_for(c, **form), *arguments)
     return found.variables, list(dict.fromkeys([*c.findings, *found.findings]))
 
 
@@ -250,7 +249,7 @@ class _Validation:
             options["truth"] = Comparison.from_record(options["truth"])
         earlier, sampling = options.pop("posterior", {}), None
         if request.options.get("bayes", bool(earlier)):
-            method_of(turn.given).require_linear("posterior")
+            method_of(turn.given.require_scalar("bayes")).require_linear("posterior")
             sampling = earlier | {"seed": options["seed"]}
         _share_false_alarms(request, options)
         stored, findings = request.stored_fit(turn.name), _on_unreported(request)

@@ -17,7 +17,7 @@ from kcbayes.linking.chain import Chain
 from kcbayes.linking.linking import labelled_link
 from kcbayes.linking.solution import Linked
 from kcbayes.methods.catalogue import is_quick, method_of
-from kcbayes.methods.fit import Fit
+from kcbayes.methods.fit import labelled_fit
 from kcbayes.model.comparison import Comparison
 from kcbayes.montecarlo.laws import Distribution, checked_laws
 from kcbayes.montecarlo.progress import Progress, divided
@@ -98,7 +98,9 @@ def in_full(
     chosen = {name: fitted[name] for name in names}
     found = each_measurand(chosen, check, validating, workers, failed=failed)
     wanted = found if studies is None else [worst] if studies else []
-    chosen = {name: e for name, e in found.items() if e.chain is None and name in wanted}
+    chosen = {
+        name: e for name, e in found.items() if not (e.chain or e.is_vector) and name in wanted
+    }
     if chosen and len(found) == len(names):
         study = partial(_studied, seed, studies, sampling)
         found |= each_measurand(chosen, study, studying, workers, failed=failed)
@@ -119,14 +121,10 @@ def _fitted(
         linked = labelled_link(Linked(c))
         return Evaluation(c.regionals[-1], linked, findings=_notes_of(linked), chain=c)
     if bayes:
-        method_of(c).require_linear("posterior")
+        method_of(c.require_scalar("bayes")).require_linear("posterior")
     # Each of a few measurands is validated, and gets its DoE against the others from that.
-    result = Fit(
-        method_of(c),
-        turn.runner(seed),
-        draws.get(turn.name),
-        with_others=is_one_of_many and is_quick(c),
-    ).labelled()
+    with_others = is_one_of_many and is_quick(c)
+    result = labelled_fit(c, turn.runner(seed), draws.get(turn.name), with_others)
     return Evaluation(c, result, findings=_notes_of(result))
 
 

@@ -49,7 +49,10 @@ def evaluations_in(result: Any) -> dict[str, Evaluation]:
 def _in_order(c: Comparison, result: xr.Dataset) -> xr.Dataset:
     """Return a result with its labels in the comparison's order, or refuse a selection of them."""
     own = {kind.dim: list(kind.labels) for kind in c.design.kinds}
-    own["parameter"] = c.design.parameters
+    # A vector's rehearsal has one coverage for all the components of a parameter.
+    own["parameter"] = (c if result.attrs["kind"] == "rehearsal" else c.stacked).design.parameters
+    if c.components is not None:
+        own["component"] = list(c.components.names)
     for dim in map(str, result.coords):
         if (labels := own.get(dim.removesuffix("_other"))) is not None:
             if dim not in result.dims or not {*labels} <= {*result.indexes[dim]}:

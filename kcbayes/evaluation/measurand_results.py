@@ -64,6 +64,10 @@ class Evaluation:
         return self.result if self.chain else self.fit
 
     @property
+    def is_vector(self) -> bool:
+        return self.comparison.components is not None
+
+    @property
     def is_validated(self) -> bool:
         return "passed" in self.result
 

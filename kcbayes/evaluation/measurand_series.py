@@ -117,6 +117,7 @@ class Series:
 
     The measurands are in the order of the axis. NaN stands where a participant has no result.
     ``findings`` may name measurands that are left out, beside those that the comparisons know of.
+    Only scalars have ``doe``, ``U`` and ``en``.
     """
 
     def __init__(
@@ -136,7 +137,9 @@ class Series:
         self.participants = list(spelling.values())
         place = {name: i for i, name in enumerate(self.participants)}
         self._places = [[place[name] for name in names] for names in own]
-        self.doe, self.U, self.en = map(self.grid, ("doe", "expanded_u_doe", "en"))
+        self.is_of_vectors = first.is_vector
+        if not self.is_of_vectors:
+            self.doe, self.U, self.en = map(self.grid, ("doe", "expanded_u_doe", "en"))
 
     @classmethod
     def of(cls, result: xr.Dataset) -> Self:
@@ -162,6 +165,8 @@ class Series:
     @cached_property
     def p(self) -> Matrix:
         """The p-values, adjusted for the number of participants and measurands."""
+        if self.is_of_vectors:
+            return across_points.adjusted(self.grid("p_doe_joint"))
         each = [
             across_points.tail(2 * r["en"].values)
             if self.is_link

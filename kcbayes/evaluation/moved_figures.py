@@ -29,7 +29,7 @@ class Draft:
 
     @classmethod
     def of(cls, e: Evaluation) -> Self:
-        return cls(e.chain or e.comparison, as_quoted(e.estimates))
+        return cls(e.chain or e.comparison.require_scalar("changes"), as_quoted(e.estimates))
 
     @property
     def comparison(self) -> Comparison:

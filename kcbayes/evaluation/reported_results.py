@@ -38,7 +38,7 @@ def used_columns(c: Comparison) -> list[str]:
     names += ["sd", "n"] if {"sd", "n"} <= {*table} else []
     if any(found.code in FROM_COLUMNS for found in c.findings):
         names += PAIR
-    return [name for name in dict.fromkeys(names) if name in table]
+    return [name for name in dict.fromkeys(names) if name in table and name != s.component_column]
 
 
 def columns_with_unit(c: Comparison) -> set[str]:

@@ -19,7 +19,8 @@ from kcbayes.model.own_method import is_installed
 from kcbayes.model.settings import Settings
 from kcbayes.options import as_items
 
-_NAMES, _TABLES = ("exclude", "drop"), ("correlations", "random_covariance", "reference")
+_NAMES = ("exclude", "drop")
+_TABLES = ("correlations", "random_covariance", "reference", "vector_correlations")
 _USUAL_DRAWS = {"posterior": 2000}
 
 

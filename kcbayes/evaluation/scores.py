@@ -174,7 +174,7 @@ def _submissions(
             raise refusal("nothing-to-score", kind="saved link")
         table = reading.comparisons
     for name, c in table.items():
-        own = _of_comparison(require_comparison(c), given)
+        own = _of_comparison(require_comparison(c).require_scalar("scores"), given)
         if name and len(own) == 1:
             own = dict.fromkeys([str(name)], *own.values())
         parts |= own

@@ -60,6 +60,7 @@ def supporting(e: Evaluation) -> Evaluation:
     """Return one measurand's fit or link with the uncertainties that its results support."""
     if (kind := e.result.attrs["kind"]) not in _KINDS:
         raise refusal("supported-needs-fit", kind=kind)
+    e.comparison.require_scalar("supported")
     if e.chain is None:
         return replace(e, result=with_supported(e.result, Evidence.of_fit(e.comparison, e.result)))
     linked = Linked(e.chain)

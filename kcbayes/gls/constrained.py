@@ -18,7 +18,7 @@ class Constrained(Solved):
 
     A constraint is one more observation, and only those depend on the moves along f. So the
     augmented system is triangular: the reduction has solved all its other rows, and F solves
-    these. As F differs from I by rank one for each component, it takes no product of n × n matrices.
+    these. As F differs from I by rank one for each component, it takes no large product.
 
     Attributes:
         errors: with τ, if there is one.

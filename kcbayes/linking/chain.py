@@ -45,6 +45,9 @@ class Chain:
     def extended(self, regionals: Sequence[Comparison], correlation: Any) -> Self:
         """Return the chain with further regional comparisons, which alone are then shown."""
         added = (*self.regionals, *map(require_comparison, regionals))
+        for member in (self.primary, *added):
+            if isinstance(member, Comparison):
+                member.require_scalar("link")
         return replace(self, regionals=added, earlier=len(self.regionals)).correlated(correlation)
 
     def correlated(self, correlation: Any) -> Self:

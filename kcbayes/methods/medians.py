@@ -216,7 +216,7 @@ def _median_alone(
     Median.check_design(c, "median")
     if c.settings.is_scaled:
         raise refusal("scale-factor-clash", option="scale_factor", other="median")
-    median = Median(c, solve(c))
+    median = Median(c, solve(c.require_scalar("median")))
     gls = median.base.gls
     sources, findings = shaped(gls.sources, distribution)
     means = _MeansBySource.of_median(median, DataMaker(sources, 0 * gls.y))

@@ -44,7 +44,7 @@ def largest_consistent_subset(
     max_steps = check_count("max_steps", max_steps, at_least=1)
 
     def of(measurand: Measurand[Comparison]) -> Comparison:
-        c = measurand.given
+        c = measurand.given.require_scalar("subset")
         return c.selected(level, max_steps, outside_the_subset(c, level, max_steps))
 
     return for_each(comparison, of)

@@ -1,6 +1,7 @@
 """The fit of a vector measurand as a labelled dataset, with its verdict."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -47,8 +48,8 @@ def vector_fit(fitted: VectorBias) -> xr.Dataset:
     if c.settings.dark is not None:
         T, unit = fitted.tau_covariance, Units(c).covariance
         variables["tau_covariance"] = Variable(MATRIX, T, "dark covariance", unit)
-        facts = {"tau": np.sqrt(diagonal(T)), "components": fitted.parts.names, "unit": c.unit}
-        findings.append(note("dark-covariance-included", **facts))
+        tau, names = np.sqrt(diagonal(T)), fitted.parts.names
+        findings.append(note("dark-covariance-included", tau=tau, components=names, unit=c.unit))
     outcome = "doubt" if math.isnan(test.p) else "no" if test.p < LEVEL else "yes"
     reasons = on_consistency(fitted)
     findings.append(answer("consistency", reasons=reasons, answer=outcome, **test.figures))
@@ -60,7 +61,7 @@ def on_consistency(fitted: VectorBias) -> list[Finding]:
     """Return what the tests find: of the group, of each participant, and of the residuals."""
     c, test, each = fitted.whole, fitted.consistency_test(), fitted.doe_test
     has_tau, residuals = fitted.tau > 0, fitted.residual_test()
-    facts = {"test": test.figures, "all_included": c.included.all()}
+    facts: dict[str, Any] = {"test": test.figures, "all_included": c.included.all()}
     if not test.dof:
         found = [note("nothing-to-test", included=c.included.sum())]
     elif math.isnan(test.p):
@@ -73,7 +74,9 @@ def on_consistency(fitted: VectorBias) -> list[Finding]:
         failing = sorted(np.flatnonzero(each.p < LEVEL), key=lambda i: each.p[i])
         names = [c.participants[i] for i in failing]
         excluded = [name for name in names if name in c.excluded]
-        found.append(note("doe-beyond-ellipse", participant=names, excluded=excluded, has_tau=has_tau))
+        found.append(
+            note("doe-beyond-ellipse", participant=names, excluded=excluded, has_tau=has_tau)
+        )
     if residuals.p < LEVEL:
         facts = {"test": residuals.figures, "birge_ratio": residuals.birge_ratio}
         found.append(note("residuals-too-large", **facts))
@@ -96,27 +99,37 @@ def radius_95(d: Array, covariance: Array, test: JointTest, rounding: Array) -> 
 def _rounding(fitted: VectorBias) -> Array:
     """Return how far the last digits of the values can move a DoE, in each component."""
     parts = fitted.parts
-    return np.asarray(16 * EPSILON * np.nanmax(np.abs(parts.by_measurement(parts.design.y)), axis=0))
+    return np.asarray(
+        16 * EPSILON * np.nanmax(np.abs(parts.by_measurement(parts.design.y)), axis=0)
+    )
 
 
 def _estimates(fitted: VectorBias) -> dict[str, Variable]:
     """Return the parameters with their uncertainties, by kind and as one vector."""
     parts, gls, units = fitted.parts, fitted.gls, Units(fitted.whole)
     values, solution = Scale(fitted.comparison, gls.estimate).values(gls.estimate), gls.solution
-    nearest, u, blocks = parts.folded(values.nearest), parts.folded(gls.u), parts.blocks(solution.covariance)
+    nearest, u, blocks = (
+        parts.folded(values.nearest),
+        parts.folded(gls.u),
+        parts.blocks(solution.covariance),
+    )
     variables = {}
     for name, dim, part, _ in parts.whole.kinds:
         text, unit, dims = LONG_NAMES[name], units.of(name), (dim, "component")
         has_rest = name == "reference_value" and values.remainder is not None
         rest = parts.folded(np.asarray(values.remainder))[part] if has_rest else None
         variables[name] = Variable(dims, Precise(nearest[part], rest), text, unit)
-        variables[f"u_{name}"] = Variable(dims, u[part], f"standard uncertainty of the {text}", unit)
+        variables[f"u_{name}"] = Variable(
+            dims, u[part], f"standard uncertainty of the {text}", unit
+        )
     for name, (dim, part) in {
         "reference": ("artefact", parts.whole.theta),
         "doe": ("participant", parts.whole.delta),
     }.items():
         text = f"covariance of the components of the {dim}'s vector"
-        variables[f"{name}_covariance"] = Variable((dim, *MATRIX), blocks[part], text, units.covariance)
+        variables[f"{name}_covariance"] = Variable(
+            (dim, *MATRIX), blocks[part], text, units.covariance
+        )
     covariances = {
         "covariance": (solution.covariance, "covariance of the estimates"),
         "covariance_random": (solution.covariance_random, "part of the covariance due to V0"),
@@ -138,7 +151,10 @@ def _of_participants(fitted: VectorBias) -> dict[str, Variable]:
     delta, along = parts.whole.delta, "participant"
     d, V = parts.folded(gls.estimate)[delta], parts.blocks(gls.solution.covariance)[delta]
     radius = radius_95(d, V, test, _rounding(fitted))
-    U, weights = K_EXPANDED * parts.folded(gls.u)[delta], fitted.effects.weights(fitted.tau_covariance)
+    U, weights = (
+        K_EXPANDED * parts.folded(gls.u)[delta],
+        fitted.effects.weights(fitted.tau_covariance),
+    )
     return {
         "expanded_u_doe": Variable(
             (along, "component"), U, "expanded uncertainty of a component alone (k = 2)", c.unit
@@ -171,7 +187,9 @@ def _bilateral(fitted: VectorBias) -> dict[str, Variable]:
         "bilateral": Variable(dims, d, "DoE, row less column", unit),
         "u_bilateral": Variable(dims, u, "standard uncertainty of the bilateral DoE", unit),
         "bilateral_magnitude": Variable(_PAIR, size + none, "length of the bilateral DoE", unit),
-        "bilateral_magnitude_95": Variable(_PAIR, radius + none, "95 % radius in its direction", unit),
+        "bilateral_magnitude_95": Variable(
+            _PAIR, radius + none, "95 % radius in its direction", unit
+        ),
     }
 
 

@@ -158,12 +158,19 @@ class Comparison:
         self.design = self.listed.take(self.used)
         check_rank(self.design, self.included, origin.name)
         self.components = parts = (
-            Components.of(table, self.listed, self.used, settings, origin) if settings.vector else None
+            Components.of(table, self.listed, self.used, settings, origin)
+            if settings.vector
+            else None
         )
         self.doe_rows, on_marks = rows_for_doe(table, self.listed, self.used, origin)
 
         self.sources, on_sources = error_sources(
-            table, stated, parts.design if parts else self.listed, self.used | self.doe_rows, V0, settings
+            table,
+            stated,
+            parts.design if parts else self.listed,
+            self.used | self.doe_rows,
+            V0,
+            settings,
         )
         u = stated.random / (table["value"] if settings.relative else 1.0)
         self._u_random = None if V0 is None else u
@@ -254,7 +261,9 @@ class Comparison:
     def under(self, options: Mapping[str, Any]) -> Self:
         """Return what ``replace`` does, without a Python warning: for options that are tried."""
         settings = self.settings.updated(**options)
-        if (self.settings.vector == COMPLEX) != (settings.vector == COMPLEX) or settings.vector == POLAR:
+        if (self.settings.vector == COMPLEX) != (
+            settings.vector == COMPLEX
+        ) or settings.vector == POLAR:
             raise refusal("complex-only-when-read", option="vector")
         if "coverage_factor" in options:
             check_coverage_factor(settings.coverage_factor)
@@ -398,6 +407,11 @@ class Comparison:
         return self._listed_table.frame()
 
     @property
+    def measurements(self) -> int:
+        """The number of listed results. The components of a vector are one."""
+        return self.listed.rows if self.components is None else len(self.components.r)
+
+    @property
     def participants(self) -> tuple[str, ...]:
         """The names of those who are not dropped, in the order of their first rows."""
         return self.design.participants
@@ -453,7 +467,7 @@ class Comparison:
         else:
             method = {"weights": "as given" if isinstance(s.weights, tuple) else str(s.weights)}
         summary = {
-            "table": f"{self.origin.name}, {self.listed.rows} measurements",
+            "table": f"{self.origin.name}, {self.measurements} measurements",
             "participants": f"{len(self.participants)} ({listing(self.participants, 6)})",
             "artefacts": f"{len(self.artefacts)} ({listing(self.artefacts, 6)})",
             "components": listing(self.components.names if self.components else ()),

@@ -27,7 +27,7 @@ def with_parts_as_rows(
         return table, origin
     if not {*PARTS} <= table.cells.keys() or "value" in table:
         raise refusal("no-complex-columns", file=origin.name, is_polar=False, option="vector")
-    parts, headers = [], {}
+    parts, headers = [], dict[str, str]()
     for part in PARTS:
         own = {name.removesuffix(f"({part})"): name for name in table.cells if f"({part})" in name}
         own["value"] = part

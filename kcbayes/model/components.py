@@ -87,7 +87,7 @@ class Components:
     @property
     def participant(self) -> Codes:
         """The participant of each Δ."""
-        return self.parameter[self.design.delta] - self.whole.delta.start
+        return np.asarray(self.parameter[self.design.delta] - self.whole.delta.start)
 
     def folded(self, values: Array) -> Array:
         """Return the parameters on the last axis as whole ones × components, with NaN for gaps."""
@@ -122,10 +122,14 @@ class Components:
         np.fmin.at(least, error, self.r[self.measurement[live]])
         np.fmax.at(most, error, self.r[self.measurement[live]])
         if (differs := (most > least).any(axis=(1, 2))).any():
-            raise refusal("shared-error-needs-one-r", source=source.name, row=rows[live][differs[error]])
+            raise refusal(
+                "shared-error-needs-one-r", source=source.name, row=rows[live][differs[error]]
+            )
         r, member = np.nan_to_num(most), np.full((len(labels), m), NOBODY)
         member[error, k] = group
-        if (unpaired := (member[error, k] != group) & (r[error] * (1 - np.eye(m))).any((1, 2))).any():
+        if (
+            unpaired := (member[error, k] != group) & (r[error] * (1 - np.eye(m))).any((1, 2))
+        ).any():
             raise refusal("errors-not-paired", source=source.name, row=rows[live][unpaired])
         a, b = np.broadcast_arrays(member[:, :, None], member[:, None, :])
         if not (pairs := (a != NOBODY) & (b != NOBODY) & (a != b) & (r != 0)).any():
@@ -146,12 +150,16 @@ class Components:
         """Return notes on what is assumed. ``only_combined`` marks the rows with just one u."""
         whole, who, found = self.whole, self.whole.participant, []
         has = ~np.isnan(self.by_measurement(np.zeros(whole.rows)))
-        unstated = (np.isnan(self.r) & has[:, :, None] & has[:, None, :]).any(axis=(1, 2))
+        unstated = (np.isnan(self.r) & has[:, :, None] & has[:, None, :]).sum(axis=(1, 2))
         if (lack_r := np.bincount(who, unstated[self.measurement]) > 0).any():
             found.append(
-                note("components-uncorrelated", participant=whole.names(lack_r), everyone=lack_r.all())
+                note(
+                    "components-uncorrelated",
+                    participant=whole.names(lack_r),
+                    everyone=lack_r.all(),
+                )
             )
-        if (lacks := (self.places[whole.delta] < 0).any(axis=1)).any():
+        if (lacks := self.places[whole.delta].min(axis=1) < 0).any():
             found.append(note("components-missing", participant=whole.names(lacks)))
         repeats = np.bincount(self.design.participant, only_combined) > 1
         if names := whole.names(np.bincount(self.participant, repeats) > 0):
@@ -205,7 +213,10 @@ def _side_by_side(parts: Sequence[Design], names: Sequence[str], of_row: Codes) 
         regressors[own, kappa : kappa + len(part.covariates)] = dense(part.regressors)
         delta += int(counts[:, 0].sum())
         stacked.append(
-            (slice(theta, theta + len(part.artefacts)), slice(delta, delta + len(part.participants)))
+            (
+                slice(theta, theta + len(part.artefacts)),
+                slice(delta, delta + len(part.participants)),
+            )
         )
 
     def labels(kind: str) -> tuple[str, ...]:

@@ -49,7 +49,9 @@ class ErrorModel:
         if not np.any(tau):
             return self
         who, count = self.design.participant, len(self.design.participants)
-        u, between = correlation_of(np.asarray(tau)) if np.ndim(tau) else (np.full(count, tau), None)
+        u, between = (
+            correlation_of(np.asarray(tau)) if np.ndim(tau) else (np.full(count, tau), None)
+        )
         dark = Source(DARK, u[who], who, np.full(count, np.inf), between, "participant")
         return replace(self, sources=(*self.sources, dark))
 

@@ -22,7 +22,9 @@ def record_of(
     """Return the attributes ``settings``, ``input_table`` and ``input_hash`` of a comparison."""
     written = [(header, _as_json(cells)) for header, cells in columns.cells.items()]
     options = settings.as_options()
-    others = json.dumps([options["correlations"], options["random_covariance"]])
+    # A scalar's hash is that which earlier releases gave it.
+    of_vectors = [options["vector_correlations"]] if settings.vector_correlations else []
+    others = json.dumps([options["correlations"], options["random_covariance"], *of_vectors])
     data = f"[{_json_object(sorted(written))}, {others[1:]}"
     table = {
         "name": json.dumps(origin.name),

@@ -6,15 +6,15 @@ Each public function has its option's name, and returns the value in the form th
 from collections.abc import Mapping
 from functools import partial
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from kcbayes.arrays import Matrix, correlation_of
-from kcbayes.errors import bad_option, check_number
+from kcbayes.errors import bad_option, check_number, refusal
 from kcbayes.model.given_reference import as_given
-from kcbayes.model.labels import BY_ROW, as_label, as_names, participant_key
+from kcbayes.model.labels import BY_ROW, artefact_key, as_label, as_names, participant_key
 from kcbayes.wording.phrases import listing
 
 exclude = drop = as_names
@@ -25,6 +25,7 @@ _OUR_SOURCES = ("random", "systematic", "specific", "dark", "all")
 Pairs: TypeAlias = tuple[tuple[str, str, float], ...]
 
 PAIR_COLUMNS = ["participant_1", "participant_2", "r"]
+COMPONENT_COLUMNS = ["participant", "component_1", "component_2", "r"]
 R_ROUNDING = 1e-12
 """How far rounding alone can move a correlation coefficient."""
 
@@ -185,3 +186,42 @@ def _entries(frame: pd.DataFrame) -> Any:
         for (a, b), r in cells.items()
         if not pd.isna(r) or (a != b and pd.isna(cells.get((b, a), 0.0)))
     ]
+
+
+class ComponentPair(NamedTuple):
+    """One participant's correlation between two components. No ``measurand`` stands for all."""
+
+    participant: str
+    component_1: str
+    component_2: str
+    r: float
+    measurand: str = ""
+
+
+def vector_correlations(value: Any) -> tuple[ComponentPair, ...]:
+    """Return the entries of a table, or of its rows."""
+    option = "vector_correlations"
+    if isinstance(value, str | PathLike):
+        raise bad_option(option, "only kc.read takes a path. Give a DataFrame here.")
+    if isinstance(value, pd.DataFrame):
+        if others := [name for name in ("artefact", "round", "date") if name in value]:
+            raise refusal("r-by-artefact", option=option, columns=others)
+        headers = [*COMPONENT_COLUMNS, *(["measurand"] if "measurand" in value else [])]
+        value = value[headers].itertuples(index=False) if {*headers} <= {*value} else None
+    try:
+        given = [ComponentPair(*row) for row in value]
+    except TypeError:
+        raise bad_option(
+            option, f"give a table with the columns {listing(COMPONENT_COLUMNS)}."
+        ) from None
+    entries = []
+    for *names, typed, measurand in given:
+        who, a, b = map(as_label, names)
+        part = f"{who}, {a} with {b}"
+        r = check_number(option, typed, at_least=-1, at_most=1, part=part)
+        if artefact_key(a) != artefact_key(b):
+            entries.append(ComponentPair(who, a, b, r, as_label(measurand)))
+        elif r != 1:
+            complaint = f"{part}: a component's correlation with itself is 1, not {r:g}."
+            raise bad_option(option, complaint, "self-correlation", participant=who, r=r)
+    return tuple(entries)

@@ -28,7 +28,7 @@ from kcbayes.wording.phrases import mention
 if TYPE_CHECKING:
     from kcbayes.arrays import Matrix
     from kcbayes.model.given_reference import Given
-    from kcbayes.model.vector_correlations import Entry
+    from kcbayes.model.setting_checks import ComponentPair
 
 RULES = (
     "inverse-variance", "equal", "minimum-variance", "cut-off", "power-moderated", "cut-off-own",
@@ -144,12 +144,6 @@ def _vector(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise bad_option(name, f'give "{COMPLEX}", "{POLAR}" or the name of a column.')
     return value.lower() if value.lower() in (COMPLEX, POLAR) else value.strip()
-
-
-def _vector_correlations(name: str, value: Any) -> Any:
-    from kcbayes.model.vector_correlations import as_entries  # It needs pandas.
-
-    return as_entries(value)
 
 
 def _is_reference_file(value: Any) -> bool:
@@ -286,9 +280,9 @@ class Settings(Options):
         "convert magnitude and phase; or the column that names each row's component.",
         check=_vector, choices=(COMPLEX, POLAR), is_open=True, describes_table=True,
     )
-    vector_correlations: "tuple[Entry, ...]" = option(
+    vector_correlations: "tuple[ComponentPair, ...]" = option(
         (), "Between the components of a vector: a table participant, component_1, component_2, r. "
-        "As a flag: a file.", check=_vector_correlations, is_file=is_path,
+        "As a flag: a file.", check=_with_pandas, is_file=is_path,
     )
 
     @property

@@ -214,7 +214,9 @@ class Faults:
     def raise_any(self) -> None:
         """Raise one ``InputError`` with the faults in row order, if there are any."""
         in_order = sorted(self._found, key=lambda entry: entry[0])
-        raise_faults([found for _, found in in_order], self._count)
+        # A cell that serves several columns of values is named once.
+        found = [*dict.fromkeys(found for _, found in in_order)]
+        raise_faults(found, self._count - (len(in_order) - len(found)))
 
 
 def has_scatter(table: Columns, settings: Settings) -> bool:
@@ -320,7 +322,14 @@ def typed_table(
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
     covariates = dict(settings.covariates)
     has_V0, drift = settings.random_covariance is not None, settings.drift
-    purpose: tuple[object, ...] = covariates, drift, settings.relative, has_V0, settings.shared, settings.replicates
+    purpose: tuple[object, ...] = (
+        covariates,
+        drift,
+        settings.relative,
+        has_V0,
+        settings.shared,
+        settings.replicates,
+    )
     purpose += (settings.vector,)
     if table.checked_for == purpose:
         return table, []
@@ -355,7 +364,9 @@ def typed_table(
         faults.add("empty-cell", np.isnan(columns[name]), name, "the cell is empty. Give a number.")
     if settings.takes_r and CORRELATION in columns:
         complaint = "{} is not between -1 and 1, so it is no correlation coefficient."
-        faults.add("correlation-out-of-range", abs(columns[CORRELATION]) > 1, CORRELATION, complaint)
+        faults.add(
+            "correlation-out-of-range", abs(columns[CORRELATION]) > 1, CORRELATION, complaint
+        )
     if settings.relative:
         complaint = "{} is not above zero, and a relative analysis takes logarithms."
         faults.add("value-not-positive", columns["value"] <= 0, "value", complaint)

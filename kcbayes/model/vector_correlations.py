@@ -1,62 +1,25 @@
 """The correlations between the components of a vector: from the option, or from the column r."""
 
 from collections.abc import Collection, Sequence
-from os import PathLike
-from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from kcbayes.arrays import Array, Codes
-from kcbayes.errors import bad_option, check_number, refusal
-from kcbayes.model.labels import artefact_key, as_label, find_participants, participant_key
+from kcbayes.errors import bad_option, refusal
+from kcbayes.model.labels import artefact_key, find_participants, participant_key
+from kcbayes.model.setting_checks import ComponentPair
 from kcbayes.model.settings import CORRELATION, Settings
 from kcbayes.model.table import Columns, Origin, distinct
-from kcbayes.wording.phrases import listing, suggestion
+from kcbayes.wording.phrases import suggestion
 
 OPTION = "vector_correlations"
-HEADERS = ["participant", "component_1", "component_2", "r"]
 _SINGULAR = 1e-12
 """A correlation matrix with an eigenvalue below this gives some direction no uncertainty."""
 
 
-class Entry(NamedTuple):
-    """One participant's correlation between two components. No ``measurand`` stands for all."""
-
-    participant: str
-    component_1: str
-    component_2: str
-    r: float
-    measurand: str = ""
-
-
-def as_entries(value: Any) -> tuple[Entry, ...]:
-    """Check the option, which is a table or its rows, and return its entries."""
-    if isinstance(value, str | PathLike):
-        raise bad_option(OPTION, "only kc.read takes a path. Give a DataFrame here.")
-    if isinstance(value, pd.DataFrame):
-        if others := [name for name in ("artefact", "round", "date") if name in value]:
-            raise refusal("r-by-artefact", option=OPTION, columns=others)
-        headers = [*HEADERS, *(["measurand"] if "measurand" in value else [])]
-        value = value[headers].itertuples(index=False) if {*headers} <= {*value} else None
-    try:
-        given = [Entry(*row) for row in value]
-    except TypeError:
-        raise bad_option(OPTION, f"give a table with the columns {listing(HEADERS)}.") from None
-    entries = []
-    for *names, typed, measurand in given:
-        who, a, b = map(as_label, names)
-        part = f"{who}, {a} with {b}"
-        r = check_number(OPTION, typed, at_least=-1, at_most=1, part=part)
-        if artefact_key(a) != artefact_key(b):
-            entries.append(Entry(who, a, b, r, as_label(measurand)))
-        elif r != 1:
-            complaint = f"{part}: a component's correlation with itself is 1, not {r:g}."
-            raise bad_option(OPTION, complaint, "self-correlation", participant=who, r=r)
-    return tuple(entries)
-
-
-def correlations_within(settings: Settings, whole: Columns, part: Columns) -> tuple[Entry, ...]:
+def correlations_within(
+    settings: Settings, whole: Columns, part: Columns
+) -> tuple[ComponentPair, ...]:
     """Return the entries for a part of a table. Each must name only what the ``whole`` has."""
     entries, column = settings.vector_correlations, settings.component_column
     if not (entries and column):
@@ -75,7 +38,7 @@ def correlations_within(settings: Settings, whole: Columns, part: Columns) -> tu
         measurand = measurand and _spelt(measurand, known["measurand"], "measurand")
         is_here = who in here["participant"] and {a, b} <= here[column]
         if is_here and (not measurand or measurand in here["measurand"]):
-            found.append(Entry(who, a, b, r, measurand))
+            found.append(ComponentPair(who, a, b, r, measurand))
     return tuple(found)
 
 
@@ -123,7 +86,9 @@ def stated_correlations(
     return r
 
 
-def _pairs(entries: Collection[Entry], names: Sequence[str]) -> list[tuple[str, int, int, float]]:
+def _pairs(
+    entries: Collection[ComponentPair], names: Sequence[str]
+) -> list[tuple[str, int, int, float]]:
     """Return each participant's key with the places of two components and their one r."""
     place = {artefact_key(name): k for k, name in enumerate(names)}
     found: dict[tuple[str, int, int], float] = {}

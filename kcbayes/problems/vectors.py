@@ -26,7 +26,7 @@ from kcbayes.protocol.tau_matrix import Likelihood
 
 
 def inverse_on(present: Mask, matrices: Array) -> Array:
-    """Return the inverse of each matrix's rows and columns that are ``present``, and 0 elsewhere."""
+    """Return the inverse of each matrix's ``present`` rows and columns, and 0 elsewhere."""
     both = present[..., :, None] & present[..., None, :]
     return np.asarray(np.linalg.inv(np.where(both, matrices, np.eye(present.shape[-1]))) * both)
 

@@ -113,7 +113,11 @@ def white_contrasts(
     They are NaN if some difference has no variance.
     """
     members, variance = included.nonzero()[0], diagonal(covariance)
-    own = [members] if component is None else [members[component[members] == k] for k in np.unique(component)]
+    own = (
+        [members]
+        if component is None
+        else [members[component[members] == k] for k in np.unique(component)]
+    )
     anchor = np.array([each[variance[each].argmin()] for each in own])
     others = members[(members[:, None] != anchor).all(axis=1)]
     if component is not None:

@@ -1,8 +1,8 @@
 """The dark covariance T of a vector measurand, by restricted maximum likelihood.
 
 Contrasts z of the participants' effects have the covariance Σ = I + Σᵢ Kᵢ T Kᵢ′, once they are
-whitened. T is written as S², with S symmetric: so it is a covariance, a singular one is no boundary,
-and no component is singled out. Newton's method then minimises ln det Σ + z′Σ⁻¹z.
+whitened. T is written as S², with S symmetric: so it is a covariance, a singular one is no
+boundary, and no component is singled out. Newton's method then minimises ln det Σ + z′Σ⁻¹z.
 """
 
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ class Likelihood:
         There can be several maxima. The search starts from the effects' scatter and from nearly 0,
         and if it is ``thorough`` also from sizes between, and from each mixture of the two.
         """
-        z = np.tensordot(effects, self.contrasts, [(1, 2), (1, 2)])
+        z = np.tensordot(effects, self.contrasts, ((1, 2), (1, 2)))
         mean = (effects * has).sum(axis=1, keepdims=True) / has.sum(axis=0)
         apart = (effects - mean) * has @ np.linalg.inv(self.unit).T
         variances, axes = np.linalg.eigh(apart.mT @ apart / (has.any(axis=1).sum() - 1))
@@ -105,9 +105,12 @@ class Likelihood:
         moves = basis @ S[:, None] + S[:, None] @ basis
         flat = blocks.transpose(0, 2, 4, 1, 3).reshape(n, m * m, -1)
         traces = (flat @ flat.mT).reshape(n, m, m, m, m).swapaxes(2, 3).reshape(n, m * m, -1)
-        of_T, moved = moves.reshape(n, len(basis), -1), (v[:, None] @ moves).reshape(n, len(basis), -1)
+        of_T, moved = (
+            moves.reshape(n, len(basis), -1),
+            (v[:, None] @ moves).reshape(n, len(basis), -1),
+        )
         curvature = 2 * moved @ Q @ moved.mT - of_T @ traces @ of_T.mT
-        curvature += 2 * np.tensordot(slope, basis[:, None] @ basis, [(1, 2), (2, 3)])
+        curvature += 2 * np.tensordot(slope, basis[:, None] @ basis, ((1, 2), (2, 3)))
         gradient = (of_T @ slope.reshape(n, -1, 1))[..., 0]
 
         values, axes = np.linalg.eigh(curvature)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -68,10 +68,14 @@ class _Rehearsing:
         of_level = W @ effects.covariance @ W.mT + (weights @ T[:, None] @ weights.mT).sum(axis=1)
         cross = self._cross @ W.mT[:, None]
         V = self._own + moves[..., None] * (cross + cross.mT + of_level[:, None])
-        tests = JointTest.of(others + moves * level, V, ~np.isnan(others[0])), effects.joint_tests(x, T)
+        tests = (
+            JointTest.of(others + moves * level, V, ~np.isnan(others[0])),
+            effects.joint_tests(x, T),
+        )
         covered = np.empty(whole.size)
-        for place, test in zip((self._others, whole.delta), tests, strict=True):
-            covered[place] = (test.chi2 <= test.limit).sum(axis=0) + 0 * test.chi2[0]
+        # A DoE without any uncertainty has no test, and so NaN.
+        counts = ((test.chi2 <= test.limit).sum(axis=0) + 0 * test.chi2[0] for test in tests)
+        covered[self._others], covered[whole.delta] = counts
         return covered
 
 
@@ -136,18 +140,19 @@ class _Coverage:
         figures["artefact"] = c.artefacts[shares.argmin()] if len(c.artefacts) > 1 else None
         has_spread, m = bool(self.observed.any()), len(self.observed)
         is_given = dark != "reml" and self.observed is fitted.tau_covariance
-        spread = {"has_spread": has_spread, "is_given": is_given, "components": m}
+        spread: dict[str, Any] = {"has_spread": has_spread, "is_given": is_given, "components": m}
         reasons = [note("ellipse-coverage", **figures, **spread)]
         if outcome == "no" and dark == "reml":
             reasons.append(note("cause-estimated-dark-covariance", count=c.included.sum()))
         elif outcome == "no" and has_spread and not is_given:
             reasons.append(note("cause-unstated-vector-spread"))
-        facts = {"answer": outcome, "case": case, "draws": self.draws}
-        return answer("interval", **facts, **figures, reasons=reasons)
+        return answer(
+            "interval", answer=outcome, case=case, draws=self.draws, **figures, reasons=reasons
+        )
 
 
 def _observed_spread(fitted: VectorBias) -> Matrix:
-    """Return the protocol's own T, or the estimate of T if the results scatter beyond a given one."""
+    """Return the protocol's own T, or an estimate if the results scatter beyond a given one."""
     effects, T = fitted.effects, fitted.tau_covariance
     if effects.dark == "reml" or not effects.shows_spread:
         return T
@@ -176,7 +181,9 @@ def at_the_observed_spread(
     draws = min(most_draws, _usual_draws(fitted, 1))
     if draws * _seconds_a_draw(fitted) > _LONGEST:
         why_not = [note("too-large-to-rehearse-quickly")]
-        untested = answer("interval", answer="doubt", case="not-rehearsed", draws=0, reasons=why_not)
+        untested = answer(
+            "interval", answer="doubt", case="not-rehearsed", draws=0, reasons=why_not
+        )
         return Rehearsed({}, untested, [], 0)
     found = _Coverage.of(fitted, (), distribution, draws, runner)
     return Rehearsed(found.variables(fitted), found.answer(fitted), found.notes, draws)
@@ -202,7 +209,7 @@ def rehearse_vector(
         "coverage_error": Variable(grid, error, "Monte Carlo error of coverage"),
         **found.variables(fitted),
     }
-    options = {"true_tau": asked, "draws": wanted, "seed": runner.seed}
+    options: dict[str, Any] = {"true_tau": asked, "draws": wanted, "seed": runner.seed}
     options["distribution"] = as_recorded(distribution)
     attrs = provenance(c, "rehearsal", options, [*found.notes, found.answer(fitted)])
     coords = {"true_tau": true_tau, "parameter": text_array(c.design.parameters)}

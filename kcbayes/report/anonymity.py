@@ -21,7 +21,7 @@ from kcbayes.model.comparison import Comparison
 from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.model.labels import NO_LABEL, artefact_key, as_label, participant_key
 from kcbayes.model.own_method import in_order
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import CORRELATION, Settings
 from kcbayes.model.table import COLUMNS, REMAINDER, Origin
 from kcbayes.model.typed_cells import of_rows
 from kcbayes.report.key import key_for
@@ -153,7 +153,9 @@ class Codes:
         plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
         plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
         plain -= set() if s.drift else {"date"}
-        keys = s.shared_by if s.instability is None else {*s.shared_by, "date"}
+        plain |= {s.component_column, CORRELATION} if s.vector else set()
+        # Dates tell the visits apart, and which components were measured together.
+        keys = s.shared_by if s.instability is None and not s.vector else {*s.shared_by, "date"}
         labels = [name for name in table if name in keys and name not in plain]
         table = table[[name for name in table if name in (*plain, *labels)]].copy()
         table["participant"] = table["participant"].map(self.of)
@@ -208,6 +210,7 @@ class Codes:
             exclude=[*map(self.of, s.exclude)],
             drop=[*map(self.of, s.drop)],
             correlations=[(self.of(a), self.of(b), r) for a, b, r in s.correlations],
+            vector_correlations=[(self.of(x[0]), *x[1:4]) for x in s.vector_correlations],
             shared={headers.get(u, u): [headers.get(k, k) for k in keys] for u, keys in s.shared},
             covariates={headers.get(name, name): origin for name, origin in s.covariates},
             reference=[(self.within(g[0]), self._artefact(g[1]), *g[2:]) for g in s.reference],

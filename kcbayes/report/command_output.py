@@ -30,6 +30,7 @@ from kcbayes.report.validation_tables import (
     rehearsal_tables,
     validation_tables,
 )
+from kcbayes.report.vector_tables import of_a_vector, on_the_series, overview, vector_rows
 from kcbayes.results.failures import on_left_out
 from kcbayes.wording.phrases import Spelling, listing
 
@@ -65,6 +66,8 @@ def for_people(
     e: Evaluation, details: bool = False, spelling: Spelling = as_flag
 ) -> list[Table | Heading | str]:
     """Return the sentences and tables of one measurand's result, with options in some spelling."""
+    if e.is_vector:
+        return of_a_vector(e, details, spelling)
     result, attrs = e.result, e.result.attrs
     options = json.loads(attrs["options"])
     answers = answer_items(other_answers(result), spelling, details)
@@ -153,7 +156,8 @@ def closing(evaluations: Mapping[str, Evaluation]) -> list[Table | str]:
         limits.insert(0, note("calculation-untested-at", stretches=untested).message)
     outcome = f"failed for {listing(failed, 30)}" if failed else f"passed for {every}"
     sentences = " ".join([f"The check of the calculation {outcome}.", *limits])
-    return [measurands_table(evaluations), sentences]
+    are_vectors = next(iter(evaluations.values())).is_vector
+    return [(overview if are_vectors else measurands_table)(evaluations), sentences]
 
 
 def is_a_series(evaluations: Mapping[str, Evaluation]) -> bool:
@@ -180,7 +184,12 @@ def summary(
             for name, e in evaluations.items()
         }
         opening += f" {as_paragraph(abridged(weights), spelling)}"
-    items = [opening, *summary_items(s, spelling, details)]
+    items: list[Table | Heading | str] = [opening]
+    if s.is_of_vectors:
+        items.append(on_the_series(s))
+        items += closing(evaluations)[1:] if s.evaluations[0].is_validated else []
+    else:
+        items += summary_items(s, spelling, details)
     if not details:
         as_csv = ", and --csv has their numbers" if spelling is as_flag else ""
         items.append(f"{spelling('details', True)} prints every {s.axis.noun}{as_csv}.")
@@ -191,6 +200,8 @@ def as_rows(evaluations: Mapping[str, Evaluation]) -> list[Row]:
     """Return the rows of ``--csv`` for all the measurands."""
 
     def of(e: Evaluation) -> list[Row]:
+        if e.is_vector:
+            return vector_rows(e)
         if e.result.attrs["kind"] == "advice":
             return advice_rows(e.result)
         studies = {key: parameter_rows(study, e.fit) for key, study in e.studies.items()}

@@ -15,6 +15,7 @@ from kcbayes.linking.chain import Chain
 from kcbayes.model.labels import find_participants, participant_key
 from kcbayes.report.anonymity import Codes
 from kcbayes.report.contents.equivalence import equivalence
+from kcbayes.report.contents.vector_equivalence import vector_sheets
 from kcbayes.report.forms.charts import render_charts
 from kcbayes.report.key import checked_key_path, key_file
 from kcbayes.report.title_block import TitleBlock, default_title
@@ -55,10 +56,14 @@ def write_export(
     folded, facts = {*map(participant_key, hidden)}, block.facts()
     if lacking := names_left_out(next(iter(evaluations.values())).findings):
         facts["Measurands without a sheet"] = listing([*map(label, lacking)], len(lacking))
-    sheets = [
-        equivalence(shown if "measurand" in e.comparison.table else "", e, folded)
+    each = {
+        shown if "measurand" in e.comparison.table else "": e
         for shown, e in zip(s.axis.shown, s.evaluations, strict=True)
-    ]
+    }
+    if s.is_of_vectors:
+        sheets = vector_sheets(each, s, folded)
+    else:
+        sheets = [equivalence(name, e, folded) for name, e in each.items()]
     title = block.title or default_title("Degrees of equivalence", [*s.comparisons.values()])
     write_all(outputs | {path: render_charts(title, facts, sheets)})
     return evaluations

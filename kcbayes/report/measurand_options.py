@@ -58,7 +58,7 @@ def _shown(c: Comparison) -> dict[str, Any]:
     choices = {
         name: "as given" if isinstance(value, Held | dict) else value
         for name, value in choices_of(c).items()
-        if name != "unit" and value != ""
+        if name not in ("unit", "vector_correlations") and value != ""
     }
     return choices | {name: method.name for name, method in c.settings.functions.items()}
 

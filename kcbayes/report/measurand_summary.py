@@ -27,7 +27,7 @@ def describe_axis(axis: Axis) -> str:
 
 def describe_series(s: Series) -> str:
     """Return the opening of a summary: how many measurements, participants and measurands."""
-    rows = counted(sum(e.comparison.listed.rows for e in s.evaluations), "measurement")
+    rows = counted(sum(e.comparison.measurements for e in s.evaluations), "measurement")
     return (
         f"There are {rows} by {counted(len(s.participants), 'participant')}, for "
         f"{describe_axis(s.axis)}. Each was {'linked' if s.is_link else 'evaluated'} on its own."

@@ -188,9 +188,10 @@ def estimator_words(c: Comparison) -> MethodWords:
 
 def describe_size(c: Comparison) -> str:
     """Return the numbers of measurements, artefacts and participants, as part of a sentence."""
+    parts = f", with the components {listing(c.components.names)}" if c.components else ""
     return (
-        f"{counted(c.listed.rows, 'measurement')} of {counted(len(c.artefacts), 'artefact')} by "
-        f"{counted(len(c.participants), 'participant')}"
+        f"{counted(c.measurements, 'measurement')} of {counted(len(c.artefacts), 'artefact')} by "
+        f"{counted(len(c.participants), 'participant')}{parts}"
     )
 
 
@@ -221,6 +222,13 @@ def describe_weights(c: Comparison) -> str:
         return f"{s.weights} has all the weight."
     rule = s.weights if isinstance(s.weights, str) else None
     weights = _WEIGHTS[rule] if rule else "the weights that were given"
+    if s.vector and rule in ("inverse-variance", "minimum-variance"):
+        of = "mean result" if has_repeats(c) else "result"
+        with_dark = "" if s.dark is None else ", with the dark covariance added"
+        return (
+            "Each participant's weight is proportional to the inverse of the covariance matrix of "
+            f"its {of}{with_dark}."
+        )
     if "weights" in s.functions:
         weights = f"weights from {own_function(as_record(s.weights))}"
     if rule == "inverse-variance" and s.dark is not None:
@@ -244,7 +252,7 @@ def _is_weighted_mean(c: Comparison) -> bool:
 
 def has_repeats(c: Comparison) -> bool:
     """Return whether a participant has more than one result."""
-    return c.listed.rows > len(c.participants)
+    return c.listed.rows > len(c.stacked.participants)
 
 
 def describe_link(e: Evaluation) -> str:

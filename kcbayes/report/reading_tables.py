@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from kcbayes.evaluation.measurand_series import FEW, Axis
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import Finding, as_line, note
@@ -64,7 +66,11 @@ def _size_and_weights(c: Comparison) -> list[Finding]:
 def _who_measured(c: Comparison) -> Table | str:
     """Return who measured which artefacts: as a table, or for one artefact as a sentence."""
     design = c.design
-    own = [design.artefact[design.participant == i] for i in range(len(c.participants))]
+    who, what = design.participant, design.artefact
+    if c.components is not None:  # The components of a vector count as one row.
+        first = np.unique(c.components.measurement[c.used], return_index=True)[1]
+        who, what = who[first], what[first]
+    own = [what[who == i] for i in range(len(c.participants))]
     marks = ["" if included else "excluded" for included in c.included]
     if len(c.artefacts) == 1:
         names = []

@@ -62,7 +62,7 @@ def outcome(e: Evaluation) -> str:
 
 def _tests_table(result: xr.Dataset) -> list[Table]:
     """Return the table of a validation's χ² tests, or no table if none could be made."""
-    tests = [name for name in _TESTS if result[f"p_{name}"].notnull()]
+    tests = [name for name in _TESTS if np.isfinite(result.get(f"p_{name}", np.nan))]
     if "consistency_rescaled" in tests and not result["p_fit"] < 0.05:
         tests.remove("consistency_rescaled")
 

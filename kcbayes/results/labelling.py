@@ -216,9 +216,7 @@ def labelled(
     # Letting xarray infer the indexes would take several times as long as the fit itself.
     for dim in map(str, sizes):
         given = dim in coords
-        index = (
-            _new_index(dim, np.asarray(coords[dim])) if given else _index(comparison, dim)
-        )
+        index = _new_index(dim, np.asarray(coords[dim])) if given else _index(comparison, dim)
         if index is not None:
             indexes[dim], labels[dim] = index, index.create_variables()[dim]
     if "measurement" in sizes and "measurement" not in coords:

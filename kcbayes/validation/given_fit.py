@@ -153,7 +153,9 @@ def _check_of(variable: str) -> str:
     """Return the check that a wrong variable fails, or "" for the one that needs no draws."""
     if variable == "covariance_systematic":
         return "inflation"
-    return "covariance" if variable.startswith(("u_", "expanded")) or "covariance" in variable else ""
+    return (
+        "covariance" if variable.startswith(("u_", "expanded")) or "covariance" in variable else ""
+    )
 
 
 def options_of(given: Any) -> dict[str, Any]:

@@ -14,13 +14,13 @@ from kcbayes.io.meaning.layout import with_a_header, with_row_names
 from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.recogniser import ROLES, Recogniser, names
 from kcbayes.io.meaning.wide_tables import splits
-from kcbayes.model.settings import Settings
+from kcbayes.model.settings import CORRELATION, Settings
 
 LEFT_OUT, FURTHER_VALUES = "skip", "further-values"
 """The page's own roles: of a column that is not read, and of the values of one more pair."""
 _OF_VALUES = ("value", FURTHER_VALUES)
 ALL = -1
-OF_A_PAIR = {*NUMERIC, "variance"} - {"value"}
+OF_A_PAIR = {*NUMERIC, "variance"} - {"value", CORRELATION}
 """The roles of the columns that, in a wide table, belong to one column of values."""
 
 

@@ -44,8 +44,15 @@ _OWN = {
 }
 """The page's own options, which the command line takes in another way."""
 _PLACED = {
-    "common": ("estimator", "weights", "dark", "select", "scale_factor"),
-    "files": ("correlations", "reference", "weights", "random_covariance", "primary"),
+    "common": ("estimator", "weights", "dark", "select", "scale_factor", "vector"),
+    "files": (
+        "correlations",
+        "reference",
+        "weights",
+        "random_covariance",
+        "vector_correlations",
+        "primary",
+    ),
     "link": (LINK, "correlation", "u_reference"),
     "sampling": ("seed", "draws"),
     "title": ("title", "quantity", "status", "date", "authors"),
@@ -70,6 +77,8 @@ _HELP = {
     "correlations": "Between participants: pairs with their r, or a matrix.",
     "reference": "For one artefact, type it as 4.70(4). Otherwise give a table artefact, value, u.",
     "random_covariance": "Of the random errors: labelled, or in the order of the rows.",
+    "vector": "For results with correlated parts. Or type the header of a column of components.",
+    "vector_correlations": "Within a vector: a table participant, component_1, component_2, r.",
     "shared": "Set them in the list above each column.",
     "anonymise": "Replace the names by codes in the documents below.",
     "previous": "Its saved work or its stored result. The report then says what has changed.",

@@ -15,7 +15,12 @@ from kcbayes.evaluation.request import Request
 from kcbayes.evaluation.spelling import as_protocol, beside_protocol
 from kcbayes.files import Named
 from kcbayes.finding import Finding, as_note, note, warning
-from kcbayes.io.meaning.side_tables import read_correlations, read_reference, read_weights
+from kcbayes.io.meaning.side_tables import (
+    read_correlations,
+    read_reference,
+    read_vector_correlations,
+    read_weights,
+)
 from kcbayes.io.options import FileOptions
 from kcbayes.io.sections import SECTIONS
 from kcbayes.model import setting_checks
@@ -161,6 +166,11 @@ def _numbers_in_files(choices: Choices) -> dict[str, Any]:
     if "correlations" in choices.tables:
         frame = read_correlations(wanted["correlations"], reading, [])
         found["correlations"] = [[a, b, float(r)] for a, b, r in setting_checks.correlations(frame)]
+    if "vector_correlations" in choices.tables:
+        frame = read_vector_correlations(wanted["vector_correlations"], reading, [])
+        found["vector_correlations"] = [
+            [*entry] for entry in setting_checks.vector_correlations(frame)
+        ]
     if "weights" in choices.tables:
         found["weights"] = read_weights(wanted["weights"], reading, [])
     if "reference" in choices.tables:

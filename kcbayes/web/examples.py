@@ -46,6 +46,7 @@ EXAMPLES = {
         options=tomllib.loads((FOLDER / "star.toml").read_text(encoding="utf-8")),
     ),
     "spectrum.csv": Example("A photodiode at 29 wavelengths"),
+    "reflection.csv": Example("A complex reflection coefficient", options={"vector": "complex"}),
     "link-regional.csv": Example(
         "A regional comparison, linked to a published table",
         files={"primary": "link-published.csv"},

@@ -10,12 +10,19 @@ from kcbayes.io.meaning.headers import MEASUREMENTS, Header, Vocabulary, less_us
 from kcbayes.io.meaning.layout import header_position
 from kcbayes.io.meaning.numbers import BadNumberError, NumberFormat
 from kcbayes.io.meaning.published_doe import PUBLISHED
-from kcbayes.io.meaning.side_tables import CORRELATIONS, REFERENCE_VALUES, REPORTED, WEIGHTS
+from kcbayes.io.meaning.side_tables import (
+    CORRELATIONS,
+    REFERENCE_VALUES,
+    REPORTED,
+    VECTOR_CORRELATIONS,
+    WEIGHTS,
+)
 from kcbayes.io.meaning.small_table import score_of
+from kcbayes.model.setting_checks import COMPONENT_COLUMNS
 from kcbayes.model.table import LABEL_COLUMNS
 from kcbayes.web.column_settings import LEFT_OUT, Setting
 
-_LABELS = (*LABEL_COLUMNS, "participant_1", "participant_2", "name")
+_LABELS = (*LABEL_COLUMNS, "participant_1", "participant_2", "component_1", "component_2", "name")
 _DIGITS_OF_A_WORKBOOK = 15
 
 
@@ -43,6 +50,7 @@ class Kind(NamedTuple):
 _OF_A_RESULT = ("u", "U", "k", "measurand")
 KINDS = {
     "correlations": Kind(("participant_1", "participant_2", "r"), CORRELATIONS),
+    "vector_correlations": Kind((*COMPONENT_COLUMNS, "measurand"), VECTOR_CORRELATIONS),
     "weights": Kind(("participant", "weight"), WEIGHTS),
     "reference": Kind(("artefact", "value", *_OF_A_RESULT), REFERENCE_VALUES),
     "reported": Kind(("kind", "name", "estimate", *_OF_A_RESULT), REPORTED),

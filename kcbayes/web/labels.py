@@ -35,6 +35,8 @@ _LABELS = {
     "supported": "Supported uncertainties",
     "student_dof": "Degrees of freedom of t",
     "shared": "Components of the budget",
+    "vector": "Complex or vector values",
+    "vector_correlations": "Correlations within a vector",
     "random_covariance": "Covariance matrix",
     "columns": "Roles from the protocol",
     "column_units": "Units from the protocol",
@@ -87,12 +89,15 @@ ROLES = {
     "reference": "known value",
     "u_reference": "u of the known value",
     "U_reference": "U of the known value",
+    "r": "correlation within a vector",
     "further-values": "values of a further artefact",
 }
 """The roles that a column of the table can be given, in the order of their list."""
 _OTHER_ROLES = {
     "participant_1": "first participant",
     "participant_2": "second participant",
+    "component_1": "first component",
+    "component_2": "second component",
     "r": "correlation",
     "doe": "DoE",
     "unspecified": "uncertainty",
@@ -124,6 +129,8 @@ _CHOICES = {
     "one-result": "Counted as one result",
     "student-t": "Student's t",
     "skew-t": "Skewed t",
+    "complex": "Real and imaginary parts",
+    "polar": "Magnitude and phase, to convert",
     "auto": "Automatic",
     "pymc": "PyMC",
 }

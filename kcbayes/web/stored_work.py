@@ -18,7 +18,8 @@ from kcbayes.io.sections import SECTIONS
 from kcbayes.linking.chain import stored_chains
 from kcbayes.model.comparison import Comparison
 from kcbayes.model.labels import as_label
-from kcbayes.model.setting_checks import PAIR_COLUMNS
+from kcbayes.model.setting_checks import PAIR_COLUMNS, ComponentPair
+from kcbayes.model.settings import CORRELATION
 from kcbayes.model.table import COLUMNS, REASON, REMAINDER
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import is_link
@@ -28,7 +29,11 @@ from kcbayes.wording.rounding import in_full
 
 File = tuple[str, bytes]
 """A name and a content."""
-_HEADERS = {"correlations": PAIR_COLUMNS, "reference": ["measurand", "artefact", "value", "u"]}
+_HEADERS: dict[str, Sequence[str]] = {
+    "correlations": PAIR_COLUMNS,
+    "reference": ["measurand", "artefact", "value", "u"],
+    "vector_correlations": ComponentPair._fields,
+}
 
 
 def file_of(stem: str, rows: Iterable[Sequence[Any]]) -> File:
@@ -86,6 +91,7 @@ def table_of(request: Request) -> tuple[File, list[dict[str, str]]]:
     file = file_of("table" if stem == "the table" else stem, [[*frame], *frame.to_numpy().tolist()])
     s = first.settings
     by_name = {"unit", *dict(s.covariates), *dict(s.shared), *s.shared_by}
+    by_name |= {s.component_column, CORRELATION} if s.vector else set()
 
     def role_of(name: str) -> str:
         if name in (*COLUMNS, REASON):
@@ -143,7 +149,8 @@ def is_read_alike(stored: Mapping[str, Comparison], read: Mapping[str, Compariso
     """Return whether comparisons have the same results, errors and exclusions as stored ones."""
 
     def contents(c: Comparison) -> list[Any]:
-        errors = [(s.name, s.u.tolist(), s.group.tolist()) for s in c.sources]
+        errors: list[Any] = [(s.name, s.u.tolist(), s.group.tolist()) for s in c.sources]
+        errors += [] if c.components is None else [repr(c.components.r.tolist())]
         return [c.participants, c.artefacts, c.excluded, c.unit, c.design.y.tolist(), errors]
 
     try:

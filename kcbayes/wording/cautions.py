@@ -54,6 +54,9 @@ REWORDED = {
     "make τ and the uncertainties too small.",
     "negative-link-weight": "A linking participant has a large negative weight, so the link is "
     "sensitive to small changes in the uncertainties.",
+    "polar-first-order-poor": "The magnitude and phase of {who} are too uncertain for their "
+    "conversion to real and imaginary parts, which is to first order. Those ellipses are only "
+    "rough.",
     "power-moderated-ignores-correlations": "The power-moderated mean takes the results as "
     "independent, and these are correlated. Its uncertainties can be far too small for the "
     "reference value, and too large for the degrees of equivalence.",

@@ -20,6 +20,7 @@ _RESULTS = {
     "scores": "the scores of a proficiency test",
     "shifts": "a sweep, or a study of leave-one-out or of methods",
     "tipping-point": "a study of tipping points",
+    "vector": "the fit of a vector measurand",
     "uncertain-variances": "a study of uncertain variances",
     "validation": "a validation",
 }
@@ -85,6 +86,16 @@ def plot_needs_posterior() -> str:
 @sentence
 def plot_needs_study_along(dimension: str) -> str:
     return f'This plot needs a study along "{dimension}".'
+
+
+@sentence
+def plot_not_for_vectors() -> str:
+    return "This plot is for scalars. A vector's fit has ellipses, doe_ellipses and doe_magnitudes."
+
+
+@sentence
+def plot_needs_two_components() -> str:
+    return "An ellipse needs two different components."
 
 
 @sentence

@@ -24,7 +24,8 @@ _WHY_NOT_AN_OPTION = {
     "instability": "an artefact's change would need a covariance between the components. State it "
     "in a column u_transfer.",
     "relative": "it takes logarithms, and a component can be 0 or negative.",
-    "period": f"a component is no angle. For magnitude and phase, give {mention('vector', 'polar')}.",
+    "period": "a component is no angle. For magnitude and phase, give "
+    f"{mention('vector', 'polar')}.",
     "offset": "it is one number, and there is a constraint for each component.",
     "pilot": "a value relative to the pilot is given only for scalars. For DoE against one "
     f"participant, name it in {mention('weights')}.",
@@ -34,16 +35,22 @@ _WHY_NOT_AN_OPTION = {
     f"{mention('vector_correlations')}.",
     "replicates": "the scatter of the readings would give each u, but no correlation. Give each "
     "mean with its u and r.",
-    "repeats": "it counts repeats as the best of them, and no covariance need be the least in every "
-    "direction. State what they share in a column u_systematic.",
+    "repeats": "it counts repeats as the best of them, and no covariance need be the least in "
+    "every direction. State what they share in a column u_systematic.",
     "varying_systematic": "it treats each component's error in its own way, and would lose their "
     "correlation.",
 }
 _WHY_NOT_AN_ANALYSIS = {
     "": ("This analysis", "it works on one number and one uncertainty from each participant."),
-    "bayes": ("A Bayesian model", "its priors are for one spread, and not for a covariance matrix."),
+    "bayes": (
+        "A Bayesian model",
+        "its priors are for one spread, and not for a covariance matrix.",
+    ),
     "posterior": ("A posterior", "the Bayesian models are for scalars."),
-    "link": ("A link", "it needs a correlation between each pair of components in two comparisons."),
+    "link": (
+        "A link",
+        "it needs a correlation between each pair of components in two comparisons.",
+    ),
     "scores": ("A proficiency score", "z, ζ and En are defined for one number."),
     "median": ("The median", _NO_ORDER),
     "subset": ("The search for a consistent subset", _NO_ORDER),
@@ -62,7 +69,8 @@ def region(components: int) -> str:
 
 @sentence
 def option_not_for_vectors(option: Sequence[str]) -> str:
-    return f"{mention(option[0])} does not go with {mention('vector')}: {_WHY_NOT_AN_OPTION[option[0]]}"
+    name = option[0]
+    return f"{mention(name)} does not go with {mention('vector')}: {_WHY_NOT_AN_OPTION[name]}"
 
 
 @sentence
@@ -92,7 +100,8 @@ def no_complex_columns(file: str, is_polar: bool) -> str:
     if is_polar:
         needed = "magnitude, u(magnitude), phase / ° and u(phase) / °"
     return (
-        f"{file} does not have one pair of parts. It needs the columns {needed}. Several quantities "
+        f"{file} does not have one pair of parts. It needs the columns {needed}. Several "
+        "quantities "
         'take rows of their own, with a column "measurand". If a column names each row\'s '
         f"component, give its header as {mention('vector')}."
     )
@@ -101,8 +110,8 @@ def no_complex_columns(file: str, is_polar: bool) -> str:
 @sentence
 def polar_needs_combined_u(file: str) -> str:
     return (
-        f"{file}: each magnitude and each phase needs one uncertainty above zero, as u or as U with "
-        "k. Separate parts of it cannot be converted."
+        f"{file}: each magnitude and each phase needs one uncertainty above zero, as u or as U "
+        "with k. Separate parts of it cannot be converted."
     )
 
 
@@ -165,7 +174,8 @@ def vector_too_large() -> str:
 @sentence
 def vector_partly_included(row: Any) -> str:
     return (
-        f'The column "include" leaves out only a part of a vector, in {row_list(row)}. Give all its '
+        f'The column "include" leaves out only a part of a vector, in {row_list(row)}. Give all '
+        "its "
         "components the same flag, or remove the rows that are not to count."
     )
 
@@ -173,7 +183,8 @@ def vector_partly_included(row: Any) -> str:
 @sentence
 def components_not_paired(row: Any) -> str:
     return (
-        f"In {row_list(row)}, a participant has more results for one component than for another, so "
+        f"In {row_list(row)}, a participant has more results for one component than for another, "
+        "so "
         'it is not clear which belong together. Number them in a column "round".'
     )
 
@@ -207,7 +218,8 @@ def shared_error_needs_one_r(source: str, row: Any) -> str:
 @sentence
 def errors_not_paired(source: str, row: Any) -> str:
     return (
-        f'In {row_list(dict.fromkeys(as_list(row)))}, the error "{source}" is shared by other rows in '
+        f'In {row_list(dict.fromkeys(as_list(row)))}, the error "{source}" is shared by other rows '
+        "in "
         "one component than in another, so r cannot apply to it. Give each component's repeats "
         "the same u_systematic."
     )
@@ -216,7 +228,8 @@ def errors_not_paired(source: str, row: Any) -> str:
 @sentence
 def r_by_artefact(columns: Sequence[str]) -> str:
     return (
-        f"{mention('vector_correlations')} holds for all of a participant's results, so it takes no "
+        f"{mention('vector_correlations')} holds for all of a participant's results, so it takes "
+        "no "
         f'column "{columns[0]}". With two components, a column "r" beside the values can differ '
         "between rows."
     )
@@ -227,7 +240,10 @@ def column_r_not_usable(column: str, components: int) -> str:
     option = mention("vector_correlations")
     if components == 2:
         return f'The correlations are given twice: in the column "{column}", and by {option}.'
-    return f'One column "{column}" cannot hold the correlations of {components} components. Use {option}.'
+    return (
+        f'One column "{column}" cannot hold the correlations of {components} components. Give them '
+        f"by {option}."
+    )
 
 
 @sentence
@@ -240,8 +256,8 @@ def impossible_vector_correlations(participant: Any, components: int) -> str:
     who = listing(participant)
     if components == 2:
         return (
-            f"For {who}, r is 1 or −1, which gives one direction no uncertainty at all. Give r with "
-            "more digits, such as 0.9996."
+            f"For {who}, r is 1 or −1, which gives one direction no uncertainty at all. Give r "
+            "with more digits, such as 0.9996."
         )
     return (
         f"The correlations of {who} are impossible together, or give some direction no uncertainty "
@@ -251,19 +267,18 @@ def impossible_vector_correlations(participant: Any, components: int) -> str:
 
 @sentence
 def components_uncorrelated(participant: Any, everyone: bool) -> str:
-    if everyone:
-        return (
-            "Where no correlation between two components is given, it was taken as 0. A column "
-            f'"r" or {mention("vector_correlations")} gives it.'
-        )
-    return f"A correlation between the components of {listing(participant, 30)} is not given, and was taken as 0."
+    whose = "" if everyone else f" for {listing(participant, 30)}"
+    return (
+        f"A correlation between the components is not given{whose}, and was taken as 0. A column "
+        f'"r" or {mention("vector_correlations")} gives it.'
+    )
 
 
 @sentence
 def components_missing(participant: Any) -> str:
     return (
-        f"Not every component was measured by {listing(participant, 30)}. The DoE, its test and its "
-        "magnitude are of the measured ones."
+        f"Not every component was measured by {listing(participant, 30)}. The DoE, its test and "
+        "its magnitude are of the measured ones."
     )
 
 
@@ -308,7 +323,9 @@ def doe_beyond_ellipse(participant: Sequence[str], excluded: Sequence[str], has_
 
 @sentence
 def discrepant_vectors(participant: Sequence[str]) -> str:
-    outcome = f"finds {listing(participant, 30)} discrepant" if participant else "singles out nobody"
+    outcome = (
+        f"finds {listing(participant, 30)} discrepant" if participant else "singles out nobody"
+    )
     return f"A second test, allowing for the number of participants, {outcome}."
 
 

@@ -328,7 +328,7 @@ def _with_role(header: Header, known: Vocabulary) -> Header:
 
 
 COMPONENT, LABEL = "u_shared", "label"
-"""The roles of the columns that the options shared and vector name. Like covariates, they keep their names."""
+"""The roles of the columns that shared or vector names. Like covariates, they keep their names."""
 NAMED = (COMPONENT, LABEL, "covariate")
 SPREADS = (*U_COLUMNS, "unspecified", "plus-minus", "sd", COMPONENT)
 """A spread is an uncertainty of any kind, a part of one, or the standard deviation of readings."""
@@ -353,7 +353,7 @@ class Column:
         index: its place in the grid, from 0.
         artefact: empty unless the column belongs to one artefact of a wide table.
         derived: it was computed from the values, and so has no role.
-        across: what ``artefact`` names. That can also be a participant, or a complex value's component.
+        across: what ``artefact`` names. That can also be a participant or a component.
         is_reading: it is one of several columns of values that hold repeated readings.
         slot: for a number that shares the value's cell, which of the cell's numbers it is, as
             "(1" is the first in brackets. It is empty for a column with cells of its own.

@@ -85,7 +85,11 @@ def complex_form(names: Sequence[str]) -> str:
     """Return the value of the option vector for labels that are parts of complex values, or ""."""
     for form, pair in WORDS_FOR_PARTS.items():
         found = [[bool(part.search(name)) for part in pair] for name in names]
-        if found and all(sum(hits) == 1 for hits in found) and all(map(any, zip(*found, strict=True))):
+        if (
+            found
+            and all(sum(hits) == 1 for hits in found)
+            and all(map(any, zip(*found, strict=True)))
+        ):
             return form
     return ""
 

@@ -40,9 +40,8 @@ from kcbayes.io.meaning.small_table import (
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.options import FileOptions
 from kcbayes.model.labels import artefact_key, as_label
-from kcbayes.model.setting_checks import PAIR_COLUMNS
+from kcbayes.model.setting_checks import COMPONENT_COLUMNS, PAIR_COLUMNS
 from kcbayes.model.table import LABEL_COLUMNS
-from kcbayes.model.vector_correlations import HEADERS
 
 _NAMES = ("participant", "lab", "laboratory", "nmi", "institute", "name")
 CORRELATIONS = vocabulary(
@@ -54,7 +53,8 @@ VECTOR_CORRELATIONS = {
     **{k: x for k, x in MEASUREMENTS.items() if x in (*LABEL_COLUMNS, "date")},
     **{k: x for k, x in CORRELATIONS.items() if x == "r"},
     **vocabulary(
-        component_1="component1 componenta part1 parta", component_2="component2 componentb part2 partb"
+        component_1="component1 componenta part1 parta",
+        component_2="component2 componentb part2 partb",
     ),
 }
 WEIGHTS = vocabulary(participant=f"{PARTICIPANT} name", weight="weight weights w wi")
@@ -99,7 +99,7 @@ def read_vector_correlations(
 ) -> pd.DataFrame:
     """Return each participant's correlations between components, by measurand if one is named."""
     grid = load_small(path, options, lambda row: score_of(row, VECTOR_CORRELATIONS), findings)
-    table = SmallTable.of(grid, VECTOR_CORRELATIONS, HEADERS[:3], ["r"], options)
+    table = SmallTable.of(grid, VECTOR_CORRELATIONS, COMPONENT_COLUMNS[:3], ["r"], options)
     for i, header in list(table.unused.items()):
         if (role := less_usual(header)[0]) in ("measurand", "artefact"):
             table.columns.setdefault(role, (i, table.unused.pop(i)))

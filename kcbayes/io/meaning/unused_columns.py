@@ -97,7 +97,12 @@ class _Doubts:
     """The checks of an unused column. Each takes it and its distinct cells, and may warn."""
 
     def __init__(
-        self, file: str, columns: list[Column], rows: list[Row], glimpse: Glimpse, settings: Settings
+        self,
+        file: str,
+        columns: list[Column],
+        rows: list[Row],
+        glimpse: Glimpse,
+        settings: Settings,
     ) -> None:
         self._file, self._replicates = file, settings.replicates
         self._components = settings.component_column

@@ -1,4 +1,4 @@
-"""A vector measurand in a file: the parts of a complex value, and the column of their correlation."""
+"""A vector measurand in a file: the parts of a complex value, and their correlation."""
 
 import re
 from collections import Counter
@@ -87,13 +87,19 @@ def _of_a_part(column: Column, wanted: tuple[str, ...]) -> Column:
         return replace(column.as_role(""), artefact="", derived=True)
     if not column.artefact:
         header = next((h for h, name in splits(header) if _parts_in(name)), header)
-    if header.role in ("", "value") and not parse_unit(header.unit).known and f"({header.unit})" in header.text:
+    if (
+        header.role in ("", "value")
+        and not parse_unit(header.unit).known
+        and f"({header.unit})" in header.text
+    ):
         header = replace(header, unit="")  # the bracket of Re(S11)
-    return Column(column.index, header.as_role(header.role or "value"), parts[0], across="component")
+    return Column(
+        column.index, header.as_role(header.role or "value"), parts[0], across="component"
+    )
 
 
 def _by_position(columns: list[Column]) -> list[Column]:
-    """Give a column that is there twice, such as u, to the part before it. A lone one serves both."""
+    """Give a repeated column, such as u, to the part before it. A lone one serves both parts."""
     counts = Counter(c.role for c in columns if c.role in NUMERIC and not c.artefact)
     result = columns[:1]
     for column in columns[1:]:
@@ -120,7 +126,9 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
     """
     column = settings.component_column
     is_first = (frame[column] == _NAMES[POLAR][0]).to_numpy()
-    if {*U_COLUMNS, "sd", *dict(settings.shared)} & {*frame} - {"u", "U"} or not {"u", "U"} & {*frame}:
+    if {*U_COLUMNS, "sd", *dict(settings.shared)} & {*frame} - {"u", "U"} or not {"u", "U"} & {
+        *frame
+    }:
         raise grid.refusal("polar-needs-combined-u")
     if (lone := ~frame.index.duplicated(keep=False)).any():
         raise grid.refusal("polar-incomplete", row=frame.index[lone])
@@ -160,7 +168,7 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
 
 def _in_radians(unit: str, grid: Grid) -> float:
     """Return the size of a phase's unit."""
-    for known, size in ("rad", 1.0), ("°", np.pi / 180):
+    for known, size in ("rad", 1.0), ("°", np.pi / 180), ("deg", np.pi / 180):
         if unit and (power := conversion(unit, known)) is not None:
             return float(size * 10.0**power)
     raise grid.refusal("phase-without-unit")

@@ -22,6 +22,7 @@ from kcbayes.report.contents.cautions import for_readers
 from kcbayes.report.contents.link import link_appendix
 from kcbayes.report.contents.measurands import checked_artefacts
 from kcbayes.report.contents.sheets import series_sheets, sheets
+from kcbayes.report.contents.vectors import VectorContents
 from kcbayes.report.document import Document, Item, Points, Section, sections
 from kcbayes.report.pilot_table import readable
 from kcbayes.report.supported_tables import supported_items
@@ -94,7 +95,9 @@ class Report:
         """Return the report, with the measurands that it lacks and any changes."""
         (name, first), *others = self._evaluations.items()
         supported = self._supported(True, each=len(self._evaluations) <= FEW)
-        if others:
+        if first.is_vector:
+            summary, *body = VectorContents(self._series).for_participants()
+        elif others:
             summary, *body = participants.of_several(self._series, supported)
         else:
             summary, *body = participants.of_one(name, first, supported)
@@ -104,7 +107,9 @@ class Report:
 
     def _for_pilot(self) -> list[Section]:
         (name, first), *others = self._evaluations.items()
-        if others:
+        if first.is_vector:
+            notes = VectorContents(self._series).for_pilot()
+        elif others:
             notes = pilot_notes.of_several(self._series, checked_artefacts(self._series))
         else:
             notes = pilot_notes.of_one(name, first)
@@ -120,6 +125,8 @@ class Report:
         parts = {"": self._for_participants() if wanted.has_report else self._for_pilot()}
         if wanted.full:
             parts["Notes for the pilot"] = self._for_pilot()
+        if next(iter(each.values())).is_vector:
+            return Document(self._title, parts)
         if len(each) == 1:
             (e,) = each.values()
             parts["Appendix"] = _appendix(e) if wanted.full else posterior(e)
@@ -139,7 +146,9 @@ class Report:
     def in_tables(self) -> Document:
         """Return the document for a workbook."""
         each, parts = self._evaluations, {}
-        if len(each) == 1:
+        if next(iter(each.values())).is_vector:
+            first = VectorContents(self._series).sheets()
+        elif len(each) == 1:
             first = self._with_supported(sheets(*each.values()), None, True)
         else:
             of_all = series_sheets(each, self._series, checked_artefacts(self._series))

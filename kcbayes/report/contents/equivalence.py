@@ -1,12 +1,12 @@
 """What the export has for one measurand: its reference value, and its table of equivalence."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Mask
+from kcbayes.arrays import Mask, Vector
 from kcbayes.evaluation.link_results import everyone, primary_fit
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.reported_results import own_results, own_u_of_rows
@@ -17,6 +17,7 @@ from kcbayes.report.contents.cautions import caution_texts, for_readers
 from kcbayes.report.contents.link import link_figures
 from kcbayes.report.contents.measurands import methods_of
 from kcbayes.report.contents.result_tables import consistency_table
+from kcbayes.report.document import Item
 from kcbayes.report.finding_items import answers_of
 from kcbayes.report.method_text import describe_figures, describe_link, reference_kind
 from kcbayes.report.pilot_table import pilot_tables, readable
@@ -25,6 +26,28 @@ from kcbayes.report.table import Column, Equation, Table, in_unit, labels, measu
 from kcbayes.results.labelling import K_EXPANDED, as_quoted, measured_values
 from kcbayes.results.precise import Precise
 from kcbayes.wording.references import cited_in
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points, or a line through them. One without a name is not in the legend."""
+
+    name: str
+    x: Vector
+    y: Vector
+    colour: int
+    is_line: bool = False
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Curves on two labelled axes, which in a plane have one scale."""
+
+    title: str
+    x: str
+    y: str
+    curves: list[Curve]
+    is_plane: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,8 @@ class Equivalence:
             DoE and its U.
         excluded: those in the graph who are not in the reference value.
         cautions, method: the lines of text at the end.
+        bars: what the graph's bars are.
+        graphs: any further ones, below it.
     """
 
     measurand: str
@@ -49,6 +74,8 @@ class Equivalence:
     results: list[Table]
     cautions: list[str]
     method: list[str]
+    bars: str = "U (k = 2)"
+    graphs: Sequence[Graph] = ()
 
 
 def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Equivalence:
@@ -78,8 +105,6 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         caption += " U includes the dark uncertainty τ."
     if own:
         caption = f"x is the result, and u its standard uncertainty. {caption}"
-    items = methods_of({measurand: e})
-    method = [item.text if isinstance(item, Equation) else str(item) for item in items]
     return Equivalence(
         measurand,
         _opening(e),
@@ -90,8 +115,14 @@ def equivalence(measurand: str, e: Evaluation, not_drawn: Collection[str]) -> Eq
         excluded=[*result["participant"].values[~result["included"].values & ~is_hidden[order]]],
         results=[] if own else [_rows(c)],
         cautions=caution_texts({measurand: e}),
-        method=[*method, *cited_in(" ".join(method))],
+        method=with_references(methods_of({measurand: e})),
     )
+
+
+def with_references(method: Iterable[Item]) -> list[str]:
+    """Return the lines of a method, and then the publications that it cites."""
+    lines = [item.text if isinstance(item, Equation) else str(item) for item in method]
+    return [*lines, *cited_in(" ".join(lines))]
 
 
 def _remarks(c: Comparison, names: Iterable[str], flags: Mapping[str, Mask]) -> list[str]:

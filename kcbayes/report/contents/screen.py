@@ -7,11 +7,12 @@ from kcbayes.evaluation.measurand_results import Evaluation, is_by_measurand
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.finding import note
-from kcbayes.report.command_output import for_people, is_a_series
+from kcbayes.report.command_output import for_all, for_people, is_a_series
 from kcbayes.report.contents import comparison, shared
 from kcbayes.report.contents.link import link_method, linked_doe
 from kcbayes.report.contents.measurands import series_doe, series_results
 from kcbayes.report.contents.shared import MOST_DRAWN, picture
+from kcbayes.report.contents.vectors import vectors_on_screen
 from kcbayes.report.document import Item, Picture
 from kcbayes.report.finding_items import answer_items, answers_of, as_paragraph
 from kcbayes.report.measurand_summary import describe_series, summary_items
@@ -38,7 +39,11 @@ def on_screen(
     """Return what a page shows of some measurands' results, with options in its spelling."""
     first, *others = evaluations.values()
     items: list[Item | Sketch] = []
-    if not others:
+    if first.is_vector and first.result.attrs["kind"] == "fit":
+        items += vectors_on_screen(evaluations, spelling)
+    elif first.is_vector and others:
+        items += for_all(evaluations, spelling=spelling)
+    elif not others:
         if is_by_measurand(evaluations):
             items.append(note("one-measurand-left", measurand=next(iter(evaluations))).message)
         items = [*_of_one(first, spelling), *items]

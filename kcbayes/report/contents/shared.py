@@ -18,6 +18,7 @@ from kcbayes.report.contents.cautions import as_a_sentence
 from kcbayes.report.document import Item, Picture, Points
 from kcbayes.report.relative_units import Shown
 from kcbayes.report.table import Column, Heading, Table, in_unit, labels
+from kcbayes.report.vector_tables import bilateral_table
 from kcbayes.results.labelling import K_EXPANDED
 from kcbayes.wording.phrases import counted
 from kcbayes.wording.rounding import printable, to_match
@@ -28,6 +29,9 @@ SUPPORTED, REFERENCES = "What the results support", "References"
 MOST_DRAWN = 200
 """A plot with one row for each parameter is no longer legible beyond this."""
 LARGEST_MATRIX, _WHOLE_MATRIX, _MOST_PRINTED_ROWS, _PANELS_A_PAGE = 40, 12, 1000, 12
+_TOO_MANY_PAIRS = (
+    "With so many participants, the matrix is only in the workbook form of this report."
+)
 
 
 def picture(plot: Callable[..., Axes], result: Any, caption: str, **options: Any) -> Picture:
@@ -130,6 +134,10 @@ def with_U(headers: Iterable[str], values: Matrix, U: Matrix, shown: Mask) -> li
 
 def bilateral(e: Evaluation, largest: int = LARGEST_MATRIX) -> list[Item]:
     """Return the matrix of the bilateral DoE. Of a large one, half will do."""
+    if e.is_vector:
+        if (count := len(e.comparison.participants)) > largest:
+            return [_TOO_MANY_PAIRS]
+        return [bilateral_table(e)] if count > 1 else []
     result = e.estimates
     remark = " U includes τ." if float(result.get("tau", 0)) else ""
     if e.chain:
@@ -141,9 +149,7 @@ def bilateral(e: Evaluation, largest: int = LARGEST_MATRIX) -> list[Item]:
     if not shown.any():
         return []
     if len(columns) > largest:
-        return [
-            "With so many participants, the matrix is only in the workbook form of this report."
-        ]
+        return [_TOO_MANY_PAIRS]
     if len(rows) == len(columns) > _WHOLE_MATRIX:
         shown, remark = np.tril(shown), f" The other half has the opposite signs.{remark}"
     U = K_EXPANDED * result["u_bilateral"].to_numpy()

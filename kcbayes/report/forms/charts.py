@@ -11,8 +11,9 @@ from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from kcbayes.arrays import Vector
 from kcbayes.errors import refusal
-from kcbayes.report.contents.equivalence import Equivalence
+from kcbayes.report.contents.equivalence import Equivalence, Graph
 from kcbayes.report.forms.workbook import new_sheet, write_cell
+from kcbayes.report.plots.style import COLOURS
 from kcbayes.report.table import Table
 from kcbayes.wording.phrases import listing
 from kcbayes.wording.rounding import printable, to_match
@@ -20,6 +21,10 @@ from kcbayes.wording.rounding import printable, to_match
 _COLUMNS, _WIDTH, _WIDEST = 6, 17, 70
 """Text and the chart span so many columns, each of so many characters."""
 _CHART, _ROW_PIXELS, _ROW_POINTS = {"width": 740, "height": 360}, 20, 15
+_SQUARE = {"width": 740, "height": 560}
+_PLANE = {"x": 0.13, "y": 0.1, "width": 420 / 740, "height": 420 / 560}
+"""The place of a square plot in such a chart, with room for the legend on its right."""
+_SHAPES = ("circle", "square", "triangle", "diamond")
 _MOST_STEPS = 8
 _BLUE, _GREY = "#0072B2", "#555555"
 
@@ -29,8 +34,11 @@ def render_charts(title: str, facts: Mapping[str, str], sheets: Sequence[Equival
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         style = cache(lambda **properties: book.add_format(properties))
-        for each in sheets:
-            page = _Page(new_sheet(book, each.measurand or "Degrees of equivalence"), style)
+        pages = [
+            _Page(new_sheet(book, x.measurand or "Degrees of equivalence"), style) for x in sheets
+        ]
+        points = _Points(book) if any(each.graphs for each in sheets) else None
+        for page, each in zip(pages, sheets, strict=True):
             page.line(title, bold=True, font_size=13)
             for label, text in {**facts, "Measurand": _measurand(facts, each)}.items():
                 page.line(text and f"{label}: {text}")
@@ -41,6 +49,11 @@ def render_charts(title: str, facts: Mapping[str, str], sheets: Sequence[Equival
             top = page.table(each.participants)
             if each.drawn:
                 page.chart(_chart(book, page.sheet.get_name(), each, top))
+            for graph in each.graphs:
+                assert points is not None
+                page.chart(
+                    points.chart(graph, each.measurand), _SQUARE if graph.is_plane else _CHART
+                )
             for table in each.results:
                 page.table(table)
             for heading, lines in ("Cautions", each.cautions), ("Method", each.method):
@@ -101,9 +114,67 @@ class _Page:
         self.line(table.caption, italic=True)
         return top
 
-    def chart(self, chart: Any) -> None:
+    def chart(self, chart: Any, size: Mapping[str, int] = _CHART) -> None:
+        chart.set_size(size)
         self.sheet.insert_chart(self.row + 1, 0, chart)
-        self.row += 2 + _CHART["height"] // _ROW_PIXELS
+        self.row += 2 + size["height"] // _ROW_PIXELS
+
+
+class _Points:
+    """The last sheet, whose rows hold the points of the further graphs."""
+
+    def __init__(self, book: Any) -> None:
+        self._book, self._sheet, self._row = book, new_sheet(book, "Points of the graphs"), 0
+        self._sheet.set_column(0, 0, _WIDEST)
+
+    def _cells(self, label: str, values: Vector) -> list[Any]:
+        """Write a row of numbers, and return its range."""
+        status = self._sheet.write_string(self._row, 0, label)
+        for j, x in enumerate(values.tolist(), 1):
+            status |= write_cell(self._sheet, self._row, j, x, "")
+        if status:
+            raise refusal("table-too-large-for-sheet", title=self._sheet.get_name())
+        self._row += 1
+        return [self._sheet.get_name(), self._row - 1, 1, self._row - 1, len(values)]
+
+    def chart(self, graph: Graph, measurand: str) -> Any:
+        """Write a graph's points, and return the chart that takes them from their cells."""
+        chart = self._book.add_chart({"type": "scatter"})
+        self._sheet.write_string(self._row, 0, ": ".join(filter(None, [measurand, graph.title])))
+        self._row += 1
+        for curve in graph.curves:
+            colour = {"color": COLOURS[curve.colour % len(COLOURS)]}
+            shape = _SHAPES[(curve.colour + curve.colour // len(COLOURS)) % len(_SHAPES)]
+            marker = {"type": shape, "size": 6, "fill": colour, "border": colour}
+            self._sheet.write_string(self._row, 0, curve.name or "its ellipse")
+            name, self._row = [self._sheet.get_name(), self._row, 0], self._row + 1
+            chart.add_series(
+                {
+                    "name": name,
+                    "categories": self._cells(graph.x, curve.x),
+                    "values": self._cells(graph.y, curve.y),
+                    "line": colour | {"width": 1} if curve.is_line else {"none": True},
+                    "marker": {"type": "none"} if curve.is_line else marker,
+                }
+            )
+        self._row += 1
+        y = np.concatenate([np.zeros(1), *(curve.y for curve in graph.curves)])
+        x = np.concatenate([curve.x for curve in graph.curves])
+        scales = [{}, _scale(y)]
+        if graph.is_plane:
+            scales = [_scale(np.r_[x, y, -x, -y])] * 2
+            chart.set_plotarea({"layout": _PLANE})
+        plain = {"label_position": "low", "major_gridlines": {"visible": False}}
+        chart.set_x_axis({"name": _as_text(graph.x), **plain, **scales[0]})
+        chart.set_y_axis({"name": _as_text(graph.y), **plain, **scales[1]})
+        chart.set_title({"name": _as_text(graph.title), "name_font": {"size": 11}})
+        chart.set_legend({"delete_series": [k for k, x in enumerate(graph.curves) if not x.name]})
+        return chart
+
+
+def _as_text(label: str) -> str:
+    """Return a chart's text in a form that cannot be taken for the address of a cell."""
+    return printable(label).replace("!", "! ")
 
 
 def _number_format(rounded: str) -> str:
@@ -148,7 +219,7 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
     key = f". Not in the reference value: {listing(each.excluded)}" if each.excluded else ""
     chart.set_title(
         {
-            "name": f"Degrees of equivalence{of}, with U (k = 2){printable(key)}",
+            "name": f"Degrees of equivalence{of}, with {each.bars}{printable(key)}",
             "name_font": {"size": 11},
         }
     )
@@ -157,7 +228,6 @@ def _chart(book: Any, sheet: str, each: Equivalence, top: int) -> Any:
     label = {"name": [sheet, top, each.at_doe]}
     chart.set_y_axis({**label, "major_gridlines": grid, **_scale(np.r_[D - U, D + U, 0.0])})
     chart.set_legend({"none": True})
-    chart.set_size(_CHART)
     return chart
 
 

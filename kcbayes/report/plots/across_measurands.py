@@ -32,7 +32,7 @@ def _series(result: xr.Dataset | Series) -> Series:
     is_several = isinstance(result, xr.Dataset) and "measurand" in result.dims
     if not (is_several and (result.attrs.get("kind") == "fit" or is_link(result.attrs))):
         raise refusal("plot-needs-other-result", needed="measurands")
-    return Series.of(result)
+    return Series.of(style.of_scalars(result))
 
 
 def _is_logarithmic(axis: Axis) -> bool:
@@ -69,6 +69,19 @@ def _one_for_each(ax: Axes | None, names: list[str], height: float) -> tuple[lis
         style.title(panel, name)
         panel.axhline(0, color=GREY, linewidth=0.6)
     return axes, across
+
+
+def along_measurands(
+    ax: Axes | None, names: list[str], axis: Axis, sizes: Array
+) -> tuple[list[Axes], int, Vector, float]:
+    """Return a panel for each name along an axis, and the number of them side by side.
+
+    Also return the ends of each measurand's share of it, and the end of a scale for some sizes.
+    """
+    axes, across = _one_for_each(ax, names, 1.3)
+    for k, panel in enumerate(axes):
+        _along(panel, axis, 1 / across, k >= len(axes) - across)
+    return axes, across, _edges(axis), _reach(sizes)
 
 
 def _share_scale(axes: list[Axes], across: int, reach: float, text: str, shown: Shown) -> None:
@@ -120,12 +133,11 @@ def doe_series(
     """
     s = _series(result)
     names, (doe, U, unit) = style.chosen(participants, s.participants), s.common_scale()
-    axes, across = _one_for_each(ax, names, 1.3)
-    x, edges, reach = s.axis.all_positions, _edges(s.axis), _reach(np.fmax(np.abs(doe), U))
-    shown = Shown.of(unit, U / 2)
+    axes, across, edges, reach = along_measurands(ax, names, s.axis, np.fmax(np.abs(doe), U))
+    x, shown = s.axis.all_positions, Shown.of(unit, U / 2)
     doe, U, discrepant = map(s.axis.with_gaps, (doe, U, s.discrepant.astype(float)))
     is_dense = s.axis.is_spectrum and len(x) > 40
-    for k, (panel, name) in enumerate(zip(axes, names, strict=True)):
+    for panel, name in zip(axes, names, strict=True):
         i = s.participants.index(name)
         y, band, out = doe[:, i], np.minimum(U[:, i], reach).repeat(2), discrepant[:, i] == 1
         panel.fill_between(edges.repeat(2)[1:-1], -band, band, color=PALE, lw=0, label="±U (k = 2)")
@@ -141,7 +153,6 @@ def doe_series(
             if chosen.any():
                 at = x[chosen], y[chosen].clip(-0.94 * reach, 0.94 * reach)
                 panel.plot(*at, marker, color=VERMILION, ms=3.5 if is_dense else 6, label=text)
-        _along(panel, s.axis, 1 / across, k >= len(axes) - across)
     _share_scale(axes, across, reach, "DoE", shown)
     style.legend(*axes, has_titles=True)
     return axes[0]

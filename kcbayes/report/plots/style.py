@@ -251,6 +251,14 @@ def needs(result: Any, variable: str, kind: str) -> xr.Dataset:
         raise refusal("plot-needs-other-result", needed=kind)
     if "measurand" in result.dims:
         raise refusal("plot-needs-one-measurand")
+    # A plot of a validation shows each component as a parameter of its own.
+    return result if kind in ("validation", "covariance") else of_scalars(result)
+
+
+def of_scalars(result: xr.Dataset) -> xr.Dataset:
+    """Return a result, unless it is of a vector measurand, which has plots of its own."""
+    if "component_other" in result.dims:
+        raise refusal("plot-not-for-vectors")
     return result
 
 
