@@ -75,7 +75,7 @@ class NormalEffects:
 
         Their slopes on the contrasts of the included Δ follow, and those on the mean of the Δ.
         """
-        f, contrasts = self._fitted.constrained.f, self._contrasts
+        f, contrasts = self._fitted.comparison.design.null_vector, self._contrasts
         (errors, own), n, tau2 = own_results(self._fitted), len(f), tau[:, None] ** 2
         start, rest, slope = self._regression
         kept = tau2 / (contrasts.variance + tau2)
@@ -98,7 +98,7 @@ class NormalEffects:
         each = WithoutEach.from_all(self._contrasts, np.ones(included.sum(), dtype=bool))
         tau = self._nodes(each, scales)[:, None]
         weight = special.softmax(each.log_likelihood(tau**2) + log_half_cauchy(tau, scales), axis=0)
-        own = len(self._fitted.constrained.f) + np.flatnonzero(included)
+        own = len(self._fitted.comparison.design.null_vector) + np.flatnonzero(included)
         means, variances, G, level = self._given(tau[:, 0])
         slope = variance / (variance + tau**2) @ (G[own] * each.axes).T + level[own] / len(own)
         shift, information = each.shift(tau**2)
@@ -109,7 +109,11 @@ class NormalEffects:
 
     def summary(self, with_ends: Mask) -> Summary:
         """Return the posterior means, uncertainties and some intervals, summed over the nodes."""
-        f, contrasts, weight = self._fitted.constrained.f, self._contrasts, self.weight
+        f, contrasts, weight = (
+            self._fitted.comparison.design.null_vector,
+            self._contrasts,
+            self.weight,
+        )
         means, variances, _, _ = self._given(self.tau)
         mean = weight @ means
         u = standard_deviation(weight @ (variances + (means - mean) ** 2))

@@ -152,11 +152,12 @@ class Components:
         has = ~np.isnan(self.by_measurement(np.zeros(whole.rows)))
         unstated = (np.isnan(self.r) & has[:, :, None] & has[:, None, :]).sum(axis=(1, 2))
         if (lack_r := np.bincount(who, unstated[self.measurement]) > 0).any():
+            everyone = lack_r[self.places[whole.delta].min(axis=1) >= 0].all()
             found.append(
                 note(
                     "components-uncorrelated",
                     participant=whole.names(lack_r),
-                    everyone=lack_r.all(),
+                    everyone=everyone,
                 )
             )
         if (lacks := self.places[whole.delta].min(axis=1) < 0).any():

@@ -137,6 +137,7 @@ class _Coverage:
         else:
             outcome, case = "yes", "covers-at-given-tau" if dark and dark != "reml" else "covers"
         figures = {"coverage": share, "margin": margin, "trusted": TRUSTED}
+        figures |= {"true_tau": np.sqrt(diagonal(self.observed).mean()), "offers_widened": False}
         figures["artefact"] = c.artefacts[shares.argmin()] if len(c.artefacts) > 1 else None
         has_spread, m = bool(self.observed.any()), len(self.observed)
         is_given = dark != "reml" and self.observed is fitted.tau_covariance
@@ -182,7 +183,14 @@ def at_the_observed_spread(
     if draws * _seconds_a_draw(fitted) > _LONGEST:
         why_not = [note("too-large-to-rehearse-quickly")]
         untested = answer(
-            "interval", answer="doubt", case="not-rehearsed", draws=0, reasons=why_not
+            "interval",
+            answer="doubt",
+            case="not-rehearsed",
+            draws=0,
+            coverage=np.nan,
+            true_tau=np.nan,
+            offers_widened=False,
+            reasons=why_not,
         )
         return Rehearsed({}, untested, [], 0)
     found = _Coverage.of(fitted, (), distribution, draws, runner)

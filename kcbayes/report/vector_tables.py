@@ -126,7 +126,11 @@ def doe_table(e: Evaluation) -> Table:
         "larger, D differs significantly from 0, and p is below 0.05."
     )
     if has_tau(f):
-        caption += " All include the dark uncertainty τ."
+        caption += " The uncertainties include the dark uncertainty τ."
+    if np.any(flags.get("discrepant", False)):
+        caption += (
+            " Discrepant: p is below 0.05 even when multiplied by the number of participants."
+        )
     return without(Table("Degrees of equivalence", columns, caption))
 
 

@@ -122,4 +122,5 @@ def nobody_in_graph() -> str:
 
 @sentence
 def wrote_export(file: str, sheets: int) -> str:
-    return f"Wrote {file}, with {counted(sheets, 'sheet')}."
+    each = f", with a sheet for each of {sheets:,} measurands" if sheets > 1 else ""
+    return f"Wrote {file}{each}."

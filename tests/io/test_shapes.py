@@ -475,7 +475,8 @@ def test_what_could_change_the_result_gets_a_warning(write, content, code, facts
 )
 def test_a_warning_offers_the_roles_that_its_column_may_have(write, content, code, header, roles):
     offered = mentioned_settings(finding(read(write(content)), code))
-    assert offered == [("columns", {role: header}) for role in roles.split()]
+    as_vector = [("vector", header)] if code == "unused-labels" else []
+    assert offered == [*(("columns", {role: header}) for role in roles.split()), *as_vector]
 
 
 @pytest.mark.parametrize(
@@ -506,6 +507,8 @@ FOR_A_FIT = sorted({*EXAMPLES.glob("*.csv")} - {EXAMPLES / "proficiency.csv"})
 @pytest.mark.parametrize("path", FOR_A_FIT, ids=lambda path: path.name)
 def test_real_tables_get_none(path):
     options = tomllib.loads(path.with_suffix(".toml").read_text()) if path.stem == "star" else {}
+    if path.stem == "reflection":
+        options = {"vector": "complex"}
     if path.stem == "riga2010":
         options = {"covariates": dict.fromkeys(["tG", "tG2", "tare", "tS"], 0)}
         options["weights"] = "absolute"

@@ -53,6 +53,8 @@ _WEIGHT = re.compile(r"w_?i?|weights?|weighting(?: factor)?|gewichtung", re.IGNO
 _CORRECTION = re.compile(r"correction|korrektur|multipl|scal(?:e|ing)\b|exponent", re.IGNORECASE)
 _IN_A_UNIT = re.compile(r"(?:^|\bin )([^\s,;]*[^\s,;.)])\W*$")
 _REPEAT = re.compile(r"(?:replic|repeat|repetit|wiederhol)\w*|rep(?:no)?")
+_MOST_COMPONENTS = 4
+"""More labels than this are seldom those of a vector."""
 
 
 def note_unused(
@@ -227,6 +229,7 @@ class _Doubts:
                 "it may hold correlations, which were then taken as 0. Those between participants "
                 f"go in {mention('correlations')}. One between the two components of a vector "
                 f"needs {mention('vector')}, and the header r.",
+                option="correlations",
             )
         if REFERENCE not in self._roles and (
             _REFERENCE.search(text) or self._is_reference(numbers)
@@ -352,10 +355,13 @@ class _Doubts:
         )
         if not self._replicates:
             doubt += f" If they are, give {given_as('round')}."
-        if not self._components:
+        if len(cells) <= _MOST_COMPONENTS and not (
+            self._components or any(map(looks_numeric, cells))
+        ):
             vector = mention("vector", column.header.text)
             doubt += f" If it names the components of a vector, give {vector}."
-        return self._warning("unused-labels", column, doubt, replicates=self._replicates)
+        facts = {"option": "columns", "replicates": self._replicates}
+        return self._warning("unused-labels", column, doubt, **facts)
 
     def _as_labels(self, column: Column) -> list[Any]:
         """Return a label for each row. Set points such as 532.08 and 532.11 share one if close."""

@@ -11,9 +11,11 @@ from kcbayes.report.table import Equation
 from kcbayes.wording.phrases import listing
 
 _PLAIN: list[Item] = [
-    "Participant i reports the vector xᵢ. Its covariance matrix Cᵢ has the squares of its standard "
-    "uncertainties on the diagonal, and r times their products elsewhere. The weights Wᵢ are "
-    "matrices whose sum is the unit matrix I. The reference value y and its covariance are",
+    "The results are evaluated by generalised least squares (Clare et al. 2014), with all the "
+    "components together. Participant i reports the vector xᵢ. Its covariance matrix Cᵢ has the "
+    "squares of its standard uncertainties on the diagonal, and r times their products elsewhere. "
+    "The weights Wᵢ are matrices whose sum is the unit matrix I. The reference value y and its "
+    "covariance are",
     Equation("y = Σ Wᵢ xᵢ,   V(y) = Σ Wᵢ Cᵢ Wᵢ′"),
     "The degree of equivalence (DoE) and its covariance are",
     Equation("Dᵢ = xᵢ − y,   Vᵢ = Cᵢ + V(y) − Wᵢ Cᵢ − Cᵢ Wᵢ′"),
