@@ -53,8 +53,7 @@ PARTS, CORRELATION = ("Re", "Im"), "r"
 """The components of a complex measurand, and the column of their correlation."""
 _NOT_FOR_VECTORS = (
     "estimator", "select", "scale_factor", "bias", "reference", "instability", "relative", "period",
-    "offset", "pilot", "correlations", "random_covariance", "replicates", "repeats",
-    "varying_systematic",
+    "offset", "correlations", "replicates", "repeats", "varying_systematic",
 )  # fmt: skip
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _A_RESULT = re.compile(r"(?:.+=)?\s*[-+−]?[\d.,][-+−±/\d.,eE()\s]*([) ][^\W\d][^.]*)?")
@@ -328,6 +327,7 @@ class Settings(Options):
         """Refuse each option that a vector measurand cannot take."""
         is_set = {name: not self.is_default(name) for name in _NOT_FOR_VECTORS}
         is_set["pilot"] = bool(self.pilot)
+        is_set["random_covariance"] = self.random_covariance is not None
         by_size = self.weights in (*CUT_OFF_RULES, "power-moderated")
         is_set["weights"] = by_size or isinstance(self.weights, Method)
         is_set["dark"] = isinstance(self.dark, str) and self.dark != "reml"

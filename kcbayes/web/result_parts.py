@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import xarray as xr
 
-from kcbayes.errors import InputError
+from kcbayes.errors import InputError, refusal
 from kcbayes.evaluation.changes import as_drafts, compared, drafts_in
 from kcbayes.evaluation.commands import evaluate
 from kcbayes.evaluation.measurand_results import Evaluation
@@ -132,6 +132,8 @@ def _changes(choices: Choices, request: Request) -> list[Item]:
 
 def scores_of(choices: Choices, failed: Failures) -> tuple[xr.Dataset, dict[str, Any]]:
     """Return the table's scores as a proficiency test, and the options that gave them."""
+    if "vector" in choices.shown:
+        raise refusal("analysis-not-for-vectors", analysis="scores", option="vector")
     flags = {name: value for name, value in choices.wanted.items() if name in SCORING}
     if ASSIGNED in choices.shown:
         flags |= checked({"reference": choices.shown[ASSIGNED]})

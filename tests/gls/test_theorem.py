@@ -70,3 +70,35 @@ X = [[1, 1, 0], [1, 0, 1]]
 def test_what_the_theorem_does_not_cover_is_refused(arguments, code, facts):
     with refused(code, **facts):
         solve(*arguments)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_several_constraints_against_lagrange_multipliers_on_the_whole_covariance(count):
+    rng, (rows, n) = np.random.default_rng(count), (12, 7)
+    design = rng.normal(size=(rows, n - count)) @ rng.normal(size=(n - count, n))
+    W, d, y = rng.normal(size=(n, count)), rng.normal(size=count), rng.normal(size=rows)
+    V0, A = (root @ root.T for root in (rng.normal(size=(rows, 20)), rng.normal(size=(n, 4))))
+    V = V0 + design @ A @ design.T
+    weighted = np.linalg.solve(V, design).T
+    inverse = np.linalg.inv(np.block([[weighted @ design, W], [W.T, np.zeros((count, count))]]))
+    gain = inverse[:n, :n] @ weighted
+    for w in (W, W.T):
+        solution = solve(design, y, V0, w, d, A)
+        np.testing.assert_allclose(solution.estimate, gain @ y + inverse[:n, n:] @ d, atol=1e-8)
+        np.testing.assert_allclose(solution.covariance, gain @ V @ gain.T, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("w", "d", "code"),
+    [
+        ([[0, 1, 0, 0], [0, 2, 0, 0]], 0, "constraint-fixes-nothing"),
+        ([[0, 1, 0, 0], [0, 0, 0, 0]], 0, "constraint-fixes-nothing"),
+        (np.eye(4)[:3], 0, "too-many-constraints"),
+        (None, 0, "rank-too-low"),
+        ([[0, 1, 0, 0], [0, 0, 0, 1]], [1, 2, 3], "array-of-wrong-shape"),
+        (np.ones((3, 2)), 0, "array-of-wrong-shape"),
+    ],
+)
+def test_constraints_that_do_not_fix_two_null_vectors_are_refused(w, d, code):
+    with refused(code):
+        solve([[1, 1, 0, 0], [0, 0, 1, 1]], [1, 2], [1, 1], w, d)

@@ -15,7 +15,7 @@ from tests.vector_oracle import VectorOracle, random_vectors
 C95 = stats.chi2.ppf(0.95, 2)
 
 
-def vectors(table, correlations, **options):
+def vectors(table, correlations, /, **options):
     return kc.Comparison.from_frame(
         table, vector="part", vector_correlations=correlations, **options
     )

@@ -1,4 +1,4 @@
-"""Berkey et al. (1998), five trials with two outcomes, as R's mixmeta 1.2.0 and metafor 4.8.0 fit them."""
+"""Five trials with two outcomes, Berkey et al. 1998, by mixmeta 1.2.0 and metafor 4.8.0."""
 
 import numpy as np
 import pytest
