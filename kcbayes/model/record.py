@@ -22,9 +22,10 @@ def record_of(
     """Return the attributes ``settings``, ``input_table`` and ``input_hash`` of a comparison."""
     written = [(header, _as_json(cells)) for header, cells in columns.cells.items()]
     options = settings.as_options()
-    # A scalar's hash is that which earlier releases gave it.
-    of_vectors = [options["vector_correlations"]] if settings.vector_correlations else []
-    others = json.dumps([options["correlations"], options["random_covariance"], *of_vectors])
+    if not settings.vector:  # A scalar's record and its hash say nothing of vectors.
+        del options["vector"], options["vector_correlations"]
+    tables = ("correlations", "random_covariance", "vector_correlations")
+    others = json.dumps([options[name] for name in tables if name in options])
     data = f"[{_json_object(sorted(written))}, {others[1:]}"
     table = {
         "name": json.dumps(origin.name),

@@ -101,7 +101,7 @@ class _Coverage:
         spreads = np.array([observed, *(tau**2 * np.eye(len(observed)) for tau in true_tau)])
         job, size = _Rehearsing(fitted, spreads, distribution), fitted.parts.design.size
         is_estimated = fitted.whole.settings.dark == "reml"
-        numbers = len(spreads) * (2000 * size**2 if is_estimated else 50 * size + len(fitted.gls.y))
+        numbers = len(spreads) * (60 * size**2 if is_estimated else 50 * size + len(fitted.gls.y))
         covered = runner.total(job, draws, block_size(numbers))
         return cls(observed, covered / draws, draws, job.notes)
 
