@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from kcbayes.arrays import EPSILON, Array, Mask, Matrix, Vector, diagonal, dot
-from kcbayes.gls.theorem import Solution, Solved, projector
+from kcbayes.gls.theorem import Solution, Solved, projector, shares
 from kcbayes.gls.whitening import Whitener
 from kcbayes.model.error_model import DARK, ErrorModel
 from kcbayes.model.source import Source
@@ -61,8 +61,9 @@ class Constrained(Solved):
     @cached_property
     def _levels(self) -> Matrix:
         """(w′f)⁻¹w′ on the Δ, which takes them to their weighted mean in each component."""
-        w = self.w
-        return np.asarray(np.linalg.solve(w.T @ self.f, w[self.errors.design.delta].T))
+        design, w = self.errors.design, self.w
+        totals = np.array([w[delta].sum(axis=0) for _, delta in design.components])
+        return shares(totals.T, w[design.delta])
 
     def _projected(self, b: Array) -> Array:
         """Return F b, for a vector or for the columns of a matrix."""

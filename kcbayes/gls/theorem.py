@@ -50,9 +50,14 @@ class Solved(ABC):
         return standard_deviation(self.solution.variance)
 
 
+def shares(products: Matrix, w: Matrix) -> Matrix:
+    """Return (w′f)⁻¹w′, given the ``products`` w′f. For one constraint that is a plain division."""
+    return np.asarray(w.T / products if len(products) == 1 else np.linalg.solve(products, w.T))
+
+
 def projector(f: Matrix, w: Matrix) -> Matrix:
     """Return F = I − f (w′f)⁻¹w′, which moves any solution onto w′b = 0 (eq. 13)."""
-    return np.asarray(np.eye(len(f)) - f @ np.linalg.solve(w.T @ f, w.T))
+    return np.asarray(np.eye(len(f)) - f @ shares(w.T @ f, w))
 
 
 def sandwich(F: Matrix, A: Matrix) -> Matrix:
@@ -82,6 +87,6 @@ def augmented_gain(X: Matrix, f: Matrix, w: Matrix) -> Matrix:
     Each constraint is appended as one more observation, √c w′, of the size of the others.
     F changes nothing but rounding: it makes the constraints hold to the last digit.
     """
-    root_c = 1 / np.linalg.norm(w.T / column_norms(X), axis=1)
+    root_c = 1 / np.array([*map(np.linalg.norm, w.T / column_norms(X))])
     gain = least_squares_gain(np.vstack([X, (root_c * w).T]))[:, : len(X)]
-    return np.asarray(gain - f @ np.linalg.solve(w.T @ f, w.T @ gain))
+    return np.asarray(gain - f @ (shares(w.T @ f, w) @ gain))

@@ -10,6 +10,8 @@ from kcbayes.model.labels import as_label
 from kcbayes.model.settings import COMPLEX, PARTS, POLAR, Settings
 from kcbayes.model.table import Columns, Origin
 
+AS_REPORTED = ("magnitude", "u(magnitude)", "phase / °", "u(phase) / °", "r(magnitude, phase)")
+"""The columns in which a converted table keeps what was reported, for its report."""
 _MOST_BEND, _MOST_RELATIVE_U = 0.1, 0.2
 """Limits of the first order. For an error that is alike in every direction, they are the same."""
 
@@ -26,7 +28,9 @@ def with_parts_as_rows(
     if settings.vector != COMPLEX or settings.component_column in table:
         return table, origin
     if not {*PARTS} <= table.cells.keys() or "value" in table:
-        raise refusal("no-complex-columns", file=origin.name, is_polar=False, option="vector")
+        raise refusal(
+            "no-complex-columns", file=origin.name, form=COMPLEX, has=None, option="vector"
+        )
     parts, headers = [], dict[str, str]()
     for part in PARTS:
         own = {name.removesuffix(f"({part})"): name for name in table.cells if f"({part})" in name}

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kcbayes.arrays import Array, Codes, Mask, dense
+from kcbayes.arrays import Array, Codes, Mask, dense, diagonal
 from kcbayes.errors import refusal
-from kcbayes.finding import Finding, note
+from kcbayes.finding import Finding, note, warning
 from kcbayes.limits import MAX_PARAMETERS, require_memory
 from kcbayes.model.design import Design, build_design, check_rank
 from kcbayes.model.settings import COMPLEX, PARTS, Settings
@@ -52,13 +52,22 @@ class Components:
         cls, table: Columns, whole: Design, used: Mask, settings: Settings, origin: Origin
     ) -> Self:
         """Return the components of a table's rows, of which the ``used`` enter the fit."""
-        first = PARTS if settings.vector == COMPLEX else ()
-        codes, names = numbered([*first, *table[settings.component_column].tolist()])
+        labels, present = (
+            table[settings.component_column].tolist(),
+            {*table[settings.component_column]},
+        )
+        first = [part for part in PARTS if part in present] if settings.vector == COMPLEX else []
+        codes, names = numbered([*first, *labels])
         of_row = codes[len(first) :]
-        if len(names) < 2 or len(np.unique(of_row)) < len(names):
-            raise refusal("one-component", component=names[of_row[0]])
-        if first and names != first:
+        if settings.vector == COMPLEX and len(names) > len(first):
             raise refusal("parts-not-complex", components=names[len(first) :])
+        # One of several measurands may lack all but one, as a direct current has no Im.
+        if len(names) < 2 and "measurand" not in table:
+            raise refusal("one-component", component=names[0])
+        if "unit" in table and len(units := {*table["unit"]} - {""}) > 1:
+            raise refusal(
+                "components-in-several-units", units=sorted(map(str, units)), column="unit"
+            )
         require_memory(12 * len(table) ** 2, "vector-too-large")
         measurement = _measurements(table, of_row)
         if (split := np.bincount(measurement, used) % np.bincount(measurement) > 0).any():
@@ -123,7 +132,9 @@ class Components:
         np.fmax.at(most, error, self.r[self.measurement[live]])
         if (differs := (most > least).any(axis=(1, 2))).any():
             raise refusal(
-                "shared-error-needs-one-r", source=source.name, row=rows[live][differs[error]]
+                "shared-error-needs-one-r",
+                source=source.name,
+                participant=self.whole.names(np.bincount(who[live], differs[error]) > 0),
             )
         r, member = np.nan_to_num(most), np.full((len(labels), m), NOBODY)
         member[error, k] = group
@@ -160,6 +171,10 @@ class Components:
                     everyone=everyone,
                 )
             )
+        if len(self.names) == 1:
+            found.append(note("one-component-only", component=self.names[0]))
+        if names := whole.names(self._never_together(has)):
+            found.append(warning("components-measured-apart", participant=names))
         if (lacks := self.places[whole.delta].min(axis=1) < 0).any():
             found.append(note("components-missing", participant=whole.names(lacks)))
         repeats = np.bincount(self.design.participant, only_combined) > 1
@@ -168,6 +183,20 @@ class Components:
         if any(np.isfinite(source.dof).any() for source in sources):
             found.append(note("vector-ignores-dof"))
         return found
+
+    def _never_together(self, has: Mask) -> Mask:
+        """Return who states an r for two components of an artefact that no measurement has both of.
+
+        ``has`` marks the components of each measurement.
+        """
+        whole, m = self.whole, len(self.names)
+        cell, own = grouped(whole.participant, whole.artefact), self.measurement
+        stated, together = np.zeros((2, cell.max() + 1, m, m), dtype=bool)
+        np.logical_or.at(stated, cell, np.nan_to_num(self.r[own]) != 0)
+        np.logical_or.at(together, cell, has[own, :, None] & has[own, None, :])
+        measured = diagonal(together)
+        apart = stated & ~together & measured[:, :, None] & measured[:, None, :]
+        return np.bincount(whole.participant, apart.sum(axis=(1, 2))[cell]) > 0
 
     def by_measurement(self, of_rows: Array) -> Array:
         """Return one number of each row as measurements × components, with NaN for gaps."""

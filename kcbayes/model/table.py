@@ -361,7 +361,13 @@ def typed_table(
         else:
             columns[name] = _each(cells, _iso if name == "date" else as_label)
     for name in ["value", *covariates]:
-        faults.add("empty-cell", np.isnan(columns[name]), name, "the cell is empty. Give a number.")
+        other = (
+            ", or remove the row if that was not measured"
+            if settings.vector and name == "value"
+            else ""
+        )
+        complaint = f"the cell is empty. Give a number{other}."
+        faults.add("empty-cell", np.isnan(columns[name]), name, complaint)
     if settings.takes_r and CORRELATION in columns:
         complaint = "{} is not between -1 and 1, so it is no correlation coefficient."
         faults.add(

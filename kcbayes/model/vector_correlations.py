@@ -61,10 +61,10 @@ def stated_correlations(
     """Return measurements × components × components of r, with NaN where none is stated."""
     r = np.full((measurement.max() + 1, len(names), len(names)), np.nan)
     stated = table[CORRELATION] if settings.takes_r and CORRELATION in table else np.array(np.nan)
-    if not np.isnan(stated).all():
+    if len(names) > 1 and not np.isnan(stated).all():
         header = origin.header(CORRELATION)
         if settings.vector_correlations or len(names) != 2:
-            raise refusal("column-r-not-usable", column=header, components=len(names))
+            raise refusal("column-r-not-usable", column=header, components=names)
         np.fmax.at(r[:, 0, 1], measurement, stated)
         if (differs := stated < r[measurement, 0, 1]).any():
             raise refusal("r-differs-in-vector", row=table.rows[differs], column=header)

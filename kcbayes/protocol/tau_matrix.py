@@ -7,19 +7,23 @@ boundary, and no component is singled out. Newton's method then minimises ln det
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 from typing import Self
 
 import numpy as np
 
-from kcbayes.arrays import Array, Mask, Matrix, Vector, dot
+from kcbayes.arrays import Array, Mask, Matrix, Vector, dot, symmetric_root
 from kcbayes.errors import refusal
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 25
+_LEAST_START, _MORE_STARTS, _WORK = 0.2, (6, 100), 1e7
+"""A start's least size, the range of the number of further starts, and the work that sets it."""
 _SETTLED = 1e-18
 """A step that promises to gain less than this leaves T right to nine digits."""
 _NEARLY_SETTLED = 1e-6
 """What a step may still promise where rounding hides any gain."""
+_LEVEL = 1e-4
+"""Two values of −2 ln L that differ by less than this are equally good."""
 _NOTHING = 1e-7
 """An eigenvalue of S below this, in units of a typical u, is what the steps leave of 0."""
 
@@ -46,26 +50,38 @@ class Likelihood:
     def estimate(self, effects: Array, has: Mask, thorough: bool) -> Array:
         """Return T for each data set of effects, of which ``has`` marks those that count.
 
-        There can be several maxima. The search starts from the effects' scatter and from nearly 0,
-        and if it is ``thorough`` also from sizes between, and from each mixture of the two.
+        There can be several maxima, so the best of some starts is taken. See ``_starts``.
         """
         z = np.tensordot(effects, self.contrasts, ((1, 2), (1, 2)))
-        mean = (effects * has).sum(axis=1, keepdims=True) / has.sum(axis=0)
-        apart = (effects - mean) * has @ np.linalg.inv(self.unit).T
-        variances, axes = np.linalg.eigh(apart.mT @ apart / (has.any(axis=1).sum() - 1))
-        m, least = len(self.unit), 0.2
-        powers = [np.full(m, power) for power in (1, 0, 0.75, 0.5, 0.25)[: 5 if thorough else 2]]
-        if thorough:
-            powers += map(np.array, product((0, 1), repeat=m) if m <= 4 else np.eye(m))
-        sizes = least * np.sqrt(1 + np.abs(variances) / least**2) ** np.array(powers)[:, None]
-        starts = (axes * sizes[..., None, :]) @ axes.mT
-        S, value, promise = self._minimised(starts.reshape(-1, m, m), np.tile(z, (len(powers), 1)))
-        best = value.reshape(len(powers), -1).argmin(axis=0) * len(z) + np.arange(len(z))
+        starts, m = self._starts(effects, has, thorough), len(self.unit)
+        S, value, promise = self._minimised(starts.reshape(-1, m, m), np.tile(z, (len(starts), 1)))
+        value, left = value.reshape(len(starts), -1), promise.reshape(len(starts), -1)
+        # Of the starts that end at one height, take that which came nearest to a zero slope.
+        are_level = value <= value.min(axis=0) + _LEVEL
+        best = np.where(are_level, left, np.inf).argmin(axis=0) * len(z) + np.arange(len(z))
         if thorough and (promise[best] > _NEARLY_SETTLED).any():
             raise refusal("dark-covariance-unsettled", option="dark")
         sizes, axes = np.linalg.eigh(S[best])
         root = self.unit @ axes * np.where(np.abs(sizes) > _NOTHING, sizes, 0.0)[:, None]
         return np.asarray(root @ root.mT)
+
+    def _starts(self, effects: Array, has: Mask, thorough: bool) -> Array:
+        """Return starts × data sets of S: the effects' scatter, and nearly 0.
+
+        A ``thorough`` search also takes the scatter with many unequal weights, since a maximum
+        can follow some participants and pass over the others. The weights are always the same.
+        """
+        count, m = has.shape
+        weights = [np.ones(count), np.zeros(count)]
+        if thorough:
+            more = int(np.clip(_WORK / len(self.contrasts) ** 3, *_MORE_STARTS))
+            powers = np.random.default_rng(0).uniform(-6, 1, (more, count))
+            weights += [*10 ** (powers - np.linspace(0, 2, more)[:, None])]
+        counted = np.maximum(weights, 1e-9)[:, None, :, None] * has
+        mean = (counted * effects).sum(axis=2, keepdims=True) / counted.sum(axis=2, keepdims=True)
+        apart = (effects - mean) * np.sqrt(counted) @ np.linalg.inv(self.unit).T
+        scatter = apart.mT @ apart / (has.any(axis=1).sum() - 1)
+        return symmetric_root(scatter + _LEAST_START**2 * np.eye(m))
 
     @cached_property
     def _K(self) -> Array:

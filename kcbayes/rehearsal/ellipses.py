@@ -26,6 +26,8 @@ _MOST_DRAWS, _FEWEST_DRAWS = 50_000, 500
 _SECONDS, _LONGEST = 4.0, 60.0
 """The time that the usual draws may take, and that beyond which a validation takes none."""
 _WIDEST_MARGIN = 0.025
+_FEWEST_TO_TEST = 4
+"""Fewer participants cannot show that there is no further spread."""
 
 
 class _Rehearsing:
@@ -132,7 +134,7 @@ class _Coverage:
             outcome, case = "doubt", "borderline" if margin < _WIDEST_MARGIN else "too-few-draws"
         elif fitted.residual_test().p < LEVEL:
             outcome, case = "doubt", "residuals-too-large"
-        elif not fitted.consistency_test().dof:
+        elif c.included.sum() < _FEWEST_TO_TEST:
             outcome, case = "doubt", "spread-untestable"
         else:
             outcome, case = "yes", "covers-at-given-tau" if dark and dark != "reml" else "covers"
@@ -143,7 +145,9 @@ class _Coverage:
         is_given = dark != "reml" and self.observed is fitted.tau_covariance
         spread: dict[str, Any] = {"has_spread": has_spread, "is_given": is_given, "components": m}
         reasons = [note("ellipse-coverage", **figures, **spread)]
-        if outcome == "no" and dark == "reml":
+        if case == "spread-untestable":
+            reasons.append(note("too-few-to-test-spread", count=c.included.sum(), true_tau=0.0))
+        elif outcome == "no" and dark == "reml":
             reasons.append(note("cause-estimated-dark-covariance", count=c.included.sum()))
         elif outcome == "no" and has_spread and not is_given:
             reasons.append(note("cause-unstated-vector-spread"))

@@ -18,6 +18,7 @@ from kcbayes.evaluation.moved_figures import Draft
 from kcbayes.finding import Finding, fault, note, warning
 from kcbayes.linking.chain import Chain
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.complex_values import AS_REPORTED
 from kcbayes.model.design import SOLE_ARTEFACT
 from kcbayes.model.labels import NO_LABEL, artefact_key, as_label, participant_key
 from kcbayes.model.own_method import in_order
@@ -153,7 +154,7 @@ class Codes:
         plain = {*COLUMNS, REMAINDER, *dict(s.covariates), *dict(s.shared)}
         plain |= {"sd", "n"} if {"sd", "n"} <= {*table} else set()
         plain -= set() if s.drift else {"date"}
-        plain |= {s.component_column, CORRELATION} if s.vector else set()
+        plain |= {s.component_column, CORRELATION, *AS_REPORTED} if s.vector else set()
         # Dates tell the visits apart, and which components were measured together.
         keys = s.shared_by if s.instability is None and not s.vector else {*s.shared_by, "date"}
         labels = [name for name in table if name in keys and name not in plain]

@@ -226,8 +226,8 @@ def describe_weights(c: Comparison) -> str:
         of = "mean result" if has_repeats(c) else "result"
         with_dark = "" if s.dark is None else ", with the dark covariance added"
         return (
-            "Each participant's weight is proportional to the inverse of the covariance matrix of "
-            f"its {of}{with_dark}."
+            f"Each {'included ' if c.excluded else ''}participant's weight is proportional to the "
+            f"inverse of the covariance matrix of its {of}{with_dark}."
         )
     if "weights" in s.functions:
         weights = f"weights from {own_function(as_record(s.weights))}"

@@ -1,15 +1,16 @@
 """The tables of a vector measurand, and what a command prints of its results."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import xarray as xr
 
-from kcbayes.arrays import Mask, correlation_of
+from kcbayes.arrays import Mask, correlation_of, diagonal, ratio
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import Series
+from kcbayes.model.comparison import Comparison
 from kcbayes.report.finding_items import answer_items, answers_of
 from kcbayes.report.method_text import describe_weights
 from kcbayes.report.parameter_rows import Row
@@ -29,7 +30,7 @@ from kcbayes.report.validation_tables import outcome, validation_tables
 from kcbayes.results.precise import Precise
 from kcbayes.results.provenance import covariates_of
 from kcbayes.results.units import unit_in_words, unit_of
-from kcbayes.wording.phrases import Spelling, counted, listing, parameter_in_words
+from kcbayes.wording.phrases import Spelling, counted, listing, p_value, parameter_in_words
 from kcbayes.wording.rounding import printable, to_match
 from kcbayes.wording.vectors import region
 
@@ -47,6 +48,25 @@ def components_of(result: xr.Dataset) -> list[str]:
 def _blank_where_missing(column: Column) -> Column:
     texts = [text if x == x else "" for x, text in zip(column.values, column.text, strict=True)]
     return replace(column, text=texts)
+
+
+def _p_values(header: str, p: Collection[float]) -> Column:
+    texts = ["" if np.isnan(x) else p_value(x).removeprefix("p ").removeprefix("= ") for x in p]
+    return Column(header, [*map(float, p)], texts)
+
+
+def one_below_another(title: str, each: Mapping[str, Sequence[Column]]) -> Table:
+    """Return the measurands' tables as one. A component that only some have follows the others."""
+    order: list[str] = []
+    for columns in each.values():
+        at = 0
+        for column in columns:
+            if column.header not in order:
+                order.insert(at, column.header)
+            at = order.index(column.header) + 1
+    place = {header: k for k, header in enumerate(order) if header != "measurand"}
+    columns = joined(title, {name: [*own] for name, own in each.items()}).columns
+    return Table(title, sorted(columns, key=lambda column: place.get(column.header, -1)))
 
 
 def _with_u(fit: xr.Dataset, name: str, symbol: str, unit: str) -> list[Column]:
@@ -90,10 +110,44 @@ def reference_table(e: Evaluation) -> Table:
         labels("artefact", c.artefacts if "artefact" in c.table else [""]),
         *_with_u(f, "reference_value", "{}", c.unit),
         *_correlations(f, "reference_covariance"),
+        *(_as_polar(f, c.unit) if was_polar(c) else []),
     ]
     caption = "u is a standard uncertainty, and r the correlation coefficient between components."
     title = "Reference values" if len(c.artefacts) > 1 else "Reference value"
     return without(Table(title, columns, caption))
+
+
+def was_polar(c: Comparison) -> bool:
+    """Return whether the results were reported as magnitude and phase."""
+    return any(found.code == "polar-converted" for found in c.findings)
+
+
+def _as_polar(fit: xr.Dataset, unit: str) -> list[Column]:
+    """Return the complex reference values as magnitude and phase, with u to first order."""
+    z, V = fit["reference_value"].to_numpy() @ [1, 1j], fit["reference_covariance"].to_numpy()
+    axes = np.exp(1j * np.angle(z))[:, None] * [1, 1j]
+    turn = np.stack([axes.real, axes.imag], axis=-1)
+    along, across = np.sqrt(diagonal(turn @ V @ turn.mT)).T
+    u_phase = np.degrees(ratio(across, np.abs(z)))
+    return [
+        measured(in_unit("magnitude", unit), np.abs(z), along),
+        measured(in_unit("u(magnitude)", unit), along),
+        measured("phase / °", np.degrees(np.angle(z)), u_phase),
+        measured("u(phase) / °", u_phase),
+    ]
+
+
+def on_exclusions(s: Series) -> str:
+    """Return who has no weight in the reference values, and where, or nothing."""
+    included = s.grid("included")
+    whom = [
+        name if not (own == 1).any() else f"{name} (at {_where(s, own == 0)})"
+        for name, own in zip(s.participants, included.T, strict=True)
+        if (own == 0).any()
+    ]
+    return (
+        f"Excluded from the reference value, but given a DoE: {listing(whom, 100)}." if whom else ""
+    )
 
 
 def fails(fit: xr.Dataset) -> Mask:
@@ -101,13 +155,13 @@ def fails(fit: xr.Dataset) -> Mask:
     return np.asarray(fit["p_doe_joint"] < 0.05)
 
 
-def doe_table(e: Evaluation) -> Table:
+def doe_table(e: Evaluation, discrepant: Mask | None = None) -> Table:
     """Return each participant's DoE with its covariance, its magnitude and its joint test."""
     c, f = e.comparison, e.fit
     radius, beyond = f["doe_magnitude_95"].to_numpy(), fails(f)
     flags = {"excluded": ~f["included"].to_numpy(), "beyond the radius": beyond}
-    if "discrepant" in e.result and len(c.participants) > 2:
-        flags["discrepant"] = e.result["discrepant"].to_numpy()
+    if discrepant is not None and len(c.participants) > 2:
+        flags["discrepant"] = discrepant
     size = measured(in_unit("|D|", c.unit), f["doe_magnitude"], radius)
     columns = [
         labels("participant", c.participants),
@@ -115,7 +169,7 @@ def doe_table(e: Evaluation) -> Table:
         *_correlations(f, "doe_covariance"),
         replace(size, bold={*np.flatnonzero(beyond).tolist()}),
         measured(in_unit(RADIUS, c.unit), radius),
-        _blank_where_missing(plain("p", f["p_doe_joint"], ".2g")),
+        _p_values("p", f["p_doe_joint"].values),
         labels(
             "remark", [", ".join(k for k, x in flags.items() if x[i]) for i in range(len(radius))]
         ),
@@ -227,7 +281,8 @@ def of_a_vector(e: Evaluation, details: bool, spelling: Spelling) -> list[Table 
             return [weights, simulation_table(result)]
         case "covariance comparison":
             return [covariance_table(result), *answers]
-    tables = [reference_table(e), doe_table(e), *further_tables(e)]
+    discrepant = result["discrepant"].to_numpy() if e.is_validated else None
+    tables = [reference_table(e), doe_table(e, discrepant), *further_tables(e)]
     if not e.is_validated:
         return [weights, *tables, *answers]
     seed = f"The simulations use the seed {result.attrs['seed']}."
@@ -239,21 +294,20 @@ def overview(each: Mapping[str, Evaluation]) -> Table:
     parts, is_validated = {}, all(e.is_validated for e in each.values())
     for name, e in each.items():
         f, count = e.fit, len(e.comparison.artefacts)
-        beyond = listing(f["participant"].values[fails(f)]) or "none"
+        names, excluded = f["participant"].values[fails(f)], e.comparison.excluded
+        beyond = listing(f"{x} (excluded)" if x in excluded else x for x in names) or "none"
         parts[name] = [
             *reference_table(e).columns,
-            _blank_where_missing(
-                plain("p of consistency", [float(f["p_consistency"])] * count, ".2g")
-            ),
+            _p_values("p of consistency", [float(f["p_consistency"])] * count),
             labels("DoE beyond its radius", [beyond] * count),
-            *([labels("validation", [outcome(e)] * count)] if is_validated else []),
+            *([labels("check of the arithmetic", [outcome(e)] * count)] if is_validated else []),
         ]
-    return replace(joined("Reference values", parts), caption=reference_table(e).caption)
+    return replace(one_below_another("Reference values", parts), caption=reference_table(e).caption)
 
 
 def on_the_series(s: Series) -> str:
     """Return where the results of several measurands are consistent, and whose DoE stand out."""
-    sentences = [_on_consistency(s), _on_discrepant(s)]
+    sentences = [on_exclusions(s), _on_consistency(s), _on_discrepant(s)]
     if where := _where(s, s.failing("p_fit")[1]):
         sentences.append(f"The residuals are too large for the random uncertainties at {where}.")
     tried = [
@@ -262,10 +316,10 @@ def on_the_series(s: Series) -> str:
     ]
     if where := _where(s, [own == ["no"] for own in tried]):
         shape = region(s.results[0].sizes["component"])
-        only = "" if all(tried) else f" at {counted(sum(map(len, tried)), s.axis.noun)}"
+        only = "" if all(tried) else f" Only {sum(map(len, tried))} {s.axis.noun}s were simulated."
         sentences.append(
-            f"Simulations{only} show that the 95 % {shape} of the reference value is too small at "
-            f"{where}."
+            f"If the scatter seen at {where} is real, the 95 % {shape} of the reference value "
+            f"covers less than 95 % there, as simulations show.{only}"
         )
     return " ".join(filter(None, sentences))
 

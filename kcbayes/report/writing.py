@@ -38,7 +38,7 @@ from kcbayes.report.forms.workbook import render_workbook
 from kcbayes.report.key import checked_key_path, key_file
 from kcbayes.report.title_block import TitleBlock, default_title, measurands_named
 from kcbayes.results.failures import Failures, on_left_out
-from kcbayes.results.measurands import as_if_skipped
+from kcbayes.results.measurands import as_if_skipped, require_one_kind
 from kcbayes.results.posteriors import Posterior, has_users_model, is_posterior
 from kcbayes.results.provenance import is_link, selected
 from kcbayes.results.storage import load
@@ -266,6 +266,7 @@ def _evaluate_and_write(
         str(name): c if isinstance(c, Chain) else require_comparison(c)
         for name, c in comparisons.items()
     }
+    require_one_kind({name: _own(c) for name, c in given.items()})
     wanted, comparisons = Wanted(pilot_notes, full, supported), given
     earlier = None if previous is None else drafts_in(previous)
     outputs: dict[Path, bytes] = {}

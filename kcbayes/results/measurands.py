@@ -173,7 +173,16 @@ def is_several(comparison: object) -> TypeGuard[Mapping[str, Any]]:
 
 def _checked(comparisons: Mapping[str, Any]) -> dict[str, Comparison]:
     """Return a mapping of measurands, once each of its values is known to be a comparison."""
-    return {name: require_comparison(c) for name, c in comparisons.items()}
+    each = {name: require_comparison(c) for name, c in comparisons.items()}
+    require_one_kind(each)
+    return each
+
+
+def require_one_kind(each: Mapping[str, Comparison]) -> None:
+    """Refuse scalars beside vectors, since their results have different dimensions."""
+    scalars = [str(name) for name, c in each.items() if c.components is None]
+    if 0 < len(scalars) < len(each):
+        raise refusal("scalars-and-vectors", measurand=scalars)
 
 
 def own_part(result: xr.Dataset, measurand: str, among: Collection[str]) -> xr.Dataset:

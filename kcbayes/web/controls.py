@@ -53,6 +53,7 @@ _PLACED = {
         "vector_correlations",
         "primary",
     ),
+    "reading": ("vector",),
     "link": (LINK, "correlation", "u_reference"),
     "sampling": ("seed", "draws"),
     "title": ("title", "quantity", "status", "date", "authors"),

@@ -46,6 +46,13 @@ PARTS = {
 _LARGEST_MATRIX = 100
 
 
+def parts_on_offer(shown: Mapping[str, Any]) -> dict[str, str]:
+    """Return those of the ``PARTS`` that go with the choices."""
+    idle = {"budget", "supported", SCORES} if "vector" in shown else set()
+    idle |= set() if "previous" in shown else {"changes"}
+    return {part: title for part, title in PARTS.items() if part not in idle}
+
+
 class Looked(NamedTuple):
     """What the user looks at: one of the ``PARTS``, for one ``measurand`` or for all."""
 

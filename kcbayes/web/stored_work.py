@@ -88,7 +88,8 @@ def table_of(request: Request) -> tuple[File, list[dict[str, str]]]:
     if frame.index.is_unique:
         frame = frame.sort_index()
     stem = PurePath(first.origin.name.partition(", ")[0]).stem
-    file = file_of("table" if stem == "the table" else stem, [[*frame], *frame.to_numpy().tolist()])
+    headers = [first.origin.axis or x if x == "measurand" else x for x in frame]
+    file = file_of("table" if stem == "the table" else stem, [headers, *frame.to_numpy().tolist()])
     s = first.settings
     by_name = {"unit", *dict(s.covariates), *dict(s.shared), *s.shared_by}
     by_name |= {s.component_column, CORRELATION} if s.vector else set()

@@ -22,7 +22,7 @@ from kcbayes.web.further_files import KINDS
 from kcbayes.web.placed_faults import PlacedFaults
 from kcbayes.web.rendering import rendered
 from kcbayes.web.result_panels import Drawing
-from kcbayes.web.result_parts import PARTS, SCORES, Looked, show_part, show_scores
+from kcbayes.web.result_parts import SCORES, Looked, parts_on_offer, show_part, show_scores
 from kcbayes.web.shown_table import ShownMeasurements, ShownTable
 from kcbayes.web.tables import TABLE
 from kcbayes.web.work import Tell, Work
@@ -115,7 +115,7 @@ class _Input:
             controls=controls,
             measurands=self._measurands or sheet.measurands,
             looked=self.looked,
-            parts={k: x for k, x in PARTS.items() if k != "changes" or "previous" in choices.shown},
+            parts=parts_on_offer(choices.shown),
             sections=self._sections if SECTIONS in choices.shown else None,
             boxes=boxes(sheet.participants, read.values(), choices.shown),
         )

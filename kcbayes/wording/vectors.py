@@ -64,7 +64,7 @@ _WHY_NOT_AN_ANALYSIS = {
 
 def region(components: int) -> str:
     """Return the word for the 95 % region of a vector."""
-    return "ellipse" if components == 2 else "ellipsoid"
+    return {1: "interval", 2: "ellipse"}.get(components, "ellipsoid")
 
 
 @sentence
@@ -86,7 +86,10 @@ def correlations_without_vector() -> str:
 
 @sentence
 def complex_only_when_read() -> str:
-    return f"Complex values are arranged as the table is read. Give {mention('vector')} then."
+    return (
+        "This comparison has been read already, and its values cannot change to or from complex "
+        f"ones. To change {mention('vector')}, read the original table again."
+    )
 
 
 @sentence
@@ -95,23 +98,44 @@ def polar_only_from_files() -> str:
 
 
 @sentence
-def no_complex_columns(file: str, is_polar: bool) -> str:
+def no_complex_columns(file: str, form: str, has: str | None) -> str:
+    if has == form:
+        return (
+            f"{file} has more than one column for a part of the value. If it holds several "
+            f"quantities, evaluate one at a time: {mention('skip_columns')} leaves out the others."
+        )
     needed = "Re, u(Re), Im, u(Im) and r"
-    if is_polar:
+    if form == "polar":
         needed = "magnitude, u(magnitude), phase / ° and u(phase) / °"
+    instead = f"If a column names each row's component, give its header as {mention('vector')}."
+    if has:
+        instead = f"For the columns that it has, give {mention('vector', has)}."
+    return f"{file} does not have the columns {needed}. {instead}"
+
+
+@sentence
+def parts_of_two_quantities(file: str, column: Sequence[str]) -> str:
+    return f'{file}: "{column[0]}" and "{column[1]}" seem to be parts of different quantities.'
+
+
+@sentence
+def part_header_unclear(file: str, column: str, part: str) -> str:
     return (
-        f"{file} does not have one pair of parts. It needs the columns {needed}. Several "
-        "quantities "
-        'take rows of their own, with a column "measurand". If a column names each row\'s '
-        f"component, give its header as {mention('vector')}."
+        f'{file}: the header "{column}" is not understood. Call it "u({part})" or "U({part})", '
+        "with any unit after a slash."
     )
+
+
+@sentence
+def symbols_as_parts(column: Sequence[str], parts: Sequence[str]) -> str:
+    return f'The column "{column[0]}" was taken as {parts[0]}, and "{column[1]}" as {parts[1]}.'
 
 
 @sentence
 def polar_needs_combined_u(file: str) -> str:
     return (
-        f"{file}: each magnitude and each phase needs one uncertainty above zero, as u or as U "
-        "with k. Separate parts of it cannot be converted."
+        f"{file}: the magnitude and the phase each need one uncertainty of their own, such as "
+        "u(magnitude) and u(phase), or U with k. Separate parts of it cannot be converted."
     )
 
 
@@ -162,6 +186,30 @@ def one_component(component: str) -> str:
 
 
 @sentence
+def one_component_only(component: str) -> str:
+    return f'Only the component "{component}" was measured.'
+
+
+@sentence
+def components_in_several_units(units: Sequence[str]) -> str:
+    return f'The column "unit" has {listing(units)}. Give all the components in one unit.'
+
+
+@sentence
+def components_measured_apart(participant: Any) -> str:
+    return (
+        f"the components of {listing(participant, 30)} differ in their date or round, so they were "
+        "taken as separate measurements, and r was not applied to their random errors. If they "
+        "were measured together, give them the same date and round."
+    )
+
+
+@sentence
+def scalars_and_vectors(measurand: Any) -> str:
+    return f"Scalars cannot be evaluated with vectors. These are scalars: {listing(measurand)}."
+
+
+@sentence
 def parts_not_complex(components: Sequence[str]) -> str:
     return f"A complex value has the parts Re and Im, but the table also has {listing(components)}."
 
@@ -208,10 +256,11 @@ def vector_error_of_several(source: str) -> str:
 
 
 @sentence
-def shared_error_needs_one_r(source: str, row: Any) -> str:
+def shared_error_needs_one_r(source: str, participant: Any) -> str:
     return (
-        f'The error "{source}" is shared by {row_list(dict.fromkeys(as_list(row)))}, whose r '
-        "differ. One error has one correlation, so give those rows the same r."
+        f'For {listing(participant)}, r differs between results that share the error "{source}", '
+        "which can have only one correlation. Give those results one r, or give each only its "
+        f"combined u, or make each artefact a measurand of its own."
     )
 
 
@@ -236,13 +285,13 @@ def r_by_artefact(columns: Sequence[str]) -> str:
 
 
 @sentence
-def column_r_not_usable(column: str, components: int) -> str:
+def column_r_not_usable(column: str, components: Sequence[str]) -> str:
     option = mention("vector_correlations")
-    if components == 2:
+    if len(components) == 2:
         return f'The correlations are given twice: in the column "{column}", and by {option}.'
     return (
-        f'One column "{column}" cannot hold the correlations of {components} components. Give them '
-        f"by {option}."
+        f'One column "{column}" cannot hold the correlations between {listing(components)}. Give '
+        f"them by {option}."
     )
 
 

@@ -8,9 +8,11 @@ import kcbayes as kc
 from tests.cases import DATA, finding, found, refused, warned
 from tests.problems.test_vectors import complex_values
 
-ROWS = (
-    "\nA,0.10,0.002,-0.05,0.003,0.5\nB,0.103,0.004,-0.052,0.002,-0.2\nC,0.099,0.002,-0.051,0.003,0\n"
-)
+ROWS = """
+A,0.10,0.002,-0.05,0.003,0.5
+B,0.103,0.004,-0.052,0.002,-0.2
+C,0.099,0.002,-0.051,0.003,0
+"""
 Z, U_RE, U_IM = (
     [0.10 - 0.05j, 0.103 - 0.052j, 0.099 - 0.051j],
     [2e-3, 4e-3, 2e-3],
@@ -35,6 +37,9 @@ def assert_as_typed(c, scale=1.0):
         "Re(S11),u(Re),Im(S11),u(Im),Correlation coefficient",
         "real,u_real,imag,u_imag,rho",
         "Re(Z) / Ω,u(Re) / Ω,Im(Z) / Ω,u(Im) / Ω,r",
+        "R / Ω,u(R) / Ω,X / Ω,u(X) / Ω,r",
+        "G / µS,u(G),B / µS,u(B),r",
+        "x,u(x),y,u(y),r",
     ],
 )
 def test_the_usual_headers_of_a_complex_table(write, header):
@@ -44,6 +49,34 @@ def test_the_usual_headers_of_a_complex_table(write, header):
 def test_expanded_uncertainties_decimal_commas_and_a_summary_row(write):
     text = f"lab,Re,U(Re) (k=2),Im,U(Im) (k=2),r{ROWS}KCRV,0.1,0.001,-0.05,0.001,0\n"
     assert_as_typed(kc.read(write(text.replace(",", ";").replace(".", ",")), vector="complex"), 0.5)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Re Ω,u(Re) mΩ,Im_ohm,u_Im_mΩ",
+        "Re(Z) kΩ,u(Re(Z)) Ω,Im(Z) kΩ,u(Im) in Ω",
+        "Re kV,u(Re) V,Im kV,u(Im) V",
+    ],
+)
+def test_a_unit_after_a_space_is_converted(write, headers):
+    path = write(f"lab,{headers},r{ROWS}")
+    assert_as_typed(kc.read(path, vector="complex"), 1e-3)
+
+
+@pytest.mark.parametrize("units", [",GHz,,,,,", ",[GHz],[-],[-],[-],[-],[-]", ",GHz,1,1,1,1,1"])
+def test_a_row_of_units_in_which_only_the_frequency_has_one(write, units):
+    rows = "".join(f"\n{row[0]},2{row[1:]}" for row in ROWS.split())
+    c = kc.read(write(f"lab,frequency,Re,u(Re),Im,u(Im),r\n{units}{rows}"), vector="complex")
+    assert_as_typed(c)
+    assert (c.origin.axis, c.unit) == ("frequency / GHz", "")
+
+
+@pytest.mark.parametrize("headers", ["Phase (degrees),u(Phase)", "Phase_deg,u_Phase_deg"])
+def test_other_words_for_degrees(write, headers):
+    other = write(POLAR.replace("phase / °,u(phase) / °", headers), "other.csv")
+    a, b = (kc.fit(kc.read(path, vector="polar")) for path in (other, write(POLAR)))
+    assert a.equals(b)
 
 
 def test_a_column_of_any_name_can_hold_r_but_only_for_a_vector(write):
@@ -98,6 +131,12 @@ def test_without_the_option_a_warning_names_it(write, content, code):
         (POLAR.replace(" / °", ""), "polar", "phase-without-unit"),
         (POLAR.replace("mag,u(mag)", "mag / dB,u(mag) / dB"), "polar", "magnitude-in-decibels"),
         (POLAR.replace("u(", "u_random("), "polar", "polar-needs-combined-u"),
+        (POLAR.replace("mag,", "Mag dB,"), "polar", "magnitude-in-decibels"),
+        (POLAR.replace("mag,", "log mag,"), "polar", "magnitude-in-decibels"),
+        ("lab,mag,phase / °,u\nA,0.5,30,0.002\n", "polar", "polar-needs-combined-u"),
+        (f"lab,Re(S11),u,Im(S21),u,r{ROWS}", "complex", "parts-of-two-quantities"),
+        (f"lab,Re,u Re 1e-3,Im,u Im 1e-3,r{ROWS}", "complex", "part-header-unclear"),
+        (f"lab,Re,u_Re_95,Im,u_Im_95,r{ROWS}", "complex", "part-header-unclear"),
         (POLAR + "B,0.5,0.002,,\n", "polar", "polar-incomplete"),
         (POLAR + "B,0,0.002,1,1\n", "polar", "polar-incomplete"),
         ("lab,Re / Ω,Im / V,u\nA,1,2,1\n", "complex", "values-in-different-units"),

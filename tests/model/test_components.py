@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kcbayes as kc
-from tests.cases import finding, refused
+from tests.cases import finding, refused, single, warned
 from tests.problems.test_vectors import complex_values, vectors
 
 PAIRS = ["participant", "component_1", "component_2", "r"]
@@ -90,6 +90,7 @@ def test_an_analysis_that_does_not_extend_is_refused(name):
         (TABLE.assign(r=0.5), pairs(("A", "x", "y", 0.5)), {}, "column-r-not-usable"),
         (TABLE.assign(r=[0.5, 0.4, 0, 0, 0, 0]), None, {}, "r-differs-in-vector"),
         (TABLE.assign(r=2.0), None, {}, "correlation-out-of-range"),
+        (TABLE.assign(unit=["mm", "°"] * 3), None, {}, "components-in-several-units"),
         (REPEATED[:-1], None, {}, "components-not-paired"),
         (TABLE.assign(include=[1, 0, 1, 1, 1, 1]), None, {}, "vector-partly-included"),
         (REPEATED.assign(use_for_doe=["yes"] * 6 + [""] * 2), None, {}, "marks-not-for-vectors"),
@@ -157,3 +158,16 @@ def test_a_repeat_that_is_not_included_is_left_out_whole():
 def test_scaling_the_uncertainties_keeps_the_correlations():
     c = complex_values([1, 2j, 3], 1.0, 2.0, [0.5, -0.5, 0.8])
     assert_allclose(kc.fit(c.scaled(random=2))["chi2_doe"], kc.fit(c)["chi2_doe"] / 4)
+
+
+def test_an_r_that_different_dates_leave_unused_gets_a_warning():
+    dates = ["2024-01-01"] * 5 + ["2024-01-02"]
+    with warned("components-measured-apart", participant="C"):
+        vectors(TABLE.assign(r=0.5, date=dates), None)
+
+
+def test_scalars_beside_vectors_are_refused(tmp_path):
+    mixed = {"a": single([1, 2], [1, 1]), "b": vectors(TABLE, None)}
+    for analysis in kc.fit, lambda each: kc.write_report(each, tmp_path / "r.html"):
+        with refused("scalars-and-vectors", measurand="a"):
+            analysis(mixed)

@@ -101,6 +101,18 @@ def test_reml_is_at_least_as_likely_as_a_general_optimiser_finds(seed):
     assert_as_oracle(fit, VectorOracle(table, correlations, exclude=exclude, T=T))
 
 
+def test_reml_finds_the_higher_of_two_maxima():
+    """One maximum allows for the third participant's 41.6, and the other passes over it."""
+    table = pd.DataFrame({"participant": np.repeat([*"ABCDE"], 2), "part": ["x", "y"] * 5})
+    table["value"] = [-2.4, -0.7, -5.7, -3.3, 1.1, 41.6, -3.1, -0.5, -0.4, -0.1]
+    table["u"] = [1, 1, 1, 1, 0.1, 10, 1, 0.1, 0.1, 1]
+    pairs = {"participant": [*"ABCDE"], "component_1": "x", "component_2": "y", "r": 0.0}
+    correlations = pd.DataFrame(pairs)
+    T = kc.fit(vectors(table, correlations, dark="reml"))["tau_covariance"].to_numpy()
+    oracle = VectorOracle(table, correlations)
+    assert oracle.deviance(T) <= oracle.deviance(oracle.reml(starts=12)) + 1e-8
+
+
 @pytest.mark.parametrize("spread", [(0.01, 0.01), (30, 0.01), (30, 5), (1e5, 0.01), (1e5, 1e5)])
 def test_reml_of_equal_covariances_has_a_closed_form(spread):
     """With C = I, T is the sample covariance less I, with its negative eigenvalues set to 0."""

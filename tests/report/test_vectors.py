@@ -128,7 +128,8 @@ def test_a_report_of_three_components_with_gaps_and_odd_names(tmp_path, suffix):
 
 
 def test_an_anonymous_workbook_has_the_same_numbers_and_no_names(run, tmp_path):
-    assert run("report", *BERKEY, *QUICK, "--anonymise", "-o", path := tmp_path / "r.xlsx")[0] == 0
+    path = tmp_path / "r.xlsx"
+    assert run("report", *BERKEY, *QUICK, "--anonymise", "-o", path)[0] == 0
     sheets = rows_of(path)
     assert not any(f"T{k}" in str(sheets) for k in range(1, 6))
     header, *rows = sheets["Degrees of equivalence"]
@@ -156,3 +157,27 @@ def test_a_part_of_a_report_that_does_not_extend_is_refused(tmp_path, option):
         kc.write_report(
             vectors(*random_vectors(0)), tmp_path / "r.html", draws=100, **{option: True}
         )
+
+
+def test_a_report_of_converted_results_has_their_magnitudes_and_phases_and_its_exclusions(
+    run, write
+):
+    path = write("lab,mag,u(mag),phase / °,u(phase) / °\nA,0.5,0.002,30,0.3\nB,0.51,0.002,31,0.3\n")
+    options = "--vector", "polar", "--exclude", "B", "--anonymise"
+    assert run("report", path, *options, *QUICK, "-o", path.with_suffix(".xlsx"))[0] == 0
+    sheets = rows_of(path.with_suffix(".xlsx"))
+    reference = dict(zip(*sheets["Reference value"][:2], strict=True))
+    polar = [reference[x] for x in ("magnitude", "u(magnitude)", "phase / °", "u(phase) / °")]
+    assert_allclose(polar, [0.5, 0.002, 30, 0.3])
+    assert_allclose(sorted(row[3] for row in sheets["Reported results"][1:3]), [30, 31])
+    assert "Excluded from the reference value" in str(sheets)
+
+
+def test_a_measurand_with_one_part_is_its_scalar_fit_in_every_document(run, write):
+    rows = "0,A,1,1,,,\n0,B,3,1,,,\n1,A,1,1,2,1,0.5\n1,B,2,1,1,1,0.5\n"
+    path = write(f"frequency / Hz,lab,Re,u(Re),Im,u(Im),r\n{rows}")
+    fit = kc.fit(kc.read_all(path, vector="complex", dark="reml")).sel(measurand="0")
+    assert_allclose(fit["reference_value"][0], [2, np.nan])
+    assert_allclose(fit["tau_covariance"][0, 0], 1)
+    for command, suffix in ("report", ".html"), ("export", ".xlsx"):
+        assert run(command, path, "--vector", "complex", "-o", path.with_suffix(suffix))[0] == 0

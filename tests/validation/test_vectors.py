@@ -124,3 +124,8 @@ def test_the_answers_name_who_is_discrepant_and_the_ellipse_that_is_too_small():
 def test_a_reported_table_is_refused():
     with refused("analysis-not-for-vectors", analysis="reported"):
         kc.validate(vectors(*random_vectors(0)), reported="any.csv")
+
+
+def test_three_participants_cannot_show_that_their_ellipse_is_right():
+    rehearsal = kc.rehearse(complex_values([0, 1, 1j], 1.0, 1.0, 0.3), draws=5000, seed=1)
+    assert finding(rehearsal, "interval").data["answer"] == "doubt"

@@ -101,8 +101,9 @@ def find_columns(
 
     numeric = [c.index for c in columns if c.role in NUMERIC or offered_spread(c, glimpse)]
     labels = [column.index for column in columns if column.role in LABEL_COLUMNS]
+    axis = next((column.index for column in columns if column.role == "measurand"), None)
     while start < min(len(grid.rows), position + 3) and (
-        units := units_row(grid.rows[start], numeric, labels)
+        units := units_row(grid.rows[start], numeric, labels, axis)
     ):
         cells = over_both_parts(Row(0, [*units]), columns)
         columns = [with_unit(c, str(cells[c.index]), grid) for c in columns]

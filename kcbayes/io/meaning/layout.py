@@ -120,15 +120,26 @@ def _merit(rows: list[Row], i: int, score: HeaderScore) -> tuple[int, ...]:
 
 
 def units_row(
-    row: Row, number_columns: Collection[int], label_columns: Collection[int]
+    row: Row,
+    number_columns: Collection[int],
+    label_columns: Collection[int],
+    axis: int | None = None,
 ) -> list[str] | None:
-    """Return the units by column, if the row below the header is one of units."""
+    """Return the units by column, if the row below the header is one of units.
+
+    ``axis`` is the column of the measurands, which may have the only unit, such as GHz.
+    """
     texts = ["" if is_missing(cell) else as_label(cell).strip("[]/ ") for cell in row.cells]
     texts = [re.sub(r"^\((.*)\)$", r"\1", text) for text in texts]
     units = [texts[i] for i in number_columns if i < len(texts) and texts[i]]
-    labels = {texts[i].casefold() for i in label_columns if i < len(texts)}
-    is_unnamed = labels <= {"", "unit", "units"}
+    labels = {i: texts[i] for i in label_columns if i < len(texts)}
+    named = [i for i, text in labels.items() if text.casefold() not in ("", "unit", "units")]
+    is_unnamed = not named
     numbers = [row[i] for i in number_columns if looks_numeric(row[i])]
+    if named == [axis] and len(label_columns) > 1 and {*map(as_label, numbers)} <= {"1"}:
+        unit = parse_unit(labels[named[0]])
+        if unit.known and unit.bases and not looks_numeric(labels[named[0]]):
+            return [text if i == axis or i not in labels else "" for i, text in enumerate(texts)]
     if not units or not all(is_unnamed and coverage_in(str(x)).expanded for x in numbers):
         return None
     if is_unnamed or all(parse_unit(unit).known for unit in units):

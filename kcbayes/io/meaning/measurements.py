@@ -151,6 +151,9 @@ class Measurements:
         texts = self._texts(frame, spreads)
         self.frame, self.units = with_parts_apart(frame, self.units, columns, grid)
         headers = {_key_of_header(c): c.header.text for c in columns if c.role and not c.is_reading}
+        for axis in (c.header for c in columns if c.role == "measurand"):
+            if axis.unit not in axis.text:  # It stands in a row of units.
+                headers["measurand"] = f"{axis.text} / {axis.unit}"
         origin = Origin(
             grid.name,
             headers,

@@ -223,12 +223,15 @@ class _Doubts:
         if not given.size:
             return None
         if _CORRELATION.match(text) and (np.abs(given) <= 1).all():
+            within = f"needs {mention('vector')}, and the header r"
+            if self._components:
+                within = "needs the header r, and a covariance must first be divided by both u"
             return self._warning(
                 "unused-correlations",
                 column,
                 "it may hold correlations, which were then taken as 0. Those between participants "
                 f"go in {mention('correlations')}. One between the two components of a vector "
-                f"needs {mention('vector')}, and the header r.",
+                f"{within}.",
                 option="correlations",
             )
         if REFERENCE not in self._roles and (

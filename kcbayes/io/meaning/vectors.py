@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,30 +13,56 @@ from kcbayes.arrays import Array
 from kcbayes.finding import note, warning
 from kcbayes.io.formats.grid import Grid
 from kcbayes.io.meaning.cells import Glimpse
-from kcbayes.io.meaning.headers import LABEL, NAMED, NUMERIC, SPREADS, Column
+from kcbayes.io.meaning.headers import (
+    LABEL,
+    MEASUREMENTS,
+    NAMED,
+    NUMERIC,
+    SPREADS,
+    Column,
+    Header,
+    parse_header,
+)
 from kcbayes.io.meaning.measurands import WORDS_FOR_PARTS
+from kcbayes.io.meaning.numbers import looks_numeric
+from kcbayes.io.meaning.qualifiers import coverage_in
 from kcbayes.io.meaning.units import conversion, parse_unit
 from kcbayes.io.meaning.wide_tables import splits
-from kcbayes.model.complex_values import from_polar, is_poorly_linear
+from kcbayes.model.complex_values import AS_REPORTED, from_polar, is_poorly_linear
 from kcbayes.model.labels import as_label
 from kcbayes.model.settings import COMPLEX, CORRELATION, PARTS, POLAR, Settings
 from kcbayes.model.table import U_COLUMNS
 
+Words: TypeAlias = Mapping[str, re.Pattern[str]]
+"""How to find each part of a complex value in a header or a label, by the part's name."""
+
 _NAMES = {COMPLEX: PARTS, POLAR: ("magnitude", "phase")}
-_SYMBOLS = {"magnitude": r"\|[^|]+\||(?<![^\W\d_])[aA]bs(?![^\W\d_])", "phase": "[φϕ∠]"}
+_ALONE = r"(?<![^\W\d_]){}(?![^\W\d_])"
+_SIGNS = {"magnitude": r"\|[^|]+\||" + _ALONE.format("abs"), "phase": "[φϕ∠]"}
+_WORDS: Words = {
+    name: re.compile("|".join(filter(None, [words.pattern, _SIGNS.get(name)])), re.IGNORECASE)
+    for form, names in _NAMES.items()
+    for name, words in zip(names, WORDS_FOR_PARTS[form], strict=True)
+}
+_SYMBOLS: list[Words] = [
+    {part: re.compile(_ALONE.format(x)) for part, x in zip(PARTS, pair, strict=True)}
+    for pair in ("RX", "GB", "xy", "XY")
+]
+"""The parts of an impedance, an admittance and any number, where no header says Re and Im."""
+_DEGREES = ("°", "deg", "degree", "degrees", "degré", "degrés")
+_LOGARITHMIC = re.compile(r"dB|(?<![^\W_])(?:Np|(?i:db|log))(?![^\W_])|(?i:logmag)")
 _OF_CORRELATION = re.compile(r"(?:r|(?i:rho|corr|correl\w*|korrel\w*)|ρ)(?![^\W_])")
 _GLUED_U = re.compile("^[uU](?=[A-Z])")
+_INNER_BRACKET = re.compile(r"([^()/]+?)\s*\(((?:[^()]|\([^()]*\))*)\),?\s+([^\s/(\[].*)")
+_WORD = re.compile(r"[^\W_]+")
+_FILLER = re.compile(r"of|the|in|part|[^\W\d_]\d\d|[^\W\d_aAbB]", re.IGNORECASE)
+"""Words that say nothing of an uncertainty's kind: among them S11, and any letter but A and B."""
 _OF_COVARIANCE = re.compile("cov", re.IGNORECASE)
 
 
-def _parts_in(text: str) -> list[str]:
+def _parts_in(text: str, words: Words = _WORDS) -> list[str]:
     """Return the parts of a complex value that a header or a label speaks of."""
-    return [
-        name
-        for form, names in _NAMES.items()
-        for name, words in zip(names, WORDS_FOR_PARTS[form], strict=True)
-        if words.search(text) or re.search(_SYMBOLS.get(name, "(?!)"), text)
-    ]
+    return [name for name, pattern in words.items() if pattern.search(text)]
 
 
 def has_a_part(text: str) -> bool:
@@ -64,38 +92,107 @@ def with_complex_parts(
 
     The parts in the other form, such as a magnitude beside Re and Im, are not used.
     """
-    wanted = _NAMES[str(settings.vector)]
-    found = [_of_a_part(column, wanted) for column in columns]
-    if sorted(c.artefact for c in found if c.role == "value") == sorted(wanted):
-        return _by_position(found)
-    for column in columns if settings.vector == COMPLEX else ():
+    form = str(settings.vector)
+    wanted = _NAMES[form]
+    for words in [_WORDS, *(_SYMBOLS if form == COMPLEX else ())]:
+        found = [_of_a_part(column, wanted, words) for column in columns]
+        values = [column for column in found if column.role == "value"]
+        if sorted(column.artefact for column in values) == sorted(wanted):
+            _check_pair(values, words, grid)
+            found = _by_position([_by_own_words(c, values, words, grid) for c in found])
+            return found if form == COMPLEX else _checked_polar(found, grid)
+    for column in columns if form == COMPLEX else ():
         labels = {as_label(row[column.index]).casefold() for row in glimpse.rows} - {""}
         if sorted(map(_parts_in, labels)) == sorted([part] for part in wanted):
             named = replace(column.header, role=LABEL, name=settings.component_column)
             return [replace(c, header=named) if c is column else c for c in columns]
-    raise grid.refusal("no-complex-columns", is_polar=settings.vector == POLAR, option="vector")
+    seen = {part for column in columns for part in _parts_in(column.header.text)}
+    has = next((each for each in (form, *_NAMES) if {*_NAMES[each]} <= seen), None)
+    raise grid.refusal("no-complex-columns", form=form, has=has, option="vector")
 
 
-def _of_a_part(column: Column, wanted: tuple[str, ...]) -> Column:
+def _of_a_part(column: Column, wanted: tuple[str, ...], words: Words) -> Column:
     """Return a column as the values of a part, or as an uncertainty of those, if it names one."""
-    header = replace(column.header, name=_GLUED_U.sub(r"\g<0> ", column.header.name))
-    parts = _parts_in(column.artefact or _GLUED_U.sub(r"\g<0> ", header.text))
+    header = column.header
+    parts = _parts_in(column.artefact or _GLUED_U.sub(r"\g<0> ", header.text), words)
     is_other = column.role in (*NAMED, CORRELATION) or _OF_COVARIANCE.match(header.text)
     if len(parts) != 1 or is_other or (column.role and column.role not in NUMERIC):
         return column
     if parts[0] not in wanted:
         return replace(column.as_role(""), artefact="", derived=True)
+    header = _without_inner_bracket(header)
+    header = _with_unit_at_end(replace(header, name=_GLUED_U.sub(r"\g<0> ", header.name)), words)
     if not column.artefact:
-        header = next((h for h, name in splits(header) if _parts_in(name)), header)
-    if (
-        header.role in ("", "value")
-        and not parse_unit(header.unit).known
-        and f"({header.unit})" in header.text
-    ):
-        header = replace(header, unit="")  # the bracket of Re(S11)
+        header = next((h for h, name in splits(header) if _parts_in(name, words)), header)
+    is_unit = parse_unit(header.unit).known or header.unit.casefold() in _DEGREES
+    if header.role in ("", "value") and not is_unit and f"({header.unit})" in header.text:
+        header = replace(header, name=header.text, unit="")  # the bracket of Re(S11)
+    if header.unit.casefold() in _DEGREES:
+        header = replace(header, unit=_DEGREES[0])
     return Column(
         column.index, header.as_role(header.role or "value"), parts[0], across="component"
     )
+
+
+def _without_inner_bracket(header: Header) -> Header:
+    """Read "u(Re) mΩ" as "u mΩ", and "Re(Z) kΩ" as "Re kΩ". Unknown last words are a unit."""
+    found = _INNER_BRACKET.fullmatch(header.text)
+    if not found or parse_unit(found[2]).known or coverage_in(found[2])[0] != found[2]:
+        return header
+    plain = parse_header(f"{found[1]} {found[3]}", MEASUREMENTS)
+    if not plain.role and not plain.unit:
+        plain = parse_header(f"{found[1]} / {found[3]}", MEASUREMENTS)
+    plain = replace(plain, text=header.text, chosen=header.chosen)
+    return plain.as_role(header.role) if header.chosen else plain
+
+
+def _with_unit_at_end(header: Header, words: Words) -> Header:
+    """Return a header such as "Re mΩ" or "phase_deg" with its last word as its unit."""
+    if header.unit or not (found := re.fullmatch(r"(.+?)[\s_]+([^\s_]+)", header.name)):
+        return header
+    name, last = found.groups()
+    is_unit = last.casefold() in _DEGREES or (parse_unit(last).known and not looks_numeric(last))
+    # A lone Latin letter, as in "Re C", is more often the quantity.
+    if is_unit and not re.fullmatch("[A-Za-z]", last) and _parts_in(name, words):
+        return replace(header, name=name, unit=last)
+    return header
+
+
+def _check_pair(values: list[Column], words: Words, grid: Grid) -> None:
+    """Refuse the parts of two quantities, such as Re(S11) and Im(S21), and note mere symbols."""
+    headers = [column.header.text for column in values]
+    numbers = [re.findall(r"\d+", c.header.text.replace(c.header.unit, "")) for c in values]
+    if all(numbers) and numbers[0] != numbers[1]:
+        raise grid.refusal("parts-of-two-quantities", column=headers)
+    if words is not _WORDS:
+        grid.note("symbols-as-parts", "", column=headers, parts=[c.artefact for c in values])
+
+
+def _by_own_words(column: Column, values: list[Column], words: Words, grid: Grid) -> Column:
+    """Return a part's uncertainty with the role that its other words give it, as in u_Re_sys."""
+    header = column.header
+    if header.role not in SPREADS or not column.artefact or header.chosen:
+        return column
+    of_values = {word for c in values for word in _WORD.findall(c.header.text.casefold())}
+    first, *rest = _WORD.findall(words[column.artefact].sub(" ", header.name)) or [""]
+    own = [word for word in rest if not _FILLER.fullmatch(word)]
+    plain = " ".join(word for word in [first, *own] if word.casefold() not in of_values)
+    if " " not in plain:
+        return column
+    alone = parse_header(plain, MEASUREMENTS)
+    if alone.role not in SPREADS or alone.name != plain:
+        raise grid.refusal("part-header-unclear", column=header.text, part=column.artefact)
+    return column.as_role(alone.role)
+
+
+def _checked_polar(columns: list[Column], grid: Grid) -> list[Column]:
+    """Return the columns, if the magnitude is linear and each part has its own uncertainty."""
+    for column in columns:
+        if column.artefact == _NAMES[POLAR][0] and _LOGARITHMIC.search(column.header.text):
+            raise grid.refusal("magnitude-in-decibels")
+        if column.role in SPREADS and not column.artefact:
+            raise grid.refusal("polar-needs-combined-u", column=column.header.text)
+    return columns
 
 
 def _by_position(columns: list[Column]) -> list[Column]:
@@ -141,7 +238,7 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
         raise grid.refusal("polar-needs-combined-u", option="coverage_factor")
     u = np.where(np.isnan(numbers("u")), numbers("U") / np.where(k > 0, k, np.nan), numbers("u"))
     value, r, units = numbers("value"), numbers(CORRELATION)[is_first], frame[" unit"].to_numpy()
-    if any(re.search("dB|Np", unit) for unit in units[is_first]):
+    if any(_LOGARITHMIC.search(unit) for unit in units[is_first]):
         raise grid.refusal("magnitude-in-decibels")
     radians = np.array([_in_radians(unit, grid) for unit in units[~is_first]])
     size, u_size = value[is_first], u[is_first]
@@ -159,6 +256,8 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
     kept = [name for name in frame if name not in ("U", "k") and not name.startswith(" ")]
     converted = frame[is_first].loc[rows.repeat(2), [*kept, " unit"]]
     values = np.column_stack([real, imaginary]).ravel()
+    as_given = size, u_size, np.degrees(phase), np.degrees(u_phase), r
+    converted[[*AS_REPORTED]] = np.column_stack(as_given).repeat(2, axis=0)
     return converted.assign(
         **{column: np.tile(PARTS, len(rows)), " typed": values, CORRELATION: between.repeat(2)},
         value=values,
@@ -168,7 +267,8 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
 
 def _in_radians(unit: str, grid: Grid) -> float:
     """Return the size of a phase's unit."""
-    for known, size in ("rad", 1.0), ("°", np.pi / 180), ("deg", np.pi / 180):
-        if unit and (power := conversion(unit, known)) is not None:
-            return float(size * 10.0**power)
+    if unit.casefold() in _DEGREES:
+        return np.pi / 180
+    if unit and (power := conversion(unit, "rad")) is not None:
+        return float(10.0**power)
     raise grid.refusal("phase-without-unit")

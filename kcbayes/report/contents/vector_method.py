@@ -43,6 +43,8 @@ _TESTS: list[Item] = [
 def _choices(c: Comparison) -> list[Finding]:
     """Return a sentence for each choice that a comparison's protocol makes."""
     s, texts = c.settings, [describe_weights(c)]
+    if c.excluded:
+        texts.append(f"The excluded have the weight 0: {listing(c.excluded, 100)}.")
     if s.dark == "reml":
         texts.append(
             "A dark covariance matrix is added to every participant's, for the scatter that the "

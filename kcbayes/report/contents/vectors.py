@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from kcbayes.arrays import Codes
 from kcbayes.evaluation.measurand_results import Evaluation
 from kcbayes.evaluation.measurand_series import FEW, Series
 from kcbayes.evaluation.spelling import as_flag
 from kcbayes.evaluation.vector_results import measured_vectors
 from kcbayes.finding import Finding, merged
 from kcbayes.model.comparison import Comparison
+from kcbayes.model.complex_values import AS_REPORTED
 from kcbayes.model.table import U_COLUMNS
 from kcbayes.report import vector_tables as tables
 from kcbayes.report.contents import shared
@@ -22,7 +24,7 @@ from kcbayes.report.finding_items import abridged, answer_items, answers_of
 from kcbayes.report.measurand_summary import describe_series
 from kcbayes.report.method_text import column_in_words, describe_weights, input_table
 from kcbayes.report.plots import vectors as plots
-from kcbayes.report.table import Column, Heading, Table, joined, measured, without
+from kcbayes.report.table import Column, Heading, Table, in_unit, joined, measured, plain, without
 from kcbayes.report.validation_tables import validation_tables
 from kcbayes.results.precise import Precise
 from kcbayes.wording.interval import percent
@@ -43,7 +45,7 @@ def reported_vectors(c: Comparison) -> Table:
     assert c.components is not None
     by_row, found = reported_table(c), measured_vectors(c)
     names, any_row = [*map(printable, c.components.names)], found.rows.max(axis=1)
-    is_converted = any(each.code == "polar-converted" for each in c.findings)
+    is_converted = tables.was_polar(c)
     u = np.sqrt(found.covariance.diagonal(0, 1, 2))
 
     def taken(column: Column, rows: Iterable[int], header: str) -> Column:
@@ -70,6 +72,7 @@ def reported_vectors(c: Comparison) -> Table:
     first = [x for x in common if not x.numeric and x.header != "remark"]
     columns = [
         *first,
+        *(_as_reported(c, any_row) if is_converted else []),
         *(of_component(column, k) for k in range(len(names)) for column in numbers),
         *tables.correlation_columns(names, c.components.r, "" if is_converted else ".10g"),
         *(x for x in common if not any(x is y for y in first)),
@@ -78,8 +81,20 @@ def reported_vectors(c: Comparison) -> Table:
     if np.isnan(c.components.r).any():
         caption += " Where none is given, it is taken as 0."
     if is_converted:
-        caption += " These figures were converted from magnitude and phase, to first order."
+        caption += (
+            " The real and imaginary parts were converted from magnitude and phase, to first order."
+        )
     return without(replace(by_row, columns=columns, caption=caption.strip()))
+
+
+def _as_reported(c: Comparison, rows: Codes) -> list[Column]:
+    """Return some rows' magnitudes and phases, with their standard uncertainties."""
+    table, units = c.listed_table.iloc[rows], [c.unit, c.unit, "", "", ""]
+    columns = (
+        plain(in_unit(x, unit), table[x], ".10g")
+        for x, unit in zip(AS_REPORTED, units, strict=True)
+    )
+    return [column for column in columns if not np.isnan(column.values).all()]
 
 
 def _symbol(column: Column) -> str:
@@ -88,7 +103,7 @@ def _symbol(column: Column) -> str:
 
 def _pages(names: Sequence[str], panels_each: int) -> list[list[str]]:
     """Return names in as many equal parts as their panels take pages, or none if too many."""
-    if len(names) * panels_each > _MOST_PANELS:
+    if not 0 < len(names) * panels_each <= _MOST_PANELS:
         return []
     pages = -(-len(names) // max(_PANELS_A_PAGE // panels_each, 1))
     return [[*own] for own in np.array_split(np.array(names, object), pages)]
@@ -177,7 +192,9 @@ def _as_one(each: Mapping[str, Table]) -> Table:
     first, *others = each.values()
     if not others:
         return first
-    whole = joined(first.title, {name: table.columns for name, table in each.items()})
+    whole = tables.one_below_another(
+        first.title, {name: table.columns for name, table in each.items()}
+    )
     return replace(whole, caption=max((table.caption for table in each.values()), key=len))
 
 
@@ -187,11 +204,11 @@ def _findings(e: Evaluation) -> str:
     for x in answers_of(e.result):
         if x.code == "interval" and x.data["answer"] == "no":
             whose = f" of {x.where['artefact']}" if "artefact" in x.where else ""
+            shape, share = region(e.fit.sizes["component"]), x.data["coverage"]
+            scatter = "the observed scatter" if x.data["true_tau"] else "the stated uncertainties"
             sentences.append(
-                f"The 95 % {region(e.fit.sizes['component'])} of the reference value{whose} is too "
-                "small: in simulations of this comparison, with any scatter that the results show, "
-                "its coverage probability is only "
-                f"{percent(x.data['coverage'], x.data['trusted'])}."
+                f"In simulations with {scatter}, the 95 % {shape} of the reference value{whose} "
+                f"has a coverage probability of only {percent(share, x.data['trusted'])}."
             )
     return " ".join(sentences)
 
@@ -207,7 +224,7 @@ class VectorContents:
     def _summary(self) -> list[Item]:
         s, (first, *others) = self._s, self._s.evaluations
         components = listing(dict.fromkeys(k for r in s.results for k in tables.components_of(r)))
-        opening = f"Each result is a vector with the components {components}."
+        opening = f"The results are vectors, and their components are {components}."
         if others:
             return [f"{describe_series(s)} {opening} {_ON_THE_DOE}", tables.on_the_series(s)]
         c = first.comparison
@@ -215,7 +232,7 @@ class VectorContents:
         size += f" measured {counted(len(c.artefacts), 'artefact')}"
         return [
             f"In this comparison, {size}. {opening} {_reference_in_words(first)}".strip(),
-            f"{_ON_THE_DOE} {_findings(first)}",
+            " ".join(filter(None, [_ON_THE_DOE, tables.on_exclusions(s), _findings(first)])),
         ]
 
     def _repeat(self) -> str:

@@ -1,6 +1,7 @@
 """How tables go on a printed page, in HTML and in Word alike."""
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from kcbayes.report.table import Column, Table
@@ -10,6 +11,8 @@ _ACROSS = 136
 """The characters, with the room between columns, that fit across A4 in a table's smaller type."""
 _ROOMY, _LONGEST_CELL = 105, 28
 _KEPT_WHOLE, _KEPT_AT_AN_END = 20, 3
+_KEYS = ("measurand", "participant", "artefact")
+"""At the start of a table, these columns say what a row is about, so each block repeats them."""
 
 
 class Cell(NamedTuple):
@@ -56,13 +59,16 @@ def _width(column: Column) -> int:
 def blocks(table: Table) -> list[Block]:
     """Typeset a table's numbers, and cut one that is too wide into blocks of columns."""
     columns = [replace(c, text=[*map(typeset, c.text)]) if c.numeric else c for c in table.columns]
-    first, *others = columns
+    kept = 1 + len([*takewhile(lambda c: c.header in _KEYS, columns[1:])]) * (
+        columns[0].header in _KEYS
+    )
+    first, others = columns[:kept], columns[kept:]
 
     def within(room: int) -> list[list[Column]]:
-        found, used = [[first]], _width(first)
+        found, used = [[*first]], sum(map(_width, first))
         for column in others:
-            if len(found[-1]) > 1 and used + _width(column) > room:
-                found, used = [*found, [first]], _width(first)
+            if len(found[-1]) > kept and used + _width(column) > room:
+                found, used = [*found, [*first]], sum(map(_width, first))
             found[-1].append(column)
             used += _width(column)
         return found

@@ -1,6 +1,6 @@
 """Plots of the sensitivity studies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,11 @@ def choices(
     >>> ax = kc.plot.choices(result)
     >>> pyplot.close(ax.figure)
     """
-    studies = [result] if isinstance(result, xr.Dataset) else list(result)
+    studies = (
+        [*result]
+        if isinstance(result, Iterable) and not isinstance(result, xr.Dataset)
+        else [result]
+    )
     for study in studies or [xr.Dataset()]:
         if not {"method", "left_out"} & {*style.needs(study, "shift", "choices").dims}:
             raise refusal("plot-needs-other-result", needed="choices")

@@ -227,6 +227,10 @@ def doe_magnitudes(
     if len(units) > 1:
         radius = np.where(radius > 0, radius, np.nan)
         text, unit, size, radius = "|D| over its radius", "", size / radius, radius / radius
+    is_out = ~(s.grid("included") == 1).any(axis=0)
+    names = [
+        f"{name} (excluded)" if is_out[i] else name for name, i in zip(names, who, strict=True)
+    ]
     if len(s.evaluations) == 1:
         ax, y = style.named_rows(ax, names)
         ax.barh(y, radius[0, who], 0.7, color=PALE, label=RADIUS)
@@ -247,6 +251,8 @@ def doe_magnitudes(
             at = s.axis.positions[above], np.full(above.sum(), 0.95 * reach)
             panel.plot(*at, "^", color=VERMILION, ms=5, label="above the scale")
         panel.set_ylim(0, reach)
+        if s.axis.is_numeric and edges[0] < 0 < s.axis.all_positions[0]:
+            panel.set_xlim(left=0)
         if k % across:
             panel.tick_params(labelleft=False)
         else:
