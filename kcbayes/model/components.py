@@ -173,7 +173,8 @@ class Components:
             )
         if len(self.names) == 1:
             found.append(note("one-component-only", component=self.names[0]))
-        if names := whole.names(self._never_together(has)):
+        cells = who, grouped(who, whole.artefact)
+        if names := whole.names(np.any([self._never_together(has, x) for x in cells], axis=0)):
             found.append(warning("components-measured-apart", participant=names))
         if (lacks := self.places[whole.delta].min(axis=1) < 0).any():
             found.append(note("components-missing", participant=whole.names(lacks)))
@@ -184,13 +185,12 @@ class Components:
             found.append(note("vector-ignores-dof"))
         return found
 
-    def _never_together(self, has: Mask) -> Mask:
-        """Return who states an r for two components of an artefact that no measurement has both of.
+    def _never_together(self, has: Mask, cell: Codes) -> Mask:
+        """Return who states an r for two components in a cell where no measurement has both.
 
-        ``has`` marks the components of each measurement.
+        ``has`` marks the components of each measurement, and ``cell`` groups the rows.
         """
-        whole, m = self.whole, len(self.names)
-        cell, own = grouped(whole.participant, whole.artefact), self.measurement
+        whole, m, own = self.whole, len(self.names), self.measurement
         stated, together = np.zeros((2, cell.max() + 1, m, m), dtype=bool)
         np.logical_or.at(stated, cell, np.nan_to_num(self.r[own]) != 0)
         np.logical_or.at(together, cell, has[own, :, None] & has[own, None, :])

@@ -73,8 +73,9 @@ def _with_u(fit: xr.Dataset, name: str, symbol: str, unit: str) -> list[Column]:
     """Return each component of a variable, and its standard uncertainty. {} is the component."""
     values, u, columns = Precise.of(fit, name), fit[f"u_{name}"].to_numpy(), []
     for k, component in enumerate(components_of(fit)):
-        columns.append(measured(in_unit(symbol.format(component), unit), values[:, k], u[:, k]))
-        columns.append(measured(in_unit(f"u({component})", unit), u[:, k]))
+        header = symbol.format(component)
+        columns.append(measured(in_unit(header, unit), values[:, k], u[:, k]))
+        columns.append(measured(in_unit(f"u({header})", unit), u[:, k]))
     return [*map(_blank_where_missing, columns)]
 
 
@@ -177,7 +178,8 @@ def doe_table(e: Evaluation, discrepant: Mask | None = None) -> Table:
     caption = (
         "D is the degree of equivalence (DoE), and |D| its length. u and r are of D. The radius is "
         f"that of its 95 % {region(f.sizes['component'])}, in the direction of D. If |D| is "
-        "larger, D differs significantly from 0, and p is below 0.05."
+        "larger, D differs significantly from 0, and p is below 0.05. A large |r| makes the "
+        f"{region(f.sizes['component'])} narrow, so that D can fail though no component does."
     )
     if has_tau(f):
         caption += " The uncertainties include the dark uncertainty τ."
@@ -246,7 +248,9 @@ def pair_columns(e: Evaluation) -> list[Column]:
     columns = [labels("participant", names[i]), labels("less", names[j])]
     for k, name in enumerate(components_of(f)):
         columns.append(plain(in_unit(f"D({name})", unit), f["bilateral"].values[at][:, k], "g"))
-        columns.append(plain(in_unit(f"u({name})", unit), f["u_bilateral"].values[at][:, k], "g"))
+        columns.append(
+            plain(in_unit(f"u(D({name}))", unit), f["u_bilateral"].values[at][:, k], "g")
+        )
     for header, name in ("|D|", "bilateral_magnitude"), (RADIUS, "bilateral_magnitude_95"):
         columns.append(plain(in_unit(header, unit), f[name].values[at], "g"))
     return columns

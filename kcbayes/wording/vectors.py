@@ -119,10 +119,10 @@ def parts_of_two_quantities(file: str, column: Sequence[str]) -> str:
 
 
 @sentence
-def part_header_unclear(file: str, column: str, part: str) -> str:
+def part_header_unclear(file: str, column: str, example: str) -> str:
     return (
-        f'{file}: the header "{column}" is not understood. Call it "u({part})" or "U({part})", '
-        "with any unit after a slash."
+        f'{file}: the header "{column}" is not understood. Write it in the form "{example}". '
+        "A unit goes after a slash, as its symbol."
     )
 
 
@@ -200,7 +200,7 @@ def components_measured_apart(participant: Any) -> str:
     return (
         f"the components of {listing(participant, 30)} differ in their date or round, so they were "
         "taken as separate measurements, and r was not applied to their random errors. If they "
-        "were measured together, give them the same date and round."
+        "were measured together, give them the same artefact, date and round."
     )
 
 

@@ -57,6 +57,8 @@ def test_expanded_uncertainties_decimal_commas_and_a_summary_row(write):
         "Re Ω,u(Re) mΩ,Im_ohm,u_Im_mΩ",
         "Re(Z) kΩ,u(Re(Z)) Ω,Im(Z) kΩ,u(Im) in Ω",
         "Re kV,u(Re) V,Im kV,u(Im) V",
+        "Re V,u(Re) mV,Im V,u(Im) mV",
+        "R / Ω,u_R / mΩ,X / Ω,uX / mΩ",
     ],
 )
 def test_a_unit_after_a_space_is_converted(write, headers):
@@ -72,11 +74,23 @@ def test_a_row_of_units_in_which_only_the_frequency_has_one(write, units):
     assert (c.origin.axis, c.unit) == ("frequency / GHz", "")
 
 
-@pytest.mark.parametrize("headers", ["Phase (degrees),u(Phase)", "Phase_deg,u_Phase_deg"])
+@pytest.mark.parametrize(
+    "headers", ["Phase°,u(Phase)", "Phase (degrees),u(Phase)", "Phase_deg,u_Phase_deg"]
+)
 def test_other_words_for_degrees(write, headers):
     other = write(POLAR.replace("phase / °,u(phase) / °", headers), "other.csv")
     a, b = (kc.fit(kc.read(path, vector="polar")) for path in (other, write(POLAR)))
     assert a.equals(b)
+
+
+@pytest.mark.parametrize("headers", ["Phase (radians),u(Phase) deg", "Phase°,u(Phase) rad"])
+def test_a_phase_never_takes_another_unit_from_its_uncertainty(write, headers):
+    with pytest.raises(kc.InputError, match="Only SI prefixes are converted"):
+        kc.read(write(POLAR.replace("phase / °,u(phase) / °", headers)), vector="polar")
+
+
+def test_the_r_of_a_resistance_does_not_make_its_uncertainty_relative(write):
+    assert_as_typed(kc.read(write(f"lab,R,u_R,X,u_X,r{ROWS}"), vector="complex"))
 
 
 def test_a_column_of_any_name_can_hold_r_but_only_for_a_vector(write):
@@ -137,6 +151,12 @@ def test_without_the_option_a_warning_names_it(write, content, code):
         (f"lab,Re(S11),u,Im(S21),u,r{ROWS}", "complex", "parts-of-two-quantities"),
         (f"lab,Re,u Re 1e-3,Im,u Im 1e-3,r{ROWS}", "complex", "part-header-unclear"),
         (f"lab,Re,u_Re_95,Im,u_Im_95,r{ROWS}", "complex", "part-header-unclear"),
+        (f"lab,R kohms,u(R) ohm,X kohms,u(X) ohm,r{ROWS}", "complex", "part-header-unclear"),
+        (f"lab,Re,u_r,Im,u_i,r{ROWS}", "complex", "part-header-unclear"),
+        (f"lab,Re(Z),u,Im(Y),u,r{ROWS}", "complex", "parts-of-two-quantities"),
+        (f"lab,Re(S11),u(Re(S21)),Im(S11),u(Im),r{ROWS}", "complex", "parts-of-two-quantities"),
+        (POLAR.replace("mag,", "Mag (decibels),"), "polar", "magnitude-in-decibels"),
+        (POLAR.replace("/ °", "Grad"), "polar", "phase-without-unit"),
         (POLAR + "B,0.5,0.002,,\n", "polar", "polar-incomplete"),
         (POLAR + "B,0,0.002,1,1\n", "polar", "polar-incomplete"),
         ("lab,Re / Ω,Im / V,u\nA,1,2,1\n", "complex", "values-in-different-units"),

@@ -166,6 +166,11 @@ def test_an_r_that_different_dates_leave_unused_gets_a_warning():
         vectors(TABLE.assign(r=0.5, date=dates), None)
 
 
+def test_an_r_that_different_artefacts_leave_unused_gets_a_warning():
+    with warned("components-measured-apart", participant=["A", "B", "C"]):
+        vectors(TABLE.assign(r=0.5, artefact=["G1", "G2"] * 3), None)
+
+
 def test_scalars_beside_vectors_are_refused(tmp_path):
     mixed = {"a": single([1, 2], [1, 1]), "b": vectors(TABLE, None)}
     for analysis in kc.fit, lambda each: kc.write_report(each, tmp_path / "r.html"):

@@ -21,6 +21,7 @@ from kcbayes.io.meaning.headers import (
     SPREADS,
     Column,
     Header,
+    key,
     parse_header,
 )
 from kcbayes.io.meaning.measurands import WORDS_FOR_PARTS
@@ -49,14 +50,19 @@ _SYMBOLS: list[Words] = [
     for pair in ("RX", "GB", "xy", "XY")
 ]
 """The parts of an impedance, an admittance and any number, where no header says Re and Im."""
-_DEGREES = ("°", "deg", "degree", "degrees", "degré", "degrés")
-_LOGARITHMIC = re.compile(r"dB|(?<![^\W_])(?:Np|(?i:db|log))(?![^\W_])|(?i:logmag)")
+_OF_PHASE = dict.fromkeys(("°", "deg", "degs", "degree", "degrees", "degré", "degrés"), "°")
+_OF_PHASE |= dict.fromkeys(("radian", "radians"), "rad")
+_LOGARITHMIC = re.compile(
+    r"dB|(?<![^\W_])(?:Np|(?i:db|log|lg|loss))(?![^\W_])|(?i:logmag|de[cz]ibel|neper)"
+)
 _OF_CORRELATION = re.compile(r"(?:r|(?i:rho|corr|correl\w*|korrel\w*)|ρ)(?![^\W_])")
 _GLUED_U = re.compile("^[uU](?=[A-Z])")
 _INNER_BRACKET = re.compile(r"([^()/]+?)\s*\(((?:[^()]|\([^()]*\))*)\),?\s+([^\s/(\[].*)")
 _WORD = re.compile(r"[^\W_]+")
 _FILLER = re.compile(r"of|the|in|part|[^\W\d_]\d\d|[^\W\d_aAbB]", re.IGNORECASE)
 """Words that say nothing of an uncertainty's kind: among them S11, and any letter but A and B."""
+_QUANTITY = re.compile(r"(?<![^\W_])((?![uUkKxX])[^\W\d_]\d+)|(?:Re|Im)[({]([^\W\d_])[)}]")
+"""Such as S11, or the Z of Re(Z)."""
 _OF_COVARIANCE = re.compile("cov", re.IGNORECASE)
 
 
@@ -98,8 +104,12 @@ def with_complex_parts(
         found = [_of_a_part(column, wanted, words) for column in columns]
         values = [column for column in found if column.role == "value"]
         if sorted(column.artefact for column in values) == sorted(wanted):
-            _check_pair(values, words, grid)
+            _check_one_quantity(found, grid)
+            if words is not _WORDS:
+                headers, parts = zip(*((c.header.text, c.artefact) for c in values), strict=True)
+                grid.note("symbols-as-parts", "", column=[*headers], parts=[*parts])
             found = _by_position([_by_own_words(c, values, words, grid) for c in found])
+            found = [_in_unit_of_its_u(c, found, words, grid) for c in found]
             return found if form == COMPLEX else _checked_polar(found, grid)
     for column in columns if form == COMPLEX else ():
         labels = {as_label(row[column.index]).casefold() for row in glimpse.rows} - {""}
@@ -124,11 +134,12 @@ def _of_a_part(column: Column, wanted: tuple[str, ...], words: Words) -> Column:
     header = _with_unit_at_end(replace(header, name=_GLUED_U.sub(r"\g<0> ", header.name)), words)
     if not column.artefact:
         header = next((h for h, name in splits(header) if _parts_in(name, words)), header)
-    is_unit = parse_unit(header.unit).known or header.unit.casefold() in _DEGREES
+    header = replace(header, unit=_OF_PHASE.get(header.unit.casefold(), header.unit))
+    is_unit = parse_unit(header.unit).known or header.unit == "°"
     if header.role in ("", "value") and not is_unit and f"({header.unit})" in header.text:
         header = replace(header, name=header.text, unit="")  # the bracket of Re(S11)
-    if header.unit.casefold() in _DEGREES:
-        header = replace(header, unit=_DEGREES[0])
+    if re.fullmatch("[uU][_ ]?R", header.name):  # R is the part here, and does not say "relative"
+        header = replace(header.as_role(header.name[0]), relative=False)
     return Column(
         column.index, header.as_role(header.role or "value"), parts[0], across="component"
     )
@@ -148,24 +159,49 @@ def _without_inner_bracket(header: Header) -> Header:
 
 def _with_unit_at_end(header: Header, words: Words) -> Header:
     """Return a header such as "Re mΩ" or "phase_deg" with its last word as its unit."""
-    if header.unit or not (found := re.fullmatch(r"(.+?)[\s_]+([^\s_]+)", header.name)):
+    if header.unit or not (found := re.fullmatch(r"(.+?)(?:[\s_]+|(?=°))([^\s_]+)", header.name)):
         return header
     name, last = found.groups()
-    is_unit = last.casefold() in _DEGREES or (parse_unit(last).known and not looks_numeric(last))
+    is_unit = last.casefold() in _OF_PHASE or (parse_unit(last).known and not looks_numeric(last))
     # A lone Latin letter, as in "Re C", is more often the quantity.
     if is_unit and not re.fullmatch("[A-Za-z]", last) and _parts_in(name, words):
         return replace(header, name=name, unit=last)
     return header
 
 
-def _check_pair(values: list[Column], words: Words, grid: Grid) -> None:
-    """Refuse the parts of two quantities, such as Re(S11) and Im(S21), and note mere symbols."""
-    headers = [column.header.text for column in values]
-    numbers = [re.findall(r"\d+", c.header.text.replace(c.header.unit, "")) for c in values]
-    if all(numbers) and numbers[0] != numbers[1]:
-        raise grid.refusal("parts-of-two-quantities", column=headers)
-    if words is not _WORDS:
-        grid.note("symbols-as-parts", "", column=headers, parts=[c.artefact for c in values])
+def _check_one_quantity(columns: list[Column], grid: Grid) -> None:
+    """Refuse the parts of two quantities, such as Re(S11) and Im(S21), and u_r beside u_i."""
+    named = {
+        "".join(found).casefold(): c.header.text
+        for c in columns
+        if c.role and c.across == "component"
+        for found in _QUANTITY.findall(c.header.text.replace(c.header.unit, ""))[:1]
+    }
+    if len(named) > 1:
+        raise grid.refusal("parts-of-two-quantities", column=[*named.values()][:2])
+    by_key = {key(c.header.name): c.header.text for c in columns if c.role and not c.artefact}
+    if {"ur", "ui"} <= {*by_key}:
+        raise grid.refusal("part-header-unclear", column=by_key["ur"], example="u(Re)")
+
+
+def _in_unit_of_its_u(column: Column, columns: list[Column], words: Words, grid: Grid) -> Column:
+    """Return a part's values with any unit that their u's unit shows, as "Re V" by "u(Re) mV".
+
+    Values without a unit take that of their u. So a word that may be another unit is refused.
+    """
+    header = column.header
+    own = (c.header for c in columns if c.role in SPREADS and c.artefact in (column.artefact, ""))
+    of_u = next((h for h in own if h.unit and parse_unit(h.unit).bases), None)
+    if column.role != "value" or header.unit or of_u is None:
+        return column
+    _, *after = words[column.artefact].split(header.name, maxsplit=1)
+    for word in _WORD.findall("".join(after))[-1:]:
+        if conversion(word, of_u.unit) is not None:
+            return replace(column, header=replace(header, unit=word))
+        if not _FILLER.fullmatch(word):
+            example = f"{column.artefact} / {of_u.unit}"
+            raise grid.refusal("part-header-unclear", column=header.text, example=example)
+    return column
 
 
 def _by_own_words(column: Column, values: list[Column], words: Words, grid: Grid) -> Column:
@@ -181,7 +217,9 @@ def _by_own_words(column: Column, values: list[Column], words: Words, grid: Grid
         return column
     alone = parse_header(plain, MEASUREMENTS)
     if alone.role not in SPREADS or alone.name != plain:
-        raise grid.refusal("part-header-unclear", column=header.text, part=column.artefact)
+        raise grid.refusal(
+            "part-header-unclear", column=header.text, example=f"u({column.artefact})"
+        )
     return column.as_role(alone.role)
 
 
@@ -267,8 +305,10 @@ def as_complex(frame: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
 
 def _in_radians(unit: str, grid: Grid) -> float:
     """Return the size of a phase's unit."""
-    if unit.casefold() in _DEGREES:
+    unit = _OF_PHASE.get(unit.casefold(), unit)
+    if unit == "°":
         return np.pi / 180
-    if unit and (power := conversion(unit, "rad")) is not None:
+    # Grad is German for degree, and is never meant as 10⁹ rad.
+    if unit and (power := conversion(unit, "rad")) is not None and power <= 0:
         return float(10.0**power)
     raise grid.refusal("phase-without-unit")

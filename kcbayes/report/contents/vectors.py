@@ -210,6 +210,8 @@ def _findings(e: Evaluation) -> str:
                 f"In simulations with {scatter}, the 95 % {shape} of the reference value{whose} "
                 f"has a coverage probability of only {percent(share, x.data['trusted'])}."
             )
+            if x.data["true_tau"]:
+                sentences.append("The simulations add that scatter to the stated uncertainties.")
     return " ".join(sentences)
 
 

@@ -263,7 +263,7 @@ def doe_magnitudes(
 
 def _points(ax: Axes, x: Array, y: Array, beyond: Array, size: float) -> None:
     """Draw lengths, with another mark for those beyond their radius."""
-    for chosen, mark, text in (~beyond, style.FILLED, "|D|"), (beyond, style.OPEN, "|D| beyond it"):
+    for chosen, mark, text in (~beyond, style.FILLED, "|D|"), (beyond, style.OPEN, "|D| > radius"):
         if chosen.any():
             marker, colour, face = mark
             ax.plot(x[chosen], y[chosen], marker, color=colour, mfc=face, ms=size, label=text)
