@@ -198,9 +198,9 @@ def components_in_several_units(units: Sequence[str]) -> str:
 @sentence
 def components_measured_apart(participant: Any) -> str:
     return (
-        f"the components of {listing(participant, 30)} differ in their date or round, so they were "
-        "taken as separate measurements, and r was not applied to their random errors. If they "
-        "were measured together, give them the same artefact, date and round."
+        f"the components of {listing(participant, 30)} differ in their artefact, date or round, so "
+        "they were taken as separate measurements, and r was not applied to their random errors. "
+        "If they were measured together, give them the same artefact, date and round."
     )
 
 

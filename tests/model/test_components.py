@@ -167,7 +167,7 @@ def test_an_r_that_different_dates_leave_unused_gets_a_warning():
 
 
 def test_an_r_that_different_artefacts_leave_unused_gets_a_warning():
-    with warned("components-measured-apart", participant=["A", "B", "C"]):
+    with warned("components-measured-apart", participant=("A", "B", "C")):
         vectors(TABLE.assign(r=0.5, artefact=["G1", "G2"] * 3), None)
 
 
