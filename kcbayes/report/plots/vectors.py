@@ -102,9 +102,8 @@ def ellipses(
             parts = reference[j, k : k + 1], found.values[rows, k]
             rests = [x.remainder for x in parts if x.remainder is not None]
             together = Precise(np.r_[*(x.nearest for x in parts)], np.r_[*rests] if rests else None)
-            points[:, k], less = style.from_origin(
-                together, np.sqrt(V[j, k, k]) + 0 * points[:, k].clip(0, 0)
-            )
+            u = np.full(len(points), np.sqrt(V[j, k, k]))
+            points[:, k], less = style.from_origin(together, u)
             words.append("{}" + less)
         for point, i in zip(points[1:], rows, strict=True):
             who = found.participant[i]
