@@ -14,13 +14,14 @@ pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 DRAWN = {"draws": 200, "seed": 1}
 
 
-def again(c, drift=None, **labels):
+def again(c, drift=None, vector=None, **labels):
     """The table twice, under two labels."""
     ((column, pair),) = labels.items()
     first, second = (c.table.assign(**{column: label}) for label in pair)
     return comparison(
         pd.concat([first, second.assign(value=second.value * 1.01)], ignore_index=True),
         drift=drift,
+        vector=vector,
         unit=c.unit,
     )
 
@@ -44,6 +45,10 @@ RESULTS = {
     "youden": lambda c: kc.fit(again(c, artefact=["$x^$", "_y"])),
     "artefact_check": lambda c: again(c, round=["$x^$", "_y"]),
     **dict.fromkeys(["doe_series", "en_map"], lambda c: kc.fit({"$x^$": c, "_y": c})),
+    **dict.fromkeys(
+        ["ellipses", "doe_ellipses", "doe_magnitudes"],
+        lambda c: kc.fit(again(c, vector="part", part=["$x^$", "_y"])),
+    ),
     "choices": lambda c: [kc.sensitivity.leave_one_out(c)],
     "link": lambda c: kc.link(c, c, correlation=0),
     "posterior": kc.exact_posterior,

@@ -180,8 +180,9 @@ def test_an_example_and_its_command_on_a_narrow_window(tab, run, name):
         f'#view table[aria-label^="{DOE}"]', "aria-label"
     )
     printed = run(*tab.commands()[0])[1]
+    first = 1 if name == "reflection.csv" else 0  # whose frequencies the command has as headings
     if name != "star.csv":  # whose DoE the page has in per cent
-        assert_printed(tab.table(title), printed)
+        assert_printed([row[first:] for row in tab.table(title)], printed)
 
 
 WITHOUT_COMMANDS = """() => {
