@@ -33,10 +33,10 @@ from kcbayes.problems.vectors import VectorBias
 from kcbayes.protocol.instability import testable
 from kcbayes.results.labelling import (
     K_EXPANDED,
-    PARAMETER_PAIR,
     Scale,
     Units,
     Variable,
+    covariance_variables,
     en_of,
     estimates,
     intervals,
@@ -242,13 +242,8 @@ class Fit:
         value, u = np.full((2, len(design.participants), len(design.artefacts)), np.nan)
         value.flat[base.cells.places], u.flat[base.cells.places] = of_cells, np.sqrt(variance)
         cell = ("participant", "artefact")
-        covariances = {
-            "covariance": (random + systematic, "covariance of the estimates"),
-            "covariance_random": (random, "part of the covariance due to V0"),
-            "covariance_systematic": (systematic, "part of the covariance due to A: FAF′"),
-        }
         return {
-            **{k: Variable(PARAMETER_PAIR, *x, units.covariance) for k, x in covariances.items()},
+            **covariance_variables(random, systematic, units),
             "doe_by_artefact": Variable(
                 cell, value, "own mean less the reference value", units.doe
             ),

@@ -14,10 +14,10 @@ from kcbayes.protocol.chi_squared import LEVEL
 from kcbayes.results.labelling import (
     K_EXPANDED,
     LONG_NAMES,
-    PARAMETER_PAIR,
     Scale,
     Units,
     Variable,
+    covariance_variables,
     labelled,
 )
 from kcbayes.results.precise import Precise
@@ -130,18 +130,10 @@ def _estimates(fitted: VectorBias) -> dict[str, Variable]:
         variables[f"{name}_covariance"] = Variable(
             (dim, *MATRIX), blocks[part], text, units.covariance
         )
-    covariances = {
-        "covariance": (solution.covariance, "covariance of the estimates"),
-        "covariance_random": (solution.covariance_random, "part of the covariance due to V0"),
-        "covariance_systematic": (
-            solution.covariance_systematic,
-            "part of the covariance due to A: FAF′",
-        ),
-    }
     return {
         **variables,
         "estimate": Variable("parameter", values + 0.0, "estimate", units.parameter),
-        **{k: Variable(PARAMETER_PAIR, *x, units.covariance) for k, x in covariances.items()},
+        **covariance_variables(solution.covariance_random, solution.covariance_systematic, units),
     }
 
 

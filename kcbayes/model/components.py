@@ -6,6 +6,7 @@ vector for each. Only the sources of error tie them together.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -52,11 +53,8 @@ class Components:
         cls, table: Columns, whole: Design, used: Mask, settings: Settings, origin: Origin
     ) -> Self:
         """Return the components of a table's rows, of which the ``used`` enter the fit."""
-        labels, present = (
-            table[settings.component_column].tolist(),
-            {*table[settings.component_column]},
-        )
-        first = [part for part in PARTS if part in present] if settings.vector == COMPLEX else []
+        labels = table[settings.component_column].tolist()
+        first = [part for part in PARTS if part in labels] if settings.vector == COMPLEX else []
         codes, names = numbered([*first, *labels])
         of_row = codes[len(first) :]
         if settings.vector == COMPLEX and len(names) > len(first):
@@ -104,7 +102,7 @@ class Components:
         grid[..., self.parameter, self.component] = values
         return grid
 
-    @property
+    @cached_property
     def places(self) -> Codes:
         """Whole parameters × components of their places in ``design``, with −1 for gaps."""
         return np.nan_to_num(self.folded(np.arange(self.design.size)), nan=-1).astype(np.intp)

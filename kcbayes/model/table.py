@@ -322,15 +322,8 @@ def typed_table(
     """Return the table with labels as text and numbers as floats, and notes on what was assumed."""
     covariates = dict(settings.covariates)
     has_V0, drift = settings.random_covariance is not None, settings.drift
-    purpose: tuple[object, ...] = (
-        covariates,
-        drift,
-        settings.relative,
-        has_V0,
-        settings.shared,
-        settings.replicates,
-    )
-    purpose += (settings.vector,)
+    s = settings
+    purpose = covariates, drift, s.relative, has_V0, s.shared, s.replicates, s.vector
     if table.checked_for == purpose:
         return table, []
     _check_headers(table, settings, origin)

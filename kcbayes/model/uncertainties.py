@@ -194,8 +194,9 @@ def _check_positive(
     faults.add(
         "zero-uncertainty", sound & nothing, first, f"{subject} is 0. It must be above zero."
     )
+    keys = sharing(table, settings)
     for column in dict(settings.shared):
-        group = groups(table, sharing(table, settings)[column])
+        group = groups(table, keys[column])
         random = random + stated.components[column] * (np.bincount(group)[group] == 1)
     who = groups(table, ("participant", settings.component_column))
     faults.add(

@@ -11,6 +11,7 @@ from kcbayes.arrays import Array, Matrix, Vector, diagonal, symmetric_root
 from kcbayes.finding import Finding, answer, note
 from kcbayes.gls.estimator import Estimator
 from kcbayes.gls.reduction import held_and_rest
+from kcbayes.methods.vector_fit import MATRIX
 from kcbayes.montecarlo.draws import DataMaker, fill, shaped
 from kcbayes.montecarlo.laws import Distribution, as_recorded
 from kcbayes.montecarlo.running import Runner, block_size
@@ -110,10 +111,10 @@ class _Coverage:
     def variables(self, fitted: VectorBias) -> dict[str, Variable]:
         """Return the variables of the observed spread."""
         whole, unit = fitted.parts.whole, Units(fitted.whole).covariance
-        matrix, share = ("component", "component_other"), self.share[0]
+        share = self.share[0]
         return {
             "observed_tau_covariance": Variable(
-                matrix, self.observed, "dark covariance that the data show", unit
+                MATRIX, self.observed, "dark covariance that the data show", unit
             ),
             "coverage_ellipse": Variable(
                 "artefact", share[whole.theta], "share that the 95 % ellipse covers at that spread"

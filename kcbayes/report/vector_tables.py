@@ -69,6 +69,15 @@ def one_below_another(title: str, each: Mapping[str, Sequence[Column]]) -> Table
     return Table(title, sorted(columns, key=lambda column: place.get(column.header, -1)))
 
 
+def as_one(each: Mapping[str, Table]) -> Table:
+    """Return the measurands' tables one below another, with the longest of their captions."""
+    first, *others = each.values()
+    if not others:
+        return first
+    whole = one_below_another(first.title, {name: table.columns for name, table in each.items()})
+    return replace(whole, caption=max((table.caption for table in each.values()), key=len))
+
+
 def _with_u(fit: xr.Dataset, name: str, symbol: str, unit: str) -> list[Column]:
     """Return each component of a variable, and its standard uncertainty. {} is the component."""
     values, u, columns = Precise.of(fit, name), fit[f"u_{name}"].to_numpy(), []

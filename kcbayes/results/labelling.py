@@ -140,6 +140,16 @@ def measured_values(comparison: Comparison) -> Precise:
     return values
 
 
+def covariance_variables(random: Matrix, systematic: Matrix, units: Units) -> dict[str, Variable]:
+    """Return the covariance of a fit's estimates, and its two parts."""
+    parts = {
+        "covariance": (random + systematic, "covariance of the estimates"),
+        "covariance_random": (random, "part of the covariance due to V0"),
+        "covariance_systematic": (systematic, "part of the covariance due to A: FAF′"),
+    }
+    return {name: Variable(PARAMETER_PAIR, *x, units.covariance) for name, x in parts.items()}
+
+
 def measurement_coordinates(comparison: Comparison) -> dict[str, xr.Variable]:
     """Return who made each ``measurement``, on which artefact, and its row in the table.
 

@@ -26,8 +26,8 @@ REWORDED = {
     "angles, the reference value is wrong.",
     "combined-differs-from-parts": "The combined uncertainty of {who} differs from the root sum of "
     "squares of its components. The components were used.",
-    "components-measured-apart": "The components of {who} differ in their date or round. Their "
-    "random errors were taken as uncorrelated.",
+    "components-measured-apart": "The components of {who} differ in their artefact, date or round. "
+    "Their random errors were taken as uncorrelated.",
     "component-proportional": "A shared uncertainty component is proportional to the values that "
     "share it. That can pull the reference values towards 0.",
     "correlations-ignored": _CORRELATIONS_IGNORED,

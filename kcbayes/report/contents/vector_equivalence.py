@@ -17,7 +17,7 @@ from kcbayes.report.contents.vector_method import vector_method
 from kcbayes.report.contents.vectors import reported_vectors
 from kcbayes.report.finding_items import answers_of
 from kcbayes.report.plots.vectors import MOST_COMPONENTS
-from kcbayes.report.table import Column, Table, in_unit, labels, without
+from kcbayes.report.table import Column, in_unit, labels, without
 
 _POINTS, _MOST_CURVES = 49, 100
 
@@ -76,10 +76,6 @@ def _ellipses(e: Evaluation, drawn: Sequence[int]) -> list[Graph]:
 
 def _across(each: Mapping[str, Evaluation], s: Series, not_drawn: Collection[str]) -> Equivalence:
     """Return the sheet with every DoE, and each participant's lengths along the measurands."""
-    own = {name: tables.doe_table(e) for name, e in each.items()}
-    table = tables.one_below_another(
-        "Degrees of equivalence", {name: x.columns for name, x in own.items()}
-    )
     units, axis, graphs = {e.comparison.unit for e in s.evaluations}, s.axis, []
     size, radius = s.grid("doe_magnitude"), s.grid("doe_magnitude_95")
     for i, name in enumerate(s.participants if axis.is_numeric and len(units) == 1 else ()):
@@ -94,7 +90,7 @@ def _across(each: Mapping[str, Evaluation], s: Series, not_drawn: Collection[str
         "All",
         tables.on_the_series(s),
         [tables.overview(each)],
-        Table(table.title, table.columns, max((x.caption for x in own.values()), key=len)),
+        tables.as_one({name: tables.doe_table(e) for name, e in each.items()}),
         at_doe=0,
         drawn=0,
         excluded=[],

@@ -184,18 +184,7 @@ def vectors_on_screen(evaluations: Mapping[str, Evaluation], spelling: Spelling)
 
 
 def _all_doe(each: Mapping[str, Evaluation]) -> Table:
-    return _as_one({name: tables.doe_table(e) for name, e in each.items()})
-
-
-def _as_one(each: Mapping[str, Table]) -> Table:
-    """Return the measurands' tables one below another, with the longest of their captions."""
-    first, *others = each.values()
-    if not others:
-        return first
-    whole = tables.one_below_another(
-        first.title, {name: table.columns for name, table in each.items()}
-    )
-    return replace(whole, caption=max((table.caption for table in each.values()), key=len))
+    return tables.as_one({name: tables.doe_table(e) for name, e in each.items()})
 
 
 def _findings(e: Evaluation) -> str:
@@ -211,7 +200,7 @@ def _findings(e: Evaluation) -> str:
                 f"has a coverage probability of only {percent(share, x.data['trusted'])}."
             )
             if x.data["true_tau"]:
-                sentences.append("The simulations add that scatter to the stated uncertainties.")
+                sentences.append("In them, each result has that scatter besides its stated errors.")
     return " ".join(sentences)
 
 
@@ -270,7 +259,7 @@ class VectorContents:
         if len(each) <= FEW:
             return [*sections(opening), *(self._of_one(name, name) for name in each), *sources]
         worst = s.axis.shown[s.least_consistent]
-        reported = _as_one({name: reported_vectors(e.comparison) for name, e in each.items()})
+        reported = tables.as_one({name: reported_vectors(e.comparison) for name, e in each.items()})
         rows = {
             "Appendix: the results and their DoE": shared.all_printed([reported, _all_doe(each)])
         }
@@ -300,14 +289,8 @@ class VectorContents:
                 items.append(Heading(name))
             answers = (answer_items([x], as_flag, details=True) for x in answers_of(e.result))
             for question, *texts in answers:
-                items.append(
-                    " ".join(
-                        [
-                            question.text if isinstance(question, Heading) else question,
-                            *map(str, texts),
-                        ]
-                    )
-                )
+                asked = question.text if isinstance(question, Heading) else question
+                items.append(" ".join([asked, *map(str, texts)]))
             items += validation_tables(e.result)
         return items
 
@@ -332,14 +315,16 @@ class VectorContents:
                 further.setdefault(table.title, {})[name] = table
         pairs: Item = "The bilateral DoE are too many for a sheet. Take one measurand at a time."
         if sum(len(e.comparison.participants) ** 2 for e in each.values()) <= _MOST_PAIRS:
-            pairs = _as_one(
+            pairs = tables.as_one(
                 {n: Table("Bilateral DoE", tables.pair_columns(e)) for n, e in each.items()}
             )
         references = (
             tables.overview(each) if len(each) > 1 else tables.reference_table(*each.values())
         )
         named = (
-            joined(title, {n: x.columns for n, x in own.items()}) if len(each) > 1 else _as_one(own)
+            joined(title, {n: x.columns for n, x in own.items()})
+            if len(each) > 1
+            else tables.as_one(own)
             for title, own in further.items()
         )
         return sections(
@@ -350,8 +335,10 @@ class VectorContents:
                 "Validation": self._checks(),
                 shared.METHOD: [*self._method, *shared.notes_in_order(self._notes(False))],
                 "Input": [
-                    _as_one({name: reported_vectors(e.comparison) for name, e in each.items()}),
-                    _as_one({name: input_table(e.comparison) for name, e in each.items()}),
+                    tables.as_one(
+                        {name: reported_vectors(e.comparison) for name, e in each.items()}
+                    ),
+                    tables.as_one({name: input_table(e.comparison) for name, e in each.items()}),
                     self._repeat(),
                 ],
             }

@@ -59,9 +59,7 @@ def _width(column: Column) -> int:
 def blocks(table: Table) -> list[Block]:
     """Typeset a table's numbers, and cut one that is too wide into blocks of columns."""
     columns = [replace(c, text=[*map(typeset, c.text)]) if c.numeric else c for c in table.columns]
-    kept = 1 + len([*takewhile(lambda c: c.header in _KEYS, columns[1:])]) * (
-        columns[0].header in _KEYS
-    )
+    kept = max(1, len([*takewhile(lambda c: c.header in _KEYS, columns)]))
     first, others = columns[:kept], columns[kept:]
 
     def within(room: int) -> list[list[Column]]:
